@@ -1,0 +1,63 @@
+"""Compiling numerical loops with numba, cached on disk wherever that is possible."""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast, overload
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(**options: Any) -> Callable[[Function], Function]: ...
+def kernel(function: Function | None = None, /, **options: Any) -> Any:
+    """Like `numba.njit`. A kernel releases the GIL, and may only call kernels of its own folder."""
+
+    def compile_lazily(function: Function) -> Function:
+        folder = _cache_folder(Path(inspect.getfile(function)).parent)
+        chosen = {"cache": folder is not None, "nogil": True, "error_model": "numpy"} | options
+        # numba reads this global as it decorates; other libraries' kernels must not see ours.
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            return cast(Function, numba.njit(**chosen)(function))
+        finally:
+            numba.config.CACHE_DIR = usual
+
+    return compile_lazily(function) if function else compile_lazily
+
+
+@cache
+def _cache_folder(package: Path) -> Path | None:
+    """A writable folder named after all the package's kernels.
+
+    numba only notices changes to a kernel's own file, so after an upgrade it would go on running
+    the old version of a kernel that this one calls.
+    """
+    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
+    digest = hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+    for root in _cache_roots(package):
+        folder = root / f"kernels-{digest}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return folder
+    return None
+
+
+def _cache_roots(package: Path) -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield package / "__pycache__"
+    if home := os.environ.get("XDG_CACHE_HOME"):
+        yield Path(home, "maxcast")
+    elif home := os.environ.get("HOME") or os.environ.get("USERPROFILE"):
+        yield Path(home, ".cache", "maxcast")
