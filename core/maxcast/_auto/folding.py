@@ -1,0 +1,88 @@
+"""Evidence for a period: how much better a series is predicted once its mean cycle is taken out."""
+
+import math
+
+from maxcast._auto.layout import TIER_LENGTH, Array, Record, entry_kernel, f4, f8, inner_kernel, record
+
+BENCH = record(
+    sums=(f8, TIER_LENGTH + 1),
+    cycle=(f8, TIER_LENGTH + 1),
+    weights=(f8, TIER_LENGTH + 1),
+    forward=(f4, TIER_LENGTH),
+    backward=(f4, TIER_LENGTH),
+)
+
+
+@inner_kernel
+def innovation_variance(values: Array, bench: Record) -> float:
+    """What an autoregression leaves unexplained, by Burg's method."""
+    length, forward, backward = len(values), bench.forward, bench.backward
+    mean = variance = 0.0
+    for at in range(length):
+        mean += values[at]
+    for at in range(length):
+        forward[at] = backward[at] = values[at] - mean / length
+    for order in range(1, min(2 + length // 40, 7)):
+        ahead = forward[order:]
+        cross = energy = f4(0)
+        for at in range(length - order):
+            cross += ahead[at] * backward[at]
+            energy += ahead[at] * ahead[at] + backward[at] * backward[at]
+        reflection = f4(2 * cross / (energy + 1e-30))
+        for at in range(length - order):
+            ahead[at], backward[at] = (
+                ahead[at] - reflection * backward[at],
+                backward[at] - reflection * ahead[at],
+            )
+        variance = (1 - reflection * reflection) * energy / (2 * (length - order))
+    return max(variance, 0.0) + 1e-6
+
+
+@entry_kernel
+def fold(values: Array, seen: Array, period: float, bins: int, benches: Array, rest: Array) -> float:
+    """Put `values` less their mean cycle in `rest`; return the log of its innovation variance.
+
+    The bench is left holding the cycle, whose first bin is at the phase of the last value.
+    `seen` is 0 where a value only bridges a gap. With no bins, nothing is taken out.
+    """
+    bench, length = benches[0], len(values)
+    sums, cycle, weights = bench.sums, bench.cycle, bench.weights
+    if bins == 0:
+        return math.log(innovation_variance(values, bench))
+    total = sums[0] = 0.0
+    for at in range(length):
+        total += values[at]
+        sums[at + 1] = total
+    for at in range(bins + 1):
+        cycle[at] = weights[at] = 0.0
+
+    # The level is the mean of the cycle around each value, carried on in a straight line at the ends.
+    width, pace = min(int(period + 0.5), length - 1), bins / period
+    last = length - width
+    span = min(width, last)
+    first_slope = (sums[span + width] - sums[span] - sums[width]) / span
+    last_slope = (sums[length] - sums[last] - sums[length - span] + sums[last - span]) / span
+    opening = (1 - length) * pace
+    opening -= bins * math.floor(opening / bins)
+    position, per_step = opening, 1 / width
+    for at in range(length):
+        wanted = at - width // 2
+        start = min(max(wanted, 0), last)
+        level = (
+            sums[start + width] - sums[start] + (wanted - start) * (first_slope if wanted < 0 else last_slope)
+        )
+        near = int(position + 0.5)
+        cycle[near] += seen[at] * (values[at] - level * per_step)
+        weights[near] += seen[at]
+        position += pace if position + pace < bins else pace - bins
+    cycle[0] += cycle[bins]
+    weights[0] += weights[bins]
+    for at in range(bins):
+        cycle[at] /= max(weights[at], 1.0)
+    cycle[bins] = cycle[bins + 1] = cycle[0]
+    position = opening
+    for at in range(length):
+        below = int(position)
+        rest[at] = values[at] - cycle[below] - (position - below) * (cycle[below + 1] - cycle[below])
+        position += pace if position + pace < bins else pace - bins
+    return math.log(innovation_variance(rest, bench))

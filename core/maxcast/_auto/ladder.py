@@ -1,0 +1,147 @@
+"""A ladder of horizons. Each rung scores its own past outlooks as their outcomes arrive."""
+
+import math
+
+import numpy as np
+
+from maxcast._auto.arithmetic import clip
+from maxcast._auto.layout import (
+    CUES,
+    EXPERTS,
+    FEATURES,
+    PENDING,
+    PLAIN_FEATURES,
+    RUNG_HORIZONS,
+    RUNGS,
+    THRESHOLDS,
+    Record,
+    inner_kernel,
+)
+
+# What is believed before any outcome: the last value moves with the season.
+PRIOR_COEFFICIENTS = np.zeros(FEATURES, np.float32)
+PRIOR_COEFFICIENTS[PLAIN_FEATURES] = 0.7
+PRIOR_COEFFICIENTS[4:8] = 0.15, 0.1, 0.1, 0.05
+PRIOR_VARIANCES = np.full(FEATURES, 0.05, np.float32)
+PRIOR_CUE_WEIGHTS = np.array([0.6, 0.3, 0.05, 0.05, 0, 0, 0, 0], np.float32)
+CUE_PRIOR_STRENGTH = 10.0
+WANDER = 2e-5  # the share of its prior variance that a coefficient regains with each outcome
+_THRESHOLDS = np.array(THRESHOLDS)
+
+
+@inner_kernel
+def nearest_rung(steps: int) -> int:
+    index = 0
+    while index + 1 < RUNGS and float(steps) ** 2 > RUNG_HORIZONS[index] * RUNG_HORIZONS[index + 1]:
+        index += 1
+    return index
+
+
+@inner_kernel
+def settle(state: Record, index: int, outlook: Record, value: float) -> None:
+    """Teach a rung the outcome of one of its outlooks."""
+    rung, summary = state.rungs[index], state.summary
+    skill, scale = rung.skill, outlook.scale
+    skill.outcomes += 1
+    rate = 1 / skill.outcomes
+    fast, slow = max(rate, 1 / 12), max(rate, 1 / 250)
+
+    # No error counts for more than the span of ordinary values, so that spikes are soon forgotten.
+    span = summary.high_fence - summary.low_fence
+    limit = span + 2 * scale if span else math.inf
+    error, change = value - outlook.consensus, value - outlook.anchor
+    size = min(abs(error), limit, 8 * max(scale, skill.fast_error, summary.fast_miss))
+    skill.fast_error += fast * (size - skill.fast_error)
+    skill.slow_error += slow * (size - skill.slow_error)
+    skill.bias += fast * (math.copysign(size, error) - skill.bias)
+    limit = min(limit, 20 * max(scale, skill.fast_error))
+    for expert in range(EXPERTS):
+        loss = min(abs(change - scale * outlook.centres[expert]), limit)
+        skill.fast_loss[expert] += fast * (loss - skill.fast_loss[expert])
+        skill.slow_loss[expert] += slow * (loss - skill.slow_loss[expert])
+    for at in range(len(_THRESHOLDS)):
+        below = 0.5 + 0.5 * np.sign(_THRESHOLDS[at] * scale - error)
+        skill.below[at] += max(rate, 1 / 400) * (below - skill.below[at])
+
+    if skill.outcomes > 2:
+        overlap = min(RUNG_HORIZONS[index], PENDING)
+        learn_centre(rung, outlook, clip(change / scale, -1e9, 1e9), overlap, state.gain)
+        learn_scale(rung, outlook, min(abs(error) / scale, 5.0), overlap)
+
+
+@inner_kernel
+def learn_centre(rung: Record, outlook: Record, change: float, overlap: int, gain: Record) -> None:
+    """One step of a Kalman filter on the coefficients, with Student's weights against outliers."""
+    features, covariance, coefficients = outlook.features, rung.covariance, rung.skill.coefficients
+    doubt, residual = 0.0, change
+    for row in range(FEATURES):
+        total = np.float32(0)
+        for column in range(FEATURES):
+            total += covariance[row, column] * features[column]
+        gain[row] = total
+        doubt += total * features[row]
+        residual -= coefficients[row] * features[row]
+    if doubt < 0:  # Rounding has spoiled the covariance; widen it until it is sound again.
+        for row in range(FEATURES):
+            covariance[row, row] += 0.01 * PRIOR_VARIANCES[row]
+        return
+    noise = (0.8 + 0.4 * residual * residual / (1 + 0.3 * doubt)) * (0.5 + 0.5 * overlap)
+    # The extra doubt stops any one outcome from pinning a coefficient down beyond single precision.
+    root = 1 / math.sqrt(1.01 * doubt + noise)
+    for row in range(FEATURES):
+        gain[row] *= np.float32(root)
+        coefficients[row] += gain[row] * np.float32(root * residual)
+    for row in range(FEATURES):
+        share = gain[row]
+        for column in range(FEATURES):
+            covariance[row, column] -= share * gain[column]
+    for row in range(FEATURES):
+        if covariance[row, row] < PRIOR_VARIANCES[row]:
+            covariance[row, row] += np.float32(WANDER) * PRIOR_VARIANCES[row]
+
+
+@inner_kernel
+def learn_scale(rung: Record, outlook: Record, size: float, overlap: int) -> None:
+    """One warm-started sweep of a nonnegative regression of the error's size on the cues."""
+    cues, products, weights = outlook.cues, rung.cue_products, rung.skill.cue_weights
+    fade, strength = np.float32(0.998), np.float32(CUE_PRIOR_STRENGTH * (0.5 + 0.5 * overlap))
+    for row in range(CUES):
+        cue, explained = cues[row], np.float32(0)
+        rung.cue_targets[row] = fade * rung.cue_targets[row] + cue * np.float32(size)
+        for column in range(CUES):
+            products[row, column] = fade * products[row, column] + cue * cues[column]
+            explained += products[row, column] * weights[column]
+        pull = rung.cue_targets[row] - explained + strength * (PRIOR_CUE_WEIGHTS[row] - weights[row])
+        weights[row] = max(weights[row] + pull / (products[row, row] + strength), np.float32(0))
+
+
+@inner_kernel
+def interpolate(state: Record, steps: float, skill: Record) -> float:
+    """Blend the skills of the trained rungs around a horizon; return the horizon the blend speaks for."""
+    low = -1
+    for index in range(RUNGS):
+        if state.rungs[index].skill.outcomes and (low < 0 or RUNG_HORIZONS[index] <= steps):
+            low = index
+    low = max(low, 0)
+    high = min(low + 1, RUNGS - 1)
+    lower, upper = state.rungs[low].skill, state.rungs[high].skill
+    reach, share = float(RUNG_HORIZONS[low]), 0.0
+    if high > low and steps > reach:
+        apart = math.log(RUNG_HORIZONS[high] / reach)
+        share = min(math.log(steps / reach) / apart, 1.0) * min(upper.outcomes / 16, 1.0)
+        reach *= math.exp(share * apart)
+    keep = 1 - share
+    skill.outcomes = keep * lower.outcomes + share * upper.outcomes
+    skill.fast_error = keep * lower.fast_error + share * upper.fast_error
+    skill.slow_error = keep * lower.slow_error + share * upper.slow_error
+    skill.bias = keep * lower.bias + share * upper.bias
+    for at in range(EXPERTS):
+        skill.fast_loss[at] = keep * lower.fast_loss[at] + share * upper.fast_loss[at]
+        skill.slow_loss[at] = keep * lower.slow_loss[at] + share * upper.slow_loss[at]
+    for at in range(FEATURES):
+        skill.coefficients[at] = keep * lower.coefficients[at] + share * upper.coefficients[at]
+    for at in range(CUES):
+        skill.cue_weights[at] = keep * lower.cue_weights[at] + share * upper.cue_weights[at]
+    for at in range(len(THRESHOLDS)):
+        skill.below[at] = keep * lower.below[at] + share * upper.below[at]
+    return reach

@@ -1,0 +1,178 @@
+"""The whole state of one series, as a single record of fixed size."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from maxcast._kernel import kernel
+
+# Raise this whenever a field changes its place or its meaning: saved states are then rebuilt.
+VERSION = 1
+
+# A numpy record of one of the types below, whose fields kernels read as attributes.
+Record: TypeAlias = Any
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+
+# Without numba's runtime a kernel cannot allocate, and compiles faster. The order of sums is left to
+# the compiler so that it can vectorise them; NaN and infinity keep their meaning.
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"reassoc", "contract", "nsz"}}
+entry_kernel = kernel(**_OPTIONS)
+inner_kernel = kernel(**_OPTIONS, no_cpython_wrapper=True, cache=False)
+
+EXPERT_NAMES = (
+    "regression",
+    "last_value",
+    "recent_median",
+    "fast_average",
+    "medium_average",
+    "slow_average",
+    "long_median",
+    "seasonal_walk",
+    "last_cycle",
+    "local_trend",
+    "drift",
+    "ensemble",
+)
+EXPERTS = len(EXPERT_NAMES)
+RUNG_HORIZONS = (1, 2, 4, 8, 16, 40, 128, 512)
+RUNGS = len(RUNG_HORIZONS)
+PENDING = 6
+SEASONS = 3
+BINS = 336
+LAGS = 5
+PLAIN_FEATURES = 11
+FEATURES = 24
+CUES = 8
+THRESHOLDS = (-5.0, -2.5, -1.3, -0.5, 0.0, 0.5, 1.3, 2.5, 5.0)
+WINDOW = 256
+TIER_STEPS = (1, 8, 96)
+TIERS = len(TIER_STEPS)
+TIER_LENGTH = 1024
+OPENING = 32
+TINY = 1e-290
+
+
+def record(**fields: Any) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+f4, f8, i8 = np.float32, np.float64, np.int64
+
+# What the experts said about one future step. Arrays are in units of `scale`.
+OUTLOOK = record(
+    due=i8,  # the clock at that step
+    anchor=f8,  # the value from which features and centres are measured
+    consensus=f8,
+    scale=f8,  # the expected absolute error of the consensus
+    features=(f4, FEATURES),
+    centres=(f4, EXPERTS),
+    cues=(f4, CUES),
+)
+
+# An outlook in the series' own units, before it is scaled.
+DRAFT = record(features=(f8, FEATURES), centres=(f8, EXPERTS), trust=(f8, EXPERTS), cues=(f8, CUES))
+
+# What has been learned about one horizon. Between rungs it is interpolated.
+SKILL = record(
+    outcomes=f8,
+    fast_error=f8,
+    slow_error=f8,
+    bias=f8,
+    fast_loss=(f8, EXPERTS),
+    slow_loss=(f8, EXPERTS),
+    coefficients=(f4, FEATURES),
+    cue_weights=(f4, CUES),
+    below=(f4, len(THRESHOLDS)),  # how often the scaled error fell below each threshold
+)
+
+RUNG = record(
+    skill=SKILL,
+    covariance=(f4, (FEATURES, FEATURES)),
+    cue_products=(f4, (CUES, CUES)),
+    cue_targets=(f4, CUES),
+    next_issue=i8,
+    issued=i8,
+    settled=i8,
+    pending=(OUTLOOK, PENDING),
+)
+
+# One cycle, cut into bins. Arrays are in the state's `unit`, and `latest` counts from its `origin`.
+SEASON = record(
+    period=f8,
+    confirmed=np.bool_,  # given or found, not merely likely
+    bins=i8,
+    phase=f8,  # of the newest value, in steps
+    age=f8,  # in steps
+    level=f8,
+    usual=f8,  # the profile at the newest value
+    cycle_ago=f8,  # the value one period before the newest
+    cycle_ago_move=f8,
+    open_bin=i8,
+    open_count=f8,
+    open_value=f8,
+    open_departure=f8,
+    open_miss=f8,
+    profile=(f4, BINS),  # the usual departure from the level and from shorter seasons
+    latest=(f4, BINS),
+    spread=(f4, BINS),
+    visits=(np.uint8, BINS),
+)
+
+# Means over blocks of steps, in the state's `unit` from its `origin`, kept to search for seasons.
+TIER = record(block=i8, total=f8, count=f8, means=(f4, TIER_LENGTH))
+
+SUMMARY = record(
+    raw=f8,
+    lags=(f8, LAGS),  # the newest values with lone spikes cut down, newest first
+    adjusted=(f8, 3),  # the newest values less their seasons
+    seasonal=f8,
+    seasonal_move=f8,
+    averages=(f8, 4),
+    trend_level=f8,
+    slope=f8,
+    drift=f8,
+    mean=f8,
+    variance=f8,
+    covariance=f8,
+    low_fence=f8,
+    high_fence=f8,
+    miss=f8,
+    previous_miss=f8,
+    fast_miss=f8,
+    medium_miss=f8,
+    long_miss=f8,
+    drawdown=f8,
+    repeats=f8,
+    flat_run=f8,
+    spike_rate=f8,
+    spikes=f8,
+    lasting_spikes=f8,
+    clustering=f8,
+)
+
+STATE = record(
+    count=i8,
+    clock=i8,  # steps up to the newest value, with very long gaps shortened
+    gap=i8,  # missing steps since the newest value
+    stride=i8,  # steps between the two newest values
+    next_search=i8,
+    lower=f8,
+    upper=f8,
+    negative=np.bool_,
+    fractional=np.bool_,
+    varied=np.bool_,
+    replayable=np.bool_,  # the values and `opening_gaps` alone would rebuild this state
+    origin=f8,
+    unit=f8,
+    season_count=i8,
+    summary=SUMMARY,
+    opening_gaps=(i8, OPENING),
+    window=(f8, WINDOW),
+    ranked=(f8, WINDOW),
+    seasons=(SEASON, SEASONS),
+    rungs=(RUNG, RUNGS),
+    tiers=(TIER, TIERS),
+    outlook=OUTLOOK,  # working space while learning
+    draft=DRAFT,
+    gain=(f4, FEATURES),
+)

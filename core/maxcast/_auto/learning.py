@@ -1,0 +1,92 @@
+"""The path of one value through the state."""
+
+import math
+
+from maxcast._auto.experts import consult
+from maxcast._auto.ladder import nearest_rung, settle
+from maxcast._auto.layout import (
+    LAGS,
+    OPENING,
+    PENDING,
+    RUNG_HORIZONS,
+    RUNGS,
+    Array,
+    Record,
+    entry_kernel,
+    inner_kernel,
+)
+from maxcast._auto.seasons import learn_seasons
+from maxcast._auto.summary import cut_spike, keep_history, learn_levels, learn_misses, slide_window
+
+LONGEST_GAP = 1 << 62
+LONGEST_TICK = 1 << 24  # A longer gap ages the state no further, so that the clock never overflows.
+GOLDEN = 0.6180339887498949
+
+
+@entry_kernel
+def learn(states: Array, values: Array) -> int:
+    """Learn the values in order. If a search for seasons falls due, stop and return how many were taken."""
+    state = states[0]
+    for at in range(len(values)):
+        value = values[at]
+        if math.isnan(value):
+            state.gap += state.gap < LONGEST_GAP
+            continue
+        if state.count < OPENING:
+            state.opening_gaps[state.count] = state.gap
+        if state.count == 0:
+            begin(state, value)
+        if not state.varied and value != state.origin:
+            state.varied, state.unit = True, abs(value - state.origin)
+        state.negative |= value < 0
+        state.fractional |= abs(value) < 2.0**53 and value != math.floor(value)
+
+        summary, steps, outlook = state.summary, state.gap + 1, state.outlook
+        clean, miss = value, 0.0
+        own_rung = nearest_rung(steps)
+        if state.count:
+            consult(state, state.rungs[own_rung].skill, steps, state.draft, outlook)
+        state.stride, state.gap = min(steps, LONGEST_TICK), 0
+        state.clock += state.stride
+        slide_window(state, value)
+        if state.count > 1:
+            if state.count > 8:
+                clean = cut_spike(summary, value, outlook.consensus, outlook.scale)
+            learn_misses(state, value, clean, outlook.consensus)
+            miss = abs(clean - outlook.consensus)
+            settle(state, own_rung, outlook, value)
+        seasonal = learn_seasons(state, value, miss, steps)
+        learn_levels(state, value, clean, seasonal, float(state.stride))
+        keep_history(state, value)
+
+        for index in range(own_rung + 1, RUNGS):
+            rung = state.rungs[index]
+            while rung.settled < rung.issued and rung.pending[rung.settled % PENDING].due <= state.clock:
+                if rung.pending[rung.settled % PENDING].due == state.clock:
+                    settle(state, index, rung.pending[rung.settled % PENDING], value)
+                rung.settled += 1
+            if state.clock >= rung.next_issue and rung.issued - rung.settled < PENDING:
+                horizon = RUNG_HORIZONS[index]
+                # Aim at a step that will have a value if they keep coming at the present pace.
+                ahead = state.stride * max(1, (horizon + state.stride // 2) // state.stride)
+                consult(state, rung.skill, ahead, state.draft, rung.pending[rung.issued % PENDING])
+                rung.issued += 1
+                # An uneven wait locks onto no seasonal phase.
+                wait = horizon / PENDING * (0.7 + 0.6 * (rung.issued * GOLDEN % 1))
+                rung.next_issue = state.clock + int(wait + 0.7)
+        if state.count == state.next_search:
+            return at + 1
+    return 0
+
+
+@inner_kernel
+def begin(state: Record, value: float) -> None:
+    summary = state.summary
+    state.gap = 0
+    state.origin = summary.raw = summary.mean = summary.trend_level = value
+    for at in range(LAGS):
+        summary.lags[at] = value
+    for at in range(len(summary.adjusted)):
+        summary.adjusted[at] = value
+    for at in range(len(summary.averages)):
+        summary.averages[at] = value

@@ -1,0 +1,228 @@
+"""The default model, as the rest of the library sees it."""
+
+import math
+import threading
+from typing import Self
+
+import numpy as np
+
+from maxcast._auto import law, states
+from maxcast._auto.gate import DESK, KNOTS, MIDDLE, fitted_gate
+from maxcast._auto.layout import EXPERT_NAMES, EXPERTS, OPENING, SEASONS, STATE, TIER_LENGTH, VERSION, Array
+from maxcast._auto.learning import LONGEST_GAP, learn
+from maxcast._auto.search import DAILY_PERIODS, calendar_periods, find_periods, history
+
+READY_AFTER = 10
+FIRST_SEARCH = 12
+LONGEST_WAIT = 4096  # values between searches for seasons
+
+
+class _Workspace(threading.local):
+    """Scratch arrays, one set a thread, so that reading a model writes nothing to it."""
+
+    def __init__(self) -> None:
+        self.desk = np.zeros(1, DESK)
+        self.value = np.zeros(1)
+        self.knots = np.zeros((1, KNOTS))
+        self.chances = np.zeros((2, 1))
+
+
+_workspace = _Workspace()
+
+
+class AutoModel:
+    """Experts at a ladder of horizons, mixed by a gate. Callers have checked all arguments."""
+
+    __slots__ = ("_given", "_hinted", "_states", "_step")
+
+    def __init__(
+        self, *, periods: tuple[float, ...], lower: float | None, upper: float | None, step: float | None
+    ) -> None:
+        self._given = tuple(sorted({float(period) for period in periods if period >= 2}))[:SEASONS]
+        self._hinted, self._step = calendar_periods(step), step
+        self._states = states.blank(
+            -math.inf if lower is None else lower, math.inf if upper is None else upper
+        )
+        self._states["next_search"] = FIRST_SEARCH
+        states.set_seasons(self._states[0], self._with_likely(list(self._given)))
+
+    def observe(self, value: float) -> None:
+        values = _workspace.value
+        values[0] = value
+        if learn(self._states, values):
+            self._review_seasons()
+
+    def observe_many(self, values: Array) -> None:
+        values = np.require(values, np.float64, ["C", "W", "A"])
+        while taken := learn(self._states, values):
+            self._review_seasons()
+            values = values[taken:]
+
+    def skip(self, steps: int) -> None:
+        gap = self._states["gap"]
+        gap[0] = min(int(gap[0]) + steps, LONGEST_GAP)
+
+    def shift_clock(self, seconds: float) -> None:
+        """Local time jumped forward by `seconds`; seasons of whole days jump with it."""
+        state = self._states[0]
+        if self._step is None or not state["count"]:
+            return
+        for season in states.seasons_of(state):
+            if season["period"] in self._hinted or season["period"] * self._step % 86_400 == 0:
+                season["phase"] = (season["phase"] + seconds / self._step) % season["period"]
+                state["replayable"] = False
+        states.shift_history(state, seconds / self._step)
+
+    def resume(self, count: int, mean: float, variance: float, correlation: float, recent: Array) -> None:
+        """Start from a series' newest values, and the paper's sums over all `count` of them."""
+        self.observe_many(recent)
+        state = self._states[0]
+        if count and not state["count"]:
+            self.observe(mean)
+            state = self._states[0]
+        if count > state["count"]:
+            states.adopt_moments(state, mean, variance, correlation)
+
+    @property
+    def ready(self) -> bool:
+        return bool(self._states["count"][0] >= READY_AFTER)
+
+    @property
+    def seasons(self) -> tuple[float, ...]:
+        held = states.seasons_of(self._states[0])
+        return tuple(held["period"][held["confirmed"]].tolist())
+
+    @property
+    def weights(self) -> dict[str, float]:
+        if not self._states["count"][0]:
+            return {}
+        self._knots(1)
+        votes = _workspace.desk["outputs"][0, :EXPERTS].astype(float)
+        return dict(zip(EXPERT_NAMES, (votes / votes.sum()).tolist(), strict=True))
+
+    @property
+    def nbytes(self) -> int:
+        return STATE.itemsize
+
+    def forecast(self, horizon: int, levels: Array) -> tuple[Array, Array]:
+        mean, quantiles = np.empty(horizon), np.empty((horizon, len(levels)))
+        law.fill_forecast(self._states, self._knots(horizon), np.array(levels), mean, quantiles)
+        return mean, quantiles
+
+    def sample(self, horizon: int, paths: int, rng: np.random.Generator) -> Array:
+        """Join the steps' laws by a Gaussian copula: a shock lasts as far as the variance keeps growing."""
+        knots = self._knots(horizon)
+        widths = knots[:, MIDDLE + 3] - knots[:, MIDDLE - 3]
+        draws = rng.standard_normal((paths, horizon))
+        if horizon > 1 and widths.min() > 0:
+            variances = np.maximum.accumulate((widths / widths.max()) ** 2 + 1e-12)
+            size = 2 << (horizon - 1).bit_length()
+            response = np.fft.rfft(np.sqrt(np.diff(variances, prepend=0)), size)
+            for block in np.array_split(draws, 1 + paths * size // 2**20):
+                block[:] = np.fft.irfft(np.fft.rfft(block, size) * response)[:, :horizon] / np.sqrt(variances)
+        law.normals_to_values(self._states, knots, draws)
+        return draws
+
+    def cdf(self, horizon: int, threshold: float) -> tuple[Array, Array]:
+        """P(x < threshold) and P(x <= threshold) at each step."""
+        chances = np.empty((2, horizon))
+        law.fill_chances(self._states, self._knots(horizon), float(threshold), chances)
+        return chances[0], chances[1]
+
+    def surprise(self, value: float) -> float | None:
+        if not self.ready:
+            return None
+        knots = _workspace.knots
+        law.fill_knots(self._states, fitted_gate(), _workspace.desk, 1, knots)
+        return law.fill_chances(self._states, knots, float(value), _workspace.chances)
+
+    def copy(self) -> Self:
+        twin = object.__new__(type(self))
+        twin._given, twin._hinted, twin._step = self._given, self._hinted, self._step
+        twin._states = states.duplicate(self._states)
+        return twin
+
+    def to_fields(self) -> dict[str, Array]:
+        state = self._states[0]
+        fields = {"version": np.array([VERSION])}
+        if state["replayable"] and (count := state["count"]) <= OPENING:
+            # A young series is far smaller as its values than as what was learned from them.
+            gaps = np.append(state["opening_gaps"][:count], state["gap"])
+            return fields | {"values": state["window"][:count].copy(), "gaps": gaps}
+        return fields | {"state": states.pack(self._states)}
+
+    @classmethod
+    def from_fields(
+        cls,
+        fields: dict[str, Array],
+        *,
+        periods: tuple[float, ...],
+        lower: float | None,
+        upper: float | None,
+        step: float | None,
+    ) -> Self | None:
+        """The model that `to_fields` described, or None if another release laid it out differently."""
+        if "version" not in fields or fields["version"].tolist() != [VERSION]:
+            return None
+        model = cls(periods=periods, lower=lower, upper=upper, step=step)
+        if "state" in fields:
+            if fields["state"].nbytes != STATE.itemsize:
+                return None
+            model._states = states.unpack(fields["state"])
+            return model
+        *gaps, last_gap = fields["gaps"].tolist()
+        for gap, value in zip(gaps, fields["values"].tolist(), strict=True):
+            model.skip(gap)
+            model.observe(value)
+        model.skip(last_gap)
+        return model
+
+    def _knots(self, horizon: int) -> Array:
+        knots = np.empty((horizon, KNOTS))
+        law.fill_knots(self._states, fitted_gate(), _workspace.desk, 1, knots)
+        return knots
+
+    def _with_likely(self, periods: list[float]) -> dict[float, bool]:
+        """The periods, marked True, and in any spare slots those that are likely but not yet proven."""
+        chosen = dict.fromkeys(periods, True)
+        weeks = [7 * period for period in periods if period in DAILY_PERIODS[3:] and not self._hinted]
+        for period in () if self._given else (*self._hinted, *weeks):
+            if len(chosen) < SEASONS and all(abs(period / other - 1) > 0.05 for other in chosen):
+                chosen[period] = False
+        return dict(sorted(chosen.items()))
+
+    def _review_seasons(self) -> None:
+        state = self._states[0]
+        count = int(state["count"])
+        state["next_search"] = count + min(max(count // 4, 4), LONGEST_WAIT)
+        if not state["varied"]:
+            return
+        states.recentre(state)
+        if self._given:
+            return
+        chosen = self._with_likely(find_periods(state, self.seasons, self._hinted))
+        changed = list(chosen) != states.seasons_of(state)["period"].tolist()
+        if changed and state["clock"] <= TIER_LENGTH and state["replayable"]:
+            self._relearn(chosen)
+        else:
+            states.set_seasons(state, chosen)
+
+    def _relearn(self, seasons: dict[float, bool]) -> None:
+        """While the history is still whole, learn it again as if the seasons had been known all along."""
+        old = self._states[0]
+        values = states.whole_history(old, history(old, 0))
+        fresh = states.blank(old["lower"], old["upper"])
+        states.set_seasons(fresh[0], seasons)
+        learn(fresh, values)
+        for name in ("next_search", "negative", "fractional", "opening_gaps"):
+            fresh[name] = old[name]
+        self._states = fresh
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache."""
+    model = AutoModel(periods=(), lower=None, upper=None, step=None)
+    model.observe_many(np.arange(FIRST_SEARCH) % 3.0)
+    model.forecast(1, np.array([0.5]))
+    model.sample(1, 1, np.random.default_rng(0))
+    model.surprise(0.0)
