@@ -1,0 +1,119 @@
+"""Checks of a caller's arguments. Each returns the argument in the form that the engine uses."""
+
+import math
+import reprlib
+from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from maxcast._errors import MaxcastError
+from maxcast._results import Floats
+
+LARGEST_VALUE = 1e150  # Its square, and so a variance, still fits in a float.
+LONGEST_HORIZON = 10_000
+LARGEST_SAMPLE = 100_000_000  # 800 MB
+
+
+def _show(given: object) -> str:
+    if isinstance(given, int) and given.bit_length() > 1000:
+        return "a whole number of over 300 digits"
+    return reprlib.repr(given.item() if isinstance(given, np.generic) else given)
+
+
+def _as_float(given: object) -> float | None:
+    if isinstance(given, bool | np.timedelta64) or not isinstance(given, Real | Decimal):
+        return None
+    try:
+        return float(given)
+    except OverflowError:
+        return math.inf
+
+
+def number(name: str, given: object, *, above: float = -math.inf) -> float:
+    found = _as_float(given)
+    if found is None or not abs(found) <= LARGEST_VALUE:
+        raise MaxcastError(f"{name} must be a number between -1e150 and 1e150, not {_show(given)}.")
+    if found <= above:
+        raise MaxcastError(f"{name} must be above {above:g}, not {_show(given)}.")
+    return found
+
+
+def whole(name: str, given: object, least: int, most: int) -> int:
+    if isinstance(given, bool) or not isinstance(given, Integral) or not least <= int(given) <= most:
+        raise MaxcastError(f"{name} must be a whole number from {least} to {most:,}, not {_show(given)}.")
+    return int(given)
+
+
+def choice(name: str, given: object, options: Sequence[str]) -> str:
+    if not isinstance(given, str) or given not in options:
+        raise MaxcastError(f"{name} must be one of {', '.join(options)}, not {_show(given)}.")
+    return options[options.index(given)]
+
+
+def value(name: str, given: object) -> float:
+    found = _as_float(given)
+    if found is None or abs(found) > LARGEST_VALUE:
+        raise MaxcastError(
+            f"{name} must be a number between -1e150 and 1e150, or NaN for a step with no value, "
+            f"not {_show(given)}."
+        )
+    return found
+
+
+def values(given: Any) -> Floats:
+    """A contiguous, writable array, which is the one type that the kernels are compiled for."""
+    if isinstance(given, np.ma.MaskedArray) and given.dtype.kind in "fiu":
+        given = given.astype(np.float64).filled(np.nan)
+    array = np.asarray(given) if hasattr(given, "__array__") else _from_iterable(given)
+    if array.ndim != 1:
+        raise MaxcastError(f"values must have one dimension, not the shape {array.shape}.")
+    if array.dtype.kind in "mM":
+        raise MaxcastError("values must be numbers, not dates or durations.")
+    if array.dtype.kind not in "fiu":
+        return _one_by_one(array)
+    array = np.require(array, np.float64, ["C", "W", "A", "E"])
+    too_large = np.abs(array) > LARGEST_VALUE
+    return _one_by_one(array) if too_large.any() else array
+
+
+def _from_iterable(given: Any) -> Floats:
+    if isinstance(given, str | bytes | dict | set) or not hasattr(given, "__iter__"):
+        raise MaxcastError(f"values must be a sequence of numbers, not {_show(given)}.")
+    items = list(given)
+    # numpy alone would turn True and "1.5" into numbers.
+    return np.array(items) if set(map(type, items)) <= {float} else _one_by_one(items)
+
+
+def _one_by_one(items: Any) -> Floats:
+    return np.array([value(f"values[{place}]", item) for place, item in enumerate(items)], np.float64)
+
+
+def numbers(name: str, given: Any, *, above: float = -math.inf) -> tuple[float, ...]:
+    """One number, or a sequence of them."""
+    several = np.iterable(given) and not isinstance(given, str | bytes)
+    return tuple(number(name, item, above=above) for item in (given if several else [given]))
+
+
+def levels(given: object) -> tuple[float, ...]:
+    found = numbers("Each of quantiles", given)
+    for level in found:
+        if not 0 < level < 1:
+            raise MaxcastError(f"quantiles must lie strictly between 0 and 1, such as 0.9, not {level:g}.")
+    return found
+
+
+def horizon(given: object) -> int:
+    return whole("horizon", given, 1, LONGEST_HORIZON)
+
+
+def paths(given: object, length: int) -> int:
+    return whole(f"paths of {length:,} steps", given, 1, LARGEST_SAMPLE // length)
+
+
+def generator(seed: object) -> np.random.Generator:
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.default_rng(None if seed is None else whole("seed", seed, 0, 2**128))

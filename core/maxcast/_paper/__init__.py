@@ -1,0 +1,5 @@
+"""The ensembles of Marcaccioli and Livan, fitted from running sums. See docs/method.md.
+
+sums → averages → spherical, plefka, exact (on transfer) → ensemble
+                → closure or transfer → chains → marginals → law
+"""

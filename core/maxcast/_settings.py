@@ -1,0 +1,44 @@
+"""A forecaster's settings, checked once."""
+
+from typing import NamedTuple, Self
+
+from maxcast import _checks as checks
+from maxcast._errors import MaxcastError
+
+PAPER_MODELS = ("gaussian", "spherical", "quartic")
+MODELS = ("auto", *PAPER_MODELS)
+LONGEST_LAG = 10_000
+
+
+class Settings(NamedTuple):
+    model: str
+    lag: int
+    half_life: float | None
+    period: tuple[float, ...]
+    lower: float | None
+    upper: float | None
+    step: float | None
+
+    @classmethod
+    def checked(
+        cls,
+        model: object,
+        lag: object,
+        half_life: object,
+        period: object,
+        lower: object,
+        upper: object,
+        step: object,
+    ) -> Self:
+        settings = cls(
+            model=checks.choice("model", model, MODELS),
+            lag=checks.whole("lag", lag, 1, LONGEST_LAG),
+            half_life=None if half_life is None else checks.number("half_life", half_life, above=0),
+            period=() if period is None else checks.numbers("period", period, above=1),
+            lower=None if lower is None else checks.number("lower", lower),
+            upper=None if upper is None else checks.number("upper", upper),
+            step=None if step is None else checks.number("step", step, above=0),
+        )
+        if settings.lower is not None and settings.upper is not None and settings.lower >= settings.upper:
+            raise MaxcastError(f"lower ({settings.lower:g}) must be below upper ({settings.upper:g}).")
+        return settings
