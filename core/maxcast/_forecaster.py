@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from maxcast import _checks as checks
 from maxcast import _codec as codec
+from maxcast._auto import AutoModel
 from maxcast._checks import LARGEST_VALUE
 from maxcast._crossing import chance_by
 from maxcast._errors import MaxcastError
@@ -20,7 +21,6 @@ from maxcast._paper.sums import Sums, add, add_many
 from maxcast._results import Floats, Forecast, Probability
 from maxcast._settings import MODELS, PAPER_MODELS, Settings
 
-AutoModel = Any
 OBJECT_BYTES = 500  # the forecaster, its settings and its array's header
 
 
@@ -54,7 +54,7 @@ class Forecaster:
         self._settings = settings = Settings.checked(model, lag, half_life, period, lower, upper, step)
         self._sums = Sums(settings.lag, settings.half_life)
         self._solver = Solver()
-        self._auto: Any = None
+        self._auto = AutoModel(**_auto_settings(settings)) if settings.model == "auto" else None
 
     def __repr__(self) -> str:
         return f"<Forecaster {self._settings.model}, {self.count:,} values>"
@@ -151,7 +151,7 @@ class Forecaster:
     def ensemble(self, model: str | None = None, method: str = "exact") -> Ensemble:
         """The paper's ensemble for the values so far. For "auto" that is the quartic one."""
         if model is None:
-            model = "quartic" if self._settings.model == "auto" else self._settings.model
+            model = "quartic" if self._auto is not None else self._settings.model
         model, method = checks.choice("model", model, PAPER_MODELS), checks.choice("method", method, METHODS)
         self._require_values()
         return fit_ensemble(Averages.of(self._sums), self._settings.lag, model, method, self._solver)
@@ -179,14 +179,14 @@ class Forecaster:
 
     def _model(self, model: str | None) -> str:
         model = self._settings.model if model is None else checks.choice("model", model, MODELS)
-        if model == "auto" and self._settings.model != "auto":
+        if model == "auto" and self._auto is None:
             raise MaxcastError(
                 f"This forecaster was built as {self._settings.model}, and has not learned what auto needs; "
                 "build it with model='auto'."
             )
         return model
 
-    def _law(self, model: str | None) -> Any:
+    def _law(self, model: str | None) -> AutoModel | Law:
         model = self._model(model)
         self._require_values()
         if model == "auto" and self._auto is not None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from maxcast import _auto
 from maxcast._forecaster import Forecaster
 
 
@@ -13,3 +14,4 @@ def warm_up() -> None:
     forecaster.forecast()
     forecaster.sample(2, 1, model="spherical")
     forecaster.ensemble().sample(2)
+    _auto.warm_up()

@@ -7,6 +7,7 @@ is certain which lattice point is the nearest.
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -31,7 +32,7 @@ class Solution:
     status: Status
     iterations: int
     point: Point | None = None
-    """None where no quartic ensemble could be found, and the spherical one has to stand in."""
+    """None where the spherical ensemble is the nearest, or the only one that could be found."""
     nodes: Floats | None = None
 
     @property
@@ -69,10 +70,14 @@ class Solver:
         mean, correlation = float(observables[0]), float(observables[2] - observables[0] ** 2)
         if not abs(correlation) < 1:
             return Solution("degenerate", 0)
+        excess = UNGROUP.T @ (observables - plefka.wick_averages(mean, correlation))
+        if (excess[3:] > 1e-9).all():
+            # Both couplings would have to be negative, so the spherical ensemble is the nearest there is.
+            return Solution("boundary", 0)
         problem = _Problem(observables, correlation)
         status: Status = "degenerate"
         coarser = None
-        for level, (nodes, finer) in enumerate(_grids(mean, correlation)):
+        for level, (nodes, finer) in enumerate(itertools.pairwise(_grids(mean, correlation))):
             found = problem.solve(Operator(nodes), self._starts.get(level), coarser)
             if found is None:
                 self._starts.pop(level, None)
@@ -98,22 +103,20 @@ def normalisable(couplings: Floats) -> bool:
 
 def chain_of(couplings: Floats, mean: float, correlation: float) -> KernelChain | None:
     """The chain of given couplings, whose mean and correlation are known roughly."""
-    for _, nodes in _grids(mean, correlation)[:2][::-1]:
+    for nodes in itertools.islice(_grids(mean, correlation), 1, 2):
         return KernelChain(couplings, nodes, Operator(nodes).at(couplings).eigenvector)
     return None
 
 
-def _grids(mean: float, correlation: float) -> list[tuple[Floats, Floats]]:
-    """Ever finer and wider grids to solve on, each with the next, on which to check the solution.
+def _grids(mean: float, correlation: float) -> Iterator[Floats]:
+    """Ever finer and wider grids. A solution found on one is checked on the next.
 
     They are symmetric about the origin, as the quartic terms are, which can dig a second well there.
     """
     reach, spacing = abs(mean) + 7, min(0.3, 0.7 * math.sqrt(1 - correlation**2))
-    grids = []
     while (half := math.ceil(reach / spacing)) <= MOST_NODES // 2:
-        grids.append(spacing * np.arange(-half, half + 1.0))
-        reach, spacing = reach * 1.15, spacing * 0.75
-    return list(itertools.pairwise(grids))
+        yield spacing * np.arange(-half, half + 1.0)
+        reach, spacing = reach * 1.1, spacing * 0.8
 
 
 class _Problem:

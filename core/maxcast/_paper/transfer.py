@@ -9,7 +9,7 @@ not be negative, or Z is infinite.
 """
 
 import math
-from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,22 +24,27 @@ REGROUP[3, 4] = 1
 UNGROUP = np.linalg.inv(REGROUP)
 
 
-def observables(z: Floats, later: Floats) -> Floats:
-    """What each coupling multiplies, for every pair of a value in `z` and one in `later`."""
-    z = z[:, None]
-    square, later_square, product = z * z, later * later, z * later
-    return np.array(
-        [(z + later) / 2, (square + later_square) / 2, product, product**2, (square - later_square) ** 2 / 2]
-    )
+# What each coupling multiplies, as coefficients of z^i z′^j.
+TERMS = np.zeros((5, 5, 5))
+TERMS[0, [0, 1], [1, 0]] = TERMS[1, [0, 2], [2, 0]] = TERMS[4, [0, 4], [4, 0]] = 0.5
+TERMS[2, 1, 1] = TERMS[3, 2, 2] = 1
+TERMS[4, 2, 2] = -1
+TERM_PRODUCTS = np.zeros((5, 5, 9, 9))
+for (k, i, j), coefficient in np.ndenumerate(TERMS):
+    TERM_PRODUCTS[k, :, i : i + 5, j : j + 5] += coefficient * TERMS
 
 
 def energy(couplings: Floats, z: Floats, later: Floats) -> Floats:
-    """h, as the product of a matrix of powers of `z` and one of powers of `later`."""
-    linear, square, product, both, apart = couplings
-    coefficients = np.zeros((5, 5))
-    coefficients[0] = coefficients[:, 0] = 0, linear / 2, square / 2, 0, apart / 2
-    coefficients[1, 1], coefficients[2, 2] = product, both - apart
-    return np.vander(z, 5, increasing=True) @ coefficients @ np.vander(later, 5, increasing=True).T
+    """h for every pair of a value in `z` and one in `later`."""
+    return _powers(z, 5) @ _polynomial(couplings) @ _powers(later, 5).T
+
+
+def _powers(z: Floats, count: int) -> Floats:
+    return np.vander(z, count, increasing=True).astype(np.float64, copy=False)
+
+
+def _polynomial(couplings: Floats) -> Floats:
+    return (couplings @ TERMS.reshape(5, 25)).reshape(5, 5)
 
 
 class Point(NamedTuple):
@@ -49,6 +54,7 @@ class Point(NamedTuple):
     log_partition: float
     averages: Floats
     covariance: Floats
+    """Summed over all distances."""
     eigenvector: Floats
 
 
@@ -56,53 +62,49 @@ class Operator:
     """The kernel on evenly spaced nodes, where the trapezoid rule converges exponentially."""
 
     def __init__(self, nodes: Floats) -> None:
-        self.nodes = nodes
-        self._observables = observables(nodes, nodes).reshape(5, -1)
+        self.nodes, self._powers = nodes, _powers(nodes, 9)
 
     def at(self, couplings: Floats) -> Point:
         from scipy.linalg import lapack
 
-        size = len(self.nodes)
-        energies = (couplings @ self._observables).reshape(size, size)
+        size, powers = len(self.nodes), self._powers[:, :5]
+        energies = powers @ _polynomial(couplings) @ powers.T
         lowest = energies.min()
-        kernel = np.exp(np.maximum(lowest - energies, -200))  # Subnormal numbers are slow.
+        kernel = np.exp(np.maximum(lowest - energies, -100))  # Subnormal numbers are slow.
         eigenvalues, eigenvectors, *_ = lapack.dsyevr(kernel, range="I", il=size, iu=size)
         kernel /= eigenvalues[0]
-        phi = np.abs(eigenvectors[:, 0])
+        phi = np.abs(eigenvectors)
 
-        pair_law = (kernel * np.outer(phi, phi)).ravel()
-        averages = self._observables @ pair_law
-        centred = self._observables - averages[:, None]
-        # Second-order perturbation theory: the resolvent sums the covariances over all distances.
-        sources = (centred.reshape(5, size, size) * kernel) @ phi
-        gap = np.outer(phi, phi) - kernel
+        weighted = phi * self._powers
+        moved = kernel @ weighted
+        moments = weighted.T @ moved  # ⟨z^i z′^j⟩
+        averages = TERMS.reshape(5, 25) @ moments[:5, :5].ravel()
+        covariance = TERM_PRODUCTS.reshape(5, 5, 81) @ moments.ravel() - averages[:, None] * averages
+        # Second-order perturbation theory: the resolvent adds the covariances at all other distances.
+        sources = ((powers @ TERMS) * moved[:, :5]).sum(axis=2).T - phi * averages
+        gap = phi * phi.T - kernel
         gap.flat[:: size + 1] += 1 + 1e-13
-        responses = lapack.dposv(gap, sources.T)[1]
-        covariance = (centred * pair_law) @ centred.T + 2 * sources @ responses
+        covariance += 2 * sources.T @ lapack.dposv(gap, sources)[1]
         log_partition = math.log(eigenvalues[0] * (self.nodes[1] - self.nodes[0])) - lowest
-        return Point(couplings, log_partition, averages, covariance, phi)
+        return Point(couplings, log_partition, averages, covariance, phi[:, 0])
 
 
-@dataclass
 class KernelChain(GridChain):
     """The ensemble as a Markov chain, on a finer grid over just the range that it visits."""
 
-    couplings: Floats
-    nodes: Floats
-    eigenvector: Floats
-
-    def __post_init__(self) -> None:
-        visited = self.nodes[self.eigenvector > 1e-7 * self.eigenvector.max()]
-        margin = self.nodes[1] - self.nodes[0]
+    def __init__(self, couplings: Floats, nodes: Floats, eigenvector: Floats) -> None:
+        self._couplings, self._nodes, self._phi = couplings, nodes, eigenvector / eigenvector.max()
+        visited, margin = nodes[self._phi > 1e-7], nodes[1] - nodes[0]
         points = np.linspace(visited[0] - margin, visited[-1] + margin, 2 * CELLS + 1)
         self.grid = Grid(points[1::2].copy(), points[::2].copy())
-        # Nyström: the eigenvalue equation itself gives φ between the nodes.
-        reliable = self.eigenvector > 1e-13 * self.eigenvector.max()
-        terms = np.log(self.eigenvector[reliable]) - energy(
-            self.couplings, self.grid.nodes, self.nodes[reliable]
-        )
-        peak = terms.max(axis=1)
-        self._log_phi = peak + np.log(np.exp(terms - peak[:, None]).sum(axis=1))
+
+    @cached_property
+    def _log_phi(self) -> Floats:
+        """Nyström's method: the eigenvalue equation itself gives φ between the nodes."""
+        reliable = self._phi > 1e-13
+        terms = np.log(self._phi[reliable]) - energy(self._couplings, self.grid.nodes, self._nodes[reliable])
+        peak: Floats = terms.max(axis=1)
+        return peak + np.log(np.exp(np.maximum(terms - peak[:, None], -100)).sum(axis=1))
 
     @property
     def stationary(self) -> Floats:
@@ -110,7 +112,7 @@ class KernelChain(GridChain):
 
     def after(self, values: Floats) -> Floats:
         values = np.clip(values, -1e3, 1e3)  # Further out, z⁴ would swamp the terms that hold z′.
-        return _chances(self._log_phi - energy(self.couplings, values, self.grid.nodes))
+        return _chances(self._log_phi - energy(self._couplings, values, self.grid.nodes))
 
 
 def _chances(logarithms: Floats) -> Floats:
