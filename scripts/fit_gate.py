@@ -81,7 +81,7 @@ def forward(gate, batch):
     """The same arithmetic as `gate.judge`, on many briefs at once. Returns the knots and the way back."""
     layers = [batch["inputs"].astype(np.float32)]
     for name in LAYERS:
-        total = layers[-1] @ gate[name].T + gate[name + "_bias"]
+        total = layers[-1] @ gate[name] + gate[name + "_bias"]
         layers.append(total if name == "last" else np.maximum(total, 0))
     raw = layers.pop()
     outputs = np.exp(2 * np.arcsinh(raw))
@@ -110,11 +110,11 @@ def forward(gate, batch):
         ]
         slope, gradient = np.hstack(by_log_output) * 2 / np.sqrt(1 + raw**2), {}
         # Rare briefs with huge options would otherwise drown the rest of their batch.
-        slope /= np.maximum(np.linalg.norm(slope, axis=1, keepdims=True) / 8, 1)
+        slope /= np.maximum(np.linalg.norm(slope, axis=1, keepdims=True) / 15, 1)
         for name, below in zip(LAYERS[::-1], layers[::-1], strict=True):
-            gradient[name], gradient[name + "_bias"] = slope.T @ below, slope.sum(axis=0)
+            gradient[name], gradient[name + "_bias"] = below.T @ slope, slope.sum(axis=0)
             if name != "first":
-                slope = (slope @ gate[name]) * (below > 0)
+                slope = (slope @ gate[name].T) * (below > 0)
         return gradient
 
     return centre + (own + borrowed) @ spans, backward
@@ -137,7 +137,7 @@ def fit(examples, epochs, rng):
     gate = {name: np.zeros(GATE[name].shape, np.float32) for name in GATE.names}
     for name in LAYERS:
         gate[name][:] = (
-            rng.normal(size=gate[name].shape) * (0.1 if name == "last" else 1.4) / gate[name].shape[1] ** 0.5
+            rng.normal(size=gate[name].shape) * (0.1 if name == "last" else 1.4) / gate[name].shape[0] ** 0.5
         )
     gate["last_bias"][WIDTHS:SHARES], gate["last_bias"][SHARES:] = -0.3, -1.5
     gate["last_bias"][0] = 0.5

@@ -12,3 +12,13 @@ def clip(value: float, low: float, high: float) -> float:
 def squash(value: float, scale: float) -> float:
     """value / scale, pressed into (-1, 1)."""
     return value / (abs(value) + scale + TINY)
+
+
+@inner_kernel
+def power(base: float, exponent: int) -> float:
+    """By squaring, which for small exponents is far quicker than a call to `pow`."""
+    result = 1.0
+    while exponent:
+        result *= base if exponent & 1 else 1.0
+        base, exponent = base * base, exponent >> 1
+    return result

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from maxcast._auto.arithmetic import clip
+from maxcast._auto.arithmetic import clip, power
 from maxcast._auto.layout import (
     CUES,
     EXPERTS,
@@ -14,7 +14,7 @@ from maxcast._auto.layout import (
     Record,
     inner_kernel,
 )
-from maxcast._auto.seasons import latest_value, locate, phase_after, read
+from maxcast._auto.seasons import latest_value, locate, outline_at, phase_after, read
 from maxcast._auto.summary import ensemble_correlation, window_quantile
 
 FARTHEST = 20_000.0  # Past this many steps only the seasons still move.
@@ -29,24 +29,31 @@ def consult(state: Record, skill: Record, steps: int, draft: Record, outlook: Re
 
     for at in range(PLAIN_FEATURES, FEATURES):
         features[at] = 0.0
-    seasonal = spread = rough = 0.0
+    seasonal = spread = rough = smooth = recent = 0.0
     last_cycle = anchor
     for slot in range(state.season_count):
         season = state.seasons[slot]
-        place = locate(season, phase_after(season, steps))
+        phase = phase_after(season, steps)
+        place = locate(season, phase)
         near = place[0]
-        if season.age < season.period or not season.visits[near]:
+        if season.age < season.period:
             continue
-        usual = state.unit * read(season.profile, place)
+        outline = state.unit * outline_at(season, phase)
+        smooth += outline - season.outline_now
+        if not season.visits[near]:
+            seasonal += outline
+            continue
+        usual = outline + season.detail * (state.unit * read(season.profile, place) - outline)
         seasonal += usual
+        recent += state.unit * read(season.recent, place) - season.recent_now
         around = season.profile[near - 1 if near else season.bins - 1]
         around += season.profile[near + 1 if near + 1 < season.bins else 0]
         rough += state.unit * (around / 2 - season.profile[near])
         latest = latest_value(state, season, place)
         if slot == 0 or season.bins == season.period:
             last_cycle = latest
-        first = PLAIN_FEATURES + 4 + 3 * slot
-        features[first] = latest - anchor
+        first = PLAIN_FEATURES + (9 if slot else 6)
+        features[first] = latest - season.cycle_ago - (usual - season.usual) * (slot == 0)
         features[first + 1] = season.cycle_ago - anchor
         features[first + 2] = season.cycle_ago_move if slot == 0 else usual - season.usual
         if season.age > 2 * season.period:
@@ -55,6 +62,8 @@ def consult(state: Record, skill: Record, steps: int, draft: Record, outlook: Re
     features[PLAIN_FEATURES] = swing
     features[PLAIN_FEATURES + 1] = summary.seasonal_move
     features[PLAIN_FEATURES + 2] = rough
+    features[PLAIN_FEATURES + 4] = smooth - swing
+    features[PLAIN_FEATURES + 5] = recent
     if not state.negative:  # Seasons that grow with the level.
         usual_now = max(summary.averages[2] + summary.seasonal, 0.0) + 0.2 * abs(summary.averages[2])
         features[PLAIN_FEATURES + 3] = swing * clip(
@@ -71,25 +80,28 @@ def consult(state: Record, skill: Record, steps: int, draft: Record, outlook: Re
     features[8] = median - adjusted
     features[9] = trend
     features[10] = drift
+    features[11] = summary.regime.mean - adjusted
     fit = largest = 0.0
     for at in range(FEATURES):
         fit += skill.coefficients[at] * features[at]
         largest = max(largest, abs(features[at]))
 
     walk = seasonal - anchor
-    memory = ensemble_correlation(summary) ** int(distance)
+    memory = draft.memory = power(ensemble_correlation(summary), int(distance))
     centres[0] = clip(fit, -3 * largest, 3 * largest)
     centres[1] = summary.raw - anchor
     centres[2] = walk + median
     centres[3] = walk + summary.averages[0]
     centres[4] = walk + summary.averages[1]
     centres[5] = walk + summary.averages[2]
-    centres[6] = window_quantile(state, 0.5) - anchor
-    centres[7] = swing
-    centres[8] = last_cycle - anchor
-    centres[9] = walk + summary.trend_level + trend
-    centres[10] = swing + drift
-    centres[11] = walk + summary.mean + memory * (adjusted - summary.mean)
+    centres[6] = walk + summary.regime.mean
+    centres[7] = window_quantile(state, 0.5) - anchor
+    centres[8] = swing
+    centres[9] = swing + recent + 0.5 * (drift + summary.averages[0] - adjusted)
+    centres[10] = last_cycle - anchor
+    centres[11] = walk + summary.trend_level + trend
+    centres[12] = swing + drift
+    centres[13] = walk + summary.mean + memory * (adjusted - summary.mean)
 
     least = math.inf
     for expert in range(EXPERTS):

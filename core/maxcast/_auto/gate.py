@@ -15,8 +15,10 @@ from maxcast._auto.ladder import interpolate
 from maxcast._auto.layout import (
     CUES,
     DRAFT,
+    EXPERT_NAMES,
     EXPERTS,
     OUTLOOK,
+    PLAIN_FEATURES,
     SKILL,
     THRESHOLDS,
     Array,
@@ -26,7 +28,8 @@ from maxcast._auto.layout import (
     inner_kernel,
     record,
 )
-from maxcast._auto.summary import ensemble_correlation, window_quantile
+from maxcast._auto.summary import BREAK, ensemble_correlation, window_quantile
+from maxcast._auto.vectors import mix, multiply, rectify
 
 _LOWER_LEVELS = np.array([0.001, 0.005, 0.02, 0.06, 0.12, 0.22, 0.35])
 KNOT_LEVELS = np.concatenate([_LOWER_LEVELS, [0.5], 1 - _LOWER_LEVELS[::-1]])
@@ -34,22 +37,25 @@ KNOTS = len(KNOT_LEVELS)
 MIDDLE = KNOTS // 2
 GAPS = KNOTS - 1
 SCALES = CUES + 6
-INPUTS, FIRST, SECOND = 96, 64, 32
+FACTS = 30
+INPUTS = SCALES + 4 * EXPERTS + len(THRESHOLDS) + FACTS
+FIRST, SECOND = 64, 32
 # The outputs: a vote for each centre, one for each scale, a width for each gap between neighbouring
 # quantiles, and the share of the recent values' own gaps on either side of the median.
 SCALE_VOTES = EXPERTS
 WIDTHS = SCALE_VOTES + SCALES
 SHARES = WIDTHS + GAPS
 OUTPUTS = SHARES + 2
+RECENT_MEDIAN = EXPERT_NAMES.index("recent_median")
 REACH = 40.0  # No centre or scale counts for more than this many units.
 GATE_FILE = Path(__file__).with_name("gate.npy")
 
 GATE = record(
-    first=(f4, (FIRST, INPUTS)),
+    first=(f4, (INPUTS, FIRST)),
     first_bias=(f4, FIRST),
-    second=(f4, (SECOND, FIRST)),
+    second=(f4, (FIRST, SECOND)),
     second_bias=(f4, SECOND),
-    last=(f4, (OUTPUTS, SECOND)),
+    last=(f4, (SECOND, OUTPUTS)),
     last_bias=(f4, OUTPUTS),
 )
 
@@ -77,7 +83,12 @@ DESK = record(
 
 @cache
 def fitted_gate() -> Array:
-    return np.load(GATE_FILE).view(GATE).copy()  # type: ignore[no-any-return]
+    """The fitted weights, starting on a cache line: vector loads that straddle two are half as fast."""
+    weights = np.load(GATE_FILE).view(np.uint8)
+    room = np.empty(len(weights) + 64, np.uint8)
+    aligned = room[-room.ctypes.data % 64 :][: len(weights)]
+    aligned[:] = weights
+    return aligned.view(GATE)
 
 
 @inner_kernel
@@ -97,12 +108,17 @@ def prepare_brief(state: Record, steps: int, desk: Record) -> None:
     stretch = math.sqrt(distance / reach)
     base = brief.base = outlook.consensus
     jump = summary.raw - summary.lags[0]
-    unit = brief.unit = outlook.scale * math.sqrt(stretch) + 0.1 * abs(jump)
+    # After a spike or a shift, the unit grows so that the experts who follow it stay within reach.
+    astray = min(
+        abs(outlook.anchor + draft.centres[RECENT_MEDIAN] - base),
+        abs(summary.miss) + abs(summary.previous_miss) + summary.fast_miss,
+    )
+    unit = brief.unit = outlook.scale * math.sqrt(stretch) + 0.05 * abs(jump) + 0.05 * astray
     shrink, inputs, scales = 1 / unit, brief.inputs, brief.scales
 
     for cue in range(CUES):
         scales[cue] = min(draft.cues[cue] * shrink, REACH)
-    memory = ensemble_correlation(summary) ** int(2 * distance)
+    memory = draft.memory**2
     scales[CUES] = outlook.scale * shrink
     scales[CUES + 1] = min(outlook.scale * stretch * shrink, REACH)
     scales[CUES + 2] = min(summary.long_miss * shrink, REACH)
@@ -153,6 +169,11 @@ def prepare_brief(state: Record, steps: int, desk: Record) -> None:
         squash(unit, 0.5 * max(base - lowest_value(state), 0.0)),
         0.0 if state.fractional else squash(1.0, 2 * unit),
         summary.repeats,
+        squash(8.0, summary.regime.age),
+        squash(summary.regime.jump, 6 * summary.regime.deviation),
+        (summary.regime.evidence[1] - summary.regime.evidence[0]) / BREAK,
+        squash(summary.regime.deviation, unit),
+        squash(skill.coefficients[PLAIN_FEATURES], 1.0),
         squash(summary.flat_run, 10.0),
         squash(summary.spike_rate, 0.02),
         (2 * summary.lasting_spikes - summary.spikes) / (summary.spikes + 1),
@@ -185,21 +206,12 @@ def vote(votes: Array, first: int, options: Array) -> float:
 def judge(gate: Record, desk: Record) -> None:
     """From the desk's brief to its knots: the quantiles at `KNOT_LEVELS`, before any bound."""
     brief, outputs, knots = desk.brief, desk.outputs, desk.knots
-    for row in range(FIRST):
-        total = gate.first_bias[row]
-        for column in range(INPUTS):
-            total += gate.first[row, column] * brief.inputs[column]
-        desk.first[row] = max(total, np.float32(0))
-    for row in range(SECOND):
-        total = gate.second_bias[row]
-        for column in range(FIRST):
-            total += gate.second[row, column] * desk.first[column]
-        desk.second[row] = max(total, np.float32(0))
-    for row in range(OUTPUTS):
-        total = gate.last_bias[row]
-        for column in range(SECOND):
-            total += gate.last[row, column] * desk.second[column]
-        outputs[row] = total
+    multiply(desk.first, brief.inputs, gate.first)
+    rectify(desk.first, gate.first_bias)
+    multiply(desk.second, desk.first, gate.second)
+    rectify(desk.second, gate.second_bias)
+    multiply(outputs, desk.second, gate.last)
+    mix(outputs, 1.0, outputs, 1.0, gate.last_bias)
     for row in range(OUTPUTS):  # x + √(1 + x²) is positive like exp(x), but cheaper and far tamer.
         size = abs(outputs[row]) + math.sqrt(np.float32(1) + outputs[row] * outputs[row])
         outputs[row] = size * size if outputs[row] > 0 else np.float32(1) / (size * size)

@@ -17,6 +17,7 @@ from maxcast._auto.layout import (
     Record,
     inner_kernel,
 )
+from maxcast._auto.vectors import add_outer, mix, multiply
 
 # What is believed before any outcome: the last value moves with the season.
 PRIOR_COEFFICIENTS = np.zeros(FEATURES, np.float32)
@@ -25,7 +26,8 @@ PRIOR_COEFFICIENTS[4:8] = 0.15, 0.1, 0.1, 0.05
 PRIOR_VARIANCES = np.full(FEATURES, 0.05, np.float32)
 PRIOR_CUE_WEIGHTS = np.array([0.6, 0.3, 0.05, 0.05, 0, 0, 0, 0], np.float32)
 CUE_PRIOR_STRENGTH = 10.0
-WANDER = 2e-5  # the share of its prior variance that a coefficient regains with each outcome
+CUE_FADE = 0.998
+WANDER = 1.6e-4  # the share of its prior variance that a coefficient regains with each outcome
 _THRESHOLDS = np.array(THRESHOLDS)
 
 
@@ -55,13 +57,15 @@ def settle(state: Record, index: int, outlook: Record, value: float) -> None:
     skill.slow_error += slow * (size - skill.slow_error)
     skill.bias += fast * (math.copysign(size, error) - skill.bias)
     limit = min(limit, 20 * max(scale, skill.fast_error))
+    losses, below = state.losses, state.below
     for expert in range(EXPERTS):
-        loss = min(abs(change - scale * outlook.centres[expert]), limit)
-        skill.fast_loss[expert] += fast * (loss - skill.fast_loss[expert])
-        skill.slow_loss[expert] += slow * (loss - skill.slow_loss[expert])
+        losses[expert] = min(abs(change - scale * outlook.centres[expert]), limit)
+    mix(skill.fast_loss, 1 - fast, skill.fast_loss, fast, losses)
+    mix(skill.slow_loss, 1 - slow, skill.slow_loss, slow, losses)
+    scaled, rate = error / scale, max(rate, 1 / 400)
     for at in range(len(_THRESHOLDS)):
-        below = 0.5 + 0.5 * np.sign(_THRESHOLDS[at] * scale - error)
-        skill.below[at] += max(rate, 1 / 400) * (below - skill.below[at])
+        below[at] = scaled < _THRESHOLDS[at]
+    mix(skill.below, 1 - rate, skill.below, rate, below)
 
     if skill.outcomes > 2:
         overlap = min(RUNG_HORIZONS[index], PENDING)
@@ -73,13 +77,10 @@ def settle(state: Record, index: int, outlook: Record, value: float) -> None:
 def learn_centre(rung: Record, outlook: Record, change: float, overlap: int, gain: Record) -> None:
     """One step of a Kalman filter on the coefficients, with Student's weights against outliers."""
     features, covariance, coefficients = outlook.features, rung.covariance, rung.skill.coefficients
+    multiply(gain, features, covariance)
     doubt, residual = 0.0, change
     for row in range(FEATURES):
-        total = np.float32(0)
-        for column in range(FEATURES):
-            total += covariance[row, column] * features[column]
-        gain[row] = total
-        doubt += total * features[row]
+        doubt += gain[row] * features[row]
         residual -= coefficients[row] * features[row]
     if doubt < 0:  # Rounding has spoiled the covariance; widen it until it is sound again.
         for row in range(FEATURES):
@@ -88,28 +89,24 @@ def learn_centre(rung: Record, outlook: Record, change: float, overlap: int, gai
     noise = (0.8 + 0.4 * residual * residual / (1 + 0.3 * doubt)) * (0.5 + 0.5 * overlap)
     # The extra doubt stops any one outcome from pinning a coefficient down beyond single precision.
     root = 1 / math.sqrt(1.01 * doubt + noise)
-    for row in range(FEATURES):
-        gain[row] *= np.float32(root)
-        coefficients[row] += gain[row] * np.float32(root * residual)
-    for row in range(FEATURES):
-        share = gain[row]
-        for column in range(FEATURES):
-            covariance[row, column] -= share * gain[column]
-    for row in range(FEATURES):
+    mix(gain, root, gain, 0.0, gain)
+    mix(coefficients, 1.0, coefficients, root * residual, gain)
+    add_outer(covariance, 1.0, -1.0, gain)
+    for row in range(FEATURES if int(rung.skill.outcomes) % 8 == 0 else 0):
         if covariance[row, row] < PRIOR_VARIANCES[row]:
             covariance[row, row] += np.float32(WANDER) * PRIOR_VARIANCES[row]
 
 
 @inner_kernel
 def learn_scale(rung: Record, outlook: Record, size: float, overlap: int) -> None:
-    """One warm-started sweep of a nonnegative regression of the error's size on the cues."""
+    """Two warm-started coordinate steps of a nonnegative regression of the error's size on the cues."""
     cues, products, weights = outlook.cues, rung.cue_products, rung.skill.cue_weights
-    fade, strength = np.float32(0.998), np.float32(CUE_PRIOR_STRENGTH * (0.5 + 0.5 * overlap))
-    for row in range(CUES):
-        cue, explained = cues[row], np.float32(0)
-        rung.cue_targets[row] = fade * rung.cue_targets[row] + cue * np.float32(size)
+    add_outer(products, CUE_FADE, 1.0, cues)
+    mix(rung.cue_targets, CUE_FADE, rung.cue_targets, size, cues)
+    strength = np.float32(CUE_PRIOR_STRENGTH * (0.5 + 0.5 * overlap))
+    for row in (int(rung.skill.outcomes) * 2 % CUES, (int(rung.skill.outcomes) * 2 + 1) % CUES):
+        explained = np.float32(0)
         for column in range(CUES):
-            products[row, column] = fade * products[row, column] + cue * cues[column]
             explained += products[row, column] * weights[column]
         pull = rung.cue_targets[row] - explained + strength * (PRIOR_CUE_WEIGHTS[row] - weights[row])
         weights[row] = max(weights[row] + pull / (products[row, row] + strength), np.float32(0))
@@ -135,13 +132,9 @@ def interpolate(state: Record, steps: float, skill: Record) -> float:
     skill.fast_error = keep * lower.fast_error + share * upper.fast_error
     skill.slow_error = keep * lower.slow_error + share * upper.slow_error
     skill.bias = keep * lower.bias + share * upper.bias
-    for at in range(EXPERTS):
-        skill.fast_loss[at] = keep * lower.fast_loss[at] + share * upper.fast_loss[at]
-        skill.slow_loss[at] = keep * lower.slow_loss[at] + share * upper.slow_loss[at]
-    for at in range(FEATURES):
-        skill.coefficients[at] = keep * lower.coefficients[at] + share * upper.coefficients[at]
-    for at in range(CUES):
-        skill.cue_weights[at] = keep * lower.cue_weights[at] + share * upper.cue_weights[at]
-    for at in range(len(THRESHOLDS)):
-        skill.below[at] = keep * lower.below[at] + share * upper.below[at]
+    mix(skill.fast_loss, keep, lower.fast_loss, share, upper.fast_loss)
+    mix(skill.slow_loss, keep, lower.slow_loss, share, upper.slow_loss)
+    mix(skill.coefficients, keep, lower.coefficients, share, upper.coefficients)
+    mix(skill.cue_weights, keep, lower.cue_weights, share, upper.cue_weights)
+    mix(skill.below, keep, lower.below, share, upper.below)
     return reach

@@ -26,8 +26,10 @@ EXPERT_NAMES = (
     "fast_average",
     "medium_average",
     "slow_average",
+    "regime_mean",
     "long_median",
     "seasonal_walk",
+    "recent_cycles",
     "last_cycle",
     "local_trend",
     "drift",
@@ -39,8 +41,9 @@ RUNGS = len(RUNG_HORIZONS)
 PENDING = 6
 SEASONS = 3
 BINS = 336
+OUTLINE = 16
 LAGS = 5
-PLAIN_FEATURES = 11
+PLAIN_FEATURES = 12
 FEATURES = 24
 CUES = 8
 THRESHOLDS = (-5.0, -2.5, -1.3, -0.5, 0.0, 0.5, 1.3, 2.5, 5.0)
@@ -70,7 +73,9 @@ OUTLOOK = record(
 )
 
 # An outlook in the series' own units, before it is scaled.
-DRAFT = record(features=(f8, FEATURES), centres=(f8, EXPERTS), trust=(f8, EXPERTS), cues=(f8, CUES))
+DRAFT = record(
+    features=(f8, FEATURES), centres=(f8, EXPERTS), trust=(f8, EXPERTS), cues=(f8, CUES), memory=f8
+)
 
 # What has been learned about one horizon. Between rungs it is interpolated.
 SKILL = record(
@@ -92,7 +97,6 @@ RUNG = record(
     cue_targets=(f4, CUES),
     next_issue=i8,
     issued=i8,
-    settled=i8,
     pending=(OUTLOOK, PENDING),
 )
 
@@ -104,15 +108,23 @@ SEASON = record(
     phase=f8,  # of the newest value, in steps
     age=f8,  # in steps
     level=f8,
+    slope=f8,
     usual=f8,  # the profile at the newest value
     cycle_ago=f8,  # the value one period before the newest
     cycle_ago_move=f8,
+    recent_now=f8,
+    outline_now=f8,
+    detail=f8,  # how far to believe what the profile adds to its outline
+    detail_product=f8,
+    detail_energy=f8,
     open_bin=i8,
     open_count=f8,
     open_value=f8,
     open_departure=f8,
     open_miss=f8,
     profile=(f4, BINS),  # the usual departure from the level and from shorter seasons
+    outline=(f4, OUTLINE),  # the profile, smoothed
+    recent=(f4, BINS),  # how the last few cycles departed from the profile
     latest=(f4, BINS),
     spread=(f4, BINS),
     visits=(np.uint8, BINS),
@@ -121,7 +133,19 @@ SEASON = record(
 # Means over blocks of steps, in the state's `unit` from its `origin`, kept to search for seasons.
 TIER = record(block=i8, total=f8, count=f8, means=(f4, TIER_LENGTH))
 
+# The level since the last break, and a cumulative-sum test each way for the next one.
+REGIME = record(
+    mean=f8,
+    deviation=f8,
+    age=f8,
+    jump=f8,
+    evidence=(f8, 2),
+    run_length=(f8, 2),
+    run_mean=(f8, 2),
+)
+
 SUMMARY = record(
+    regime=REGIME,
     raw=f8,
     lags=(f8, LAGS),  # the newest values with lone spikes cut down, newest first
     adjusted=(f8, 3),  # the newest values less their seasons
@@ -174,5 +198,7 @@ STATE = record(
     tiers=(TIER, TIERS),
     outlook=OUTLOOK,  # working space while learning
     draft=DRAFT,
+    losses=(f8, EXPERTS),
+    below=(f4, len(THRESHOLDS)),
     gain=(f4, FEATURES),
 )

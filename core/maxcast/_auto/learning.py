@@ -20,7 +20,7 @@ from maxcast._auto.summary import cut_spike, keep_history, learn_levels, learn_m
 
 LONGEST_GAP = 1 << 62
 LONGEST_TICK = 1 << 24  # A longer gap ages the state no further, so that the clock never overflows.
-GOLDEN = 0.6180339887498949
+GOLDEN, SILVER = 0.6180339887498949, 0.41421356237309515
 
 
 @entry_kernel
@@ -61,29 +61,39 @@ def learn(states: Array, values: Array) -> int:
 
         for index in range(own_rung + 1, RUNGS):
             rung = state.rungs[index]
-            while rung.settled < rung.issued and rung.pending[rung.settled % PENDING].due <= state.clock:
-                if rung.pending[rung.settled % PENDING].due == state.clock:
-                    settle(state, index, rung.pending[rung.settled % PENDING], value)
-                rung.settled += 1
-            if state.clock >= rung.next_issue and rung.issued - rung.settled < PENDING:
-                horizon = RUNG_HORIZONS[index]
-                # Aim at a step that will have a value if they keep coming at the present pace.
-                ahead = state.stride * max(1, (horizon + state.stride // 2) // state.stride)
-                consult(state, rung.skill, ahead, state.draft, rung.pending[rung.issued % PENDING])
-                rung.issued += 1
-                # An uneven wait locks onto no seasonal phase.
-                wait = horizon / PENDING * (0.7 + 0.6 * (rung.issued * GOLDEN % 1))
-                rung.next_issue = state.clock + int(wait + 0.7)
+            free = -1
+            for slot in range(PENDING):
+                due = rung.pending[slot].due
+                if due == state.clock:
+                    settle(state, index, rung.pending[slot], value)
+                if due <= state.clock and free < 0:
+                    free = slot
+            if free >= 0 and state.clock >= rung.next_issue:
+                consult(state, rung.skill, plan_issue(state, index), state.draft, rung.pending[free])
         if state.count == state.next_search:
             return at + 1
     return 0
 
 
 @inner_kernel
+def plan_issue(state: Record, index: int) -> int:
+    """Choose how far ahead a rung's next outlook aims, and when the one after it is issued.
+
+    Both vary, so that the rung learns what holds for all the horizons around its own, at every phase.
+    """
+    rung, horizon = state.rungs[index], RUNG_HORIZONS[index]
+    rung.issued += 1
+    rung.next_issue = state.clock + int(horizon / PENDING * (0.7 + 0.6 * (rung.issued * GOLDEN % 1)) + 0.9)
+    ahead = horizon * (0.78 + 0.44 * (rung.issued * SILVER % 1))
+    # Aim at a step that will have a value if they keep coming at the present pace.
+    return int(state.stride * max(1, int(ahead / state.stride + 0.5)))
+
+
+@inner_kernel
 def begin(state: Record, value: float) -> None:
     summary = state.summary
     state.gap = 0
-    state.origin = summary.raw = summary.mean = summary.trend_level = value
+    state.origin = summary.raw = summary.regime.mean = summary.mean = summary.trend_level = value
     for at in range(LAGS):
         summary.lags[at] = value
     for at in range(len(summary.adjusted)):

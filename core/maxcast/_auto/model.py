@@ -199,6 +199,7 @@ class AutoModel:
             return
         states.recentre(state)
         if self._given:
+            states.refit_young_seasons(state)
             return
         chosen = self._with_likely(find_periods(state, self.seasons, self._hinted))
         changed = list(chosen) != states.seasons_of(state)["period"].tolist()
@@ -206,6 +207,7 @@ class AutoModel:
             self._relearn(chosen)
         else:
             states.set_seasons(state, chosen)
+        states.refit_young_seasons(self._states[0])
 
     def _relearn(self, seasons: dict[float, bool]) -> None:
         """While the history is still whole, learn it again as if the seasons had been known all along."""

@@ -3,7 +3,7 @@
 import math
 
 from maxcast._auto.arithmetic import clip
-from maxcast._auto.layout import Array, Record, inner_kernel
+from maxcast._auto.layout import OUTLINE, Array, Record, inner_kernel
 
 CYCLES_REMEMBERED = 10
 LARGEST_STORED = 1e30
@@ -38,6 +38,29 @@ def read(table: Array, place: tuple[int, int, float]) -> float:
 
 
 @inner_kernel
+def locate_outline(season: Record, position: float) -> tuple[int, int, float]:
+    """As `locate`, for the outline, at a position in bins."""
+    knots = min(season.bins, OUTLINE)
+    position *= knots / season.bins
+    below = min(int(position), knots - 1)
+    return below, below + 1 if below + 1 < knots else 0, position - below
+
+
+@inner_kernel
+def outline_at(season: Record, phase: float) -> float:
+    return read(season.outline, locate_outline(season, phase * season.bins / season.period))
+
+
+@inner_kernel
+def move_profile(season: Record, at: int, change: float) -> None:
+    season.profile[at] += change
+    below, above, share = locate_outline(season, float(at))
+    change *= min(season.bins, OUTLINE) / season.bins
+    season.outline[below] += (1 - share) * change
+    season.outline[above] += share * change
+
+
+@inner_kernel
 def latest_value(state: Record, season: Record, place: tuple[int, int, float]) -> float:
     """The value last seen at a phase, without any spike that the profile does not confirm."""
     usual = 2 * state.unit * read(season.profile, place)
@@ -53,7 +76,9 @@ def close_bin(season: Record) -> None:
     """Teach the profile what the steps of one bin showed."""
     at, count = season.open_bin, season.open_count
     visits = season.visits[at] = min(season.visits[at] + 1, CYCLES_REMEMBERED)
-    season.profile[at] += season.open_departure / count / visits
+    departure = season.open_departure / count
+    move_profile(season, at, departure / visits)
+    season.recent[at] += 0.35 * (departure - season.recent[at]) - departure / visits if visits > 3 else 0.0
     season.latest[at] = season.open_value / count
     season.spread[at] += (season.open_miss / count - season.spread[at]) / max(visits - 1, 1)
     season.open_count = season.open_value = season.open_departure = season.open_miss = 0.0
@@ -71,7 +96,10 @@ def learn_seasons(state: Record, value: float, miss: float, steps: int) -> float
         at = place[0]
         if season.open_count and at != season.open_bin:
             close_bin(season)
-        usual = season.usual = unit * read(season.profile, place)
+        usual = unit * read(season.profile, place)
+        outline = season.outline_now = unit * outline_at(season, season.phase)
+        season.usual = outline + season.detail * (usual - outline)
+        season.recent_now = unit * read(season.recent, place)
         low, high, before = summary.low_fence, summary.high_fence, value
         if season.visits[at]:
             before = latest_value(state, season, place)
@@ -84,9 +112,13 @@ def learn_seasons(state: Record, value: float, miss: float, steps: int) -> float
         own = clip(value, low, high) - shorter
         if season.age == 0:
             season.level = own
+        season.level += season.slope * min(steps, season.period)
         surprise = own - season.level - usual
         if season.visits[at]:
-            season.level += min(0.25, 1.5 * steps / season.period) * surprise
+            weigh_detail(season, usual - outline, surprise + usual - outline)
+            cycles = min(steps / season.period, 0.15)
+            season.level += 1.5 * cycles * surprise
+            season.slope += 0.25 * cycles * surprise / max(season.period, 10.0)
         first_cycle = season.age < season.period
         season.age += steps
 
@@ -100,11 +132,23 @@ def learn_seasons(state: Record, value: float, miss: float, steps: int) -> float
         if first_cycle and season.age >= season.period:
             centre_profile(season, unit)
         if not first_cycle:
-            expected += usual
-            shorter += usual
+            expected += season.usual
+            shorter += season.usual
         else:
             shorter += own - season.level if season.age < season.period else 0.0
     return expected
+
+
+@inner_kernel
+def weigh_detail(season: Record, detail: float, outcome: float) -> None:
+    """Regress what happened on what the profile added to its outline: in a noisy series, mostly noise."""
+    rate = 1 / max(2 * season.period, 200.0)
+    season.detail_product += rate * (detail * outcome - season.detail_product)
+    season.detail_energy += rate * (detail * detail - season.detail_energy)
+    if season.detail_energy > 0:
+        season.detail += 0.05 * (
+            clip(1.1 * season.detail_product / season.detail_energy, 0.0, 1.0) - season.detail
+        )
 
 
 @inner_kernel
@@ -117,5 +161,5 @@ def centre_profile(season: Record, unit: float) -> None:
     mean = total / max(visited, 1.0)
     for at in range(season.bins):
         if season.visits[at]:
-            season.profile[at] -= mean
+            move_profile(season, at, -mean)
     season.level += unit * mean

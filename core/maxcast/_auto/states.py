@@ -9,6 +9,7 @@ from maxcast._auto.folding import BENCH, fold
 from maxcast._auto.ladder import PRIOR_COEFFICIENTS, PRIOR_CUE_WEIGHTS, PRIOR_VARIANCES
 from maxcast._auto.layout import (
     BINS,
+    OUTLINE,
     PLAIN_FEATURES,
     SEASON,
     SEASONS,
@@ -91,7 +92,10 @@ def recentre(state: Record) -> None:
         (tiers["total"], offset * tiers["count"]),
         (seasons["latest"], offset),
         (seasons["open_value"], offset * seasons["open_count"]),
-        *((seasons[name], 0.0) for name in ("profile", "spread", "open_departure", "open_miss")),
+        *(
+            (seasons[name], 0.0)
+            for name in ("profile", "outline", "recent", "spread", "open_departure", "open_miss")
+        ),
     ):
         table[...] = (table.astype(float) * ratio + shift).clip(-LARGEST_STORED, LARGEST_STORED)
     state["origin"], state["unit"] = median, span
@@ -139,9 +143,25 @@ def set_seasons(state: Record, chosen: dict[float, bool]) -> None:
     seasons_of(state)["confirmed"] = list(chosen.values())
 
 
-def _start_season(state: Record, season: Record, period: float, shorter: list[float]) -> None:
+def refit_young_seasons(state: Record) -> None:
+    """A profile of few cycles is far better fitted from all of them at once than it was learned."""
+    seasons = seasons_of(state)
+    periods = seasons["period"].tolist()
+    before = seasons["usual"].sum()
+    for slot, period in enumerate(periods):
+        if 1.5 * period <= state["clock"] <= min(8 * period, TIER_LENGTH):
+            _start_season(state, seasons[slot], period, periods[:slot], True)
+    summary = state["summary"]
+    moved = seasons["usual"].sum() - before
+    summary["adjusted"] -= moved
+    summary["seasonal"] += moved
+
+
+def _start_season(state: Record, season: Record, period: float, shorter: list[float], refit=False) -> None:
     bins = season["bins"] = int(period / math.ceil(period / BINS))
     season["period"] = period
+    if not refit:
+        season["detail"] = 0.8
     tier = next((at for at, steps in enumerate(TIER_STEPS) if steps * TIER_LENGTH >= 2.5 * period), -1)
     steps, means = TIER_STEPS[tier], history(state, tier)
     if len(means) * steps < 1.5 * period or period < 2 * steps:
@@ -158,16 +178,34 @@ def _start_season(state: Record, season: Record, period: float, shorter: list[fl
 
     # Phases count from the newest value, which lies a little past the middle of the newest block.
     lead = (state["clock"] - 1) % steps - (steps - 1) / 2
-    phases = np.arange(bins) * period / bins + lead
+    phases = np.arange(bins) * period / bins - season["phase"] + lead
     cycle = bench["cycle"][0, :folded]
     season["profile"][:bins] = np.interp(phases, np.arange(folded) * period / folded, cycle, period=period)
+    knots = min(bins, OUTLINE)
+    apart = (np.arange(bins) * knots / bins - np.arange(knots)[:, None]) % knots
+    season["outline"][:knots] = (
+        (1 - np.minimum(apart, knots - apart)).clip(0) @ season["profile"][:bins] * knots / bins
+    )
+    season["level"] = state["origin"] + state["unit"] * values[-math.ceil(period / steps / 2) :].mean()
+    season["usual"] = state["unit"] * np.interp(
+        lead, np.arange(folded) * period / folded, cycle, period=period
+    )
+    width = math.ceil(period / steps)
+    season["slope"] = (
+        state["unit"]
+        * (values[-width:].mean() - values[:width].mean())
+        / (len(values) - width)
+        / steps
+        * (len(values) / width / (2 + len(values) / width))
+    )
+    season["level"] += season["slope"] * period / 4
+    if refit:
+        return
     ago = (-np.arange(bins) * period / bins) % period - lead
     season["latest"][:bins] = np.interp(-ago / steps, np.arange(1 - len(tamed), 1), tamed)
     season["spread"][:bins] = min(state["summary"]["medium_miss"] / state["unit"], LARGEST_STORED)
     season["visits"][:bins] = min(round(len(means) * steps / period), CYCLES_REMEMBERED)
     season["age"] = len(means) * steps
-    season["level"] = state["origin"] + state["unit"] * values[-math.ceil(period / steps / 2) :].mean()
-    season["usual"] = state["unit"] * season["profile"][0]
     season["cycle_ago"] = state["summary"]["lags"][0]
 
 

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
+
 from maxcast._auto.arithmetic import clip, squash
 from maxcast._auto.layout import LAGS, TIER_LENGTH, TIER_STEPS, TIERS, TINY, WINDOW, Record, inner_kernel
 from maxcast._auto.seasons import LARGEST_STORED
 
 AVERAGE_RATES = (1 / 3, 1 / 12, 1 / 60, 1 / 500)
+BREAK = 8.0  # the evidence for a shift; one value gives at most 3
 SPIKE = 6.0  # in typical errors
 
 
@@ -27,10 +30,12 @@ def slide_window(state: Record, value: float) -> None:
     if held == WINDOW:
         hole = earlier
         place -= place > hole
-    for at in range(hole, place):
-        ranked[at] = ranked[at + 1]
-    for at in range(hole, place, -1):
-        ranked[at] = ranked[at - 1]
+    # Unsigned indices spare the checks for negative ones, so that these loops become block moves.
+    one = np.uint64(1)
+    for slid in range(np.uint64(hole), np.uint64(place)):
+        ranked[slid] = ranked[slid + one]
+    for back in range(np.uint64(max(hole - place, 0))):
+        ranked[np.uint64(hole) - back] = ranked[np.uint64(hole) - back - one]
     ranked[place] = state.window[slot] = value
     state.count += 1
 
@@ -80,12 +85,31 @@ def learn_misses(state: Record, value: float, clean: float, expected: float) -> 
 
 
 @inner_kernel
+def learn_regime(regime: Record, value: float, count: int) -> None:
+    """Follow the level since the last lasting shift, which Page's test finds."""
+    departure, deviation = value - regime.mean, regime.deviation
+    score = clip(departure / (deviation + TINY), -4.0, 4.0)
+    size = min(abs(departure), 4 * deviation) if deviation and count > 8 else abs(departure)
+    regime.deviation += max(1 / count, 1 / 50) * (size - deviation)
+    regime.age += 1
+    regime.mean += max(1 / regime.age, 1 / 200) * math.copysign(size, departure)
+    for side in range(2):
+        regime.evidence[side] = max(regime.evidence[side] + (score if side else -score) - 1, 0.0)
+        run = regime.run_length[side] = regime.run_length[side] + 1 if regime.evidence[side] else 0.0
+        regime.run_mean[side] += (value - regime.run_mean[side]) / clip(run - 1, 1.0, 8.0)
+        if regime.evidence[side] > BREAK:
+            regime.jump, regime.mean = regime.run_mean[side] - regime.mean, regime.run_mean[side]
+            regime.age, regime.evidence[0], regime.evidence[1] = 2.0, 0.0, 0.0
+
+
+@inner_kernel
 def learn_levels(state: Record, value: float, clean: float, seasonal: float, steps: float) -> None:
     summary, rate = state.summary, 1 / state.count
     low, high = summary.low_fence, summary.high_fence
     adjusted = clean - seasonal
     tame, before = clip(adjusted, low, high), clip(summary.adjusted[0], low, high)
     summary.raw = value
+    learn_regime(summary.regime, value - seasonal, state.count)
     for lag in range(LAGS - 1, 0, -1):
         summary.lags[lag] = summary.lags[lag - 1]
     summary.lags[0] = clean
