@@ -66,7 +66,7 @@ def value(name: str, given: object) -> float:
 def values(given: Any) -> Floats:
     """A contiguous, writable array, which is the one type that the kernels are compiled for."""
     if isinstance(given, np.ma.MaskedArray) and given.dtype.kind in "fiu":
-        given = given.astype(np.float64).filled(np.nan)
+        given = np.ma.filled(given.astype(np.float64), np.nan)
     array = np.asarray(given) if hasattr(given, "__array__") else _from_iterable(given)
     if array.ndim != 1:
         raise MaxcastError(f"values must have one dimension, not the shape {array.shape}.")
@@ -91,10 +91,10 @@ def _one_by_one(items: Any) -> Floats:
     return np.array([value(f"values[{place}]", item) for place, item in enumerate(items)], np.float64)
 
 
-def numbers(name: str, given: Any, *, above: float = -math.inf) -> tuple[float, ...]:
+def numbers(name: str, given: Any) -> tuple[float, ...]:
     """One number, or a sequence of them."""
     several = np.iterable(given) and not isinstance(given, str | bytes)
-    return tuple(number(name, item, above=above) for item in (given if several else [given]))
+    return tuple(number(name, item) for item in (given if several else [given]))
 
 
 def levels(given: object) -> tuple[float, ...]:

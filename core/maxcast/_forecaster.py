@@ -99,8 +99,8 @@ class Forecaster:
         law = self._law(model)
         mean, values = law.forecast(horizon, np.array(levels, np.float64))
         method = law.method if isinstance(law, Law) else "mixture"
-        status: Any = "ready" if law.ready else "warming_up"
-        return Forecast(mean, values, levels, model or self._settings.model, status, method)
+        model = model or self._settings.model
+        return Forecast(mean, values, levels, model, "ready" if law.ready else "warming_up", method)
 
     def sample(
         self,
@@ -217,8 +217,9 @@ class Forecaster:
         """
         if unknown := changes.keys() - set(Settings._fields):
             raise MaxcastError(f"{min(unknown)} is not a setting; use {', '.join(Settings._fields)}.")
-        own = self._settings._asdict()
-        new = type(self)(**own | changes | ({} if model is None else {"model": model}))
+        if model is not None:
+            changes["model"] = model
+        new = type(self)(**self._settings._asdict() | changes)
         new._sums = self._sums.carried_over(new._settings.lag, new._settings.half_life)
         if new._auto is not None:
             if self._auto is not None and _auto_settings(new._settings) == _auto_settings(self._settings):

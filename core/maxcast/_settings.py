@@ -34,11 +34,13 @@ class Settings(NamedTuple):
             model=checks.choice("model", model, MODELS),
             lag=checks.whole("lag", lag, 1, LONGEST_LAG),
             half_life=None if half_life is None else checks.number("half_life", half_life, above=0),
-            period=() if period is None else checks.numbers("period", period, above=1),
+            period=() if period is None else checks.numbers("period", period),
             lower=None if lower is None else checks.number("lower", lower),
             upper=None if upper is None else checks.number("upper", upper),
             step=None if step is None else checks.number("step", step, above=0),
         )
+        if min(settings.period, default=2) < 2:
+            raise MaxcastError(f"period must be at least 2 steps, not {min(settings.period):g}.")
         if settings.lower is not None and settings.upper is not None and settings.lower >= settings.upper:
             raise MaxcastError(f"lower ({settings.lower:g}) must be below upper ({settings.upper:g}).")
         return settings

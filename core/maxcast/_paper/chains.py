@@ -24,7 +24,9 @@ CELLS = 384
 class GridChain(ABC):
     """A chain on the cells of a grid."""
 
-    grid: Grid
+    @property
+    @abstractmethod
+    def grid(self) -> Grid: ...
 
     @abstractmethod
     def after(self, values: Floats) -> Floats:
@@ -146,13 +148,16 @@ class LinearChain:
         marks = np.linspace(math.asinh(ends[0] / knee), math.asinh(ends[1] / knee), 2 * CELLS + 1)
         if marks[2] - marks[0] > math.sqrt(self.arch):
             return None
-        points = knee * np.sinh(marks)
-        return _GriddedLinearChain(self, Grid(points[1::2].copy(), points[::2].copy()))
+        return _GriddedLinearChain(self, Grid.halving(knee * np.sinh(marks)))
 
 
 class _GriddedLinearChain(GridChain):
     def __init__(self, chain: LinearChain, grid: Grid) -> None:
-        self.chain, self.grid = chain, grid
+        self.chain, self._grid = chain, grid
+
+    @property
+    def grid(self) -> Grid:
+        return self._grid
 
     def after(self, values: Floats, rounding: Floats | float = 0.0) -> Floats:
         from scipy.special import ndtr

@@ -84,7 +84,7 @@ class Ensemble:
     def _usable_chain(self) -> LinearChain | KernelChain:
         if self._chain is None:
             raise MaxcastError(
-                "Plefka's multipliers describe no ensemble that can be normalised for these data; "
+                "For these data Plefka's multipliers describe no ensemble that can be integrated; "
                 "use method='exact'."
             )
         return self._chain
@@ -144,7 +144,7 @@ def _exact(averages: Averages, solver: Solver, fallback: _Fit) -> _Fit:
         solution.status,
         point.log_partition,
         point.log_partition + float(point.couplings @ point.averages),
-        solution.chain(),
+        KernelChain(point),
         solution.iterations,
     )
 
@@ -158,14 +158,12 @@ def _plefka(averages: Averages) -> _Fit:
     log_partition = entropy - float(multipliers @ observables)
     if not normalisable(couplings := REGROUP @ multipliers):
         return _Fit(multipliers, "boundary", log_partition, entropy, None)
-    return _Fit(
-        multipliers, "approximate", log_partition, entropy, chain_of(couplings, averages.mean, correlation)
-    )
+    return _Fit(multipliers, "approximate", log_partition, entropy, chain_of(couplings, observables))
 
 
 def _autocorrelations(chain: LinearChain | KernelChain, turns: NDArray[np.int64], power: int) -> Floats:
     if isinstance(chain, LinearChain):
-        linear: Floats = chain.slope**turns
+        linear: Floats = np.power(chain.slope, turns)
         share = 1.0 if power == 1 else 2 * chain.level**2 / (2 * chain.level**2 + 1)
         return share * linear + (1 - share) * linear**2
     # The chain is reversible, so its transitions are symmetric once scaled by the root of its law.

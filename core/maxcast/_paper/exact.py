@@ -9,6 +9,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -19,12 +20,14 @@ from maxcast._results import Floats
 
 Status = Literal["matched", "boundary", "degenerate"]
 
-LATTICE = 2.0**-24  # Rounding moves an average by about this share of its observable's spread.
-TOLERANCE = 1e-5  # The same share, for averages to count as met on a finer and wider grid.
-MOST_NODES = 420
+CELL = 2.0**-24  # Rounding to the lattice moves an average by about this share of its observable's spread.
+TOLERANCE = 1e-6  # The same share, for averages to count as met on a finer and wider grid.
+MOST_NODES = 640
+STRONGEST_CORRELATION = 0.9999  # Beyond this no grid of MOST_NODES resolves one step.
 MOST_STEPS_COLD, MOST_STEPS_WARM = 60, 12
 LARGEST_COUPLING = 1e5
-FACES = ([0, 1, 2, 3, 4], [0, 1, 2, 4], [0, 1, 2, 3], [0, 1, 2])  # the couplings left free on each
+BOUNDED = np.arange(5) >= 3
+FACES: tuple[list[int], ...] = ([], [3], [4], [3, 4])  # the couplings held at 0 on each
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,11 @@ class Solution:
     iterations: int
     point: Point | None = None
     """None where the spherical ensemble is the nearest, or the only one that could be found."""
-    nodes: Floats | None = None
 
     @property
     def multipliers(self) -> Floats:
         assert self.point is not None
         return UNGROUP @ self.point.couplings
-
-    def chain(self) -> KernelChain:
-        assert self.point is not None
-        assert self.nodes is not None
-        return KernelChain(self.point.couplings, self.nodes, self.point.eigenvector)
 
 
 class Solver:
@@ -57,7 +54,8 @@ class Solver:
 
     @property
     def nbytes(self) -> int:
-        return 200 + (self._last is not None) * 3000 + len(self._starts) * 1500
+        points = [*self._starts.values(), self._last and self._last[1].point]
+        return 200 + sum(1000 + 2 * point.nodes.nbytes for point in points if point)
 
     def solve(self, observables: Floats) -> Solution:
         """`observables` are the five averages of a series of unit variance."""
@@ -68,29 +66,28 @@ class Solver:
 
     def _solve(self, observables: Floats) -> Solution:
         mean, correlation = float(observables[0]), float(observables[2] - observables[0] ** 2)
-        if not abs(correlation) < 1:
+        if not abs(correlation) < STRONGEST_CORRELATION:
             return Solution("degenerate", 0)
         excess = UNGROUP.T @ (observables - plefka.wick_averages(mean, correlation))
-        if (excess[3:] > 1e-9).all():
+        if excess[BOUNDED].min() > TOLERANCE:
             # Both couplings would have to be negative, so the spherical ensemble is the nearest there is.
             return Solution("boundary", 0)
-        problem = _Problem(observables, correlation)
+
+        problem, coarser = _Problem(observables, correlation), None
         status: Status = "degenerate"
-        coarser = None
-        for level, (nodes, finer) in enumerate(itertools.pairwise(_grids(mean, correlation))):
+        for level, (nodes, finer) in enumerate(itertools.pairwise(_grids(observables))):
             found = problem.solve(Operator(nodes), self._starts.get(level), coarser)
             if found is None:
                 self._starts.pop(level, None)
                 break
-            couplings, self._starts[level] = found
-            status = "matched" if couplings[3:].all() else "boundary"
-            if not normalisable(couplings):
+            coarser, self._starts[level] = found
+            status = "degenerate" if coarser[BOUNDED].all() else "boundary"
+            if not normalisable(coarser):
                 break  # Only the grid's ends hold this ensemble together.
-            point = Operator(finer).at(couplings)
-            if problem.is_solved_by(point):
-                return Solution(status, problem.steps, point, finer)
-            coarser = couplings
-        return Solution("boundary" if status == "boundary" else "degenerate", problem.steps)
+            point = Operator(finer).at(coarser, covariance=False)
+            if verdict := problem.judge(point):
+                return Solution(verdict, problem.steps, point)
+        return Solution(status, problem.steps)
 
 
 def normalisable(couplings: Floats) -> bool:
@@ -101,91 +98,105 @@ def normalisable(couplings: Floats) -> bool:
     return bool(square > abs(product) if both == 0 else apart > 0 or square > 0)
 
 
-def chain_of(couplings: Floats, mean: float, correlation: float) -> KernelChain | None:
-    """The chain of given couplings, whose mean and correlation are known roughly."""
-    for nodes in itertools.islice(_grids(mean, correlation), 1, 2):
-        return KernelChain(couplings, nodes, Operator(nodes).at(couplings).eigenvector)
-    return None
+def chain_of(couplings: Floats, observables: Floats) -> KernelChain | None:
+    """The chain of given couplings, whose averages are known roughly. None if no grid resolves it."""
+    nodes = next(itertools.islice(_grids(observables), 1, None), None)
+    return None if nodes is None else KernelChain(Operator(nodes).at(couplings, covariance=False))
 
 
-def _grids(mean: float, correlation: float) -> Iterator[Floats]:
+def _grids(observables: Floats) -> Iterator[Floats]:
     """Ever finer and wider grids. A solution found on one is checked on the next.
 
     They are symmetric about the origin, as the quartic terms are, which can dig a second well there.
     """
-    reach, spacing = abs(mean) + 7, min(0.3, 0.7 * math.sqrt(1 - correlation**2))
+    mean, square, product, _, fourth = observables.tolist()
+    scatter = math.sqrt(max(fourth - square**2, 1e-12))  # of z², small when the data sit in two narrow wells
+    reach = min(abs(mean) + 7, math.sqrt(square + 34 * scatter))
+    spacing = min(0.3, 0.7 * math.sqrt(1 - (product - mean**2) ** 2), 0.35 * scatter / math.sqrt(square))
     while (half := math.ceil(reach / spacing)) <= MOST_NODES // 2:
         yield spacing * np.arange(-half, half + 1.0)
         reach, spacing = reach * 1.1, spacing * 0.8
+
+
+@lru_cache(maxsize=1024)
+def _lattice(mean: float, correlation: float) -> tuple[Floats, Floats, Floats]:
+    """Matrices from couplings to lattice coordinates and back, and the spread of each observable.
+
+    The coordinates whiten the spherical ensemble's covariance, so a cell matters equally in every
+    direction. The last two are left unmixed, so that rounding keeps a coupling of 0 at 0.
+    """
+    covariance = UNGROUP.T @ plefka.wick_covariance(mean, correlation) @ UNGROUP
+    root = np.linalg.cholesky(covariance * (1 + 1e-12 * np.eye(5)) + 1e-9 * np.eye(5)).T
+    root[3, 4], root[4, 4] = 0, math.hypot(root[3, 4], root[4, 4])
+    return root / CELL, np.triu(np.linalg.inv(root)) * CELL, np.linalg.norm(root, axis=0)
 
 
 class _Problem:
     def __init__(self, observables: Floats, correlation: float) -> None:
         self.observables, self.correlation = observables, correlation
         self.target = UNGROUP.T @ observables
-        size = math.sqrt(observables[1])
-        memory = math.sqrt((1 + abs(correlation)) / (1 - abs(correlation)))
-        self.spreads = memory * np.array([1, 2 * size, 2 * size, 8 * size**3, 8 * size**3])
-        self.lattice = LATTICE / self.spreads
+        roughly = round(observables[0] * 8) / 8, math.tanh(round(math.atanh(correlation) * 4) / 4)
+        self.to_cells, self.from_cells, self.spreads = _lattice(*roughly)
         self.steps = 0
 
-    def is_solved_by(self, point: Point) -> bool:
-        excess = (point.averages - self.target) / self.spreads
-        held = np.r_[False, False, False, point.couplings[3:] == 0]
-        return bool((np.where(held, excess, np.abs(excess)) < TOLERANCE).all())
+    def judge(self, point: Point) -> Status | None:
+        """None if the point is not the solution."""
+        shortfall = (self.target - point.averages) / self.spreads
+        unmet = ~(np.abs(shortfall) < TOLERANCE)
+        if not unmet.any():
+            return "matched"
+        excused = BOUNDED & (point.couplings == 0) & (shortfall > 0)
+        return "boundary" if excused[unmet].all() else None
 
     def solve(
         self, operator: Operator, warm: Point | None, coarser: Floats | None
     ) -> tuple[Floats, Point] | None:
         """The rounded couplings, and the last point that was evaluated."""
-        if warm is not None:
-            # The last solution's tangent predicts the new one, at no cost in integrals.
-            start = self._aim(warm)
-            if start is not None and (found := self._descend(operator, operator.at(start), warm=True)):
-                return found
-        return self._descend(
-            operator, self._seed(operator) if coarser is None else operator.at(coarser), False
-        )
+        # The last solution's tangent predicts the new one, at no cost in integrals.
+        start = None if warm is None else self._aim(warm)
+        if start is not None and (found := self._descend(operator, start, warm=True)):
+            return found
+        return self._descend(operator, self._seed() if coarser is None else coarser, warm=False)
 
-    def _seed(self, operator: Operator) -> Point:
+    def _seed(self) -> Floats:
         """Plefka's solution, or the spherical one where the expansion has gone astray."""
         seed = REGROUP @ plefka.multipliers(self.observables, self.correlation)
-        if normalisable(seed):
-            return operator.at(seed)
-        return operator.at(spherical.multipliers(float(self.observables[0]), self.correlation))
+        return seed if normalisable(seed) else spherical.multipliers(self.observables[0], self.correlation)
 
-    def _descend(self, operator: Operator, point: Point, warm: bool) -> tuple[Floats, Point] | None:
+    def _descend(self, operator: Operator, start: Floats, *, warm: bool) -> tuple[Floats, Point] | None:
+        point = operator.at(start)
         for _ in range(MOST_STEPS_WARM if warm else MOST_STEPS_COLD):
             aim = self._aim(point)
             if aim is None:
                 return None
             self.steps += 1
-            cells = aim / self.lattice
-            stride = np.abs(cells - point.couplings / self.lattice).max()
-            # Convergence is quadratic; the factor is a generous bound on its constant.
-            doubt = min(stride, 1e3 * LATTICE * stride**2)
-            margin = 0.5 - np.abs(cells - np.rint(cells)).max()
-            if doubt + 1e-3 < margin or (doubt < 1e-4 and not warm):
-                return np.rint(cells) * self.lattice, point
-            if doubt < 1e-4:
-                return None  # Rounding errors could tip it either way, so the cold solve decides.
+            cells = self.to_cells @ aim
+            stride = np.abs(cells - self.to_cells @ point.couplings).max()
+            # Convergence is quadratic, and 1000 is a generous bound on its constant.
+            if (doubt := min(stride, 1000 * CELL * stride**2)) < 0.5:
+                nearest, noise = np.rint(cells) + 0.0, self._noise(point)
+                if doubt + noise < 0.5 - np.abs(cells - nearest).max():
+                    return self.from_cells @ nearest, point
+                if doubt < noise:  # Rounding errors could tip it either way, so the cold solve decides.
+                    return None if warm else (self.from_cells @ nearest, point)
             point = self._advance(operator, point, aim)
         return None
 
     def _aim(self, point: Point) -> Floats | None:
         """The minimum of the local quadratic model, over couplings whose last two are not negative."""
-        gradient, hessian = self.target - point.averages, point.covariance
-        pull = hessian @ point.couplings - gradient
-        for free in FACES:
-            step = -point.couplings
-            step[free] = 0
-            try:
-                step[free] = np.linalg.solve(hessian[free][:, free], -(gradient + hessian @ step)[free])
-            except np.linalg.LinAlgError:
+        from scipy.linalg import lapack
+
+        hessian, gradient = point.covariance, self.target - point.averages
+        for held in FACES:
+            system, wanted = hessian.copy(), -gradient
+            for k in held:
+                system[k], system[k, k], wanted[k] = 0, 1, -point.couplings[k]
+            *_, step, singular = lapack.dgesv(system, wanted)
+            if singular:
                 return None
             aim: Floats = point.couplings + step
-            slopes = hessian @ aim - pull
-            if all(aim[k] >= 0 if k in free else slopes[k] >= 0 for k in (3, 4)):
+            aim[held] = 0
+            if all(gradient[k] + hessian[k] @ step >= 0 if k in held else aim[k] >= 0 for k in (3, 4)):
                 break
         return aim if np.abs(aim).max() < LARGEST_COUPLING else None
 
@@ -194,7 +205,14 @@ class _Problem:
         before = point.log_partition + point.couplings @ self.target
         for _ in range(15):
             trial = operator.at(aim)
-            if trial.log_partition + aim @ self.target <= before + 1e-11:
+            if trial.log_partition + aim @ self.target <= before + 1e-10:
                 break
             aim = point.couplings + (aim - point.couplings) / 3
         return trial
+
+    def _noise(self, point: Point) -> float:
+        """How many cells the rounding errors of the averages could move the solution."""
+        from scipy.linalg import lapack
+
+        response = lapack.dgesv(point.covariance, self.to_cells.T)[2]
+        return 1e-3 + 1e-13 * float((np.abs(point.averages) @ np.abs(response)).max())

@@ -11,6 +11,7 @@ from maxcast._paper.closure import closure
 from maxcast._paper.exact import Solver
 from maxcast._paper.marginals import Marginals
 from maxcast._paper.sums import Sums
+from maxcast._paper.transfer import KernelChain
 from maxcast._results import Floats
 
 FURTHEST = 1e100  # standard deviations; beyond this a square could overflow
@@ -79,6 +80,6 @@ def _choose_chain(averages: Averages, model: str, solver: Solver) -> tuple[str, 
     if model == "spherical" or not averages.enough_pairs:
         return "spherical", spherical.chain(averages.mean, averages.correlation)
     solution = solver.solve(averages.observables)
-    if solution.status == "matched":
-        return "kernel", solution.chain()
+    if solution.status == "matched" and solution.point:
+        return "kernel", KernelChain(solution.point)
     return "closure", closure(averages)

@@ -1,6 +1,7 @@
 """The laws of single future steps: normal ones, and ones tabulated on a grid."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,11 @@ class Grid:
     nodes: Floats
     edges: Floats
     """One more than the nodes: cell i runs from edge i to edge i + 1."""
+
+    @classmethod
+    def halving(cls, points: Floats) -> Self:
+        """From edges and nodes in turn."""
+        return cls(points[1::2].copy(), points[::2].copy())
 
 
 @dataclass(frozen=True)

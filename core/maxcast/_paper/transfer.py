@@ -54,7 +54,8 @@ class Point(NamedTuple):
     log_partition: float
     averages: Floats
     covariance: Floats
-    """Summed over all distances."""
+    """Summed over all distances. Empty if it was not asked for."""
+    nodes: Floats
     eigenvector: Floats
 
 
@@ -64,7 +65,7 @@ class Operator:
     def __init__(self, nodes: Floats) -> None:
         self.nodes, self._powers = nodes, _powers(nodes, 9)
 
-    def at(self, couplings: Floats) -> Point:
+    def at(self, couplings: Floats, *, covariance: bool = True) -> Point:
         from scipy.linalg import lapack
 
         size, powers = len(self.nodes), self._powers[:, :5]
@@ -79,24 +80,30 @@ class Operator:
         moved = kernel @ weighted
         moments = weighted.T @ moved  # ⟨z^i z′^j⟩
         averages = TERMS.reshape(5, 25) @ moments[:5, :5].ravel()
-        covariance = TERM_PRODUCTS.reshape(5, 5, 81) @ moments.ravel() - averages[:, None] * averages
-        # Second-order perturbation theory: the resolvent adds the covariances at all other distances.
-        sources = ((powers @ TERMS) * moved[:, :5]).sum(axis=2).T - phi * averages
-        gap = phi * phi.T - kernel
-        gap.flat[:: size + 1] += 1 + 1e-13
-        covariance += 2 * sources.T @ lapack.dposv(gap, sources)[1]
-        log_partition = math.log(eigenvalues[0] * (self.nodes[1] - self.nodes[0])) - lowest
-        return Point(couplings, log_partition, averages, covariance, phi[:, 0])
+        log_partition = math.log(eigenvalues[0] * (self.nodes[1] - self.nodes[0])) - float(lowest)
+        total = np.empty((0, 0))
+        if covariance:
+            total = TERM_PRODUCTS.reshape(5, 5, 81) @ moments.ravel() - averages[:, None] * averages
+            # Second-order perturbation theory: the resolvent adds the covariances at all other distances.
+            sources = ((powers @ TERMS) * moved[:, :5]).sum(axis=2).T - phi * averages
+            gap = phi * phi.T - kernel
+            gap.flat[:: size + 1] += 1 + 1e-13
+            total += 2 * sources.T @ lapack.dposv(gap, sources)[1]
+        return Point(couplings, log_partition, averages, total, self.nodes, phi[:, 0])
 
 
 class KernelChain(GridChain):
     """The ensemble as a Markov chain, on a finer grid over just the range that it visits."""
 
-    def __init__(self, couplings: Floats, nodes: Floats, eigenvector: Floats) -> None:
-        self._couplings, self._nodes, self._phi = couplings, nodes, eigenvector / eigenvector.max()
-        visited, margin = nodes[self._phi > 1e-7], nodes[1] - nodes[0]
-        points = np.linspace(visited[0] - margin, visited[-1] + margin, 2 * CELLS + 1)
-        self.grid = Grid(points[1::2].copy(), points[::2].copy())
+    def __init__(self, point: Point) -> None:
+        self._couplings, self._nodes = point.couplings, point.nodes
+        self._phi = point.eigenvector / point.eigenvector.max()
+
+    @cached_property
+    def grid(self) -> Grid:
+        visited, margin = self._nodes[self._phi > 1e-7], self._nodes[1] - self._nodes[0]
+        cells = max(CELLS, 3 * len(visited) // 2)
+        return Grid.halving(np.linspace(visited[0] - margin, visited[-1] + margin, 2 * cells + 1))
 
     @cached_property
     def _log_phi(self) -> Floats:
@@ -104,11 +111,12 @@ class KernelChain(GridChain):
         reliable = self._phi > 1e-13
         terms = np.log(self._phi[reliable]) - energy(self._couplings, self.grid.nodes, self._nodes[reliable])
         peak: Floats = terms.max(axis=1)
-        return peak + np.log(np.exp(np.maximum(terms - peak[:, None], -100)).sum(axis=1))
+        total: Floats = np.exp(np.maximum(terms - peak[:, None], -100)).sum(axis=1)
+        return peak + np.log(total)
 
     @property
     def stationary(self) -> Floats:
-        return _chances(2 * self._log_phi[None, :])[0]
+        return _chances(2 * self._log_phi[None, :]).ravel()
 
     def after(self, values: Floats) -> Floats:
         values = np.clip(values, -1e3, 1e3)  # Further out, z⁴ would swamp the terms that hold z′.
