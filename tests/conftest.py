@@ -1,9 +1,11 @@
 import os
+import uuid
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.needs import SHARED, need
+from tests.servers import Server
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -22,3 +24,22 @@ def shared():
 def _no_settings_from_the_shell():
     for name in [name for name in os.environ if name.startswith("MAXCAST_")]:
         del os.environ[name]
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """One real server for all tests that only need their own series on it."""
+    with Server(tmp_path_factory.mktemp("server")) as running:
+        yield running
+        assert "Traceback" not in running.log.read_text()
+
+
+@pytest.fixture
+def http(server):
+    return server.http
+
+
+@pytest.fixture
+def series():
+    """The path of a series that no other test uses."""
+    return f"/series/{uuid.uuid4().hex}"

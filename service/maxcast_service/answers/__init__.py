@@ -1,0 +1,1 @@
+"""What the server and the command line say about a series, as plain data."""

@@ -1,0 +1,124 @@
+"""Forecasts as Prometheus metrics, which keep the labels of the series that they are about."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from maxcast_service.answers.forecast import Outlook, band_levels
+from maxcast_service.errors import BadInput
+from maxcast_service.parse.collectors.remote_write import OWN_FORECASTS
+from maxcast_service.parse.labels import name_and_labels
+from maxcast_service.points import SECOND, is_timed
+from maxcast_service.series.series import Series
+
+FAMILIES = {
+    "value": "The newest value; for a counter, its rate per second.",
+    "timestamp_seconds": "The time of the newest point.",
+    "band_lower": "The bottom of the band that was forecast for the newest value.",
+    "band_upper": "The top of the band that was forecast for the newest value.",
+    "surprise": "The two-sided tail probability of the newest value.",
+    "mean": "The expected value at the horizon.",
+    "lower": "The bottom of the band at the horizon.",
+    "upper": "The top of the band at the horizon.",
+    "chance_above": "The chance of going above the threshold by the horizon.",
+    "chance_below": "The chance of going below the threshold by the horizon.",
+}
+_OWN_LABELS = {"series", "metric", "horizon", "threshold"}
+Sample = tuple[str, str, float]  # family, further labels, value
+
+
+class Scrape(NamedTuple):
+    horizons: tuple[str, ...]
+    level: float
+    above: float | None
+    below: float | None
+
+    def steps(self, outlook: Outlook) -> dict[str, int]:
+        """A duration may be beyond one series' reach, and must not fail the others."""
+        steps = {}
+        for horizon in self.horizons:
+            with suppress(BadInput):
+                steps[horizon] = outlook.steps_in(horizon)
+        return steps
+
+    def is_quick(self, outlook: Outlook) -> bool:
+        has_threshold = self.above is not None or self.below is not None
+        return (
+            not has_threshold
+            and outlook.model != "quartic"
+            and max(self.steps(outlook).values(), default=0) <= 100
+        )
+
+
+class Reading(NamedTuple):
+    """What a scrape needs of a series, safe to work on in another thread."""
+
+    outlook: Outlook
+    present: list[Sample]
+
+    @classmethod
+    def of(cls, series: Series, level: float) -> "Reading":
+        fold, model = series.fold, series.settings.model
+        present = [("value", "", fold.open_value)]
+        if is_timed(fold.newest):
+            present.append(("timestamp_seconds", "", fold.newest / SECOND))
+        if (surprise := fold.surprise(model)) is not None:
+            lower, upper = fold.forecaster.forecast(1, band_levels(level), model=model).quantiles[0].tolist()
+            present += [("band_lower", "", lower), ("band_upper", "", upper), ("surprise", "", surprise)]
+        return cls(Outlook.of(series.id, fold, model, keep=False), present)
+
+
+def lines(reading: Reading, scrape: Scrape) -> bytes:
+    """One series' samples: a block of lines for each of FAMILIES, parted by NUL."""
+    labels, blocks = _labels(reading.outlook.id), dict.fromkeys(FAMILIES, "")
+    for family, more, value in (*reading.present, *_future(reading.outlook, scrape)):
+        if math.isfinite(value):
+            blocks[family] += f"{OWN_FORECASTS}{family}{{{labels}{more}}} {value!r}\n"
+    return "\0".join(blocks.values()).encode()
+
+
+def page(series: list[bytes]) -> bytes:
+    """The format wants each family's lines together."""
+    blocks = [blocks.split(b"\0") for blocks in series]
+    parts = []
+    for i, (family, meaning) in enumerate(FAMILIES.items()):
+        parts.append(
+            f"# HELP {OWN_FORECASTS}{family} {meaning}\n# TYPE {OWN_FORECASTS}{family} gauge\n".encode()
+        )
+        parts += [block[i] for block in blocks]
+    return b"".join(parts)
+
+
+def _future(outlook: Outlook, scrape: Scrape) -> Iterator[Sample]:
+    steps = scrape.steps(outlook)
+    if not steps:
+        return
+    forecaster, furthest = outlook.forecaster, max(steps.values())
+    ahead = forecaster.forecast(furthest, band_levels(scrape.level), model=outlook.model)
+    for horizon, step in steps.items():
+        figures = (float(ahead.mean[step - 1]), *ahead.quantiles[step - 1].tolist())
+        for family, figure in zip(("mean", "lower", "upper"), figures, strict=True):
+            yield family, f',horizon="{_escaped(horizon)}"', figure
+    for side, threshold in (("above", scrape.above), ("below", scrape.below)):
+        if threshold is not None:
+            by = forecaster.probability(furthest, model=outlook.model, **{side: threshold}).by
+            for horizon, step in steps.items():
+                more = f',horizon="{_escaped(horizon)}",threshold="{threshold:.15g}"'
+                yield f"chance_{side}", more, float(by[step - 1])
+
+
+def _labels(series_id: str) -> str:
+    name, source = name_and_labels(series_id)
+    labels = {"series": series_id, "metric": name}
+    for label, value in source.items():
+        label = re.sub("[^a-zA-Z0-9_]", "_", label)
+        while label in _OWN_LABELS or label in labels or not re.match("[a-zA-Z]|_[^_]", label):
+            label = "exported_" + label
+        labels[label] = value
+    return ",".join(f'{label}="{_escaped(value)}"' for label, value in labels.items())
+
+
+def _escaped(text: str) -> str:
+    return text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n").replace("\0", "\ufffd")

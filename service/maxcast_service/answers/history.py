@@ -1,0 +1,87 @@
+"""The past of a series: its observations, and what was forecast for each step before it came."""
+
+import math
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+
+from maxcast_service import jobs
+from maxcast_service.answers.forecast import Document, band_levels
+from maxcast_service.points import EARLIEST, NO_POINTS, Points, format_times
+from maxcast_service.series.past import Past
+from maxcast_service.timeline.fold import Fold
+from maxcast_service.timeline.recorder import Recorder
+from maxcast_service.timeline.settings import Model
+
+SCORED_POINTS = 10_000
+
+
+async def points_between(past: Past, after: int, upto: int, limit: int) -> Points:
+    parts, size = [NO_POINTS], 0
+    async for points in past.points(after, upto, batch=limit):
+        parts.append(points.part(slice(limit - size)))
+        if (size := size + parts[-1].size) >= limit:
+            break
+    return Points(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def observations(points: Points) -> list[Document]:
+    untimed = int(np.searchsorted(points.times, EARLIEST))
+    timestamps = [None] * untimed + format_times(points.times[untimed:])
+    # JSON has no NaN: a missing value is written as null.
+    return [
+        {"timestamp": time, "value": value}
+        for time, value in zip(timestamps, points.values.tolist(), strict=True)
+    ]
+
+
+async def history(past: Past, total: int, wanted: int, model: Model, level: float) -> list[Document]:
+    """The steps of the last `wanted` of the series' `total` points."""
+    levels, start = band_levels(level), total - wanted
+    fold = await past.fold_from(lambda checkpoint: checkpoint.points <= start)
+    rows: list[Document] = []
+    async for points in past.points(fold.newest):
+        unseen = max(0, start - fold.points)
+        await jobs.compute(partial(fold.learn, points.part(slice(unseen))))
+        await jobs.compute(partial(_trace, fold, points.part(slice(unseen, None)), model, levels, rows))
+    return rows
+
+
+def _trace(
+    fold: Fold, points: Points, model: Model, levels: tuple[float, float], rows: list[Document]
+) -> None:
+    timestamps = [row["timestamp"] for row in observations(points)]
+    for i, timestamp in enumerate(timestamps):
+        beat = fold.beats
+        fold.learn(points.part(slice(i, i + 1)))
+        if rows and timestamp and fold.beats == beat:
+            timestamp = rows.pop()["timestamp"]
+        value, surprise = fold.open_value, fold.surprise(model)
+        lower = upper = None
+        if surprise is not None:
+            lower, upper = fold.forecaster.forecast(1, levels, model=model).quantiles[0].tolist()
+        value_or_null = None if math.isnan(value) else value
+        rows.append(
+            {
+                "timestamp": timestamp,
+                "value": value_or_null,
+                "lower": lower,
+                "upper": upper,
+                "surprise": surprise,
+            }
+        )
+
+
+async def score(past: Past, total: int, horizons: tuple[int, ...], level: float) -> list[Document]:
+    """The model is a fold over the log, so replaying the log gives the forecasts that it made then."""
+    from maxcast._backtest import backtest
+
+    fold = await past.fold_from(lambda checkpoint: checkpoint.points <= total - SCORED_POINTS)
+    recorder = Recorder()
+    async for points in past.points(fold.newest):
+        await jobs.compute(partial(fold.learn, points, recorder))
+    replay = partial(
+        backtest, recorder.steps(fold), new_forecaster=fold.forecaster.copy, horizons=horizons, level=level
+    )
+    return [asdict(row) for row in await jobs.compute(replay)]

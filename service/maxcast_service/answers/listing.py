@@ -1,0 +1,97 @@
+"""Lists of series, in order of id or of surprise."""
+
+import time
+from collections import OrderedDict
+from contextlib import aclosing
+from typing import NamedTuple
+
+import orjson
+
+from maxcast_service import jobs, limits
+from maxcast_service.answers.forecast import Document
+from maxcast_service.answers.summary import glance
+from maxcast_service.series.catalog import Catalog
+from maxcast_service.store.base import Head
+
+_REFRESH_SECONDS = 0.4
+_SCANNED = 200_000  # ids for one page of a search
+
+
+class _Row(NamedTuple):
+    head: Head
+    made: float
+    surprise: float
+    json: bytes
+
+
+class Listing:
+    """Remembers each series' row, which is far smaller than its model, until its log moves on."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        self._rows: OrderedDict[str, _Row] = OrderedDict()
+
+    async def by_id(self, prefix: str, search: str, after: str, limit: int) -> Document:
+        found, following = await self._matches(prefix, search, after, limit)
+        rows = [await self._fresh_row(series_id, head) for series_id, head in found]
+        return {"series": [orjson.Fragment(row.json) for row in rows if row], "next": following, "pending": 0}
+
+    async def by_surprise(self, prefix: str, search: str, limit: int) -> Document:
+        """Ranks by what is known, after bringing as many rows up to date as a moment allows."""
+        found, _ = await self._matches(prefix, search, "", limits.RANKED_SERIES)
+        rows = self._rows
+        stale = [
+            (series_id, head)
+            for series_id, head in found
+            if series_id not in rows or rows[series_id].head != head
+        ]
+        stale.sort(key=lambda item: rows[item[0]].made if item[0] in rows else 0, reverse=True)
+        deadline, turns = time.monotonic() + _REFRESH_SECONDS, jobs.Turns()
+        while stale and time.monotonic() < deadline:
+            await self._fresh_row(*stale.pop())
+            await turns.share()
+        ranked = sorted(
+            (rows[series_id] for series_id, _ in found if series_id in rows), key=lambda row: row.surprise
+        )
+        return {
+            "series": [orjson.Fragment(row.json) for row in ranked[:limit]],
+            "next": None,
+            "pending": len(stale),
+        }
+
+    async def _matches(
+        self, prefix: str, search: str, after: str, limit: int
+    ) -> tuple[list[tuple[str, Head]], str | None]:
+        """Up to `limit` series whose id holds every word of `search`, and the id to go on after."""
+        words, scanned = search.lower().split(), 0
+        found: list[tuple[str, Head]] = []
+        async with aclosing(
+            self._catalog.scan(prefix, after, page=2000 if words else min(limit + 1, 2000))
+        ) as heads:
+            async for series_id, head in heads:
+                if not words or all(word in series_id.lower() for word in words):
+                    if len(found) == limit:
+                        return found, found[-1][0]
+                    found.append((series_id, head))
+                if (scanned := scanned + 1) == _SCANNED:
+                    return found, series_id
+        return found, None
+
+    async def _fresh_row(self, series_id: str, head: Head) -> _Row | None:
+        row = self._rows.get(series_id)
+        if row is None or row.head != head:
+            if (series := await self._catalog.find(series_id, head)) is None:
+                return None
+            seen = glance(series)
+            surprise = 2.0 if seen["surprise"] is None else seen["surprise"]
+            row = self._rows[series_id] = _Row(
+                series.index.head, time.monotonic(), surprise, compact_json(seen)
+            )
+            if len(self._rows) > limits.RANKED_SERIES:
+                self._rows.popitem(last=False)
+        return row
+
+
+def compact_json(document: Document) -> bytes:
+    """For keeping: orjson's own result holds on to a buffer several times its length."""
+    return bytes(memoryview(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)))

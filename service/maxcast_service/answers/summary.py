@@ -1,0 +1,64 @@
+"""A series as it stands: at a glance, in full, and through the paper's ensemble."""
+
+import math
+from typing import Literal
+
+from maxcast import Ensemble, MaxcastError
+from maxcast_service.answers.forecast import Document, Outlook
+from maxcast_service.points import format_time
+from maxcast_service.series.series import Series
+
+
+def finite(number: float) -> float | None:
+    return number if math.isfinite(number) else None
+
+
+def glance(series: Series) -> Document:
+    fold = series.fold
+    return {
+        "id": series.id,
+        "count": fold.count,
+        "step": str(fold.grid.step) if fold.grid else None,
+        "last_timestamp": format_time(fold.newest),
+        "last_value": finite(fold.open_value),
+        "surprise": fold.surprise(series.settings.model),
+        "recent": fold.recent_values(),
+    }
+
+
+def summary(series: Series) -> Document:
+    fold, model = series.fold, series.settings.model
+    forecaster = fold.latest()
+    return glance(series) | {
+        "model": model,
+        "status": str(forecaster.forecast(model=model).status) if fold.has_values else "empty",
+        "counter": bool(fold.settings.counter),
+        "seasons": forecaster.seasons,
+        "weights": forecaster.weights,
+        "settings": series.settings.model_dump(),
+    }
+
+
+def ensemble(outlook: Outlook, method: Literal["exact", "plefka"], lags: int) -> Document:
+    fit = outlook.forecaster.ensemble(outlook.model, method)
+    return outlook.heading() | {
+        "method": fit.method,
+        "status": str(fit.status),
+        "iterations": fit.iterations,
+        "lag": fit.lag,
+        "origin": fit.origin,
+        "scale": fit.scale,
+        "moments": fit.moments.tolist(),
+        "multipliers": fit.multipliers.tolist(),
+        "log_partition": fit.log_partition,
+        "entropy": fit.entropy,
+        "autocorrelations": _autocorrelations(fit, lags, power=1),
+        "squared_autocorrelations": _autocorrelations(fit, lags, power=2),
+    }
+
+
+def _autocorrelations(fit: Ensemble, lags: int, power: int) -> list[float] | None:
+    try:
+        return list(fit.autocorrelations(lags, power=power).tolist())
+    except MaxcastError:  # Plefka's multipliers may describe no ensemble.
+        return None

@@ -1,0 +1,87 @@
+"""The server's options. Each is a flag of `maxcast serve` and a variable MAXCAST_<NAME>."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from maxcast_service.errors import BadInput
+from maxcast_service.store import store_at
+from maxcast_service.store.base import Store
+from maxcast_service.timeline.settings import DEFAULTS
+
+
+class Config(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="MAXCAST_", env_ignore_empty=True, frozen=True)
+
+    host: str = "127.0.0.1"
+    port: int = Field(default=8000, ge=0, le=65535)
+    store: str = "maxcast-data"
+    workers: int = Field(default=1, ge=1, le=256)
+    demo: bool = False
+    token: SecretStr | None = None
+    token_file: Path | None = None
+    read_token: SecretStr | None = None
+    read_token_file: Path | None = None
+    cors_origins: str = ""
+    allowed_hosts: str = ""
+    max_series: int = Field(default=1_000_000, ge=1)
+    max_listeners: int = Field(default=1000, ge=0)
+    cache_mb: int = Field(default=512, ge=1)
+    retention: str | None = None
+    redis_replicas: int | None = Field(default=None, ge=0)
+    log_format: Literal["text", "json"] = "text"
+    access_log: bool = False
+
+    @classmethod
+    def from_flags(cls, **flags: Any) -> "Config":
+        """Flags that were given win over the environment."""
+        try:
+            return cls(**{name: value for name, value in flags.items() if value is not None})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            name = str(fault["loc"][0])
+            raise BadInput(f"--{name.replace('_', '-')} (MAXCAST_{name.upper()}): {fault['msg']}.") from None
+
+    def as_environment(self) -> dict[str, str]:
+        """The same options for worker processes."""
+        plain = {
+            name: value.get_secret_value() if isinstance(value, SecretStr) else value for name, value in self
+        }
+        return {f"MAXCAST_{name.upper()}": str(value) for name, value in plain.items() if value is not None}
+
+    def new_store(self) -> Store:
+        return store_at(self.store, max_series=self.max_series, replicas=self.redis_replicas)
+
+    def default_retention(self) -> str | int | None:
+        is_count = self.retention is not None and self.retention.isdecimal()
+        return DEFAULTS.changed(
+            {"retention": int(str(self.retention)) if is_count else self.retention}
+        ).retention
+
+    def tokens(self) -> tuple[str | None, str | None]:
+        """The token that may write, and the one that may only read."""
+        return _secret(self.token, self.token_file), _secret(self.read_token, self.read_token_file)
+
+
+def _secret(given: SecretStr | None, file: Path | None) -> str | None:
+    if given is not None and file is not None:
+        raise BadInput(f"A token is given both directly and in {file}; keep one.")
+    if file is None and given is None:
+        return None
+    try:
+        token = (
+            given.get_secret_value() if given is not None else Path(str(file)).read_text("utf-8-sig")
+        ).strip()
+    except (OSError, UnicodeError) as error:
+        raise BadInput(f"Cannot read the token file {file} ({type(error).__name__}).") from None
+    if not token:
+        raise BadInput(
+            f"The token{f' in {file}' if file else ''} is empty, which would leave the server open."
+        )
+    return token
+
+
+def listed(text: str) -> list[str]:
+    return [item.strip().rstrip("/").lower() for item in text.split(",") if item.strip()]

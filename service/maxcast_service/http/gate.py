@@ -1,0 +1,68 @@
+"""What every request goes through: access, errors, metrics and the access log."""
+
+import logging
+import time
+from functools import cache
+
+from prometheus_client import Counter, Histogram
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from maxcast_service import telemetry
+from maxcast_service.http.access import Access
+from maxcast_service.http.replies import EXPECTED, problem
+
+log = logging.getLogger("maxcast")
+_METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS")
+_NO_SNIFFING = (b"x-content-type-options", b"nosniff")
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, access: Access, *, logs_requests: bool) -> None:
+        self._app = app
+        self._access = access
+        self._logs_requests = logs_requests
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        started, status = time.perf_counter(), 0
+        if scope["path"].startswith("/series/"):
+            # Routes see ids still escaped, so that `a%2Fforecast` is a series and not the forecast of `a`.
+            scope["path"] = scope["raw_path"].decode(errors="replace")
+        headers = scope["maxcast.headers"] = dict(scope["headers"])
+
+        async def send_and_count(message: Message) -> None:
+            nonlocal status
+            if not status:
+                status = message["status"]
+                message["headers"] = [*message["headers"], _NO_SNIFFING]
+                self._record(scope, status, time.perf_counter() - started)
+            await send(message)
+
+        try:
+            self._access.check(scope, headers)
+            await self._app(scope, receive, send_and_count)
+        except ClientDisconnect:
+            pass
+        except Exception as error:
+            if not isinstance(error, EXPECTED):
+                log.exception("%s %r failed.", scope["method"], scope["path"])
+            if not status:
+                await problem(error, scope["path"])(scope, receive, send_and_count)
+
+    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+        route = scope.get("maxcast.route") or getattr(scope.get("route"), "path_format", "other")
+        method = scope["method"] if scope["method"] in _METHODS else "other"
+        requests, latency = _meters(method, route, status)
+        requests.inc()
+        latency.observe(seconds)
+        if self._logs_requests:  # Never the query or the headers: they may hold a token.
+            fields = {"method": method, "path": scope["path"], "status": status, "seconds": round(seconds, 6)}
+            log.info("%s %r %d", method, scope["path"], status, extra={"fields": fields})
+
+
+@cache
+def _meters(method: str, route: str, status: int) -> tuple[Counter, Histogram]:
+    return telemetry.REQUESTS.labels(method, route, status), telemetry.REQUEST_SECONDS.labels(route)

@@ -1,0 +1,33 @@
+"""Answers that are kept until their series changes, and their ETags."""
+
+from collections.abc import Awaitable, Callable, Hashable
+from zlib import crc32
+
+from maxcast_service import telemetry
+from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.checkpoints import build
+from maxcast_service.series.series import Series
+
+_ANSWERS_PER_SERIES = 12
+
+
+def etag(series: Series, query: bytes) -> str:
+    """An answer depends on nothing but the log, the question and the code, so all workers agree on this."""
+    return f'"{series.index.head.mark:x}-{crc32(query):x}-{build()[:8]}"'
+
+
+def is_known(tag: str, if_none_match: bytes | None) -> bool:
+    return if_none_match is not None and (tag.encode() in if_none_match or if_none_match == b"*")
+
+
+async def kept(
+    catalog: Catalog, series: Series, question: Hashable, answer: Callable[[], Awaitable[bytes]]
+) -> bytes:
+    answers = series.answers  # A new point replaces this dict, so a late answer goes into the old one.
+    if (found := answers.get(question)) is None:
+        telemetry.FORECASTS.inc()
+        found = answers[question] = bytes(memoryview(await answer()))  # The copy sheds orjson's spare buffer.
+        if len(answers) > _ANSWERS_PER_SERIES:
+            del answers[next(iter(answers))]
+        catalog.cache.weigh(series)
+    return found

@@ -1,0 +1,62 @@
+"""Answers as bytes: JSON, CSV, and the one shape of errors (RFC 9457)."""
+
+from http import HTTPStatus
+from typing import Any
+
+import orjson
+from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from maxcast import MaxcastError
+from maxcast_service.errors import Refusal, quoted
+
+PROBLEM = "application/problem+json"
+CSV = "text/csv; charset=utf-8"
+JSON = "application/json"
+EXPECTED = (Refusal, MaxcastError, RequestValidationError, HTTPException)
+_COLLECTORS = ("/write", "/api/v2/write", "/query")
+
+
+def encoded(document: Any) -> bytes:
+    """orjson writes NaN and infinity as null."""
+    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def json_reply(document: Any, status: int = 200) -> Response:
+    return Response(encoded(document), status, media_type=JSON)
+
+
+def problem(error: Exception, path: str) -> Response:
+    status, detail, headers = _explained(error, path)
+    document = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    if path in _COLLECTORS:  # Influx clients show `message`, and Telegraf decides on a retry by `error`.
+        document |= {"error": detail, "message": detail}
+    if status == 503:
+        headers["Retry-After"] = "1"
+    if status == 401:
+        # A browser can only send a token for the API reference by asking for it as a password.
+        headers["WWW-Authenticate"] = 'Basic realm="maxcast"' if path == "/docs" else "Bearer"
+    document["detail"] = detail.encode(errors="backslashreplace").decode()
+    return Response(encoded(document), status, headers, PROBLEM)
+
+
+async def on_error(request: Request, error: Exception) -> Response:
+    return problem(error, request.scope["path"])
+
+
+def _explained(error: Exception, path: str) -> tuple[int, str, dict[str, str]]:
+    if isinstance(error, Refusal):
+        return error.status, str(error), {}
+    if isinstance(error, MaxcastError):
+        return 400, str(error), {}
+    if isinstance(error, RequestValidationError):
+        fault = error.errors()[0]
+        return 400, f"{fault['loc'][-1]} is {quoted(fault.get('input'))}: {fault['msg']}.", {}
+    if isinstance(error, HTTPException):
+        return (
+            error.status_code,
+            f"{error.detail}: {quoted(path, 200)}; see /docs.",
+            dict(error.headers or {}),
+        )
+    return 500, "This is a fault in maxcast; the server's log has the details.", {}

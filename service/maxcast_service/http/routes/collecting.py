@@ -1,0 +1,76 @@
+"""Prometheus remote write and Influx line protocol. The status tells the sender whether to retry."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from maxcast_service import jobs, limits, telemetry
+from maxcast_service.errors import BadInput, Unsupported
+from maxcast_service.http import schemas
+from maxcast_service.http.bodies import Body
+from maxcast_service.http.replies import json_reply
+from maxcast_service.http.service import Service, TheService
+from maxcast_service.parse.collectors.batch import Batch
+from maxcast_service.parse.collectors.line_protocol import read_lines
+from maxcast_service.parse.unpack import gunzip, is_gzip
+from maxcast_service.series.intake import LEEWAY, now
+from maxcast_service.store.base import TooManySeries
+
+router = APIRouter(tags=["Collectors"])
+_LINES = schemas.raw_body("text/plain", "cpu,host=web-1 usage=41.5")
+
+
+@router.post("/api/v1/write", status_code=204, openapi_extra=schemas.raw_body("application/x-protobuf"))
+async def remote_write(request: Request, service: TheService) -> Response:
+    """Prometheus remote write 1.0. A 400 counts the unusable samples; the rest are stored."""
+    if "write.v2" in request.headers.get("content-type", ""):
+        raise Unsupported("Remote write 2.0 is not read; set protobuf_message to prometheus.WriteRequest.")
+    async with Body(request.scope, request.receive, limits.COLLECTOR_BYTES) as data:
+        return await _store(
+            service, await jobs.compute(lambda: service.remote_write.read(data, now() + LEEWAY))
+        )
+
+
+@router.post("/write", status_code=204, openapi_extra=_LINES, name="influx_v1_write")
+@router.post("/api/v2/write", status_code=204, openapi_extra=_LINES, name="influx_v2_write")
+async def line_protocol(
+    request: Request,
+    service: TheService,
+    precision: Annotated[str, Query(description="ns, us, ms, s, m or h.")] = "ns",
+) -> Response:
+    """Influx line protocol. A 400 counts the unusable samples; the rest are stored."""
+
+    def read() -> Batch:
+        lines, arrival = gunzip(data, limits.COLLECTOR_BYTES) if is_gzip(data) else data, now()
+        return read_lines(lines, precision or "ns", arrival, arrival + LEEWAY)
+
+    async with Body(request.scope, request.receive, limits.COLLECTOR_BYTES) as data:
+        return await _store(service, await jobs.compute(read))
+
+
+async def _store(service: Service, batch: Batch) -> Response:
+    samples = batch.samples
+    if refused := await service.catalog.collect(samples):
+        lost = samples.points.size - samples.without(refused).points.size
+        batch.note(lost, str(TooManySeries(refused[0], service.config.max_series)).rstrip("."))
+    for metric, is_counter in batch.corrections.items():
+        await service.catalog.declare(metric, is_counter=is_counter)
+    if batch.unusable:
+        telemetry.POINTS_REFUSED.inc(batch.unusable)
+        # Telegraf looks for these first two words, and then does not send the batch again.
+        raise BadInput(
+            f"partial write: {batch.unusable} samples were left out, and the rest stored; "
+            f"{batch.first_fault}."
+        )
+    return Response(status_code=204)
+
+
+@router.api_route("/query", methods=["GET", "POST"], include_in_schema=False)
+async def create_database() -> Response:
+    """Telegraf asks for its database when it starts. There are none to create."""
+    return json_reply({"results": []})
+
+
+@router.api_route("/ping", methods=["GET", "HEAD"], include_in_schema=False)
+async def ping() -> Response:
+    return Response(status_code=204)

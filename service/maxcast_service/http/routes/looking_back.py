@@ -1,0 +1,148 @@
+"""What a series was told, and how its forecasts did."""
+
+import re
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Query, Response
+
+from maxcast_service import jobs, limits
+from maxcast_service.answers import history as answers
+from maxcast_service.answers.forecast import Outlook
+from maxcast_service.errors import BadInput, quoted
+from maxcast_service.http import polling, schemas
+from maxcast_service.http.queries import Level, ModelChoice
+from maxcast_service.http.replies import JSON, encoded, json_reply
+from maxcast_service.http.service import SeriesId, Service, TheService
+from maxcast_service.parse.parsed import Parsed
+from maxcast_service.parse.timestamps import parse_query_timestamp
+from maxcast_service.points import EARLIEST, NO_TIME, NOW, Points, is_timed
+from maxcast_service.series.intake import now
+from maxcast_service.series.past import Past
+from maxcast_service.series.retention import expired_upto
+
+router = APIRouter(tags=["Look back"])
+_BOUND = "A timestamp, included. In a series without timestamps, a point's place counting from 1."
+From = Annotated[str | None, Query(alias="from", description=_BOUND)]
+To = Annotated[str | None, Query(description=_BOUND)]
+
+
+async def _stretch(
+    service: Service, series_id: str, first: str | None, last: str | None
+) -> tuple[Past, int, int]:
+    """The series' past, and the stretch asked for as `after < time <= upto`."""
+    series = await service.catalog.get(series_id)
+    past, points, newest = series.past(), series.fold.points, series.fold.newest
+
+    async def time_of(text: str, name: str) -> int:
+        if not is_timed(newest) and points:
+            if not re.fullmatch("[0-9]{1,15}", text):
+                raise BadInput(
+                    f"{name} is {quoted(text)}, but the series has no timestamps; give a place from 1."
+                )
+            return await past.time_of(int(text))
+        time, is_local = parse_query_timestamp(text, name)
+        parsed = Parsed(Points(np.array([now() if time == NOW else time]), np.zeros(1)), np.array([is_local]))
+        return int(parsed.in_zone(past.settings.timezone).times[0])
+
+    after = await time_of(first, "from") - 1 if first else NO_TIME
+    upto = await time_of(last, "to") if last else NOW
+    if after >= upto:
+        raise BadInput(f"from ({quoted(first)}) is later than to ({quoted(last)}); swap them.")
+    return past, max(after, NO_TIME), min(upto, newest)
+
+
+@router.get("/series/{id:path}/observations", response_model=schemas.Observations)
+async def observations(
+    service: TheService,
+    series_id: SeriesId,
+    first: From = None,
+    to: To = None,
+    limit: Annotated[int, Query(ge=1, le=limits.PAGE_OBSERVATIONS)] = 10_000,
+    after: Annotated[int, Query(ge=NO_TIME, le=NOW, description="The `next` of the page before.")] = NO_TIME,
+) -> Response:
+    """The points that the series holds, oldest first, in pages."""
+    series = await service.catalog.get(series_id)
+    retention = series.settings.retention or service.housekeeper.default_retention
+    expired = await expired_upto(series.past(), retention, series.fold.points, series.fold.newest)
+    past, start, upto = await _stretch(service, series_id, first, to)
+    points = await answers.points_between(past, max(start, after, expired), upto, limit + 1)
+    following = str(points.times[limit - 1]) if points.size > limit else None
+
+    def render() -> bytes:
+        return encoded(
+            {
+                "id": series_id,
+                "observations": answers.observations(points.part(slice(limit))),
+                "next": following,
+            }
+        )
+
+    return Response(await jobs.compute(render, is_quick=points.size < 200), media_type=JSON)
+
+
+@router.delete("/series/{id:path}/observations", response_model=schemas.Deleted)
+async def delete_observations(
+    service: TheService, series_id: SeriesId, first: From = None, to: To = None
+) -> Response:
+    """Remove a bad stretch. The series then forecasts as if it had never been told of it."""
+    if not first and not to:
+        raise BadInput("Give from, to or both. To remove everything, delete the series.")
+    past, after, upto = await _stretch(service, series_id, first, to)
+    if first and after >= EARLIEST - 1 and max(after, upto) < past.index.floor:
+        raise BadInput("That stretch is past the series' retention, and can no longer be unlearned.")
+    deleted = sum([points.size async for points in past.points(after, upto)])
+    catalog = service.catalog
+    series = await (catalog.forget(series_id, after + 1, upto) if deleted else catalog.get(series_id))
+    return json_reply({"id": series_id, "deleted": deleted, "count": series.fold.count})
+
+
+@router.get("/series/{id:path}/history", response_model=schemas.History)
+async def history(
+    service: TheService,
+    series_id: SeriesId,
+    limit: Annotated[
+        int, Query(ge=1, le=limits.HISTORY_POINTS, description="How many of the newest points.")
+    ] = 500,
+    level: Level = 0.8,
+    model: ModelChoice = None,
+) -> Response:
+    """The newest steps, each with the band that was forecast for it one step before, and its surprise."""
+    series = await service.catalog.get(series_id)
+    chosen, past, total = model or series.settings.model, series.past(), series.fold.points
+
+    async def render() -> bytes:
+        rows = await answers.history(past, total, limit, chosen, level)
+        return encoded({"id": series_id, "model": chosen, "level": level, "history": rows})
+
+    return Response(
+        await polling.kept(service.catalog, series, ("history", chosen, limit, level), render),
+        media_type=JSON,
+    )
+
+
+@router.get("/series/{id:path}/score", response_model=schemas.Score)
+async def score(
+    service: TheService,
+    series_id: SeriesId,
+    horizon: Annotated[str, Query(description="Up to 8 horizons, parted by commas.")] = "1,12",
+    level: Level = 0.8,
+    model: ModelChoice = None,
+) -> Response:
+    """How past forecasts did: each model's coverage and loss, beside the naive forecasts."""
+    series = await service.catalog.get(series_id)
+    outlook = Outlook.of(series_id, series.fold, model or series.settings.model)
+    horizons = tuple(dict.fromkeys(outlook.steps_in(text) for text in horizon.split(",")))
+    if len(horizons) > limits.HORIZONS:
+        raise BadInput(f"horizon lists {len(horizons)} horizons; ask for at most {limits.HORIZONS}.")
+    past, total = series.past(), series.fold.points
+
+    async def render() -> bytes:
+        rows = await answers.score(past, total, horizons, level)
+        nearest = {row["model"]: row for row in rows if row["horizon"] == horizons[0]}
+        own, naive = nearest.get(outlook.model, {}), nearest.get("naive", {})
+        headline = {"coverage": own.get("coverage"), "loss": own.get("loss"), "naive_loss": naive.get("loss")}
+        return encoded({"id": series_id, "model": outlook.model, "level": level, **headline, "scores": rows})
+
+    question = ("score", outlook.model, horizons, level)
+    return Response(await polling.kept(service.catalog, series, question, render), media_type=JSON)

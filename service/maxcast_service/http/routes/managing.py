@@ -1,0 +1,82 @@
+"""Listing, describing, configuring and removing series."""
+
+from typing import Annotated, Literal
+
+import orjson
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+
+from maxcast_service import limits
+from maxcast_service.answers.summary import summary
+from maxcast_service.errors import BadInput
+from maxcast_service.http import schemas
+from maxcast_service.http.bodies import Body
+from maxcast_service.http.queries import After, Prefix
+from maxcast_service.http.replies import json_reply
+from maxcast_service.http.service import SeriesId, TheService
+from maxcast_service.timeline.settings import Settings
+
+router = APIRouter(tags=["Manage"])
+_METHODS = {"observe": "POST", "observations": "DELETE, GET"} | dict.fromkeys(
+    ("forecast", "scenarios", "probability", "ensemble", "stream", "history", "score"), "GET"
+)
+
+
+async def _own_id(request: Request, series_id: SeriesId) -> str:
+    """`PUT /series/cpu/observe` is the wrong method, far more likely than a series named `cpu/observe`."""
+    start, _, last = request.path_params["id"].rpartition("/")
+    if start and last in _METHODS:
+        advice = f"Use {_METHODS[last]}, or if the id itself ends in /{last}, write that slash as %2F"
+        raise HTTPException(405, advice, {"Allow": _METHODS[last]})
+    return series_id
+
+
+OwnId = Annotated[str, Depends(_own_id)]
+
+
+@router.get("/series", response_model=schemas.SeriesList)
+async def list_series(
+    service: TheService,
+    prefix: Prefix = "",
+    search: Annotated[
+        str, Query(max_length=limits.ID_BYTES, description="Words that the id must hold.")
+    ] = "",
+    sort: Annotated[
+        Literal["id", "surprise"], Query(description="`surprise` gives one page, most surprising first.")
+    ] = "id",
+    after: After = "",
+    limit: Annotated[int, Query(ge=1, le=limits.PAGE_SERIES)] = 100,
+) -> Response:
+    """Series at a glance, in pages."""
+    if sort == "surprise":
+        return json_reply(await service.listing.by_surprise(prefix, search, limit))
+    return json_reply(await service.listing.by_id(prefix, search, after, limit))
+
+
+@router.get("/series/{id:path}", response_model=schemas.Summary)
+async def describe(service: TheService, series_id: OwnId) -> Response:
+    """The series' count, step, seasons, experts and settings."""
+    return json_reply(summary(await service.catalog.get(series_id)))
+
+
+@router.put(
+    "/series/{id:path}",
+    response_model=schemas.Summary,
+    openapi_extra=schemas.body(Settings.model_json_schema(), {"A percentage": {"lower": 0, "upper": 100}}),
+)
+async def configure(request: Request, service: TheService, series_id: OwnId) -> Response:
+    """Change the settings that the body names, creating the series if it is new."""
+    async with Body(request.scope, request.receive, limits.SETTINGS_BYTES) as data:
+        try:
+            changes = orjson.loads(data.removeprefix(b"\xef\xbb\xbf"))
+        except orjson.JSONDecodeError as error:
+            raise BadInput(f"The settings are not valid JSON ({error}).") from None
+    if not isinstance(changes, dict):
+        raise BadInput('The settings must be a JSON object, such as {"lower": 0}.')
+    return json_reply(summary(await service.catalog.configure(series_id, changes)))
+
+
+@router.delete("/series/{id:path}", status_code=204)
+async def delete(service: TheService, series_id: OwnId) -> Response:
+    """Remove the series, its points and its settings."""
+    await service.catalog.delete(series_id)
+    return Response(status_code=204)

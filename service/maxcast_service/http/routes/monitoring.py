@@ -1,0 +1,82 @@
+"""Probes and metrics."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import PlainTextResponse
+
+from maxcast_service import jobs, limits, telemetry
+from maxcast_service.answers import exposition
+from maxcast_service.answers.exposition import Reading, Scrape
+from maxcast_service.answers.forecast import check_question
+from maxcast_service.errors import BadInput, TooLarge, Unavailable
+from maxcast_service.http import polling, schemas
+from maxcast_service.http.queries import Level, Prefix, Threshold
+from maxcast_service.http.replies import json_reply
+from maxcast_service.http.service import TheService
+from maxcast_service.series.series import Series
+
+router = APIRouter(tags=["Monitor"])
+_EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
+
+
+@router.get("/healthz", response_model=schemas.Health)
+async def healthz() -> Response:
+    """The process is alive."""
+    return json_reply({"status": "ok"})
+
+
+@router.get("/readyz", response_model=schemas.Health)
+async def readyz(service: TheService) -> Response:
+    """The kernels are warm, and the store takes writes."""
+    if service.is_draining:
+        raise Unavailable("This worker is shutting down.")
+    await service.catalog.store.check()
+    return json_reply({"status": "ready"})
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def metrics(service: TheService) -> Response:
+    """The server's own metrics, summed over its workers."""
+    service.housekeeper.publish_gauges()
+    with suppress(Unavailable):  # Metrics matter most while the store is down.
+        telemetry.SERIES.set(await service.catalog.store.count())
+    return Response(telemetry.exposition(), media_type=_EXPOSITION)
+
+
+@router.get("/metrics/forecasts", response_class=PlainTextResponse)
+async def forecasts_as_metrics(
+    service: TheService,
+    prefix: Prefix = "",
+    horizon: Annotated[
+        list[str], Query(description="Steps or durations; repeat it, or part them by commas.")
+    ] = ["1"],  # noqa: B006
+    level: Level = 0.99,
+    above: Threshold = None,
+    below: Threshold = None,
+) -> Response:
+    """Each series' band, surprise and forecasts, under the labels that it came with."""
+    horizons = tuple(dict.fromkeys(text.strip() for given in horizon for text in given.split(",")))
+    if len(horizons) > limits.HORIZONS:
+        raise BadInput(f"horizon lists {len(horizons)} horizons; ask for at most {limits.HORIZONS}.")
+    for text in horizons:
+        check_question(text, level)
+    scrape, catalog = Scrape(horizons, level, above, below), service.catalog
+
+    async def render(series: Series) -> bytes:
+        reading = Reading.of(series, level)
+        return await jobs.compute(
+            lambda: exposition.lines(reading, scrape), is_quick=scrape.is_quick(reading.outlook)
+        )
+
+    heads = await catalog.store.heads(prefix, "", limits.RANKED_SERIES + 1)
+    if len(heads) > limits.RANKED_SERIES:
+        raise TooLarge(f"More than {limits.RANKED_SERIES} series match; scrape them in parts, by prefix.")
+    found, turns = [], jobs.Turns()
+    for series_id, head in heads:
+        if (series := await catalog.find(series_id, head)) and series.fold.has_values:
+            found.append(await polling.kept(catalog, series, scrape, partial(render, series)))
+        await turns.share()
+    return Response(await jobs.compute(lambda: exposition.page(found)), media_type=_EXPOSITION)

@@ -1,0 +1,98 @@
+"""Server-sent events."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import suppress
+
+from fastapi import APIRouter, Response
+from fastapi.responses import StreamingResponse
+from starlette.types import Message, Receive, Scope, Send
+
+from maxcast_service import telemetry
+from maxcast_service.answers.forecast import check_question
+from maxcast_service.errors import NotFound, Refusal, Unavailable
+from maxcast_service.http.queries import QUANTILES, Horizon, Level, ModelChoice, Quantiles
+from maxcast_service.http.routes.forecasting import forecast_json
+from maxcast_service.http.service import SeriesId, Service, TheService
+from maxcast_service.series.series import Series
+
+router = APIRouter(tags=["Forecast"])
+_LOOK_SECONDS = 0.5  # for points that another worker took
+_KEEP_ALIVE_SECONDS = 15
+_STALLED_SECONDS = 60
+Render = Callable[[Series], Awaitable[bytes]]
+
+
+class EventStream(StreamingResponse):
+    media_type = "text/event-stream"
+
+    def __init__(self, service: Service, series_id: str, render: Render) -> None:
+        self._service, self._series_id, self._changed = service, series_id, asyncio.Event()
+        super().__init__(
+            self._events(render), headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+        )
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_or_give_up(message: Message) -> None:
+            async with asyncio.timeout(_STALLED_SECONDS):
+                await send(message)
+
+        service, watchers = self._service, self._service.catalog.watchers
+        if service.listeners >= service.config.max_listeners:
+            raise Unavailable(
+                f"There are already {service.listeners} listeners; poll instead, or raise --max-listeners."
+            )
+        service.listeners += 1
+        watchers.setdefault(self._series_id, set()).add(self._changed)
+        try:
+            with telemetry.LISTENERS.track_inprogress(), suppress(TimeoutError):
+                await super().__call__(scope, receive, send_or_give_up)
+        finally:
+            service.listeners -= 1
+            watchers[self._series_id].discard(self._changed)
+            if not watchers[self._series_id]:
+                del watchers[self._series_id]
+
+    async def _events(self, render: Render) -> AsyncIterator[bytes]:
+        """Nothing is queued: a listener that falls behind skips to the newest forecast."""
+        yield b"retry: 2000\n\n"
+        sent, spoke = None, time.monotonic()
+        while not self._service.is_draining:
+            self._changed.clear()
+            event = b": still here\n\n" if time.monotonic() - spoke > _KEEP_ALIVE_SECONDS else b""
+            with suppress(Refusal):  # No value yet, or the store is down: both may pass.
+                series = await self._service.catalog.find(self._series_id)
+                if series and (head := series.index.head) != sent:
+                    event, sent = b"id: %d\ndata: %b\n\n" % (head.number, await render(series)), head
+            if event:
+                yield event
+                spoke = time.monotonic()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LOOK_SECONDS):
+                    await self._changed.wait()
+
+
+@router.get(
+    "/series/{id:path}/stream",
+    response_class=Response,
+    responses={200: {"content": {"text/event-stream": {"schema": {"type": "string"}}}}},
+)
+async def stream(
+    service: TheService,
+    series_id: SeriesId,
+    horizon: Horizon = "1",
+    level: Level = 0.8,
+    quantiles: Quantiles = QUANTILES,
+    model: ModelChoice = None,
+) -> Response:
+    """Server-sent events: the forecast now, and again after each change."""
+
+    async def render(series: Series) -> bytes:
+        return await forecast_json(service, series, model, horizon, level, quantiles)
+
+    check_question(horizon, level, quantiles)
+    series = await service.catalog.get(series_id)
+    with suppress(NotFound):
+        await render(series)  # So that a question which it cannot answer is refused now.
+    return EventStream(service, series_id, render)

@@ -1,0 +1,224 @@
+"""The shapes of requests and answers, for the API reference. Tests hold the real answers to them."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from maxcast_service.http.replies import PROBLEM
+from maxcast_service.timeline.settings import Model, Settings
+
+Status = Literal["ready", "warming_up"]
+
+
+class Problem(BaseModel):
+    """RFC 9457 problem details."""
+
+    type: str
+    title: str
+    status: int
+    detail: str = Field(examples=['values[2] is "abc"; send a finite number, or null for a missing value.'])
+
+
+class Observed(BaseModel):
+    id: str = Field(examples=["cpu"])
+    accepted: int = Field(description="Points taken from this request.", examples=[1])
+    count: int = Field(description="Values that the series has learned from.", examples=[4032])
+    surprise: float | None = Field(
+        description="Two-sided tail probability of the newest value. Small is surprising.", examples=[0.41]
+    )
+
+
+class ObservedMany(BaseModel):
+    accepted: int
+    series: list[Observed]
+
+
+class Heading(BaseModel):
+    id: str = Field(examples=["cpu"])
+    model: Model
+    count: int = Field(examples=[4032])
+    step: str | None = Field(description="ISO 8601; `P1B` is a business day.", examples=["PT5M"])
+
+
+class StepAhead(BaseModel):
+    ahead: int = Field(examples=[1])
+    timestamp: str | None = Field(examples=["2026-03-01T10:05:00Z"])
+
+
+class ForecastRow(StepAhead):
+    mean: float = Field(examples=[41.2])
+    lower: float = Field(examples=[38.0])
+    upper: float = Field(examples=[45.1])
+    quantiles: dict[str, float] = Field(examples=[{"0.1": 38.0, "0.5": 41.0, "0.9": 45.1}])
+
+
+class Forecast(Heading):
+    status: Status
+    method: str = Field(
+        description="The law behind the numbers: mixture, gaussian, spherical, kernel or closure."
+    )
+    level: float = Field(examples=[0.8])
+    forecast: list[ForecastRow]
+
+
+class Skipped(BaseModel):
+    id: str
+    detail: str
+
+
+class Forecasts(BaseModel):
+    forecasts: list[Forecast]
+    skipped: list[Skipped]
+    next: str | None = Field(description="Pass as `after` for the next page.")
+
+
+class Ensemble(Heading):
+    method: Literal["exact", "plefka"]
+    status: Literal["matched", "approximate", "boundary", "degenerate"]
+    iterations: int
+    lag: int
+    origin: float = Field(description="x is (value − origin) / scale.")
+    scale: float
+    moments: list[float | None] = Field(description="The data's averages of x, x², x x′, x² x′², x⁴.")
+    multipliers: list[float | None]
+    log_partition: float | None = Field(description="ln Z / T.")
+    entropy: float | None = Field(description="Per step, in nats.")
+    autocorrelations: list[float] | None = Field(description="Of x, from lag 1.")
+    squared_autocorrelations: list[float] | None = Field(description="Of x², from lag 1.")
+
+
+class Scenarios(Heading):
+    seed: int = Field(description="Pass it again for the same paths.")
+    timestamps: list[str | None]
+    paths: list[list[float]]
+
+
+class Chance(StepAhead):
+    at: float = Field(description="Of being past the threshold at this step.")
+    by: float = Field(description="Of having been past it at this step or an earlier one.")
+
+
+class Probability(Heading):
+    above: float | None
+    below: float | None
+    probability: list[Chance]
+
+
+class ScoreRow(BaseModel):
+    model: str
+    horizon: int
+    forecasts: int
+    loss: float = Field(description="Mean pinball loss.")
+    coverage: float = Field(description="The share of outcomes inside the band.")
+    relative_loss: float | None = Field(description="Over the naive forecast's. Below 1 is better.")
+
+
+class Score(BaseModel):
+    id: str
+    model: Model
+    level: float
+    coverage: float | None = Field(description="Of `model`, at the first horizon; as are the two losses.")
+    loss: float | None
+    naive_loss: float | None
+    scores: list[ScoreRow]
+
+
+class Observation(BaseModel):
+    timestamp: str | None
+    value: float | None
+
+
+class Observations(BaseModel):
+    id: str
+    observations: list[Observation]
+    next: str | None = Field(description="Pass as `after` for the next page.")
+
+
+class PastStep(Observation):
+    lower: float | None
+    upper: float | None
+    surprise: float | None
+
+
+class History(BaseModel):
+    id: str
+    model: Model
+    level: float
+    history: list[PastStep]
+
+
+class Deleted(BaseModel):
+    id: str
+    deleted: int
+    count: int
+
+
+class Glance(BaseModel):
+    id: str
+    count: int
+    step: str | None
+    last_timestamp: str | None
+    last_value: float | None
+    surprise: float | None
+    recent: list[float] = Field(description="The last few steps' values, for a sparkline.")
+
+
+class Summary(Glance):
+    model: Model
+    status: Status | Literal["empty"]
+    counter: bool
+    seasons: list[float] = Field(description="The periods in use, in steps.")
+    weights: dict[str, float] = Field(description="Each expert's share of the next step's forecast.")
+    settings: Settings
+
+
+class SeriesList(BaseModel):
+    series: list[Glance]
+    next: str | None = Field(description="Pass as `after` for the next page.")
+    pending: int = Field(
+        description="With `sort=surprise`, how many series were ranked as they stood earlier."
+    )
+
+
+class Health(BaseModel):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"status": "ok"}]})
+    status: str
+
+
+_PROBLEM = {"content": {PROBLEM: {"schema": Problem.model_json_schema()}}}
+REFUSALS: dict[int | str, dict[str, Any]] = {
+    "4XX": {"description": "Refused, and nothing changed. `detail` says what to change.", **_PROBLEM},
+    503: {"description": "Overloaded, or the store is down. Try again after `Retry-After`.", **_PROBLEM},
+}
+_VALUE = {"type": ["number", "null"]}
+_TIMESTAMP = {"type": ["string", "number", "null"], "description": 'ISO 8601, an epoch number, or "now".'}
+_POINT = {"type": "object", "required": ["value"], "properties": {"timestamp": _TIMESTAMP, "value": _VALUE}}
+_COLUMNS = {
+    "type": "object",
+    "required": ["values"],
+    "properties": {
+        "values": {"type": "array", "items": _VALUE},
+        "timestamps": {"type": "array", "items": _TIMESTAMP},
+    },
+}
+POINTS = {"anyOf": [_POINT, _COLUMNS, {"type": "array", "items": {"anyOf": [_POINT, _VALUE]}}, _VALUE]}
+
+
+def body(json_schema: dict[str, Any], examples: dict[str, Any], csv: str | None = None) -> dict[str, Any]:
+    content = {
+        "application/json": {
+            "schema": json_schema,
+            "examples": {name: {"value": value} for name, value in examples.items()},
+        }
+    }
+    table = {"text/csv": {"schema": {"type": "string"}, "example": csv}} if csv else {}
+    return {"requestBody": {"required": True, "content": content | table}}
+
+
+def raw_body(media_type: str, example: str | None = None) -> dict[str, Any]:
+    content = (
+        {"schema": {"type": "string"}, "example": example}
+        if example
+        else {"schema": {"type": "string", "format": "binary"}}
+    )
+    return {"requestBody": {"required": True, "content": {media_type: content}}}

@@ -1,0 +1,55 @@
+"""What the routes of one worker share."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+from urllib.parse import unquote
+
+from fastapi import Depends, Path, Request
+
+from maxcast_service.answers.listing import Listing
+from maxcast_service.config import Config
+from maxcast_service.errors import BadInput, quoted
+from maxcast_service.parse.collectors.remote_write import RemoteWriteReader
+from maxcast_service.points import checked_id
+from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.housekeeping import Housekeeper
+
+
+@dataclass
+class Service:
+    config: Config
+    catalog: Catalog
+    listing: Listing
+    housekeeper: Housekeeper
+    remote_write: RemoteWriteReader = field(default_factory=RemoteWriteReader)
+    listeners: int = 0
+    is_draining: bool = False
+
+    def drain(self) -> None:
+        """Report not ready and end the event streams, which would otherwise hold up a shutdown."""
+        self.is_draining = True
+        for watchers in self.catalog.watchers.values():
+            for watcher in watchers:
+                watcher.set()
+
+
+def id_from_path(escaped: str) -> str:
+    try:
+        return checked_id(unquote(escaped, errors="strict"))
+    except UnicodeError:
+        raise BadInput(f"The series id {quoted(escaped)} is not UTF-8; encode it as that.") from None
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+async def _series_id(
+    id: Annotated[str, Path(description="Any printable text, slashes too.", examples=["cpu"])],
+) -> str:
+    return id_from_path(id)
+
+
+TheService = Annotated[Service, Depends(_service)]
+SeriesId = Annotated[str, Depends(_series_id)]

@@ -1,0 +1,57 @@
+"""The two busiest requests, answered without FastAPI's routing and validation, which cost more than they do.
+
+Both do just what their routes do, and leave anything unusual to them.
+"""
+
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from maxcast_service.http import polling
+from maxcast_service.http.replies import CSV, JSON
+from maxcast_service.http.routes.observing import take_points
+from maxcast_service.http.service import Service, id_from_path
+from maxcast_service.parse.parsed import ReadOptions
+
+_START = len("/series/")
+_NO_OPTIONS = ReadOptions()
+_AS_JSON, _AS_CSV = ((b"content-type", media_type.encode()) for media_type in (JSON, CSV))
+
+
+class Shortcuts:
+    def __init__(self, app: ASGIApp, service: Service) -> None:
+        self._app = app
+        self._service = service
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and scope["path"].startswith("/series/"):
+            escaped, _, action = scope["path"][_START:].rpartition("/")
+            if escaped and action == "observe" and scope["method"] == "POST" and not scope["query_string"]:
+                scope["maxcast.route"] = "/series/{id}/observe"
+                body = await take_points(
+                    self._service, id_from_path(escaped), scope, receive, _NO_OPTIONS, None
+                )
+                return await _reply(send, 200, [_AS_JSON], body)
+            if escaped and action == "forecast" and scope["method"] == "GET":
+                scope["maxcast.route"] = "/series/{id}/forecast"
+                if await self._poll(id_from_path(escaped), scope, send):
+                    return None
+        return await self._app(scope, receive, send)
+
+    async def _poll(self, series_id: str, scope: Scope, send: Send) -> bool:
+        """Answer if this very question was answered since the series last changed."""
+        series, query = await self._service.catalog.find(series_id), scope["query_string"]
+        if series is None or (body := series.answers.get(query)) is None:
+            return False
+        tag = polling.etag(series, query)
+        headers = [(b"etag", tag.encode()), (b"cache-control", b"no-cache")]
+        if polling.is_known(tag, scope["maxcast.headers"].get(b"if-none-match")):
+            await _reply(send, 304, headers, b"")
+        else:
+            await _reply(send, 200, [*headers, _AS_JSON if body.startswith(b"{") else _AS_CSV], body)
+        return True
+
+
+async def _reply(send: Send, status: int, headers: list[tuple[bytes, bytes]], body: bytes) -> None:
+    if body:
+        headers.append((b"content-length", b"%d" % len(body)))
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": body})

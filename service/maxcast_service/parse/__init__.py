@@ -1,0 +1,1 @@
+"""Bytes to points: one module for each wire format."""

@@ -1,0 +1,120 @@
+"""Prometheus remote write 1.0."""
+
+import numpy as np
+
+from maxcast_service import limits
+from maxcast_service.errors import BadInput, TooLarge
+from maxcast_service.parse.collectors import protobuf
+from maxcast_service.parse.collectors.batch import Batch
+from maxcast_service.parse.labels import series_id
+from maxcast_service.parse.unpack import unsnappy
+from maxcast_service.points import Points, Samples
+
+# Forecasts that Prometheus scraped here and sent back. Forecasting those would breed series without end.
+OWN_FORECASTS = "maxcast_forecast_"
+_COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
+_NAME, _VALUE = 1 << 3 | protobuf.NESTED, 2 << 3 | protobuf.NESTED  # in a Label
+_TYPE, _FAMILY = 1 << 3 | protobuf.VARINT, 2 << 3 | protobuf.NESTED  # in a MetricMetadata
+_COUNTER, _GAUGE = 1, 2
+_MEMO_BYTES = 64 * limits.MIB
+_LABEL_BYTES = 64 << 10
+_SKIPPED, _UNUSABLE = "\0skipped", "\0unusable"  # No id is unprintable.
+
+
+class RemoteWriteReader:
+    """Remembers the id of each set of labels, since every scrape brings the same ones."""
+
+    def __init__(self) -> None:
+        self._memo: dict[bytes, tuple[str, bool]] = {}
+        self._memo_bytes = 0
+        self._corrections: dict[str, bool] = {}
+
+    def read(self, body: bytes, latest: int) -> Batch:
+        message = unsnappy(body, limits.COLLECTOR_BYTES)
+        spans, table, metadata, histograms = _scan(message)
+        corrections = self._read_metadata([message[start:end] for start, end in metadata.tolist()])
+
+        memo = self._memo
+        keys = [message[start:end] for start, end in spans.tolist()]
+        named = [memo.get(labels) or self._identify(labels) for labels in keys]
+        counters = dict(named)  # A sender repeats a series' labels for each of its samples.
+        places = dict(zip(counters, range(len(counters)), strict=True))
+        owners = np.array([places[series] for series, _ in named], np.int32)[table[:, 0]]
+        times = np.clip(table[:, 1], -(1 << 52), 1 << 52) * 1000
+        points = Points(times, table[:, 2].copy().view(np.float64))
+        samples = Samples(list(counters), np.array(list(counters.values()), np.bool_), owners, points)
+
+        batch = Batch(samples.without(places.keys() & {_SKIPPED, _UNUSABLE}), corrections=corrections)
+        if _UNUSABLE in places:
+            count = int((owners == places[_UNUSABLE]).sum())
+            batch.note(count, "a series has no labels, or labels that repeat, pass 64 KiB or are not UTF-8")
+        if histograms:
+            batch.note(histograms, "native histograms cannot be forecast; turn off send_native_histograms")
+        batch.keep_usable(latest)
+        return batch
+
+    def _identify(self, encoded: bytes) -> tuple[str, bool]:
+        labels = _labels(encoded)
+        if not labels:
+            return _UNUSABLE, False
+        name = labels.pop("__name__", "")
+        is_counter = self._corrections.get(name, name.endswith(_COUNTER_SUFFIXES))
+        found = _SKIPPED if name.startswith(OWN_FORECASTS) else series_id(name, labels), is_counter
+        self._memo_bytes += 2 * len(encoded) + 200
+        if self._memo_bytes > _MEMO_BYTES:
+            self._memo, self._memo_bytes = {}, 0
+        self._memo[encoded] = found
+        return found
+
+    def _read_metadata(self, records: list[bytes]) -> dict[str, bool]:
+        """The metrics whose declared type is not what their name suggests."""
+        corrections = {}
+        for record in records:
+            try:
+                declared = dict(protobuf.fields(record))
+                name = bytes(declared.get(_FAMILY, b"")).decode()
+            except ValueError:
+                continue
+            is_counter = declared.get(_TYPE) == _COUNTER
+            misleads = declared.get(_TYPE) in (_COUNTER, _GAUGE) and is_counter != name.endswith(
+                _COUNTER_SUFFIXES
+            )
+            if misleads and name and series_id(name, {}) == name:
+                corrections[name] = is_counter
+        if len(self._corrections) < limits.SERIES_PER_REQUEST:
+            self._corrections |= corrections
+        return corrections
+
+
+def _scan(message: bytes) -> tuple[protobuf.Numbers, protobuf.Numbers, protobuf.Numbers, int]:
+    data, no_room = np.frombuffer(message, np.uint8), np.empty((0, 3), np.int64)
+    series, samples, records, histograms = protobuf.scan(data, no_room, no_room, no_room)
+    if series < 0:
+        raise BadInput("The body is not a protobuf WriteRequest of remote write 1.0.")
+    if samples > limits.POINTS or max(series, records) > limits.SERIES_PER_REQUEST:
+        raise TooLarge(
+            f"There are more than {limits.SERIES_PER_REQUEST} series or {limits.POINTS} samples; "
+            "lower max_samples_per_send."
+        )
+    spans, table, metadata = (
+        np.empty(shape, np.int64) for shape in ((series, 2), (samples, 3), (records, 2))
+    )
+    protobuf.scan(data, spans, table, metadata)
+    return spans, table, metadata, histograms
+
+
+def _labels(encoded: bytes) -> dict[str, str] | None:
+    if len(encoded) > _LABEL_BYTES:
+        return None
+    try:
+        pairs = [
+            dict(protobuf.fields(bytes(label)))
+            for tag, label in protobuf.fields(encoded)
+            if tag == protobuf.LABEL
+        ]
+        labels = {
+            bytes(pair.get(_NAME, b"")).decode(): bytes(pair.get(_VALUE, b"")).decode() for pair in pairs
+        }
+    except ValueError:
+        return None
+    return labels if len(labels) == len(pairs) and "" not in labels else None

@@ -1,0 +1,68 @@
+"""The loops that touch every byte of a table."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maxcast._kernel import kernel
+
+Bytes = NDArray[np.uint8]
+Offsets = NDArray[np.int32]
+TOO_MANY_CELLS, OPEN_QUOTE, TOO_MANY_ROWS = 1, 2, 3
+_LINE_FEED, _QUOTE, _SPACE, _TAB, _HASH, _EQUALS, _ZERO, _NINE = b'\n" \t#=09'
+
+
+@kernel
+def split(
+    data: Bytes, at: int, line: int, delimiter: int, spans: Offsets, lines: Offsets
+) -> tuple[int, int, int]:
+    """Fill `spans[row, column]` with each cell's start and end, less quotes and padding. `data` ends a line.
+
+    Passes over empty rows and comments. Returns the number of rows, and a fault with its line.
+    """
+    rows, width = 0, spans.shape[1]
+    while at < len(data):
+        first_line, column, has_content = line, 0, False
+        if data[at] == _HASH and data[at + 1] == _SPACE:
+            while data[at] != _LINE_FEED:
+                at += 1
+        while data[at] != _LINE_FEED:
+            if column and data[at] == delimiter:
+                at += 1
+            while data[at] == _SPACE or (data[at] == _TAB and delimiter != _TAB):
+                at += 1
+            if data[at] == _EQUALS and data[at + 1] == _QUOTE:  # How spreadsheets are told to keep text.
+                at += 1
+            start = end = at
+            if data[at] == _QUOTE:
+                at += 1
+                while at < len(data) and (data[at] != _QUOTE or data[at + 1] == _QUOTE):
+                    line += data[at] == _LINE_FEED
+                    at += 2 if data[at] == _QUOTE else 1
+                if at == len(data):
+                    return rows, OPEN_QUOTE, first_line
+                start, end, at = start + 1, at, at + 1
+                has_content |= width == 1  # In a single column, "" is how a missing value is written.
+            while data[at] != delimiter and data[at] != _LINE_FEED:
+                at += 1
+                if data[at - 1] != _SPACE and data[at - 1] != _TAB:
+                    end = at
+            if end > start:
+                if column >= width or rows == len(lines):
+                    return rows, TOO_MANY_CELLS if column >= width else TOO_MANY_ROWS, first_line
+                spans[rows, column, 0], spans[rows, column, 1], has_content = start, end, True
+            column += 1
+        if has_content and rows < len(lines):
+            lines[rows] = first_line
+            rows += 1
+        at, line = at + 1, line + 1
+    return rows, 0, 0
+
+
+@kernel
+def hash_shapes(data: Bytes, spans: Offsets, hashes: NDArray[np.int64]) -> None:
+    """FNV-1a of each cell with every digit as 0, and its length."""
+    for row in range(len(spans)):
+        digest = np.int64(spans[row, 1] - spans[row, 0]) - 3750763034362895579
+        for at in range(spans[row, 0], spans[row, 1]):
+            digest = (digest ^ (_ZERO if _ZERO <= data[at] <= _NINE else np.int64(data[at]))) * 1099511628211
+        hashes[row] = digest

@@ -1,0 +1,1 @@
+"""Series in memory: each follows its log, and answers for it."""

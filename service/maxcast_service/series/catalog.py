@@ -1,0 +1,167 @@
+"""All the series of a store: what the routes call."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maxcast_service import jobs, telemetry
+from maxcast_service.errors import BadInput, quoted
+from maxcast_service.parse.parsed import Parsed
+from maxcast_service.points import NO_TIME, Points, Samples
+from maxcast_service.series import checkpoints
+from maxcast_service.series.cache import Cache
+from maxcast_service.series.intake import Standing, admitted
+from maxcast_service.series.series import NoSuchSeries, Series
+from maxcast_service.store.base import Head, Key, Receipt, Store, Write
+from maxcast_service.store.entries import Entry, deletion_entry, packed, point_entries, settings_entry
+from maxcast_service.timeline.settings import DEFAULTS
+
+
+class Observed(NamedTuple):
+    id: str
+    accepted: int
+    count: int  # type: ignore[assignment]
+    surprise: float | None
+
+
+class Catalog:
+    def __init__(self, store: Store, cache_bytes: int) -> None:
+        self.store = store
+        self.cache = Cache(store, cache_bytes)
+        self.untended: dict[str, int] = {}  # Points written since housekeeping last saw each series.
+        self.watchers: dict[str, set[asyncio.Event]] = {}
+
+    async def find(self, series_id: str, head: Head | None = None) -> Series | None:
+        """The series with every acknowledged write in it, whichever worker took that write."""
+        head = head or await self.store.head(series_id)
+        if head is None:
+            self.cache.drop(series_id)
+            return None
+        series = self.cache.get(series_id)
+        if not series.is_at(head):
+            try:
+                await series.follow(head)
+            except NoSuchSeries:
+                return None
+            self.cache.weigh(series)
+        return series
+
+    async def get(self, series_id: str) -> Series:
+        if (series := await self.find(series_id)) is None:
+            raise NoSuchSeries(series_id)
+        return series
+
+    async def observe(self, series_id: str, points: Points, standing: Standing, key: Key | None) -> Observed:
+        write, accepted = _prepared(series_id, points, standing, key)
+        (receipt,) = await self.store.append([write])
+        return await self._learn(write, receipt, accepted)
+
+    async def observe_many(
+        self, batches: Mapping[str, Parsed], zone: str | None, key: Key | None
+    ) -> list[Observed]:
+        """Nothing is stored unless every series takes its points."""
+        prepared, turns = [], jobs.Turns()
+        for series_id, parsed in batches.items():
+            standing = Standing.of(await self.find(series_id))
+            try:
+                points = parsed.in_zone(zone or standing.settings.timezone)
+                prepared.append(_prepared(series_id, points, standing, key))
+            except BadInput as refusal:
+                raise BadInput(f"Series {quoted(series_id)}: {refusal}") from None
+            await turns.share()
+        receipts = await self.store.append([write for write, _ in prepared])
+        results = []
+        for (write, accepted), receipt in zip(prepared, receipts, strict=True):
+            results.append(await self._learn(write, receipt, accepted))
+            await turns.share()
+        return results
+
+    async def _learn(self, write: Write, receipt: Receipt, accepted: int) -> Observed:
+        if receipt.after != receipt.before:
+            telemetry.POINTS.inc(accepted)
+        series = await self._follow(write, receipt)
+        return Observed(series.id, accepted, series.fold.count, series.fold.surprise(series.settings.model))
+
+    async def collect(self, samples: Samples) -> list[str]:
+        """Store a collector's batch, to be learned later. Returns the ids past the limit on series."""
+        if not samples.ids:
+            return []
+        refused = await self.store.append_samples(samples)
+        stored = samples.without(refused)
+        telemetry.POINTS.inc(stored.points.size)
+        untended, sizes = self.untended, np.bincount(stored.owners, minlength=len(stored.ids)).tolist()
+        for series_id, size in zip(stored.ids, sizes, strict=True):
+            untended[series_id] = untended.get(series_id, 0) + size
+        for series_id in self.watchers.keys() & stored.ids if self.watchers else ():
+            self._announce(series_id)
+        return refused
+
+    async def configure(self, series_id: str, changes: dict[str, Any]) -> Series:
+        series = await self.find(series_id)
+        settings = (series.settings if series else DEFAULTS).changed(changes)
+        canonical = {
+            name: None if value is None else getattr(settings, name) for name, value in changes.items()
+        }
+        series = await self.append(series_id, settings_entry(canonical))
+        self.untended[series_id] += checkpoints.EVERY  # A new retention applies at once.
+        return series
+
+    async def declare(self, metric: str, *, is_counter: bool) -> None:
+        """Correct the series of a metric whose name misled, unless their own settings decide."""
+        ids = [metric] + [series async for series, _ in self.scan(metric + "{")]
+        for series_id in ids:
+            series = await self.find(series_id)
+            if series and series.settings.counter is None and series.index.collected_as_counter != is_counter:
+                await self.append(series_id, settings_entry({"counter": is_counter}))
+
+    async def scan(
+        self, prefix: str, after: str = "", page: int = 2000
+    ) -> AsyncGenerator[tuple[str, Head], None]:
+        turns = jobs.Turns()
+        while True:
+            heads = await self.store.heads(prefix, after, page)
+            for found in heads:
+                yield found
+                await turns.share()
+            if len(heads) < page:
+                return
+            after = heads[-1][0]
+
+    async def forget(self, series_id: str, first: int, last: int) -> Series:
+        return await self.append(series_id, deletion_entry(first, last))
+
+    async def append(self, series_id: str, entry: Entry, only_after: Head | None = None) -> Series:
+        write = Write(series_id, [entry], only_after=only_after)
+        (receipt,) = await self.store.append([write])
+        return await self._follow(write, receipt)
+
+    async def delete(self, series_id: str) -> None:
+        if not await self.store.delete(series_id):
+            raise NoSuchSeries(series_id)
+        self.cache.drop(series_id)
+        self._announce(series_id)
+
+    async def _follow(self, write: Write, receipt: Receipt) -> Series:
+        series = self.cache.get(write.series)
+        await series.follow_write(receipt, write.entries)
+        self.cache.weigh(series)
+        written = receipt.after.number - receipt.before.number
+        self.untended[series.id] = self.untended.get(series.id, 0) + written
+        self._announce(series.id)
+        return series
+
+    def _announce(self, series_id: str) -> None:
+        for watcher in self.watchers.get(series_id, ()):
+            watcher.set()
+
+
+def _prepared(series_id: str, points: Points, series: Standing, key: Key | None) -> tuple[Write, int]:
+    if not points.size:
+        raise BadInput("There are no points in the request; send at least one.")
+    points = admitted(points, series)
+    accepted = points.size
+    if series.floor != NO_TIME:
+        accepted -= int(((points.times <= series.floor) & (points.times != NO_TIME)).sum())
+    return Write(series_id, point_entries(packed(points)), key), accepted

@@ -1,0 +1,114 @@
+"""What a log says, short of its points: the settings, and which entries bear on which times."""
+
+from contextlib import suppress
+from dataclasses import astuple, dataclass, field, replace
+from typing import Any, NamedTuple
+
+import orjson
+
+from maxcast_service.errors import BadInput
+from maxcast_service.points import NO_TIME, NOW
+from maxcast_service.store.base import EMPTY, Head
+from maxcast_service.store.entries import Entry, Kind, time_range
+from maxcast_service.timeline.saved import unseal
+from maxcast_service.timeline.settings import DEFAULTS, Settings
+
+_SPAN_SIZE = 256
+_MOST_SPANS = 128
+_YOUNG_SPANS = 16
+
+
+@dataclass(slots=True)
+class Span:
+    """The entries with `after < number <= upto`, and the times that they bear on."""
+
+    after: int
+    upto: int
+    mark: int  # of the last
+    first: int = NOW
+    last: int = NO_TIME
+
+    @property
+    def size(self) -> int:
+        return self.upto - self.after
+
+
+class Base(NamedTuple):
+    """The entry that stands in for the points which retention has trimmed."""
+
+    number: int
+    mark: int
+    points: int
+    newest: int
+
+
+@dataclass
+class LogIndex:
+    head: Head = EMPTY
+    settings: Settings = DEFAULTS
+    collected_as_counter: bool = False
+    base: Base | None = None
+    spans: list[Span] = field(default_factory=list)
+
+    @property
+    def floor(self) -> int:
+        """Points up to this time are beyond change."""
+        return self.base.newest if self.base else NO_TIME
+
+    def add(self, entry: Entry) -> tuple[int, int] | None:
+        """Take in the next entry. Returns the times that it bears on."""
+        spans = self.spans
+        if not spans or spans[-1].size >= _SPAN_SIZE:
+            self._merge_old_spans()
+            spans.append(Span(entry.number - entry.size, 0, 0))
+        span = spans[-1]
+        self.head = Head(entry.number, entry.mark)
+        span.upto, span.mark = self.head
+        if times := time_range(entry):
+            span.first, span.last = min(span.first, times[0]), max(span.last, times[1])
+        if entry.kind == Kind.COUNTER_POINTS:
+            self.collected_as_counter = True
+        elif entry.kind == Kind.SETTINGS:
+            with suppress(BadInput):  # Two changes that raced can clash, though each was valid alone.
+                self.settings = self.settings.changed(orjson.loads(entry.body))
+        elif entry.kind == Kind.BASE:
+            self._rebase(entry)
+        return times
+
+    def _merge_old_spans(self) -> None:
+        spans = self.spans
+        if len(spans) >= _MOST_SPANS:
+            at = min(range(len(spans) - _YOUNG_SPANS), key=lambda i: spans[i].size + spans[i + 1].size)
+            old, new = spans[at : at + 2]
+            first, last = min(old.first, new.first), max(old.last, new.last)
+            spans[at : at + 2] = [Span(old.after, new.upto, new.mark, first, last)]
+
+    def _rebase(self, entry: Entry) -> None:
+        fold, _ = unseal(entry.body)
+        notes = fold["notes"]
+        self.base = Base(entry.number, entry.mark, fold["points"], fold["newest"])
+        self.settings, self.collected_as_counter = (
+            Settings(**notes["settings"]),
+            notes["collected_as_counter"],
+        )
+        trimmed = notes["trimmed"]
+        self.spans = [
+            replace(span, after=max(span.after, trimmed)) for span in self.spans if span.upto > trimmed
+        ]
+
+    def copy(self) -> "LogIndex":
+        return replace(self, spans=[replace(span) for span in self.spans])
+
+    def to_fields(self) -> dict[str, Any]:
+        settings = self.settings.model_dump(exclude_defaults=True)
+        return vars(self) | {"settings": settings, "spans": [astuple(span) for span in self.spans]}
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> "LogIndex":
+        return cls(
+            Head(*fields["head"]),
+            Settings(**fields["settings"]) if fields["settings"] else DEFAULTS,
+            fields["collected_as_counter"],
+            fields["base"] and Base(*fields["base"]),
+            [Span(*span) for span in fields["spans"]],
+        )

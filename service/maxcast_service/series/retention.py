@@ -1,0 +1,72 @@
+"""Trimming old points from a log, while the model keeps what it learned from them."""
+
+from functools import partial
+from itertools import takewhile
+
+from maxcast_service import jobs
+from maxcast_service.points import EARLIEST, NO_TIME, is_timed
+from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.past import Past
+from maxcast_service.series.series import Series
+from maxcast_service.store.base import Head
+from maxcast_service.store.entries import Kind, new_entry, time_range
+from maxcast_service.timeline.saved import dump_fold
+from maxcast_service.timeline.step import Step
+
+_WORTH_TRIMMING = 256  # points
+
+
+async def expired_upto(past: Past, retention: str | int | None, points: int, newest: int) -> int:
+    """The time up to which a series of that many points is past its retention."""
+    if isinstance(retention, int):
+        return await past.time_of(points - retention) if points > retention else NO_TIME
+    if retention is None or not is_timed(newest):
+        return NO_TIME
+    return max(newest - Step.parse(retention, "retention").nominal, EARLIEST - 1)
+
+
+async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
+    """Append the fold of the expired points as a base, then drop their entries.
+
+    Raises `Overtaken` if the series keeps changing in ways that the base might not cover.
+    """
+    past, total, newest = series.past(), series.fold.points, series.fold.newest
+    index = past.index
+    # A quarter at a time, so that the cost of a base is spread over many points.
+    worthwhile = max(_WORTH_TRIMMING, sum(span.size for span in index.spans) // 4)
+    if (
+        isinstance(retention, int)
+        and total - (index.base.points if index.base else 0) - retention < worthwhile
+    ):
+        return
+    cutoff = await expired_upto(past, retention, total, newest)
+    expired = list(takewhile(lambda span: span.last <= cutoff, index.spans[:-1]))
+    if sum(span.size for span in expired) < worthwhile:
+        return
+    fold = await past.fold_from(lambda checkpoint: checkpoint.newest <= cutoff)
+    async for points in past.points(fold.newest, cutoff):
+        await jobs.learn(partial(fold.learn, points))
+
+    now = (await catalog.get(series.id)).past()
+    if not await _only_grew(past, now, cutoff):
+        return
+    last = Head(expired[-1].upto, expired[-1].mark)
+    body = dump_fold(
+        fold,
+        settings=now.index.settings.model_dump(exclude_defaults=True),
+        collected_as_counter=now.index.collected_as_counter,
+        trimmed=last.number,
+    )
+    await catalog.append(series.id, new_entry(Kind.BASE, body), only_after=now.index.head)
+    await catalog.store.trim(series.id, last)
+
+
+async def _only_grew(then: Past, now: Past, cutoff: int) -> bool:
+    """Whether all that happened between two views is that points later than `cutoff` arrived."""
+    if (then.settings, then.grid, then.index.base) != (now.settings, now.grid, now.index.base):
+        return False
+    known, head = then.index.head, now.index.head
+    entries = await now.store.read(now.series, known.number - 1, head.number)
+    if not entries or entries[0].mark != known.mark or entries[-1].mark != head.mark:
+        return False
+    return all(times[0] > cutoff for entry in entries[1:] if (times := time_range(entry)))

@@ -1,0 +1,135 @@
+"""Starting the server: checks, the socket, the greeting and the workers."""
+
+import asyncio
+import gc
+import ipaddress
+import logging
+import os
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import uvicorn
+from starlette.types import ASGIApp
+from uvicorn.supervisors import Multiprocess
+
+from maxcast_service import logs
+from maxcast_service.config import Config
+from maxcast_service.errors import Refusal
+from maxcast_service.warming import warm_up
+
+log = logging.getLogger("maxcast")
+_DRAIN_SECONDS = 25
+_SWITCH_SECONDS = 0.0002  # How long the event loop waits for a busy thread's GIL. Python's own is 5 ms.
+
+
+def serve(config: Config) -> None:
+    logs.configure(config.log_format)
+    has_token = any(config.tokens())
+    config.default_retention()
+    # uvicorn raises the signal again once it has drained, and that is a clean exit.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    listener = _bind(config.host, config.port)
+    asyncio.run(_check_store(config))
+    if not has_token and not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
+        log.warning(
+            "NO TOKEN IS SET, and %s is not loopback: anyone who can reach this port can read, write "
+            "and delete every series. Set MAXCAST_TOKEN.",
+            config.host,
+        )
+    warm_up()  # Once here, so that workers find the kernels on disk.
+    options = uvicorn.Config(
+        f"{__name__}:worker_app" if config.workers > 1 else lambda: _app(config),
+        factory=True,
+        workers=config.workers,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        ws="none",
+        lifespan="on",
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=_DRAIN_SECONDS,
+    )
+    listener.listen(options.backlog)
+    _greet(config, listener.getsockname()[1], has_token)
+    if config.workers == 1:
+        uvicorn.Server(options).run([listener])
+        return
+    with _worker_environment(config):
+        Multiprocess(options, sockets=[listener]).run()
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    try:
+        family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except OSError as error:
+        raise Refusal(
+            f"Cannot listen on {host}:{port} ({error.strerror}); choose another --host or --port."
+        ) from None
+    return listener
+
+
+async def _check_store(config: Config) -> None:
+    store = config.new_store()
+    await store.open()
+    await store.close()
+
+
+def _greet(config: Config, port: int, has_token: bool) -> None:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(config.host, config.host)
+    address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    if config.log_format == "json":
+        log.info("maxcast is at %s", address, extra={"fields": {"address": address}})
+        return
+    curl = 'curl -H "Authorization: Bearer $MAXCAST_TOKEN"' if has_token else "curl"
+    print(
+        f"maxcast is at {address} (API reference: {address}/docs). Try:\n\n"
+        f"  {curl} -d 41.5 {address}/series/cpu/observe\n"
+        f"  {curl} {address}/series/cpu/forecast\n",
+        flush=True,
+    )
+
+
+@contextmanager
+def _worker_environment(config: Config) -> Iterator[None]:
+    metrics = tempfile.mkdtemp(prefix="maxcast-metrics-")
+    os.environ.update(config.as_environment(), PROMETHEUS_MULTIPROC_DIR=metrics)
+    try:
+        yield
+    finally:
+        shutil.rmtree(metrics, ignore_errors=True)
+
+
+def worker_app() -> ASGIApp:
+    config = Config()
+    logs.configure(config.log_format)
+    threading.Thread(target=_stop_if_orphaned, args=(os.getppid(),), daemon=True).start()
+    warm_up()
+    return _app(config)
+
+
+def _stop_if_orphaned(parent: int) -> None:
+    """After `kill -9` of the parent, workers that lived on would keep the port from its successor."""
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _app(config: Config) -> ASGIApp:
+    from maxcast_service.http.app import create_app
+
+    app = create_app(config)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.freeze()  # Or every full collection would walk all that the imports made.
+    gc.set_threshold(20_000, 20, 100)
+    return app

@@ -1,0 +1,142 @@
+"""What every store offers. `tests/service/store/test_contract.py` holds both to it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast_service.errors import Conflict, Forbidden, Refusal, quoted
+from maxcast_service.points import Samples
+from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind, packed, point_entries
+
+KEY_SECONDS = 24 * 3600
+PAGE = 512  # entries
+
+
+class Head(NamedTuple):
+    """Names an entry, usually a log's last."""
+
+    number: int
+    mark: int
+
+
+EMPTY = Head(0, 0)
+
+
+class Key(NamedTuple):
+    """An idempotency key, and a digest of the request that it came with."""
+
+    name: str
+    digest: str
+
+
+class Write(NamedTuple):
+    series: str
+    entries: Sequence[Entry]
+    key: Key | None = None
+    only_after: Head | None = None  # Refuse with `Overtaken` unless this is the head.
+    skip: int = 0  # Numbers to pass over first, when copying a log whose start was trimmed.
+
+
+class Receipt(NamedTuple):
+    before: Head
+    after: Head  # the same as `before` when the write repeated an earlier one
+
+
+class Overtaken(Conflict):
+    def __init__(self, series: str) -> None:
+        super().__init__(f"The series {quoted(series)} changed meanwhile; try again.")
+
+
+class KeyReused(Refusal):
+    status = 422
+
+    def __init__(self, key: str) -> None:
+        super().__init__(f"Idempotency-Key {quoted(key)} came with other data before; use a new key.")
+
+
+class TooManySeries(Forbidden):
+    def __init__(self, series: str, most: int) -> None:
+        super().__init__(
+            f"The series {quoted(series)} would pass the limit of {most} series; "
+            "delete some, or raise --max-series."
+        )
+
+
+class NewerFormat(Refusal):
+    def __init__(self, what: str, found: int) -> None:
+        super().__init__(
+            f"{what} has format {found}, and this maxcast reads up to format {FORMAT}; "
+            "upgrade maxcast. Nothing was changed."
+        )
+
+
+class Store(ABC):
+    """Logs, which are the truth, and snapshots, which only save time.
+
+    A write has become durable when it returns. Any call raises `Unavailable` while the store is down.
+    """
+
+    def __init__(self, max_series: int) -> None:
+        self.max_series = max_series
+
+    @abstractmethod
+    async def open(self) -> None: ...
+
+    @abstractmethod
+    async def close(self) -> None: ...
+
+    @abstractmethod
+    async def check(self) -> None:
+        """Raise `Unavailable` unless a write could succeed now."""
+
+    @abstractmethod
+    async def append(self, writes: Sequence[Write]) -> list[Receipt]:
+        """Append to logs, creating those that are new. Each write is whole or absent."""
+
+    @abstractmethod
+    async def append_samples(self, samples: Samples) -> list[str]:
+        """Append a collector's batch. Returns the ids left out for the limit on series."""
+
+    @abstractmethod
+    async def head(self, series: str) -> Head | None: ...
+
+    @abstractmethod
+    async def read(self, series: str, after: int, upto: int) -> list[Entry]:
+        """The first `PAGE` entries with `after < number <= upto`."""
+
+    @abstractmethod
+    async def heads(self, prefix: str, after: str, limit: int) -> list[tuple[str, Head]]:
+        """Series in the order of their ids' bytes. Fewer than `limit` means that there are no more."""
+
+    @abstractmethod
+    async def count(self) -> int: ...
+
+    @abstractmethod
+    async def delete(self, series: str) -> bool: ...
+
+    @abstractmethod
+    async def trim(self, series: str, upto: Head) -> None:
+        """Drop the entries up to this one, if it is in the log."""
+
+    @abstractmethod
+    async def snapshot(self, series: str, name: str) -> bytes | None: ...
+
+    @abstractmethod
+    async def save_snapshots(self, series: str, new: Mapping[str, bytes], keep: Collection[str]) -> None:
+        """Store `new`, and drop the other snapshots of the series that `keep` does not name."""
+
+
+def entries_by_series(samples: Samples) -> Iterator[tuple[str, list[Entry]]]:
+    """Each series' points as entries, in their order of arrival."""
+    records = packed(samples.points.part(np.argsort(samples.owners, kind="stable")))
+    ends = (np.bincount(samples.owners, minlength=len(samples.ids)).cumsum() * POINT.itemsize).tolist()
+    start = 0
+    for series, is_counter, end in zip(samples.ids, samples.is_counter.tolist(), ends, strict=True):
+        if end > start:
+            yield (
+                series,
+                point_entries(records[start:end], Kind.COUNTER_POINTS if is_counter else Kind.POINTS),
+            )
+        start = end

@@ -1,0 +1,153 @@
+"""The entries of a series' log, and how they add up to its points. This is the durable format.
+
+Entries are numbered by the points that they hold: one of 3 points that follows number 10 is number 13.
+Any other entry takes one number. All integers are little-endian.
+"""
+
+import random
+import struct
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from maxcast_service.points import EARLIEST, NO_POINTS, NO_TIME, NOW, Points
+
+FORMAT = 1
+POINT = np.dtype([("time", "<i8"), ("value", "<f8")])
+POINTS_PER_ENTRY = 4096
+_ONE_POINT = struct.Struct("<qd")
+_RANGE = struct.Struct("<qq")
+_marks = random.Random()  # Its own generator, so that no `random.seed()` makes two workers agree.
+
+
+class Kind(IntEnum):
+    POINTS = 1  # records of POINT
+    COUNTER_POINTS = 2  # the same, from a collector that calls the series a running total
+    SETTINGS = 3  # a JSON object of the settings that change
+    DELETION = 4  # the first and last time to forget
+    BASE = 5  # a saved fold, which stands in for the points up to its newest
+
+
+class Entry(NamedTuple):
+    number: int  # given by the store
+    kind: int
+    size: int
+    mark: int  # random: it tells this entry from another that took the same number after a loss or removal
+    body: bytes
+
+    @property
+    def holds_points(self) -> bool:
+        return self.kind <= Kind.COUNTER_POINTS
+
+
+def new_entry(kind: Kind, body: bytes, size: int = 1) -> Entry:
+    return Entry(0, kind, size, _marks.getrandbits(63), body)
+
+
+def packed(points: Points) -> bytes:
+    if points.size == 1:
+        return _ONE_POINT.pack(points.times.item(), points.values.item())
+    records = np.empty(points.size, POINT)
+    records["time"], records["value"] = points
+    return records.tobytes()
+
+
+def point_entries(records: bytes, kind: Kind = Kind.POINTS) -> list[Entry]:
+    most = POINTS_PER_ENTRY * POINT.itemsize
+    bodies = [records[start : start + most] for start in range(0, len(records), most)]
+    return [new_entry(kind, body, len(body) // POINT.itemsize) for body in bodies]
+
+
+def settings_entry(changes: dict[str, Any]) -> Entry:
+    return new_entry(Kind.SETTINGS, orjson.dumps(changes))
+
+
+def deletion_entry(first: int, last: int) -> Entry:
+    return new_entry(Kind.DELETION, _RANGE.pack(first, last))
+
+
+def deleted_range(entry: Entry) -> tuple[int, int]:
+    first, last = _RANGE.unpack(entry.body)
+    return first, last
+
+
+def numbered(entries: Sequence[Entry], after: int) -> list[Entry]:
+    return [Entry(after := after + size, kind, size, mark, body) for _, kind, size, mark, body in entries]
+
+
+def stamp(now: int) -> int:
+    """What to store as the time of a point that is stamped on arrival."""
+    return NOW + now // 1000
+
+
+def _only_point(entry: Entry) -> tuple[int, float]:
+    time, value = _ONE_POINT.unpack(entry.body)
+    if time == NO_TIME:
+        return NO_TIME + entry.number, value
+    return (time - NOW) * 1000 + entry.number % 1000 if time >= NOW else time, value
+
+
+def points_of(entries: Sequence[Entry]) -> Points:
+    """The points of these entries as they came, each with a time that sorts it.
+
+    Points without a time sort by their number, before all others. Stamped points take their microseconds
+    from their number, so that two workers stamping in the same instant do not replace each other's.
+    """
+    if len(entries) == 1 and entries[0].size == 1:
+        time, value = _only_point(entries[0])
+        return Points(np.array([time]), np.array([value]))
+    records = np.frombuffer(b"".join([entry.body for entry in entries]), POINT)
+    times, values = records["time"].copy(), records["value"].copy()
+    untimed, stamped = times == NO_TIME, times >= NOW
+    if untimed.any() or stamped.any():
+        sizes = np.array([entry.size for entry in entries])
+        firsts = np.repeat(np.array([entry.number for entry in entries]) - sizes + 1, sizes)
+        places = np.arange(len(times)) - np.repeat(sizes.cumsum() - sizes, sizes)
+        times[untimed] += (firsts + places)[untimed]
+        times[stamped] = (times[stamped] - NOW) * 1000 + (firsts % 1000 + places)[stamped]
+    return Points(times, values)
+
+
+def time_range(entry: Entry) -> tuple[int, int] | None:
+    """The first and last time that an entry bears on."""
+    if not entry.holds_points:
+        return deleted_range(entry) if entry.kind == Kind.DELETION else None
+    if entry.size == 1:
+        time = _only_point(entry)[0]
+        return time, time
+    times = points_of([entry]).times
+    return int(times.min()), int(times.max())
+
+
+def merged(entries: Sequence[Entry]) -> Points:
+    """What these entries leave: points in time order, where the last word on each time wins."""
+    holders = [entry for entry in entries if entry.holds_points]
+    if not holders:
+        return NO_POINTS
+    points = points_of(holders)
+    if len(holders) < len(entries):
+        points = _after_deletions(points, entries)
+    if points.size == 1 or (points.times[1:] > points.times[:-1]).all():
+        return points
+    return in_time_order(points)
+
+
+def in_time_order(points: Points) -> Points:
+    points = points.part(np.argsort(points.times, kind="stable"))
+    return points.part(np.diff(points.times, append=NOW) != 0)
+
+
+def _after_deletions(points: Points, entries: Sequence[Entry]) -> Points:
+    gone, earlier = np.zeros(points.size, np.bool_), 0
+    for entry in entries:
+        if entry.holds_points:
+            earlier += entry.size
+        elif entry.kind == Kind.DELETION:
+            first, last = deleted_range(entry)
+            gone[:earlier] |= (points.times[:earlier] >= first) & (points.times[:earlier] <= last)
+    # Without timestamps only its place tells a step's season, so the step stays, empty.
+    points.values[gone] = np.nan
+    return points.part(~gone | (points.times < EARLIEST))

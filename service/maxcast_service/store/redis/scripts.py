@@ -1,0 +1,81 @@
+"""The Lua that makes each change atomic. A script that fails is not rolled back, so each checks first."""
+
+# KEYS: log, state, remembered digests, their expiry.
+# ARGV: the write's mark, may it create, the head to insist on, numbers to skip, key, digest, seconds to
+# remember a key; then each entry's size, mark and bytes.
+APPEND = """
+local before = redis.call('HGET', KEYS[2], 'head')
+if not before and ARGV[2] == '0' then return {'unlisted'} end
+before = before or '0 0'
+local now = tonumber(redis.call('TIME')[1])
+
+local function remember(name, digest, seconds)
+  redis.call('HSET', KEYS[3], name, digest)
+  redis.call('ZADD', KEYS[4], now + seconds, name)
+end
+local function repeated()
+  -- A real write, so that the WAIT which follows covers the first attempt too.
+  redis.call('HINCRBY', KEYS[2], 'repeats', 1)
+  return {'ok', before, before}
+end
+
+if redis.call('HEXISTS', KEYS[3], 'mark ' .. ARGV[1]) == 1 then return repeated() end
+if ARGV[3] ~= '' and ARGV[3] ~= before then return {'overtaken'} end
+if ARGV[5] ~= '' and tonumber(redis.call('ZSCORE', KEYS[4], 'key ' .. ARGV[5]) or 0) > now then
+  if redis.call('HGET', KEYS[3], 'key ' .. ARGV[5]) ~= ARGV[6] then return {'reused'} end
+  return repeated()
+end
+
+local number, after = tonumber(string.match(before, '%d+')) + tonumber(ARGV[4]), before
+for i = 8, #ARGV, 3 do
+  number = number + tonumber(ARGV[i])
+  redis.call('XADD', KEYS[1], string.format('%d-0', number), 'e', ARGV[i + 2])
+  after = string.format('%d %s', number, ARGV[i + 1])
+end
+redis.call('HSET', KEYS[2], 'head', after)
+
+for _, name in ipairs(redis.call('ZRANGEBYSCORE', KEYS[4], 0, now, 'LIMIT', 0, 4)) do
+  redis.call('HDEL', KEYS[3], name)
+  redis.call('ZREM', KEYS[4], name)
+end
+remember('mark ' .. ARGV[1], '', 60)
+if ARGV[5] ~= '' then remember('key ' .. ARGV[5], ARGV[6], tonumber(ARGV[7])) end
+local last = redis.call('ZRANGE', KEYS[4], -1, -1, 'WITHSCORES')[2]
+redis.call('EXPIREAT', KEYS[3], last)
+redis.call('EXPIREAT', KEYS[4], last)
+return {'ok', before, after}
+"""
+
+# KEYS: the list of series. ARGV: the limit, 1 for all or none, ids. Returns those that found no room.
+ENLIST = """
+local new, refused = {}, {}
+for i = 3, #ARGV do
+  if not redis.call('ZSCORE', KEYS[1], ARGV[i]) then new[#new + 1] = ARGV[i] end
+end
+local room = tonumber(ARGV[1]) - redis.call('ZCARD', KEYS[1])
+if ARGV[2] == '1' and #new > room then return new end
+for i, id in ipairs(new) do
+  if i <= room then redis.call('ZADD', KEYS[1], 0, id) else refused[#refused + 1] = id end
+end
+return refused
+"""
+
+# KEYS: log. ARGV: the last number to drop, its entry's mark as stored, the number after it.
+TRIM = """
+local entry = redis.call('XRANGE', KEYS[1], ARGV[1], ARGV[1])[1]
+if entry and string.sub(entry[2][2], 1, 8) == ARGV[2] then redis.call('XTRIM', KEYS[1], 'MINID', ARGV[3]) end
+"""
+
+# KEYS: state. ARGV: how many fields to keep, those fields, then each new field and its bytes.
+SAVE_SNAPSHOTS = """
+if redis.call('HEXISTS', KEYS[1], 'head') == 0 then return end
+local keep = {head = true}
+for i = 2, ARGV[1] + 1 do keep[ARGV[i]] = true end
+for i = ARGV[1] + 2, #ARGV, 2 do
+  redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1])
+  keep[ARGV[i]] = true
+end
+for _, field in ipairs(redis.call('HKEYS', KEYS[1])) do
+  if not keep[field] then redis.call('HDEL', KEYS[1], field) end
+end
+"""

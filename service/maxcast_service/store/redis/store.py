@@ -1,0 +1,196 @@
+import asyncio
+import hashlib
+import logging
+import struct
+from collections.abc import Awaitable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+from redis.exceptions import RedisError
+
+from maxcast_service.points import Samples
+from maxcast_service.store.base import (
+    EMPTY,
+    KEY_SECONDS,
+    PAGE,
+    Head,
+    KeyReused,
+    NewerFormat,
+    Overtaken,
+    Receipt,
+    Store,
+    TooManySeries,
+    Write,
+    entries_by_series,
+)
+from maxcast_service.store.entries import FORMAT, Entry
+from maxcast_service.store.redis import scripts
+from maxcast_service.store.redis.router import Router
+
+log = logging.getLogger("maxcast")
+Result = TypeVar("Result")
+_LIST, _FORMAT, _CHECK = "maxcast:series", "maxcast:format", "maxcast:check"
+_ENTRY = struct.Struct("<qBI")  # mark, kind, size; the body follows
+_SAFE = {"appendonly": b"yes", "appendfsync": b"always", "maxmemory-policy": b"noeviction"}
+_AT_ONCE = 500
+
+
+class RedisStore(Store):
+    """A series' keys share a hash tag. One sorted set lists all series, and counts them for the limit."""
+
+    def __init__(self, url: str, max_series: int, replicas: int | None) -> None:
+        super().__init__(max_series)
+        self._router = Router(url, replicas)
+
+    async def open(self) -> None:
+        await self._router.map_slots()
+        found = await self._router.call(_FORMAT, ("GET", _FORMAT))
+        if found is None:
+            await self._router.call(_FORMAT, ("SET", _FORMAT, FORMAT, "NX"), is_write=True)
+        elif int(found) > FORMAT:
+            raise NewerFormat("The Redis store", int(found))
+        await self._warn_of_unsafe_settings()
+
+    async def _warn_of_unsafe_settings(self) -> None:
+        unsafe = set()
+        for node in self._router.primaries():
+            with suppress(RedisError, OSError):  # Hosted services hide CONFIG.
+                for name, safe in _SAFE.items():
+                    if (await node.send(("CONFIG", "GET", name), is_write=False))[1:] != [safe]:
+                        unsafe.add(f"{name} {safe.decode()}")
+        if unsafe:
+            log.warning(
+                "Redis can lose acknowledged points unless it runs with: %s.", ", ".join(sorted(unsafe))
+            )
+
+    async def close(self) -> None:
+        await self._router.close()
+
+    async def check(self) -> None:
+        await self._router.call(_CHECK, ("SET", _CHECK, 1), is_write=True)
+
+    async def append(self, writes: Sequence[Write]) -> list[Receipt]:
+        if len(writes) == 1 and (receipt := await self._append(writes[0], may_create=False)):
+            return [receipt]
+        if refused := await self._enlist([write.series for write in writes], all_or_none=True):
+            raise TooManySeries(refused[0], self.max_series)
+        return await _together(map(self._create_or_append, writes))
+
+    async def append_samples(self, samples: Samples) -> list[str]:
+        writes = [Write(series, entries) for series, entries in entries_by_series(samples)]
+        receipts = await _together(self._append(write, may_create=False) for write in writes)
+        new = {
+            write.series: write for write, receipt in zip(writes, receipts, strict=True) if receipt is None
+        }
+        refused = await self._enlist(list(new), all_or_none=False) if new else []
+        await _together(self._create_or_append(new[series]) for series in new.keys() - set(refused))
+        return refused
+
+    async def _enlist(self, ids: list[str], *, all_or_none: bool) -> list[str]:
+        refused = await self._run(scripts.ENLIST, [_LIST], self.max_series, int(all_or_none), *ids)
+        return [series.decode() for series in refused]
+
+    async def _create_or_append(self, write: Write) -> Receipt:
+        receipt = await self._append(write, may_create=True)
+        assert receipt is not None
+        if receipt.before == EMPTY:  # A removal may have struck it off the list since it was put there.
+            await self._router.call(_LIST, ("ZADD", _LIST, 0, write.series), is_write=True)
+        return receipt
+
+    async def _append(self, write: Write, *, may_create: bool) -> Receipt | None:
+        entries = (
+            (size, mark, _ENTRY.pack(mark, kind, size) + body) for _, kind, size, mark, body in write.entries
+        )
+        outcome, *heads = await self._run(
+            scripts.APPEND,
+            _keys(write.series),
+            write.entries[0].mark,
+            int(may_create),
+            "{} {}".format(*write.only_after) if write.only_after else "",
+            write.skip,
+            *(write.key or ("", "")),
+            KEY_SECONDS,
+            *chain.from_iterable(entries),
+        )
+        if outcome == b"overtaken":
+            raise Overtaken(write.series)
+        if outcome == b"reused" and write.key:
+            raise KeyReused(write.key.name)
+        return Receipt(*map(_head, heads)) if heads else None
+
+    async def head(self, series: str) -> Head | None:
+        state = _keys(series)[1]
+        found = await self._router.call(state, ("HGET", state, "head"))
+        return _head(found) if found else None
+
+    async def read(self, series: str, after: int, upto: int) -> list[Entry]:
+        stream = _keys(series)[0]
+        entries = []
+        for name, (_, stored) in await self._router.call(
+            stream, ("XRANGE", stream, after + 1, upto, "COUNT", PAGE)
+        ):
+            mark, kind, size = _ENTRY.unpack_from(stored)
+            entries.append(Entry(int(name[:-2]), kind, size, mark, stored[_ENTRY.size :]))
+        return entries
+
+    async def heads(self, prefix: str, after: str, limit: int) -> list[tuple[str, Head]]:
+        found: list[tuple[str, Head]] = []
+        while (wanted := limit - len(found)) > 0:
+            bounds = ("[" + max(prefix, after + "\x01"), "(" + prefix + "\U0010ffff")
+            listed = await self._router.call(_LIST, ("ZRANGEBYLEX", _LIST, *bounds, "LIMIT", 0, wanted))
+            ids = [series.decode() for series in listed]
+            heads = await _together(map(self.head, ids))
+            found += [(series, head) for series, head in zip(ids, heads, strict=True) if head]
+            if len(ids) < wanted:
+                break
+            after = ids[-1]
+        return found
+
+    async def count(self) -> int:
+        return int(await self._router.call(_LIST, ("ZCARD", _LIST)))
+
+    async def delete(self, series: str) -> bool:
+        existed, keys = await self.head(series) is not None, _keys(series)
+        await self._router.call(keys[0], ("UNLINK", *keys), is_write=True)
+        await self._router.call(_LIST, ("ZREM", _LIST, series), is_write=True)
+        if await self.head(series):  # Made again in between.
+            await self._router.call(_LIST, ("ZADD", _LIST, 0, series), is_write=True)
+        return existed
+
+    async def trim(self, series: str, upto: Head) -> None:
+        await self._run(
+            scripts.TRIM, _keys(series)[:1], upto.number, struct.pack("<q", upto.mark), upto.number + 1
+        )
+
+    async def snapshot(self, series: str, name: str) -> bytes | None:
+        state = _keys(series)[1]
+        found: bytes | None = await self._router.call(state, ("HGET", state, "snapshot " + name))
+        return found
+
+    async def save_snapshots(self, series: str, new: Mapping[str, bytes], keep: Collection[str]) -> None:
+        kept = ["snapshot " + name for name in keep]
+        fields = chain.from_iterable(("snapshot " + name, data) for name, data in new.items())
+        await self._run(scripts.SAVE_SNAPSHOTS, _keys(series)[1:2], len(kept), *kept, *fields)
+
+    async def _run(self, script: str, keys: list[str], *arguments: Any) -> Any:
+        return await self._router.call(keys[0], ("EVAL", script, len(keys), *keys, *arguments), is_write=True)
+
+
+def _keys(series: str) -> list[str]:
+    """Named by a digest, since an id's own braces would change the hash tag."""
+    tag = hashlib.blake2b(series.encode(), digest_size=16).hexdigest()
+    return [f"maxcast:{{{tag}}}:{part}" for part in ("log", "state", "keys", "expiry")]
+
+
+def _head(stored: bytes) -> Head:
+    return Head(*map(int, stored.split()))
+
+
+async def _together(calls: Iterable[Awaitable[Result]]) -> list[Result]:
+    """Many at once, so that they share round trips, but never so many that they fill the queue."""
+    results: list[Result] = []
+    remaining = iter(calls)
+    while batch := list(islice(remaining, _AT_ONCE)):
+        results += await asyncio.gather(*batch)
+    return results

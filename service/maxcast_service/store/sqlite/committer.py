@@ -1,0 +1,113 @@
+"""Group commit: the writes that arrive while one transaction syncs all share the next."""
+
+import asyncio
+import sqlite3
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
+
+from maxcast_service import limits, telemetry
+from maxcast_service.errors import Refusal, Unavailable
+
+Result = TypeVar("Result")
+_LOCK_WAIT_SECONDS = 3
+
+
+class _Job(NamedTuple):
+    change: Callable[[sqlite3.Connection], Any]
+    is_slow: bool
+    done: "asyncio.Future[Any]"
+
+
+class Committer:
+    """A change that raises `Refusal` must do so before its first statement that writes."""
+
+    def __init__(self, database: sqlite3.Connection, on_rollback: Callable[[], None]) -> None:
+        self._database = database
+        self._on_rollback = on_rollback
+        self._waiting: list[_Job] = []
+        self._thread = ThreadPoolExecutor(1, "commit")
+        self._task: asyncio.Task[None] | None = None
+        self.is_failing = False
+
+    def submit(
+        self, change: Callable[[sqlite3.Connection], Result], *, is_slow: bool = False
+    ) -> "asyncio.Future[Result]":
+        if len(self._waiting) >= limits.QUEUED_WRITES:
+            raise Unavailable(f"More than {limits.QUEUED_WRITES} writes are waiting; try again shortly.")
+        loop = asyncio.get_running_loop()
+        done: asyncio.Future[Result] = loop.create_future()
+        self._waiting.append(_Job(change, is_slow, done))
+        if self._task is None:
+            self._task = loop.create_task(self._run())
+        return done
+
+    async def close(self) -> None:
+        if self._task:
+            await self._task
+        self._thread.shutdown()
+        self._database.close()
+
+    async def _run(self) -> None:
+        while self._waiting:
+            jobs: list[_Job] = []
+            try:
+                await self._begin()
+                jobs, self._waiting = self._waiting, []
+                with telemetry.COMMIT_SECONDS.time():
+                    outcomes = await self._apply_and_commit(jobs)
+                self.is_failing = False
+            except Exception as error:
+                if not jobs:
+                    jobs, self._waiting = self._waiting, []
+                outcomes = [self._roll_back(error)] * len(jobs)
+            for job, outcome in zip(jobs, outcomes, strict=True):
+                if not job.done.cancelled():
+                    (job.done.set_exception if isinstance(outcome, Exception) else job.done.set_result)(
+                        outcome
+                    )
+        self._task = None
+
+    async def _begin(self) -> None:
+        deadline = time.monotonic() + _LOCK_WAIT_SECONDS
+        while True:
+            try:
+                self._database.execute("BEGIN IMMEDIATE")
+                return
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+            # SQLite's own wait backs off to 100 ms, which starves a worker beside a busy one.
+            await asyncio.sleep(0.001)
+
+    async def _apply_and_commit(self, jobs: list[_Job]) -> list[Any]:
+        loop = asyncio.get_running_loop()
+        # Each statement gives up the GIL, and a thread would have to win it back from the busy event loop.
+        # So quick changes run here, and only the wait for the disk goes to the thread.
+        if any(job.is_slow for job in jobs):
+            outcomes = await loop.run_in_executor(self._thread, self._apply, jobs)
+        else:
+            outcomes = self._apply(jobs)
+        await loop.run_in_executor(self._thread, self._database.commit)
+        return outcomes
+
+    def _apply(self, jobs: list[_Job]) -> list[Any]:
+        outcomes = []
+        for job in jobs:
+            try:
+                outcomes.append(job.change(self._database))
+            except Refusal as refusal:
+                outcomes.append(refusal)
+        return outcomes
+
+    def _roll_back(self, error: Exception) -> Exception:
+        self.is_failing = True
+        self._on_rollback()
+        try:
+            self._database.rollback()
+        except sqlite3.Error as second:
+            error = second
+        if isinstance(error, sqlite3.Error):
+            return Unavailable(f"The store cannot be written to ({error}); try again shortly.")
+        return error

@@ -1,0 +1,86 @@
+"""Opening the database file, and its tables."""
+
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+
+from maxcast_service.errors import Refusal
+from maxcast_service.store.base import NewerFormat
+from maxcast_service.store.entries import FORMAT
+
+FILE_NAME = "maxcast.sqlite3"
+_APPLICATION_ID = int.from_bytes(b"mxct")
+_TABLES = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS series (
+    key INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, number INTEGER NOT NULL, mark INTEGER NOT NULL);
+CREATE TABLE IF NOT EXISTS log (
+    series INTEGER NOT NULL, number INTEGER NOT NULL, kind INTEGER NOT NULL, size INTEGER NOT NULL,
+    mark INTEGER NOT NULL, body BLOB NOT NULL, UNIQUE (series, number));
+CREATE TABLE IF NOT EXISTS inbox (
+    arrival INTEGER PRIMARY KEY, size INTEGER NOT NULL, ids TEXT NOT NULL, is_counter BLOB NOT NULL,
+    owners BLOB NOT NULL, points BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS snapshots (
+    series INTEGER NOT NULL, name TEXT NOT NULL, body BLOB NOT NULL, UNIQUE (series, name));
+CREATE TABLE IF NOT EXISTS idempotency (
+    series INTEGER NOT NULL, name TEXT NOT NULL, digest TEXT NOT NULL, expires INTEGER NOT NULL,
+    PRIMARY KEY (series, name)) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS idempotency_by_age ON idempotency (expires);
+CREATE TABLE IF NOT EXISTS totals (name TEXT PRIMARY KEY, total INTEGER NOT NULL) WITHOUT ROWID;
+INSERT OR IGNORE INTO totals VALUES ('series', 0), ('checks', 0);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+def connect(file: Path, *, wait_seconds: float) -> sqlite3.Connection:
+    database = sqlite3.connect(file, timeout=5, isolation_level=None, check_same_thread=False)
+    database.execute("PRAGMA synchronous = FULL")
+    database.execute("PRAGMA fullfsync = ON")  # On macOS a plain fsync stops at the drive's cache.
+    database.execute("PRAGMA cache_size = -16384")
+    database.execute("PRAGMA wal_autocheckpoint = 4000")
+    database.execute("PRAGMA journal_size_limit = 67108864")
+    database.execute(f"PRAGMA busy_timeout = {round(wait_seconds * 1000)}")
+    return database
+
+
+def prepare(folder: Path) -> Path:
+    """Create the database if it is new. One that is not ours to change is refused before any write."""
+    file = folder / FILE_NAME
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not _format_of(file):
+            _create(file)
+    except (OSError, sqlite3.Error) as error:
+        raise Refusal(f"Cannot open the store {file}: {error}. Choose another folder with --store.") from None
+    return file
+
+
+def _format_of(file: Path) -> int:
+    if not file.exists():
+        return 0
+    # Read-only, or closing the connection would fold a newer release's write-ahead log into its file.
+    with closing(sqlite3.connect(file.resolve().as_uri() + "?mode=ro", uri=True)) as database:
+        found, application, tables = database.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
+        ).fetchone()
+    if tables and application != _APPLICATION_ID:
+        raise sqlite3.DatabaseError("another program made it")
+    if found > FORMAT:
+        raise NewerFormat(f"The store {file}", found)
+    return int(found)
+
+
+def _create(file: Path) -> None:
+    with closing(sqlite3.connect(file, timeout=5, isolation_level=None)) as database:
+        for attempts_left in reversed(range(50)):
+            try:
+                database.execute("PRAGMA journal_mode = WAL")
+                break
+            except sqlite3.OperationalError:  # This pragma does not wait for a worker that starts beside us.
+                if not attempts_left:
+                    raise
+                time.sleep(0.05)
+        database.executescript(_TABLES)

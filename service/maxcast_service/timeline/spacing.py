@@ -1,0 +1,91 @@
+"""Which calendar explains a few dozen consecutive timestamps."""
+
+import math
+from itertools import pairwise
+from statistics import median_low, mode
+
+import numpy as np
+
+from maxcast_service.points import DAY, HOUR, MINUTE, SECOND, Times
+from maxcast_service.timeline import zones
+from maxcast_service.timeline.grid import MONTH_END, Grid, month_of, start_of, weekday_of
+from maxcast_service.timeline.step import MONTH, Step
+
+_USUAL = (
+    *(Step.lasting(size * 1000) for size in (1, 2, 5, 10, 20, 50, 100, 200, 250, 500)),
+    *(Step.lasting(size * unit) for unit in (SECOND, MINUTE) for size in (1, 2, 3, 5, 10, 15, 20, 30)),
+    *(Step.lasting(size * HOUR) for size in (1, 2, 3, 4, 6, 12, 24, 7 * 24)),
+    *(Step("month", size) for size in (1, 3, 12)),
+)
+_JITTER = 0.3  # of a step
+
+
+def grid_of(times: list[int], zone: str) -> Grid:
+    """`times` rise strictly, and there are at least two."""
+    gaps = [later - earlier for earlier, later in pairwise(times)]
+    typical = median_low(gaps)
+    beat = _beat(gaps, typical)
+    if beat is None:
+        return Grid(_nearest_usual(typical))
+    if beat > 0.9 * DAY and (calendar := _calendar(zones.to_wall(np.array(times), zone), beat)):
+        return calendar
+    return Grid(_fixed_step(gaps, beat), follows_points=True)
+
+
+def _on_beat(gaps: list[int], beat: int) -> list[int]:
+    return [gap for gap in gaps if abs(gap / beat - max(1, round(gap / beat))) <= _JITTER]
+
+
+def _beat(gaps: list[int], typical: int) -> int | None:
+    """The gap of which nearly all are multiples. When many points are missing it is below the median."""
+    short = sorted(gaps)[len(gaps) // 6]
+    shortest_cluster = median_low([gap for gap in gaps if short <= gap <= 1.5 * short])
+    for beat, share in ((typical, 0.85), (shortest_cluster, 0.9), (typical, 0.7)):
+        if len(_on_beat(gaps, beat)) >= share * len(gaps):
+            return beat
+    return None
+
+
+def _fixed_step(gaps: list[int], beat: int) -> Step:
+    if beat % SECOND == 0 and gaps.count(beat) >= 0.7 * len(gaps):
+        return Step.lasting(beat)
+    # Jitter cancels in the sum of neighbouring gaps, so their mean is far sharper than their median.
+    near = [gap for gap in gaps if gap < 3.5 * beat and gap > 0.4 * beat]
+    mean = sum(near) / sum(max(1, round(gap / beat)) for gap in near)
+    usual = _nearest_usual(mean)
+    if usual.unit != "month" and abs(usual.nominal / mean - 1) < 0.04 + 0.2 / len(gaps):
+        return usual
+    unit = next((unit for unit in (HOUR, MINUTE, SECOND, 1000) if mean >= 3.5 * unit), 1)
+    tenth = max(1, unit // 10)
+    return Step.lasting(round(mean / unit) * unit if mean >= 3.5 * unit else round(mean / tenth) * tenth)
+
+
+def _nearest_usual(gap: float) -> Step:
+    return min(_USUAL, key=lambda step: abs(math.log(step.nominal / gap)))
+
+
+def _calendar(wall: Times, beat: int) -> Grid | None:
+    months, days = round(beat / MONTH), round(beat / DAY)
+    if months and abs(beat - months * MONTH) < 3.5 * DAY:
+        day = _day_of_month(wall, days)
+        if day is not None:
+            return Grid(Step("month", months), follows_points=True, day_of_month=day)
+    if abs(beat - days * DAY) > 0.1 * DAY:
+        return None
+    weekdays = weekday_of(wall)
+    skips_weekends = days == 1 and weekdays.max() < 5 and (np.diff(weekdays) < 0).any()
+    return Grid(Step("business_day", 1) if skips_weekends else Step("day", days), follows_points=True)
+
+
+def _day_of_month(wall: Times, beat_days: int) -> int | None:
+    """The day on which monthly points fall, or None if they really come every so many days."""
+    months = month_of(wall)
+    at_end = month_of(wall + DAY) != months
+    days = (wall - start_of(months)) // DAY + 1
+    if at_end.all():
+        return MONTH_END
+    if (days == days[0]).all():
+        return int(days[0])
+    if not (np.round(np.diff(wall) / DAY) % beat_days).any():
+        return None
+    return MONTH_END if at_end.mean() > 0.6 else int(mode(days.tolist()))

@@ -1,0 +1,165 @@
+"""Real processes on loopback, for tests and benchmarks: maxcast, and Redis alone or as a cluster."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import psutil
+import redis
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(check, seconds=60):
+    """Wait for `check` to give something true, and return that."""
+    deadline = time.monotonic() + seconds
+    while not (result := check()):
+        assert time.monotonic() < deadline, f"still {result!r} after {seconds} s"
+        time.sleep(0.02)
+    return result
+
+
+def maxcast(*arguments, **options):
+    """Run the command line to its end."""
+    command = [sys.executable, "-m", "maxcast_service", *map(str, arguments)]
+    return subprocess.run(command, **{"capture_output": True, "text": True, "timeout": 180} | options)
+
+
+class Process:
+    """Something that listens on a port. Use it with `with`."""
+
+    def __init__(self, command, port, log, **options):
+        self.command, self.port, self.log, self.options = list(map(str, command)), port, Path(log), options
+        self.process = None
+
+    def is_ready(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def start(self):
+        self.log.parent.mkdir(parents=True, exist_ok=True)
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log, **self.options)
+        try:
+            eventually(lambda: self.process.poll() is not None or self.is_ready(), 180)
+            assert self.process.poll() is None, self.log.read_text()
+        except BaseException:
+            self.kill()
+            raise
+        return self
+
+    def family(self):
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(self.process.pid)
+            return [parent, *parent.children(recursive=True)]
+        return []
+
+    def kill(self):
+        """`kill -9` it and its workers."""
+        if self.process.poll() is None:
+            for member in self.family():
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
+            self.process.wait()
+            eventually(lambda: not Process.is_ready(self))
+
+    def terminate(self):
+        self.process.send_signal(signal.SIGTERM)
+        return self.process.wait(60)
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.kill()
+
+
+class Server(Process):
+    """`maxcast serve`, with its store and log in `folder`. `.http` is a client for it."""
+
+    def __init__(self, folder, *flags, store=None, env=None, program=None, **options):
+        port, self.store = free_port(), store or Path(folder) / "store"
+        program = program or [sys.executable, "-m", "maxcast_service", "serve"]
+        command = [*program, "--port", port, "--store", self.store, *flags]
+        super().__init__(command, port, Path(folder) / f"{port}.log", env=os.environ | (env or {}), **options)
+        self.url = f"http://127.0.0.1:{port}"
+        self.http = self.client()
+
+    def client(self, **options):
+        return httpx.Client(base_url=self.url, trust_env=False, verify=False, **{"timeout": 120} | options)
+
+    def is_ready(self):
+        with suppress(httpx.TransportError):
+            return self.http.get("/readyz").status_code == 200
+        return False
+
+    def __exit__(self, *_):
+        self.kill()
+        self.http.close()
+
+
+class Redis(Process):
+    def __init__(self, folder, *flags):
+        port = free_port()
+        home = Path(folder) / f"redis-{port}"
+        durable = ["--appendonly", "yes", "--appendfsync", "always", "--save", ""]
+        command = ["redis-server", "--bind", "127.0.0.1", "--port", port, "--dir", home, *durable, *flags]
+        super().__init__(command, port, home / "log")
+        self.url = f"redis://127.0.0.1:{port}"
+        self.client = redis.Redis("127.0.0.1", port, decode_responses=True, retry=None)
+
+    def is_ready(self):
+        with suppress(redis.RedisError):
+            return super().is_ready() and self.client.ping()
+        return False
+
+
+class Cluster:
+    """Three primaries, each with a replica."""
+
+    def __init__(self, folder):
+        flags = ["--cluster-enabled", "yes", "--cluster-node-timeout", 2000, "--repl-diskless-sync-delay", 0]
+        self.nodes = [Redis(folder, *flags, "--cluster-port", free_port()) for _ in range(6)]
+        self.addresses = [f"127.0.0.1:{node.port}" for node in self.nodes]
+        self.url = f"redis+cluster://{self.addresses[0]}"
+
+    def __enter__(self):
+        try:
+            for node in self.nodes:
+                node.start()
+            create = [
+                "redis-cli",
+                "--cluster",
+                "create",
+                *self.addresses,
+                "--cluster-replicas",
+                "1",
+                "--cluster-yes",
+            ]
+            subprocess.run(create, check=True, capture_output=True, timeout=60)
+            eventually(self.is_whole)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def is_whole(self):
+        links = [node.client.info("replication").get("master_link_status") for node in self.nodes]
+        states = [node.client.execute_command("CLUSTER INFO")["cluster_state"] for node in self.nodes]
+        roles = [str(node.client.execute_command("CLUSTER NODES")).count("slave") for node in self.nodes]
+        return links.count("up") == 3 and set(states) == {"ok"} and set(roles) == {3}
+
+    def __exit__(self, *_):
+        for node in self.nodes:
+            if node.process:
+                node.kill()
