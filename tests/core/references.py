@@ -50,7 +50,7 @@ def metropolis(multipliers, series, first, last, sweeps, seed):
     l1, l2, l3, l4, l5 = multipliers
     length = series.shape[1]
     for row in series:
-        for _ in range(sweeps):
+        for sweep in range(sweeps):
             for site in range(first, last):
                 before, after = row[site - 1], row[(site + 1) % length]
                 linear, square = l1 + l3 * (before + after), l2 + l4 * (before**2 + after**2)
@@ -60,12 +60,14 @@ def metropolis(multipliers, series, first, last, sweeps, seed):
                 if rise < 0 or np.random.random() < np.exp(-rise):
                     row[site] = new
             # Flipping the sign of a whole run lets the chain cross between the wells of a double well.
-            for _ in range((last - first) // 2):
-                start = np.random.randint(first, last)
-                stop = min(start + np.random.randint(1, 12), last)
-                ends = row[start - 1] * row[start] + row[stop - 1] * row[stop % length]
-                if np.random.random() < np.exp(2 * l1 * row[start:stop].sum() + 2 * l3 * ends):
-                    row[start:stop] *= -1
+            for start in range(first + sweep % 3, last, 3):
+                stop = min(start + 1 + int(11 * np.random.random()), last)
+                fall = 2 * l3 * (row[start - 1] * row[start] + row[stop - 1] * row[stop % length])
+                for site in range(start, stop):
+                    fall += 2 * l1 * row[site]
+                if np.random.random() < np.exp(fall):
+                    for site in range(start, stop):
+                        row[site] = -row[site]
     return series
 
 

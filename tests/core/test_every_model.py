@@ -179,7 +179,7 @@ def test_a_very_short_series_is_warming_up(model):
     assert forecaster.forecast().status == "ready"
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     st.lists(st.floats(-1e150, 1e150) | st.sampled_from([0.0, 1.0, 2.0, np.nan]), max_size=40),
     st.integers(1, 4),

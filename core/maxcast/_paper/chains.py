@@ -196,8 +196,8 @@ def _autoregress(draws: Floats, lag: int, level: float, slope: float, floor: flo
 def _walk(draws: Floats, first: Floats, onward: Floats, edges: Floats) -> None:
     """Turn uniform draws into paths, in place, by inverting cumulative chances."""
     lag = first.shape[0]
-    for path in range(draws.shape[0]):
-        for chain in range(lag):
+    for chain in range(lag):
+        for path in range(draws.shape[0]):
             cumulative = first[chain]
             for step in range(chain, draws.shape[1], lag):
                 chance = draws[path, step] * cumulative[-1]

@@ -22,10 +22,9 @@ Status = Literal["matched", "boundary", "degenerate"]
 
 CELL = 2.0**-24  # Rounding to the lattice moves an average by about this share of its observable's spread.
 TOLERANCE = 1e-6  # The same share, for averages to count as met on a finer and wider grid.
-MOST_NODES = 640
+MOST_NODES, MOST_GRIDS = 640, 5
 STRONGEST_CORRELATION = 0.9999  # Beyond this no grid of MOST_NODES resolves one step.
 MOST_STEPS_COLD, MOST_STEPS_WARM = 60, 12
-LARGEST_COUPLING = 1e5
 BOUNDED = np.arange(5) >= 3
 FACES: tuple[list[int], ...] = ([], [3], [4], [3, 4])  # the couplings held at 0 on each
 
@@ -109,11 +108,13 @@ def _grids(observables: Floats) -> Iterator[Floats]:
 
     They are symmetric about the origin, as the quartic terms are, which can dig a second well there.
     """
-    mean, square, product, _, fourth = observables.tolist()
+    mean, square, product, fourth = observables[[0, 1, 2, 4]].tolist()
     scatter = math.sqrt(max(fourth - square**2, 1e-12))  # of z², small when the data sit in two narrow wells
     reach = min(abs(mean) + 7, math.sqrt(square + 34 * scatter))
     spacing = min(0.3, 0.7 * math.sqrt(1 - (product - mean**2) ** 2), 0.35 * scatter / math.sqrt(square))
-    while (half := math.ceil(reach / spacing)) <= MOST_NODES // 2:
+    for _ in range(MOST_GRIDS):
+        if (half := math.ceil(reach / spacing)) > MOST_NODES // 2:
+            return
         yield spacing * np.arange(-half, half + 1.0)
         reach, spacing = reach * 1.1, spacing * 0.8
 
@@ -154,20 +155,29 @@ class _Problem:
         """The rounded couplings, and the last point that was evaluated."""
         # The last solution's tangent predicts the new one, at no cost in integrals.
         start = None if warm is None else self._aim(warm)
-        if start is not None and (found := self._descend(operator, start, warm=True)):
+        if start is not None and (found := self._descend(operator, operator.at(start), warm=True)):
             return found
-        return self._descend(operator, self._seed() if coarser is None else coarser, warm=False)
+        point = self._seed(operator) if coarser is None else operator.at(coarser)
+        return self._descend(operator, point, warm=False)
 
-    def _seed(self) -> Floats:
+    def _objective(self, point: Point) -> float:
+        return point.log_partition + float(point.couplings @ self.target)
+
+    def _seed(self, operator: Operator) -> Point:
         """Plefka's solution, or the spherical one where the expansion has gone astray."""
         seed = REGROUP @ plefka.multipliers(self.observables, self.correlation)
-        return seed if normalisable(seed) else spherical.multipliers(self.observables[0], self.correlation)
+        if normalisable(seed):
+            point = operator.at(seed)
+            if self._objective(point) < spherical.entropy(self.correlation):
+                return point
+        return operator.at(spherical.multipliers(self.observables[0], self.correlation))
 
-    def _descend(self, operator: Operator, start: Floats, *, warm: bool) -> tuple[Floats, Point] | None:
-        point = operator.at(start)
+    def _descend(self, operator: Operator, point: Point, *, warm: bool) -> tuple[Floats, Point] | None:
+        # The objective bounds the solution's entropy from above. Below this, a step spans barely a node.
+        least_entropy = math.log(1.5 * (operator.nodes[1] - operator.nodes[0]))
         for _ in range(MOST_STEPS_WARM if warm else MOST_STEPS_COLD):
             aim = self._aim(point)
-            if aim is None:
+            if aim is None or self._objective(point) < least_entropy:
                 return None
             self.steps += 1
             cells = self.to_cells @ aim
@@ -179,7 +189,9 @@ class _Problem:
                     return self.from_cells @ nearest, point
                 if doubt < noise:  # Rounding errors could tip it either way, so the cold solve decides.
                     return None if warm else (self.from_cells @ nearest, point)
-            point = self._advance(operator, point, aim)
+            if (better := self._advance(operator, point, aim)) is None:
+                return None
+            point = better
         return None
 
     def _aim(self, point: Point) -> Floats | None:
@@ -198,17 +210,20 @@ class _Problem:
             aim[held] = 0
             if all(gradient[k] + hessian[k] @ step >= 0 if k in held else aim[k] >= 0 for k in (3, 4)):
                 break
-        return aim if np.abs(aim).max() < LARGEST_COUPLING else None
+        return aim if np.isfinite(aim).all() else None
 
-    def _advance(self, operator: Operator, point: Point, aim: Floats) -> Point:
+    def _advance(self, operator: Operator, point: Point, aim: Floats) -> Point | None:
         """Step towards `aim`, backing off until the objective falls."""
-        before = point.log_partition + point.couplings @ self.target
+        # Far from the solution a flat direction can ask for a leap, so no step outgrows the point itself.
+        step, before = aim - point.couplings, self._objective(point)
+        longest = 2 * (1 / CELL + np.abs(self.to_cells @ point.couplings).max())
+        share = longest / max(np.abs(self.to_cells @ step).max(), longest)
         for _ in range(15):
-            trial = operator.at(aim)
-            if trial.log_partition + aim @ self.target <= before + 1e-10:
-                break
-            aim = point.couplings + (aim - point.couplings) / 3
-        return trial
+            trial = operator.at(point.couplings + share * step)
+            if self._objective(trial) <= before + 1e-10:
+                return trial
+            share /= 3
+        return None
 
     def _noise(self, point: Point) -> float:
         """How many cells the rounding errors of the averages could move the solution."""
