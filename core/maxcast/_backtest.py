@@ -1,0 +1,137 @@
+"""Replaying a series, to see how forecasts made along the way turned out."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maxcast import _checks as checks
+from maxcast._errors import MaxcastError
+from maxcast._forecaster import Forecaster
+from maxcast._results import Floats
+
+# The mean pinball loss over these levels approximates half the continuous ranked probability score.
+LOSS_LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+LEAST_HISTORY, ENOUGH_HISTORY = 10, 300
+NAIVE_MEMORY = 500  # steps whose changes give a naive forecast its spread
+GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Score:
+    """How one model did at one horizon."""
+
+    model: str
+    horizon: int
+    forecasts: int
+    loss: float  # mean pinball loss, in the series' units
+    coverage: float  # the share of outcomes inside the central band
+    relative_loss: float | None  # to the naive forecast's; None if that lost nothing
+
+
+def backtest(
+    values: ArrayLike | Iterable[float],
+    *,
+    new_forecaster: Callable[[], Forecaster],
+    models: Sequence[str] = ("auto", "quartic", "spherical", "gaussian"),
+    horizons: Sequence[int] = (1, 12),
+    level: float = 0.8,
+    origins: int = 200,
+    period: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Score]:
+    """Score the models, and the naive forecasts, from up to `origins` places in the series.
+
+    At each horizon every row is scored on the same outcomes. NaN is a missing step. The seasonal naive
+    forecast uses `period`, or else the shortest season that the forecaster has found by the end.
+    `progress` is told how many origins are done, and how many there are.
+    """
+    series = checks.values(values)
+    horizons = sorted({checks.horizon(horizon) for horizon in horizons})
+    origins = checks.whole("origins", origins, 1, 10**9)
+    if not horizons:
+        raise MaxcastError("Give at least one horizon to score.")
+    if not 0 < checks.number("level", level) < 1:
+        raise MaxcastError(f"level is {level}; give a share between 0 and 1, such as 0.8.")
+    if period is not None and checks.number("period", period) < 2:
+        raise MaxcastError(f"period is {period}; a season takes at least 2 steps.")
+    levels = (*LOSS_LEVELS, (1 - level) / 2, (1 + level) / 2)
+
+    forecaster, seen = new_forecaster(), 0
+    starts = _choose_origins(series, horizons[0], origins, forecaster.count)
+    forecasts: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+    scored: dict[int, list[int]] = defaultdict(list)
+    for done, start in enumerate(starts, 1):
+        forecaster.observe_many(series[seen:start])
+        seen = start
+        known = [h for h in horizons if start + h <= len(series) and not np.isnan(series[start + h - 1])]
+        for horizon in known:
+            scored[horizon].append(start)
+        for model in dict.fromkeys(models):
+            quantiles = forecaster.forecast(known[-1], levels, model=model).quantiles
+            for horizon in known:
+                forecasts[horizon][model].append(quantiles[horizon - 1].copy())
+        if progress:
+            progress(done, len(starts))
+
+    baselines = {"naive": 1}
+    if season := period or min(forecaster.seasons, default=None):
+        baselines["seasonal_naive"] = round(season)
+    scores = []
+    for horizon in sorted(scored):
+        rows = forecasts[horizon]
+        for name, cycle in baselines.items():
+            rows[name] = [
+                naive_quantiles(series[:start], horizon, cycle, levels) for start in scored[horizon]
+            ]
+        outcomes = series[np.array(scored[horizon]) + horizon - 1]
+        scores += _score(horizon, outcomes, {name: np.array(row) for name, row in rows.items()})
+    return scores
+
+
+def naive_quantiles(past: Floats, horizon: int, cycle: int, levels: Sequence[float]) -> Floats:
+    """The last value at the target's phase of the cycle, plus the quantiles of past changes as long."""
+    newest_first = past[::-1]
+    same_phase = newest_first[-horizon % cycle :: cycle]
+    if not len(present := np.flatnonzero(~np.isnan(same_phase))):
+        return naive_quantiles(past, horizon, 1, levels)
+    lag = horizon + -horizon % cycle + int(present[0]) * cycle
+    recent = past[-(lag + NAIVE_MEMORY) :]
+    changes = recent[lag:] - recent[:-lag]
+    changes = changes[~np.isnan(changes)]
+    if len(changes) < 5:
+        # Too few to go by: stretch the changes from value to value, as for a random walk.
+        places = np.flatnonzero(~np.isnan(past))[-NAIVE_MEMORY:]
+        changes = np.diff(past[places]) * np.sqrt(lag / cycle / np.diff(places))
+    return np.asarray(same_phase[present[0]] + np.quantile(changes, levels))
+
+
+def _choose_origins(series: Floats, horizon: int, wanted: int, already_learned: int) -> list[int]:
+    """How many steps are known at each forecast, such that there is an outcome `horizon` steps on."""
+    present = np.flatnonzero(~np.isnan(series))
+    # The naive forecasts need some values of their own, whatever the forecaster already knows.
+    warm_up = max(min(len(present) // 4, ENOUGH_HISTORY) - already_learned, LEAST_HISTORY)
+    if len(present) <= warm_up:
+        return []
+    starts = present - horizon + 1
+    starts = starts[starts > present[warm_up - 1]]
+    if len(starts) > wanted:
+        # One from each of as many equal stretches, at a place that locks onto no season.
+        edges = np.arange(wanted + 1) * len(starts) // wanted
+        starts = starts[edges[:-1] + (np.arange(wanted) * GOLDEN % 1 * np.diff(edges)).astype(int)]
+    return list(starts.tolist())
+
+
+def _score(horizon: int, outcomes: Floats, forecasts: dict[str, Floats]) -> list[Score]:
+    levels, losses, coverages = np.array(LOSS_LEVELS), {}, {}
+    for name, quantiles in forecasts.items():
+        errors = outcomes[:, None] - quantiles[:, :-2]
+        losses[name] = float(np.maximum(levels * errors, (levels - 1) * errors).mean())
+        coverages[name] = float(((quantiles[:, -2] <= outcomes) & (outcomes <= quantiles[:, -1])).mean())
+    naive = losses["naive"]
+    return [
+        Score(name, horizon, len(outcomes), loss, coverages[name], loss / naive if naive else None)
+        for name, loss in losses.items()
+    ]
