@@ -10,20 +10,8 @@ import numpy as np
 from synthetic_series import Inventor
 
 from maxcast._auto import AutoModel
-from maxcast._auto.gate import (
-    BRIEF,
-    DESK,
-    GAPS,
-    GATE,
-    GATE_FILE,
-    KNOT_LEVELS,
-    MIDDLE,
-    SCALE_VOTES,
-    SHARES,
-    WIDTHS,
-    lowest_value,
-    prepare_brief,
-)
+from maxcast._auto.brief import BRIEF, GAPS, KNOT_LEVELS, MIDDLE, lowest_value, prepare_brief
+from maxcast._auto.gate import DESK, GATE, GATE_FILE, SCALE_VOTES, SHARES, WIDTHS
 
 ORIGINS, HORIZONS_PER_ORIGIN, BATCH = 50, 5, 512
 LAYERS = ("first", "second", "last")

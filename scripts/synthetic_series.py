@@ -41,10 +41,19 @@ class Inventor:
         return list(odds)[self.rng.choice(len(odds), p=weights / weights.sum())]
 
     def series(self):
-        makers = {self.metric: 6, self.price: 1.4, self.returns: 1.1, self.bursts: 1, self.textbook: 1}
+        makers = {
+            self.metric: 6,
+            self.price: 1.4,
+            self.returns: 1.1,
+            self.bursts: 1,
+            self.textbook: 1.5,
+            self.sales: 0.6,
+        }
         values = self.pick(makers)()
         if self.chance(0.08):
             values = self.with_outages(values)
+        if self.chance(0.02):  # Nothing happens until the thing being measured is switched on.
+            values[: self.rng.integers(self.length * 3 // 4)] = 0
         if self.chance(0.08):
             values = self.with_gaps(values)
         return values
@@ -75,7 +84,7 @@ class Inventor:
             )
             volatility = rng.uniform(0.15, 0.5) * self.reverting(self.spread(8, 120), news)
             shocks *= np.exp(volatility + rng.uniform(0, 0.4) * self.reverting(self.spread(150, 1500)))
-        if self.chance(0.1):
+        if self.chance(0.2):
             shocks *= np.exp(0.6 * self.regimes(self.spread(300, 3000)))
         return shocks
 
@@ -160,6 +169,13 @@ class Inventor:
             sizes = lfilter([1], [1, -self.rng.uniform(0.2, 0.9)], sizes)
         return sizes * (1 if self.chance(0.8) else -1)
 
+    def flares(self):
+        """Factors that shoot up, flicker and die away, as attention does."""
+        rng = self.rng
+        sparks = self.events(self.spread(30, 500)) * rng.exponential(rng.uniform(0.5, 1.3), self.length)
+        heat = lfilter([1], np.poly([rng.uniform(0.5, 0.93), rng.uniform(0, 0.3)]), sparks)
+        return np.exp(np.minimum(heat * (1 + rng.uniform(0, 0.3) * rng.normal(size=self.length)), 6))
+
     def metric(self):
         rng, total, noise = self.rng, self.wandering(), 1.0
         if self.chance(0.65):
@@ -184,12 +200,22 @@ class Inventor:
             return np.round((total + spikes + 10) * self.spread(1, 20)) * (1 if self.chance(0.6) else 0.1)
         power = self.spread(0.15, 1.1)
         rate = np.exp(power * total.clip(-6, 6)) * np.maximum(1 + power * spikes, 0.02)
+        if self.chance(0.25):
+            rate *= self.flares()
         if kind == "growth":
             return rate
         if self.chance(0.6):
             shape = self.spread(1, 100)
             rate *= rng.gamma(shape, 1 / shape, self.length)
         return rng.poisson(rate * self.spread(0.1, 1000)).astype(float)
+
+    def sales(self):
+        """Steady growth, with a season and noise in proportion."""
+        growth = self.rng.normal(0.6, 0.6) * self.time / self.length * self.spread(0.3, 3)
+        growth += self.spread(0.001, 0.02) * self.shocks().cumsum() * np.sqrt(300 / self.length)
+        level = np.exp(growth) if self.chance(0.5) else 1 + growth - min(growth.min(), 0)
+        season = self.spread(0.03, 0.3) * self.cycle(self.pick({12: 4, 4: 1, 7: 2, 24: 1, 52.18: 1}))
+        return 100 * level * np.exp(season + self.spread(0.005, 0.1) * self.wandering())
 
     def price(self):
         moves = self.shocks(clustered=0.85, skewed=0.1)
@@ -238,7 +264,7 @@ class Inventor:
         if self.chance(0.35):
             noise += self.spread(0.01, 30) * rng.choice([-1, 1, 1]) * self.time
         if self.chance(0.15):
-            noise[rng.integers(self.length)] += self.spread(10, 1e6)
+            noise[rng.integers(self.length) :][: int(self.spread(1, 8))] += self.spread(10, 1e6)
         elif self.chance(0.15):
             noise[rng.integers(self.length) :] += self.spread(4, 1000) * rng.choice([-1, 1])
         return noise + (self.spread(10, 1000) if self.chance(0.6) else 0)

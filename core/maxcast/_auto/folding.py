@@ -14,14 +14,16 @@ BENCH = record(
 
 
 @inner_kernel
-def innovation_variance(values: Array, bench: Record) -> float:
+def innovation_variance(values: Array, seen: Array, bench: Record) -> float:
     """What an autoregression leaves unexplained, by Burg's method."""
-    length, forward, backward = len(values), bench.forward, bench.backward
-    mean = variance = 0.0
+    forward, backward = bench.forward, bench.backward
+    length, total, variance = 0, 0.0, 0.0
+    for at in range(len(values)):
+        forward[length] = values[at]
+        total += seen[at] * values[at]
+        length += seen[at] > 0
     for at in range(length):
-        mean += values[at]
-    for at in range(length):
-        forward[at] = backward[at] = values[at] - mean / length
+        forward[at] = backward[at] = forward[at] - total / length
     for order in range(1, min(2 + length // 40, 7)):
         ahead = forward[order:]
         cross = energy = f4(0)
@@ -34,7 +36,7 @@ def innovation_variance(values: Array, bench: Record) -> float:
                 ahead[at] - reflection * backward[at],
                 backward[at] - reflection * ahead[at],
             )
-        variance = (1 - reflection * reflection) * energy / (2 * (length - order))
+        variance = float((1 - reflection * reflection) * energy / (2 * (length - order)))
     return max(variance, 0.0) + 1e-6
 
 
@@ -48,7 +50,7 @@ def fold(values: Array, seen: Array, period: float, bins: int, benches: Array, r
     bench, length = benches[0], len(values)
     sums, cycle, weights = bench.sums, bench.cycle, bench.weights
     if bins == 0:
-        return math.log(innovation_variance(values, bench))
+        return math.log(innovation_variance(values, seen, bench))
     total = sums[0] = 0.0
     for at in range(length):
         total += values[at]
@@ -57,7 +59,7 @@ def fold(values: Array, seen: Array, period: float, bins: int, benches: Array, r
         cycle[at] = weights[at] = 0.0
 
     # The level is the mean of the cycle around each value, carried on in a straight line at the ends.
-    width, pace = min(int(period + 0.5), length - 1), bins / period
+    width, pace = min(int(period + 0.5) if period >= 2 else 16, length - 1), bins / period % bins
     last = length - width
     span = min(width, last)
     first_slope = (sums[span + width] - sums[span] - sums[width]) / span
@@ -85,4 +87,4 @@ def fold(values: Array, seen: Array, period: float, bins: int, benches: Array, r
         below = int(position)
         rest[at] = values[at] - cycle[below] - (position - below) * (cycle[below + 1] - cycle[below])
         position += pace if position + pace < bins else pace - bins
-    return math.log(innovation_variance(rest, bench))
+    return math.log(innovation_variance(rest, seen, bench))

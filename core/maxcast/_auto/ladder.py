@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from maxcast._auto.arithmetic import clip
+from maxcast._auto.experts import SWING
 from maxcast._auto.layout import (
     CUES,
     EXPERTS,
     FEATURES,
     PENDING,
-    PLAIN_FEATURES,
     RUNG_HORIZONS,
     RUNGS,
     THRESHOLDS,
@@ -21,7 +21,7 @@ from maxcast._auto.vectors import add_outer, mix, multiply
 
 # What is believed before any outcome: the last value moves with the season.
 PRIOR_COEFFICIENTS = np.zeros(FEATURES, np.float32)
-PRIOR_COEFFICIENTS[PLAIN_FEATURES] = 0.7
+PRIOR_COEFFICIENTS[SWING] = 0.7
 PRIOR_COEFFICIENTS[4:8] = 0.15, 0.1, 0.1, 0.05
 PRIOR_VARIANCES = np.full(FEATURES, 0.05, np.float32)
 PRIOR_CUE_WEIGHTS = np.array([0.6, 0.3, 0.05, 0.05, 0, 0, 0, 0], np.float32)
@@ -46,17 +46,25 @@ def settle(state: Record, index: int, outlook: Record, value: float) -> None:
     skill, scale = rung.skill, outlook.scale
     skill.outcomes += 1
     rate = 1 / skill.outcomes
-    fast, slow = max(rate, 1 / 12), max(rate, 1 / 250)
+    early = 3 / (skill.outcomes + 2)  # The first outcomes judged a model that knew little.
+    fast, slow = max(early, 1 / 12), max(early, 1 / 250)
 
     # No error counts for more than the span of ordinary values, so that spikes are soon forgotten.
     span = summary.high_fence - summary.low_fence
-    limit = span + 2 * scale if span else math.inf
+    limit = span * (1 + RUNG_HORIZONS[index] / 64) if span else math.inf
+    if skill.outcomes > 8 and summary.repeats < 0.3:
+        limit = min(limit, 12 * max(min(scale, 4 * skill.slow_error), summary.medium_miss))
     error, change = value - outlook.consensus, value - outlook.anchor
-    size = min(abs(error), limit, 8 * max(scale, skill.fast_error, summary.fast_miss))
+    size = min(abs(error), limit)
     skill.fast_error += fast * (size - skill.fast_error)
     skill.slow_error += slow * (size - skill.slow_error)
     skill.bias += fast * (math.copysign(size, error) - skill.bias)
-    limit = min(limit, 20 * max(scale, skill.fast_error))
+    # When a time of huge errors is over, forget it quickly.
+    calm = summary.repeats < 0.3 and skill.slow_error > 6 * skill.fast_error
+    if calm or skill.slow_error > span * (1 + RUNG_HORIZONS[index] / 64) > 0:
+        skill.slow_error *= 0.8
+        mix(skill.slow_loss, 0.8, skill.slow_loss, 0.2, skill.fast_loss)
+    limit *= 3
     losses, below = state.losses, state.below
     for expert in range(EXPERTS):
         losses[expert] = min(abs(change - scale * outlook.centres[expert]), limit)

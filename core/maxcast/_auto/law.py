@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from maxcast._auto.arithmetic import clip
-from maxcast._auto.gate import KNOT_LEVELS, KNOTS, judge, lowest_value, prepare_brief
+from maxcast._auto.brief import KNOT_LEVELS, KNOTS, lowest_value, prepare_brief
+from maxcast._auto.gate import judge
 from maxcast._auto.layout import Array, Record, entry_kernel, inner_kernel
 
 KNOT_ODDS = np.log(KNOT_LEVELS / (1 - KNOT_LEVELS))

@@ -7,7 +7,7 @@ import numpy as np
 from maxcast._kernel import kernel
 
 # Raise this whenever a field changes its place or its meaning: saved states are then rebuilt.
-VERSION = 1
+VERSION = 2
 
 # A numpy record of one of the types below, whose fields kernels read as attributes.
 Record: TypeAlias = Any
@@ -31,7 +31,9 @@ EXPERT_NAMES = (
     "seasonal_walk",
     "recent_cycles",
     "last_cycle",
+    "scaled_cycle",
     "local_trend",
+    "long_trend",
     "drift",
     "ensemble",
 )
@@ -52,6 +54,7 @@ TIER_STEPS = (1, 8, 96)
 TIERS = len(TIER_STEPS)
 TIER_LENGTH = 1024
 OPENING = 32
+LARGEST_STORED = 1e30  # in single precision
 TINY = 1e-290
 
 
@@ -74,7 +77,14 @@ OUTLOOK = record(
 
 # An outlook in the series' own units, before it is scaled.
 DRAFT = record(
-    features=(f8, FEATURES), centres=(f8, EXPERTS), trust=(f8, EXPERTS), cues=(f8, CUES), memory=f8
+    features=(f8, FEATURES),
+    centres=(f8, EXPERTS),  # as changes from the newest clean value
+    trust=(f8, EXPERTS),  # 1 for the expert with the least loss, falling fast for the others
+    cues=(f8, CUES),  # sizes that the error may go with
+    memory=f8,  # the ensemble's correlation with the newest value
+    spread=f8,  # the usual one-step error at this phase
+    last_cycle=f8,
+    scaled_cycle=f8,
 )
 
 # What has been learned about one horizon. Between rungs it is interpolated.
@@ -112,6 +122,11 @@ SEASON = record(
     usual=f8,  # the profile at the newest value
     cycle_ago=f8,  # the value one period before the newest
     cycle_ago_move=f8,
+    level_ago=f8,
+    noise=f8,
+    excess=f8,  # the part of the newest surprise that was too large to believe
+    mean_now=f8,  # of the last few values
+    mean_ago=f8,  # of the values a period before those
     recent_now=f8,
     outline_now=f8,
     detail=f8,  # how far to believe what the profile adds to its outline
@@ -144,16 +159,22 @@ REGIME = record(
     run_mean=(f8, 2),
 )
 
+LINE = record(level=f8, slope=f8)
+
 SUMMARY = record(
     regime=REGIME,
     raw=f8,
-    lags=(f8, LAGS),  # the newest values with lone spikes cut down, newest first
-    adjusted=(f8, 3),  # the newest values less their seasons
+    clean=f8,  # the newest value, cut down if it is a lone spike
+    adjusted=(f8, LAGS),  # the newest clean values less their seasons, newest first
     seasonal=f8,
     seasonal_move=f8,
     averages=(f8, 4),
-    trend_level=f8,
-    slope=f8,
+    local=LINE,
+    long=LINE,
+    learned=f8,  # values so far, less those of a stuck or unvaried series
+    settled=f8,  # values since the last great shift
+    great_shifts=f8,  # how many there have been lately
+    stuck=np.bool_,
     drift=f8,
     mean=f8,
     variance=f8,

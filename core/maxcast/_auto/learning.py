@@ -3,6 +3,7 @@
 import math
 
 from maxcast._auto.experts import consult
+from maxcast._auto.history import keep_history
 from maxcast._auto.ladder import nearest_rung, settle
 from maxcast._auto.layout import (
     LAGS,
@@ -16,7 +17,7 @@ from maxcast._auto.layout import (
     inner_kernel,
 )
 from maxcast._auto.seasons import learn_seasons
-from maxcast._auto.summary import cut_spike, keep_history, learn_levels, learn_misses, slide_window
+from maxcast._auto.summary import cut_spike, learn_levels, learn_misses, note_repeat, slide_window
 
 LONGEST_GAP = 1 << 62
 LONGEST_TICK = 1 << 24  # A longer gap ages the state no further, so that the clock never overflows.
@@ -49,8 +50,11 @@ def learn(states: Array, values: Array) -> int:
         state.stride, state.gap = min(steps, LONGEST_TICK), 0
         state.clock += state.stride
         slide_window(state, value)
-        if state.count > 1:
-            if state.count > 8:
+        if state.varied:
+            note_repeat(summary, value)
+        lively = state.varied and not summary.stuck
+        if lively:
+            if summary.learned > 8:
                 clean = cut_spike(summary, value, outlook.consensus, outlook.scale)
             learn_misses(state, value, clean, outlook.consensus)
             miss = abs(clean - outlook.consensus)
@@ -64,11 +68,11 @@ def learn(states: Array, values: Array) -> int:
             free = -1
             for slot in range(PENDING):
                 due = rung.pending[slot].due
-                if due == state.clock:
+                if due == state.clock and lively:
                     settle(state, index, rung.pending[slot], value)
                 if due <= state.clock and free < 0:
                     free = slot
-            if free >= 0 and state.clock >= rung.next_issue:
+            if lively and free >= 0 and state.clock >= rung.next_issue:
                 consult(state, rung.skill, plan_issue(state, index), state.draft, rung.pending[free])
         if state.count == state.next_search:
             return at + 1
@@ -93,10 +97,11 @@ def plan_issue(state: Record, index: int) -> int:
 def begin(state: Record, value: float) -> None:
     summary = state.summary
     state.gap = 0
-    state.origin = summary.raw = summary.regime.mean = summary.mean = summary.trend_level = value
+    state.origin = summary.raw = summary.regime.mean = summary.mean = summary.local.level = (
+        summary.long.level
+    ) = value
+    summary.clean = value
     for at in range(LAGS):
-        summary.lags[at] = value
-    for at in range(len(summary.adjusted)):
         summary.adjusted[at] = value
     for at in range(len(summary.averages)):
         summary.averages[at] = value

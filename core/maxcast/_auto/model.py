@@ -7,13 +7,18 @@ from typing import Self
 import numpy as np
 
 from maxcast._auto import law, states
-from maxcast._auto.gate import DESK, KNOTS, MIDDLE, fitted_gate
+from maxcast._auto.brief import KNOTS, MIDDLE
+from maxcast._auto.gate import DESK, fitted_gate
+from maxcast._auto.history import forget_history, shift_history, whole_history
 from maxcast._auto.layout import EXPERT_NAMES, EXPERTS, OPENING, SEASONS, STATE, TIER_LENGTH, VERSION, Array
 from maxcast._auto.learning import LONGEST_GAP, learn
-from maxcast._auto.search import DAILY_PERIODS, calendar_periods, find_periods, history
+from maxcast._auto.periods import DAY, calendar_periods, with_likely
+from maxcast._auto.profiles import refit_young_seasons, seasons_of, set_seasons
+from maxcast._auto.search import find_periods
 
 READY_AFTER = 10
-FIRST_SEARCH = 12
+FIRST_SEARCH = 16
+IMAGINED_PAST = 64
 LONGEST_WAIT = 4096  # values between searches for seasons
 
 
@@ -44,7 +49,7 @@ class AutoModel:
             -math.inf if lower is None else lower, math.inf if upper is None else upper
         )
         self._states["next_search"] = FIRST_SEARCH
-        states.set_seasons(self._states[0], self._with_likely(list(self._given)))
+        set_seasons(self._states[0], with_likely(self._given, () if self._given else self._hinted, ()))
 
     def observe(self, value: float) -> None:
         values = _workspace.value
@@ -67,21 +72,28 @@ class AutoModel:
         state = self._states[0]
         if self._step is None or not state["count"]:
             return
-        for season in states.seasons_of(state):
-            if season["period"] in self._hinted or season["period"] * self._step % 86_400 == 0:
+        for season in seasons_of(state):
+            if season["period"] in self._hinted or season["period"] * self._step % DAY == 0:
                 season["phase"] = (season["phase"] + seconds / self._step) % season["period"]
                 state["replayable"] = False
-        states.shift_history(state, seconds / self._step)
+        shift_history(state, seconds / self._step)
 
     def resume(self, count: int, mean: float, variance: float, correlation: float, recent: Array) -> None:
-        """Start from a series' newest values, and the paper's sums over all `count` of them."""
+        """Start from the paper's sums over `count` values, and the newest of those values.
+
+        The lost past is replaced by a short draw from the Gaussian ensemble with those sums.
+        """
+        recent = recent[~np.isnan(recent)]
+        recent = recent if len(recent) else np.array([mean])
+        deviation, correlation = math.sqrt(variance), min(max(correlation, -1.0), 1.0)
+        shocks = np.random.default_rng(0).standard_normal(min(max(count - len(recent), 0), IMAGINED_PAST))
+        past = [float(recent[0])]
+        for shock in (shocks * deviation * math.sqrt(1 - correlation**2)).tolist():
+            past.append(mean + correlation * (past[-1] - mean) + shock)
+        self._states["replayable"] = False
+        self.observe_many(np.array(past[:0:-1]))
+        forget_history(self._states[0])
         self.observe_many(recent)
-        state = self._states[0]
-        if count and not state["count"]:
-            self.observe(mean)
-            state = self._states[0]
-        if count > state["count"]:
-            states.adopt_moments(state, mean, variance, correlation)
 
     @property
     def ready(self) -> bool:
@@ -89,7 +101,7 @@ class AutoModel:
 
     @property
     def seasons(self) -> tuple[float, ...]:
-        held = states.seasons_of(self._states[0])
+        held = seasons_of(self._states[0])
         return tuple(held["period"][held["confirmed"]].tolist())
 
     @property
@@ -182,41 +194,31 @@ class AutoModel:
         law.fill_knots(self._states, fitted_gate(), _workspace.desk, 1, knots)
         return knots
 
-    def _with_likely(self, periods: list[float]) -> dict[float, bool]:
-        """The periods, marked True, and in any spare slots those that are likely but not yet proven."""
-        chosen = dict.fromkeys(periods, True)
-        weeks = [7 * period for period in periods if period in DAILY_PERIODS[3:] and not self._hinted]
-        for period in () if self._given else (*self._hinted, *weeks):
-            if len(chosen) < SEASONS and all(abs(period / other - 1) > 0.05 for other in chosen):
-                chosen[period] = False
-        return dict(sorted(chosen.items()))
-
     def _review_seasons(self) -> None:
         state = self._states[0]
-        count = int(state["count"])
-        state["next_search"] = count + min(max(count // 4, 4), LONGEST_WAIT)
-        if not state["varied"]:
-            return
-        states.recentre(state)
-        if self._given:
-            states.refit_young_seasons(state)
-            return
-        chosen = self._with_likely(find_periods(state, self.seasons, self._hinted))
-        changed = list(chosen) != states.seasons_of(state)["period"].tolist()
-        if changed and state["clock"] <= TIER_LENGTH and state["replayable"]:
-            self._relearn(chosen)
-        else:
-            states.set_seasons(state, chosen)
-        states.refit_young_seasons(self._states[0])
+        proven = self.seasons
+        if state["varied"]:
+            states.recentre(state)
+            if not self._given:
+                self._hold(find_periods(state, proven, self._hinted))
+            state = self._states[0]
+            refit_young_seasons(state)
+        # A search costs as much as learning hundreds of values, so once its answer stands it comes rarely.
+        count, settled = int(state["count"]), proven and proven == self.seasons
+        state["next_search"] = count + min(count * 3 // 4 if settled else count // 3, LONGEST_WAIT)
 
-    def _relearn(self, seasons: dict[float, bool]) -> None:
-        """While the history is still whole, learn it again as if the seasons had been known all along."""
+    def _hold(self, proven: list[float]) -> None:
         old = self._states[0]
-        values = states.whole_history(old, history(old, 0))
+        held = seasons_of(old)["period"].tolist()
+        chosen = with_likely(proven, self._hinted, held)
+        if list(chosen) == held or old["clock"] > TIER_LENGTH or not old["replayable"]:
+            set_seasons(old, chosen)
+            return
+        # While the history is still whole, learn it again as if the seasons had been known all along.
         fresh = states.blank(old["lower"], old["upper"])
-        states.set_seasons(fresh[0], seasons)
-        learn(fresh, values)
-        for name in ("next_search", "negative", "fractional", "opening_gaps"):
+        set_seasons(fresh[0], chosen)
+        learn(fresh, whole_history(old))
+        for name in ("negative", "fractional", "opening_gaps"):
             fresh[name] = old[name]
         self._states = fresh
 

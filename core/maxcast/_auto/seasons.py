@@ -3,10 +3,9 @@
 import math
 
 from maxcast._auto.arithmetic import clip
-from maxcast._auto.layout import OUTLINE, Array, Record, inner_kernel
+from maxcast._auto.layout import LARGEST_STORED, OUTLINE, Array, Record, inner_kernel
 
-CYCLES_REMEMBERED = 10
-LARGEST_STORED = 1e30
+CYCLES_REMEMBERED = 16
 
 
 @inner_kernel
@@ -100,26 +99,31 @@ def learn_seasons(state: Record, value: float, miss: float, steps: int) -> float
         outline = season.outline_now = unit * outline_at(season, season.phase)
         season.usual = outline + season.detail * (usual - outline)
         season.recent_now = unit * read(season.recent, place)
-        low, high, before = summary.low_fence, summary.high_fence, value
-        if season.visits[at]:
-            before = latest_value(state, season, place)
-            # A spike that came at this phase last time too is part of the season.
-            witness = state.origin + unit * season.latest[at]
-            low, high = min(low + min(usual, 0.0), witness), max(high + max(usual, 0.0), witness)
+        first_cycle = season.age < season.period
+        known = season.visits[at] > 0
+        before = latest_value(state, season, place) if known else value
         season.cycle_ago_move = before - season.cycle_ago if season.age > season.period + 1 else 0.0
         season.cycle_ago = before
+        tame = clip(value, summary.low_fence + min(usual, 0.0), summary.high_fence + max(usual, 0.0))
+        rate = 1.0 if first_cycle else 0.25
+        season.mean_now += rate * (tame - season.mean_now)
+        season.mean_ago += rate * (before - season.mean_ago)
 
-        own = clip(value, low, high) - shorter
         if season.age == 0:
-            season.level = own
+            season.level = season.level_ago = value - shorter
         season.level += season.slope * min(steps, season.period)
-        surprise = own - season.level - usual
-        if season.visits[at]:
+        baseline = shorter + season.level + usual
+        surprise = tame - baseline
+        if summary.stuck:
+            surprise = 0.0
+        elif known:
+            witness = state.origin + unit * season.latest[at] - shorter - usual - season.level_ago
+            surprise = believe(season, value - baseline, witness)
             weigh_detail(season, usual - outline, surprise + usual - outline)
             cycles = min(steps / season.period, 0.15)
             season.level += 1.5 * cycles * surprise
+            season.level_ago += 1.5 * cycles * (before - shorter - usual - season.level_ago)
             season.slope += 0.25 * cycles * surprise / max(season.period, 10.0)
-        first_cycle = season.age < season.period
         season.age += steps
 
         season.open_bin = at
@@ -135,8 +139,28 @@ def learn_seasons(state: Record, value: float, miss: float, steps: int) -> float
             expected += season.usual
             shorter += season.usual
         else:
-            shorter += own - season.level if season.age < season.period else 0.0
+            shorter += usual + surprise if season.age < season.period else 0.0
     return expected
+
+
+@inner_kernel
+def believe(season: Record, surprise: float, witness: float) -> float:
+    """The part of a surprise that a profile should learn.
+
+    A large one is seasonal only if the last cycle, the witness, had it too. Otherwise it is a spike,
+    or, if it lasts, a shift of the level.
+    """
+    reach = 5 * season.noise if season.noise and season.age > season.period + 8 else math.inf
+    believed = clip(surprise, min(-reach, witness), max(reach, witness))
+    excess = surprise - believed
+    if excess * season.excess > 0:
+        shift = math.copysign(min(abs(excess), abs(season.excess)) + 0.8 * reach, excess)
+        season.level += shift
+        believed, excess = 0.0, 0.0
+    season.excess = excess
+    rate = max(1 / max(season.age - season.period + 1, 1.0), 1 / max(season.period, 30.0))
+    season.noise += rate * (min(abs(surprise), reach) - season.noise)
+    return believed
 
 
 @inner_kernel
@@ -163,3 +187,4 @@ def centre_profile(season: Record, unit: float) -> None:
         if season.visits[at]:
             move_profile(season, at, -mean)
     season.level += unit * mean
+    season.level_ago = season.level

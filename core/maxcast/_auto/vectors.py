@@ -8,7 +8,7 @@ times faster than those loops, and quicker to compile. Only kernels can call the
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
