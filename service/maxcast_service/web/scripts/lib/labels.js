@@ -1,0 +1,13 @@
+// Collectors' ids are written as in Prometheus: up{job="web"}.
+
+const LABEL = /([^{}",=\\ ]+)="((?:[^"\\]|\\.)*)"/g;
+const LABELLED = new RegExp(`^([^{}",=\\\\ ]+)\\{((?:${LABEL.source},?)+)\\}$`);
+
+/** Any other id is a name without labels. */
+export function nameAndLabels(id) {
+  const [, name = id, labels = ""] = LABELLED.exec(id) ?? [];
+  return {
+    name,
+    labels: [...labels.matchAll(LABEL)].map(([, label, value]) => [label, value.replace(/\\(["\\])/g, "$1")]),
+  };
+}

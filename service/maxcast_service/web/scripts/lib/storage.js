@@ -1,0 +1,19 @@
+// Browser storage. Where it is blocked, things last until the page is closed.
+
+export function recall(name) {
+  try {
+    return sessionStorage.getItem(`maxcast.${name}`) ?? localStorage.getItem(`maxcast.${name}`);
+  } catch {
+    return null;
+  }
+}
+
+/** Keep a value for this tab, or for good. Null forgets it. */
+export function remember(name, value, { forGood = false } = {}) {
+  try {
+    for (const storage of [sessionStorage, localStorage]) storage.removeItem(`maxcast.${name}`);
+    if (value !== null) (forGood ? localStorage : sessionStorage).setItem(`maxcast.${name}`, value);
+  } catch {
+    // Blocked, or full.
+  }
+}

@@ -1,0 +1,83 @@
+// Steps and moments as people read them. Times are in seconds.
+
+import { counted } from "./numbers.js";
+
+export const DAY = 86400;
+export const YEAR = 365.2425 * DAY;
+const UNITS = {
+  year: YEAR,
+  month: YEAR / 12,
+  week: 7 * DAY,
+  day: DAY,
+  hour: 3600,
+  minute: 60,
+  second: 1,
+  millisecond: 1e-3,
+  microsecond: 1e-6,
+};
+const CALENDAR = { Y: YEAR, M: YEAR / 12, D: DAY, B: 1.4 * DAY };
+const CLOCK = { H: 3600, M: 60, S: 1 };
+const formats = new Map();
+
+/** `Date` keeps only milliseconds, and a series may be finer. */
+export function secondsOf(timestamp) {
+  const fraction = /\.\d+/.exec(timestamp)?.[0] ?? "";
+  return Date.parse(timestamp.replace(fraction, "")) / 1000 + Number(fraction);
+}
+
+/** The mean length of an ISO 8601 step. */
+export function lengthOf(step) {
+  const sum = (text, sizes) =>
+    [...text.matchAll(/([\d.]+)([A-Z])/g)].reduce((total, [, n, unit]) => total + n * sizes[unit], 0);
+  const [date, time = ""] = step.split("T");
+  return sum(date, CALENDAR) + sum(time, CLOCK);
+}
+
+/** How long so many steps last: "6 hours", or "12 steps" if the series has no step. */
+export function span(steps, step) {
+  if (!step) return counted(steps, "step");
+  if (step === "P1B") return counted(steps, "business day");
+  const seconds = steps * lengthOf(step);
+  const fits = ([, size]) =>
+    seconds >= 3 * size ||
+    (seconds > 0.99 * size && Math.abs(seconds / size - Math.round(seconds / size)) < 0.01);
+  const [unit, size] = Object.entries(UNITS).find(fits) ?? ["microsecond", 1e-6];
+  return counted(Math.round((10 * seconds) / size) / 10, unit);
+}
+
+/** The zone itself, or UTC if this browser does not know it. */
+export function knownZone(zone) {
+  try {
+    return new Intl.DateTimeFormat("en", { timeZone: zone }).resolvedOptions().timeZone;
+  } catch {
+    return "UTC";
+  }
+}
+
+export function formatTime(seconds, timeZone, fields) {
+  const key = JSON.stringify([timeZone, fields]);
+  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat("en-GB", { timeZone, ...fields }));
+  return formats.get(key).format(Math.round(seconds * 1000));
+}
+
+/** The fields of the time of day that tell apart moments this far apart. */
+export function clockFields(apart) {
+  return {
+    hour: "2-digit",
+    minute: "2-digit",
+    ...(apart < 60 && { second: "2-digit" }),
+    ...(apart < 1 && { fractionalSecondDigits: 3 }),
+  };
+}
+
+/** As exactly as the series' step calls for. */
+export function moment(seconds, zone, step) {
+  const apart = step ? lengthOf(step) : 1;
+  const showsYear = apart >= DAY || Math.abs(seconds - Date.now() / 1000) > YEAR / 4;
+  const date = {
+    month: "short",
+    ...(apart < 28 * DAY && { day: "numeric" }),
+    ...(showsYear && { year: "numeric" }),
+  };
+  return formatTime(seconds, zone, apart < DAY ? { ...date, ...clockFields(apart) } : date);
+}

@@ -1,0 +1,48 @@
+// "Why?"
+
+import { byId, element, figure, fill, remark } from "../lib/dom.js";
+import { counted, percent } from "../lib/numbers.js";
+import { span } from "../lib/times.js";
+
+const EXPERTS_SHOWN = 5;
+
+export function showWhy({ summary: { step, seasons, weights, count, model: ownModel }, model }) {
+  const found = element(
+    "div",
+    { class: "pair" },
+    figure(
+      step ? span(1, step) : "No step",
+      step ? `step, over ${counted(count, "value")}` : `${counted(count, "value")}, in order`,
+    ),
+    figure(
+      seasons.map((steps) => span(steps, step)).join(", ") || "None",
+      `${seasons.length > 1 ? "seasons" : "season"} found`,
+    ),
+  );
+  const experts =
+    (model || ownModel) === "auto"
+      ? [
+          element("small", {}, "Each expert’s weight in the next step"),
+          element("div", { class: "bars" }, ...shares(weights).flatMap(bar)),
+        ]
+      : [remark("This model is the ensemble below, alone. It uses no seasons and no other experts.")];
+  fill(byId("why"), found, ...experts);
+}
+
+function shares(weights) {
+  const ranked = Object.entries(weights).sort(([, a], [, b]) => b - a);
+  const others = ranked.splice(EXPERTS_SHOWN);
+  return others.length
+    ? [...ranked, [`${others.length} others`, others.reduce((sum, [, weight]) => sum + weight, 0)]]
+    : ranked;
+}
+
+function bar([name, weight]) {
+  const filled = element("div");
+  filled.style.width = `${(100 * weight).toFixed(1)}%`;
+  return [
+    element("span", {}, name.replaceAll("_", " ")),
+    element("div", { class: "track" }, filled),
+    element("span", {}, percent(weight)),
+  ];
+}
