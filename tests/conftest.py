@@ -43,3 +43,8 @@ def http(server):
 def series():
     """The path of a series that no other test uses."""
     return f"/series/{uuid.uuid4().hex}"
+
+
+@pytest.fixture(scope="session")
+def anyio_backend():
+    return "asyncio"

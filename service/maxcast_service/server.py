@@ -37,12 +37,7 @@ def serve(config: Config) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     listener = _bind(config.host, config.port)
     asyncio.run(_check_store(config))
-    if not has_token and not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
-        log.warning(
-            "NO TOKEN IS SET, and %s is not loopback: anyone who can reach this port can read, write "
-            "and delete every series. Set MAXCAST_TOKEN.",
-            config.host,
-        )
+    warn_if_exposed(listener.getsockname()[0], has_token)
     warm_up()  # Once here, so that workers find the kernels on disk.
     options = uvicorn.Config(
         f"{__name__}:worker_app" if config.workers > 1 else lambda: _app(config),
@@ -64,6 +59,15 @@ def serve(config: Config) -> None:
         return
     with _worker_environment(config):
         Multiprocess(options, sockets=[listener]).run()
+
+
+def warn_if_exposed(address: str, has_token: bool) -> None:
+    if not has_token and not ipaddress.ip_address(address).is_loopback:
+        log.warning(
+            "NO TOKEN IS SET, and %s is not loopback: anyone who can reach this port can read, write "
+            "and delete every series. Set MAXCAST_TOKEN.",
+            address,
+        )
 
 
 def _bind(host: str, port: int) -> socket.socket:

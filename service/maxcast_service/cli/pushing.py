@@ -162,9 +162,10 @@ def _header_for(first: bytes) -> tuple[bytes, bool]:
     first = first.removeprefix(b"\xef\xbb\xbf")
     if first.lstrip().startswith((b"{", b"[")):
         return b"", True
-    if not _NUMERIC_CELL.search(first):
-        return first + b"\n", False
-    return b"" if re.search(rb"[,;\t|]|[0-9] +[-0-9]", first.strip()) else b"value\n", True
+    is_data = _NUMERIC_CELL.search(first) is not None
+    if not re.search(rb"[,;\t|]|[0-9] +[-0-9]", first.strip()):
+        return b"value\n", is_data
+    return b"" if is_data else first + b"\n", is_data
 
 
 def _arrivals(source: io.BufferedReader) -> Iterator[list[bytes]]:

@@ -47,11 +47,10 @@ def _read(data: bytes, options: ReadOptions, *, wants_many: bool) -> dict[str, P
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, options)
     text = read_text(data, options)
-    found = (
-        _read_json(text.utf8, options, wants_many)
-        if _JSON.match(text.utf8)
-        else read_table(text.utf8, options)
-    )
+    if _JSON.match(text.utf8):
+        found = _read_json(text.utf8, options, wants_many)
+    else:
+        found = _read_delimited(text.utf8, options)
     if (
         wants_many
         and text.is_guessed
@@ -62,6 +61,17 @@ def _read(data: bytes, options: ReadOptions, *, wants_many: bool) -> dict[str, P
             f"pass {options.hint('encoding', 'cp1252')} or whichever it was saved in."
         )
     return found
+
+
+def _read_delimited(text: bytes, options: ReadOptions) -> dict[str, Parsed]:
+    try:
+        return read_table(text, options)
+    except (BadInput, TooLarge) as refusal:
+        if options.on_command_line or len(text) < 40 or b"\n" in text:
+            raise
+        raise type(refusal)(
+            f"{refusal} It is all one line: curl -d drops line breaks, so use --data-binary."
+        ) from None
 
 
 def _read_json(text: bytes, options: ReadOptions, wants_many: bool) -> dict[str, Parsed]:

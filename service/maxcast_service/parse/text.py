@@ -30,6 +30,7 @@ _CODE_PAGES = [
     "cp950",
 ]
 _NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋：／％", "0123456789.-+:/%")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -70,6 +71,8 @@ def _decode(data: bytes, options: ReadOptions) -> Text:
         raise BadInput(f"encoding {quoted(encoding)} is unknown; use one such as utf-8 or cp1252.") from None
     if "\0" in text:
         raise BadInput("The data is not text; send CSV, JSON or xlsx, plain or gzipped.")
+    if re.search("[０-９]", text):
+        text = text.translate(_FULL_WIDTH)
     return Text(text.removeprefix("\ufeff").encode(errors="replace"), is_guessed)
 
 

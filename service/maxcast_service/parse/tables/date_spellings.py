@@ -57,7 +57,7 @@ _CLOCKS = [
         r"\s(?P<hour>00?)(?=\s?[ap]\.?m\b)",
     )
 ]
-# Tokens: Y is four digits, n one or two, M a month's name, q a quarter's mark, and w and m a week's and a month's.
+# Y is four digits, n one or two, M a month's name; q, w and m mark a quarter, a week and a month.
 _ORDERS = {
     "Ynn": ("year", "month", "day"),
     "nnY": ("either", "other", "year"),

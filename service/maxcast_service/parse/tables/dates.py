@@ -136,8 +136,8 @@ def _read_numeric(
             raise column.fault(rows[is_real.argmin()], "is not a real date; correct it")
     elif low >= 1700 and high < 2200:
         raise column.fault(rows[0], "may be a year with a fraction; write dates like 2026-03-01")
-    elif low >= 15_000 and high < 80_000:  # A spreadsheet's count of days, from 1941 to 2119.
-        if column.name.lower() in ("time", "t"):
+    elif low > 366 and high < 80_000:  # A spreadsheet's count of days, from 1901 to 2119.
+        if not re.search("date|day|ds|stamp|datum", column.name.lower()):
             raise column.fault(rows[0], "may count days or seconds; write dates like 2026-03-01 10:05")
         times[rows] = (
             _SPREADSHEET_EPOCH + whole * DAY + (millionths * 86_400 + SECOND // 2) // SECOND * SECOND

@@ -66,8 +66,7 @@ def layout_of(text: bytes, options: ReadOptions) -> Layout:
     header, first = _header_and_first_row(rows)
     if first == len(rows):
         raise BadInput(
-            f"Row 1 begins {quoted(delimiter.strip().join(rows[0].cells))}, and no row of numbers follows. "
-            "If curl sent a file, use --data-binary: -d removes its line breaks."
+            f"Row 1 begins {quoted(delimiter.strip().join(rows[0].cells))}, and no row of numbers follows."
         )
     names = rows[header].cells if header is not None else []
     width = len(names) or _usual_width(rows[first:])

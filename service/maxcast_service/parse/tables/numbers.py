@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -89,14 +90,17 @@ def read_numbers(
 
 def _check_units(column: Column, groups: list[tuple[Group, Spelling]]) -> None:
     """One unit throughout is decoration. `900 ms` beside `1.2 s` is not."""
-    units = {spelling.unit: group for group, spelling in reversed(groups)}
+    units = Counter[str]()
+    for group, spelling in groups:
+        units[spelling.unit] += len(group.rows)
     if any(unit == "%" or unicodedata.category(unit[-1]) == "Sc" for unit in units if unit):
         units.pop("", None)
     if len(units) > 1:
-        odd = max(units.values(), key=lambda group: int(group.rows[0]))
+        rarest = units.most_common()[-1][0]
+        odd = next(group for group, spelling in groups if spelling.unit == rarest)
         raise column.fault(
             odd.rows[0],
-            "is not in the unit of the rows above; give plain numbers (in Grafana, turn off Formatted data)",
+            "is not in the unit of the other rows; give plain numbers (in Grafana, turn off Formatted data)",
         )
 
 

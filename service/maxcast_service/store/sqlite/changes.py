@@ -52,6 +52,7 @@ def _extend(database: Connection, key: int, number: int, entries: Iterable[Entry
 
 def append(database: Connection, writes: Sequence[Write], max_series: int) -> list[Receipt]:
     """All the writes or none. They name different series."""
+    sort_inbox(database)  # What is there came first. It is little: a writer has just asked for the head.
     rows = [_find(database, write.series) for write in writes]
     if None in rows and series_count(database) + rows.count(None) > max_series:
         raise TooManySeries(writes[rows.index(None)].series, max_series)

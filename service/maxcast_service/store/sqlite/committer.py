@@ -21,7 +21,7 @@ class _Job(NamedTuple):
 
 
 class Committer:
-    """A change that raises `Refusal` must do so before its first statement that writes."""
+    """A change that raises `Refusal` must not have done half of its work: nothing is rolled back."""
 
     def __init__(self, database: sqlite3.Connection, on_rollback: Callable[[], None]) -> None:
         self._database = database

@@ -66,10 +66,10 @@ def _format_of(file: Path) -> int:
         found, application, tables = database.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
         ).fetchone()
-    if tables and application != _APPLICATION_ID:
-        raise sqlite3.DatabaseError("another program made it")
     if found > FORMAT:
         raise NewerFormat(f"The store {file}", found)
+    if tables and application != _APPLICATION_ID:
+        raise sqlite3.DatabaseError("another program made it")
     return int(found)
 
 

@@ -1,0 +1,253 @@
+"""A series in memory must equal the plain fold of its points, whatever happened on the way."""
+
+import asyncio
+import tempfile
+from contextlib import asynccontextmanager
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+from tests.samples import START, noise
+
+from maxcast_service import telemetry
+from maxcast_service.answers.history import points_between
+from maxcast_service.points import MINUTE, NO_TIME, NOW, SECOND, Points
+from maxcast_service.series import checkpoints
+from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.intake import Standing
+from maxcast_service.series.retention import trim
+from maxcast_service.store import store_at
+from maxcast_service.timeline.fold import Fold
+from maxcast_service.timeline.saved import dump_fold
+from maxcast_service.timeline.settings import DEFAULTS
+
+T = START * SECOND
+
+
+@asynccontextmanager
+async def workers(count=1):
+    """Catalogs that share one store and nothing else."""
+    with tempfile.TemporaryDirectory() as folder:
+        stores = [store_at(folder, max_series=1000) for _ in range(count)]
+        for store in stores:
+            await store.open()
+        try:
+            yield [Catalog(store, 1 << 30) for store in stores]
+        finally:
+            for store in stores:
+                await store.close()
+
+
+async def observe(catalog, points, name="x"):
+    return await catalog.observe(name, points, Standing.of(await catalog.find(name)), None)
+
+
+def minutes(count):
+    return Points(T + np.arange(count) * MINUTE, noise(count))
+
+
+def plain_fold(points, **changes):
+    fold = Fold.of(points, DEFAULTS.changed(changes).for_learning())
+    fold.learn(points)
+    return dump_fold(fold)
+
+
+async def state(catalog, *, restarted=False):
+    if restarted:
+        catalog.cache.drop("x")
+    return dump_fold((await catalog.get("x")).fold)
+
+
+def replayed():
+    return telemetry.REPLAYED_POINTS.collect()[0].samples[0].value
+
+
+SPACINGS = {
+    "regular": lambda rng, size: np.full(size, 60.0),
+    "jittered, with gaps": lambda rng, size: (
+        60 * rng.choice([1, 1, 1, 1, 2, 90], size) + rng.uniform(-2, 2, size)
+    ),
+    "irregular": lambda rng, size: 1 + rng.exponential(300, size),
+    "changing": lambda rng, size: np.where(np.arange(size) < size // 3, 60.0, 15.0),
+    "business days": lambda rng, size: 86400.0 * np.resize([1, 3, 1, 1, 1], size),
+}
+CHANGES = [
+    {},
+    {"counter": True},
+    {"step": "5m", "aggregate": "sum", "fill": "zero"},
+    {"timezone": "Europe/Rome", "lag": 3},
+]
+
+
+@settings(max_examples=80)
+@given(
+    st.sampled_from(list(SPACINGS)),
+    st.integers(1, 40) | st.integers(250, 1200),
+    st.sampled_from([0, 3, 300, 10**6]),
+    st.sampled_from(CHANGES),
+    st.integers(0, 2**32),
+)
+def test_order_batches_workers_and_restarts_change_nothing(spacing, size, disorder, changes, seed):
+    rng = np.random.default_rng(seed)
+    if spacing == "business days" and "step" in changes:
+        size = min(size, 40)
+    times = T - 2000 * 86400 * SECOND + (SPACINGS[spacing](rng, size).cumsum() * SECOND).astype(np.int64)
+    points = Points(times, np.where(rng.random(size) < 0.05, np.nan, noise(size, seed)))
+    batches = np.array_split(
+        np.argsort(np.arange(size) + rng.uniform(0, disorder, size)), min(size, rng.integers(1, 15))
+    )
+
+    async def run():
+        async with workers(2) as catalogs:
+            configure_at = rng.integers(len(batches))
+            for i, batch in enumerate(batches):
+                catalog, part = catalogs[rng.integers(2)], points.part(batch)
+                if i == configure_at:
+                    await catalog.configure("x", changes)
+                if rng.random() < 0.3:  # First wrong, then corrected.
+                    await observe(catalogs[0], Points(part.times, part.values + 1))
+                if rng.random() < 0.2:  # A stray point, removed again.
+                    await observe(catalogs[1], Points(part.times[:1] + 7, np.array([1e6])))
+                    await catalog.forget("x", int(part.times[0]) + 7, int(part.times[0]) + 7)
+                if rng.random() < 0.2:
+                    catalog.cache.drop("x")
+                await observe(catalog, part)
+                if rng.random() < 0.5:
+                    (await catalog.get("x")).fold.latest()
+            return [
+                await state(catalogs[0]),
+                await state(catalogs[1]),
+                await state(catalogs[0], restarted=True),
+            ]
+
+    assert asyncio.run(run()) == [plain_fold(points, **changes)] * 3
+
+
+@pytest.mark.anyio
+@pytest.mark.parametrize("lateness", [1, 40, 1000])
+async def test_a_late_point_replays_in_proportion_to_its_lateness(lateness):
+    points = minutes(30_000)
+    late = np.arange(points.size) == points.size - 1 - lateness
+    async with workers() as (catalog,):
+        await observe(catalog, points.part(~late))
+        before = replayed()
+        await observe(catalog, points.part(late))
+        assert lateness < replayed() - before <= 3 * lateness + 2 * checkpoints.EVERY
+        assert await state(catalog) == plain_fold(points)
+
+
+@pytest.mark.anyio
+async def test_a_restart_replays_only_since_the_last_snapshot():
+    async with workers(2) as (first, second):
+        await observe(first, minutes(5000))
+        before = replayed()
+        assert await state(second) == await state(first)
+        assert replayed() - before == 5000 % checkpoints.EVERY
+
+
+@pytest.mark.anyio
+@pytest.mark.parametrize("damaged", [["manifest"], ["768"], ["768", "512", "256"]])
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:-9], lambda data: b"", lambda data: data[:99] + b"?" + data[100:]]
+)
+async def test_a_damaged_snapshot_is_rebuilt_from_the_log(damaged, damage, caplog):
+    async with workers() as (catalog,):
+        await observe(catalog, minutes(1000))
+        ruins = {name: damage(await catalog.store.snapshot("x", name) or b"?" * 99) for name in damaged}
+        await catalog.store.save_snapshots("x", ruins, ["manifest", "256", "512", "768"])
+        assert await state(catalog, restarted=True) == plain_fold(minutes(1000))
+        assert "damaged" in caplog.text
+        caplog.clear()
+        await state(catalog, restarted=True)
+        assert not caplog.text
+
+
+@pytest.mark.anyio
+async def test_another_release_learns_again_from_the_log(monkeypatch):
+    async with workers() as (catalog,):
+        await observe(catalog, minutes(1000))
+        monkeypatch.setattr(checkpoints, "build", lambda: "a later one")
+        learned, learn = [], checkpoints.learn_and_save
+        monkeypatch.setattr(
+            checkpoints,
+            "learn_and_save",
+            lambda fold, points: learned.append(points.size) or learn(fold, points),
+        )
+        assert await state(catalog, restarted=True) == plain_fold(minutes(1000))
+        assert learned == [1000]
+
+
+@pytest.mark.anyio
+async def test_a_worker_notices_that_a_series_was_removed_and_made_again():
+    async with workers(2) as (first, second):
+        await observe(first, minutes(300))
+        await second.delete("x")
+        other = Points(minutes(400).times, noise(400, seed=9))
+        await observe(second, other.part(slice(300)))
+        await observe(first, other.part(slice(300, None)))
+        assert await state(first) == plain_fold(other)
+
+
+@pytest.mark.anyio
+@pytest.mark.parametrize("retention", ["10h", 600])
+async def test_retention_trims_the_log_and_keeps_what_was_learned(retention):
+    points = minutes(5000)
+    async with workers(3) as (first, second, idle):
+        for start in range(0, 5000, 250):
+            await observe(first if start % 500 else second, points.part(slice(start, start + 250)))
+            await trim(first, await first.get("x"), retention)
+            if not start:
+                await idle.get("x")
+        log = await first.store.read("x", 0, 10**6)
+        assert 600 <= sum(entry.size for entry in log if entry.holds_points) <= 1500
+        await first.store.save_snapshots("x", {}, ())
+        assert [await state(first, restarted=True), await state(second), await state(idle)] == [
+            plain_fold(points)
+        ] * 3
+
+        assert (
+            await observe(first, Points(points.times[[0, -1]], np.array([1e9, points.values[-1]])))
+        ).accepted == 1
+        assert await state(first) == plain_fold(points)
+        moments = (await first.get("x")).fold.latest().ensemble("gaussian").moments
+        changed = await first.configure("x", {"lower": -100, "lag": 2})
+        assert changed.fold.count == 5000
+        assert changed.fold.latest().ensemble("gaussian").moments == pytest.approx(moments)
+
+
+@pytest.mark.anyio
+async def test_points_stamped_in_the_same_instant_are_all_kept():
+    async with workers(2) as catalogs:
+        stamped = [Points(np.array([NOW]), np.array([float(i)])) for i in range(200)]
+        await asyncio.gather(*(observe(catalogs[i % 2], points) for i, points in enumerate(stamped)))
+        series = await catalogs[0].get("x")
+        assert_array_equal(
+            np.sort((await points_between(series.past(), NO_TIME, NOW, 999)).values), np.arange(200)
+        )
+
+
+@pytest.mark.anyio
+async def test_a_long_log_keeps_a_short_index_and_reads_in_pages():
+    points = minutes(45_000)
+    async with workers() as (catalog,):
+        for start in range(0, points.size, 300):
+            await observe(catalog, points.part(slice(start, start + 300)))
+        past = (await catalog.get("x")).past()
+        assert len(past.index.spans) <= 128
+        pages = [page async for page in past.points(NO_TIME, batch=1000)]
+        assert max(page.size for page in pages) < 2000
+        assert_array_equal(np.concatenate([page.values for page in pages]), points.values)
+
+
+@pytest.mark.anyio
+async def test_the_cache_is_bounded_in_bytes():
+    async with workers() as (roomy,):
+        catalog = Catalog(roomy.store, 300_000)
+        for i in range(120):
+            assert (
+                await observe(catalog, Points(np.array([NO_TIME]), np.ones(1)), f"s{i % 60}")
+            ).count == 1 + i // 60
+            assert 0 < catalog.cache.nbytes <= 300_000
+        assert catalog.cache.misses >= 120

@@ -1,0 +1,144 @@
+"""Real processes, and things going wrong around them."""
+
+import csv
+import resource
+import signal
+import socket
+import sqlite3
+import sys
+from contextlib import closing
+
+import psutil
+import pytest
+from tests.needs import ROOT, need
+from tests.samples import forecast_of, noise, ok
+from tests.servers import Server, eventually, maxcast
+from tests.writers import Writers, crash_rounds
+
+
+def test_a_real_series_point_by_point_and_as_a_file_through_kill_9(shared, tmp_path):
+    need((ROOT / ".venv").exists(), "the environment that scripts/test makes")
+    file = shared / "series" / "ops_ec2_cpu.csv"
+    with Server(tmp_path, program=[ROOT / "scripts" / "run"]) as server:
+        assert f"curl -d 41.5 {server.url}/series/" in server.log.read_text()
+        for i, row in enumerate(csv.DictReader(file.read_text().splitlines())):
+            ok(server.http.post("/series/points/observe", json=row | {"value": float(row["value"])}))
+            if i == 2500:
+                server.kill()
+                server.start()
+        assert ok(server.http.post("/series/file/observe", content=file.read_bytes()))["count"] == 4032
+
+        def forecasts():
+            return [
+                forecast_of(server.http, f"/series/{name}", model=model)
+                for model in ("auto", "quartic")
+                for name in ("points", "file")
+            ]
+
+        before = forecasts()
+        assert before[::2] == before[1::2]
+        assert [row["timestamp"] for row in before[0]["forecast"]] == [
+            f"2014-02-28T14:{minute}:00Z" for minute in (27, 32, 37)
+        ]
+        server.kill()
+        server.start()
+        assert forecasts() == before
+
+
+@pytest.mark.parametrize(("workers", "rounds"), [(1, 3), (2, 1)])
+def test_nothing_acknowledged_is_lost_to_kill_9(tmp_path, workers, rounds):
+    with Server(tmp_path, "--workers", workers) as server:
+        assert crash_rounds(server, rounds).retries
+
+
+def test_workers_count_together_and_do_not_outlive_their_parent(tmp_path):
+    with Server(tmp_path, "--workers", 2) as server:
+        with Writers([server], clients=16) as writers:
+            writers.wait_for(600)
+        writers.verify()
+        for _ in range(6):
+            assert (
+                f"maxcast_points_total {writers.total}.0"
+                in server.http.get("/metrics", headers={"Connection": "close"}).text
+            )
+        workers = server.family()[1:]
+        server.process.kill()
+        server.process.wait()
+        eventually(lambda: not any(map(is_alive, workers)))
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("own")) as server:
+        yield server
+
+
+def assert_unavailable(reply):
+    assert (reply.status_code, reply.headers.get("retry-after")) == (503, "1"), reply.text
+
+
+def test_a_locked_database_gives_503_until_it_is_free(own, series):
+    ok(own.http.post(f"{series}/observe", json=1))
+    with closing(sqlite3.connect(own.store / "maxcast.sqlite3", isolation_level=None)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        assert_unavailable(own.http.post(f"{series}/observe", json=2))
+        assert forecast_of(own.http, series)["count"] == 1
+    assert ok(own.http.post(f"{series}/observe", json=3))["count"] == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's prlimit")
+def test_a_full_disk_gives_503_until_there_is_room(own, series):
+    ok(own.http.post(f"{series}/observe", json=1))
+    usual = resource.prlimit(own.process.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(
+        own.process.pid, resource.RLIMIT_FSIZE, (4096, usual[1])
+    )  # No file can take a page more.
+    try:
+        assert_unavailable(own.http.post(f"{series}/observe", json=noise(20_000).tolist()))
+        assert_unavailable(own.http.post("/write", content="full v=1"))
+        assert_unavailable(own.http.get("/readyz"))
+        assert forecast_of(own.http, series)["count"] == 1
+    finally:
+        resource.prlimit(own.process.pid, resource.RLIMIT_FSIZE, usual)
+    assert own.is_ready()
+    assert ok(own.http.post(f"{series}/observe", json=3))["count"] == 2
+
+
+def test_sigterm_finishes_a_request_under_way_and_ends_streams(tmp_path):
+    with Server(tmp_path, "--demo") as server:
+        demo = ok(server.http.get("/series?prefix=demo/"))["series"]
+        assert {row["id"]: row["count"] >= 600 for row in demo} == {
+            f"demo/{name}": name[0] == "M" for name in ("M1", "M2", "M3", "cpu", "memory")
+        }
+        with (
+            server.http.stream("GET", "/series/demo/cpu/stream") as stream,
+            socket.create_connection(("127.0.0.1", server.port)) as slow,
+        ):
+            slow.sendall(
+                b"POST /series/x/observe HTTP/1.1\r\nHost: localhost\r\n"
+                b"Expect: 100-continue\r\nContent-Length: 3\r\n\r\n"
+            )
+            assert b"100 Continue" in slow.recv(100)
+            server.process.send_signal(signal.SIGTERM)
+            assert b"data: " in stream.read()
+            slow.sendall(b"4.5")
+            assert slow.recv(100).startswith(b"HTTP/1.1 200")
+        assert server.process.wait(20) == 0
+        assert "Traceback" not in server.log.read_text()
+        assert forecast_of(server.start().http, "/series/x")["count"] == 1
+
+
+def test_a_store_from_a_newer_release_is_refused_untouched(tmp_path):
+    file = tmp_path / "maxcast.sqlite3"
+    with closing(sqlite3.connect(file)) as database:
+        database.executescript("PRAGMA journal_mode = WAL; PRAGMA user_version = 2; CREATE TABLE future (x);")
+    before = file.read_bytes()
+    result = maxcast("serve", "--store", tmp_path, "--port", 0)
+    assert (result.returncode, "format 2" in result.stderr, file.read_bytes()) == (1, True, before)
