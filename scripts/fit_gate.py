@@ -1,9 +1,9 @@
-"""Fit the gate of the default model on synthetic series:  python scripts/fit_gate.py [SERIES] [EPOCHS]
+"""Fit the gate of the default model on synthetic series:  python scripts/fit_gate.py
 
 Run it after any change to what the experts or the brief compute. It overwrites the gate in the package.
 """
 
-import sys
+import argparse
 
 import numba
 import numpy as np
@@ -13,11 +13,13 @@ from maxcast._auto import AutoModel
 from maxcast._auto.brief import BRIEF, GAPS, KNOT_LEVELS, MIDDLE, lowest_value, prepare_brief
 from maxcast._auto.gate import DESK, GATE, GATE_FILE, SCALE_VOTES, SHARES, WIDTHS
 
-ORIGINS, HORIZONS_PER_ORIGIN, BATCH = 50, 5, 512
+ORIGINS, HORIZONS_PER_ORIGIN, BATCH = 54, 5, 512
 LAYERS = ("first", "second", "last")
 LEVELS = KNOT_LEVELS.astype(np.float32)
 # Each level counts for the probability around it, and the tails for more, since people alert on them.
 LEVEL_WEIGHTS = (np.gradient(LEVELS) + 0.06).astype(np.float32)
+# Far ahead, real series surprise more often than made-up ones, so the outer knots aim a little further out.
+OUTWARDS = np.select([LEVELS < 0.03, LEVELS > 0.97], [-LEVELS, 1 - LEVELS])
 
 
 @numba.njit
@@ -28,16 +30,17 @@ def write_briefs(states, horizons, desks, briefs, floors):
         floors[row] = lowest_value(states[0])
 
 
-def examples_from(values, rng, origins=ORIGINS):
+def examples_from(seed):
     """Briefs at random origins and horizons, each with its outcome, lower bound and importance."""
-    length = len(values)
-    early = np.exp(rng.uniform(np.log(2), np.log(length - 1), origins // 4)).astype(int)
-    starts = np.unique(np.concatenate([early, rng.integers(2, length - 1, origins - len(early))]))
+    inventor = Inventor(seed)
+    values, rng, length = inventor.series(), inventor.rng, inventor.length
+    early = np.exp(rng.uniform(np.log(2), np.log(length - 1), ORIGINS // 3)).astype(int)
+    starts = np.unique(np.concatenate([early, rng.integers(2, length - 1, ORIGINS - len(early))]))
     room = np.minimum(length - starts, np.minimum(30 + 3 * starts, 1500))[:, None]
     horizons = ((room + 0.99) ** rng.random((len(starts), HORIZONS_PER_ORIGIN)) ** 1.3).astype(int)
     horizons[:, 0] = 1
     briefs, floors = np.zeros(horizons.shape, BRIEF), np.zeros(horizons.shape)
-    model, desks, seen = AutoModel(periods=(), lower=None, upper=None, step=None), np.zeros(1, DESK), 0
+    model, desks, seen = AutoModel(lower=None, upper=None, **inventor.hints()), np.zeros(1, DESK), 0
     for row, start in enumerate(starts):
         model.observe_many(values[seen:start])
         seen = start
@@ -56,12 +59,13 @@ def examples_from(values, rng, origins=ORIGINS):
         "inputs": briefs["inputs"].astype(np.float16),
         "outcome": ((outcomes[usable] - base) / unit).clip(-1e4, 1e4).astype(np.float32),
         "floor": ((floors[usable] - base) / unit).clip(-1e6, 1e6).astype(np.float32),
+        "caution": np.minimum(0.1 * np.log(horizons[usable]), 0.4).astype(np.float32),
         "importance": (2 * unit / (unit + usual)).astype(np.float32),
     }
 
 
 def collect(seeds):
-    parts = [examples_from(Inventor(seed).series(), np.random.default_rng(seed)) for seed in seeds]
+    parts = [examples_from(seed) for seed in seeds]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
@@ -110,13 +114,11 @@ def forward(gate, batch):
 
 def pinball_slope(knots, batch):
     outcome, floor = batch["outcome"][:, None], batch["floor"][:, None]
-    slope = (np.maximum(knots, floor) > outcome) - LEVELS
+    levels = LEVELS + batch["caution"][:, None] * OUTWARDS
+    slope = (np.maximum(knots, floor) > outcome) - levels
     # A knot below the floor costs nothing more; keep a little of its pull so that it can come back.
-    slope = np.where(
-        knots > floor,
-        slope,
-        np.where(outcome > floor, -0.1 * LEVELS, 0.1 * (1 - LEVELS) * (knots > floor - 0.3)),
-    )
+    pull = 0.1 * np.where(outcome > floor, -levels, (1 - levels) * (knots > floor - 0.3))
+    slope = np.where(knots > floor, slope, pull)
     return (slope * LEVEL_WEIGHTS * batch["importance"][:, None]).astype(np.float32)
 
 
@@ -152,5 +154,8 @@ def save(gate):
 
 
 if __name__ == "__main__":
-    series, epochs = (int(word) for word in (*sys.argv[1:], *("20000", "10")[len(sys.argv) - 1 :]))
-    save(fit(collect(range(series)), epochs, np.random.default_rng(0)))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--series", type=int, default=13_000)
+    parser.add_argument("--epochs", type=int, default=8)
+    options = parser.parse_args()
+    save(fit(collect(range(options.series)), options.epochs, np.random.default_rng(0)))

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
+DAY, YEAR = 86_400, 31_556_952
+
 # Each entry is a set of periods that occur together, and how often it is drawn.
 CALENDARS = {
     (7,): 3,
@@ -25,10 +27,13 @@ CALENDARS = {
 
 
 class Inventor:
-    def __init__(self, seed, length=None):
+    """Makes one series from a seed."""
+
+    def __init__(self, seed):
         self.rng = np.random.default_rng(seed)
-        self.length = length or int(self.spread(150, 900) if self.chance(0.45) else self.spread(900, 5000))
+        self.length = int(self.spread(150, 900) if self.chance(0.45) else self.spread(900, 5000))
         self.time = np.arange(self.length)
+        self.periods = ()  # of the seasons that the series was given
 
     def chance(self, probability):
         return self.rng.random() < probability
@@ -50,13 +55,26 @@ class Inventor:
             self.sales: 0.6,
         }
         values = self.pick(makers)()
-        if self.chance(0.08):
+        if self.chance(0.11):
             values = self.with_outages(values)
         if self.chance(0.02):  # Nothing happens until the thing being measured is switched on.
             values[: self.rng.integers(self.length * 3 // 4)] = 0
         if self.chance(0.08):
             values = self.with_gaps(values)
         return values
+
+    def hints(self):
+        """What a user might say of the series just made: nothing, its periods, or the length of a step."""
+        if self.chance(0.55):
+            return {"periods": (), "step": None}
+        if self.periods and self.chance(0.25):
+            return {"periods": self.periods, "step": None}
+        if not self.periods:
+            return {"periods": (), "step": self.pick({60: 2, 300: 2, 3600: 2, DAY: 3, YEAR / 12: 1})}
+        longest = self.periods[-1]
+        if longest in (4, 12, 52.18, 365.25):
+            return {"periods": (), "step": YEAR / longest}
+        return {"periods": (), "step": (7 * DAY if longest in (5, 7, 168, 336, 672, 2016) else DAY) / longest}
 
     def reverting(self, memory, shocks=None):
         """An autoregression of unit variance that forgets over `memory` steps."""
@@ -113,6 +131,7 @@ class Inventor:
         periods = (
             self.pick(CALENDARS) if self.chance(0.9) else (round(self.spread(3, 200), self.rng.integers(2)),)
         )
+        self.periods = periods
         total = self.cycle(periods[0])
         if len(periods) > 1 and periods[1] == 7 * periods[0]:
             day = (self.time + self.rng.integers(periods[1])) // periods[0]
@@ -214,7 +233,8 @@ class Inventor:
         growth = self.rng.normal(0.6, 0.6) * self.time / self.length * self.spread(0.3, 3)
         growth += self.spread(0.001, 0.02) * self.shocks().cumsum() * np.sqrt(300 / self.length)
         level = np.exp(growth) if self.chance(0.5) else 1 + growth - min(growth.min(), 0)
-        season = self.spread(0.03, 0.3) * self.cycle(self.pick({12: 4, 4: 1, 7: 2, 24: 1, 52.18: 1}))
+        self.periods = (self.pick({12: 4, 4: 1, 7: 2, 24: 1, 52.18: 1}),)
+        season = self.spread(0.03, 0.3) * self.cycle(self.periods[0])
         return 100 * level * np.exp(season + self.spread(0.005, 0.1) * self.wandering())
 
     def price(self):
@@ -260,7 +280,8 @@ class Inventor:
         elif kind == "walk":
             noise = noise.cumsum()
         if self.chance(0.4):
-            noise += self.spread(1, 300) * self.cycle(self.pick(CALENDARS)[0])
+            self.periods = self.pick(CALENDARS)[:1]
+            noise += self.spread(1, 300) * self.cycle(self.periods[0])
         if self.chance(0.35):
             noise += self.spread(0.01, 30) * rng.choice([-1, 1, 1]) * self.time
         if self.chance(0.15):

@@ -1,5 +1,6 @@
-"""The default model. docs/auto.md explains how it works."""
+"""The default model. docs/auto.md explains how it works, and which module does what."""
 
+from maxcast._auto.layout import SEASONS as MOST_SEASONS
 from maxcast._auto.model import AutoModel, warm_up
 
-__all__ = ["AutoModel", "warm_up"]
+__all__ = ["MOST_SEASONS", "AutoModel", "warm_up"]

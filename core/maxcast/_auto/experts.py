@@ -9,7 +9,7 @@ from maxcast._auto.summary import ensemble_correlation, window_quantile
 
 FARTHEST = 20_000.0  # Past this many steps only the seasons still move.
 
-# The seasonal features. All are changes from the newest value to the step in question, unless named otherwise.
+# The seasonal features. A swing is a change from the newest step to the one in question.
 (
     SWING,
     NEWEST_SEASONAL_MOVE,
@@ -128,7 +128,7 @@ def proportion(state: Record, value: float, other: float) -> float:
 
 @inner_kernel
 def ask_experts(state: Record, skill: Record, distance: float, draft: Record) -> float:
-    """Fill in the plain features, and the centres in the order of `EXPERT_NAMES`; return the largest feature."""
+    """Fill in the plain features and the centres, ordered as `EXPERT_NAMES`; return the largest feature."""
     summary, features, centres = state.summary, draft.features, draft.centres
     newest, before, earlier = summary.adjusted[0], summary.adjusted[1], summary.adjusted[2]
     median = max(min(newest, before), min(max(newest, before), earlier))

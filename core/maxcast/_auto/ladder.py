@@ -17,9 +17,10 @@ from maxcast._auto.layout import (
     Record,
     inner_kernel,
 )
+from maxcast._auto.summary import INTERMITTENT
 from maxcast._auto.vectors import add_outer, mix, multiply
 
-# What is believed before any outcome: the last value moves with the season.
+# What is believed before any outcome: the series moves with its season, and back towards its averages.
 PRIOR_COEFFICIENTS = np.zeros(FEATURES, np.float32)
 PRIOR_COEFFICIENTS[SWING] = 0.7
 PRIOR_COEFFICIENTS[4:8] = 0.15, 0.1, 0.1, 0.05
@@ -27,7 +28,7 @@ PRIOR_VARIANCES = np.full(FEATURES, 0.05, np.float32)
 PRIOR_CUE_WEIGHTS = np.array([0.6, 0.3, 0.05, 0.05, 0, 0, 0, 0], np.float32)
 CUE_PRIOR_STRENGTH = 10.0
 CUE_FADE = 0.998
-WANDER = 1.6e-4  # the share of its prior variance that a coefficient regains with each outcome
+WANDER = 1.6e-4  # the share of its prior variance that a coefficient regains every eighth outcome
 _THRESHOLDS = np.array(THRESHOLDS)
 
 
@@ -45,14 +46,13 @@ def settle(state: Record, index: int, outlook: Record, value: float) -> None:
     rung, summary = state.rungs[index], state.summary
     skill, scale = rung.skill, outlook.scale
     skill.outcomes += 1
-    rate = 1 / skill.outcomes
     early = 3 / (skill.outcomes + 2)  # The first outcomes judged a model that knew little.
     fast, slow = max(early, 1 / 12), max(early, 1 / 250)
 
     # No error counts for more than the span of ordinary values, so that spikes are soon forgotten.
-    span = summary.high_fence - summary.low_fence
-    limit = span * (1 + RUNG_HORIZONS[index] / 64) if span else math.inf
-    if skill.outcomes > 8 and summary.repeats < 0.3:
+    span = (summary.high_fence - summary.low_fence) * (1 + RUNG_HORIZONS[index] / 64)
+    limit, steady = span if span else math.inf, summary.repeats < INTERMITTENT
+    if skill.outcomes > 8 and steady:
         limit = min(limit, 12 * max(min(scale, 4 * skill.slow_error), summary.medium_miss))
     error, change = value - outlook.consensus, value - outlook.anchor
     size = min(abs(error), limit)
@@ -60,17 +60,16 @@ def settle(state: Record, index: int, outlook: Record, value: float) -> None:
     skill.slow_error += slow * (size - skill.slow_error)
     skill.bias += fast * (math.copysign(size, error) - skill.bias)
     # When a time of huge errors is over, forget it quickly.
-    calm = summary.repeats < 0.3 and skill.slow_error > 6 * skill.fast_error
-    if calm or skill.slow_error > span * (1 + RUNG_HORIZONS[index] / 64) > 0:
+    if (steady and skill.slow_error > 6 * skill.fast_error) or skill.slow_error > span > 0:
         skill.slow_error *= 0.8
         mix(skill.slow_loss, 0.8, skill.slow_loss, 0.2, skill.fast_loss)
-    limit *= 3
+
     losses, below = state.losses, state.below
     for expert in range(EXPERTS):
-        losses[expert] = min(abs(change - scale * outlook.centres[expert]), limit)
+        losses[expert] = min(abs(change - scale * outlook.centres[expert]), 3 * limit)
     mix(skill.fast_loss, 1 - fast, skill.fast_loss, fast, losses)
     mix(skill.slow_loss, 1 - slow, skill.slow_loss, slow, losses)
-    scaled, rate = error / scale, max(rate, 1 / 400)
+    scaled, rate = error / scale, max(1 / skill.outcomes, 1 / 400)
     for at in range(len(_THRESHOLDS)):
         below[at] = scaled < _THRESHOLDS[at]
     mix(skill.below, 1 - rate, skill.below, rate, below)
@@ -100,9 +99,10 @@ def learn_centre(rung: Record, outlook: Record, change: float, overlap: int, gai
     mix(gain, root, gain, 0.0, gain)
     mix(coefficients, 1.0, coefficients, root * residual, gain)
     add_outer(covariance, 1.0, -1.0, gain)
-    for row in range(FEATURES if int(rung.skill.outcomes) % 8 == 0 else 0):
-        if covariance[row, row] < PRIOR_VARIANCES[row]:
-            covariance[row, row] += np.float32(WANDER) * PRIOR_VARIANCES[row]
+    if int(rung.skill.outcomes) % 8 == 0:
+        for row in range(FEATURES):
+            if covariance[row, row] < PRIOR_VARIANCES[row]:
+                covariance[row, row] += np.float32(WANDER) * PRIOR_VARIANCES[row]
 
 
 @inner_kernel

@@ -28,11 +28,11 @@ MEAN_WEIGHTS = _mean_weights()
 
 
 @entry_kernel
-def fill_knots(states: Array, gates: Array, desks: Array, first: int, knots: Array) -> None:
-    """Fill each row of `knots` for one step, starting `first` steps ahead."""
+def fill_knots(states: Array, gates: Array, desks: Array, knots: Array) -> None:
+    """Fill each row of `knots` for one step ahead, from the next on."""
     state, desk = states[0], desks[0]
     for row in range(len(knots)):
-        prepare_brief(state, state.gap + first + row, desk)
+        prepare_brief(state, state.gap + 1 + row, desk)
         judge(gates[0], desk)
         for knot in range(KNOTS):
             knots[row, knot] = desk.knots[knot] if state.varied else state.origin
@@ -83,23 +83,20 @@ def normals_to_values(states: Array, knots: Array, paths: Array) -> None:
 
 
 @inner_kernel
-def odds_below(state: Record, knots: Array, row: int, threshold: float, inclusive: bool) -> float:
-    """The log-odds that a step's value is below the threshold, or at it too if `inclusive`."""
-    low, high = lowest_value(state), state.upper
-    if threshold < low or (threshold == low and not inclusive):
+def odds_below(state: Record, knots: Array, row: int, threshold: float) -> float:
+    """The log-odds that a step's value is strictly below the threshold."""
+    if threshold <= lowest_value(state):
         return -math.inf
-    if threshold > high or (threshold == high and inclusive):
+    if threshold > state.upper:
         return math.inf
-    if not state.fractional:
-        threshold = np.floor(threshold) + 0.5 if inclusive else np.ceil(threshold) - 0.5
+    if not state.fractional and abs(threshold) < 2.0**52:
+        threshold = math.ceil(threshold) - 0.5
     knot = 0
-    while knot < KNOTS - 2 and (
-        knots[row, knot + 1] <= threshold if inclusive else knots[row, knot + 1] < threshold
-    ):
+    while knot < KNOTS - 2 and knots[row, knot + 1] < threshold:
         knot += 1
     start, width = knots[row, knot], knots[row, knot + 1] - knots[row, knot]
     if width == 0:
-        return math.inf if threshold > start or (threshold == start and inclusive) else -math.inf
+        return math.inf if threshold > start else -math.inf
     return float(KNOT_ODDS[knot] + (threshold - start) / width * (KNOT_ODDS[knot + 1] - KNOT_ODDS[knot]))
 
 
@@ -108,8 +105,8 @@ def fill_chances(states: Array, knots: Array, threshold: float, chances: Array) 
     """Fill in P(x < threshold) and P(x <= threshold); return the last step's two-sided tail."""
     under = up_to = 0.0
     for row in range(len(knots)):
-        under = odds_below(states[0], knots, row, threshold, False)
-        up_to = odds_below(states[0], knots, row, threshold, True)
+        under = odds_below(states[0], knots, row, threshold)
+        up_to = odds_below(states[0], knots, row, math.nextafter(threshold, math.inf))
         chances[0, row] = 1 / (1 + math.exp(-under))
         chances[1, row] = 1 / (1 + math.exp(-up_to))
     return min(1.0, 2 / (1 + math.exp(max(under, -up_to))))

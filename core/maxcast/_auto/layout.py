@@ -7,7 +7,7 @@ import numpy as np
 from maxcast._kernel import kernel
 
 # Raise this whenever a field changes its place or its meaning: saved states are then rebuilt.
-VERSION = 2
+VERSION = 3
 
 # A numpy record of one of the types below, whose fields kernels read as attributes.
 Record: TypeAlias = Any
@@ -122,7 +122,7 @@ SEASON = record(
     usual=f8,  # the profile at the newest value
     cycle_ago=f8,  # the value one period before the newest
     cycle_ago_move=f8,
-    level_ago=f8,
+    shifted=f8,  # the sum of the level's sudden shifts, which `latest` leaves out
     noise=f8,
     excess=f8,  # the part of the newest surprise that was too large to believe
     mean_now=f8,  # of the last few values
@@ -137,11 +137,13 @@ SEASON = record(
     open_value=f8,
     open_departure=f8,
     open_miss=f8,
+    open_witness=i8,
     profile=(f4, BINS),  # the usual departure from the level and from shorter seasons
     outline=(f4, OUTLINE),  # the profile, smoothed
     recent=(f4, BINS),  # how the last few cycles departed from the profile
     latest=(f4, BINS),
     spread=(f4, BINS),
+    witness=(np.int8, BINS),  # the last cycle's surprise if it was large, as a signed logarithm
     visits=(np.uint8, BINS),
 )
 

@@ -42,6 +42,7 @@ def learn(states: Array, values: Array) -> int:
         state.negative |= value < 0
         state.fractional |= abs(value) < 2.0**53 and value != math.floor(value)
 
+        # The outlook for this very step needs no waiting: nothing has been learned since the last value.
         summary, steps, outlook = state.summary, state.gap + 1, state.outlook
         clean, miss = value, 0.0
         own_rung = nearest_rung(steps)
@@ -52,17 +53,19 @@ def learn(states: Array, values: Array) -> int:
         slide_window(state, value)
         if state.varied:
             note_repeat(summary, value)
+        # A flat stretch says nothing of the errors to come once the values move again.
         lively = state.varied and not summary.stuck
         if lively:
             if summary.learned > 8:
                 clean = cut_spike(summary, value, outlook.consensus, outlook.scale)
             learn_misses(state, value, clean, outlook.consensus)
-            miss = abs(clean - outlook.consensus)
+            miss = min(abs(clean - outlook.consensus), 10 * summary.medium_miss)
             settle(state, own_rung, outlook, value)
         seasonal = learn_seasons(state, value, miss, steps)
         learn_levels(state, value, clean, seasonal, float(state.stride))
         keep_history(state, value)
 
+        # The longer rungs settle the outlooks that are due, and issue new ones.
         for index in range(own_rung + 1, RUNGS):
             rung = state.rungs[index]
             free = -1
@@ -97,10 +100,8 @@ def plan_issue(state: Record, index: int) -> int:
 def begin(state: Record, value: float) -> None:
     summary = state.summary
     state.gap = 0
-    state.origin = summary.raw = summary.regime.mean = summary.mean = summary.local.level = (
-        summary.long.level
-    ) = value
-    summary.clean = value
+    state.origin = summary.raw = summary.clean = summary.mean = value
+    summary.regime.mean = summary.local.level = summary.long.level = value
     for at in range(LAGS):
         summary.adjusted[at] = value
     for at in range(len(summary.averages)):

@@ -10,7 +10,7 @@ from maxcast._auto import law, states
 from maxcast._auto.brief import KNOTS, MIDDLE
 from maxcast._auto.gate import DESK, fitted_gate
 from maxcast._auto.history import forget_history, shift_history, whole_history
-from maxcast._auto.layout import EXPERT_NAMES, EXPERTS, OPENING, SEASONS, STATE, TIER_LENGTH, VERSION, Array
+from maxcast._auto.layout import EXPERT_NAMES, EXPERTS, OPENING, STATE, TIER_LENGTH, VERSION, Array
 from maxcast._auto.learning import LONGEST_GAP, learn
 from maxcast._auto.periods import DAY, calendar_periods, with_likely
 from maxcast._auto.profiles import refit_young_seasons, seasons_of, set_seasons
@@ -43,13 +43,17 @@ class AutoModel:
     def __init__(
         self, *, periods: tuple[float, ...], lower: float | None, upper: float | None, step: float | None
     ) -> None:
-        self._given = tuple(sorted({float(period) for period in periods if period >= 2}))[:SEASONS]
+        self._given = tuple(sorted(set(map(float, periods))))
         self._hinted, self._step = calendar_periods(step), step
-        self._states = states.blank(
-            -math.inf if lower is None else lower, math.inf if upper is None else upper
-        )
+        self._states = states.blank()
+        self.set_bounds(lower, upper)
         self._states["next_search"] = FIRST_SEARCH
         set_seasons(self._states[0], with_likely(self._given, () if self._given else self._hinted, ()))
+
+    def set_bounds(self, lower: float | None, upper: float | None) -> None:
+        """Bounds shape only forecasts, so they can change without anything being learned again."""
+        self._states["lower"] = -math.inf if lower is None else lower
+        self._states["upper"] = math.inf if upper is None else upper
 
     def observe(self, value: float) -> None:
         values = _workspace.value
@@ -70,7 +74,7 @@ class AutoModel:
     def shift_clock(self, seconds: float) -> None:
         """Local time jumped forward by `seconds`; seasons of whole days jump with it."""
         state = self._states[0]
-        if self._step is None or not state["count"]:
+        if self._step is None or not state["count"] or math.isinf(seconds / self._step):
             return
         for season in seasons_of(state):
             if season["period"] in self._hinted or season["period"] * self._step % DAY == 0:
@@ -145,7 +149,7 @@ class AutoModel:
         if not self.ready:
             return None
         knots = _workspace.knots
-        law.fill_knots(self._states, fitted_gate(), _workspace.desk, 1, knots)
+        law.fill_knots(self._states, fitted_gate(), _workspace.desk, knots)
         return law.fill_chances(self._states, knots, float(value), _workspace.chances)
 
     def copy(self) -> Self:
@@ -178,9 +182,9 @@ class AutoModel:
             return None
         model = cls(periods=periods, lower=lower, upper=upper, step=step)
         if "state" in fields:
-            if fields["state"].nbytes != STATE.itemsize:
+            if (restored := states.unpack(fields["state"])) is None:
                 return None
-            model._states = states.unpack(fields["state"])
+            model._states = restored
             return model
         *gaps, last_gap = fields["gaps"].tolist()
         for gap, value in zip(gaps, fields["values"].tolist(), strict=True):
@@ -191,7 +195,7 @@ class AutoModel:
 
     def _knots(self, horizon: int) -> Array:
         knots = np.empty((horizon, KNOTS))
-        law.fill_knots(self._states, fitted_gate(), _workspace.desk, 1, knots)
+        law.fill_knots(self._states, fitted_gate(), _workspace.desk, knots)
         return knots
 
     def _review_seasons(self) -> None:
@@ -215,10 +219,10 @@ class AutoModel:
             set_seasons(old, chosen)
             return
         # While the history is still whole, learn it again as if the seasons had been known all along.
-        fresh = states.blank(old["lower"], old["upper"])
+        fresh = states.blank()
         set_seasons(fresh[0], chosen)
         learn(fresh, whole_history(old))
-        for name in ("negative", "fractional", "opening_gaps"):
+        for name in ("lower", "upper", "negative", "fractional", "opening_gaps"):
             fresh[name] = old[name]
         self._states = fresh
 

@@ -106,7 +106,6 @@ def _fit_profile(state: Record, season: Record, shorter: list[float], means: Arr
     rise = unit * (rest[-width:].sum() - rest[:width].sum()) / width
     season["slope"] = rise / max(len(rest) - width, 1) / steps * len(rest) / (len(rest) + 2 * width)
     season["level"] = state["origin"] + unit * rest[-(width + 1) // 2 :].mean() + season["slope"] * period / 4
-    season["level_ago"] = season["level"] - season["slope"] * period
     return values
 
 

@@ -61,10 +61,10 @@ def move_profile(season: Record, at: int, change: float) -> None:
 
 @inner_kernel
 def latest_value(state: Record, season: Record, place: tuple[int, int, float]) -> float:
-    """The value last seen at a phase, without any spike that the profile does not confirm."""
+    """The value last seen at a phase, moved by any shifts of the level since."""
     usual = 2 * state.unit * read(season.profile, place)
     return clip(
-        state.origin + state.unit * read(season.latest, place),
+        state.origin + season.shifted + state.unit * read(season.latest, place),
         state.summary.low_fence + min(usual, 0.0),
         state.summary.high_fence + max(usual, 0.0),
     )
@@ -80,7 +80,9 @@ def close_bin(season: Record) -> None:
     season.recent[at] += 0.35 * (departure - season.recent[at]) - departure / visits if visits > 3 else 0.0
     season.latest[at] = season.open_value / count
     season.spread[at] += (season.open_miss / count - season.spread[at]) / max(visits - 1, 1)
+    season.witness[at] = season.open_witness
     season.open_count = season.open_value = season.open_departure = season.open_miss = 0.0
+    season.open_witness = 0
 
 
 @inner_kernel
@@ -95,68 +97,74 @@ def learn_seasons(state: Record, value: float, miss: float, steps: int) -> float
         at = place[0]
         if season.open_count and at != season.open_bin:
             close_bin(season)
-        usual = unit * read(season.profile, place)
+        profile = unit * read(season.profile, place)
         outline = season.outline_now = unit * outline_at(season, season.phase)
-        season.usual = outline + season.detail * (usual - outline)
+        season.usual = outline + season.detail * (profile - outline)
         season.recent_now = unit * read(season.recent, place)
-        first_cycle = season.age < season.period
-        known = season.visits[at] > 0
-        before = latest_value(state, season, place) if known else value
-        season.cycle_ago_move = before - season.cycle_ago if season.age > season.period + 1 else 0.0
-        season.cycle_ago = before
-        tame = clip(value, summary.low_fence + min(usual, 0.0), summary.high_fence + max(usual, 0.0))
-        rate = 1.0 if first_cycle else 0.25
-        season.mean_now += rate * (tame - season.mean_now)
-        season.mean_ago += rate * (before - season.mean_ago)
 
         if season.age == 0:
-            season.level = season.level_ago = value - shorter
+            season.level = value - shorter
         season.level += season.slope * min(steps, season.period)
-        baseline = shorter + season.level + usual
+        baseline, first_cycle = shorter + season.level + profile, season.age < season.period
+        tame = before = clip(
+            value, summary.low_fence + min(profile, 0.0), summary.high_fence + max(profile, 0.0)
+        )
         surprise = tame - baseline
         if summary.stuck:
-            surprise = 0.0
-        elif known:
-            witness = state.origin + unit * season.latest[at] - shorter - usual - season.level_ago
-            surprise = believe(season, value - baseline, witness)
-            weigh_detail(season, usual - outline, surprise + usual - outline)
+            surprise, tame = 0.0, baseline
+        elif season.visits[at]:
+            level = season.level
+            surprise = believe(season, value - baseline, at)
+            tame, before = baseline + surprise + (season.level - level), latest_value(state, season, place)
+            weigh_detail(season, profile - outline, surprise + profile - outline)
             cycles = min(steps / season.period, 0.15)
             season.level += 1.5 * cycles * surprise
-            season.level_ago += 1.5 * cycles * (before - shorter - usual - season.level_ago)
             season.slope += 0.25 * cycles * surprise / max(season.period, 10.0)
+        season.cycle_ago_move = before - season.cycle_ago if season.age > season.period + 1 else 0.0
+        season.cycle_ago = before
+        rate = 1.0 if first_cycle else 0.25
+        season.mean_now += rate * (clip(tame, summary.low_fence, summary.high_fence) - season.mean_now)
+        season.mean_ago += rate * (clip(before, summary.low_fence, summary.high_fence) - season.mean_ago)
         season.age += steps
 
         season.open_bin = at
         season.open_count += 1
-        season.open_value += clip((value - state.origin) / unit, -LARGEST_STORED, LARGEST_STORED)
+        season.open_value += clip(
+            (tame - season.shifted - state.origin) / unit, -LARGEST_STORED, LARGEST_STORED
+        )
         season.open_departure += clip(surprise / unit, -LARGEST_STORED, LARGEST_STORED)
         season.open_miss += min(miss / unit, LARGEST_STORED)
         if locate(season, phase_after(season, 1))[0] != at:
             close_bin(season)
-        if first_cycle and season.age >= season.period:
-            centre_profile(season, unit)
         if not first_cycle:
             expected += season.usual
             shorter += season.usual
+        elif season.age < season.period:
+            shorter += profile + surprise
         else:
-            shorter += usual + surprise if season.age < season.period else 0.0
+            centre_profile(season, unit)
     return expected
 
 
 @inner_kernel
-def believe(season: Record, surprise: float, witness: float) -> float:
+def believe(season: Record, surprise: float, at: int) -> float:
     """The part of a surprise that a profile should learn.
 
-    A large one is seasonal only if the last cycle, the witness, had it too. Otherwise it is a spike,
-    or, if it lasts, a shift of the level.
+    A large one is seasonal only as far as the last cycle had it too. The rest is a spike or, if it
+    lasts, a shift of the level.
     """
     reach = 5 * season.noise if season.noise and season.age > season.period + 8 else math.inf
-    believed = clip(surprise, min(-reach, witness), max(reach, witness))
-    excess = surprise - believed
-    if excess * season.excess > 0:
-        shift = math.copysign(min(abs(excess), abs(season.excess)) + 0.8 * reach, excess)
-        season.level += shift
-        believed, excess = 0.0, 0.0
+    believed, excess = surprise, 0.0
+    if abs(surprise) > reach:
+        sign = 1 if surprise > 0 else -1
+        season.open_witness = sign * int(min(2 + 2 * math.log2(abs(surprise) / reach), 127.0))
+        believed = sign * min(abs(surprise), reach * 2.0 ** (max(sign * season.witness[at], 0) / 2))
+        excess = surprise - believed
+        if excess * season.excess > 0:
+            shift = sign * (min(abs(excess), abs(season.excess)) + 0.8 * reach)
+            season.level += shift
+            season.shifted += shift
+            believed = excess = 0.0
     season.excess = excess
     rate = max(1 / max(season.age - season.period + 1, 1.0), 1 / max(season.period, 30.0))
     season.noise += rate * (min(abs(surprise), reach) - season.noise)
@@ -187,4 +195,3 @@ def centre_profile(season: Record, unit: float) -> None:
         if season.visits[at]:
             move_profile(season, at, -mean)
     season.level += unit * mean
-    season.level_ago = season.level

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from maxcast._auto.ladder import PRIOR_COEFFICIENTS, PRIOR_CUE_WEIGHTS, PRIOR_VARIANCES
-from maxcast._auto.layout import LARGEST_STORED, STATE, WINDOW, Array, Record
+from maxcast._auto.layout import BINS, LARGEST_STORED, SEASONS, STATE, WINDOW, Array, Record
 
 
 @cache
@@ -19,10 +19,8 @@ def _template() -> Array:
     return states
 
 
-def blank(lower: float, upper: float) -> Array:
-    states = duplicate(_template())
-    states["lower"], states["upper"] = lower, upper
-    return states
+def blank() -> Array:
+    return duplicate(_template())
 
 
 def duplicate(states: Array) -> Array:
@@ -38,14 +36,33 @@ def pack(states: Array) -> Array:
     return packed.view(np.uint8)
 
 
-def unpack(data: Array) -> Array:
+def unpack(data: Array) -> Array | None:
+    """The state that `pack` packed, or None if these bytes cannot be one."""
+    if data.nbytes != STATE.itemsize:
+        return None
     states = np.frombuffer(bytearray(data.tobytes()), STATE)
     state = states[0]
+    if not _indices_are_sound(state):
+        return None
     held = min(state["count"], WINDOW)
     state["ranked"][:held] = np.sort(state["window"][:held])
     covariance = state["rungs"]["covariance"]
     covariance += np.triu(covariance, 1).swapaxes(1, 2)
     return states
+
+
+def _indices_are_sound(state: Record) -> bool:
+    """Kernels check no index, so whatever leads to one is checked here."""
+    seasons = state["seasons"][: state["season_count"]]
+    return bool(
+        0 <= state["season_count"] <= SEASONS
+        and 0 <= state["count"] <= state["clock"]
+        and state["gap"] >= 0
+        and all(
+            0 <= open_bin < bins <= BINS and 0 <= phase <= period and 2 <= period < np.inf
+            for open_bin, bins, phase, period in seasons[["open_bin", "bins", "phase", "period"]].tolist()
+        )
+    )
 
 
 def recentre(state: Record) -> None:

@@ -10,6 +10,7 @@ from maxcast._auto.layout import LAGS, TINY, WINDOW, Record, inner_kernel
 AVERAGE_RATES = (1 / 3, 1 / 12, 1 / 60, 1 / 500)
 BREAK = 8.0  # the evidence for a shift; one value gives at most 3
 GREAT_SHIFT = 10.0  # in mean deviations
+INTERMITTENT = 0.3  # With this share of repeated values, errors of wildly different sizes are normal.
 SPIKE = 6.0  # in typical errors
 
 
@@ -96,7 +97,7 @@ def learn_misses(state: Record, value: float, clean: float, expected: float) -> 
     summary.previous_miss, summary.miss = summary.miss, value - expected
     size = min(size, span) if span else size
     summary.fast_miss += max(rate, 1 / 5) * (size - summary.fast_miss)
-    if summary.learned > 8 and summary.repeats < 0.3:
+    if summary.learned > 8 and summary.repeats < INTERMITTENT:
         size = min(size, 10 * max(summary.medium_miss, summary.long_miss))
     summary.medium_miss += max(rate, 1 / 25) * (size - summary.medium_miss)
     summary.long_miss += max(rate, 1 / 600) * (size - summary.long_miss)
@@ -106,7 +107,7 @@ def learn_misses(state: Record, value: float, clean: float, expected: float) -> 
 
 @inner_kernel
 def learn_regime(summary: Record, value: float) -> bool:
-    """Follow the level since the last shift, which Page's test finds. Return whether there was a great one."""
+    """Follow the level since the last shift, which Page's test finds; return True at a great one."""
     regime, count = summary.regime, max(summary.learned, 1.0)
     departure, deviation = value - regime.mean, regime.deviation
     score = clip(departure / (deviation + TINY), -4.0, 4.0)
