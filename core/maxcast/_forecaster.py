@@ -213,7 +213,7 @@ class Forecaster:
         """A new forecaster with some of the constructor's arguments changed, which keeps what still holds.
 
         The sums carry over, those of pairs only if the lag is the same. What auto has learned carries
-        over unless its own settings change, in which case it starts again from the sums.
+        over unless `period` or `step` changes, in which case it starts again from the sums.
         """
         if unknown := changes.keys() - set(Settings._fields):
             raise MaxcastError(f"{min(unknown)} is not a setting; use {', '.join(Settings._fields)}.")
@@ -222,8 +222,10 @@ class Forecaster:
         new = type(self)(**self._settings._asdict() | changes)
         new._sums = self._sums.carried_over(new._settings.lag, new._settings.half_life)
         if new._auto is not None:
-            if self._auto is not None and _auto_settings(new._settings) == _auto_settings(self._settings):
+            old, settings = self._settings, new._settings
+            if self._auto is not None and (settings.period, settings.step) == (old.period, old.step):
                 new._auto = self._auto.copy()
+                new._auto.set_bounds(settings.lower, settings.upper)
             else:
                 _resume(new._auto, self._sums)
         return new

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 from maxcast import _checks as checks
+from maxcast._auto import MOST_SEASONS
 from maxcast._errors import MaxcastError
 
 PAPER_MODELS = ("gaussian", "spherical", "quartic")
@@ -41,6 +42,8 @@ class Settings(NamedTuple):
         )
         if min(settings.period, default=2) < 2:
             raise MaxcastError(f"period must be at least 2 steps, not {min(settings.period):g}.")
+        if len(settings.period) > MOST_SEASONS:
+            raise MaxcastError(f"period lists {len(settings.period)} seasons; give at most {MOST_SEASONS}.")
         if settings.lower is not None and settings.upper is not None and settings.lower >= settings.upper:
             raise MaxcastError(f"lower ({settings.lower:g}) must be below upper ({settings.upper:g}).")
         return settings
