@@ -1,6 +1,7 @@
 """Keeping heavy work off the event loop."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -11,27 +12,39 @@ from maxcast_service.errors import Unavailable
 
 Result = TypeVar("Result")
 
-# Learning has its own threads: a durable write must not wait behind somebody's scenarios, or be refused.
-_learning = ThreadPoolExecutor(4, "learn")
-_computing = ThreadPoolExecutor(2, "compute")
-_queued = 0
+
+class Pool:
+    def __init__(self, name: str, threads: int, most_waiting: float = limits.QUEUED_JOBS) -> None:
+        self._threads = ThreadPoolExecutor(threads, name)
+        self._most_waiting = most_waiting
+        self._waiting = 0
+
+    async def __call__(self, work: Callable[[], Result], *, is_quick: bool = False) -> Result:
+        """Work that is quicker than the hop to a thread is done on the spot."""
+        if is_quick:
+            return work()
+        if self._waiting >= self._most_waiting:
+            raise Unavailable(
+                f"More than {self._most_waiting} heavy requests are waiting; try again shortly."
+            )
+        self._waiting += 1
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+        finally:
+            self._waiting -= 1
 
 
-async def learn(work: Callable[[], Result], *, is_quick: bool = False) -> Result:
-    return work() if is_quick else await asyncio.get_running_loop().run_in_executor(_learning, work)
+# Separate threads for each kind, so that no write waits behind somebody's scenarios or upload.
+parse_small = Pool("parse", 1, limits.QUEUED_WRITES)
+parse_large = Pool("upload", 2)
+learn = Pool("learn", 4, math.inf)  # The points are durable by now, so this is never refused.
+compute = Pool("compute", 2)
+backtest = Pool("backtest", 1)  # These take seconds, and two would hold up every forecast.
 
 
-async def compute(work: Callable[[], Result], *, is_quick: bool = False) -> Result:
-    global _queued
-    if is_quick:
-        return work()
-    if _queued >= limits.QUEUED_JOBS:
-        raise Unavailable(f"More than {limits.QUEUED_JOBS} heavy requests are waiting; try again shortly.")
-    _queued += 1
-    try:
-        return await asyncio.get_running_loop().run_in_executor(_computing, work)
-    finally:
-        _queued -= 1
+def parser_for(body: bytes) -> Pool:
+    is_packed = body.startswith((b"\x1f\x8b", b"PK"))
+    return parse_small if len(body) < (limits.MIB // 32 if is_packed else limits.MIB) else parse_large
 
 
 class Turns:

@@ -73,7 +73,9 @@ def _trace(
         )
 
 
-async def score(past: Past, total: int, horizons: tuple[int, ...], level: float) -> list[Document]:
+async def score(
+    past: Past, total: int, models: tuple[Model, ...], horizons: tuple[int, ...], level: float
+) -> list[Document]:
     """The model is a fold over the log, so replaying the log gives the forecasts that it made then."""
     from maxcast._backtest import backtest
 
@@ -82,6 +84,11 @@ async def score(past: Past, total: int, horizons: tuple[int, ...], level: float)
     async for points in past.points(fold.newest):
         await jobs.compute(partial(fold.learn, points, recorder))
     replay = partial(
-        backtest, recorder.steps(fold), new_forecaster=fold.forecaster.copy, horizons=horizons, level=level
+        backtest,
+        recorder.steps(fold),
+        new_forecaster=fold.forecaster.copy,
+        models=models,
+        horizons=horizons,
+        level=level,
     )
-    return [asdict(row) for row in await jobs.compute(replay)]
+    return [asdict(row) for row in await jobs.backtest(replay)]

@@ -82,11 +82,9 @@ class Listing:
         if row is None or row.head != head:
             if (series := await self._catalog.find(series_id, head)) is None:
                 return None
-            seen = glance(series)
+            head, seen = series.index.head, await series.read(glance)
             surprise = 2.0 if seen["surprise"] is None else seen["surprise"]
-            row = self._rows[series_id] = _Row(
-                series.index.head, time.monotonic(), surprise, compact_json(seen)
-            )
+            row = self._rows[series_id] = _Row(head, time.monotonic(), surprise, compact_json(seen))
             if len(self._rows) > limits.RANKED_SERIES:
                 self._rows.popitem(last=False)
         return row

@@ -6,14 +6,14 @@ from typing import Literal
 from maxcast import Ensemble, MaxcastError
 from maxcast_service.answers.forecast import Document, Outlook
 from maxcast_service.points import format_time
-from maxcast_service.series.series import Series
+from maxcast_service.series.series import Present
 
 
 def finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def glance(series: Series) -> Document:
+def glance(series: Present) -> Document:
     fold = series.fold
     return {
         "id": series.id,
@@ -21,12 +21,12 @@ def glance(series: Series) -> Document:
         "step": str(fold.grid.step) if fold.grid else None,
         "last_timestamp": format_time(fold.newest),
         "last_value": finite(fold.open_value),
-        "surprise": fold.surprise(series.settings.model),
+        "surprise": series.surprise(),
         "recent": fold.recent_values(),
     }
 
 
-def summary(series: Series) -> Document:
+def summary(series: Present) -> Document:
     fold, model = series.fold, series.settings.model
     forecaster = fold.latest()
     return glance(series) | {

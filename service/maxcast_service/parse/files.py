@@ -5,7 +5,7 @@ import re
 from maxcast_service import limits
 from maxcast_service.errors import BadInput, TooLarge, quoted
 from maxcast_service.parse import json_points
-from maxcast_service.parse.parsed import Parsed, ReadOptions, pick
+from maxcast_service.parse.parsed import Parsed, ReadOptions, check_series_count, pick
 from maxcast_service.parse.tables import read_table, read_workbook
 from maxcast_service.parse.text import read_text
 from maxcast_service.parse.unpack import gunzip, is_gzip
@@ -36,8 +36,7 @@ def read_one(data: bytes, options: ReadOptions) -> Parsed:
 def read_many(data: bytes, options: ReadOptions) -> dict[str, Parsed]:
     """Every series in the data, by name."""
     found = _read(data, options, wants_many=True)
-    if len(found) > limits.SERIES_PER_REQUEST:
-        raise TooLarge(f"There are more than {limits.SERIES_PER_REQUEST} series; send them in parts.")
+    check_series_count(len(found))
     return found
 
 

@@ -3,7 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import orjson
 from maxcast_service import limits
 from maxcast_service.errors import BadInput, TooLarge, quoted
 from maxcast_service.parse.labels import series_id
-from maxcast_service.parse.parsed import Parsed
+from maxcast_service.parse.parsed import Parsed, check_series_count
 from maxcast_service.parse.timestamps import parse_timestamp
 from maxcast_service.parse.unpack import too_large
 from maxcast_service.points import NO_TIME, Points
@@ -96,13 +97,17 @@ def one_series(document: Any, place: str = "") -> Parsed:
         values = np.array(numbers, np.float64)
         if (np.abs(values) <= limits.MAGNITUDE).all():
             return Parsed(Points(np.full(len(values), NO_TIME), values))
-    return _parsed(list(_readings(document, place)))
+    return _parsed(_readings(document, place))
 
 
-def _parsed(readings: list[_Reading]) -> Parsed:
-    times, is_local, values = zip(*readings, strict=True) if readings else ((), (), ())
+def _parsed(readings: Iterable[_Reading]) -> Parsed:
+    times, is_local, values = array("q"), array("b"), array("d")
+    for time, is_wall_time, value in readings:
+        times.append(time)
+        is_local.append(is_wall_time)
+        values.append(value)
     points = Points(np.array(times, np.int64), np.array(values, np.float64))
-    return Parsed(points, np.array(is_local) if any(is_local) else None)
+    return Parsed(points, np.array(is_local, np.bool_) if any(is_local) else None)
 
 
 def _readings(document: Any, place: str) -> Iterator[_Reading]:
@@ -197,6 +202,7 @@ def named_series(document: Any) -> dict[str, Parsed] | None:
         if (name := _id_of(item)) is None:
             raise BadInput(f'[{i}] has no "id", though [0] has; name the series of each.')
         readings.setdefault(name, []).extend(_readings(item, f"[{i}]"))
+        check_series_count(len(readings))
     return {name: _parsed(found) for name, found in readings.items()}
 
 
@@ -210,6 +216,7 @@ def many_series(document: Any) -> dict[str, Parsed]:
         return named
     if type(document) is not dict or not document or document.keys() & {"value", "values"}:
         raise BadInput('Name the series: send {"cpu": 1.5, "disk": [2, 3]} or [{"id": "cpu", "value": 1.5}].')
+    check_series_count(len(document))
     return {name: one_series(points, name[:60]) for name, points in document.items()}
 
 

@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from maxcast_service.errors import BadInput, quoted
+from maxcast_service import limits
+from maxcast_service.errors import BadInput, TooLarge, quoted
 from maxcast_service.points import DAY, Points, Times, format_time
 from maxcast_service.timeline import zones
 
@@ -42,6 +43,11 @@ class Parsed(NamedTuple):
         times = self.points.times.copy()
         times[self.is_local] = _moments(times[self.is_local], zone)
         return Points(times, self.points.values)
+
+
+def check_series_count(count: int) -> None:
+    if count > limits.SERIES_PER_REQUEST:
+        raise TooLarge(f"There are more than {limits.SERIES_PER_REQUEST} series; send them in parts.")
 
 
 def pick(found: dict[str, Parsed], wanted: str) -> dict[str, Parsed]:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,16 @@ from maxcast_service.points import NO_TIME, Points, Samples
 from maxcast_service.series import checkpoints
 from maxcast_service.series.cache import Cache
 from maxcast_service.series.intake import Standing, admitted
-from maxcast_service.series.series import NoSuchSeries, Series
+from maxcast_service.series.series import NoSuchSeries, Present, Series
 from maxcast_service.store.base import Head, Key, Receipt, Store, Write
-from maxcast_service.store.entries import Entry, deletion_entry, packed, point_entries, settings_entry
+from maxcast_service.store.entries import (
+    POINTS_PER_ENTRY,
+    Entry,
+    deletion_entry,
+    packed,
+    point_entries,
+    settings_entry,
+)
 from maxcast_service.timeline.settings import DEFAULTS
 
 
@@ -54,7 +62,8 @@ class Catalog:
         return series
 
     async def observe(self, series_id: str, points: Points, standing: Standing, key: Key | None) -> Observed:
-        write, accepted = _prepared(series_id, points, standing, key)
+        prepare = partial(_prepared, series_id, points, standing, key)
+        write, accepted = await jobs.learn(prepare, is_quick=points.size <= POINTS_PER_ENTRY)
         (receipt,) = await self.store.append([write])
         return await self._learn(write, receipt, accepted)
 
@@ -82,7 +91,7 @@ class Catalog:
         if receipt.after != receipt.before:
             telemetry.POINTS.inc(accepted)
         series = await self._follow(write, receipt)
-        return Observed(series.id, accepted, series.fold.count, series.fold.surprise(series.settings.model))
+        return Observed(series.id, accepted, series.fold.count, await series.read(Present.surprise))
 
     async def collect(self, samples: Samples) -> list[str]:
         """Store a collector's batch, to be learned later. Returns the ids past the limit on series."""

@@ -1,9 +1,10 @@
 """One series in one worker's memory: a fold that follows the series' log."""
 
 import asyncio
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from maxcast_service.timeline.grid import Grid
 from maxcast_service.timeline.saved import Damaged, grid_from, seal, unseal
 from maxcast_service.timeline.settings import DEFAULTS, Settings
 
+Result = TypeVar("Result")
 _MANIFEST = "manifest"
 _QUICK_STEPS = 64  # More than this many are learned off the event loop.
 _OVERHEAD_BYTES = 8000
@@ -30,6 +32,15 @@ _DEFAULT_LEARNING = DEFAULTS.for_learning()
 class NoSuchSeries(NotFound):
     def __init__(self, series: str) -> None:
         super().__init__(f"There is no series {quoted(series)}; its first observation creates it.")
+
+
+class Present(NamedTuple):
+    id: str
+    settings: Settings
+    fold: Fold
+
+    def surprise(self) -> float | None:
+        return self.fold.surprise(self.settings.model)
 
 
 class Series:
@@ -74,6 +85,12 @@ class Series:
         return Past(
             self._store, self.id, self.index.copy(), self._checkpoints.copy(), self._learning, self._grid
         )
+
+    async def read(self, work: Callable[[Present], Result]) -> Result:
+        """Work that asks the series' own model. That is quick, except when the quartic one must be solved."""
+        is_quick = self.settings.model != "quartic"
+        present = Present(self.id, self.settings, self.fold if is_quick else self.fold.copy())
+        return await jobs.learn(partial(work, present), is_quick=is_quick)
 
     def is_at(self, head: Head) -> bool:
         return self.index.head == head and self._fold is not None and not self._lock.locked()

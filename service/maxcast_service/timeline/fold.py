@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, Protocol
 from zlib import crc32
 
@@ -58,6 +59,15 @@ class Fold:
     def of(cls, points: Points, settings: Settings) -> "Fold":
         """An empty fold on the grid that suits these points."""
         return cls(settings, cls(settings).wanted_grid(points.times))
+
+    def copy(self) -> "Fold":
+        twin = copy(self)
+        twin.forecaster, twin.state, twin.detector = (
+            self.forecaster.copy(),
+            self.state.copy(),
+            self.detector.copy(),
+        )
+        return twin
 
     def carried_over(self, settings: Settings, grid: Grid | None) -> "Fold":
         """This fold under other settings, for when its points are no longer there to learn from again."""

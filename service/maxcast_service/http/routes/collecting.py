@@ -22,12 +22,12 @@ _LINES = schemas.raw_body("text/plain", "cpu,host=web-1 usage=41.5")
 
 @router.post("/api/v1/write", status_code=204, openapi_extra=schemas.raw_body("application/octet-stream"))
 async def remote_write(request: Request, service: TheService) -> Response:
-    """Prometheus remote write 1.0, as snappy protobuf. A 400 counts the unusable samples; the rest are stored."""
+    """Prometheus remote write 1.0 (snappy protobuf). A 400 counts unusable samples; the rest are stored."""
     if "write.v2" in request.headers.get("content-type", ""):
         raise Unsupported("Remote write 2.0 is not read; set protobuf_message to prometheus.WriteRequest.")
     async with Body(request.scope, request.receive, limits.COLLECTOR_BYTES) as data:
         return await _store(
-            service, await jobs.compute(lambda: service.remote_write.read(data, now() + LEEWAY))
+            service, await jobs.parser_for(data)(lambda: service.remote_write.read(data, now() + LEEWAY))
         )
 
 
@@ -45,7 +45,7 @@ async def line_protocol(
         return read_lines(lines, precision or "ns", arrival, arrival + LEEWAY)
 
     async with Body(request.scope, request.receive, limits.COLLECTOR_BYTES) as data:
-        return await _store(service, await jobs.compute(read))
+        return await _store(service, await jobs.parser_for(data)(read))
 
 
 async def _store(service: Service, batch: Batch) -> Response:

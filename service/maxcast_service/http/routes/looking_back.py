@@ -20,8 +20,10 @@ from maxcast_service.points import EARLIEST, NO_TIME, NOW, Points, is_timed
 from maxcast_service.series.intake import now
 from maxcast_service.series.past import Past
 from maxcast_service.series.retention import expired_upto
+from maxcast_service.timeline.settings import Model
 
 router = APIRouter(tags=["Look back"])
+_MODELS: tuple[Model, ...] = ("auto", "quartic", "spherical", "gaussian")
 _BOUND = "A timestamp, included. In a series without timestamps, a point's place counting from 1."
 From = Annotated[str | None, Query(alias="from", description=_BOUND)]
 To = Annotated[str | None, Query(description=_BOUND)]
@@ -128,6 +130,7 @@ async def score(
     horizon: Annotated[str, Query(description="Up to 8 horizons, parted by commas.")] = "1,12",
     level: Level = 0.8,
     model: ModelChoice = None,
+    compare: Annotated[bool, Query(description="Score the other models too, which takes longer.")] = True,
 ) -> Response:
     """How past forecasts did: each model's coverage and loss, beside the naive forecasts."""
     series = await service.catalog.get(series_id)
@@ -136,13 +139,14 @@ async def score(
     if len(horizons) > limits.HORIZONS:
         raise BadInput(f"horizon lists {len(horizons)} horizons; ask for at most {limits.HORIZONS}.")
     past, total = series.past(), series.fold.points
+    models = _MODELS if compare else (outlook.model,)
 
     async def render() -> bytes:
-        rows = await answers.score(past, total, horizons, level)
+        rows = await answers.score(past, total, models, horizons, level)
         nearest = {row["model"]: row for row in rows if row["horizon"] == horizons[0]}
         own, naive = nearest.get(outlook.model, {}), nearest.get("naive", {})
         headline = {"coverage": own.get("coverage"), "loss": own.get("loss"), "naive_loss": naive.get("loss")}
         return encoded({"id": series_id, "model": outlook.model, "level": level, **headline, "scores": rows})
 
-    question = ("score", outlook.model, horizons, level)
+    question = ("score", outlook.model, compare, horizons, level)
     return Response(await polling.kept(service.catalog, series, question, render), media_type=JSON)

@@ -55,7 +55,8 @@ async def list_series(
 @router.get("/series/{id:path}", response_model=schemas.Summary)
 async def describe(service: TheService, series_id: OwnId) -> Response:
     """The series' count, step, seasons, experts and settings."""
-    return json_reply(summary(await service.catalog.get(series_id)))
+    series = await service.catalog.get(series_id)
+    return json_reply(await series.read(summary))
 
 
 @router.put(
@@ -72,7 +73,8 @@ async def configure(request: Request, service: TheService, series_id: OwnId) -> 
             raise BadInput(f"The settings are not valid JSON ({error}).") from None
     if not isinstance(changes, dict):
         raise BadInput('The settings must be a JSON object, such as {"lower": 0}.')
-    return json_reply(summary(await service.catalog.configure(series_id, changes)))
+    series = await service.catalog.configure(series_id, changes)
+    return json_reply(await series.read(summary))
 
 
 @router.delete("/series/{id:path}", status_code=204)

@@ -139,4 +139,4 @@ async def _read(scope: Scope, data: bytes, parse: Callable[[], Result]) -> tuple
     def work() -> tuple[Result, Key | None]:
         return parse(), Key(name.decode("latin-1"), hashlib.sha256(data).hexdigest()[:32]) if name else None
 
-    return work() if is_quick_to_read(data) else await jobs.compute(work)
+    return await jobs.parser_for(data)(work, is_quick=is_quick_to_read(data))

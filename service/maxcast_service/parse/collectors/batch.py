@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maxcast_service import limits
-from maxcast_service.errors import TooLarge, quoted
+from maxcast_service.errors import quoted
 from maxcast_service.points import EARLIEST, LATEST, Points, Samples, format_time
 
 
@@ -25,8 +25,6 @@ class Batch:
         """Drop NaN, which marks a stale series or an empty summary, and set aside what cannot be stored."""
         samples = self.samples
         times, values = samples.points
-        if len(samples.ids) > limits.SERIES_PER_REQUEST:
-            raise TooLarge(f"There are more than {limits.SERIES_PER_REQUEST} series; send smaller batches.")
         has_value = ~np.isnan(values)
         is_good = (np.abs(values) <= limits.MAGNITUDE) & (times >= EARLIEST) & (times <= latest)
         if (faulty := has_value & ~is_good).any():

@@ -12,6 +12,7 @@ from maxcast_service.points import Points, Samples
 
 # Forecasts that Prometheus scraped here and sent back. Forecasting those would breed series without end.
 OWN_FORECASTS = "maxcast_forecast_"
+_ALERTS = ("ALERTS", "ALERTS_FOR_STATE")  # Likewise: an alert on a forecast would be forecast in its turn.
 _COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
 _NAME, _VALUE = 1 << 3 | protobuf.NESTED, 2 << 3 | protobuf.NESTED  # in a Label
 _TYPE, _FAMILY = 1 << 3 | protobuf.VARINT, 2 << 3 | protobuf.NESTED  # in a MetricMetadata
@@ -59,7 +60,8 @@ class RemoteWriteReader:
             return _UNUSABLE, False
         name = labels.pop("__name__", "")
         is_counter = self._corrections.get(name, name.endswith(_COUNTER_SUFFIXES))
-        found = _SKIPPED if name.startswith(OWN_FORECASTS) else series_id(name, labels), is_counter
+        is_echo = name.startswith(OWN_FORECASTS) or name in _ALERTS
+        found = _SKIPPED if is_echo else series_id(name, labels), is_counter
         self._memo_bytes += 2 * len(encoded) + 200
         if self._memo_bytes > _MEMO_BYTES:
             self._memo, self._memo_bytes = {}, 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from maxcast_service import limits
 from maxcast_service.errors import BadInput, TooLarge
-from maxcast_service.parse.parsed import Parsed, ReadOptions, pick
+from maxcast_service.parse.parsed import Parsed, ReadOptions, check_series_count, pick
 from maxcast_service.parse.tables.cells import Column, Rows, columns_of
 from maxcast_service.parse.tables.dates import Flags, from_fields, read_times
 from maxcast_service.parse.tables.layout import layout_of
@@ -124,8 +124,7 @@ def _rows_by_label(roles: Roles, times: Times) -> dict[str, Rows | slice]:
     rows: dict[str, list[int]] = {}
     for row in usable.tolist():
         rows.setdefault("/".join(column.cell(row) for column in labels), []).append(row)
-        if len(rows) > limits.SERIES_PER_REQUEST:
-            break
+        check_series_count(len(rows) * len(roles.values))
     if (
         len(rows) > 1
         and all(len(found) == 1 for found in rows.values())

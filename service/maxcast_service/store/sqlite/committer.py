@@ -1,10 +1,12 @@
 """Group commit: the writes that arrive while one transaction syncs all share the next."""
 
 import asyncio
+import fcntl
 import sqlite3
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from maxcast_service import limits, telemetry
@@ -23,8 +25,11 @@ class _Job(NamedTuple):
 class Committer:
     """A change that raises `Refusal` must not have done half of its work: nothing is rolled back."""
 
-    def __init__(self, database: sqlite3.Connection, on_rollback: Callable[[], None]) -> None:
+    def __init__(self, database: sqlite3.Connection, lock: Path, on_rollback: Callable[[], None]) -> None:
         self._database = database
+        # A commit may checkpoint after it has let go of SQLite's own lock. Before SQLite 3.51.3, another
+        # worker's write at that instant could corrupt the file. So workers also take turns by this one.
+        self._lock = lock.open("ab")
         self._on_rollback = on_rollback
         self._waiting: list[_Job] = []
         self._thread = ThreadPoolExecutor(1, "commit")
@@ -48,6 +53,7 @@ class Committer:
             await self._task
         self._thread.shutdown()
         self._database.close()
+        self._lock.close()
 
     async def _run(self) -> None:
         while self._waiting:
@@ -62,6 +68,7 @@ class Committer:
                 if not jobs:
                     jobs, self._waiting = self._waiting, []
                 outcomes = [self._roll_back(error)] * len(jobs)
+            fcntl.flock(self._lock, fcntl.LOCK_UN)
             for job, outcome in zip(jobs, outcomes, strict=True):
                 if not job.done.cancelled():
                     (job.done.set_exception if isinstance(outcome, Exception) else job.done.set_result)(
@@ -73,8 +80,12 @@ class Committer:
         deadline = time.monotonic() + _LOCK_WAIT_SECONDS
         while True:
             try:
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 self._database.execute("BEGIN IMMEDIATE")
                 return
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise sqlite3.OperationalError("another worker holds its lock") from None
             except sqlite3.OperationalError as error:
                 if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                     raise

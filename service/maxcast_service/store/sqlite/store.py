@@ -27,7 +27,9 @@ class SqliteStore(Store):
 
     async def open(self) -> None:
         file = prepare(self._folder)
-        self._committer = Committer(connect(file, wait_seconds=0), on_rollback=self._admitted.clear)
+        self._committer = Committer(
+            connect(file, wait_seconds=0), file.with_suffix(".lock"), on_rollback=self._admitted.clear
+        )
         # Under write-ahead logging a reader waits for no writer, so short reads can stay on the event loop.
         self._quick_reader = connect(file, wait_seconds=0.1)
         self._slow_reader = connect(file, wait_seconds=3)

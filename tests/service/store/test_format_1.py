@@ -1,0 +1,61 @@
+"""A store and an export that format 1 wrote. Every release must open both. Never write them again."""
+
+import asyncio
+import math
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from tests.samples import START, micros
+
+from maxcast_service.answers.history import points_between
+from maxcast_service.points import NO_TIME, NOW, SECOND
+from maxcast_service.series.catalog import Catalog
+from maxcast_service.store import backup, store_at
+
+STORED = Path(__file__).with_name("format_1")
+VALUES = np.array([round(10 * math.sin(i / 4) + i % 7, 3) for i in range(900)])
+
+
+async def opened(folder, source):
+    if source == "store":
+        shutil.copy(STORED / "maxcast.sqlite3", folder)
+    store = store_at(str(folder), max_series=9)
+    await store.open()
+    if source == "export":
+        await backup.restore(store, STORED / "export.jsonl.gz", lambda _: None)
+    catalog, found = Catalog(store, 1 << 30), {}
+    for name, _ in await store.heads("", "", 9):
+        series = await catalog.get(name)
+        found[name] = series, await points_between(series.past(), NO_TIME, NOW, 9999)
+    await store.close()
+    return found
+
+
+@pytest.mark.parametrize("source", ["store", "export"])
+def test_it_opens_whole(tmp_path, source):
+    found = asyncio.run(opened(tmp_path, source))
+    assert len(found) == 5
+
+    series, points = found["eu/web-1/cpu"]
+    kept = np.r_[0:10, 20:300]
+    assert series.settings.model_dump(exclude_defaults=True) == {
+        "model": "quartic",
+        "lag": 2,
+        "lower": -50,
+        "timezone": "Europe/Rome",
+    }
+    np.testing.assert_array_equal(points.times, (START + 300 * kept) * SECOND)
+    np.testing.assert_array_equal(points.values, np.where(kept, VALUES[kept], np.nan))
+
+    assert found["untimed"][1].values.tolist() == VALUES[:6].tolist()
+    assert found["stamped"][1].times.tolist() == [micros("2026-12-21T07:25:21.926001")]
+    assert found['hits_total{job="web"}'][0].fold.open_value == pytest.approx(0.2)
+
+    series, points = found["trimmed"]
+    assert (series.fold.count, points.values.tolist()) == (900, VALUES[800:].tolist())
+    assert series.fold.latest().ensemble("gaussian").moments == pytest.approx(
+        [VALUES.mean(), (VALUES**2).mean()]
+    )
+    assert np.isfinite(series.fold.latest().forecast(5).quantiles).all()

@@ -1,0 +1,74 @@
+"""The manual against the code."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+from tests.needs import ROOT, need_program
+from tests.samples import noise, ok
+
+from maxcast_service import limits, telemetry
+from maxcast_service.cli.commands import app
+from maxcast_service.config import Config
+from maxcast_service.parse.parsed import ReadOptions
+from maxcast_service.timeline.settings import Settings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMANDS = typer.main.get_command(app).commands
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def test_every_option_route_and_metric_is_documented(http):
+    assert {option.name for option in COMMANDS["serve"].params} == set(Config.model_fields)
+    wanted = {
+        "operations.md": [f"`--{name.replace('_', '-')}`" for name in Config.model_fields]
+        + re.findall(r"# TYPE (maxcast_\w+)(?<!_created) ", telemetry.exposition().decode()),
+        "series.md": [f"`{name}`" for name in Settings.model_fields],
+        "files.md": [f"`{name}`" for name in vars(ReadOptions()) if name != "on_command_line"],
+        "http.md": [f"{route}`" for route in ok(http.get("/openapi.json"))["paths"]],
+        "cli.md": [f"`maxcast {name}" for name in COMMANDS],
+    }
+    assert [(name, word) for name, words in wanted.items() for word in words if word not in page(name)] == []
+
+
+def test_every_limit_is_documented():
+    for name, limit in vars(limits).items():
+        if name.isupper() and name not in ("MIB", "MAGNITUDE"):
+            spellings = (f"{limit:,}", f"{limit / limits.MIB:g} MiB", f"{limit / 1024:g} KiB")
+            assert any(re.search(rf"(?<![\d,]){text}(?!,?\d)", page("limits.md")) for text in spellings), name
+
+
+@pytest.mark.parametrize("file", PAGES, ids=lambda file: file.name)
+def test_links_lead_somewhere(file):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", file.read_text()):
+        linked = file.parent / target if target else file
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text())
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
+    assert file.name == "README.md" or f"docs/{file.name}" in PAGES[0].read_text()
+
+
+def test_the_examples_of_the_readme_and_the_command_line_run(server, tmp_path):
+    need_program("curl")
+    rows = (
+        f"2026-{1 + day // 28:02}-{1 + day % 28:02},{20 + value:.1f}\n"
+        for day, value in enumerate(noise(200))
+    )
+    (tmp_path / "sales.csv").write_text("date,sales\n" + "".join(rows))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    lines = re.findall(r"(?m)^(?:curl|maxcast) .*(?:8000|csv).*", PAGES[0].read_text() + page("cli.md"))
+    assert len(lines) > 6
+    for line in lines:
+        command = line.replace("localhost:8000", server.url).replace("curl ", "curl --fail --noproxy '*' ")
+        environment = os.environ | {"PATH": path, "MAXCAST_URL": server.url}
+        subprocess.run(command, shell=True, check=True, cwd=tmp_path, env=environment, capture_output=True)
