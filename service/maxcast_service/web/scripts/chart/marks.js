@@ -17,7 +17,8 @@ export function marker() {
     const up = (y) => plot.valToPos(y, "y", true);
     ctx.save();
     ctx.beginPath();
-    ctx.rect(left, top, width, height);
+    const room = 5 * devicePixelRatio; // for a dot on the edge
+    ctx.rect(left - room, top, width + 2 * room, height);
     ctx.clip();
     if (past.length)
       dashes(ctx, [across(past.at(-1).x), top], [across(past.at(-1).x), top + height], colours.muted);

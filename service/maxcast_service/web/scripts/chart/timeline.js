@@ -37,9 +37,15 @@ export function timelineOf(history, { forecast, level, step }, timezone) {
     levels: [...inner, level],
     step: isTimed ? step : null,
     zone: isTimed ? zone : null,
-    grain: grainOf([future[0].lower, future[0].upper]),
+    grain: finestGrain(past, future[0]),
     describe: isTimed ? (x) => moment(x, zone, step) : describePlace,
   };
+}
+
+/** Fine enough for the next band, and for the values, which a young series' band dwarfs. */
+function finestGrain(past, { lower, upper }) {
+  const values = past.map(({ value }) => value).filter((value) => value !== null);
+  return Math.min(grainOf([lower, upper]), grainOf(values) || Infinity);
 }
 
 function describePlace(x) {

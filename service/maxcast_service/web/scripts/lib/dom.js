@@ -31,5 +31,10 @@ export function say(node, message) {
 export const remark = (text) => element("p", { class: "muted" }, text);
 
 export function figure(text, caption, tone = "") {
-  return element("div", {}, element("div", { class: `figure ${tone}` }, text), element("small", {}, caption));
+  return element(
+    "div",
+    {},
+    element("div", { class: `figure ${tone} ${text.length > 12 ? "long" : ""}` }, text),
+    element("small", {}, caption),
+  );
 }

@@ -14,12 +14,12 @@ export function fillRow(row, { id, count, last_value: value, surprise, recent })
   fill(
     row.firstChild,
     element("span", { class: "row-name", dir: "auto" }, name),
-    element("span", { class: "row-labels" }, labels.map(([, text]) => text).join(" · ")),
     element(
       "span",
       { class: "row-facts" },
-      count ? number(value, grainOf(recent)) : "No values yet",
+      element("span", {}, count ? number(value, grainOf(recent)) : "No values yet"),
       tone && element("span", { class: tone }, odds(surprise)),
+      element("span", { class: "row-labels" }, labels.map(([, text]) => text).join(" · ")),
     ),
     sparkline(recent, { tone }),
   );

@@ -1,7 +1,7 @@
 // "Will it cross?"
 
 import { element, figure, remark } from "../lib/dom.js";
-import { chance, number } from "../lib/numbers.js";
+import { chance, number, percent } from "../lib/numbers.js";
 import { sparkline } from "../lib/sparkline.js";
 import { knownZone, moment, secondsOf, span } from "../lib/times.js";
 import { card } from "./card.js";
@@ -26,13 +26,21 @@ function render({ above, below, step, probability: steps }, { summary }) {
   const crossing = `${above === null ? "below" : "above"} ${number(above ?? below, Number.MIN_VALUE)}`;
   return [
     figure(chance(last.by), `chance of going ${crossing} within ${span(steps.length, step)}`),
-    sparkline(
-      steps.map(({ by }) => by),
-      { low: 0, high: 1 },
-    ),
+    curve(steps.map(({ by }) => by)),
     element("div", { class: "ends" }, element("small", {}, when(steps[0])), element("small", {}, when(last))),
     remark(
       likely ? `More likely than not by ${when(likely)}.` : `At the last step alone: ${chance(last.at)}.`,
     ),
   ];
+}
+
+/** The chance of having crossed by each step. */
+function curve(chances) {
+  const high = [0.01, 0.05, 0.25, 0.5].find((top) => chances.at(-1) < 0.9 * top) ?? 1;
+  return element(
+    "div",
+    { class: "curve" },
+    element("small", {}, percent(high)),
+    sparkline(chances, { low: 0, high }),
+  );
 }

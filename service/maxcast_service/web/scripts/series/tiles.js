@@ -27,7 +27,9 @@ export function showTiles(timeline, summary) {
     tile(
       title,
       number(median, grain),
-      `${percent(level, 4)} within ${number(lower, grain)} to ${number(upper, grain)}`,
+      summary.status === "warming_up" && lower === upper
+        ? "No band yet"
+        : `${percent(level, 4)} within ${number(lower, grain)} to ${number(upper, grain)}`,
     );
   fill(
     byId("tiles"),

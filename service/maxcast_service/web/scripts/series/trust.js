@@ -10,7 +10,7 @@ const FURTHER = 12; // steps
 export const trustCard = card({
   id: "trust",
   route: "score",
-  queryOf: ({ level, model }) => ({ horizon: `1,${FURTHER}`, level, model }),
+  queryOf: ({ level, model }) => ({ horizon: `1,${FURTHER}`, level, model, compare: false }),
   render,
   pace: { least: 3, most: 300, rest: 50, delay: 0.5 }, // Each answer replays the series.
 });
@@ -25,20 +25,15 @@ function render({ model, level, scores }, { summary }) {
       "tr",
       { class: name === model ? "chosen" : "" },
       element("th", { scope: "row" }, name.replace("_", " ")),
-      ...[
-        percent(scoreOf(name, 1).coverage),
-        number(scoreOf(name, 1).loss, scoreOf(name, 1).loss),
-        number(scoreOf(name, FURTHER)?.loss, scoreOf(name, FURTHER)?.loss),
-      ].map((text) => element("td", {}, text)),
+      element("td", {}, percent(scoreOf(name, 1).coverage)),
+      ...[1, FURTHER].map((horizon) => lossCell(scoreOf(name, horizon)?.loss)),
     );
-  const headings = ["Model", "Held", "Loss", `In ${span(FURTHER, summary.step)}`];
+  const headings = [counted(own.forecasts, "forecast"), "Held", "Loss", `In ${span(FURTHER, summary.step)}`];
   return [
     element("div", { class: "pair" }, coverage(own, level), skill(own)),
     element(
       "table",
-      {
-        title: `Over ${counted(own.forecasts, "past forecast")}. Loss is the mean pinball loss; lower is better.`,
-      },
+      {},
       element(
         "thead",
         {},
@@ -46,13 +41,20 @@ function render({ model, level, scores }, { summary }) {
       ),
       element("tbody", {}, ...scores.filter(({ horizon }) => horizon === 1).map((score) => row(score.model))),
     ),
+    element(
+      "small",
+      {},
+      "Loss is the mean pinball loss at the next step, and then further ahead. Lower is better.",
+    ),
   ];
 }
+
+const lossCell = (loss) => element("td", {}, number(loss, loss));
 
 function coverage({ coverage: held, forecasts }, level) {
   const byChance = 2 * Math.sqrt((level * (1 - level)) / forecasts);
   const tone = held < level - byChance ? "warn" : "";
-  return figure(percent(held), `of ${forecasts} past ${percent(level, 4)} bands held`, tone);
+  return figure(percent(held), `of ${percent(level, 4)} bands held`, tone);
 }
 
 function skill({ relative_loss: ratio }) {

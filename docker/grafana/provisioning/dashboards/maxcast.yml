@@ -1,0 +1,6 @@
+apiVersion: 1
+providers:
+  - name: maxcast
+    type: file
+    options:
+      path: /etc/grafana/dashboards

@@ -1,0 +1,44 @@
+groups:
+  - name: maxcast
+    rules:
+      # 1 or 0. The band one step ahead follows a lasting shift within a few points, so this uses
+      # the band that was forecast for now half an hour ago. Series that have stopped are left out.
+      - record: maxcast_forecast_value:outside_band
+        expr: |
+          (
+            (maxcast_forecast_value > bool ignoring (horizon) maxcast_forecast_upper{horizon="30m"} offset 30m)
+            +
+            (maxcast_forecast_value < bool ignoring (horizon) maxcast_forecast_lower{horizon="30m"} offset 30m)
+          )
+          and time() - maxcast_forecast_timestamp_seconds < 300
+
+      # Nine readings in ten, where `for: 10m` would start over whenever one strayed back inside.
+      # The series must have been judged at both ends of the window.
+      - alert: OutsideForecastBand
+        expr: |
+          avg_over_time(maxcast_forecast_value:outside_band[10m]) >= 0.9
+          and maxcast_forecast_value:outside_band
+          and maxcast_forecast_value:outside_band offset 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.series }} has been outside its forecast band for 10 minutes."
+
+      - alert: LikelyToPass90Percent
+        expr: |
+          maxcast_forecast_chance_above{horizon="6h", threshold="90"} > 0.5
+          and on (series) time() - maxcast_forecast_timestamp_seconds < 300
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.series }} is likely to pass 90% within 6 hours."
+
+      # Without this, the two above would fall silent unnoticed.
+      - alert: ForecastsMissing
+        expr: up{job=~"forecasts|chances"} == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Prometheus cannot scrape maxcast's {{ $labels.job }}."
