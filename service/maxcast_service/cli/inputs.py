@@ -37,10 +37,16 @@ def read_series(file: str, flags: dict[str, Any]) -> list[Input]:
     series = []
     for name, parsed in found.items():
         points = admitted(parsed.in_zone(settings.timezone), Standing())
-        if np.isnan(points.values).all() and len(found) == 1:
-            raise BadInput(f"{file} has no values to forecast from.")
         if not np.isnan(points.values).all():
-            series.append(Input(name, merged(numbered(point_entries(packed(points)), 0)), settings))
+            kept = merged(numbered(point_entries(packed(points)), 0))
+            series.append(Input(name, kept, settings))
+            if repeats := points.size - kept.size:
+                print(
+                    f"maxcast: {repeats:,} rows of {quoted(name)} repeat a time; the last counts.",
+                    file=sys.stderr,
+                )
+    if not series:
+        raise BadInput(f"{file} has no values to forecast from.")
     return series
 
 

@@ -84,15 +84,10 @@ def _load_leniently(text: str) -> Any:
 
 
 def one_series(document: Any, place: str = "") -> Parsed:
-    if (
-        type(document) is dict
-        and "values" in document
-        and "timestamps" not in document
-        and len(document) == 1
-    ):
-        numbers = document["values"]
-    else:
-        numbers = document
+    if type(document) is dict and "value" in document:  # By far the commonest request.
+        time, is_local, value = _point(document, f"{place}." if place else "")
+        return Parsed(Points(np.array([time]), np.array([value])), np.array([True]) if is_local else None)
+    numbers = document["values"] if type(document) is dict and document.keys() == {"values"} else document
     if type(numbers) is list and set(map(type, numbers)) <= {float, int}:
         values = np.array(numbers, np.float64)
         if (np.abs(values) <= limits.MAGNITUDE).all():

@@ -170,6 +170,7 @@ def test_longer_periods(cells, dates):
         ("value\n0\n1\n2", [0, 1, 2]),
         ("0\n1\n2", [0, 1, 2]),
         ("1767225600\n1767225660", [1767225600, 1767225660]),
+        ("host,value\nweb-01,1\nweb-02,2", [1, 2]),
         ("[Report]\nvalue\n4", [4]),
     ],
 )
@@ -249,6 +250,10 @@ def test_a_bad_time_is_refused_by_its_row(bad, row):
 def test_refusals_name_the_cause(data, words):
     with pytest.raises(Refusal, match=words):
         read(data)
+
+
+def test_a_row_may_leave_out_its_empty_cells():
+    assert_array_equal(read("date,value\n2026-01-01,1\n2026-01-02").values, [1, np.nan])
 
 
 def test_a_series_for_each_column_or_label():

@@ -100,7 +100,9 @@ def _rows(sample: bytes, delimiter: str) -> list[_Row]:
 
 
 def _usual_width(rows: list[_Row]) -> int:
-    return Counter(len(row.cells) for row in reversed(rows)).most_common(1)[0][0]
+    """The widest that is common: some programs leave out a row's last cells when they are empty."""
+    widths = Counter(len(row.cells) for row in rows)
+    return max(width for width, count in widths.items() if 2 * count >= max(widths.values()))
 
 
 def _delimiter(sample: bytes, options: ReadOptions) -> str:
@@ -118,7 +120,7 @@ def _delimiter(sample: bytes, options: ReadOptions) -> str:
     present = [delimiter for delimiter in "\t;|," if delimiter.encode() in sample]
     tables = {delimiter: rows for delimiter in present if (rows := _rows(sample, delimiter))}
     tables = {
-        delimiter: rows for delimiter, rows in tables.items() if _usual_width(rows[len(rows) // 2 :]) > 1
+        delimiter: rows for delimiter, rows in tables.items() if _usual_width(rows[len(rows) // 3 :]) > 1
     }
     whole = _rows(sample, ONE_COLUMN)
     if not tables:
@@ -151,7 +153,7 @@ def _header_and_first_row(rows: list[_Row]) -> tuple[int | None, int]:
             rows[0].cells[0]
         )
         return (None, 0) if is_data else (named, len(rows) if named is None else named + 1)
-    body = typed[len(typed) // 2 :]
+    body = typed[len(typed) // 3 :]
     usual = [Counter(row.kind(i) for row in body).most_common(1)[0][0] for i in range(_usual_width(body))]
     wanted: Kind = "date" if "date" in usual else "number"
     keys = [i for i, kind in enumerate(usual) if kind == wanted][:1]

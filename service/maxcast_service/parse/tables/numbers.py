@@ -16,7 +16,7 @@ from maxcast_service.points import Values
 Mark = Literal["point", "comma"]
 _SPACERS = " \u00a0\u202f\u2009'’"
 _NUMBER = re.compile(
-    rf"\s*(?P<open>\()?(?P<sign>[-−–+])?(?P<prefix>(?:[A-Z]{{3}}\s|[A-Z]{{0,2}}[^\w\s.,()+−–#:/\"-])\s?)?(?P<inner>[-−–+])?"
+    rf"\s*(?P<open>\()?(?P<sign>[-−–+])?(?P<prefix>(?:(?:[A-Z]{{3}}|kr|Rs|Fr)\s|[A-Z]{{0,2}}[^\w\s.,()+−–#:/\"-])\s?)?(?P<inner>[-−–+])?"
     rf"(?P<digits>[.,]?0(?:[0.,]|[{_SPACERS}](?=00))*)(?P<exponent>[eE][-+]?0{{1,4}})?"
     r"(?P<trailing>-)?(?P<suffix>\s?[^\w\s.,()+:/\"-][^\s0.,;)]{0,4}|\s[^\W\d][^\s0,;)]{0,7})?(?(open)\))\s*"
 )

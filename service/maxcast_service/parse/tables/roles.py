@@ -14,6 +14,7 @@ from maxcast_service.parse.tables.layout import TIME_NAME, VALUE_NAMES, Kind, ki
 DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second")
 ID_NAMES = ("id", "unique_id", "series", "series_id", "item_id")
 _INDEX_NAMES = re.compile(r"column 1|index|idx|#|n|no\.?|row|id|i|step|unnamed: 0")
+_DATE_LIKE = re.compile(r"^[0-9].*[0-9]|[0-9]{4}|[0-9][:/][0-9]| [0-9]")
 
 
 class Roles(NamedTuple):
@@ -132,7 +133,7 @@ def _refuse_unread_times(others: list[Column], options: ReadOptions) -> None:
         if (
             cells
             and column.name.lower() not in ID_NAMES
-            and all(re.search("[0-9].*[0-9]", cell) for cell in cells)
+            and all(re.search(_DATE_LIKE, cell) for cell in cells)
         ):
             hint = options.hint("time_column", "none")
             raise column.fault(0, f"is not a full date; write it like 2026-03-01 10:05, or pass {hint}")
