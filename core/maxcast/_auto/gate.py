@@ -3,7 +3,6 @@
 `scripts/fit_gate.py` fits it, on synthetic series only.
 """
 
-import math
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from maxcast._auto.brief import BRIEF, GAPS, INPUTS, KNOTS, MIDDLE, SCALES
 from maxcast._auto.layout import DRAFT, EXPERTS, OUTLOOK, SKILL, Array, Record, f4, f8, inner_kernel, record
-from maxcast._auto.vectors import mix, multiply, rectify
+from maxcast._auto.vectors import make_positive, mix, multiply, rectify
 
 FIRST, SECOND = 64, 48
 # The outputs: a vote for each centre, one for each scale, a width for each gap between neighbouring
@@ -64,9 +63,7 @@ def judge(gate: Record, desk: Record) -> None:
     rectify(desk.second, gate.second_bias)
     multiply(outputs, desk.second, gate.last)
     mix(outputs, 1.0, outputs, 1.0, gate.last_bias)
-    for at in range(OUTPUTS):  # exp(2 asinh x) is positive like exp(x), but cheaper and far tamer.
-        size = abs(outputs[at]) + math.sqrt(f4(1) + outputs[at] * outputs[at])
-        outputs[at] = size * size if outputs[at] > 0 else f4(1) / (size * size)
+    make_positive(outputs)
 
     knots[MIDDLE] = brief.base + brief.unit * vote(outputs, 0, brief.centres)
     scale = vote(outputs, SCALE_VOTES, brief.scales)

@@ -122,7 +122,7 @@ class AutoModel:
 
     def forecast(self, horizon: int, levels: Array) -> tuple[Array, Array]:
         mean, quantiles = np.empty(horizon), np.empty((horizon, len(levels)))
-        law.fill_forecast(self._states, self._knots(horizon), np.array(levels), mean, quantiles)
+        law.fill_forecast(self._states, self._knots(horizon), levels, mean, quantiles)
         return mean, quantiles
 
     def sample(self, horizon: int, paths: int, rng: np.random.Generator) -> Array:

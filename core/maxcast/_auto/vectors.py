@@ -6,6 +6,7 @@ times faster than those loops, and quicker to compile. Only kernels can call the
 """
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 from llvmlite import ir  # type: ignore[import-untyped]
@@ -22,8 +23,15 @@ class _Field:
     def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
         self.context, self.builder, self.dtype = context, builder, kind.dtype
         self.data = context.make_array(kind)(context, builder, value).data
-        self.rows, self.width = kind.shape[0], kind.shape[-1]
+        self.rows, self.width, self.stride = kind.shape[0], kind.shape[-1], kind.shape[-1]
         self.vector = ir.VectorType(context.get_value_type(kind.dtype), self.width)
+
+    def part(self, first: int, width: int) -> "_Field":
+        """Some neighbouring columns, as a field of their own."""
+        part = copy(self)
+        part.data = self.builder.gep(self.data, [ir.IntType(32)(first)])
+        part.width, part.vector = width, ir.VectorType(self.vector.element, width)
+        return part
 
     def load(self, row: Any = None) -> Any:
         return self.builder.load(self._address(row), align=4)
@@ -44,8 +52,14 @@ class _Field:
     def _address(self, row: Any) -> Any:
         start = self.data
         if row is not None:
-            start = self.builder.gep(start, [self.builder.mul(row, row.type(self.width))])
+            start = self.builder.gep(start, [self.builder.mul(row, row.type(self.stride))])
         return self.builder.bitcast(start, self.vector.as_pointer())
+
+
+def _spans(width: int) -> list[tuple[int, int]]:
+    """A width as spans whose lengths are powers of two. LLVM takes other vectors apart in a loop."""
+    lengths = [1 << bit for bit in reversed(range(width.bit_length())) if width >> bit & 1]
+    return [(sum(lengths[:at]), length) for at, length in enumerate(lengths)]
 
 
 def _lower(emit: Callable[..., None], *kinds: Any) -> Any:
@@ -68,11 +82,16 @@ def _multiply(typing: Any, out: Any, vector: Any, matrix: Any) -> Any:
     """out = vector @ matrix"""
 
     def emit(builder: Any, out: _Field, vector: _Field, matrix: _Field) -> None:
-        total = cgutils.alloca_once_value(builder, out.vector(None))
+        parts = [(out.part(*span), matrix.part(*span)) for span in _spans(out.width)]
+        totals = [cgutils.alloca_once_value(builder, part.vector(None)) for part, _ in parts]
         with matrix.each_row() as loop:
-            term = builder.fmul(out.splat(vector.item(loop.index)), matrix.load(loop.index), flags=_FUSE)
-            builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
-        out.store(builder.load(total))
+            for total, (part, columns) in zip(totals, parts, strict=True):
+                term = builder.fmul(
+                    part.splat(vector.item(loop.index)), columns.load(loop.index), flags=_FUSE
+                )
+                builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
+        for total, (part, _) in zip(totals, parts, strict=True):
+            part.store(builder.load(total))
 
     return _lower(emit, out, vector, matrix)
 
@@ -81,11 +100,13 @@ def _add_outer(typing: Any, matrix: Any, keep: Any, sign: Any, vector: Any) -> A
     """matrix = keep * matrix + sign * outer(vector, vector), which stays exactly symmetric if sign is ±1"""
 
     def emit(builder: Any, matrix: _Field, keep: Any, sign: Any, vector: _Field) -> None:
-        signed = builder.fmul(vector.splat(sign), vector.load())
+        parts = [(vector.part(*span), matrix.part(*span)) for span in _spans(vector.width)]
+        signed = [builder.fmul(part.splat(sign), part.load()) for part, _ in parts]
         with matrix.each_row() as loop:
-            term = builder.fmul(vector.splat(vector.item(loop.index)), signed)
-            kept = builder.fmul(vector.splat(keep), matrix.load(loop.index))
-            matrix.store(builder.fadd(kept, term), loop.index)
+            item = vector.item(loop.index)
+            for factor, (part, columns) in zip(signed, parts, strict=True):
+                kept = builder.fmul(part.splat(keep), columns.load(loop.index))
+                columns.store(builder.fadd(kept, builder.fmul(part.splat(item), factor)), loop.index)
 
     return _lower(emit, matrix, keep, sign, vector)
 
@@ -110,4 +131,23 @@ def _rectify(typing: Any, out: Any, bias: Any) -> Any:
     return _lower(emit, out, bias)
 
 
-multiply, add_outer, mix, rectify = map(intrinsic, (_multiply, _add_outer, _mix, _rectify))
+def _make_positive(typing: Any, out: Any) -> Any:
+    """out = exp(2 asinh(out)), which is positive like exp, but cheaper and far tamer"""
+
+    def emit(builder: Any, out: _Field) -> None:
+        values, one = out.load(), out.vector([1.0] * out.width)
+        above = builder.fcmp_ordered(">", values, out.vector(None))
+        name = f"llvm.sqrt.v{out.width}f{out.dtype.bitwidth}"
+        sqrt = cgutils.get_or_insert_function(builder.module, ir.FunctionType(out.vector, [out.vector]), name)
+        root = builder.call(sqrt, [builder.fadd(one, builder.fmul(values, values))])
+        # |x| + √(1 + x²), inverted for negative x, does not cancel as x + √(1 + x²) would.
+        size = builder.select(above, builder.fadd(root, values), builder.fsub(root, values))
+        square = builder.fmul(size, size)
+        out.store(builder.select(above, square, builder.fdiv(one, square)))
+
+    return _lower(emit, out)
+
+
+multiply, add_outer, mix, rectify, make_positive = map(
+    intrinsic, (_multiply, _add_outer, _mix, _rectify, _make_positive)
+)
