@@ -98,6 +98,8 @@ def numbers(name: str, given: Any) -> tuple[float, ...]:
 
 
 def levels(given: object) -> tuple[float, ...]:
+    if type(given) is tuple and all(type(level) is float and 0 < level < 1 for level in given):
+        return given  # The usual case, which would otherwise take a third of a short forecast's time.
     found = numbers("Each of quantiles", given)
     for level in found:
         if not 0 < level < 1:
@@ -106,6 +108,8 @@ def levels(given: object) -> tuple[float, ...]:
 
 
 def horizon(given: object) -> int:
+    if type(given) is int and 1 <= given <= LONGEST_HORIZON:
+        return given
     return whole("horizon", given, 1, LONGEST_HORIZON)
 
 

@@ -3,8 +3,6 @@ import runpy
 import numpy as np
 import pytest
 from scipy import signal, stats
-
-from maxcast import Forecaster
 from tests.core.auto.series import learned, noise
 
 LEVELS = np.array([0.005, 0.1, 0.3, 0.5, 0.7, 0.9, 0.995])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from tests.core.auto.series import band, daily_and_weekly, learned, noise
 
 from maxcast import Forecaster, MaxcastError
-from tests.core.auto.series import band, daily_and_weekly, learned, noise
 
 LEVELS = (1e-6, 0.005, 0.1, 0.5, 0.9, 0.995, 1 - 1e-6)
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from tests.core.auto.series import daily_and_weekly, learned, noise
 
 YEAR = 365.2425

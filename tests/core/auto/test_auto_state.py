@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from tests.core.auto.series import band, daily_and_weekly, learned, noise
 
 from maxcast import Forecaster, MaxcastError
 from maxcast._auto import AutoModel
 from maxcast._auto.layout import WINDOW
-from tests.core.auto.series import band, daily_and_weekly, learned, noise
 
 UNSET = {"periods": (), "lower": None, "upper": None, "step": None}
 
