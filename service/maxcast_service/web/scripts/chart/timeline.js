@@ -45,7 +45,8 @@ export function timelineOf(history, { forecast, level, step }, timezone) {
 /** Fine enough for the next band, and for the values, which a young series' band dwarfs. */
 function finestGrain(past, { lower, upper }) {
   const values = past.map(({ value }) => value).filter((value) => value !== null);
-  return Math.min(grainOf([lower, upper]), grainOf(values) || Infinity);
+  const [ofBand, ofValues] = [grainOf([lower, upper]), grainOf(values)];
+  return ofValues ? Math.min(Math.max(ofBand, ofValues / 100), ofValues) : ofBand;
 }
 
 function describePlace(x) {

@@ -34,10 +34,10 @@ function render({ model, status, lag, origin, scale, multipliers, moments }) {
         element("small", {}, `data’s average ${number(moments[i])}`),
       ),
     );
-  const x =
-    origin === 0 && scale === 1
-      ? "the value"
-      : `(value − ${number(origin, scale / 1000)}) / ${number(scale)}`;
+  const shifted = origin
+    ? `the value ${origin < 0 ? "plus" : "minus"} ${number(Math.abs(origin), scale / 1000)}`
+    : "the value";
+  const x = scale === 1 ? shifted : `${shifted}, over ${number(scale)}`;
   return [
     element(
       "p",
@@ -47,6 +47,6 @@ function render({ model, status, lag, origin, scale, multipliers, moments }) {
       `. ${MEANINGS[status]}`,
     ),
     element("dl", { class: "multipliers" }, ...multipliers.map(term)),
-    element("small", {}, `x is ${x}, and x′ is x ${counted(lag, "step")} later.`),
+    element("small", {}, `x is ${x}, and x′ is the same ${counted(lag, "step")} later.`),
   ];
 }

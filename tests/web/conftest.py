@@ -1,0 +1,57 @@
+import re
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from tests.needs import need_program
+
+_OFFLINE = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+_REPORT_VIOLATIONS = (
+    "addEventListener('securitypolicyviolation', (e) => console.error(`policy: ${e.violatedDirective}`))"
+)
+expect.set_options(timeout=30_000)
+
+
+# By module, because Playwright holds the thread's event loop, which other tests need.
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=need_program("chromium"), args=_OFFLINE.split())
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens pages. Afterwards none may have left its server, broken the policy or logged an error.
+
+    The browser logs each refused request; `refusals` is a pattern for those that the test brings about.
+    """
+    contexts, faults = [], []
+
+    def open_page(server, address="", *, refusals="^$", **options):
+        context = browser.new_context(**{"viewport": {"width": 1300, "height": 900}} | options)
+        contexts.append(context)
+        context.add_init_script(_REPORT_VIOLATIONS)
+
+        def on_message(message):
+            is_expected = message.text.startswith("Failed to load") and re.search(refusals, message.text)
+            if message.type in ("error", "warning") and not is_expected:
+                faults.append(f"{message.text} ({message.location['url']})")
+
+        def on_request(request):
+            if not request.url.removeprefix("blob:").startswith((f"{server.url}/", "data:")):
+                faults.append(f"request to {request.url}")
+
+        context.on("console", on_message)
+        context.on("request", on_request)
+        context.on("weberror", lambda error: faults.append(error.error.stack))
+        page = context.new_page()
+        page.goto(f"{server.url}/{address}")
+        return page
+
+    yield open_page
+    found = list(faults)
+    for context in contexts:
+        context.close()
+    assert not found

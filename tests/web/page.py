@@ -1,0 +1,65 @@
+"""Small ways to drive the page."""
+
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
+
+from playwright.sync_api import expect
+from tests.samples import ok
+
+
+def path_of(series_id):
+    return f"/series/{quote(series_id, safe='')}"
+
+
+def send(server, series_id, body):
+    return ok(server.http.post(f"{path_of(series_id)}/observe", json=body))
+
+
+def view(series_id, **others):
+    return "#" + urlencode({"series": series_id} | others)
+
+
+def view_of(page):
+    return dict(parse_qsl(urlsplit(page.evaluate("location.href")).fragment))
+
+
+def tile(page, place):
+    return page.locator("#tiles > div").nth(place)
+
+
+def drawn(page):
+    expect(page.locator("#chart canvas")).to_be_visible()
+    return page
+
+
+def pixels(page, colour):
+    """How many of the chart's pixels have exactly this colour of the style sheet."""
+    return page.evaluate(
+        """async (name) => {
+            const { colour } = await import("./static/scripts/shell/theme.js");
+            const wanted = colour(name).match(/\\d+/g).slice(0, 3).map(Number);
+            const canvas = document.querySelector("#chart canvas");
+            const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+            copy.drawImage(canvas, 0, 0);
+            const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
+            const isMatch = (at) => wanted.every((part, i) => Math.abs(data[at + i] - part) < 6);
+            return data.filter((alpha, at) => at % 4 === 3 && alpha > 20 && isMatch(at - 3)).length;
+        }""",
+        colour,
+    )
+
+
+def drop(page, name, text):
+    page.evaluate(
+        """([name, text]) => {
+            const dataTransfer = new DataTransfer();
+            dataTransfer.items.add(new File([text], name));
+            document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+        }""",
+        [name, text],
+    )
+
+
+def overflows(page):
+    return page.evaluate(
+        "[...document.querySelectorAll('html, main')].some((e) => e.scrollWidth > e.clientWidth)"
+    )
