@@ -116,6 +116,17 @@ def test_likely_to_pass_fires_hours_before_a_disk_fills(http, tmp_path):
     check(tmp_path, inputs, alerts, [ever_fired(["percent:filling"])])
 
 
+@pytest.mark.parametrize("horizon", [5, 40])
+def test_exposed_chances_agree_with_the_probability_route(http, series, horizon):
+    ok(http.post(f"{series}/observe", json=timed(noise(500))))
+    for side, threshold in (("above", 2), ("below", -2)):
+        query = {"horizon": horizon, side: threshold}
+        page = http.get("/metrics/forecasts", params=query | {"prefix": series.removeprefix("/series/")}).text
+        (line,) = (line for line in page.splitlines() if line.startswith(f"maxcast_forecast_chance_{side}"))
+        exact = ok(http.get(f"{series}/probability", params=query))["probability"][-1]["by"]
+        assert float(line.split()[-1]) == pytest.approx(exact, abs=0.08)
+
+
 @pytest.mark.parametrize("job", ["forecasts", "chances"])
 def test_a_failing_scrape_is_not_silent(job, tmp_path):
     assert job in JOBS

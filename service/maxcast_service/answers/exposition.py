@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from maxcast_service.answers.forecast import Outlook, band_levels
 from maxcast_service.errors import BadInput
 from maxcast_service.parse.collectors.remote_write import OWN_FORECASTS
 from maxcast_service.parse.labels import name_and_labels
-from maxcast_service.points import SECOND, is_timed
+from maxcast_service.points import SECOND, Values, is_timed
 from maxcast_service.series.series import Series
 
 FAMILIES = {
@@ -26,6 +28,7 @@ FAMILIES = {
     "chance_below": "The chance of going below the threshold by the horizon.",
 }
 _OWN_LABELS = {"series", "metric", "horizon", "threshold"}
+_NEAR_STEPS, _FAR_PATHS = 24, 400
 Sample = tuple[str, str, float]  # family, further labels, value
 
 
@@ -103,10 +106,19 @@ def _future(outlook: Outlook, scrape: Scrape) -> Iterator[Sample]:
             yield family, f',horizon="{_escaped(horizon)}"', figure
     for side, threshold in (("above", scrape.above), ("below", scrape.below)):
         if threshold is not None:
-            by = forecaster.probability(furthest, model=outlook.model, **{side: threshold}).by
+            by = _chances_by(outlook, furthest, side, threshold)
             for horizon, step in steps.items():
                 more = f',horizon="{_escaped(horizon)}",threshold="{threshold:.15g}"'
                 yield f"chance_{side}", more, float(by[step - 1])
+
+
+def _chances_by(outlook: Outlook, steps: int, side: str, threshold: float) -> Values:
+    """Far ahead, the full answer takes most of a second, and a scrape must cover many series in ten."""
+    if steps <= _NEAR_STEPS:
+        return outlook.forecaster.probability(steps, model=outlook.model, **{side: threshold}).by
+    paths = outlook.forecaster.sample(steps, _FAR_PATHS, seed=0, model=outlook.model)
+    is_past = paths > threshold if side == "above" else paths < threshold
+    return np.asarray(np.logical_or.accumulate(is_past, axis=1).mean(axis=0))
 
 
 def _labels(series_id: str) -> str:

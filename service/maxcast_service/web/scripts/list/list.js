@@ -21,6 +21,7 @@ const poll = new Poll({
   load: (question, signal) => json("series", { ...question, limit: PAGE }, { signal, patience: 15 }),
   show,
   fail: (failure) => (failure.status === 400 ? fill(byId("list-note"), failure.message) : showLost(failure)),
+  isUnfinished: () => shown.isGaining,
   every: 2,
   least: 0.2,
   most: 5,
@@ -71,7 +72,9 @@ function show({ series, next, pending }, question) {
     rows.querySelector(":focus-visible") || (rows.querySelector(":hover") && matchMedia("(hover)").matches);
   place(series, { keepsOrder: question.sort === "surprise" && !isNewQuestion && isInUse });
   if (isNewQuestion) rows.scrollTop = 0;
-  shown = { question, next };
+  // A busy server always has some series left to rank, so hurry only while they get fewer.
+  const fewest = isNewQuestion ? Infinity : shown.fewest;
+  shown = { question, next, fewest: Math.min(pending, fewest), isGaining: pending > 0 && pending < fewest };
 
   fill(byId("list-note"), note(series.length, next, pending, question));
   byId("previous-page").hidden = byId("next-page").hidden = !next && !earlierPages.length;

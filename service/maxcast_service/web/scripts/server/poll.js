@@ -23,6 +23,7 @@ export class Poll {
    * `load(question, signal)` gets an answer for `show(answer, question)`, or a Failure for `fail`.
    * It then rests for `rest` times as long as that took, but `least` to `most` seconds.
    * It loads again on `refresh()`, or unasked after `every` seconds.
+   * While `isUnfinished()`, it does not rest at all.
    * `delay` spares the server a question that is soon replaced.
    */
   constructor(options) {
@@ -50,7 +51,7 @@ export class Poll {
   }
 
   async #repeat(question, run) {
-    const { load, show, fail, least, most, rest, every, delay } = this.#options;
+    const { load, show, fail, least, most, rest, every, delay, isUnfinished } = this.#options;
     const { signal } = run.controller;
     await sleep(delay);
     for (await untilVisible(); !signal.aborted; await untilVisible()) {
@@ -58,6 +59,7 @@ export class Poll {
       const started = performance.now();
       try {
         show(await load(question, signal), question);
+        if (isUnfinished?.()) continue;
       } catch (error) {
         if (signal.aborted) return;
         if (!(error instanceof Failure)) throw error;
