@@ -3,11 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from tests.core.auto.series import daily_and_weekly, learned, noise
 
 from maxcast._auto.brief import KNOT_LEVELS
 from maxcast._auto.gate import DESK, GATE, fitted_gate
 from maxcast._auto.law import fill_knots
-from tests.core.auto.series import daily_and_weekly, learned, noise
 
 SCRIPTS = Path(__file__).parents[3] / "scripts"
 
