@@ -33,6 +33,12 @@ def kernel(function: Function | None = None, /, **options: Any) -> Any:
     return compile_lazily(function) if function else compile_lazily
 
 
+def is_worth_compiling_elsewhere(compiled: Any) -> bool:
+    """Whether a kernel has a cache that another process could fill, and nothing in it yet."""
+    folder = compiled.stats.cache_path
+    return folder is not None and not any(Path(folder).glob("*.nbi"))
+
+
 @cache
 def _cache_folder(package: Path) -> Path | None:
     """A writable folder named after all the package's kernels.

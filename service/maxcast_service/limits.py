@@ -12,6 +12,7 @@ JSON_ITEMS = 4_200_000  # brackets, commas and lines: enough for a million times
 NESTING = 16
 POINTS = 5_000_000
 STAMPED_POINTS = 1_000
+ZEROS = 20_000_000  # that fill=zero adds for one request
 SERIES_PER_REQUEST = 100_000
 COLUMNS = 2_000
 CELLS = 20_000_000

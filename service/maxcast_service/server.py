@@ -57,6 +57,7 @@ def serve(config: Config) -> None:
     if config.workers == 1:
         uvicorn.Server(options).run([listener])
         return
+    gc.enable()
     with _worker_environment(config):
         Multiprocess(options, sockets=[listener]).run()
 
@@ -115,6 +116,7 @@ def _worker_environment(config: Config) -> Iterator[None]:
 
 
 def worker_app() -> ASGIApp:
+    gc.disable()
     config = Config()
     logs.configure(config.log_format)
     threading.Thread(target=_stop_if_orphaned, args=(os.getppid(),), daemon=True).start()
@@ -136,4 +138,5 @@ def _app(config: Config) -> ASGIApp:
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # Or every full collection would walk all that the imports made.
     gc.set_threshold(20_000, 20, 100)
+    gc.enable()
     return app

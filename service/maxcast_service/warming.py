@@ -1,16 +1,23 @@
 """Compiling every kernel, or loading it from disk, before a request needs it."""
 
+import subprocess
+import sys
+
 import numpy as np
 
-from maxcast._warm import warm_up as warm_up_engine
+from maxcast import _auto
+from maxcast._kernel import is_worth_compiling_elsewhere
+from maxcast._warm import warm_up_paper
 from maxcast_service.parse.collectors import protobuf
 from maxcast_service.parse.files import read_one
 from maxcast_service.parse.parsed import ReadOptions
+from maxcast_service.timeline import binning
 from maxcast_service.timeline.fold import Fold
 from maxcast_service.timeline.settings import DEFAULTS
 
 
-def warm_up_service() -> None:
+def _warm_up_the_rest() -> None:
+    warm_up_paper()
     points = read_one(b"time,value\n2026-01-01,1\n2026-01-02,2\n", ReadOptions()).points
     Fold(DEFAULTS).learn(points.part(slice(1)))
     no_room = np.empty((0, 3), np.int64)
@@ -19,9 +26,13 @@ def warm_up_service() -> None:
 
 
 def warm_up() -> None:
-    warm_up_service()
-    warm_up_engine()
+    if is_worth_compiling_elsewhere(binning.gather):
+        # The default model takes as long as all the rest, and numba compiles on one core.
+        with subprocess.Popen([sys.executable, "-m", __spec__.name, "--the-rest"], stdin=subprocess.DEVNULL):
+            _auto.warm_up()
+    _auto.warm_up()
+    _warm_up_the_rest()
 
 
 if __name__ == "__main__":
-    warm_up()
+    _warm_up_the_rest() if "--the-rest" in sys.argv else warm_up()

@@ -1,5 +1,6 @@
 """The commands and their options. The work is in the modules beside this one."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -73,6 +74,7 @@ def serve(
     access_log: Annotated[bool | None, Option("--access-log", help="Log each request.")] = None,
 ) -> None:
     """Run the server. Each option is also a variable MAXCAST_<NAME>."""
+    gc.disable()  # Until the server is built. Collecting while it imports would take a fifth of its start.
     from maxcast_service import server
     from maxcast_service.config import Config
 

@@ -12,8 +12,8 @@ from maxcast_service.errors import BadInput, quoted
 from maxcast_service.parse.files import read_many, read_one
 from maxcast_service.parse.parsed import ReadOptions
 from maxcast_service.parse.unpack import too_large
-from maxcast_service.points import Points
-from maxcast_service.series.intake import Standing, admitted
+from maxcast_service.points import NO_TIME, NOW, Points
+from maxcast_service.series.intake import Standing, admitted, now
 from maxcast_service.store.entries import merged, numbered, packed, point_entries
 from maxcast_service.timeline.fold import Fold
 from maxcast_service.timeline.settings import DEFAULTS, Settings
@@ -36,7 +36,12 @@ def read_series(file: str, flags: dict[str, Any]) -> list[Input]:
     found = read_many(data, options) if flags["each"] else {_name_of(file): read_one(data, options)}
     series = []
     for name, parsed in found.items():
-        points = admitted(parsed.in_zone(settings.timezone), Standing())
+        points = parsed.in_zone(settings.timezone)
+        if (points.times != NO_TIME).any():
+            points = admitted(points, Standing(settings))
+        points = Points(
+            np.where(points.times == NOW, now() + np.arange(points.size), points.times), points.values
+        )
         if not np.isnan(points.values).all():
             kept = merged(numbered(point_entries(packed(points)), 0))
             series.append(Input(name, kept, settings))

@@ -140,7 +140,7 @@ def _follow(source: io.BufferedReader, target: Target) -> None:
         while pending:
             batch = pending.pop()
             try:
-                sent += target.send((header or b"") + b"\n".join(line for _, line in batch))["accepted"]
+                sent += target.send(_body(header or b"", [line for _, line in batch]))["accepted"]
             except BadInput as refusal:
                 if "ambiguous" in str(refusal) or "--each" in str(refusal):
                     raise
@@ -155,6 +155,12 @@ def _follow(source: io.BufferedReader, target: Target) -> None:
     print(f"Sent {sent:,} points" + (f"; {refused:,} lines were refused." if refused else "."))
     if refused:
         raise SystemExit(1)
+
+
+def _body(header: bytes, lines: list[bytes]) -> bytes:
+    """A `[timestamp, value]` line must mean the same alone as among others."""
+    are_pairs = all(re.fullmatch(rb"\s*\[[^,\[{]+,[^,]+\]\s*", line) for line in lines)
+    return b"[" + b",".join(lines) + b"]" if are_pairs else header + b"\n".join(lines)
 
 
 def _header_for(first: bytes) -> tuple[bytes, bool]:

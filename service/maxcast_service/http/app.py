@@ -16,7 +16,6 @@ from maxcast import __version__
 from maxcast_service import limits
 from maxcast_service.answers.listing import Listing
 from maxcast_service.config import Config, listed
-from maxcast_service.demo import Demo
 from maxcast_service.http.access import Access
 from maxcast_service.http.gate import Gate
 from maxcast_service.http.replies import EXPECTED, on_error
@@ -91,6 +90,8 @@ async def _lifespan(api: FastAPI) -> AsyncIterator[None]:
     _drain_on_signals(service)
     chores = [asyncio.create_task(service.housekeeper.run())]
     if service.config.demo:
+        from maxcast_service.demo import Demo
+
         demo = Demo(service.catalog)
         await demo.start()
         chores.append(asyncio.create_task(demo.run()))

@@ -89,6 +89,11 @@ def one_series(document: Any, place: str = "") -> Parsed:
         return Parsed(Points(np.array([time]), np.array([value])), np.array([True]) if is_local else None)
     numbers = document["values"] if type(document) is dict and document.keys() == {"values"} else document
     if type(numbers) is list and set(map(type, numbers)) <= {float, int}:
+        if numbers is document and len(numbers) == 2 and 1e9 < numbers[0] < 3e12 and abs(numbers[1]) < 1e8:
+            raise BadInput(
+                f"{place or 'The body'} may be two values, or a timestamp and a value; "
+                'send {"values": […]} or [[…]].'
+            )
         values = np.array(numbers, np.float64)
         if (np.abs(values) <= limits.MAGNITUDE).all():
             return Parsed(Points(np.full(len(values), NO_TIME), values))
@@ -212,6 +217,9 @@ def many_series(document: Any) -> dict[str, Parsed]:
     if type(document) is not dict or not document or document.keys() & {"value", "values"}:
         raise BadInput('Name the series: send {"cpu": 1.5, "disk": [2, 3]} or [{"id": "cpu", "value": 1.5}].')
     check_series_count(len(document))
+    if "timestamp" in document and len(document) > 1:  # One time for all.
+        time = document.pop("timestamp")
+        document = {name: {"timestamp": time, "value": value} for name, value in document.items()}
     return {name: one_series(points, name[:60]) for name, points in document.items()}
 
 

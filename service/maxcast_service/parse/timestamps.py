@@ -10,6 +10,7 @@ _EPOCH = datetime(1970, 1, 1)
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
+_COMPACT_DATE = re.compile(r"(?:1[7-9]|2[01])[0-9]{2}(?:(?:0[1-9]|1[0-2])(?:[0-3][0-9])?)?")
 _MONTH = re.compile(r"[0-9]{4}-[0-9]{2}")
 _SPACE_FOR_PLUS = re.compile(r"(?<=[0-9]:[0-9]{2}) (?=[0-9]{2}:?[0-9]{2}$)")
 
@@ -35,6 +36,10 @@ def parse_timestamp(given: object, place: str) -> tuple[int, bool]:
     time, is_local = None, False
     if isinstance(given, str):
         text = given.strip()
+        if _COMPACT_DATE.fullmatch(text):
+            raise BadInput(
+                f"{place} is {quoted(text)}, which may be a date or seconds; write it like 2026-03-01."
+            )
         if _NUMBER.fullmatch(text):
             time = from_epoch(float(text) if "." in text else int(text))
         else:

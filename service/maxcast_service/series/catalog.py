@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maxcast_service import jobs, telemetry
+from maxcast_service import jobs, limits, telemetry
 from maxcast_service.errors import BadInput, quoted
 from maxcast_service.parse.parsed import Parsed
-from maxcast_service.points import NO_TIME, Points, Samples
+from maxcast_service.points import EARLIEST, NO_TIME, NOW, Points, Samples
 from maxcast_service.series import checkpoints
 from maxcast_service.series.cache import Cache
-from maxcast_service.series.intake import Standing, admitted
+from maxcast_service.series.intake import Standing, admitted, now, refuse_too_many_zeros
 from maxcast_service.series.series import NoSuchSeries, Present, Series
 from maxcast_service.store.base import Head, Key, Receipt, Store, Write
 from maxcast_service.store.entries import (
@@ -62,8 +62,10 @@ class Catalog:
         return series
 
     async def observe(self, series_id: str, points: Points, standing: Standing, key: Key | None) -> Observed:
-        prepare = partial(_prepared, series_id, points, standing, key)
-        write, accepted = await jobs.learn(prepare, is_quick=points.size <= POINTS_PER_ENTRY)
+        if points.size <= POINTS_PER_ENTRY:
+            write, accepted = _prepared(series_id, points, standing, key)
+        else:
+            write, accepted = await jobs.learn(partial(_prepared, series_id, points, standing, key))
         (receipt,) = await self.store.append([write])
         return await self._learn(write, receipt, accepted)
 
@@ -71,14 +73,19 @@ class Catalog:
         self, batches: Mapping[str, Parsed], zone: str | None, key: Key | None
     ) -> list[Observed]:
         """Nothing is stored unless every series takes its points."""
-        prepared, turns = [], jobs.Turns()
-        for series_id, parsed in batches.items():
-            standing = Standing.of(await self.find(series_id))
+
+        def prepare(series_id: str, standing: Standing) -> tuple[Write, int]:
             try:
-                points = parsed.in_zone(zone or standing.settings.timezone)
-                prepared.append(_prepared(series_id, points, standing, key))
+                return _prepared(
+                    series_id, batches[series_id].in_zone(zone or standing.settings.timezone), standing, key
+                )
             except BadInput as refusal:
                 raise BadInput(f"Series {quoted(series_id)}: {refusal}") from None
+
+        prepared, turns = [], jobs.Turns()
+        for series_id, parsed in batches.items():
+            work = partial(prepare, series_id, Standing.of(await self.find(series_id)))
+            prepared.append(await jobs.learn(work, is_quick=parsed.points.size <= POINTS_PER_ENTRY))
             await turns.share()
         receipts = await self.store.append([write for write, _ in prepared])
         results = []
@@ -110,6 +117,8 @@ class Catalog:
     async def configure(self, series_id: str, changes: dict[str, Any]) -> Series:
         series = await self.find(series_id)
         settings = (series.settings if series else DEFAULTS).changed(changes)
+        if series and (starts := [span.first for span in series.index.spans if span.first >= EARLIEST]):
+            refuse_too_many_zeros(settings, series.fold.newest - min(starts), series.fold.points)
         canonical = {
             name: None if value is None else getattr(settings, name) for name, value in changes.items()
         }
@@ -154,7 +163,8 @@ class Catalog:
 
     async def _follow(self, write: Write, receipt: Receipt) -> Series:
         series = self.cache.get(write.series)
-        await series.follow_write(receipt, write.entries)
+        if not series.took_next_point(receipt, write.entries[0]):
+            await series.follow_write(receipt, write.entries)
         self.cache.weigh(series)
         written = receipt.after.number - receipt.before.number
         self.untended[series.id] = self.untended.get(series.id, 0) + written
@@ -173,4 +183,7 @@ def _prepared(series_id: str, points: Points, series: Standing, key: Key | None)
     accepted = points.size
     if series.floor != NO_TIME:
         accepted -= int(((points.times <= series.floor) & (points.times != NO_TIME)).sum())
-    return Write(series_id, point_entries(packed(points)), key), accepted
+    needs_stamps = points.size <= limits.STAMPED_POINTS and NOW in points.times.tolist()
+    return Write(
+        series_id, point_entries(packed(points)), key, arrival=now() if needs_stamps else 0
+    ), accepted

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from maxcast_service import limits
-from maxcast_service.errors import BadInput
+from maxcast_service.errors import BadInput, TooLarge
 from maxcast_service.points import DAY, EARLIEST, NO_TIME, NOW, Points, Times, format_time, is_timed
 from maxcast_service.series.series import Series
-from maxcast_service.store.entries import stamp
+from maxcast_service.timeline.fold import ZEROS_PER_GAP
 from maxcast_service.timeline.grid import Grid
 from maxcast_service.timeline.settings import DEFAULTS, Settings
+from maxcast_service.timeline.step import Step
 
 LEEWAY = 2 * DAY  # More than any mistake about time zones.
 _MONTH = 32 * DAY
@@ -39,8 +40,10 @@ class Standing(NamedTuple):
 
 
 def admitted(points: Points, series: Standing) -> Points:
-    """The points as the log will hold them, stamped where the series runs by the clock."""
+    """The points as the log will hold them, to be stamped where the series runs by the clock."""
     times = points.times
+    if series.settings.fill == "zero" and (timed := times[(times >= EARLIEST) & (times != NOW)]).size > 1:
+        refuse_too_many_zeros(series.settings, int(timed.max() - timed.min()), timed.size)
     earliest, latest = (times.item(), times.item()) if points.size == 1 else (times.min(), times.max())
     if latest == NO_TIME and not (is_timed(series.newest) or series.settings.step):
         return points
@@ -56,7 +59,18 @@ def admitted(points: Points, series: Standing) -> Points:
             f"Point {unstamped.argmax() + 1} has no timestamp, though the series has timestamps or a step. "
             f"Only a batch of up to {limits.STAMPED_POINTS} points is stamped on arrival; add timestamps."
         )
-    return Points(np.where(unstamped, stamp(arrival), times), points.values)
+    return Points(np.where(unstamped, NOW, times), points.values)
+
+
+def refuse_too_many_zeros(settings: Settings, span: int, points: int) -> None:
+    """A step far too short for the points would keep a thread learning zeros for hours."""
+    if settings.fill == "zero" and settings.step and not settings.counter:
+        zeros = min(span // Step.parse(str(settings.step), "step").nominal, points * ZEROS_PER_GAP)
+        if zeros > limits.ZEROS:
+            raise TooLarge(
+                f"fill=zero would add about {zeros} steps, past the limit of {limits.ZEROS}; set a longer "
+                "step."
+            )
 
 
 def refuse_far_future(times: Times, present: int, step: int | None) -> None:

@@ -6,6 +6,7 @@ from itertools import takewhile
 from maxcast_service import jobs
 from maxcast_service.points import EARLIEST, NO_TIME, is_timed
 from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.intake import now
 from maxcast_service.series.past import Past
 from maxcast_service.series.series import Series
 from maxcast_service.store.base import Head
@@ -22,7 +23,8 @@ async def expired_upto(past: Past, retention: str | int | None, points: int, new
         return await past.time_of(points - retention) if points > retention else NO_TIME
     if retention is None or not is_timed(newest):
         return NO_TIME
-    return max(newest - Step.parse(retention, "retention").nominal, EARLIEST - 1)
+    # Never from a point in the future: one wrong timestamp must not expire the rest.
+    return max(min(newest, now()) - Step.parse(retention, "retention").nominal, EARLIEST - 1)
 
 
 async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
@@ -47,26 +49,26 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
     async for points in past.points(fold.newest, cutoff):
         await jobs.learn(partial(fold.learn, points))
 
-    now = (await catalog.get(series.id)).past()
-    if not await _only_grew(past, now, cutoff):
+    present = (await catalog.get(series.id)).past()
+    if not await _only_grew(past, present, cutoff):
         return
     last = Head(expired[-1].upto, expired[-1].mark)
     body = dump_fold(
         fold,
-        settings=now.index.settings.model_dump(exclude_defaults=True),
-        collected_as_counter=now.index.collected_as_counter,
+        settings=present.index.settings.model_dump(exclude_defaults=True),
+        collected_as_counter=present.index.collected_as_counter,
         trimmed=last.number,
     )
-    await catalog.append(series.id, new_entry(Kind.BASE, body), only_after=now.index.head)
+    await catalog.append(series.id, new_entry(Kind.BASE, body), only_after=present.index.head)
     await catalog.store.trim(series.id, last)
 
 
-async def _only_grew(then: Past, now: Past, cutoff: int) -> bool:
+async def _only_grew(then: Past, present: Past, cutoff: int) -> bool:
     """Whether all that happened between two views is that points later than `cutoff` arrived."""
-    if (then.settings, then.grid, then.index.base) != (now.settings, now.grid, now.index.base):
+    if (then.settings, then.grid, then.index.base) != (present.settings, present.grid, present.index.base):
         return False
-    known, head = then.index.head, now.index.head
-    entries = await now.store.read(now.series, known.number - 1, head.number)
+    known, head = then.index.head, present.index.head
+    entries = await present.store.read(present.series, known.number - 1, head.number)
     if not entries or entries[0].mark != known.mark or entries[-1].mark != head.mark:
         return False
     return all(times[0] > cutoff for entry in entries[1:] if (times := time_range(entry)))

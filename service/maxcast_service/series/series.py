@@ -16,7 +16,7 @@ from maxcast_service.series.checkpoints import Checkpoint
 from maxcast_service.series.index import LogIndex
 from maxcast_service.series.past import LogChanged, Past, log
 from maxcast_service.store.base import EMPTY, Head, Receipt, Store
-from maxcast_service.store.entries import Entry, Kind, merged, numbered
+from maxcast_service.store.entries import Entry, Kind, merged, numbered, only_point
 from maxcast_service.timeline.fold import Fold
 from maxcast_service.timeline.grid import Grid
 from maxcast_service.timeline.saved import Damaged, grid_from, seal, unseal
@@ -88,9 +88,10 @@ class Series:
 
     async def read(self, work: Callable[[Present], Result]) -> Result:
         """Work that asks the series' own model. That is quick, except when the quartic one must be solved."""
-        is_quick = self.settings.model != "quartic"
-        present = Present(self.id, self.settings, self.fold if is_quick else self.fold.copy())
-        return await jobs.learn(partial(work, present), is_quick=is_quick)
+        settings = self.index.settings
+        if settings.model != "quartic":
+            return work(Present(self.id, settings, self.fold))
+        return await jobs.learn(partial(work, Present(self.id, settings, self.fold.copy())))
 
     def is_at(self, head: Head) -> bool:
         return self.index.head == head and self._fold is not None and not self._lock.locked()
@@ -99,13 +100,36 @@ class Series:
         """Catch up with the log, at least as far as `head`."""
         await self.follow_write(Receipt(head, head), ())
 
+    def took_next_point(self, receipt: Receipt, entry: Entry) -> bool:
+        """A cheaper `follow_write` for one point that simply comes next. False if more is needed."""
+        fold, (before, after) = self._fold, receipt
+        if (
+            fold is None
+            or entry.kind != Kind.POINTS
+            or after.number != before.number + 1
+            or not self.is_at(before)
+        ):
+            return False
+        entry = Entry(after.number, entry.kind, 1, after.mark, entry.body)
+        time, value = only_point(entry)
+        is_due = (
+            fold.points + 1
+        ) % checkpoints.EVERY == 0 or after.number - self._saved_at >= checkpoints.EVERY
+        if is_due or time <= fold.newest or fold.fills_zeros:
+            return False
+        self.answers = {}
+        self.index.add(entry)
+        fold.learn(Points(np.array([time]), np.array([value])))
+        return not self._regrid(fold.wanted_grid())
+
     async def follow_write(self, receipt: Receipt, entries: Sequence[Entry]) -> None:
         """Catch up after appending `entries`, without reading them back if nothing came between."""
         async with self._lock:
             try:
                 if receipt.before == self.index.head != receipt.after:
                     with suppress(LogChanged):
-                        await self._absorb(numbered(entries, receipt.before.number))
+                        *first, last = numbered(entries, receipt.before.number)
+                        await self._absorb([*first, last._replace(mark=receipt.after.mark)])
                         await self._replay_if_needed()
                 if self.index.head != receipt.after or self._fold is None:
                     await self._read_log(receipt.after)

@@ -37,6 +37,9 @@ class Write(NamedTuple):
     key: Key | None = None
     only_after: Head | None = None  # Refuse with `Overtaken` unless this is the head.
     skip: int = 0  # Numbers to pass over first, when copying a log whose start was trimmed.
+    # When a write of one entry came whose points need stamping. The store marks the entry with this time, or
+    # with the first after the series' last stamp, so that stamps never collide.
+    arrival: int = 0
 
 
 class Receipt(NamedTuple):

@@ -35,7 +35,9 @@ class Entry(NamedTuple):
     number: int  # given by the store
     kind: int
     size: int
-    mark: int  # random: it tells this entry from another that took the same number after a loss or removal
+    # Tells this entry from another that took the same number after a loss or removal. It is random, or else
+    # the time that the store stamped the entry with.
+    mark: int
     body: bytes
 
     @property
@@ -78,36 +80,29 @@ def numbered(entries: Sequence[Entry], after: int) -> list[Entry]:
     return [Entry(after := after + size, kind, size, mark, body) for _, kind, size, mark, body in entries]
 
 
-def stamp(now: int) -> int:
-    """What to store as the time of a point that is stamped on arrival."""
-    return NOW + now // 1000
-
-
-def _only_point(entry: Entry) -> tuple[int, float]:
+def only_point(entry: Entry) -> tuple[int, float]:
     time, value = _ONE_POINT.unpack(entry.body)
-    if time == NO_TIME:
-        return NO_TIME + entry.number, value
-    return (time - NOW) * 1000 + entry.number % 1000 if time >= NOW else time, value
+    return NO_TIME + entry.number if time == NO_TIME else entry.mark if time == NOW else time, value
 
 
 def points_of(entries: Sequence[Entry]) -> Points:
     """The points of these entries as they came, each with a time that sorts it.
 
-    Points without a time sort by their number, before all others. Stamped points take their microseconds
-    from their number, so that two workers stamping in the same instant do not replace each other's.
+    Points without a time sort by their number, before all others. Those stamped on arrival count their
+    microseconds from their entry's mark.
     """
     if len(entries) == 1 and entries[0].size == 1:
-        time, value = _only_point(entries[0])
+        time, value = only_point(entries[0])
         return Points(np.array([time]), np.array([value]))
     records = np.frombuffer(b"".join([entry.body for entry in entries]), POINT)
     times, values = records["time"].copy(), records["value"].copy()
-    untimed, stamped = times == NO_TIME, times >= NOW
+    untimed, stamped = times == NO_TIME, times == NOW
     if untimed.any() or stamped.any():
         sizes = np.array([entry.size for entry in entries])
         firsts = np.repeat(np.array([entry.number for entry in entries]) - sizes + 1, sizes)
         places = np.arange(len(times)) - np.repeat(sizes.cumsum() - sizes, sizes)
         times[untimed] += (firsts + places)[untimed]
-        times[stamped] = (times[stamped] - NOW) * 1000 + (firsts % 1000 + places)[stamped]
+        times[stamped] = (np.repeat([entry.mark for entry in entries], sizes) + places)[stamped]
     return Points(times, values)
 
 
@@ -116,7 +111,7 @@ def time_range(entry: Entry) -> tuple[int, int] | None:
     if not entry.holds_points:
         return deleted_range(entry) if entry.kind == Kind.DELETION else None
     if entry.size == 1:
-        time = _only_point(entry)[0]
+        time = only_point(entry)[0]
         return time, time
     times = points_of([entry]).times
     return int(times.min()), int(times.max())

@@ -1,8 +1,10 @@
 """Inferring a series' step from all its timestamps, in time order and in bounded memory."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from statistics import mode
 
+from maxcast_service.points import NO_TIME
 from maxcast_service.timeline.grid import Grid
 from maxcast_service.timeline.spacing import grid_of
 
@@ -22,13 +24,16 @@ class StepDetector:
     blocks: int = 0
     objections: list[Grid] = field(default_factory=list)
     pending: list[int] = field(default_factory=list)
+    newest: int = NO_TIME
 
     def copy(self) -> "StepDetector":
         return replace(self, objections=self.objections.copy(), pending=self.pending.copy())
 
     def add(self, times: list[int], zone: str) -> None:
         pending = self.pending
-        pending += times
+        # A batch that was stamped on arrival runs on by microseconds, and is one moment.
+        pending += [time for before, time in pairwise([self.newest, *times]) if time - before > 1]
+        self.newest = times[-1]
         if len(pending) > BLOCK:
             complete = (len(pending) - 1) // BLOCK * BLOCK
             for start in range(0, complete, BLOCK):

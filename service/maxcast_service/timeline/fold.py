@@ -46,8 +46,8 @@ class Fold:
         self.state["width"] = self.grid.width if self.grid else 1
         self.state["follows_points"] = self.grid is not None and self.grid.follows_points
         self.state["combine"] = binning.RATE if settings.counter else binning.COMBINE[settings.aggregate]
-        self._fills_zeros = settings.fill == "zero" and not settings.counter
-        self.state["filler"] = 0.0 if self._fills_zeros else np.nan
+        self.fills_zeros = settings.fill == "zero" and not settings.counter
+        self.state["filler"] = 0.0 if self.fills_zeros else np.nan
         self._follows_clock_changes = settings.timezone != "UTC" and not (self.grid and self.grid.is_local)
         self.points = 0
         self.newest = NO_TIME
@@ -103,7 +103,7 @@ class Fold:
 
     def steps_to_learn(self, points: Points) -> int:
         """Roughly what learning these points would cost."""
-        if self._fills_zeros and self.grid and points.size:
+        if self.fills_zeros and self.grid and points.size:
             return points.size + (int(points.times[-1]) - self.newest) // self.grid.width
         return points.size
 
@@ -143,7 +143,8 @@ class Fold:
         for changed in [*np.flatnonzero(shifts).tolist(), None]:
             # The first point on the new clock closes the last step on the old one, so it goes in first.
             times, values = points.part(slice(start, None if changed is None else changed + 1))
-            self._gather(times, times, values, learner)
+            positions = self.grid.positions(times, self.settings.timezone) if self.grid else times
+            self._gather(times, positions, values, learner)
             if changed is not None:
                 (learner or self.forecaster).shift_clock(int(shifts[changed]) / 1e6)
                 start = changed + 1
@@ -167,7 +168,7 @@ class Fold:
             times, positions, values = times[taken:], positions[taken:], values[taken:]
 
     def _cross_gap(self, learner: Learner, steps: int) -> None:
-        zeros = min(steps, ZEROS_PER_GAP) if self._fills_zeros else 0
+        zeros = min(steps, ZEROS_PER_GAP) if self.fills_zeros else 0
         if steps > zeros:
             learner.skip(steps - zeros)
         _feed(learner, np.zeros(zeros))

@@ -19,6 +19,7 @@ class Grid(NamedTuple):
     # Regular points set the beat themselves (:02, :07, :12). Others fall into steps that start on the clock.
     follows_points: bool = False
     day_of_month: int = 1
+    week_shift: int = 0  # How long before Monday the working week starts.
 
     @property
     def width(self) -> int:
@@ -31,22 +32,26 @@ class Grid(NamedTuple):
 
     def positions(self, times: Times, zone: str) -> Times:
         if not self.is_local:
-            return times
+            return times if zone == "UTC" else times + self._odd_offsets(times, zone)
         wall = zones.to_wall(times, zone)
         if self.step.unit == "month":
             to_mid_month = (16 - self.day_of_month) * DAY if self.follows_points else 0
             return month_of(wall + to_mid_month) * MONTH
         if self.step.unit == "business_day":
-            weeks, within = np.divmod(wall + _SINCE_MONDAY, _WEEK)
+            weeks, within = np.divmod(wall + _SINCE_MONDAY + self.week_shift, _WEEK)
             as_friday = within % DAY + 4 * DAY
             working: Times = weeks * _WORKING_WEEK + np.minimum(within, as_friday)
             return working
         return wall + _SINCE_MONDAY
 
+    def _odd_offsets(self, times: Times, zone: str) -> Times | int:
+        """In India the hours start at half past in UTC."""
+        return 0 if self.follows_points else zones.offsets(times, zone) % HOUR
+
     def times(self, positions: Times, zone: str, like: int) -> Times:
         """The inverse of `positions`. Months take their time of day from the point `like`."""
         if not self.is_local:
-            return positions
+            return positions - self._odd_offsets(positions, zone)
         if self.step.unit == "month":
             months = positions // MONTH
             last_days = start_of(months + 1) - DAY
@@ -55,7 +60,7 @@ class Grid(NamedTuple):
                 wall += zones.to_wall(np.array([like]), zone) % DAY
         elif self.step.unit == "business_day":
             weeks, within = np.divmod(positions, _WORKING_WEEK)
-            wall = weeks * _WEEK + within - _SINCE_MONDAY
+            wall = weeks * _WEEK + within - _SINCE_MONDAY - self.week_shift
         else:
             wall = positions - _SINCE_MONDAY
         return zones.readings(wall, zone)[0]

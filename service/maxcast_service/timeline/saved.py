@@ -66,6 +66,7 @@ def load_fold(data: bytes) -> tuple[Fold, dict[str, Any]]:
         detector["blocks"],
         [grid_from(grid) for grid in detector["objections"]],
         detector["pending"],
+        detector["newest"],
     )
     for name, value in fields["state"].items():
         fold.state[name] = value

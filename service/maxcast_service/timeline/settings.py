@@ -70,6 +70,8 @@ class Settings(BaseModel):
     @field_validator("retention")
     @classmethod
     def _canonical_retention(cls, retention: str | int | None) -> str | int | None:
+        if isinstance(retention, str) and retention.strip().isdecimal():
+            raise BadInput("retention has no unit; add one, as in 30d, or give points as a JSON number.")
         return str(Step.parse(retention, "retention")) if isinstance(retention, str) else retention
 
     @field_validator("timezone")

@@ -25,11 +25,16 @@ def grid_of(times: list[int], zone: str) -> Grid:
     gaps = [later - earlier for earlier, later in pairwise(times)]
     typical = median_low(gaps)
     beat = _beat(gaps, typical)
-    if beat is None:
-        return Grid(_nearest_usual(typical))
-    if beat > 0.9 * DAY and (calendar := _calendar(zones.to_wall(np.array(times), zone), beat)):
-        return calendar
-    return Grid(_fixed_step(gaps, beat), follows_points=True)
+    calendar = _calendar(zones.to_wall(np.array(times), zone), beat) if beat and beat > 0.9 * DAY else None
+    grid = calendar or (
+        Grid(_fixed_step(gaps, beat), follows_points=True) if beat else Grid(_nearest_usual(typical))
+    )
+    # Dates have no jitter. If they do not keep the beat exactly, they are days with many missing.
+    common, is_by_days = math.gcd(*gaps), not calendar or calendar.step.unit == "day"
+    keeps_beat = grid.follows_points and sum(gap % grid.width == 0 for gap in gaps) >= 0.7 * len(gaps)
+    if common % DAY == 0 and is_by_days and not keeps_beat:
+        return Grid(Step("day", common // DAY), follows_points=True)
+    return grid
 
 
 def _on_beat(gaps: list[int], beat: int) -> list[int]:
@@ -52,12 +57,16 @@ def _fixed_step(gaps: list[int], beat: int) -> Step:
     # Jitter cancels in the sum of neighbouring gaps, so their mean is far sharper than their median.
     near = [gap for gap in gaps if gap < 3.5 * beat and gap > 0.4 * beat]
     mean = sum(near) / sum(max(1, round(gap / beat)) for gap in near)
+    each = [gap / max(1, round(gap / beat)) for gap in near]
+    error = (max(each) - min(each)) / mean / len(near)
     usual = _nearest_usual(mean)
-    if usual.unit != "month" and abs(usual.nominal / mean - 1) < 0.04 + 0.2 / len(gaps):
+    # A loop that sleeps for a minute takes a little over one, so a usual step gets some grace.
+    if usual.unit != "month" and abs(usual.nominal / mean - 1) < 0.025 + error + 0.2 / len(gaps):
         return usual
-    unit = next((unit for unit in (HOUR, MINUTE, SECOND, 1000) if mean >= 3.5 * unit), 1)
-    tenth = max(1, unit // 10)
-    return Step.lasting(round(mean / unit) * unit if mean >= 3.5 * unit else round(mean / tenth) * tenth)
+    rounded = (
+        round(mean / unit) * unit for unit in (HOUR, 5 * MINUTE, MINUTE, 5 * SECOND, SECOND, 100_000, 1000, 1)
+    )
+    return Step.lasting(next((step for step in rounded if abs(step / mean - 1) < 0.01 + error), beat))
 
 
 def _nearest_usual(gap: float) -> Step:
@@ -72,9 +81,12 @@ def _calendar(wall: Times, beat: int) -> Grid | None:
             return Grid(Step("month", months), follows_points=True, day_of_month=day)
     if abs(beat - days * DAY) > 0.1 * DAY:
         return None
-    weekdays = weekday_of(wall)
-    skips_weekends = days == 1 and weekdays.max() < 5 and (np.diff(weekdays) < 0).any()
-    return Grid(Step("business_day", 1) if skips_weekends else Step("day", days), follows_points=True)
+    # East of Greenwich, Monday's midnight is on Sunday in UTC; and some working weeks do start on Sunday.
+    for shift in (0, DAY // 2, DAY) if days == 1 else ():
+        weekdays = weekday_of(wall + shift)
+        if weekdays.max() < 5 and (np.diff(weekdays) < 0).any():
+            return Grid(Step("business_day", 1), follows_points=True, week_shift=shift)
+    return Grid(Step("day", days), follows_points=True)
 
 
 def _day_of_month(wall: Times, beat_days: int) -> int | None:

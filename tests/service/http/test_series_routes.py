@@ -155,6 +155,7 @@ def test_an_idempotency_key_makes_a_retry_safe(http, series):
     assert first == again
     assert again["count"] == 2
     refused(http.post(f"{series}/observe", json=3, headers={"Idempotency-Key": "k"}), 422, "'k'")
+    refused(http.post(f"{series}/observe?column=b", json=[1, 2], headers={"Idempotency-Key": "k"}), 422)
 
 
 @pytest.mark.parametrize(
@@ -261,6 +262,7 @@ def test_settings_merge_and_apply_to_the_whole_history(http, series):
         {"timezone": "../etc"},
         {"colour": 1},
         {"period": 1},
+        {"retention": "1000"},
     ],
 )
 def test_bad_settings_create_nothing(http, series, changes):
@@ -294,7 +296,8 @@ def test_a_deleted_stretch_is_as_if_never_sent(http, series):
     send(http, series + "-twin", {name: column[:100] + column[120:] for name, column in document.items()})
     document["values"][100:120] = [1e9] * 20
     send(http, series, document)
-    refused(http.delete(f"{series}/observations"), 400, "from")
+    for query in ("", "?from=20260101", "?from=2026"):
+        refused(http.delete(f"{series}/observations{query}"), 400, "from")
     assert ok(http.delete(f"{series}/observations?from={START + 6000}&to={START + 7140}"))["deleted"] == 20
     assert forecast_of(http, series) == forecast_of(http, series + "-twin")
 
@@ -321,6 +324,21 @@ def test_retention_hides_old_points_and_keeps_their_sums(http, series):
     eventually(lambda: len(ok(http.get(f"{series}/history?limit=2000"))["history"]) == 60)
     assert forecast_of(http, series) == forecast_of(http, series + "-twin")
     refused(http.delete(f"{series}/observations?from={START}&to={START + 60}"), 400, "retention")
+
+
+def test_a_point_in_the_future_expires_nothing(http, series):
+    ok(http.put(series, json={"retention": "1h"}))
+    send(http, series, timed(noise(50), start=int(time.time()) - 3000))
+    send(http, series, {"timestamp": time.time() + 86400, "value": 1})
+    assert len(ok(http.get(f"{series}/observations"))["observations"]) == 51
+
+
+def test_filling_with_zeros_is_limited(http, series):
+    days, fine = timed(noise(3000), 86400, START - 3000 * 86400), {"step": "1s", "fill": "zero"}
+    send(http, series, days)
+    refused(http.put(series, json=fine), 413, "longer step")
+    ok(http.put(series + "-new", json=fine))
+    refused(http.post(f"{series}-new/observe", json=days), 413, "longer step")
 
 
 def test_history_shows_the_forecasts_that_were_made(http, series):

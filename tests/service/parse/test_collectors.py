@@ -137,6 +137,10 @@ def test_precision(precision, micros):
     assert by_series(lines("a v=1 7000", precision)) == {"a.v": [(micros, 1.0)]}
 
 
+def test_seconds_are_not_taken_for_nanoseconds():
+    assert "precision" in lines(f"a v=1 {START}").first_fault
+
+
 def test_one_bad_line_does_not_cost_the_rest():
     batch = lines('a v=1 1000\nnonsense\nb v=abc,w=2 1000\nc v="open 1000\nd v=1e999 1000\ne v=5 2000')
     assert by_series(batch) == {"a.v": [(1, 1.0)], "b.w": [(1, 2.0)], "e.v": [(2, 5.0)]}

@@ -89,6 +89,8 @@ def test_what_is_not_a_number_is_named_with_its_place(bad, form, place):
         ('{"value": 1, "timestamp": 1e30}', "outside the years"),
         ('{"value": 1', "line 1, column 12"),
         ("NaN", "NaN"),
+        ("[1767225600, 41.5]", "may be two values"),
+        ('[["2010", 1]]', "may be a date or seconds"),
         ('[{"id": "a", "value": 1}, {"id": "b", "value": 2}]', "POST /observe"),
     ],
 )
@@ -116,6 +118,11 @@ def test_nesting_is_limited_but_brackets_in_text_do_not_count():
 def test_many_series(document):
     found = read_many(json.dumps(document).encode(), ReadOptions())
     assert {name: parsed.points.values.tolist() for name, parsed in found.items()} == {"a": [1], "b": [2, 3]}
+
+
+def test_many_series_may_share_a_timestamp():
+    found = read_many(b'{"timestamp": %d, "a": 1, "b": 2}' % START, ReadOptions())
+    assert {name: parsed.points.times.tolist() for name, parsed in found.items()} == {"a": [T], "b": [T]}
 
 
 def test_a_prometheus_answer_keeps_its_labels():

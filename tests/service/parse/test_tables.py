@@ -232,6 +232,7 @@ def test_a_bad_time_is_refused_by_its_row(bad, row):
     ("data", "words"),
     [
         (b"", "no rows"),
+        ("month,sales\n" + "".join(f"{1 + i % 12},5\n" for i in range(36)), "time_column=none"),
         (b"timestamp,value\n", "no row"),
         (CLEAN.replace("\n", ""), "--data-binary"),
         (CLEAN + "2026-04-01,1,5\n", "Row 8 has more"),
@@ -250,6 +251,23 @@ def test_a_bad_time_is_refused_by_its_row(bad, row):
 def test_refusals_name_the_cause(data, words):
     with pytest.raises(Refusal, match=words):
         read(data)
+
+
+def test_rows_that_share_a_time_are_not_silently_collapsed():
+    stores = "date,store,sales\n" + "".join(
+        f"2026-01-0{day},{store},5\n" for day in (1, 2) for store in (7, 8)
+    )
+    with pytest.raises(Refusal, match=r"Row 3, column 'store'.*row 2"):
+        read(stores, column="sales")
+    assert list(read_many(stores.replace("store", "id").encode(), ReadOptions())) == ["7", "8"]
+    assert read("year,quarter,value\n2026,1,5\n2026,2,6").times.tolist() == [
+        micros("2026-01-01"),
+        micros("2026-04-01"),
+    ]
+
+
+def test_a_series_named_total_is_not_a_footer():
+    assert read("id,date,value\ntotal,2026-01-01,1\ntotal,2026-01-02,2\n").size == 2
 
 
 def test_a_row_may_leave_out_its_empty_cells():

@@ -220,11 +220,11 @@ async def test_retention_trims_the_log_and_keeps_what_was_learned(retention):
 @pytest.mark.anyio
 async def test_points_stamped_in_the_same_instant_are_all_kept():
     async with workers(2) as catalogs:
-        stamped = [Points(np.array([NOW]), np.array([float(i)])) for i in range(200)]
+        stamped = [Points(np.full(600, NOW), 600.0 * i + np.arange(600)) for i in range(8)]
         await asyncio.gather(*(observe(catalogs[i % 2], points) for i, points in enumerate(stamped)))
         series = await catalogs[0].get("x")
         assert_array_equal(
-            np.sort((await points_between(series.past(), NO_TIME, NOW, 999)).values), np.arange(200)
+            np.sort((await points_between(series.past(), NO_TIME, NOW, 9999)).values), np.arange(4800)
         )
 
 

@@ -8,7 +8,7 @@ import pytest
 from tests.needs import need_program
 from tests.servers import Cluster, Redis
 
-from maxcast_service.points import Points, Samples
+from maxcast_service.points import NOW, Points, Samples
 from maxcast_service.store import store_at
 from maxcast_service.store.base import EMPTY, PAGE, Head, Key, KeyReused, Overtaken, TooManySeries, Write
 from maxcast_service.store.entries import Kind, merged, numbered, packed, point_entries, settings_entry
@@ -82,6 +82,15 @@ async def test_an_idempotency_key_applies_a_write_once(store, name):
         await append(store, name, entries(2), Key("k", "other"))
     assert (await store.head(name)).number == 1
     assert (await append(store, name + "2", entries(2), Key("k", "other"))).after.number == 1
+
+
+async def test_stamps_never_collide(store, name):
+    arrival = 1_800_000_000_000_001
+    for size, time in ((3, arrival), (2, arrival + 1), (1, arrival - 5), (1, arrival + 50)):
+        unstamped = point_entries(packed(Points(np.full(size, NOW), np.ones(size))))
+        assert (await append(store, name, unstamped, arrival=time)).after == await store.head(name)
+        await store.save_snapshots(name, {}, ())
+    assert (merged(await store.read(name, 0, 9)).times - arrival).tolist() == [0, 1, 2, 3, 4, 5, 50]
 
 
 async def test_a_conditional_write_can_start_late_and_can_be_overtaken(store, name):

@@ -50,7 +50,7 @@ def test_it_opens_whole(tmp_path, source):
     np.testing.assert_array_equal(points.values, np.where(kept, VALUES[kept], np.nan))
 
     assert found["untimed"][1].values.tolist() == VALUES[:6].tolist()
-    assert found["stamped"][1].times.tolist() == [micros("2026-12-21T07:25:21.926001")]
+    assert found["stamped"][1].times.tolist() == [micros("2026-12-21T07:58:02.436810")]
     assert found['hits_total{job="web"}'][0].fold.open_value == pytest.approx(0.2)
 
     series, points = found["trimmed"]

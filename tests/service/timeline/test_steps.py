@@ -91,6 +91,23 @@ CALENDARS = {
     "four weeks": ([date(2026, 1, 3) + timedelta(28 * i) for i in range(9)], "P28D", "2026-09-12"),
     "business days": (weekdays(date(2026, 1, 5), 60), "P1B", "2026-03-06", "2026-03-09"),
     "business days with a holiday": (np.delete(weekdays(date(2026, 1, 5), 19), 5), "P1B", "2026-01-26"),
+    "business days east of Greenwich": (
+        [f"{day}T00:00+01:00" for day in weekdays(date(2026, 1, 5), 54)],
+        "P1B",
+        "2026-03-01T23:00",
+    ),
+    "a few days of many": (
+        [
+            date(2026, 1, 1) + timedelta(int(day))
+            for day in np.random.default_rng(0).geometric(0.1, 200).cumsum()
+        ],
+        "P1D",
+    ),
+    "a stamped batch": (
+        [*(T + 300 * i * SECOND for i in range(20)), *range(T + 6000 * SECOND, T + 6000 * SECOND + 300)],
+        "PT5M",
+        "2026-01-01T01:45",
+    ),
     "days from Monday to Friday": (weekdays(date(2026, 1, 5), 5), "P1D", "2026-01-10"),
 }
 
@@ -119,7 +136,14 @@ def test_a_year_of_local_days_has_no_gap_or_overlap(zone):
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize(
-    ("step", "name", "jitter"), [(15, "PT15S", 0.01), (60, "PT1M", 0.05), (300, "PT5M", 0.2)]
+    ("step", "name", "jitter"),
+    [
+        (15, "PT15S", 0.01),
+        (60, "PT1M", 0.05),
+        (300, "PT5M", 0.2),
+        (270, "PT4M30S", 0.001),
+        (45, "PT45S", 0.05),
+    ],
 )
 def test_jitter_neither_merges_steps_nor_splits_them(seed, step, name, jitter):
     offsets = np.random.default_rng(seed).uniform(-jitter, jitter, 300)
@@ -158,6 +182,11 @@ def test_points_within_a_step_are_combined(aggregate, expected):
 def test_set_days_start_at_local_midnight():
     hours = [datetime(2026, 3, 27, 23, tzinfo=UTC) + timedelta(hours=hour) for hour in range(71)]
     assert steps(hours, [1] * 71, step="1d", aggregate="sum", timezone="Europe/Rome").tolist() == [24, 23, 24]
+
+
+def test_set_hours_start_on_the_local_clock():
+    seen = outlook(T + np.arange(20) * 5 * MINUTE, step="1h", timezone="Asia/Kolkata")
+    assert seen.timestamps(1) == ["2026-01-01T02:30:00Z"]
 
 
 def test_a_step_without_a_point_is_missing_or_zero():

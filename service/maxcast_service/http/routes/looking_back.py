@@ -93,7 +93,9 @@ async def delete_observations(
     past, after, upto = await _stretch(service, series_id, first, to)
     if first and after >= EARLIEST - 1 and max(after, upto) < past.index.floor:
         raise BadInput("That stretch is past the series' retention, and can no longer be unlearned.")
-    deleted = sum([points.size async for points in past.points(after, upto)])
+    deleted = 0
+    async for points in past.points(after, upto):  # Without timestamps, empty steps stay.
+        deleted += int(((points.times >= EARLIEST) | ~np.isnan(points.values)).sum())
     catalog = service.catalog
     series = await (catalog.forget(series_id, after + 1, upto) if deleted else catalog.get(series_id))
     return json_reply({"id": series_id, "deleted": deleted, "count": series.fold.count})

@@ -126,6 +126,10 @@ async def observe_many(
     return json_reply({"accepted": accepted, "series": [result._asdict() for result in results]})
 
 
+def _digest(query: bytes, data: bytes) -> str:
+    return hashlib.sha256(hashlib.sha256(data).digest() + query).hexdigest()[:32]
+
+
 async def _read(scope: Scope, data: bytes, parse: Callable[[], Result]) -> tuple[Result, Key | None]:
     headers = scope["maxcast.headers"]
     if headers.get(b"content-type", b"").startswith(b"multipart/"):
@@ -137,6 +141,6 @@ async def _read(scope: Scope, data: bytes, parse: Callable[[], Result]) -> tuple
         raise BadInput(f"Idempotency-Key has {len(name)} bytes; shorten it to at most {limits.KEY_BYTES}.")
 
     def work() -> tuple[Result, Key | None]:
-        return parse(), Key(name.decode("latin-1"), hashlib.sha256(data).hexdigest()[:32]) if name else None
+        return parse(), Key(name.decode("latin-1"), _digest(scope["query_string"], data)) if name else None
 
     return await jobs.parser_for(data)(work, is_quick=is_quick_to_read(data))

@@ -53,6 +53,8 @@ def read_lines(body: bytes, precision: str, now: int, latest: int) -> Batch:
         unreadable = [broken] if broken else []
         if series and len(series) > _SERIES_LETTERS:
             unreadable.append(series)
+        elif stamp and _NANOSECONDS[precision] == 1 and 10 <= len(stamp) <= 16:
+            unreadable.append(f"{stamp} (too small for nanoseconds: set precision)")
         elif series:
             time = now if stamp is None else min(max(int(stamp) * _NANOSECONDS[precision] // 1000, -NOW), NOW)
             for name, written in (field.groups() for field in _FIELD.finditer(fields)):
@@ -67,7 +69,7 @@ def read_lines(body: bytes, precision: str, now: int, latest: int) -> Batch:
                     unreadable.append(f"{name}={written}")
         if unreadable and not first_fault:
             number = text.count("\n", 0, line.start()) + 1
-            first_fault = f"unable to parse {quoted(unreadable[0])} on line {number}"
+            first_fault = f"unable to parse {quoted(unreadable[0], 80)} on line {number}"
         faults += len(unreadable)
         _check_size(len(places), len(values) + faults)
     points = Points(np.array(times, np.int64), np.array(values, np.float64))

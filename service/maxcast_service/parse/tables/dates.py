@@ -43,7 +43,14 @@ def read_times(column: Column, options: ReadOptions) -> tuple[Times, Flags]:
     if any("short_year" in spelling.fields for _, spelling in written):
         _check_short_years(column, times)
     if numeric:
-        _read_numeric(column, numeric, times, is_local, beside_dates=bool(written))
+        _read_numeric(
+            column,
+            numeric,
+            times,
+            is_local,
+            beside_dates=bool(written),
+            no_times=options.hint("time_column", "none"),
+        )
     if (outside := (times != NO_TIME) & (times != NOW) & ((times < EARLIEST) | (times > LATEST))).any():
         raise column.fault(int(outside.argmax()), "is outside the years 1 to 9999; check its unit")
     return times, is_local
@@ -84,8 +91,6 @@ def _written_times(column: Column, group: Group, spelling: DateSpelling, dayfirs
         fields["day"], fields["month"] = (fields["either"], fields["other"])[:: 1 if dayfirst else -1]
     if "short_year" in fields:
         fields["year"] = fields["short_year"] + np.where(fields["short_year"] < 69, 2000, 1900)
-    if "quarter" in fields:
-        fields["month"] = 3 * fields["quarter"] - 2
     if spelling.month:
         fields["month"] = np.full(len(group.rows), spelling.month)
     if spelling.half:
@@ -105,7 +110,7 @@ def _written_times(column: Column, group: Group, spelling: DateSpelling, dayfirs
 def from_fields(fields: dict[str, Times]) -> tuple[Times, Flags]:
     """Wall times from a year, month, day and so on, and which of them exist."""
     zero = np.zeros_like(next(iter(fields.values())))
-    month, day = fields.get("month", zero + 1), fields.get("day", zero + 1)
+    month, day = fields.get("month", 3 * fields.get("quarter", zero + 1) - 2), fields.get("day", zero + 1)
     hour, minute, second = (fields.get(name, zero) for name in ("hour", "minute", "second"))
     months = (fields.get("year", zero + 1970) - 1970) * 12 + month - 1
     earliest = int(months.min())
@@ -120,7 +125,7 @@ def from_fields(fields: dict[str, Times]) -> tuple[Times, Flags]:
 
 
 def _read_numeric(
-    column: Column, groups: list[Group], times: Times, is_local: Flags, *, beside_dates: bool
+    column: Column, groups: list[Group], times: Times, is_local: Flags, *, beside_dates: bool, no_times: str
 ) -> None:
     rows = np.concatenate([group.rows for group in groups])
     whole, millionths = (
@@ -134,6 +139,8 @@ def _read_numeric(
         is_local[rows] = True
         if not is_real.all():
             raise column.fault(rows[is_real.argmin()], "is not a real date; correct it")
+    elif high <= 366 and column.name.lower() in ("day", "week", "month", "quarter"):
+        raise column.fault(rows[0], f"is not a full date; write it like 2026-03-01, or pass {no_times}")
     elif low >= 1700 and high < 2200:
         raise column.fault(rows[0], "may be a year with a fraction; write dates like 2026-03-01")
     elif low > 366 and high < 80_000:  # A spreadsheet's count of days, from 1901 to 2119.

@@ -10,7 +10,7 @@ from maxcast_service.errors import BadInput, TooLarge
 from maxcast_service.parse.parsed import Parsed, ReadOptions, check_series_count, pick
 from maxcast_service.parse.tables.cells import Column, Rows, columns_of
 from maxcast_service.parse.tables.dates import Flags, from_fields, read_times
-from maxcast_service.parse.tables.layout import layout_of
+from maxcast_service.parse.tables.layout import kind_of, layout_of
 from maxcast_service.parse.tables.numbers import mark_shown_by, read_numbers
 from maxcast_service.parse.tables.roles import DATE_FIELDS, ID_NAMES, Roles, roles_of
 from maxcast_service.points import NO_TIME, Points, Times, Values
@@ -53,6 +53,7 @@ def read_table(text: bytes, options: ReadOptions) -> dict[str, Parsed]:
     times, is_local = _times(roles, list(values.values()), options)
     found = {}
     for name, rows in _rows_by_label(roles, times).items():
+        _refuse_hidden_series(roles, times, rows)
         for column, numbers in values.items():
             full_name = column if not name else name if len(values) == 1 else f"{name}/{column}"
             found[full_name] = Parsed(Points(times[rows], numbers[rows]), is_local[rows])
@@ -64,7 +65,13 @@ def _without_footer(text: bytes) -> bytes:
     if text.endswith(b"\x1a\n"):  # The end-of-file mark of DOS.
         text = text[:-2] + b"\n"
     footer = _FOOTER.search(text, max(0, len(text) - 1000))
-    return text[: footer.start() + 1] if footer and b"\n" in text[: footer.start()] else text
+    if footer is None or b"\n" not in text[: footer.start()]:
+        return text
+    has_date = any(
+        kind_of(cell.strip('"\n ')) == "date"
+        for cell in re.split("[,;\t|]", footer[0].decode(errors="replace"))
+    )
+    return text if has_date else text[: footer.start() + 1]
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -110,6 +117,24 @@ def _times_from_fields(columns: list[Column], options: ReadOptions) -> Times:
             int(is_real.argmin()), "and the cells beside it are not a real date; correct them"
         )
     return times
+
+
+def _refuse_hidden_series(roles: Roles, times: Times, rows: Rows | slice) -> None:
+    """A repeated time is a correction, unless it is the rule and another column tells its rows apart."""
+    if not roles.time or not roles.unused:
+        return
+    places = np.arange(len(times))[rows]
+    places = places[np.argsort(times[places], kind="stable")]
+    repeats = np.flatnonzero(np.diff(times[places]) == 0)
+    if len(repeats) > len(places) / 4:
+        first, second = places[repeats[0] : repeats[0] + 2].tolist()
+        for column in roles.unused:
+            if column.cell(first) != column.cell(second):
+                raise column.fault(
+                    second,
+                    f"is all that tells this row from row {column.lines[first]}, which has the same time; "
+                    "name that column id to get a series for each of its values, or make it part of the time",
+                )
 
 
 def _rows_by_label(roles: Roles, times: Times) -> dict[str, Rows | slice]:

@@ -11,7 +11,7 @@ from maxcast_service.parse.parsed import ReadOptions
 from maxcast_service.parse.tables.cells import Column
 from maxcast_service.parse.tables.layout import TIME_NAME, VALUE_NAMES, Kind, kind_of
 
-DATE_FIELDS = ("year", "month", "day", "hour", "minute", "second")
+DATE_FIELDS = ("year", "quarter", "month", "week", "day", "hour", "minute", "second")
 ID_NAMES = ("id", "unique_id", "series", "series_id", "item_id")
 _INDEX_NAMES = re.compile(r"column 1|index|idx|#|n|no\.?|row|id|i|step|unnamed: 0")
 _DATE_LIKE = re.compile(r"^[0-9].*[0-9]|[0-9]{4}|[0-9][:/][0-9]| [0-9]")
@@ -21,6 +21,7 @@ class Roles(NamedTuple):
     time: list[Column]  # one; or a date and a time of day; or a year, a month and so on; or none
     values: list[Column]
     labels: list[Column]
+    unused: list[Column]
     runs_backwards: bool  # Rows without times are numbered from the newest.
 
 
@@ -47,10 +48,11 @@ def roles_of(columns: list[Column], options: ReadOptions) -> Roles:
     ]
     if not time and options.time_column is None:
         _refuse_unread_times([columns[i] for i in rest if i not in values and kinds[i] != "number"], options)
+    unused = [columns[i] for i in rest if i not in values]
     time_columns, value_columns, label_columns = (
         [columns[i] for i in role] for role in (time, values, labels)
     )
-    return Roles(time_columns, value_columns, label_columns, not time and -1 in counters.values())
+    return Roles(time_columns, value_columns, label_columns, unused, not time and -1 in counters.values())
 
 
 def _kind(column: Column) -> Kind:
@@ -79,7 +81,7 @@ def _place(columns: list[Column], wanted: str, options: ReadOptions) -> int:
 def _counts_rows(column: Column) -> int:
     """1 or -1 if the column only numbers the rows, upwards or downwards."""
     name, rows = column.name.lower(), len(column.spans)
-    if not _INDEX_NAMES.fullmatch(name) and (not TIME_NAME.fullmatch(name) or name in DATE_FIELDS[:2]):
+    if not _INDEX_NAMES.fullmatch(name) and (not TIME_NAME.fullmatch(name) or name == "year"):
         return 0
     places = np.linspace(0, rows - 1, min(rows, 20)).astype(int).tolist()
     cells = [column.cell(row) for row in places]
@@ -103,8 +105,11 @@ def _time_places(
         candidates = [_place(columns, options.time_column, options)]
     elif dated := [i for i in free if kinds[i] == "date"]:
         candidates = sorted(dated, key=lambda i: not TIME_NAME.fullmatch(names[i]))
-    elif "year" in names and "month" in names:
-        return [names.index(field) for field in DATE_FIELDS if field in names]
+    elif "year" in names and (
+        part := next((part for part in ("month", "week", "quarter") if part in names), None)
+    ):
+        fields = ("year", part, *(DATE_FIELDS[4:] if part == "month" else ()))
+        return [names.index(field) for field in fields if field in names]
     elif len(columns) > 1:
         named = [i for i in free if kinds[i] != "clock" and TIME_NAME.fullmatch(names[i])]
         candidates = named or [i for i in free[:1] if kinds[i] == "number" and _looks_like_epochs(columns[i])]

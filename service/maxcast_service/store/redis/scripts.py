@@ -2,7 +2,7 @@
 
 # KEYS: log, state, remembered digests, their expiry.
 # ARGV: the write's mark, may it create, the head to insist on, numbers to skip, key, digest, seconds to
-# remember a key; then each entry's size, mark and bytes.
+# remember a key, the time of arrival or 0; then each entry's size, mark and bytes.
 APPEND = """
 local before = redis.call('HGET', KEYS[2], 'head')
 if not before and ARGV[2] == '0' then return {'unlisted'} end
@@ -27,7 +27,12 @@ if ARGV[5] ~= '' and tonumber(redis.call('ZSCORE', KEYS[4], 'key ' .. ARGV[5]) o
 end
 
 local number, after = tonumber(string.match(before, '%d+')) + tonumber(ARGV[4]), before
-for i = 8, #ARGV, 3 do
+if ARGV[8] ~= '0' then
+  local stamp = math.max(tonumber(ARGV[8]), tonumber(redis.call('HGET', KEYS[2], 'next_stamp') or 0))
+  ARGV[10], ARGV[11] = string.format('%d', stamp), struct.pack('<i8', stamp) .. string.sub(ARGV[11], 9)
+  redis.call('HSET', KEYS[2], 'next_stamp', string.format('%d', stamp + tonumber(ARGV[9])))
+end
+for i = 9, #ARGV, 3 do
   number = number + tonumber(ARGV[i])
   redis.call('XADD', KEYS[1], string.format('%d-0', number), 'e', ARGV[i + 2])
   after = string.format('%d %s', number, ARGV[i + 1])
@@ -69,7 +74,7 @@ if entry and string.sub(entry[2][2], 1, 8) == ARGV[2] then redis.call('XTRIM', K
 # KEYS: state. ARGV: how many fields to keep, those fields, then each new field and its bytes.
 SAVE_SNAPSHOTS = """
 if redis.call('HEXISTS', KEYS[1], 'head') == 0 then return end
-local keep = {head = true}
+local keep = {head = true, next_stamp = true}
 for i = 2, ARGV[1] + 1 do keep[ARGV[i]] = true end
 for i = ARGV[1] + 2, #ARGV, 2 do
   redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1])

@@ -111,6 +111,7 @@ class RedisStore(Store):
             write.skip,
             *(write.key or ("", "")),
             KEY_SECONDS,
+            write.arrival,
             *chain.from_iterable(entries),
         )
         if outcome == b"overtaken":

@@ -35,7 +35,7 @@ def series_count(database: Connection) -> int:
 
 
 def _create(database: Connection, series: str) -> _Row:
-    key = database.execute("INSERT INTO series VALUES (NULL, ?, 0, 0)", (series,)).lastrowid
+    key = database.execute("INSERT INTO series VALUES (NULL, ?, 0, 0, 0)", (series,)).lastrowid
     database.execute("UPDATE totals SET total = total + 1 WHERE name = 'series'")
     return key or 0, *EMPTY
 
@@ -61,11 +61,23 @@ def append(database: Connection, writes: Sequence[Write], max_series: int) -> li
     for write, row, is_repeat in zip(writes, rows, repeats, strict=True):
         key, number, mark = row or _create(database, write.series)
         before = Head(number, mark)
-        after = before if is_repeat else _extend(database, key, number + write.skip, write.entries)
-        if write.key and not is_repeat:
+        if is_repeat:
+            receipts.append(Receipt(before, before))
+            continue
+        entries = [_stamped(database, key, write)] if write.arrival else write.entries
+        receipts.append(Receipt(before, _extend(database, key, number + write.skip, entries)))
+        if write.key:
             _remember_key(database, key, *write.key)
-        receipts.append(Receipt(before, after))
     return receipts
+
+
+def _stamped(database: Connection, key: int, write: Write) -> Entry:
+    (entry,) = write.entries
+    stamp = max(
+        write.arrival, database.execute("SELECT next_stamp FROM series WHERE key = ?", (key,)).fetchone()[0]
+    )
+    database.execute("UPDATE series SET next_stamp = ? WHERE key = ?", (stamp + entry.size, key))
+    return entry._replace(mark=stamp)
 
 
 def _is_repeat(database: Connection, write: Write, row: _Row | None) -> bool:
@@ -118,6 +130,8 @@ def post_to_inbox(database: Connection, samples: Samples) -> int:
 
 def sort_inbox(database: Connection) -> None:
     """Move the inbox's points to their series' logs."""
+    if not database.execute("SELECT 1 FROM inbox LIMIT 1").fetchone():
+        return
     places: dict[str, int] = {}
     owners, counters, records = [], [], []
     for ids, is_counter, local, points in database.execute(
@@ -127,8 +141,6 @@ def sort_inbox(database: Connection) -> None:
         owners.append(shared[np.frombuffer(local, "<i4")])
         counters.append(shared[np.frombuffer(is_counter, np.bool_)])
         records.append(points)
-    if not records:
-        return
     is_counter = np.zeros(len(places), np.bool_)
     is_counter[np.concatenate(counters)] = True
     table = np.frombuffer(b"".join(records), POINT)

@@ -16,6 +16,7 @@ from maxcast_service.store.sqlite.database import connect, prepare
 _INBOX_POINTS = 400_000
 _ADMITTED_IDS = 200_000
 _QUICK_ROWS = 300  # More than this many are read or written off the event loop.
+_HEAD = "SELECT number, mark, EXISTS (SELECT 1 FROM inbox) FROM (SELECT 1) LEFT JOIN series ON id = ?"
 _KEY = "(SELECT key FROM series WHERE id = ?)"
 
 
@@ -73,12 +74,11 @@ class SqliteStore(Store):
         await self._committer.submit(changes.sort_inbox, is_slow=True)
 
     async def head(self, series: str) -> Head | None:
-        query = "SELECT number, mark, EXISTS (SELECT 1 FROM inbox) FROM series WHERE id = ?"
-        rows = _select(self._quick_reader, query, (series,))
-        if rows and rows[0][2]:
+        ((number, mark, has_inbox),) = _select(self._quick_reader, _HEAD, (series,))
+        if has_inbox:
             await self._sort_inbox()
-            rows = _select(self._quick_reader, query, (series,))
-        return Head(rows[0][0], rows[0][1]) if rows else None
+            ((number, mark, _),) = _select(self._quick_reader, _HEAD, (series,))
+        return None if number is None else Head(number, mark)
 
     async def read(self, series: str, after: int, upto: int) -> list[Entry]:
         query = (
