@@ -3,6 +3,7 @@
 The parts are observe, poll, remote_write, many_series and busy. Needs wrk.
 """
 
+import re
 import sys
 import tempfile
 import threading
@@ -10,10 +11,11 @@ import time
 from pathlib import Path
 from statistics import median
 
+import cramjam
 import numpy as np
 from benchmarks.harness import announce, empty_server, resident_megabytes, wrk
 from benchmarks.upload import timestamped_csv
-from tests.samples import START, noise, ok, remote_write, timed
+from tests.samples import START, noise, ok, remote_write, snappy, timed
 from tests.servers import Server
 
 ROUNDS = 3
@@ -80,16 +82,28 @@ def node_labels(i):
 
 def scrapes(series, first, count):
     """Requests of 2,000 samples, each from a different series, as Prometheus sends them."""
-    labels = [node_labels(i) for i in range(series)]
+    templates = []
+    for start in range(0, series, 2000):
+        request = remote_write((node_labels(i), [(START * 1000, np.pi)]) for i in range(start, start + 2000))
+        message = bytes(cramjam.snappy.decompress_raw(request))
+        values_at = np.array(
+            [found.start() for found in re.finditer(re.escape(np.float64(np.pi).tobytes()), message)]
+        )
+        templates.append((np.frombuffer(message, np.uint8).copy(), values_at[:, None]))
+    # Encoding millions of samples afresh would take minutes, so the values and times are written over.
     for scrape in range(first, first + count):
-        values, time = noise(series, scrape).tolist(), (START + 15 * scrape) * 1000
-        for start in range(0, series, 2000):
-            yield remote_write((labels[i], [(time, values[i])]) for i in range(start, start + 2000))
+        time = np.uint8(((START + 15 * scrape) * 1000 >> 7 * np.arange(6)) & 127) | np.uint8([128] * 5 + [0])
+        for (message, values_at), values in zip(
+            templates, noise(series, scrape).reshape(-1, 2000), strict=True
+        ):
+            message[values_at + np.arange(8)] = values.view(np.uint8).reshape(-1, 8)
+            message[values_at + 9 + np.arange(6)] = time
+            yield snappy(message.tobytes())
 
 
 def remote_write_part(folder):
     """Every sample is new, and each round ends with a read, which makes the store sort them into logs."""
-    per_round, file, sent = 400, Path(folder) / "requests", 0
+    per_round, file, sent = 400, Path(folder) / "requests", 1
     lua = f"""
     local file, bodies, sent = io.open("{file}", "rb"), {{}}, 0
     for size in function() return tonumber(file:read(10) or "") end do
@@ -111,9 +125,10 @@ def remote_write_part(folder):
         return samples / (3 + time.perf_counter() - started)
 
     with Server(folder) as server:
-        for body in scrapes(10_000, -1, 1):
+        for body in scrapes(10_000, 0, 1):
             assert server.http.post("/api/v1/write", content=body).status_code == 204
         beside_empty(folder, "remote write", "samples", measure)
+        assert ok(server.http.get("/series?limit=1"))["series"][0]["step"] == "PT15S"
 
 
 def many_series(folder):
@@ -140,8 +155,7 @@ def busy(folder):
 
     def keep_uploading(http):
         while not stop.is_set():
-            ok(http.post("/series/big/observe", content=upload))
-            http.delete("/series/big")
+            ok(http.post(f"/series/big-{time.time()}/observe", content=upload))
 
     def keep_replaying(http):
         while not stop.is_set():

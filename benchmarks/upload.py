@@ -19,11 +19,11 @@ from maxcast_service.store.entries import packed, point_entries
 from maxcast_service.warming import warm_up
 
 
-def timestamped_csv(rows):
+def timestamped_csv(rows, digits=".6f"):
     times = np.datetime_as_string(np.datetime64("2024-01-01T00:00:00") + 60 * np.arange(rows), timezone="UTC")
     values = 50 + 10 * np.sin(np.arange(rows) * 2 * np.pi / 1440) + noise(rows)
     return (
-        "timestamp,value\n" + "".join(map("{},{:.6f}\n".format, times.tolist(), values.tolist()))
+        "timestamp,value\n" + "".join(map(f"{{}},{{:{digits}}}\n".format, times.tolist(), values.tolist()))
     ).encode()
 
 
@@ -43,10 +43,10 @@ async def parse_and_store(data, folder):
     await store.close()
 
 
-def measure(rows, folder):
+def measure(rows, digits, folder):
     import pandas
 
-    data = timestamped_csv(rows)
+    data = timestamped_csv(rows, digits)
     values = read_one(data, ReadOptions()).points.values
     theirs = best_seconds(lambda: pandas.read_csv(io.BytesIO(data), parse_dates=["timestamp"]))
     ours = best_seconds(lambda: asyncio.run(parse_and_store(data, f"{folder}/direct")))
@@ -55,7 +55,7 @@ def measure(rows, folder):
         whole = best_seconds(lambda: ok(server.http.post("/series/x/observe", content=data)), tries=1)
         peak = resident_megabytes(server, peak=True)
     print(
-        f"{rows:>9,} rows: parsed and stored in {ours:.2f} s, {ours / theirs:.2f}× pandas; "
+        f"{rows:>9,} rows as {digits}: parsed and stored in {ours:.2f} s, {ours / theirs:.2f}× pandas; "
         f"the whole request {whole:.2f} s, {whole / (ours + learning):.2f}× that plus observe_many; "
         f"server at most {peak:.0f} MB"
     )
@@ -64,6 +64,6 @@ def measure(rows, folder):
 if __name__ == "__main__":
     announce()
     warm_up()
-    for size in (250_000, 500_000, 1_000_000):
+    for size, digits in ((250_000, ".6f"), (500_000, ".6f"), (1_000_000, ".6f"), (1_000_000, ".17g")):
         with tempfile.TemporaryDirectory() as scratch:
-            measure(size, scratch)
+            measure(size, digits, scratch)

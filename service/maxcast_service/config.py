@@ -28,7 +28,7 @@ class Config(BaseSettings):
     allowed_hosts: str = ""
     max_series: int = Field(default=1_000_000, ge=1)
     max_listeners: int = Field(default=1000, ge=0)
-    cache_mb: int = Field(default=512, ge=1)
+    cache_mb: int = Field(default=400, ge=1)
     retention: str | None = None
     redis_replicas: int | None = Field(default=None, ge=0)
     log_format: Literal["text", "json"] = "text"

@@ -70,7 +70,7 @@ class Reading(NamedTuple):
         if (surprise := fold.surprise(model)) is not None:
             lower, upper = fold.forecaster.forecast(1, band_levels(level), model=model).quantiles[0].tolist()
             present += [("band_lower", "", lower), ("band_upper", "", upper), ("surprise", "", surprise)]
-        return cls(Outlook.of(series.id, fold, model, keep=False), present)
+        return cls(Outlook.of(series.id, fold, model), present)
 
 
 def lines(reading: Reading, scrape: Scrape) -> bytes:

@@ -29,13 +29,13 @@ class Outlook(NamedTuple):
     clock: Clock | None
 
     @classmethod
-    def of(cls, series_id: str, fold: Fold, model: Model, *, keep: bool = True) -> "Outlook":
+    def of(cls, series_id: str, fold: Fold, model: Model) -> "Outlook":
         if not fold.has_values:
             needs = "two readings of its counter" if fold.settings.counter else "a value"
             raise NotFound(
                 f"The series {quoted(series_id)} has nothing to forecast from yet; it needs {needs}."
             )
-        return cls(series_id, model, fold.count, fold.latest(keep=keep), fold.clock())
+        return cls(series_id, model, fold.count, fold.latest(), fold.clock())
 
     def steps_in(self, horizon: str) -> int:
         asked = parse_horizon(horizon)

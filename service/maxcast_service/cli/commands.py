@@ -60,7 +60,7 @@ def serve(
         int | None, Option(help="Event streams for each worker.", show_default="1000")
     ] = None,
     cache_mb: Annotated[
-        int | None, Option(help="Each worker's memory for models.", show_default="512")
+        int | None, Option(help="Each worker's memory for models.", show_default="400")
     ] = None,
     retention: Annotated[
         str | None, Option(help="For series that set none, such as 30d.", show_default="keep all")

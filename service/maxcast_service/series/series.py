@@ -77,7 +77,10 @@ class Series:
     def nbytes(self) -> int:
         answers = sum(map(len, self.answers.values())) if self.answers else 0
         return (
-            _OVERHEAD_BYTES + 200 * len(self.index.spans) + answers + (self._fold.nbytes if self._fold else 0)
+            _OVERHEAD_BYTES
+            + 200 * len(self.index.spans)
+            + answers
+            + (self._fold.forecaster.nbytes if self._fold else 0)
         )
 
     def past(self) -> Past:

@@ -1,10 +1,11 @@
 """Inferring a series' step from all its timestamps, in time order and in bounded memory."""
 
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from statistics import mode
 
-from maxcast_service.points import NO_TIME
+import numpy as np
+
+from maxcast_service.points import NO_TIME, Times
 from maxcast_service.timeline.grid import Grid
 from maxcast_service.timeline.spacing import grid_of
 
@@ -29,11 +30,14 @@ class StepDetector:
     def copy(self) -> "StepDetector":
         return replace(self, objections=self.objections.copy(), pending=self.pending.copy())
 
-    def add(self, times: list[int], zone: str) -> None:
-        pending = self.pending
+    def add(self, times: Times, zone: str) -> None:
         # A batch that was stamped on arrival runs on by microseconds, and is one moment.
-        pending += [time for before, time in pairwise([self.newest, *times]) if time - before > 1]
-        self.newest = times[-1]
+        pending = self.pending
+        if times[0] - 1 != self.newest:
+            pending.append(int(times[0]))
+        if len(times) > 1:
+            pending += times[1:][np.diff(times) > 1].tolist()
+        self.newest = int(times[-1])
         if len(pending) > BLOCK:
             complete = (len(pending) - 1) // BLOCK * BLOCK
             for start in range(0, complete, BLOCK):

@@ -53,7 +53,6 @@ class Fold:
         self.newest = NO_TIME
         self.utc_offset: int | None = None
         self.checksums = (0, 0)
-        self._latest: Forecaster | None = None
 
     @classmethod
     def of(cls, points: Points, settings: Settings) -> "Fold":
@@ -94,7 +93,7 @@ class Fold:
         if coming is not None:
             detector = detector.copy()
             for start in range(int(np.searchsorted(coming, EARLIEST)), len(coming), _BATCH):
-                detector.add(coming[start : start + _BATCH].tolist(), self.settings.timezone)
+                detector.add(coming[start : start + _BATCH], self.settings.timezone)
         found, step = detector.grid, self._set_step
         if step is None:
             return found
@@ -114,21 +113,21 @@ class Fold:
             for start in range(0, len(times), _BATCH):
                 self.learn(points.part(slice(start, start + _BATCH)), learner)
             return
-        keys = times.tolist()
-        if not keys:
+        if not len(times):
             return
-        if is_timed(keys[0]) != is_timed(keys[-1]):
+        first, last = times.item(0), times.item(-1)
+        if is_timed(first) != is_timed(last):
             first_timed = int(np.searchsorted(times, EARLIEST))
             self.learn(points.part(slice(first_timed)), learner)
             self.learn(points.part(slice(first_timed, None)), learner)
             return
-        self.points += len(keys)
-        self.newest = keys[-1]
+        self.points += len(times)
+        self.newest = last
         self.checksums = crc32(times.data, self.checksums[0]), crc32(values.data, self.checksums[1])
-        if not is_timed(keys[0]):
+        if not is_timed(first):
             self._gather(times, times, values, learner)
             return
-        self.detector.add(keys, self.settings.timezone)
+        self.detector.add(times, self.settings.timezone)
         if self._follows_clock_changes:
             self._gather_across_clock_changes(points, learner)
         else:
@@ -152,15 +151,8 @@ class Fold:
     def _gather(self, times: Times, positions: Times, values: Values, learner: Learner | None) -> None:
         steps = np.empty(len(values) + binning.SHORT_GAP + 1)
         while len(values):
-            latest, self._latest = self._latest, None
-            open_value = self.open_value if latest else None
             taken, written, gap = binning.gather(self.state, times, positions, values, steps)
-            if latest and written and steps[0] == open_value and learner is None:
-                # It has learned this step already, and holds the multipliers to warm-start from.
-                self.forecaster = latest.copy()
-                _feed(self.forecaster, steps[1:written])
-            else:
-                _feed(learner or self.forecaster, steps[:written])
+            _feed(learner or self.forecaster, steps[:written])
             if gap:
                 self._cross_gap(learner or self.forecaster, gap)
             if taken == len(values):
@@ -191,10 +183,6 @@ class Fold:
     def has_values(self) -> bool:
         return self.forecaster.count > 0 or not math.isnan(self.open_value)
 
-    @property
-    def nbytes(self) -> int:
-        return self.forecaster.nbytes * (2 if self._latest else 1)
-
     def recent_values(self) -> Sequence[float]:
         closed, ring = int(self.state["closed"][0]), self.state["recent"][0].tolist()
         turn = closed % binning.RECENT
@@ -208,14 +196,11 @@ class Fold:
             return None
         return self.forecaster.surprise(value, model=model)
 
-    def latest(self, *, keep: bool = True) -> Forecaster:
+    def latest(self) -> Forecaster:
         """A forecaster that has learned the open step too. Later points leave it as it is."""
-        latest = self._latest
-        if latest is None:
-            latest = self.forecaster.copy()
-            if self.state["is_open"][0]:
-                latest.observe(self.open_value)
-            self._latest = latest if keep else None
+        latest = self.forecaster.copy()
+        if self.state["is_open"][0]:
+            latest.observe(self.open_value)
         return latest
 
     def clock(self) -> Clock | None:

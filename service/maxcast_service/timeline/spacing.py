@@ -24,6 +24,8 @@ def grid_of(times: list[int], zone: str) -> Grid:
     """`times` rise strictly, and there are at least two."""
     gaps = [later - earlier for earlier, later in pairwise(times)]
     typical = median_low(gaps)
+    if typical % SECOND == 0 and typical <= HOUR and gaps.count(typical) == len(gaps):  # Most are this plain.
+        return Grid(Step.lasting(typical), follows_points=True)
     beat = _beat(gaps, typical)
     calendar = _calendar(zones.to_wall(np.array(times), zone), beat) if beat and beat > 0.9 * DAY else None
     grid = calendar or (

@@ -327,6 +327,13 @@ def test_what_python_writes_reads_back_exactly(rows):
     assert points.values.tolist() == [value for _, value in rows]
 
 
+@pytest.mark.parametrize("style", ["{!r}", "{:.3f}", "{:.15f}", "{:.18f}", "{:.25f}"])
+def test_numbers_are_rounded_exactly_as_python_rounds_them(style):
+    cells = [style.format(value) for value in np.random.default_rng(0).lognormal(0, 4, 100_000).tolist()]
+    cells += ["9007199254740993", "4503599627370496.5", "9223372036854775807", "0.99999999999999994449"]
+    assert read("value\n" + "\n".join(cells)).values.tolist() == list(map(float, cells))
+
+
 PIECES = [
     *',;\t"\n\r -+.:/%$e#=()[]{}',
     "1",

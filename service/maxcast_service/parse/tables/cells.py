@@ -1,6 +1,6 @@
 """A table's cells, held as places in its text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from maxcast_service.parse.tables.scanning import Bytes, Offsets
 
 Rows = NDArray[np.intp]
 LONGEST_CELL = 100  # bytes; anything longer is neither a number nor a date
-_MOST_SHAPES = 20_000
+_MOST_SHAPES = 4000
+_ROWS_AT_ONCE = 1 << 16  # so that a group's arrays stay in the processor's cache
 _AS_ZERO = str.maketrans("123456789", "0" * 9)
 _MISSING = {
     "",
@@ -44,7 +45,7 @@ def is_missing(cell: str) -> bool:
 
 
 class Group(NamedTuple):
-    """A column's cells of one shape."""
+    """Cells of a column that have one shape."""
 
     shape: str
     rows: Rows
@@ -55,11 +56,12 @@ class Group(NamedTuple):
 
     def number(self, span: tuple[int, int]) -> NDArray[np.int64]:
         """What the digits at this span of the shape say in each cell."""
-        number = np.zeros(len(self.rows), np.int64)
-        for at in range(self.byte_at(span[0]), self.byte_at(span[1])):
-            number *= 10
-            number += self.letters[:, at] - ord("0")
-        return number
+        return self.digits(range(*span))
+
+    def digits(self, letters: Iterable[int]) -> NDArray[np.int64]:
+        numbers = np.empty(len(self.rows), np.int64)
+        scanning.read_digits(self.letters, np.array([self.byte_at(at) for at in letters], np.int64), numbers)
+        return numbers
 
 
 class Column(NamedTuple):
@@ -85,30 +87,39 @@ class Column(NamedTuple):
 
     def groups(self) -> Iterator[Group]:
         """The cells that are not missing, by shape, in order of first appearance."""
-        data, hashes = np.frombuffer(self.text, np.uint8), np.empty(len(self.spans), np.int64)
-        scanning.hash_shapes(data, self.spans, hashes)
-        order = np.argsort(hashes, kind="stable")
-        bounds = np.flatnonzero(
-            np.diff(hashes[order], prepend=~hashes[order[:1]], append=~hashes[order[-1:]])
-        )
-        for seen, group in enumerate(np.argsort(order[bounds[:-1]])):
-            rows = order[bounds[group] : bounds[group + 1]]
-            start, end = self.spans[rows[0]].tolist()
-            if end - start > LONGEST_CELL or seen > _MOST_SHAPES:
-                raise self.fault(rows[0], "is too long, or unlike too many others, to be a number or a date")
-            cell = self.text[start:end].decode(errors="replace")
-            if not is_missing(cell):
-                yield Group(shape_of(cell), rows, sliding_window_view(data, end - start)[self.spans[rows, 0]])
+        data, shapes = np.frombuffer(self.text, np.uint8), set[str]()
+        for first in range(0, len(self.spans), _ROWS_AT_ONCE):
+            for rows in _by_shape(data, self.spans[first : first + _ROWS_AT_ONCE]):
+                rows += first
+                start, end = self.spans[rows[0]].tolist()
+                if end - start > LONGEST_CELL or len(shapes) > _MOST_SHAPES:
+                    raise self.fault(
+                        rows[0], "is too long, or unlike too many others, to be a number or a date"
+                    )
+                if not is_missing(cell := self.text[start:end].decode(errors="replace")):
+                    shapes.add(shape := shape_of(cell))
+                    yield Group(shape, rows, sliding_window_view(data, end - start)[self.spans[rows, 0]])
+
+
+def _by_shape(data: Bytes, spans: Offsets) -> list[Rows]:
+    hashes = np.empty(len(spans), np.int64)
+    scanning.hash_shapes(data, spans, hashes)
+    if (hashes == hashes[0]).all():
+        return [np.arange(len(spans))]
+    order = np.argsort(hashes, kind="stable")
+    return sorted(np.split(order, np.flatnonzero(np.diff(hashes[order])) + 1), key=lambda rows: int(rows[0]))
 
 
 def columns_of(text: bytes, start: int, delimiter: str, names: list[str], advice: str) -> list[Column]:
     """Split the rows from byte `start` on. `advice` is for a row with more cells than there are names."""
-    room = min(text.count(b"\n", start), limits.POINTS, limits.CELLS // len(names))
+    data = np.frombuffer(text, np.uint8)
+    line_ends = int(
+        np.count_nonzero(data[start:] == ord("\n"))
+    )  # Unlike bytes.count, this lets go of the GIL.
+    room = min(line_ends, limits.POINTS, limits.CELLS // len(names))
     spans, lines = np.zeros((room, len(names), 2), np.int32), np.empty(room, np.int32)
     first_line = text.count(b"\n", 0, start) + 1
-    rows, fault, line = scanning.split(
-        np.frombuffer(text, np.uint8), start, first_line, ord(delimiter), spans, lines
-    )
+    rows, fault, line = scanning.split(data, start, first_line, ord(delimiter), spans, lines)
     if fault == scanning.OPEN_QUOTE:
         raise BadInput(f"Row {line} opens a quotation mark that is never closed; close or remove it.")
     if fault == scanning.TOO_MANY_CELLS:

@@ -164,7 +164,7 @@ def _whole_and_millionths(group: Group) -> tuple[Times, Times]:
         return numbers.astype(np.int64), np.round(numbers % 1 * SECOND).astype(np.int64)
     sign, whole = -1 if group.shape[0] == "-" else 1, group.number(found.span(1))
     millionths = group.number(found.span(2)) * 10 ** (6 - len(found[2])) if found[2] else np.zeros_like(whole)
-    return sign * np.where(whole < 0, np.iinfo(np.int64).max, whole), sign * millionths
+    return sign * whole, sign * millionths
 
 
 def _run_together(numbers: Times, low: int, high: int) -> dict[str, Times] | None:

@@ -7,10 +7,12 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from maxcast_service import limits
 from maxcast_service.parse.parsed import ReadOptions
-from maxcast_service.parse.tables.cells import LONGEST_CELL, Column, Group, shape_of
+from maxcast_service.parse.tables.cells import LONGEST_CELL, Column, Group, Rows, shape_of
+from maxcast_service.parse.tables.scanning import LARGEST
 from maxcast_service.points import Values
 
 Mark = Literal["point", "comma"]
@@ -24,6 +26,7 @@ _PLAIN = {
     mark: re.compile(rf"(?:0*|0{{1,3}}(?:[{others}]00)*(?:[{others}]000)+)(?:[{letter}]0*)?")
     for mark, letter, others in (("point", ".", "," + _SPACERS), ("comma", ",", "." + _SPACERS))
 }
+_HAS_LONG_DOUBLE = np.finfo(np.longdouble).nmant >= 63
 _CHUNK = 2048  # Converting text holds the GIL, so it goes in pieces.
 
 
@@ -143,14 +146,34 @@ def _decimal_mark(
 
 
 def _converted(group: Group, spelling: Spelling, mark: Mark) -> Values:
-    wanted = "0" + ("." if mark == "point" else ",")
-    start, exponent = spelling.digits
-    places = [at for at in range(start, spelling.end) if at >= exponent or group.shape[at] in wanted]
-    letters = np.ascontiguousarray(group.letters[:, [group.byte_at(at) for at in places]])
-    if mark == "comma":
+    """Exactly what `float` would give, which is only asked where arithmetic cannot be sure of that."""
+    point, (start, exponent) = "." if mark == "point" else ",", spelling.digits
+    places = [at for at in range(start, spelling.end) if at >= exponent or group.shape[at] in ("0", point)]
+    decimals = group.shape[start:exponent].partition(point)[2].count("0")
+    if exponent == spelling.end and decimals <= 22:
+        values, doubtful = _divided(group.digits(at for at in places if group.shape[at] == "0"), decimals)
+    else:
+        values, doubtful = np.empty(len(group.rows)), np.arange(len(group.rows))
+    for at in range(0, len(doubtful), _CHUNK):
+        rows = doubtful[at : at + _CHUNK]
+        letters = np.ascontiguousarray(group.letters[rows][:, [group.byte_at(at) for at in places]])
         letters[letters == ord(",")] = ord(".")
-    texts, values = letters.view(f"S{len(places)}")[:, 0], np.empty(len(letters))
-    with np.errstate(over="ignore"):
-        for at in range(0, len(texts), _CHUNK):
-            values[at : at + _CHUNK] = texts[at : at + _CHUNK]
+        with np.errstate(over="ignore"):
+            values[rows] = letters.view(f"S{len(places)}")[:, 0]
     return -values if spelling.is_negative else values
+
+
+def _divided(digits: NDArray[np.int64], decimals: int) -> tuple[Values, Rows]:
+    """digits / 10^decimals, and the rows where that may not be the nearest float.
+
+    One division of two exact floats is rounded rightly. Longer digits are exact only in a long double,
+    and rounding twice goes wrong only where the first result is halfway between two floats.
+    """
+    is_long = digits >= 2**53
+    if not is_long.any() or not _HAS_LONG_DOUBLE:
+        return digits / 10.0**decimals, np.flatnonzero(is_long)
+    precise = digits.astype(np.longdouble) / np.longdouble(10.0**decimals)
+    values = precise.astype(np.float64)
+    # In units of the last place; just below a power of two, halfway is a quarter.
+    slip = np.abs((precise - values).astype(np.float64)) / np.spacing(values)
+    return values, np.flatnonzero((slip == 0.5) | (slip == 0.25) | (digits == LARGEST))

@@ -8,6 +8,7 @@ from maxcast._kernel import kernel
 Bytes = NDArray[np.uint8]
 Offsets = NDArray[np.int32]
 TOO_MANY_CELLS, OPEN_QUOTE, TOO_MANY_ROWS = 1, 2, 3
+LARGEST = 2**63 - 1
 _LINE_FEED, _QUOTE, _SPACE, _TAB, _HASH, _EQUALS, _ZERO, _NINE = b'\n" \t#=09'
 
 
@@ -66,3 +67,17 @@ def hash_shapes(data: Bytes, spans: Offsets, hashes: NDArray[np.int64]) -> None:
         for at in range(spans[row, 0], spans[row, 1]):
             digest = (digest ^ (_ZERO if _ZERO <= data[at] <= _NINE else np.int64(data[at]))) * 1099511628211
         hashes[row] = digest
+
+
+@kernel
+def read_digits(letters: Bytes, places: NDArray[np.int64], numbers: NDArray[np.int64]) -> None:
+    """The whole number that each row spells at these places, or LARGEST if it does not fit."""
+    for row in range(len(letters)):
+        number = np.int64(0)
+        for at in places:
+            number = (
+                number * 10 + (np.int32(letters[row, at]) - _ZERO)
+                if number < LARGEST // 10
+                else np.int64(LARGEST)
+            )
+        numbers[row] = number
