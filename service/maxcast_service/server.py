@@ -47,6 +47,7 @@ def serve(config: Config) -> None:
         access_log=False,
         server_header=False,
         proxy_headers=False,
+        http="maxcast_service.http.protocol:JoiningProtocol",
         ws="none",
         lifespan="on",
         timeout_keep_alive=75,

@@ -165,7 +165,7 @@ class Catalog:
         series = self.cache.get(write.series)
         if not series.took_next_point(receipt, write.entries[0]):
             await series.follow_write(receipt, write.entries)
-        self.cache.weigh(series)
+            self.cache.weigh(series)
         written = receipt.after.number - receipt.before.number
         self.untended[series.id] = self.untended.get(series.id, 0) + written
         self._announce(series.id)

@@ -143,4 +143,4 @@ async def _read(scope: Scope, data: bytes, parse: Callable[[], Result]) -> tuple
     def work() -> tuple[Result, Key | None]:
         return parse(), Key(name.decode("latin-1"), _digest(scope["query_string"], data)) if name else None
 
-    return await jobs.parser_for(data)(work, is_quick=is_quick_to_read(data))
+    return work() if is_quick_to_read(data) else await jobs.parser_for(data)(work)

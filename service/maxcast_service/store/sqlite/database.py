@@ -44,7 +44,7 @@ def connect(file: Path, *, wait_seconds: float) -> sqlite3.Connection:
         "PRAGMA secure_delete = FAST"
     )  # Some builds would write every freed page again as zeros.
     database.execute("PRAGMA cache_size = -16384")
-    database.execute("PRAGMA wal_autocheckpoint = 4000")
+    database.execute("PRAGMA wal_autocheckpoint = 8000")
     database.execute("PRAGMA journal_size_limit = 67108864")
     database.execute(f"PRAGMA busy_timeout = {round(wait_seconds * 1000)}")
     return database
