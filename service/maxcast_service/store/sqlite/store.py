@@ -2,6 +2,7 @@ import asyncio
 import sqlite3
 from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -74,10 +75,10 @@ class SqliteStore(Store):
         await self._committer.submit(changes.sort_inbox, is_slow=True)
 
     async def head(self, series: str) -> Head | None:
-        ((number, mark, has_inbox),) = _select(self._quick_reader, _HEAD, (series,))
+        ((number, mark, has_inbox),) = self._select_now(_HEAD, (series,))
         if has_inbox:
             await self._sort_inbox()
-            ((number, mark, _),) = _select(self._quick_reader, _HEAD, (series,))
+            ((number, mark, _),) = self._select_now(_HEAD, (series,))
         return None if number is None else Head(number, mark)
 
     async def read(self, series: str, after: int, upto: int) -> list[Entry]:
@@ -112,9 +113,23 @@ class SqliteStore(Store):
     async def save_snapshots(self, series: str, new: Mapping[str, bytes], keep: Collection[str]) -> None:
         await self._committer.submit(lambda database: changes.save_snapshots(database, series, new, keep))
 
+    def _select_now(self, query: str, arguments: tuple[Any, ...]) -> list[Any]:
+        """Reads share a transaction until the event loop gets to what is scheduled next.
+
+        Whatever runs before then was set off before the transaction began, so it misses nothing.
+        """
+        if not self._quick_reader.in_transaction:
+            _select(self._quick_reader, "BEGIN", ())
+            asyncio.get_running_loop().call_soon(self._end_reading)
+        return _select(self._quick_reader, query, arguments)
+
+    def _end_reading(self) -> None:
+        with suppress(sqlite3.ProgrammingError):  # The store has been closed.
+            self._quick_reader.rollback()
+
     async def _select(self, query: str, arguments: tuple[Any, ...], most_rows: int = 1) -> list[Any]:
         if most_rows <= _QUICK_ROWS:
-            return _select(self._quick_reader, query, arguments)
+            return self._select_now(query, arguments)
         loop = asyncio.get_running_loop()
         return await loop.run_in_executor(self._reading_thread, _select, self._slow_reader, query, arguments)
 
