@@ -33,7 +33,7 @@ class Settings(BaseModel):
         le=1e15,
         description="The age in steps at which the paper's sums weigh a point by half.",
     )
-    period: Period | Annotated[list[Period], Field(min_length=1, max_length=2)] | None = Field(
+    period: Period | Annotated[list[Period], Field(min_length=1, max_length=3)] | None = Field(
         default=None, description="Seasons to use, in steps, in place of those that would be found."
     )
     lower: Bound | None = Field(default=None, description="No forecast goes below this.")
