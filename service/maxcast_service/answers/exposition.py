@@ -13,7 +13,7 @@ from maxcast_service.errors import BadInput
 from maxcast_service.parse.collectors.remote_write import OWN_FORECASTS
 from maxcast_service.parse.labels import name_and_labels
 from maxcast_service.points import SECOND, Values, is_timed
-from maxcast_service.series.series import Series
+from maxcast_service.series.series import Present
 
 FAMILIES = {
     "value": "The newest value; for a counter, its rate per second.",
@@ -62,13 +62,13 @@ class Reading(NamedTuple):
     present: list[Sample]
 
     @classmethod
-    def of(cls, series: Series, level: float) -> "Reading":
+    def of(cls, series: Present, level: float) -> "Reading":
         fold, model = series.fold, series.settings.model
         present = [("value", "", fold.open_value)]
         if is_timed(fold.newest):
             present.append(("timestamp_seconds", "", fold.newest / SECOND))
         if (surprise := fold.surprise(model)) is not None:
-            lower, upper = fold.forecaster.forecast(1, band_levels(level), model=model).quantiles[0].tolist()
+            lower, upper = fold.band(model, band_levels(level))
             present += [("band_lower", "", lower), ("band_upper", "", upper), ("surprise", "", surprise)]
         return cls(Outlook.of(series.id, fold, model), present)
 

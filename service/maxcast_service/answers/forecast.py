@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +71,11 @@ def _within_reach(horizon: str, steps: int) -> int:
     if not 1 <= steps <= limits.HORIZON:
         raise BadInput(f"horizon {quoted(horizon)} is {steps} steps; ask for 1 to {limits.HORIZON}.")
     return steps
+
+
+def check_horizon_count(horizons: Sized) -> None:
+    if len(horizons) > limits.HORIZONS:
+        raise BadInput(f"horizon lists {len(horizons)} horizons; ask for at most {limits.HORIZONS}.")
 
 
 def check_question(horizon: str, level: float, quantiles: str = "") -> None:

@@ -1,6 +1,5 @@
 """The past of a series: its observations, and what was forecast for each step before it came."""
 
-import math
 from dataclasses import asdict
 from functools import partial
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from maxcast_service import jobs
 from maxcast_service.answers.forecast import Document, band_levels
+from maxcast_service.answers.summary import finite
 from maxcast_service.points import EARLIEST, NO_POINTS, Points, format_times
 from maxcast_service.series.past import Past
 from maxcast_service.timeline.fold import Fold
@@ -60,12 +60,11 @@ def _trace(
         value, surprise = fold.open_value, fold.surprise(model)
         lower = upper = None
         if surprise is not None:
-            lower, upper = fold.forecaster.forecast(1, levels, model=model).quantiles[0].tolist()
-        value_or_null = None if math.isnan(value) else value
+            lower, upper = fold.band(model, levels)
         rows.append(
             {
                 "timestamp": timestamp,
-                "value": value_or_null,
+                "value": finite(value),
                 "lower": lower,
                 "upper": upper,
                 "surprise": surprise,

@@ -125,14 +125,13 @@ class Fold:
         self.newest = last
         self.checksums = crc32(times.data, self.checksums[0]), crc32(values.data, self.checksums[1])
         if not is_timed(first):
-            self._gather(times, times, values, learner)
+            self._gather(times, values, learner)
             return
         self.detector.add(times, self.settings.timezone)
         if self._follows_clock_changes:
             self._gather_across_clock_changes(points, learner)
         else:
-            positions = self.grid.positions(times, self.settings.timezone) if self.grid else times
-            self._gather(times, positions, values, learner)
+            self._gather(times, values, learner)
 
     def _gather_across_clock_changes(self, points: Points, learner: Learner | None) -> None:
         offsets = zones.offsets(points.times, self.settings.timezone)
@@ -142,13 +141,14 @@ class Fold:
         for changed in [*np.flatnonzero(shifts).tolist(), None]:
             # The first point on the new clock closes the last step on the old one, so it goes in first.
             times, values = points.part(slice(start, None if changed is None else changed + 1))
-            positions = self.grid.positions(times, self.settings.timezone) if self.grid else times
-            self._gather(times, positions, values, learner)
+            self._gather(times, values, learner)
             if changed is not None:
                 (learner or self.forecaster).shift_clock(int(shifts[changed]) / 1e6)
                 start = changed + 1
 
-    def _gather(self, times: Times, positions: Times, values: Values, learner: Learner | None) -> None:
+    def _gather(self, times: Times, values: Values, learner: Learner | None) -> None:
+        grid = self.grid if is_timed(self.newest) else None
+        positions = grid.positions(times, self.settings.timezone) if grid else times
         steps = np.empty(len(values) + binning.SHORT_GAP + 1)
         while len(values):
             taken, written, gap = binning.gather(self.state, times, positions, values, steps)
@@ -195,6 +195,10 @@ class Fold:
         if math.isnan(value) or not self.forecaster.count:
             return None
         return self.forecaster.surprise(value, model=model)
+
+    def band(self, model: Model, levels: tuple[float, float]) -> list[float]:
+        """What was forecast for the newest step, one step before it."""
+        return list(self.forecaster.forecast(1, levels, model=model).quantiles[0].tolist())
 
     def latest(self) -> Forecaster:
         """A forecaster that has learned the open step too. Later points leave it as it is."""

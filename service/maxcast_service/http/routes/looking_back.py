@@ -8,11 +8,12 @@ from fastapi import APIRouter, Query, Response
 
 from maxcast_service import jobs, limits
 from maxcast_service.answers import history as answers
-from maxcast_service.answers.forecast import Outlook
+from maxcast_service.answers.forecast import check_horizon_count
 from maxcast_service.errors import BadInput, quoted
 from maxcast_service.http import polling, schemas
 from maxcast_service.http.queries import Level, ModelChoice
 from maxcast_service.http.replies import JSON, encoded, json_reply
+from maxcast_service.http.routes.forecasting import outlook_of
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.parse.parsed import Parsed
 from maxcast_service.parse.timestamps import parse_query_timestamp
@@ -136,10 +137,9 @@ async def score(
 ) -> Response:
     """How past forecasts did: each model's coverage and loss, beside the naive forecasts."""
     series = await service.catalog.get(series_id)
-    outlook = Outlook.of(series_id, series.fold, model or series.settings.model)
+    outlook = outlook_of(series, model)
     horizons = tuple(dict.fromkeys(outlook.steps_in(text) for text in horizon.split(",")))
-    if len(horizons) > limits.HORIZONS:
-        raise BadInput(f"horizon lists {len(horizons)} horizons; ask for at most {limits.HORIZONS}.")
+    check_horizon_count(horizons)
     past, total = series.past(), series.fold.points
     models = _MODELS if compare else (outlook.model,)
 

@@ -10,8 +10,8 @@ from fastapi.responses import PlainTextResponse
 from maxcast_service import jobs, limits, telemetry
 from maxcast_service.answers import exposition
 from maxcast_service.answers.exposition import Reading, Scrape
-from maxcast_service.answers.forecast import check_question
-from maxcast_service.errors import BadInput, TooLarge, Unavailable
+from maxcast_service.answers.forecast import check_horizon_count, check_question
+from maxcast_service.errors import TooLarge, Unavailable
 from maxcast_service.http import polling, schemas
 from maxcast_service.http.queries import Level, Prefix, Threshold
 from maxcast_service.http.replies import json_reply
@@ -59,14 +59,13 @@ async def forecasts_as_metrics(
 ) -> Response:
     """Each series' band, surprise and forecasts, under the labels that it came with."""
     horizons = tuple(dict.fromkeys(text.strip() for given in horizon for text in given.split(",")))
-    if len(horizons) > limits.HORIZONS:
-        raise BadInput(f"horizon lists {len(horizons)} horizons; ask for at most {limits.HORIZONS}.")
+    check_horizon_count(horizons)
     for text in horizons:
         check_question(text, level)
     scrape, catalog = Scrape(horizons, level, above, below), service.catalog
 
     async def render(series: Series) -> bytes:
-        reading = Reading.of(series, level)
+        reading = await series.read(partial(Reading.of, level=level))
         return await jobs.compute(
             lambda: exposition.lines(reading, scrape), is_quick=scrape.is_quick(reading.outlook)
         )
