@@ -1,0 +1,110 @@
+"""What a series has learned and under which assumptions, and learning it again when those fail."""
+
+from functools import partial
+
+from maxcast._points import NO_TIME, Points
+from maxcast._timeline import counters
+from maxcast._timeline.fold import Fold
+from maxcast._timeline.grid import Grid
+from maxcast._timeline.settings import DEFAULTS, Settings
+from maxcast_service import jobs, telemetry
+from maxcast_service.series import checkpoints
+from maxcast_service.series.index import LogIndex
+from maxcast_service.series.manifest import Manifest
+from maxcast_service.series.past import Past
+from maxcast_service.series.saving import Saving
+
+QUICK_STEPS = 64  # More than this many are learned off the event loop.
+_DEFAULT_SETTINGS = DEFAULTS.for_learning()
+_NO_MOVES = counters.Moves()
+
+
+class Learning:
+    """A fold assumes settings and a grid. It is None from a rewind until the replay that follows."""
+
+    __slots__ = ("_metric", "fold", "grid", "moves", "saving", "settings")
+
+    def __init__(self, metric: str) -> None:
+        self._metric = metric
+        self.settings = _DEFAULT_SETTINGS
+        self.grid: Grid | None = None
+        self.moves = _NO_MOVES  # as of the last fold that was complete
+        self.fold: Fold | None = None
+        self.saving = Saving()
+
+    @classmethod
+    def resumed(cls, metric: str, saved: Manifest) -> "Learning":
+        learning = cls(metric)
+        learning.grid, learning.moves = saved.grid, saved.moves
+        learning.settings = learning._wanted_settings(saved.index)
+        learning.saving = Saving(saved.checkpoints, saved.index.head.number)
+        return learning
+
+    def manifest(self, index: LogIndex) -> Manifest:
+        return Manifest(index, self.grid, self.moves, self.saving.checkpoints)
+
+    def verdict(self, index: LogIndex) -> counters.Verdict:
+        return counters.decide(self._metric, index.settings.counter, index.claims, self.moves)
+
+    def _wanted_settings(self, index: LogIndex) -> Settings:
+        return index.settings.for_learning(counter_by_default=self.verdict(index).is_counter)
+
+    def follow_settings(self, index: LogIndex) -> None:
+        """Rewind if the log's settings, or its claims about the metric, now call for another fold."""
+        if (wanted := self._wanted_settings(index)) == self.settings:
+            return
+        likely = Fold(wanted)
+        if self.fold:
+            likely.detector = self.fold.detector
+        self.settings, self.grid = wanted, likely.wanted_grid()
+        self.rewind(NO_TIME)
+
+    def follow_base(self, floor: int) -> None:
+        self.saving.keep(lambda saved: saved.newest > floor)
+        self.saving.make_due()
+        if self.fold and self.fold.newest < floor:
+            self.fold = None
+
+    def reconsider(self, fold: Fold, index: LogIndex) -> bool:
+        """Rewind if the points so far call for another grid, or show what kind of metric this is."""
+        self.moves = fold.moves
+        if is_other_kind := self.verdict(index).is_counter != self.settings.counter:
+            self.settings = self._wanted_settings(index)
+            self.rewind(NO_TIME)
+        return self.regrid(fold.wanted_grid()) or is_other_kind
+
+    def regrid(self, wanted: Grid | None) -> bool:
+        if wanted == self.grid:
+            return False
+        self.grid = wanted
+        self.rewind(NO_TIME)
+        return True
+
+    def rewind(self, time: int) -> None:
+        """Drop all that was learned from `time` on."""
+        self.fold = None
+        self.saving.keep(lambda saved: saved.newest < time)
+
+    async def start(self, points: Points, *, is_quick: bool) -> Fold:
+        """An empty fold on the grid that these points call for, which spares learning them twice."""
+        fold = await jobs.learn(partial(Fold.of, points, self.settings), is_quick=is_quick)
+        self.grid = fold.grid
+        return fold
+
+    async def learn(self, fold: Fold, points: Points) -> None:
+        is_quick = fold.steps_to_learn(points) <= QUICK_STEPS
+        if saved := await jobs.learn(partial(checkpoints.learn_and_save, fold, points), is_quick=is_quick):
+            self.saving.add(saved, fold.points)
+
+    async def replay(self, past: Past) -> None:
+        """Learn from the latest checkpoint on. What that shows may call for another replay."""
+        fold = await past.fold_from(lambda _: True)
+        self.saving.keep(lambda saved: saved.points <= fold.points)
+        self.grid = fold.grid
+        async for points in past.points(fold.newest):
+            if not fold.points and fold.grid is None:
+                fold = await self.start(points, is_quick=points.size < 256)
+            telemetry.REPLAYED_POINTS.inc(points.size)
+            await self.learn(fold, points)
+        self.fold = fold
+        self.reconsider(fold, past.index)
