@@ -13,7 +13,7 @@ import numpy as np
 import orjson
 
 from maxcast._arguments import Arguments
-from maxcast._errors import BadInput, NotFound, as_maxcast_errors
+from maxcast._errors import BadInput, MaxcastError, NotFound, as_maxcast_errors
 from maxcast._forecasting.local import bytes_of, gathered
 from maxcast._library import results
 from maxcast._library.arguments import Horizon, Length, joined, length_text, warn
@@ -87,7 +87,7 @@ class Client:
         return self._table(self._get(id, "forecast", horizon=horizon, **question)["forecast"])
 
     def forecasts(self, prefix: str = "", horizon: Horizon = 1, **question: Any) -> Any:
-        """The same for every series whose id starts with `prefix`, with a column `id`."""
+        """The same for every series that `prefix` or `match` selects, with a column `id`."""
         rows, notes, count = [], [], 0
         for page in self._pages("/forecasts", _query(question | {"prefix": prefix, "horizon": horizon})):
             count += len(page["forecasts"]) + len(page["skipped"])
@@ -124,7 +124,7 @@ class Client:
     # Managing
 
     def series(self, prefix: str = "", **query: Any) -> Any:
-        """A DataFrame with a row for each series."""
+        """A DataFrame with a row for each series. Takes match, search and sort."""
         pages = self._pages("/series", _query(query | {"prefix": prefix}))
         return self._table([row for page in pages for row in page["series"]])
 
@@ -137,8 +137,14 @@ class Client:
             changes = Arguments.checked(settings, "python").changes
         return self._ask("PUT", series_path(id), body=orjson.dumps(settings | changes, default=str))
 
-    def delete(self, id: str) -> None:
-        self._ask("DELETE", series_path(id))
+    def delete(self, id: str | None = None, *, match: str | None = None, dry_run: bool = False) -> list[str]:
+        """Remove one series, or all that `match` selects, and return their ids. `dry_run` only lists them."""
+        if id is not None and match is None:
+            self._ask("GET" if dry_run else "DELETE", series_path(id))
+            return [id]
+        if id is not None or match is None:
+            raise MaxcastError("Give either the id of a series, or match.")
+        return list(self._ask("DELETE", "/series", {"match": match, "dry_run": dry_run})["series"])
 
     def _exists(self, id: str) -> bool:
         try:

@@ -2,7 +2,6 @@
 
 import time
 from collections import OrderedDict
-from contextlib import aclosing
 from typing import NamedTuple
 
 import orjson
@@ -11,11 +10,11 @@ from maxcast import _limits as limits
 from maxcast_service import jobs
 from maxcast_service.answers.forecast import Document
 from maxcast_service.answers.summary import glance
+from maxcast_service.selecting.selection import Selection
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.store.base import Head
 
 _REFRESH_SECONDS = 0.4
-_SCANNED = 200_000  # ids for one page of a search
 
 
 class _Row(NamedTuple):
@@ -32,14 +31,14 @@ class Listing:
         self._catalog = catalog
         self._rows: OrderedDict[str, _Row] = OrderedDict()
 
-    async def by_id(self, prefix: str, search: str, after: str, limit: int) -> Document:
-        found, following = await self._matches(prefix, search, after, limit)
+    async def by_id(self, selection: Selection, after: str, limit: int) -> Document:
+        found, following = await selection.page(self._catalog.store, after, limit)
         rows = [await self._fresh_row(series_id, head) for series_id, head in found]
         return {"series": [orjson.Fragment(row.json) for row in rows if row], "next": following, "pending": 0}
 
-    async def by_surprise(self, prefix: str, search: str, limit: int) -> Document:
+    async def by_surprise(self, selection: Selection, limit: int) -> Document:
         """Ranks by what is known, after bringing as many rows up to date as a moment allows."""
-        found, _ = await self._matches(prefix, search, "", limits.RANKED_SERIES)
+        found, _ = await selection.page(self._catalog.store, "", limits.RANKED_SERIES)
         rows = self._rows
         stale = [
             (series_id, head)
@@ -59,24 +58,6 @@ class Listing:
             "next": None,
             "pending": len(stale),
         }
-
-    async def _matches(
-        self, prefix: str, search: str, after: str, limit: int
-    ) -> tuple[list[tuple[str, Head]], str | None]:
-        """Up to `limit` series whose id holds every word of `search`, and the id to go on after."""
-        words, scanned = search.lower().split(), 0
-        found: list[tuple[str, Head]] = []
-        async with aclosing(
-            self._catalog.scan(prefix, after, page=2000 if words else min(limit + 1, 2000))
-        ) as heads:
-            async for series_id, head in heads:
-                if not words or all(word in series_id.lower() for word in words):
-                    if len(found) == limit:
-                        return found, found[-1][0]
-                    found.append((series_id, head))
-                if (scanned := scanned + 1) == _SCANNED:
-                    return found, series_id
-        return found, None
 
     async def _fresh_row(self, series_id: str, head: Head) -> _Row | None:
         row = self._rows.get(series_id)

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator
 from maxcast import _limits as limits
 from maxcast._forecasting.question import Question
 from maxcast._options import QUESTION, Combine, Model
+from maxcast_service.selecting.selection import Selection
 
 
 def blank_is_none(text: Any) -> Any:
@@ -27,6 +28,9 @@ ModelChoice = Annotated[
 ]
 Format = Annotated[Literal["json", "csv", "xlsx"], Query()]
 Prefix = Annotated[str, Query(max_length=limits.ID_BYTES, description="Only the ids that start with this.")]
+Pattern = Annotated[
+    str, Query(description='A glob on the id, as `shop/*/units`, or a Prometheus selector, as `up{job="a"}`.')
+]
 After = Annotated[str, Query(max_length=limits.ID_BYTES, description="The `next` of the page before.")]
 Threshold = Annotated[float | None, Query(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 
@@ -41,4 +45,9 @@ async def _question(
     return Question.checked(horizon, level, quantiles, every, combine)
 
 
+async def _selection(prefix: Prefix = "", match: Pattern = "") -> Selection:
+    return Selection.of(prefix, match)
+
+
 Asked = Annotated[Question, Depends(_question)]
+Selected = Annotated[Selection, Depends(_selection)]

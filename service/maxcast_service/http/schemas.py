@@ -201,6 +201,11 @@ class Deleted(BaseModel):
     count: int
 
 
+class DeletedSeries(BaseModel):
+    deleted: int
+    series: list[str] = Field(description="The ids that were selected.")
+
+
 class Glance(BaseModel):
     id: str
     count: int

@@ -21,7 +21,16 @@ from maxcast_service.answers import history, spreadsheets, summary
 from maxcast_service.answers.forecast import Document
 from maxcast_service.answers.spreadsheets import XLSX
 from maxcast_service.http import polling, schemas
-from maxcast_service.http.queries import After, Asked, Every, Format, Horizon, ModelChoice, Prefix, Threshold
+from maxcast_service.http.queries import (
+    After,
+    Asked,
+    Every,
+    Format,
+    Horizon,
+    ModelChoice,
+    Selected,
+    Threshold,
+)
 from maxcast_service.http.replies import CSV, JSON, encoded, json_reply
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.series.series import Series
@@ -101,16 +110,16 @@ async def forecast(
 async def forecasts(
     service: TheService,
     question: Asked,
-    prefix: Prefix = "",
+    selection: Selected,
     after: After = "",
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_SERIES)] = 100,
     model: ModelChoice = None,
     format: Format = "json",
 ) -> Response:
     """The forecasts of many series, in pages by id. For a table, `next` is the header `X-Next`."""
-    heads = await service.catalog.store.heads(prefix, after, limit + 1)
+    heads, following = await selection.page(service.catalog.store, after, limit)
     found, zones, skipped, size, turns = [], [], [], 0, jobs.Turns()
-    for series_id, head in heads[:limit]:
+    for series_id, head in heads:
         try:
             if series := await service.catalog.find(series_id, head):
                 found.append(await forecast_json(service, series, model, question))
@@ -123,7 +132,6 @@ async def forecasts(
                 f"The answer would pass {limits.ANSWER_BYTES // limits.MIB} MiB; lower limit or horizon."
             )
         await turns.share()
-    following = heads[limit - 1][0] if len(heads) > limit else None
     if format == "json":
         return json_reply(
             {"forecasts": list(map(orjson.Fragment, found)), "skipped": skipped, "next": following}

@@ -1,27 +1,33 @@
 """Listing, describing, configuring and removing series."""
 
+import asyncio
+from contextlib import suppress
 from typing import Annotated, Literal
 
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 
 from maxcast import _limits as limits
-from maxcast._errors import BadInput
+from maxcast._errors import BadInput, NotFound
 from maxcast._timeline.settings import Settings
 from maxcast_service.answers.summary import summary
 from maxcast_service.http import schemas
 from maxcast_service.http.bodies import Body
-from maxcast_service.http.queries import After, Prefix
+from maxcast_service.http.queries import After, Pattern, Prefix
 from maxcast_service.http.replies import json_reply
 from maxcast_service.http.service import SeriesId, TheService
+from maxcast_service.selecting.selection import Selection
+from maxcast_service.series.catalog import Catalog
 
 router = APIRouter(tags=["Manage"])
+_DELETED_TOGETHER = 100  # They share a commit.
 
 
 @router.get("/series", response_model=schemas.SeriesList)
 async def list_series(
     service: TheService,
     prefix: Prefix = "",
+    match: Pattern = "",
     search: Annotated[
         str, Query(max_length=limits.ID_BYTES, description="Words that the id must hold.")
     ] = "",
@@ -32,9 +38,32 @@ async def list_series(
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_SERIES)] = 100,
 ) -> Response:
     """Series at a glance, in pages."""
+    selection = Selection.of(prefix, match, search)
     if sort == "surprise":
-        return json_reply(await service.listing.by_surprise(prefix, search, limit))
-    return json_reply(await service.listing.by_id(prefix, search, after, limit))
+        return json_reply(await service.listing.by_surprise(selection, limit))
+    return json_reply(await service.listing.by_id(selection, after, limit))
+
+
+@router.delete("/series", response_model=schemas.DeletedSeries)
+async def delete_many(
+    service: TheService,
+    match: Pattern = "",
+    prefix: Prefix = "",
+    dry_run: Annotated[bool, Query(description="Only say which would go.")] = False,
+) -> Response:
+    """Remove every series that `match` selects, with its points and settings."""
+    if not match:
+        raise BadInput("Say which series to delete with match; match=* deletes them all.")
+    catalog = service.catalog
+    chosen = [series_id for series_id, _ in await Selection.of(prefix, match).whole(catalog.store)]
+    for start in () if dry_run else range(0, len(chosen), _DELETED_TOGETHER):
+        await asyncio.gather(*(_remove(catalog, each) for each in chosen[start : start + _DELETED_TOGETHER]))
+    return json_reply({"deleted": 0 if dry_run else len(chosen), "series": chosen})
+
+
+async def _remove(catalog: Catalog, series_id: str) -> None:
+    with suppress(NotFound):  # Someone else was first.
+        await catalog.delete(series_id)
 
 
 @router.get("/series/{id:path}", response_model=schemas.Summary)

@@ -6,14 +6,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import PlainTextResponse
 
-from maxcast import _limits as limits
-from maxcast._errors import TooLarge, Unavailable
+from maxcast._errors import Unavailable
 from maxcast._forecasting.question import Question, check_horizon_count
 from maxcast_service import background, jobs, telemetry
 from maxcast_service.answers import exposition
 from maxcast_service.answers.exposition import Reading, Scrape
 from maxcast_service.http import polling, schemas
-from maxcast_service.http.queries import Level, Prefix, Threshold
+from maxcast_service.http.queries import Level, Selected, Threshold
 from maxcast_service.http.replies import json_reply
 from maxcast_service.http.service import TheService
 from maxcast_service.series.series import Series
@@ -49,7 +48,7 @@ async def metrics(service: TheService) -> Response:
 @router.get("/metrics/forecasts", response_class=PlainTextResponse)
 async def forecasts_as_metrics(
     service: TheService,
-    prefix: Prefix = "",
+    selection: Selected,
     horizon: Annotated[
         list[str], Query(description="Steps or durations; repeat it, or part them by commas.")
     ] = ["1"],  # noqa: B006
@@ -70,11 +69,8 @@ async def forecasts_as_metrics(
             lambda: exposition.lines(reading, scrape), is_quick=scrape.is_quick(reading.outlook)
         )
 
-    heads = await catalog.store.heads(prefix, "", limits.RANKED_SERIES + 1)
-    if len(heads) > limits.RANKED_SERIES:
-        raise TooLarge(f"More than {limits.RANKED_SERIES} series match; scrape them in parts, by prefix.")
     found, turns = [], jobs.Turns()
-    for series_id, head in heads:
+    for series_id, head in await selection.whole(catalog.store):
         if (series := await catalog.find(series_id, head)) and series.fold.has_values:
             found.append(await polling.kept(catalog, series, scrape, partial(render, series)))
         await turns.share()

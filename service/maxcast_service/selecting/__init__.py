@@ -1,0 +1,1 @@
+"""Choosing series by their ids and labels, for a request or for a rule."""
