@@ -18,8 +18,8 @@ _SERIES = 4  # The even ones have timestamps; the odd ones rely on idempotency k
 class Writers:
     """Each sends numbered values, and repeats a request until it is acknowledged. Use it with `with`."""
 
-    def __init__(self, servers, clients=8, prefix="w"):
-        self.servers, self.prefix = servers, prefix
+    def __init__(self, servers, clients=8, prefix="w", pause=0):
+        self.servers, self.prefix, self._pause = servers, prefix, pause
         self.acknowledged = [[] for _ in range(_SERIES)]
         self.retries, self.surprises = 0, []
         self._numbers = iter(range(10**9))
@@ -49,7 +49,7 @@ class Writers:
 
     def _write(self, seed):
         rng, clients = random.Random(seed), [server.client(timeout=20) for server in self.servers]
-        while not self._stopping.is_set():
+        while not self._stopping.wait(self._pause):
             number = next(self._numbers)
             place, series = divmod(number, _SERIES)
             point = {"value": place} | ({} if series % 2 else {"timestamp": START + 10 * place})

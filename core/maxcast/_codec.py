@@ -26,11 +26,11 @@ NUMBER_TYPE = re.compile(r"[<|][biuf][1248]")
 DAMAGED = "These bytes are a damaged or incomplete forecaster; restore them from another copy."
 
 
-def encode(settings: Mapping[str, Any], fields: Mapping[str, NDArray[Any]]) -> bytes:
+def encode(settings: Mapping[str, Any], fields: Mapping[str, NDArray[Any]], *, level: int = 1) -> bytes:
     arrays = {name: np.asarray(array, array.dtype.newbyteorder("<")) for name, array in fields.items()}
     index = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
     line = json.dumps({"settings": settings, "fields": index}, separators=(",", ":")).encode()
-    body = zlib.compress(b"".join([line, b"\n", *(array.tobytes() for array in arrays.values())]), 1)
+    body = zlib.compress(b"".join([line, b"\n", *(array.tobytes() for array in arrays.values())]), level)
     return HEADER.pack(MAGIC, VERSION, zlib.crc32(body)) + body
 
 

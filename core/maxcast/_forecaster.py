@@ -237,19 +237,32 @@ class Forecaster:
 
     def to_bytes(self) -> bytes:
         """The whole state, from which `from_bytes` continues bit for bit."""
-        parts = {"sums": self._sums.to_fields(), "auto": {} if self._auto is None else self._auto.to_fields()}
+        return self._dump(as_image=False)
+
+    def _dump(self, *, as_image: bool) -> bytes:
+        """An image is many times quicker to save and to load, but only this very code can load it."""
+        auto = {}
+        if self._auto is not None:
+            auto = {"image": self._auto.to_image()} if as_image else self._auto.to_fields()
+        parts = {"sums": self._sums.to_fields(), "auto": auto}
         fields = {f"{part}.{name}": array for part, named in parts.items() for name, array in named.items()}
-        return codec.encode(self._settings._asdict(), fields)
+        return codec.encode(self._settings._asdict(), fields, level=0 if as_image else 1)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         """Restore what `to_bytes` saved. If auto has changed since, it learns the saved history."""
+        return cls._load(data, is_image=False)
+
+    @classmethod
+    def _load(cls, data: bytes, *, is_image: bool) -> Self:
         saved, fields = codec.decode(data)
         try:
             new = cls(**saved)
             settings = new._settings
             new._sums = Sums.from_fields(_part(fields, "sums."), settings.lag, settings.half_life)
-            if new._auto is not None:
+            if new._auto is not None and is_image:
+                new._auto.take_image(fields["auto.image"])
+            elif new._auto is not None:
                 if not new._auto.restore(_part(fields, "auto.")):
                     _resume(new._auto, new._sums)
                 new._auto.set_bounds(settings.lower, settings.upper)

@@ -17,6 +17,7 @@ TASKS = (
     "learning",
     "retention",
     "snapshots",
+    "packing",
     "sweeping",
     "streaming",
     "metadata",

@@ -47,6 +47,12 @@ def parser_for(body: bytes) -> Pool:
     return parse_small if len(body) < (limits.MIB // 32 if is_packed else limits.MIB) else parse_large
 
 
+class Traffic:
+    """When a request last began, so that background work can make way."""
+
+    last_request = -math.inf
+
+
 class Turns:
     """Lets other requests in during a long run of quick work."""
 
@@ -57,3 +63,15 @@ class Turns:
         if time.monotonic() - self._since > 0.001:
             await asyncio.sleep(0)
             self._since = time.monotonic()
+
+
+class Pace:
+    """For a long run of background work: while requests keep coming, it takes at most half of the time."""
+
+    def __init__(self) -> None:
+        self._since = time.perf_counter()
+
+    async def rest(self) -> None:
+        if (worked := time.perf_counter() - self._since) > 0.001:
+            await asyncio.sleep(min(worked, 1) if Traffic.last_request > self._since else 0)
+            self._since = time.perf_counter()

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from maxcast._auto.forecasting.scenarios import draw_paths
 from maxcast._auto.forecasting.weights import fitted_weights
 from maxcast._auto.learning.experts import EXPERT_NAMES
 from maxcast._auto.learning.update import LONGEST_GAP, LONGEST_TICK, LearningScratch, learn
-from maxcast._auto.saving import first_release
+from maxcast._auto.saving import first_release, shrinking
 from maxcast._auto.saving.packing import pack, unpack
 from maxcast._auto.saving.past import Past
 from maxcast._auto.saving.relearning import relearn
@@ -22,7 +23,7 @@ from maxcast._auto.seasons.fitting import profiled_periods
 from maxcast._auto.seasons.periods import DAY, Hints
 from maxcast._auto.seasons.review import FIRST_REVIEW, new_state, review
 from maxcast._auto.state.history import shift_history
-from maxcast._auto.state.layout import OPENING, VERSION, State, duplicate
+from maxcast._auto.state.layout import VERSION, State, duplicate
 from maxcast._checks import LARGEST_VALUE
 
 READY_AFTER = 10
@@ -47,17 +48,30 @@ _scratch = _Scratch()
 class AutoModel:
     """Experts, lines and analogues, weighed by a network. Callers have checked all arguments."""
 
-    __slots__ = ("_hints", "_states")
+    __slots__ = ("_held", "_hints", "_is_first_state")
 
     def __init__(self, *, periods: Iterable[float], step: float | None) -> None:
         self._hints = Hints.of(periods, step)
-        self._states = new_state(self._hints, self._hints.given)
-        self._states["next_review"] = FIRST_REVIEW
+        self._held: Array | bytes | shrinking.Opening = b""  # the state, whole or shrunk; at first blank
+        self._is_first_state = True  # A young model that finds a season starts on another.
+
+    @property
+    def _states(self) -> Array:
+        if not isinstance(held := self._held, np.ndarray):
+            held = self._held = self._expanded(held)
+        return held
+
+    @_states.setter
+    def _states(self, states: Array) -> None:
+        self._is_first_state &= states is self._held
+        self._held = states
 
     def set_bounds(self, lower: float | None, upper: float | None) -> None:
         """Bounds shape only forecasts, so they can change without anything being learned again."""
-        self._states["lower"] = -math.inf if lower is None else lower
-        self._states["upper"] = math.inf if upper is None else upper
+        if lower is None and upper is None and self.is_blank:
+            return
+        state: State = self._states[0]
+        state.lower, state.upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
 
     # Learning
 
@@ -129,7 +143,9 @@ class AutoModel:
 
     @property
     def nbytes(self) -> int:
-        return State.dtype.itemsize
+        if isinstance(held := self._held, shrinking.Opening):
+            return 200 + len(held.values) + len(held.gaps)
+        return len(held) if isinstance(held, bytes) else State.dtype.itemsize
 
     def forecast(self, horizon: int, levels: Array) -> tuple[Array, Array]:
         mean, quantiles = np.empty(horizon), np.empty((horizon, len(levels)))
@@ -161,16 +177,55 @@ class AutoModel:
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin._hints, twin._states = self._hints, duplicate(self._states)
+        twin._hints, twin._held = self._hints, duplicate(self._states)
+        twin._is_first_state = self._is_first_state
         return twin
+
+    @property
+    def is_blank(self) -> bool:
+        return isinstance(self._held, bytes) and not self._held
+
+    @property
+    def is_shrunk(self) -> bool:
+        return not isinstance(self._held, np.ndarray)
+
+    @property
+    def shrinks_to_little(self) -> bool:
+        state: State = self._states[0]
+        return not state.varied or shrinking.is_opening(state)
+
+    def shrink(self) -> None:
+        """Hold less memory until the next use."""
+        if isinstance(states := self._held, np.ndarray):
+            state: State = states[0]
+            as_values = state.varied and shrinking.is_opening(state)
+            self._held = shrinking.Opening.of(state) if as_values else shrinking.compressed(states)
+
+    def _expanded(self, shrunk: bytes | shrinking.Opening) -> Array:
+        if isinstance(shrunk, shrinking.Opening):
+            twin = type(self)(periods=self._hints.given, step=self._hints.step)
+            twin._hints = self._hints._replace(has_none=self._is_first_state and not self._hints.given)
+            twin.set_bounds(shrunk.lower, shrunk.upper)
+            if shrunk.gaps:
+                twin._replay_opening(np.frombuffer(shrunk.values), np.frombuffer(shrunk.gaps, np.int64))
+            else:
+                twin.observe_many(np.frombuffer(shrunk.values))
+            return twin._states
+        return shrinking.expanded(shrunk) if shrunk else duplicate(_first_state(self._hints))
+
+    def to_image(self) -> Array:
+        """The state just as it is in memory. Only this very code can take it back, and checks nothing."""
+        return np.frombuffer(bytes([self._is_first_state]) + shrinking.compressed(self._states), np.uint8)
+
+    def take_image(self, image: Array) -> None:
+        self._held, self._is_first_state = shrinking.expanded(image[1:].tobytes()), bool(image[0])
 
     def to_fields(self) -> dict[str, Array]:
         state: State = self._states[0]
         fields = {"version": np.array([VERSION])}
-        if state.replayable and state.count <= OPENING:
-            # A young series is far smaller as its values than as what was learned from them.
-            gaps = np.append(state.opening_gaps[: state.count], state.gap)
-            return fields | {"values": state.recent.values[: state.count].copy(), "gaps": gaps}
+        if shrinking.is_opening(state):
+            values = state.recent.values[: state.count].copy()
+            return fields | {"values": values, "gaps": shrinking.opening_gaps(state)}
         return fields | pack(self._states)
 
     def restore(self, fields: dict[str, Array]) -> bool:
@@ -213,6 +268,13 @@ class AutoModel:
             self.skip(gap)
             self.observe(value)
         self.skip(last_gap)
+
+
+@lru_cache(maxsize=16)
+def _first_state(hints: Hints) -> Array:
+    states = new_state(hints, hints.given)
+    states["next_review"] = FIRST_REVIEW
+    return states
 
 
 def warm_up() -> None:

@@ -39,9 +39,11 @@ def grid_from(saved: list[Any]) -> Grid:
     return Grid(Step(*step), *rest)
 
 
-def dump_fold(fold: Fold, **notes: Any) -> bytes:
+def dump_fold(fold: Fold, *, build: str | None = None, **notes: Any) -> bytes:
+    """With the name of a `build`, the model is saved as an image, which only that build can load."""
     fields = {
         "notes": notes,
+        "build": build,
         "settings": fold.settings.model_dump(exclude_defaults=True),
         "grid": fold.grid,
         "detector": vars(fold.detector),
@@ -53,15 +55,25 @@ def dump_fold(fold: Fold, **notes: Any) -> bytes:
         "checksums": fold.checksums,
         "moves": fold.moves,
     }
-    return seal(fields, fold.forecaster.to_bytes())
+    return seal(fields, fold.forecaster._dump(as_image=build is not None))
 
 
 def load_fold(data: bytes) -> tuple[Fold, dict[str, Any]]:
     """The fold, and the notes that were saved with it."""
     fields, model = unseal(data)
+    return _fold_of(fields, model, is_image=False), fields["notes"]
+
+
+def load_image(data: bytes, build: str) -> Fold | None:
+    """None if another build saved it."""
+    fields, model = unseal(data)
+    return _fold_of(fields, model, is_image=True) if fields.get("build") == build else None
+
+
+def _fold_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Fold:
     fold = Fold(Settings(**fields["settings"]), fields["grid"] and grid_from(fields["grid"]))
     try:
-        fold.forecaster = Forecaster.from_bytes(model)
+        fold.forecaster = Forecaster._load(model, is_image=is_image)
     except MaxcastError as error:
         raise Damaged(str(error)) from error
     detector = fields["detector"]
@@ -79,4 +91,4 @@ def load_fold(data: bytes) -> tuple[Fold, dict[str, Any]]:
     fold.points, fold.newest, fold.utc_offset = fields["points"], fields["newest"], fields["utc_offset"]
     fold.checksums = tuple(fields["checksums"])
     fold.moves = Moves(*fields.get("moves", ()))  # Release 0.1.0 counted none.
-    return fold, fields["notes"]
+    return fold

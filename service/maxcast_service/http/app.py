@@ -39,6 +39,7 @@ from maxcast_service.series.housekeeping import Housekeeper
 
 # `managing` comes last, because its `/series/{id}` matches every other series route too.
 _ROUTES = (observing, collecting, forecasting, streaming, looking_back, monitoring, pages, managing)
+_CHORE_SECONDS = 1.0
 
 
 def create_app(config: Config) -> ASGIApp:
@@ -94,7 +95,9 @@ async def _lifespan(api: FastAPI) -> AsyncIterator[None]:
     _drain_on_signals(service)
     asyncio.get_running_loop().set_exception_handler(background.report_unhandled)
     chores = [
-        background.repeat("housekeeping", service.housekeeper.tend_all, pause=1),
+        asyncio.create_task(service.housekeeper.load_fleet()),
+        background.repeat("housekeeping", service.housekeeper.tend_all, pause=_CHORE_SECONDS),
+        background.repeat("packing", service.housekeeper.packer.tidy, pause=_CHORE_SECONDS),
         background.repeat("sweeping", service.catalog.store.sweep, pause=10),
     ]
     if service.config.demo:
@@ -107,6 +110,7 @@ async def _lifespan(api: FastAPI) -> AsyncIterator[None]:
     for chore in chores:
         chore.cancel()
     await asyncio.gather(*chores, return_exceptions=True)
+    await service.housekeeper.finish()
     await service.catalog.store.close()
 
 

@@ -8,7 +8,7 @@ from prometheus_client import Counter, Histogram
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from maxcast_service import telemetry
+from maxcast_service import jobs, telemetry
 from maxcast_service.http import bodies
 from maxcast_service.http.access import Access
 from maxcast_service.http.replies import EXPECTED, problem
@@ -29,6 +29,7 @@ class Gate:
             await self._app(scope, receive, send)
             return
         started, status, method = time.perf_counter(), 0, scope["method"]
+        jobs.Traffic.last_request = started
         if method == "HEAD":  # uvicorn leaves the body out, as long as its own scope still says HEAD.
             scope = {**scope, "method": "GET", "maxcast.is_head": True}
         if scope["path"].startswith("/series/"):

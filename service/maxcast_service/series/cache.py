@@ -5,37 +5,100 @@ from collections import OrderedDict
 from maxcast_service.series.series import Series
 from maxcast_service.store.base import Store
 
+_IN_USE = 8
+_MOST_BUSY = 1024
+
 
 class Cache:
-    """Bounded in bytes; the least recently used go first. Dropping one loses nothing but time."""
+    """Bounded in bytes. The least recently used are compressed first, and then dropped.
+
+    A series that is constant or young shrinks to little, and does so as soon as it is out of use. Neither
+    shrinking nor dropping loses anything but time.
+    """
 
     def __init__(self, store: Store, most_bytes: int) -> None:
         self._store = store
         self._most_bytes = most_bytes
         self._series: OrderedDict[str, Series] = OrderedDict()
+        # Those that can shrink: the last few used; those that are written to too often for it; the others.
+        self._in_use: OrderedDict[str, Series] = OrderedDict()
+        self._busy: dict[str, Series] = {}
+        self._whole: OrderedDict[str, Series] = OrderedDict()
         self.nbytes = self.hits = self.misses = 0
+
+    def __contains__(self, series_id: str) -> bool:
+        return series_id in self._series
+
+    def held(self) -> list[Series]:
+        return list(self._series.values())
+
+    @property
+    def has_room(self) -> bool:
+        """Whether one more series would push out no other."""
+        return bool(self._whole) or self.nbytes < 0.95 * self._most_bytes
 
     def get(self, series_id: str) -> Series:
         series = self._series.get(series_id)
         if series is None:
             self.misses += 1
             series = self._series[series_id] = Series(series_id, self._store)
-            self.weigh(series)
         else:
             self.hits += 1
             self._series.move_to_end(series_id)
+        self._use(series)
         return series
 
     def weigh(self, series: Series) -> None:
         """Call after a series may have grown."""
-        if self._series.get(series.id) is not series:
-            return
-        nbytes = series.nbytes
-        self.nbytes += nbytes - series.counted_bytes
-        series.counted_bytes = nbytes
-        while self.nbytes > self._most_bytes and len(self._series) > 1:
-            self.drop(next(iter(self._series)))
+        if self._series.get(series.id) is series:
+            self._use(series)
+            self._count(series)
+            self._make_room()
+
+    def tidy(self) -> None:
+        """Call now and then."""
+        for series in [*self._in_use.values(), *self._busy.values()]:
+            self._in_use.pop(series.id, None)
+            self._busy.pop(series.id, None)
+            self._put_aside(series)
+        self._make_room()
 
     def drop(self, series_id: str) -> None:
         if series := self._series.pop(series_id, None):
             self.nbytes -= series.counted_bytes
+            for group in (self._in_use, self._busy, self._whole):
+                group.pop(series_id, None)
+
+    def _use(self, series: Series) -> None:
+        if series.id in self._in_use or series.id in self._busy:
+            return
+        self._whole.pop(series.id, None)
+        self._in_use[series.id] = series
+        if len(self._in_use) > _IN_USE:
+            self._put_aside(self._in_use.popitem(last=False)[1])
+            self._make_room()
+
+    def _put_aside(self, series: Series) -> None:
+        if series.is_busy and len(self._busy) < _MOST_BUSY and self.nbytes < self._most_bytes / 2:
+            self._busy[series.id] = series
+        elif series.shrinks_to_little:
+            series.shrink()
+        elif series.can_shrink:
+            self._whole[series.id] = series
+        self._count(series)
+
+    def _count(self, series: Series) -> None:
+        nbytes = series.nbytes
+        self.nbytes += nbytes - series.counted_bytes
+        series.counted_bytes = nbytes
+
+    def _make_room(self) -> None:
+        while self.nbytes > self._most_bytes and len(self._series) > 1:
+            if self._whole:
+                _, series = self._whole.popitem(last=False)
+                series.shrink()
+                self._count(series)
+            elif self._busy:
+                self._put_aside(self._busy.popitem()[1])
+            else:
+                self.drop(next(iter(self._series)))

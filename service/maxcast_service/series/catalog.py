@@ -1,7 +1,7 @@
 """All the series of a store: what the routes call."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Mapping
+from collections.abc import AsyncGenerator, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from maxcast_service.series.intake import Standing
 from maxcast_service.series.series import NoSuchSeries, Present, Series
 from maxcast_service.series.writes import Prepared, prepared
 from maxcast_service.store.base import Head, Key, Receipt, Store, Write
+from maxcast_service.store.chunks import DamagedLog
 from maxcast_service.store.entries import (
     POINTS_PER_ENTRY,
     Entry,
@@ -45,6 +46,8 @@ class Catalog:
         self.store = store
         self.cache = Cache(store, cache_bytes)
         self.untended: dict[str, int] = {}  # Points written since housekeeping last saw each series.
+        self.collected = 0  # Points from collectors, which are learned later.
+        self.erased: set[str] = set()  # Series with deleted points that still take room.
         self.watchers: dict[str, set[asyncio.Event]] = {}
         self._declared: dict[str, bool] = {}  # Whether each metric is a counter, by the metadata seen here.
 
@@ -70,6 +73,23 @@ class Catalog:
                 return None
             self.cache.weigh(series)
         return series
+
+    async def each(self, heads: Iterable[tuple[str, Head]]) -> AsyncGenerator[Series, None]:
+        """Many series, each to be read before anything is awaited. A damaged one is reported and left out."""
+        turns = jobs.Turns()
+        for series_id, head in heads:
+            await turns.share()
+            try:
+                series = await self.find(series_id, head)
+            except DamagedLog as damage:
+                background.report("learning", damage, series_id)
+                continue
+            if series:
+                yield series
+
+    async def save(self, series: Series, *, is_last_chance: bool = False) -> None:
+        await series.save(is_last_chance=is_last_chance)
+        self.cache.weigh(series)
 
     async def get(self, series_id: str) -> Series:
         if (series := await self.find(series_id)) is None:
@@ -133,6 +153,7 @@ class Catalog:
         refused = await self.store.append_samples(samples)
         stored = samples.without(refused)
         telemetry.POINTS.inc(stored.points.size)
+        self.collected += stored.points.size
         untended, sizes = self.untended, np.bincount(stored.owners, minlength=len(stored.ids)).tolist()
         for series_id, size in zip(stored.ids, sizes, strict=True):
             untended[series_id] = untended.get(series_id, 0) + size
@@ -189,7 +210,9 @@ class Catalog:
             after = heads[-1][0]
 
     async def forget(self, series_id: str, first: int, last: int) -> Series:
-        return await self.append(series_id, deletion_entry(first, last))
+        series = await self.append(series_id, deletion_entry(first, last))
+        self.erased.add(series_id)
+        return series
 
     async def append(self, series_id: str, entry: Entry, only_after: Head | None = None) -> Series:
         write = Write(series_id, [entry], only_after=only_after)

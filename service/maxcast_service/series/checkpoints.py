@@ -1,7 +1,7 @@
 """Saved folds that bound a replay: close together near the newest point, ever sparser behind it."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +12,10 @@ from maxcast._timeline.fold import Fold
 from maxcast._timeline.saved import dump_fold
 
 EVERY = 256  # points
+STRETCH = (
+    2048  # A snapshot takes the room of thousands of packed points, so the older ones are this far apart.
+)
+_YOUNGEST = 40  # points
 
 
 class Checkpoint(NamedTuple):
@@ -36,26 +40,34 @@ def build() -> str:
     return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
-def _is_kept(points: int, total: int) -> bool:
-    """One checkpoint for each power of two, so a point n places late replays at most about 3n."""
-    serial = points // EVERY
-    return total // EVERY - serial < 2 * (serial & -serial)
+def _is_kept(stretch: int, total: int) -> bool:
+    """One for each power of two, so a point n places late replays at most about 3n and two stretches."""
+    return total // STRETCH - stretch < 2 * (stretch & -stretch)
 
 
-def thinned(checkpoints: Iterable[Checkpoint], total: int) -> list[Checkpoint]:
-    return [checkpoint for checkpoint in checkpoints if _is_kept(checkpoint.points, total)]
+def thinned(checkpoints: Sequence[Checkpoint], total: int) -> list[Checkpoint]:
+    """The newest, and the first of some stretches."""
+    firsts = {checkpoint.points // STRETCH: checkpoint for checkpoint in reversed(checkpoints)}
+    kept = {checkpoint for stretch, checkpoint in firsts.items() if _is_kept(stretch, total)}
+    return sorted(kept.union(checkpoints[-1:]))
+
+
+def is_due(points: int, saved: int) -> bool:
+    """A young series looks for seasons often, which makes it slow to learn again."""
+    return points - saved >= min(EVERY, max(saved, _YOUNGEST))
+
+
+def taken(fold: Fold) -> dict[Checkpoint, bytes]:
+    return {Checkpoint.of(fold): dump_fold(fold, build=build())}
 
 
 def learn_and_save(fold: Fold, points: Points) -> dict[Checkpoint, bytes]:
     """Learn the points, pausing at the checkpoints that will still be kept afterwards."""
     start, total = fold.points, fold.points + points.size
-    if start // EVERY == total // EVERY:
-        fold.learn(points)
-        return {}
-    saved = {}
+    saved: dict[Checkpoint, bytes] = {}
     for stop in range(start // EVERY * EVERY + EVERY, total + 1, EVERY):
-        if _is_kept(stop, total):
+        if total - stop < EVERY or (stop % STRETCH == 0 and _is_kept(stop // STRETCH, total)):
             fold.learn(points.part(slice(fold.points - start, stop - start)))
-            saved[Checkpoint.of(fold)] = dump_fold(fold, build=build())
+            saved |= taken(fold)
     fold.learn(points.part(slice(fold.points - start, None)))
     return saved

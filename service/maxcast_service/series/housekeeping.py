@@ -1,59 +1,118 @@
-"""Background work: learning collectors' points before anyone asks, retention, and gauges."""
+"""Background work: learning collectors' points before anyone asks, snapshots, retention, and gauges."""
 
 import asyncio
 import time
+from contextlib import suppress
 
 import psutil
 
+from maxcast import _limits as limits
 from maxcast._errors import Refusal
-from maxcast_service import background, telemetry
+from maxcast_service import background, jobs, telemetry
 from maxcast_service.series import checkpoints
 from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.packer import Packer
 from maxcast_service.series.past import LogChanged
 from maxcast_service.series.retention import trim
 from maxcast_service.series.series import NoSuchSeries
 from maxcast_service.store.base import Overtaken
+from maxcast_service.store.chunks import DamagedLog
 
-_REST_PER_WORK = 4  # Requests come first: this takes at most a fifth of a worker's time.
 _MOST_UNTENDED = 1_000_000
+# A batch of points costs little more than one. But a scrape must learn all that waits, within its timeout.
+_BACKLOG_POINTS, _BACKLOG_SECONDS = 20_000, 20
+_LOADING_SECONDS, _FINISHING_SECONDS = 30, 8
+_SAVED_TOGETHER = 64
 
 
 class Housekeeper:
     def __init__(self, catalog: Catalog, default_retention: str | int | None) -> None:
         self._catalog = catalog
         self.default_retention = default_retention
+        self.packer = Packer(catalog)
+        self.is_loading = False
         self._hits = self._misses = 0
+        self._collected = self._learned = 0  # `catalog.collected` at the last turn, and the last catching up
+        self._learned_at = time.monotonic()
+
+    async def load_fleet(self) -> None:
+        """After a start, so that the first scrape need not. Requests are answered meanwhile."""
+        catalog, self.is_loading = self._catalog, True
+        try:
+            with background.reporting("learning"), suppress(TimeoutError):
+                async with asyncio.timeout(_LOADING_SECONDS):
+                    if await catalog.store.count() > limits.RANKED_SERIES:  # No scrape takes them all.
+                        return
+                    async for _ in catalog.each(await catalog.store.heads("", "", limits.RANKED_SERIES)):
+                        if not catalog.cache.has_room:
+                            return
+        finally:
+            self.is_loading = False
 
     async def tend_all(self) -> None:
-        untended, owed = self._catalog.untended, 0.0
+        catalog, pace = self._catalog, jobs.Pace()
+        untended = catalog.untended
         self.publish_gauges()
         for series_id in [series for series, points in untended.items() if points >= checkpoints.EVERY]:
-            started = time.monotonic()
             del untended[series_id]
             await self.tend(series_id)
-            if (owed := owed + _REST_PER_WORK * (time.monotonic() - started)) > 0.002:
-                await asyncio.sleep(min(owed, 1))
-                owed = 0.0
-                self.publish_gauges()
+            await pace.rest()
+        is_quiet, self._collected = catalog.collected == self._collected, catalog.collected
+        has_waited = is_quiet or time.monotonic() - self._learned_at > _BACKLOG_SECONDS
+        if has_waited and catalog.collected - self._learned >= _BACKLOG_POINTS:
+            await self._catch_up(pace)
         if len(untended) > _MOST_UNTENDED:
             untended.clear()  # Mostly series that have ended. Live ones come back.
+
+    async def _catch_up(self, pace: jobs.Pace) -> None:
+        """Only series that stay in memory: what another learned would be lost again."""
+        catalog, self._learned = self._catalog, self._catalog.collected
+        for series_id in list(catalog.untended):
+            if series_id in catalog.cache or catalog.cache.has_room:
+                with background.reporting("learning", series_id):
+                    if series := await catalog.find(series_id):
+                        await catalog.save(series)
+                await pace.rest()
+        self._learned_at = time.monotonic()
 
     async def tend(self, series_id: str) -> None:
         task = "learning"
         try:
-            series = await self._catalog.find(series_id)
-            if series and (retention := series.settings.retention or self.default_retention):
+            if (series := await self._catalog.find(series_id)) is None:
+                return
+            await self._catalog.save(series)
+            if retention := series.settings.retention or self.default_retention:
                 task = "retention"
-                await trim(self._catalog, series, retention)
+                await trim(self._catalog, await self._catalog.get(series_id), retention)
+            task = "packing"
+            await self.packer.pack_if_due(series_id, series.index.head.number)
         except Exception as error:
-            if isinstance(error, Refusal):  # It may pass, whereas a fault of ours would only come again.
+            # A refusal may pass, whereas damage or a fault of ours would only come again.
+            if isinstance(error, Refusal) and not isinstance(error, DamagedLog):
                 self._catalog.untended[series_id] = checkpoints.EVERY
             if not isinstance(error, Overtaken | LogChanged | NoSuchSeries):  # Another writer came between.
                 background.report(task, error, series_id)
 
+    async def finish(self) -> None:
+        """Before a clean stop, as far as time allows: make the next start quick, and the store small."""
+        catalog = self._catalog
+        with background.reporting("snapshots"), suppress(TimeoutError):
+            async with asyncio.timeout(_FINISHING_SECONDS):
+                await catalog.store.settle()
+                held = catalog.cache.held()
+                for start in range(0, len(held), _SAVED_TOGETHER):
+                    some = held[start : start + _SAVED_TOGETHER]
+                    await asyncio.gather(*(catalog.save(series, is_last_chance=True) for series in some))
+                for series_id, points in catalog.untended.items():
+                    if points >= checkpoints.EVERY:
+                        self.packer.note_growth(series_id)
+                await self.packer.pack_the_rest(jobs.Pace())
+                await catalog.store.release_space(is_busy=False)
+
     def publish_gauges(self) -> None:
         """The cache counts in plain integers, which is cheaper on the path of a request."""
         cache = self._catalog.cache
+        cache.tidy()
         telemetry.CACHE_HITS.inc(cache.hits - self._hits)
         telemetry.CACHE_MISSES.inc(cache.misses - self._misses)
         self._hits, self._misses = cache.hits, cache.misses

@@ -1,7 +1,8 @@
 """What a log says, short of its points: the settings, and which entries bear on which times."""
 
 from contextlib import suppress
-from dataclasses import astuple, dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import orjson
@@ -12,17 +13,18 @@ from maxcast._timeline.counters import Claims
 from maxcast._timeline.saved import unseal
 from maxcast._timeline.settings import DEFAULTS, Settings
 from maxcast_service.store.base import EMPTY, Head
-from maxcast_service.store.entries import Entry, Kind, time_range
+from maxcast_service.store.entries import Entry, Kind, has_landmark, time_range
 
-_SPAN_SIZE = 256
 _MOST_SPANS = 128
-_YOUNG_SPANS = 16
 _NO_CLAIMS = Claims()
 
 
 @dataclass(slots=True)
 class Span:
-    """The entries with `after < number <= upto`, and the times that they bear on."""
+    """The entries with `after < number <= upto`, and the times that they bear on.
+
+    All but a log's last end with a landmark, so that packing leaves their marks.
+    """
 
     after: int
     upto: int
@@ -60,8 +62,8 @@ class LogIndex:
     def add(self, entry: Entry) -> tuple[int, int] | None:
         """Take in the next entry. Returns the times that it bears on."""
         spans = self.spans
-        if not spans or spans[-1].size >= _SPAN_SIZE:
-            self._merge_old_spans()
+        if not spans or has_landmark(spans[-1].after, spans[-1].upto):
+            self.merge_old_spans(_MOST_SPANS - 1)
             spans.append(Span(entry.number - entry.size, 0, 0))
         span = spans[-1]
         self.head = Head(entry.number, entry.mark)
@@ -81,10 +83,10 @@ class LogIndex:
             self._rebase(entry)
         return times
 
-    def _merge_old_spans(self) -> None:
-        spans = self.spans
-        if len(spans) >= _MOST_SPANS:
-            at = min(range(len(spans) - _YOUNG_SPANS), key=lambda i: spans[i].size + spans[i + 1].size)
+    def merge_old_spans(self, most: int) -> None:
+        spans, young = self.spans, 1 + most // 8
+        while len(spans) > most:
+            at = min(range(len(spans) - young - 1), key=lambda i: spans[i].size + spans[i + 1].size)
             old, new = spans[at : at + 2]
             first, last = min(old.first, new.first), max(old.last, new.last)
             spans[at : at + 2] = [Span(old.after, new.upto, new.mark, first, last)]
@@ -102,11 +104,12 @@ class LogIndex:
         ]
 
     def copy(self) -> "LogIndex":
-        return replace(self, spans=[replace(span) for span in self.spans])
+        return replace(self, spans=[copy(span) for span in self.spans])
 
     def to_fields(self) -> dict[str, Any]:
         settings = self.settings.model_dump(exclude_defaults=True)
-        return vars(self) | {"settings": settings, "spans": [astuple(span) for span in self.spans]}
+        spans = [(span.after, span.upto, span.mark, span.first, span.last) for span in self.spans]
+        return vars(self) | {"settings": settings, "spans": spans}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "LogIndex":

@@ -12,7 +12,7 @@ from maxcast_service.series import checkpoints
 from maxcast_service.series.index import LogIndex
 from maxcast_service.series.manifest import Manifest
 from maxcast_service.series.past import Past
-from maxcast_service.series.saving import Saving
+from maxcast_service.series.saving import OVERDUE, Saving
 
 QUICK_STEPS = 64  # More than this many are learned off the event loop.
 _DEFAULT_SETTINGS = DEFAULTS.for_learning()
@@ -93,7 +93,9 @@ class Learning:
 
     async def learn(self, fold: Fold, points: Points) -> None:
         is_quick = fold.steps_to_learn(points) <= QUICK_STEPS
-        if saved := await jobs.learn(partial(checkpoints.learn_and_save, fold, points), is_quick=is_quick):
+        if is_quick and fold.points + points.size - self.saving.newest < OVERDUE:
+            fold.learn(points)
+        elif saved := await jobs.learn(partial(checkpoints.learn_and_save, fold, points), is_quick=is_quick):
             self.saving.add(saved, fold.points)
 
     async def replay(self, past: Past) -> None:

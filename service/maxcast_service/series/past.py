@@ -11,7 +11,7 @@ from maxcast._errors import Unavailable, quoted
 from maxcast._points import NOW, Points
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.grid import Grid
-from maxcast._timeline.saved import Damaged, load_fold
+from maxcast._timeline.saved import Damaged, load_fold, load_image
 from maxcast._timeline.settings import Settings
 from maxcast_service import jobs, telemetry
 from maxcast_service.series.checkpoints import Checkpoint, build
@@ -55,7 +55,7 @@ class Past:
 
     async def _entries(self, spans: list[Span]) -> list[Entry]:
         entries: list[Entry] = []
-        for span in spans:
+        for span in _joined(spans):
             reached = span.after
             while reached < span.upto:
                 page = await self.store.read(self.series, reached, span.upto)
@@ -82,13 +82,13 @@ class Past:
         if (data := await self.store.snapshot(self.series, checkpoint.name)) is None:
             return None
         try:
-            fold, notes = load_fold(data)
+            fold = load_image(data, build())
         except Damaged as damage:
             report_damage(self.series, damage)
             return None
         # Another worker, further along the log, may have saved over it.
-        found = (notes["build"], Checkpoint.of(fold), fold.settings, fold.grid)
-        return fold if found == (build(), checkpoint, self.settings, self.grid) else None
+        found = fold and (Checkpoint.of(fold), fold.settings, fold.grid)
+        return fold if found == (checkpoint, self.settings, self.grid) else None
 
     async def time_of(self, place: int) -> int:
         """The time of the series' point number `place`, counting from 1 and including those trimmed."""
@@ -108,6 +108,15 @@ class Past:
 def report_damage(series: str, damage: Damaged) -> None:
     telemetry.BACKGROUND_FAILURES.labels("snapshots").inc()
     log.warning("A snapshot of %s is damaged (%s); replaying its log.", quoted(series), damage)
+
+
+def _joined(spans: list[Span]) -> list[Span]:
+    """Neighbours as one, since they may share a chunk."""
+    joined: list[Span] = []
+    for span in spans:
+        after = joined.pop().after if joined and joined[-1].upto == span.after else span.after
+        joined.append(Span(after, span.upto, span.mark))
+    return joined
 
 
 def _end_of_batch(spans: list[Span], after: int, batch: int) -> int:

@@ -11,7 +11,9 @@ from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.intake import now
 from maxcast_service.series.past import Past
 from maxcast_service.series.series import Series
+from maxcast_service.store import packing
 from maxcast_service.store.base import Head
+from maxcast_service.store.cutting import following
 from maxcast_service.store.entries import Kind, new_entry, time_range
 
 _WORTH_TRIMMING = 256  # points
@@ -63,14 +65,14 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
         trimmed=last.number,
     )
     await catalog.append(series.id, new_entry(Kind.BASE, body), only_after=present.index.head)
-    await catalog.store.trim(series.id, last)
+    await packing.trim(catalog.store, series.id, last)
 
 
 async def _drop_leftovers(past: Past) -> None:
     """The last trim may have failed after its base was appended."""
     trimmed = past.index.spans[0].after
     for entry in await past.store.read(past.series, trimmed - 1, trimmed):
-        await past.store.trim(past.series, Head(entry.number, entry.mark))
+        await packing.trim(past.store, past.series, Head(entry.number, entry.mark))
 
 
 async def _only_grew(then: Past, present: Past, cutoff: int) -> bool:
@@ -79,6 +81,6 @@ async def _only_grew(then: Past, present: Past, cutoff: int) -> bool:
         return False
     known, head = then.index.head, present.index.head
     entries = await present.store.read(present.series, known.number - 1, head.number)
-    if not entries or entries[0].mark != known.mark or entries[-1].mark != head.mark:
+    if (news := following(entries, *known)) is None or entries[-1].mark != head.mark:
         return False
-    return all(times[0] > cutoff for entry in entries[1:] if (times := time_range(entry)))
+    return all(times[0] > cutoff for entry in news if (times := time_range(entry)))

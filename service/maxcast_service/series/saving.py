@@ -8,6 +8,9 @@ from maxcast_service.series.checkpoints import Checkpoint
 from maxcast_service.series.manifest import Manifest
 from maxcast_service.store.base import Store
 
+# Housekeeping saves in good time. A request does so only where that has fallen this many points behind.
+OVERDUE = 4 * checkpoints.EVERY
+
 
 class Saving:
     __slots__ = ("_saved_at", "checkpoints", "unsaved")
@@ -25,11 +28,16 @@ class Saving:
     def keep(self, is_valid: Callable[[Checkpoint], bool]) -> None:
         self.checkpoints = list(filter(is_valid, self.checkpoints))
 
-    def make_due(self) -> None:
-        self._saved_at = -checkpoints.EVERY
+    @property
+    def newest(self) -> int:
+        """How many points the newest checkpoint holds."""
+        return self.checkpoints[-1].points if self.checkpoints else 0
 
-    def is_due(self, number: int) -> bool:
-        return bool(self.unsaved) or number - self._saved_at >= checkpoints.EVERY
+    def make_due(self) -> None:
+        self._saved_at = -OVERDUE
+
+    def is_due(self, number: int, patience: int = OVERDUE) -> bool:
+        return bool(self.unsaved) or number - self._saved_at >= patience
 
     async def save(self, store: Store, series: str, listing: Manifest) -> None:
         new = {saved.name: data for saved, data in self.unsaved.items() if saved in self.checkpoints}

@@ -1,6 +1,7 @@
 """One series in one worker's memory: a fold that follows the series' log."""
 
 import asyncio
+import time
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -8,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from maxcast._auto import AutoModel
 from maxcast._errors import NotFound, quoted
 from maxcast._points import NOW, Points
 from maxcast._timeline import counters
@@ -19,10 +21,15 @@ from maxcast_service.series.index import LogIndex
 from maxcast_service.series.learning import QUICK_STEPS, Learning
 from maxcast_service.series.past import LogChanged, Past
 from maxcast_service.store.base import EMPTY, Head, Receipt, Store
+from maxcast_service.store.cutting import following
 from maxcast_service.store.entries import Entry, Kind, merged, numbered, only_point
 
 Result = TypeVar("Result")
-_OVERHEAD_BYTES = 8000
+_OVERHEAD_BYTES = 3500
+_SPAN_BYTES = 230
+_FEW_SPANS = 4
+_WORTH_SAVING = 16  # points
+_BUSY_SECONDS = 1
 
 
 class NoSuchSeries(NotFound):
@@ -43,6 +50,11 @@ class Present(NamedTuple):
 class Series:
     """Read it only straight after `follow` or `follow_write`, before awaiting anything else."""
 
+    __slots__ = (
+        *("id", "metric", "index", "answers", "counted_bytes"),
+        *("_store", "_lock", "_learning", "_written_at", "_is_written_often"),
+    )
+
     def __init__(self, series_id: str, store: Store) -> None:
         self.id = series_id
         self.metric = series_id.partition("{")[0]
@@ -50,6 +62,7 @@ class Series:
         self.counted_bytes = 0
         self._store = store
         self._lock = asyncio.Lock()
+        self._written_at, self._is_written_often = 0.0, False
         self._forget()
 
     def _forget(self) -> None:
@@ -75,10 +88,33 @@ class Series:
         answers = sum(map(len, self.answers.values())) if self.answers else 0
         return (
             _OVERHEAD_BYTES
-            + 200 * len(self.index.spans)
+            + _SPAN_BYTES * len(self.index.spans)
             + answers
             + (self._learning.fold.forecaster.nbytes if self._learning.fold else 0)
         )
+
+    @property
+    def _idle_model(self) -> AutoModel | None:
+        fold = self._learning.fold
+        return fold.forecaster._auto if fold and not self._lock.locked() else None
+
+    @property
+    def can_shrink(self) -> bool:
+        return (model := self._idle_model) is not None and not model.is_shrunk
+
+    @property
+    def shrinks_to_little(self) -> bool:
+        return (model := self._idle_model) is not None and not model.is_shrunk and model.shrinks_to_little
+
+    @property
+    def is_busy(self) -> bool:
+        return self._is_written_often and time.monotonic() - self._written_at < _BUSY_SECONDS
+
+    def shrink(self) -> None:
+        if self.shrinks_to_little:
+            self.index.merge_old_spans(_FEW_SPANS)
+        if model := self._idle_model:
+            model.shrink()
 
     def past(self) -> Past:
         """A view that stays as it is while the series moves on."""
@@ -111,13 +147,14 @@ class Series:
         ):
             return False
         entry = Entry(after.number, entry.kind, 1, after.mark, entry.body)
-        time, value = only_point(entry)
-        is_due = (fold.points + 1) % checkpoints.EVERY == 0 or self._learning.saving.is_due(after.number)
-        if is_due or time <= fold.newest or fold.fills_zeros:
+        moment, value = only_point(entry)
+        if self._learning.saving.is_due(after.number) or moment <= fold.newest or fold.fills_zeros:
             return False
+        now = time.monotonic()
+        self._written_at, self._is_written_often = now, now - self._written_at < _BUSY_SECONDS
         self.answers = {}
         self.index.add(entry)
-        fold.learn(Points(np.array([time]), np.array([value])))
+        fold.learn(Points(np.array([moment]), np.array([value])))
         return not self._learning.reconsider(fold, self.index)
 
     async def follow_write(self, receipt: Receipt, entries: Sequence[Entry]) -> None:
@@ -159,9 +196,10 @@ class Series:
             known = self.index.head
             # Starting with the last entry that we know proves that this is still the same log.
             entries = await self._store.read(self.id, known.number - 1, max(head.number, known.number))
-            if not entries or known not in (EMPTY, (entries[0].number, entries[0].mark)):
+            news = entries if known == EMPTY else following(entries, *known)
+            if not entries or news is None:
                 raise LogChanged(self.id)
-            if news := entries[known != EMPTY :]:
+            if news:
                 await self._absorb(news)
             if self.index.head.number >= head.number:
                 break
@@ -212,6 +250,18 @@ class Series:
             if self._learning.saving.unsaved:  # The replay may start from one of them.
                 await self._save_if_due()
             await self._learning.replay(self.past())
+
+    async def save(self, *, is_last_chance: bool = False) -> None:
+        """Take a snapshot of the present, if that would spare a restart much."""
+        async with self._lock:
+            learning, saving = self._learning, self._learning.saving
+            if (fold := learning.fold) is None:
+                return
+            is_worthwhile = is_last_chance and fold.points - saving.newest >= _WORTH_SAVING
+            if is_worthwhile or checkpoints.is_due(fold.points, saving.newest):
+                saving.add(checkpoints.taken(fold), fold.points)
+            if saving.is_due(self.index.head.number, checkpoints.EVERY):
+                await saving.save(self._store, self.id, learning.manifest(self.index))
 
     async def _save_if_due(self) -> None:
         learning = self._learning

@@ -3,6 +3,7 @@
 import base64
 import gzip
 from collections.abc import Callable
+from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,10 +11,12 @@ import orjson
 
 from maxcast._errors import Conflict, Unavailable, quoted
 from maxcast_service.store.base import EMPTY, Head, Store, TooManySeries, Write
-from maxcast_service.store.entries import FORMAT
+from maxcast_service.store.cutting import between, plain_records
+from maxcast_service.store.entries import FORMAT, Entry
 from maxcast_service.store.export_file import NAME, Page, pages_of
 
 Progress = Callable[[int], None]  # told of each series, or page of one, that is done
+_COMPARED = 8192  # numbers; more than packing joins into one entry
 _AT_ONCE = 200  # series that share a commit on import
 
 
@@ -63,7 +66,7 @@ async def restore(store: Store, file: Path, progress: Progress) -> int:
     size = 0
     for page in pages_of(file):
         head = held[page.series]
-        if entries := [entry for entry in page.entries if entry.number > head.number]:
+        if entries := between(page.entries, head.number, page.head.number):
             if page.series in writes or len(writes) == _AT_ONCE or size > 1 << 20:
                 await store.append(list(writes.values()))
                 writes, size = {}, 0
@@ -79,17 +82,14 @@ async def restore(store: Store, file: Path, progress: Progress) -> int:
 async def _compare(store: Store, file: Path) -> dict[str, Head]:
     """The store's head of each series in the file. Either log may run on past the other, but not differ."""
     held: dict[str, Head] = {}
-    last: dict[str, Head] = {}
-    agreed = set()
-    for page in pages_of(file):
-        if page.series not in held:
-            held[page.series] = await store.head(page.series) or EMPTY
-        last[page.series] = page.head
-        if held[page.series] in [EMPTY, *((entry.number, entry.mark) for entry in page.entries)]:
-            agreed.add(page.series)
-    for series in sorted(held.keys() - agreed):
-        number, mark = last[series]
-        if [entry.mark for entry in await store.read(series, number - 1, number)] != [mark]:
+    for series, pages in groupby(pages_of(file), lambda page: page.series):
+        head = held[series] = await store.head(series) or EMPTY
+        shared: list[Entry] = []  # the end of what both should hold
+        for page in pages:
+            if page.after < head.number:
+                end = min(head.number, page.head.number)
+                shared = between(shared + page.entries, end - _COMPARED, end)
+        if head != EMPTY and not (shared and await _agrees(store, series, shared)):
             raise Conflict(
                 f"The store already has another series {quoted(series)}; delete it, "
                 "or import into an empty store. Nothing was imported."
@@ -98,3 +98,20 @@ async def _compare(store: Store, file: Path) -> dict[str, Head]:
     if new and await store.count() + len(new) > store.max_series:
         raise TooManySeries(new[-1], store.max_series)
     return held
+
+
+async def _agrees(store: Store, series: str, theirs: list[Entry]) -> bool:
+    """Packing drops marks on either side. So find the last that both have, and compare what follows it."""
+    start, end = theirs[0].number - theirs[0].size, theirs[-1].number
+    ours: list[Entry] = []
+    while page := await store.read(series, ours[-1].number if ours else start, end):
+        ours += page
+    common = {(entry.number, entry.mark) for entry in ours} & {(entry.number, entry.mark) for entry in theirs}
+    after = max(common)[0] if common else 0
+    if after < start or not ours:
+        return False
+    return _contents(between(ours, after, end)) == _contents(between(theirs, after, end))
+
+
+def _contents(entries: list[Entry]) -> bytes:
+    return b"".join(plain_records(entry) if entry.holds_points else entry.body for entry in entries)

@@ -8,10 +8,14 @@ import numpy as np
 
 from maxcast._errors import Conflict, Forbidden, Refusal, quoted
 from maxcast._points import Samples
+from maxcast_service import jobs
+from maxcast_service.store.chunks import entries_in
+from maxcast_service.store.cutting import between
 from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind, packed, point_entries
 
 KEY_SECONDS = 24 * 3600
-PAGE = 512  # entries
+PAGE = 512  # rows
+QUICK_SIZE = 8192  # Up to so many numbers of a log are read on the event loop.
 
 
 class Head(NamedTuple):
@@ -113,9 +117,26 @@ class Store(ABC):
     @abstractmethod
     async def head(self, series: str) -> Head | None: ...
 
-    @abstractmethod
     async def read(self, series: str, after: int, upto: int) -> list[Entry]:
-        """The first `PAGE` entries with `after < number <= upto`."""
+        """A page of the entries with `after < number <= upto`. One that runs past either end is cut there."""
+        rows = await self.rows(series, after, upto)
+        is_quick = not rows or rows[-1].number - rows[0].number <= QUICK_SIZE
+        return await jobs.learn(lambda: between(entries_in(series, rows), after, upto), is_quick=is_quick)
+
+    @abstractmethod
+    async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
+        """The first `PAGE` stored entries or chunks that end past `after`, up to one that reaches `upto`."""
+
+    @abstractmethod
+    async def packed_upto(self, series: str, *kinds: int) -> int:
+        """The number of the last chunk of these kinds, or 0."""
+
+    @abstractmethod
+    async def replace(self, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
+        """Swap rows for a chunk, whole or not at all. False if they no longer start and end just there.
+
+        With `after` None they are all the rows up to that one. Only chunks may come before the new one.
+        """
 
     @abstractmethod
     async def heads(self, prefix: str, after: str, limit: int) -> list[tuple[str, Head]]:
@@ -128,8 +149,12 @@ class Store(ABC):
     async def delete(self, series: str) -> bool: ...
 
     @abstractmethod
-    async def trim(self, series: str, upto: Head) -> None:
-        """Drop the entries up to this one, if it is in the log."""
+    async def settle(self) -> None:
+        """Turn all that has been written into rows of logs, where it can be packed."""
+
+    @abstractmethod
+    async def release_space(self, *, is_busy: bool) -> None:
+        """Give back the room that dropped rows took."""
 
     @abstractmethod
     async def sweep(self) -> None:

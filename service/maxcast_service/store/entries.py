@@ -4,6 +4,7 @@ Entries are numbered by the points that they hold: one of 3 points that follows 
 Any other entry takes one number. All integers are little-endian.
 """
 
+import os
 import random
 import struct
 from collections.abc import Sequence
@@ -15,12 +16,15 @@ import orjson
 
 from maxcast._points import EARLIEST, NO_POINTS, NO_TIME, NOW, Points, in_time_order
 
-FORMAT = 2  # Format 1 lacks the kinds METRIC_POINTS and DECLARATION.
+FORMAT = 2  # Format 1 lacks the kinds METRIC_POINTS and DECLARATION, and chunks.
 POINT = np.dtype([("time", "<i8"), ("value", "<f8")])
 POINTS_PER_ENTRY = 4096
+_LANDMARK_EVERY = 256  # numbers
 _ONE_POINT = struct.Struct("<qd")
 _RANGE = struct.Struct("<qq")
 _marks = random.Random()  # Its own generator, so that no `random.seed()` makes two workers agree.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_marks.seed)
 
 
 class Kind(IntEnum):
@@ -47,8 +51,17 @@ class Entry(NamedTuple):
         return self.kind <= Kind.COUNTER_POINTS
 
 
+def new_mark() -> int:
+    return _marks.getrandbits(63)
+
+
 def new_entry(kind: Kind, body: bytes, size: int = 1) -> Entry:
-    return Entry(0, kind, size, _marks.getrandbits(63), body)
+    return Entry(0, kind, size, new_mark(), body)
+
+
+def has_landmark(after: int, upto: int) -> bool:
+    """Packing joins entries of points to the next, unless they hold one of these numbers."""
+    return after // _LANDMARK_EVERY < upto // _LANDMARK_EVERY
 
 
 def packed(points: Points) -> bytes:

@@ -135,7 +135,7 @@ async def test_a_late_point_replays_in_proportion_to_its_lateness(lateness):
         await observe(catalog, points.part(~late))
         before = replayed()
         await observe(catalog, points.part(late))
-        assert lateness < replayed() - before <= 3 * lateness + 2 * checkpoints.EVERY
+        assert lateness < replayed() - before <= 3 * lateness + 2 * checkpoints.STRETCH
         assert await state(catalog) == plain_fold(points)
 
 
@@ -149,16 +149,16 @@ async def test_a_restart_replays_only_since_the_last_snapshot():
 
 
 @pytest.mark.anyio
-@pytest.mark.parametrize("damaged", [["manifest"], ["768"], ["768", "512", "256"]])
+@pytest.mark.parametrize("damaged", [["manifest"], ["2304"], ["2304", "2048"]])
 @pytest.mark.parametrize(
     "damage", [lambda data: data[:-9], lambda data: b"", lambda data: data[:99] + b"?" + data[100:]]
 )
 async def test_a_damaged_snapshot_is_rebuilt_from_the_log(damaged, damage, caplog):
     async with workers() as (catalog,):
-        await observe(catalog, minutes(1000))
-        ruins = {name: damage(await catalog.store.snapshot("x", name) or b"?" * 99) for name in damaged}
-        await catalog.store.save_snapshots("x", ruins, ["manifest", "256", "512", "768"])
-        assert await state(catalog, restarted=True) == plain_fold(minutes(1000))
+        await observe(catalog, minutes(2500))
+        ruins = {name: damage(await catalog.store.snapshot("x", name)) for name in damaged}
+        await catalog.store.save_snapshots("x", ruins, ["manifest", "2048", "2304"])
+        assert await state(catalog, restarted=True) == plain_fold(minutes(2500))
         assert "damaged" in caplog.text
         caplog.clear()
         await state(catalog, restarted=True)

@@ -9,7 +9,7 @@ from tests.needs import need_program
 from tests.servers import Cluster, Redis
 
 from maxcast._points import NOW, Points, Samples
-from maxcast_service.store import store_at
+from maxcast_service.store import packing, store_at
 from maxcast_service.store.base import EMPTY, PAGE, Head, Key, KeyReused, Overtaken, TooManySeries, Write
 from maxcast_service.store.entries import Kind, merged, numbered, packed, point_entries, settings_entry
 
@@ -151,8 +151,8 @@ async def test_removal_leaves_nothing(store, name):
 
 async def test_trimming_needs_the_right_entry(store, name):
     heads = [(await append(store, name, entries(i))).after for i in range(4)]
-    await store.trim(name, Head(3, heads[2].mark + 1))
-    await store.trim(name, heads[1])
+    await packing.trim(store, name, Head(3, heads[2].mark + 1))
+    await packing.trim(store, name, heads[1])
     assert [entry.number for entry in await store.read(name, 0, 9)] == [3, 4]
 
 

@@ -1,6 +1,7 @@
 """What is known of periods before any data: the calendar's, the usual ones, and how they relate."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 HOUR, DAY, WEEK, YEAR = 3600.0, 86_400.0, 604_800.0, 31_556_952.0
@@ -17,6 +18,7 @@ class Hints(NamedTuple):
     given: tuple[float, ...]
     calendar: tuple[float, ...]
     step: float | None  # in seconds
+    has_none: bool = False  # A search is known to find no season.
 
     @classmethod
     def of(cls, periods: Iterable[float], step: float | None) -> Self:
@@ -33,6 +35,7 @@ class Hints(NamedTuple):
         return (HOUR / self.step, *self.calendar) if self.step and hourly else self.calendar
 
 
+@lru_cache(maxsize=64)
 def calendar_periods(step: float | None) -> tuple[float, ...]:
     """The day, week and year in steps, as far as they suit a step of so many seconds."""
     if step is None:

@@ -33,6 +33,7 @@ def review(states: Array, hints: Hints) -> Array:
     held = periods = hints.given or profiled_periods(state)
     if state.varied:
         recentre(state)
+    if state.varied and not hints.has_none:
         periods = hints.given or tuple(find_periods(state.history, held, hints.expected))
         if periods != held and state.replayable and state.history.now < REPLAYED:
             old, states = states, new_state(hints, periods)

@@ -29,9 +29,11 @@ async def healthz() -> Response:
 
 @router.get("/readyz", response_model=schemas.Health)
 async def readyz(service: TheService) -> Response:
-    """The kernels are warm, and the store takes writes."""
+    """The kernels are warm, the series are loaded, and the store takes writes."""
     if service.is_draining:
         raise Unavailable("This worker is shutting down.")
+    if service.housekeeper.is_loading:
+        raise Unavailable("This worker is still loading its series.")
     await service.catalog.store.check()
     return json_reply({"status": "ready"})
 

@@ -36,6 +36,10 @@ class Router:
         self._mapping = asyncio.Lock()
         self._mapped_at = -1e9
 
+    @property
+    def is_cluster(self) -> bool:
+        return self._is_cluster
+
     def primaries(self) -> list[Node]:
         return [self._node(address) for address in set(self._owners)]
 

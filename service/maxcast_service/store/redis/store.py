@@ -2,6 +2,7 @@ import asyncio
 import hashlib
 import struct
 from collections.abc import Awaitable, Collection, Iterable, Mapping, Sequence
+from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -28,7 +29,7 @@ Result = TypeVar("Result")
 _LIST, _FORMAT, _CHECK = "maxcast:series", "maxcast:format", "maxcast:check"
 _ENTRY = struct.Struct("<qBI")  # mark, kind, size; the body follows
 _AT_ONCE = 500
-_SWEPT_KEYS = 100  # by one script, since Redis does nothing else meanwhile
+_SWEPT_KEYS = _COLLECTED_SERIES = 100  # by one script, since Redis does nothing else meanwhile
 
 
 class RedisStore(Store):
@@ -74,13 +75,21 @@ class RedisStore(Store):
 
     async def append_samples(self, samples: Samples) -> list[str]:
         writes = [Write(series, entries) for series, entries in entries_by_series(samples)]
-        receipts = await _together(self._append(write, may_create=False) for write in writes)
-        new = {
-            write.series: write for write, receipt in zip(writes, receipts, strict=True) if receipt is None
-        }
+        size = 1 if self._router.is_cluster else _COLLECTED_SERIES  # A script's keys must share a slot.
+        groups = (writes[start : start + size] for start in range(0, len(writes), size))
+        new = {write.series: write for write in chain(*await _together(map(self._collect, groups)))}
         refused = await self._enlist(list(new), all_or_none=False) if new else []
         await _together(self._create_or_append(new[series]) for series in new.keys() - set(refused))
         return refused
+
+    async def _collect(self, writes: list[Write]) -> list[Write]:
+        """Append to the series that exist. Returns the other writes."""
+        keys: list[str] = []
+        arguments: list[Any] = []
+        for write in writes:
+            keys += _keys(write.series)[:2]
+            arguments += (len(write.entries), *_as_arguments(write.entries))
+        return [writes[place] for place in await self._run(scripts.COLLECT, keys, *arguments)]
 
     async def _enlist(self, ids: list[str], *, all_or_none: bool) -> list[str]:
         refused = await self._run(scripts.ENLIST, [_LIST], self.max_series, int(all_or_none), *ids)
@@ -94,9 +103,6 @@ class RedisStore(Store):
         return receipt
 
     async def _append(self, write: Write, *, may_create: bool) -> Receipt | None:
-        entries = (
-            (size, mark, _ENTRY.pack(mark, kind, size) + body) for _, kind, size, mark, body in write.entries
-        )
         outcome, *heads = await self._run(
             scripts.APPEND,
             _keys(write.series),
@@ -107,7 +113,7 @@ class RedisStore(Store):
             *(write.key or ("", "")),
             KEY_SECONDS,
             write.arrival,
-            *chain.from_iterable(entries),
+            *_as_arguments(write.entries),
         )
         if outcome == b"overtaken":
             raise Overtaken(write.series)
@@ -120,15 +126,23 @@ class RedisStore(Store):
         found = await self._router.call(state, ("HGET", state, "head"))
         return _head(found) if found else None
 
-    async def read(self, series: str, after: int, upto: int) -> list[Entry]:
-        stream = _keys(series)[0]
-        entries = []
-        for name, (_, stored) in await self._router.call(
-            stream, ("XRANGE", stream, after + 1, upto, "COUNT", PAGE)
+    async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
+        rows = []
+        for number, stored in await self._run(
+            scripts.READ, _row_keys(series), after, upto, PAGE, writes=False
         ):
-            mark, kind, size = _ENTRY.unpack_from(stored)
-            entries.append(Entry(int(name[:-2]), kind, size, mark, stored[_ENTRY.size :]))
-        return entries
+            mark, kind, size = _ENTRY.unpack_from(stored.ljust(_ENTRY.size, b"\xff"))  # It may be damaged.
+            rows.append(Entry(number, kind, size, mark, stored[_ENTRY.size :]))
+        return rows
+
+    async def packed_upto(self, series: str, *kinds: int) -> int:
+        return int(await self._run(scripts.PACKED_UPTO, _row_keys(series)[1:], *kinds, writes=False))
+
+    async def replace(self, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
+        ends = ("" if after is None else after, upto.number, struct.pack("<q", upto.mark))
+        return bool(
+            await self._run(scripts.REPLACE, _row_keys(series), *ends, _stored(chunk) if chunk else "")
+        )
 
     async def heads(self, prefix: str, after: str, limit: int) -> list[tuple[str, Head]]:
         found: list[tuple[str, Head]] = []
@@ -154,10 +168,11 @@ class RedisStore(Store):
             await self._router.call(_LIST, ("ZADD", _LIST, 0, series), is_write=True)
         return existed
 
-    async def trim(self, series: str, upto: Head) -> None:
-        await self._run(
-            scripts.TRIM, _keys(series)[:1], upto.number, struct.pack("<q", upto.mark), upto.number + 1
-        )
+    async def settle(self) -> None:
+        """Every write goes straight to its log."""
+
+    async def release_space(self, *, is_busy: bool) -> None:
+        """Redis frees memory by itself, and its files as it rewrites them."""
 
     async def sweep(self) -> None:
         """A write drops a few of its own series' keys. This goes round for the series that have stopped."""
@@ -178,14 +193,33 @@ class RedisStore(Store):
         fields = chain.from_iterable(("snapshot " + name, data) for name, data in new.items())
         await self._run(scripts.SAVE_SNAPSHOTS, _keys(series)[1:2], len(kept), *kept, *fields)
 
-    async def _run(self, script: str, keys: list[str], *arguments: Any) -> Any:
-        return await self._router.call(keys[0], ("EVAL", script, len(keys), *keys, *arguments), is_write=True)
+    async def _run(self, script: str, keys: Sequence[str], *arguments: Any, writes: bool = True) -> Any:
+        command = ("EVAL", script, len(keys), *keys, *arguments)
+        return await self._router.call(keys[0], command, is_write=writes)
+
+
+@lru_cache(maxsize=1 << 14)
+def _prefix(series: str) -> str:
+    """Named by a digest, since an id's own braces would change the hash tag."""
+    return f"maxcast:{{{hashlib.blake2b(series.encode(), digest_size=16).hexdigest()}}}:"
 
 
 def _keys(series: str) -> list[str]:
-    """Named by a digest, since an id's own braces would change the hash tag."""
-    tag = hashlib.blake2b(series.encode(), digest_size=16).hexdigest()
-    return [f"maxcast:{{{tag}}}:{part}" for part in ("log", "state", "keys", "expiry")]
+    prefix = _prefix(series)
+    return [prefix + part for part in ("log", "state", "keys", "expiry", "chunks")]
+
+
+def _row_keys(series: str) -> list[str]:
+    log, *_, chunks = _keys(series)
+    return [log, chunks]
+
+
+def _stored(row: Entry) -> bytes:
+    return _ENTRY.pack(row.mark, row.kind, row.size) + row.body
+
+
+def _as_arguments(entries: Sequence[Entry]) -> list[Any]:
+    return [argument for entry in entries for argument in (entry.size, entry.mark, _stored(entry))]
 
 
 def _head(stored: bytes) -> Head:

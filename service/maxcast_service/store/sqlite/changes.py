@@ -4,9 +4,6 @@ import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from sqlite3 import Connection
 
-import numpy as np
-
-from maxcast._points import Points, Samples
 from maxcast_service.store.base import (
     EMPTY,
     KEY_SECONDS,
@@ -16,9 +13,9 @@ from maxcast_service.store.base import (
     Receipt,
     TooManySeries,
     Write,
-    entries_by_series,
 )
-from maxcast_service.store.entries import FORMAT, POINT, Entry, packed
+from maxcast_service.store.entries import FORMAT, Entry, new_mark
+from maxcast_service.store.sqlite.inbox import Inbox
 
 _Row = tuple[int, int, int]  # a series' key, and its head's number and mark
 
@@ -30,14 +27,24 @@ def _find(database: Connection, series: str) -> _Row | None:
     return row
 
 
-def series_count(database: Connection) -> int:
-    return int(database.execute("SELECT total FROM totals WHERE name = 'series'").fetchone()[0])
+def total(database: Connection, name: str) -> int:
+    row = database.execute("SELECT total FROM totals WHERE name = ?", (name,)).fetchone()
+    return int(row[0]) if row else 0
+
+
+def _count(database: Connection, name: str, change: int = 1) -> None:
+    database.execute("INSERT OR REPLACE INTO totals VALUES (?, ?)", (name, total(database, name) + change))
 
 
 def _create(database: Connection, series: str) -> _Row:
-    key = database.execute("INSERT INTO series VALUES (NULL, ?, 0, 0, 0)", (series,)).lastrowid
-    database.execute("UPDATE totals SET total = total + 1 WHERE name = 'series'")
-    return key or 0, *EMPTY
+    mark = new_mark()  # The marks of a collector's points run on from this.
+    key = database.execute("INSERT INTO series VALUES (NULL, ?, 0, ?, 0)", (series, mark)).lastrowid
+    _count(database, "series")
+    return key or 0, 0, mark
+
+
+def _head(row: _Row | None) -> Head:
+    return Head(row[1], row[2]) if row and row[1] else EMPTY
 
 
 def _extend(database: Connection, key: int, number: int, entries: Iterable[Entry]) -> Head:
@@ -50,17 +57,17 @@ def _extend(database: Connection, key: int, number: int, entries: Iterable[Entry
     return Head(number, mark)
 
 
-def append(database: Connection, writes: Sequence[Write], max_series: int) -> list[Receipt]:
+def append(database: Connection, inbox: Inbox, writes: Sequence[Write], max_series: int) -> list[Receipt]:
     """All the writes or none. They name different series."""
-    sort_inbox(database)  # What is there came first. It is little: a writer has just asked for the head.
+    _sort_inbox_for(database, inbox, [write.series for write in writes])
     rows = [_find(database, write.series) for write in writes]
-    if None in rows and series_count(database) + rows.count(None) > max_series:
+    if None in rows and total(database, "series") + rows.count(None) > max_series:
         raise TooManySeries(writes[rows.index(None)].series, max_series)
     repeats = [_is_repeat(database, write, row) for write, row in zip(writes, rows, strict=True)]
     receipts = []
     for write, row, is_repeat in zip(writes, rows, repeats, strict=True):
-        key, number, mark = row or _create(database, write.series)
-        before = Head(number, mark)
+        key, number, _ = row or _create(database, write.series)
+        before = _head(row)
         if is_repeat:
             touch(database)  # The first attempt may have been killed between its write and its sync.
             receipts.append(Receipt(before, before))
@@ -82,7 +89,7 @@ def _stamped(database: Connection, key: int, write: Write) -> Entry:
 
 
 def _is_repeat(database: Connection, write: Write, row: _Row | None) -> bool:
-    if write.only_after is not None and write.only_after != (row[1:] if row else EMPTY):
+    if write.only_after is not None and write.only_after != _head(row):
         raise Overtaken(write.series)
     if write.key is None or row is None:
         return False
@@ -112,66 +119,60 @@ def drop_expired_keys(database: Connection, most: int) -> None:
 def admit(database: Connection, ids: Iterable[str], max_series: int) -> list[str]:
     """Create those of these series that are new, while there is room. Returns the rest."""
     new = [series for series in ids if _find(database, series) is None]
-    room = max(0, max_series - series_count(database))
+    room = max(0, max_series - total(database, "series"))
     for series in new[:room]:
         _create(database, series)
     return new[room:]
 
 
-def post_to_inbox(database: Connection, samples: Samples) -> int:
-    """Store a collector's batch as one row. Returns how many points the inbox then holds.
-
-    Appending to thousands of logs would rewrite thousands of pages for every batch. Sorted out later,
-    many batches share that cost.
-    """
-    row = (samples.is_counter.tobytes(), samples.owners.astype("<i4").tobytes(), packed(samples.points))
-    database.execute(
-        "INSERT INTO inbox VALUES (NULL, ?, ?, ?, ?, ?)", (samples.points.size, "\n".join(samples.ids), *row)
-    )
-    return int(database.execute("SELECT sum(size) FROM inbox").fetchone()[0])
+def _sort_inbox_for(database: Connection, inbox: Inbox, ids: list[str]) -> None:
+    """Points that wait for these series came first."""
+    inbox.refresh(database)
+    if not inbox.waiting.keys().isdisjoint(ids):
+        sort_inbox(database, inbox)
 
 
-def sort_inbox(database: Connection) -> None:
+def sort_inbox(database: Connection, inbox: Inbox) -> None:
     """Move the inbox's points to their series' logs."""
-    if not database.execute("SELECT 1 FROM inbox LIMIT 1").fetchone():
+    inbox.refresh(database)
+    if not inbox.waiting:
         return
-    places: dict[str, int] = {}
-    owners, counters, records = [], [], []
-    for ids, is_counter, local, points in database.execute(
-        "SELECT ids, is_counter, owners, points FROM inbox ORDER BY arrival"
-    ):
-        shared = np.array([places.setdefault(series, len(places)) for series in ids.split("\n")], np.int32)
-        owners.append(shared[np.frombuffer(local, "<i4")])
-        counters.append(shared[np.frombuffer(is_counter, np.bool_)])
-        records.append(points)
-    is_counter = np.zeros(len(places), np.bool_)
-    is_counter[np.concatenate(counters)] = True
-    table = np.frombuffer(b"".join(records), POINT)
-    samples = Samples(list(places), is_counter, np.concatenate(owners), Points(table["time"], table["value"]))
-    for series, entries in entries_by_series(samples):
-        key, number, _ = _find(database, series) or _create(database, series)
-        _extend(database, key, number, entries)
+    for series in inbox.waiting:
+        key, number, mark = _find(database, series) or _create(database, series)
+        _extend(database, key, number, inbox.entries(series, number, mark))
     database.execute("DELETE FROM inbox")
+    _count(database, "sortings")
+    inbox.clear()
 
 
-def delete(database: Connection, series: str) -> bool:
-    sort_inbox(database)
+def delete(database: Connection, inbox: Inbox, series: str) -> bool:
+    _sort_inbox_for(database, inbox, [series])
     if (row := _find(database, series)) is None:
         return False
     for table in ("log", "snapshots", "idempotency"):
         database.execute(f"DELETE FROM {table} WHERE series = ?", row[:1])
     database.execute("DELETE FROM series WHERE key = ?", row[:1])
-    database.execute("UPDATE totals SET total = total - 1 WHERE name = 'series'")
+    _count(database, "series", -1)
+    _count(database, "removals")
     return True
 
 
-def trim(database: Connection, series: str, upto: Head) -> None:
-    if row := _find(database, series):
-        database.execute(
-            "DELETE FROM log WHERE series = :key AND number <= :number AND "
-            "EXISTS (SELECT 1 FROM log WHERE series = :key AND number = :number AND mark = :mark)",
-            {"key": row[0], **upto._asdict()},
-        )
+def replace(database: Connection, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
+    if (row := _find(database, series)) is None:
+        return False
+    key = row[0]
+    last = database.execute("SELECT mark FROM log WHERE series = ? AND number = ?", (key, upto.number))
+    first = database.execute(
+        "SELECT number - size FROM log WHERE series = ? AND number > ? ORDER BY number LIMIT 1", (key, after)
+    )
+    if last.fetchall() != [(upto.mark,)] or first.fetchall() != ([] if after is None else [(after,)]):
+        return False
+    database.execute(
+        "DELETE FROM log WHERE series = ? AND number > ? AND number <= ?", (key, after or 0, upto.number)
+    )
+    if chunk:
+        database.execute("INSERT INTO log VALUES (?, ?, ?, ?, ?, ?)", (key, *chunk))
+    return True
 
 
 def save_snapshots(
@@ -194,4 +195,4 @@ def raise_format(database: Connection) -> None:
 
 def touch(database: Connection) -> None:
     """A write that means nothing, but has the disk take a write and sync the log."""
-    database.execute("UPDATE totals SET total = total + 1 WHERE name = 'checks'")
+    _count(database, "checks")

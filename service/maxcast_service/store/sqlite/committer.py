@@ -35,6 +35,7 @@ class Committer:
         self._waiting: list[_Job] = []
         self._thread = ThreadPoolExecutor(1, "commit")
         self._task: asyncio.Task[None] | None = None
+        self._turn = asyncio.Lock()
         self.is_failing = False
 
     def submit(
@@ -49,9 +50,28 @@ class Committer:
             self._task = loop.create_task(self._run())
         return done
 
+    async def alone(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
+        """Work that cannot be done within a transaction. It has its turn between two."""
+
+        async def run() -> Result:
+            async with self._turn:
+                try:
+                    await self._begin()
+                    self._database.rollback()
+                    return await asyncio.get_running_loop().run_in_executor(
+                        self._thread, work, self._database
+                    )
+                except sqlite3.Error as error:
+                    raise _unavailable(error) from None
+                finally:
+                    fcntl.flock(self._lock, fcntl.LOCK_UN)
+
+        return await asyncio.shield(run())  # The thread goes on regardless, and so must keep the lock.
+
     async def close(self) -> None:
         if self._task:
             await self._task
+        await self._turn.acquire()
         self._thread.shutdown()
         self._database.close()
         self._lock.close()
@@ -59,6 +79,7 @@ class Committer:
     async def _run(self) -> None:
         while self._waiting:
             jobs: list[_Job] = []
+            await self._turn.acquire()
             try:
                 await self._begin()
                 jobs, self._waiting = self._waiting, []
@@ -70,6 +91,7 @@ class Committer:
                     jobs, self._waiting = self._waiting, []
                 outcomes = [self._roll_back(error)] * len(jobs)
             fcntl.flock(self._lock, fcntl.LOCK_UN)
+            self._turn.release()
             for job, outcome in zip(jobs, outcomes, strict=True):
                 if not job.done.cancelled():
                     (job.done.set_exception if isinstance(outcome, Exception) else job.done.set_result)(
@@ -120,6 +142,8 @@ class Committer:
             self._database.rollback()
         except sqlite3.Error as second:
             error = second
-        if isinstance(error, sqlite3.Error):
-            return Unavailable(f"The store cannot be written to ({error}); try again shortly.")
-        return error
+        return _unavailable(error) if isinstance(error, sqlite3.Error) else error
+
+
+def _unavailable(error: sqlite3.Error) -> Unavailable:
+    return Unavailable(f"The store cannot be written to ({error}); try again shortly.")

@@ -105,6 +105,7 @@ def _create(file: Path) -> None:
     with closing(sqlite3.connect(file, timeout=5, isolation_level=None)) as database:
         for attempts_left in reversed(range(50)):
             try:
+                database.execute("PRAGMA auto_vacuum = INCREMENTAL")
                 database.execute("PRAGMA journal_mode = WAL")
                 break
             except sqlite3.OperationalError:  # This pragma does not wait for a worker that starts beside us.

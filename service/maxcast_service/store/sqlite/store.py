@@ -1,32 +1,44 @@
 import asyncio
 import sqlite3
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from maxcast._errors import Unavailable
 from maxcast._points import Samples
-from maxcast_service.store.base import PAGE, Head, Receipt, Store, Write
+from maxcast_service.store.base import PAGE, QUICK_SIZE, Head, Receipt, Store, Write
+from maxcast_service.store.cutting import between
 from maxcast_service.store.entries import FORMAT, Entry
-from maxcast_service.store.sqlite import changes
+from maxcast_service.store.sqlite import changes, inbox, space
 from maxcast_service.store.sqlite.committer import Committer
 from maxcast_service.store.sqlite.database import check_version, connect, prepare
 
+Result = TypeVar("Result")
 _INBOX_POINTS = 400_000
+_INBOX_SECONDS = 600
 _ADMITTED_IDS = 200_000
 _QUICK_ROWS = 300  # More than this many are read or written off the event loop.
-_HEAD = "SELECT number, mark, EXISTS (SELECT 1 FROM inbox) FROM (SELECT 1) LEFT JOIN series ON id = ?"
-_KEY = "(SELECT key FROM series WHERE id = ?)"
+_RELEASE_AGAIN_SECONDS = 600  # after a failure, which may have filled the disk for a moment
+_END = f"SELECT number, mark, {inbox.VERSION} FROM (SELECT 1) LEFT JOIN series ON id = ?"
+_KEY = "(SELECT key FROM series WHERE id = ?1)"
+_ROWS = (
+    f"SELECT number, kind, size, mark, CAST(body AS BLOB) FROM log WHERE series = {_KEY} AND number > ?2 "
+    f"AND number <= coalesce((SELECT min(number) FROM log WHERE series = {_KEY} AND number >= ?3), ?3) "
+    f"ORDER BY number LIMIT {PAGE}"
+)
 
 
 class SqliteStore(Store):
     def __init__(self, folder: Path, max_series: int) -> None:
         super().__init__(max_series)
         self._folder = folder
-        self._admitted: set[str] = set()  # Collectors' series that are known to be within the limit.
+        self._admitted: set[str] = set()  # Collectors' series that the store has,
+        self._removals = 0  # as of so many removals by any worker.
+        self._read_inbox, self._written_inbox = inbox.Inbox(), inbox.Inbox()  # one for each connection
+        self._sorted_at = self._may_release_at = time.monotonic()
 
     async def vet(self) -> None:
         check_version()
@@ -34,12 +46,18 @@ class SqliteStore(Store):
     async def open(self) -> None:
         file = prepare(self._folder)
         self._committer = Committer(
-            connect(file, wait_seconds=0), file.with_suffix(".lock"), on_rollback=self._admitted.clear
+            connect(file, wait_seconds=0), file.with_suffix(".lock"), on_rollback=self._forget_changes
         )
         # Under write-ahead logging a reader waits for no writer, so short reads can stay on the event loop.
         self._quick_reader = connect(file, wait_seconds=0.1)
         self._slow_reader = connect(file, wait_seconds=3)
         self._reading_thread = ThreadPoolExecutor(1, "read")
+        with suppress(Unavailable):  # A full disk must not stop a start.
+            await self.settle()
+
+    def _forget_changes(self) -> None:
+        self._admitted.clear()
+        self._written_inbox.clear()
 
     async def raise_format(self) -> None:
         # Asked first, so that a server can start on a full disk.
@@ -59,67 +77,125 @@ class SqliteStore(Store):
 
     async def append(self, writes: Sequence[Write]) -> list[Receipt]:
         def change(database: sqlite3.Connection) -> list[Receipt]:
-            return changes.append(database, writes, self.max_series)
+            return changes.append(database, self._written_inbox, writes, self.max_series)
 
-        is_slow = len(writes) > 20 or len(writes[0].entries) > 2
+        may_sort = (
+            len(self._read_inbox.waiting) > _QUICK_ROWS and writes[0].series in self._read_inbox.waiting
+        )
+        is_slow = len(writes) > 20 or len(writes[0].entries) > 2 or may_sort
         return await self._committer.submit(change, is_slow=is_slow)
 
     async def append_samples(self, samples: Samples) -> list[str]:
-        unknown = [series for series in samples.ids if series not in self._admitted]
-
-        def change(database: sqlite3.Connection) -> tuple[list[str], int]:
+        def change(database: sqlite3.Connection) -> list[str]:
+            removals = changes.total(database, "removals")
+            if removals != self._removals or len(self._admitted) > _ADMITTED_IDS:
+                self._admitted, self._removals = set(), removals
+            unknown = [series for series in samples.ids if series not in self._admitted]
             refused = changes.admit(database, unknown, self.max_series) if unknown else []
-            if len(self._admitted) > _ADMITTED_IDS:
-                self._admitted.clear()
             self._admitted.update(set(unknown).difference(refused))
-            taken = samples.without(refused)
-            return refused, changes.post_to_inbox(database, taken) if taken.ids else 0
+            if (taken := samples.without(refused)).ids:
+                inbox.post(database, taken)
+            return refused
 
-        refused, waiting = await self._committer.submit(change, is_slow=len(unknown) > _QUICK_ROWS)
-        if waiting > _INBOX_POINTS:
-            await self._sort_inbox()
+        is_slow = len(samples.ids) > _QUICK_ROWS and not self._admitted.issuperset(samples.ids)
+        refused = await self._committer.submit(change, is_slow=is_slow)
+        with suppress(Unavailable):  # The batch is durable, whatever becomes of this.
+            self._read_now(self._read_inbox.refresh)
+            if self._read_inbox.size > _INBOX_POINTS:
+                await self.settle()
         return refused
 
-    async def _sort_inbox(self) -> None:
-        await self._committer.submit(changes.sort_inbox, is_slow=True)
+    async def settle(self) -> None:
+        self._sorted_at = time.monotonic()
+        if self._select_now("SELECT 1 FROM inbox LIMIT 1", ()):
+            await self._committer.submit(
+                lambda database: changes.sort_inbox(database, self._written_inbox), is_slow=True
+            )
+
+    def _stored_end(self, series: str) -> tuple[int, int]:
+        """The number and mark at which its rows end. What waits in `_read_inbox` then follows that."""
+
+        def read(database: sqlite3.Connection) -> tuple[int, int]:
+            number, mark, sortings, newest = database.execute(_END, (series,)).fetchone()
+            self._read_inbox.catch_up(database, sortings, newest)
+            return number or 0, mark or 0
+
+        return self._read_now(read)
 
     async def head(self, series: str) -> Head | None:
-        ((number, mark, has_inbox),) = self._select_now(_HEAD, (series,))
-        if has_inbox:
-            await self._sort_inbox()
-            ((number, mark, _),) = self._select_now(_HEAD, (series,))
-        return None if number is None else Head(number, mark)
+        return self._read_inbox.head(series, *self._stored_end(series))
 
     async def read(self, series: str, after: int, upto: int) -> list[Entry]:
+        entries: list[Entry] = []
+        while True:
+            number, mark = self._stored_end(series)
+            if after >= number or not number:
+                return entries + between(self._read_inbox.entries(series, number, mark), after, upto)
+            page = await super().read(series, after, upto)
+            entries += page
+            if not page or page[-1].number < number or page[-1].number == upto:
+                return entries
+            after = page[-1].number
+
+    async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
+        rows = await self._select(_ROWS, (series, after, upto), is_quick=upto - after <= QUICK_SIZE)
+        return list(map(Entry._make, rows))
+
+    async def packed_upto(self, series: str, *kinds: int) -> int:
         query = (
-            f"SELECT number, kind, size, mark, body FROM log WHERE series = {_KEY} "
-            f"AND number > ? AND number <= ? ORDER BY number LIMIT {PAGE}"
+            f"SELECT number FROM log WHERE series = {_KEY} AND kind IN ({', '.join(map(str, kinds))}) "
+            "ORDER BY number DESC LIMIT 1"
         )
-        return list(map(Entry._make, await self._select(query, (series, after, upto), upto - after)))
+        rows = await self._select(query, (series,), is_quick=False)  # An unpacked log is read to its start.
+        return int(rows[0][0]) if rows else 0
+
+    async def replace(self, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
+        return await self._committer.submit(
+            lambda database: changes.replace(database, series, after, upto, chunk), is_slow=after is None
+        )
 
     async def heads(self, prefix: str, after: str, limit: int) -> list[tuple[str, Head]]:
-        if await self._select("SELECT 1 FROM inbox LIMIT 1", ()):
-            await self._sort_inbox()
+        """A part at a time, each in one transaction with the inbox."""
         query = "SELECT id, number, mark FROM series WHERE id >= ? AND id < ? ORDER BY id LIMIT ?"
-        bounds = (max(prefix, after + "\x01"), prefix + "\U0010ffff", limit)
-        return [(row[0], Head(*row[1:])) for row in await self._select(query, bounds, limit)]
+        found: list[tuple[str, Head]] = []
+        while (wanted := min(limit - len(found), _QUICK_ROWS)) > 0:
+            self._read_now(self._read_inbox.refresh)
+            rows = self._select_now(query, (max(prefix, after + "\x01"), prefix + "\U0010ffff", wanted))
+            found += [(row[0], head) for row in rows if (head := self._read_inbox.head(*row))]
+            if len(rows) < wanted:
+                break
+            after = rows[-1][0]
+            await asyncio.sleep(0)
+        return found
 
     async def count(self) -> int:
         return int((await self._select("SELECT total FROM totals WHERE name = 'series'", ()))[0][0])
 
     async def delete(self, series: str) -> bool:
-        self._admitted.discard(series)
-        return await self._committer.submit(lambda database: changes.delete(database, series), is_slow=True)
+        return await self._committer.submit(
+            lambda database: changes.delete(database, self._written_inbox, series), is_slow=True
+        )
 
-    async def trim(self, series: str, upto: Head) -> None:
-        await self._committer.submit(lambda database: changes.trim(database, series, upto), is_slow=True)
+    async def release_space(self, *, is_busy: bool) -> None:
+        if time.monotonic() < self._may_release_at:
+            return
+        if self._read_now(lambda database: space.has_much_free(database, is_busy=is_busy)):
+            self._may_release_at = time.monotonic() + _RELEASE_AGAIN_SECONDS
+            try:
+                while await self._committer.alone(space.release_some):
+                    await asyncio.sleep(0.005)  # Other workers ask for the lock every millisecond.
+                self._may_release_at = 0
+            finally:
+                await self._committer.alone(space.shorten_files)
 
     async def sweep(self) -> None:
+        if time.monotonic() - self._sorted_at > _INBOX_SECONDS:
+            await self.settle()
         if await self._select("SELECT 1 FROM idempotency WHERE expires < ? LIMIT 1", (time.time(),)):
             await self._committer.submit(lambda database: changes.drop_expired_keys(database, 1000))
 
     async def snapshot(self, series: str, name: str) -> bytes | None:
-        query = f"SELECT CAST(body AS BLOB) FROM snapshots WHERE series = {_KEY} AND name = ?"
+        query = f"SELECT CAST(body AS BLOB) FROM snapshots WHERE series = {_KEY} AND name = ?2"
         rows = await self._select(query, (series, name))
         return bytes(rows[0][0]) if rows else None
 
@@ -127,21 +203,27 @@ class SqliteStore(Store):
         await self._committer.submit(lambda database: changes.save_snapshots(database, series, new, keep))
 
     def _select_now(self, query: str, arguments: tuple[Any, ...]) -> list[Any]:
+        return self._read_now(lambda database: database.execute(query, arguments).fetchall())
+
+    def _read_now(self, read: Callable[[sqlite3.Connection], Result]) -> Result:
         """Reads share a transaction until the event loop gets to what is scheduled next.
 
         Whatever runs before then was set off before the transaction began, so it misses nothing.
         """
-        if not self._quick_reader.in_transaction:
-            _select(self._quick_reader, "BEGIN", ())
-            asyncio.get_running_loop().call_soon(self._end_reading)
-        return _select(self._quick_reader, query, arguments)
+        try:
+            if not self._quick_reader.in_transaction:
+                self._quick_reader.execute("BEGIN")
+                asyncio.get_running_loop().call_soon(self._end_reading)
+            return read(self._quick_reader)
+        except sqlite3.Error as error:
+            raise _unreadable(error) from error
 
     def _end_reading(self) -> None:
         with suppress(sqlite3.ProgrammingError):  # The store has been closed.
             self._quick_reader.rollback()
 
-    async def _select(self, query: str, arguments: tuple[Any, ...], most_rows: int = 1) -> list[Any]:
-        if most_rows <= _QUICK_ROWS:
+    async def _select(self, query: str, arguments: tuple[Any, ...], *, is_quick: bool = True) -> list[Any]:
+        if is_quick:
             return self._select_now(query, arguments)
         loop = asyncio.get_running_loop()
         return await loop.run_in_executor(self._reading_thread, _select, self._slow_reader, query, arguments)
@@ -151,4 +233,8 @@ def _select(database: sqlite3.Connection, query: str, arguments: tuple[Any, ...]
     try:
         return database.execute(query, arguments).fetchall()
     except sqlite3.Error as error:
-        raise Unavailable(f"The store cannot be read ({error}); try again shortly.") from error
+        raise _unreadable(error) from error
+
+
+def _unreadable(error: sqlite3.Error) -> Unavailable:
+    return Unavailable(f"The store cannot be read ({error}); try again shortly.")

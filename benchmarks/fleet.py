@@ -1,0 +1,206 @@
+"""A fleet by remote write, beside a real Prometheus:  python -m benchmarks.fleet [PART…]
+
+The parts are cost, growth, redis, week, memory and watching. Needs Prometheus and Redis.
+"""
+
+import sqlite3
+import sys
+import tempfile
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from urllib.parse import quote
+
+import httpx
+from benchmarks.harness import announce, resident_megabytes
+from benchmarks.node_like import Fleet, id_of
+from tests.samples import ok
+from tests.servers import Process, Redis, Server, free_port, metric
+
+HALF_A_DAY, WEEK = 2880, 40_320  # scrapes
+_HEADERS = {"Content-Encoding": "snappy", "Content-Type": "application/x-protobuf"}
+_WHOLE_FLEET = ("/metrics/forecasts?horizon=30m", "/anomalies?since=1h", "/series?sort=surprise")
+
+
+class Prometheus(Process):
+    def __init__(self, folder):
+        port = free_port()
+        home = Path(folder) / f"prometheus-{port}"
+        command = ["prometheus", f"--web.listen-address=127.0.0.1:{port}", "--config.file=/dev/null"]
+        command += ["--web.enable-remote-write-receiver", f"--storage.tsdb.path={home}"]
+        super().__init__(command, port, home.with_suffix(".log"))
+        self.http = httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=120)
+
+    def is_ready(self):
+        with suppress(httpx.TransportError):
+            return self.http.get("/-/ready").status_code == 200
+        return False
+
+
+def cpu_seconds(server):
+    return sum(sum(process.cpu_times()[:2]) for process in server.family())
+
+
+def wait_until_idle(server):
+    """For longer than any background work waits to begin."""
+    idle = 0
+    while idle < 5:
+        before = cpu_seconds(server)
+        time.sleep(1)
+        idle = idle + 1 if cpu_seconds(server) - before < 0.03 else 0
+
+
+def feed(server, fleet, scrapes):
+    """A forecast is read after every fourth scrape. Prometheus's is a line through ten minutes."""
+    for scrape in range(1, scrapes + 1):
+        for body in fleet.scrape():
+            assert server.http.post("/api/v1/write", content=body, headers=_HEADERS).status_code == 204
+        if scrape % 4 == 0 and isinstance(server, Prometheus):
+            query = f"predict_linear({id_of(scrape // 4 % fleet.series)}[10m], 15)"
+            assert ok(server.http.get("/api/v1/query", params={"query": query, "time": fleet.time / 1000}))
+        elif scrape % 4 == 0:
+            ok(server.http.get(f"/series/{quote(id_of(scrape // 4 % fleet.series), safe='')}/forecast"))
+
+
+def learn_everything(server, fleet, scrapes):
+    wait_until_idle(server)
+    after, counts = "", []
+    while after is not None:
+        page = ok(server.http.get("/series", params={"limit": 1000, "after": after}))
+        after, counts = page["next"], counts + [row["count"] for row in page["series"]]
+    assert counts == [scrapes] * fleet.series
+
+
+def microseconds_a_sample(server, series, scrapes):
+    fleet, before = Fleet(series), cpu_seconds(server)
+    feed(server, fleet, scrapes)
+    if isinstance(server, Server):
+        learn_everything(server, fleet, scrapes)
+    return (cpu_seconds(server) - before) / (series * scrapes) * 1e6
+
+
+def folder_bytes(folder):
+    return sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file())
+
+
+def cost(folder, series=400, scrapes=HALF_A_DAY):
+    with Prometheus(folder) as prometheus:
+        theirs = microseconds_a_sample(prometheus, series, scrapes)
+    with Server(Path(folder) / f"{series}-{scrapes}") as server:
+        ours, peak = microseconds_a_sample(server, series, scrapes), resident_megabytes(server, peak=True)
+        assert server.terminate() == 0
+    print(
+        f"{series:,} series of {scrapes:,}: {ours:.1f} µs a sample, Prometheus {theirs:.1f}; "
+        f"{ours / theirs:.2f}×; {folder_bytes(server.store) / series / scrapes:.1f} B a sample on disk; "
+        f"at most {peak:.0f} MB"
+    )
+
+
+def growth(folder):
+    for series, scrapes in ((200, 1440), (2000, 1440), (200, 14_400)):
+        cost(folder, series, scrapes)
+
+
+def redis(folder, series=400, scrapes=HALF_A_DAY // 2):
+    with Redis(folder) as store, Server(folder, store=store.url) as server:
+        ours = microseconds_a_sample(server, series, scrapes)
+        theirs = cpu_seconds(store) / series / scrapes * 1e6
+        print(f"On Redis: {ours:.1f} µs a sample, and {theirs:.1f} in Redis")
+
+
+def sqlite_bytes(server):
+    """Of the logs, as all of the file that is not snapshots; and of those."""
+    assert server.terminate() == 0
+    with closing(sqlite3.connect(server.store / "maxcast.sqlite3")) as database:
+        (snapshots,) = database.execute("SELECT sum(length(body)) FROM snapshots").fetchone()
+    return folder_bytes(server.store) - snapshots, snapshots
+
+
+def redis_bytes(store):
+    sizes = {key: store.client.memory_usage(key, samples=0) for key in store.client.scan_iter()}
+    snapshots = sum(size for key, size in sizes.items() if key.endswith(":state"))
+    return sum(sizes.values()) - snapshots, snapshots
+
+
+def week(folder, series=10):
+    def measure(name, server, sizes):
+        microseconds_a_sample(server, series, WEEK)
+        log, snapshots = sizes()
+        print(f"{name}: log {log / series / WEEK:.2f} B a sample; snapshots {snapshots / series:,.0f} B")
+
+    with Server(folder) as server:
+        measure("SQLite", server, lambda: sqlite_bytes(server))
+    with Redis(folder, "--appendfsync", "no") as store, Server(folder, store=store.url) as server:
+        measure("Redis", server, lambda: redis_bytes(store))
+
+
+def memory(folder, series=4000):
+    """The growth of resident memory from so many series to twice as many, each loaded after a restart."""
+
+    def grown(server, prefix):
+        ok(server.http.get("/forecasts", params={"prefix": prefix, "limit": 1}))
+        return resident_megabytes(server) * 1e6, metric(server, "maxcast_cache_bytes")
+
+    for name, value in (
+        ("constant", lambda i, t: i),
+        ("young", lambda i, t: (i * 7919 + t * t * 104_729) % 997 / 7),
+    ):
+        sizes, count = [], 300 if name == "constant" else 31
+        with Server(Path(folder) / name) as server:
+            for half in range(2):
+                for start in range(half * series, (half + 1) * series, 100):
+                    lines = (
+                        f"m,host=h{i} v_ratio={value(i, t)} {15 * t}"
+                        for i in range(start, start + 100)
+                        for t in range(count)
+                    )
+                    assert server.http.post("/write?precision=s", content="\n".join(lines)).status_code == 204
+                assert server.terminate() == 0
+                sizes.append(grown(server.start(), "m"))
+        resident, counted = ((after - before) / series / 1e3 for before, after in zip(*sizes, strict=True))
+        print(f"A {name} series of {count} values: {resident:.1f} kB resident, {counted:.1f} kB as counted")
+
+
+def watching(folder, series=10_000, scrapes=320):
+    def ask_all(when):
+        """Each after a scrape of its own, so that it finds every series behind."""
+        times = []
+        for path in _WHOLE_FLEET:
+            for body in fleet.scrape():
+                assert server.http.post("/api/v1/write", content=body).status_code == 204
+            started, cpu = time.perf_counter(), cpu_seconds(server)
+            reply = server.http.get(path)
+            seconds, cpu = time.perf_counter() - started, cpu_seconds(server) - cpu
+            times.append(f"{path.partition('?')[0]} {seconds:.1f} s ({cpu:.1f} s of CPU)")
+            if path.startswith("/metrics"):
+                assert reply.text.count(f" {fleet.time / 1000!r}\n") == series
+            else:
+                assert not ok(reply).get("pending")
+        print(f"{when}: {'; '.join(times)}", flush=True)
+
+    with Server(folder) as server:
+        fleet = Fleet(series)
+        feed(server, fleet, 24)
+        wait_until_idle(server)
+        ask_all("Young")
+        feed(server, fleet, scrapes - 27)
+        wait_until_idle(server)
+        misses = metric(server, "maxcast_cache_misses_total")
+        for _ in range(2):
+            ask_all("Running")
+        misses = metric(server, "maxcast_cache_misses_total") - misses
+        print(f"At most {resident_megabytes(server, peak=True):.0f} MB resident; {misses:.0f} cache misses")
+        for when, stop in (("kill -9", server.kill), ("a clean stop", server.terminate)):
+            stop()
+            started = time.perf_counter()
+            server.start()
+            ask_all(f"Ready {time.perf_counter() - started:.1f} s after {when}")
+
+
+PARTS = {part.__name__: part for part in (cost, growth, redis, week, memory, watching)}
+
+if __name__ == "__main__":
+    announce()
+    for part in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[part](scratch)

@@ -1,0 +1,77 @@
+"""When logs are packed, and their room given back."""
+
+import time
+
+from maxcast_service import background, jobs
+from maxcast_service.series import manifest
+from maxcast_service.series.catalog import Catalog
+from maxcast_service.store import packing
+
+_QUIET_SECONDS = 3
+_ROUND_SECONDS = 24 * 3600
+_VISITS_A_TURN = 200
+
+
+class Packer:
+    """Packs the series that this worker writes to, and goes round all others after a start and then daily."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        self._store = catalog.store
+        self._grown: set[str] = set()  # Their newest points may not have been rows of their logs yet.
+        self._collected, self._collected_at = 0, time.monotonic()
+        self._round_at, self._visited_upto = 0.0, ""
+
+    def note_growth(self, series_id: str) -> None:
+        self._grown.add(series_id)
+
+    async def pack_if_due(self, series_id: str, head: int) -> None:
+        self.note_growth(series_id)
+        if await packing.is_due(self._store, series_id, head):
+            await self._pack(series_id, head)
+
+    async def tidy(self) -> None:
+        catalog, pace = self._catalog, jobs.Pace()
+        for series_id in list(catalog.erased):
+            with background.reporting("packing", series_id):
+                catalog.erased.discard(series_id)
+                await self._pack_now(series_id)
+        if catalog.collected != self._collected:
+            self._collected, self._collected_at = catalog.collected, time.monotonic()
+        is_busy = time.monotonic() - self._collected_at < _QUIET_SECONDS
+        if not is_busy:
+            await self.pack_the_rest(pace)
+        await self._go_round(pace)
+        await self._store.release_space(is_busy=is_busy)
+
+    async def pack_the_rest(self, pace: jobs.Pace) -> None:
+        if self._grown:
+            await self._store.settle()
+        for series_id in list(self._grown):
+            with background.reporting("packing", series_id):
+                await self._pack_now(series_id)
+            self._grown.discard(series_id)
+            await pace.rest()
+
+    async def _go_round(self, pace: jobs.Pace) -> None:
+        """For what an earlier release, an import or a crash has left, and series that have stopped."""
+        if time.monotonic() < self._round_at:
+            return
+        heads = await self._store.heads("", self._visited_upto, _VISITS_A_TURN)
+        for series_id, head in heads:
+            if head.number > packing.WORTH_PACKING_ONCE:
+                with background.reporting("packing", series_id):
+                    await self._pack(series_id, head.number)
+                await pace.rest()
+            self._visited_upto = series_id
+        if len(heads) < _VISITS_A_TURN:
+            self._round_at, self._visited_upto = time.monotonic() + _ROUND_SECONDS, ""
+
+    async def _pack_now(self, series_id: str) -> None:
+        if head := await self._store.head(series_id):
+            await self._pack(series_id, head.number)
+
+    async def _pack(self, series_id: str, head: int) -> None:
+        """Snapshots are of use only while the log has the mark that their manifest ends at."""
+        saved = await manifest.load(self._store, series_id)
+        await packing.pack(self._store, series_id, head, spare=saved.index.head.number if saved else 0)

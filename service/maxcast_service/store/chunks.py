@@ -1,0 +1,116 @@
+"""Settled entries, compressed into one row of a log. This is part of the durable format.
+
+A chunk has the number and mark of its last entry, and the size of them all. Its body is:
+
+    CRC-32 | three lengths | the listing, by zstd | all points' times, by pcodec | their values, by pcodec
+
+The listing gives each entry's kind, size, mark and length; an entry that holds no points follows whole. The
+checksum also covers the row's number, kind, size and mark.
+"""
+
+import struct
+from collections.abc import Sequence
+from zlib import crc32
+
+import cramjam
+import numpy as np
+from pcodec import ChunkConfig, standalone
+
+from maxcast._errors import Refusal, quoted
+from maxcast_service.store.entries import POINT, Entry, Kind
+
+# Kinds of row that no reader of a store sees, and no export holds. A small chunk is later merged with others.
+SMALL, FULL = 8, 9
+_CHECKSUM = struct.Struct("<I")
+_LENGTHS = struct.Struct("<III")
+_ROW = struct.Struct("<qBqq")
+_LISTED = struct.Struct("<BIqI")
+_PCODEC = ChunkConfig(compression_level=5)
+_KINDS = frozenset(Kind)
+
+
+class DamagedLog(Refusal):
+    status = 500
+
+    def __init__(self, series: str, row: Entry) -> None:
+        super().__init__(
+            f"The chunk of {quoted(series, 200)} that ends at entry {row.number} is damaged; "
+            "delete the series, and import it from an export."
+        )
+
+
+def is_chunk(row: Entry) -> bool:
+    return row.kind in (SMALL, FULL)
+
+
+def chunk_of(entries: Sequence[Entry], kind: int) -> Entry:
+    """`entries` are numbered, and follow one another."""
+    listing = b"".join(
+        _LISTED.pack(entry.kind, entry.size, entry.mark, len(entry.body))
+        + (b"" if entry.holds_points else entry.body)
+        for entry in entries
+    )
+    records = np.frombuffer(b"".join(entry.body for entry in entries if entry.holds_points), POINT)
+    parts = [bytes(cramjam.zstd.compress(listing, level=3))]
+    for name in ("time", "value"):
+        column = np.ascontiguousarray(records[name])
+        parts.append(standalone.simple_compress(column, _PCODEC) if len(column) else b"")
+    content = _LENGTHS.pack(*map(len, parts)) + b"".join(parts)
+    row = Entry(entries[-1].number, kind, sum(entry.size for entry in entries), entries[-1].mark, b"")
+    row = row._replace(body=_CHECKSUM.pack(_checksum(row, content)) + content)
+    if _decoded(row) != list(entries):  # The entries are about to be dropped, so the codec is not trusted.
+        raise RuntimeError("A chunk did not give back the entries that it was made of.")
+    return row
+
+
+def entries_in(series: str, rows: Sequence[Entry]) -> list[Entry]:
+    entries = []
+    for row in rows:
+        if is_chunk(row) and _is_whole(row):
+            entries += _decoded(row)
+        elif _is_plain_entry(row):
+            entries.append(row)
+        else:
+            raise DamagedLog(series, row)
+    return entries
+
+
+def _checksum(row: Entry, content: bytes) -> int:
+    return crc32(content, crc32(_ROW.pack(*row[:4])))
+
+
+def _is_whole(chunk: Entry) -> bool:
+    return chunk.body[: _CHECKSUM.size] == _CHECKSUM.pack(_checksum(chunk, chunk.body[_CHECKSUM.size :]))
+
+
+def _is_plain_entry(row: Entry) -> bool:
+    """And not a chunk whose kind was damaged."""
+    if row.kind not in _KINDS:
+        return False
+    return len(row.body) == row.size * POINT.itemsize if row.holds_points else row.size == 1
+
+
+def _decoded(chunk: Entry) -> list[Entry]:
+    parts, at = [], _CHECKSUM.size + _LENGTHS.size
+    for length in _LENGTHS.unpack_from(chunk.body, _CHECKSUM.size):
+        parts.append(chunk.body[at : (at := at + length)])
+    listing, records = bytes(cramjam.zstd.decompress(parts[0])), _records(*parts[1:])
+    entries, number, at, taken = [], chunk.number - chunk.size, 0, 0
+    while at < len(listing):
+        kind, size, mark, length = _LISTED.unpack_from(listing, at)
+        at += _LISTED.size
+        if kind <= Kind.COUNTER_POINTS:
+            body = records[taken : (taken := taken + length)]
+        else:
+            body = listing[at : (at := at + length)]
+        entries.append(Entry(number := number + size, kind, size, mark, body))
+    return entries
+
+
+def _records(times: bytes, values: bytes) -> bytes:
+    if not times:
+        return b""
+    column = standalone.simple_decompress(times)
+    records = np.empty(len(column), POINT)
+    records["time"], records["value"] = column, standalone.simple_decompress(values)
+    return records.tobytes()

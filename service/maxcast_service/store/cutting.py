@@ -1,0 +1,59 @@
+"""Parts of entries. A reader may have stopped within what the store later keeps as one entry of points.
+
+Every place in such an entry has a mark, which follows from the entry's own. Where points were appended with
+marks that run on by the same rule, a reader finds the mark that it remembers at the place where it stopped.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from maxcast._points import NOW
+from maxcast_service.store.entries import POINT, Entry
+
+_STRIDE = 0x1E3779B97F4A7C15  # Odd, so that the marks of a run never repeat.
+
+
+def mark_after(mark: int, points: int) -> int:
+    return (mark + _STRIDE * points) % (1 << 63)
+
+
+def mark_at(entry: Entry, number: int) -> int:
+    return mark_after(entry.mark, number - entry.number)
+
+
+def plain_records(entry: Entry) -> bytes:
+    """An entry's points, with the times of those that were stamped on arrival written out."""
+    if NOW.to_bytes(8, "little") not in entry.body:
+        return entry.body
+    records = np.frombuffer(entry.body, POINT).copy()
+    stamped = np.flatnonzero(records["time"] == NOW)
+    records["time"][stamped] = entry.mark + stamped
+    return records.tobytes()
+
+
+def cut(entry: Entry, after: int, upto: int) -> Entry:
+    """The part with `after < number <= upto`, which must not be empty."""
+    start = entry.number - entry.size
+    if after <= start and entry.number <= upto:
+        return entry
+    after, upto = max(after, start), min(upto, entry.number)
+    body = plain_records(entry)[(after - start) * POINT.itemsize : (upto - start) * POINT.itemsize]
+    return Entry(upto, entry.kind, upto - after, mark_at(entry, upto), body)
+
+
+def between(entries: Sequence[Entry], after: int, upto: int) -> list[Entry]:
+    return [
+        cut(entry, after, upto)
+        for entry in entries
+        if max(after, entry.number - entry.size) < min(upto, entry.number)
+    ]
+
+
+def following(entries: Sequence[Entry], number: int, mark: int) -> list[Entry] | None:
+    """What comes after a place in the first entry. None if it has another mark there, or lacks the place."""
+    if not entries or not 0 <= (first := entries[0]).number - number < first.size:
+        return None
+    if mark_at(first, number) != mark:
+        return None
+    return [cut(first, number, first.number), *entries[1:]] if first.number > number else list(entries[1:])

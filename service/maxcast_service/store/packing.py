@@ -1,0 +1,132 @@
+"""Rewriting a log's rows: settled ones into chunks, and chunks without what was deleted or trimmed.
+
+Each step swaps some rows for one that means the same, whole or not at all. So it may be cut short
+anywhere, and any number of workers may be at it.
+"""
+
+from collections.abc import AsyncIterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from maxcast._points import EARLIEST
+from maxcast_service import jobs
+from maxcast_service.store.base import Head, Store
+from maxcast_service.store.chunks import FULL, SMALL, chunk_of, entries_in, is_chunk
+from maxcast_service.store.cutting import between, following, plain_records
+from maxcast_service.store.entries import POINT, Entry, Kind, deleted_range, has_landmark, points_of
+
+_WORTH_PACKING = 512  # numbers, as are the next three
+WORTH_PACKING_ONCE = 64
+_FULL_SIZE = 4096
+_UNSETTLED = 32  # Readers that are this close behind the head keep the marks that they know.
+_FULL_BYTES = 1 << 18
+
+
+async def is_due(store: Store, series: str, head: int) -> bool:
+    return head - await store.packed_upto(series, FULL, SMALL) >= _WORTH_PACKING + _UNSETTLED
+
+
+async def pack(store: Store, series: str, head: int, spare: int = 0) -> None:
+    """Pack what has settled. Neighbouring points lose their marks, but for the one at the number `spare`."""
+    rows: list[Entry] = []
+    size = nbytes = 0
+    async for row in _rows(store, series, await store.packed_upto(series, FULL), head):
+        rows.append(row)
+        size, nbytes = size + row.size, nbytes + len(row.body)
+        if (size >= _FULL_SIZE or nbytes >= _FULL_BYTES) and _is_settled(row, head):
+            if not await _merge(store, series, rows, FULL, spare):
+                return
+            rows, size, nbytes = [], 0, 0
+    erasing = max((row.number for row in rows if row.kind == Kind.DELETION), default=0)
+    loose = [row for row in rows if not is_chunk(row) and (_is_settled(row, head) or row.number <= erasing)]
+    if erasing or sum(row.size for row in loose) >= WORTH_PACKING_ONCE:
+        await _merge(store, series, loose, SMALL, spare)
+
+
+async def trim(store: Store, series: str, upto: Head) -> None:
+    """Drop the entries up to this one, if it is in the log."""
+    for row in await store.rows(series, upto.number - 1, upto.number):
+        rest = following(between(entries_in(series, [row]), upto.number - 1, row.number), *upto)
+        if rest is not None:
+            kept = chunk_of(rest, row.kind if is_chunk(row) else SMALL) if rest else None
+            await store.replace(series, None, Head(row.number, row.mark), kept)
+
+
+def _is_settled(row: Entry, head: int) -> bool:
+    return row.number - row.size <= head - _UNSETTLED
+
+
+async def _rows(store: Store, series: str, after: int, upto: int) -> AsyncIterator[Entry]:
+    """In short pages, since a row may be large."""
+    while after < upto and (page := await store.rows(series, after, min(upto, after + _FULL_SIZE))):
+        for row in page:
+            yield row
+        after = page[-1].number
+
+
+async def _merge(store: Store, series: str, rows: list[Entry], kind: int, spare: int) -> bool:
+    """False if the rows have changed meanwhile."""
+    start = rows[0].number - rows[0].size
+    if sum(row.size for row in rows) != rows[-1].number - start:
+        return False
+    # A deletion is packed only once its points are erased, so that a crash cannot leave that undone.
+    deletions = [row for row in rows if row.kind == Kind.DELETION]
+    if deletions and not await _erase_before(store, series, start, deletions):
+        return False
+    entries = _erased(entries_in(series, rows), deletions)
+    # What is in a chunk already was joined then, around a mark that may still be needed.
+    joined_upto = max((row.number for row in rows if is_chunk(row)), default=0)
+    chunk = chunk_of(_joined(entries, joined_upto, spare), kind)
+    return await store.replace(series, start, Head(chunk.number, chunk.mark), chunk)
+
+
+async def _erase_before(store: Store, series: str, upto: int, deletions: list[Entry]) -> bool:
+    turns = jobs.Turns()
+    async for row in _rows(store, series, 0, upto):
+        entries = entries_in(series, [row])
+        if is_chunk(row) and (left := _erased(entries, deletions)) != entries:
+            chunk = await jobs.learn(partial(chunk_of, left, row.kind))
+            if not await store.replace(series, row.number - row.size, Head(row.number, row.mark), chunk):
+                return False
+        await turns.share()
+    return True
+
+
+def _erased(entries: list[Entry], deletions: Sequence[Entry]) -> list[Entry]:
+    for deletion in deletions:
+        entries = [
+            _blanked(entry, *deleted_range(deletion))
+            if entry.holds_points and entry.number < deletion.number
+            else entry
+            for entry in entries
+        ]
+    return entries
+
+
+def _blanked(entry: Entry, first: int, last: int) -> Entry:
+    """Deleted points keep their numbers, but become all alike, which takes next to no room."""
+    times = points_of([entry]).times
+    if not (gone := (times >= first) & (times <= last)).any():
+        return entry
+    records = np.frombuffer(plain_records(entry), POINT).copy()
+    records["value"][gone] = np.nan
+    if (timed := gone & (times >= EARLIEST)).any():
+        records["time"][timed] = times[timed][0]
+    return entry._replace(body=records.tobytes())
+
+
+def _joined(entries: Sequence[Entry], after: int, spare: int) -> list[Entry]:
+    """Runs of points as single entries, since a mark takes more room than a packed point."""
+    joined: list[Entry] = []
+    run: list[Entry] = []
+    for entry, next_entry in zip(entries, [*entries[1:], None], strict=True):
+        run.append(entry)
+        goes_on = next_entry and entry.holds_points and next_entry.kind == entry.kind and entry.number > after
+        start = entry.number - entry.size
+        if not goes_on or has_landmark(start, entry.number) or start < spare <= entry.number:
+            size = sum(part.size for part in run)
+            body = b"".join(map(plain_records, run)) if len(run) > 1 else entry.body
+            joined.append(entry._replace(size=size, body=body))
+            run = []
+    return joined

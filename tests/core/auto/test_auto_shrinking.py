@@ -1,0 +1,39 @@
+"""A model that shrinks between uses goes on exactly like one that never does."""
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from maxcast import Forecaster
+
+SHAPES = {
+    "constant": lambda rng, size: np.full(size, 0.1),
+    "constant at first": lambda rng, size: 5 + (np.arange(size) > 20) * rng.random(size),
+    "noise": lambda rng, size: 1e9 + rng.standard_normal(size),
+    "seasonal": lambda rng, size: np.resize([9, 1, 4], size) + 0.01 * rng.random(size),
+}
+
+
+@settings(max_examples=60)
+@given(
+    st.sampled_from(list(SHAPES)),
+    st.sampled_from([{}, {"step": 15}, {"period": 4}, {"lower": 0, "upper": 2e9, "step": 3600}]),
+    st.sampled_from([0, 0.2]),
+    st.integers(0, 2**32),
+)
+def test_shrinking_changes_nothing(shape, options, missing, seed):
+    rng = np.random.default_rng(seed)
+    values = np.where(rng.random(60) < missing, np.nan, SHAPES[shape](rng, 60))
+    plain, shrinking = Forecaster(**options), Forecaster(**options)
+    for part in np.array_split(values, rng.integers(3, 12)):
+        shift = rng.random() < 0.05
+        for forecaster in (plain, shrinking):
+            forecaster.observe_many(part)
+            forecaster.shift_clock(3600 * shift)
+        shrinking._auto.shrink()
+        if shape == "constant" or (plain.count < 32 and plain._auto._states["replayable"][0]):
+            assert shrinking.nbytes < 4000
+        assert shrinking._auto._states.tobytes() == plain._auto._states.tobytes()
+        if rng.random() < 0.3:
+            shrinking = Forecaster._load(shrinking._dump(as_image=True), is_image=True)
+    assert shrinking.to_bytes() == plain.to_bytes()
