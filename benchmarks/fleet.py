@@ -12,7 +12,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import httpx
-from benchmarks.harness import announce, resident_megabytes
+from benchmarks.harness import announce, cpu_seconds, resident_megabytes, wait_until_idle
 from benchmarks.node_like import Fleet, id_of
 from tests.samples import ok
 from tests.servers import Process, Redis, Server, free_port, metric
@@ -35,19 +35,6 @@ class Prometheus(Process):
         with suppress(httpx.TransportError):
             return self.http.get("/-/ready").status_code == 200
         return False
-
-
-def cpu_seconds(server):
-    return sum(sum(process.cpu_times()[:2]) for process in server.family())
-
-
-def wait_until_idle(server):
-    """For longer than any background work waits to begin."""
-    idle = 0
-    while idle < 5:
-        before = cpu_seconds(server)
-        time.sleep(1)
-        idle = idle + 1 if cpu_seconds(server) - before < 0.03 else 0
 
 
 def feed(server, fleet, scrapes):

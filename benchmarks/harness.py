@@ -4,6 +4,7 @@ import json
 import platform
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -57,6 +58,19 @@ def resident_megabytes(server, *, peak=False):
         return sum(process.memory_info().rss for process in server.family()) / 1e6
     status = Path(f"/proc/{server.process.pid}/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+def cpu_seconds(server):
+    return sum(sum(process.cpu_times()[:2]) for process in server.family())
+
+
+def wait_until_idle(server):
+    """For longer than any background work waits to begin."""
+    idle = 0
+    while idle < 5:
+        before = cpu_seconds(server)
+        time.sleep(1)
+        idle = idle + 1 if cpu_seconds(server) - before < 0.03 else 0
 
 
 def announce():

@@ -13,7 +13,8 @@ from statistics import median
 
 import cramjam
 import numpy as np
-from benchmarks.harness import announce, empty_server, resident_megabytes, wrk
+import orjson
+from benchmarks.harness import announce, empty_server, resident_megabytes, wait_until_idle, wrk
 from benchmarks.upload import timestamped_csv
 from tests.samples import START, noise, ok, remote_write, snappy, timed
 from tests.servers import Server
@@ -152,10 +153,15 @@ def many_series(folder):
 def busy(folder):
     """The p99 of polls and single writes while heavy work runs all along, over their p99 without it."""
     upload, stop = timestamped_csv(1_000_000), threading.Event()
+    rows = enumerate(noise(1_000_000).round(3).tolist())
+    as_json = orjson.dumps([{"timestamp": START - 10**8 + 60 * i, "value": value} for i, value in rows])
 
-    def keep_uploading(http):
+    def keep_uploading_csv(http, body=upload):
         while not stop.is_set():
-            ok(http.post(f"/series/big-{time.time()}/observe", content=upload))
+            ok(http.post(f"/series/big-{time.time()}/observe", content=body))
+
+    def keep_uploading_json(http):
+        keep_uploading_csv(http, as_json)
 
     def keep_replaying(http):
         while not stop.is_set():
@@ -164,22 +170,22 @@ def busy(folder):
     with Server(folder) as server, server.client() as http:
         fill(server)
         ok(http.post("/series/long/observe", content=upload))
-        for name, lua in (("polls", POLL), ("writes", OBSERVE)):
+        for name, lua in (("writes", OBSERVE), ("polls", POLL)):
             wrk(folder, server.url, lua, seconds=2)
-            for connections in (4, 64):
-                idle = wrk(folder, server.url, lua, connections).p99
-                for work in (keep_uploading, keep_replaying):
-                    stop.clear()
-                    worker = threading.Thread(target=work, args=(http,))
-                    worker.start()
-                    p99 = wrk(folder, server.url, lua, connections, seconds=12).p99
-                    stop.set()
-                    worker.join()
-                    doing = work.__name__.removeprefix("keep_")
-                    print(
-                        f"{name} on {connections} connections while {doing}: p99 {p99:.2f} ms, idle "
-                        f"{idle:.2f} ms; {p99 / idle:.1f}×"
-                    )
+            for work in (keep_uploading_csv, keep_uploading_json, keep_replaying):
+                wait_until_idle(server)
+                idle = wrk(folder, server.url, lua, connections=4).p99
+                stop.clear()
+                worker = threading.Thread(target=work, args=(http,))
+                worker.start()
+                p99 = wrk(folder, server.url, lua, connections=4, seconds=12).p99
+                stop.set()
+                worker.join()
+                doing = work.__name__.removeprefix("keep_").replace("_", " ")
+                print(
+                    f"{name} while {doing}: p99 {p99:.2f} ms, idle {idle:.2f} ms; {p99 / idle:.1f}×",
+                    flush=True,
+                )
 
 
 PARTS = {

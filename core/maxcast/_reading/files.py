@@ -8,7 +8,7 @@ import numpy as np
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, TooLarge, quoted
 from maxcast._options import ReadOptions
-from maxcast._reading import archives, json_points, json_tables, parquet
+from maxcast._reading import archives, json_pieces, json_points, json_tables, parquet
 from maxcast._reading.parsed import Parsed, Wanted, check_series_count, pick, some_names
 from maxcast._reading.tables.cells import Column
 from maxcast._reading.tables.delimited import read_table
@@ -108,6 +108,9 @@ def _read_delimited(text: bytes, options: ReadOptions, wanted: Wanted) -> dict[s
 
 
 def _read_json(text: bytes, options: ReadOptions, wanted: Wanted) -> dict[str, Parsed]:
+    names_columns = options.by or options.value or options.time_column or options.column
+    if wanted == "one" and not names_columns and (parsed := json_pieces.read(text)):
+        return {"value": parsed}
     document = json_points.load(text)
     if columns := json_tables.columns_in(document, options, wanted):
         return series_in(columns, options, wanted, Dialect())

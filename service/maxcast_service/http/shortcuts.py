@@ -1,12 +1,13 @@
-"""The two busiest requests, answered without FastAPI's routing and validation, which cost more than they do.
+"""The three busiest requests, answered without FastAPI's routing and validation, which cost more.
 
-Both do just what their routes do, and leave anything unusual to them.
+They do just what their routes do, and leave anything unusual to them.
 """
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from maxcast_service.http import polling
 from maxcast_service.http.replies import CSV, JSON
+from maxcast_service.http.routes.collecting import take_samples
 from maxcast_service.http.routes.observing import take_points
 from maxcast_service.http.service import Service, id_from_path
 
@@ -31,6 +32,10 @@ class Shortcuts:
                 scope["maxcast.route"] = "/series/{id}/forecast"
                 if await self._poll(await id_from_path(self._service, escaped), scope, send):
                     return None
+        elif scope["type"] == "http" and scope["path"] == "/api/v1/write" and scope["method"] == "POST":
+            scope["maxcast.route"] = scope["path"]
+            await take_samples(self._service, scope, receive)
+            return await _reply(send, 204, [], b"")
         return await self._app(scope, receive, send)
 
     async def _poll(self, series_id: str, scope: Scope, send: Send) -> bool:

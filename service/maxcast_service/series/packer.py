@@ -27,7 +27,7 @@ class Packer:
 
     async def pack_if_due(self, series_id: str, head: int) -> None:
         self.note_growth(series_id)
-        if await packing.is_due(self._store, series_id, head):
+        if await packing.is_due(self._store, series_id):
             await self._pack(series_id, head)
 
     async def tidy(self) -> None:

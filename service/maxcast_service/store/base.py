@@ -127,6 +127,10 @@ class Store(ABC):
     async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
         """The first `PAGE` stored entries or chunks that end past `after`, up to one that reaches `upto`."""
 
+    async def stored_upto(self, series: str) -> int:
+        """The number of the last row, or 0."""
+        return (await self.head(series) or EMPTY).number
+
     @abstractmethod
     async def packed_upto(self, series: str, *kinds: int) -> int:
         """The number of the last chunk of these kinds, or 0."""
@@ -135,7 +139,7 @@ class Store(ABC):
     async def replace(self, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
         """Swap rows for a chunk, whole or not at all. False if they no longer start and end just there.
 
-        With `after` None they are all the rows up to that one. Only chunks may come before the new one.
+        With `after` None they are all the rows up to that one. Packing goes from a log's start.
         """
 
     @abstractmethod

@@ -57,10 +57,19 @@ def chunk_of(entries: Sequence[Entry], kind: int) -> Entry:
         parts.append(standalone.simple_compress(column, _PCODEC) if len(column) else b"")
     content = _LENGTHS.pack(*map(len, parts)) + b"".join(parts)
     row = Entry(entries[-1].number, kind, sum(entry.size for entry in entries), entries[-1].mark, b"")
-    row = row._replace(body=_CHECKSUM.pack(_checksum(row, content)) + content)
+    row = _sealed(row, content)
     if _decoded(row) != list(entries):  # The entries are about to be dropped, so the codec is not trusted.
         raise RuntimeError("A chunk did not give back the entries that it was made of.")
     return row
+
+
+def renumbered(chunk: Entry, number: int) -> Entry:
+    """For one that was made before its place in the log was known."""
+    return _sealed(chunk._replace(number=number), chunk.body[_CHECKSUM.size :])
+
+
+def _sealed(row: Entry, content: bytes) -> Entry:
+    return row._replace(body=_CHECKSUM.pack(_checksum(row, content)) + content)
 
 
 def entries_in(series: str, rows: Sequence[Entry]) -> list[Entry]:

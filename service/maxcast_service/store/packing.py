@@ -23,8 +23,9 @@ _UNSETTLED = 32  # Readers that are this close behind the head keep the marks th
 _FULL_BYTES = 1 << 18
 
 
-async def is_due(store: Store, series: str, head: int) -> bool:
-    return head - await store.packed_upto(series, FULL, SMALL) >= _WORTH_PACKING + _UNSETTLED
+async def is_due(store: Store, series: str) -> bool:
+    loose = await store.stored_upto(series) - await store.packed_upto(series, FULL, SMALL)
+    return loose >= _WORTH_PACKING + _UNSETTLED
 
 
 async def pack(store: Store, series: str, head: int, spare: int = 0) -> None:
@@ -41,7 +42,8 @@ async def pack(store: Store, series: str, head: int, spare: int = 0) -> None:
     erasing = max((row.number for row in rows if row.kind == Kind.DELETION), default=0)
     loose = [row for row in rows if not is_chunk(row) and (_is_settled(row, head) or row.number <= erasing)]
     if erasing or sum(row.size for row in loose) >= WORTH_PACKING_ONCE:
-        await _merge(store, series, loose, SMALL, spare)
+        stretch = [row for row in rows if loose[0].number <= row.number <= loose[-1].number]
+        await _merge(store, series, stretch, SMALL, spare)
 
 
 async def trim(store: Store, series: str, upto: Head) -> None:

@@ -199,6 +199,20 @@ async def test_deleted_and_trimmed_points_take_no_room(place):
 
 
 @pytest.mark.anyio
+async def test_a_large_upload_is_stored_packed_among_other_entries(tmp_path):
+    async with opened(tmp_path) as store:
+        parts = [steps(0, 9), steps(9, 60_000), steps(60_000, 60_010)]
+        for points in parts:
+            await append(store, "x", points)
+        await store.append([Write("x", [deletion_entry(T, T)])])
+        assert await stored_bytes(store, "x") < 8 * 60_000
+        for _ in range(2):
+            assert packed(merged(await whole(store.read, "x"))) == b"".join(map(packed, parts))[16:]
+            await pack(store, "x")
+        assert all(map(chunks.is_chunk, await whole(store.rows, "x")))
+
+
+@pytest.mark.anyio
 async def test_a_worker_keeps_its_place_while_the_inbox_is_sorted_and_packed(tmp_path):
     async with opened(tmp_path) as store, opened(tmp_path) as other:
         catalog, replayed = Catalog(store, 1 << 30), telemetry.REPLAYED_POINTS.collect()[0].samples[0].value

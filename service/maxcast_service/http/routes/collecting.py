@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
+from starlette.types import Receive, Scope
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, Unsupported
@@ -25,12 +26,17 @@ _LINES = schemas.raw_body("text/plain", "cpu,host=web-1 usage=41.5")
 @router.post("/api/v1/write", status_code=204, openapi_extra=schemas.raw_body("application/octet-stream"))
 async def remote_write(request: Request, service: TheService) -> Response:
     """Prometheus remote write 1.0 (snappy protobuf). A 400 counts unusable samples; the rest are stored."""
-    if "write.v2" in request.headers.get("content-type", ""):
+    await take_samples(service, request.scope, request.receive)
+    return Response(status_code=204)
+
+
+async def take_samples(service: Service, scope: Scope, receive: Receive) -> None:
+    if b"write.v2" in scope["maxcast.headers"].get(b"content-type", b""):
         raise Unsupported("Remote write 2.0 is not read; set protobuf_message to prometheus.WriteRequest.")
-    async with Body(request.scope, request.receive, limits.COLLECTOR_BYTES) as data:
-        return await _store(
-            service, await jobs.parser_for(data)(lambda: service.remote_write.read(data, now() + LEEWAY))
-        )
+    async with Body(scope, receive, limits.COLLECTOR_BYTES) as data:
+        reader, latest = service.remote_write, now() + LEEWAY
+        batch = reader.read_if_quick(data, latest)
+        await _store(service, batch or await jobs.parser_for(data)(lambda: reader.read(data, latest)))
 
 
 @router.post("/write", status_code=204, openapi_extra=_LINES, name="influx_v1_write")
@@ -69,10 +75,11 @@ async def _take_lines(
         if batch.unusable and not accept_partial:
             telemetry.POINTS_REFUSED.inc(batch.unusable)
             raise BadInput(f"{batch.unusable} samples are unusable, so none was stored; {batch.first_fault}.")
-        return await _store(service, batch)
+        await _store(service, batch)
+    return Response(status_code=204)
 
 
-async def _store(service: Service, batch: Batch) -> Response:
+async def _store(service: Service, batch: Batch) -> None:
     samples = batch.samples
     if refused := await service.catalog.collect(samples):
         lost = samples.points.size - samples.without(refused).points.size
@@ -86,7 +93,6 @@ async def _store(service: Service, batch: Batch) -> Response:
             f"partial write: {batch.unusable} samples were left out, and the rest stored; "
             f"{batch.first_fault}."
         )
-    return Response(status_code=204)
 
 
 @router.api_route("/query", methods=["GET", "POST"], include_in_schema=False)

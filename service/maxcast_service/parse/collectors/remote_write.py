@@ -1,5 +1,7 @@
 """Prometheus remote write 1.0."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from maxcast import _limits as limits
@@ -26,7 +28,15 @@ _MEMBERS: dict[object, dict[str, bool]] = {
 }
 _MEMO_BYTES = 64 * limits.MIB
 _LABEL_BYTES = 64 << 10
+_QUICK_BYTES, _QUICK_SERIES = 128 << 10, 2000
 _SKIPPED, _UNUSABLE = "\0skipped", "\0unusable"  # No id is unprintable.
+
+
+class _Scanned(NamedTuple):
+    labels: protobuf.Numbers
+    samples: protobuf.Numbers
+    metadata: protobuf.Numbers
+    histograms: int
 
 
 class RemoteWriteReader:
@@ -38,12 +48,29 @@ class RemoteWriteReader:
 
     def read(self, body: bytes, latest: int) -> Batch:
         message = unsnappy(body, limits.COLLECTOR_BYTES)
-        spans, table, metadata, histograms = _scan(message)
-        declared = _declared([message[start:end] for start, end in metadata.tolist()])
-
+        scanned = _scan(message)
         memo = self._memo
-        keys = [message[start:end] for start, end in spans.tolist()]
-        named = [memo.get(labels) or self._identify(labels) for labels in keys]
+        named = [memo.get(labels) or self._identify(labels) for labels in _slices(message, scanned.labels)]
+        return self._batch(scanned, named, _declared(_slices(message, scanned.metadata)), latest)
+
+    def read_if_quick(self, body: bytes, latest: int) -> Batch | None:
+        """A usual request, all of known series, takes less time than the hop to a thread."""
+        if len(body) > _QUICK_BYTES:
+            return None
+        message = unsnappy(body, limits.COLLECTOR_BYTES)
+        scanned = _scan(message)
+        if len(scanned.metadata) or len(scanned.labels) > _QUICK_SERIES:
+            return None
+        try:
+            named = list(map(self._memo.__getitem__, _slices(message, scanned.labels)))
+        except KeyError:
+            return None
+        return self._batch(scanned, named, {}, latest)
+
+    def _batch(
+        self, scanned: _Scanned, named: list[tuple[str, bool]], declared: dict[str, bool], latest: int
+    ) -> Batch:
+        table, histograms = scanned.samples, scanned.histograms
         counters = dict(named)  # A sender repeats a series' labels for each of its samples.
         places = dict(zip(counters, range(len(counters)), strict=True))
         owners = np.array([places[series] for series, _ in named], np.int32)[table[:, 0]]
@@ -89,7 +116,11 @@ def _declared(records: list[bytes]) -> dict[str, bool]:
     return declared
 
 
-def _scan(message: bytes) -> tuple[protobuf.Numbers, protobuf.Numbers, protobuf.Numbers, int]:
+def _slices(message: bytes, spans: protobuf.Numbers) -> list[bytes]:
+    return [message[start:end] for start, end in zip(*spans.T.tolist(), strict=True)]
+
+
+def _scan(message: bytes) -> _Scanned:
     data, no_room = np.frombuffer(message, np.uint8), np.empty((0, 3), np.int64)
     series, samples, records, histograms = protobuf.scan(data, no_room, no_room, no_room)
     if series < 0:
@@ -103,7 +134,7 @@ def _scan(message: bytes) -> tuple[protobuf.Numbers, protobuf.Numbers, protobuf.
         np.empty(shape, np.int64) for shape in ((series, 2), (samples, 3), (records, 2))
     )
     protobuf.scan(data, spans, table, metadata)
-    return spans, table, metadata, histograms
+    return _Scanned(spans, table, metadata, histograms)
 
 
 def _labels(encoded: bytes) -> dict[str, str] | None:

@@ -14,6 +14,7 @@ from maxcast_service.store.base import (
     TooManySeries,
     Write,
 )
+from maxcast_service.store.chunks import is_chunk, renumbered
 from maxcast_service.store.entries import FORMAT, Entry, new_mark
 from maxcast_service.store.sqlite.inbox import Inbox
 
@@ -48,8 +49,9 @@ def _head(row: _Row | None) -> Head:
 
 
 def _extend(database: Connection, key: int, number: int, entries: Iterable[Entry]) -> Head:
-    for _, kind, size, mark, body in entries:
-        number += size
+    for entry in entries:
+        number += entry.size
+        _, kind, size, mark, body = renumbered(entry, number) if is_chunk(entry) else entry
         database.execute(
             "INSERT INTO log VALUES (?, ?, ?, ?, ?, ?)", (key, number, int(kind), size, mark, body)
         )

@@ -4,12 +4,15 @@ import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from maxcast._errors import Unavailable
 from maxcast._points import Samples
+from maxcast_service import jobs
 from maxcast_service.store.base import PAGE, QUICK_SIZE, Head, Receipt, Store, Write
+from maxcast_service.store.chunks import SMALL, chunk_of
 from maxcast_service.store.cutting import between
 from maxcast_service.store.entries import FORMAT, Entry
 from maxcast_service.store.sqlite import changes, inbox, space
@@ -20,6 +23,8 @@ Result = TypeVar("Result")
 _INBOX_POINTS = 400_000
 _INBOX_SECONDS = 600
 _ADMITTED_IDS = 200_000
+_PACKED_FIRST = 50_000  # points; all other writes wait while an upload goes to the disk
+_WORTH_A_CHUNK = 256  # points
 _QUICK_ROWS = 300  # More than this many are read or written off the event loop.
 _RELEASE_AGAIN_SECONDS = 600  # after a failure, which may have filled the disk for a moment
 _END = f"SELECT number, mark, {inbox.VERSION} FROM (SELECT 1) LEFT JOIN series ON id = ?"
@@ -76,6 +81,10 @@ class SqliteStore(Store):
         await self.count()
 
     async def append(self, writes: Sequence[Write]) -> list[Receipt]:
+        is_large = len(writes) > 1 or len(writes[0].entries) > 2
+        if is_large and sum(entry.size for write in writes for entry in write.entries) > _PACKED_FIRST:
+            writes = await jobs.learn(partial(_with_chunks, writes))
+
         def change(database: sqlite3.Connection) -> list[Receipt]:
             return changes.append(database, self._written_inbox, writes, self.max_series)
 
@@ -142,12 +151,19 @@ class SqliteStore(Store):
         return list(map(Entry._make, rows))
 
     async def packed_upto(self, series: str, *kinds: int) -> int:
+        listed = ", ".join(map(str, kinds))
         query = (
-            f"SELECT number FROM log WHERE series = {_KEY} AND kind IN ({', '.join(map(str, kinds))}) "
+            f"SELECT number FROM log WHERE series = {_KEY} AND number > ?2 AND kind IN ({listed}) "
             "ORDER BY number DESC LIMIT 1"
         )
-        rows = await self._select(query, (series,), is_quick=False)  # An unpacked log is read to its start.
+        recent = await self.stored_upto(series) - QUICK_SIZE
+        rows = self._select_now(query, (series, recent))
+        if not rows and recent > 0:  # A log that was never packed is read to its start.
+            rows = await self._select(query, (series, 0), is_quick=False)
         return int(rows[0][0]) if rows else 0
+
+    async def stored_upto(self, series: str) -> int:
+        return self._stored_end(series)[0]
 
     async def replace(self, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
         return await self._committer.submit(
@@ -227,6 +243,16 @@ class SqliteStore(Store):
             return self._select_now(query, arguments)
         loop = asyncio.get_running_loop()
         return await loop.run_in_executor(self._reading_thread, _select, self._slow_reader, query, arguments)
+
+
+def _with_chunks(writes: Sequence[Write]) -> list[Write]:
+    def row_of(entry: Entry) -> Entry:
+        return chunk_of([entry._replace(number=entry.size)], SMALL) if entry.size >= _WORTH_A_CHUNK else entry
+
+    return [
+        write if write.arrival else write._replace(entries=list(map(row_of, write.entries)))
+        for write in writes
+    ]
 
 
 def _select(database: sqlite3.Connection, query: str, arguments: tuple[Any, ...]) -> list[Any]:
