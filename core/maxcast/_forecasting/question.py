@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sized
+from functools import lru_cache
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -55,9 +56,14 @@ class Question(NamedTuple):
         return *band_levels(self.level), *self.quantiles
 
 
+@lru_cache(maxsize=256)  # A scrape asks the same of every series.
+def _length_of_horizon(horizon: str) -> int | Step:
+    return parse_length(horizon, "horizon")
+
+
 def parse_horizon(horizon: str) -> int | Step | LastDate:
     if not re.match(r"\s*[0-9]{4}-[0-9]{2}", horizon):
-        return parse_length(horizon, "horizon")
+        return _length_of_horizon(horizon)
     time, is_local = parse_query_timestamp(text := horizon.strip(), "horizon")
     lasting = {7: Step("month", 1), 10: Step("day", 1)}.get(len(text), Step("microsecond", 1))
     return LastDate(time, is_local, lasting)

@@ -24,6 +24,12 @@ _JSON = re.compile(
     rb"\s*(?:\{|\[\s*(?:[^A-Za-z\s]|null|true|false|NaN|Infinity|$)|(?:null|NaN|-?[0-9]+(?:\.[0-9]+)?)\s*$)"
 )
 
+# By far the commonest request, which needs none of the guessing below.
+_ONE_POINT = re.compile(
+    rb'\s*(?:\{(?:\s*"(?:value|timestamp)"\s*:\s*[-+.:\w"]+\s*,?){1,2}\}|-?[0-9]+(?:\.[0-9]+)?)\s*'
+)
+_NO_OPTIONS = ReadOptions()
+
 
 def is_quick_to_read(data: bytes) -> bool:
     return len(data) < 2048 and _JSON.match(data) is not None
@@ -31,6 +37,8 @@ def is_quick_to_read(data: bytes) -> bool:
 
 def read_one(data: bytes, options: ReadOptions) -> Parsed:
     """The points of the only series in the data, or of the one that `options.column` picks."""
+    if len(data) < 128 and _ONE_POINT.fullmatch(data) and options == _NO_OPTIONS:
+        return json_points.one_series(json_points.load(data))
     return the_only_one(read_many(data, options, "one"), options)
 
 

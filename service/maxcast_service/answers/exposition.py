@@ -4,10 +4,12 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from maxcast import _limits as limits
 from maxcast._errors import BadInput
 from maxcast._forecasting.outlook import Outlook
 from maxcast._forecasting.question import band_levels
@@ -49,12 +51,7 @@ class Scrape(NamedTuple):
         return steps
 
     def is_quick(self, outlook: Outlook) -> bool:
-        has_threshold = self.above is not None or self.below is not None
-        return (
-            not has_threshold
-            and outlook.model != "quartic"
-            and max(self.steps(outlook).values(), default=0) <= 100
-        )
+        return self.above is None and self.below is None and outlook.model == "auto"
 
 
 class Reading(NamedTuple):
@@ -78,23 +75,23 @@ class Reading(NamedTuple):
 
 
 def lines(reading: Reading, scrape: Scrape) -> bytes:
-    """One series' samples: a block of lines for each of FAMILIES, parted by NUL."""
-    labels, blocks = _labels(reading.outlook.id), dict.fromkeys(FAMILIES, "")
+    """One series' samples, without its name and labels: a block for each of FAMILIES, parted by NUL."""
+    blocks = dict.fromkeys(FAMILIES, "")
     for family, more, value in (*reading.present, *_future(reading.outlook, scrape)):
         if math.isfinite(value):
-            blocks[family] += f"{OWN_FORECASTS}{family}{{{labels}{more}}} {value!r}\n"
+            blocks[family] += f"\1{more}}} {value!r}\n"
     return "\0".join(blocks.values()).encode()
 
 
-def page(series: list[bytes]) -> bytes:
-    """The format wants each family's lines together."""
-    blocks = [blocks.split(b"\0") for blocks in series]
+def page(series: list[tuple[str, bytes]]) -> bytes:
+    """From each series' id and `lines`. The format wants each family's lines together."""
+    found = [(_labels(series_id).encode(), blocks.split(b"\0")) for series_id, blocks in series]
     parts = []
     for i, (family, meaning) in enumerate(FAMILIES.items()):
-        parts.append(
-            f"# HELP {OWN_FORECASTS}{family} {meaning}\n# TYPE {OWN_FORECASTS}{family} gauge\n".encode()
-        )
-        parts += [block[i] for block in blocks]
+        name = OWN_FORECASTS + family
+        parts.append(f"# HELP {name} {meaning}\n# TYPE {name} gauge\n".encode())
+        start = name.encode() + b"{"
+        parts += [blocks[i].replace(b"\1", start + labels) for labels, blocks in found if blocks[i]]
     return b"".join(parts)
 
 
@@ -102,11 +99,9 @@ def _future(outlook: Outlook, scrape: Scrape) -> Iterator[Sample]:
     steps = scrape.steps(outlook)
     if not steps:
         return
-    forecaster, furthest = outlook.forecaster, max(steps.values())
-    ahead = forecaster.forecast(furthest, band_levels(scrape.level), model=outlook.model)
+    furthest, rows = max(steps.values()), _figures_at(outlook, set(steps.values()), scrape.level)
     for horizon, step in steps.items():
-        figures = (float(ahead.mean[step - 1]), *ahead.quantiles[step - 1].tolist())
-        for family, figure in zip(("mean", "lower", "upper"), figures, strict=True):
+        for family, figure in zip(("mean", "lower", "upper"), rows[step], strict=True):
             yield family, f',horizon="{_escaped(horizon)}"', figure
     for side, threshold in (("above", scrape.above), ("below", scrape.below)):
         if threshold is not None:
@@ -114,6 +109,22 @@ def _future(outlook: Outlook, scrape: Scrape) -> Iterator[Sample]:
             for horizon, step in steps.items():
                 more = f',horizon="{_escaped(horizon)}",threshold="{threshold:.15g}"'
                 yield f"chance_{side}", more, float(by[step - 1])
+
+
+def _figures_at(outlook: Outlook, steps: set[int], level: float) -> dict[int, tuple[float, ...]]:
+    """The mean and the band. `auto` can pass over the steps between, which would cost as much each."""
+    levels, rows = band_levels(level), {}
+    if outlook.model != "auto":
+        ahead = outlook.forecaster.forecast(max(steps), levels, model=outlook.model)
+        return {step: (float(ahead.mean[step - 1]), *ahead.quantiles[step - 1].tolist()) for step in steps}
+    for step in steps:
+        forecaster = outlook.forecaster
+        if step > 1:
+            forecaster = forecaster.copy()
+            forecaster.skip(step - 1)
+        ahead = forecaster.forecast(1, levels)
+        rows[step] = (ahead.mean.item(), *ahead.quantiles[0].tolist())
+    return rows
 
 
 def _chances_by(outlook: Outlook, steps: int, side: str, threshold: float) -> Values:
@@ -125,6 +136,7 @@ def _chances_by(outlook: Outlook, steps: int, side: str, threshold: float) -> Va
     return np.asarray(np.logical_or.accumulate(is_past, axis=1).mean(axis=0))
 
 
+@lru_cache(maxsize=limits.RANKED_SERIES)
 def _labels(series_id: str) -> str:
     name, source = name_and_labels(series_id)
     labels = {"series": series_id, "metric": name}

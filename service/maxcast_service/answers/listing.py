@@ -1,5 +1,6 @@
 """Lists of series, in order of id or of surprise."""
 
+import heapq
 import time
 from collections import OrderedDict
 from typing import NamedTuple
@@ -7,21 +8,22 @@ from typing import NamedTuple
 import orjson
 
 from maxcast import _limits as limits
-from maxcast_service import jobs
 from maxcast_service.answers.forecast import Document
 from maxcast_service.answers.summary import glance
 from maxcast_service.selecting.selection import Selection
 from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.series import Present
 from maxcast_service.store.base import Head
 
-_REFRESH_SECONDS = 0.4
+_REFRESH_SECONDS = 8  # within the 10 that many clients wait
+_NO_SURPRISE = 2.0  # ranks last
 
 
 class _Row(NamedTuple):
     head: Head
     made: float
     surprise: float
-    json: bytes
+    json: bytes | None  # made only for a row that is shown
 
 
 class Listing:
@@ -33,43 +35,38 @@ class Listing:
 
     async def by_id(self, selection: Selection, after: str, limit: int) -> Document:
         found, following = await selection.page(self._catalog.store, after, limit)
-        rows = [await self._fresh_row(series_id, head) for series_id, head in found]
-        return {"series": [orjson.Fragment(row.json) for row in rows if row], "next": following, "pending": 0}
+        return {"series": await self._shown(found), "next": following, "pending": 0}
 
     async def by_surprise(self, selection: Selection, limit: int) -> Document:
-        """Ranks by what is known, after bringing as many rows up to date as a moment allows."""
+        """Ranks by what is known, after bringing as many rows up to date as time allows."""
         found, _ = await selection.page(self._catalog.store, "", limits.RANKED_SERIES)
         rows = self._rows
-        stale = [
-            (series_id, head)
-            for series_id, head in found
-            if series_id not in rows or rows[series_id].head != head
-        ]
-        stale.sort(key=lambda item: rows[item[0]].made if item[0] in rows else 0, reverse=True)
-        deadline, turns = time.monotonic() + _REFRESH_SECONDS, jobs.Turns()
-        while stale and time.monotonic() < deadline:
-            await self._fresh_row(*stale.pop())
-            await turns.share()
-        ranked = sorted(
-            (rows[series_id] for series_id, _ in found if series_id in rows), key=lambda row: row.surprise
-        )
-        return {
-            "series": [orjson.Fragment(row.json) for row in ranked[:limit]],
-            "next": None,
-            "pending": len(stale),
-        }
+        stale = [item for item in found if item[0] not in rows or rows[item[0]].head != item[1]]
+        stale.sort(key=lambda item: rows[item[0]].made if item[0] in rows else 0)
+        deadline, pending = time.monotonic() + _REFRESH_SECONDS, 0
+        async for series in self._catalog.each(stale):
+            self._keep(series.id, series.index.head, await series.read(Present.surprise), None)
+            if time.monotonic() > deadline:
+                pending = len(stale) - 1 - [series_id for series_id, _ in stale].index(series.id)
+                break
+        known = (item for item in found if item[0] in rows)
+        ranked = heapq.nsmallest(limit, known, key=lambda item: rows[item[0]].surprise)
+        return {"series": await self._shown(ranked), "next": None, "pending": pending}
 
-    async def _fresh_row(self, series_id: str, head: Head) -> _Row | None:
-        row = self._rows.get(series_id)
-        if row is None or row.head != head:
-            if (series := await self._catalog.find(series_id, head)) is None:
-                return None
+    async def _shown(self, heads: list[tuple[str, Head]]) -> list[orjson.Fragment]:
+        rows = self._rows
+        shown = {name: row.json for name, head in heads if (row := rows.get(name)) and row.head == head}
+        async for series in self._catalog.each([item for item in heads if not shown.get(item[0])]):
             head, seen = series.index.head, await series.read(glance)
-            surprise = 2.0 if seen["surprise"] is None else seen["surprise"]
-            row = self._rows[series_id] = _Row(head, time.monotonic(), surprise, compact_json(seen))
-            if len(self._rows) > limits.RANKED_SERIES:
-                self._rows.popitem(last=False)
-        return row
+            shown[series.id] = compact_json(seen)
+            self._keep(series.id, head, seen["surprise"], shown[series.id])
+        return [orjson.Fragment(json) for name, _ in heads if (json := shown.get(name))]
+
+    def _keep(self, series_id: str, head: Head, surprise: float | None, json: bytes | None) -> None:
+        rank = _NO_SURPRISE if surprise is None else surprise
+        self._rows[series_id] = _Row(head, time.monotonic(), rank, json)
+        if len(self._rows) > limits.RANKED_SERIES:
+            self._rows.popitem(last=False)
 
 
 def compact_json(document: Document) -> bytes:

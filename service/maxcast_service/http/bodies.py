@@ -67,7 +67,7 @@ class Body:
             self._count(int(self._headers.get(b"content-length", 0)))
             parts, size, has_more = [], 0, True
             while has_more:
-                part, has_more = await _next_part(self._receive)
+                part, has_more = await _next_part(self._receive, "maxcast.has_arrived" in self._scope)
                 parts.append(part)
                 self._count(size := size + len(part))
             return b"".join(parts)
@@ -87,11 +87,14 @@ class Body:
             Body.buffered, self._counted = Body.buffered + size - self._counted, size
 
 
-async def _next_part(receive: Receive) -> tuple[bytes, bool]:
+async def _next_part(receive: Receive, has_arrived: bool = False) -> tuple[bytes, bool]:
     """Some of the body, and whether there is more."""
     try:
-        async with asyncio.timeout(SILENCE_SECONDS):
+        if has_arrived:  # A timer costs more than reading one point.
             message = await receive()
+        else:
+            async with asyncio.timeout(SILENCE_SECONDS):
+                message = await receive()
     except TimeoutError:
         raise Stalled(f"The body stopped for {SILENCE_SECONDS:g} seconds; send it again.") from None
     if message["type"] != "http.request":

@@ -57,6 +57,7 @@ class Protocol(HttpToolsProtocol):
 
     def on_message_complete(self) -> None:
         self._wire.expects_more = False
+        self.scope["maxcast.has_arrived"] = True  # type: ignore[typeddict-unknown-key]
         super().on_message_complete()
 
     def _should_upgrade(self) -> bool:

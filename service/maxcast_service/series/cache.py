@@ -5,7 +5,7 @@ from collections import OrderedDict
 from maxcast_service.series.series import Series
 from maxcast_service.store.base import Store
 
-_IN_USE = 8
+IN_USE = 64
 _MOST_BUSY = 1024
 
 
@@ -45,7 +45,10 @@ class Cache:
         else:
             self.hits += 1
             self._series.move_to_end(series_id)
-        self._use(series)
+        if series_id in self._whole:  # A use cannot make it grow.
+            self._whole.move_to_end(series_id)
+        else:
+            self._use(series)
         return series
 
     def weigh(self, series: Series) -> None:
@@ -74,7 +77,7 @@ class Cache:
             return
         self._whole.pop(series.id, None)
         self._in_use[series.id] = series
-        if len(self._in_use) > _IN_USE:
+        if len(self._in_use) > IN_USE:
             self._put_aside(self._in_use.popitem(last=False)[1])
             self._make_room()
 
@@ -100,5 +103,7 @@ class Cache:
                 self._count(series)
             elif self._busy:
                 self._put_aside(self._busy.popitem()[1])
+            elif len(self._in_use) > 1:
+                self._put_aside(self._in_use.popitem(last=False)[1])
             else:
                 self.drop(next(iter(self._series)))

@@ -1,7 +1,7 @@
 """All the series of a store: what the routes call."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Iterable, Mapping
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from maxcast._timeline.doubts import doubts_about
 from maxcast._timeline.settings import DEFAULTS, Settings
 from maxcast_service import background, jobs, telemetry
 from maxcast_service.series import checkpoints
-from maxcast_service.series.cache import Cache
+from maxcast_service.series.cache import IN_USE, Cache
 from maxcast_service.series.intake import Standing
 from maxcast_service.series.series import NoSuchSeries, Present, Series
 from maxcast_service.series.writes import Prepared, prepared
@@ -74,10 +74,13 @@ class Catalog:
             self.cache.weigh(series)
         return series
 
-    async def each(self, heads: Iterable[tuple[str, Head]]) -> AsyncGenerator[Series, None]:
+    async def each(self, heads: Sequence[tuple[str, Head]]) -> AsyncGenerator[Series, None]:
         """Many series, each to be read before anything is awaited. A damaged one is reported and left out."""
         turns = jobs.Turns()
-        for series_id, head in heads:
+        for place, (series_id, head) in enumerate(heads):
+            if self.store.is_remote and place % IN_USE == 0:  # So that they share round trips.
+                coming = (self.find(*item) for item in heads[place : place + IN_USE])
+                await asyncio.gather(*coming, return_exceptions=True)
             await turns.share()
             try:
                 series = await self.find(series_id, head)

@@ -85,6 +85,8 @@ class Store(ABC):
     A write has become durable when it returns. Any call raises `Unavailable` while the store is down.
     """
 
+    is_remote = False
+
     def __init__(self, max_series: int) -> None:
         self.max_series = max_series
 

@@ -243,15 +243,16 @@ async def test_a_long_log_keeps_a_short_index_and_reads_in_pages():
 
 
 @pytest.mark.anyio
-async def test_the_cache_is_bounded_in_bytes():
+@pytest.mark.parametrize(("most", "misses"), [(600_000, 200), (6_000_000, 100)])
+async def test_the_cache_is_bounded_in_bytes_and_shrinks_series_before_it_drops_any(most, misses):
     async with workers() as (roomy,):
-        catalog = Catalog(roomy.store, 300_000)
-        for i in range(120):
-            assert (
-                await observe(catalog, Points(np.array([NO_TIME]), np.ones(1)), f"s{i % 60}")
-            ).count == 1 + i // 60
-            assert 0 < catalog.cache.nbytes <= 300_000
-        assert catalog.cache.misses >= 120
+        catalog = Catalog(roomy.store, most)
+        for start in (0, 50):
+            for i in range(100):
+                await observe(catalog, minutes(100).part(slice(start, start + 50)), f"s{i}")
+                assert 0 < catalog.cache.nbytes <= most
+        assert catalog.cache.misses == misses
+        assert dump_fold((await catalog.get("s0")).fold) == plain_fold(minutes(100))
 
 
 async def collect(catalog, points):

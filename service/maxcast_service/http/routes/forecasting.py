@@ -34,6 +34,7 @@ from maxcast_service.http.queries import (
 from maxcast_service.http.replies import CSV, JSON, encoded, json_reply
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.series.series import Series
+from maxcast_service.store.chunks import DamagedLog
 
 router = APIRouter(tags=["Forecast"])
 _ALSO_TABLES = {
@@ -125,7 +126,7 @@ async def forecasts(
                 found.append(await forecast_json(service, series, model, question))
                 zones.append(series.settings.timezone)
                 size += len(found[-1])
-        except (NotFound, BadInput) as refusal:
+        except (NotFound, BadInput, DamagedLog) as refusal:
             skipped.append({"id": series_id, "detail": str(refusal)})
         if size > limits.ANSWER_BYTES:
             raise TooLarge(

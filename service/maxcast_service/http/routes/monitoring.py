@@ -67,13 +67,12 @@ async def forecasts_as_metrics(
 
     async def render(series: Series) -> bytes:
         reading = await series.read(partial(Reading.of, level=level))
-        return await jobs.compute(
-            lambda: exposition.lines(reading, scrape), is_quick=scrape.is_quick(reading.outlook)
-        )
+        is_quick = scrape.is_quick(reading.outlook)
+        return await jobs.compute(lambda: exposition.lines(reading, scrape), is_quick=is_quick)
 
-    found, turns = [], jobs.Turns()
-    for series_id, head in await selection.whole(catalog.store):
-        if (series := await catalog.find(series_id, head)) and series.fold.has_values:
-            found.append(await polling.kept(catalog, series, scrape, partial(render, series)))
-        await turns.share()
+    found = [
+        (series.id, await polling.kept(catalog, series, scrape, partial(render, series)))
+        async for series in catalog.each(await selection.whole(catalog.store))
+        if series.fold.has_values
+    ]
     return Response(await jobs.compute(lambda: exposition.page(found)), media_type=_EXPOSITION)

@@ -35,6 +35,8 @@ _SWEPT_KEYS = _COLLECTED_SERIES = 100  # by one script, since Redis does nothing
 class RedisStore(Store):
     """A series' keys share a hash tag. One sorted set lists all series, and counts them for the limit."""
 
+    is_remote = True
+
     def __init__(self, url: str, max_series: int, replicas: int | None) -> None:
         super().__init__(max_series)
         self._router = Router(url, replicas)

@@ -129,7 +129,8 @@ def admit(database: Connection, ids: Iterable[str], max_series: int) -> list[str
 
 def _sort_inbox_for(database: Connection, inbox: Inbox, ids: list[str]) -> None:
     """Points that wait for these series came first."""
-    inbox.refresh(database)
+    if not inbox.is_current:
+        inbox.refresh(database)
     if not inbox.waiting.keys().isdisjoint(ids):
         sort_inbox(database, inbox)
 

@@ -26,12 +26,18 @@ class _Job(NamedTuple):
 class Committer:
     """A change that raises `Refusal` must not have done half of its work: nothing is rolled back."""
 
-    def __init__(self, database: sqlite3.Connection, lock: Path, on_rollback: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        database: sqlite3.Connection,
+        lock: Path,
+        on_begin: Callable[[], None],
+        on_rollback: Callable[[], None],
+    ) -> None:
         self._database = database
         # A commit may checkpoint after it has let go of SQLite's own lock. Before SQLite 3.51.3, another
         # worker's write at that instant could corrupt the file. So workers also take turns by this one.
         self._lock = lock.open("ab")
-        self._on_rollback = on_rollback
+        self._on_begin, self._on_rollback = on_begin, on_rollback
         self._waiting: list[_Job] = []
         self._thread = ThreadPoolExecutor(1, "commit")
         self._task: asyncio.Task[None] | None = None
@@ -82,6 +88,7 @@ class Committer:
             await self._turn.acquire()
             try:
                 await self._begin()
+                self._on_begin()
                 jobs, self._waiting = self._waiting, []
                 with telemetry.COMMIT_SECONDS.time():
                     outcomes = await self._apply_and_commit(jobs)

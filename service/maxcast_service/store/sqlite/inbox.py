@@ -36,11 +36,13 @@ class Inbox:
     def clear(self) -> None:
         self.waiting: dict[str, bytearray] = {}
         self.size = 0  # points
+        self.is_current = False  # Set by `refresh`. Its owner unsets it when the table may change.
         self._counters: set[str] = set()
         self._sortings = self._newest = 0
 
     def refresh(self, database: Connection) -> None:
         self.catch_up(database, *database.execute(f"SELECT {VERSION}").fetchone())
+        self.is_current = True
 
     def catch_up(self, database: Connection, sortings: int, newest: int) -> None:
         """To the `VERSION` that was read in the transaction under way."""

@@ -51,7 +51,10 @@ class SqliteStore(Store):
     async def open(self) -> None:
         file = prepare(self._folder)
         self._committer = Committer(
-            connect(file, wait_seconds=0), file.with_suffix(".lock"), on_rollback=self._forget_changes
+            connect(file, wait_seconds=0),
+            file.with_suffix(".lock"),
+            on_begin=self._doubt_inbox,
+            on_rollback=self._forget_changes,
         )
         # Under write-ahead logging a reader waits for no writer, so short reads can stay on the event loop.
         self._quick_reader = connect(file, wait_seconds=0.1)
@@ -59,6 +62,9 @@ class SqliteStore(Store):
         self._reading_thread = ThreadPoolExecutor(1, "read")
         with suppress(Unavailable):  # A full disk must not stop a start.
             await self.settle()
+
+    def _doubt_inbox(self) -> None:
+        self._written_inbox.is_current = False
 
     def _forget_changes(self) -> None:
         self._admitted.clear()
@@ -104,6 +110,7 @@ class SqliteStore(Store):
             self._admitted.update(set(unknown).difference(refused))
             if (taken := samples.without(refused)).ids:
                 inbox.post(database, taken)
+                self._doubt_inbox()
             return refused
 
         is_slow = len(samples.ids) > _QUICK_ROWS and not self._admitted.issuperset(samples.ids)
