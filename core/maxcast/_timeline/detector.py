@@ -1,9 +1,10 @@
 """Inferring a series' step from all its timestamps, in time order and in bounded memory."""
 
+from array import array
+from collections.abc import MutableSequence
 from dataclasses import dataclass, field, replace
 from statistics import mode
-
-import numpy as np
+from typing import Any
 
 from maxcast._points import NO_TIME, Times
 from maxcast._timeline.grid import Grid
@@ -24,11 +25,17 @@ class StepDetector:
     grid: Grid | None = None
     blocks: int = 0
     objections: list[Grid] = field(default_factory=list)
-    pending: list[int] = field(default_factory=list)
+    pending: MutableSequence[int] = field(default_factory=list)
     newest: int = NO_TIME
 
+    def __post_init__(self) -> None:
+        self.pending = array("q", self.pending)  # A quarter of the memory of a list
+
+    def to_fields(self) -> dict[str, Any]:
+        return vars(self) | {"pending": list(self.pending)}
+
     def copy(self) -> "StepDetector":
-        return replace(self, objections=self.objections.copy(), pending=self.pending.copy())
+        return replace(self, objections=self.objections.copy())
 
     def add(self, times: Times, zone: str) -> None:
         # A batch that was stamped on arrival runs on by microseconds, and is one moment.
@@ -36,15 +43,15 @@ class StepDetector:
         if times[0] - 1 != self.newest:
             pending.append(int(times[0]))
         if len(times) > 1:
-            pending += times[1:][np.diff(times) > 1].tolist()
+            pending.extend(times[1:][times[1:] - times[:-1] > 1].tolist())
         self.newest = int(times[-1])
         if len(pending) > BLOCK:
             complete = (len(pending) - 1) // BLOCK * BLOCK
             for start in range(0, complete, BLOCK):
-                self._vote(pending[start : start + BLOCK + 1], zone)
-            del pending[:complete]
+                self._vote(list(pending[start : start + BLOCK + 1]), zone)
+            self.pending = pending[complete:]
         elif not self.blocks and len(pending) > 1:
-            self.grid = grid_of(pending, zone)
+            self.grid = grid_of(list(pending), zone)
 
     def _vote(self, block: list[int], zone: str) -> None:
         self.blocks += 1

@@ -46,7 +46,7 @@ def dump_fold(fold: Fold, *, build: str | None = None, **notes: Any) -> bytes:
         "build": build,
         "settings": fold.settings.model_dump(exclude_defaults=True),
         "grid": fold.grid,
-        "detector": vars(fold.detector),
+        "detector": fold.detector.to_fields(),
         "state": {name: fold.state[name][0].tolist() for name in fold.state.dtype.names or ()},
         "filling": fold.filling and fold.filling.to_fields(),
         "points": fold.points,

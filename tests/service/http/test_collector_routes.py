@@ -1,10 +1,12 @@
 import gzip
+import re
 from urllib.parse import quote
 
+import numpy as np
 import pytest
 from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
-from tests.samples import START, forecast_of, ok, remote_write
+from tests.samples import START, forecast_of, noise, ok, remote_write, timed
 
 
 @pytest.fixture
@@ -108,3 +110,15 @@ def test_the_third_version_names_its_precision_or_has_it_guessed(http, metric, u
     for field, query in (("named", f"precision={unit}"), ("guessed", "")):
         http.post(f"/api/v3/write_lp?{query}", content=f"{metric} {field}=1 {START * 10**zeros}")
         assert ok(http.get(path(f"{metric}.{field}")))["last_timestamp"] == "2026-01-01T00:00:00Z"
+
+
+@pytest.mark.parametrize("model", ["auto", "gaussian"])
+def test_a_scrape_has_the_figures_of_a_whole_forecast(http, series, model):
+    ok(http.put(series, json={"model": model}))
+    ok(http.post(f"{series}/observe", json=timed(np.sin(np.arange(400) / 4) + 0.1 * noise(400))))
+    rows = ok(http.get(f"{series}/forecast?horizon=90&level=0.99"))["forecast"]
+    text = http.get("/metrics/forecasts", params={"prefix": series[8:], "horizon": "1,7,90m"}).text
+    for horizon, row in (("1", rows[0]), ("7", rows[6]), ("90m", rows[89])):
+        for name in ("mean", "lower", "upper"):
+            (figure,) = re.findall(rf'^maxcast_forecast_{name}{{.*horizon="{horizon}"}} (.*)$', text, re.M)
+            assert float(figure) == row[name]

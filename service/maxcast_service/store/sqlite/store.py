@@ -51,7 +51,7 @@ class SqliteStore(Store):
     async def open(self) -> None:
         file = prepare(self._folder)
         self._committer = Committer(
-            connect(file, wait_seconds=0),
+            connect(file, wait_seconds=0, cache_mib=16),  # A reader's cache lasts only until the next commit.
             file.with_suffix(".lock"),
             on_begin=self._doubt_inbox,
             on_rollback=self._forget_changes,
