@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from maxcast import _checks as checks
 from maxcast import _codec as codec
+from maxcast._anomalies.detector import Detector
 from maxcast._auto import AutoModel
 from maxcast._checks import LARGEST_VALUE
 from maxcast._crossing import chance_by
@@ -22,6 +23,8 @@ from maxcast._results import Floats, Forecast, Probability
 from maxcast._settings import MODELS, PAPER_MODELS, Settings
 
 OBJECT_BYTES = 500  # the forecaster, its settings and its array's header
+_IDLE = Detector()  # of the paper's models, which never feed it
+_BLOCK = 8192  # values; bounds the table of what was expected of them
 
 
 class Forecaster:
@@ -38,7 +41,7 @@ class Forecaster:
     Reading never changes later results. Threads may read together, but not while one writes.
     """
 
-    __slots__ = ("_auto", "_settings", "_solver", "_sums")
+    __slots__ = ("_auto", "_detector", "_settings", "_solver", "_sums")
 
     def __init__(
         self,
@@ -55,7 +58,9 @@ class Forecaster:
         self._sums = Sums(settings.lag, settings.half_life)
         self._solver = Solver()
         self._auto: AutoModel | None = None
+        self._detector = _IDLE
         if settings.model == "auto":
+            self._detector = Detector()  # It takes every step that auto does.
             self._auto = AutoModel(periods=settings.period, step=settings.step)
             self._auto.set_bounds(settings.lower, settings.upper)
 
@@ -70,14 +75,21 @@ class Forecaster:
             value = checks.value("value", value)
         add(self._sums.state, value)
         if self._auto is not None:
-            self._auto.observe(value)
+            self._detector.observe(*self._auto.observe(value))
 
     def observe_many(self, values: ArrayLike | Iterable[float]) -> None:
         """Exactly like `observe` on each value, but faster. If one is refused, none is taken."""
         array = checks.values(values)
         add_many(self._sums.state, array)
         if self._auto is not None:
-            self._auto.observe_many(array)
+            self._teach(self._auto, array)
+
+    def _teach(self, auto: AutoModel, values: Floats) -> None:
+        for start in range(0, len(values), _BLOCK):
+            block = np.require(values[start : start + _BLOCK], np.float64, ["C", "W", "A"])
+            expectations = np.empty((len(block), 3))
+            auto.observe_many(block, expectations)
+            self._detector.observe(block, expectations)
 
     def skip(self, steps: int) -> None:
         """Pass steps with no value, in a time that does not depend on how many."""
@@ -85,6 +97,7 @@ class Forecaster:
         self._sums.skip(steps)
         if self._auto is not None:
             self._auto.skip(steps)
+            self._detector.skip(steps)
 
     def shift_clock(self, seconds: float) -> None:
         """Local time has jumped, as at a clock change: calendar seasons move with it."""
@@ -151,6 +164,25 @@ class Forecaster:
         model = self._model(model)
         return None if math.isnan(value) or not self.count else self._law(model).surprise(value)
 
+    def anomaly(self, value: float) -> float | None:
+        """How much `value`, as the next step, calls for a look: from 0 to 1, and from 0.5 on it does.
+
+        An incident scores as it begins, and again only if it grows much worse. None while warming up, or for
+        NaN. Only "auto" can tell.
+        """
+        if type(value) is not float or abs(value) > LARGEST_VALUE:
+            value = checks.value("value", value)
+        if self._auto is None:
+            raise self._lacks_auto()
+        return None if math.isnan(value) else self._detector.score(value, self._auto.expectation())
+
+    def _detector_after(self, value: float) -> Detector:
+        """The detector as it would be after one more step, at a fraction of the cost of learning that."""
+        detector = self._detector.copy()
+        if self._auto is not None:
+            detector.observe(np.array([value]), self._auto.expectation())
+        return detector
+
     def ensemble(self, model: str | None = None, method: str = "exact") -> Ensemble:
         """The paper's ensemble for the values so far. For "auto" that is the quartic one."""
         if model is None:
@@ -178,16 +210,19 @@ class Forecaster:
     def nbytes(self) -> int:
         """The memory it holds."""
         own = OBJECT_BYTES + self._sums.state.nbytes + self._solver.nbytes
-        return own if self._auto is None else own + self._auto.nbytes
+        return own if self._auto is None else own + self._auto.nbytes + self._detector.nbytes
 
     def _model(self, model: str | None) -> str:
         model = self._settings.model if model is None else checks.choice("model", model, MODELS)
         if model == "auto" and self._auto is None:
-            raise MaxcastError(
-                f"This forecaster was built as {self._settings.model}, and has not learned what auto needs; "
-                "build it with model='auto'."
-            )
+            raise self._lacks_auto()
         return model
+
+    def _lacks_auto(self) -> MaxcastError:
+        return MaxcastError(
+            f"This forecaster was built as {self._settings.model}, and has not learned what auto needs; "
+            "build it with model='auto'."
+        )
 
     def _law(self, model: str | None) -> AutoModel | Law:
         model = self._model(model)
@@ -208,6 +243,7 @@ class Forecaster:
         twin._settings, twin._sums = self._settings, self._sums.copy()
         twin._solver = self._solver  # It holds only a warm start, which changes no result.
         twin._auto = None if self._auto is None else self._auto.copy()
+        twin._detector = self._detector if self._auto is None else self._detector.copy()
         return twin
 
     __copy__ = copy
@@ -233,6 +269,8 @@ class Forecaster:
             elif self._auto is None or not same_steps or not new._auto.learn_from(self._auto):
                 _resume(new._auto, self._sums)
             new._auto.set_bounds(settings.lower, settings.upper)
+            if same_steps:
+                new._detector = self._detector.copy()
         return new
 
     def to_bytes(self) -> bytes:
@@ -245,6 +283,8 @@ class Forecaster:
         if self._auto is not None:
             auto = {"image": self._auto.to_image()} if as_image else self._auto.to_fields()
         parts = {"sums": self._sums.to_fields(), "auto": auto}
+        if self._auto is not None:
+            parts["anomalies"] = self._detector.to_fields()
         fields = {f"{part}.{name}": array for part, named in parts.items() for name, array in named.items()}
         return codec.encode(self._settings._asdict(), fields, level=0 if as_image else 1)
 
@@ -266,6 +306,8 @@ class Forecaster:
                 if not new._auto.restore(_part(fields, "auto.")):
                     _resume(new._auto, new._sums)
                 new._auto.set_bounds(settings.lower, settings.upper)
+            if new._auto is not None:
+                new._detector.restore(_part(fields, "anomalies."))
         except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise MaxcastError(codec.DAMAGED) from error
         return new

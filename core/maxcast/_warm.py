@@ -3,12 +3,14 @@
 import numpy as np
 
 from maxcast import _auto
+from maxcast._anomalies import detector
 from maxcast._forecaster import Forecaster
 
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
     _auto.warm_up()
+    detector.warm_up()
     warm_up_paper()
 
 

@@ -14,7 +14,7 @@ from maxcast._auto.forecasting.network import Group
 from maxcast._auto.forecasting.scenarios import draw_paths
 from maxcast._auto.forecasting.weights import fitted_weights
 from maxcast._auto.learning.experts import EXPERT_NAMES
-from maxcast._auto.learning.update import LONGEST_GAP, LONGEST_TICK, LearningScratch, learn
+from maxcast._auto.learning.update import LONGEST_GAP, LONGEST_TICK, LearningScratch, expect, learn
 from maxcast._auto.saving import first_release, shrinking
 from maxcast._auto.saving.packing import pack, unpack
 from maxcast._auto.saving.past import Past
@@ -29,6 +29,8 @@ from maxcast._checks import LARGEST_VALUE
 READY_AFTER = 10
 IMAGINED_PAST = 64
 _NO_ROWS = np.empty((0, LANES))
+_NEXT_STEP = np.ones(1, np.int64)
+_UNWANTED = np.empty((0, 3))
 
 
 class _Scratch(threading.local):
@@ -38,6 +40,7 @@ class _Scratch(threading.local):
         self.learning = aligned_zeros(LearningScratch.dtype)
         self.forecasting = aligned_zeros(Group.dtype)
         self.value = np.zeros(1)
+        self.expectation = np.zeros((1, 3))
         self.knots = np.zeros((1, law.KNOTS))
         self.chances = np.zeros((2, 1))
 
@@ -75,17 +78,19 @@ class AutoModel:
 
     # Learning
 
-    def observe(self, value: float) -> None:
-        values = _scratch.value
+    def observe(self, value: float) -> tuple[Array, Array]:
+        """Returns the value and what was expected of it, as rows that last until the thread's next call."""
+        values, expectations = _scratch.value, _scratch.expectation
         values[0] = value
-        if learn(self._states, _scratch.learning, values):
+        if learn(self._states, _scratch.learning, values, expectations):
             self._states = review(self._states, self._hints)
+        return values, expectations
 
-    def observe_many(self, values: Array) -> None:
+    def observe_many(self, values: Array, expectations: Array = _UNWANTED) -> None:
         values = np.require(values, np.float64, ["C", "W", "A"])
-        while taken := learn(self._states, _scratch.learning, values):
+        while taken := learn(self._states, _scratch.learning, values, expectations):
             self._states = review(self._states, self._hints)
-            values = values[taken:]
+            values, expectations = values[taken:], expectations[taken:]
 
     def skip(self, steps: int) -> None:
         gap = self._states["gap"]
@@ -147,30 +152,41 @@ class AutoModel:
             return 200 + len(held.values) + len(held.gaps)
         return len(held) if isinstance(held, bytes) else State.dtype.itemsize
 
-    def forecast(self, horizon: int, levels: Array) -> tuple[Array, Array]:
-        mean, quantiles = np.empty(horizon), np.empty((horizon, len(levels)))
-        law.fill_forecast(self._states, self._knots(horizon), levels, mean, quantiles)
+    def forecast(self, horizon: int | Array, levels: Array) -> tuple[Array, Array]:
+        knots = self._knots(horizon)
+        mean, quantiles = np.empty(len(knots)), np.empty((len(knots), len(levels)))
+        law.fill_forecast(self._states, knots, levels, mean, quantiles)
         return mean, quantiles
 
     def sample(self, horizon: int, paths: int, rng: np.random.Generator) -> Array:
         dependence = np.empty((horizon, LANES))
         return draw_paths(self._states, self._knots(horizon, dependence), dependence, paths, rng)
 
-    def cdf(self, horizon: int, threshold: float) -> tuple[Array, Array]:
+    def cdf(
+        self, horizon: int | Array, threshold: float, dependence: Array = _NO_ROWS
+    ) -> tuple[Array, Array]:
         """P(x < threshold) and P(x <= threshold) at each step."""
-        chances = np.empty((2, horizon))
-        law.fill_chances(self._states, self._knots(horizon), float(threshold), chances)
+        knots = self._knots(horizon, dependence)
+        chances = np.empty((2, len(knots)))
+        law.fill_chances(self._states, knots, float(threshold), chances)
         return chances[0], chances[1]
 
     def surprise(self, value: float) -> float | None:
         knots = _scratch.knots
-        law.fill_knots(self._states, fitted_weights(), _scratch.forecasting, knots, _NO_ROWS)
+        law.fill_knots(self._states, fitted_weights(), _scratch.forecasting, _NEXT_STEP, knots, _NO_ROWS)
         tail = law.surprise(self._states, knots, value)
         return None if math.isnan(tail) else tail
 
-    def _knots(self, horizon: int, dependence: Array = _NO_ROWS) -> Array:
-        knots = np.empty((horizon, law.KNOTS))
-        law.fill_knots(self._states, fitted_weights(), _scratch.forecasting, knots, dependence)
+    def expectation(self) -> Array:
+        """The row that `observe` would return for the next value."""
+        expect(self._states, _scratch.learning, _scratch.expectation)
+        return _scratch.expectation
+
+    def _knots(self, horizon: int | Array, dependence: Array = _NO_ROWS) -> Array:
+        """Of every step up to a horizon, or of chosen steps ahead."""
+        ahead = horizon if isinstance(horizon, np.ndarray) else np.arange(1, horizon + 1)
+        knots = np.empty((len(ahead), law.KNOTS))
+        law.fill_knots(self._states, fitted_weights(), _scratch.forecasting, ahead, knots, dependence)
         return knots
 
     # Copying and saving
@@ -285,3 +301,4 @@ def warm_up() -> None:
     model.sample(1, 1, np.random.default_rng(0))
     model.cdf(1, 0.0)
     model.surprise(0.0)
+    model.expectation()

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from maxcast._kernel import kernel
 from maxcast._limits import MAGNITUDE
-from maxcast._points import EARLIEST, SECOND, Times, Values
+from maxcast._points import EARLIEST, NO_TIME, SECOND, Times, Values
 
 MEAN, SUM, LAST, MIN, MAX, RATE = range(6)
 COMBINE = {"mean": MEAN, "sum": SUM, "last": LAST, "min": MIN, "max": MAX}
@@ -57,10 +57,11 @@ def new_state() -> State:
 
 @kernel
 def gather(
-    states: State, times: Times, positions: Times, values: Values, out: Values
+    states: State, times: Times, positions: Times, values: Values, out: Values, slots: Times
 ) -> tuple[int, int, int]:
     """Write the steps that these points close to `out`, stopping early after a long gap or when it is full.
 
+    `slots` gets their places on the grid's axis.
     Returns how many points were taken, how many steps were written, and the length of that long gap.
     """
     state = states[0]
@@ -68,11 +69,12 @@ def gather(
     for i in range(len(values)):
         if written + SHORT_GAP >= len(out):
             return i, written, 0
+        slot = state.slot if state.beats else NO_TIME
         advance = 1 if times[i] < EARLIEST else _advance(state, positions[i])
         gap = 0
         if advance > 0:
             if state.is_open:
-                out[written] = state.value
+                out[written], slots[written] = state.value, slot
                 written += 1
                 gap = advance - 1
                 state.empty_run += gap + np.isnan(state.value)
@@ -81,8 +83,8 @@ def gather(
             _include(state, times[i], values[i])
         if gap > SHORT_GAP:
             return i + 1, written, gap
-        for _ in range(gap):
-            out[written] = state.filler
+        for empty in range(gap):
+            out[written], slots[written] = state.filler, slot + (empty + 1) * state.width
             written += 1
     return len(values), written, 0
 

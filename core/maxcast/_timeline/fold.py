@@ -8,6 +8,7 @@ from zlib import crc32
 
 import numpy as np
 
+from maxcast._anomalies.detector import Detector
 from maxcast._forecaster import Forecaster
 from maxcast._options import Model
 from maxcast._points import EARLIEST, NO_TIME, Points, Times, Values, is_timed
@@ -96,6 +97,8 @@ class Fold:
         fold.moves = self.moves
         if settings.counter == self.settings.counter:
             fold.forecaster = self.latest().with_settings(**fold._model_options())
+            if (grid, settings.timezone) != (self.grid, self.settings.timezone):
+                fold.forecaster._detector.unpin()
             for name in ("reading", "read_at"):
                 fold.state[name] = self.state[name]
         return fold
@@ -165,22 +168,30 @@ class Fold:
             points, has_history = Points(times, values), self.count > 0
             starts_late = self.filling.add(grid, self.settings.timezone, points, positions, has_history)
         steps = np.empty(len(values) + binning.SHORT_GAP + 1)
+        slots = np.empty(len(steps), np.int64)
         while len(values):
-            taken, written, gap = binning.gather(self.state, times, positions, values, steps)
+            taken, written, gap = binning.gather(self.state, times, positions, values, steps, slots)
             if starts_late and written:
                 steps[0], starts_late = np.nan, False
             _feed(learner or self.forecaster, steps[:written])
+            self._pin_anomalies(slots[:written], learner)
             if gap:
-                self._cross_gap(learner or self.forecaster, gap)
+                self._cross_gap(learner, gap)
             if taken == len(values):
                 return
             times, positions, values = times[taken:], positions[taken:], values[taken:]
 
-    def _cross_gap(self, learner: Learner, steps: int) -> None:
+    def _cross_gap(self, learner: Learner | None, steps: int) -> None:
         zeros = min(steps, ZEROS_PER_GAP) if self.fills_zeros else 0
         if steps > zeros:
-            learner.skip(steps - zeros)
-        _feed(learner, np.zeros(zeros))
+            (learner or self.forecaster).skip(steps - zeros)
+        _feed(learner or self.forecaster, np.zeros(zeros))
+        self._pin_anomalies(self.state["slot"] - self.state["width"] * np.arange(zeros, 0, -1), learner)
+
+    def _pin_anomalies(self, slots: Times, learner: Learner | None) -> None:
+        """`slots` are those of the steps that the forecaster has just taken."""
+        if (detector := self.forecaster._detector).has_unpinned and learner is None:
+            detector.pin(slots)
 
     @property
     def count(self) -> int:
@@ -241,6 +252,19 @@ class Fold:
         if math.isnan(value) or not self.forecaster.count:
             return None
         return self.forecaster.surprise(value, model=model)
+
+    def anomaly(self) -> float | None:
+        """Of the newest step. One that is still filling is judged when it is whole."""
+        return None if self.is_filling() else self.forecaster.anomaly(self.open_value)
+
+    def latest_detector(self) -> Detector:
+        """One that has taken the open step too, unless that is still filling."""
+        if not self.state["is_open"][0]:
+            return self.forecaster._detector
+        detector = self.forecaster._detector_after(math.nan if self.is_filling() else self.open_value)
+        if detector.has_unpinned and self.beats:
+            detector.pin(self.state["slot"])
+        return detector
 
     def band(self, model: Model, levels: tuple[float, float]) -> list[float]:
         """What was forecast for the newest step, one step before it."""

@@ -35,6 +35,7 @@ class Observed(Warned):
     surprise: float | None = Field(
         description="Two-sided tail probability of the newest value. Small is surprising.", examples=[0.41]
     )
+    anomaly: float | None = Field(description="From 0 to 1; from 0.5 on, a person should look.", examples=[0])
 
 
 class ObservedMany(Warned):

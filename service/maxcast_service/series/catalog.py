@@ -38,6 +38,7 @@ class Observed(NamedTuple):
     accepted: int
     count: int  # type: ignore[assignment]
     surprise: float | None
+    anomaly: float | None
     warnings: tuple[str, ...]
 
 
@@ -147,7 +148,9 @@ class Catalog:
         # One who sends point by point would hear of these every time. The forecast has them too.
         doubts = doubts_about(series.fold, series.settings, "http") if batch.accepted > 1 else ()
         count, warnings = series.fold.count, (*batch.warnings, *doubts)
-        return Observed(series.id, batch.accepted, count, await series.read(Present.surprise), warnings)
+        anomaly = series.fold.anomaly()
+        surprise = await series.read(Present.surprise)
+        return Observed(series.id, batch.accepted, count, surprise, anomaly, warnings)
 
     async def collect(self, samples: Samples) -> list[str]:
         """Store a collector's batch, to be learned later. Returns the ids past the limit on series."""

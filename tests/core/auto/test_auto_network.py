@@ -27,7 +27,14 @@ SERIES = {
 def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
     scratch = np.zeros(1, Group.dtype)
     knots, votes = np.empty((horizon, law.KNOTS)), np.empty((horizon, LANES))
-    law.fill_knots(learned(SERIES[name])._auto._states, fitted_weights(), scratch, knots, votes)
+    law.fill_knots(
+        learned(SERIES[name])._auto._states,
+        fitted_weights(),
+        scratch,
+        np.arange(1, len(knots) + 1),
+        knots,
+        votes,
+    )
     step, weights = (
         scratch[0].steps[(horizon - 1) % GROUP],
         {name: fitted_weights()[0][name] for name in Weights.dtype.names},

@@ -45,7 +45,9 @@ def test_the_first_releases_forecasters_keep_their_days_and_weekends(name, day):
 
 def test_a_young_forecaster_of_the_first_release_is_learned_again_exactly():
     source, saved = SOURCES["ten_values"], (SAVED / "ten_values.mxct").read_bytes()
-    assert Forecaster.from_bytes(saved).to_bytes() == learned(source.values, **source.settings).to_bytes()
+    restored, twin = Forecaster.from_bytes(saved), learned(source.values, **source.settings)
+    restored._detector = twin._detector  # That release had none.
+    assert restored.to_bytes() == twin.to_bytes()
 
 
 @pytest.mark.parametrize(("day", "days"), [(24, 25), (288, 32), (1440, 25)])

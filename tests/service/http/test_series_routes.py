@@ -61,6 +61,7 @@ def test_the_service_answers_as_the_library_does(http, series, twin, model):
         "accepted": 1,
         "count": 401,
         "surprise": twin.surprise(0.99, model=model),
+        "anomaly": twin.anomaly(0.99),
     }
     assert forecast_of(http, series)["model"] == model
 
@@ -91,6 +92,7 @@ def test_very_short(http, series):
             "accepted": 1,
             "count": count,
             "surprise": None,
+            "anomaly": None,
         }
         for model in MODELS:
             assert schemas.Forecast(id="", **forecast_of(http, series, model=model)).status == "warming_up"

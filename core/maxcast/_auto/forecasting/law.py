@@ -42,14 +42,16 @@ MEAN_WEIGHTS = _mean_weights()
 
 
 @entry_kernel
-def fill_knots(states: Array, weights: Array, groups: Array, knots: Array, dependence: Array) -> None:
-    """Fill a row of `knots` for each step from the next on, and of `dependence` if it has any rows."""
+def fill_knots(
+    states: Array, weights: Array, groups: Array, ahead: Array, knots: Array, dependence: Array
+) -> None:
+    """Fill a row of `knots` for each of the steps `ahead`, and of `dependence` if it has any rows."""
     state: State = states[0]
     group: Group = groups[0]
     for first in range(0, len(knots), GROUP):
         count = min(len(knots) - first, GROUP)
         for at in range(count):
-            describe(state, state.gap + 1 + first + at, group.steps[at])
+            describe(state, state.gap + ahead[first + at], group.steps[at])
         judge(weights[0], group, count)
         for at in range(count):
             place_knots(state, group.steps[at], group.verdicts[at], knots, first + at)

@@ -38,16 +38,23 @@ def variances_after(steps: Array) -> Array:
     return np.where(forgetting, settling, np.where(SHOCKS > 0, steps, 1.0))
 
 
-def draw_paths(states: Array, knots: Array, votes: Array, paths: int, rng: np.random.Generator) -> Array:
-    gap, horizon = int(states["gap"][0]), len(knots)
+def shares_of_processes(votes: Array) -> Array:
     shares = _softmax(votes[:, :PROCESSES]) * (1 - LEAST_WHITE)
     shares[:, 0] += LEAST_WHITE
-    loadings = np.sqrt(shares / variances_after(gap + 1.0 + np.arange(horizon)))
+    return shares
+
+
+def chances_of_freedoms(votes: Array) -> Array:
+    return _softmax(votes[0, PROCESSES : PROCESSES + len(FREEDOMS)])
+
+
+def draw_paths(states: Array, knots: Array, votes: Array, paths: int, rng: np.random.Generator) -> Array:
+    gap, horizon = int(states["gap"][0]), len(knots)
+    loadings = np.sqrt(shares_of_processes(votes) / variances_after(gap + 1.0 + np.arange(horizon)))
     scratch = np.zeros(1, PathScratch.dtype)
     scratch["keeps"], scratch["covariance"] = KEEPS, np.diag(variances_after(np.array(gap)))
 
-    chances = _softmax(votes[0, PROCESSES : PROCESSES + len(FREEDOMS)])
-    kinds = np.searchsorted(chances.cumsum()[:-1], rng.random(paths))
+    kinds = np.searchsorted(chances_of_freedoms(votes).cumsum()[:-1], rng.random(paths))
     wildness = np.sqrt(FREEDOMS[kinds] / rng.chisquare(FREEDOMS[kinds]))
     draws = rng.standard_normal((paths, horizon))
     gains = np.empty((horizon, PROCESSES + 1))

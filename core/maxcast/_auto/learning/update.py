@@ -29,8 +29,26 @@ class LearningScratch(Record):
 
 
 @entry_kernel
-def learn(states: Array, scratches: Array, values: Array) -> int:
-    """Learn the values in order. If a review of seasons falls due, stop and return how many were taken."""
+def expect(states: Array, scratches: Array, expectations: Array) -> None:
+    """What `learn` would note of the next value."""
+    state: State = states[0]
+    panel, steps = scratches[0].panel, state.gap + 1
+    consult(state, state.rungs[nearest_rung(steps)].skill, steps, panel, panel.prediction)
+    note_expectation(panel, expectations, 0)
+
+
+@inner_kernel
+def note_expectation(panel: Panel, expectations: Array, row: int) -> None:
+    expectations[row, 0], expectations[row, 1] = panel.prediction.consensus, panel.prediction.scale
+    expectations[row, 2] = panel.seasonal
+
+
+@entry_kernel
+def learn(states: Array, scratches: Array, values: Array, expectations: Array) -> int:
+    """Learn the values in order. If a review of seasons falls due, stop and return how many were taken.
+
+    If `expectations` has rows, each value's gets the experts' consensus, its likely error, and the season.
+    """
     state: State = states[0]
     scratch: LearningScratch = scratches[0]
     history, errors, newest, panel = state.history, state.errors, state.newest, scratch.panel
@@ -52,6 +70,8 @@ def learn(states: Array, scratches: Array, values: Array) -> int:
         steps, prediction = state.gap + 1, panel.prediction
         own_rung = nearest_rung(steps)
         consult(state, state.rungs[own_rung].skill, steps, panel, prediction)
+        if len(expectations):
+            note_expectation(panel, expectations, at)
         state.stride, state.gap = min(steps, LONGEST_TICK), 0
         state.clock += state.stride
         count_value(state, value)

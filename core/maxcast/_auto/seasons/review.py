@@ -76,7 +76,7 @@ def replay(states: Array, values: Array, periods: tuple[float, ...]) -> None:
     scratch, start, done = np.zeros(1, LearningScratch.dtype), int(state.history.now) + 1, 0
     stops = [math.ceil(2 * period) - start for period in periods]
     for stop in (*(stop for stop in stops if 0 < stop < 0.8 * len(values)), len(values)):
-        learn(states, scratch, values[done:stop])
+        learn(states, scratch, values[done:stop], np.empty((0, 3)))
         if state.varied:
             fit_profiles(state, periods)
         done = stop

@@ -1,0 +1,1 @@
+"""Episodes that a person should look at. `docs/explanation/anomalies.md` has the method."""

@@ -1,0 +1,173 @@
+"""The detector, as a forecaster sees it."""
+
+import math
+import struct
+import threading
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from maxcast._anomalies.incident import KINDS, SILENCE, Incident, is_open
+from maxcast._anomalies.measures import READY_AFTER
+from maxcast._anomalies.watching import LAST_STEP, SHORTEST_SILENCE, THRESHOLD, Watch, try_value, watch
+from maxcast._auto.compiled.records import Array, from_bytes
+from maxcast._points import NO_TIME
+
+# Raise this whenever a field of `Watch` changes. A saved detector then starts again, and keeps its episodes.
+VERSION = 1
+KEPT = 32  # episodes
+SILENCE_SCORE = 0.75
+_BYTES = Watch.dtype.itemsize + 200
+_PACKED = struct.Struct("<qqqqBHdd")  # an episode, with its score in ten thousandths
+
+
+class Episode(NamedTuple):
+    start: int  # Steps count from 1, with or without a value.
+    end: int
+    raised: int
+    slot: int  # where the step `raised` lies in time, if a fold has pinned it there
+    kind: int
+    score: float
+    value: float
+    expected: float
+
+
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.watches = np.zeros(1, Watch.dtype)
+
+
+_scratch = _Scratch()
+
+
+class Detector:
+    """Takes each value with the row that the default model expected of it."""
+
+    __slots__ = ("_earlier", "_slot", "_watches", "has_unpinned")
+
+    def __init__(self) -> None:
+        self._watches = np.zeros(1, Watch.dtype)
+        self._earlier = b""  # the episodes, packed, but for the newest incident
+        self._slot = NO_TIME  # of that incident
+        self.has_unpinned = False
+
+    def observe(self, values: Array, expectations: Array) -> None:
+        while taken := watch(self._watches, values, expectations):
+            self._take_news()
+            values, expectations = values[taken:], expectations[taken:]
+
+    def _take_news(self) -> None:
+        state: Watch = self._watches[0]
+        now, news = int(state.now), []
+        if state.incident.raised == now:
+            news += [_episode(state.former, self._slot)] if state.former.start else []
+            self._slot = NO_TIME
+        if steps := int(state.silence):
+            last = float(state.before_silence)
+            news.append(Episode(now - steps, now - 1, now, NO_TIME, SILENCE, SILENCE_SCORE, math.nan, last))
+        self._earlier, self.has_unpinned = (self._earlier + _packed(news))[(1 - KEPT) * _PACKED.size :], True
+
+    def skip(self, steps: int) -> None:
+        self._watches["now"] = min(self.now + steps, LAST_STEP)
+
+    def pin(self, slots: Array) -> None:
+        """Note where the newest steps lie in time. Counting back from a later step would miss any drift."""
+        first = self.now - len(slots) + 1
+        if (raised := int(self._watches[0].incident.raised)) >= first:
+            self._slot = int(slots[raised - first])
+        self._earlier = _packed(
+            each._replace(slot=int(slots[each.raised - first])) if each.raised >= first else each
+            for each in _unpacked(self._earlier)
+        )
+        self.has_unpinned = False
+
+    def unpin(self) -> None:
+        self._earlier = _packed(each._replace(slot=NO_TIME) for each in _unpacked(self._earlier))
+        self._slot = NO_TIME
+
+    # Reading
+
+    def score(self, value: float, expectations: Array) -> float | None:
+        score = try_value(self._watches, value, expectations, _scratch.watches)
+        return None if math.isnan(score) else score
+
+    @property
+    def now(self) -> int:
+        return int(self._watches[0].now)
+
+    @property
+    def episodes(self) -> tuple[Episode, ...]:
+        return _unpacked(self._all_packed())
+
+    def _all_packed(self) -> bytes:
+        incident = self._watches[0].incident
+        return self._earlier + _packed([_episode(incident, self._slot)]) if incident.start else self._earlier
+
+    @property
+    def is_in_incident(self) -> bool:
+        """Whether the last of the episodes may yet go on."""
+        return bool(is_open.py_func(self._watches[0].incident, self.now))  # type: ignore[attr-defined]
+
+    @property
+    def patience(self) -> float:
+        """More steps than this without a value are a silence."""
+        state: Watch = self._watches[0]
+        is_ready = state.measures.count >= READY_AFTER
+        return max(SHORTEST_SILENCE, 2 * float(state.gaps.bar)) if is_ready else math.inf
+
+    @property
+    def nbytes(self) -> int:
+        return _BYTES + len(self._earlier)
+
+    # Copying and saving
+
+    def copy(self) -> Self:
+        twin = object.__new__(type(self))
+        twin._watches = from_bytes(self._watches.data.cast("B"), Watch.dtype)
+        twin._earlier, twin._slot, twin.has_unpinned = self._earlier, self._slot, self.has_unpinned
+        return twin
+
+    def to_fields(self) -> dict[str, Array]:
+        fields = {"head": np.array([VERSION, self.now]), "state": np.frombuffer(self._watches, np.uint8)}
+        return fields | {"episodes": np.frombuffer(self._all_packed(), np.uint8)}
+
+    def restore(self, fields: dict[str, Array]) -> None:
+        """Raises KeyError, TypeError or ValueError if the fields are damaged. Release 0.1.0 saved none."""
+        if not fields:
+            return
+        version, now = fields["head"].tolist()
+        self._earlier = fields["episodes"].tobytes()
+        if len(self._earlier) % _PACKED.size or any(
+            each.kind >= len(KINDS) for each in _unpacked(self._earlier)
+        ):
+            raise ValueError("The episodes are cut short, or of no known kind.")
+        if version != VERSION:
+            self._watches["now"] = self._watches["last_seen"] = now
+            return
+        self._watches = from_bytes(fields["state"].tobytes(), Watch.dtype).reshape(1)
+        if self._watches[0].incident.start and self._earlier:
+            self._earlier, self._slot = self._earlier[: -_PACKED.size], _unpacked(self._earlier)[-1].slot
+
+
+def _episode(incident: Incident, slot: int) -> Episode:
+    evidence = float(incident.evidence)
+    steps = int(incident.start), int(incident.end), int(incident.raised), slot, int(incident.kind)
+    return Episode(
+        *steps, 1 - THRESHOLD / (evidence + THRESHOLD), float(incident.value), float(incident.expected)
+    )
+
+
+def _packed(episodes: Iterable[Episode]) -> bytes:
+    return b"".join(_PACKED.pack(*each[:5], round(each.score * 10_000), *each[6:]) for each in episodes)
+
+
+def _unpacked(data: bytes) -> tuple[Episode, ...]:
+    rows = map(Episode._make, _PACKED.iter_unpack(data))
+    return tuple(each._replace(score=each.score / 10_000) for each in rows)
+
+
+def warm_up() -> None:
+    detector, expectations = Detector(), np.zeros((1, 3))
+    detector.observe(np.zeros(1), expectations)
+    detector.score(0.0, expectations)

@@ -1,0 +1,193 @@
+"""Thirteen measures of how a series is behaving, and the evidence that they give of an anomaly."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+from maxcast._anomalies.records import Records, excess, fade, follow
+from maxcast._auto.compiled.records import Array, Record, f4, inner_kernel
+
+MEASURES = 13
+# One wild value is enough to move the first four, so heavy tails would break their records for ever.
+DEPARTURE, SURPRISE, ROUGHNESS, LONG_LEVEL = range(4)
+LEVEL, BIAS, LONG_BIAS, LONG_ROUGHNESS, CALM, FLATNESS = range(4, 10)
+SHORT_DEPARTURE, MEDIUM_DEPARTURE, LONG_DEPARTURE = range(10, MEASURES)
+
+MEMORY = 500  # values, of the usual level and spread
+READY_AFTER = 64  # values
+FLAT_START = 22  # is added to the length of a flat run, so that short runs differ little
+# The first four measures count in full once a run of rare values is too long for chance. Until then they
+# count for less, and least in a series whose rare values have always come alone.
+RUN_COST, RUN_START, RUN_WIDTH = 1.3, 6.3, 9.3  # in rarities, which are 1 on average
+LONE_WEIGHT, BURSTY_WEIGHT, STEADY_WEIGHT = 0.29, 0.83, 0.5
+BURSTY = 0.25  # Independent noise has a burstiness of 0.12.
+ECHO = 0.68
+
+RUNGS, RUNGS_AN_OCTAVE = 48, 6
+LONGEST_RUN = 25.0
+FADE_EVERY, FADE = 16_384, 0.99
+SETTLED = 8  # values; the errors before say little of those after
+LARGEST = 1e30  # in single precision
+
+
+class Measures(Record):
+    count: int
+    season_found: int  # the count before a season was first taken out, or 0
+    unit: float  # the first error, which keeps later ones within single precision
+    last: float
+    level: float
+    spread: float
+    adjusted_level: float  # with the season taken out
+    adjusted_spread: float
+    error: float
+    finest: float  # the smallest error that matters
+    log_error: float
+    flat_run: float
+    run: float  # how rare the latest departures are together
+    last_rarity: float
+    burstiness: float  # how far rare departures have followed one another
+    echo: float  # the evidence of the first four measures, dying away
+    records: Annotated[Sequence[Records], Records, MEASURES]
+    averages: Annotated[Array, f4, MEASURES]
+    reached: Annotated[Array, f4, RUNGS]  # how many departures were at least as large as each rung
+
+
+@inner_kernel
+def ratio(size: float, usual: float) -> float:
+    """Held to a thousand, which is also what any move of a constant series comes to."""
+    return size / max(usual, abs(size) / 1000) if size else 0.0
+
+
+@inner_kernel
+def signed_log(number: float) -> float:
+    return math.copysign(math.log(1 + abs(number)), number)
+
+
+@inner_kernel
+def blend(measures: Measures, which: int, sample: float, memory: float) -> None:
+    """The two that look for small changes start from zero, or their first values would set their records."""
+    weight = memory if which in (LONG_DEPARTURE, CALM) else min(memory, measures.count)
+    measures.averages[which] += (sample - measures.averages[which]) / weight
+
+
+@inner_kernel
+def take(m: Measures, value: float, expected: float, scale: float, season: float) -> None:
+    """Bring the measures up to date. Logarithms keep one wild value from swamping an average."""
+    adjusted = value - season
+    if not m.count:
+        m.level, m.adjusted_level, m.last, expected = value, adjusted, value, value
+    if season and not m.season_found:
+        restart_long_departure(m)
+    m.count += 1
+    error, rate = value - expected, 1 / min(m.count, MEMORY)
+    least = m.finest = 4 * rate * m.spread  # On a steady climb, a step's rise: finer errors are only jitter.
+    miss = max(abs(error), least)
+    m.unit = m.unit or miss
+    departure = ratio(adjusted - m.adjusted_level, m.adjusted_spread)
+    surprise = ratio(error, max(scale, m.error / 10, least))
+    size = min(abs(error) / m.unit, LARGEST) if error else 0.0
+    log_error, bias = signed_log(ratio(miss, m.error)), signed_log(surprise)
+    high, adjusted_high = signed_log(ratio(value - m.level, m.spread)), signed_log(departure)
+    m.flat_run = m.flat_run + 1 if value == m.last else 0.0
+
+    m.averages[DEPARTURE], m.averages[SURPRISE] = departure, surprise
+    blend(m, ROUGHNESS, size, 10)
+    blend(m, LONG_ROUGHNESS, size, 34)
+    blend(m, LEVEL, high, 16)
+    blend(m, LONG_LEVEL, high, 53)
+    blend(m, SHORT_DEPARTURE, adjusted_high, 3)
+    blend(m, MEDIUM_DEPARTURE, adjusted_high, 13)
+    blend(m, LONG_DEPARTURE, adjusted_high, 45)
+    blend(m, BIAS, bias, 5)
+    blend(m, LONG_BIAS, bias, 45)
+    blend(m, CALM, m.log_error - log_error, 56)
+    m.averages[FLATNESS] = FLAT_START + m.flat_run
+    follow_run(m, abs(adjusted_high))
+
+    m.spread += rate * (abs(value - m.level) - m.spread)
+    m.level += rate * (value - m.level)
+    m.error += rate * (miss - m.error)
+    m.log_error += rate * (log_error - m.log_error)
+    m.adjusted_spread += rate * (abs(adjusted - m.adjusted_level) - m.adjusted_spread)
+    m.adjusted_level += rate * (adjusted - m.adjusted_level)
+    m.last = value
+
+
+@inner_kernel
+def restart_long_departure(m: Measures) -> None:
+    """The swings of a season that was not yet known are no precedent for a departure from it."""
+    m.season_found = m.count
+    records = m.records[LONG_DEPARTURE]
+    fade(records, 0.0)
+    m.averages[LONG_DEPARTURE] = records.rising = records.entered = 0
+
+
+@inner_kernel
+def follow_run(m: Measures, log_departure: float) -> None:
+    """Page's cumulative sum of rarities, each −ln(the share of departures that were as large).
+
+    It goes by rank, so independent noise seldom takes it far, however heavy its tails.
+    """
+    rung, height = 0, log_departure * (RUNGS_AN_OCTAVE / math.log(2))
+    while rung < RUNGS - 1 and rung + 1 <= height:
+        m.reached[rung] += 1
+        rung += 1
+    m.reached[rung] += 1
+    rarity = math.log(m.reached[0] / m.reached[rung])
+    m.run = min(max(m.run + rarity - RUN_COST, 0.0), LONGEST_RUN)
+    unusual = min(max(rarity - 1, 0.0), 3.0)
+    m.burstiness += (unusual * m.last_rarity - m.burstiness) / min(m.count + 100, 10 * MEMORY)
+    m.last_rarity = unusual
+
+
+@inner_kernel
+def is_stuck(m: Measures) -> bool:
+    """Only a series that seldom repeats itself for long can be."""
+    usual = m.records[FLATNESS].bar - FLAT_START
+    return usual < FLAT_START and 2 * usual + SETTLED < m.flat_run < m.count / 2
+
+
+@inner_kernel
+def least_of(m: Measures, which: int) -> float:
+    """A reading that is of no note, even in a series that has never had one."""
+    if which in (ROUGHNESS, LONG_ROUGHNESS):
+        return m.finest / m.unit if m.finest else 0.0
+    return 1.0 if which <= SURPRISE else 0.1
+
+
+@inner_kernel
+def reading_of(measures: Measures, which: int) -> float:
+    average = float(measures.averages[which])
+    return max(average, 0.0) if which == CALM else abs(average)
+
+
+@inner_kernel
+def weigh(m: Measures) -> tuple[float, int]:
+    """The evidence of the newest value, and the measure that gives most of it. Then the records follow."""
+    jumpy = steady = most = 0.0
+    chief = DEPARTURE
+    for which in range(MEASURES if m.count > SETTLED else 0):
+        reading, records = reading_of(m, which), m.records[which]
+        count = m.count - m.season_found * (which == LONG_DEPARTURE)
+        evidence = excess(records, reading, least_of(m, which), count) if count > READY_AFTER else 0.0
+        evidence *= is_stuck(m) if which == FLATNESS else 2 if which == CALM else 1
+        follow(records, reading, count)
+        jumpy += evidence * (which < LEVEL)
+        steady += evidence * (which >= LEVEL)
+        if evidence > most:
+            most, chief = evidence, which
+    if m.count % FADE_EVERY == 0:
+        forget(m)
+    m.echo = max(jumpy, ECHO * m.echo if m.echo > 1e-6 else 0.0)
+    together = min(max((m.run - RUN_START) / RUN_WIDTH, 0.0), 1.0)
+    bursty = min(max((m.burstiness - BURSTY) * 10, 0.0), 1.0)
+    alone = LONE_WEIGHT + (BURSTY_WEIGHT - LONE_WEIGHT) * bursty
+    return max(together * m.echo, alone * jumpy) + STEADY_WEIGHT * steady, chief
+
+
+@inner_kernel
+def forget(measures: Measures) -> None:
+    for which in range(MEASURES):
+        fade(measures.records[which], FADE)
+    for rung in range(RUNGS):
+        measures.reached[rung] *= 0.75

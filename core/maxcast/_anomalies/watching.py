@@ -1,0 +1,105 @@
+"""The path of one value through the detector."""
+
+import math
+
+from maxcast._anomalies.incident import (
+    Incident,
+    Onset,
+    begin,
+    goes_on,
+    is_open,
+    is_recovery,
+    note_onset,
+    track,
+)
+from maxcast._anomalies.measures import READY_AFTER, Measures, take, weigh
+from maxcast._anomalies.records import OFTEN, Records, enter
+from maxcast._auto.compiled.records import Array, Record, entry_kernel, inner_kernel
+
+THRESHOLD = 0.42  # the evidence that scores 0.5
+PAUSE = 16  # values
+ESCALATION = 2.5  # During the pause only this many times the evidence raises another alarm,
+LINGERING = 0.25  # and this share of it starts the pause again.
+SHORTEST_SILENCE = 5  # steps
+LAST_STEP = 1 << 62
+
+
+class Watch(Record):
+    now: int  # steps so far, with or without a value
+    last_seen: int  # the step of the newest value
+    silence: int  # the length of one that this value ended, or 0
+    before_silence: float  # the last value then
+    alarm: float  # the evidence of the last one, until its pause is over
+    pause_ends: int
+    gaps: Records
+    onset: Onset
+    incident: Incident
+    former: Incident
+    measures: Measures
+
+
+@entry_kernel
+def watch(watches: Array, values: Array, expectations: Array) -> int:
+    """Take the values in order. If one raises an incident or ends a silence, stop and return their count."""
+    state: Watch = watches[0]
+    for at in range(len(values)):
+        if math.isnan(values[at]):
+            state.now += state.now < LAST_STEP
+            continue
+        judge(state, values[at], expectations[at, 0], expectations[at, 1], expectations[at, 2])
+        if state.silence or state.incident.raised == state.now:
+            return at + 1
+    return 0
+
+
+@entry_kernel
+def try_value(watches: Array, value: float, expectations: Array, scratches: Array) -> float:
+    """The score of a next value, or NaN while warming up. The state that it leads to is left in scratch."""
+    scratches[0] = watches[0]
+    evidence = judge(scratches[0], value, expectations[0, 0], expectations[0, 1], expectations[0, 2])
+    return evidence / (evidence + THRESHOLD)
+
+
+@inner_kernel
+def judge(state: Watch, value: float, expected: float, scale: float, season: float) -> float:
+    """The evidence of a new alarm; 0 if this value says no more than the last alarm did."""
+    measures, incident = state.measures, state.incident
+    follow_gaps(state)
+    now = state.now
+    note_onset(state.onset, measures, now, value, expected, season)
+    take(measures, value, expected, scale, season)
+    evidence, chief = weigh(measures)
+    if measures.count <= READY_AFTER:
+        return math.nan
+
+    if measures.count > state.pause_ends:
+        state.alarm = 0.0
+    is_news = evidence > ESCALATION * state.alarm
+    if evidence > LINGERING * state.alarm:
+        state.pause_ends = measures.count + PAUSE
+    is_loud = evidence >= THRESHOLD
+    is_news |= is_loud and state.alarm < THRESHOLD
+    state.alarm = evidence if is_news else state.alarm
+
+    if is_loud and is_recovery(incident, now, value - season):
+        incident.end, incident.lately, state.alarm = now - 1, 0.0, max(state.alarm, incident.evidence)
+        return 0.0
+    if is_loud and goes_on(incident, state.onset, measures, now, value - season):
+        incident.end = now
+    if is_loud and is_news and not is_open(incident, now):
+        state.former = incident
+        begin(incident, state.onset, measures, chief, now, value, season)
+    if is_open(incident, now):
+        incident.evidence = max(incident.evidence, evidence)
+        track(incident, measures, is_loud, now, value, season)
+    return evidence if is_news else 0.0
+
+
+@inner_kernel
+def follow_gaps(state: Watch) -> None:
+    gap, count = state.now - state.last_seen, state.measures.count
+    state.now = state.last_seen = state.now + 1
+    state.before_silence = state.measures.last
+    state.silence = gap if count >= READY_AFTER and gap > max(SHORTEST_SILENCE, 2 * state.gaps.bar) else 0
+    if count and gap > state.gaps.peaks[OFTEN - 1]:
+        enter(state.gaps, float(gap))
