@@ -22,6 +22,7 @@ RUN_COST, RUN_START, RUN_WIDTH = 1.3, 6.3, 9.3  # in rarities, which are 1 on av
 LONE_WEIGHT, BURSTY_WEIGHT, STEADY_WEIGHT = 0.29, 0.83, 0.5
 BURSTY = 0.25  # Independent noise has a burstiness of 0.12.
 ECHO = 0.68
+CALM_WEIGHT = 2.5
 
 RUNGS, RUNGS_AN_OCTAVE = 48, 6
 LONGEST_RUN = 25.0
@@ -170,7 +171,7 @@ def weigh(m: Measures) -> tuple[float, int]:
         reading, records = reading_of(m, which), m.records[which]
         count = m.count - m.season_found * (which == LONG_DEPARTURE)
         evidence = excess(records, reading, least_of(m, which), count) if count > READY_AFTER else 0.0
-        evidence *= is_stuck(m) if which == FLATNESS else 2 if which == CALM else 1
+        evidence *= is_stuck(m) if which == FLATNESS else CALM_WEIGHT if which == CALM else 1
         follow(records, reading, count)
         jumpy += evidence * (which < LEVEL)
         steady += evidence * (which >= LEVEL)

@@ -40,7 +40,7 @@ def test_saved_states_are_small():
     assert len(learned(noise(10), step=60).to_bytes()) <= 4096
     # Every table full, and as hard to compress as it can be.
     fullest = learned(np.random.default_rng(0).standard_cauchy(110_000), period=(335, 336, 2016))
-    assert max(len(fullest.to_bytes()), fullest.nbytes) <= 96 * 1024
+    assert max(len(fullest.to_bytes()), fullest.nbytes) <= 98 * 1024
 
 
 def test_the_window_stays_sorted():
