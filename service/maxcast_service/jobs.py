@@ -48,9 +48,10 @@ def parser_for(body: bytes) -> Pool:
 
 
 class Traffic:
-    """When a request last began, so that background work can make way."""
+    """What background work makes way for."""
 
-    last_request = -math.inf
+    last_request = -math.inf  # when it began
+    last_fleet_step = -math.inf  # when a reader of many series last took one
 
 
 class Turns:
@@ -66,12 +67,17 @@ class Turns:
 
 
 class Pace:
-    """For a long run of background work: while requests keep coming, it takes at most half of the time."""
+    """For a long run of background work: while requests keep coming, it takes at most half of the time.
+
+    A scrape must end within its timeout, so beside one it takes a twentieth.
+    """
 
     def __init__(self) -> None:
         self._since = time.perf_counter()
 
     async def rest(self) -> None:
         if (worked := time.perf_counter() - self._since) > 0.001:
-            await asyncio.sleep(min(worked, 1) if Traffic.last_request > self._since else 0)
+            is_scraped = Traffic.last_fleet_step > self._since - 0.005
+            rest = 20 if is_scraped else 1 if Traffic.last_request > self._since else 0
+            await asyncio.sleep(min(rest * worked, 1))
             self._since = time.perf_counter()

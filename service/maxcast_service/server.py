@@ -1,6 +1,7 @@
 """Starting the server: checks, the socket, the greeting and the workers."""
 
 import asyncio
+import ctypes
 import gc
 import ipaddress
 import logging
@@ -13,7 +14,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -26,6 +27,7 @@ from maxcast_service.warming import warm_up
 
 log = logging.getLogger("maxcast")
 _DRAIN_SECONDS = 25
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 _SWITCH_SECONDS = 0.0002  # How long the event loop waits for a busy thread's GIL. Python's own is 5 ms.
 
 
@@ -136,9 +138,17 @@ def _stop_if_orphaned(parent: int) -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
+def _share_one_heap() -> None:
+    """glibc gives each thread its own, and what one frees no other can use. The cache could double."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # Another C library
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
 def _app(config: Config) -> ASGIApp:
     from maxcast_service.http.app import create_app
 
+    _share_one_heap()
     app = create_app(config)
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # Or every full collection would walk all that the imports made.

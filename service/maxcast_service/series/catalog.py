@@ -1,6 +1,7 @@
 """All the series of a store: what the routes call."""
 
 import asyncio
+import time
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -83,6 +84,7 @@ class Catalog:
                 coming = (self.find(*item) for item in heads[place : place + IN_USE])
                 await asyncio.gather(*coming, return_exceptions=True)
             await turns.share()
+            jobs.Traffic.last_fleet_step = time.perf_counter()
             try:
                 series = await self.find(series_id, head)
             except DamagedLog as damage:

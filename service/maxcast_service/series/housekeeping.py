@@ -21,7 +21,7 @@ from maxcast_service.store.chunks import DamagedLog
 _MOST_UNTENDED = 1_000_000
 # A batch of points costs little more than one. But a scrape must learn all that waits, within its timeout.
 _BACKLOG_POINTS, _BACKLOG_SECONDS = 20_000, 20
-_LOADING_SECONDS, _FINISHING_SECONDS = 30, 8
+_LOADING_SECONDS, _FINISHING_SECONDS = 60, 8
 _SAVED_TOGETHER = 64
 
 

@@ -52,8 +52,10 @@ async def _whole_log(store: Store, series: str, head: Head | None) -> list[Page]
             pages.append(page)
             reached = page.head.number
         # A trimmed log needs the base that was appended when it was trimmed.
-        if pages and pages[-1].head == head and pages[0].after <= max(page.trimmed for page in pages):
-            return pages
+        trimmed = max((page.trimmed for page in pages), default=0)
+        if pages and pages[-1].head == head and pages[0].after <= trimmed:
+            kept = (between(page.entries, trimmed, head.number) for page in pages)
+            return [Page(series, entries) for entries in kept if entries]
         head = await store.head(series)
     raise Unavailable(f"The series {quoted(series)} kept changing while it was read; try again.")
 

@@ -19,6 +19,7 @@ from maxcast._points import EARLIEST, NO_POINTS, NO_TIME, NOW, Points, in_time_o
 FORMAT = 2  # Format 1 lacks the kinds METRIC_POINTS and DECLARATION, and chunks.
 POINT = np.dtype([("time", "<i8"), ("value", "<f8")])
 POINTS_PER_ENTRY = 4096
+_FEW_POINTS = 16
 _LANDMARK_EVERY = 256  # numbers
 _ONE_POINT = struct.Struct("<qd")
 _RANGE = struct.Struct("<qq")
@@ -132,6 +133,10 @@ def time_range(entry: Entry) -> tuple[int, int] | None:
     if entry.size == 1:
         time = only_point(entry)[0]
         return time, time
+    if entry.size <= _FEW_POINTS:  # as between two scrapes; numpy would take ten times as long
+        few = [time for time, _ in _ONE_POINT.iter_unpack(entry.body)]
+        if NO_TIME < (first := min(few)) <= (last := max(few)) < NOW:
+            return first, last
     times = points_of([entry]).times
     return int(times.min()), int(times.max())
 

@@ -121,7 +121,7 @@ def _checked_log(series: str, lines: Iterator[Any]) -> Iterator[Page]:
                 raise ValueError(f"entry {entry.number} of {quoted(series)} is damaged")
         trimmed = max(trimmed, page.trimmed)
         yield page
-    if not numbers[0] <= trimmed <= numbers[-1]:
+    if trimmed not in numbers:
         raise ValueError(f"{quoted(series)} lacks its start, and no base stands in for just that")
 
 
