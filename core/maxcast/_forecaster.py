@@ -22,6 +22,7 @@ from maxcast._paper.sums import Sums, add, add_many
 from maxcast._results import Floats, Forecast, Probability
 from maxcast._settings import MODELS, PAPER_MODELS, Settings
 
+Steps = NDArray[np.int64]
 OBJECT_BYTES = 500  # the forecaster, its settings and its array's header
 _IDLE = Detector()  # of the paper's models, which never feed it
 _BLOCK = 8192  # values; bounds the table of what was expected of them
@@ -155,6 +156,18 @@ class Forecaster:
         by = chance_by(at, law.sample, lambda paths: paths > threshold if rising else paths < threshold)
         return Probability(at, by)
 
+    def _forecast_at(self, ahead: Steps, levels: Sequence[float]) -> Floats:
+        """auto's mean, then its quantiles, at only these steps ahead, however far."""
+        return np.column_stack(self._auto_model().forecast(ahead, np.array(levels, np.float64)))
+
+    def _chances_in_blocks(
+        self, ahead: Steps, sizes: Steps, rows: Steps, threshold: float, is_above: bool, paths: int
+    ) -> tuple[Floats, Floats]:
+        return self._auto_model().chances_in_blocks(ahead, sizes, rows, threshold, is_above, paths)
+
+    def _bounds(self, model: str) -> tuple[float | None, float | None]:
+        return self._auto_model().bounds if model == "auto" else (self._settings.lower, self._settings.upper)
+
     def surprise(self, value: float, *, model: str | None = None) -> float | None:
         """The two-sided tail probability of `value` as the next step. None while warming up, or for NaN."""
         if type(value) is not float or abs(value) > LARGEST_VALUE:
@@ -172,9 +185,8 @@ class Forecaster:
         """
         if type(value) is not float or abs(value) > LARGEST_VALUE:
             value = checks.value("value", value)
-        if self._auto is None:
-            raise self._lacks_auto()
-        return None if math.isnan(value) else self._detector.score(value, self._auto.expectation())
+        auto = self._auto or self._auto_model()
+        return None if math.isnan(value) else self._detector.score(value, auto.expectation())
 
     def _detector_after(self, value: float) -> Detector:
         """The detector as it would be after one more step, at a fraction of the cost of learning that."""
@@ -214,12 +226,14 @@ class Forecaster:
 
     def _model(self, model: str | None) -> str:
         model = self._settings.model if model is None else checks.choice("model", model, MODELS)
-        if model == "auto" and self._auto is None:
-            raise self._lacks_auto()
+        if model == "auto":
+            self._auto_model()
         return model
 
-    def _lacks_auto(self) -> MaxcastError:
-        return MaxcastError(
+    def _auto_model(self) -> AutoModel:
+        if self._auto is not None:
+            return self._auto
+        raise MaxcastError(
             f"This forecaster was built as {self._settings.model}, and has not learned what auto needs; "
             "build it with model='auto'."
         )

@@ -110,6 +110,10 @@ class Detector:
         return bool(is_open.py_func(self._watches[0].incident, self.now))  # type: ignore[attr-defined]
 
     @property
+    def ongoing_score(self) -> float:
+        return _episode(self._watches[0].incident, NO_TIME).score if self.is_in_incident else 0.0
+
+    @property
     def patience(self) -> float:
         """More steps than this without a value are a silence."""
         state: Watch = self._watches[0]

@@ -10,6 +10,7 @@ import numpy as np
 
 from maxcast._auto.compiled.records import LANES, Array, aligned_zeros
 from maxcast._auto.forecasting import law
+from maxcast._auto.forecasting.crossing import chances_of_passing
 from maxcast._auto.forecasting.network import Group
 from maxcast._auto.forecasting.scenarios import draw_paths
 from maxcast._auto.forecasting.weights import fitted_weights
@@ -23,7 +24,7 @@ from maxcast._auto.seasons.fitting import profiled_periods
 from maxcast._auto.seasons.periods import DAY, Hints
 from maxcast._auto.seasons.review import FIRST_REVIEW, new_state, review
 from maxcast._auto.state.history import shift_history
-from maxcast._auto.state.layout import VERSION, State, duplicate
+from maxcast._auto.state.layout import VERSION, State, duplicate, lowest_value
 from maxcast._checks import LARGEST_VALUE
 
 READY_AFTER = 10
@@ -171,6 +172,20 @@ class AutoModel:
         law.fill_chances(self._states, knots, float(threshold), chances)
         return chances[0], chances[1]
 
+    def chances_in_blocks(
+        self, ahead: Array, sizes: Array, rows: Array, threshold: float, is_above: bool, paths: int
+    ) -> tuple[Array, Array]:
+        """See `chances_of_passing`."""
+        votes = np.empty((len(ahead), LANES))
+        under, up_to = self.cdf(ahead, threshold, votes)
+        gap, at = int(self._states["gap"][0]), 1 - up_to if is_above else under
+        return chances_of_passing(gap, ahead, sizes, rows, at, votes, paths)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        state: State = self._states[0]
+        return float(lowest_value.py_func(state)), float(state.upper)  # type: ignore[attr-defined]
+
     def surprise(self, value: float) -> float | None:
         knots = _scratch.knots
         law.fill_knots(self._states, fitted_weights(), _scratch.forecasting, _NEXT_STEP, knots, _NO_ROWS)
@@ -302,3 +317,4 @@ def warm_up() -> None:
     model.cdf(1, 0.0)
     model.surprise(0.0)
     model.expectation()
+    model.chances_in_blocks(_NEXT_STEP, _NEXT_STEP, np.zeros(1, np.int64), 0.0, True, 2)

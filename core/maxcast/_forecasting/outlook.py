@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maxcast import _limits as limits
 from maxcast._errors import BadInput, NotFound, quoted
 from maxcast._forecaster import Forecaster
 from maxcast._forecasting.question import LastDate, Question, as_months, check_reach, parse_horizon
@@ -73,13 +74,30 @@ class Outlook(NamedTuple):
     def times(self, steps: int) -> Times | None:
         return self.clock.times(steps)[1:] if self.clock else None
 
+    @property
+    def reach(self) -> int:
+        """The furthest step that `at_steps` takes. The paper's models must work through those before it."""
+        return limits.STEPS_IN_INTERVALS if self.model == "auto" else limits.HORIZON
+
+    def at_steps(self, ahead: Times, levels: tuple[float, ...]) -> Values:
+        """The mean, then a column for each level, at only these steps ahead."""
+        if self.model != "auto":
+            all_steps = self.forecaster.forecast(int(ahead.max()), levels, model=self.model)
+            return np.column_stack((all_steps.mean, all_steps.quantiles))[ahead - 1]
+        figures = self.forecaster._forecast_at(ahead, levels)
+        for seconds, is_shifted in self.clock.changes(ahead) if self.clock else ():
+            shifted = self.forecaster.copy()
+            shifted.shift_clock(seconds)
+            figures[is_shifted] = shifted._forecast_at(ahead[is_shifted], levels)
+        return figures
+
     def step_by_step(self, question: Question) -> Ahead:
         steps, levels = self.steps_in(question.horizon), question.levels
         times = self.times(steps)
         ahead = self.forecaster.forecast(steps, levels, model=self.model)
         figures = np.column_stack((ahead.mean, ahead.quantiles))
         if self.clock and self.model == "auto":
-            for seconds, shifted_steps in self.clock.changes(steps):
+            for seconds, shifted_steps in self.clock.changes(np.arange(1, steps + 1)):
                 shifted = self.forecaster.copy()
                 shifted.shift_clock(seconds)
                 later = shifted.forecast(steps, levels)

@@ -54,11 +54,11 @@ class Clock(NamedTuple):
         positions = self._round_slot() + self.grid.width * steps_ahead
         return self.grid.times(positions, self.zone, like=self.newest)
 
-    def changes(self, horizon: int) -> list[tuple[float, NDArray[np.bool_]]]:
+    def changes(self, steps_ahead: Times) -> list[tuple[float, NDArray[np.bool_]]]:
         """Coming clock changes that seasons must follow: each shift in seconds, and the steps under it."""
         if self.zone == "UTC" or self.grid.is_local:
             return []
-        offsets = zones.offsets(self.times(horizon), self.zone)
+        offsets = zones.offsets(self.times_at(np.append(0, steps_ahead)), self.zone)
         shifts = offsets[1:] - offsets[0]
         return [(shift / SECOND, shifts == shift) for shift in np.unique(shifts).tolist() if shift]
 

@@ -1,20 +1,18 @@
 """Forecasts as Prometheus metrics, which keep the labels of the series that they are about."""
 
 import math
-import re
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from maxcast import _limits as limits
 from maxcast._errors import BadInput
+from maxcast._forecasting.chances import LEVELS, Threshold, chances, rough_chances
 from maxcast._forecasting.outlook import Outlook
 from maxcast._forecasting.question import band_levels
-from maxcast._points import SECOND, Values, is_timed
-from maxcast._reading.labels import name_and_labels
+from maxcast._points import SECOND, is_timed
+from maxcast_service.answers.labelling import escaped, label_text
 from maxcast_service.parse.collectors.remote_write import OWN_FORECASTS
 from maxcast_service.series.series import Present
 
@@ -25,14 +23,15 @@ FAMILIES = {
     "band_lower": "The bottom of the band that was forecast for the newest value.",
     "band_upper": "The top of the band that was forecast for the newest value.",
     "surprise": "The two-sided tail probability of the newest value.",
+    "anomaly": "The score of the anomaly that the series is in, or 0.",
     "mean": "The expected value at the horizon.",
     "lower": "The bottom of the band at the horizon.",
     "upper": "The top of the band at the horizon.",
     "chance_above": "The chance of going above the threshold by the horizon.",
     "chance_below": "The chance of going below the threshold by the horizon.",
+    "seconds_left": "From the newest step until the chance of having reached the threshold is this high.",
 }
-_OWN_LABELS = {"series", "metric", "horizon", "threshold"}
-_NEAR_STEPS, _FAR_PATHS = 24, 400
+_NEAR_STEPS = 24
 Sample = tuple[str, str, float]  # family, further labels, value
 
 
@@ -47,7 +46,8 @@ class Scrape(NamedTuple):
         steps = {}
         for horizon in self.horizons:
             with suppress(BadInput):
-                steps[horizon] = outlook.steps_in(horizon)
+                if (ahead := outlook.all_steps_in(horizon)) <= outlook.reach:
+                    steps[horizon] = ahead
         return steps
 
     def is_quick(self, outlook: Outlook) -> bool:
@@ -71,7 +71,8 @@ class Reading(NamedTuple):
         if (surprise := fold.surprise(model)) is not None:
             lower, upper = fold.band(model, band_levels(level))
             present += [("band_lower", "", lower), ("band_upper", "", upper), ("surprise", "", surprise)]
-        return cls(Outlook.of(series.id, fold, model), present)
+        outlook = Outlook.of(series.id, fold, model)
+        return cls(outlook, [*present, ("anomaly", "", outlook.forecaster._detector.ongoing_score)])
 
 
 def lines(reading: Reading, scrape: Scrape) -> bytes:
@@ -85,7 +86,7 @@ def lines(reading: Reading, scrape: Scrape) -> bytes:
 
 def page(series: list[tuple[str, bytes]]) -> bytes:
     """From each series' id and `lines`. The format wants each family's lines together."""
-    found = [(_labels(series_id).encode(), blocks.split(b"\0")) for series_id, blocks in series]
+    found = [(label_text(series_id).encode(), blocks.split(b"\0")) for series_id, blocks in series]
     parts = []
     for i, (family, meaning) in enumerate(FAMILIES.items()):
         name = OWN_FORECASTS + family
@@ -96,57 +97,31 @@ def page(series: list[tuple[str, bytes]]) -> bytes:
 
 
 def _future(outlook: Outlook, scrape: Scrape) -> Iterator[Sample]:
-    steps = scrape.steps(outlook)
-    if not steps:
+    if not (steps := scrape.steps(outlook)):
         return
-    furthest, rows = max(steps.values()), _figures_at(outlook, set(steps.values()), scrape.level)
+    rows = outlook.at_steps(np.array(list(steps.values())), band_levels(scrape.level)).tolist()
+    for horizon, row in zip(steps, rows, strict=True):
+        for family, figure in zip(("mean", "lower", "upper"), row, strict=True):
+            yield family, f',horizon="{escaped(horizon)}"', figure
+    for value, is_above in ((scrape.above, True), (scrape.below, False)):
+        if value is not None:
+            yield from _crossing(outlook, Threshold(value, is_above), steps)
+
+
+def _crossing(outlook: Outlook, threshold: Threshold, steps: dict[str, int]) -> Iterator[Sample]:
+    side, named = threshold.side, f',threshold="{threshold.value:.15g}"'
+    if (furthest := max(steps.values())) <= _NEAR_STEPS:
+        found = chances(outlook, threshold, str(furthest), None)
+    else:  # The full answer takes most of a second, and a scrape must cover many series in ten.
+        found = rough_chances(outlook, threshold, set(steps.values()))
     for horizon, step in steps.items():
-        for family, figure in zip(("mean", "lower", "upper"), rows[step], strict=True):
-            yield family, f',horizon="{_escaped(horizon)}"', figure
-    for side, threshold in (("above", scrape.above), ("below", scrape.below)):
-        if threshold is not None:
-            by = _chances_by(outlook, furthest, side, threshold)
-            for horizon, step in steps.items():
-                more = f',horizon="{_escaped(horizon)}",threshold="{threshold:.15g}"'
-                yield f"chance_{side}", more, float(by[step - 1])
-
-
-def _figures_at(outlook: Outlook, steps: set[int], level: float) -> dict[int, tuple[float, ...]]:
-    """The mean and the band. `auto` can pass over the steps between, which would cost as much each."""
-    levels, rows = band_levels(level), {}
-    if outlook.model != "auto":
-        ahead = outlook.forecaster.forecast(max(steps), levels, model=outlook.model)
-        return {step: (float(ahead.mean[step - 1]), *ahead.quantiles[step - 1].tolist()) for step in steps}
-    for step in steps:
-        forecaster = outlook.forecaster
-        if step > 1:
-            forecaster = forecaster.copy()
-            forecaster.skip(step - 1)
-        ahead = forecaster.forecast(1, levels)
-        rows[step] = (ahead.mean.item(), *ahead.quantiles[0].tolist())
-    return rows
-
-
-def _chances_by(outlook: Outlook, steps: int, side: str, threshold: float) -> Values:
-    """Far ahead, the full answer takes most of a second, and a scrape must cover many series in ten."""
-    if steps <= _NEAR_STEPS:
-        return outlook.forecaster.probability(steps, model=outlook.model, **{side: threshold}).by
-    paths = outlook.forecaster.sample(steps, _FAR_PATHS, seed=0, model=outlook.model)
-    is_past = paths > threshold if side == "above" else paths < threshold
-    return np.asarray(np.logical_or.accumulate(is_past, axis=1).mean(axis=0))
-
-
-@lru_cache(maxsize=limits.RANKED_SERIES)
-def _labels(series_id: str) -> str:
-    name, source = name_and_labels(series_id)
-    labels = {"series": series_id, "metric": name}
-    for label, value in source.items():
-        label = re.sub("[^a-zA-Z0-9_]", "_", label)
-        while label in _OWN_LABELS or label in labels or not re.match("[a-zA-Z]|_[^_]", label):
-            label = "exported_" + label
-        labels[label] = value
-    return ",".join(f'{label}="{_escaped(value)}"' for label, value in labels.items())
-
-
-def _escaped(text: str) -> str:
-    return text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n").replace("\0", "\ufffd")
+        chance = float(found.by[np.searchsorted(found.ends, step)])
+        yield f"chance_{side}", f',horizon="{escaped(horizon)}"{named}', chance
+    if outlook.clock is None:
+        return
+    if threshold.is_a_bound_of(outlook):
+        found = rough_chances(outlook, threshold.inclusive(), {furthest})
+    for level in LEVELS:
+        if (row := found.first_row(level)) is not None:
+            seconds = (outlook.clock.time_at(int(found.ends[row])) - outlook.clock.time_at(0)) / SECOND
+            yield "seconds_left", f'{named},crossing="{side}",crossing_chance="{level}"', seconds

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from maxcast import _limits as limits
-from maxcast._errors import BadInput, TooLarge
-from maxcast._forecasting.intervals import Intervals, combined_paths
+from maxcast._errors import TooLarge
+from maxcast._forecasting import chances
 from maxcast._forecasting.outlook import Ahead, Outlook
 from maxcast._forecasting.question import Question
 from maxcast._points import Times, format_time, format_times
@@ -75,25 +75,11 @@ def scenarios(outlook: Outlook, horizon: int, paths: int, seed: int) -> Document
 def probability(
     outlook: Outlook, horizon: str, every: str | None, above: float | None, below: float | None
 ) -> Document:
-    if (above is None) == (below is None):
-        raise BadInput("Give one threshold: either above or below.")
-    if every:
-        intervals = Intervals.of(outlook._replace(unfinished=None), horizon, every)
-        peaks = combined_paths(outlook, intervals, "min" if above is None else "max")
-        is_past = np.less(peaks, below or 0) if above is None else peaks > above
-        times, at, by = (
-            intervals.starts,
-            is_past.mean(axis=0),
-            np.logical_or.accumulate(is_past, axis=1).mean(axis=0),
-        )
-    else:
-        times = outlook.times(steps := outlook.steps_in(horizon))
-        chances = outlook.forecaster.probability(steps, above=above, below=below, model=outlook.model)
-        at, by = chances.at, chances.by
-    timestamps = _timestamps(times, len(at))
+    found = chances.chances(outlook, chances.Threshold.checked(above, below), horizon, every)
+    timestamps = _timestamps(found.times, len(found.at))
     rows = [
         {"ahead": row + 1, "timestamp": timestamps[row], "at": chance_at, "by": chance_by}
-        for row, (chance_at, chance_by) in enumerate(zip(at.tolist(), by.tolist(), strict=True))
+        for row, (chance_at, chance_by) in enumerate(zip(found.at.tolist(), found.by.tolist(), strict=True))
     ]
-    document = heading(outlook) | {"above": above, "below": below, "probability": rows}
-    return with_warnings(document, outlook.warnings + outlook.doubts_about(horizon))
+    document = heading(outlook) | {"above": above, "below": below, "when": found.when(), "probability": rows}
+    return with_warnings(document | ({"every": every} if every else {}), found.warnings)

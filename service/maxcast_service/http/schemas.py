@@ -147,6 +147,11 @@ class Chance(StepAhead):
 class Probability(Heading, Warned):
     above: float | None
     below: float | None
+    every: str | None = None
+    when: dict[str, str | int | None] = Field(
+        description="For 0.1, 0.5 and 0.9: the timestamp, or step, of the first row whose `by` reaches it.",
+        examples=[{"0.1": "2026-03-09T00:00:00Z", "0.5": "2026-03-11T00:00:00Z", "0.9": None}],
+    )
     probability: list[Chance]
 
 

@@ -1,0 +1,136 @@
+"""Whether a series will pass a threshold, and when."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast import _limits as limits
+from maxcast._errors import BadInput, quoted
+from maxcast._forecasting.intervals import Intervals, combined_paths
+from maxcast._forecasting.outlook import Outlook
+from maxcast._points import Times, Values, format_times
+
+LEVELS = (0.1, 0.5, 0.9)
+_DRAWN_IN_FULL = 2000  # steps; further than this the default model takes them in blocks
+_GOLDEN = 0.6180339887498949  # Its multiples lock onto no season.
+
+
+class Effort(NamedTuple):
+    """No block is over `1 / blocks` of the horizon, or `1 / near` of the way to it."""
+
+    blocks: int
+    near: int
+    paths: int
+
+
+THOROUGH, QUICK = Effort(1000, 50, 600), Effort(100, 12, 200)
+
+
+class Threshold(NamedTuple):
+    value: float
+    is_above: bool
+
+    @classmethod
+    def checked(cls, above: float | None, below: float | None) -> "Threshold":
+        if below is None and above is not None:
+            return cls(above, True)
+        if above is None and below is not None:
+            return cls(below, False)
+        raise BadInput("Give one threshold: either above or below.")
+
+    @property
+    def side(self) -> str:
+        return "above" if self.is_above else "below"
+
+    def is_passed_by(self, values: Values) -> Values:
+        return np.asarray(values > self.value if self.is_above else values < self.value)
+
+    def is_a_bound_of(self, outlook: Outlook) -> bool:
+        """Free space runs out without ever going below zero."""
+        return self.value == outlook.forecaster._bounds(outlook.model)[self.is_above]
+
+    def inclusive(self) -> "Threshold":
+        """One that is passed by reaching this one."""
+        return self._replace(value=math.nextafter(self.value, -math.inf if self.is_above else math.inf))
+
+
+class Chances(NamedTuple):
+    """A row for each coming step or interval."""
+
+    times: Times | None
+    ends: Times  # each row's last step
+    at: Values
+    by: Values
+    warnings: tuple[str, ...] = ()
+
+    def when(self) -> dict[str, str | int | None]:
+        """For each of `LEVELS`, the timestamp of the first row that reaches it, or else its last step."""
+        rows = {repr(level): self.first_row(level) for level in LEVELS}
+        return {level: None if row is None else self._name_of(row) for level, row in rows.items()}
+
+    def _name_of(self, row: int) -> str | int | None:
+        return int(self.ends[row]) if self.times is None else format_times(self.times)[row]
+
+    def first_row(self, level: float) -> int | None:
+        """The first by which the chance reaches a level."""
+        return int(np.argmax(self.by >= level)) if self.by[-1] >= level else None
+
+
+def chances(outlook: Outlook, threshold: Threshold, horizon: str, every: str | None) -> Chances:
+    warnings = outlook.warnings + outlook.doubts_about(horizon) + _doubts_about_bound(outlook, threshold)
+    if not every:
+        if (steps := outlook.all_steps_in(horizon)) > limits.HORIZON:
+            raise BadInput(
+                f"horizon {quoted(horizon)} is {steps} steps; ask for 1 to {limits.HORIZON}, "
+                "or give every, such as 1h."
+            )
+        each = outlook.forecaster.probability(steps, model=outlook.model, **{threshold.side: threshold.value})
+        return Chances(outlook.times(steps), np.arange(1, steps + 1), each.at, each.by, warnings)
+    intervals = Intervals.of(outlook._replace(unfinished=None), horizon, every)
+    ends = np.searchsorted(intervals.rows, np.arange(intervals.count), side="right")
+    if outlook.model == "auto" and ends[-1] > _DRAWN_IN_FULL:
+        return Chances(intervals.starts, ends, *_in_blocks(outlook, threshold, ends, THOROUGH), warnings)
+    is_past = threshold.is_passed_by(
+        combined_paths(outlook, intervals, "max" if threshold.is_above else "min")
+    )
+    by = np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
+    return Chances(intervals.starts, ends, is_past.mean(axis=0), by, warnings)
+
+
+def rough_chances(outlook: Outlook, threshold: Threshold, horizons: set[int]) -> Chances:
+    """Cheap enough for a scrape of many series. Some row ends at each of these steps."""
+    furthest = max(horizons)
+    if outlook.model == "auto":
+        ends = np.union1d(list(horizons), _block_ends(furthest, QUICK))
+        return Chances(None, ends, *_in_blocks(outlook, threshold, ends, QUICK))
+    is_past = threshold.is_passed_by(outlook.forecaster.sample(furthest, 400, seed=0, model=outlook.model))
+    by = np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
+    return Chances(None, np.arange(1, furthest + 1), is_past.mean(axis=0), by)
+
+
+def _block_ends(steps: int, effort: Effort) -> Times:
+    """Blocks start as single steps, and grow until they are even."""
+    longest = math.ceil(steps / effort.blocks)
+    growing = (1 + 1 / effort.near) ** np.arange(effort.near * math.log(longest * effort.near) + 1)
+    ends = np.concatenate([growing.astype(np.int64), np.arange(int(growing[-1]), steps, longest), [steps]])
+    return np.unique(ends[ends <= steps])
+
+
+def _in_blocks(outlook: Outlook, threshold: Threshold, ends: Times, effort: Effort) -> tuple[Values, Values]:
+    blocks = np.union1d(ends, _block_ends(int(ends[-1]), effort))
+    sizes = np.diff(blocks, prepend=0)
+    ahead = blocks - (sizes * (_GOLDEN * np.arange(len(blocks)) % 1)).astype(np.int64)
+    paths = max(min(effort.paths, 2 * effort.paths * effort.blocks // len(blocks)), QUICK.paths)
+    return outlook.forecaster._chances_in_blocks(
+        ahead, sizes, np.searchsorted(ends, blocks), *threshold, paths
+    )
+
+
+def _doubts_about_bound(outlook: Outlook, threshold: Threshold) -> tuple[str, ...]:
+    if not threshold.is_a_bound_of(outlook):
+        return ()
+    return (
+        f"This series is never forecast {threshold.side} {threshold.value:g}, so that chance is 0. For the "
+        f"chance of reaching it, set {threshold.side} just {'under' if threshold.is_above else 'over'} that.",
+    )

@@ -1,0 +1,29 @@
+"""The labels under which Prometheus is told of a series: its own, its id and its metric's name."""
+
+import re
+from functools import lru_cache
+
+from maxcast import _limits as limits
+from maxcast._reading.labels import name_and_labels
+
+_OWN_LABELS = {"series", "metric", "horizon", "threshold", "crossing", "crossing_chance", "anomaly_kind"}
+
+
+def labels_of(series_id: str) -> dict[str, str]:
+    name, source = name_and_labels(series_id)
+    labels = {"series": series_id, "metric": name}
+    for label, value in source.items():
+        label = re.sub("[^a-zA-Z0-9_]", "_", label)
+        while label in _OWN_LABELS or label in labels or not re.match("[a-zA-Z]|_[^_]", label):
+            label = "exported_" + label
+        labels[label] = value
+    return labels
+
+
+@lru_cache(maxsize=limits.RANKED_SERIES)
+def label_text(series_id: str) -> str:
+    return ",".join(f'{label}="{escaped(value)}"' for label, value in labels_of(series_id).items())
+
+
+def escaped(text: str) -> str:
+    return text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n").replace("\0", "\ufffd")
