@@ -26,7 +26,7 @@ COPY --from=build --chown=10001:10001 /var/cache/maxcast /var/cache/maxcast
 USER 10001:10001
 VOLUME /data
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
+HEALTHCHECK --interval=10s --timeout=5s --start-period=90s \
     CMD ["python", "-c", "import http.client, os, sys; p = os.environ['MAXCAST_PORT']; c = http.client.HTTPConnection('127.0.0.1', int(p) if p.isdecimal() else 8000); c.request('GET', '/readyz'); sys.exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["maxcast"]
 CMD ["serve"]

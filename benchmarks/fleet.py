@@ -12,6 +12,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import httpx
+import numpy as np
 from benchmarks.harness import announce, cpu_seconds, resident_megabytes, wait_until_idle
 from benchmarks.node_like import Fleet, id_of
 from tests.samples import ok
@@ -122,30 +123,26 @@ def week(folder, series=10):
 
 
 def memory(folder, series=4000):
-    """The growth of resident memory from so many series to twice as many, each loaded after a restart."""
+    """The growth of resident memory from so many series to twice as many, as loaded by a restart."""
 
-    def grown(server, prefix):
-        ok(server.http.get("/forecasts", params={"prefix": prefix, "limit": 1}))
-        return resident_megabytes(server) * 1e6, metric(server, "maxcast_cache_bytes")
+    def loaded(server, first, values):
+        for start in range(first, first + series, 100):
+            rows = ((i, t, value) for i in range(start, start + 100) for t, value in enumerate(values()))
+            lines = "\n".join(f"m,host=h{i} v_ratio={value} {15 * t}" for i, t, value in rows)
+            assert server.http.post("/write?precision=s", content=lines).status_code == 204
+        wait_until_idle(server)
+        assert server.terminate() == 0
+        return resident_megabytes(server.start()) * 1e6, metric(server, "maxcast_cache_bytes")
 
-    for name, value in (
-        ("constant", lambda i, t: i),
-        ("young", lambda i, t: (i * 7919 + t * t * 104_729) % 997 / 7),
+    rng = np.random.default_rng(0)
+    for name, values in (
+        ("Constant", lambda: [rng.random()] * 300),
+        ("Of 31 values", lambda: rng.random(31)),
     ):
-        sizes, count = [], 300 if name == "constant" else 31
         with Server(Path(folder) / name) as server:
-            for half in range(2):
-                for start in range(half * series, (half + 1) * series, 100):
-                    lines = (
-                        f"m,host=h{i} v_ratio={value(i, t)} {15 * t}"
-                        for i in range(start, start + 100)
-                        for t in range(count)
-                    )
-                    assert server.http.post("/write?precision=s", content="\n".join(lines)).status_code == 204
-                assert server.terminate() == 0
-                sizes.append(grown(server.start(), "m"))
-        resident, counted = ((after - before) / series / 1e3 for before, after in zip(*sizes, strict=True))
-        print(f"A {name} series of {count} values: {resident:.1f} kB resident, {counted:.1f} kB as counted")
+            before, after = (np.array(loaded(server, first, values)) for first in (0, series))
+        resident, counted = (after - before) / series / 1e3
+        print(f"{name}: {resident:.1f} kB resident for each series, {counted:.1f} kB as the cache counts")
 
 
 def watching(folder, series=10_000, scrapes=320):

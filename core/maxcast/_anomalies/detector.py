@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
+import cramjam
 import numpy as np
 
 from maxcast._anomalies.incident import KINDS, SILENCE, Incident, is_open
@@ -18,7 +19,7 @@ from maxcast._points import NO_TIME
 VERSION = 1
 KEPT = 32  # episodes
 SILENCE_SCORE = 0.75
-_BYTES = Watch.dtype.itemsize + 200
+_OBJECT_BYTES = 200
 _PACKED = struct.Struct("<qqqqBHdd")  # an episode, with its score in ten thousandths
 
 
@@ -44,13 +45,28 @@ _scratch = _Scratch()
 class Detector:
     """Takes each value with the row that the default model expected of it."""
 
-    __slots__ = ("_earlier", "_slot", "_watches", "has_unpinned")
+    __slots__ = ("_earlier", "_held", "_slot", "has_unpinned")
 
     def __init__(self) -> None:
-        self._watches = np.zeros(1, Watch.dtype)
+        self._held: Array | bytes = np.zeros(1, Watch.dtype)
         self._earlier = b""  # the episodes, packed, but for the newest incident
         self._slot = NO_TIME  # of that incident
         self.has_unpinned = False
+
+    @property
+    def _watches(self) -> Array:
+        if isinstance(held := self._held, bytes):
+            held = self._held = from_bytes(cramjam.lz4.decompress_block(held), Watch.dtype)
+        return held
+
+    @_watches.setter
+    def _watches(self, watches: Array) -> None:
+        self._held = watches
+
+    def shrink(self) -> None:
+        """Hold less memory until the next use."""
+        if not isinstance(held := self._held, bytes):
+            self._held = bytes(cramjam.lz4.compress_block(np.frombuffer(held, np.uint8).data))
 
     def observe(self, values: Array, expectations: Array) -> None:
         while taken := watch(self._watches, values, expectations):
@@ -122,7 +138,8 @@ class Detector:
 
     @property
     def nbytes(self) -> int:
-        return _BYTES + len(self._earlier)
+        state = len(held) if isinstance(held := self._held, bytes) else Watch.dtype.itemsize
+        return _OBJECT_BYTES + state + len(self._earlier)
 
     # Copying and saving
 

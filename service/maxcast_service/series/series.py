@@ -25,9 +25,9 @@ from maxcast_service.store.cutting import following
 from maxcast_service.store.entries import Entry, Kind, merged, numbered, only_point
 
 Result = TypeVar("Result")
-_OVERHEAD_BYTES = 3500
+_OVERHEAD_BYTES = 3300
 _SPAN_BYTES = 230
-_FEW_SPANS = 4
+_FEW_SPANS = 3
 _WORTH_SAVING = 16  # points
 _BUSY_SECONDS = 1
 
@@ -113,6 +113,7 @@ class Series:
     def shrink(self) -> None:
         if self.shrinks_to_little:
             self.index.merge_old_spans(_FEW_SPANS)
+            self.fold.forecaster._detector.shrink()
         if model := self._idle_model:
             model.shrink()
 

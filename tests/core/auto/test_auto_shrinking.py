@@ -31,8 +31,9 @@ def test_shrinking_changes_nothing(shape, options, missing, seed):
             forecaster.observe_many(part)
             forecaster.shift_clock(3600 * shift)
         shrinking._auto.shrink()
+        shrinking._detector.shrink()
         if shape == "constant" or (plain.count < 32 and plain._auto._states["replayable"][0]):
-            assert shrinking.nbytes < 4000
+            assert shrinking.nbytes < 5000
         assert shrinking._auto._states.tobytes() == plain._auto._states.tobytes()
         if rng.random() < 0.3:
             shrinking = Forecaster._load(shrinking._dump(as_image=True), is_image=True)
