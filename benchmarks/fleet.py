@@ -40,14 +40,17 @@ class Prometheus(Process):
 
 def feed(server, fleet, scrapes):
     """A forecast is read after every fourth scrape. Prometheus's is a line through ten minutes."""
-    for scrape in range(1, scrapes + 1):
+    for _ in range(scrapes):
         for body in fleet.scrape():
             assert server.http.post("/api/v1/write", content=body, headers=_HEADERS).status_code == 204
-        if scrape % 4 == 0 and isinstance(server, Prometheus):
-            query = f"predict_linear({id_of(scrape // 4 % fleet.series)}[10m], 15)"
-            assert ok(server.http.get("/api/v1/query", params={"query": query, "time": fleet.time / 1000}))
-        elif scrape % 4 == 0:
-            ok(server.http.get(f"/series/{quote(id_of(scrape // 4 % fleet.series), safe='')}/forecast"))
+        if fleet.scrapes % 4:
+            continue
+        series = id_of(fleet.scrapes // 4 % fleet.series)
+        if isinstance(server, Prometheus):
+            query = {"query": f"predict_linear({series}[10m], 15)", "time": fleet.time / 1000}
+            assert ok(server.http.get("/api/v1/query", params=query))["data"]["result"]
+        else:
+            ok(server.http.get(f"/series/{quote(series, safe='')}/forecast"))
 
 
 def learn_everything(server, fleet, scrapes):
@@ -59,12 +62,15 @@ def learn_everything(server, fleet, scrapes):
     assert counts == [scrapes] * fleet.series
 
 
-def microseconds_a_sample(server, series, scrapes):
-    fleet, before = Fleet(series), cpu_seconds(server)
-    feed(server, fleet, scrapes)
-    if isinstance(server, Server):
-        learn_everything(server, fleet, scrapes)
-    return (cpu_seconds(server) - before) / (series * scrapes) * 1e6
+def microseconds_a_sample(servers, series, scrapes):
+    """Of each server's CPU. They take turns, since a machine's speed drifts."""
+    fleets, before = [Fleet(series) for _ in servers], list(map(cpu_seconds, servers))
+    turn = max(4, 80_000 // series // 4 * 4)
+    for done in range(0, scrapes, turn):
+        for server, fleet in zip(servers, fleets, strict=True):
+            feed(server, fleet, min(turn, scrapes - done))
+    learn_everything(servers[0], fleets[0], scrapes)
+    return (np.array(list(map(cpu_seconds, servers))) - before) / (series * scrapes) * 1e6
 
 
 def folder_bytes(folder):
@@ -72,10 +78,9 @@ def folder_bytes(folder):
 
 
 def cost(folder, series=400, scrapes=HALF_A_DAY):
-    with Prometheus(folder) as prometheus:
-        theirs = microseconds_a_sample(prometheus, series, scrapes)
-    with Server(Path(folder) / f"{series}-{scrapes}") as server:
-        ours, peak = microseconds_a_sample(server, series, scrapes), resident_megabytes(server, peak=True)
+    with Prometheus(folder) as prometheus, Server(Path(folder) / f"{series}-{scrapes}") as server:
+        ours, theirs = microseconds_a_sample([server, prometheus], series, scrapes)
+        peak = resident_megabytes(server, peak=True)
         assert server.terminate() == 0
     print(
         f"{series:,} series of {scrapes:,}: {ours:.1f} µs a sample, Prometheus {theirs:.1f}; "
@@ -91,7 +96,7 @@ def growth(folder):
 
 def redis(folder, series=400, scrapes=HALF_A_DAY // 2):
     with Redis(folder) as store, Server(folder, store=store.url) as server:
-        ours = microseconds_a_sample(server, series, scrapes)
+        (ours,) = microseconds_a_sample([server], series, scrapes)
         theirs = cpu_seconds(store) / series / scrapes * 1e6
         print(f"On Redis: {ours:.1f} µs a sample, and {theirs:.1f} in Redis")
 
@@ -112,7 +117,7 @@ def redis_bytes(store):
 
 def week(folder, series=10):
     def measure(name, server, sizes):
-        microseconds_a_sample(server, series, WEEK)
+        microseconds_a_sample([server], series, WEEK)
         log, snapshots = sizes()
         print(f"{name}: log {log / series / WEEK:.2f} B a sample; snapshots {snapshots / series:,.0f} B")
 

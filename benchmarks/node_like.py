@@ -50,6 +50,7 @@ def samples(series, seed=0):
 class Fleet:
     def __init__(self, series):
         self.series, self._samples, self._templates = series, samples(series), []
+        self.scrapes = 0
         marker = np.float64(np.pi)
         for start in range(0, series, _PER_REQUEST):
             members = range(start, min(start + _PER_REQUEST, series))
@@ -61,6 +62,7 @@ class Fleet:
     def scrape(self):
         """The next sample of each series. Encoding afresh is slow, so values and times are written over."""
         self.time, values = next(self._samples)
+        self.scrapes += 1
         varint = np.uint8((self.time >> 7 * np.arange(6)) & 127) | np.uint8([128] * 5 + [0])
         for message, places, members in self._templates:
             message[places + np.arange(8)] = (
