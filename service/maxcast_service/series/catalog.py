@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import Counter
 from collections.abc import AsyncGenerator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -47,7 +48,7 @@ class Catalog:
     def __init__(self, store: Store, cache_bytes: int) -> None:
         self.store = store
         self.cache = Cache(store, cache_bytes)
-        self.untended: dict[str, int] = {}  # Points written since housekeeping last saw each series.
+        self.untended: Counter[str] = Counter()  # Points written since housekeeping last saw each series.
         self.collected = 0  # Points from collectors, which are learned later.
         self.erased: set[str] = set()  # Series with deleted points that still take room.
         self.watchers: dict[str, set[asyncio.Event]] = {}
@@ -162,9 +163,10 @@ class Catalog:
         stored = samples.without(refused)
         telemetry.POINTS.inc(stored.points.size)
         self.collected += stored.points.size
-        untended, sizes = self.untended, np.bincount(stored.owners, minlength=len(stored.ids)).tolist()
-        for series_id, size in zip(stored.ids, sizes, strict=True):
-            untended[series_id] = untended.get(series_id, 0) + size
+        if stored.points.size == len(stored.ids):  # as usual, and far quicker to count
+            self.untended.update(stored.ids)
+        else:
+            self.untended.update(dict(zip(stored.ids, np.bincount(stored.owners).tolist(), strict=False)))
         for series_id in self.watchers.keys() & stored.ids if self.watchers else ():
             self._announce(series_id)
         return refused
@@ -239,7 +241,7 @@ class Catalog:
             await series.follow_write(receipt, write.entries)
             self.cache.weigh(series)
         written = receipt.after.number - receipt.before.number
-        self.untended[series.id] = self.untended.get(series.id, 0) + written
+        self.untended[series.id] += written
         self._announce(series.id)
         return series
 

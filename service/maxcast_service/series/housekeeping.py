@@ -2,7 +2,9 @@
 
 import asyncio
 import time
+from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
+from itertools import islice
 
 import psutil
 
@@ -22,7 +24,7 @@ _MOST_UNTENDED = 1_000_000
 # A batch of points costs little more than one. But a scrape must learn all that waits, within its timeout.
 _BACKLOG_POINTS, _BACKLOG_SECONDS = 20_000, 20
 _LOADING_SECONDS, _FINISHING_SECONDS = 60, 8
-_SAVED_TOGETHER = 64
+_TENDED_TOGETHER, _SAVED_TOGETHER = 8, 64
 
 
 class Housekeeper:
@@ -50,32 +52,41 @@ class Housekeeper:
             self.is_loading = False
 
     async def tend_all(self) -> None:
-        catalog, pace = self._catalog, jobs.Pace()
+        catalog = self._catalog
         untended = catalog.untended
         self.publish_gauges()
-        for series_id in [series for series, points in untended.items() if points >= checkpoints.EVERY]:
-            del untended[series_id]
-            await self.tend(series_id)
-            await pace.rest()
+        due = [series_id for series_id, points in untended.items() if points >= checkpoints.EVERY]
+        await self._learn_and(self.tend, due)
         is_quiet, self._collected = catalog.collected == self._collected, catalog.collected
         has_waited = is_quiet or time.monotonic() - self._learned_at > _BACKLOG_SECONDS
         if has_waited and catalog.collected - self._learned >= _BACKLOG_POINTS:
-            await self._catch_up(pace)
+            self._learned, cache = catalog.collected, catalog.cache
+            # Only series that stay in memory: what another learned would be lost again.
+            await self._learn_and(
+                self._save, (one for one in list(untended) if one in cache or cache.has_room)
+            )
+            self._learned_at = time.monotonic()
         if len(untended) > _MOST_UNTENDED:
             untended.clear()  # Mostly series that have ended. Live ones come back.
 
-    async def _catch_up(self, pace: jobs.Pace) -> None:
-        """Only series that stay in memory: what another learned would be lost again."""
-        catalog, self._learned = self._catalog, self._catalog.collected
-        for series_id in list(catalog.untended):
-            if series_id in catalog.cache or catalog.cache.has_room:
-                with background.reporting("learning", series_id):
-                    if series := await catalog.find(series_id):
-                        await catalog.save(series)
+    async def _learn_and(self, write: Callable[[str], Awaitable[None]], ids: Iterable[str]) -> None:
+        """Series learn one by one, between requests. Then a few write together, to share their commits."""
+        pace, remaining = jobs.Pace(), iter(ids)
+        while group := list(islice(remaining, _TENDED_TOGETHER)):
+            for series_id in group:
+                with suppress(Exception):  # `write` will meet it again, and report it.
+                    await self._catalog.find(series_id)
                 await pace.rest()
-        self._learned_at = time.monotonic()
+            await asyncio.gather(*map(write, group))
+            await pace.rest()
+
+    async def _save(self, series_id: str) -> None:
+        with background.reporting("learning", series_id):
+            if series := await self._catalog.find(series_id):
+                await self._catalog.save(series)
 
     async def tend(self, series_id: str) -> None:
+        del self._catalog.untended[series_id]
         task = "learning"
         try:
             if (series := await self._catalog.find(series_id)) is None:

@@ -14,7 +14,8 @@ from maxcast_service.series.manifest import Manifest
 from maxcast_service.series.past import Past
 from maxcast_service.series.saving import OVERDUE, Saving
 
-QUICK_STEPS = 64  # More than this many are learned off the event loop.
+# More than this many are learned off the event loop. These take 2 ms, and would take twice that in a thread.
+QUICK_STEPS = 384
 _DEFAULT_SETTINGS = DEFAULTS.for_learning()
 _NO_MOVES = counters.Moves()
 

@@ -1,5 +1,6 @@
 """When logs are packed, and their room given back."""
 
+import asyncio
 import time
 
 from maxcast_service import background, jobs
@@ -10,6 +11,7 @@ from maxcast_service.store import packing
 _QUIET_SECONDS = 3
 _ROUND_SECONDS = 24 * 3600
 _VISITS_A_TURN = 200
+_PACKED_TOGETHER = 8  # They share a commit.
 
 
 class Packer:
@@ -33,9 +35,8 @@ class Packer:
     async def tidy(self) -> None:
         catalog, pace = self._catalog, jobs.Pace()
         for series_id in list(catalog.erased):
-            with background.reporting("packing", series_id):
-                catalog.erased.discard(series_id)
-                await self._pack_now(series_id)
+            catalog.erased.discard(series_id)
+            await self._pack_now(series_id)
         if catalog.collected != self._collected:
             self._collected, self._collected_at = catalog.collected, time.monotonic()
         is_busy = time.monotonic() - self._collected_at < _QUIET_SECONDS
@@ -47,10 +48,9 @@ class Packer:
     async def pack_the_rest(self, pace: jobs.Pace) -> None:
         if self._grown:
             await self._store.settle()
-        for series_id in list(self._grown):
-            with background.reporting("packing", series_id):
-                await self._pack_now(series_id)
-            self._grown.discard(series_id)
+        grown = list(self._grown)
+        for start in range(0, len(grown), _PACKED_TOGETHER):
+            await asyncio.gather(*map(self._pack_now, grown[start : start + _PACKED_TOGETHER]))
             await pace.rest()
 
     async def _go_round(self, pace: jobs.Pace) -> None:
@@ -68,8 +68,10 @@ class Packer:
             self._round_at, self._visited_upto = time.monotonic() + _ROUND_SECONDS, ""
 
     async def _pack_now(self, series_id: str) -> None:
-        if head := await self._store.head(series_id):
-            await self._pack(series_id, head.number)
+        self._grown.discard(series_id)
+        with background.reporting("packing", series_id):
+            if head := await self._store.head(series_id):
+                await self._pack(series_id, head.number)
 
     async def _pack(self, series_id: str, head: int) -> None:
         """Snapshots are of use only while the log has the mark that their manifest ends at."""

@@ -28,6 +28,7 @@ Result = TypeVar("Result")
 _OVERHEAD_BYTES = 3300
 _SPAN_BYTES = 230
 _FEW_SPANS = 3
+_WORTH_A_LOOK_AHEAD = 64  # points, which might call for another grid and so be learned twice
 _WORTH_SAVING = 16  # points
 _BUSY_SECONDS = 1
 
@@ -212,7 +213,7 @@ class Series:
     async def _absorb(self, entries: Sequence[Entry]) -> None:
         index, learning = self.index, self._learning
         is_first = index.head == EMPTY and entries[0].number == entries[0].size
-        is_quick = entries[-1].number - entries[0].number + entries[0].size <= 4 * QUICK_STEPS
+        is_quick = entries[-1].number - entries[0].number + entries[0].size <= QUICK_STEPS
         earliest = await jobs.learn(partial(self._index, entries), is_quick=is_quick)
         if is_first and index.base is None:
             points = await jobs.learn(partial(merged, entries), is_quick=is_quick)
@@ -222,7 +223,7 @@ class Series:
             return
         else:
             fold, points = learning.fold, await jobs.learn(partial(merged, entries), is_quick=is_quick)
-            if points.size > QUICK_STEPS or index.base:
+            if points.size > _WORTH_A_LOOK_AHEAD or index.base:
                 points = points.part(slice(np.searchsorted(points.times, index.floor, side="right"), None))
                 if learning.regrid(
                     await jobs.learn(partial(fold.wanted_grid, points.times), is_quick=is_quick)

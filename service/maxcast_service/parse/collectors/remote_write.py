@@ -72,15 +72,17 @@ class RemoteWriteReader:
     ) -> Batch:
         table, histograms = scanned.samples, scanned.histograms
         counters = dict(named)  # A sender repeats a series' labels for each of its samples.
-        places = dict(zip(counters, range(len(counters)), strict=True))
-        owners = np.array([places[series] for series, _ in named], np.int32)[table[:, 0]]
-        times = np.clip(table[:, 1], -(1 << 52), 1 << 52) * 1000
+        owners = table[:, 0].astype(np.int32)
+        if len(counters) < len(named):
+            places = dict(zip(counters, range(len(counters)), strict=True))
+            owners = np.array([places[series] for series, _ in named], np.int32)[owners]
+        times = np.maximum(np.minimum(table[:, 1], 1 << 52), -(1 << 52)) * 1000
         points = Points(times, table[:, 2].copy().view(np.float64))
         samples = Samples(list(counters), np.array(list(counters.values()), np.bool_), owners, points)
 
-        batch = Batch(samples.without(places.keys() & {_SKIPPED, _UNUSABLE}), declared=declared)
-        if _UNUSABLE in places:
-            count = int((owners == places[_UNUSABLE]).sum())
+        batch = Batch(samples.without(counters.keys() & {_SKIPPED, _UNUSABLE}), declared=declared)
+        if _UNUSABLE in counters:
+            count = int((owners == samples.ids.index(_UNUSABLE)).sum())
             batch.note(count, "a series has no labels, or labels that repeat, pass 64 KiB or are not UTF-8")
         if histograms:
             batch.note(histograms, "native histograms cannot be forecast; turn off send_native_histograms")

@@ -4,8 +4,11 @@ Appending to thousands of logs would rewrite thousands of pages for every batch.
 row, and many are sorted into logs together. Until then a reader adds a series' waiting points to its log.
 """
 
+from collections import defaultdict, deque
+from itertools import compress
 from sqlite3 import Connection
 
+import cramjam
 import numpy as np
 
 from maxcast._points import Samples
@@ -22,9 +25,8 @@ VERSION = (
 
 def post(database: Connection, samples: Samples) -> None:
     row = (samples.is_counter.tobytes(), samples.owners.astype("<i4").tobytes(), packed(samples.points))
-    database.execute(
-        "INSERT INTO inbox VALUES (NULL, ?, ?, ?, ?, ?)", (samples.points.size, "\n".join(samples.ids), *row)
-    )
+    ids = bytes(cramjam.lz4.compress_block("\n".join(samples.ids).encode()))
+    database.execute("INSERT INTO inbox VALUES (NULL, ?, ?, ?, ?, ?)", (samples.points.size, ids, *row))
 
 
 class Inbox:
@@ -34,7 +36,7 @@ class Inbox:
         self.clear()
 
     def clear(self) -> None:
-        self.waiting: dict[str, bytearray] = {}
+        self.waiting: defaultdict[str, bytearray] = defaultdict(bytearray)
         self.size = 0  # points
         self.is_current = False  # Set by `refresh`. Its owner unsets it when the table may change.
         self._counters: set[str] = set()
@@ -58,18 +60,15 @@ class Inbox:
             self._add(*batch)
             self._newest = arrival
 
-    def _add(self, text: str, is_counter: bytes, owners: bytes, points: bytes) -> None:
-        ids, waiting = text.split("\n"), self.waiting
-        self._counters.update(
-            [ids[at] for at in np.flatnonzero(np.frombuffer(is_counter, np.bool_)).tolist()]
-        )
+    def _add(self, names: str | bytes, is_counter: bytes, owners: bytes, points: bytes) -> None:
+        """Earlier releases left the ids as plain text."""
+        text = names if isinstance(names, str) else bytes(cramjam.lz4.decompress_block(names)).decode()
+        ids = text.split("\n")
+        self._counters.update(compress(ids, is_counter))
         records = np.frombuffer(points, f"V{POINT.itemsize}").tolist()
         self.size += len(records)
-        for owner, record in zip(np.frombuffer(owners, "<i4").tolist(), records, strict=True):
-            try:
-                waiting[ids[owner]] += record
-            except KeyError:
-                waiting[ids[owner]] = bytearray(record)
+        targets = map(self.waiting.__getitem__, map(ids.__getitem__, np.frombuffer(owners, "<i4").tolist()))
+        deque(map(bytearray.extend, targets, records), maxlen=0)  # A `for` loop would take twice as long.
 
     def head(self, series: str, number: int, mark: int) -> Head | None:
         """Given where the series' stored log ends."""
