@@ -49,7 +49,7 @@ class Catalog:
         self.store = store
         self.cache = Cache(store, cache_bytes)
         self.untended: Counter[str] = Counter()  # Points written since housekeeping last saw each series.
-        self.collected = 0  # Points from collectors, which are learned later.
+        self.collected = self.written = 0  # Points from collectors, which are learned later; and others.
         self.erased: set[str] = set()  # Series with deleted points that still take room.
         self.watchers: dict[str, set[asyncio.Event]] = {}
         self._declared: dict[str, bool] = {}  # Whether each metric is a counter, by the metadata seen here.
@@ -242,6 +242,7 @@ class Catalog:
             self.cache.weigh(series)
         written = receipt.after.number - receipt.before.number
         self.untended[series.id] += written
+        self.written += written
         self._announce(series.id)
         return series
 

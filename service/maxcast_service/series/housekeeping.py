@@ -32,24 +32,21 @@ class Housekeeper:
         self._catalog = catalog
         self.default_retention = default_retention
         self.packer = Packer(catalog)
-        self.is_loading = False
+        self.has_loaded = asyncio.Event()  # or has been at it for long enough
         self._hits = self._misses = 0
         self._collected = self._learned = 0  # `catalog.collected` at the last turn, and the last catching up
         self._learned_at = time.monotonic()
 
     async def load_fleet(self) -> None:
         """After a start, so that the first scrape need not. Requests are answered meanwhile."""
-        catalog, self.is_loading = self._catalog, True
-        try:
-            with background.reporting("learning"), suppress(TimeoutError):
-                async with asyncio.timeout(_LOADING_SECONDS):
-                    if await catalog.store.count() > limits.RANKED_SERIES:  # No scrape takes them all.
-                        return
-                    async for _ in catalog.each(await catalog.store.heads("", "", limits.RANKED_SERIES)):
-                        if not catalog.cache.has_room:
-                            return
-        finally:
-            self.is_loading = False
+        catalog = self._catalog
+        asyncio.get_running_loop().call_later(_LOADING_SECONDS, self.has_loaded.set)
+        with background.reporting("learning"):
+            if await catalog.store.count() <= limits.RANKED_SERIES:  # Or no scrape could take them all.
+                async for _ in catalog.each(await catalog.store.heads("", "", limits.RANKED_SERIES)):
+                    if not catalog.cache.has_room:
+                        break
+        self.has_loaded.set()
 
     async def tend_all(self) -> None:
         catalog = self._catalog

@@ -1,8 +1,10 @@
 """When logs are packed, and their room given back."""
 
 import asyncio
+import math
 import time
 
+from maxcast._errors import Unavailable
 from maxcast_service import background, jobs
 from maxcast_service.series import manifest
 from maxcast_service.series.catalog import Catalog
@@ -14,6 +16,16 @@ _VISITS_A_TURN = 200
 _PACKED_TOGETHER = 8  # They share a commit.
 
 
+class _Activity:
+    def __init__(self) -> None:
+        self._count, self._changed_at = 0, -math.inf
+
+    def is_lively(self, count: int) -> bool:
+        if count != self._count:
+            self._count, self._changed_at = count, time.monotonic()
+        return time.monotonic() - self._changed_at < _QUIET_SECONDS
+
+
 class Packer:
     """Packs the series that this worker writes to, and goes round all others after a start and then daily."""
 
@@ -21,7 +33,7 @@ class Packer:
         self._catalog = catalog
         self._store = catalog.store
         self._grown: set[str] = set()  # Their newest points may not have been rows of their logs yet.
-        self._collected, self._collected_at = 0, time.monotonic()
+        self._collecting, self._writing = _Activity(), _Activity()
         self._round_at, self._visited_upto = 0.0, ""
 
     def note_growth(self, series_id: str) -> None:
@@ -37,13 +49,10 @@ class Packer:
         for series_id in list(catalog.erased):
             catalog.erased.discard(series_id)
             await self._pack_now(series_id)
-        if catalog.collected != self._collected:
-            self._collected, self._collected_at = catalog.collected, time.monotonic()
-        is_busy = time.monotonic() - self._collected_at < _QUIET_SECONDS
-        if not is_busy:
+        if not self._collecting.is_lively(catalog.collected):
             await self.pack_the_rest(pace)
         await self._go_round(pace)
-        await self._store.release_space(is_busy=is_busy)
+        await self._store.release_space(is_busy=self._writing.is_lively(catalog.collected + catalog.written))
 
     async def pack_the_rest(self, pace: jobs.Pace) -> None:
         if self._grown:
@@ -75,5 +84,9 @@ class Packer:
 
     async def _pack(self, series_id: str, head: int) -> None:
         """Snapshots are of use only while the log has the mark that their manifest ends at."""
-        saved = await manifest.load(self._store, series_id)
-        await packing.pack(self._store, series_id, head, spare=saved.index.head.number if saved else 0)
+        try:
+            saved = await manifest.load(self._store, series_id)
+            await packing.pack(self._store, series_id, head, spare=saved.index.head.number if saved else 0)
+        except Unavailable:
+            self.note_growth(series_id)
+            raise

@@ -1,5 +1,6 @@
 """Probes and metrics."""
 
+import asyncio
 from functools import partial
 from typing import Annotated
 
@@ -19,6 +20,7 @@ from maxcast_service.series.series import Series
 
 router = APIRouter(tags=["Monitor"])
 _EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
+_READY_WAIT_SECONDS = 0.5
 
 
 @router.get("/healthz", response_model=schemas.Health)
@@ -32,8 +34,10 @@ async def readyz(service: TheService) -> Response:
     """The kernels are warm, the series are loaded, and the store takes writes."""
     if service.is_draining:
         raise Unavailable("This worker is shutting down.")
-    if service.housekeeper.is_loading:
-        raise Unavailable("This worker is still loading its series.")
+    try:
+        await asyncio.wait_for(service.housekeeper.has_loaded.wait(), _READY_WAIT_SECONDS)
+    except TimeoutError:
+        raise Unavailable("This worker is still loading its series.") from None
     await service.catalog.store.check()
     return json_reply({"status": "ready"})
 

@@ -26,6 +26,6 @@ def release_some(database: Connection) -> bool:
     return bool(database.execute("PRAGMA freelist_count").fetchone()[0])
 
 
-def shorten_files(database: Connection) -> None:
-    """The file shrinks only as the write-ahead log is folded into it."""
-    database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+def shorten_files(database: Connection) -> bool:
+    """The file shrinks only as the write-ahead log is folded into it. False if a reader was in the way."""
+    return not database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()[0][0]

@@ -26,7 +26,7 @@ _ADMITTED_IDS = 200_000
 _PACKED_FIRST = 50_000  # points; all other writes wait while an upload goes to the disk
 _WORTH_A_CHUNK = 256  # points
 _QUICK_ROWS = 300  # More than this many are read or written off the event loop.
-_RELEASE_AGAIN_SECONDS = 600  # after a failure, which may have filled the disk for a moment
+_REST_AFTER_FAILURE = 100  # times as long as the attempt took
 _END = f"SELECT number, mark, {inbox.VERSION} FROM (SELECT 1) LEFT JOIN series ON id = ?"
 _KEY = "(SELECT key FROM series WHERE id = ?1)"
 _ROWS = (
@@ -44,6 +44,7 @@ class SqliteStore(Store):
         self._removals = 0  # as of so many removals by any worker.
         self._read_inbox, self._written_inbox = inbox.Inbox(), inbox.Inbox()  # one for each connection
         self._sorted_at = self._may_release_at = time.monotonic()
+        self._is_shortened = True
 
     async def vet(self) -> None:
         check_version()
@@ -200,16 +201,19 @@ class SqliteStore(Store):
         )
 
     async def release_space(self, *, is_busy: bool) -> None:
-        if time.monotonic() < self._may_release_at:
+        if (started := time.monotonic()) < self._may_release_at:
             return
-        if self._read_now(lambda database: space.has_much_free(database, is_busy=is_busy)):
-            self._may_release_at = time.monotonic() + _RELEASE_AGAIN_SECONDS
-            try:
+        try:
+            if self._read_now(lambda database: space.has_much_free(database, is_busy=is_busy)):
+                self._is_shortened = False
                 while await self._committer.alone(space.release_some):
                     await asyncio.sleep(0.005)  # Other workers ask for the lock every millisecond.
-                self._may_release_at = 0
-            finally:
-                await self._committer.alone(space.shorten_files)
+        except Unavailable:  # The attempt itself may have filled the disk, and kept writes waiting.
+            self._may_release_at = started + _REST_AFTER_FAILURE * (time.monotonic() - started)
+            raise
+        finally:
+            if not self._is_shortened:
+                self._is_shortened = await self._committer.alone(space.shorten_files)
 
     async def sweep(self) -> None:
         if time.monotonic() - self._sorted_at > _INBOX_SECONDS:
