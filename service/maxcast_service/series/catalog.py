@@ -50,7 +50,7 @@ class Catalog:
         self.cache = Cache(store, cache_bytes)
         self.untended: Counter[str] = Counter()  # Points written since housekeeping last saw each series.
         self.collected = self.written = 0  # Points from collectors, which are learned later; and others.
-        self.erased: set[str] = set()  # Series with deleted points that still take room.
+        self.erased: set[str] = set()  # Series whose deleted points or old bases still take room.
         self.watchers: dict[str, set[asyncio.Event]] = {}
         self._declared: dict[str, bool] = {}  # Whether each metric is a counter, by the metadata seen here.
 

@@ -17,7 +17,7 @@ from maxcast_service import jobs, telemetry
 from maxcast_service.series.checkpoints import Checkpoint, build
 from maxcast_service.series.index import LogIndex, Span
 from maxcast_service.store.base import Store
-from maxcast_service.store.entries import Entry, merged
+from maxcast_service.store.entries import Entry, Kind, merged
 
 log = logging.getLogger("maxcast")
 
@@ -75,6 +75,8 @@ class Past:
         if (base := self.index.base) is None:
             return Fold(self.settings, self.grid)
         (entry,) = await self._entries([Span(base.number - 1, base.number, base.mark)])
+        if entry.kind != Kind.BASE:  # A later one has replaced it.
+            raise LogChanged(self.series)
         fold, _ = load_fold(entry.body)
         return fold.carried_over(self.settings, self.grid)
 

@@ -66,6 +66,7 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
     )
     await catalog.append(series.id, new_entry(Kind.BASE, body), only_after=present.index.head)
     await packing.trim(catalog.store, series.id, last)
+    catalog.erased.add(series.id)
 
 
 async def _drop_leftovers(past: Past) -> None:

@@ -21,6 +21,7 @@ WORTH_PACKING_ONCE = 64
 _FULL_SIZE = 4096
 _UNSETTLED = 32  # Readers that are this close behind the head keep the marks that they know.
 _FULL_BYTES = 1 << 18
+_ERASERS = (Kind.DELETION, Kind.BASE)  # One makes earlier points needless, and the other earlier bases.
 
 
 async def is_due(store: Store, series: str) -> bool:
@@ -39,7 +40,7 @@ async def pack(store: Store, series: str, head: int, spare: int = 0) -> None:
             if not await _merge(store, series, rows, FULL, spare):
                 return
             rows, size, nbytes = [], 0, 0
-    erasing = max((row.number for row in rows if row.kind == Kind.DELETION), default=0)
+    erasing = max((row.number for row in rows if row.kind in _ERASERS), default=0)
     loose = [row for row in rows if not is_chunk(row) and (_is_settled(row, head) or row.number <= erasing)]
     if erasing or sum(row.size for row in loose) >= WORTH_PACKING_ONCE:
         stretch = [row for row in rows if loose[0].number <= row.number <= loose[-1].number]
@@ -72,22 +73,22 @@ async def _merge(store: Store, series: str, rows: list[Entry], kind: int, spare:
     start = rows[0].number - rows[0].size
     if sum(row.size for row in rows) != rows[-1].number - start:
         return False
-    # A deletion is packed only once its points are erased, so that a crash cannot leave that undone.
-    deletions = [row for row in rows if row.kind == Kind.DELETION]
-    if deletions and not await _erase_before(store, series, start, deletions):
+    # An eraser is packed only once it has done its work, so that a crash cannot leave that undone.
+    erasers = [row for row in rows if row.kind in _ERASERS]
+    if erasers and not await _erase_before(store, series, start, erasers):
         return False
-    entries = _erased(entries_in(series, rows), deletions)
+    entries = _erased(entries_in(series, rows), erasers)
     # What is in a chunk already was joined then, around a mark that may still be needed.
     joined_upto = max((row.number for row in rows if is_chunk(row)), default=0)
     chunk = chunk_of(_joined(entries, joined_upto, spare), kind)
     return await store.replace(series, start, Head(chunk.number, chunk.mark), chunk)
 
 
-async def _erase_before(store: Store, series: str, upto: int, deletions: list[Entry]) -> bool:
+async def _erase_before(store: Store, series: str, upto: int, erasers: list[Entry]) -> bool:
     turns = jobs.Turns()
     async for row in _rows(store, series, 0, upto):
         entries = entries_in(series, [row])
-        if is_chunk(row) and (left := _erased(entries, deletions)) != entries:
+        if is_chunk(row) and (left := _erased(entries, erasers)) != entries:
             chunk = await jobs.learn(partial(chunk_of, left, row.kind))
             if not await store.replace(series, row.number - row.size, Head(row.number, row.mark), chunk):
                 return False
@@ -95,15 +96,17 @@ async def _erase_before(store: Store, series: str, upto: int, deletions: list[En
     return True
 
 
-def _erased(entries: list[Entry], deletions: Sequence[Entry]) -> list[Entry]:
-    for deletion in deletions:
-        entries = [
-            _blanked(entry, *deleted_range(deletion))
-            if entry.holds_points and entry.number < deletion.number
-            else entry
-            for entry in entries
-        ]
+def _erased(entries: list[Entry], erasers: Sequence[Entry]) -> list[Entry]:
+    for eraser in erasers:
+        entries = [_after(eraser, entry) if entry.number < eraser.number else entry for entry in entries]
     return entries
+
+
+def _after(eraser: Entry, entry: Entry) -> Entry:
+    if entry.kind == eraser.kind == Kind.BASE:
+        return entry._replace(kind=Kind.SETTINGS, body=b"{}")
+    is_deletion = eraser.kind == Kind.DELETION
+    return _blanked(entry, *deleted_range(eraser)) if is_deletion and entry.holds_points else entry
 
 
 def _blanked(entry: Entry, first: int, last: int) -> Entry:

@@ -22,7 +22,8 @@ from maxcast_service.series import checkpoints
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.intake import Standing
 from maxcast_service.series.retention import trim
-from maxcast_service.store import store_at
+from maxcast_service.store import packing, store_at
+from maxcast_service.store.entries import Kind
 
 T = START * SECOND
 
@@ -199,10 +200,12 @@ async def test_retention_trims_the_log_and_keeps_what_was_learned(retention):
         for start in range(0, 5000, 250):
             await observe(first if start % 500 else second, points.part(slice(start, start + 250)))
             await trim(first, await first.get("x"), retention)
+            await packing.pack(second.store, "x", (await second.store.head("x")).number)
             if not start:
                 await idle.get("x")
         log = await first.store.read("x", 0, 10**6)
         assert 600 <= sum(entry.size for entry in log if entry.holds_points) <= 1500
+        assert [entry.kind for entry in log].count(Kind.BASE) == 1
         await first.store.save_snapshots("x", {}, ())
         assert [await state(first, restarted=True), await state(second), await state(idle)] == [
             plain_fold(points)
