@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from maxcast._library.client import Client
     from maxcast._library.tables import backtest, forecast, preview
     from maxcast._paper.ensemble import Ensemble
-    from maxcast._results import Forecast, Probability
+    from maxcast._results import Forecast, Parts, Probability
 
 __version__ = "0.1.0"
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "Forecast",
     "Forecaster",
     "MaxcastError",
+    "Parts",
     "Probability",
     "__version__",
     "backtest",
@@ -34,6 +35,7 @@ _HOMES = {
     "Forecast": "_results",
     "Forecaster": "_forecaster",
     "MaxcastError": "_errors",
+    "Parts": "_results",
     "Probability": "_results",
     "backtest": "_library.tables",
     "forecast": "_library.tables",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maxcast import _checks as checks
+from maxcast._effects.known import NOTHING_KNOWN, Later, Plan
 from maxcast._errors import MaxcastError
 from maxcast._forecaster import Forecaster
 from maxcast._results import Floats
@@ -44,12 +45,14 @@ def backtest(
     origins: int = 200,
     period: float | None = None,
     progress: Callable[[int, int], None] | None = None,
+    plan: Plan | None = None,
 ) -> list[Score]:
     """Score the models, and the naive forecasts, from up to `origins` places in the series.
 
     At each horizon every row is scored on the same outcomes. NaN is a missing step. The seasonal naive
     forecast uses `period`, or else the shortest season that the forecaster has found by the end.
     `progress` is told how many origins are done, and how many there are.
+    `plan` has the steps' dates and inputs.
     """
     series = checks.values(values)
     horizons = sorted({checks.horizon(horizon) for horizon in horizons})
@@ -67,13 +70,13 @@ def backtest(
     forecasts: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
     scored: dict[int, list[int]] = defaultdict(list)
     for done, start in enumerate(starts, 1):
-        forecaster.observe_many(series[seen:start])
-        seen = start
+        forecaster._take(series[seen:start], plan.known(seen, start - seen) if plan else NOTHING_KNOWN)
+        seen, reader = start, forecaster._expecting(Later(plan, start)) if plan else forecaster
         known = [h for h in horizons if start + h <= len(series) and not np.isnan(series[start + h - 1])]
         for horizon in known:
             scored[horizon].append(start)
         for model in dict.fromkeys(models):
-            quantiles = forecaster.forecast(known[-1], levels, model=model).quantiles
+            quantiles = reader.forecast(known[-1], levels, model=model).quantiles
             for horizon in known:
                 forecasts[horizon][model].append(quantiles[horizon - 1].copy())
         if progress:

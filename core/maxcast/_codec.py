@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from maxcast._errors import MaxcastError
 
-MAGIC, VERSION = b"MXCT", 1
+MAGIC, VERSION = b"MXCT", 2  # Format 1 lacks inputs.
 HEADER = struct.Struct("<4sHI")
 LARGEST_BODY = 16 << 20  # bytes; the longest lag needs a fiftieth of it
 NUMBER_TYPE = re.compile(r"[<|][biuf][1248]")
@@ -52,6 +52,24 @@ def decode(data: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         return _unpack(body)
     except (zlib.error, ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         raise MaxcastError(DAMAGED) from error
+
+
+def nested(**parts: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    return {f"{part}.{name}": array for part, named in parts.items() for name, array in named.items()}
+
+
+def part(fields: Mapping[str, NDArray[Any]], name: str) -> dict[str, NDArray[Any]]:
+    prefix = name + "."
+    return {key.removeprefix(prefix): array for key, array in fields.items() if key.startswith(prefix)}
+
+
+def to_json(facts: Any) -> NDArray[np.uint8]:
+    """For a field that is not an array of numbers."""
+    return np.frombuffer(json.dumps(facts, separators=(",", ":")).encode(), np.uint8)
+
+
+def from_json(field: NDArray[Any]) -> Any:
+    return json.loads(field.tobytes())
 
 
 def _unpack(compressed: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:

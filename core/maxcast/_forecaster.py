@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from maxcast import _checks as checks
 from maxcast import _codec as codec
@@ -13,19 +13,23 @@ from maxcast._anomalies.detector import Detector
 from maxcast._auto import AutoModel
 from maxcast._checks import LARGEST_VALUE
 from maxcast._crossing import chance_by
-from maxcast._errors import MaxcastError
+from maxcast._effects import given
+from maxcast._effects.informed import InformedModel
+from maxcast._effects.known import NOTHING_KNOWN, Almanac, Known, Later, Listed, Plan
+from maxcast._effects.law import AdjustedLaw
+from maxcast._effects.parts import parts_of
+from maxcast._effects.solo import SoloModel
+from maxcast._effects.stretch import Whole
+from maxcast._errors import MaxcastError, as_maxcast_errors
 from maxcast._paper.averages import Averages
 from maxcast._paper.ensemble import METHODS, Ensemble, fit_ensemble
 from maxcast._paper.exact import Solver
 from maxcast._paper.law import Law
 from maxcast._paper.sums import Sums, add, add_many
-from maxcast._results import Floats, Forecast, Probability
+from maxcast._results import Floats, Forecast, Parts, Probability
 from maxcast._settings import MODELS, PAPER_MODELS, Settings
 
-Steps = NDArray[np.int64]
 OBJECT_BYTES = 500  # the forecaster, its settings and its array's header
-_IDLE = Detector()  # of the paper's models, which never feed it
-_BLOCK = 8192  # values; bounds the table of what was expected of them
 
 
 class Forecaster:
@@ -38,11 +42,15 @@ class Forecaster:
         period: The length in steps of a season, or of several. "auto" looks for them if not told.
         lower, upper: Bounds that no forecast or path leaves.
         step: Seconds a step, which tells "auto" how long a day, a week and a year are.
+        inputs: The names of up to 32 things that are known ahead: numbers, flags or labels.
+
+    A method's `inputs` is a mapping by name, a DataFrame, or values in the order of the names. For reading
+    they are those of the steps to come, and any that is left out is itself forecast.
 
     Reading never changes later results. Threads may read together, but not while one writes.
     """
 
-    __slots__ = ("_auto", "_detector", "_settings", "_solver", "_sums")
+    __slots__ = ("_own", "_plan", "_settings", "_solver", "_sums")
 
     def __init__(
         self,
@@ -54,70 +62,110 @@ class Forecaster:
         lower: float | None = None,
         upper: float | None = None,
         step: float | None = None,
+        inputs: str | Sequence[str] | None = None,
     ) -> None:
-        self._settings = settings = Settings.checked(model, lag, half_life, period, lower, upper, step)
-        self._sums = Sums(settings.lag, settings.half_life)
-        self._solver = Solver()
-        self._auto: AutoModel | None = None
-        self._detector = _IDLE
+        self._start(Settings.checked(model, lag, half_life, period, lower, upper, step, inputs), None)
+
+    def _start(self, settings: Settings, almanac: Almanac | None) -> None:
+        self._settings, self._sums, self._solver = settings, Sums(settings.lag, settings.half_life), Solver()
+        self._plan: Plan | None = None  # what a timeline knows of the steps to come
+        self._own: SoloModel | InformedModel | None = None  # all that the default model has learned
         if settings.model == "auto":
-            self._detector = Detector()  # It takes every step that auto does.
-            self._auto = AutoModel(periods=settings.period, step=settings.step)
-            self._auto.set_bounds(settings.lower, settings.upper)
+            is_informed = settings.inputs or (almanac and almanac.region)
+            self._own = (InformedModel if is_informed else SoloModel)(settings, almanac)
+
+    @classmethod
+    def _dated(cls, almanac: Almanac | None, **options: Any) -> Self:
+        """One for a timeline, which tells it where each step lies."""
+        new = object.__new__(cls)
+        new._start(Settings.checked(**{"inputs": None} | options), almanac)
+        return new
 
     def __repr__(self) -> str:
         return f"<Forecaster {self._settings.model}, {self.count:,} values>"
 
     # Learning
 
-    def observe(self, value: float) -> None:
+    def observe(self, value: float, inputs: Any = None) -> None:
         """Take the next step's value. NaN is a step with no value."""
         if type(value) is not float or abs(value) > LARGEST_VALUE:
             value = checks.value("value", value)
-        add(self._sums.state, value)
-        if self._auto is not None:
-            self._detector.observe(*self._auto.observe(value))
+        if type(self._own) is SoloModel and inputs is None:
+            add(self._sums.state, value)
+            self._own.observe(value)
+        elif (
+            type(self._own) is InformedModel
+            and type(inputs) is dict
+            and self._own.took_numbers(value, inputs)
+        ):
+            add(self._sums.state, value)
+        else:
+            self._take(np.array([value]), self._checked(inputs, None))
 
-    def observe_many(self, values: ArrayLike | Iterable[float]) -> None:
+    def observe_many(self, values: ArrayLike | Iterable[float], inputs: Any = None) -> None:
         """Exactly like `observe` on each value, but faster. If one is refused, none is taken."""
         array = checks.values(values)
-        add_many(self._sums.state, array)
-        if self._auto is not None:
-            self._teach(self._auto, array)
+        self._take(array, self._checked(inputs, len(array)))
 
-    def _teach(self, auto: AutoModel, values: Floats) -> None:
-        for start in range(0, len(values), _BLOCK):
-            block = np.require(values[start : start + _BLOCK], np.float64, ["C", "W", "A"])
-            expectations = np.empty((len(block), 3))
-            auto.observe_many(block, expectations)
-            self._detector.observe(block, expectations)
+    def _checked(self, inputs: Any, steps: int | None) -> Known:
+        if inputs is None:
+            return NOTHING_KNOWN
+        with as_maxcast_errors():
+            names = self._settings.inputs
+            columns = (
+                given.for_one_step(inputs, names)
+                if steps is None
+                else given.for_steps(inputs, names, steps, may_differ=False)
+            )
+            if isinstance(self._own, InformedModel):
+                self._own.vocabulary.check(columns)
+        return Known(None, columns)
+
+    def _take(self, values: Floats, known: Known) -> None:
+        add_many(self._sums.state, values)
+        if self._own is not None:
+            self._own.observe_many(values, known)
 
     def skip(self, steps: int) -> None:
         """Pass steps with no value, in a time that does not depend on how many."""
         steps = checks.whole("steps", steps, 0, 10**18)
         self._sums.skip(steps)
-        if self._auto is not None:
-            self._auto.skip(steps)
-            self._detector.skip(steps)
+        self._plan = self._plan and Later(self._plan, steps)
+        if self._own is not None:
+            self._own.skip(steps)
 
     def shift_clock(self, seconds: float) -> None:
         """Local time has jumped, as at a clock change: calendar seasons move with it."""
         seconds = checks.number("seconds", seconds)
-        if self._auto is not None:
-            self._auto.shift_clock(seconds)
+        if self._own is not None:
+            self._own.shift_clock(seconds)
 
     # Reading. `model` reads one of the paper's models in place of the forecaster's own.
 
     def forecast(
-        self, horizon: int = 1, quantiles: Sequence[float] = (0.1, 0.5, 0.9), *, model: str | None = None
+        self,
+        horizon: int = 1,
+        quantiles: Sequence[float] = (0.1, 0.5, 0.9),
+        *,
+        model: str | None = None,
+        inputs: Any = None,
     ) -> Forecast:
         """The mean and quantiles of each of the next `horizon` steps."""
         horizon, levels = checks.horizon(horizon), checks.levels(quantiles)
-        law = self._law(model)
+        law = self._law(model, horizon, inputs)
         mean, values = law.forecast(horizon, np.array(levels, np.float64))
         method = law.method if isinstance(law, Law) else "mixture"
         model = model or self._settings.model
-        return Forecast(mean, values, levels, model, "ready" if law.ready else "warming_up", method)
+        unplanned = law.unplanned if isinstance(law, AdjustedLaw) else ()
+        return Forecast(
+            mean, values, levels, model, "ready" if law.ready else "warming_up", method, unplanned
+        )
+
+    def explain(self, horizon: int = 1, *, inputs: Any = None) -> Parts:
+        """The forecast's mean, split into level, seasons, calendar and each input. Only "auto" can tell."""
+        horizon, model = checks.horizon(horizon), self._default()
+        self._require_values()
+        return parts_of(model.law(self._plan_with(inputs, horizon), horizon), horizon)
 
     def sample(
         self,
@@ -126,11 +174,12 @@ class Forecaster:
         seed: int | np.random.Generator | None = None,
         *,
         model: str | None = None,
+        inputs: Any = None,
     ) -> Floats:
         """Possible futures given the past, with shape (paths, horizon)."""
         horizon = checks.horizon(horizon)
         paths, rng = checks.paths(paths, horizon), checks.generator(seed)
-        return self._law(model).sample(horizon, paths, rng)
+        return self._law(model, horizon, inputs).sample(horizon, paths, rng)
 
     def probability(
         self,
@@ -139,6 +188,7 @@ class Forecaster:
         above: float | None = None,
         below: float | None = None,
         model: str | None = None,
+        inputs: Any = None,
     ) -> Probability:
         """The chance of a value strictly above, or strictly below, a threshold: at each step, and by then."""
         horizon = checks.horizon(horizon)
@@ -146,7 +196,7 @@ class Forecaster:
             raise MaxcastError("Give one threshold: either above or below.")
         rising = below is None
         threshold = checks.number("above", above) if rising else checks.number("below", below)
-        law = self._law(model)
+        law = self._law(model, horizon, inputs)
         if isinstance(law, Law):
             under, over = law.tails(horizon, threshold)
         else:
@@ -156,28 +206,34 @@ class Forecaster:
         by = chance_by(at, law.sample, lambda paths: paths > threshold if rising else paths < threshold)
         return Probability(at, by)
 
-    def _forecast_at(self, ahead: Steps, levels: Sequence[float]) -> Floats:
+    def _forecast_at(self, ahead: Whole, levels: Sequence[float]) -> Floats:
         """auto's mean, then its quantiles, at only these steps ahead, however far."""
-        return np.column_stack(self._auto_model().forecast(ahead, np.array(levels, np.float64)))
+        return np.column_stack(
+            self._default().law(self._plan, ahead).forecast(ahead, np.array(levels, np.float64))
+        )
 
     def _chances_in_blocks(
-        self, ahead: Steps, sizes: Steps, rows: Steps, threshold: float, is_above: bool, paths: int
+        self, ahead: Whole, sizes: Whole, rows: Whole, threshold: float, is_above: bool, paths: int
     ) -> tuple[Floats, Floats]:
-        return self._auto_model().chances_in_blocks(ahead, sizes, rows, threshold, is_above, paths)
+        return (
+            self._default()
+            .law(self._plan, ahead)
+            .chances_in_blocks(ahead, sizes, rows, threshold, is_above, paths)
+        )
 
     def _bounds(self, model: str) -> tuple[float | None, float | None]:
-        return self._auto_model().bounds if model == "auto" else (self._settings.lower, self._settings.upper)
+        return self._default().bounds if model == "auto" else (self._settings.lower, self._settings.upper)
 
-    def surprise(self, value: float, *, model: str | None = None) -> float | None:
+    def surprise(self, value: float, *, model: str | None = None, inputs: Any = None) -> float | None:
         """The two-sided tail probability of `value` as the next step. None while warming up, or for NaN."""
         if type(value) is not float or abs(value) > LARGEST_VALUE:
             value = checks.value("value", value)
-        if model is None and self._auto is not None:
-            return None if math.isnan(value) else self._auto.surprise(value)
-        model = self._model(model)
-        return None if math.isnan(value) or not self.count else self._law(model).surprise(value)
+        if model is None and type(self._own) is SoloModel and self._plan is None and inputs is None:
+            return None if math.isnan(value) else self._own.auto.surprise(value)
+        model, inputs = self._model(model), self._checked_step(inputs)
+        return None if math.isnan(value) or not self.count else self._law(model, 1, inputs).surprise(value)
 
-    def anomaly(self, value: float) -> float | None:
+    def anomaly(self, value: float, *, inputs: Any = None) -> float | None:
         """How much `value`, as the next step, calls for a look: from 0 to 1, and from 0.5 on it does.
 
         An incident scores as it begins, and again only if it grows much worse. None while warming up, or for
@@ -185,20 +241,27 @@ class Forecaster:
         """
         if type(value) is not float or abs(value) > LARGEST_VALUE:
             value = checks.value("value", value)
-        auto = self._auto or self._auto_model()
-        return None if math.isnan(value) else self._detector.score(value, auto.expectation())
+        solo, value = self._default().before(value, self._plan_with(self._checked_step(inputs), 1))
+        return None if math.isnan(value) else solo.detector.score(value, solo.auto.expectation())
 
-    def _detector_after(self, value: float) -> Detector:
+    def _checked_step(self, inputs: Any) -> Any:
+        if inputs is None:
+            return None
+        with as_maxcast_errors():
+            return given.for_one_step(inputs, self._settings.inputs)
+
+    def _detector_after(self, value: float | None) -> Detector:
         """The detector as it would be after one more step, at a fraction of the cost of learning that."""
-        detector = self._detector.copy()
-        if self._auto is not None:
-            detector.observe(np.array([value]), self._auto.expectation())
+        solo, remainder = self._default().before(math.nan if value is None else value, self._plan)
+        detector = solo.detector.copy()
+        if value is not None:
+            detector.observe(np.array([remainder]), solo.auto.expectation())
         return detector
 
     def ensemble(self, model: str | None = None, method: str = "exact") -> Ensemble:
         """The paper's ensemble for the values so far. For "auto" that is the quartic one."""
         if model is None:
-            model = "quartic" if self._auto is not None else self._settings.model
+            model = "quartic" if self._own is not None else self._settings.model
         model, method = checks.choice("model", model, PAPER_MODELS), checks.choice("method", method, METHODS)
         self._require_values()
         return fit_ensemble(Averages.of(self._sums), self._settings.lag, model, method, self._solver)
@@ -211,39 +274,74 @@ class Forecaster:
     @property
     def seasons(self) -> tuple[float, ...]:
         """The periods in use, in steps. The paper's models have none."""
-        return () if self._auto is None else self._auto.seasons
+        return () if self._own is None else self._own.present(self._plan).auto.seasons
 
     @property
     def weights(self) -> dict[str, float]:
         """The share of each of auto's experts, and of its lines and analogues, in the next step's median."""
-        return {} if self._auto is None else self._auto.weights
+        return {} if self._own is None else self._own.present(self._plan).auto.weights
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names that it was built with."""
+        return self._settings.inputs
 
     @property
     def nbytes(self) -> int:
         """The memory it holds."""
         own = OBJECT_BYTES + self._sums.state.nbytes + self._solver.nbytes
-        return own if self._auto is None else own + self._auto.nbytes + self._detector.nbytes
+        return own if self._own is None else own + self._own.nbytes
+
+    @property
+    def _auto(self) -> AutoModel | None:
+        """The default model, unless effects stand between it and the series."""
+        return self._own.auto if isinstance(self._own, SoloModel) else None
+
+    @property
+    def _detector(self) -> Detector:
+        return self._default().present(self._plan).detector
 
     def _model(self, model: str | None) -> str:
         model = self._settings.model if model is None else checks.choice("model", model, MODELS)
         if model == "auto":
-            self._auto_model()
+            self._default()
         return model
 
-    def _auto_model(self) -> AutoModel:
-        if self._auto is not None:
-            return self._auto
-        raise MaxcastError(
-            f"This forecaster was built as {self._settings.model}, and has not learned what auto needs; "
-            "build it with model='auto'."
-        )
+    def _default(self) -> SoloModel | InformedModel:
+        if self._own is None:
+            raise MaxcastError(
+                f"This forecaster was built as {self._settings.model}, and has not learned what auto needs; "
+                "build it with model='auto'."
+            )
+        return self._own
 
-    def _law(self, model: str | None) -> AutoModel | Law:
+    def _law(self, model: str | None, horizon: int, inputs: Any = None) -> AutoModel | AdjustedLaw | Law:
         model = self._model(model)
         self._require_values()
-        if model == "auto" and self._auto is not None:
-            return self._auto
+        plan = self._plan_with(inputs, horizon)
+        if model == "auto":
+            return self._default().law(plan, horizon)
         return Law(self._sums, model, self._settings.lower, self._settings.upper, self._solver)
+
+    def _plan_with(self, inputs: Any, horizon: int) -> Plan | None:
+        if inputs is None:
+            return self._plan
+        with as_maxcast_errors():
+            columns = given.for_steps(inputs, self._settings.inputs, horizon, may_differ=True)
+            if isinstance(self._own, InformedModel):
+                given.check_plan(columns, self._own.vocabulary)
+        return Listed(columns, self._plan)
+
+    def _expecting(self, plan: Plan | None) -> Self:
+        """A view for reading, which shares what this one has learned."""
+        view = object.__new__(type(self))
+        view._settings, view._sums, view._solver = self._settings, self._sums, self._solver
+        view._own, view._plan = self._own, plan
+        return view
+
+    @property
+    def _reads_plan(self) -> bool:
+        return self._own is not None and self._own.reads_plan
 
     def _require_values(self) -> None:
         if not self.count:
@@ -253,11 +351,8 @@ class Forecaster:
 
     def copy(self) -> Self:
         """An independent twin."""
-        twin = object.__new__(type(self))
-        twin._settings, twin._sums = self._settings, self._sums.copy()
-        twin._solver = self._solver  # It holds only a warm start, which changes no result.
-        twin._auto = None if self._auto is None else self._auto.copy()
-        twin._detector = self._detector if self._auto is None else self._detector.copy()
+        twin = self._expecting(self._plan)  # The solver holds only a warm start, which changes no result.
+        twin._sums, twin._own = self._sums.copy(), self._own and self._own.copy()
         return twin
 
     __copy__ = copy
@@ -267,25 +362,33 @@ class Forecaster:
 
         The sums carry over, those of pairs only if the lag is the same. What auto has learned carries
         over. If `period` changes, or `step` is newly given, it learns again from the history that it keeps.
-        Only with a step of another length does it start again from the sums.
+        Only with a step of another length does it start again from the sums. If `inputs`, `period` or `step`
+        change, the effects of inputs are learned anew.
         """
         if unknown := changes.keys() - set(Settings._fields):
             raise MaxcastError(f"{min(unknown)} is not a setting; use {', '.join(Settings._fields)}.")
         if model is not None:
-            changes["model"] = model
-        new = type(self)(**self._settings._asdict() | changes)
+            changes = {"model": model} | ({} if model == "auto" else {"inputs": None}) | changes
+        return self._passed_to(type(self)(**self._settings._asdict() | changes))
+
+    def _passed_to(self, new: Self) -> Self:
         new._sums = self._sums.carried_over(new._settings.lag, new._settings.half_life)
-        if new._auto is not None:
-            old, settings = self._settings, new._settings
-            same_steps = settings.step == old.step or None in (settings.step, old.step)
-            if self._auto is not None and (settings.period, settings.step) == (old.period, old.step):
-                new._auto = self._auto.copy()
-            elif self._auto is None or not same_steps or not new._auto.learn_from(self._auto):
-                _resume(new._auto, self._sums)
-            new._auto.set_bounds(settings.lower, settings.upper)
-            if same_steps:
-                new._detector = self._detector.copy()
+        if new._own is not None:
+            new._own.take_over(self._own, self._resume)
         return new
+
+    def _resume(self, auto: AutoModel) -> None:
+        """Start a fresh auto model from what the paper's sums know."""
+        if not (sums := self._sums).count:
+            return
+        averages, (last, missed) = Averages.of(sums), sums.chains()
+        auto.resume(
+            sums.count,
+            averages.origin + averages.spread * averages.mean,
+            averages.spread**2 if averages.varies else 0.0,
+            averages.correlation if sums.lag == 1 else max(averages.correlation, 0) ** (1 / sums.lag),
+            last[missed == missed.min()],
+        )
 
     def to_bytes(self) -> bytes:
         """The whole state, from which `from_bytes` continues bit for bit."""
@@ -293,13 +396,8 @@ class Forecaster:
 
     def _dump(self, *, as_image: bool) -> bytes:
         """An image is many times quicker to save and to load, but only this very code can load it."""
-        auto = {}
-        if self._auto is not None:
-            auto = {"image": self._auto.to_image()} if as_image else self._auto.to_fields()
-        parts = {"sums": self._sums.to_fields(), "auto": auto}
-        if self._auto is not None:
-            parts["anomalies"] = self._detector.to_fields()
-        fields = {f"{part}.{name}": array for part, named in parts.items() for name, array in named.items()}
+        fields = codec.nested(sums=self._sums.to_fields())
+        fields |= self._own.to_fields(as_image=as_image) if self._own else {}
         return codec.encode(self._settings._asdict(), fields, level=0 if as_image else 1)
 
     @classmethod
@@ -308,38 +406,15 @@ class Forecaster:
         return cls._load(data, is_image=False)
 
     @classmethod
-    def _load(cls, data: bytes, *, is_image: bool) -> Self:
+    def _load(cls, data: bytes, almanac: Almanac | None = None, *, is_image: bool) -> Self:
         saved, fields = codec.decode(data)
         try:
-            new = cls(**saved)
-            settings = new._settings
-            new._sums = Sums.from_fields(_part(fields, "sums."), settings.lag, settings.half_life)
-            if new._auto is not None and is_image:
-                new._auto.take_image(fields["auto.image"])
-            elif new._auto is not None:
-                if not new._auto.restore(_part(fields, "auto.")):
-                    _resume(new._auto, new._sums)
-                new._auto.set_bounds(settings.lower, settings.upper)
-            if new._auto is not None:
-                new._detector.restore(_part(fields, "anomalies."))
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            new = cls._dated(almanac, **saved)
+            new._sums = Sums.from_fields(
+                codec.part(fields, "sums"), new._settings.lag, new._settings.half_life
+            )
+            if new._own is not None:
+                new._own.restore(fields, new._resume, is_image=is_image)
+        except (LookupError, TypeError, ValueError, OverflowError, AttributeError) as error:
             raise MaxcastError(codec.DAMAGED) from error
         return new
-
-
-def _part(fields: dict[str, NDArray[Any]], prefix: str) -> dict[str, NDArray[Any]]:
-    return {name.removeprefix(prefix): array for name, array in fields.items() if name.startswith(prefix)}
-
-
-def _resume(auto: AutoModel, sums: Sums) -> None:
-    """Start a fresh auto model from what the paper's sums know."""
-    if not sums.count:
-        return
-    averages, (last, missed) = Averages.of(sums), sums.chains()
-    auto.resume(
-        sums.count,
-        averages.origin + averages.spread * averages.mean,
-        averages.spread**2 if averages.varies else 0.0,
-        averages.correlation if sums.lag == 1 else max(averages.correlation, 0) ** (1 / sums.lag),
-        last[missed == missed.min()],
-    )

@@ -6,6 +6,7 @@ BODY_BYTES = 128 * MIB  # as sent, and again after unpacking
 JSON_BYTES = 64 * MIB  # JSON takes many times its size once parsed
 WORKBOOK_BYTES = 256 * MIB  # unpacked
 COLLECTOR_BYTES = 32 * MIB
+WHAT_IF_BYTES = 8 * MIB
 SETTINGS_BYTES = 16 << 10
 BUFFERED_BYTES = 256 * MIB  # all the bodies that one worker holds at once
 JSON_ITEMS = 4_200_000  # brackets, commas and lines: enough for a million timestamped points
@@ -21,6 +22,9 @@ KEY_BYTES = 256
 MATCH_CHARACTERS = 4_096
 MATCH_TERMS = 32
 MAGNITUDE = 1e150
+INPUTS = 32  # of a series
+LABELS = 64  # of an input
+LABEL_CHARACTERS = 100  # and those of an input's name
 
 HORIZON = 10_000
 STEPS_IN_INTERVALS = 1_000_000  # with `every`, where HORIZON counts the intervals

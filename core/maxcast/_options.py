@@ -61,6 +61,9 @@ class SeriesSettings:
     timezone: Annotated[
         str, Option("The zone of local days, and of times without an offset, such as Europe/Rome.")
     ] = "UTC"
+    holidays: Annotated[
+        str | None, Option("The country or region whose public holidays matter, such as DE or US-CA.")
+    ] = None
     counter: Annotated[
         bool | None, Option("Forecast the per-second rate of a running total.", bool, is_switch=True)
     ] = None
@@ -95,6 +98,9 @@ class ReadOptions:
         tuple[str, ...] | None,
         Option("The columns whose labels make a series, or none for one total.", repeats=True),
     ] = None
+    inputs: Annotated[
+        tuple[str, ...], Option("The columns that are known ahead, such as price,promo.", repeats=True)
+    ] = ()
     time_column: Annotated[str | None, Option("The column of times, or none.", alias="time")] = None
     across: Annotated[bool | None, Option("Whether time runs across the columns.", bool)] = None
     missing: Annotated[
@@ -129,6 +135,9 @@ class QuestionOptions:
     model: Annotated[Model, Option("The default, auto, or one of the paper's: gaussian, spherical, quartic.")]
     every: Annotated[str, Option("Give a row for each interval, such as 1d or 1mo, in place of each step.")]
     combine: Annotated[Combine, Option("What to give for each interval: mean, sum, max or min.")]
+    explain: Annotated[
+        bool, Option("Split each mean into level, seasons, calendar and each input.", bool, is_switch=True)
+    ]
 
 
 SETTINGS, READING, QUESTION = map(options_of, (SeriesSettings, ReadOptions, QuestionOptions))

@@ -22,6 +22,20 @@ class Forecast:
     status: Literal["ready", "warming_up"]
     method: str
     """The law behind the numbers: mixture, gaussian, spherical, kernel or closure."""
+    unplanned: tuple[str, ...] = ()
+    """The inputs that were not given as far as the horizon, and so were themselves forecast."""
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What each coming step's mean is made of. They add up to it, and each has shape (horizon,)."""
+
+    level: Floats
+    seasons: Floats
+    calendar: Floats
+    """Holidays, and days of the month or year that stand out."""
+    inputs: dict[str, Floats]
+    """For each, against its usual value: a flag's or a label's absence, or a number's middle."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,8 @@ from typing import NamedTuple, Self
 
 from maxcast import _checks as checks
 from maxcast._auto import MOST_SEASONS
-from maxcast._errors import MaxcastError
+from maxcast._effects.given import names_in
+from maxcast._errors import MaxcastError, as_maxcast_errors
 
 PAPER_MODELS = ("gaussian", "spherical", "quartic")
 MODELS = ("auto", *PAPER_MODELS)
@@ -19,6 +20,7 @@ class Settings(NamedTuple):
     lower: float | None
     upper: float | None
     step: float | None
+    inputs: tuple[str, ...] = ()
 
     @classmethod
     def checked(
@@ -30,7 +32,10 @@ class Settings(NamedTuple):
         lower: object,
         upper: object,
         step: object,
+        inputs: object,
     ) -> Self:
+        with as_maxcast_errors():
+            names = () if inputs is None else names_in(inputs)
         settings = cls(
             model=checks.choice("model", model, MODELS),
             lag=checks.whole("lag", lag, 1, LONGEST_LAG),
@@ -39,7 +44,10 @@ class Settings(NamedTuple):
             lower=None if lower is None else checks.number("lower", lower),
             upper=None if upper is None else checks.number("upper", upper),
             step=None if step is None else checks.number("step", step, above=0),
+            inputs=names,
         )
+        if names and settings.model != "auto":
+            raise MaxcastError(f"The {settings.model} model takes no inputs; use auto.")
         if min(settings.period, default=2) < 2:
             raise MaxcastError(f"period must be at least 2 steps, not {min(settings.period):g}.")
         if len(settings.period) > MOST_SEASONS:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maxcast import _auto
+from maxcast import _auto, _effects
 from maxcast._anomalies import detector
 from maxcast._forecaster import Forecaster
 
@@ -10,6 +10,7 @@ from maxcast._forecaster import Forecaster
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
     _auto.warm_up()
+    _effects.warm_up()
     detector.warm_up()
     warm_up_paper()
 

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from maxcast import _auto
+from maxcast import _auto, _effects
 from maxcast._anomalies import detector
 from maxcast._kernel import is_worth_compiling_elsewhere
 from maxcast._options import ReadOptions
@@ -20,6 +20,7 @@ from maxcast_service.parse.collectors import protobuf
 def _warm_up_the_rest() -> None:
     warm_up_paper()
     detector.warm_up()
+    _effects.warm_up()
     points = read_one(b"id,time,value\na,2026-01-01,1\na,2026-01-02,2\n", ReadOptions()).points
     Fold(DEFAULTS.changed({"step": "1mo"})).learn(points.part(slice(1)))
     no_room = np.empty((0, 3), np.int64)

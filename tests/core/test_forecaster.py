@@ -26,6 +26,7 @@ def test_the_exports_are_deliberate():
         "Forecast",
         "Forecaster",
         "MaxcastError",
+        "Parts",
         "Probability",
         "__version__",
         "backtest",
@@ -117,8 +118,8 @@ def test_any_damage_to_saved_bytes_is_noticed():
 
 def test_bytes_from_a_newer_release_ask_for_an_upgrade():
     data = fitted(VALUES).to_bytes()
-    with pytest.raises(MaxcastError, match=r"format 2.*upgrade"):
-        Forecaster.from_bytes(data[:4] + b"\x02" + data[5:])
+    with pytest.raises(MaxcastError, match=r"format 3.*upgrade"):
+        Forecaster.from_bytes(data[:4] + b"\x03" + data[5:])
 
 
 def test_memory_does_not_grow_with_the_series():

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Self
 
@@ -128,7 +128,25 @@ class AutoModel:
         self._states["history"]["tiers"]["means"] = math.nan
         self.observe_many(recent)
 
+    def afresh(self, values: Array) -> Self:
+        """A model with the same settings that has learned only these values."""
+        state: State = self._states[0]
+        new = type(self)(periods=self._hints.given, step=self._hints.step)
+        new.set_bounds(float(state.lower), float(state.upper))
+        new.observe_many(values[np.isnan(values).argmin() :])
+        return new
+
     # Reading
+
+    @property
+    def count(self) -> int:
+        return int(self._states["count"][0])
+
+    @property
+    def traits(self) -> tuple[bool, bool]:
+        """Whether any value was negative, and whether all were whole."""
+        state: State = self._states[0]
+        return bool(state.negative), not state.fractional
 
     @property
     def ready(self) -> bool:
@@ -173,11 +191,18 @@ class AutoModel:
         return chances[0], chances[1]
 
     def chances_in_blocks(
-        self, ahead: Array, sizes: Array, rows: Array, threshold: float, is_above: bool, paths: int
+        self,
+        ahead: Array,
+        sizes: Array,
+        rows: Array,
+        threshold: float,
+        is_above: bool,
+        paths: int,
+        cdf: Callable[[Array, float, Array], tuple[Array, Array]] | None = None,
     ) -> tuple[Array, Array]:
-        """See `chances_of_passing`."""
+        """See `chances_of_passing`. `cdf` is that of a law which is built on this model's."""
         votes = np.empty((len(ahead), LANES))
-        under, up_to = self.cdf(ahead, threshold, votes)
+        under, up_to = (cdf or self.cdf)(ahead, threshold, votes)
         gap, at = int(self._states["gap"][0]), 1 - up_to if is_above else under
         return chances_of_passing(gap, ahead, sizes, rows, at, votes, paths)
 

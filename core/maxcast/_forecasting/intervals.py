@@ -9,7 +9,7 @@ import numpy as np
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, quoted
 from maxcast._forecaster import Forecaster
-from maxcast._forecasting.outlook import Ahead, Outlook
+from maxcast._forecasting.outlook import Ahead, Outlook, about_unplanned
 from maxcast._forecasting.question import Question, as_months, parse_length
 from maxcast._options import Combine
 from maxcast._points import DAY, Times, Values
@@ -137,8 +137,21 @@ def by_intervals(outlook: Outlook, question: Question, intervals: Intervals, obs
             f"The first total leaves out {empty:,} of its past steps, which have no value. If nothing "
             "happened in them, set fill to zero.",
         )
-    one_step = outlook.forecaster.forecast(model=outlook.model)
-    return Ahead(intervals.starts, figures + 0.0, str(one_step.status), one_step.method, warnings)
+    parts = None
+    if question.explain:
+        each_step = np.hstack(
+            [outlook.parts(far, size) for _, size, far in _reaches(outlook, len(intervals.rows))]
+        )
+        parts = np.array([np.bincount(intervals.rows, part) for part in each_step]) / (
+            sizes if combine == "mean" else 1
+        )
+        parts[0] = figures[:, 0] - parts[1:].sum(axis=0)  # What has been observed already counts as level.
+    reach = min(len(intervals.rows), limits.HORIZON) if outlook.forecaster.inputs else 1
+    steps = outlook.forecaster.forecast(reach, (0.5,), model=outlook.model)
+    warnings += about_unplanned(steps.unplanned)
+    return Ahead(
+        intervals.starts, figures + 0.0, str(steps.status), steps.method, warnings, steps.unplanned, parts
+    )
 
 
 def past_intervals(outlook: Outlook, question: Question, steps: Values) -> tuple[Times | None, Values]:

@@ -19,12 +19,13 @@ from maxcast._forecasting.question import Question
 from maxcast._options import MODELS, Door, Model, ReadOptions
 from maxcast._points import EARLIEST, NO_TIME, NOW, Points, Values, in_time_order
 from maxcast._reading.parsed import Origin, Parsed
-from maxcast._reading.settling import settled
+from maxcast._reading.settling import settled, settled_inputs
 from maxcast._reading.unpack import too_large
 from maxcast._timeline import counters
 from maxcast._timeline.admission import refuse_far_future, refuse_too_many_zeros
 from maxcast._timeline.doubts import doubts_about
 from maxcast._timeline.fold import Fold
+from maxcast._timeline.inputs import NO_INPUTS, Inputs
 from maxcast._timeline.recorder import LastSteps, Recorder
 from maxcast._timeline.settings import DEFAULTS, Settings
 
@@ -41,6 +42,7 @@ class LocalSeries(NamedTuple):
     origin: Origin | None
     has_offsets: bool  # Its times came as moments, not as those of a local clock.
     door: Door
+    inputs: Inputs = NO_INPUTS
 
     @property
     def title(self) -> str:
@@ -49,7 +51,9 @@ class LocalSeries(NamedTuple):
         return self.name if self.name.startswith(labels) else f"{self.name} ({labels})"
 
     def empty_fold(self) -> Fold:
-        return Fold.of(self.points, self.settings.for_learning())
+        fold = Fold.of(self.points, self.settings.for_learning(inputs=self.inputs.columns))
+        fold.expect(self.inputs)
+        return fold
 
     def doubts(self, fold: Fold) -> tuple[str, ...]:
         return *self.warnings, *doubts_about(fold, self.settings, self.door)
@@ -89,6 +93,7 @@ class LocalSeries(NamedTuple):
             horizons=tuple(dict.fromkeys(map(outlook.steps_in, horizons))),
             level=level,
             progress=lambda _, total: progress(1 / total),
+            plan=recorder.plan(fold),
         )
         if not scores:
             raise NotFound(
@@ -131,6 +136,8 @@ def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSe
 
 
 def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, present: int) -> LocalSeries:
+    if parsed.inputs:  # They find their points by time.
+        parsed = parsed.stamped(present if (parsed.points.times != NO_TIME).any() else NO_TIME + 1)
     (times, values), doubts = settled(parsed, settings.timezone, settings.aggregate, options)
     lacks_time = (times < EARLIEST) | (times == NOW)
     if len(timed := times[~lacks_time]):
@@ -145,7 +152,10 @@ def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, 
         claims, moves = counters.claims_of(parsed.metric), counters.Moves().after(points.values)
         verdict = counters.decide(parsed.metric, settings.counter, claims, moves)
         settings = settings.changed({"counter": verdict.is_counter})
-    return LocalSeries(name, points, settings, tuple(doubts), parsed.origin, has_offsets, options.door)
+    inputs = settled_inputs(parsed, settings.timezone, settings.aggregate)
+    return LocalSeries(
+        name, points, settings, tuple(doubts), parsed.origin, has_offsets, options.door, inputs
+    )
 
 
 def each_of(

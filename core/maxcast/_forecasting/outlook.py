@@ -1,11 +1,12 @@
 """A series' future, step by step."""
 
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from maxcast import _limits as limits
-from maxcast._errors import BadInput, NotFound, quoted
+from maxcast._errors import BadInput, MaxcastError, NotFound, quoted
 from maxcast._forecaster import Forecaster
 from maxcast._forecasting.question import LastDate, Question, as_months, check_reach, parse_horizon
 from maxcast._options import Model
@@ -16,6 +17,8 @@ from maxcast._timeline.filling import Unfinished
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.step import Step
 
+OWN_PARTS = ("level", "seasons", "calendar")
+
 
 class Ahead(NamedTuple):
     """A row for each coming step or interval."""
@@ -25,6 +28,8 @@ class Ahead(NamedTuple):
     status: str
     method: str
     warnings: tuple[str, ...] = ()
+    unplanned: tuple[str, ...] = ()
+    parts: Values | None = None  # if asked: a row for each of OWN_PARTS, then for each of the series' inputs
 
 
 class Outlook(NamedTuple):
@@ -46,6 +51,21 @@ class Outlook(NamedTuple):
                 f"The series {quoted(series_id)} has nothing to forecast from yet; it needs {needs}."
             )
         return cls(series_id, model, fold.count, fold.latest(), fold.clock(), fold.unfinished(), warnings)
+
+    def supposing(self, inputs: Mapping[str, Any]) -> "Outlook":
+        """With these inputs for the steps to come, in place of those that are planned."""
+        try:
+            plan = self.forecaster._plan_with(inputs, limits.HORIZON)
+        except MaxcastError as refusal:
+            raise BadInput(str(refusal)) from None
+        return self._replace(forecaster=self.forecaster._expecting(plan))
+
+    def parts(self, forecaster: Forecaster, steps: int) -> Values:
+        """For this series' forecaster, or for one that has skipped ahead of it."""
+        if self.model != "auto":
+            raise BadInput(f"explain needs the model auto, and this is {self.model}; leave one of them out.")
+        parts = forecaster.explain(steps)
+        return np.array([parts.level, parts.seasons, parts.calendar, *parts.inputs.values()])
 
     def steps_in(self, horizon: str) -> int:
         return check_reach(horizon, self.all_steps_in(horizon))
@@ -102,8 +122,35 @@ class Outlook(NamedTuple):
                 shifted.shift_clock(seconds)
                 later = shifted.forecast(steps, levels)
                 figures[shifted_steps] = np.column_stack((later.mean, later.quantiles))[shifted_steps]
-        warnings = self.warnings + self.doubts_about(question.horizon)
-        return Ahead(times, figures + 0.0, str(ahead.status), ahead.method, warnings)  # -0.0 + 0.0 is 0.0
+        parts = self.parts(self.forecaster, steps) if question.explain else None
+        if parts is not None:  # What a change of the clocks moves is the seasons.
+            parts[OWN_PARTS.index("seasons")] += figures[:, 0] - ahead.mean
+        warnings = self.warnings + self.doubts_about(question.horizon) + about_unplanned(ahead.unplanned)
+        figures += 0.0  # -0.0 + 0.0 is 0.0
+        return Ahead(times, figures, str(ahead.status), ahead.method, warnings, ahead.unplanned, parts)
+
+
+def part_names(inputs: Iterable[str]) -> list[str]:
+    """As the titles of columns."""
+    return [
+        f"from_{name}"
+        for name in (*OWN_PARTS, *(f"{name} (input)" if name in OWN_PARTS else name for name in inputs))
+    ]
+
+
+def flat_parts(parts: Mapping[str, Any]) -> dict[str, float]:
+    """From the parts of a row of an answer."""
+    figures = [*(parts[name] for name in OWN_PARTS), *parts["inputs"].values()]
+    return dict(zip(part_names(parts["inputs"]), figures, strict=True))
+
+
+def about_unplanned(names: tuple[str, ...]) -> tuple[str, ...]:
+    if not names:
+        return ()
+    return (
+        "Not planned as far as the horizon, and so forecast too, with wider bands: "
+        f"{', '.join(map(quoted, names))}. To plan inputs, add rows that have them and no value.",
+    )
 
 
 def _steps_until(clock: Clock, horizon: str, last: LastDate) -> int:

@@ -28,6 +28,7 @@ class Question(NamedTuple):
     quantiles: tuple[float, ...] = ()
     every: str | None = None
     combine: Combine = "mean"
+    explain: bool = False
 
     @classmethod
     def checked(
@@ -37,6 +38,7 @@ class Question(NamedTuple):
         quantiles: str = "",
         every: str | None = None,
         combine: Combine | None = None,
+        explain: bool | None = None,
     ) -> "Question":
         """Refuses at once what no series could answer."""
         if isinstance(steps := parse_horizon(horizon), int) and not every:
@@ -48,7 +50,13 @@ class Question(NamedTuple):
             raise BadInput(f"combine is {quoted(combine)}; use {', '.join(get_args(Combine))}.")
         if combine not in (None, "mean") and not every:
             raise BadInput(f"combine is {combine}, but of what? Give every too, such as 1d or 1mo.")
-        return cls(horizon, level, parse_quantiles(quantiles), every or None, combine or "mean")
+        if explain and combine in ("max", "min"):
+            raise BadInput(
+                f"explain splits a mean or a sum, and combine is {combine}; leave one of them out."
+            )
+        return cls(
+            horizon, level, parse_quantiles(quantiles), every or None, combine or "mean", bool(explain)
+        )
 
     @property
     def levels(self) -> tuple[float, ...]:

@@ -82,9 +82,13 @@ class Client:
 
     # The future
 
-    def forecast(self, id: str, horizon: Horizon = 1, **question: Any) -> Any:
-        """A DataFrame like that of `maxcast.forecast`. Takes level, quantiles, every, combine and model."""
-        return self._table(self._get(id, "forecast", horizon=horizon, **question)["forecast"])
+    def forecast(self, id: str, horizon: Horizon = 1, *, inputs: Any = None, **question: Any) -> Any:
+        """A DataFrame like that of `maxcast.forecast`.
+
+        Takes level, quantiles, every, combine, explain and model. `inputs`, a mapping or a DataFrame of the
+        steps to come, asks what would happen with those.
+        """
+        return self._table(self._suppose(id, "forecast", inputs, horizon=horizon, **question)["forecast"])
 
     def forecasts(self, prefix: str = "", horizon: Horizon = 1, **question: Any) -> Any:
         """The same for every series that `prefix` or `match` selects, with a column `id`."""
@@ -102,9 +106,9 @@ class Client:
         """A DataFrame of the chances of being `above` or `below` a threshold: at each step, and by then."""
         return self._table(self._get(id, "probability", horizon=horizon, **question)["probability"])
 
-    def scenarios(self, id: str, horizon: Horizon = 1, **question: Any) -> np.ndarray:
+    def scenarios(self, id: str, horizon: Horizon = 1, *, inputs: Any = None, **question: Any) -> np.ndarray:
         """Possible futures, with shape (paths, horizon). Takes paths, seed and model."""
-        return np.array(self._get(id, "scenarios", horizon=horizon, **question)["paths"])
+        return np.array(self._suppose(id, "scenarios", inputs, horizon=horizon, **question)["paths"])
 
     # The past
 
@@ -154,6 +158,15 @@ class Client:
 
     def _get(self, id: str, action: str, **question: Any) -> Document:
         return self._ask("GET", series_path(id, action), _query(question))
+
+    def _suppose(self, id: str, action: str, inputs: Any, **question: Any) -> Document:
+        if inputs is None:
+            return self._get(id, action, **question)
+        if hasattr(inputs, "columns"):
+            inputs = {name: inputs[name] for name in inputs.columns}
+        with as_maxcast_errors():
+            body = _as_json({"inputs": inputs})
+        return self._ask("POST", series_path(id, action), _query(question), body)
 
     def _ask(self, method: str, path: str, query: Document | None = None, body: bytes = b"") -> Document:
         with as_maxcast_errors():

@@ -8,6 +8,7 @@ import narwhals as nw
 import numpy as np
 
 from maxcast._errors import BadInput
+from maxcast._forecasting.outlook import flat_parts
 from maxcast._points import DAY, NO_TIME, Times
 from maxcast._reading.frames import Frame, zone_of
 from maxcast._timeline import zones
@@ -30,8 +31,13 @@ def frame_of(columns: Mapping[str, Any], backend: Any) -> Frame:
 def records_frame(records: Sequence[Mapping[str, Any]], backend: Any) -> Frame:
     """From rows as the server gives them. Timestamps become real ones, and quantiles get a column each."""
     columns: dict[str, Any] = {}
-    for name, first in records[0].items() if records else ():
-        cells = [record[name] for record in records]
+    records = (
+        [_flat(record) for record in records]
+        if any(record.keys() & {"parts", "inputs"} for record in records)
+        else records
+    )
+    for name, first in {name: cell for record in records for name, cell in record.items()}.items():
+        cells: list[Any] = [record.get(name) for record in records]
         if name == "quantiles":
             columns |= {f"q{level}": [cell[level] for cell in cells] for level in first}
         elif name.endswith("timestamp"):
@@ -42,6 +48,15 @@ def records_frame(records: Sequence[Mapping[str, Any]], backend: Any) -> Frame:
         elif not isinstance(first, list):
             columns[name] = cells
     return frame_of(columns, backend)
+
+
+def _flat(record: Mapping[str, Any]) -> dict[str, Any]:
+    """With a column for each input of an observation, and for each part of a forecast."""
+    flat = dict(record)
+    inputs = flat.pop("inputs", {})
+    if parts := flat.pop("parts", None):
+        flat |= flat_parts(parts)
+    return flat | {f"{name} (input)" if name in flat else name: cell for name, cell in inputs.items()}
 
 
 def timestamps(times: Times, zone: str, like: nw.dtypes.DType | None, has_offsets: bool, backend: Any) -> Any:

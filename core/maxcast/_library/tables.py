@@ -9,14 +9,14 @@ import numpy as np
 
 from maxcast._errors import as_maxcast_errors
 from maxcast._forecasting.local import LocalSeries, Progress, each_of, gathered
-from maxcast._forecasting.outlook import Ahead
+from maxcast._forecasting.outlook import Ahead, part_names
 from maxcast._forecasting.preview import preview_of
 from maxcast._forecasting.question import Question
 from maxcast._library import results
 from maxcast._library.arguments import Horizon, Length, joined, length_text, share, warn
 from maxcast._library.source import Source
 from maxcast._options import Combine, Model
-from maxcast._points import NO_TIME
+from maxcast._points import NO_TIME, Values
 from maxcast._progress import progress_bar
 
 Columns = str | Sequence[str] | None
@@ -31,10 +31,12 @@ def forecast(
     time: str | None = None,
     value: Columns = None,
     by: Columns = None,
+    inputs: Columns = None,
     level: float = 0.8,
     quantiles: float | Sequence[float] = (0.1, 0.5, 0.9),
     every: Length | None = None,
     combine: Combine = "mean",
+    explain: bool = False,
     progress: Shown = None,
     **options: Any,
 ) -> Any:
@@ -45,9 +47,11 @@ def forecast(
         horizon: A number of steps, a duration such as "4w", or a last date.
         time, value: The columns of times and of numbers. They are found if left out.
         by: The columns whose labels make a series; `[]` for one total. `aggregate` combines the rest.
+        inputs: The columns that are known ahead. Rows after the last value give those of the steps to come.
         level: The share of outcomes that the band from `lower` to `upper` should hold.
         quantiles: Further levels, each of which gets a column such as `q0.5`.
         every, combine: For a row for each interval, such as "1mo": its "mean", "sum", "max" or "min".
+        explain: Add the parts of the mean: from_level, from_seasons, from_calendar, and one for each input.
         progress: Whether to show a bar, or a function that is told the share that is done. By default a
             large table gets a bar in a terminal or a notebook.
         options: Any setting of a series, such as `step` or `lower`, and any option for reading a file.
@@ -59,9 +63,9 @@ def forecast(
     with as_maxcast_errors():
         interval = None if every is None else length_text(every)
         question = Question.checked(
-            length_text(horizon), share("level", level), joined(quantiles), interval, combine
+            length_text(horizon), share("level", level), joined(quantiles), interval, combine, explain
         )
-        source = Source.of(table, {"time": time, "value": value, "by": by} | options)
+        source = Source.of(table, {"time": time, "value": value, "by": by, "inputs": inputs} | options)
         notes: list[tuple[str, str]] = []
         is_slow = sum(one.points.size for one in source.series) > _QUICK_POINTS
         with _reporting(progress, "Forecasting", len(source.series), is_slow) as advance:
@@ -85,9 +89,22 @@ def forecast(
             "timestamp": source.timestamps(np.concatenate(times)),
             **dict(zip(names, np.concatenate([ahead.figures for ahead in aheads]).T.copy(), strict=True)),
         }
+        if explain:
+            columns |= _parts(series, aheads)
         frame = source.labelled(series, sizes, columns)
     warn(gathered(notes, len(source.series)))
     return frame
+
+
+def _parts(series: Sequence[LocalSeries], aheads: Sequence[Ahead]) -> dict[str, Values]:
+    """A series has no part of an input that only others have."""
+    parts = [
+        dict(zip(part_names(sorted(one.inputs.columns)), ahead.parts, strict=True))
+        for one, ahead in zip(series, aheads, strict=True)
+        if ahead.parts is not None
+    ]
+    names = dict.fromkeys(name for own in parts for name in own)
+    return {name: np.concatenate([own.get(name, 0 * own["from_level"]) for own in parts]) for name in names}
 
 
 def backtest(

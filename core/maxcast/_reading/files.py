@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from maxcast import _limits as limits
+from maxcast._effects.known import has_labels
 from maxcast._errors import BadInput, TooLarge, quoted
 from maxcast._options import ReadOptions
 from maxcast._reading import archives, json_pieces, json_points, json_tables, parquet
@@ -68,11 +69,16 @@ def read_many(data: bytes | list[Column], options: ReadOptions, wanted: Wanted =
     else:
         found = _read(_unpacked(data, options), options, wanted)
     check_series_count(len(found))
+    if options.inputs and not any(parsed.inputs for parsed in found.values()):
+        raise BadInput(
+            f"There is no column {quoted(options.inputs[0])} for inputs; send a table that has it."
+        )
     for marker in options.missing:
         with suppress(ValueError):
             number = float(marker.replace(",", "."))
             for parsed in found.values():
-                parsed.points.values[parsed.points.values == number] = np.nan
+                for column in (parsed.points.values, *parsed.inputs.values()):
+                    column[column == number] = None if has_labels(column) else np.nan
     return found
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 
 from maxcast import _limits as limits
+from maxcast._effects.known import check_names, column_of
 from maxcast._errors import BadInput, TooLarge, quoted
 from maxcast._points import NO_TIME, Points
 from maxcast._reading.labels import series_id
@@ -18,7 +19,7 @@ from maxcast._reading.parsed import Parsed, check_series_count
 from maxcast._reading.timestamps import parse_timestamp
 from maxcast._reading.unpack import too_large
 
-_Reading = tuple[int, bool, float]  # time, whether it is a wall time, value
+_Reading = tuple[int, bool, float, dict[str, Any] | None]  # time, whether it is a wall time, value, inputs
 _LISTS = ("observations", "points")
 _ID_FIELDS = ("id", "series")
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -84,8 +85,8 @@ def _load_leniently(text: str) -> Any:
 
 
 def one_series(document: Any, place: str = "") -> Parsed:
-    if type(document) is dict and "value" in document:  # By far the commonest request.
-        time, is_local, value = _point(document, f"{place}." if place else "")
+    if type(document) is dict and "value" in document and "inputs" not in document:  # By far the commonest.
+        time, is_local, value, _ = _point(document, f"{place}." if place else "")
         return Parsed(Points(np.array([time]), np.array([value])), np.array([True]) if is_local else None)
     numbers = document["values"] if type(document) is dict and document.keys() == {"values"} else document
     if type(numbers) is list and set(map(type, numbers)) <= {float, int}:
@@ -102,12 +103,20 @@ def one_series(document: Any, place: str = "") -> Parsed:
 
 def _parsed(readings: Iterable[_Reading]) -> Parsed:
     times, is_local, values = array("q"), array("b"), array("d")
-    for time, is_wall_time, value in readings:
+    inputs: dict[str, dict[int, Any]] = {}
+    for time, is_wall_time, value, given in readings:
+        if given:
+            for name, cell in given.items():
+                inputs.setdefault(name, {})[len(times)] = cell
+            if len(inputs) > limits.INPUTS:
+                check_names(inputs)
         times.append(time)
         is_local.append(is_wall_time)
         values.append(value)
     points = Points(np.array(times, np.int64), np.array(values, np.float64))
-    return Parsed(points, np.array(is_local, np.bool_) if any(is_local) else None)
+    check_names(inputs)
+    columns = {name: column_of(name, map(cells.get, range(points.size))) for name, cells in inputs.items()}
+    return Parsed(points, np.array(is_local, np.bool_) if any(is_local) else None, inputs=columns)
 
 
 def _readings(document: Any, place: str) -> Iterator[_Reading]:
@@ -118,11 +127,17 @@ def _readings(document: Any, place: str) -> Iterator[_Reading]:
             else:
                 yield from _readings(item, f"{place}[{i}]")
     elif type(document) is not dict:
-        yield NO_TIME, False, _value(document, place or "The body")
+        yield NO_TIME, False, _value(document, place or "The body"), None
     elif "value" in document:
         yield _point(document, f"{place}." if place else "")
     elif "values" in document:
         yield from _columns(document, f"{place}." if place else "")
+    elif "inputs" in document:
+        prefix, timestamps = f"{place}." if place else "", document.get("timestamps")
+        if type(timestamps) is list:
+            yield from _columns(document | {"values": [None] * len(timestamps)}, prefix)
+        else:
+            yield _point(document | {"value": None}, prefix)
     elif name := next((name for name in _LISTS if type(document.get(name)) is list), None):
         yield from _readings(document[name], f"{place}.{name}".lstrip("."))
     else:
@@ -133,9 +148,30 @@ def _readings(document: Any, place: str) -> Iterator[_Reading]:
 def _point(point: dict[str, Any], prefix: str) -> _Reading:
     _check_fields(point, "value", "timestamp", prefix)
     value = _value(point["value"], prefix + "value")
+    inputs = _inputs(point, prefix)
     if (timestamp := point.get("timestamp")) is None:
-        return NO_TIME, False, value
-    return *parse_timestamp(timestamp, prefix + "timestamp"), value
+        return NO_TIME, False, value, inputs
+    return *parse_timestamp(timestamp, prefix + "timestamp"), value, inputs
+
+
+def _inputs(document: dict[str, Any], prefix: str) -> dict[str, Any] | None:
+    if (inputs := document.get("inputs")) is None:
+        return None
+    if type(inputs) is not dict:
+        raise BadInput(f'{prefix}inputs is {_shown(inputs)}; send an object, such as {{"price": 3.1}}.')
+    return without_literals(inputs)
+
+
+def without_literals(inputs: dict[str, Any]) -> dict[str, Any]:
+    """An input that is NaN or infinite is missing, and no label."""
+
+    def plain(cell: Any) -> Any:
+        return None if isinstance(cell, _Literal) else cell
+
+    return {
+        name: list(map(plain, cells)) if type(cells) is list else plain(cells)
+        for name, cells in inputs.items()
+    }
 
 
 def _pair(pair: list[Any], place: str) -> _Reading:
@@ -143,7 +179,7 @@ def _pair(pair: list[Any], place: str) -> _Reading:
         raise BadInput(
             f"{place} is a list of {len(pair)}; a point is a number, an object or [timestamp, value]."
         )
-    return *parse_timestamp(pair[0], f"{place}[0]"), _value(pair[1], f"{place}[1]")
+    return *parse_timestamp(pair[0], f"{place}[0]"), _value(pair[1], f"{place}[1]"), None
 
 
 def _columns(document: dict[str, Any], prefix: str) -> Iterator[_Reading]:
@@ -153,12 +189,22 @@ def _columns(document: dict[str, Any], prefix: str) -> Iterator[_Reading]:
         raise BadInput(f'{prefix}values is {_shown(values)}; make it a list, or use "value".')
     if timestamps is not None and (type(timestamps) is not list or len(timestamps) != len(values)):
         raise BadInput(f"{prefix}timestamps must be a list as long as values, which has {len(values)}.")
+    inputs = _inputs(document, prefix) or {}
+    for name, cells in inputs.items():
+        if type(cells) is not list or len(cells) != len(values):
+            raise BadInput(
+                f"{prefix}inputs: {quoted(name)} must be a list of {len(values)}, one for each point."
+            )
     for i, value in enumerate(values):
         timestamp = timestamps[i] if timestamps else None
         time = (
             (NO_TIME, False) if timestamp is None else parse_timestamp(timestamp, f"{prefix}timestamps[{i}]")
         )
-        yield *time, _value(value, f"{prefix}values[{i}]")
+        yield (
+            *time,
+            _value(value, f"{prefix}values[{i}]"),
+            {name: cells[i] for name, cells in inputs.items()} if inputs else None,
+        )
 
 
 def _check_fields(document: dict[str, Any], value_field: str, time_field: str, prefix: str) -> None:
@@ -167,7 +213,7 @@ def _check_fields(document: dict[str, Any], value_field: str, time_field: str, p
         return
     if "value" in document and "values" in document:
         raise BadInput(f"Both {prefix}value and {prefix}values are given; keep one.")
-    if time_field not in document and (unknown := document.keys() - {value_field, *_ID_FIELDS}):
+    if time_field not in document and (unknown := document.keys() - {value_field, "inputs", *_ID_FIELDS}):
         raise BadInput(
             f"The field {quoted(prefix + min(unknown))} is unknown; the time goes in {time_field!r}."
         )
@@ -214,7 +260,12 @@ def many_series(document: Any) -> dict[str, Parsed]:
         document = [document]
     if named := named_series(document):
         return named
-    if type(document) is not dict or not document or document.keys() & {"value", "values"}:
+    if (
+        type(document) is not dict
+        or not document
+        or document.keys() & {"value", "values"}
+        or _is_plan(document)
+    ):
         raise BadInput('Name the series: send {"cpu": 1.5, "disk": [2, 3]} or [{"id": "cpu", "value": 1.5}].')
     check_series_count(len(document))
     if "timestamp" in document and len(document) > 1:  # One time for all.
@@ -224,7 +275,15 @@ def many_series(document: Any) -> dict[str, Parsed]:
 
 
 def is_by_id(document: Any) -> bool:
-    return type(document) is dict and not document.keys() & {"value", "values", *_LISTS}
+    return (
+        type(document) is dict
+        and not document.keys() & {"value", "values", *_LISTS}
+        and not _is_plan(document)
+    )
+
+
+def _is_plan(document: dict[str, Any]) -> bool:
+    return type(document.get("inputs")) is dict and bool(document.keys() & {"timestamp", "timestamps"})
 
 
 def _is_collection(content: Any) -> bool:

@@ -13,12 +13,14 @@ from maxcast._reading.tables.series import distinct_names
 from maxcast._reading.tables.typed import column_of, row_numbers
 
 Fields = dict[str, list[Any]]
-_POINT_FIELDS = {"value", "values", "timestamp", "timestamps", "id", "series"}
+_POINT_FIELDS = {"value", "values", "timestamp", "timestamps", "id", "series", "inputs"}
 
 
 def columns_in(document: Any, options: ReadOptions, wanted: Wanted) -> list[Column] | None:
     """None for a document in one of maxcast's own forms, or one that holds no table with times."""
-    is_asked = bool(options.by or options.value or options.time_column)
+    first = document[0] if type(document) is list and document else document
+    has_inputs = type(_fields_of(first).get("inputs")) is dict
+    is_asked = bool(options.by or options.value or options.time_column or (options.inputs and not has_inputs))
     if not is_asked and _is_own_form(document, "any" if options.column else wanted):
         return None
     tables = [fields for fields in _tables(document) if is_asked or _has_times(fields)]
@@ -51,7 +53,9 @@ def _are_points(node: Any) -> bool:
         return type(node) is not list or type(first) is not str
     if lists := [first[name] for name in ("observations", "points") if name in first]:
         return _are_points(lists[0])
-    has_own_time = bool(first.keys() & {"value", "values"} and first.keys() & {"timestamp", "timestamps"})
+    has_own_time = bool(
+        first.keys() & {"value", "values", "inputs"} and first.keys() & {"timestamp", "timestamps"}
+    )
     holds_series = isinstance(first.get("series"), list | dict)
     return has_own_time or (first.keys() <= _POINT_FIELDS and not holds_series)
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maxcast import _limits as limits
+from maxcast._effects.known import NOTHING_KNOWN, Columns
 from maxcast._errors import BadInput, TooLarge, quoted
-from maxcast._points import DAY, Points, Times, format_time
+from maxcast._points import DAY, NO_TIME, NOW, Points, Times, format_time
 from maxcast._timeline import zones
 
 # One series; a series for each column and label; or as many as the table seems to be about.
@@ -32,6 +33,15 @@ class Parsed(NamedTuple):
     warnings: tuple[str, ...] = ()
     origin: Origin | None = None
     metric: str = ""  # Its name in Prometheus, if it came from there.
+    inputs: Columns = NOTHING_KNOWN.inputs  # a cell for each point
+
+    def stamped(self, start: int) -> "Parsed":
+        """Points that came without a time take their places in order, from `start`."""
+        times, values = self.points
+        lacks_time = (times == NO_TIME) | (times == NOW)
+        return self._replace(
+            points=Points(np.where(lacks_time, start + np.arange(len(times)), times), values)
+        )
 
     def in_zone(self, zone: str) -> Points:
         if zone == "UTC" or self.is_local is None or not self.is_local.any():

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from maxcast._effects.known import Columns, is_given
 from maxcast._limits import MAGNITUDE
 from maxcast._options import Aggregate, ReadOptions
 from maxcast._points import DAY, EARLIEST, NO_TIME, NOW, SECOND, Points, Values
 from maxcast._reading.parsed import Parsed
 from maxcast._reading.timestamps import compact_date
+from maxcast._timeline.inputs import NO_INPUTS, Inputs
 
 # What weather stations, surveys and loggers write where they have no reading.
 _MARKERS = {sign * (10.0**nines - 1) for nines in range(3, 9) for sign in (1, -1)}
@@ -21,6 +23,8 @@ def settled(
 ) -> tuple[Points, list[str]]:
     """The points, and warnings about them. `newest` is the last time that the series already has."""
     points, warnings = parsed.in_zone(zone), list(parsed.warnings)
+    if parsed.inputs:
+        points = _without_plans(points, parsed.inputs)
     if points.size < 2:
         return points, warnings
     if parsed.origin:
@@ -47,6 +51,27 @@ def settled(
     times = np.concatenate((timed.times[starts], points.times[~is_timed]))
     values = np.concatenate((_combined(timed.values, starts, aggregate), points.values[~is_timed]))
     return Points(times, values), warnings
+
+
+def settled_inputs(parsed: Parsed, zone: str, aggregate: Aggregate | None) -> Inputs:
+    """Of rows that all have a time, or of which none has. Rows that `aggregate` combines give their mean."""
+    if not parsed.inputs:
+        return NO_INPUTS
+    inputs = Inputs(parsed.in_zone(zone).times, parsed.inputs)
+    if inputs.times[0] == NO_TIME:
+        return inputs
+    if aggregate in (None, "last"):
+        return inputs.in_time_order()
+    times, rows = np.unique(inputs.times, return_inverse=True)
+    return Inputs(times, inputs.by_step(rows, len(times)))
+
+
+def _without_plans(points: Points, inputs: Columns) -> Points:
+    """A row with inputs and no value says nothing of the value. Without a time, it still holds its place."""
+    has_value = ~np.isnan(points.values)
+    is_plan = ~has_value & np.logical_or.reduce([is_given(column) for column in inputs.values()])
+    is_ahead = ~np.logical_or.accumulate(has_value[::-1])[::-1]
+    return points.part(~(is_plan & ((points.times >= EARLIEST) | is_ahead)))
 
 
 def _without_planned_rows(points: Points, newest: int) -> Points:

@@ -66,7 +66,7 @@ class Anomalies(NamedTuple):
 
 
 def _placed(episode: Episode, clock: Clock | None, now: int, points: int, *, is_ongoing: bool) -> Anomaly:
-    steps = np.array([episode.start, episode.end])
+    steps, clock = np.array([episode.start, episode.end]), clock and clock._replace(closed=None)
     if clock is None:
         start, end = (steps + points - now).tolist()
     elif episode.slot == NO_TIME:

@@ -10,6 +10,7 @@ from maxcast._errors import BadInput
 from maxcast._points import DAY, HOUR, LATEST, MINUTE, SECOND, Times
 from maxcast._timeline import zones
 from maxcast._timeline.grid import Grid, month_of, start_of
+from maxcast._timeline.schedule import Closed
 from maxcast._timeline.step import Step
 
 
@@ -19,6 +20,7 @@ class Clock(NamedTuple):
     slot: int  # where the newest step lies on the grid's axis
     jitter: float  # in steps
     newest: int
+    closed: Closed | None = None
 
     def times(self, horizon: int) -> Times:
         """The newest step's time, then those of the next `horizon` steps."""
@@ -51,6 +53,8 @@ class Clock(NamedTuple):
         return int(zones.readings(later, self.zone)[0][0])
 
     def times_at(self, steps_ahead: Times) -> Times:
+        if self.closed:
+            steps_ahead = self.closed.steps_ahead(self.slot, steps_ahead)
         positions = self._round_slot() + self.grid.width * steps_ahead
         return self.grid.times(positions, self.zone, like=self.newest)
 

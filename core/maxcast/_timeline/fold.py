@@ -3,21 +3,24 @@
 import math
 from collections.abc import Sequence
 from copy import copy
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 from zlib import crc32
 
 import numpy as np
 
 from maxcast._anomalies.detector import Detector
+from maxcast._effects.known import NOTHING_KNOWN, Columns, Known
 from maxcast._forecaster import Forecaster
 from maxcast._options import Model
-from maxcast._points import EARLIEST, NO_TIME, Points, Times, Values, is_timed
+from maxcast._points import DAY, EARLIEST, NO_TIME, Points, Times, Values, is_timed
 from maxcast._timeline import binning, zones
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.counters import Moves
 from maxcast._timeline.detector import StepDetector
 from maxcast._timeline.filling import Filling, Unfinished, share_reached
 from maxcast._timeline.grid import Grid
+from maxcast._timeline.inputs import NO_INPUTS, Inputs, joined
+from maxcast._timeline.schedule import Almanac, Closed, Schedule
 from maxcast._timeline.settings import Settings
 from maxcast._timeline.step import Step
 
@@ -28,8 +31,7 @@ _BATCH = 8192  # points; bounds the temporary arrays, and how long Python code h
 class Learner(Protocol):
     """What steps are fed to: a forecaster, or something that records them."""
 
-    def observe(self, value: float, /) -> None: ...
-    def observe_many(self, values: Values, /) -> None: ...
+    def _take(self, values: Values, known: Known, /) -> None: ...
     def skip(self, steps: int, /) -> None: ...
     def shift_clock(self, seconds: float, /) -> None: ...
 
@@ -53,7 +55,11 @@ class Fold:
         self._set_step = settings.set_step()
         self.detector = StepDetector()
         self.grid = grid or self.wanted_grid()
-        self.forecaster = Forecaster(**self._model_options())
+        self.almanac = self.grid and Almanac(self.grid, settings.timezone, settings.holidays)
+        self.forecaster = self._new_forecaster()
+        self.inputs = NO_INPUTS  # of the open step and of those to come
+        skips_holidays = settings.holidays and self.grid and self.grid.step.unit == "business_day"
+        self.closed = Closed(self.almanac) if skips_holidays and self.almanac else None
         self.state = binning.new_state()
         self.state["width"] = self.grid.width if self.grid else 1
         self.state["follows_points"] = self.grid is not None and self.grid.follows_points
@@ -96,18 +102,19 @@ class Fold:
         fold.checksums, fold.state["count"] = self.checksums, self.count
         fold.moves = self.moves
         if settings.counter == self.settings.counter:
-            fold.forecaster = self.latest().with_settings(**fold._model_options())
-            if (grid, settings.timezone) != (self.grid, self.settings.timezone):
-                fold.forecaster._detector.unpin()
+            fold.forecaster = self.latest()._passed_to(fold.forecaster)
             for name in ("reading", "read_at"):
                 fold.state[name] = self.state[name]
         return fold
 
-    def _model_options(self) -> dict[str, Any]:
+    def _new_forecaster(self) -> Forecaster:
         options = {
             name: getattr(self.settings, name) for name in ("lag", "half_life", "period", "lower", "upper")
         }
-        return options | {"step": self.grid.step.nominal / 1e6 if self.grid else None}
+        step = self.grid.step.nominal / 1e6 if self.grid else None
+        return Forecaster._dated(
+            self.almanac, model="auto", step=step, inputs=self.settings.input_names or None, **options
+        )
 
     def wanted_grid(self, coming: Times | None = None) -> Grid | None:
         """The grid that the points so far, and those `coming`, call for."""
@@ -118,6 +125,11 @@ class Fold:
         if self.fills_zeros and self.grid and points.size:
             return points.size + (int(points.times[-1]) - self.newest) // self.grid.width
         return points.size
+
+    def expect(self, inputs: Inputs) -> None:
+        """Take in the inputs of times after `newest`, ahead of their points."""
+        if inputs.size:
+            self.inputs = joined((self.inputs, inputs)).in_time_order()
 
     def learn(self, points: Points, learner: Learner | None = None) -> None:
         """Take in points whose times rise strictly and come after `newest`."""
@@ -135,12 +147,16 @@ class Fold:
             self.learn(points.part(slice(first_timed, None)), learner)
             return
         self.points += len(times)
-        self.newest = last
+        before, self.newest = self.newest, last
         self.moves = self.moves.after(values)
         self.checksums = crc32(times.data, self.checksums[0]), crc32(values.data, self.checksums[1])
         if not is_timed(first):
-            self._gather(times, values, learner)
+            self._gather(times, values, learner, before)
             return
+        if self.closed:
+            self.closed = self.closed.after(
+                zones.to_wall(times[np.abs(values) > 0], self.settings.timezone) // DAY
+            )
         self.detector.add(times, self.settings.timezone)
         if self._follows_clock_changes:
             self._gather_across_clock_changes(points, learner)
@@ -160,7 +176,9 @@ class Fold:
                 (learner or self.forecaster).shift_clock(int(shifts[changed]) / 1e6)
                 start = changed + 1
 
-    def _gather(self, times: Times, values: Values, learner: Learner | None) -> None:
+    def _gather(self, times: Times, values: Values, learner: Learner | None, before: int = NO_TIME) -> None:
+        """`before` is the time of the last point, which is all that places a step without timestamps."""
+        learner = learner or self.forecaster
         grid = self.grid if is_timed(self.newest) else None
         positions = grid.positions(times, self.settings.timezone) if grid else times
         starts_late = False
@@ -173,25 +191,74 @@ class Fold:
             taken, written, gap = binning.gather(self.state, times, positions, values, steps, slots)
             if starts_late and written:
                 steps[0], starts_late = np.nan, False
-            _feed(learner or self.forecaster, steps[:written])
-            self._pin_anomalies(slots[:written], learner)
+            if written:
+                known = (
+                    self._known(slots[:written], gap)
+                    if grid
+                    else self._known_by_number(np.append(before, times)[-1 - written :])
+                )
+                learner._take(steps[:written], known)
             if gap:
                 self._cross_gap(learner, gap)
             if taken == len(values):
                 return
             times, positions, values = times[taken:], positions[taken:], values[taken:]
 
-    def _cross_gap(self, learner: Learner | None, steps: int) -> None:
+    def _cross_gap(self, learner: Learner, steps: int) -> None:
         zeros = min(steps, ZEROS_PER_GAP) if self.fills_zeros else 0
         if steps > zeros:
-            (learner or self.forecaster).skip(steps - zeros)
-        _feed(learner or self.forecaster, np.zeros(zeros))
-        self._pin_anomalies(self.state["slot"] - self.state["width"] * np.arange(zeros, 0, -1), learner)
+            learner.skip(steps - zeros)
+        if zeros:
+            slots = self.state["slot"] - self.state["width"] * np.arange(zeros, 0, -1)
+            learner._take(np.zeros(zeros), self._known(slots, 0))
 
-    def _pin_anomalies(self, slots: Times, learner: Learner | None) -> None:
-        """`slots` are those of the steps that the forecaster has just taken."""
-        if (detector := self.forecaster._detector).has_unpinned and learner is None:
-            detector.pin(slots)
+    def _known(self, slots: Times, gap: int) -> Known:
+        """Of the steps that have just closed, with `gap` empty ones between them and the open one."""
+        if slots[0] == NO_TIME:  # It was opened before the series had timestamps.
+            slots = np.append(
+                slots[1] - self.state["width"]
+                if len(slots) > 1
+                else self.state["slot"] - self.state["width"],
+                slots[1:],
+            )
+        if not self.inputs.size or self.almanac is None:
+            return Known(slots, {})
+        end = slots[-1] + self.almanac.width if gap else self.state["slot"]
+        due = self.inputs.between(NO_TIME, self.newest + 2 * self.almanac.grid.step.nominal)
+        return Known(
+            slots, self._spend(due, self.almanac.steps_of(due.times, np.append(slots, end)), len(slots))
+        )
+
+    def _known_by_number(self, times: Times) -> Known:
+        """Of the steps of all these points but the last."""
+        if not self.inputs.size:
+            return NOTHING_KNOWN
+        due = self.inputs.between(NO_TIME, times[-1] - 1)
+        return Known(None, self._spend(due, np.searchsorted(times, due.times, "right") - 1, len(times) - 1))
+
+    def _spend(self, due: Inputs, steps: Times, count: int) -> Columns:
+        self.inputs = self.inputs.part(slice(int((steps < count).sum()), None))
+        return due.by_step(steps, count)
+
+    def plan(self, steps_on: int = 0) -> Schedule:
+        """What is known from the open step on, or from a later one."""
+        if self.almanac and self.beats:
+            slot = int(self.state["slot"][0]) + steps_on * self.almanac.width
+            return Schedule(self.almanac, slot, self.inputs, self.closed if steps_on else None)
+        return Schedule(None, self.newest + steps_on, self.inputs)
+
+    def _before_newest(self) -> Forecaster:
+        """For reading, with the open step as the next."""
+        return self.forecaster._expecting(self.plan()) if self.forecaster._reads_plan else self.forecaster
+
+    @property
+    def is_informed(self) -> bool:
+        """Whether inputs or holidays bear on it, which makes reading it slower."""
+        return bool(self.settings.holidays or self.settings.input_names)
+
+    @property
+    def nbytes(self) -> int:
+        return self.forecaster.nbytes + 8 * self.inputs.size * (1 + len(self.inputs.columns))
 
     @property
     def count(self) -> int:
@@ -224,7 +291,7 @@ class Fold:
         """How the newest step will end, if it is still filling."""
         if self.filling is None or not self.filling.expects_more(reached := self._reached()):
             return None
-        return self.filling.estimate(self.open_value, reached, self.forecaster)
+        return self.filling.estimate(self.open_value, reached, self._before_newest())
 
     def _reached(self) -> float:
         if self.grid is None or math.isnan(self.open_value):
@@ -251,38 +318,38 @@ class Fold:
         value = self.whole_value()
         if math.isnan(value) or not self.forecaster.count:
             return None
-        return self.forecaster.surprise(value, model=model)
+        return self._before_newest().surprise(value, model=model)
 
     def anomaly(self) -> float | None:
         """Of the newest step. One that is still filling is judged when it is whole."""
-        return None if self.is_filling() else self.forecaster.anomaly(self.open_value)
+        return None if self.is_filling() else self._before_newest().anomaly(self.open_value)
 
     def latest_detector(self) -> Detector:
         """One that has taken the open step too, unless that is still filling."""
         if not self.state["is_open"][0]:
-            return self.forecaster._detector
-        detector = self.forecaster._detector_after(math.nan if self.is_filling() else self.open_value)
+            return self.forecaster._detector_after(None)
+        detector = self._before_newest()._detector_after(math.nan if self.is_filling() else self.open_value)
         if detector.has_unpinned and self.beats:
             detector.pin(self.state["slot"])
         return detector
 
     def band(self, model: Model, levels: tuple[float, float]) -> list[float]:
         """What was forecast for the newest step, one step before it."""
-        return list(self.forecaster.forecast(1, levels, model=model).quantiles[0].tolist())
+        return list(self._before_newest().forecast(1, levels, model=model).quantiles[0].tolist())
 
     def latest(self) -> Forecaster:
         """A forecaster that has learned the open step too. Later points leave it as it is."""
         latest = self.forecaster.copy()
         if self.state["is_open"][0]:
-            latest.observe(self.whole_value())
-        return latest
+            latest._take(np.array([self.whole_value()]), self.plan().known(0, 1))
+        return latest._expecting(self.plan(1)) if latest._reads_plan else latest
 
     def clock(self) -> Clock | None:
         state = self.state[0]
         if self.grid is None or not state["beats"]:
             return None
         jitter = float(state["jitter"]) if state["steady"] < 2 else 0.0
-        return Clock(self.grid, self.settings.timezone, int(state["slot"]), jitter, self.newest)
+        return Clock(self.grid, self.settings.timezone, int(state["slot"]), jitter, self.newest, self.closed)
 
 
 def _wanted_grid(detector: StepDetector, coming: Times | None, step: Step | None, zone: str) -> Grid | None:
@@ -295,10 +362,3 @@ def _wanted_grid(detector: StepDetector, coming: Times | None, step: Step | None
         return found
     agrees = found and found.step.unit == step.unit and 0.85 < found.step.size / step.size < 1.15
     return found._replace(step=step) if found and agrees and found.follows_points else Grid(step)
-
-
-def _feed(learner: Learner, steps: Values) -> None:
-    if len(steps) == 1:
-        learner.observe(steps.item())
-    elif len(steps):
-        learner.observe_many(steps)

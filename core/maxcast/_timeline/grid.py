@@ -52,18 +52,24 @@ class Grid(NamedTuple):
         """The inverse of `positions`. Months take their time of day from the point `like`."""
         if not self.is_local:
             return positions - self._odd_offsets(positions, zone)
+        wall = self.walls(positions, zone)
+        if self.step.unit == "month" and self.follows_points:
+            wall += zones.to_wall(np.array([like]), zone) % DAY
+        return zones.readings(wall, zone)[0]
+
+    def walls(self, positions: Times, zone: str) -> Times:
+        """What the local clock shows at each position."""
+        if not self.is_local:
+            return positions if zone == "UTC" else zones.to_wall(self.times(positions, zone, 0), zone)
         if self.step.unit == "month":
             months = positions // MONTH
             last_days = start_of(months + 1) - DAY
-            wall = np.minimum(start_of(months) + (self.day_of_month - 1) * DAY, last_days)
-            if self.follows_points:
-                wall += zones.to_wall(np.array([like]), zone) % DAY
-        elif self.step.unit == "business_day":
+            return np.minimum(start_of(months) + (self.day_of_month - 1) * DAY, last_days)
+        if self.step.unit == "business_day":
             weeks, within = np.divmod(positions, _WORKING_WEEK)
-            wall = weeks * _WEEK + within - _SINCE_MONDAY - self.week_shift
-        else:
-            wall = positions - _SINCE_MONDAY
-        return zones.readings(wall, zone)[0]
+            wall: Times = weeks * _WEEK + within - _SINCE_MONDAY - self.week_shift
+            return wall
+        return positions - _SINCE_MONDAY
 
     def phases(self, times: Times, positions: Times, zone: str) -> Values:
         """How far through its step each time is, from 0 to 1, where steps start on the clock."""

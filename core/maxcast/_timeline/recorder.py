@@ -1,11 +1,14 @@
 """The steps that a series' points make, written down rather than learned."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from maxcast._points import Values
+from maxcast._effects.known import NOTHING_KNOWN, Known
+from maxcast._points import NO_TIME, Times, Values
 from maxcast._timeline.fold import Fold
+from maxcast._timeline.inputs import Inputs, joined
 
 _LONGEST_GAP = 50_000
 _MOST_STEPS = 6_000_000
@@ -16,24 +19,59 @@ class Recorder:
 
     def __init__(self) -> None:
         self._parts: list[Values] = []
+        self._slots: list[Times] = []
+        self._inputs: list[Inputs] = []  # by the step's place among those recorded
         self._size = 0
 
-    def observe(self, value: float, /) -> None:
-        self.observe_many(np.array([value]))
-
-    def observe_many(self, values: Values, /) -> None:
+    def _take(self, values: Values, known: Known, /) -> None:
         if self._size < _MOST_STEPS:
             self._parts.append(values.copy())
+            self._slots.append(np.full(len(values), NO_TIME) if known.slots is None else known.slots.copy())
+            if known.inputs:
+                self._inputs.append(Inputs(self._size + np.arange(len(values)), known.inputs))
             self._size += len(values)
 
     def skip(self, steps: int, /) -> None:
-        self.observe_many(np.full(min(steps, _LONGEST_GAP) if self._size < _MOST_STEPS // 2 else 1, np.nan))
+        self._take(
+            np.full(min(steps, _LONGEST_GAP) if self._size < _MOST_STEPS // 2 else 1, np.nan), NOTHING_KNOWN
+        )
 
     def shift_clock(self, seconds: float, /) -> None:
         """A plain array of steps has no way to say this."""
 
     def steps(self, fold: Fold) -> Values:
         return np.concatenate([*self._parts, [_newest_step(fold)]])
+
+    def plan(self, fold: Fold) -> "Recorded":
+        """The dates and inputs of the same steps."""
+        newest = fold.plan().known(0, 1)
+        inputs = joined([*self._inputs, Inputs(np.array([self._size]), newest.inputs)])
+        if fold.almanac is None or newest.slots is None:
+            return Recorded(None, 0, inputs)
+        slots = np.concatenate([*self._slots, newest.slots])
+        places = np.arange(len(slots))
+        # A step without a slot counts back from the next that has one.
+        anchors = np.minimum.accumulate(np.where(slots == NO_TIME, len(slots), places)[::-1])[::-1]
+        return Recorded(slots[anchors] - (anchors - places) * fold.almanac.width, fold.almanac.width, inputs)
+
+
+class Recorded(NamedTuple):
+    """A plan in which every step's inputs were known ahead."""
+
+    slots: Times | None
+    width: int
+    inputs: Inputs
+
+    def known(self, start: int, count: int, /) -> Known:
+        rows = self.inputs.between(start - 1, start + count - 1)
+        inputs, places = rows.by_step(rows.times - start, count), np.arange(start, start + count)
+        if self.slots is None:
+            return Known(None, inputs)
+        recorded = np.minimum(places, len(self.slots) - 1)
+        return Known(self.slots[recorded] + (places - recorded) * self.width, inputs)
+
+    def steps_ahead(self, rows: Times, /) -> Times:
+        return rows
 
 
 class LastSteps:
@@ -43,10 +81,7 @@ class LastSteps:
         self._count = count
         self._last = deque([np.nan] * count, maxlen=count)
 
-    def observe(self, value: float, /) -> None:
-        self._last.append(value)
-
-    def observe_many(self, values: Values, /) -> None:
+    def _take(self, values: Values, known: Known, /) -> None:
         self._last.extend(values[max(0, len(values) - self._count) :].tolist())
 
     def skip(self, steps: int, /) -> None:

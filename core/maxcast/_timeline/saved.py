@@ -5,13 +5,18 @@ import struct
 from typing import Any
 from zlib import crc32
 
+import numpy as np
+
+from maxcast._effects.known import column_of
 from maxcast._errors import MaxcastError
 from maxcast._forecaster import Forecaster
+from maxcast._points import NO_TIME
 from maxcast._timeline.counters import Moves
 from maxcast._timeline.detector import StepDetector
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.grid import Grid
-from maxcast._timeline.settings import Settings
+from maxcast._timeline.inputs import Inputs
+from maxcast._timeline.settings import Settings, WithInputs
 from maxcast._timeline.step import Step
 
 _NUMBER = struct.Struct("<I")
@@ -41,7 +46,7 @@ def grid_from(saved: list[Any]) -> Grid:
 
 def dump_fold(fold: Fold, *, build: str | None = None, **notes: Any) -> bytes:
     """With the name of a `build`, the model is saved as an image, which only that build can load."""
-    fields = {
+    fields: dict[str, Any] = {
         "notes": notes,
         "build": build,
         "settings": fold.settings.model_dump(exclude_defaults=True),
@@ -55,6 +60,13 @@ def dump_fold(fold: Fold, *, build: str | None = None, **notes: Any) -> bytes:
         "checksums": fold.checksums,
         "moves": fold.moves,
     }
+    if (inputs := fold.inputs.between(NO_TIME, fold.newest)).size:  # Later ones are read from the log.
+        fields["inputs"] = (
+            inputs.times.tolist(),
+            {name: column.tolist() for name, column in inputs.columns.items()},
+        )
+    if fold.closed:
+        fields["worked"] = fold.closed.worked
     return seal(fields, fold.forecaster._dump(as_image=build is not None))
 
 
@@ -71,9 +83,10 @@ def load_image(data: bytes, build: str) -> Fold | None:
 
 
 def _fold_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Fold:
-    fold = Fold(Settings(**fields["settings"]), fields["grid"] and grid_from(fields["grid"]))
+    settings = (WithInputs if "inputs" in fields["settings"] else Settings)(**fields["settings"])
+    fold = Fold(settings, fields["grid"] and grid_from(fields["grid"]))
     try:
-        fold.forecaster = Forecaster._load(model, is_image=is_image)
+        fold.forecaster = Forecaster._load(model, fold.almanac, is_image=is_image)
     except MaxcastError as error:
         raise Damaged(str(error)) from error
     detector = fields["detector"]
@@ -91,4 +104,10 @@ def _fold_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Fold:
     fold.points, fold.newest, fold.utc_offset = fields["points"], fields["newest"], fields["utc_offset"]
     fold.checksums = tuple(fields["checksums"])
     fold.moves = Moves(*fields.get("moves", ()))  # Release 0.1.0 counted none.
+    if "inputs" in fields:
+        times, columns = fields["inputs"]
+        fold.inputs = Inputs(
+            np.array(times, np.int64), {name: column_of(name, cells) for name, cells in columns.items()}
+        )
+    fold.closed = fold.closed and fold.closed._replace(worked=tuple(fields["worked"]))
     return fold

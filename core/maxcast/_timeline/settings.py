@@ -1,5 +1,6 @@
 """A series' settings."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 from pydantic import (
@@ -10,6 +11,7 @@ from pydantic import (
     model_validator,
 )
 
+from maxcast._effects.terms.holidays import checked_region
 from maxcast._errors import BadInput
 from maxcast._options import SeriesSettings
 from maxcast._timeline.step import Step
@@ -49,6 +51,11 @@ class Settings(BaseModel, SeriesSettings):
     def _known_zone(cls, zone: str) -> str:
         return checked_zone(zone)
 
+    @field_validator("holidays")
+    @classmethod
+    def _known_region(cls, region: str | None) -> str | None:
+        return None if region is None else checked_region(region)
+
     @model_validator(mode="after")
     def _ordered_bounds(self) -> Self:
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
@@ -73,11 +80,27 @@ class Settings(BaseModel, SeriesSettings):
             name: getattr(self, name) or usual for name, usual in _UNSET_MEANS.items()
         }
 
-    def for_learning(self, *, counter_by_default: bool = False) -> "Settings":
+    def for_learning(self, *, counter_by_default: bool = False, inputs: Iterable[str] = ()) -> "Settings":
         """Only what shapes the model, so that other changes need no replay."""
         counter = counter_by_default if self.counter is None else self.counter
         unset = {name: None for name, usual in _UNSET_MEANS.items() if getattr(self, name) == usual}
-        return self.model_copy(update={"model": "auto", "retention": None, "counter": counter, **unset})
+        plain = self.model_copy(update={"model": "auto", "retention": None, "counter": counter, **unset})
+        names = sorted(inputs)
+        return WithInputs(**dict(plain), inputs=names) if names else plain
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return ()
+
+
+class WithInputs(Settings):
+    """What a fold assumes where a series has been sent inputs. No user sets their names."""
+
+    inputs: list[str]
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return tuple(self.inputs)
 
 
 DEFAULTS = Settings()

@@ -32,6 +32,11 @@ def offsets(times: Times, zone: str) -> Times:
     """How far the zone's clocks were ahead of UTC at each time."""
     if zone == "UTC" or not len(times):
         return np.zeros_like(times)
+    if len(times) == 1:  # As when points come one by one.
+        time = times.item()
+        return np.array(
+            [next(ahead for start, ahead in reversed(_changes(zone, time // _SEASON)) if start <= time)]
+        )
     seasons = np.unique(times // _SEASON).tolist()
     starts, ahead = np.array([change for season in seasons for change in _changes(zone, season)]).T
     found: Times = ahead[np.searchsorted(starts, times, side="right") - 1]

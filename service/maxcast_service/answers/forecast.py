@@ -7,7 +7,7 @@ import numpy as np
 from maxcast import _limits as limits
 from maxcast._errors import TooLarge
 from maxcast._forecasting import chances
-from maxcast._forecasting.outlook import Ahead, Outlook
+from maxcast._forecasting.outlook import OWN_PARTS, Ahead, Outlook
 from maxcast._forecasting.question import Question
 from maxcast._points import Times, format_time, format_times
 from maxcast._timeline.clock import Clock
@@ -54,6 +54,13 @@ def forecast(outlook: Outlook, question: Question, ahead: Ahead) -> Document:
         for row, (mean, lower, upper, *others) in enumerate(ahead.figures.tolist())
     ]
     document = heading(outlook) | {"status": ahead.status, "method": ahead.method, "level": question.level}
+    if ahead.parts is not None:
+        for row, figures in zip(rows, (ahead.parts.T + 0.0).tolist(), strict=True):
+            own, others = figures[: len(OWN_PARTS)], figures[len(OWN_PARTS) :]
+            inputs = dict(zip(outlook.forecaster.inputs, others, strict=True))
+            row["parts"] = dict(zip(OWN_PARTS, own, strict=True)) | {"inputs": inputs}
+    if outlook.forecaster.inputs:
+        document["unplanned"] = ahead.unplanned
     if question.every:
         document |= {"every": question.every, "combine": question.combine}
     if unfinished := unfinished_step(outlook.clock, outlook.unfinished):

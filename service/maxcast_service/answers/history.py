@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from maxcast._effects.known import Columns
 from maxcast._forecasting.outlook import Outlook
 from maxcast._forecasting.question import band_levels
 from maxcast._options import Model
@@ -28,14 +29,32 @@ async def points_between(past: Past, after: int, upto: int, limit: int) -> Point
     return Points(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def observations(points: Points) -> list[Document]:
+async def rows_between(past: Past, after: int, upto: int, limit: int) -> tuple[Points, Columns]:
+    """Points with their inputs. A time that has only inputs is a point without a value."""
+    points = await points_between(past, after, upto, limit)
+    inputs = await past.inputs(after, int(points.times[-1]) if points.size == limit else upto)
+    if not inputs.size:
+        return points, {}
+    times = np.union1d(points.times, inputs.times)
+    values = np.full(len(times), np.nan)
+    values[np.searchsorted(times, points.times)] = points.values
+    rows = Points(times, values).part(slice(limit))
+    return rows, inputs.by_step(np.searchsorted(times, inputs.times), rows.size)
+
+
+def observations(points: Points, inputs: Columns | None = None) -> list[Document]:
     untimed = int(np.searchsorted(points.times, EARLIEST))
     timestamps = [None] * untimed + format_times(points.times[untimed:])
     # JSON has no NaN: a missing value is written as null.
-    return [
+    rows: list[Document] = [
         {"timestamp": time, "value": value}
         for time, value in zip(timestamps, points.values.tolist(), strict=True)
     ]
+    for name, column in (inputs or {}).items():
+        for row, cell in zip(rows, column.tolist(), strict=False):
+            if cell is not None and cell == cell:
+                row.setdefault("inputs", {})[name] = cell
+    return rows
 
 
 async def last_steps(past: Past, outlook: Outlook, count: int) -> Values:
@@ -102,5 +121,6 @@ async def score(
         models=models,
         horizons=horizons,
         level=level,
+        plan=recorder.plan(fold),
     )
     return [asdict(row) for row in await jobs.backtest(replay)]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from maxcast._errors import TooLarge
+from maxcast._forecasting.outlook import flat_parts
 from maxcast._reading.workbooks.sheets import SHEET_ROWS
 from maxcast_service.answers.figures import decimals_for
 from maxcast_service.answers.forecast import Document
@@ -29,10 +30,16 @@ class Shown(NamedTuple):
 def forecast_rows(forecasts: list[Document], *, with_id: bool) -> Iterator[Row]:
     """A header, then a row for each step of each series."""
     levels = forecasts[0]["forecast"][0]["quantiles"] if forecasts else ()
-    yield [*["id"] * with_id, *_COLUMNS, *(f"q{level}" for level in levels)]
+    explained = (row["parts"] for document in forecasts if "parts" in (row := document["forecast"][0]))
+    parts = dict.fromkeys((name for own in explained for name in flat_parts(own)), 0.0)
+    yield [*["id"] * with_id, *_COLUMNS, *(f"q{level}" for level in levels), *parts]
     for document in forecasts:
         for row in document["forecast"]:
-            yield [*[document["id"]] * with_id, *(row[name] for name in _COLUMNS), *row["quantiles"].values()]
+            figures = (
+                *row["quantiles"].values(),
+                *((parts | flat_parts(row["parts"])).values() if parts else ()),
+            )
+            yield [*[document["id"]] * with_id, *(row[name] for name in _COLUMNS), *figures]
 
 
 def forecast_workbook(forecasts: list[Document], zones: Iterable[str], *, with_id: bool) -> bytes:

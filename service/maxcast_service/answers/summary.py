@@ -38,6 +38,7 @@ def summary(series: Present) -> Document:
         "counter_decided_by": series.counter_basis,
         "seasons": forecaster.seasons,
         "weights": forecaster.weights,
+        "inputs": {name: {"labels": labels} for name, labels in series.inputs.labels.items()},
         "steps": fold.filled_steps,
         "gaps": fold.gaps._asdict(),
         "unfinished": unfinished_step(fold.clock(), fold.unfinished()),

@@ -13,7 +13,7 @@ from rich.text import Text
 from maxcast._errors import BadInput, Refusal
 from maxcast._forecasting.intervals import past_intervals
 from maxcast._forecasting.local import LocalSeries
-from maxcast._forecasting.outlook import Ahead, Outlook
+from maxcast._forecasting.outlook import OWN_PARTS, Ahead, Outlook
 from maxcast._forecasting.question import Question, band_levels
 from maxcast._points import Times, Values
 from maxcast._timeline import zones
@@ -94,9 +94,10 @@ def draw_fans(panels: list[Panel], question: Question, file: Path) -> None:
     from matplotlib.figure import Figure
 
     question = question._replace(quantiles=tuple(edge for level in _BANDS for edge in band_levels(level)))
-    figure = Figure(figsize=(10, 1 + 3 * len(panels)), layout="constrained")
-    grid = figure.add_gridspec(len(panels), 2, width_ratios=(2, 1))
-    for row, panel in enumerate(panels):
+    rows_each = 2 if question.explain else 1
+    figure = Figure(figsize=(10, 1 + 3 * rows_each * len(panels)), layout="constrained")
+    grid = figure.add_gridspec(rows_each * len(panels), 2, width_ratios=(2, 1))
+    for row, panel in zip(range(0, grid.nrows, rows_each), panels, strict=True):
         panel = panel._replace(ahead=panel.series.ahead(panel.outlook, question))
         count = len(panel.ahead.figures)
         times, past = panel.past(
@@ -111,15 +112,15 @@ def draw_fans(panels: list[Panel], question: Question, file: Path) -> None:
             recent, close_up = slice(-max(2 * count, 21), None), figure.add_subplot(grid[row, 1], sharey=axes)
             _draw_fan(close_up, panel, None if times is None else times[recent], past[recent])
             close_up.set_title("close up", loc="left", color="#6b7280", fontsize="medium")
+        if panel.ahead.parts is not None:
+            _draw_parts(figure.add_subplot(grid[row + 1, :]), panel, panel.ahead.parts)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=5, frameon=False)
     with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
         figure.savefig(file, format="png", dpi=120)
 
 
 def _draw_fan(axes: Any, panel: Panel, times: Times | None, past: Values) -> None:
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-    (_, outlook, ahead), zone = panel, panel.series.settings.timezone
+    ahead, zone = panel.ahead, panel.series.settings.timezone
     places: NDArray[Any] = np.arange(1 - len(past), len(ahead.figures) + 1)
     if times is not None and ahead.times is not None:
         places = zones.to_wall(np.concatenate((times, ahead.times)), zone).astype("datetime64[us]")
@@ -136,7 +137,47 @@ def _draw_fan(axes: Any, panel: Panel, times: Times | None, past: Values) -> Non
         lower, upper = figures[:, 3 + 2 * i], figures[:, 4 + 2 * i]
         axes.fill_between(coming, lower, upper, color=shade, linewidth=0, label=f"{level:.0%} band")
     axes.plot(coming, figures[:, 0], color="#1d4ed8", linewidth=0.8 if is_dense else 1.5, label="forecast")
+    _finish(axes, panel)
 
+
+def _draw_parts(axes: Any, panel: Panel, parts: Values) -> None:
+    """Each part that matters is stacked on the level: up where it adds, and down where it takes away."""
+    ahead, names = panel.ahead, (*OWN_PARTS, *panel.outlook.forecaster.inputs)
+    places: NDArray[Any] = np.arange(1, len(ahead.figures) + 1)
+    if ahead.times is not None:
+        places = zones.to_wall(ahead.times, panel.series.settings.timezone).astype("datetime64[us]")
+    gap = (
+        places[-1] - places[-2]
+        if len(places) > 1
+        else places.dtype.type(1)
+        if ahead.times is None
+        else np.timedelta64(1, "D")
+    )
+    edges, top, bottom = np.append(places, places[-1] + gap) - gap / 2, parts[0], parts[0]
+    drawn, titles = [], []
+    for place in np.flatnonzero(np.abs(parts).max(axis=1) > 0.001 * np.abs(parts).max()).tolist():
+        if place:
+            start = np.where(parts[place] < 0, bottom, top)
+            style = {"fill": True, "linewidth": 0, "color": f"C{(place - 1) % 10}", "alpha": 0.8}
+            drawn.append(axes.stairs(start + parts[place], edges, baseline=start, **style))
+            titles.append(names[place])
+            top, bottom = np.maximum(top, start + parts[place]), np.minimum(bottom, start + parts[place])
+    drawn += axes.plot(places, parts[0], color="#1f2937", linewidth=1, linestyle="--")
+    drawn += axes.plot(places, ahead.figures[:, 0], color="#1f2937", linewidth=0, marker=".", markersize=4)
+    axes.use_sticky_edges = False
+    legend = axes.legend(
+        drawn, [*titles, "level", "forecast"], loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    axes.set_title("what it is made of", loc="left", color="#6b7280", fontsize="medium")
+    _finish(axes, panel)
+
+
+def _finish(axes: Any, panel: Panel) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    outlook, zone = panel.outlook, panel.series.settings.timezone
     if outlook.clock:
         axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

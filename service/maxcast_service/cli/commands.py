@@ -82,7 +82,9 @@ def serve(
 
 
 @app.command()
-@o.with_flags(horizon="12", level=0.8, quantiles="0.1,0.5,0.9", every=None, combine=None, model=None)
+@o.with_flags(
+    horizon="12", level=0.8, quantiles="0.1,0.5,0.9", every=None, combine=None, explain=None, model=None
+)
 def forecast(
     file: o.File,
     kind: o.Kind = None,

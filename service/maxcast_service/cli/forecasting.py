@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 import orjson
 from rich.console import Console
 
 from maxcast._forecasting.local import LocalSeries, each_of, gathered
+from maxcast._forecasting.outlook import OWN_PARTS
 from maxcast._forecasting.question import Question, band_levels
 from maxcast._progress import progress_bar
 from maxcast_service.answers import forecast as answers
@@ -77,9 +79,15 @@ def _print_one(console: Console, panel: Panel, question: Question) -> None:
     times = [] if ahead.times is None else local_times(ahead.times, zone)
     band, time_title = f"{question.level * 100:g}%", _time_title(times, zone, question)
     titles = ("ahead", *[time_title] * bool(times), _mean_title(question), f"{band} lower", f"{band} upper")
-    table = terminal.table(*titles, *(f"q{level}" for level in others.values()))
+    shown, parts = ahead.figures[:, [0, 1, 2, *others]], []
+    if ahead.parts is not None:
+        shown, parts = (
+            np.hstack((shown, ahead.parts.T)),
+            [*OWN_PARTS, *map(terminal.printable, outlook.forecaster.inputs)],
+        )
+    table = terminal.table(*titles, *(f"q{level}" for level in others.values()), *parts)
     style = number_format(*ahead.figures[-1 if question.every else 0, 1:3])
-    for row, figures in enumerate(ahead.figures[:, [0, 1, 2, *others]].tolist()):
+    for row, figures in enumerate(shown.tolist()):
         table.add_row(str(row + 1), *times[row : row + 1], *(format(figure, style) for figure in figures))
     console.print(table)
 

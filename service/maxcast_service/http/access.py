@@ -13,6 +13,7 @@ from maxcast_service.http.hosts import is_kubernetes_service, public_name
 
 Headers = dict[bytes, bytes]
 _OPEN = ("/", "/healthz", "/readyz")
+_WHAT_IF = ("/forecast", "/scenarios")
 _READING = ("GET", "HEAD", "OPTIONS")
 
 
@@ -33,7 +34,8 @@ class Access:
         ]
 
     def check(self, scope: Scope, headers: Headers) -> None:
-        path, is_reading = scope["path"], scope["method"] in _READING
+        path = scope["path"]
+        is_reading = scope["method"] in _READING or (scope["method"] == "POST" and _asks_what_if(path))
         if is_reading and (path in _OPEN or path.startswith("/static/")):
             return
         if not self._has_tokens:
@@ -94,6 +96,10 @@ class Access:
             follows_link = is_reading and headers.get(b"sec-fetch-dest") == b"document"
             if not follows_link:
                 raise Forbidden("Pages from other sites may not use this server; see --cors-origins.")
+
+
+def _asks_what_if(path: str) -> bool:
+    return path.startswith("/series/") and path.endswith(_WHAT_IF)
 
 
 def _text(headers: Headers, name: bytes) -> str:

@@ -30,6 +30,7 @@ from maxcast_service.http.routes import (
     observing,
     pages,
     streaming,
+    supposing,
 )
 from maxcast_service.http.schemas import REFUSALS
 from maxcast_service.http.service import Service
@@ -38,7 +39,17 @@ from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 
 # `managing` comes last, because its `/series/{id}` matches every other series route too.
-_ROUTES = (observing, collecting, forecasting, streaming, looking_back, monitoring, pages, managing)
+_ROUTES = (
+    observing,
+    collecting,
+    forecasting,
+    supposing,
+    streaming,
+    looking_back,
+    monitoring,
+    pages,
+    managing,
+)
 _CHORE_SECONDS = 1.0
 
 

@@ -41,8 +41,9 @@ async def _question(
     quantiles: Annotated[str, _query("quantiles")] = "0.1,0.5,0.9",
     every: Every = None,
     combine: Annotated[Combine, _query("combine")] = "mean",
+    explain: Annotated[bool, _query("explain")] = False,
 ) -> Question:
-    return Question.checked(horizon, level, quantiles, every, combine)
+    return Question.checked(horizon, level, quantiles, every, combine, explain)
 
 
 async def _selection(prefix: Prefix = "", match: Pattern = "") -> Selection:

@@ -88,11 +88,21 @@ class StepAhead(BaseModel):
     timestamp: str | None = Field(examples=["2026-03-01T10:05:00Z"])
 
 
+class Parts(BaseModel):
+    """They add up to the mean."""
+
+    level: float
+    seasons: float
+    calendar: float = Field(description="Holidays, and days of the month or year that stand out.")
+    inputs: dict[str, float]
+
+
 class ForecastRow(StepAhead):
     mean: float = Field(examples=[41.2])
     lower: float = Field(examples=[38.0])
     upper: float = Field(examples=[45.1])
     quantiles: dict[str, float] = Field(examples=[{"0.1": 38.0, "0.5": 41.0, "0.9": 45.1}])
+    parts: Parts | None = Field(None, description="With `explain`.")
 
 
 class Forecast(Heading, Warned):
@@ -104,6 +114,7 @@ class Forecast(Heading, Warned):
     every: str | None = None
     combine: Combine | None = None
     unfinished: Unfinished | None = None
+    unplanned: list[str] | None = Field(None, description="The inputs that had to be forecast too.")
     forecast: list[ForecastRow]
 
 
@@ -182,9 +193,13 @@ class Observation(BaseModel):
     value: float | None
 
 
+class ObservationWithInputs(Observation):
+    inputs: dict[str, float | str] | None = None
+
+
 class Observations(BaseModel):
     id: str
-    observations: list[Observation]
+    observations: list[ObservationWithInputs]
     next: str | None = Field(description="Pass as `after` for the next page.")
 
 
@@ -228,6 +243,9 @@ class Summary(Glance, Warned):
     counter: bool
     counter_decided_by: Basis
     seasons: list[float] = Field(description="The periods in use, in steps.")
+    inputs: dict[str, dict[str, list[str]]] = Field(
+        description="For each, its `labels`, if it is not a number or a flag."
+    )
     weights: dict[str, float] = Field(description="Each expert's share of the next step's forecast.")
     steps: int = Field(description="Those that have a value. Several points may share one.")
     gaps: Gaps
@@ -255,14 +273,30 @@ REFUSALS: dict[int | str, dict[str, Any]] = {
 }
 _VALUE = {"type": ["number", "null"]}
 _TIMESTAMP = {"type": ["string", "number", "null"], "description": 'ISO 8601, an epoch number, or "now".'}
-_POINT = {"type": "object", "required": ["value"], "properties": {"timestamp": _TIMESTAMP, "value": _VALUE}}
+_INPUT = {"type": ["number", "boolean", "string", "null"]}
+_INPUTS = {"type": "array", "items": _INPUT}
+_POINT = {
+    "type": "object",
+    "anyOf": [{"required": ["value"]}, {"required": ["timestamp", "inputs"]}],
+    "properties": {
+        "timestamp": _TIMESTAMP,
+        "value": _VALUE,
+        "inputs": {"type": "object", "additionalProperties": _INPUT},
+    },
+}
 _COLUMNS = {
     "type": "object",
     "required": ["values"],
     "properties": {
         "values": {"type": "array", "items": _VALUE},
         "timestamps": {"type": "array", "items": _TIMESTAMP},
+        "inputs": {"type": "object", "additionalProperties": _INPUTS},
     },
+}
+WHAT_IF = {
+    "type": "object",
+    "required": ["inputs"],
+    "properties": {"inputs": {"type": "object", "additionalProperties": {"anyOf": [_INPUTS, _INPUT]}}},
 }
 POINTS = {"anyOf": [_POINT, _COLUMNS, {"type": "array", "items": {"anyOf": [_POINT, _VALUE]}}, _VALUE]}
 

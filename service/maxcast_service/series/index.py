@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._errors import BadInput
 from maxcast._points import NO_TIME, NOW
 from maxcast._timeline.counters import Claims
@@ -14,6 +15,7 @@ from maxcast._timeline.saved import unseal
 from maxcast._timeline.settings import DEFAULTS, Settings
 from maxcast_service.store.base import EMPTY, Head
 from maxcast_service.store.entries import Entry, Kind, has_landmark, time_range
+from maxcast_service.store.input_entries import inputs_in
 
 _MOST_SPANS = 128
 _NO_CLAIMS = Claims()
@@ -53,6 +55,7 @@ class LogIndex:
     claims: Claims = _NO_CLAIMS
     base: Base | None = None
     spans: list[Span] = field(default_factory=list)
+    inputs: Vocabulary = NO_VOCABULARY
 
     @property
     def floor(self) -> int:
@@ -76,6 +79,8 @@ class LogIndex:
             self.claims = self.claims._replace(is_metric=entry.kind == Kind.METRIC_POINTS)
         elif entry.kind == Kind.DECLARATION:
             self.claims = self.claims._replace(is_declared_counter=any(entry.body))
+        elif entry.kind == Kind.INPUTS:
+            self.inputs = self.inputs.after(inputs_in(entry).columns)
         elif entry.kind == Kind.SETTINGS:
             with suppress(BadInput):  # Two changes that raced can clash, though each was valid alone.
                 self.settings = self.settings.changed(orjson.loads(entry.body))
@@ -98,6 +103,7 @@ class LogIndex:
         self.settings = Settings(**notes["settings"])
         is_named = notes["collected_as_counter"]  # All that release 0.1.0 noted.
         self.claims = Claims(*notes.get("claims", (is_named, is_named)))
+        self.inputs = Vocabulary.of(notes.get("inputs", {}))
         trimmed = notes["trimmed"]
         self.spans = [
             replace(span, after=max(span.after, trimmed)) for span in self.spans if span.upto > trimmed
@@ -119,4 +125,5 @@ class LogIndex:
             Claims(*fields["claims"]),
             fields["base"] and Base(*fields["base"]),
             [Span(*span) for span in fields["spans"]],
+            Vocabulary.of(*fields["inputs"]),
         )

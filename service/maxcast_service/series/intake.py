@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from maxcast import _limits as limits
+from maxcast._effects.known import is_given
+from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._errors import BadInput
 from maxcast._points import EARLIEST, NO_TIME, NOW, Points, is_timed
+from maxcast._reading.parsed import Parsed
 from maxcast._timeline.admission import LEEWAY, refuse_far_future, refuse_too_many_zeros
 from maxcast._timeline.grid import Grid
 from maxcast._timeline.settings import DEFAULTS, Settings
@@ -25,11 +28,14 @@ class Standing(NamedTuple):
     newest: int = NO_TIME
     grid: Grid | None = None
     floor: int = NO_TIME
+    inputs: Vocabulary = NO_VOCABULARY
 
     @classmethod
     def of(cls, series: Series | None) -> "Standing":
         return (
-            cls(series.settings, series.fold.newest, series.fold.grid, series.index.floor)
+            cls(
+                series.settings, series.fold.newest, series.fold.grid, series.index.floor, series.index.inputs
+            )
             if series
             else cls()
         )
@@ -56,3 +62,25 @@ def admitted(points: Points, series: Standing) -> Points:
             f"Only a batch of up to {limits.STAMPED_POINTS} points is stamped on arrival; add timestamps."
         )
     return Points(np.where(unstamped, NOW, times), points.values)
+
+
+def with_admitted_inputs(parsed: Parsed, series: Standing) -> Parsed:
+    """Inputs find their points by time, so points that would be stamped on arrival are stamped here."""
+    series.inputs.check(parsed.inputs)
+    parsed, (times, values) = parsed._replace(inputs=series.inputs.alike(parsed.inputs)), parsed.points
+    lacks_time = (times == NO_TIME) | (times == NOW)
+    if (
+        lacks_time[-1]
+        and np.isnan(values[-1])
+        and any(is_given(column)[-1] for column in parsed.inputs.values())
+    ):
+        raise BadInput(
+            f"Point {len(times)} has inputs and no value, so it plans a step; give it that step's timestamp. "
+            "Without timestamps, send the inputs with the request for a forecast."
+        )
+    if (
+        lacks_time.any()
+        and (admitted(Points(np.where(lacks_time, times, EARLIEST), values), series).times == NOW).any()
+    ):
+        return parsed.stamped(now())
+    return parsed

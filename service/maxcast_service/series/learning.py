@@ -48,7 +48,9 @@ class Learning:
         return counters.decide(self._metric, index.settings.counter, index.claims, self.moves)
 
     def _wanted_settings(self, index: LogIndex) -> Settings:
-        return index.settings.for_learning(counter_by_default=self.verdict(index).is_counter)
+        return index.settings.for_learning(
+            counter_by_default=self.verdict(index).is_counter, inputs=index.inputs.labels
+        )
 
     def follow_settings(self, index: LogIndex) -> None:
         """Rewind if the log's settings, or its claims about the metric, now call for another fold."""
@@ -106,7 +108,8 @@ class Learning:
         self.grid = fold.grid
         async for points in past.points(fold.newest):
             if not fold.points and fold.grid is None:
-                fold = await self.start(points, is_quick=points.size < 256)
+                inputs, fold = fold.inputs, await self.start(points, is_quick=points.size < 256)
+                fold.expect(inputs)
             telemetry.REPLAYED_POINTS.inc(points.size)
             await self.learn(fold, points)
         self.fold = fold

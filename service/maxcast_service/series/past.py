@@ -11,6 +11,7 @@ from maxcast._errors import Unavailable, quoted
 from maxcast._points import NOW, Points
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.grid import Grid
+from maxcast._timeline.inputs import NO_INPUTS, Inputs
 from maxcast._timeline.saved import Damaged, load_fold, load_image
 from maxcast._timeline.settings import Settings
 from maxcast_service import jobs, telemetry
@@ -18,6 +19,7 @@ from maxcast_service.series.checkpoints import Checkpoint, build
 from maxcast_service.series.index import LogIndex, Span
 from maxcast_service.store.base import Store
 from maxcast_service.store.entries import Entry, Kind, merged
+from maxcast_service.store.input_entries import merged_inputs
 
 log = logging.getLogger("maxcast")
 
@@ -53,6 +55,18 @@ class Past:
                 yield points
             after = end
 
+    async def inputs(self, after: int, upto: int = NOW) -> Inputs:
+        """The rows with `after < time <= upto`, in time order."""
+        if not self.index.inputs.labels:
+            return NO_INPUTS
+        after, entries = max(after, self.index.floor), []
+        for span in self.index.spans:
+            if span.last > after and span.first <= upto:
+                entries += [entry for entry in await self._entries([span]) if not entry.holds_points]
+        return (await jobs.learn(partial(merged_inputs, entries), is_quick=len(entries) < 8)).between(
+            after, upto
+        )
+
     async def _entries(self, spans: list[Span]) -> list[Entry]:
         entries: list[Entry] = []
         for span in _joined(spans):
@@ -68,7 +82,15 @@ class Past:
         return entries
 
     async def fold_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> Fold:
-        """The fold at the latest usable checkpoint that is early enough, or else at the very start."""
+        """The fold at the latest usable checkpoint that is early enough, or else at the very start.
+
+        It has been told the inputs of all that comes after.
+        """
+        fold = await self._bare_fold_from(is_early_enough)
+        fold.expect(await self.inputs(fold.newest))
+        return fold
+
+    async def _bare_fold_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> Fold:
         for checkpoint in filter(is_early_enough, reversed(self.checkpoints)):
             if fold := await self._saved_fold(checkpoint):
                 return fold

@@ -62,6 +62,7 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
         settings=present.index.settings.model_dump(exclude_defaults=True),
         collected_as_counter=present.index.claims.is_named_as_counter,
         claims=present.index.claims,
+        inputs=present.index.inputs.labels,
         trimmed=last.number,
     )
     await catalog.append(series.id, new_entry(Kind.BASE, body), only_after=present.index.head)

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from maxcast._auto import AutoModel
+from maxcast._effects.vocabulary import Vocabulary
 from maxcast._errors import NotFound, quoted
 from maxcast._points import NOW, Points
 from maxcast._timeline import counters
@@ -23,6 +24,7 @@ from maxcast_service.series.past import LogChanged, Past
 from maxcast_service.store.base import EMPTY, Head, Receipt, Store
 from maxcast_service.store.cutting import following
 from maxcast_service.store.entries import Entry, Kind, merged, numbered, only_point
+from maxcast_service.store.input_entries import merged_inputs
 
 Result = TypeVar("Result")
 _OVERHEAD_BYTES = 3300
@@ -43,6 +45,7 @@ class Present(NamedTuple):
     settings: Settings
     fold: Fold
     counter_basis: counters.Basis
+    inputs: Vocabulary
 
     def surprise(self) -> float | None:
         return self.fold.surprise(self.settings.model)
@@ -91,7 +94,7 @@ class Series:
             _OVERHEAD_BYTES
             + _SPAN_BYTES * len(self.index.spans)
             + answers
-            + (self._learning.fold.forecaster.nbytes if self._learning.fold else 0)
+            + (self._learning.fold.nbytes if self._learning.fold else 0)
         )
 
     @property
@@ -125,9 +128,9 @@ class Series:
         return Past(self._store, self.id, self.index.copy(), saved, learning.settings, learning.grid)
 
     async def read(self, work: Callable[[Present], Result]) -> Result:
-        """Work that asks the series' own model. That is quick, except when the quartic one must be solved."""
-        present = Present(self.id, self.settings, self.fold, self.verdict.basis)
-        if self.settings.model != "quartic":
+        """Work that asks the series' own model. That is quick, unless something must be solved first."""
+        present = Present(self.id, self.settings, self.fold, self.verdict.basis, self.index.inputs)
+        if self.settings.model != "quartic" and not self.fold.is_informed:
             return work(present)
         return await jobs.learn(partial(work, present._replace(fold=self.fold.copy())))
 
@@ -218,7 +221,7 @@ class Series:
         if is_first and index.base is None:
             points = await jobs.learn(partial(merged, entries), is_quick=is_quick)
             fold = learning.fold = await learning.start(points, is_quick=is_quick)
-        elif learning.fold is None or earliest <= learning.fold.newest:
+        elif learning.fold is None or earliest <= learning.fold.newest or self._may_drop_plans(entries):
             learning.rewind(earliest)
             return
         else:
@@ -229,21 +232,27 @@ class Series:
                     await jobs.learn(partial(fold.wanted_grid, points.times), is_quick=is_quick)
                 ):
                     return
+        if index.inputs.labels:
+            inputs = await jobs.learn(partial(merged_inputs, entries), is_quick=is_quick)
+            fold.expect(inputs.between(index.floor))
         await learning.learn(fold, points)
         learning.reconsider(fold, index)
+
+    def _may_drop_plans(self, entries: Sequence[Entry]) -> bool:
+        return bool(self.index.inputs.labels) and any(entry.kind == Kind.DELETION for entry in entries)
 
     def _index(self, entries: Sequence[Entry]) -> int:
         """Note the entries. Returns the earliest time that they change."""
         index, earliest = self.index, NOW
         self.answers = {}
-        was = (index.settings, index.claims)
+        was = (index.settings, index.claims, len(index.inputs.labels))
         for entry in entries:
             times = index.add(entry)
             if times and times[1] > index.floor:
                 earliest = min(earliest, max(times[0], index.floor + 1))
             elif entry.kind == Kind.BASE:
                 self._learning.follow_base(index.floor)
-        if was != (index.settings, index.claims):
+        if was != (index.settings, index.claims, len(index.inputs.labels)):
             self._learning.follow_settings(index)
         return earliest
 

@@ -7,11 +7,12 @@ from maxcast._arguments import Arguments
 from maxcast._errors import BadInput
 from maxcast._points import NO_TIME, NOW
 from maxcast._reading.parsed import Parsed
-from maxcast._reading.settling import settled
+from maxcast._reading.settling import settled, settled_inputs
 from maxcast._timeline import counters
-from maxcast_service.series.intake import Standing, admitted, now
+from maxcast_service.series.intake import Standing, admitted, now, with_admitted_inputs
 from maxcast_service.store.base import Key, Write
 from maxcast_service.store.entries import Kind, packed, point_entries
+from maxcast_service.store.input_entries import input_entries
 
 
 class Prepared(NamedTuple):
@@ -32,13 +33,17 @@ def prepared(
     changes = {name: value for name, value in settings.items() if value != getattr(series.settings, name)}
     if changes:
         series = series._replace(settings=series.settings.changed(changes))
+    if parsed.inputs:
+        parsed = with_admitted_inputs(parsed, series)
     points, warnings = settled(parsed, zone, series.settings.aggregate, arguments.reading, series.newest)
-    points = admitted(points, series)
+    points = admitted(points, series) if points.size else points
     if series.floor != NO_TIME:
         times = parsed.in_zone(zone).times
         accepted -= int(((times <= series.floor) & (times != NO_TIME)).sum())
     needs_stamps = points.size <= limits.STAMPED_POINTS and NOW in points.times.tolist()
     entries = point_entries(packed(points), _kind_of_points(parsed.metric) if parsed.metric else Kind.POINTS)
+    if parsed.inputs:
+        entries = [*input_entries(settled_inputs(parsed, zone, series.settings.aggregate)), *entries]
     return Prepared(
         Write(series_id, entries, key, arrival=now() if needs_stamps else 0), accepted, warnings, changes
     )

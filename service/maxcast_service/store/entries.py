@@ -16,12 +16,13 @@ import orjson
 
 from maxcast._points import EARLIEST, NO_POINTS, NO_TIME, NOW, Points, in_time_order
 
-FORMAT = 2  # Format 1 lacks the kinds METRIC_POINTS and DECLARATION, and chunks.
+FORMAT = 2  # Format 1 lacks the kinds METRIC_POINTS, DECLARATION and INPUTS, and chunks.
 POINT = np.dtype([("time", "<i8"), ("value", "<f8")])
 POINTS_PER_ENTRY = 4096
 _FEW_POINTS = 16
 _LANDMARK_EVERY = 256  # numbers
 _ONE_POINT = struct.Struct("<qd")
+INPUTS_HEAD = struct.Struct("<qqI")
 _RANGE = struct.Struct("<qq")
 _marks = random.Random()  # Its own generator, so that no `random.seed()` makes two workers agree.
 if hasattr(os, "register_at_fork"):
@@ -36,6 +37,7 @@ class Kind(IntEnum):
     DELETION = 4  # the first and last time to forget
     BASE = 5  # a saved fold, which stands in for the points up to its newest
     DECLARATION = 6  # one byte: whether metadata calls the series a counter
+    INPUTS = 7  # see `input_entries`
 
 
 class Entry(NamedTuple):
@@ -128,6 +130,9 @@ def points_of(entries: Sequence[Entry]) -> Points:
 
 def time_range(entry: Entry) -> tuple[int, int] | None:
     """The first and last time that an entry bears on."""
+    if entry.kind == Kind.INPUTS:
+        first, last, _ = INPUTS_HEAD.unpack_from(entry.body)
+        return (first + entry.number, last + entry.number) if first < EARLIEST else (first, last)
     if not entry.holds_points:
         return deleted_range(entry) if entry.kind == Kind.DELETION else None
     if entry.size == 1:

@@ -21,6 +21,7 @@ from maxcast._timeline.detector import StepDetector
 from maxcast._timeline.grid import Grid
 from maxcast._timeline.saved import Damaged, load_fold, unseal
 from maxcast._timeline.settings import Settings
+from maxcast_service.store import input_entries
 from maxcast_service.store.base import Head, NewerFormat
 from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind
 
@@ -64,6 +65,7 @@ class _BaseNotes(BaseModel):
     settings: Settings
     collected_as_counter: bool
     claims: Claims = Claims()
+    inputs: dict[str, list[str]] = {}
     trimmed: _Count
 
 
@@ -132,6 +134,8 @@ def _is_sound(entry: Entry) -> bool:
         return False
     if entry.kind == Kind.SETTINGS:
         return isinstance(orjson.loads(entry.body), dict)
+    if entry.kind == Kind.INPUTS:
+        return input_entries.are_sound(entry)
     if entry.kind == Kind.BASE:
         return _is_sound_base(entry)
     return len(entry.body) == (16 if entry.kind == Kind.DELETION else 1)

@@ -46,7 +46,7 @@ def test_the_first_releases_forecasters_keep_their_days_and_weekends(name, day):
 def test_a_young_forecaster_of_the_first_release_is_learned_again_exactly():
     source, saved = SOURCES["ten_values"], (SAVED / "ten_values.mxct").read_bytes()
     restored, twin = Forecaster.from_bytes(saved), learned(source.values, **source.settings)
-    restored._detector = twin._detector  # That release had none.
+    restored._own.detector = twin._detector  # That release had none.
     assert restored.to_bytes() == twin.to_bytes()
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from maxcast._effects.known import check_names
 from maxcast._errors import BadInput, quoted
 from maxcast._options import ReadOptions
 from maxcast._reading.parsed import Wanted
@@ -44,11 +45,15 @@ class Roles(NamedTuple):
     codes: list[Column]  # whole numbers before the values, which may be labels too
     unused: list[Column]  # all but the times and the values
     in_order: list[Column]  # the values and the unused, from left to right
+    inputs: list[Column]
     by: list[Column] | None  # if the user has chosen
     runs_backwards: bool  # Rows without times are numbered from the newest.
 
     def take(self, rows: Rows) -> "Roles":
-        taken = {column: column.take(rows) for column in (*self.time, *self.in_order, *(self.by or ()))}
+        taken = {
+            column: column.take(rows)
+            for column in (*self.time, *self.in_order, *self.inputs, *(self.by or ()))
+        }
         roles: Any = (role and [taken[column] for column in role] for role in self[:-1])
         return Roles._make((*roles, self.runs_backwards))
 
@@ -58,7 +63,14 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     places = range(len(columns))
     chosen = _places(columns, options.value if options.column is None else [options.column])
     by = [] if options.by in (None, ("none",)) else _places(columns, options.by or ())
-    named = chosen + by + _places(columns, {options.time_column or "none"} - {"none"})
+    named_time = _places(columns, {options.time_column or "none"} - {"none"})
+    inputs = _places(columns, options.inputs)
+    taken_values = chosen or [i for i in places if names[i] in VALUE_NAMES]
+    for role, taken in (("the value", taken_values), ("the time", named_time), ("the label of a series", by)):
+        if both := [i for i in inputs if i in taken]:
+            raise no_input(columns[both[0]].name, role)
+    check_names(columns[i].name for i in inputs)
+    named = chosen + by + named_time + inputs
     if "year" in map(date_field, names):  # Then a month is no row number, though it counts 1, 2, 3.
         named += [i for i in places if date_field(names[i])]
     counters = {
@@ -66,7 +78,7 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
         for i in places
         if kinds[i] == "number" and i not in named and (step := _counts_rows(columns[i]))
     }
-    free = [i for i in places if i not in chosen + by and i not in counters]
+    free = [i for i in places if i not in chosen + by + inputs and i not in counters]
     time = _time_places(columns, kinds, free, options)
 
     rest = [i for i in sorted(free + chosen) if i not in time + by]
@@ -76,6 +88,10 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     numeric = [i for i in numeric if names[i] not in ID_NAMES] or numeric
     usual = [i for i in numeric if names[i] in VALUE_NAMES and wanted != "each"]
     if not (values := [i for i in chosen if i not in by] or usual or numeric or rest[-1:]):
+        if inputs:
+            raise BadInput(
+                "The table has no column of values beside its inputs; add one, even if it is empty."
+            )
         raise BadInput("The table has times but no values; add a column of numbers.")
     unused = [i for i in rest if i not in values]
     labels = [i for i in unused if kinds[i] == "text" or names[i] in ID_NAMES]
@@ -88,7 +104,13 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
 
     runs_backwards = not time and -1 in counters.values()
     asked = None if options.by is None else at(by)
-    return Roles(at(time), at(values), at(labels), at(codes), at(unused), at(rest), asked, runs_backwards)
+    return Roles(
+        at(time), at(values), at(labels), at(codes), at(unused), at(rest), at(inputs), asked, runs_backwards
+    )
+
+
+def no_input(name: str, role: str) -> BadInput:
+    return BadInput(f"The input {quoted(name)} is {role} itself; leave it out of inputs.")
 
 
 def date_field(name: str) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from maxcast import _limits as limits
+from maxcast._effects.known import Columns
 from maxcast._errors import BadInput, TooLarge
 from maxcast._options import ReadOptions
 from maxcast._points import NO_TIME, Points, Times, Values
@@ -19,6 +20,7 @@ from maxcast._reading.tables.grouping import (
     refuse_hidden_series,
     rows_by_labels,
 )
+from maxcast._reading.tables.inputs import read_input, refuse_copies
 from maxcast._reading.tables.numbers import Dialect, mark_shown_by, read_numbers
 from maxcast._reading.tables.roles import Roles, has_column, roles_of
 from maxcast._reading.tables.row_times import rows_of_one_step, times_of
@@ -41,6 +43,8 @@ def series_in(
         columns = [_without_markers(column, options.missing) for column in columns]
     source_rows, label = np.arange(len(columns[0])), None
     if standing := stood_up(columns, options):
+        if options.inputs:
+            raise BadInput("Inputs need a table with a row for each time; this one has its times across.")
         columns, source_rows = standing
         label, options = options.column, _options_for_standing(columns, options)
     elif options.column is not None and (options.value or not has_column(columns, options.column)):
@@ -118,16 +122,24 @@ def _refuse_values_without_times(
 
 
 def _read_values(
-    columns: list[Column], others: list[Column], options: ReadOptions, dialect: Dialect
-) -> list[Values]:
+    columns: list[Column], inputs: list[Column], others: list[Column], options: ReadOptions, dialect: Dialect
+) -> tuple[list[Values], Columns]:
     if len(columns) * len(columns[0]) > limits.POINTS:
         raise TooLarge(f"The table has more than {limits.POINTS} points; send it in parts, or pick a column.")
-    written = [column for column in (*columns, *others) if not isinstance(column, TypedColumn)]
+    written = [column for column in (*columns, *inputs, *others) if not isinstance(column, TypedColumn)]
     if len(written) > 1:
         dialect = dialect._replace(
             mark=mark_shown_by([cell for column in written for cell in column.examples(20)])
         )
-    return [read_numbers(column, options, dialect) for column in columns]
+    if len(columns) * len(inputs) * len(columns[0]) > limits.CELLS:
+        raise TooLarge(
+            f"The series have more than {limits.CELLS} inputs in all; send them in parts, or pick a column."
+        )
+    values = [read_numbers(column, options, dialect) for column in columns]
+    known = {column.name: read_input(column, options, dialect) for column in inputs}
+    for numbers in values:
+        refuse_copies(known, numbers)
+    return values, known
 
 
 def _series(
@@ -142,11 +154,11 @@ def _series(
     by = grouping.by
     columns = [column for column in roles.values if column not in (*by, *grouping.codes)]
     others = [column for column in roles.unused if column not in by]
-    values = _read_values(columns, others, options, dialect)
+    values, inputs = _read_values(columns, roles.inputs, others, options, dialect)
     warnings = (
         *grouping.warnings,
         *lookalikes(by),
-        *(doubt for column in roles.time for doubt in column.doubts),
+        *(doubt for column in (*roles.time, *roles.inputs) for doubt in column.doubts),
     )
     label_columns = tuple(dict.fromkeys(column.name for column in (*by, *roles.labels, *grouping.codes)))
     time_column = roles.time[0].name if roles.time else None
@@ -158,11 +170,14 @@ def _series(
         labels = {column.name: column.cell(rows[0]) for column in by}
         name = "/".join(labels.values())
         taken = rows if by or roles.runs_backwards else slice(None)
+        own_inputs = {name: column[taken] for name, column in inputs.items()}
         for column, numbers in zip(columns, values, strict=True):
             full_name = column.name if not name else name if len(columns) == 1 else f"{name}/{column.name}"
             while full_name in found:  # The labels a/b and c, beside a and b/c.
                 full_name += "/"
             origin = Origin(column.name, time_column, labels, int(source_rows[rows[0]]), label_columns)
             points = Points(times[taken], numbers[taken])
-            found[full_name] = Parsed(points, is_local[taken], (*warnings, *column.doubts), origin)
+            found[full_name] = Parsed(
+                points, is_local[taken], (*warnings, *column.doubts), origin, inputs=own_inputs
+            )
     return found

@@ -2,7 +2,7 @@
 
 import secrets
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
 import orjson
@@ -37,13 +37,15 @@ from maxcast_service.series.series import Series
 from maxcast_service.store.chunks import DamagedLog
 
 router = APIRouter(tags=["Forecast"])
-_ALSO_TABLES = {
+ALSO_TABLES = {
     "content": {
         "text/csv": {"schema": {"type": "string"}},
         XLSX: {"schema": {"type": "string", "format": "binary"}},
     }
 }
-_MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
+MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
+Paths = Annotated[int, Query(ge=1, le=limits.PATHS)]
+Seed = Annotated[int | None, Query(ge=0, lt=2**53)]
 
 
 def outlook_of(series: Series, model: Model | None) -> Outlook:
@@ -58,18 +60,24 @@ def _written(documents: list[Document], zones: list[str], format: Format, *, wit
 
 
 async def render_forecast(
-    series: Series, model: Model | None, question: Question, format: Format = "json"
+    series: Series,
+    model: Model | None,
+    question: Question,
+    format: Format = "json",
+    what_if: dict[str, Any] | None = None,
 ) -> bytes:
-    outlook, zone = outlook_of(series, model), series.settings.timezone
-    if question.every:
-        past = series.past()
+    outlook, zone, is_informed = outlook_of(series, model), series.settings.timezone, series.fold.is_informed
+    past = series.past() if question.every else None
+    if what_if is not None:
+        outlook = await jobs.compute(partial(outlook.supposing, what_if))
+    if past and question.every:
         intervals = await jobs.compute(partial(Intervals.of, outlook, question.horizon, question.every))
         observed = await history.last_steps(past, outlook, intervals.behind)
         look_ahead, is_quick = partial(by_intervals, outlook, question, intervals, observed), False
     else:
         figures = outlook.steps_in(question.horizon) * (len(question.quantiles) + 5)
         look_ahead = partial(outlook.step_by_step, question)
-        is_quick = figures <= 500 and outlook.model != "quartic" and format != "xlsx"
+        is_quick = figures <= 500 and outlook.model != "quartic" and format != "xlsx" and not is_informed
 
     def render() -> bytes:
         document = answers.forecast(outlook, question, look_ahead())
@@ -86,7 +94,7 @@ async def forecast_json(service: Service, series: Series, model: Model | None, q
 @router.get(
     "/series/{id:path}/forecast",
     response_model=schemas.Forecast,
-    responses={200: _ALSO_TABLES, 304: {"description": "Unchanged since the ETag in If-None-Match."}},
+    responses={200: ALSO_TABLES, 304: {"description": "Unchanged since the ETag in If-None-Match."}},
 )
 async def forecast(
     request: Request,
@@ -104,10 +112,10 @@ async def forecast(
     render = partial(render_forecast, series, model, question, format)
     # Text is kept under the raw query, where `shortcuts` finds it for the next poll.
     body = await (render() if format == "xlsx" else polling.kept(service.catalog, series, query, render))
-    return Response(body, headers=headers, media_type=_MEDIA_TYPES[format])
+    return Response(body, headers=headers, media_type=MEDIA_TYPES[format])
 
 
-@router.get("/forecasts", response_model=schemas.Forecasts, responses={200: _ALSO_TABLES})
+@router.get("/forecasts", response_model=schemas.Forecasts, responses={200: ALSO_TABLES})
 async def forecasts(
     service: TheService,
     question: Asked,
@@ -141,7 +149,7 @@ async def forecasts(
     return Response(
         table,
         headers={"X-Next": quote(following, safe="")} if following else None,
-        media_type=_MEDIA_TYPES[format],
+        media_type=MEDIA_TYPES[format],
     )
 
 
@@ -150,12 +158,17 @@ async def scenarios(
     service: TheService,
     series_id: SeriesId,
     horizon: Horizon = "1",
-    paths: Annotated[int, Query(ge=1, le=limits.PATHS)] = 100,
-    seed: Annotated[int | None, Query(ge=0, lt=2**53)] = None,
+    paths: Paths = 100,
+    seed: Seed = None,
     model: ModelChoice = None,
 ) -> Response:
     """Possible futures, given the past."""
-    outlook = outlook_of(await service.catalog.get(series_id), model)
+    return await scenarios_reply(
+        outlook_of(await service.catalog.get(series_id), model), horizon, paths, seed
+    )
+
+
+async def scenarios_reply(outlook: Outlook, horizon: str, paths: int, seed: int | None) -> Response:
     steps, chosen = outlook.steps_in(horizon), secrets.randbits(32) if seed is None else seed
     return Response(
         await jobs.compute(lambda: encoded(answers.scenarios(outlook, steps, paths, chosen))), media_type=JSON

@@ -36,6 +36,7 @@ async def _stretch(
     """The series' past, and the stretch asked for as `after < time <= upto`."""
     series = await service.catalog.get(series_id)
     past, points, newest = series.past(), series.fold.points, series.fold.newest
+    latest = int(series.fold.inputs.times.max(initial=newest))  # Plans count too.
 
     async def time_of(text: str, name: str) -> int:
         if not is_timed(newest) and points:
@@ -52,7 +53,7 @@ async def _stretch(
     upto = await time_of(last, "to") if last else NOW
     if after >= upto:
         raise BadInput(f"from ({quoted(first)}) is later than to ({quoted(last)}); swap them.")
-    return past, max(after, NO_TIME), min(upto, newest)
+    return past, max(after, NO_TIME), min(upto, latest)
 
 
 @router.get("/series/{id:path}/observations", response_model=schemas.Observations)
@@ -64,19 +65,19 @@ async def observations(
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_OBSERVATIONS)] = 10_000,
     after: Annotated[int, Query(ge=NO_TIME, le=NOW, description="The `next` of the page before.")] = NO_TIME,
 ) -> Response:
-    """The points that the series holds, oldest first, in pages."""
+    """The points that the series holds, oldest first, in pages. Those that plan a step have no value."""
     series = await service.catalog.get(series_id)
     retention = series.settings.retention or service.housekeeper.default_retention
     expired = await expired_upto(series.past(), retention, series.fold.points, series.fold.newest)
     past, start, upto = await _stretch(service, series_id, first, to)
-    points = await answers.points_between(past, max(start, after, expired), upto, limit + 1)
+    points, inputs = await answers.rows_between(past, max(start, after, expired), upto, limit + 1)
     following = str(points.times[limit - 1]) if points.size > limit else None
 
     def render() -> bytes:
         return encoded(
             {
                 "id": series_id,
-                "observations": answers.observations(points.part(slice(limit))),
+                "observations": answers.observations(points.part(slice(limit)), inputs),
                 "next": following,
             }
         )
@@ -94,9 +95,11 @@ async def delete_observations(
     past, after, upto = await _stretch(service, series_id, first, to)
     if first and after >= EARLIEST - 1 and max(after, upto) < past.index.floor:
         raise BadInput("That stretch is past the series' retention, and can no longer be unlearned.")
-    deleted = 0
+    deleted, planned = 0, (await past.inputs(after, upto)).times
     async for points in past.points(after, upto):  # Without timestamps, empty steps stay.
         deleted += int(((points.times >= EARLIEST) | ~np.isnan(points.values)).sum())
+        planned = np.setdiff1d(planned, points.times, assume_unique=True)
+    deleted += len(planned)
     catalog = service.catalog
     series = await (catalog.forget(series_id, after + 1, upto) if deleted else catalog.get(series_id))
     return json_reply({"id": series_id, "deleted": deleted, "count": series.fold.count})

@@ -70,6 +70,8 @@ def _document(observed: Observed) -> Document:
         {
             "One value": {"value": 1.5},
             "With its time": {"timestamp": "2026-03-01T10:00:00Z", "value": 1.5},
+            "With inputs": {"timestamp": "2026-03-01", "value": 12, "inputs": {"price": 3.1, "promo": True}},
+            "A plan": {"timestamp": "2026-03-02", "inputs": {"price": 2.9, "promo": False}},
             "Several, one missing": {"values": [1.5, None, 1.7]},
         },
         csv="timestamp,value\n2026-03-01T10:00:00Z,1.5\n2026-03-01T10:05:00Z,1.7\n",

@@ -1,0 +1,1 @@
+"""Days of the month and of the year that stand out, found unasked."""

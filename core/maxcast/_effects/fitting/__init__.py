@@ -1,0 +1,1 @@
+"""The running sums of a regression on those columns, and what is solved from them."""

@@ -1,0 +1,77 @@
+"""States in which the value has always been zero, such as a shop that is closed. No factor can say that."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast._effects.stretch import Mask
+from maxcast._effects.terms.design import Design
+from maxcast._effects.terms.families import HOLIDAYS
+from maxcast._results import Floats
+
+ALMOST_ALWAYS = 0.95
+EVIDENCE = 9.0  # the logarithm of the odds against so many zeros by chance
+State = tuple[int, float | str]  # a source, and the value or holiday
+_EVERY_STEP, _ANY_HOLIDAY = (HOLIDAYS, -1.0), (HOLIDAYS, 0.0)
+
+
+class Closures(NamedTuple):
+    counts: dict[State, tuple[int, int]]  # of steps, and of zeros among them
+
+    def after(self, design: Design, new: slice) -> "Closures":
+        values = design.steps.values[new]
+        if not self.counts.get(_EVERY_STEP, (0, 0))[1] and not (values == 0).any():
+            return Closures({_EVERY_STEP: (self._seen(_EVERY_STEP)[0] + int((~np.isnan(values)).sum()), 0)})
+        counts = dict(self.counts)
+        for state, holds in _states(design).items():
+            within, (steps, zeros) = values[holds[new]], self._seen(state)
+            counts[state] = steps + int((~np.isnan(within)).sum()), zeros + int((within == 0).sum())
+        return Closures(counts)
+
+    def _seen(self, state: State) -> tuple[int, int]:
+        return self.counts.get(state, (0, 0))
+
+    def by_source(self, design: Design) -> dict[int, Mask]:
+        """The steps that each input, or the holidays, close."""
+        closed: dict[int, Mask] = {}
+        if closing := [state for state in self.counts if self._closes(state)]:
+            states = _states(design)
+            for state in closing:
+                if state in states:
+                    closed[state[0]] = closed.get(state[0], False) | states[state]
+        return closed
+
+    def sources(self) -> set[int]:
+        return {state[0] for state in self.counts if self._closes(state)}
+
+    def closed(self, design: Design) -> Mask:
+        return np.asarray(
+            np.logical_or.reduce([np.zeros(design.steps.size, bool), *self.by_source(design).values()])
+        )
+
+    def _closes(self, state: State) -> bool:
+        (steps, zeros), (all_steps, all_zeros) = self._seen(state), self._seen(_EVERY_STEP)
+        if not zeros or zeros < ALMOST_ALWAYS * steps or state == _EVERY_STEP:
+            return False
+        otherwise = (all_zeros - zeros + 0.5) / (all_steps - steps + 1)
+        evidence = -zeros * np.log(otherwise)
+        if isinstance(state[1], str):  # A rare holiday borrows from the others.
+            holidays, closed = self._seen(_ANY_HOLIDAY)
+            evidence += EVIDENCE * max((closed - zeros) / (holidays - steps + 1) - otherwise, 0)
+        return bool(evidence > EVIDENCE and otherwise < 0.5 + 0.4 * (steps < all_steps / 2))
+
+
+def _states(design: Design) -> dict[State, Mask]:
+    layout = design.layout
+    states: dict[State, Mask] = {_EVERY_STEP: np.ones(design.steps.size, bool)}
+    for source, known in enumerate(layout.ranges):
+        column: Floats = design.steps.inputs[source]
+        values = [known.low, known.high] if known.kind == "flag" else []
+        if known.kind == "label":
+            values = list(range(int(known.high) + 1))
+        states |= {(source, float(value)): column == value for value in values}
+    if layout.holidays and design.steps.clock is not None:
+        each = design.occurrences.by_name() > 0
+        states[_ANY_HOLIDAY] = np.asarray(each.any(axis=0))
+        states |= {(HOLIDAYS, name): holds for name, holds in zip(layout.holidays, each, strict=False)}
+    return states

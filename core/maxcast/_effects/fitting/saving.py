@@ -1,0 +1,61 @@
+"""A fit as named arrays."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from maxcast._codec import from_json, to_json
+from maxcast._effects.fitting.closures import Closures
+from maxcast._effects.fitting.fit import Fit
+from maxcast._effects.fitting.regression import Regression
+from maxcast._effects.terms.families import Family, Layout
+from maxcast._effects.terms.ranges import Range
+from maxcast._effects.terms.rhythm import Rhythm
+
+_ARRAYS = ("echoes", "record", "misses")
+_NUMBERS = ("link", "unit", "offset", "noise", "cycle", "steps", "blocks")
+
+
+def to_fields(fit: Fit) -> dict[str, NDArray[Any]]:
+    layout = fit.layout
+    facts = {
+        "ranges": layout.ranges,
+        "delays": layout.delays,
+        "step": layout.rhythm.step,
+        "holidays": layout.holidays,
+        "families": layout.families(),  # so that a later release can tell which sums are whose
+        "closures": [(*state, *counts) for state, counts in fit.closures.counts.items()],
+        **{name: getattr(fit, name) for name in _NUMBERS},
+    }
+    arrays = {name: getattr(fit, name) for name in _ARRAYS}
+    return {"facts": to_json(facts), "shape": layout.rhythm.shape, **arrays, **fit.regression._asdict()}
+
+
+def from_fields(fields: dict[str, NDArray[Any]], region: str | None) -> Fit:
+    """Raises KeyError, TypeError or ValueError if they are damaged."""
+    facts = from_json(fields["facts"])
+    ranges, rhythm = tuple(Range(*each) for each in facts["ranges"]), Rhythm(facts["step"], fields["shape"])
+    layout = Layout(ranges, tuple(facts["delays"]), rhythm, region, tuple(facts["holidays"]))
+    families = tuple(
+        Family(source, curve, tuple(keys), wave) for source, curve, keys, wave in facts["families"]
+    )
+    regression = Regression(*(fields[name] for name in Regression._fields))
+    if regression.coefficients.shape != (2, sum(family.size for family in families)):
+        raise ValueError("The coefficients are cut short.")
+    closures = Closures(
+        {(source, state): (steps, zeros) for source, state, steps, zeros in facts["closures"]}
+    )
+    rest: dict[str, Any] = {name: fields[name] for name in _ARRAYS} | {name: facts[name] for name in _NUMBERS}
+    return Fit(layout, regression.carried_over(families, layout.families()), closures, **rest)
+
+
+def size_of(fit: Fit) -> int:
+    arrays: tuple[Any, ...] = (
+        *fit.regression,
+        fit.layout.rhythm.shape,
+        *(getattr(fit, name) for name in _ARRAYS),
+    )
+    small_things = (
+        250 * len(fit.layout.ranges) + 150 * len(fit.closures.counts) + 70 * len(fit.layout.holidays)
+    )
+    return sum(array.nbytes + 112 for array in arrays) + small_things

@@ -1,0 +1,111 @@
+"""Bringing a fit up to date with some new steps."""
+
+import numpy as np
+
+from maxcast._effects.fitting.algebra import product
+from maxcast._effects.fitting.block import Block
+from maxcast._effects.fitting.delays import best_delays
+from maxcast._effects.fitting.fit import ADDS, Fit
+from maxcast._effects.stretch import Mask, Stretch
+from maxcast._effects.terms import holidays
+from maxcast._effects.terms.design import Design
+from maxcast._effects.terms.families import Family, Layout
+from maxcast._effects.terms.ranges import Range
+from maxcast._effects.terms.rhythm import Rhythm
+from maxcast._results import Floats
+
+FEWEST_STEPS = 5
+MANY_STEPS, REVIEW_EVERY = 100, 3  # Of long blocks, most only add to the sums.
+MOST_HOLIDAYS = 24
+FIRST_PASSES, FIRST_ROUNDS = 3, 3  # Later blocks start warm, and need one of each.
+
+
+def updated(
+    fit: Fit, steps: Stretch, new: slice, labelled: tuple[bool, ...], seasons: tuple[float, ...]
+) -> tuple[Fit, Design]:
+    """With the `new` ones of these steps learned, and its columns over the steps.
+
+    `seasons` are those that the default model has found.
+    """
+    if np.isnan(steps.values[new]).all():
+        return fit, Design(fit.layout, steps)
+    layout = _grown(fit.layout, steps, new, labelled, seasons)
+    design = Design(layout, steps)
+    closures = fit.closures.after(design, new)
+    known = ~np.isnan(steps.values) & ~closures.closed(design)
+    known[new.stop :] = False
+    values = _tamed(steps.values, known)
+    rhythm = layout.rhythm.after(design.seconds[new], np.where(known, values, np.nan)[new])
+    families = fit.layout.families()
+    fit = fit.laid_out(layout._replace(rhythm=rhythm))._replace(closures=closures)
+    design = Design(fit.layout, steps)
+    if known[new].sum() <= FEWEST_STEPS or not np.ptp(values[known]) or not len(fit.regression.penalties):
+        return fit, design
+    if (values[known] < 0).mean() > 0.02:
+        fit = fit._replace(misses=np.array([0.0, np.inf]), link=ADDS)
+    fit = fit._replace(unit=fit.unit or float(np.abs(values[known]).mean()))
+    cycles = rhythm.cycles | {round(season) for season in seasons}
+    is_short = new.stop - new.start < MANY_STEPS
+    is_review = is_short or fit.blocks % REVIEW_EVERY == 0 or _has_news(families, fit.layout.families())
+    with np.errstate(all="ignore"):
+        solved, design = _solved(fit, design, values, known, new, cycles if is_review else None)
+    # Values that span hundreds of orders of magnitude overflow, and then teach nothing.
+    regression = solved.regression
+    parts = (regression.packed_gram, regression.coefficients, solved.record, solved.echoes, solved.offset)
+    return (
+        (solved, design)
+        if all(np.isfinite(part).all() for part in parts)
+        else (fit, Design(fit.layout, steps))
+    )
+
+
+def _has_news(old: tuple[Family, ...], new: tuple[Family, ...]) -> bool:
+    """Whether an input, a label or a holiday has come up for the first time."""
+    return any(family not in old for family in new if family.is_plain or family.curve == "each")
+
+
+def _solved(
+    before: Fit, design: Design, values: Floats, known: Mask, new: slice, cycles: set[int] | None
+) -> tuple[Fit, Design]:
+    passes, rounds = (1, 1) if before.steps else (FIRST_PASSES, FIRST_ROUNDS)
+    block, echoes = Block(before, design, values, known, new, cycles), before.echoes
+    if block.rows.sum() < FEWEST_STEPS:
+        return before, design
+    level_before = product(before.coefficients, block.matrix)[known].mean() - before.offset
+    if cycles is not None:
+        block.refit(is_rough=True, rounds=rounds)
+        echoes = block.echoes().astype(np.float32)
+        if (delays := best_delays(echoes, before.layout.delays)) != before.layout.delays:
+            delayed = before.laid_out(before.layout._replace(delays=delays))
+            other_design = Design(delayed.layout, design.steps)
+            other = Block(delayed, other_design, values, known, new, cycles)
+            if other.rows.sum() >= FEWEST_STEPS:
+                block, design = other, other_design
+                block.refit(is_rough=True, rounds=rounds)
+    for _ in range(passes):
+        block.refit(is_rough=False, rounds=rounds)
+    fit = block.finished()
+    level = product(fit.coefficients, block.matrix)[known].mean()
+    return fit._replace(echoes=echoes, offset=float(level - level_before)), design
+
+
+def _grown(
+    layout: Layout, steps: Stretch, new: slice, labelled: tuple[bool, ...], seasons: tuple[float, ...]
+) -> Layout:
+    ranges = tuple(map(Range.after, layout.ranges, steps.inputs[:, : new.stop], labelled))
+    rhythm = layout.rhythm if layout.rhythm.step else Rhythm.of(Rhythm.step_suggested_by(seasons))
+    names = layout.holidays
+    if layout.region and (days := steps.days) is not None:
+        found = holidays.between(
+            layout.region, int(days[new][0]), int(days[new][-1]) + layout.days_a_step - 1
+        )
+        names = tuple(dict.fromkeys((*names, *(name for _, name in found))))[:MOST_HOLIDAYS]
+    return layout._replace(ranges=ranges, rhythm=rhythm, holidays=names)
+
+
+def _tamed(values: Floats, known: Mask) -> Floats:
+    """Zero where there is none, and the two most extreme on each side held near the others."""
+    if known.sum() > 20:
+        low, high = np.sort(values[known])[[2, -3]]
+        values = values.clip(low - 3 * (high - low), high + 3 * (high - low)) if high > low else values
+    return np.where(known, values, 0.0)

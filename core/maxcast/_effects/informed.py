@@ -1,0 +1,337 @@
+"""A series with inputs or holidays: a regression for their effects, and the default model for the remainder.
+
+Steps are only noted as they come, and learned in blocks. While the ring still holds every step, nothing is
+learned until it is asked for, and then all of it afresh, so that the remainder's whole history is free of
+the effects that are known by then. Reading takes the last block's fit, and feeds a copy the steps since.
+"""
+
+import zlib
+from collections.abc import Callable
+from copy import copy
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maxcast._auto import AutoModel
+from maxcast._checks import LARGEST_VALUE
+from maxcast._codec import from_json, nested, part, to_json
+from maxcast._effects.fitting import saving
+from maxcast._effects.fitting.fit import MULTIPLIES, Fit
+from maxcast._effects.fitting.update import updated
+from maxcast._effects.future import Future
+from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, steps_for
+from maxcast._effects.law import AdjustedLaw, Support
+from maxcast._effects.rows import Rows
+from maxcast._effects.solo import Learned, SoloModel
+from maxcast._effects.stretch import DAY, Stretch, Whole
+from maxcast._effects.terms.design import Design
+from maxcast._effects.terms.families import HOLIDAYS, LEAD
+from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
+from maxcast._results import Floats
+from maxcast._settings import Settings
+
+BLOCK, BLOCK_OF_DAYS = 280, 32  # steps
+LEAST_CONTEXT = 400  # steps
+REACH = 20_000  # steps, past which the effect is taken to stay as it was
+_PLAIN = frozenset((float, int, bool, np.float64))
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Settled(NamedTuple):
+    """What the first `steps` have taught. Copies of a model share it, so it is never changed."""
+
+    steps: int
+    fit: Fit
+    solo: SoloModel
+
+
+class InformedModel:
+    __slots__ = (
+        "_all_numbers",
+        "_almanac",
+        "_due",
+        "_early",
+        "_rows",
+        "_settings",
+        "_settled",
+        "_shifts",
+        "_skipped",
+        "_traits",
+        "vocabulary",
+    )
+    reads_plan = True
+
+    def __init__(self, settings: Settings, almanac: Almanac | None) -> None:
+        self._settings, self._almanac = settings, almanac
+        self.vocabulary = NO_VOCABULARY
+        self._rows = Rows(len(settings.inputs), is_dated=almanac is not None)
+        self._all_numbers = False  # whether every input is known to be a number
+        self._due = self._rows.capacity  # how many steps there are when the next block is learned
+        self._settled: Settled | None = None  # until the ring is full
+        self._early: dict[tuple[int, ...], Settled] = {}  # the last that a reader needed before then
+        self._shifts: dict[int, float] = {}  # of the clock, by the step that follows each
+        self._skipped = 0  # steps that never entered the ring
+        self._traits = (False, True)  # whether any value was negative, and whether all were whole
+
+    # Learning
+
+    def observe_many(self, values: Floats, known: Known) -> None:
+        self.vocabulary = self.vocabulary.after(known.inputs)
+        self._all_numbers = all(self.vocabulary.labels.get(name) == () for name in self._settings.inputs)
+        inputs = self.vocabulary.numbers(self._settings.inputs, known.inputs, len(values))
+        is_signed, is_whole = self._traits
+        self._traits = is_signed or bool((values < 0).any()), is_whole and not (values % 1 > 0).any()
+        start, rows = 0, self._rows
+        while start < len(values):
+            taken = slice(start, start := start + self._due - rows.count)
+            rows.append(values[taken], inputs[:, taken], None if known.slots is None else known.slots[taken])
+            if rows.count == self._due:
+                self._settle(self._learned(self._settled, self._due - LEAD))
+
+    def took_numbers(self, value: float, inputs: dict[str, Any]) -> bool:
+        """A quicker `observe_many` for one step that has a plain number for every input, if this is one."""
+        names, rows = self._settings.inputs, self._rows
+        if len(inputs) != len(names) or rows.count + 1 == self._due or not self._all_numbers:
+            return False
+        numbers: list[Any] = list(map(inputs.get, names))
+        if not _PLAIN.issuperset(map(type, numbers)) or not sum(map(abs, numbers)) < LARGEST_INPUT:
+            return False
+        if (value < 0 and not self._traits[0]) or (self._traits[1] and value % 1 > 0):
+            return False
+        return rows.took_one(value, numbers)
+
+    def _settle(self, settled: Settled) -> None:
+        self._settled, self._early = settled, {}
+        self._shifts = {step: shift for step, shift in self._shifts.items() if step >= settled.steps}
+        # Blocks vary in length, or the small jolt of each update would pass for a season.
+        length = min(max(settled.steps // 3, BLOCK_OF_DAYS), BLOCK, 0.42 * self._rows.capacity)
+        length = BLOCK_OF_DAYS if (self._settings.step or 0) >= DAY else length
+        self._due = settled.steps + round(length * (1 + 0.2 * (settled.steps * _GOLDEN % 1))) + LEAD
+
+    def skip(self, steps: int) -> None:
+        rows, noted = self._rows, min(steps, self._rows.capacity)
+        last = rows.between(rows.count - 1, rows.count)[2] if rows.count else None
+        slots = (
+            None
+            if last is None or not self._almanac
+            else last + self._almanac.width * np.arange(1, noted + 1)
+        )
+        self.observe_many(np.full(noted, np.nan), Known(slots, {}))
+        if steps > noted and self._settled:
+            self._settled = self._settled._replace(solo=self._settled.solo.copy())
+            self._settled.solo.skip(steps - noted)
+            self._skipped += steps - noted
+
+    def shift_clock(self, seconds: float) -> None:
+        self._shifts = self._shifts | {self._rows.count: self._shifts.get(self._rows.count, 0.0) + seconds}
+
+    def _learned(self, before: Settled | None, steps: int) -> Settled:
+        settings, names = self._settings, self._settings.inputs
+        if before is None:
+            before = self._blank(self._new_solo())
+        window = self._stretch(before.steps - _context(before.fit, self._rows.capacity), steps + LEAD)
+        seasons = before.solo.auto.seasons
+        if not before.steps and not seasons and settings.step is None:
+            scout = AutoModel(periods=(), step=None)
+            scout.observe_many(window.values)
+            seasons = scout.seasons
+        new = slice(window.size - LEAD - (steps - before.steps), window.size - LEAD)
+        fit, design = updated(
+            before.fit, window, new, tuple(bool(self.vocabulary.labels.get(name)) for name in names), seasons
+        )
+        return Settled(steps, fit, self._fed(before._replace(fit=fit), design, steps))
+
+    @property
+    def _region(self) -> str | None:
+        return self._almanac.region if self._almanac else None
+
+    def _new_solo(self) -> SoloModel:
+        """Bounds are on the value, and not on its remainder."""
+        return SoloModel(self._settings._replace(lower=None, upper=None), self._almanac)
+
+    def _blank(self, solo: SoloModel) -> Settled:
+        return Settled(0, Fit.empty(len(self._settings.inputs), self._settings.step, self._region), solo)
+
+    def _stretch(self, start: int, stop: int) -> Stretch:
+        start = max(start, self._rows.oldest)
+        values, inputs, slots = self._rows.between(start, stop)
+        return Stretch(start + self._skipped, values, inputs, self._clock(slots))
+
+    def _clock(self, slots: Whole | None) -> Whole | None:
+        return self._almanac.clock(slots) if self._almanac and slots is not None else None
+
+    def _fed(self, settled: Settled, design: Design, stop: int) -> SoloModel:
+        """A copy of the remainder's model that has taken the steps up to `stop`, which the design covers."""
+        start, fit, solo = settled.steps, settled.fit, settled.solo.copy()
+        window = design.steps
+        lead_in = start + self._skipped - window.first
+        factors, terms = fit.line(fit.effect(design), design.activity)
+        remainder = np.where(fit.closures.closed(design), np.nan, (window.values - terms) / factors)
+        remainder, slots = (
+            remainder[lead_in:].clip(-LARGEST_VALUE, LARGEST_VALUE),
+            self._rows.between(start, stop)[2],
+        )
+        shifts, taken = sorted(step for step in self._shifts if start <= step < stop), 0
+        for step in (*shifts, stop):
+            steps = slice(taken, taken := step - start)
+            solo.observe_many(remainder[steps], Known(None if slots is None else slots[steps], {}))
+            if step < stop:
+                solo.shift_clock(self._shifts[step])
+        return solo
+
+    # Reading
+
+    def _latest(self) -> Settled:
+        if self._settled:
+            return self._settled
+        steps = max(self._rows.count - LEAD, 0)
+        steps -= steps % 2 ** max(steps.bit_length() - 6, 0)
+        # Copies may have gone different ways, so what was learned is known by its rows.
+        held = (each.tobytes() for each in self._rows.between(0, steps + LEAD) if each is not None)
+        key = (
+            steps,
+            *map(zlib.crc32, held),
+            hash(tuple(each for each in self._shifts.items() if each[0] < steps)),
+        )
+        if (settled := self._early.get(key)) is None:
+            settled = self._learned(None, steps)
+            self._early.clear()
+            self._early[key] = settled
+        return settled
+
+    def _view(self, plan: Plan | None, horizon: int, context: int = 0) -> tuple[Fit, SoloModel, Stretch]:
+        """The remainder's model as of now, and the last steps followed by those to come."""
+        settled, count, size = self._latest(), self._rows.count, horizon + LEAD
+        slots, inputs = plan.known(0, size) if plan else NOTHING_KNOWN
+        numbers = (
+            self.vocabulary.numbers(self._settings.inputs, inputs, size).astype(np.float32).astype(np.float64)
+        )
+        past = self._stretch(min(settled.steps - settled.fit.layout.memory, count - context), count)
+        steps = past.followed_by(Stretch(0, np.full(size, np.nan), numbers, self._clock(slots)))
+        start = max(past.size - (count - settled.steps) - settled.fit.layout.memory, 0)
+        solo = self._fed(settled, Design(settled.fit.layout, steps.part(start, past.size + LEAD)), count)
+        if count in self._shifts:
+            solo.shift_clock(self._shifts[count])
+        return settled.fit, solo, steps
+
+    def present(self, plan: Plan | None) -> SoloModel:
+        if self._rows.count:
+            return self._view(plan, 0)[1]
+        return self._settled.solo if self._settled else self._new_solo()
+
+    def before(self, value: float, plan: Plan | None) -> tuple[SoloModel, float]:
+        """The remainder's model as of now, and what it would be fed for this value as the next step."""
+        if not self._rows.count:
+            return self.present(plan), value
+        law, solo = self._reading(plan, np.ones(1, np.int64))
+        return solo, law.remainder(value)
+
+    def law(self, plan: Plan | None, horizon: int | Whole) -> AdjustedLaw:
+        return self._reading(plan, steps_for(plan, horizon))[0]
+
+    def _reading(self, plan: Plan | None, ahead: Whole) -> tuple[AdjustedLaw, SoloModel]:
+        horizon, settings = min(int(ahead[-1]), REACH), self._settings
+        fit, solo, steps = self._view(plan, horizon, self._rows.capacity)
+        future = Future.of(fit, steps, steps.size - horizon - LEAD, horizon, settings.step)
+        future = future.at(np.minimum(ahead, horizon) - 1)
+        factors, terms = (each * future.is_open for each in fit.line(future.effect, future.activity))
+        date_factors, date_terms = solo.lines(plan, ahead)
+
+        def shares(remainder: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
+            plain = future.shares(fit, remainder)[0]
+            dated, added = future.shares(fit, remainder * date_factors + date_terms)
+            inputs = {name: added.get(source, 0 * plain) + 0.0 for source, name in enumerate(settings.inputs)}
+            return plain, dated - plain + added.get(HOLIDAYS, 0.0), inputs
+
+        is_relative = fit.link == MULTIPLIES
+        law = AdjustedLaw(
+            solo.auto,
+            ahead,
+            factors * date_factors,
+            factors * date_terms + terms,
+            self._support,
+            future.deviations * future.is_open * (1 if is_relative else fit.unit * future.activity),
+            is_relative,
+            tuple(settings.inputs[source] for source in future.unplanned),
+            shares,
+        )
+        return law, solo
+
+    @property
+    def _support(self) -> Support:
+        is_signed, is_whole = self._traits
+        return Support.of(self._settings.lower, self._settings.upper, is_signed=is_signed, is_whole=is_whole)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self._support[:2]
+
+    @property
+    def nbytes(self) -> int:
+        held = (self._settled, *self._early.values())
+        labels = sum(60 + len(label) for each in self.vocabulary.labels.values() for label in each)
+        return (
+            self._rows.nbytes
+            + labels
+            + sum(saving.size_of(each.fit) + each.solo.nbytes for each in held if each)
+        )
+
+    # Copying and saving
+
+    def copy(self) -> Self:
+        twin = copy(self)
+        twin._rows = self._rows.copy()
+        return twin
+
+    def take_over(self, old: Learned | None, resume: Callable[[AutoModel], None]) -> None:
+        """Keep what still holds of a model with other settings."""
+        if isinstance(old, InformedModel) and old._premises == self._premises:
+            for name in set(self.__slots__) - {"_settings"}:
+                setattr(self, name, getattr(old, name))
+            self._rows = old._rows.copy()
+            return
+        solo = self._new_solo()
+        solo.take_over(old, resume)
+        if solo.auto.count:
+            self._traits = solo.auto.traits
+            self._settle(self._blank(solo))
+
+    @property
+    def _premises(self) -> tuple[object, ...]:
+        return self._almanac, self._settings.inputs, self._settings.period, self._settings.step
+
+    def to_fields(self, *, as_image: bool) -> dict[str, NDArray[Any]]:
+        settled = self._settled
+        facts = [
+            self.vocabulary.labels,
+            list(self._shifts.items()),
+            self._skipped,
+            self._traits,
+            settled and settled.steps,
+        ]
+        fields = nested(informed={"facts": to_json(facts)}, rows=self._rows.to_fields())
+        if settled:
+            fields |= nested(fit=saving.to_fields(settled.fit)) | settled.solo.to_fields(as_image=as_image)
+        return fields
+
+    def restore(
+        self, fields: dict[str, NDArray[Any]], resume: Callable[[AutoModel], None], *, is_image: bool
+    ) -> None:
+        labels, shifts, self._skipped, traits, steps = from_json(fields["informed.facts"])
+        self.vocabulary = Vocabulary.of(labels)
+        self._shifts, self._traits = dict(shifts), tuple(traits)
+        self._rows.restore(part(fields, "rows"))
+        self._due = self._rows.capacity
+        if steps is not None:
+            solo = self._new_solo()
+            solo.restore(fields, resume, is_image=is_image)
+            self._settle(Settled(steps, saving.from_fields(part(fields, "fit"), self._region), solo))
+        if not 0 <= self._due - self._rows.count - 1 < self._rows.capacity:
+            raise ValueError("The rows do not follow what was learned.")
+
+
+def _context(fit: Fit, capacity: int) -> int:
+    """How many earlier steps the filters of a block can use."""
+    cycle = max((each for each in fit.layout.rhythm.cycles | {fit.cycle} if each < capacity / 2), default=0)
+    return max(4 * cycle + fit.layout.memory + BLOCK_OF_DAYS, LEAST_CONTEXT)

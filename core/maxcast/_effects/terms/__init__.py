@@ -1,0 +1,1 @@
+"""From inputs and dates to the columns of a regression."""

@@ -1,0 +1,80 @@
+"""A series' day and week, which an effect may vary with."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast._effects.stretch import DAY, WEEK, YEAR, Stretch, Whole
+from maxcast._results import Floats
+
+_SINCE_MONDAY = 3 * DAY
+_MOST_BINS_A_DAY = 48
+_WEEKS_REMEMBERED = 8
+
+
+class Rhythm(NamedTuple):
+    step: float | None  # seconds
+    shape: Floats  # the usual value in each bin of the week, NaN until it has had one
+
+    @classmethod
+    def of(cls, step: float | None) -> "Rhythm":
+        if step is None or step > 1.5 * DAY:
+            return cls(step, np.empty(0))
+        return cls(step, np.full(7 * min(max(round(DAY / step), 1), _MOST_BINS_A_DAY), np.nan))
+
+    @staticmethod
+    def step_suggested_by(seasons: tuple[float, ...]) -> float | None:
+        """Without a step, the shortest season stands for the day, or for the week if it has seven steps."""
+        if not seasons:
+            return None
+        return DAY if round(min(seasons)) == 7 else DAY / min(seasons)
+
+    @property
+    def day(self) -> float:
+        """In steps, or 1 if a day has too few of them for an effect to vary over it."""
+        return DAY / self.step if self.step and self.step <= DAY / 4 else 1.0
+
+    @property
+    def cycles(self) -> set[int]:
+        """The lengths in steps after which the series may repeat."""
+        lengths = [length / self.step for length in (DAY, WEEK, YEAR)] if self.step else []
+        return {round(length) for length in lengths if length >= 2}
+
+    def seconds(self, steps: Stretch) -> Whole:
+        """Since a Monday's midnight, if the series has dates."""
+        if steps.clock is not None:
+            return steps.clock + _SINCE_MONDAY
+        places = steps.first % 2**40 + np.arange(steps.size)
+        return (places * (self.step or 1.0) % 2.0**62).astype(np.int64)
+
+    def bins(self, seconds: Whole) -> Whole:
+        return seconds % WEEK * len(self.shape) // WEEK
+
+    def after(self, seconds: Whole, values: Floats) -> "Rhythm":
+        known = ~np.isnan(values)
+        if not len(self.shape) or not known.any():
+            return self
+        bins, size = self.bins(seconds[known]), len(self.shape)
+        counts, totals = np.bincount(bins, minlength=size), np.bincount(bins, values[known], size)
+        steps_a_bin = max(WEEK / size / (self.step or 1), 1)
+        kept = np.where(np.isnan(self.shape), 0, _WEEKS_REMEMBERED * steps_a_bin)
+        with np.errstate(invalid="ignore"):
+            return self._replace(shape=(kept * np.nan_to_num(self.shape) + totals) / (kept + counts))
+
+    def outlines(self) -> tuple[Floats, Floats, Floats]:
+        """For each bin: its height, its distance from that hour of a day of rest, and if it is on one."""
+        known = self.shape[~np.isnan(self.shape)]
+        if not len(known) or not np.ptp(known):
+            return (np.zeros_like(self.shape),) * 3
+        shape = np.where(np.isnan(self.shape), known.mean(), self.shape) / np.abs(known).max()
+        if known.min() >= 0:
+            shape = np.log(shape + 0.1 * shape.mean())
+        days = ((shape - shape.mean()) / shape.std()).reshape(7, -1)
+        oddness = np.abs(days - np.median(days, axis=0)).mean(axis=1)
+        rest = (
+            5 + int(oddness[6] >= 0.5 * oddness[5])
+            if oddness[5:].max() >= 0.7 * oddness.max()
+            else oddness.argmax()
+        )
+        rests = np.abs(days - days[rest]).mean(axis=1) < oddness
+        return days.ravel(), (days[rest] - days).ravel(), np.repeat(rests, days.shape[1]).astype(float)

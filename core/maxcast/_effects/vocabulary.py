@@ -1,0 +1,72 @@
+"""Which inputs a series has, and the labels of those that are not numbers."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast import _limits as limits
+from maxcast._effects.known import Columns, as_labels, check_labels, check_names, has_labels, is_given
+from maxcast._errors import BadInput, quoted
+from maxcast._results import Floats
+
+
+class Vocabulary(NamedTuple):
+    # For each input that has had a value: its labels in order of appearance, or none if it is a number.
+    labels: Mapping[str, tuple[str, ...]]
+
+    @classmethod
+    def of(cls, saved: Mapping[str, Iterable[str]]) -> "Vocabulary":
+        return cls({name: tuple(labels) for name, labels in saved.items()}) if saved else NO_VOCABULARY
+
+    def check(self, inputs: Columns) -> None:
+        """Refuse what `after` would have to leave out."""
+        check_names(dict.fromkeys((*self.labels, *inputs)))
+        for name, column in inputs.items():
+            if (known := self.labels.get(name)) or has_labels(column):
+                given = as_labels(column[is_given(column)]).tolist()
+                if known == () and given:
+                    raise BadInput(
+                        f"The input {quoted(name)} has been a number, and is now {quoted(given[0])}; "
+                        "give a number."
+                    )
+                check_labels(name, {*(known or ()), *given})
+
+    def after(self, inputs: Columns) -> "Vocabulary":
+        labels = dict(self.labels)
+        for name, column in inputs.items():
+            known = labels.get(name)
+            if (
+                known == ()
+                or (known is None and len(labels) == limits.INPUTS)
+                or not (given := is_given(column)).any()
+            ):
+                continue
+            found = as_labels(column[given]).tolist() if known or has_labels(column) else ()
+            labels[name] = tuple(dict.fromkeys((*(known or ()), *found)))[: limits.LABELS]
+        return Vocabulary(labels)
+
+    def alike(self, inputs: Columns) -> Columns:
+        """With numbers as labels where the input has labels."""
+        return {
+            name: as_labels(column) if self.labels.get(name) else column for name, column in inputs.items()
+        }
+
+    def numbers(self, names: tuple[str, ...], inputs: Columns, size: int) -> Floats:
+        """A row for each name. A label is its place among the known ones, or -1."""
+        rows = np.full((len(names), size), np.nan)
+        for row, name in zip(rows, names, strict=True):
+            if (column := inputs.get(name)) is None:
+                continue
+            if known := self.labels.get(name):
+                places: dict[str | None, float] = {
+                    None: np.nan,
+                    **{label: place for place, label in enumerate(known)},
+                }
+                row[:] = [places.get(label, -1) for label in as_labels(column).tolist()]
+            elif not has_labels(column):
+                row[:] = column
+        return rows
+
+
+NO_VOCABULARY = Vocabulary({})

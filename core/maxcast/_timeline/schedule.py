@@ -1,0 +1,89 @@
+"""What a series' timeline tells its forecaster: the dates of its steps, and their inputs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast._effects.known import Known
+from maxcast._effects.terms import holidays
+from maxcast._points import DAY, EARLIEST, MINUTE, SECOND, Times
+from maxcast._timeline.grid import Grid
+from maxcast._timeline.inputs import Inputs
+
+
+class Almanac(NamedTuple):
+    grid: Grid
+    zone: str
+    region: str | None  # of the holidays
+
+    @property
+    def width(self) -> int:
+        return self.grid.width
+
+    def clock(self, slots: Times, /) -> Times:
+        """Local seconds. A step that jitter starts a moment before midnight belongs to the new day."""
+        return (self.grid.walls(slots, self.zone) + min(self.grid.width // 10, 5 * MINUTE)) // SECOND
+
+    def starts(self, slots: Times) -> Times:
+        """From where on the grid's axis an input belongs to each of these steps."""
+        if not self.grid.follows_points:
+            return slots
+        is_whole_days = self.grid.is_local & (slots % DAY == 0)
+        return slots - np.where(is_whole_days, 0, self.grid.width // 2)
+
+    def steps_of(self, times: Times, slots: Times) -> Times:
+        """Which of the steps at `slots` each time falls in: -1 before them, and past the last after them."""
+        timed = times >= EARLIEST
+        steps = np.full(len(times), -1)
+        steps[timed] = (
+            np.searchsorted(self.starts(slots), self.grid.positions(times[timed], self.zone), "right") - 1
+        )
+        return steps
+
+
+class Closed(NamedTuple):
+    """The holidays that a series of business days skips: all but those that it has worked on."""
+
+    almanac: Almanac
+    worked: tuple[str, ...] = ()
+
+    def _holidays(self, days: Times) -> list[tuple[int, str]]:
+        return holidays.between(self.almanac.region or "", int(days.min()), int(days.max()))
+
+    def after(self, busy_days: Times) -> "Closed":
+        found = self._holidays(busy_days) if len(busy_days) else []
+        names = {name for day, name in found if day in busy_days}
+        return self._replace(worked=tuple(sorted(names.union(self.worked))))
+
+    def steps_ahead(self, slot: int, rows: Times) -> Times:
+        """How many steps after `slot` each of these working days comes."""
+        if (last := int(rows.max(initial=0))) < 1:
+            return rows
+        steps = np.arange(1, last + last // 4 + 30)
+        days = self.almanac.clock(slot + steps * self.almanac.width) * SECOND // DAY
+        closed = [day for day, name in self._holidays(days) if name not in self.worked]
+        return np.where(rows > 0, steps[~np.isin(days, closed)][np.maximum(rows, 1) - 1], rows)
+
+
+class Schedule(NamedTuple):
+    """The plan of the steps from the one at `slot` on. Without an almanac, a slot is a point's number."""
+
+    almanac: Almanac | None
+    slot: int
+    inputs: Inputs
+    closed: Closed | None = None
+
+    def known(self, start: int, count: int, /) -> Known:
+        if self.almanac is None:
+            return Known(
+                None,
+                self.inputs.by_step(self.inputs.times - self.slot - start, count) if self.inputs.size else {},
+            )
+        if not self.inputs.size:
+            first, width = self.slot + start * self.almanac.width, self.almanac.width
+            return Known(np.arange(first, first + count * width, width), {})
+        slots = self.slot + self.almanac.width * np.arange(start, start + count + 1)
+        return Known(slots[:-1], self.inputs.by_step(self.almanac.steps_of(self.inputs.times, slots), count))
+
+    def steps_ahead(self, rows: Times, /) -> Times:
+        return self.closed.steps_ahead(self.slot - self.closed.almanac.width, rows) if self.closed else rows

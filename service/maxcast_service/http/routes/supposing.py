@@ -1,0 +1,73 @@
+"""Asking what would come with other inputs. Nothing is stored."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from maxcast import _limits as limits
+from maxcast._errors import BadInput
+from maxcast._reading import json_points
+from maxcast_service import jobs
+from maxcast_service.http import schemas
+from maxcast_service.http.bodies import Body
+from maxcast_service.http.queries import Asked, Format, Horizon, ModelChoice
+from maxcast_service.http.routes.forecasting import (
+    ALSO_TABLES,
+    MEDIA_TYPES,
+    Paths,
+    Seed,
+    outlook_of,
+    render_forecast,
+    scenarios_reply,
+)
+from maxcast_service.http.service import SeriesId, TheService
+
+router = APIRouter(tags=["Forecast"])
+_BODY = schemas.body(
+    schemas.WHAT_IF,
+    {"Step by step": {"inputs": {"price": [2.9, 2.9]}}, "Throughout": {"inputs": {"promo": True}}},
+)
+
+
+async def _inputs(request: Request) -> dict[str, Any]:
+    async with Body(request.scope, request.receive, limits.WHAT_IF_BYTES) as data:
+        document = await jobs.compute(lambda: json_points.load(data), is_quick=len(data) < 2048)
+    if type(document) is not dict or document.keys() != {"inputs"} or type(document["inputs"]) is not dict:
+        raise BadInput('Send the inputs of the steps to come, as in {"inputs": {"price": [2.9, 2.9]}}.')
+    return json_points.without_literals(document["inputs"])
+
+
+@router.post(
+    "/series/{id:path}/forecast",
+    response_model=schemas.Forecast,
+    responses={200: ALSO_TABLES},
+    openapi_extra=_BODY,
+)
+async def forecast_what_if(
+    request: Request,
+    service: TheService,
+    series_id: SeriesId,
+    question: Asked,
+    model: ModelChoice = None,
+    format: Format = "json",
+) -> Response:
+    """The forecast with these inputs in place of the planned ones, which hold where a list has none."""
+    inputs = await _inputs(request)
+    body = await render_forecast(await service.catalog.get(series_id), model, question, format, inputs)
+    return Response(body, media_type=MEDIA_TYPES[format])
+
+
+@router.post("/series/{id:path}/scenarios", response_model=schemas.Scenarios, openapi_extra=_BODY)
+async def scenarios_what_if(
+    request: Request,
+    service: TheService,
+    series_id: SeriesId,
+    horizon: Horizon = "1",
+    paths: Paths = 100,
+    seed: Seed = None,
+    model: ModelChoice = None,
+) -> Response:
+    """Possible futures with these inputs in place of the planned ones."""
+    inputs = await _inputs(request)
+    outlook = outlook_of(await service.catalog.get(series_id), model)
+    return await scenarios_reply(await jobs.compute(lambda: outlook.supposing(inputs)), horizon, paths, seed)

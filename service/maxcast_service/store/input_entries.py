@@ -1,0 +1,112 @@
+"""The entries that hold inputs. This is part of the durable format.
+
+A body is the first and last time and the length of a heading (little-endian i8, i8 and u4); the heading, a
+JSON object of each input's labels, or null for a number; each row's time (i8); and then, input after input,
+a number (f8, NaN for none) or a label's place (u1, 255 for none) for each row.
+
+The rows of points without timestamps come just before those points, and give their times less the entry's
+number.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import orjson
+
+from maxcast import _limits as limits
+from maxcast._effects.known import LARGEST_INPUT, Column, check_names, has_labels, is_given
+from maxcast._points import EARLIEST, LATEST, NO_TIME
+from maxcast._timeline.inputs import Inputs, joined
+from maxcast_service.store.entries import INPUTS_HEAD, Entry, Kind, deleted_range, new_entry
+
+ROWS_PER_ENTRY = 1024
+_NO_LABEL = 255
+
+
+def input_entries(inputs: Inputs) -> list[Entry]:
+    """Of rows in time order, or of a row for each of the untimed points that will follow."""
+    starts = range(0, inputs.size, ROWS_PER_ENTRY)
+    entries = []
+    for place, start in enumerate(starts):
+        rows = inputs.part(slice(start, start + ROWS_PER_ENTRY))
+        if rows.times[0] == NO_TIME:
+            rows = rows._replace(times=NO_TIME + len(starts) - place + start + np.arange(rows.size))
+        if columns := {name: column for name, column in rows.columns.items() if is_given(column).any()}:
+            rows = rows._replace(columns=columns)
+        entries.append(new_entry(Kind.INPUTS, _body(rows)))
+    return entries
+
+
+def _body(rows: Inputs) -> bytes:
+    labels: dict[str, list[str] | None] = {}
+    parts = [rows.times.astype("<i8").tobytes()]
+    for name, column in rows.columns.items():
+        if has_labels(column):
+            labels[name] = known = list(dict.fromkeys(column[is_given(column)].tolist()))
+            places = {label: place for place, label in enumerate(known)}
+            parts.append(bytes(places.get(label, _NO_LABEL) for label in column.tolist()))
+        else:
+            labels[name] = None
+            parts.append(column.astype("<f8").tobytes())
+    heading = orjson.dumps(labels)
+    return b"".join([INPUTS_HEAD.pack(rows.times[0], rows.times[-1], len(heading)), heading, *parts])
+
+
+def inputs_in(entry: Entry) -> Inputs:
+    first, _, length = INPUTS_HEAD.unpack_from(entry.body)
+    start = INPUTS_HEAD.size + length
+    labels = orjson.loads(entry.body[INPUTS_HEAD.size : start])
+    size, rest = divmod(
+        len(entry.body) - start, 8 + sum(8 if known is None else 1 for known in labels.values())
+    )
+    if rest:
+        raise ValueError("its inputs are cut short")
+    times = np.frombuffer(entry.body, "<i8", size, start) + (entry.number if first < EARLIEST else 0)
+    columns: dict[str, Column] = {}
+    start += 8 * size
+    for name, known in labels.items():
+        stored = np.frombuffer(entry.body, "<f8" if known is None else "u1", size, start)
+        columns[name] = (
+            stored.copy()
+            if known is None
+            else np.array([*known, None], object)[np.minimum(stored, len(known))]
+        )
+        start += stored.nbytes
+    return Inputs(times, columns)
+
+
+def merged_inputs(entries: Sequence[Entry]) -> Inputs:
+    """What these entries leave: rows in time order, with the last word on each input."""
+    parts: list[Inputs] = []
+    for entry in entries:
+        if entry.kind == Kind.INPUTS:
+            parts.append(inputs_in(entry))
+        elif entry.kind == Kind.DELETION and parts:
+            (first, last), rows = deleted_range(entry), joined(parts)
+            parts = [rows.part((rows.times < first) | (rows.times > last))]
+    return joined(parts).in_time_order()
+
+
+def are_sound(entry: Entry) -> bool:
+    """May raise ValueError, TypeError or BadInput instead."""
+    if len(entry.body) < INPUTS_HEAD.size:
+        return False
+    first, last, length = INPUTS_HEAD.unpack_from(entry.body)
+    if not isinstance(labels := orjson.loads(entry.body[INPUTS_HEAD.size :][:length]), dict):
+        return False
+    times, columns = inputs_in(entry)
+    check_names(columns)
+    shift, lists = (
+        entry.number if first < EARLIEST else 0,
+        [known for known in labels.values() if known is not None],
+    )
+    return bool(
+        len(times)
+        and (NO_TIME < first <= last < NO_TIME // 2 or EARLIEST <= first <= last <= LATEST)
+        and (times[0], times[-1]) == (first + shift, last + shift)
+        and (times[1:] > times[:-1]).all()
+        and all(len(known) <= limits.LABELS and all(type(label) is str for label in known) for known in lists)
+        and not any(
+            (np.abs(column) > LARGEST_INPUT).any() for column in columns.values() if not has_labels(column)
+        )
+    )
