@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from maxcast._errors import DataWarning, MaxcastError
     from maxcast._forecaster import Forecaster
     from maxcast._library.client import Client
-    from maxcast._library.tables import backtest, forecast, preview
+    from maxcast._library.tables import anomalies, backtest, forecast, preview
     from maxcast._paper.ensemble import Ensemble
     from maxcast._results import Forecast, Parts, Probability
 
@@ -22,6 +22,7 @@ __all__ = [
     "Parts",
     "Probability",
     "__version__",
+    "anomalies",
     "backtest",
     "forecast",
     "preview",
@@ -37,6 +38,7 @@ _HOMES = {
     "MaxcastError": "_errors",
     "Parts": "_results",
     "Probability": "_results",
+    "anomalies": "_library.tables",
     "backtest": "_library.tables",
     "forecast": "_library.tables",
     "preview": "_library.tables",

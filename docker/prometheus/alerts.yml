@@ -37,9 +37,28 @@ groups:
         annotations:
           summary: "{{ $labels.series }} is likely to pass 90% within 6 hours."
 
-      # Without this, the two above would fall silent unnoticed.
+      # Percentages that will pass 90, and free bytes that will run out.
+      - alert: FillsWithinThreeDays
+        expr: |
+          max without (crossing_chance) (maxcast_forecast_seconds_left{crossing_chance="0.5"}) < 3 * 86400
+          and on (series) time() - maxcast_forecast_timestamp_seconds < 300
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.series }} is likely to reach {{ $labels.threshold }} within three days."
+
+      # An anomaly's kind may change as it goes on, which must not make it a new alert.
+      - alert: Anomaly
+        expr: max without (anomaly_kind) (maxcast_anomaly_score) >= 0.5
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.series }} is doing something that it has not done before."
+
+      # Without this, those above would fall silent unnoticed.
       - alert: ForecastsMissing
-        expr: up{job=~"forecasts|chances"} == 0
+        expr: up{job=~"forecasts|chances|free_bytes|anomalies"} == 0
         for: 5m
         labels:
           severity: warning

@@ -1,4 +1,4 @@
-# Any series whose name starts with percent: is watched by the alert LikelyToPass90Percent.
+# Any series whose name starts with percent: is watched by LikelyToPass90Percent and FillsWithinThreeDays.
 groups:
   - name: percentages
     rules:

@@ -11,8 +11,14 @@ remote_write:
   - url: http://maxcast:8000/api/v1/write
     write_relabel_configs:
       - source_labels: [__name__]
-        regex: percent:.+|process_.+|maxcast_(points_total|requests_total|resident_bytes|series)
+        regex: percent:.+|process_.+|node_(filesystem_avail_bytes|load1|memory_MemAvailable_bytes)
         action: keep
+
+# The metrics maxcast_future_mean, _lower and _upper, at times to come.
+remote_read:
+  - url: http://maxcast:8000/api/v1/read?hold=true
+    read_recent: true
+    filter_external_labels: false # so that series from other sources are found too
 
 scrape_configs:
   - job_name: prometheus
@@ -32,18 +38,39 @@ scrape_configs:
     static_configs:
       - targets: [maxcast:8000]
 
-  # Chances cost more than bands, so they are asked for seldom, and only of the percentages.
+  # Chances cost more than bands, so they are asked for seldom, and only of what can fill.
   - job_name: chances
     metrics_path: /metrics/forecasts
     honor_labels: true
     scrape_interval: 1m
     params:
       prefix: ["percent:"]
-      horizon: [6h]
+      horizon: [6h, 60d]
       above: ["90"]
     metric_relabel_configs:
       - source_labels: [__name__]
-        regex: maxcast_forecast_chance_above # The job above has the rest.
+        regex: maxcast_forecast_(chance_above|seconds_left) # The job above has the rest.
         action: keep
+    static_configs:
+      - targets: [maxcast:8000]
+
+  - job_name: free_bytes
+    metrics_path: /metrics/forecasts
+    honor_labels: true
+    scrape_interval: 1m
+    params:
+      match: [node_filesystem_avail_bytes]
+      horizon: [60d]
+      below: ["0"]
+    metric_relabel_configs:
+      - source_labels: [__name__]
+        regex: maxcast_forecast_seconds_left
+        action: keep
+    static_configs:
+      - targets: [maxcast:8000]
+
+  - job_name: anomalies
+    metrics_path: /metrics/anomalies
+    honor_labels: true
     static_configs:
       - targets: [maxcast:8000]

@@ -16,6 +16,7 @@ TASKS = (
     "housekeeping",
     "learning",
     "retention",
+    "expiry",
     "snapshots",
     "packing",
     "sweeping",

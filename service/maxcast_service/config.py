@@ -8,6 +8,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from maxcast._errors import BadInput
 from maxcast._timeline.settings import DEFAULTS
+from maxcast_service.selecting.rules import NO_RULES, Rules
 from maxcast_service.store import store_at
 from maxcast_service.store.base import Store
 
@@ -30,6 +31,7 @@ class Config(BaseSettings):
     max_listeners: int = Field(default=1000, ge=0)
     cache_mb: int = Field(default=400, ge=1)
     retention: str | None = None
+    rules: Path | None = None
     redis_replicas: int | None = Field(default=None, ge=0)
     log_format: Literal["text", "json"] = "text"
     access_log: bool = False
@@ -66,6 +68,9 @@ class Config(BaseSettings):
         return DEFAULTS.changed(
             {"retention": int(str(self.retention)) if is_count else self.retention}
         ).retention
+
+    def read_rules(self) -> Rules:
+        return Rules.read(self.rules) if self.rules else NO_RULES
 
     def tokens(self) -> tuple[str | None, str | None]:
         """The token that may write, and the one that may only read."""

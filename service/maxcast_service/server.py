@@ -35,6 +35,7 @@ def serve(config: Config) -> None:
     logs.configure(config.log_format)
     has_token = any(config.tokens())
     config.default_retention()
+    config.read_rules()
     # uvicorn raises the signal again once it has drained, and that is a clean exit.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     listener = _bind(config.host, config.port)

@@ -15,6 +15,7 @@ REQUEST_SECONDS = Histogram(
 )
 POINTS = Counter("maxcast_points", "Points made durable.", registry=_OWN)
 POINTS_REFUSED = Counter("maxcast_points_refused", "Unusable samples from collectors.", registry=_OWN)
+SERIES_EXPIRED = Counter("maxcast_series_expired", "Series that a rule removed.", registry=_OWN)
 COMMIT_SECONDS = Histogram(
     "maxcast_commit_seconds", "Time to make writes durable.", buckets=_BUCKETS, registry=_OWN
 )

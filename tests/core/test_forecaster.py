@@ -29,6 +29,7 @@ def test_the_exports_are_deliberate():
         "Parts",
         "Probability",
         "__version__",
+        "anomalies",
         "backtest",
         "forecast",
         "preview",

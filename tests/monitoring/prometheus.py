@@ -18,7 +18,7 @@ def code_blocks(page, language):
 
 
 class Prometheus(Process):
-    """Runs `config` against `server`, with its clocks sped up. `tokens` are for writing and for reading."""
+    """Runs `config` against `server`, with its clocks sped up. `tokens` are to write, scrape and read."""
 
     def __init__(self, folder, config, server, tokens=None, flags=(), external_labels=None):
         port = free_port()
@@ -27,16 +27,19 @@ class Prometheus(Process):
         settings = yaml.safe_load(config.replace("localhost:9090", f"127.0.0.1:{port}"))
         settings["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
         settings["global"]["external_labels"] = external_labels or {}
-        for job in settings["scrape_configs"]:
+        for job in settings.get("scrape_configs", ()):
             job["scrape_interval"] = job["scrape_timeout"] = "3s" if "metrics_path" in job else "500ms"
-        settings["remote_write"][0]["queue_config"] = {"batch_send_deadline": "200ms"}
-        settings["remote_write"][0]["metadata_config"] = {"send_interval": "1s"}
+        for target in settings.get("remote_write", ()):
+            target["queue_config"] = {"batch_send_deadline": "200ms"}
+            target["metadata_config"] = {"send_interval": "1s"}
 
         shutil.copytree(KIT / "prometheus", folder)
-        for section, token in zip(("remote_write", "scrape_configs"), tokens or (), strict=False):
+        for section, token in zip(
+            ("remote_write", "scrape_configs", "remote_read"), tokens or (), strict=False
+        ):
             (folder / section).write_text(f"{token}\n")
             recipe = code_blocks("guides/recipes.md", "yaml")[1].replace("maxcast-token", section)
-            for entry in settings[section]:
+            for entry in settings.get(section, ()):
                 entry |= yaml.safe_load(recipe)
         (folder / "prometheus.yml").write_text(yaml.safe_dump(settings))
 

@@ -129,7 +129,21 @@ def test_likely_to_pass_fires_hours_before_a_disk_fills(http, tmp_path):
         firing("LikelyToPass90Percent", 60, []),
         firing("LikelyToPass90Percent", WATCHED - 1, ["percent:filling"], summary, **labels),
     ]
+    labels = {"crossing": "above", "threshold": "90"}
+    summary = "is likely to reach 90 within three days."
+    alerts.append(firing("FillsWithinThreeDays", 60, ["percent:filling"], summary, **labels))
     check(tmp_path, inputs, alerts, [ever_fired(["percent:filling"])])
+
+
+def test_the_same_alert_fires_days_before_free_bytes_run_out(http, tmp_path):
+    name, days = "node_filesystem_avail_bytes", MINUTES / 1440
+    histories = {
+        f'{name}{{in="{left}d"}}': (1e9 * (left - days) + 1e7 * shaken(left)).round() for left in (2, 20)
+    }
+    inputs = scrapes(http, histories, JOBS["free_bytes"], every=4)
+    labels = {"crossing": "below", "threshold": "0", "metric": name, "in": "2d"}
+    summary, soon = "is likely to reach 0 within three days.", list(histories)[:1]
+    check(tmp_path, inputs, [firing("FillsWithinThreeDays", 60, soon, summary, **labels)])
 
 
 @pytest.mark.parametrize("horizon", [5, 40])
@@ -143,7 +157,7 @@ def test_exposed_chances_agree_with_the_probability_route(http, series, horizon)
         assert float(line.split()[-1]) == pytest.approx(exact, abs=0.08)
 
 
-@pytest.mark.parametrize("job", ["forecasts", "chances"])
+@pytest.mark.parametrize("job", ["forecasts", "chances", "free_bytes", "anomalies"])
 def test_a_failing_scrape_is_not_silent(job, tmp_path):
     assert job in JOBS
     alert = {

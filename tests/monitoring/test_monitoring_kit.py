@@ -6,6 +6,7 @@ import subprocess
 import time
 from urllib.parse import quote
 
+import numpy as np
 import pytest
 import yaml
 from tests.monitoring.prometheus import KIT, Prometheus, code_blocks
@@ -24,7 +25,8 @@ def maxcast(tmp_path_factory):
     with Server(tmp_path_factory.mktemp("kit"), env=tokens) as server:
         server.http.headers["Authorization"] = "Bearer writer"
         # Six hours of the sped-up scrapes would be too many steps, so one series comes at a usual pace.
-        points = timed(60 + noise(300), start=int(time.time()) - 300 * 60)
+        filling = 60 + np.arange(300) / 50 + 0.1 * noise(300) + 9 * (np.arange(300) == 297)
+        points = timed(filling, start=int(time.time()) - 300 * 60)
         ok(server.http.post(f"/series/{quote(DISK, safe='')}/observe", json=points))
         yield server
 
@@ -35,8 +37,10 @@ def prometheus(maxcast, tmp_path_factory):
     folder = tmp_path_factory.mktemp("kit") / "prometheus"
     # The look-back lets a query for half an hour from now see the samples of the present.
     flags = ["--query.lookback-delta=1h"]
-    with Prometheus(folder, config, maxcast, ("writer", "reader"), flags, {"site": "eu"}) as running:
-        eventually(lambda: running.query('maxcast_forecast_surprise{metric="maxcast_resident_bytes"}'))
+    with Prometheus(
+        folder, config, maxcast, ("writer", "reader", "reader"), flags, {"site": "eu"}
+    ) as running:
+        eventually(lambda: running.query('maxcast_forecast_surprise{metric="process_resident_memory_bytes"}'))
         yield running
 
 
@@ -45,11 +49,13 @@ def test_promtool_accepts_the_configuration_and_the_exposition(maxcast):
     subprocess.run([promtool, "check", "config", KIT / "prometheus/prometheus.yml"], check=True)
     page = maxcast.http.get("/metrics/forecasts", params={"above": 90, "below": 10}).content
     assert page.count(b"percent:disk") > 10
+    page += maxcast.http.get("/metrics/anomalies").content
+    assert b"maxcast_anomaly_score{" in page
     subprocess.run([promtool, "check", "metrics"], input=page, check=True)
 
 
 def test_every_target_is_up_and_every_rule_runs(prometheus):
-    eventually(lambda: len(prometheus.query("up == 1")) == 4)
+    eventually(lambda: len(prometheus.query("up == 1")) == 6)
     rules = [rule for group in prometheus.api("rules")["groups"] for rule in group["rules"]]
     assert {rule["health"] for rule in rules} == {"ok"}
     assert not prometheus.query('{__name__=~"prometheus_target_scrapes_sample_(dupl|out_of).*"} > 0')
@@ -64,7 +70,7 @@ def test_a_recorded_percentage_reaches_maxcast_under_a_readable_id(maxcast, prom
 
 
 def test_a_forecast_keeps_the_labels_of_its_source(prometheus):
-    (chance,) = eventually(lambda: prometheus.query('maxcast_forecast_chance_above{job="node"}'))
+    (chance,) = eventually(lambda: prometheus.query('maxcast_forecast_chance_above{job="node",horizon="6h"}'))
     assert chance["metric"] == {
         "__name__": "maxcast_forecast_chance_above",
         "series": DISK,
@@ -81,18 +87,23 @@ def test_a_forecast_keeps_the_labels_of_its_source(prometheus):
     assert ratio["metric"]["job"] == "prometheus"
 
 
+def test_an_anomaly_fires_its_alert(prometheus):
+    fired = eventually(lambda: prometheus.query('ALERTS{alertname="Anomaly",job="node"}'))
+    assert [(each["metric"]["series"], each["metric"]["alertstate"]) for each in fired] == [(DISK, "firing")]
+
+
 def test_the_dashboard_offers_every_series(prometheus):
     (variable,) = DASHBOARD["templating"]["list"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
     offered = prometheus.api(f"label/{label}/values", **{"match[]": metric})
     assert DISK in offered
-    assert any(series.startswith("maxcast_resident_bytes{") for series in offered)
+    assert any(series.startswith("process_resident_memory_bytes{") for series in offered)
 
 
 @pytest.mark.parametrize("query", QUERIES)
 def test_each_query_of_the_dashboard_finds_data(prometheus, query):
     expression = query.replace("${series:raw}", DISK).replace("$__rate_interval", "1m")
-    later = 1800 if "offset 30m" in query else 0
+    later = 1800 if "offset 30m" in query or "future" in query else 0
     assert eventually(lambda: prometheus.query(expression, time=time.time() + later), 20)
 
 

@@ -52,7 +52,7 @@ def prometheus(maxcast, tmp_path_factory):
     config = code_blocks("guides/recipes.md", "yaml")[0] + f"rule_files: [{rules}]"
     # The horizon shrinks with the sped-up scrapes, to as many steps as it usually is.
     # So does their timeout, within which a busy machine can forecast only a few series.
-    fewer = "[1m]\n      prefix: [maxcast_resident]"
+    fewer = "[1m]\n      prefix: [process_resident]"
     with Prometheus(folder, config.replace("[30m]", fewer), maxcast) as running:
         yield running
 
@@ -115,8 +115,8 @@ def test_grafana_through_prometheus(maxcast, prometheus):
 
 
 def test_prometheus_counters_become_rates(maxcast, prometheus):
-    labels = f'instance="127.0.0.1:{maxcast.port}",job="maxcast",method="GET",route="/metrics",status="200"'
-    path = "/series/" + quote(f"maxcast_requests_total{{{labels}}}", safe="")
+    labels = f'code="200",instance="127.0.0.1:{prometheus.port}",job="prometheus"'
+    path = "/series/" + quote(f"promhttp_metric_handler_requests_total{{{labels}}}", safe="")
     eventually(lambda: maxcast.http.get(path).json().get("count", 0) >= 8)
     summary = ok(maxcast.http.get(path))
     assert summary["counter"]
@@ -133,5 +133,5 @@ def test_prometheus_breeds_no_series(maxcast, prometheus):
     alerted = time.time()
     eventually(lambda: datetime.fromisoformat(newest()).timestamp() > alerted + 1)
     assert not prometheus.query("prometheus_remote_storage_samples_failed_total > 0")
-    for echo in ("maxcast_forecast_", "ALERTS"):
+    for echo in ("maxcast_", "ALERTS"):
         assert ok(maxcast.http.get("/series", params={"prefix": echo}))["series"] == []

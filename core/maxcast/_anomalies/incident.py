@@ -91,11 +91,12 @@ def is_sudden(onset: Onset, m: Measures, adjusted: float) -> bool:
 
 
 @inner_kernel
-def goes_on(incident: Incident, onset: Onset, m: Measures, now: int, adjusted: float) -> bool:
-    """A drift may be in and out of notice for a while."""
+def goes_on(incident: Incident, onset: Onset, m: Measures, now: int, adjusted: float, is_news: bool) -> bool:
+    """A drift may be in and out of notice for a while, and a missing season passes through its mean."""
+    if not incident.start or incident.kind in (FLAT, CALMER) or now - incident.end >= NEW_NORMAL:
+        return False
     is_alike = (adjusted - incident.baseline) * incident.total > 0 and not incident.was_sudden
-    is_alike &= incident.kind <= DRIFT
-    return is_alike and now - incident.end < NEW_NORMAL and not is_sudden(onset, m, adjusted)
+    return (is_alike or (is_news and onset.run_start <= incident.end)) and not is_sudden(onset, m, adjusted)
 
 
 @inner_kernel

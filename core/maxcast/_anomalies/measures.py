@@ -15,14 +15,14 @@ SHORT_DEPARTURE, MEDIUM_DEPARTURE, LONG_DEPARTURE = range(10, MEASURES)
 
 MEMORY = 500  # values, of the usual level and spread
 READY_AFTER = 64  # values
-FLAT_START = 22  # is added to the length of a flat run, so that short runs differ little
+FLAT_START = 26  # is added to the length of a flat run, so that short runs differ little
 # The first four measures count in full once a run of rare values is too long for chance. Until then they
 # count for less, and least in a series whose rare values have always come alone.
-RUN_COST, RUN_START, RUN_WIDTH = 1.3, 6.3, 9.3  # in rarities, which are 1 on average
-LONE_WEIGHT, BURSTY_WEIGHT, STEADY_WEIGHT = 0.29, 0.83, 0.5
-BURSTY = 0.25  # Independent noise has a burstiness of 0.12.
-ECHO = 0.68
-CALM_WEIGHT = 2.5
+RUN_COST, RUN_START, RUN_WIDTH = 1.3, 7.4, 9.2  # in rarities, which are 1 on average
+LONE_WEIGHT, BURSTY_WEIGHT, STEADY_WEIGHT = 0.29, 0.83, 0.6
+BURSTY = 0.15  # Independent noise has a burstiness of 0.12.
+ECHO = 0.4  # of their evidence is left a step later
+CALM_WEIGHT = 2  # No other measure sees noise fall.
 
 RUNGS, RUNGS_AN_OCTAVE = 48, 6
 LONGEST_RUN = 25.0
@@ -42,7 +42,8 @@ class Measures(Record):
     adjusted_spread: float
     error: float
     finest: float  # the smallest error that matters
-    log_error: float
+    log_error: float  # the mean of the errors' logarithms
+    logs: int  # how many that holds
     flat_run: float
     run: float  # how rare the latest departures are together
     last_rarity: float
@@ -87,30 +88,34 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
     departure = ratio(adjusted - m.adjusted_level, m.adjusted_spread)
     surprise = ratio(error, max(scale, m.error / 10, least))
     size = min(abs(error) / m.unit, LARGEST) if error else 0.0
-    log_error, bias = signed_log(ratio(miss, m.error)), signed_log(surprise)
+    log_error, bias = math.log(miss) if miss else m.log_error, signed_log(surprise)
+    if not m.error:
+        m.log_error, m.logs = log_error, 0
     high, adjusted_high = signed_log(ratio(value - m.level, m.spread)), signed_log(departure)
     m.flat_run = m.flat_run + 1 if value == m.last else 0.0
 
     m.averages[DEPARTURE], m.averages[SURPRISE] = departure, surprise
     blend(m, ROUGHNESS, size, 10)
-    blend(m, LONG_ROUGHNESS, size, 34)
-    blend(m, LEVEL, high, 16)
-    blend(m, LONG_LEVEL, high, 53)
-    blend(m, SHORT_DEPARTURE, adjusted_high, 3)
-    blend(m, MEDIUM_DEPARTURE, adjusted_high, 13)
-    blend(m, LONG_DEPARTURE, adjusted_high, 45)
+    blend(m, LONG_ROUGHNESS, size, 56)
+    blend(m, LEVEL, high, 11)
+    blend(m, LONG_LEVEL, high, 15)
+    blend(m, SHORT_DEPARTURE, adjusted_high, 2.5)
+    blend(m, MEDIUM_DEPARTURE, adjusted_high, 9)
+    blend(m, LONG_DEPARTURE, adjusted_high, 26)
     blend(m, BIAS, bias, 5)
-    blend(m, LONG_BIAS, bias, 45)
-    blend(m, CALM, m.log_error - log_error, 56)
+    blend(m, LONG_BIAS, bias, 38)
+    blend(m, CALM, m.log_error - log_error, 66)
     m.averages[FLATNESS] = FLAT_START + m.flat_run
     follow_run(m, abs(adjusted_high))
 
     m.spread += rate * (abs(value - m.level) - m.spread)
     m.level += rate * (value - m.level)
-    m.error += rate * (miss - m.error)
-    m.log_error += rate * (log_error - m.log_error)
     m.adjusted_spread += rate * (abs(adjusted - m.adjusted_level) - m.adjusted_spread)
     m.adjusted_level += rate * (adjusted - m.adjusted_level)
+    m.error += rate * (miss - m.error)
+    if m.run < RUN_START:  # Or the end of a noisy incident would be an anomaly in its turn.
+        m.logs += 1
+        m.log_error += (log_error - m.log_error) / min(m.logs, MEMORY)
     m.last = value
 
 
@@ -153,7 +158,7 @@ def least_of(m: Measures, which: int) -> float:
     """A reading that is of no note, even in a series that has never had one."""
     if which in (ROUGHNESS, LONG_ROUGHNESS):
         return m.finest / m.unit if m.finest else 0.0
-    return 1.0 if which <= SURPRISE else 0.1
+    return 1.0 if which <= SURPRISE else 0.55 if which == CALM else 0.1
 
 
 @inner_kernel

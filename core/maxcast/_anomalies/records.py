@@ -6,7 +6,7 @@ from typing import Annotated
 from maxcast._auto.compiled.records import Array, Record, Single, f4, inner_kernel
 
 OFTEN = 5  # What has been reached this many times is the series' habit.
-APART, LONGEST_PEAK = 72, 256  # values
+APART, LONGEST_PEAK = 72, 210  # values
 MARGIN, YOUTH = 0.1, 10.0  # A young series has had less chance to set its records.
 FALL = 0.7  # A peak is over once the measure is under this share of it.
 

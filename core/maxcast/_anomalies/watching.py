@@ -18,7 +18,7 @@ from maxcast._auto.compiled.records import Array, Record, entry_kernel, inner_ke
 
 THRESHOLD = 0.42  # the evidence that scores 0.5
 PAUSE = 16  # values
-ESCALATION = 2.5  # During the pause only this many times the evidence raises another alarm,
+ESCALATION = 3.0  # During the pause only this many times the evidence raises another alarm,
 LINGERING = 0.25  # and this share of it starts the pause again.
 SHORTEST_SILENCE = 5  # steps
 LAST_STEP = 1 << 62
@@ -29,7 +29,7 @@ class Watch(Record):
     last_seen: int  # the step of the newest value
     silence: int  # the length of one that this value ended, or 0
     before_silence: float  # the last value then
-    alarm: float  # the evidence of the last one, until its pause is over
+    alarm: float  # the evidence of the last one, or after its pause, the least since
     pause_ends: int
     gaps: Records
     onset: Onset
@@ -72,8 +72,8 @@ def judge(state: Watch, value: float, expected: float, scale: float, season: flo
     if measures.count <= READY_AFTER:
         return math.nan
 
-    if measures.count > state.pause_ends:
-        state.alarm = 0.0
+    if measures.count > state.pause_ends:  # What is left of the last alarm's evidence must not raise another.
+        state.alarm = min(state.alarm, evidence)
     is_news = evidence > ESCALATION * state.alarm
     if evidence > LINGERING * state.alarm:
         state.pause_ends = measures.count + PAUSE
@@ -84,11 +84,12 @@ def judge(state: Watch, value: float, expected: float, scale: float, season: flo
     if is_loud and is_recovery(incident, now, value - season):
         incident.end, incident.lately, state.alarm = now - 1, 0.0, max(state.alarm, incident.evidence)
         return 0.0
-    if is_loud and goes_on(incident, state.onset, measures, now, value - season):
-        incident.end = now
-    if is_loud and is_news and not is_open(incident, now):
-        state.former = incident
-        begin(incident, state.onset, measures, chief, now, value, season)
+    if is_loud and not is_open(incident, now):
+        if goes_on(incident, state.onset, measures, now, value - season, is_news):
+            incident.end = now
+        elif is_news:
+            state.former = incident
+            begin(incident, state.onset, measures, chief, now, value, season)
     if is_open(incident, now):
         incident.evidence = max(incident.evidence, evidence)
         track(incident, measures, is_loud, now, value, season)

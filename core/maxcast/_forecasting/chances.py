@@ -33,6 +33,8 @@ class Threshold(NamedTuple):
 
     @classmethod
     def checked(cls, above: float | None, below: float | None) -> "Threshold":
+        if not all(abs(each or 0) <= limits.MAGNITUDE for each in (above, below)):
+            raise BadInput("The threshold must be a number within ±1e150.")
         if below is None and above is not None:
             return cls(above, True)
         if above is None and below is not None:

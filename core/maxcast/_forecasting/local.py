@@ -23,6 +23,7 @@ from maxcast._reading.settling import settled, settled_inputs
 from maxcast._reading.unpack import too_large
 from maxcast._timeline import counters
 from maxcast._timeline.admission import refuse_far_future, refuse_too_many_zeros
+from maxcast._timeline.anomalies import Anomalies, Anomaly
 from maxcast._timeline.doubts import doubts_about
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.inputs import NO_INPUTS, Inputs
@@ -64,6 +65,12 @@ class LocalSeries(NamedTuple):
             fold.learn(batch := self.points.part(slice(start, start + _BATCH)))
             progress(batch.size / self.points.size)
         return Outlook.of(self.name, fold, self.settings.model, self.doubts(fold))
+
+    def anomalies(self) -> tuple[Anomaly, ...]:
+        """A file has no present, so it is never silent at its end."""
+        fold = self.empty_fold()
+        fold.learn(self.points)
+        return Anomalies.of(fold).episodes
 
     def last_steps(self, count: int) -> Values:
         """As the model saw them: combined within steps, with gaps, and as rates for a counter."""

@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -106,11 +106,23 @@ class Client:
         """A DataFrame of the chances of being `above` or `below` a threshold: at each step, and by then."""
         return self._table(self._get(id, "probability", horizon=horizon, **question)["probability"])
 
+    def when(self, id: str, horizon: Horizon = 1, **question: Any) -> dict[float, Any]:
+        """By when that chance reaches 0.1, 0.5 and 0.9: a datetime, a step, or None if not in the horizon."""
+        found = self._get(id, "probability", horizon=horizon, **question)["when"].items()
+        return {
+            float(level): datetime.fromisoformat(at) if isinstance(at, str) else at for level, at in found
+        }
+
     def scenarios(self, id: str, horizon: Horizon = 1, *, inputs: Any = None, **question: Any) -> np.ndarray:
         """Possible futures, with shape (paths, horizon). Takes paths, seed and model."""
         return np.array(self._suppose(id, "scenarios", inputs, horizon=horizon, **question)["paths"])
 
     # The past
+
+    def anomalies(self, id: str | None = None, **query: Any) -> Any:
+        """A DataFrame of one series' anomalies, or of all, worst first. Takes since, match and grouped."""
+        pages = self._pages("/anomalies" if id is None else series_path(id, "anomalies"), _query(query))
+        return self._table([row for page in pages for row in page["anomalies"]])
 
     def score(self, id: str, horizon: Length | Sequence[Length] = (1, 12), **question: Any) -> Any:
         """A DataFrame like that of `maxcast.backtest`."""

@@ -14,6 +14,7 @@ from maxcast._reading.frames import Frame, zone_of
 from maxcast._timeline import zones
 
 Backend = Literal["pandas", "polars"]
+_MOMENTS = ("start", "end", "incident")  # of anomalies; in a series without timestamps they are places
 
 
 def installed_backend() -> Backend:
@@ -40,9 +41,13 @@ def records_frame(records: Sequence[Mapping[str, Any]], backend: Any) -> Frame:
         cells: list[Any] = [record.get(name) for record in records]
         if name == "quantiles":
             columns |= {f"q{level}": [cell[level] for cell in cells] for level in first}
-        elif name.endswith("timestamp"):
+        elif name.endswith("timestamp") or (
+            name in _MOMENTS and not any(type(cell) is int for cell in cells)
+        ):
             moments = np.array([cell and cell.removesuffix("Z") for cell in cells], "datetime64[us]")
             columns[name] = nw.new_series(name, moments, backend=backend).dt.replace_time_zone("UTC")
+        elif name in _MOMENTS and any(type(cell) is str for cell in cells):
+            columns[name] = [None if cell is None else str(cell) for cell in cells]
         elif all(cell is None or type(cell) is float for cell in cells):
             columns[name] = nw.new_series(name, cells, nw.Float64, backend=backend)
         elif not isinstance(first, list):
@@ -67,7 +72,7 @@ def timestamps(times: Times, zone: str, like: nw.dtypes.DType | None, has_offset
         shown[is_timed] = zones.to_wall(times[is_timed], zone)
     moments = np.where(is_timed, shown.astype("datetime64[us]"), np.datetime64("NaT", "us"))
     series = nw.new_series("timestamp", moments, backend=backend)
-    if has_offsets and is_timed.any():
+    if has_offsets and (is_timed.any() or not len(times)):
         series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone_of(like) or zone)
     if isinstance(like, nw.Date) and not (shown % DAY).any():
         return series.cast(like)

@@ -1,4 +1,4 @@
-"""`maxcast.forecast`, `maxcast.backtest` and `maxcast.preview`."""
+"""`maxcast.forecast`, `maxcast.backtest`, `maxcast.anomalies` and `maxcast.preview`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -141,6 +141,29 @@ def backtest(
         sizes = [len(scores) for _, (scores, _) in scored]
         frame = source.labelled([one for one, _ in scored], sizes, rows.to_dict())
     warn(gathered(notes, len(source.series)))
+    return frame
+
+
+def anomalies(table: Any, **options: Any) -> Any:
+    """The episodes in each series of a table that a person should look at. Takes options as `forecast` does.
+
+    Returns:
+        A DataFrame: the `by` columns, then start, end, score, value, expected, kind and reason. Each series'
+        rows are worst first. Without timestamps, start and end are places counting from 1.
+    """
+    with as_maxcast_errors():
+        source = Source.of(table, options)
+        found = [sorted(one.anomalies(), key=lambda each: -each.score) for one in source.series]
+        rows = [each for its in found for each in its]
+        columns: dict[str, Any] = {}
+        for name in ("start", "end"):
+            places = np.array([getattr(row, name) for row in rows], np.int64)
+            columns[name] = source.timestamps(places) if all(row.is_timed for row in rows) else places
+        for name in ("score", "value", "expected", "kind", "reason"):
+            kind = str if name in ("kind", "reason") else float
+            columns[name] = np.array([getattr(row, name) for row in rows], kind)
+        frame = source.labelled(source.series, list(map(len, found)), columns)
+    warn(gathered(((one.name, doubt) for one in source.series for doubt in one.warnings), len(found)))
     return frame
 
 

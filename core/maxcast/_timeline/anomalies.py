@@ -1,14 +1,14 @@
 """A fold's anomalies, placed in time."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from maxcast._anomalies import reasons
 from maxcast._anomalies.detector import SILENCE_SCORE, Episode
 from maxcast._anomalies.incident import KINDS, SILENCE
-from maxcast._points import DAY, MINUTE, NO_TIME, NOW
+from maxcast._points import DAY, MINUTE, NO_TIME, NOW, format_time
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.fold import Fold
 
@@ -29,6 +29,16 @@ class Anomaly(NamedTuple):
     value: float
     expected: float
     reason: str
+
+    def reaches(self, since: int) -> bool:
+        """Whether any of it came at this time or later. Without timestamps there is no telling."""
+        return since == NO_TIME or (self.is_timed and (self.end is None or self.end >= since))
+
+    def fields(self) -> dict[str, Any]:
+        start, end = (format_time(at) if self.is_timed and at is not None else at for at in self[:2])
+        value, expected = (None if math.isnan(each) else each for each in (self.value, self.expected))
+        figures = {"score": self.score, "value": value, "expected": expected, "reason": self.reason}
+        return {"start": start, "end": end, **figures, "kind": self.kind, "ongoing": self.is_ongoing}
 
 
 class Anomalies(NamedTuple):

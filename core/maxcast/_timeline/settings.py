@@ -65,12 +65,25 @@ class Settings(BaseModel, SeriesSettings):
     def changed(self, changes: dict[str, Any]) -> "Settings":
         if unknown := sorted(changes.keys() - Settings.model_fields.keys()):
             raise BadInput(f"{unknown[0][:60]!r} is not a setting; use {', '.join(Settings.model_fields)}.")
-        merged = {name: value for name, value in (dict(self) | changes).items() if value is not None}
+        merged = {name: value for name, value in (self.given() | changes).items() if value is not None}
         try:
             return Settings(**merged)
         except ValidationError as error:
             fault = error.errors()[0]
             raise BadInput(f"{fault['loc'][0]}: {fault['msg']}.") from None
+
+    def given(self) -> dict[str, Any]:
+        """Those that were set, even if to their default."""
+        return {name: value for name, value in self if name in self.model_fields_set and value is not None}
+
+    def overlaid(self, changes: dict[str, Any]) -> "Settings":
+        """With changes that are sound by themselves. A bound that would clash with them gives way."""
+        if not changes:
+            return self
+        try:
+            return self.changed(changes)
+        except BadInput:
+            return self.changed({"lower": None, "upper": None} | changes)
 
     def set_step(self) -> Step | None:
         return Step.parse(str(self.step), "step") if self.step else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from maxcast import _limits as limits
 from maxcast._errors import TooLarge
-from maxcast._forecasting import chances
+from maxcast._forecasting.chances import Chances, Threshold, chances
 from maxcast._forecasting.outlook import OWN_PARTS, Ahead, Outlook
 from maxcast._forecasting.question import Question
 from maxcast._points import Times, format_time, format_times
@@ -82,11 +82,18 @@ def scenarios(outlook: Outlook, horizon: int, paths: int, seed: int) -> Document
 def probability(
     outlook: Outlook, horizon: str, every: str | None, above: float | None, below: float | None
 ) -> Document:
-    found = chances.chances(outlook, chances.Threshold.checked(above, below), horizon, every)
+    threshold = Threshold.checked(above, below)
+    return probability_document(outlook, threshold, every, chances(outlook, threshold, horizon, every))
+
+
+def probability_document(
+    outlook: Outlook, threshold: Threshold, every: str | None, found: Chances
+) -> Document:
     timestamps = _timestamps(found.times, len(found.at))
     rows = [
         {"ahead": row + 1, "timestamp": timestamps[row], "at": chance_at, "by": chance_by}
         for row, (chance_at, chance_by) in enumerate(zip(found.at.tolist(), found.by.tolist(), strict=True))
     ]
-    document = heading(outlook) | {"above": above, "below": below, "when": found.when(), "probability": rows}
+    document = heading(outlook) | {"above": None, "below": None, threshold.side: threshold.value}
+    document |= {"when": found.when(), "probability": rows}
     return with_warnings(document | ({"every": every} if every else {}), found.warnings)

@@ -43,6 +43,8 @@ def summary(series: Present) -> Document:
         "gaps": fold.gaps._asdict(),
         "unfinished": unfinished_step(fold.clock(), fold.unfinished()),
         "settings": series.settings.as_they_act(),
+        "setting_sources": series.ruling.sources(series.own),
+        "expire": series.ruling.expire and str(series.ruling.expire),
     }
     return with_warnings(document, doubts_about(fold, series.settings, "http"))
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Context, Option
 
+from maxcast_service.cli import oncall
 from maxcast_service.cli import options as o
 
 app = typer.Typer(
@@ -65,6 +66,7 @@ def serve(
     retention: Annotated[
         str | None, Option(help="For series that set none, such as 30d.", show_default="keep all")
     ] = None,
+    rules: Annotated[Path | None, Option(help="A TOML file of settings for series that match.")] = None,
     redis_replicas: Annotated[
         int | None, Option(help="Replicas that must confirm a write.", show_default="1 if any")
     ] = None,
@@ -141,11 +143,9 @@ def push(
         str | None,
         Option("--series", "--id", help="Its id; with --each, a prefix.", show_default="the file's name"),
     ] = None,
-    url: Annotated[str, Option(envvar="MAXCAST_URL", help="The server.")] = "http://127.0.0.1:8000",
-    token: Annotated[str | None, Option(envvar="MAXCAST_TOKEN", help="One that may write.")] = None,
-    token_file: Annotated[
-        Path | None, Option(envvar="MAXCAST_TOKEN_FILE", help="A file that holds it.")
-    ] = None,
+    url: o.Url = o.LOCAL_URL,
+    token: o.Token = None,
+    token_file: o.TokenFile = None,
     retry_seconds: Annotated[
         float, Option(min=0, help="How long to keep trying while the server is away.")
     ] = 15,
@@ -153,14 +153,15 @@ def push(
     **flags: Any,
 ) -> None:
     """Upload a file, or with - follow standard input line by line. The series keeps the settings given."""
-    from maxcast._library.connection import Connection
     from maxcast_service.cli import pushing
 
-    token = token_file.read_text("utf-8-sig").strip() if token_file else token
-    connection = Connection(url, token, retry_seconds)
+    connection = oncall.connect(url, token, token_file, retry_seconds)
     pushing.push(
         file, pushing.Target.of(connection, file, series, o.wants_many(each, flags), o.table_options(flags))
     )
+
+
+app.registered_commands += oncall.commands.registered_commands
 
 
 @app.command()

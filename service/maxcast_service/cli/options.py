@@ -35,6 +35,10 @@ Each = Annotated[bool, typer.Option("--each", help="Take every series in the fil
 Store = Annotated[
     str | None, typer.Option(help="A folder, redis://… or redis+cluster://….", show_default="maxcast-data")
 ]
+LOCAL_URL = "http://127.0.0.1:8000"
+Url = Annotated[str, typer.Option(envvar="MAXCAST_URL", help="The server.")]
+Token = Annotated[str | None, typer.Option(envvar="MAXCAST_TOKEN", help="The server's, if it has any.")]
+TokenFile = Annotated[Path | None, typer.Option(envvar="MAXCAST_TOKEN_FILE", help="A file that holds it.")]
 
 
 def with_flags(**question: Any) -> Callable[[Command], Command]:

@@ -57,7 +57,9 @@ def table(*titles: str) -> Table:
     empty = Table(box=SIMPLE_HEAD)
     for title in titles:
         empty.add_column(
-            title, justify="left" if title in ("series", "model", "step") else "right", overflow="fold"
+            title,
+            justify="left" if title in ("series", "model", "step", "reason") else "right",
+            overflow="fold",
         )
     return empty
 

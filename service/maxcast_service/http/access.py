@@ -48,7 +48,7 @@ class Access:
             credentials = _password(credentials)
         elif scheme.lower() not in (b"bearer", b"token"):
             credentials = _influx_password(scope)
-        self._check_token(credentials.strip(), is_reading)
+        self._check_token(credentials.strip(), is_reading or path == "/api/v1/read")
 
     def _check_token(self, token: bytes, is_reading: bool) -> None:
         given = _digest(token)  # Digests, so that not even a token's length shows in the time taken.

@@ -15,6 +15,7 @@ from starlette.types import ASGIApp
 from maxcast import __version__
 from maxcast import _limits as limits
 from maxcast_service import background
+from maxcast_service.answers.anomalies import Watchlist
 from maxcast_service.answers.listing import Listing
 from maxcast_service.config import Config, listed
 from maxcast_service.http.access import Access
@@ -31,11 +32,13 @@ from maxcast_service.http.routes import (
     pages,
     streaming,
     supposing,
+    watching,
 )
 from maxcast_service.http.schemas import REFUSALS
 from maxcast_service.http.service import Service
 from maxcast_service.http.shortcuts import Shortcuts
 from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.expiry import Expiry
 from maxcast_service.series.housekeeping import Housekeeper
 
 # `managing` comes last, because its `/series/{id}` matches every other series route too.
@@ -46,6 +49,7 @@ _ROUTES = (
     supposing,
     streaming,
     looking_back,
+    watching,
     monitoring,
     pages,
     managing,
@@ -54,8 +58,9 @@ _CHORE_SECONDS = 1.0
 
 
 def create_app(config: Config) -> ASGIApp:
-    catalog = Catalog(config.new_store(), config.cache_mb * limits.MIB)
-    service = Service(config, catalog, Listing(catalog), Housekeeper(catalog, config.default_retention()))
+    catalog = Catalog(config.new_store(), config.cache_mb * limits.MIB, config.read_rules())
+    housekeeper = Housekeeper(catalog, config.default_retention())
+    service = Service(config, catalog, Listing(catalog), Watchlist(catalog), housekeeper)
     api = Methods(_api(service), (route for module in _ROUTES for route in module.router.routes))
     app: ASGIApp = Gate(Shortcuts(api, service), Access(config), logs_requests=config.access_log)
     if origins := listed(config.cors_origins):
@@ -111,6 +116,8 @@ async def _lifespan(api: FastAPI) -> AsyncIterator[None]:
         background.repeat("packing", service.housekeeper.packer.tidy, pause=_CHORE_SECONDS),
         background.repeat("sweeping", service.catalog.store.sweep, pause=10),
     ]
+    if (expiry := Expiry(service.catalog)).is_needed:
+        chores.append(background.repeat("expiry", expiry.sweep, pause=_CHORE_SECONDS))
     if service.config.demo:
         from maxcast_service.demo import Demo
 

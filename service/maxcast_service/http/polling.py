@@ -12,8 +12,8 @@ _ANSWERS_PER_SERIES = 12
 
 
 def etag(series: Series, query: bytes) -> str:
-    """An answer depends on nothing but the log, the question and the code, so all workers agree on this."""
-    return f'"{series.index.head.mark:x}-{crc32(query):x}-{build()[:8]}"'
+    """An answer depends on nothing but the log, the rules, the question and the code, so workers agree."""
+    return f'"{series.index.head.mark:x}-{crc32(query, series.index.ruling.digest):x}-{build()[:8]}"'
 
 
 def is_known(tag: str, if_none_match: bytes | None) -> bool:

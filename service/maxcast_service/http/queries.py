@@ -32,6 +32,9 @@ Pattern = Annotated[
     str, Query(description='A glob on the id, as `shop/*/units`, or a Prometheus selector, as `up{job="a"}`.')
 ]
 After = Annotated[str, Query(max_length=limits.ID_BYTES, description="The `next` of the page before.")]
+Since = Annotated[
+    str, Query(max_length=64, description="Leave out what ended before this: a duration ago, or a timestamp.")
+]
 Threshold = Annotated[float | None, Query(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 
 

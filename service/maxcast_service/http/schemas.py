@@ -251,6 +251,8 @@ class Summary(Glance, Warned):
     gaps: Gaps
     unfinished: Unfinished | None
     settings: Settings
+    setting_sources: dict[str, str] = Field(description="For each: `default`, `series` or `rule at line N`.")
+    expire: str | None = Field(description="A rule removes it once it has had no point for this long.")
 
 
 class SeriesList(BaseModel):

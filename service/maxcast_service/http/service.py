@@ -9,6 +9,7 @@ from fastapi import Depends, Path, Request
 
 from maxcast._errors import BadInput, quoted
 from maxcast._points import checked_id
+from maxcast_service.answers.anomalies import Watchlist
 from maxcast_service.answers.listing import Listing
 from maxcast_service.config import Config
 from maxcast_service.parse.collectors.remote_write import RemoteWriteReader
@@ -24,6 +25,7 @@ class Service:
     config: Config
     catalog: Catalog
     listing: Listing
+    watchlist: Watchlist
     housekeeper: Housekeeper
     remote_write: RemoteWriteReader = field(default_factory=RemoteWriteReader)
     listeners: int = 0

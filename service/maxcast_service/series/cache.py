@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 
+from maxcast_service.selecting.rules import Rules
 from maxcast_service.series.series import Series
 from maxcast_service.store.base import Store
 
@@ -16,8 +17,8 @@ class Cache:
     shrinking nor dropping loses anything but time.
     """
 
-    def __init__(self, store: Store, most_bytes: int) -> None:
-        self._store = store
+    def __init__(self, store: Store, most_bytes: int, rules: Rules) -> None:
+        self._store, self._rules = store, rules
         self._most_bytes = most_bytes
         self._series: OrderedDict[str, Series] = OrderedDict()
         # Those that can shrink: the last few used; those that are written to too often for it; the others.
@@ -41,7 +42,7 @@ class Cache:
         series = self._series.get(series_id)
         if series is None:
             self.misses += 1
-            series = self._series[series_id] = Series(series_id, self._store)
+            series = self._series[series_id] = Series(series_id, self._store, self._rules.ruling(series_id))
         else:
             self.hits += 1
             self._series.move_to_end(series_id)

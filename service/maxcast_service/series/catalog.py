@@ -19,6 +19,7 @@ from maxcast._timeline.admission import refuse_too_many_zeros
 from maxcast._timeline.doubts import doubts_about
 from maxcast._timeline.settings import DEFAULTS, Settings
 from maxcast_service import background, jobs, telemetry
+from maxcast_service.selecting.rules import NO_RULES, Rules
 from maxcast_service.series import checkpoints
 from maxcast_service.series.cache import IN_USE, Cache
 from maxcast_service.series.intake import Standing
@@ -45,9 +46,9 @@ class Observed(NamedTuple):
 
 
 class Catalog:
-    def __init__(self, store: Store, cache_bytes: int) -> None:
-        self.store = store
-        self.cache = Cache(store, cache_bytes)
+    def __init__(self, store: Store, cache_bytes: int, rules: Rules = NO_RULES) -> None:
+        self.store, self.rules = store, rules
+        self.cache = Cache(store, cache_bytes, rules)
         self.untended: Counter[str] = Counter()  # Points written since housekeeping last saw each series.
         self.collected = self.written = 0  # Points from collectors, which are learned later; and others.
         self.erased: set[str] = set()  # Series whose deleted points or old bases still take room.
@@ -103,6 +104,9 @@ class Catalog:
             raise NoSuchSeries(series_id)
         return series
 
+    def standing(self, series_id: str, series: Series | None) -> Standing:
+        return Standing.of(series) if series else Standing(self.rules.ruling(series_id).settings)
+
     async def observe(
         self,
         series_id: str,
@@ -125,7 +129,7 @@ class Catalog:
         batches, turns = [], jobs.Turns()
         for series_id, parsed in found.items():
             series = await self.find(series_id)
-            prepare = partial(prepared, series_id, parsed, Standing.of(series), key, arguments)
+            prepare = partial(prepared, series_id, parsed, self.standing(series_id, series), key, arguments)
             try:
                 if arguments.changes:
                     _check_changes(series, arguments.changes)
@@ -157,6 +161,8 @@ class Catalog:
 
     async def collect(self, samples: Samples) -> list[str]:
         """Store a collector's batch, to be learned later. Returns the ids past the limit on series."""
+        if self.rules.drops_any:
+            samples = samples.without([name for name in samples.ids if self.rules.ruling(name).drop])
         if not samples.ids:
             return []
         refused = await self.store.append_samples(samples)
@@ -252,7 +258,8 @@ class Catalog:
 
 
 def _check_changes(series: Series | None, changes: dict[str, Any]) -> Settings:
-    settings = (series.settings if series else DEFAULTS).changed(changes)
+    settings = (series.index.own if series else DEFAULTS).changed(changes)
     if series and (starts := [span.first for span in series.index.spans if span.first >= EARLIEST]):
-        refuse_too_many_zeros(settings, series.fold.newest - min(starts), series.fold.points)
+        in_force = series.index.ruling.settings.overlaid(settings.given())
+        refuse_too_many_zeros(in_force, series.fold.newest - min(starts), series.fold.points)
     return settings

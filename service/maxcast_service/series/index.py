@@ -13,6 +13,7 @@ from maxcast._points import NO_TIME, NOW
 from maxcast._timeline.counters import Claims
 from maxcast._timeline.saved import unseal
 from maxcast._timeline.settings import DEFAULTS, Settings
+from maxcast_service.selecting.rules import NO_RULING, Ruling
 from maxcast_service.store.base import EMPTY, Head
 from maxcast_service.store.entries import Entry, Kind, has_landmark, time_range
 from maxcast_service.store.input_entries import inputs_in
@@ -51,11 +52,20 @@ class Base(NamedTuple):
 @dataclass
 class LogIndex:
     head: Head = EMPTY
-    settings: Settings = DEFAULTS
+    own: Settings = DEFAULTS
     claims: Claims = _NO_CLAIMS
     base: Base | None = None
     spans: list[Span] = field(default_factory=list)
     inputs: Vocabulary = NO_VOCABULARY
+    ruling: Ruling = NO_RULING  # It is the server's, and not in the log.
+    settings: Settings = field(init=False)  # its own, over the ruling's
+
+    def __post_init__(self) -> None:
+        self._take(self.own)
+
+    def _take(self, own: Settings) -> None:
+        ruling = self.ruling
+        self.own, self.settings = own, ruling.settings.overlaid(own.given()) if ruling.lines else own
 
     @property
     def floor(self) -> int:
@@ -83,7 +93,7 @@ class LogIndex:
             self.inputs = self.inputs.after(inputs_in(entry).columns)
         elif entry.kind == Kind.SETTINGS:
             with suppress(BadInput):  # Two changes that raced can clash, though each was valid alone.
-                self.settings = self.settings.changed(orjson.loads(entry.body))
+                self._take(self.own.changed(orjson.loads(entry.body)))
         elif entry.kind == Kind.BASE:
             self._rebase(entry)
         return times
@@ -100,7 +110,7 @@ class LogIndex:
         fold, _ = unseal(entry.body)
         notes = fold["notes"]
         self.base = Base(entry.number, entry.mark, fold["points"], fold["newest"])
-        self.settings = Settings(**notes["settings"])
+        self._take(Settings(**notes["settings"]))
         is_named = notes["collected_as_counter"]  # All that release 0.1.0 noted.
         self.claims = Claims(*notes.get("claims", (is_named, is_named)))
         self.inputs = Vocabulary.of(notes.get("inputs", {}))
@@ -113,12 +123,12 @@ class LogIndex:
         return replace(self, spans=[copy(span) for span in self.spans])
 
     def to_fields(self) -> dict[str, Any]:
-        settings = self.settings.model_dump(exclude_defaults=True)
         spans = [(span.after, span.upto, span.mark, span.first, span.last) for span in self.spans]
-        return vars(self) | {"settings": settings, "spans": spans}
+        known = {"head": self.head, "claims": self.claims, "base": self.base, "spans": spans}
+        return known | {"inputs": self.inputs, "settings": self.own.given(), "ruling": self.ruling.digest}
 
     @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> "LogIndex":
+    def from_fields(cls, fields: dict[str, Any], ruling: Ruling) -> "LogIndex":
         return cls(
             Head(*fields["head"]),
             Settings(**fields["settings"]) if fields["settings"] else DEFAULTS,
@@ -126,4 +136,5 @@ class LogIndex:
             fields["base"] and Base(*fields["base"]),
             [Span(*span) for span in fields["spans"]],
             Vocabulary.of(*fields["inputs"]),
+            ruling,
         )

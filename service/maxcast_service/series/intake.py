@@ -29,12 +29,18 @@ class Standing(NamedTuple):
     grid: Grid | None = None
     floor: int = NO_TIME
     inputs: Vocabulary = NO_VOCABULARY
+    own: Settings = DEFAULTS  # those of its settings that are not a rule's
 
     @classmethod
     def of(cls, series: Series | None) -> "Standing":
         return (
             cls(
-                series.settings, series.fold.newest, series.fold.grid, series.index.floor, series.index.inputs
+                series.settings,
+                series.fold.newest,
+                series.fold.grid,
+                series.index.floor,
+                series.index.inputs,
+                series.index.own,
             )
             if series
             else cls()

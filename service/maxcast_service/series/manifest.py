@@ -5,6 +5,7 @@ from typing import NamedTuple
 from maxcast._timeline.counters import Moves
 from maxcast._timeline.grid import Grid
 from maxcast._timeline.saved import Damaged, grid_from, seal, unseal
+from maxcast_service.selecting.rules import Ruling
 from maxcast_service.series import checkpoints
 from maxcast_service.series.checkpoints import Checkpoint
 from maxcast_service.series.index import LogIndex
@@ -24,8 +25,8 @@ class Manifest(NamedTuple):
         return seal(self._asdict() | {"build": checkpoints.build(), "index": self.index.to_fields()})
 
 
-async def load(store: Store, series: str) -> Manifest | None:
-    """None unless there is a sound one that this build made."""
+async def load(store: Store, series: str, ruling: Ruling) -> Manifest | None:
+    """None unless there is a sound one that this build made, under the same rules."""
     if (data := await store.snapshot(series, NAME)) is None:
         return None
     try:
@@ -33,10 +34,10 @@ async def load(store: Store, series: str) -> Manifest | None:
     except Damaged as damage:
         report_damage(series, damage)
         return None
-    if fields["build"] != checkpoints.build():
+    if fields["build"] != checkpoints.build() or fields["index"]["ruling"] != ruling.digest:
         return None
     return Manifest(
-        LogIndex.from_fields(fields["index"]),
+        LogIndex.from_fields(fields["index"], ruling),
         fields["grid"] and grid_from(fields["grid"]),
         Moves(*fields["moves"]),
         [Checkpoint(points, newest, tuple(sums)) for points, newest, sums in fields["checkpoints"]],

@@ -85,7 +85,7 @@ class Packer:
     async def _pack(self, series_id: str, head: int) -> None:
         """Snapshots are of use only while the log has the mark that their manifest ends at."""
         try:
-            saved = await manifest.load(self._store, series_id)
+            saved = await manifest.load(self._store, series_id, self._catalog.rules.ruling(series_id))
             await packing.pack(self._store, series_id, head, spare=saved.index.head.number if saved else 0)
         except Unavailable:
             self.note_growth(series_id)

@@ -59,7 +59,7 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
     last = Head(expired[-1].upto, expired[-1].mark)
     body = dump_fold(
         fold,
-        settings=present.index.settings.model_dump(exclude_defaults=True),
+        settings=present.index.own.given(),
         collected_as_counter=present.index.claims.is_named_as_counter,
         claims=present.index.claims,
         inputs=present.index.inputs.labels,

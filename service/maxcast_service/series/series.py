@@ -17,6 +17,7 @@ from maxcast._timeline import counters
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.settings import Settings
 from maxcast_service import jobs
+from maxcast_service.selecting.rules import Ruling
 from maxcast_service.series import checkpoints, manifest
 from maxcast_service.series.index import LogIndex
 from maxcast_service.series.learning import QUICK_STEPS, Learning
@@ -46,6 +47,8 @@ class Present(NamedTuple):
     fold: Fold
     counter_basis: counters.Basis
     inputs: Vocabulary
+    own: Settings
+    ruling: Ruling
 
     def surprise(self) -> float | None:
         return self.fold.surprise(self.settings.model)
@@ -59,7 +62,7 @@ class Series:
         *("_store", "_lock", "_learning", "_written_at", "_is_written_often"),
     )
 
-    def __init__(self, series_id: str, store: Store) -> None:
+    def __init__(self, series_id: str, store: Store, ruling: Ruling) -> None:
         self.id = series_id
         self.metric = series_id.partition("{")[0]
         self.answers: dict[Hashable, bytes] = {}  # Valid until the log moves on.
@@ -67,12 +70,15 @@ class Series:
         self._store = store
         self._lock = asyncio.Lock()
         self._written_at, self._is_written_often = 0.0, False
+        self.index = LogIndex(ruling=ruling)
         self._forget()
 
     def _forget(self) -> None:
-        self.index = LogIndex()
+        self.index = LogIndex(ruling=self.index.ruling)
         self.answers = {}
         self._learning = Learning(self.metric)
+        if self.index.ruling.lines:
+            self._learning.follow_settings(self.index)
 
     @property
     def fold(self) -> Fold:
@@ -129,7 +135,10 @@ class Series:
 
     async def read(self, work: Callable[[Present], Result]) -> Result:
         """Work that asks the series' own model. That is quick, unless something must be solved first."""
-        present = Present(self.id, self.settings, self.fold, self.verdict.basis, self.index.inputs)
+        index = self.index
+        present = Present(
+            self.id, self.settings, self.fold, self.verdict.basis, index.inputs, index.own, index.ruling
+        )
         if self.settings.model != "quartic" and not self.fold.is_informed:
             return work(present)
         return await jobs.learn(partial(work, present._replace(fold=self.fold.copy())))
@@ -280,5 +289,5 @@ class Series:
             await learning.saving.save(self._store, self.id, learning.manifest(self.index))
 
     async def _load_manifest(self) -> None:
-        if found := await manifest.load(self._store, self.id):
+        if found := await manifest.load(self._store, self.id, self.index.ruling):
             self.index, self._learning = found.index, Learning.resumed(self.metric, found)

@@ -30,9 +30,13 @@ def prepared(
     zone = arguments.changes.get("timezone", series.settings.timezone)
     # Given alone, a time zone only says how to read this request's times.
     settings = arguments.changes if arguments.changes.keys() != {"timezone"} else {}
-    changes = {name: value for name, value in settings.items() if value != getattr(series.settings, name)}
+    changes = {
+        name: value
+        for name, value in settings.items()
+        if (value, value) != (getattr(series.settings, name), getattr(series.own, name))
+    }
     if changes:
-        series = series._replace(settings=series.settings.changed(changes))
+        series = series._replace(settings=series.settings.overlaid(series.own.changed(changes).given()))
     if parsed.inputs:
         parsed = with_admitted_inputs(parsed, series)
     points, warnings = settled(parsed, zone, series.settings.aggregate, arguments.reading, series.newest)

@@ -1,24 +1,31 @@
-"""Probes and metrics."""
+"""Probes, metrics, and Prometheus's remote read."""
 
 import asyncio
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
+from maxcast import _limits as limits
 from maxcast._errors import Unavailable
-from maxcast._forecasting.question import Question, check_horizon_count
+from maxcast._forecasting.question import Question, band_levels, check_horizon_count
 from maxcast_service import background, jobs, telemetry
-from maxcast_service.answers import exposition
+from maxcast_service.answers import anomalies, exposition
 from maxcast_service.answers.exposition import Reading, Scrape
+from maxcast_service.answers.future import Future
 from maxcast_service.http import polling, schemas
-from maxcast_service.http.queries import Level, Selected, Threshold
+from maxcast_service.http.bodies import Body
+from maxcast_service.http.queries import Level, Selected, Since, Threshold
 from maxcast_service.http.replies import json_reply
 from maxcast_service.http.service import TheService
+from maxcast_service.parse.collectors import writing
+from maxcast_service.parse.collectors.remote_read import read_queries
+from maxcast_service.series.intake import now
 from maxcast_service.series.series import Series
 
 router = APIRouter(tags=["Monitor"])
+_PROTOBUF = "application/x-protobuf"
 _EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
 _READY_WAIT_SECONDS = 0.5
 
@@ -80,3 +87,33 @@ async def forecasts_as_metrics(
         if series.fold.has_values
     ]
     return Response(await jobs.compute(lambda: exposition.page(found)), media_type=_EXPOSITION)
+
+
+@router.get("/metrics/anomalies", response_class=PlainTextResponse)
+async def anomalies_as_metrics(service: TheService, selection: Selected, since: Since = "5m") -> Response:
+    """A score for each series that is in an anomaly, or was a moment ago. A healthy series has no sample."""
+    present = now()
+    start, found = anomalies.time_since(since, present), await service.watchlist.find(selection, present)
+    return Response(anomalies.exposition(found, start), media_type=_EXPOSITION)
+
+
+@router.post(
+    "/api/v1/read",
+    response_class=Response,
+    responses={200: {"content": {_PROTOBUF: {}}}},
+    openapi_extra=schemas.raw_body("application/octet-stream"),
+)
+async def remote_read(
+    request: Request,
+    service: TheService,
+    level: Level = 0.8,
+    hold: Annotated[bool, Query(description="Repeat a long step's sample, so that PromQL sees it.")] = False,
+) -> Response:
+    """Prometheus remote read, of `maxcast_future_mean`, `_lower` and `_upper`. A read-only token may ask."""
+    band_levels(level)
+    async with Body(request.scope, request.receive, limits.READ_REQUEST_BYTES) as data:
+        queries = read_queries(data)
+    results = [writing.nested(1, await Future(level, hold).result(service.catalog, each)) for each in queries]
+    message = b"".join(results)
+    body = await jobs.compute(partial(writing.snappy, message), is_quick=len(message) < limits.MIB)
+    return Response(body, headers={"Content-Encoding": "snappy"}, media_type=_PROTOBUF)

@@ -24,7 +24,6 @@ from maxcast_service.http.queries import blank_is_none
 from maxcast_service.http.replies import JSON, encoded, json_reply
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.series.catalog import Observed
-from maxcast_service.series.intake import Standing
 from maxcast_service.store.base import Key
 
 Result = TypeVar("Result")
@@ -97,7 +96,7 @@ async def take_points(
     service: Service, series_id: str, scope: Scope, receive: Receive, arguments: Arguments = NO_ARGUMENTS
 ) -> bytes:
     async with Body(scope, receive, limits.BODY_BYTES) as data:
-        standing = Standing.of(await service.catalog.find(series_id))
+        standing = service.catalog.standing(series_id, await service.catalog.find(series_id))
         options = arguments.given(standing.settings).reading
         parsed, key = await _read(scope, data, lambda: read_one(data, options))
         return encoded(_document(await service.catalog.observe(series_id, parsed, standing, key, arguments)))

@@ -14,7 +14,7 @@ from maxcast_service.parse.collectors import protobuf
 from maxcast_service.parse.collectors.batch import Batch
 
 # Forecasts that Prometheus scraped here and sent back. Forecasting those would breed series without end.
-OWN_FORECASTS = "maxcast_forecast_"
+OWN_FORECASTS, OWN_ANOMALIES, OWN_FUTURE = _OWN = "maxcast_forecast_", "maxcast_anomaly_", "maxcast_future_"
 _ALERTS = ("ALERTS", "ALERTS_FOR_STATE")  # Likewise: an alert on a forecast would be forecast in its turn.
 _NAME, _VALUE = 1 << 3 | protobuf.NESTED, 2 << 3 | protobuf.NESTED  # in a Label
 _TYPE, _FAMILY = 1 << 3 | protobuf.VARINT, 2 << 3 | protobuf.NESTED  # in a MetricMetadata
@@ -94,7 +94,7 @@ class RemoteWriteReader:
         if not labels:
             return _UNUSABLE, False
         name = labels.pop("__name__", "")
-        is_echo = name.startswith(OWN_FORECASTS) or name in _ALERTS
+        is_echo = name.startswith(_OWN) or name in _ALERTS
         found = _SKIPPED if is_echo else series_id(name, labels), is_named_as_counter(name)
         self._memo_bytes += 2 * len(encoded) + 200
         if self._memo_bytes > _MEMO_BYTES:

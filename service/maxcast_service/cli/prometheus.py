@@ -1,0 +1,144 @@
+"""Reading history through Prometheus's HTTP API."""
+
+import time
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
+
+import httpx
+import numpy as np
+import orjson
+import yaml
+
+from maxcast._errors import BadInput, Refusal, Unavailable
+from maxcast._points import Times, Values
+from maxcast_service.selecting.match import NAME
+
+_TYPES = {"counter": 1, "gauge": 2, "histogram": 3, "gaugehistogram": 4, "summary": 5}  # in remote write
+_ATTEMPTS = 4
+
+
+class History(NamedTuple):
+    labels: dict[str, str]
+    milliseconds: Times
+    values: Values
+
+
+class Selector(NamedTuple):
+    """A `match` as Prometheus can take it: it has no globs, so each name is asked for by itself."""
+
+    names: str
+    terms: str
+
+    @classmethod
+    def of(cls, match: str) -> "Selector":
+        names, _, terms = match.strip().partition("{")
+        return cls(names.strip() or "*", terms.removesuffix("}").strip())
+
+    def named(self, name: str) -> str:
+        return f"{{{NAME}={orjson.dumps(name).decode()},{self.terms}}}"
+
+
+class Prometheus:
+    def __init__(self, url: str, token: str | None) -> None:
+        if token and not (token.isascii() and token.isprintable()):
+            raise BadInput("Prometheus's token has characters that a header cannot hold.")
+        try:
+            self._http = httpx.Client(
+                base_url=url if "://" in url else f"http://{url}",
+                headers={"Authorization": f"Bearer {token}"} if token else {},
+                timeout=httpx.Timeout(300, connect=5),
+            )
+        except httpx.InvalidURL as error:
+            raise BadInput(f"Prometheus's address is not a URL ({error}).") from None
+        self._shown = str(self._http.base_url.copy_with(userinfo=b""))
+
+    def close(self) -> None:
+        self._http.close()
+
+    def external_labels(self) -> dict[str, str] | None:
+        """None from a server that shows no configuration, as Thanos and Mimir do not."""
+        try:
+            settings = yaml.load(self._get("status/config")["yaml"], yaml.BaseLoader)
+            return dict(settings["global"].get("external_labels", {}))
+        except Unavailable:
+            raise
+        except (Refusal, yaml.YAMLError, KeyError, TypeError):
+            return None
+
+    def types(self) -> list[tuple[str, int]]:
+        """Each family's declared types."""
+        try:
+            families = self._get("metadata").items()
+        except Refusal:
+            return []
+        return [
+            (name, _TYPES[said["type"]])
+            for name, all_said in families
+            for said in all_said
+            if said["type"] in _TYPES
+        ]
+
+    def counts(self, selector: Selector, start: int, end: int) -> Iterator[tuple[str, int]]:
+        """Each metric's name, and how many of its series match. Times are milliseconds."""
+        during = {"start": start / 1000, "end": end / 1000}
+        any_name = f'{{{NAME}=~".+",{selector.terms}}}'
+        is_plain = not set(selector.names) & set("*?[")
+        names = (
+            [selector.names]
+            if is_plain
+            else self._get(f"label/{NAME}/values", during | {"match[]": any_name})
+        )
+        for name in names:
+            # A Prometheus that reads from maxcast would offer its forecasts as history.
+            if fnmatchcase(name, selector.names) and not name.startswith("maxcast_future_"):
+                yield name, len(self._get("series", during | {"match[]": selector.named(name)}))
+
+    def history(self, query: str, start: int, end: int, step: int) -> Iterator[History]:
+        """The last sample before each step, at its own time: so each is one that remote write also sends.
+
+        A range query stamps its values with the times asked for, and repeats one until the next.
+        """
+        during = {"start": start / 1000, "end": end / 1000, "step": f"{step}ms"}
+        values, stamps = (
+            {_key(row["metric"]): row for row in self._get("query_range", during | {"query": text})["result"]}
+            for text in (query, f"timestamp({query})")
+        )
+        for key, row in values.items():
+            if "values" in row and key in stamps:  # A native histogram has none.
+                read, stamped = (np.array(each["values"], float) for each in (row, stamps[key]))
+                _, here, there = np.intersect1d(read[:, 0], stamped[:, 0], return_indices=True)
+                times, first = np.unique(
+                    np.rint(1000 * stamped[there, 1]).astype(np.int64), return_index=True
+                )
+                yield History(row["metric"], times, read[here, 1][first])
+
+    def _get(self, path: str, query: dict[str, Any] | None = None) -> Any:
+        for attempt in range(_ATTEMPTS):
+            time.sleep(0.5 * attempt)
+            try:
+                reply = self._http.get(f"/api/v1/{path}", params=query)
+            except httpx.TransportError as error:
+                trouble = str(error) or type(error).__name__
+                continue
+            if reply.status_code not in (429, 502, 503, 504):
+                return self._data(reply)
+            trouble = f"{reply.status_code} {reply.reason_phrase}"
+        raise Unavailable(f"No answer from {self._shown} ({trouble}). Is Prometheus running there?")
+
+    def _data(self, reply: httpx.Response) -> Any:
+        if reply.status_code in (401, 403):
+            raise Refusal(
+                f"{self._shown} wants credentials; give --prometheus-token, or user:password@ in its URL."
+            )
+        try:
+            answer = orjson.loads(reply.content)
+            if answer["status"] == "success":
+                return answer["data"]
+            raise Refusal(f"Prometheus refused the query: {answer['error']}")
+        except (ValueError, KeyError, TypeError):
+            raise Refusal(f"{self._shown} does not answer as Prometheus does; check the address.") from None
+
+
+def _key(labels: dict[str, str]) -> frozenset[tuple[str, str]]:
+    return frozenset(item for item in labels.items() if item[0] != NAME)

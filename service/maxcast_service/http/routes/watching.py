@@ -1,0 +1,79 @@
+"""What went wrong."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query, Response
+from pydantic import BaseModel, Field
+
+from maxcast import _limits as limits
+from maxcast_service import jobs
+from maxcast_service.answers.anomalies import Found, Listed, anomalies_of, time_since
+from maxcast_service.http.queries import Selected, Since
+from maxcast_service.http.replies import json_reply
+from maxcast_service.http.service import SeriesId, TheService
+from maxcast_service.series.intake import now
+
+router = APIRouter(tags=["Look back"])
+
+
+class Anomaly(BaseModel):
+    id: str
+    start: str | int = Field(description="A timestamp; in a series without them, a place counting from 1.")
+    end: str | int | None = Field(description="Its last step so far. Null while a series is silent.")
+    score: float = Field(description="From 0.5 to 1.", examples=[0.91])
+    value: float | None = Field(description="The one furthest from what was expected. Null for a silence.")
+    expected: float | None
+    reason: str = Field(examples=["Spiked to 3.0 times what was expected."])
+    kind: Literal["spike", "shift", "drift", "noisier", "calmer", "season", "flat", "silence"]
+    ongoing: bool
+
+
+class SeriesAnomalies(BaseModel):
+    anomalies: list[Anomaly]
+    next: str | None = Field(description="Pass as `after` for the next page.")
+
+
+class FleetAnomaly(Anomaly):
+    incident: str | None = Field(description="The earliest start among those that began together.")
+    together: int = Field(description="How many other series are in that incident.")
+    others: list[str] = Field(alias="with", description="The ten worst of them.")
+
+
+class FleetAnomalies(BaseModel):
+    anomalies: list[FleetAnomaly]
+    next: str | None = Field(description="Pass as `after` for the next page.")
+
+
+async def _listed(
+    since: Since = "",
+    after: Annotated[
+        str, Query(max_length=2 * limits.ID_BYTES, description="The `next` of the page before.")
+    ] = "",
+    limit: Annotated[int, Query(ge=1, le=limits.PAGE_SERIES)] = 100,
+) -> Listed:
+    return Listed(time_since(since, now()), after, limit)
+
+
+Page = Annotated[Listed, Depends(_listed)]
+
+
+@router.get("/anomalies", response_model=FleetAnomalies)
+async def anomalies(
+    service: TheService,
+    selection: Selected,
+    page: Page,
+    grouped: Annotated[bool, Query(description="Give only the worst anomaly of each incident.")] = False,
+    incident: Annotated[str, Query(max_length=64, description="Give only those with this `incident`.")] = "",
+) -> Response:
+    """Episodes that a person should look at, worst first. Those that began together share an `incident`."""
+    found = await service.watchlist.find(selection, now())
+    render = partial(page.of_fleet, found, incident, is_grouped=grouped)
+    return json_reply(await jobs.compute(render, is_quick=len(found) < 200))
+
+
+@router.get("/series/{id:path}/anomalies", response_model=SeriesAnomalies)
+async def anomalies_of_series(service: TheService, series_id: SeriesId, page: Page) -> Response:
+    """The same for one series."""
+    found = await (await service.catalog.get(series_id)).read(anomalies_of)
+    return json_reply(page.of_series([Found(series_id, each) for each in found.at(now())]))

@@ -1,0 +1,192 @@
+"""The detector: what it finds, what it leaves alone, and that it follows from the points alone."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from tests.needs import ROOT
+from tests.samples import START, noise
+
+from maxcast import Forecaster, MaxcastError
+from maxcast._points import DAY, HOUR, MINUTE, SECOND, Points
+from maxcast._timeline.anomalies import Anomalies
+from maxcast._timeline.fold import Fold
+from maxcast._timeline.saved import dump_fold, load_fold
+from maxcast._timeline.settings import DEFAULTS
+
+STEP, AT, LENGTH = 5 * MINUTE, 3000, 4500
+STEPS = np.arange(LENGTH)
+TIMES = START * SECOND + STEP * STEPS
+SEASON = 10 * np.sin(2 * np.pi * STEPS / 288)
+
+
+def during(length):
+    return (STEPS >= AT) & (AT + length > STEPS)
+
+
+# The change to a seasonal series with noise `e`; its kind; how late its start may be put; and its length
+INCIDENTS = {
+    "spike": (lambda e: e + 12 * during(1), "spike", 0, 1),
+    "dip": (lambda e: e - 12 * during(3), "spike", 0, 3),
+    "outage": (lambda e: e - 30 * during(40), "shift", 0, 40),
+    "long outage": (lambda e: e + 15 * during(700), "shift", 0, 700),
+    "shift": (lambda e: e + 6 * during(LENGTH), "shift", 3, None),
+    "drift": (lambda e: e + 0.03 * (STEPS - AT) * during(LENGTH), "drift", 120, None),
+    "noisier": (lambda e: e + 4 * e * during(200), "noisier", 15, 200),
+    "calmer": (lambda e: e - 0.95 * e * during(LENGTH), "calmer", 200, None),
+    "no season": (lambda e: e - SEASON * during(288), "season", 60, None),
+    "flat": (lambda e: np.where(during(100), (e + SEASON)[AT - 1] - SEASON, e).round(6), "flat", 10, 100),
+    "silence": (lambda e: np.where(during(50), np.nan, e), "silence", 0, 50),
+}
+
+
+def folded(values, times=TIMES, **settings):
+    points = Points(times[: len(values)], np.array(values, float))
+    fold = Fold.of(points, DEFAULTS.changed(settings).for_learning())
+    fold.learn(points)
+    return fold
+
+
+def found(values, **options):
+    return Anomalies.of(folded(values, **options)).episodes
+
+
+def scores(values):
+    forecaster, judged = Forecaster(), []
+    for value in values:
+        judged.append(forecaster.anomaly(value) or 0.0)
+        forecaster.observe(value)
+    return np.array(judged)
+
+
+@pytest.mark.parametrize("name", INCIDENTS)
+@pytest.mark.parametrize("seed", range(3))
+def test_one_incident_is_one_anomaly_of_its_kind(name, seed):
+    change, kind, lateness, length = INCIDENTS[name]
+    (anomaly,) = found((50 + SEASON + change(noise(LENGTH, seed))).round(3))
+    assert anomaly.kind == kind
+    assert (-lateness if kind == "drift" else -1) <= (anomaly.start - TIMES[AT]) / STEP <= lateness
+    assert 0.5 <= anomaly.score < 1
+    if length:
+        assert (anomaly.end - TIMES[AT]) / STEP + 1 == pytest.approx(length, abs=0.15 * length)
+        assert not anomaly.is_ongoing
+
+
+def test_an_anomaly_has_its_size_in_figures_and_in_words():
+    values = 50 + noise(1000)
+    values[-1] = 150
+    (anomaly,) = found(values)
+    assert (anomaly.start, anomaly.end, anomaly.value, anomaly.is_ongoing) == (
+        TIMES[999],
+        TIMES[999],
+        150,
+        True,
+    )
+    assert anomaly.expected == pytest.approx(50, abs=1)
+    assert anomaly.reason == "Spiked to 3.0 times what was expected."
+    assert anomaly.score == pytest.approx(scores(values)[-1], abs=0.01)
+
+
+def test_a_constant_is_no_anomaly_until_it_drops():
+    assert not found(np.ones(LENGTH))
+    assert not found(0.1 * STEPS)
+    (anomaly,) = found([1] * 1000 + [0] * 20)
+    assert (anomaly.start, anomaly.end, anomaly.value, anomaly.expected) == (TIMES[1000], TIMES[1019], 0, 1)
+
+
+def test_what_a_series_has_often_done_is_no_anomaly():
+    values, spikes = 50 + noise(9000), np.random.default_rng(1).integers(300, 500, 20).cumsum()
+    values[spikes] += 20
+    values[-1] += 200
+    alarms = np.flatnonzero(scores(values) >= 0.5)
+    assert alarms[0] == spikes[0]
+    assert alarms[alarms > spikes[5]].tolist() == [len(values) - 1]
+
+
+def test_nightly_closing_stops_being_a_silence():
+    times = TIMES[0] + HOUR * np.flatnonzero(np.arange(24 * 30) % 24 < 10)
+    assert not found(50 + noise(len(times)), times=times)
+
+
+NOISES = {
+    "plain": lambda rng, size: rng.normal(size=size),
+    "heavy-tailed": lambda rng, size: rng.standard_t(3, size),
+    "seasonal": lambda rng, size: 10 * np.sin(np.arange(size) * 2 * np.pi / 288) + rng.normal(size=size),
+    "stepwise": lambda rng, size: rng.normal(0, 5, size // 200).repeat(200) + rng.normal(size=size),
+    "counts": lambda rng, size: rng.poisson(0.3, size),
+}
+
+
+@pytest.mark.parametrize("name", NOISES)
+def test_noise_raises_under_one_anomaly_in_20_000_points(name):
+    raised = 0
+    for seed in range(3):
+        forecaster = Forecaster(step=300)
+        forecaster.observe_many(NOISES[name](np.random.default_rng(100 + seed), 100_000))
+        raised += len(forecaster._detector.episodes)
+    print(f"{name}: {raised} in 300,000 points")
+    assert raised < 300_000 / 20_000
+
+
+def test_anomaly_waits_for_history_and_changes_nothing():
+    forecaster = Forecaster()
+    assert forecaster.anomaly(1.0) is None
+    forecaster.observe_many(noise(500))
+    saved = forecaster.to_bytes()
+    assert forecaster.anomaly(0) < 0.5 < forecaster.anomaly(20) < forecaster.anomaly(1e150) < 1
+    assert forecaster.anomaly(np.nan) is None
+    assert forecaster.to_bytes() == saved
+    with pytest.raises(MaxcastError, match="value"):
+        forecaster.anomaly("high")
+    with pytest.raises(MaxcastError, match="model='auto'"):
+        Forecaster("gaussian").anomaly(1.0)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e-100, 0), (1e140, 0), (1, 1e9), (-1, 0)])
+def test_the_unit_makes_no_difference(scale, offset):
+    values = noise(600) + 15 * (np.arange(600) == 500)
+    assert np.flatnonzero(scores(scale * values + offset) >= 0.5).tolist() == [500]
+
+
+@settings(max_examples=15)
+@given(st.lists(st.integers(1, 1499), max_size=6), st.integers(0, 99))
+def test_batches_and_restarts_make_no_difference(cuts, seed):
+    rng = np.random.default_rng(seed)
+    values = noise(1500, seed) + 30 * np.isin(np.arange(1500), (400, 900, 1499)) * np.arange(1500) / 400
+    # The points drift from their step and jitter, and there is an outage.
+    times = TIMES[0] + (60.3 * np.arange(1500) * SECOND).astype(np.int64) + rng.integers(0, SECOND, 1500)
+    times[700:] += 3 * HOUR
+    whole = folded(values, times)
+    parts = Fold(whole.settings, whole.grid)
+    for first, last in zip([0, *sorted(cuts)], [*sorted(cuts), 1500], strict=True):
+        parts.learn(Points(times[first:last], values[first:last]))
+        parts, _ = load_fold(dump_fold(parts))
+    assert repr(Anomalies.of(parts)) == repr(Anomalies.of(whole))
+    starts = sorted(each.start for each in Anomalies.of(whole).episodes)
+    assert starts == pytest.approx([times[400], times[699] + MINUTE, times[900], times[1499]], abs=MINUTE)
+
+
+def test_a_series_is_silent_once_it_is_overdue_and_until_it_has_plainly_ended():
+    anomalies, newest = Anomalies.of(folded(noise(200))), TIMES[199]
+    assert anomalies.at(newest + 5 * STEP) == anomalies.at(newest + 8 * DAY) == ()
+    (silence,) = anomalies.at(newest + HOUR)
+    assert (silence.kind, silence.start, silence.end, silence.is_ongoing) == (
+        "silence",
+        TIMES[200],
+        None,
+        True,
+    )
+
+
+def test_labelled_series(shared):
+    scorer = [sys.executable, shared / "accuracy/anomalies.py", shared / "anomalies"]
+    lines = subprocess.check_output(scorer, text=True, cwd=ROOT).splitlines()
+    (microsoft, _), (numenta, as_shipped) = (
+        (float(line.split()[3]), float(line.split()[8])) for line in lines
+    )
+    assert microsoft > 52
+    assert numenta > 73
+    assert as_shipped > 65
