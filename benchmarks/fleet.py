@@ -11,11 +11,12 @@ from contextlib import closing, suppress
 from pathlib import Path
 from urllib.parse import quote
 
+import cramjam
 import httpx
 import numpy as np
 from benchmarks.harness import announce, cpu_seconds, resident_megabytes, wait_until_idle
 from benchmarks.node_like import Fleet, id_of
-from tests.samples import ok
+from tests.samples import ok, snappy
 from tests.servers import Process, Redis, Server, free_port, metric
 
 HALF_A_DAY, WEEK = 2880, 40_320  # scrapes
@@ -115,11 +116,23 @@ def redis_bytes(store):
     return sum(sizes.values()) - snapshots, snapshots
 
 
-def week(folder, series=10):
+def week(folder, series=50, singly=1000):
+    """Only the last scrapes go in a request each: packing leaves no trace of how the earlier ones came."""
+
     def measure(name, server, sizes):
-        microseconds_a_sample([server], series, WEEK)
-        log, snapshots = sizes()
-        print(f"{name}: log {log / series / WEEK:.2f} B a sample; snapshots {snapshots / series:,.0f} B")
+        fleet = Fleet(series)
+        for _ in range((WEEK - singly) // 40):
+            joined = b"".join(
+                cramjam.snappy.decompress_raw(body) for _ in range(40) for body in fleet.scrape()
+            )
+            assert server.http.post("/api/v1/write", content=snappy(joined)).status_code == 204
+        feed(server, fleet, singly)
+        learn_everything(server, fleet, WEEK)
+        log, snapshots = (size / series for size in sizes())
+        print(
+            f"{name}: log {log / WEEK:.2f} B a sample; snapshots {snapshots / 1e3:.0f} kB a series",
+            flush=True,
+        )
 
     with Server(folder) as server:
         measure("SQLite", server, lambda: sqlite_bytes(server))
