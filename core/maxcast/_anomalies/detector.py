@@ -163,7 +163,7 @@ class Detector:
             each.kind >= len(KINDS) for each in _unpacked(self._earlier)
         ):
             raise ValueError("The episodes are cut short, or of no known kind.")
-        if version != VERSION:
+        if (version, fields["state"].nbytes) != (VERSION, Watch.dtype.itemsize):
             self._watches["now"] = self._watches["last_seen"] = now
             return
         self._watches = from_bytes(fields["state"].tobytes(), Watch.dtype).reshape(1)

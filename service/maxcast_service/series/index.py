@@ -9,35 +9,17 @@ import orjson
 
 from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._errors import BadInput
-from maxcast._points import NO_TIME, NOW
+from maxcast._points import NO_TIME
 from maxcast._timeline.counters import Claims
 from maxcast._timeline.saved import unseal
 from maxcast._timeline.settings import DEFAULTS, Settings
 from maxcast_service.selecting.rules import NO_RULING, Ruling
+from maxcast_service.series.spans import Spans
 from maxcast_service.store.base import EMPTY, Head
-from maxcast_service.store.entries import Entry, Kind, has_landmark, time_range
+from maxcast_service.store.entries import Entry, Kind, time_range
 from maxcast_service.store.input_entries import inputs_in
 
-_MOST_SPANS = 128
 _NO_CLAIMS = Claims()
-
-
-@dataclass(slots=True)
-class Span:
-    """The entries with `after < number <= upto`, and the times that they bear on.
-
-    All but a log's last end with a landmark, so that packing leaves their marks.
-    """
-
-    after: int
-    upto: int
-    mark: int  # of the last
-    first: int = NOW
-    last: int = NO_TIME
-
-    @property
-    def size(self) -> int:
-        return self.upto - self.after
 
 
 class Base(NamedTuple):
@@ -55,7 +37,7 @@ class LogIndex:
     own: Settings = DEFAULTS
     claims: Claims = _NO_CLAIMS
     base: Base | None = None
-    spans: list[Span] = field(default_factory=list)
+    spans: Spans = field(default_factory=Spans)
     inputs: Vocabulary = NO_VOCABULARY
     ruling: Ruling = NO_RULING  # It is the server's, and not in the log.
     settings: Settings = field(init=False)  # its own, over the ruling's
@@ -74,15 +56,8 @@ class LogIndex:
 
     def add(self, entry: Entry) -> tuple[int, int] | None:
         """Take in the next entry. Returns the times that it bears on."""
-        spans = self.spans
-        if not spans or has_landmark(spans[-1].after, spans[-1].upto):
-            self.merge_old_spans(_MOST_SPANS - 1)
-            spans.append(Span(entry.number - entry.size, 0, 0))
-        span = spans[-1]
         self.head = Head(entry.number, entry.mark)
-        span.upto, span.mark = self.head
-        if times := time_range(entry):
-            span.first, span.last = min(span.first, times[0]), max(span.last, times[1])
+        self.spans.add(entry, times := time_range(entry))
         if entry.kind == Kind.COUNTER_POINTS and not self.claims.is_named_as_counter:
             self.claims = self.claims._replace(is_metric=True, is_named_as_counter=True)
         elif self.claims.is_metric is None and entry.holds_points:
@@ -98,14 +73,6 @@ class LogIndex:
             self._rebase(entry)
         return times
 
-    def merge_old_spans(self, most: int) -> None:
-        spans, young = self.spans, 1 + most // 8
-        while len(spans) > most:
-            at = min(range(len(spans) - young - 1), key=lambda i: spans[i].size + spans[i + 1].size)
-            old, new = spans[at : at + 2]
-            first, last = min(old.first, new.first), max(old.last, new.last)
-            spans[at : at + 2] = [Span(old.after, new.upto, new.mark, first, last)]
-
     def _rebase(self, entry: Entry) -> None:
         fold, _ = unseal(entry.body)
         notes = fold["notes"]
@@ -114,17 +81,13 @@ class LogIndex:
         is_named = notes["collected_as_counter"]  # All that release 0.1.0 noted.
         self.claims = Claims(*notes.get("claims", (is_named, is_named)))
         self.inputs = Vocabulary.of(notes.get("inputs", {}))
-        trimmed = notes["trimmed"]
-        self.spans = [
-            replace(span, after=max(span.after, trimmed)) for span in self.spans if span.upto > trimmed
-        ]
+        self.spans = self.spans.after(notes["trimmed"])
 
     def copy(self) -> "LogIndex":
-        return replace(self, spans=[copy(span) for span in self.spans])
+        return replace(self, spans=copy(self.spans))
 
     def to_fields(self) -> dict[str, Any]:
-        spans = [(span.after, span.upto, span.mark, span.first, span.last) for span in self.spans]
-        known = {"head": self.head, "claims": self.claims, "base": self.base, "spans": spans}
+        known = {"head": self.head, "claims": self.claims, "base": self.base, "spans": list(self.spans)}
         return known | {"inputs": self.inputs, "settings": self.own.given(), "ruling": self.ruling.digest}
 
     @classmethod
@@ -134,7 +97,7 @@ class LogIndex:
             Settings(**fields["settings"]) if fields["settings"] else DEFAULTS,
             Claims(*fields["claims"]),
             fields["base"] and Base(*fields["base"]),
-            [Span(*span) for span in fields["spans"]],
+            Spans(fields["spans"]),
             Vocabulary.of(*fields["inputs"]),
             ruling,
         )

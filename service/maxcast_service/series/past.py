@@ -16,7 +16,8 @@ from maxcast._timeline.saved import Damaged, load_fold, load_image
 from maxcast._timeline.settings import Settings
 from maxcast_service import jobs, telemetry
 from maxcast_service.series.checkpoints import Checkpoint, build
-from maxcast_service.series.index import LogIndex, Span
+from maxcast_service.series.index import LogIndex
+from maxcast_service.series.spans import Span
 from maxcast_service.store.base import Store
 from maxcast_service.store.entries import Entry, Kind, merged
 from maxcast_service.store.input_entries import merged_inputs

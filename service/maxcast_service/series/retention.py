@@ -46,7 +46,7 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
     ):
         return
     cutoff = await expired_upto(past, retention, total, newest)
-    expired = list(takewhile(lambda span: span.last <= cutoff, index.spans[:-1]))
+    expired = list(takewhile(lambda span: span.last <= cutoff, list(index.spans)[:-1]))
     if sum(span.size for span in expired) < worthwhile:
         return
     fold = await past.fold_from(lambda checkpoint: checkpoint.newest <= cutoff)
@@ -72,7 +72,7 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
 
 async def _drop_leftovers(past: Past) -> None:
     """The last trim may have failed after its base was appended."""
-    trimmed = past.index.spans[0].after
+    trimmed = past.index.spans.start
     for entry in await past.store.read(past.series, trimmed - 1, trimmed):
         await packing.trim(past.store, past.series, Head(entry.number, entry.mark))
 

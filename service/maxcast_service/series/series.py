@@ -29,8 +29,7 @@ from maxcast_service.store.input_entries import merged_inputs
 
 Result = TypeVar("Result")
 _OVERHEAD_BYTES = 3300
-_SPAN_BYTES = 230
-_FEW_SPANS = 3
+_FEW_SPANS = 16
 _WORTH_A_LOOK_AHEAD = 64  # points, which might call for another grid and so be learned twice
 _WORTH_SAVING = 16  # points
 _BUSY_SECONDS = 1
@@ -98,7 +97,7 @@ class Series:
         answers = sum(map(len, self.answers.values())) if self.answers else 0
         return (
             _OVERHEAD_BYTES
-            + _SPAN_BYTES * len(self.index.spans)
+            + self.index.spans.nbytes
             + answers
             + (self._learning.fold.nbytes if self._learning.fold else 0)
         )
@@ -122,7 +121,7 @@ class Series:
 
     def shrink(self) -> None:
         if self.shrinks_to_little:
-            self.index.merge_old_spans(_FEW_SPANS)
+            self.index.spans.thin(_FEW_SPANS)
             self.fold.forecaster._detector.shrink()
         if model := self._idle_model:
             model.shrink()
@@ -219,7 +218,7 @@ class Series:
                 break
             if not news:
                 raise LogChanged(self.id)
-        if self.index.spans[0].after and self.index.base is None:
+        if self.index.spans.start and self.index.base is None:
             raise LogChanged(self.id)
 
     async def _absorb(self, entries: Sequence[Entry]) -> None:

@@ -222,6 +222,19 @@ async def test_retention_trims_the_log_and_keeps_what_was_learned(retention):
 
 
 @pytest.mark.anyio
+async def test_a_constant_series_stays_small_and_is_still_trimmed():
+    points = Points(minutes(30_000).times, np.full(30_000, 0.1))
+    async with workers() as (catalog,):
+        for start in range(0, points.size, 300):
+            await observe(catalog, points.part(slice(start, start + 300)))
+            await trim(catalog, await catalog.get("x"), 10_000)
+            catalog.cache.tidy()
+            assert catalog.cache.nbytes < 8000
+        assert sum(span.size for span in (await catalog.get("x")).index.spans) < 15_000
+        assert await state(catalog) == plain_fold(points)
+
+
+@pytest.mark.anyio
 async def test_points_stamped_in_the_same_instant_are_all_kept():
     async with workers(2) as catalogs:
         stamped = [Points(np.full(600, NOW), 600.0 * i + np.arange(600)) for i in range(8)]

@@ -1,6 +1,6 @@
 """A store and an export that format 2 wrote. Every release must open both. Never write them again.
 
-The store has full and small chunks, plain entries, a base, and a collector's batch that is still in the inbox.
+The store has full and small chunks, plain entries, a base, and a collector's batch in the inbox.
 """
 
 import asyncio

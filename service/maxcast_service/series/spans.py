@@ -1,0 +1,75 @@
+"""Which stretches of a log bear on which times."""
+
+import struct
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from maxcast._points import NO_TIME, NOW
+from maxcast_service.store.entries import Entry, has_landmark
+
+_MOST = 128
+_PACKED = struct.Struct("<5q")
+
+
+class Span(NamedTuple):
+    """The entries with `after < number <= upto`, and the times that they bear on."""
+
+    after: int
+    upto: int
+    mark: int  # of the last
+    first: int = NOW
+    last: int = NO_TIME
+
+    @property
+    def size(self) -> int:
+        return self.upto - self.after
+
+
+class Spans:
+    """All but the last end with a landmark, so that packing leaves their marks. Old ones are merged."""
+
+    __slots__ = ("_packed",)
+
+    def __init__(self, spans: Iterable[Iterable[int]] = ()) -> None:
+        self._packed = b"".join(_PACKED.pack(*span) for span in spans)  # a sixth of the memory of objects
+
+    def __len__(self) -> int:
+        return len(self._packed) // _PACKED.size
+
+    def __iter__(self) -> Iterator[Span]:
+        return map(Span._make, _PACKED.iter_unpack(self._packed))
+
+    @property
+    def start(self) -> int:
+        """The number before the first entry."""
+        return int(_PACKED.unpack_from(self._packed)[0])
+
+    @property
+    def nbytes(self) -> int:
+        return len(self._packed)
+
+    def add(self, entry: Entry, times: tuple[int, int] | None) -> None:
+        first, last = times or (NOW, NO_TIME)
+        newest = _PACKED.unpack(self._packed[-_PACKED.size :]) if self._packed else None
+        if newest and not has_landmark(newest[0], newest[1]):
+            grown = _PACKED.pack(
+                newest[0], entry.number, entry.mark, min(first, newest[3]), max(last, newest[4])
+            )
+            self._packed = self._packed[: -_PACKED.size] + grown
+        else:
+            self._packed += _PACKED.pack(entry.number - entry.size, entry.number, entry.mark, first, last)
+            self.thin(_MOST)
+
+    def thin(self, most: int) -> None:
+        if len(self) <= most:
+            return
+        spans, young = list(self), 1 + most // 8
+        while len(spans) > most:
+            at = min(range(len(spans) - young - 1), key=lambda i: spans[i + 1].upto - spans[i].after)
+            old, new = spans[at : at + 2]
+            first, last = min(old.first, new.first), max(old.last, new.last)
+            spans[at : at + 2] = [Span(old.after, new.upto, new.mark, first, last)]
+        self._packed = Spans(spans)._packed
+
+    def after(self, number: int) -> "Spans":
+        return Spans(span._replace(after=max(span.after, number)) for span in self if span.upto > number)
