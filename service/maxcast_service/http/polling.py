@@ -9,6 +9,7 @@ from maxcast_service.series.checkpoints import build
 from maxcast_service.series.series import Series
 
 _ANSWERS_PER_SERIES = 12
+_SMALL_BYTES = 4096
 
 
 def etag(series: Series, query: bytes) -> str:
@@ -29,5 +30,5 @@ async def kept(
         found = answers[question] = bytes(memoryview(await answer()))  # The copy sheds orjson's spare buffer.
         if len(answers) > _ANSWERS_PER_SERIES:
             del answers[next(iter(answers))]
-        catalog.cache.weigh(series)
+        (catalog.cache.weigh if len(found) > _SMALL_BYTES else catalog.cache.weigh_soon)(series)
     return found

@@ -1,5 +1,6 @@
 """The series that this worker holds in memory."""
 
+import time
 from collections import OrderedDict
 
 from maxcast_service.selecting.rules import Rules
@@ -8,10 +9,11 @@ from maxcast_service.store.base import Store
 
 IN_USE = 64
 _MOST_BUSY = 1024
+_IDLE_SECONDS = 120
 
 
 class Cache:
-    """Bounded in bytes. The least recently used are compressed first, and then dropped.
+    """Bounded in bytes. Series are compressed first, and then the least recently used are dropped.
 
     A series that is constant or young shrinks to little, and does so as soon as it is out of use. Neither
     shrinking nor dropping loses anything but time.
@@ -24,7 +26,7 @@ class Cache:
         # Those that can shrink: the last few used; those that are written to too often for it; the others.
         self._in_use: OrderedDict[str, Series] = OrderedDict()
         self._busy: dict[str, Series] = {}
-        self._whole: OrderedDict[str, Series] = OrderedDict()
+        self._whole: OrderedDict[str, float] = OrderedDict()  # and when each was last used
         self.nbytes = self.hits = self.misses = 0
 
     def __contains__(self, series_id: str) -> bool:
@@ -48,9 +50,15 @@ class Cache:
             self._series.move_to_end(series_id)
         if series_id in self._whole:  # A use cannot make it grow.
             self._whole.move_to_end(series_id)
+            self._whole[series_id] = time.monotonic()
         else:
             self._use(series)
         return series
+
+    def weigh_soon(self, series: Series) -> None:
+        """Call after a series may have grown a little."""
+        if self._series.get(series.id) is series:
+            self._use(series)
 
     def weigh(self, series: Series) -> None:
         """Call after a series may have grown."""
@@ -88,7 +96,7 @@ class Cache:
         elif series.shrinks_to_little:
             series.shrink()
         elif series.can_shrink:
-            self._whole[series.id] = series
+            self._whole[series.id] = time.monotonic()
         self._count(series)
 
     def _count(self, series: Series) -> None:
@@ -99,7 +107,9 @@ class Cache:
     def _make_room(self) -> None:
         while self.nbytes > self._most_bytes and len(self._series) > 1:
             if self._whole:
-                _, series = self._whole.popitem(last=False)
+                # Scrapes go round and round, so of series that are all in use, the oldest is needed next.
+                is_idle = time.monotonic() - next(iter(self._whole.values())) > _IDLE_SECONDS
+                series = self._series[self._whole.popitem(last=not is_idle)[0]]
                 series.shrink()
                 self._count(series)
             elif self._busy:

@@ -75,7 +75,7 @@ class Catalog:
                 await series.follow(head)
             except NoSuchSeries:
                 return None
-            self.cache.weigh(series)
+            self.cache.weigh_soon(series)
         return series
 
     async def each(self, heads: Sequence[tuple[str, Head]]) -> AsyncGenerator[Series, None]:
