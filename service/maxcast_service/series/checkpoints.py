@@ -13,7 +13,7 @@ from maxcast._timeline.saved import dump_fold
 
 EVERY = 256  # points
 STRETCH = (
-    2048  # A snapshot takes the room of thousands of packed points, so the older ones are this far apart.
+    4096  # A snapshot takes the room of thousands of packed points, so the older ones are this far apart.
 )
 _YOUNGEST = 40  # points
 

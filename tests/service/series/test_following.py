@@ -150,16 +150,16 @@ async def test_a_restart_replays_only_since_the_last_snapshot():
 
 
 @pytest.mark.anyio
-@pytest.mark.parametrize("damaged", [["manifest"], ["2304"], ["2304", "2048"]])
+@pytest.mark.parametrize("damaged", [["manifest"], ["4352"], ["4352", "4096"]])
 @pytest.mark.parametrize(
     "damage", [lambda data: data[:-9], lambda data: b"", lambda data: data[:99] + b"?" + data[100:]]
 )
 async def test_a_damaged_snapshot_is_rebuilt_from_the_log(damaged, damage, caplog):
     async with workers() as (catalog,):
-        await observe(catalog, minutes(2500))
+        await observe(catalog, minutes(4500))
         ruins = {name: damage(await catalog.store.snapshot("x", name)) for name in damaged}
-        await catalog.store.save_snapshots("x", ruins, ["manifest", "2048", "2304"])
-        assert await state(catalog, restarted=True) == plain_fold(minutes(2500))
+        await catalog.store.save_snapshots("x", ruins, ["manifest", "4096", "4352"])
+        assert await state(catalog, restarted=True) == plain_fold(minutes(4500))
         assert "damaged" in caplog.text
         caplog.clear()
         await state(catalog, restarted=True)
