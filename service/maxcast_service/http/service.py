@@ -8,10 +8,13 @@ from urllib.parse import unquote
 from fastapi import Depends, Path, Request
 
 from maxcast._errors import BadInput, quoted
+from maxcast._forecasting.question import Question
+from maxcast._options import Model
 from maxcast._points import checked_id
 from maxcast_service.answers.anomalies import Watchlist
 from maxcast_service.answers.listing import Listing
 from maxcast_service.config import Config
+from maxcast_service.http.queries import Format
 from maxcast_service.parse.collectors.remote_write import RemoteWriteReader
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
@@ -28,6 +31,8 @@ class Service:
     watchlist: Watchlist
     housekeeper: Housekeeper
     remote_write: RemoteWriteReader = field(default_factory=RemoteWriteReader)
+    # What each raw query for a forecast was found to ask: its model, question and format.
+    queries: dict[bytes, tuple[Model | None, Question, Format]] = field(default_factory=dict)
     listeners: int = 0
     is_draining: bool = False
 

@@ -3,11 +3,14 @@
 They do just what their routes do, and leave anything unusual to them.
 """
 
+from functools import partial
+
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from maxcast_service.http import polling
 from maxcast_service.http.replies import CSV, JSON
 from maxcast_service.http.routes.collecting import take_samples
+from maxcast_service.http.routes.forecasting import render_forecast
 from maxcast_service.http.routes.observing import take_points
 from maxcast_service.http.service import Service, id_from_path
 
@@ -39,15 +42,20 @@ class Shortcuts:
         return await self._app(scope, receive, send)
 
     async def _poll(self, series_id: str, scope: Scope, send: Send) -> bool:
-        """Answer if this very question was answered since the series last changed."""
-        series, query = await self._service.catalog.find(series_id), scope["query_string"]
-        if series is None or (body := series.answers.get(query)) is None:
+        """Answer if this very query has been through the route before, for any series."""
+        catalog, query = self._service.catalog, scope["query_string"]
+        if (asked := self._service.queries.get(query)) is None or not (
+            series := await catalog.find(series_id)
+        ):
             return False
         tag = polling.etag(series, query)
         headers = [(b"etag", tag.encode()), (b"cache-control", b"no-cache")]
         if polling.is_known(tag, scope["maxcast.headers"].get(b"if-none-match")):
             await _reply(send, 304, headers, b"")
         else:
+            body = series.answers.get(query) or await polling.kept(
+                catalog, series, query, partial(render_forecast, series, *asked)
+            )
             await _reply(send, 200, [*headers, _AS_JSON if body.startswith(b"{") else _AS_CSV], body)
         return True
 

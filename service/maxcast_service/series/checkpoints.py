@@ -12,9 +12,7 @@ from maxcast._timeline.fold import Fold
 from maxcast._timeline.saved import dump_fold
 
 EVERY = 256  # points
-STRETCH = (
-    4096  # A snapshot takes the room of thousands of packed points, so the older ones are this far apart.
-)
+STRETCH = 4096  # Older snapshots are this far apart, since one takes the room of thousands of points.
 _YOUNGEST = 40  # points
 
 

@@ -44,6 +44,7 @@ ALSO_TABLES = {
     }
 }
 MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
+_KNOWN_QUERIES = 256
 Paths = Annotated[int, Query(ge=1, le=limits.PATHS)]
 Seed = Annotated[int | None, Query(ge=0, lt=2**53)]
 
@@ -110,7 +111,11 @@ async def forecast(
     if polling.is_known(headers["ETag"], request.scope["maxcast.headers"].get(b"if-none-match")):
         return Response(status_code=304, headers=headers)
     render = partial(render_forecast, series, model, question, format)
-    # Text is kept under the raw query, where `shortcuts` finds it for the next poll.
+    # Text, and what it answers, are kept under the raw query, where `shortcuts` finds them for the next poll.
+    if format != "xlsx":
+        if len(service.queries) >= _KNOWN_QUERIES:
+            service.queries.clear()
+        service.queries[query] = model, question, format
     body = await (render() if format == "xlsx" else polling.kept(service.catalog, series, query, render))
     return Response(body, headers=headers, media_type=MEDIA_TYPES[format])
 
