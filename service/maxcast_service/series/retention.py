@@ -13,7 +13,6 @@ from maxcast_service.series.past import Past
 from maxcast_service.series.series import Series
 from maxcast_service.store import packing
 from maxcast_service.store.base import Head
-from maxcast_service.store.cutting import following
 from maxcast_service.store.entries import Kind, new_entry, time_range
 
 _WORTH_TRIMMING = 256  # points
@@ -82,7 +81,7 @@ async def _only_grew(then: Past, present: Past, cutoff: int) -> bool:
     if (then.settings, then.grid, then.index.base) != (present.settings, present.grid, present.index.base):
         return False
     known, head = then.index.head, present.index.head
-    entries = await present.store.read(present.series, known.number - 1, head.number)
-    if (news := following(entries, *known)) is None or entries[-1].mark != head.mark:
+    news = await present.store.read_on(present.series, known, head.number)
+    if news is None or (news[-1].mark if news else known.mark) != head.mark:
         return False
     return all(times[0] > cutoff for entry in news if (times := time_range(entry)))

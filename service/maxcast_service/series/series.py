@@ -23,7 +23,6 @@ from maxcast_service.series.index import LogIndex
 from maxcast_service.series.learning import QUICK_STEPS, Learning
 from maxcast_service.series.past import LogChanged, Past
 from maxcast_service.store.base import EMPTY, Head, Receipt, Store
-from maxcast_service.store.cutting import following
 from maxcast_service.store.entries import Entry, Kind, merged, numbered, only_point
 from maxcast_service.store.input_entries import merged_inputs
 
@@ -206,11 +205,7 @@ class Series:
 
     async def _read_on(self, head: Head) -> None:
         while True:
-            known = self.index.head
-            # Starting with the last entry that we know proves that this is still the same log.
-            entries = await self._store.read(self.id, known.number - 1, max(head.number, known.number))
-            news = entries if known == EMPTY else following(entries, *known)
-            if not entries or news is None:
+            if (news := await self._store.read_on(self.id, self.index.head, head.number)) is None:
                 raise LogChanged(self.id)
             if news:
                 await self._absorb(news)

@@ -10,7 +10,7 @@ from maxcast._errors import Conflict, Forbidden, Refusal, quoted
 from maxcast._points import Samples
 from maxcast_service import jobs
 from maxcast_service.store.chunks import entries_in
-from maxcast_service.store.cutting import between
+from maxcast_service.store.cutting import between, following
 from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind, packed, point_entries
 
 KEY_SECONDS = 24 * 3600
@@ -124,6 +124,12 @@ class Store(ABC):
         rows = await self.rows(series, after, upto)
         is_quick = not rows or rows[-1].number - rows[0].number <= QUICK_SIZE
         return await jobs.learn(lambda: between(entries_in(series, rows), after, upto), is_quick=is_quick)
+
+    async def read_on(self, series: str, known: Head, upto: int) -> list[Entry] | None:
+        """A page of what follows an entry. None if the log does not have that entry, with that mark."""
+        if known == EMPTY:
+            return await self.read(series, 0, upto) or None
+        return following(await self.read(series, known.number - 1, max(upto, known.number)), *known)
 
     @abstractmethod
     async def rows(self, series: str, after: int, upto: int) -> list[Entry]:

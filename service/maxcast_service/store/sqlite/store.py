@@ -13,7 +13,7 @@ from maxcast._points import Samples
 from maxcast_service import jobs
 from maxcast_service.store.base import PAGE, QUICK_SIZE, Head, Receipt, Store, Write
 from maxcast_service.store.chunks import SMALL, chunk_of
-from maxcast_service.store.cutting import between
+from maxcast_service.store.cutting import between, mark_after
 from maxcast_service.store.entries import FORMAT, Entry
 from maxcast_service.store.sqlite import changes, inbox, space
 from maxcast_service.store.sqlite.committer import Committer
@@ -153,6 +153,15 @@ class SqliteStore(Store):
             if not page or page[-1].number < number or page[-1].number == upto:
                 return entries
             after = page[-1].number
+
+    async def read_on(self, series: str, known: Head, upto: int) -> list[Entry] | None:
+        number, mark = self._stored_end(series)
+        if known.number >= number and known.number:  # Then no row need be read, and no chunk unpacked.
+            waiting = self._read_inbox.entries(series, number, mark)
+            is_there = known.number <= (waiting[-1].number if waiting else number)
+            is_same = is_there and known.mark == mark_after(mark, known.number - number)
+            return between(waiting, known.number, upto) if is_same else None
+        return await super().read_on(series, known, upto)
 
     async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
         rows = await self._select(_ROWS, (series, after, upto), is_quick=upto - after <= QUICK_SIZE)
