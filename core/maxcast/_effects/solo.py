@@ -48,11 +48,9 @@ class SoloModel:
             self.detector.pin(slots)
 
     def _teach_without_dates(self, calendar: Calendar, values: Floats, days: Whole) -> None:
-        while True:
+        while len(values):
             ordinary = calendar.without_effects(values, days)
             self._teach(ordinary)
-            if len(ordinary) == len(values):
-                return
             if not len(ordinary):
                 self.auto = calendar.replay(self.auto)
             values, days = values[len(ordinary) :], days[len(ordinary) :]

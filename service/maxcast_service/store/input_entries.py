@@ -87,6 +87,17 @@ def merged_inputs(entries: Sequence[Entry]) -> Inputs:
     return joined(parts).in_time_order()
 
 
+def blanked_inputs(entry: Entry, first: int, last: int) -> Entry:
+    """Deleted numbers are not kept. Labels are, so that a series' labels stay as its workers know them."""
+    rows = inputs_in(entry)
+    if not (gone := (rows.times >= first) & (rows.times <= last)).any():
+        return entry
+    for column in rows.columns.values():
+        if not has_labels(column):
+            column[gone & is_given(column)] = 0
+    return entry._replace(body=_body(rows._replace(times=rows.times - entry.number * (rows.times < EARLIEST))))
+
+
 def are_sound(entry: Entry) -> bool:
     """May raise ValueError, TypeError or BadInput instead."""
     if len(entry.body) < INPUTS_HEAD.size:

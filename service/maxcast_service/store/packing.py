@@ -15,6 +15,7 @@ from maxcast_service.store.base import Head, Store
 from maxcast_service.store.chunks import FULL, SMALL, chunk_of, entries_in, is_chunk
 from maxcast_service.store.cutting import between, following, plain_records
 from maxcast_service.store.entries import POINT, Entry, Kind, deleted_range, has_landmark, points_of
+from maxcast_service.store.input_entries import blanked_inputs
 
 _WORTH_PACKING = 512  # numbers, as are the next three
 WORTH_PACKING_ONCE = 64
@@ -106,6 +107,8 @@ def _after(eraser: Entry, entry: Entry) -> Entry:
     if entry.kind == eraser.kind == Kind.BASE:
         return entry._replace(kind=Kind.SETTINGS, body=b"{}")
     is_deletion = eraser.kind == Kind.DELETION
+    if is_deletion and entry.kind == Kind.INPUTS:
+        return blanked_inputs(entry, *deleted_range(eraser))
     return _blanked(entry, *deleted_range(eraser)) if is_deletion and entry.holds_points else entry
 
 

@@ -1,0 +1,150 @@
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from tests.needs import need_program
+from tests.samples import forecast_of, noise, ok
+from tests.servers import Redis, Server, maxcast
+from tests.service.http.test_series_routes import refused, send
+
+import maxcast as library
+from maxcast_service.http import schemas
+
+SIZE, PLANNED = 160, 7
+DATES = pd.date_range("2025-01-01", periods=SIZE + PLANNED)
+PRICE, PROMO = 3 + np.tanh(noise(len(DATES), 1)).round(2), noise(len(DATES), 2) > 0.5
+TRUTH = 600 / PRICE * np.where(PROMO, 1.5, 1)
+UNITS = np.where(np.arange(len(DATES)) < SIZE, (TRUTH + noise(len(DATES))).round(1), np.nan)
+TABLE = pd.DataFrame({"date": DATES, "units": UNITS, "price": PRICE, "promo": PROMO})
+
+
+def upload(http, series, table=TABLE, query="inputs=price,promo"):
+    return http.post(f"{series}/observe?{query}", content=table.to_csv(index=False))
+
+
+def means(document):
+    return np.array([row["mean"] for row in document["forecast"]])
+
+
+@pytest.fixture
+def shop(http, series):
+    assert ok(upload(http, series))["count"] == SIZE
+    return series
+
+
+def test_a_file_json_and_the_library_agree(http, shop):
+    points = [
+        {"timestamp": str(date.date()), "inputs": {"price": price, "promo": promo}} | ({"value": units} if units == units else {})
+        for date, units, price, promo in TABLE.itertuples(index=False)
+    ]
+    send(http, f"{shop}-json", points[:150])
+    for point in points[150:]:
+        send(http, f"{shop}-json", point)
+    columns = {"timestamps": DATES.astype(str).tolist(), "inputs": {"price": PRICE.tolist(), "promo": PROMO.tolist()}}
+    send(http, f"{shop}-columns", columns)
+    send(http, f"{shop}-columns", {"timestamps": columns["timestamps"][:SIZE], "values": UNITS[:SIZE].tolist()})
+    document = forecast_of(http, shop, horizon=PLANNED)
+    assert document == forecast_of(http, f"{shop}-json", horizon=PLANNED) == forecast_of(http, f"{shop}-columns", horizon=PLANNED)
+    assert (document["unplanned"], document["forecast"][0]["timestamp"]) == ([], "2025-06-10T00:00:00Z")
+    assert_array_equal(means(document), library.forecast(TABLE, PLANNED, inputs=["price", "promo"])["mean"])
+    assert_allclose(means(document), TRUTH[SIZE:], rtol=0.03)
+
+
+def test_a_plan_is_revised_listed_and_deleted(http, shop):
+    before = means(forecast_of(http, shop))
+    answer = send(http, shop, {"timestamp": "2025-06-11", "inputs": {"promo": not PROMO[SIZE + 1]}})
+    assert (answer["accepted"], answer["count"]) == (1, SIZE)
+    change = 1 / 1.5 if PROMO[SIZE + 1] else 1.5
+    assert_allclose(means(forecast_of(http, shop)) / before, [1, change, 1], rtol=0.02)
+    rows = ok(http.get(f"{shop}/observations?from=2025-06-09&limit=3"))["observations"]
+    assert [row["value"] for row in rows] == [UNITS[SIZE - 1], None, None]
+    assert rows[2]["inputs"] == {"price": PRICE[SIZE + 1], "promo": not PROMO[SIZE + 1]}
+    assert ok(http.delete(f"{shop}/observations?from=2025-06-12"))["deleted"] == PLANNED - 2
+    document = forecast_of(http, shop)
+    assert document["unplanned"] == ["price", "promo"]
+    assert "'price', 'promo'" in document["warnings"][0]
+
+
+def test_what_if_stores_nothing(http, shop):
+    before = forecast_of(http, shop)
+    asked = {"inputs": {"price": [2.5, None, 2.5], "promo": False}}
+    document = ok(http.post(f"{shop}/forecast?horizon=4", json=asked))
+    assert_allclose(means(document), 600 / np.array([2.5, PRICE[SIZE + 1], 2.5, PRICE[SIZE + 3]]), rtol=0.03)
+    paths = ok(http.post(f"{shop}/scenarios?horizon=4&paths=500", json=asked))["paths"]
+    assert_allclose(np.mean(paths, axis=0), means(document), rtol=0.01)
+    total = ok(http.post(f"{shop}/forecast?horizon=4&every=4&combine=sum", json=asked))
+    assert_allclose(means(total), means(document).sum())
+    assert forecast_of(http, shop) == before
+    refused(http.post(f"{shop}/forecast", json={"inputs": {"prize": [1]}}), 400, "'prize'", "'price'")
+    refused(http.post(f"{shop}/forecast", json={"inputs": {"price": ["low"]}}), 400, "'price'", "'low'")
+    refused(http.post(f"{shop}/forecast", json={"price": [1]}), 400, '"inputs"')
+
+
+def test_explain_in_every_format_and_through_the_client(server, http, shop):
+    document = ok(http.get(f"{shop}/forecast?horizon=7&explain=true"))
+    parts = [row.parts for row in schemas.Forecast(**document).forecast]
+    assert_allclose([part.level + part.seasons + part.calendar + sum(part.inputs.values()) for part in parts], means(document))
+    assert [part.inputs["promo"] > 20 for part in parts] == PROMO[SIZE:].tolist()
+    rows = list(csv.DictReader(io.StringIO(http.get(f"{shop}/forecast?horizon=7&explain=true&format=csv").text)))
+    assert [float(row["from_price"]) for row in rows] == [part.inputs["price"] for part in parts]
+    with library.Client(server.url) as client:
+        client.observe(name := shop.removeprefix("/series/") + "-client", TABLE, inputs=["price", "promo"])
+        frame = client.forecast(name, 7, explain=True, inputs=TABLE[["price", "promo"]][SIZE:])
+        assert frame["from_promo"].tolist() == [part.inputs["promo"] for part in parts]
+        assert client.observations(name)["price"].tolist() == PRICE.tolist()
+
+
+def test_history_scores_and_anomalies_allow_for_the_inputs(http, shop):
+    history = ok(http.get(f"{shop}/history?limit=20"))["history"]
+    assert max(row["upper"] - row["lower"] for row in history) < 15
+    assert ok(http.get(f"{shop}/score?horizon=3&compare=false"))["scores"][0]["relative_loss"] < 0.1
+    usual = send(http, shop, {"timestamp": "2025-06-10", "value": 360, "inputs": {"price": 2.5, "promo": True}})
+    odd = send(http, shop, {"timestamp": "2025-06-11", "value": 240, "inputs": {"price": 2.5, "promo": True}})
+    assert usual["surprise"] > 0.01 > odd["surprise"]
+
+
+@pytest.mark.parametrize(
+    ("query", "point", "words"),
+    [
+        ("holidays=Atlantis", {"value": 1}, ["'Atlantis'"]),
+        ("", {"value": 1, "inputs": {"price": "low"}}, ["'price'", "'low'"]),
+        ("", {"value": 1, "inputs": {f"x{i}": 1 for i in range(31)}}, ["33 inputs"]),
+        ("", {"value": 1, "inputs": {"price": {"a": 1}}}, ["'price'"]),
+        ("", {"value": 1, "inputs": [1]}, ["inputs is a list"]),
+        ("", {"inputs": {"price": 1}}, ["timestamp"]),
+        ("", {"values": [1] * 65, "inputs": {"sky": list(map(str, range(65)))}}, ["'sky'", "65"]),
+        ("inputs=value", [{"timestamp": "2025-07-01", "value": 1}], ["'value' is the value itself"]),
+    ],
+)
+def test_refusals_change_nothing(http, shop, query, point, words):
+    before = ok(http.get(shop))
+    refused(http.post(f"{shop}/observe?{query}", json=point), 400, *words)
+    assert ok(http.get(shop)) == before
+
+
+def test_points_stamped_on_arrival_keep_their_inputs(http, series):
+    for value, sky in ((1, "rain"), (2, 0)):
+        send(http, series, {"timestamp": "now", "value": value, "inputs": {"sky": sky}})
+    rows = ok(http.get(f"{series}/observations"))["observations"]
+    assert [(row["value"], row["inputs"]) for row in rows] == [(1, {"sky": "rain"}), (2, {"sky": "0"})]
+    assert ok(http.get(series))["inputs"] == {"sky": {"labels": ["rain", "0"]}}
+
+
+def test_inputs_survive_a_kill_and_an_export_to_redis_and_a_reader_may_ask_what_if(tmp_path):
+    need_program("redis-server")
+    with Server(tmp_path) as first:
+        ok(upload(first.http, "/series/a", query="inputs=price,promo&holidays=DE"))
+        expected = forecast_of(first.http, "/series/a")
+    assert maxcast("export", tmp_path / "all.gz", "--store", first.store).returncode == 0
+    tokens = {"MAXCAST_TOKEN": "w" * 20, "MAXCAST_READ_TOKEN": "r" * 20}
+    with Redis(tmp_path) as redis:
+        assert maxcast("import", tmp_path / "all.gz", "--store", redis.url).returncode == 0
+        with Server(tmp_path, store=redis.url, env=tokens) as second:
+            second.http.headers["Authorization"] = "Bearer " + "r" * 20
+            assert forecast_of(second.http, "/series/a") == expected
+            ok(second.http.post("/series/a/forecast", json={"inputs": {"price": [2]}}))
+            assert second.http.post("/series/a%2Fforecast/observe", json=1).status_code == 403
+            assert second.http.post("/series/a%2Fforecast", json=1).status_code == 403
