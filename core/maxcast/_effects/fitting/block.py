@@ -4,7 +4,7 @@ import numpy as np
 
 from maxcast._effects.fitting import delays, record
 from maxcast._effects.fitting.algebra import product
-from maxcast._effects.fitting.filters import LONGEST_SPAN, Carry, Seasonal, best_seasonal
+from maxcast._effects.fitting.filters import LONGEST_SPAN, Carry, Cycles, Seasonal, best_seasonal
 from maxcast._effects.fitting.fit import ADDS, MULTIPLIES, Fit
 from maxcast._effects.fitting.regression import Regression, Solution, solve
 from maxcast._effects.stretch import DAY, YEAR, Mask
@@ -13,6 +13,7 @@ from maxcast._results import Floats
 
 HUBER, ROUGH_HUBER = 2.5, 60.0  # in mean absolute errors. A new effect must not be taken for an outlier.
 HALF_LIFE, SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE = 1.5 * YEAR, 400, 15_000  # seconds; steps
+ADDING = 0.96  # of the misses when effects multiply, which adding them must come under
 FOLDS = 4
 
 
@@ -20,7 +21,7 @@ class Block:
     """Make one, `refit` it a few times, and take it `finished`. Earlier steps give the new ones context."""
 
     def __init__(
-        self, fit: Fit, design: Design, values: Floats, known: Mask, new: slice, cycles: set[int] | None
+        self, fit: Fit, design: Design, values: Floats, known: Mask, new: slice, cycles: Cycles | None
     ) -> None:
         """With `cycles` to choose from, the block is a review: of the filter, the link and the record."""
         self._is_review = cycles is not None
@@ -126,7 +127,7 @@ class Block:
         missed = [self._misses_of(effects[link], link, record.NEXT_STEP).sum() for link in (ADDS, MULTIPLIES)]
         self._misses = self._fit.misses * self._kept + missed
         # Multiplying is the safer guess, and a change of link jolts the remainder.
-        needed = 1.0 if self._link == ADDS else 0.98
+        needed = ADDING + 0.02 * (self._link == ADDS)
         self._link = ADDS if self._misses[ADDS] < needed * self._misses[MULTIPLIES] else MULTIPLIES
 
     def _regrets(self) -> Floats:

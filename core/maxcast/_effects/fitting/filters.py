@@ -13,10 +13,16 @@ from maxcast._kernel import kernel
 from maxcast._results import Floats
 
 LONGEST_SPAN = 24  # steps
-# A longer cycle leaves more of the noise but less of the seasons, so it may leave this much more in all.
-LEEWAY = 1.35
+# A longer cycle of the calendar leaves more of the noise but less of the seasons, so it may leave this much
+# more in all. Any other may be an input's own rhythm, and must leave less.
+LEEWAY, FOUND_LEEWAY = 1.35, 0.95
 # Differences in full would show only how fast changes act, and forecasts live on the slow ones.
 SHARE_OF_LAST = 0.8
+
+
+class Cycles(NamedTuple):
+    expected: set[int]  # from the step
+    found: set[int]
 
 
 class Seasonal:
@@ -76,7 +82,7 @@ class Carry(NamedTuple):
         return out.reshape(unusual.shape)
 
 
-def best_seasonal(series: Floats, known: Mask, cycles: set[int], start: int) -> Seasonal:
+def best_seasonal(series: Floats, known: Mask, cycles: Cycles, start: int) -> Seasonal:
     """Of those under which enough steps can be compared, the one that leaves least."""
 
     def left_by(seasonal: Seasonal) -> Floats:
@@ -85,12 +91,12 @@ def best_seasonal(series: Floats, known: Mask, cycles: set[int], start: int) -> 
 
     best = Seasonal(known, 1)
     left = left_by(best)
-    for cycle in sorted(cycle for cycle in cycles if cycle < 0.6 * len(series)):
+    for cycle in sorted(each for each in cycles.expected | cycles.found if each < 0.6 * len(series)):
         rival = Seasonal(known, cycle)
         shared = (rival.usable & best.usable)[start:]
         if shared.sum() > 0.4 * known[start:].sum():
             rivals_left = left_by(rival)
-            if rivals_left[shared].sum() < LEEWAY * left[shared].sum():
+            if rivals_left[shared].sum() < (LEEWAY if cycle in cycles.expected else FOUND_LEEWAY) * left[shared].sum():
                 best, left = rival, rivals_left
     return best
 

@@ -5,6 +5,7 @@ import numpy as np
 from maxcast._effects.fitting.algebra import product
 from maxcast._effects.fitting.block import Block
 from maxcast._effects.fitting.delays import best_delays
+from maxcast._effects.fitting.filters import Cycles
 from maxcast._effects.fitting.fit import ADDS, Fit
 from maxcast._effects.stretch import Mask, Stretch
 from maxcast._effects.terms import holidays
@@ -44,7 +45,7 @@ def updated(
     if (values[known] < 0).mean() > 0.02:
         fit = fit._replace(misses=np.array([0.0, np.inf]), link=ADDS)
     fit = fit._replace(unit=fit.unit or float(np.abs(values[known]).mean()))
-    cycles = rhythm.cycles | {round(season) for season in seasons}
+    cycles = Cycles(rhythm.cycles, {round(season) for season in seasons})
     is_short = new.stop - new.start < MANY_STEPS
     is_review = is_short or fit.blocks % REVIEW_EVERY == 0 or _has_news(families, fit.layout.families())
     with np.errstate(all="ignore"):
@@ -65,7 +66,7 @@ def _has_news(old: tuple[Family, ...], new: tuple[Family, ...]) -> bool:
 
 
 def _solved(
-    before: Fit, design: Design, values: Floats, known: Mask, new: slice, cycles: set[int] | None
+    before: Fit, design: Design, values: Floats, known: Mask, new: slice, cycles: Cycles | None
 ) -> tuple[Fit, Design]:
     passes, rounds = (1, 1) if before.steps else (FIRST_PASSES, FIRST_ROUNDS)
     block, echoes = Block(before, design, values, known, new, cycles), before.echoes

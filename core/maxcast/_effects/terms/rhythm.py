@@ -37,8 +37,10 @@ class Rhythm(NamedTuple):
     @property
     def cycles(self) -> set[int]:
         """The lengths in steps after which the series may repeat."""
-        lengths = [length / self.step for length in (DAY, WEEK, YEAR)] if self.step else []
-        return {round(length) for length in lengths if length >= 2}
+        if not self.step:
+            return set()
+        lengths = (DAY, WEEK) if len(self.shape) else (YEAR,)  # A year of days puts weekdays out of line.
+        return {round(length / self.step) for length in lengths if length >= 2 * self.step}
 
     def seconds(self, steps: Stretch) -> Whole:
         """Since a Monday's midnight, if the series has dates."""
