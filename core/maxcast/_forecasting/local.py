@@ -150,7 +150,9 @@ def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, 
     if len(timed := times[~lacks_time]):
         refuse_too_many_zeros(settings, int(np.ptp(timed)), len(timed))
         refuse_far_future(timed, max(present, int(timed.min())), None)
-    if lacks_time.any() and not parsed.inputs:  # They take their places in order: on the clock if any other is.
+    if (
+        lacks_time.any() and not parsed.inputs
+    ):  # They take their places in order: on the clock if any other is.
         start = present if (times != NO_TIME).any() else NO_TIME + 1
         times = np.where(lacks_time, start + np.arange(len(times)), times)
     has_offsets = parsed.is_local is None or not parsed.is_local.all()

@@ -95,7 +95,9 @@ def blanked_inputs(entry: Entry, first: int, last: int) -> Entry:
     for column in rows.columns.values():
         if not has_labels(column):
             column[gone & is_given(column)] = 0
-    return entry._replace(body=_body(rows._replace(times=rows.times - entry.number * (rows.times < EARLIEST))))
+    return entry._replace(
+        body=_body(rows._replace(times=rows.times - entry.number * (rows.times < EARLIEST)))
+    )
 
 
 def are_sound(entry: Entry) -> bool:

@@ -54,7 +54,9 @@ def test_a_day_of_the_month_is_found_unasked(is_special, count):
 
 def test_a_yearly_sale_is_found_unasked_and_explained_as_the_calendar():
     def factors(dates):
-        return np.where(dates.dayofweek > 4, 1.3, 1), np.where((dates.month == 12) & dates.day.isin(range(18, 25)), 3, 1)
+        return np.where(dates.dayofweek > 4, 1.3, 1), np.where(
+            (dates.month == 12) & dates.day.isin(range(18, 25)), 3, 1
+        )
 
     dates, values = days("2021-11-15", 1461)
     ahead = ahead_of(dates, values * np.prod(factors(dates), axis=0), 60, explain=True)
@@ -88,7 +90,11 @@ def test_hours_follow_the_local_date():
 @pytest.mark.parametrize("seed", range(3))
 def test_no_date_stands_out_in_noise_or_in_a_smooth_year(seed):
     dates = pd.date_range("2020-01-01", periods=2000)
-    values = 100 + 30 * np.sin(2 * np.pi * np.arange(2000) / 365.25) + 3 * np.random.default_rng(seed).standard_t(4, 2000)
+    values = (
+        100
+        + 30 * np.sin(2 * np.pi * np.arange(2000) / 365.25)
+        + 3 * np.random.default_rng(seed).standard_t(4, 2000)
+    )
     assert np.count_nonzero(ahead_of(dates, values, 366, explain=True)["from_calendar"]) <= 2
 
 
@@ -117,7 +123,9 @@ def test_a_region_has_holidays_of_its_own():
 def test_business_days_skip_the_holidays_that_the_series_has_kept():
     dates = pd.bdate_range("2023-01-02", "2025-12-19")
     dates = dates[~is_holiday(dates) | (dates.month == 12) & (dates.day == 26)]
-    ahead = ahead_of(dates, 100 + noise(len(dates)) + 20 * (dates.dayofweek == 0), "2026-01-05", holidays="DE")
+    ahead = ahead_of(
+        dates, 100 + noise(len(dates)) + 20 * (dates.dayofweek == 0), "2026-01-05", holidays="DE"
+    )
     assert ahead.index.day.tolist() == [22, 23, 24, 26, 29, 30, 31, 2, 5]
     assert_allclose(ahead["mean"], 100 + 20 * (ahead.index.dayofweek == 0), atol=2)
 
@@ -125,9 +133,13 @@ def test_business_days_skip_the_holidays_that_the_series_has_kept():
 @pytest.fixture(scope="module")
 def table():
     rng = np.random.default_rng(0)
-    rows = pd.DataFrame({"date": pd.date_range("2025-01-01", periods=214), "price": rng.uniform(2, 4, 214).round(2)})
+    rows = pd.DataFrame(
+        {"date": pd.date_range("2025-01-01", periods=214), "price": rng.uniform(2, 4, 214).round(2)}
+    )
     rows["promo"], rows["sky"] = rng.random(214) < 0.3, rng.choice(["sun", "rain", "none"], 214)
-    rows["truth"] = 600 / rows["price"] * np.where(rows["promo"], 1.5, 1) * np.where(rows["sky"] == "rain", 0.7, 1)
+    rows["truth"] = (
+        600 / rows["price"] * np.where(rows["promo"], 1.5, 1) * np.where(rows["sky"] == "rain", 0.7, 1)
+    )
     return rows.assign(units=(rows["truth"] + 2 * noise(214)).round(1).where(rows.index < 200))
 
 

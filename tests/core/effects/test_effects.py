@@ -205,7 +205,9 @@ def test_batches_readings_copies_and_saving_change_nothing(size, step, seed):
     inputs = {f"x{i}": np.where(rng.random(size) < 0.02, np.nan, rng.normal(size=size)) for i in range(9)}
     if seed % 2:
         inputs["label"] = rng.choice(np.array(["a", "b", None], object), size)
-    values = np.where(rng.random(size) < 0.05, np.nan, 50 + 5 * np.nan_to_num(inputs["x0"]) + rng.normal(size=size))
+    values = np.where(
+        rng.random(size) < 0.05, np.nan, 50 + 5 * np.nan_to_num(inputs["x0"]) + rng.normal(size=size)
+    )
     values[0] = 50
     whole, pieces = (Forecaster(inputs=list(inputs), step=step) for _ in range(2))
     whole.observe_many(values, inputs)
@@ -214,9 +216,15 @@ def test_batches_readings_copies_and_saving_change_nothing(size, step, seed):
         if rng.random() < 4 / size:
             pieces.forecast(2)
             pieces.copy().observe(1e6, {"x0": 3.0})
-            pieces = pickle.loads(pickle.dumps(pieces)) if rng.random() < 0.3 else Forecaster.from_bytes(pieces.to_bytes())
+            pieces = (
+                pickle.loads(pickle.dumps(pieces))
+                if rng.random() < 0.3
+                else Forecaster.from_bytes(pieces.to_bytes())
+            )
     assert pieces.to_bytes() == whole.to_bytes()
-    assert_array_equal(pieces.forecast(5, inputs={"x0": 1.0}).quantiles, whole.forecast(5, inputs={"x0": 1.0}).quantiles)
+    assert_array_equal(
+        pieces.forecast(5, inputs={"x0": 1.0}).quantiles, whole.forecast(5, inputs={"x0": 1.0}).quantiles
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-150, 1e-9, 1e9, 1e140])
@@ -232,7 +240,9 @@ def test_a_long_gap_takes_no_time_and_keeps_the_effects():
     forecaster, _ = learned(values, inputs, 1, step=DAY)
     forecaster.skip(7 * 10**12)
     forecaster.observe_many(values[-15:], {name: cells[-15:] for name, cells in inputs.items()})
-    without, with_promo = (forecaster.forecast(inputs={"price": 3, "promo": on}).quantiles[0, 1] for on in (0, 1))
+    without, with_promo = (
+        forecaster.forecast(inputs={"price": 3, "promo": on}).quantiles[0, 1] for on in (0, 1)
+    )
     assert with_promo / without == pytest.approx(1.8, rel=0.05)
 
 

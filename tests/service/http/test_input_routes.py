@@ -37,17 +37,27 @@ def shop(http, series):
 
 def test_a_file_json_and_the_library_agree(http, shop):
     points = [
-        {"timestamp": str(date.date()), "inputs": {"price": price, "promo": promo}} | ({"value": units} if units == units else {})
+        {"timestamp": str(date.date()), "inputs": {"price": price, "promo": promo}}
+        | ({"value": units} if units == units else {})
         for date, units, price, promo in TABLE.itertuples(index=False)
     ]
     send(http, f"{shop}-json", points[:150])
     for point in points[150:]:
         send(http, f"{shop}-json", point)
-    columns = {"timestamps": DATES.astype(str).tolist(), "inputs": {"price": PRICE.tolist(), "promo": PROMO.tolist()}}
+    columns = {
+        "timestamps": DATES.astype(str).tolist(),
+        "inputs": {"price": PRICE.tolist(), "promo": PROMO.tolist()},
+    }
     send(http, f"{shop}-columns", columns)
-    send(http, f"{shop}-columns", {"timestamps": columns["timestamps"][:SIZE], "values": UNITS[:SIZE].tolist()})
+    send(
+        http, f"{shop}-columns", {"timestamps": columns["timestamps"][:SIZE], "values": UNITS[:SIZE].tolist()}
+    )
     document = forecast_of(http, shop, horizon=PLANNED)
-    assert document == forecast_of(http, f"{shop}-json", horizon=PLANNED) == forecast_of(http, f"{shop}-columns", horizon=PLANNED)
+    assert (
+        document
+        == forecast_of(http, f"{shop}-json", horizon=PLANNED)
+        == forecast_of(http, f"{shop}-columns", horizon=PLANNED)
+    )
     assert (document["unplanned"], document["forecast"][0]["timestamp"]) == ([], "2025-06-10T00:00:00Z")
     assert_array_equal(means(document), library.forecast(TABLE, PLANNED, inputs=["price", "promo"])["mean"])
     assert_allclose(means(document), TRUTH[SIZE:], rtol=0.03)
@@ -86,9 +96,14 @@ def test_what_if_stores_nothing(http, shop):
 def test_explain_in_every_format_and_through_the_client(server, http, shop):
     document = ok(http.get(f"{shop}/forecast?horizon=7&explain=true"))
     parts = [row.parts for row in schemas.Forecast(**document).forecast]
-    assert_allclose([part.level + part.seasons + part.calendar + sum(part.inputs.values()) for part in parts], means(document))
+    assert_allclose(
+        [part.level + part.seasons + part.calendar + sum(part.inputs.values()) for part in parts],
+        means(document),
+    )
     assert [part.inputs["promo"] > 20 for part in parts] == PROMO[SIZE:].tolist()
-    rows = list(csv.DictReader(io.StringIO(http.get(f"{shop}/forecast?horizon=7&explain=true&format=csv").text)))
+    rows = list(
+        csv.DictReader(io.StringIO(http.get(f"{shop}/forecast?horizon=7&explain=true&format=csv").text))
+    )
     assert [float(row["from_price"]) for row in rows] == [part.inputs["price"] for part in parts]
     with library.Client(server.url) as client:
         client.observe(name := shop.removeprefix("/series/") + "-client", TABLE, inputs=["price", "promo"])
@@ -101,7 +116,9 @@ def test_history_scores_and_anomalies_allow_for_the_inputs(http, shop):
     history = ok(http.get(f"{shop}/history?limit=20"))["history"]
     assert max(row["upper"] - row["lower"] for row in history) < 15
     assert ok(http.get(f"{shop}/score?horizon=3&compare=false"))["scores"][0]["relative_loss"] < 0.1
-    usual = send(http, shop, {"timestamp": "2025-06-10", "value": 360, "inputs": {"price": 2.5, "promo": True}})
+    usual = send(
+        http, shop, {"timestamp": "2025-06-10", "value": 360, "inputs": {"price": 2.5, "promo": True}}
+    )
     odd = send(http, shop, {"timestamp": "2025-06-11", "value": 240, "inputs": {"price": 2.5, "promo": True}})
     assert usual["surprise"] > 0.01 > odd["surprise"]
 

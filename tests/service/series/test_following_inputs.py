@@ -23,7 +23,9 @@ def rows_of(size, step, rng, jitter=0):
     gaps = rng.choice([1, 1, 1, 1, 1, 1, 1, 1, 2, 80 if step == HOUR else 1], size)
     gaps[-PLANNED:] = 1
     times = T - 3000 * DAY + gaps.cumsum() * step + rng.integers(-jitter, jitter + 1, size)
-    inputs = {f"x{i}": rng.normal(size=size) for i in range(9)} | {"sky": rng.choice(np.array(["a", "b"], object), size)}
+    inputs = {f"x{i}": rng.normal(size=size) for i in range(9)} | {
+        "sky": rng.choice(np.array(["a", "b"], object), size)
+    }
     values = 50 + 5 * inputs["x0"] + 9 * (inputs["sky"] == "a") + rng.normal(size=size)
     values[-PLANNED:] = np.nan
     return Parsed(Points(times, values), inputs=inputs)
@@ -94,7 +96,9 @@ async def test_points_without_timestamps_keep_their_inputs_across_entries():
         for rows in (slice(1), slice(1, 1300), slice(1300, 1301), slice(1301, 2500)):
             await send(catalog, part(untimed, rows))
         plan = {name: cells[2500:] for name, cells in parsed.inputs.items()}
-        pieces, whole = [(await catalog.get(name)).fold.latest().forecast(4, inputs=plan).mean for name in ("x", "whole")]
+        pieces, whole = [
+            (await catalog.get(name)).fold.latest().forecast(4, inputs=plan).mean for name in ("x", "whole")
+        ]
     assert_array_equal(pieces, whole)
     assert np.abs(whole - 50 - 5 * plan["x0"] - 9 * (plan["sky"] == "a")).max() < 1.5
 

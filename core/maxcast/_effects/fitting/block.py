@@ -11,7 +11,7 @@ from maxcast._effects.stretch import DAY, YEAR, Mask
 from maxcast._effects.terms.design import Design
 from maxcast._results import Floats
 
-HUBER, ROUGH_HUBER = 2.5, 60.0  # in mean absolute errors. A new effect must not be taken for an outlier.
+HUBER, ROUGH_HUBER = 3.0, 60.0  # in mean absolute errors. A new effect must not be taken for an outlier.
 HALF_LIFE, SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE = 1.5 * YEAR, 400, 15_000  # seconds; steps
 ADDING = 0.96  # of the misses when effects multiply, which adding them must come under
 FOLDS = 4

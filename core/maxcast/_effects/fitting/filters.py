@@ -15,7 +15,7 @@ from maxcast._results import Floats
 LONGEST_SPAN = 24  # steps
 # A longer cycle of the calendar leaves more of the noise but less of the seasons, so it may leave this much
 # more in all. Any other may be an input's own rhythm, and must leave less.
-LEEWAY, FOUND_LEEWAY = 1.35, 0.95
+LEEWAY, FOUND_LEEWAY = 1.5, 0.95
 # Differences in full would show only how fast changes act, and forecasts live on the slow ones.
 SHARE_OF_LAST = 0.8
 
@@ -96,7 +96,10 @@ def best_seasonal(series: Floats, known: Mask, cycles: Cycles, start: int) -> Se
         shared = (rival.usable & best.usable)[start:]
         if shared.sum() > 0.4 * known[start:].sum():
             rivals_left = left_by(rival)
-            if rivals_left[shared].sum() < (LEEWAY if cycle in cycles.expected else FOUND_LEEWAY) * left[shared].sum():
+            if (
+                rivals_left[shared].sum()
+                < (LEEWAY if cycle in cycles.expected else FOUND_LEEWAY) * left[shared].sum()
+            ):
                 best, left = rival, rivals_left
     return best
 

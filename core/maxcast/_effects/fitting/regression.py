@@ -19,8 +19,8 @@ from maxcast._effects.terms.families import Family
 from maxcast._results import Floats
 
 WEAKEST, FIRST, STRONGEST = 1e-6, 0.02, 1e3  # penalties, as shares of a family's own sum of squares
-DOUBT, DOUBT_OF_ORNAMENTS = 1.3, 6.0
-UNEARNED = 0.02  # A family of which the data pin down less than this is left out.
+DOUBT, DOUBT_OF_ORNAMENTS = 1.1, 6.0
+UNEARNED = 0.15  # A family of which the data pin down less than this is left out.
 
 
 class Sums(NamedTuple):
