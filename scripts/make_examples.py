@@ -1,9 +1,10 @@
-"""Write examples/sales.csv: three years of made-up daily sales in three shops."""
+"""Write the made-up files in examples/: daily sales in three shops, and a bakery's with its plan."""
 
 import csv
 from datetime import date, timedelta
 from pathlib import Path
 
+import holidays
 import numpy as np
 
 FIRST_DAY, LAST_DAY = date(2023, 3, 1), date(2026, 3, 12)
@@ -13,6 +14,8 @@ PRODUCTS = {"coffee": (1.0, 15), "ice cream": (0.5, 200)}
 SEASON_DEPTH = {"coffee": 0.15, "ice cream": 0.6}
 WEEK = (0.85, 0.85, 0.9, 0.95, 1.15, 1.35, 0.95)
 YEARLY_GROWTH = 1.08
+BAKERY_FIRST_DAY, BAKERY_LAST_DAY = date(2024, 1, 1), date(2026, 3, 29)
+WEATHER = {"sun": 1.05, "cloud": 1.0, "rain": 0.85}
 
 
 def rows() -> list[tuple[date, str, str, int]]:
@@ -28,6 +31,25 @@ def rows() -> list[tuple[date, str, str, int]]:
     return found
 
 
+def bakery_rows() -> list[tuple[date, int | str, float, str, str]]:
+    """It closes on German holidays, and is busy the day before. The last two weeks are only planned."""
+    rng, closed, found, price = np.random.default_rng(13), holidays.country_holidays("DE"), [], 3.2
+    for elapsed in range((BAKERY_LAST_DAY - BAKERY_FIRST_DAY).days + 15):
+        day = BAKERY_FIRST_DAY + timedelta(elapsed)
+        price = float(rng.choice([2.8, 3.0, 3.2, 3.4, 3.6])) if day.weekday() == 0 else price
+        promo, weather = rng.random() < 0.15, rng.choice(list(WEATHER), p=[0.4, 0.35, 0.25])
+        usual = 300 * WEEK[day.weekday()] * (price / 3.2) ** -1.2 * (1 + 0.4 * promo) * WEATHER[weather]
+        usual *= 0 if day in closed else 1.3 if day + timedelta(1) in closed else 1
+        loaves = int(rng.poisson(usual)) if day <= BAKERY_LAST_DAY else ""
+        found.append((day, loaves, price, "yes" if promo else "no", weather))
+    return found
+
+
+def write(name: str, header: str, body: list[tuple]) -> None:
+    with (Path(__file__).parents[1] / "examples" / name).open("w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([header.split(), *body])
+
+
 if __name__ == "__main__":
-    with (Path(__file__).parents[1] / "examples" / "sales.csv").open("w", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([("date", "store", "product", "units"), *rows()])
+    write("sales.csv", "date store product units", rows())
+    write("bakery.csv", "date loaves price promo weather", bakery_rows())

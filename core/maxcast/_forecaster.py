@@ -241,7 +241,8 @@ class Forecaster:
         """
         if type(value) is not float or abs(value) > LARGEST_VALUE:
             value = checks.value("value", value)
-        solo, value = self._default().before(value, self._plan_with(self._checked_step(inputs), 1))
+        solo, law = self._default().before_next(self._plan_with(self._checked_step(inputs), 1))
+        value = law.remainder(value) if law else value
         return None if math.isnan(value) else solo.detector.score(value, solo.auto.expectation())
 
     def _checked_step(self, inputs: Any) -> Any:
@@ -252,10 +253,12 @@ class Forecaster:
 
     def _detector_after(self, value: float | None) -> Detector:
         """The detector as it would be after one more step, at a fraction of the cost of learning that."""
-        solo, remainder = self._default().before(math.nan if value is None else value, self._plan)
+        solo, law = self._default().before_next(self._plan)
         detector = solo.detector.copy()
         if value is not None:
-            detector.observe(np.array([remainder]), solo.auto.expectation())
+            detector.observe(np.array([law.remainder(value) if law else value]), solo.auto.expectation())
+            if law and detector.has_unpinned:
+                detector.restate(law.factors, law.terms)
         return detector
 
     def ensemble(self, model: str | None = None, method: str = "exact") -> Ensemble:

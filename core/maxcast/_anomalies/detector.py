@@ -18,6 +18,7 @@ from maxcast._points import NO_TIME
 # Raise this whenever a field of `Watch` changes. A saved detector then starts again, and keeps its episodes.
 VERSION = 1
 KEPT = 32  # episodes
+_AS_IT_IS = (1.0, 0.0)
 SILENCE_SCORE = 0.75
 _OBJECT_BYTES = 200
 _PACKED = struct.Struct("<qqqqBHdd")  # an episode, with its score in ten thousandths
@@ -33,6 +34,9 @@ class Episode(NamedTuple):
     value: float
     expected: float
 
+    def along(self, factor: float, term: float) -> "Episode":
+        return self._replace(value=factor * self.value + term, expected=factor * self.expected + term)
+
 
 class _Scratch(threading.local):
     def __init__(self) -> None:
@@ -45,12 +49,13 @@ _scratch = _Scratch()
 class Detector:
     """Takes each value with the row that the default model expected of it."""
 
-    __slots__ = ("_earlier", "_held", "_slot", "has_unpinned")
+    __slots__ = ("_earlier", "_held", "_line", "_slot", "has_unpinned")
 
     def __init__(self) -> None:
         self._held: Array | bytes = np.zeros(1, Watch.dtype)
         self._earlier = b""  # the episodes, packed, but for the newest incident
         self._slot = NO_TIME  # of that incident
+        self._line = _AS_IT_IS
         self.has_unpinned = False
 
     @property
@@ -77,8 +82,8 @@ class Detector:
         state: Watch = self._watches[0]
         now, news = int(state.now), []
         if state.incident.raised == now:
-            news += [_episode(state.former, self._slot)] if state.former.start else []
-            self._slot = NO_TIME
+            news += [_episode(state.former, self._slot).along(*self._line)] if state.former.start else []
+            self._slot, self._line = NO_TIME, _AS_IT_IS
         if steps := int(state.silence):
             last = float(state.before_silence)
             news.append(Episode(now - steps, now - 1, now, NO_TIME, SILENCE, SILENCE_SCORE, math.nan, last))
@@ -97,6 +102,16 @@ class Detector:
             for each in _unpacked(self._earlier)
         )
         self.has_unpinned = False
+
+    def restate(self, factors: Array, terms: Array) -> None:
+        """The newest steps were fed without effects. These turn them back into the series' own values."""
+        first, lines = self.now - len(factors) + 1, list(zip(factors.tolist(), terms.tolist(), strict=True))
+        if (raised := int(self._watches[0].incident.raised)) >= first:
+            self._line = lines[raised - first]
+        self._earlier = _packed(
+            each.along(*lines[each.raised - first]) if each.raised >= first and each.kind != SILENCE else each
+            for each in _unpacked(self._earlier)
+        )
 
     def unpin(self) -> None:
         self._earlier = _packed(each._replace(slot=NO_TIME) for each in _unpacked(self._earlier))
@@ -118,7 +133,8 @@ class Detector:
 
     def _all_packed(self) -> bytes:
         incident = self._watches[0].incident
-        return self._earlier + _packed([_episode(incident, self._slot)]) if incident.start else self._earlier
+        newest = [_episode(incident, self._slot).along(*self._line)] if incident.start else []
+        return self._earlier + _packed(newest)
 
     @property
     def is_in_incident(self) -> bool:
@@ -147,10 +163,12 @@ class Detector:
         twin = object.__new__(type(self))
         twin._watches = from_bytes(self._watches.data.cast("B"), Watch.dtype)
         twin._earlier, twin._slot, twin.has_unpinned = self._earlier, self._slot, self.has_unpinned
+        twin._line = self._line
         return twin
 
     def to_fields(self) -> dict[str, Array]:
         fields = {"head": np.array([VERSION, self.now]), "state": np.frombuffer(self._watches, np.uint8)}
+        fields |= {} if self._line == _AS_IT_IS else {"line": np.array(self._line)}
         return fields | {"episodes": np.frombuffer(self._all_packed(), np.uint8)}
 
     def restore(self, fields: dict[str, Array]) -> None:
@@ -167,6 +185,9 @@ class Detector:
             self._watches["now"] = self._watches["last_seen"] = now
             return
         self._watches = from_bytes(fields["state"].tobytes(), Watch.dtype).reshape(1)
+        if "line" in fields:
+            factor, term = fields["line"].tolist()
+            self._line = factor, term
         if self._watches[0].incident.start and self._earlier:
             self._earlier, self._slot = self._earlier[: -_PACKED.size], _unpacked(self._earlier)[-1].slot
 

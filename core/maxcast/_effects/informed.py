@@ -172,10 +172,13 @@ class InformedModel:
             remainder[lead_in:].clip(-LARGEST_VALUE, LARGEST_VALUE),
             self._rows.between(start, stop)[2],
         )
+        lines = np.array([factors, terms])[:, lead_in:]
         shifts, taken = sorted(step for step in self._shifts if start <= step < stop), 0
         for step in (*shifts, stop):
             steps = slice(taken, taken := step - start)
-            solo.observe_many(remainder[steps], Known(None if slots is None else slots[steps], {}))
+            solo.observe_many(
+                remainder[steps], Known(None if slots is None else slots[steps], {}), lines[:, steps]
+            )
             if step < stop:
                 solo.shift_clock(self._shifts[step])
         return solo
@@ -220,12 +223,12 @@ class InformedModel:
             return self._view(plan, 0)[1]
         return self._settled.solo if self._settled else self._new_solo()
 
-    def before(self, value: float, plan: Plan | None) -> tuple[SoloModel, float]:
-        """The remainder's model as of now, and what it would be fed for this value as the next step."""
+    def before_next(self, plan: Plan | None) -> tuple[SoloModel, AdjustedLaw | None]:
+        """The remainder's model as of now, and the next step's law."""
         if not self._rows.count:
-            return self.present(plan), value
+            return self.present(plan), None
         law, solo = self._reading(plan, np.ones(1, np.int64))
-        return solo, law.remainder(value)
+        return solo, law
 
     def law(self, plan: Plan | None, horizon: int | Whole) -> AdjustedLaw:
         return self._reading(plan, steps_for(plan, horizon))[0]

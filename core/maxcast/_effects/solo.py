@@ -13,6 +13,7 @@ from maxcast._effects.dates.calendar import Calendar, has_calendar
 from maxcast._effects.known import Almanac, Known, Plan, steps_for
 from maxcast._effects.law import AdjustedLaw, Support
 from maxcast._effects.stretch import DAY, Whole
+from maxcast._points import NO_TIME
 from maxcast._results import Floats
 from maxcast._settings import Settings
 
@@ -38,22 +39,33 @@ class SoloModel:
     def observe(self, value: float) -> None:
         self.detector.observe(*self.auto.observe(value))
 
-    def observe_many(self, values: Floats, known: Known) -> None:
-        slots = known.slots
+    def observe_many(self, values: Floats, known: Known, lines: Floats | None = None) -> None:
+        """If these values are remainders, `lines` has the factors and terms that give the series' own."""
+        slots, fed = known.slots, values
         if self.calendar is None or self._almanac is None or slots is None:
             self._teach(values)
         else:
-            self._teach_without_dates(self.calendar, values, self._almanac.clock(slots) // DAY)
-        if self.detector.has_unpinned and slots is not None:
-            self.detector.pin(slots)
+            fed = self._teach_without_dates(self.calendar, values, self._almanac.clock(slots) // DAY)
+        if not self.detector.has_unpinned or (slots is None and lines is None):
+            return
+        with np.errstate(all="ignore"):
+            dated = np.where(values * fed > 0, values / fed, 1.0)
+        factors, terms = (1.0, 0.0) if lines is None else lines
+        self.detector.restate(
+            factors * dated, factors * np.nan_to_num(values - dated * fed) * (dated == 1) + terms
+        )
+        self.detector.pin(np.full(len(values), NO_TIME) if slots is None else slots)
 
-    def _teach_without_dates(self, calendar: Calendar, values: Floats, days: Whole) -> None:
-        while len(values):
-            ordinary = calendar.without_effects(values, days)
-            self._teach(ordinary)
-            if not len(ordinary):
+    def _teach_without_dates(self, calendar: Calendar, values: Floats, days: Whole) -> Floats:
+        """Returns what the model was fed."""
+        fed = calendar.without_effects(values, days)
+        self._teach(fed)
+        while (taken := len(fed)) < len(values):
+            if not len(more := calendar.without_effects(values[taken:], days[taken:])):
                 self.auto = calendar.replay(self.auto)
-            values, days = values[len(ordinary) :], days[len(ordinary) :]
+            self._teach(more)
+            fed = np.append(fed, more)
+        return fed
 
     def _teach(self, values: Floats) -> None:
         if len(values) == 1:
@@ -85,10 +97,10 @@ class SoloModel:
     def present(self, plan: Plan | None) -> "SoloModel":
         return self
 
-    def before(self, value: float, plan: Plan | None) -> tuple["SoloModel", float]:
-        """The model as of now, and what it would be fed for this value as the next step."""
+    def before_next(self, plan: Plan | None) -> tuple["SoloModel", AdjustedLaw | None]:
+        """The model as of now, and the next step's law if effects bear on it."""
         law = self.law(plan, 1)
-        return self, law.remainder(value) if isinstance(law, AdjustedLaw) else value
+        return self, law if isinstance(law, AdjustedLaw) else None
 
     def lines(self, plan: Plan | None, ahead: Whole) -> Floats:
         """The calendar's factors and terms."""

@@ -44,7 +44,7 @@ class Vocabulary(NamedTuple):
                 continue
             found = as_labels(column[given]).tolist() if known or has_labels(column) else ()
             labels[name] = tuple(dict.fromkeys((*(known or ()), *found)))[: limits.LABELS]
-        return Vocabulary(labels)
+        return Vocabulary(dict(sorted(labels.items())))
 
     def alike(self, inputs: Columns) -> Columns:
         """With numbers as labels where the input has labels."""

@@ -13,6 +13,10 @@ from tests.samples import noise
 
 import maxcast
 from maxcast._effects.dates import kernels
+from maxcast._points import Points
+from maxcast._timeline.fold import Fold
+from maxcast._timeline.saved import dump_fold, load_fold
+from maxcast._timeline.settings import DEFAULTS
 
 GERMAN = holidays.DE(years=range(2020, 2028))
 
@@ -54,7 +58,7 @@ def test_a_day_of_the_month_is_found_unasked(is_special, count):
 
 def test_a_yearly_sale_is_found_unasked_and_explained_as_the_calendar():
     def factors(dates):
-        return np.where(dates.dayofweek > 4, 1.3, 1), np.where(
+        return np.where(dates.day_of_week > 4, 1.3, 1), np.where(
             (dates.month == 12) & dates.day.isin(range(18, 25)), 3, 1
         )
 
@@ -65,9 +69,21 @@ def test_a_yearly_sale_is_found_unasked_and_explained_as_the_calendar():
     assert_allclose(ahead["from_calendar"], 100 * week * (sale - 1), rtol=0.15)
 
 
+def test_the_calendar_is_the_same_however_the_points_are_batched_or_saved():
+    dates, values = days("2022-01-01", 400)
+    points = Points(dates.as_unit("us").asi8, np.where(dates.day == 1, 300, values))
+    whole, pieces = (Fold.of(points, DEFAULTS.for_learning()) for _ in range(2))
+    whole.learn(points)
+    for place in range(400):
+        pieces.learn(points.part(slice(place, place + 1)))
+        pieces = load_fold(dump_fold(pieces))[0] if place % 45 == 20 else pieces
+    assert whole.latest().forecast(40).mean.max() > 280
+    assert dump_fold(pieces) == dump_fold(whole)
+
+
 def test_christmas_and_thanksgiving_are_found_unasked():
     def is_closed(dates):
-        is_thanksgiving = (dates.month == 11) & (dates.dayofweek == 3) & dates.day.isin(range(22, 29))
+        is_thanksgiving = (dates.month == 11) & (dates.day_of_week == 3) & dates.day.isin(range(22, 29))
         return is_thanksgiving | ((dates.month == 12) & (dates.day == 25))
 
     dates, values = days("2022-11-01", 1096)
@@ -124,10 +140,10 @@ def test_business_days_skip_the_holidays_that_the_series_has_kept():
     dates = pd.bdate_range("2023-01-02", "2025-12-19")
     dates = dates[~is_holiday(dates) | (dates.month == 12) & (dates.day == 26)]
     ahead = ahead_of(
-        dates, 100 + noise(len(dates)) + 20 * (dates.dayofweek == 0), "2026-01-05", holidays="DE"
+        dates, 100 + noise(len(dates)) + 20 * (dates.day_of_week == 0), "2026-01-05", holidays="DE"
     )
     assert ahead.index.day.tolist() == [22, 23, 24, 26, 29, 30, 31, 2, 5]
-    assert_allclose(ahead["mean"], 100 + 20 * (ahead.index.dayofweek == 0), atol=2)
+    assert_allclose(ahead["mean"], 100 + 20 * (ahead.index.day_of_week == 0), atol=2)
 
 
 @pytest.fixture(scope="module")

@@ -31,32 +31,31 @@ class Calendar:
         self._means = np.empty(0, np.float32)
 
     def without_effects(self, values: Floats, days: Whole) -> Floats:
-        """Learn the first of these steps, and give those back. None, if it is time to `replay`."""
-        if not len(self._table) and (asleep := self._sleep_through(values, days)):
+        """Learn the first of these steps, and give those back. It takes none until a due `replay`."""
+        if not len(self._table) and (asleep := self._sleep_through(values, days)) is not None:
             return values[:asleep]
         out = np.empty(len(values))
         wait = REPLAY_AFTER if self._step >= DAY else 2 * kernels.NEVER
         taken = kernels.learn(self._state, self._table, self._means, values, days, out, wait)
         return out[:taken]
 
-    def _sleep_through(self, values: Floats, days: Whole) -> int:
+    def _sleep_through(self, values: Floats, days: Whole) -> int | None:
+        """How many of these steps pass before it wakes. None if it has just woken."""
         known = ~np.isnan(values)
         if self._first != self._first and known.any():
             self._first = float(values[known][0])
         awake = known & (self._seen + np.cumsum(known) > WAKES_AFTER) & (values != self._first)
-        if not awake[0]:
-            asleep = int(awake.argmax()) or len(values)
+        if not awake[:1].any():
+            asleep = int(awake.argmax()) if awake.any() else len(values)
             self._seen += int(known[:asleep].sum())
             return asleep
         self._state, self._table = np.zeros(1, kernels.STATE), np.zeros(kernels.SLOTS, kernels.SLOT)
         self._means = np.full(DAYS_KEPT if self._step >= DAY else kernels.NEIGHBOURHOOD, np.nan, np.float32)
         state = self._state[0]
         state["today"], state["changed_on"] = days[0], kernels.NEVER
-        state["unit"], state["fewest"] = (
-            max(abs(values[0]), abs(self._first)),
-            math.ceil(0.3 * DAY / self._step),
-        )
-        return 0
+        state["unit"] = max(abs(values[0]), abs(self._first))
+        state["fewest"] = math.ceil(0.3 * DAY / self._step)
+        return None
 
     def replay(self, auto: AutoModel) -> AutoModel:
         """A model that has learned the kept days without the effects that are known by now."""

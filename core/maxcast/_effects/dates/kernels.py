@@ -59,14 +59,14 @@ def learn(
 ) -> int:
     """Write the values to `out` without their dates' effects. Returns how many it took.
 
-    It stops before a day that begins `wait` days or more after the active slots changed.
+    It takes no step that lies `wait` days or more after the active slots changed.
     """
     state = states[0]
     for i in range(len(values)):
         if days[i] > state.today:
             _close_day(state, table, means, days[i])
-            if days[i] - wait >= state.changed_on:
-                return i
+        if days[i] - wait >= state.changed_on:
+            return i
         out[i] = value = values[i]
         if not math.isnan(value):
             state.total += value

@@ -13,10 +13,11 @@ import { chanceCard } from "./chance.js";
 import { showControls, startControls } from "./controls.js";
 import { ensembleCard } from "./ensemble.js";
 import { defaultHorizon, outlook } from "./outlook.js";
+import { partsCard, startParts } from "./parts.js";
 import { trustCard } from "./trust.js";
 import { showWhy } from "./why.js";
 
-const parts = [outlook, chanceCard, trustCard, ensembleCard];
+const parts = [outlook, chanceCard, partsCard, trustCard, ensembleCard];
 let id = null;
 let summary = null;
 
@@ -46,6 +47,7 @@ const summaries = new Poll({
 export function startSeries({ onDeleted }) {
   startChart();
   startControls();
+  startParts();
   startActions({ question, onDeleted });
   onView(({ series }) => {
     byId("back").href = addressOf("");
