@@ -233,6 +233,18 @@ class Forecaster:
         model, inputs = self._model(model), self._checked_step(inputs)
         return None if math.isnan(value) or not self.count else self._law(model, 1, inputs).surprise(value)
 
+    def _judged(self, value: float, model: str, levels: Sequence[float]) -> tuple[float | None, list[float]]:
+        """The surprise of a step that has come, and if it has one, these quantiles of its law."""
+        law: AutoModel | AdjustedLaw | Law
+        if model == "auto":
+            solo, adjusted = self._default().before_next(self._plan)
+            law = adjusted or solo.auto
+        else:
+            law = self._law(model, 1)
+        if (surprise := law.surprise(value)) is None or not levels:
+            return surprise, []
+        return surprise, law.forecast(1, np.array(levels))[1][0].tolist()
+
     def anomaly(self, value: float, *, inputs: Any = None) -> float | None:
         """How much `value`, as the next step, calls for a look: from 0 to 1, and from 0.5 on it does.
 

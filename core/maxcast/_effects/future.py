@@ -26,13 +26,13 @@ class Future(NamedTuple):
     closed: dict[int, Mask]  # the steps that each source closes
     deviations: Floats
     activity: Floats
-    unplanned: tuple[int, ...]
 
     @classmethod
-    def of(cls, fit: Fit, steps: Stretch, past: int, horizon: int, step: float | None) -> "Future":
+    def of(
+        cls, fit: Fit, steps: Stretch, past: int, horizon: int, unplanned: tuple[int, ...], step: float | None
+    ) -> "Future":
         """From `past` steps, then those to come, and one more for what acts early."""
         families, columns = fit.in_use()
-        unplanned = _unplanned(fit, steps, past, horizon)
         matters = {family.source for family in families} | fit.closures.sources()
         completed, paths = _completed(fit, steps, past, [each for each in unplanned if each in matters], step)
         design, coming = Design(fit.layout, completed), slice(past, past + horizon)
@@ -64,21 +64,13 @@ class Future(NamedTuple):
             closed,
             np.vstack(deviations),
             design.activity[coming],
-            unplanned,
         )
 
     def at(self, places: np.ndarray) -> "Future":
         by_source, closed = (
             {source: row[places] for source, row in rows.items()} for rows in (self.by_source, self.closed)
         )
-        return Future(
-            self.base[places],
-            by_source,
-            closed,
-            self.deviations[:, places],
-            self.activity[places],
-            self.unplanned,
-        )
+        return Future(self.base[places], by_source, closed, self.deviations[:, places], self.activity[places])
 
     @property
     def effect(self) -> Floats:
@@ -106,7 +98,7 @@ class Future(NamedTuple):
         return plain, shares
 
 
-def _unplanned(fit: Fit, steps: Stretch, past: int, horizon: int) -> tuple[int, ...]:
+def unplanned_in(steps: Stretch, past: int, horizon: int) -> tuple[int, ...]:
     """The inputs whose plans end before the horizon. One that is only sent at times needs one row."""
     given = ~np.isnan(steps.inputs)
     has_values = ~np.isnan(steps.values[:past])

@@ -17,9 +17,10 @@ from maxcast._auto import AutoModel
 from maxcast._checks import LARGEST_VALUE
 from maxcast._codec import from_json, nested, part, to_json
 from maxcast._effects.fitting import saving
+from maxcast._effects.fitting.filters import reach_of
 from maxcast._effects.fitting.fit import MULTIPLIES, Fit
 from maxcast._effects.fitting.update import updated
-from maxcast._effects.future import Future
+from maxcast._effects.future import Future, unplanned_in
 from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, steps_for
 from maxcast._effects.law import AdjustedLaw, Support
 from maxcast._effects.rows import Rows
@@ -189,7 +190,7 @@ class InformedModel:
         if self._settled:
             return self._settled
         steps = max(self._rows.count - LEAD, 0)
-        steps -= steps % 2 ** max(steps.bit_length() - 6, 0)
+        steps -= steps % 2 ** max(steps.bit_length() - (6 if steps < 256 else 5), 0)
         # Copies may have gone different ways, so what was learned is known by its rows.
         held = (each.tobytes() for each in self._rows.between(0, steps + LEAD) if each is not None)
         key = (
@@ -203,14 +204,17 @@ class InformedModel:
             self._early[key] = settled
         return settled
 
-    def _view(self, plan: Plan | None, horizon: int, context: int = 0) -> tuple[Fit, SoloModel, Stretch]:
-        """The remainder's model as of now, and the last steps followed by those to come."""
+    def _view(
+        self, plan: Plan | None, horizon: int, *, whole: bool = False
+    ) -> tuple[Fit, SoloModel, Stretch]:
+        """The remainder's model as of now, and the last steps, or the `whole` ring, then those to come."""
         settled, count, size = self._latest(), self._rows.count, horizon + LEAD
         slots, inputs = plan.known(0, size) if plan else NOTHING_KNOWN
         numbers = (
             self.vocabulary.numbers(self._settings.inputs, inputs, size).astype(np.float32).astype(np.float64)
         )
-        past = self._stretch(min(settled.steps - settled.fit.layout.memory, count - context), count)
+        context = self._rows.capacity if whole else reach_of(settled.fit.cycle)
+        past = self._stretch(min(settled.steps, count - context) - settled.fit.layout.memory, count)
         steps = past.followed_by(Stretch(0, np.full(size, np.nan), numbers, self._clock(slots)))
         start = max(past.size - (count - settled.steps) - settled.fit.layout.memory, 0)
         solo = self._fed(settled, Design(settled.fit.layout, steps.part(start, past.size + LEAD)), count)
@@ -224,19 +228,24 @@ class InformedModel:
         return self._settled.solo if self._settled else self._new_solo()
 
     def before_next(self, plan: Plan | None) -> tuple[SoloModel, AdjustedLaw | None]:
-        """The remainder's model as of now, and the next step's law."""
+        """The remainder's model as of now, and the next step's law.
+
+        That step is taken to have come, so an input that it lacks is missing, and is not forecast.
+        """
         if not self._rows.count:
             return self.present(plan), None
-        law, solo = self._reading(plan, np.ones(1, np.int64))
+        law, solo = self._reading(plan, np.ones(1, np.int64), is_ahead=False)
         return solo, law
 
     def law(self, plan: Plan | None, horizon: int | Whole) -> AdjustedLaw:
-        return self._reading(plan, steps_for(plan, horizon))[0]
+        return self._reading(plan, steps_for(plan, horizon), is_ahead=True)[0]
 
-    def _reading(self, plan: Plan | None, ahead: Whole) -> tuple[AdjustedLaw, SoloModel]:
+    def _reading(self, plan: Plan | None, ahead: Whole, *, is_ahead: bool) -> tuple[AdjustedLaw, SoloModel]:
         horizon, settings = min(int(ahead[-1]), REACH), self._settings
-        fit, solo, steps = self._view(plan, horizon, self._rows.capacity)
-        future = Future.of(fit, steps, steps.size - horizon - LEAD, horizon, settings.step)
+        fit, solo, steps = self._view(plan, horizon, whole=is_ahead)
+        past = steps.size - horizon - LEAD
+        unplanned = unplanned_in(steps, past, horizon) if is_ahead else ()
+        future = Future.of(fit, steps, past, horizon, unplanned, settings.step)
         future = future.at(np.minimum(ahead, horizon) - 1)
         factors, terms = (each * future.is_open for each in fit.line(future.effect, future.activity))
         date_factors, date_terms = solo.lines(plan, ahead)
@@ -256,7 +265,7 @@ class InformedModel:
             self._support,
             future.deviations * future.is_open * (1 if is_relative else fit.unit * future.activity),
             is_relative,
-            tuple(settings.inputs[source] for source in future.unplanned),
+            tuple(settings.inputs[source] for source in unplanned),
             shares,
         )
         return law, solo
@@ -337,4 +346,4 @@ class InformedModel:
 def _context(fit: Fit, capacity: int) -> int:
     """How many earlier steps the filters of a block can use."""
     cycle = max((each for each in fit.layout.rhythm.cycles | {fit.cycle} if each < capacity / 2), default=0)
-    return max(4 * cycle + fit.layout.memory + BLOCK_OF_DAYS, LEAST_CONTEXT)
+    return max(reach_of(cycle) + fit.layout.memory + BLOCK_OF_DAYS, LEAST_CONTEXT)

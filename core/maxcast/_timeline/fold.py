@@ -315,10 +315,14 @@ class Fold:
 
     def surprise(self, model: Model) -> float | None:
         """Of the newest step, under the forecast that was made before it."""
+        return self.judged(model, ())[0]
+
+    def judged(self, model: Model, levels: Sequence[float]) -> tuple[float | None, list[float]]:
+        """That surprise, and if there is one, these quantiles of that forecast."""
         value = self.whole_value()
         if math.isnan(value) or not self.forecaster.count:
-            return None
-        return self._before_newest().surprise(value, model=model)
+            return None, []
+        return self._before_newest()._judged(value, model, levels)
 
     def anomaly(self) -> float | None:
         """Of the newest step. One that is still filling is judged when it is whole."""
@@ -332,10 +336,6 @@ class Fold:
         if detector.has_unpinned and self.beats:
             detector.pin(self.state["slot"])
         return detector
-
-    def band(self, model: Model, levels: tuple[float, float]) -> list[float]:
-        """What was forecast for the newest step, one step before it."""
-        return list(self._before_newest().forecast(1, levels, model=model).quantiles[0].tolist())
 
     def latest(self) -> Forecaster:
         """A forecaster that has learned the open step too. Later points leave it as it is."""

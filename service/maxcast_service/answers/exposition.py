@@ -68,8 +68,9 @@ class Reading(NamedTuple):
             present.append(("estimate", "", unfinished.estimate))
         if is_timed(fold.newest):
             present.append(("timestamp_seconds", "", fold.newest / SECOND))
-        if (surprise := fold.surprise(model)) is not None:
-            lower, upper = fold.band(model, band_levels(level))
+        surprise, band = fold.judged(model, band_levels(level))
+        if surprise is not None:
+            lower, upper = band
             present += [("band_lower", "", lower), ("band_upper", "", upper), ("surprise", "", surprise)]
         outlook = Outlook.of(series.id, fold, model)
         return cls(outlook, [*present, ("anomaly", "", outlook.forecaster._detector.ongoing_score)])

@@ -89,10 +89,8 @@ def _trace(
         fold.learn(points.part(slice(i, i + 1)))
         if rows and timestamp and fold.beats == beat:
             timestamp = rows.pop()["timestamp"]
-        value, surprise = fold.open_value, fold.surprise(model)
-        lower = upper = None
-        if surprise is not None:
-            lower, upper = fold.band(model, levels)
+        value, (surprise, band) = fold.open_value, fold.judged(model, levels)
+        lower, upper = band or (None, None)
         rows.append(
             {
                 "timestamp": timestamp,

@@ -25,13 +25,17 @@ class Cycles(NamedTuple):
     found: set[int]
 
 
+def reach_of(cycle: int) -> int:
+    """How many steps back the mean at the same phase goes."""
+    return cycle * (12 if cycle == 1 else 8 if cycle <= 31 else 4)
+
+
 class Seasonal:
     """The mean of the known steps at the same phase of a few earlier cycles, from the `nearest` back."""
 
     def __init__(self, known: Mask, cycle: int, nearest: int = 1) -> None:
-        depth = 12 if cycle == 1 else 8 if cycle <= 31 else 4
         self.cycle, self._known = cycle, known.astype(np.float64)
-        self._lags = cycle * np.arange(nearest, nearest + depth)
+        self._lags = cycle * np.arange(nearest, nearest + reach_of(cycle) // cycle)
         self.counts = self._total(self._known, 0)
         self.usable: Mask = known & (self.counts > 0)
 
