@@ -229,7 +229,7 @@ class Series:
             return
         else:
             fold, points = learning.fold, await jobs.learn(partial(merged, entries), is_quick=is_quick)
-            if points.size > _WORTH_A_LOOK_AHEAD or index.base:
+            if points.size > max(_WORTH_A_LOOK_AHEAD, fold.points) or index.base:
                 points = points.part(slice(np.searchsorted(points.times, index.floor, side="right"), None))
                 if learning.regrid(
                     await jobs.learn(partial(fold.wanted_grid, points.times), is_quick=is_quick)

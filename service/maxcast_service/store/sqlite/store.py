@@ -22,6 +22,7 @@ from maxcast_service.store.sqlite.database import check_version, connect, prepar
 Result = TypeVar("Result")
 _INBOX_POINTS = 400_000
 _INBOX_SECONDS = 600
+_UNREAD_POINTS = 4000  # in the inbox, which the next reader would have to take in first
 _ADMITTED_IDS = 200_000
 _PACKED_FIRST = 50_000  # points; all other writes wait while an upload goes to the disk
 _WORTH_A_CHUNK = 256  # points
@@ -44,6 +45,7 @@ class SqliteStore(Store):
         self._removals = 0  # as of so many removals by any worker.
         self._read_inbox, self._written_inbox = inbox.Inbox(), inbox.Inbox()  # one for each connection
         self._sorted_at = self._may_release_at = time.monotonic()
+        self._unread = 0
         self._is_shortened = True
 
     async def vet(self) -> None:
@@ -116,10 +118,13 @@ class SqliteStore(Store):
 
         is_slow = len(samples.ids) > _QUICK_ROWS and not self._admitted.issuperset(samples.ids)
         refused = await self._committer.submit(change, is_slow=is_slow)
-        with suppress(Unavailable):  # The batch is durable, whatever becomes of this.
-            self._read_now(self._read_inbox.refresh)
-            if self._read_inbox.size > _INBOX_POINTS:
-                await self.settle()
+        self._unread += samples.points.size
+        if self._unread >= _UNREAD_POINTS:
+            self._unread = 0
+            with suppress(Unavailable):  # The batch is durable, whatever becomes of this.
+                self._read_now(self._read_inbox.refresh)
+                if self._read_inbox.size > _INBOX_POINTS:
+                    await self.settle()
         return refused
 
     async def settle(self) -> None:
