@@ -38,6 +38,7 @@ ANSWER_BYTES = 64 * MIB  # of a page of forecasts
 PAGE_OBSERVATIONS = 100_000
 PAGE_SERIES = 1_000
 RANKED_SERIES = 50_000  # sorted by surprise, or in one scrape of forecasts
+LABEL_VALUES = 2_000
 HISTORY_POINTS = 10_000
 
 QUEUED_WRITES = 10_000

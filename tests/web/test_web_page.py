@@ -50,10 +50,12 @@ def test_a_series_shows_what_the_api_says(server, visit):
     by = ask("probability", above=610, horizon=48)["probability"][-1]["by"]
     chance = page.locator("#chance .figure").inner_text()
     assert float(chance.rstrip("%")) == pytest.approx(100 * by, abs=0.51)
-    score = ask("score", compare=False)
+    score = ask("score", compare=False, horizon=48)
     held, saved = (float(page.locator("#trust .figure").nth(i).inner_text().rstrip("%")) for i in (0, 1))
     assert held == pytest.approx(100 * score["coverage"], abs=0.51)
-    assert saved == pytest.approx(100 * (1 - score["loss"] / score["naive_loss"]), abs=0.51)
+    assert saved == pytest.approx(
+        100 * (1 - score["loss"] / min(row["loss"] for row in score["scores"][1:])), abs=0.51
+    )
     expect(page.locator("#trust tbody th")).to_have_text(["auto", "naive", "seasonal naive"])
     expect(page.locator("#why .figure")).to_have_text(["1 hour", "1 day"])
     expect(page.locator("#why .track")).to_have_count(6)
@@ -228,7 +230,7 @@ def test_by_keyboard_alone(server, visit):
     page.keyboard.press("Enter")
     expect(page.locator("#name")).to_have_text("load")
     drawn(page)
-    for _ in range(9):
+    for _ in range(10):
         page.keyboard.press("Tab")
     expect(page.locator("#chart")).to_be_focused()
     for _ in range(9):

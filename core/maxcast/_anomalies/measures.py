@@ -9,7 +9,7 @@ from maxcast._auto.compiled.records import Array, Record, f4, inner_kernel
 
 MEASURES = 13
 # One wild value is enough to move the first four, so heavy tails would break their records for ever.
-DEPARTURE, SURPRISE, ROUGHNESS, LONG_LEVEL = range(4)
+DEPARTURE, SURPRISE, ROUGHNESS, RECENT_LEVEL = range(4)
 LEVEL, BIAS, LONG_BIAS, LONG_ROUGHNESS, CALM, FLATNESS = range(4, 10)
 SHORT_DEPARTURE, MEDIUM_DEPARTURE, LONG_DEPARTURE = range(10, MEASURES)
 
@@ -18,9 +18,10 @@ READY_AFTER = 64  # values
 FLAT_START = 26  # is added to the length of a flat run, so that short runs differ little
 # The first four measures count in full once a run of rare values is too long for chance. Until then they
 # count for less, and least in a series whose rare values have always come alone.
-RUN_COST, RUN_START, RUN_WIDTH = 1.3, 7.4, 9.2  # in rarities, which are 1 on average
-LONE_WEIGHT, BURSTY_WEIGHT, STEADY_WEIGHT = 0.29, 0.83, 0.6
-BURSTY = 0.15  # Independent noise has a burstiness of 0.12.
+RUN_COST, RUN_START, RUN_WIDTH = 1.3, 7.4, 11  # in rarities, which are 1 on average
+LONE_WEIGHT, BURSTY_WEIGHT, STEADY_WEIGHT = 0.29, 0.83, 0.7
+BURSTY = 0.085  # The burstiness from which the weight rises. Independent noise has 0.12.
+WILD_RUNG, WILD_COST = 35, 700  # After values 56 spreads out, as of a scrape's jitter, one more says little.
 ECHO = 0.4  # of their evidence is left a step later
 CALM_WEIGHT = 2  # No other measure sees noise fall.
 
@@ -96,13 +97,13 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
 
     m.averages[DEPARTURE], m.averages[SURPRISE] = departure, surprise
     blend(m, ROUGHNESS, size, 10)
-    blend(m, LONG_ROUGHNESS, size, 56)
+    blend(m, LONG_ROUGHNESS, size, 66)
     blend(m, LEVEL, high, 11)
-    blend(m, LONG_LEVEL, high, 15)
+    blend(m, RECENT_LEVEL, high, 13)
     blend(m, SHORT_DEPARTURE, adjusted_high, 2.5)
     blend(m, MEDIUM_DEPARTURE, adjusted_high, 9)
     blend(m, LONG_DEPARTURE, adjusted_high, 26)
-    blend(m, BIAS, bias, 5)
+    blend(m, BIAS, bias, 10)
     blend(m, LONG_BIAS, bias, 38)
     blend(m, CALM, m.log_error - log_error, 66)
     m.averages[FLATNESS] = FLAT_START + m.flat_run
@@ -171,13 +172,14 @@ def reading_of(measures: Measures, which: int) -> float:
 def weigh(m: Measures) -> tuple[float, int]:
     """The evidence of the newest value, and the measure that gives most of it. Then the records follow."""
     jumpy = steady = most = 0.0
-    chief = DEPARTURE
+    chief, tameness = DEPARTURE, 1 / (1 + WILD_COST * max(m.reached[WILD_RUNG] - 1, 0) / m.reached[0])
     for which in range(MEASURES if m.count > SETTLED else 0):
         reading, records = reading_of(m, which), m.records[which]
         count = m.count - m.season_found * (which == LONG_DEPARTURE)
         evidence = excess(records, reading, least_of(m, which), count) if count > READY_AFTER else 0.0
         evidence *= is_stuck(m) if which == FLATNESS else CALM_WEIGHT if which == CALM else 1
         follow(records, reading, count)
+        evidence *= tameness if which == LONG_ROUGHNESS else 1.0
         jumpy += evidence * (which < LEVEL)
         steady += evidence * (which >= LEVEL)
         if evidence > most:
@@ -188,7 +190,7 @@ def weigh(m: Measures) -> tuple[float, int]:
     together = min(max((m.run - RUN_START) / RUN_WIDTH, 0.0), 1.0)
     bursty = min(max((m.burstiness - BURSTY) * 10, 0.0), 1.0)
     alone = LONE_WEIGHT + (BURSTY_WEIGHT - LONE_WEIGHT) * bursty
-    return max(together * m.echo, alone * jumpy) + STEADY_WEIGHT * steady, chief
+    return max(together * m.echo, alone * tameness * jumpy) + STEADY_WEIGHT * steady, chief
 
 
 @inner_kernel

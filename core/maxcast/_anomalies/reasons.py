@@ -22,7 +22,7 @@ def reason(episode: Episode, step: int | None) -> str:
     lasting = _duration(steps * step) if step else _counted(steps, "step")
     is_up, size = episode.value > episode.expected, _size(episode.value, episode.expected)
     return {
-        kinds.SPIKE: f"{'Spiked' if is_up else 'Dipped'} to {size}" + f", over {lasting}" * (steps > 1),
+        kinds.SPIKE: f"{'Spiked' if is_up else 'Dipped'} to {size}" + f", within {lasting}" * (steps > 1),
         kinds.SHIFT: f"Shifted {'up' if is_up else 'down'} for {lasting}, at worst to {size}",
         kinds.DRIFT: f"Drifted {'up' if is_up else 'down'} for {lasting}, to {size}",
         kinds.NOISIER: f"Far noisier than usual for {lasting}",
@@ -40,12 +40,14 @@ def ongoing_silence(step: int) -> str:
 def _size(value: float, expected: float) -> str:
     if value == 0:
         return "zero"
-    ratio = value / expected if expected > 0 else 0.0
-    if 2 <= ratio < 1000:
+    side, ratio = "above" if value > expected else "below", value / expected if expected > 0 else 0.0
+    if ratio >= 1000:
+        return "over 1,000 times what was expected"
+    if ratio >= 2:
         return f"{ratio:.{1 if ratio < 10 else 0}f} times what was expected"
-    if 0.01 <= abs(ratio - 1) < 0.995:
-        return f"{abs(ratio - 1):.0%} {'above' if ratio > 1 else 'below'} what was expected"
-    return f"{abs(value - expected):.3g} {'above' if value > expected else 'below'} what was expected"
+    if ratio > 0 and (share := abs(ratio - 1)) >= 0.001:
+        return f"{share:.{0 if 0.02 < share < 0.99 else 1}%} {side} what was expected"
+    return f"{abs(value - expected):.3g} {side} what was expected"
 
 
 def _duration(microseconds: int) -> str:

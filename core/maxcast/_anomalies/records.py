@@ -6,9 +6,8 @@ from typing import Annotated
 from maxcast._auto.compiled.records import Array, Record, Single, f4, inner_kernel
 
 OFTEN = 5  # What has been reached this many times is the series' habit.
-APART, LONGEST_PEAK = 72, 210  # values
+APART, LONGEST_PEAK = 72, 250  # values
 MARGIN, YOUTH = 0.1, 10.0  # A young series has had less chance to set its records.
-FALL = 0.7  # A peak is over once the measure is under this share of it.
 
 
 class Records(Record):
@@ -45,7 +44,7 @@ def follow(records: Records, reading: float, count: int) -> None:
     records.last = reading
     if not records.rising:
         return
-    is_over = records.since_top >= APART and reading < FALL * records.rising
+    is_over = records.since_top >= APART and reading < records.rising
     if is_over or records.since_start >= min(LONGEST_PEAK, count // 4):
         enter(records, records.rising)
         records.rising = 0.0

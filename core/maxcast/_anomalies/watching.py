@@ -19,7 +19,7 @@ from maxcast._auto.compiled.records import Array, Record, entry_kernel, inner_ke
 THRESHOLD = 0.42  # the evidence that scores 0.5
 PAUSE = 16  # values
 ESCALATION = 3.0  # During the pause only this many times the evidence raises another alarm,
-LINGERING = 0.25  # and this share of it starts the pause again.
+LINGERING = 0.17  # and this share of it starts the pause again.
 SHORTEST_SILENCE = 5  # steps
 LAST_STEP = 1 << 62
 

@@ -144,6 +144,10 @@ class Client:
         pages = self._pages("/series", _query(query | {"prefix": prefix}))
         return self._table([row for page in pages for row in page["series"]])
 
+    def labels(self, **query: Any) -> Document:
+        """The `metrics` and `labels` that the series have. Takes prefix and match."""
+        return self._ask("GET", "/labels", _query(query))
+
     def summary(self, id: str) -> Document:
         return self._ask("GET", series_path(id))
 

@@ -73,7 +73,7 @@ class Connection:
             return {}
         try:
             answer: dict[str, Any] = reply.json()
-            if answer.keys() & {"id", "series", "forecasts", "anomalies"}:
+            if answer.keys() & {"id", "series", "forecasts", "anomalies", "labels"}:
                 return answer
         except (ValueError, AttributeError):
             pass

@@ -9,7 +9,7 @@ from maxcast._effects.known import Columns
 from maxcast._forecasting.outlook import Outlook
 from maxcast._forecasting.question import band_levels
 from maxcast._options import Model
-from maxcast._points import EARLIEST, NO_POINTS, Points, Values, format_times
+from maxcast._points import EARLIEST, NO_POINTS, Points, Times, Values, format_times
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.recorder import LastSteps, Recorder
 from maxcast_service import jobs
@@ -80,9 +80,46 @@ async def history(past: Past, total: int, wanted: int, model: Model, level: floa
     return rows
 
 
+async def history_after(past: Past, after: int, spacing: int, model: Model, level: float) -> list[Document]:
+    """The steps after a time. Of those in a stretch of `spacing`, only the one that stands out most."""
+    fold = await past.fold_from(lambda checkpoint: checkpoint.newest <= after)
+    rows: list[Document] = []
+
+    def follow(points: Points) -> None:
+        done = int(np.searchsorted(points.times, after, side="right"))
+        fold.learn(points.part(slice(done)))
+        for chosen in (
+            done + _standing_out(fold, points.part(slice(done, None)), after + 1, spacing)
+        ).tolist():
+            fold.learn(points.part(slice(done, chosen)))
+            rows.extend(
+                _trace(fold, points.part(slice(chosen, done := chosen + 1)), model, band_levels(level), [])
+            )
+
+    async for points in past.points(fold.newest):
+        await jobs.compute(partial(follow, points))
+    return rows
+
+
+def _standing_out(fold: Fold, points: Points, start: int, spacing: int) -> Times:
+    """Places among the points, each the last of its step. The newest stretch is told by its newest."""
+    places, grid = np.arange(points.size), fold.grid
+    if not points.size or grid is None:
+        return places
+    if not grid.follows_points:
+        steps = grid.positions(points.times, fold.settings.timezone) // grid.width
+        places = places[np.diff(steps, append=steps[-1] + 1) != 0]
+    times, values = points.part(places)
+    if fold.settings.counter:
+        values = np.diff(values, prepend=values[0]) / np.diff(times, prepend=times[0] - 1)
+    *stretches, _ = np.split(np.arange(len(places)), 1 + np.flatnonzero(np.diff((times - start) // spacing)))
+    values = np.nan_to_num(values)
+    return places[[*(each[np.abs(values[each] - values[each].mean()).argmax()] for each in stretches), -1]]
+
+
 def _trace(
     fold: Fold, points: Points, model: Model, levels: tuple[float, float], rows: list[Document]
-) -> None:
+) -> list[Document]:
     timestamps = [row["timestamp"] for row in observations(points)]
     for i, timestamp in enumerate(timestamps):
         beat = fold.beats
@@ -100,6 +137,7 @@ def _trace(
                 "surprise": surprise,
             }
         )
+    return rows
 
 
 async def score(

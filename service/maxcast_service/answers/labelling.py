@@ -1,6 +1,8 @@
 """The labels under which Prometheus is told of a series: its own, its id and its metric's name."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import lru_cache
 
 from maxcast import _limits as limits
@@ -23,6 +25,17 @@ def labels_of(series_id: str) -> dict[str, str]:
 @lru_cache(maxsize=limits.RANKED_SERIES)
 def label_text(series_id: str) -> str:
     return ",".join(f'{label}="{escaped(value)}"' for label, value in labels_of(series_id).items())
+
+
+def labels_among(ids: Iterable[str]) -> dict[str, object]:
+    """The series' own names and labels, with the first `limits.LABEL_VALUES` values of each."""
+    metrics, values = set(), defaultdict(set)
+    for name, labels in map(name_and_labels, ids):
+        metrics.add(name)
+        for label, value in labels.items():
+            values[label].add(value)
+    shown = {label: sorted(values[label])[: limits.LABEL_VALUES] for label in sorted(values)}
+    return {"metrics": sorted(metrics)[: limits.LABEL_VALUES], "labels": shown}
 
 
 def escaped(text: str) -> str:

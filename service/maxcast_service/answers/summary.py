@@ -24,6 +24,7 @@ def glance(series: Present) -> Document:
         "last_timestamp": format_time(fold.newest),
         "last_value": finite(fold.open_value),
         "surprise": series.surprise(),
+        "counter": bool(fold.settings.counter),
         "recent": fold.recent_values(),
     }
 
@@ -34,7 +35,6 @@ def summary(series: Present) -> Document:
     document = glance(series) | {
         "model": model,
         "status": str(forecaster.forecast(model=model).status) if fold.has_values else "empty",
-        "counter": bool(fold.settings.counter),
         "counter_decided_by": series.counter_basis,
         "seasons": forecaster.seasons,
         "weights": forecaster.weights,

@@ -213,6 +213,7 @@ class History(BaseModel):
     id: str
     model: Model
     level: float
+    spacing: float | None = Field(default=None, description="With `since`: the seconds for each row.")
     history: list[PastStep]
 
 
@@ -234,13 +235,13 @@ class Glance(BaseModel):
     last_timestamp: str | None
     last_value: float | None
     surprise: float | None
+    counter: bool
     recent: list[float] = Field(description="The last few steps' values, for a sparkline.")
 
 
 class Summary(Glance, Warned):
     model: Model
     status: Status | Literal["empty"]
-    counter: bool
     counter_decided_by: Basis
     seasons: list[float] = Field(description="The periods in use, in steps.")
     inputs: dict[str, dict[str, list[str]]] = Field(

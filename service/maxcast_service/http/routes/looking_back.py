@@ -10,9 +10,10 @@ from maxcast import _limits as limits
 from maxcast._errors import BadInput, quoted
 from maxcast._forecasting.question import check_horizon_count
 from maxcast._options import MODELS
-from maxcast._points import EARLIEST, NO_TIME, NOW, Points, is_timed
+from maxcast._points import EARLIEST, NO_TIME, NOW, SECOND, Points, is_timed
 from maxcast._reading.parsed import Parsed
 from maxcast._reading.timestamps import parse_query_timestamp
+from maxcast._timeline.step import Step
 from maxcast_service import jobs
 from maxcast_service.answers import history as answers
 from maxcast_service.http import polling, schemas
@@ -112,19 +113,32 @@ async def history(
     limit: Annotated[
         int, Query(ge=1, le=limits.HISTORY_POINTS, description="How many of the newest points.")
     ] = 500,
+    since: Annotated[
+        str,
+        Query(max_length=64, description="A duration back from the newest point, thinned to `limit` rows."),
+    ] = "",
     level: Level = 0.8,
     model: ModelChoice = None,
 ) -> Response:
     """The newest steps, each with the band that was forecast for it one step before, and its surprise."""
     series = await service.catalog.get(series_id)
     chosen, past, total = model or series.settings.model, series.past(), series.fold.points
+    newest, duration = series.fold.newest, Step.parse(since, "since").nominal if since else 0
+    if since and not is_timed(newest):
+        raise BadInput(f"since {quoted(since)} is a duration, but the series has no timestamps; give limit.")
+    first = min((span.first for span in past.index.spans if span.last >= EARLIEST), default=newest)
 
     async def render() -> bytes:
-        rows = await answers.history(past, total, limit, chosen, level)
-        return encoded({"id": series_id, "model": chosen, "level": level, "history": rows})
+        document = {"id": series_id, "model": chosen, "level": level}
+        if not since:
+            return encoded(document | {"history": await answers.history(past, total, limit, chosen, level)})
+        after = max(newest - duration, first - 1, EARLIEST - 1)
+        spacing = max(-((after - newest) // limit), 1)
+        rows = await answers.history_after(past, after, spacing, chosen, level)
+        return encoded(document | {"spacing": spacing / SECOND, "history": rows})
 
     return Response(
-        await polling.kept(service.catalog, series, ("history", chosen, limit, level), render),
+        await polling.kept(service.catalog, series, ("history", chosen, limit, since, level), render),
         media_type=JSON,
     )
 

@@ -6,14 +6,17 @@ from typing import Annotated, Literal
 
 import orjson
 from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, Field
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, NotFound
 from maxcast._timeline.settings import Settings
+from maxcast_service import jobs
+from maxcast_service.answers.labelling import labels_among
 from maxcast_service.answers.summary import summary
 from maxcast_service.http import schemas
 from maxcast_service.http.bodies import Body
-from maxcast_service.http.queries import After, Pattern, Prefix
+from maxcast_service.http.queries import After, Pattern, Prefix, Selected
 from maxcast_service.http.replies import json_reply
 from maxcast_service.http.service import SeriesId, TheService
 from maxcast_service.selecting.selection import Selection
@@ -42,6 +45,18 @@ async def list_series(
     if sort == "surprise":
         return json_reply(await service.listing.by_surprise(selection, limit))
     return json_reply(await service.listing.by_id(selection, after, limit))
+
+
+class Labels(BaseModel):
+    metrics: list[str]
+    labels: dict[str, list[str]] = Field(description="Each label's values.")
+
+
+@router.get("/labels", response_model=Labels)
+async def labels(service: TheService, selection: Selected) -> Response:
+    """The names and labels that the series have, for building a `match`."""
+    heads, _ = await selection.page(service.catalog.store, "", limits.RANKED_SERIES)
+    return json_reply(await jobs.compute(lambda: labels_among(series_id for series_id, _ in heads)))
 
 
 @router.delete("/series", response_model=schemas.DeletedSeries)

@@ -1,3 +1,5 @@
+import { startOverview } from "./anomalies/overview.js";
+import { startFilter } from "./list/filter.js";
 import { refreshList, startList } from "./list/list.js";
 import { startSeries } from "./series/series.js";
 import { adjust, currentView, onView } from "./shell/address.js";
@@ -7,15 +9,35 @@ import { onFile } from "./upload/drop.js";
 import { startUploads } from "./upload/dialog.js";
 
 const hasTwoPanes = matchMedia("(width > 800px)");
+let firstListed = null;
+let incidents = null;
+
+/** With nothing wrong and nothing asked for, the first series is more use than an empty overview. */
+function openFirst() {
+  const { series, anomalies } = currentView();
+  if (firstListed && incidents === 0 && !series && !anomalies && hasTwoPanes.matches)
+    adjust({ series: firstListed });
+}
 
 function onListed({ first, isServerEmpty }) {
-  const { series } = currentView();
-  showWelcome(isServerEmpty && !series);
-  if (first && !series && hasTwoPanes.matches) adjust({ series: first });
+  showWelcome(isServerEmpty && !currentView().series);
+  firstListed = first;
+  openFirst();
+}
+
+function onOverview(count) {
+  incidents = count;
+  openFirst();
 }
 
 startTheme();
 startList(onListed);
+startFilter();
+startOverview(onOverview);
 startSeries({ onDeleted: refreshList });
 onFile(startUploads({ onStored: refreshList }));
-onView(({ series }) => (series ? showWelcome(false) : refreshList()));
+onView(({ series }) => {
+  firstListed = null; // It may just have been deleted.
+  if (series) showWelcome(false);
+  else refreshList();
+});

@@ -2,12 +2,13 @@
 
 import { number } from "../lib/numbers.js";
 import { clockFields, DAY, formatTime, YEAR } from "../lib/times.js";
+import { quantity } from "../lib/units.js";
 import { colour } from "../shell/theme.js";
 
 const WHOLE_STEPS = [1, 10, 100, 1000, 10_000].flatMap((power) => [power, 2 * power, 5 * power]);
 const LETTER_WIDTH = 7;
 
-export function axesFor(zone) {
+export function axesFor(zone, unit) {
   const common = {
     stroke: colour("muted"),
     font: `11px ${getComputedStyle(document.body).fontFamily}`,
@@ -23,7 +24,8 @@ export function axesFor(zone) {
       };
   const up = {
     space: 44,
-    values: (_plot, ticks, _axis, _space, apart) => ticks.map((y) => number(y, apart / 10)),
+    values: (_plot, ticks, _axis, _space, apart) =>
+      ticks.map((y) => quantity(y, apart / 10, unit, Math.max(...ticks.map(Math.abs)))),
     size: (_plot, labels) => 12 + LETTER_WIDTH * Math.max(3, ...(labels ?? []).map((label) => label.length)),
   };
   return [

@@ -38,7 +38,12 @@ export function clearChart() {
 }
 
 export function showChart(next) {
-  if (timeline?.zone !== next.zone || timeline.levels.length !== next.levels.length) clearChart();
+  if (
+    timeline?.zone !== next.zone ||
+    timeline.unit !== next.unit ||
+    timeline.levels.length !== next.levels.length
+  )
+    clearChart();
   timeline = next;
   plot ??= newPlot();
   fill(
@@ -72,7 +77,7 @@ function valueRange(_plot, least, most) {
 }
 
 function newPlot() {
-  const { zone, levels } = timeline;
+  const { zone, unit, levels } = timeline;
   const [readout, drawMarks] = [newReadout(), marker()];
   const line = (name, width) => ({ stroke: colour(name), width, points: { show: false }, pxAlign: 0 });
   const edge = (options) => ({ stroke: "transparent", points: { show: false }, pxAlign: 0, ...options });
@@ -94,7 +99,7 @@ function newPlot() {
       },
       y: { range: valueRange },
     },
-    axes: axesFor(zone),
+    axes: axesFor(zone, unit),
     // A young series' first bands are very wide, so past bands have no say in the scale.
     series: [
       {},

@@ -1,4 +1,4 @@
-// What is drawn over the lines: where the forecast begins, the threshold, and the points that stand out.
+// What is drawn over the lines: where the forecast begins, the threshold, anomalies, and points that stand out.
 
 import { toneOf } from "../lib/surprise.js";
 import { colour } from "../shell/theme.js";
@@ -8,7 +8,8 @@ export function marker() {
   const colours = Object.fromEntries(
     ["muted", "warn", "bad", "observed", "surface"].map((name) => [name, colour(name)]),
   );
-  return (plot, { past }, threshold) => {
+  const shade = colour("bad", 0.07);
+  return (plot, { past, anomalies }, threshold) => {
     const {
       ctx,
       bbox: { left, top, width, height },
@@ -20,6 +21,16 @@ export function marker() {
     const room = 5 * devicePixelRatio; // for a dot on the edge
     ctx.rect(left - room, top, width + 2 * room, height);
     ctx.clip();
+    for (const { from, to } of anomalies) {
+      const [start, end] = [
+        across(from) - room / 2,
+        Math.min(across(Math.min(to, 1e12)), left + width) + room / 2,
+      ];
+      ctx.fillStyle = shade;
+      ctx.fillRect(start, top, end - start, height);
+      ctx.fillStyle = colours.bad;
+      ctx.fillRect(start, top, end - start, 3 * devicePixelRatio);
+    }
     if (past.length)
       dashes(ctx, [across(past.at(-1).x), top], [across(past.at(-1).x), top + height], colours.muted);
     if (threshold !== null) dashes(ctx, [left, up(threshold)], [left + width, up(threshold)], colours.warn);

@@ -1,14 +1,14 @@
 // The figures of the step under the cursor.
 
 import { element, fill } from "../lib/dom.js";
-import { number, percent } from "../lib/numbers.js";
+import { percent } from "../lib/numbers.js";
 import { odds, toneOf } from "../lib/surprise.js";
 
 const MARGIN = 14;
 
 export const newReadout = () => element("div", { class: "readout", role: "status" });
 
-export function showReadout(readout, plot, { past, future, level, levels, grain, describe }) {
+export function showReadout(readout, plot, { past, future, level, levels, anomalies, amount, describe }) {
   const { idx: index, left } = plot.cursor;
   const row = index === null || left < 0 ? null : (past[index] ?? future[index - past.length]);
   if (!row) {
@@ -18,13 +18,16 @@ export function showReadout(readout, plot, { past, future, level, levels, grain,
   const line = (name, text, tone = "") =>
     element("p", { class: tone }, element("span", { class: "muted" }, `${name} `), text);
   const band = (share, [lower, upper]) =>
-    line(`${percent(share, 4)} band`, `${number(lower, grain)} to ${number(upper, grain)}`);
+    line(`${percent(share, 4)} band`, `${amount(lower)} to ${amount(upper)}`);
   const lines = row.bands
-    ? [line("Median", number(row.median, grain)), ...row.bands.map((edges, i) => band(levels[i], edges))]
+    ? [line("Median", amount(row.median)), ...row.bands.map((edges, i) => band(levels[i], edges))]
     : [
-        line("Observed", row.value === null ? "missing" : number(row.value, grain)),
+        line("Observed", row.value === null ? "missing" : amount(row.value)),
         row.lower !== null && band(level, [row.lower, row.upper]),
         toneOf(row.surprise) && line("Chance", odds(row.surprise), toneOf(row.surprise)),
+        ...anomalies
+          .filter(({ from, to }) => row.x >= from && row.x <= to)
+          .map(({ kind }) => line("Anomaly", kind, "bad")),
       ];
   fill(readout, element("strong", {}, describe(row.x)), ...lines);
   const fitsOnRight = left + MARGIN + readout.offsetWidth < plot.over.clientWidth;

@@ -2,6 +2,7 @@
 
 import { counted, grainOf } from "../lib/numbers.js";
 import { DAY, knownZone, lengthOf, moment, secondsOf } from "../lib/times.js";
+import { quantity, unitOf } from "../lib/units.js";
 
 const INNER_LEVELS = [0.5, 0.8, 0.95];
 
@@ -12,14 +13,15 @@ export const fanLevels = (level) => INNER_LEVELS.filter((inner) => inner < level
 
 export const quantilesFor = (levels) => [0.5, ...levels.flatMap(tailsOf)].join();
 
-export function timelineOf(history, { forecast, level, step }, timezone) {
+export function timelineOf({ history, spacing = 0 }, { forecast, level, step }, anomalies, summary) {
   const isTimed = forecast[0].timestamp !== null;
-  const zone = knownZone(timezone);
+  const zone = knownZone(summary.settings.timezone);
   const inner = fanLevels(level);
   const past = isTimed
     ? withGaps(
         history.filter(({ timestamp }) => timestamp).map((row) => ({ ...row, x: secondsOf(row.timestamp) })),
         step,
+        spacing,
       )
     : history.map((row, i) => ({ ...row, x: i + 1 - history.length }));
   const future = forecast.map(({ timestamp, ahead, lower, upper, quantiles }) => ({
@@ -29,7 +31,18 @@ export function timelineOf(history, { forecast, level, step }, timezone) {
     upper,
     bands: [...inner.map((each) => tailsOf(each).map((tail) => quantiles[tail])), [lower, upper]],
   }));
+  const [grain, unit] = [finestGrain(past, future[0]), unitOf(summary.id, summary.counter)];
+  // Without timestamps an anomaly has places counting from 1, and every step is one.
+  const xOf = (at) => (typeof at === "string" ? secondsOf(at) : at - summary.steps - summary.gaps.steps);
+  const placed = anomalies.map((each) => ({
+    ...each,
+    from: xOf(each.start),
+    to: each.end ? xOf(each.end) : Infinity,
+  }));
   return {
+    anomalies: placed.filter(({ to }) => to >= past[0]?.x),
+    unit,
+    amount: (value) => quantity(value, grain, unit),
     // A point that came between the two answers is in the history, and still ahead in the forecast.
     past: past.filter(({ x }) => x < future[0].x),
     future,
@@ -37,7 +50,6 @@ export function timelineOf(history, { forecast, level, step }, timezone) {
     levels: [...inner, level],
     step: isTimed ? step : null,
     zone: isTimed ? zone : null,
-    grain: finestGrain(past, future[0]),
     describe: isTimed ? (x) => moment(x, zone, step) : describePlace,
   };
 }
@@ -53,11 +65,12 @@ function describePlace(x) {
   return x === 0 ? "The newest step" : `${counted(Math.abs(x), "step")} ${x < 0 ? "ago" : "ahead"}`;
 }
 
-/** An empty row wherever steps are missing, which breaks the line. */
-function withGaps(rows, step) {
-  const longest = step === "P1B" ? 3.5 * DAY : 1.75 * lengthOf(step);
+/** An empty row wherever steps are missing, which breaks the line. Evenly sparse rows, as of a backfill, stay joined. */
+function withGaps(rows, step, spacing) {
+  const longest = 2 * spacing + (step === "P1B" ? 3.5 * DAY : 1.75 * lengthOf(step));
+  const before = (i) => (rows[i] && rows[i - 1] ? rows[i].x - rows[i - 1].x : 0);
   return rows.flatMap((row, i) => {
-    const isAfterGap = i > 0 && row.x - rows[i - 1].x > longest;
+    const isAfterGap = before(i) > Math.max(longest, 1.75 * Math.max(before(i - 1), before(i + 1)));
     return isAfterGap
       ? [{ x: (row.x + rows[i - 1].x) / 2, value: null, lower: null, upper: null, surprise: null }, row]
       : [row];

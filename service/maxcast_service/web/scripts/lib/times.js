@@ -81,3 +81,11 @@ export function moment(seconds, zone, step) {
   };
   return formatTime(seconds, zone, apart < DAY ? { ...date, ...clockFields(apart) } : date);
 }
+
+/** "9 and 12 January", or null where hours or years matter. */
+export function dayRange(first, last, zone, step) {
+  if (last - first < 2 * DAY || last - first > YEAR / 2 || lengthOf(step) > 7 * DAY) return null;
+  const [month, otherMonth] = [first, last].map((at) => formatTime(at, zone, { month: "long" }));
+  const [day, otherDay] = [first, last].map((at) => formatTime(at, zone, { day: "numeric" }));
+  return `${day}${month === otherMonth ? "" : ` ${month}`} and ${otherDay} ${otherMonth}`;
+}

@@ -7,7 +7,7 @@ import { Poll } from "../server/poll.js";
 import { addressOf, adjust, currentView, onView } from "../shell/address.js";
 import { showLive, showLost } from "../shell/connection.js";
 import { startKeys } from "./keys.js";
-import { fillRow, newRow } from "./row.js";
+import { fillRow, newRow, tellerAmong } from "./row.js";
 
 const PAGE = 100;
 const rows = byId("rows");
@@ -46,18 +46,18 @@ export function refreshList() {
   turnTo(earlierPages);
 }
 
-function follow({ search, sort }) {
+function follow({ search, match, sort }) {
   if (byId("search").value !== search) byId("search").value = search;
   for (const button of byId("sort").children) button.setAttribute("aria-pressed", button.value === sort);
-  turnTo(filter === `${sort} ${search}` ? earlierPages : []);
-  filter = `${sort} ${search}`;
+  turnTo(filter === `${sort} ${search} ${match}` ? earlierPages : []);
+  filter = `${sort} ${search} ${match}`;
   linkRows();
 }
 
 function turnTo(pages) {
-  const { search, sort } = currentView();
+  const { search, match, sort } = currentView();
   earlierPages = pages;
-  poll.ask({ search, sort: sort === "surprise" ? sort : "id", after: pages.at(-1) });
+  poll.ask({ search, match, sort: sort === "surprise" ? sort : "id", after: pages.at(-1) });
 }
 
 function show({ series, next, pending }, question) {
@@ -80,15 +80,19 @@ function show({ series, next, pending }, question) {
   byId("previous-page").hidden = byId("next-page").hidden = !next && !earlierPages.length;
   byId("previous-page").disabled = !earlierPages.length;
   byId("next-page").disabled = !next;
-  onListed({ first: series[0]?.id, isServerEmpty: !series.length && !pending && !question.search });
+  onListed({
+    first: series[0]?.id,
+    isServerEmpty: !series.length && !pending && !question.search && !question.match,
+  });
 }
 
 /** Rows are kept from one answer to the next, and with them the focus. */
 function place(series, { keepsOrder }) {
   const present = new Map([...rows.children].map((row) => [row.dataset.id, row]));
+  const telling = tellerAmong(series.map(({ id }) => id));
   const wanted = series.map((glance) => {
     const row = present.get(glance.id) ?? newRow(glance.id);
-    fillRow(row, glance);
+    fillRow(row, glance, telling(glance.id));
     return row;
   });
   if (keepsOrder) return;
@@ -108,9 +112,9 @@ function linkRows() {
   }
 }
 
-function note(count, next, pending, { search, sort }) {
+function note(count, next, pending, { search, match, sort }) {
   if (pending) return `Ranking ${number(pending, 1)} more…`;
-  if (!count) return search ? "No series matches" : "No series yet";
+  if (!count) return search || match ? "No series matches" : "No series yet";
   if (sort === "surprise" && count === PAGE) return `The ${PAGE} most surprising`;
   const before = PAGE * earlierPages.length;
   return next || before ? `${number(before + 1, 1)} to ${number(before + count, 1)}` : `${count} series`;

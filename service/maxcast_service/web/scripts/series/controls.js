@@ -2,9 +2,11 @@
 
 import { byId } from "../lib/dom.js";
 import { percent } from "../lib/numbers.js";
+import { span } from "../lib/times.js";
 import { adjust } from "../shell/address.js";
+import { durationsFor } from "./durations.js";
 
-const NAMES = ["points", "horizon", "level", "model"];
+const NAMES = ["history", "horizon", "within", "level", "model"];
 const [side, threshold] = [byId("side"), byId("threshold")];
 let shown = {};
 
@@ -17,13 +19,23 @@ export function startControls() {
 }
 
 export function showControls(view, { horizon, summary }) {
+  if (summary.step !== shown.step || view.points !== shown.points) offerDurations(view, summary);
   // Only what changed in the address, since a new point must not undo what is being typed.
   for (const name of NAMES) if (view[name] !== shown[name]) choose(byId(name), view[name]);
   if (view.above || view.below) side.value = view.above ? "above" : "below";
   if (threshold.value !== (view.above || view.below)) threshold.value = view.above || view.below;
   byId("horizon").placeholder = `${horizon} steps`;
   if (summary.model !== shown.ownModel) byId("model").options[0].text = `default (${summary.model})`;
-  shown = { ...view, ownModel: summary.model };
+  shown = { ...view, ownModel: summary.model, step: summary.step };
+}
+
+function offerDurations({ points }, { step }) {
+  const options = (choices) => choices.map(([value, text]) => new Option(text, value));
+  const counts = [100, 2000, 10_000].map((count) => [count, span(count, null)]);
+  const usual = ["", `${points} points`];
+  byId("history").replaceChildren(...options([usual, ...(step ? durationsFor(step, 20, 400_000) : counts)]));
+  byId("within").replaceChildren(...options([["", "the chart"], ...durationsFor(step, 6, 950_000)]));
+  shown = { ...shown, history: null, within: null };
 }
 
 /** An address may hold a choice that the menu does not offer. */

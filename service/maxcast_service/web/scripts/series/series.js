@@ -14,6 +14,7 @@ import { showControls, startControls } from "./controls.js";
 import { ensembleCard } from "./ensemble.js";
 import { defaultHorizon, outlook } from "./outlook.js";
 import { partsCard, startParts } from "./parts.js";
+import { startSettings } from "./settings.js";
 import { trustCard } from "./trust.js";
 import { showWhy } from "./why.js";
 
@@ -49,6 +50,7 @@ export function startSeries({ onDeleted }) {
   startControls();
   startParts();
   startActions({ question, onDeleted });
+  startSettings({ question, onSaved: () => summaries.refresh() });
   onView(({ series }) => {
     byId("back").href = addressOf("");
     if (series !== id) open(series);
@@ -60,7 +62,7 @@ function open(series) {
   [id, summary] = [series, null];
   summaries.stop();
   stopListening();
-  showOnly("");
+  showOnly(id ? "Loading…" : "");
   byId("series").hidden = !id;
   document.body.toggleAttribute("data-open", Boolean(id));
   document.title = id ? `${id} · maxcast` : "maxcast";
@@ -89,13 +91,14 @@ function showOnly(message) {
   say(byId("action-fault"), "");
   fill(byId("warnings"));
   byId("details").hidden = byId("download").hidden = true;
-  byId("delete").hidden = !summary;
+  byId("delete").hidden = byId("edit-settings").hidden = !summary;
 }
 
 /** The view, with what it leaves open filled in from the series. */
 function question() {
   const view = currentView();
-  return { ...view, horizon: view.horizon || String(defaultHorizon(summary, Number(view.points))), summary };
+  const history = view.history || view.points;
+  return { ...view, history, horizon: view.horizon || String(defaultHorizon(summary, history)), summary };
 }
 
 function unfinished({ unfinished: { so_far: soFar, estimate } }) {
@@ -120,6 +123,7 @@ function render() {
   const remarks = [...(summary.warnings ?? []), ...(summary.unfinished ? [unfinished(summary)] : [])];
   fill(byId("warnings"), ...remarks.map((text) => element("li", { class: "notice" }, text)));
   byId("details").hidden = byId("download").hidden = byId("delete").hidden = false;
+  byId("edit-settings").hidden = false;
   const asked = question();
   showControls(currentView(), asked);
   showWhy(asked);

@@ -1,7 +1,7 @@
 // The four figures above the chart.
 
 import { byId, element, figure, fill } from "../lib/dom.js";
-import { number, percent } from "../lib/numbers.js";
+import { percent } from "../lib/numbers.js";
 import { odds, toneOf } from "../lib/surprise.js";
 import { span } from "../lib/times.js";
 
@@ -19,23 +19,23 @@ export function showTiles(timeline, summary) {
     );
     return;
   }
-  const { past, future, level, step, grain, describe } = timeline;
+  const { past, future, level, step, amount, describe } = timeline;
   const latest = past.findLast(({ value }) => value !== null);
   const surprise = latest?.surprise ?? null;
   const tone = toneOf(surprise);
   const forecastTile = (title, { median, lower, upper }) =>
     tile(
       title,
-      number(median, grain),
+      amount(median),
       summary.status === "warming_up" && lower === upper
         ? "No band yet"
-        : `${percent(level, 4)} within ${number(lower, grain)} to ${number(upper, grain)}`,
+        : `${percent(level, 4)} within ${amount(lower)} to ${amount(upper)}`,
     );
   fill(
     byId("tiles"),
     tile(
       summary.counter ? "Latest rate per second" : summary.unfinished ? "Latest, as estimated" : "Latest",
-      number(latest?.value, grain),
+      amount(latest?.value),
       latest ? describe(latest.x) : "Missing",
     ),
     forecastTile("Next step", future[0]),

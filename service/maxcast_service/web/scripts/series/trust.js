@@ -3,34 +3,34 @@
 import { element, figure, remark } from "../lib/dom.js";
 import { counted, number, percent } from "../lib/numbers.js";
 import { span } from "../lib/times.js";
+import { quantity, unitOf } from "../lib/units.js";
 import { card } from "./card.js";
-
-const FURTHER = 12; // steps
 
 export const trustCard = card({
   id: "trust",
   route: "score",
-  queryOf: ({ level, model }) => ({ horizon: `1,${FURTHER}`, level, model, compare: false }),
+  queryOf: ({ horizon, level, model }) => ({ horizon, level, model, compare: false }),
   render,
   pace: { least: 3, most: 300, rest: 50, delay: 0.5 }, // Each answer replays the series.
 });
 
-function render({ model, level, scores }, { summary }) {
-  const scoreOf = (name, horizon) => scores.find((row) => row.model === name && row.horizon === horizon);
-  const own = scoreOf(model, 1);
-  if (!own) return [remark("Too few values to tell yet. Scores begin after about a dozen.")];
+function render({ id, model, level, scores }, { summary }) {
+  const own = scores.find((score) => score.model === model);
+  if (!own)
+    return [remark("Too little history to score this horizon yet. A shorter one can be scored sooner.")];
+  const [naive] = scores.filter((score) => score !== own).sort((a, b) => a.loss - b.loss);
 
-  const row = (name) =>
+  const row = (score) =>
     element(
       "tr",
-      { class: name === model ? "chosen" : "" },
-      element("th", { scope: "row" }, name.replace("_", " ")),
-      element("td", {}, percent(scoreOf(name, 1).coverage)),
-      ...[1, FURTHER].map((horizon) => lossCell(scoreOf(name, horizon)?.loss)),
+      { class: score === own ? "chosen" : "" },
+      element("th", { scope: "row" }, nameOf(score)),
+      element("td", {}, percent(score.coverage)),
+      element("td", {}, quantity(score.loss, score.loss, unitOf(id, summary.counter))),
     );
-  const headings = [counted(own.forecasts, "forecast"), "Held", "Loss", `In ${span(FURTHER, summary.step)}`];
+  const headings = [counted(own.forecasts, "forecast"), "Held", "Loss"];
   return [
-    element("div", { class: "pair" }, coverage(own, level), skill(own)),
+    element("div", { class: "pair" }, coverage(own, level), skill(own, naive)),
     element(
       "table",
       {},
@@ -39,17 +39,17 @@ function render({ model, level, scores }, { summary }) {
         {},
         element("tr", {}, ...headings.map((text) => element("th", { scope: "col" }, text))),
       ),
-      element("tbody", {}, ...scores.filter(({ horizon }) => horizon === 1).map((score) => row(score.model))),
+      element("tbody", {}, ...scores.map(row)),
     ),
     element(
       "small",
       {},
-      "Loss is the mean pinball loss at the next step, and then further ahead. Lower is better.",
+      `Each was for ${span(own.horizon, summary.step)} ahead. Loss is the mean pinball loss; lower is better.`,
     ),
   ];
 }
 
-const lossCell = (loss) => element("td", {}, number(loss, loss));
+const nameOf = ({ model }) => model.replace("_", " ");
 
 function coverage({ coverage: held, forecasts }, level) {
   const byChance = 2 * Math.sqrt((level * (1 - level)) / forecasts);
@@ -57,10 +57,11 @@ function coverage({ coverage: held, forecasts }, level) {
   return figure(percent(held), `of ${percent(level, 4)} bands held`, tone);
 }
 
-function skill({ relative_loss: ratio }) {
-  if (ratio === null) return figure("–", "a naive forecast lost nothing");
-  if (ratio >= 2) return figure(`${number(ratio, ratio)}×`, "the loss of a naive forecast", "warn");
+function skill(own, naive) {
+  const [ratio, name] = [own.loss / naive.loss, nameOf(naive)];
+  if (!naive.loss) return figure("–", `the ${name} forecast lost nothing`);
+  if (ratio >= 2) return figure(`${number(ratio, ratio)}×`, `the loss of ${name}`, "warn");
   return ratio <= 1
-    ? figure(percent(1 - ratio), "less loss than naive", "good")
-    : figure(percent(ratio - 1), "more loss than naive", "warn");
+    ? figure(percent(1 - ratio), `less loss than ${name}`, "good")
+    : figure(percent(ratio - 1), `more loss than ${name}`, "warn");
 }

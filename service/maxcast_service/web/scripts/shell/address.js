@@ -3,7 +3,9 @@
 const DEFAULTS = {
   series: "",
   points: "500",
+  history: "",
   horizon: "",
+  within: "",
   level: "0.95",
   model: "",
   above: "",
@@ -11,10 +13,12 @@ const DEFAULTS = {
   from: "",
   to: "",
   search: "",
+  match: "",
   sort: "id",
+  anomalies: "",
 };
 /** What makes sense only for one series, and is dropped on going to another. */
-const OF_ONE_SERIES = { horizon: "", above: "", below: "", from: "", to: "" };
+const OF_ONE_SERIES = { history: "", horizon: "", within: "", above: "", below: "", from: "", to: "" };
 const listeners = [];
 
 export function currentView() {
@@ -29,7 +33,8 @@ function addressWith(changes) {
   return `#${new URLSearchParams(view.filter(([name, value]) => value !== DEFAULTS[name]))}`;
 }
 
-export const addressOf = (series) => addressWith({ ...OF_ONE_SERIES, series });
+export const addressOf = (series, changes) =>
+  addressWith({ ...OF_ONE_SERIES, anomalies: "", series, ...changes });
 
 /** Change the view without adding to the browser's history. */
 export function adjust(changes) {
