@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from benchmarks.oncall import NOISES, anomalies_in_noise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from tests.needs import ROOT
@@ -111,24 +112,9 @@ def test_nightly_closing_stops_being_a_silence():
     assert not found(50 + noise(len(times)), times=times)
 
 
-NOISES = {
-    "plain": lambda rng, size: rng.normal(size=size),
-    "heavy-tailed": lambda rng, size: rng.standard_t(3, size),
-    "seasonal": lambda rng, size: 10 * np.sin(np.arange(size) * 2 * np.pi / 288) + rng.normal(size=size),
-    "stepwise": lambda rng, size: rng.normal(0, 5, size // 200).repeat(200) + rng.normal(size=size),
-    "counts": lambda rng, size: rng.poisson(0.3, size),
-}
-
-
 @pytest.mark.parametrize("name", NOISES)
 def test_noise_raises_under_one_anomaly_in_20_000_points(name):
-    raised = 0
-    for seed in range(3):
-        forecaster = Forecaster(step=300)
-        forecaster.observe_many(NOISES[name](np.random.default_rng(100 + seed), 100_000))
-        raised += len(forecaster._detector.episodes)
-    print(f"{name}: {raised} in 300,000 points")
-    assert raised < 300_000 / 20_000
+    assert anomalies_in_noise(name, 100_000, range(100, 103)) < 300_000 / 20_000
 
 
 def test_anomaly_waits_for_history_and_changes_nothing():
@@ -187,6 +173,6 @@ def test_labelled_series(shared):
     (microsoft, _), (numenta, as_shipped) = (
         (float(line.split()[3]), float(line.split()[8])) for line in lines
     )
-    assert microsoft > 52
-    assert numenta > 73
-    assert as_shipped > 65
+    assert microsoft > 55
+    assert numenta > 76
+    assert as_shipped > 68

@@ -1,6 +1,6 @@
 """Following one incident: when it began and ended, how large it was, and what kind."""
 
-from maxcast._anomalies.measures import CALM, FLATNESS, ROUGHNESS, Measures, is_stuck
+from maxcast._anomalies.measures import CALM, FLATNESS, ROUGHNESS, RUN_START, Measures, is_stuck
 from maxcast._auto.compiled.records import Record, inner_kernel
 
 KINDS = ("spike", "shift", "drift", "noisier", "calmer", "season", "flat", "silence")
@@ -95,7 +95,8 @@ def goes_on(incident: Incident, onset: Onset, m: Measures, now: int, adjusted: f
     """A drift may be in and out of notice for a while, and a missing season passes through its mean."""
     if not incident.start or incident.kind in (FLAT, CALMER) or now - incident.end >= NEW_NORMAL:
         return False
-    is_alike = (adjusted - incident.baseline) * incident.total > 0 and not incident.was_sudden
+    is_alike = (adjusted - incident.baseline) * incident.total > 0
+    is_alike &= not incident.was_sudden or (onset.run_start <= incident.end and m.run > 2 * RUN_START)
     return (is_alike or (is_news and onset.run_start <= incident.end)) and not is_sudden(onset, m, adjusted)
 
 
