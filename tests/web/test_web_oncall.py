@@ -58,7 +58,7 @@ def test_the_overview_leads_to_the_anomaly_on_its_chart(server, visit):
         re.compile(r"host=<b>1Spiked to 11 times.*2\d\d\sms, where")
     )
     page.get_by_role("button", name="1 more series at the same time").click()
-    page.get_by_role("link", name="host=<b>0").last.click()
+    page.locator("#incidents").get_by_role("link", name="host=<b>0").click()
     assert view_of(page) == {"series": 'wait_seconds{host="<b>0"}', "history": "6h"}
     expect(drawn(page).locator("#anomalies li")).to_have_count(1)
     marked = pixels(page, "bad")

@@ -26,6 +26,7 @@ export function marker() {
         across(from) - room / 2,
         Math.min(across(Math.min(to, 1e12)), left + width) + room / 2,
       ];
+      if (start > end) continue;
       ctx.fillStyle = shade;
       ctx.fillRect(start, top, end - start, height);
       ctx.fillStyle = colours.bad;
