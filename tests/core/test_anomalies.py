@@ -72,7 +72,8 @@ def test_one_incident_is_one_anomaly_of_its_kind(name, seed):
     assert (-lateness if kind == "drift" else -1) <= (anomaly.start - TIMES[AT]) / STEP <= lateness
     assert 0.5 <= anomaly.score < 1
     if length:
-        assert (anomaly.end - TIMES[AT]) / STEP + 1 == pytest.approx(length, abs=0.15 * length)
+        leeway = 0.3 if kind == "noisier" else 0.05  # Noise has no sharp end.
+        assert (anomaly.end - TIMES[AT]) / STEP + 1 == pytest.approx(length, rel=leeway)
         assert not anomaly.is_ongoing
 
 

@@ -81,6 +81,7 @@ def test_the_address_holds_the_view(server, visit):
     page.get_by_label("Threshold", exact=True).press_sequentially("-1.50")
     expect(page.locator("#fan-legend")).to_have_text("50% band")
     expect(page.locator("#chart-fault")).to_be_hidden()
+    page.locator("#chart").scroll_into_view_if_needed()
     box = page.locator(".u-over").bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 50)
     page.mouse.down()

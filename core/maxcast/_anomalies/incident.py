@@ -96,7 +96,7 @@ def goes_on(incident: Incident, onset: Onset, m: Measures, now: int, adjusted: f
     if not incident.start or incident.kind in (FLAT, CALMER) or now - incident.end >= NEW_NORMAL:
         return False
     is_alike = (adjusted - incident.baseline) * incident.total > 0
-    has_only_begun = incident.count <= 2 * NEARBY and m.run > 2 * RUN_START
+    has_only_begun = incident.kind == SPIKE and m.run > 2 * RUN_START
     is_alike &= not incident.was_sudden or (has_only_begun and onset.run_start <= incident.end)
     return (is_alike or (is_news and onset.run_start <= incident.end)) and not is_sudden(onset, m, adjusted)
 
