@@ -5,6 +5,7 @@ learned until it is asked for, and then all of it afresh, so that the remainder'
 the effects that are known by then. Reading takes the last block's fit, and feeds a copy the steps since.
 """
 
+import math
 import zlib
 from collections.abc import Callable
 from copy import copy
@@ -32,10 +33,9 @@ from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._results import Floats
 from maxcast._settings import Settings
 
-BLOCK, BLOCK_OF_DAYS = 280, 32  # steps
+BLOCK, BLOCK_OF_DAYS = 360, 32  # steps
 LEAST_CONTEXT = 400  # steps
 REACH = 20_000  # steps, past which the effect is taken to stay as it was
-_PLAIN = frozenset((float, int, bool, np.float64))
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -95,8 +95,11 @@ class InformedModel:
         names, rows = self._settings.inputs, self._rows
         if len(inputs) != len(names) or rows.count + 1 == self._due or not self._all_numbers:
             return False
-        numbers: list[Any] = list(map(inputs.get, names))
-        if not _PLAIN.issuperset(map(type, numbers)) or not sum(map(abs, numbers)) < LARGEST_INPUT:
+        try:
+            numbers = [inputs[name] for name in names]
+            if not math.hypot(*numbers) < LARGEST_INPUT:
+                return False
+        except (KeyError, TypeError, OverflowError):
             return False
         if (value < 0 and not self._traits[0]) or (self._traits[1] and value % 1 > 0):
             return False
@@ -106,7 +109,7 @@ class InformedModel:
         self._settled, self._early = settled, {}
         self._shifts = {step: shift for step, shift in self._shifts.items() if step >= settled.steps}
         # Blocks vary in length, or the small jolt of each update would pass for a season.
-        length = min(max(settled.steps // 3, BLOCK_OF_DAYS), BLOCK, 0.42 * self._rows.capacity)
+        length = min(max(settled.steps // 2, BLOCK_OF_DAYS), BLOCK, 0.52 * self._rows.capacity)
         length = BLOCK_OF_DAYS if (self._settings.step or 0) >= DAY else length
         self._due = settled.steps + round(length * (1 + 0.2 * (settled.steps * _GOLDEN % 1))) + LEAD
 

@@ -9,7 +9,7 @@ from maxcast._effects.stretch import Whole
 from maxcast._points import NO_TIME
 from maxcast._results import Floats
 
-RING_BYTES, FEWEST_ROWS, MOST_ROWS = 26_000, 512, 2048
+RING_BYTES, FEWEST_ROWS, MOST_ROWS = 26_000, 480, 2048
 _FIRST_ROWS = 16
 
 

@@ -44,6 +44,10 @@ class SoloModel:
         slots, fed = known.slots, values
         if self.calendar is None or self._almanac is None or slots is None:
             self._teach(values)
+        elif len(values) == 1 and self.calendar.took_plain(
+            value := values.item(), self._almanac.day(slots.item())
+        ):
+            self.detector.observe(*self.auto.observe(value))
         else:
             fed = self._teach_without_dates(self.calendar, values, self._almanac.clock(slots) // DAY)
         if not self.detector.has_unpinned or (slots is None and lines is None):

@@ -195,7 +195,7 @@ class Fold:
                 known = (
                     self._known(slots[:written], gap)
                     if grid
-                    else self._known_by_number(np.append(before, times)[-1 - written :])
+                    else self._known_by_number(before, times, written)
                 )
                 learner._take(steps[:written], known)
             if gap:
@@ -214,7 +214,7 @@ class Fold:
 
     def _known(self, slots: Times, gap: int) -> Known:
         """Of the steps that have just closed, with `gap` empty ones between them and the open one."""
-        if slots[0] == NO_TIME:  # It was opened before the series had timestamps.
+        if slots.item(0) == NO_TIME:  # It was opened before the series had timestamps.
             slots = np.append(
                 slots[1] - self.state["width"]
                 if len(slots) > 1
@@ -229,12 +229,13 @@ class Fold:
             slots, self._spend(due, self.almanac.steps_of(due.times, np.append(slots, end)), len(slots))
         )
 
-    def _known_by_number(self, times: Times) -> Known:
-        """Of the steps of all these points but the last."""
+    def _known_by_number(self, before: int, times: Times, count: int) -> Known:
+        """Of the `count` steps that these points without timestamps have closed."""
         if not self.inputs.size:
             return NOTHING_KNOWN
+        times = np.append(before, times)[-1 - count :]
         due = self.inputs.between(NO_TIME, times[-1] - 1)
-        return Known(None, self._spend(due, np.searchsorted(times, due.times, "right") - 1, len(times) - 1))
+        return Known(None, self._spend(due, np.searchsorted(times, due.times, "right") - 1, count))
 
     def _spend(self, due: Inputs, steps: Times, count: int) -> Columns:
         self.inputs = self.inputs.part(slice(int((steps < count).sum()), None))

@@ -1,5 +1,6 @@
 """What a series' timeline tells its forecaster: the dates of its steps, and their inputs."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,13 @@ class Almanac(NamedTuple):
 
     def clock(self, slots: Times, /) -> Times:
         """Local seconds. A step that jitter starts a moment before midnight belongs to the new day."""
-        return (self.grid.walls(slots, self.zone) + min(self.grid.width // 10, 5 * MINUTE)) // SECOND
+        return (self.grid.walls(slots, self.zone) + _leeway(self.grid)) // SECOND
+
+    def day(self, slot: int, /) -> int:
+        """Since 1970. The same as from `clock`, but far quicker where the axis is the wall clock itself."""
+        if (shift := _shift_to_clock(self)) is None:
+            return int(self.clock(np.array([slot]))[0]) * SECOND // DAY
+        return (slot + shift) // DAY
 
     def starts(self, slots: Times) -> Times:
         """From where on the grid's axis an input belongs to each of these steps."""
@@ -39,6 +46,18 @@ class Almanac(NamedTuple):
             np.searchsorted(self.starts(slots), self.grid.positions(times[timed], self.zone), "right") - 1
         )
         return steps
+
+
+def _leeway(grid: Grid) -> int:
+    return min(grid.width // 10, 5 * MINUTE)
+
+
+@lru_cache(maxsize=64)
+def _shift_to_clock(almanac: Almanac) -> int | None:
+    grid = almanac.grid
+    if grid.step.unit in ("month", "business_day") or not (grid.is_local or almanac.zone == "UTC"):
+        return None
+    return int(grid.walls(np.zeros(1, np.int64), almanac.zone)[0]) + _leeway(grid)
 
 
 class Closed(NamedTuple):

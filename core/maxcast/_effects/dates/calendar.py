@@ -23,10 +23,11 @@ def has_calendar(step: float | None) -> bool:
 
 
 class Calendar:
-    __slots__ = ("_first", "_means", "_seen", "_state", "_step", "_table")
+    __slots__ = ("_first", "_is_idle", "_means", "_seen", "_state", "_step", "_table")
 
     def __init__(self, step: float) -> None:
         self._step, self._seen, self._first = step, 0, math.nan
+        self._is_idle = False  # only a hint that the quick way is worth trying
         self._state = self._table = np.empty(0, kernels.SLOT)
         self._means = np.empty(0, np.float32)
 
@@ -37,7 +38,12 @@ class Calendar:
         out = np.empty(len(values))
         wait = REPLAY_AFTER if self._step >= DAY else 2 * kernels.NEVER
         taken = kernels.learn(self._state, self._table, self._means, values, days, out, wait)
+        self._is_idle = not self.has_effects
         return out[:taken]
+
+    def took_plain(self, value: float, day: int) -> bool:
+        """A quicker `without_effects` for one step, where no date has an effect. False if one has."""
+        return self._is_idle and kernels.took_plain(self._state, self._table, self._means, value, day)
 
     def _sleep_through(self, values: Floats, days: Whole) -> int | None:
         """How many of these steps pass before it wakes. None if it has just woken."""
@@ -97,7 +103,7 @@ class Calendar:
 
     def copy(self) -> Self:
         twin = type(self)(self._step)
-        twin._seen, twin._first = self._seen, self._first
+        twin._seen, twin._first, twin._is_idle = self._seen, self._first, self._is_idle
         twin._state, twin._table, twin._means = self._state.copy(), self._table.copy(), self._means.copy()
         return twin
 
@@ -128,3 +134,4 @@ def warm_up() -> None:
     asleep = len(calendar.without_effects(values, days))
     calendar.without_effects(values[asleep:], days[asleep:])
     calendar.lines(days)
+    calendar.took_plain(0.0, 0)

@@ -69,10 +69,7 @@ def learn(
             return i
         out[i] = value = values[i]
         if not math.isnan(value):
-            state.total += value
-            state.count += 1
-            state.is_signed |= value < 0
-            state.is_fractional |= value != np.rint(value)
+            _add(state, value)
             if state.active:
                 factor, term = _line(state, table, days[i])
                 out[i] = (
@@ -81,6 +78,27 @@ def learn(
                     else math.nan
                 )
     return len(values)
+
+
+@kernel(nogil=False)
+def took_plain(states: Records, table: Records, means: NDArray[np.float32], value: float, day: int) -> bool:
+    """Take one value, unless a date has an effect or a replay is to come."""
+    state = states[0]
+    if day > state.today:
+        _close_day(state, table, means, day)
+    if state.active or state.changed_on != NEVER:
+        return False
+    if not math.isnan(value):
+        _add(state, value)
+    return True
+
+
+@kernel
+def _add(state: Any, value: float) -> None:
+    state.total += value
+    state.count += 1
+    state.is_signed |= value < 0
+    state.is_fractional |= value != np.rint(value)
 
 
 @kernel

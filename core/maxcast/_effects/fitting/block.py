@@ -14,6 +14,7 @@ from maxcast._results import Floats
 HUBER, ROUGH_HUBER = 3.0, 60.0  # in mean absolute errors. A new effect must not be taken for an outlier.
 HALF_LIFE, SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE = 1.5 * YEAR, 400, 15_000  # seconds; steps
 ADDING = 0.96  # of the misses when effects multiply, which adding them must come under
+MISSES_KEPT = 0.6  # from one review to the next
 FOLDS = 4
 
 
@@ -125,7 +126,7 @@ class Block:
     def _choose_link(self) -> None:
         effects = self._effects(self._solution.coefficients)
         missed = [self._misses_of(effects[link], link, record.NEXT_STEP).sum() for link in (ADDS, MULTIPLIES)]
-        self._misses = self._fit.misses * self._kept + missed
+        self._misses = self._fit.misses * MISSES_KEPT + missed
         # Multiplying is the safer guess, and a change of link jolts the remainder.
         needed = ADDING + 0.02 * (self._link == ADDS)
         self._link = ADDS if self._misses[ADDS] < needed * self._misses[MULTIPLIES] else MULTIPLIES

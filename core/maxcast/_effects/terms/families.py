@@ -13,7 +13,7 @@ from maxcast._effects.terms.rhythm import Rhythm
 
 HOLIDAYS = -1  # a source of effects, beside the inputs' own numbers
 LEAD = 1  # An effect may come this many steps before its cause.
-COLUMNS_AN_INPUT, FEWEST_COLUMNS, MOST_COLUMNS = 14, 112, 280
+COLUMNS_AN_INPUT, FEWEST_COLUMNS, MOST_COLUMNS = 13, 104, 280
 WAVE_SIZES = {"": 1, "hour": 4, "fine hour": 4, "height": 1, "rest": 1, "weekend": 1, "weekday": 7, "year": 2}
 LONGEST_MEAN = 96  # steps
 
