@@ -91,7 +91,7 @@ def cost(folder, series=400, scrapes=HALF_A_DAY):
 
 
 def growth(folder):
-    for series, scrapes in ((200, 1440), (2000, 1440), (200, 14_400)):
+    for series, scrapes in ((100, 720), (1000, 720), (100, 7200)):
         cost(folder, series, scrapes)
 
 
