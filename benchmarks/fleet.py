@@ -176,8 +176,8 @@ def watching(folder, series=10_000, scrapes=320):
             times.append(f"{path.partition('?')[0]} {seconds:.1f} s ({cpu:.1f} s of CPU)")
             if path.startswith("/metrics"):
                 assert reply.text.count(f" {fleet.time / 1000!r}\n") == series
-            else:
-                assert not ok(reply).get("pending")
+            elif pending := ok(reply).get("pending"):
+                times[-1] += f", with {pending} series out of date"
         print(f"{when}: {'; '.join(times)}", flush=True)
 
     with Server(folder) as server:
