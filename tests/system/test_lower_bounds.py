@@ -96,4 +96,6 @@ def test_the_command_line_helps_forecasts_and_plots(oldest, tmp_path):
     assert "serve" in run("--help")
     assert "--horizon" in run("forecast", "--help")
     assert "2026-01-01" in run("forecast", "load.xlsx", "--plot", "load.png")
+    informed = ("--inputs", "price,promo,weather", "--holidays", "DE-BY", "--explain", "--plot", "parts.png")
+    assert re.search(r"2026-04-03 +0\.0 ", run("forecast", ROOT / "examples/bakery.csv", *informed))
     assert (tmp_path / "load.png").read_bytes().startswith(b"\x89PNG")
