@@ -9,7 +9,8 @@ from maxcast._effects.fitting.algebra import inverse_factor, product
 from maxcast._effects.fitting.filters import Seasonal
 from maxcast._effects.fitting.fit import ADDS, Fit
 from maxcast._effects.fitting.record import trust_ahead
-from maxcast._effects.stretch import Mask, Stretch
+from maxcast._effects.law import AdjustedLaw, Support
+from maxcast._effects.stretch import Mask, Stretch, Whole
 from maxcast._effects.terms.design import Design
 from maxcast._effects.terms.families import HOLIDAYS, Family
 from maxcast._results import Floats
@@ -66,7 +67,7 @@ class Future(NamedTuple):
             design.activity[coming],
         )
 
-    def at(self, places: np.ndarray) -> "Future":
+    def at(self, places: Whole) -> "Future":
         by_source, closed = (
             {source: row[places] for source, row in rows.items()} for rows in (self.by_source, self.closed)
         )
@@ -80,7 +81,24 @@ class Future(NamedTuple):
     def is_open(self) -> Mask:
         return np.asarray(~np.logical_or.reduce([np.zeros(len(self.base), bool), *self.closed.values()]))
 
-    def shares(self, fit: Fit, remainder: Floats) -> tuple[Floats, dict[int, Floats]]:
+    def law(
+        self, fit: Fit, auto: AutoModel, ahead: Whole, dates: Floats, support: Support, names: tuple[str, ...]
+    ) -> AdjustedLaw:
+        """`dates` are the calendar's factors and terms, which act on the remainder first."""
+        factors, terms = (each * self.is_open for each in fit.line(self.effect, self.activity))
+
+        def shares(remainder: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
+            plain = self._shares(fit, remainder)[0]
+            dated, added = self._shares(fit, remainder * dates[0] + dates[1])
+            inputs = {name: added.get(source, 0 * plain) + 0.0 for source, name in enumerate(names)}
+            return plain, dated - plain + added.get(HOLIDAYS, 0.0), inputs
+
+        is_relative = fit.link != ADDS
+        deviations = self.deviations * self.is_open * (1 if is_relative else fit.unit * self.activity)
+        lines = factors * dates[0], factors * dates[1] + terms
+        return AdjustedLaw(auto, ahead, *lines, support, deviations, is_relative, shares=shares)
+
+    def _shares(self, fit: Fit, remainder: Floats) -> tuple[Floats, dict[int, Floats]]:
         """The value with every input at its origin, and what each source adds to that."""
         plain, full = (
             remainder * factors + terms

@@ -9,42 +9,31 @@ import math
 import zlib
 from collections.abc import Callable
 from copy import copy
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from maxcast._auto import AutoModel
-from maxcast._checks import LARGEST_VALUE
 from maxcast._codec import from_json, nested, part, to_json
 from maxcast._effects.fitting import saving
 from maxcast._effects.fitting.filters import reach_of
-from maxcast._effects.fitting.fit import MULTIPLIES, Fit
+from maxcast._effects.fitting.fit import Fit
 from maxcast._effects.fitting.update import updated
 from maxcast._effects.future import Future, unplanned_in
 from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, steps_for
 from maxcast._effects.law import AdjustedLaw, Support
 from maxcast._effects.rows import Rows
+from maxcast._effects.settled import Settled
 from maxcast._effects.solo import Learned, SoloModel
-from maxcast._effects.stretch import DAY, Stretch, Whole
+from maxcast._effects.stretch import Stretch, Whole
 from maxcast._effects.terms.design import Design
-from maxcast._effects.terms.families import HOLIDAYS, LEAD
+from maxcast._effects.terms.families import LEAD
 from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._results import Floats
 from maxcast._settings import Settings
 
-BLOCK, BLOCK_OF_DAYS = 360, 32  # steps
-LEAST_CONTEXT = 400  # steps
 REACH = 20_000  # steps, past which the effect is taken to stay as it was
-_GOLDEN = (5**0.5 - 1) / 2
-
-
-class Settled(NamedTuple):
-    """What the first `steps` have taught. Copies of a model share it, so it is never changed."""
-
-    steps: int
-    fit: Fit
-    solo: SoloModel
 
 
 class InformedModel:
@@ -108,10 +97,7 @@ class InformedModel:
     def _settle(self, settled: Settled) -> None:
         self._settled, self._early = settled, {}
         self._shifts = {step: shift for step, shift in self._shifts.items() if step >= settled.steps}
-        # Blocks vary in length, or the small jolt of each update would pass for a season.
-        length = min(max(settled.steps // 2, BLOCK_OF_DAYS), BLOCK, 0.52 * self._rows.capacity)
-        length = BLOCK_OF_DAYS if (self._settings.step or 0) >= DAY else length
-        self._due = settled.steps + round(length * (1 + 0.2 * (settled.steps * _GOLDEN % 1))) + LEAD
+        self._due = settled.steps + settled.next_block(self._settings.step, self._rows.capacity) + LEAD
 
     def skip(self, steps: int) -> None:
         rows, noted = self._rows, min(steps, self._rows.capacity)
@@ -134,7 +120,7 @@ class InformedModel:
         settings, names = self._settings, self._settings.inputs
         if before is None:
             before = self._blank(self._new_solo())
-        window = self._stretch(before.steps - _context(before.fit, self._rows.capacity), steps + LEAD)
+        window = self._stretch(before.steps - before.context(self._rows.capacity), steps + LEAD)
         seasons = before.solo.auto.seasons
         if not before.steps and not seasons and settings.step is None:
             scout = AutoModel(periods=(), step=None)
@@ -144,7 +130,8 @@ class InformedModel:
         fit, design = updated(
             before.fit, window, new, tuple(bool(self.vocabulary.labels.get(name)) for name in names), seasons
         )
-        return Settled(steps, fit, self._fed(before._replace(fit=fit), design, steps))
+        slots = self._rows.between(before.steps, steps)[2]
+        return Settled(steps, fit, before._replace(fit=fit).fed(design, new, slots, self._shifts))
 
     @property
     def _region(self) -> str | None:
@@ -164,28 +151,6 @@ class InformedModel:
 
     def _clock(self, slots: Whole | None) -> Whole | None:
         return self._almanac.clock(slots) if self._almanac and slots is not None else None
-
-    def _fed(self, settled: Settled, design: Design, stop: int) -> SoloModel:
-        """A copy of the remainder's model that has taken the steps up to `stop`, which the design covers."""
-        start, fit, solo = settled.steps, settled.fit, settled.solo.copy()
-        window = design.steps
-        lead_in = start + self._skipped - window.first
-        factors, terms = fit.line(fit.effect(design), design.activity)
-        remainder = np.where(fit.closures.closed(design), np.nan, (window.values - terms) / factors)
-        remainder, slots = (
-            remainder[lead_in:].clip(-LARGEST_VALUE, LARGEST_VALUE),
-            self._rows.between(start, stop)[2],
-        )
-        lines = np.array([factors, terms])[:, lead_in:]
-        shifts, taken = sorted(step for step in self._shifts if start <= step < stop), 0
-        for step in (*shifts, stop):
-            steps = slice(taken, taken := step - start)
-            solo.observe_many(
-                remainder[steps], Known(None if slots is None else slots[steps], {}), lines[:, steps]
-            )
-            if step < stop:
-                solo.shift_clock(self._shifts[step])
-        return solo
 
     # Reading
 
@@ -219,8 +184,10 @@ class InformedModel:
         context = self._rows.capacity if whole else reach_of(settled.fit.cycle)
         past = self._stretch(min(settled.steps, count - context) - settled.fit.layout.memory, count)
         steps = past.followed_by(Stretch(0, np.full(size, np.nan), numbers, self._clock(slots)))
-        start = max(past.size - (count - settled.steps) - settled.fit.layout.memory, 0)
-        solo = self._fed(settled, Design(settled.fit.layout, steps.part(start, past.size + LEAD)), count)
+        lead_in = min(past.size - (count - settled.steps), settled.fit.layout.memory)
+        recent = steps.part(past.size - (count - settled.steps) - lead_in, past.size + LEAD)
+        slots = self._rows.between(settled.steps, count)[2]
+        solo = settled.fed(Design(settled.fit.layout, recent), slice(lead_in, -LEAD), slots, self._shifts)
         if count in self._shifts:
             solo.shift_clock(self._shifts[count])
         return settled.fit, solo, steps
@@ -250,28 +217,8 @@ class InformedModel:
         unplanned = unplanned_in(steps, past, horizon) if is_ahead else ()
         future = Future.of(fit, steps, past, horizon, unplanned, settings.step)
         future = future.at(np.minimum(ahead, horizon) - 1)
-        factors, terms = (each * future.is_open for each in fit.line(future.effect, future.activity))
-        date_factors, date_terms = solo.lines(plan, ahead)
-
-        def shares(remainder: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
-            plain = future.shares(fit, remainder)[0]
-            dated, added = future.shares(fit, remainder * date_factors + date_terms)
-            inputs = {name: added.get(source, 0 * plain) + 0.0 for source, name in enumerate(settings.inputs)}
-            return plain, dated - plain + added.get(HOLIDAYS, 0.0), inputs
-
-        is_relative = fit.link == MULTIPLIES
-        law = AdjustedLaw(
-            solo.auto,
-            ahead,
-            factors * date_factors,
-            factors * date_terms + terms,
-            self._support,
-            future.deviations * future.is_open * (1 if is_relative else fit.unit * future.activity),
-            is_relative,
-            tuple(settings.inputs[source] for source in unplanned),
-            shares,
-        )
-        return law, solo
+        law = future.law(fit, solo.auto, ahead, solo.lines(plan, ahead), self._support, settings.inputs)
+        return law._replace(unplanned=tuple(settings.inputs[source] for source in unplanned)), solo
 
     @property
     def _support(self) -> Support:
@@ -344,9 +291,3 @@ class InformedModel:
             self._settle(Settled(steps, saving.from_fields(part(fields, "fit"), self._region), solo))
         if not 0 <= self._due - self._rows.count - 1 < self._rows.capacity:
             raise ValueError("The rows do not follow what was learned.")
-
-
-def _context(fit: Fit, capacity: int) -> int:
-    """How many earlier steps the filters of a block can use."""
-    cycle = max((each for each in fit.layout.rhythm.cycles | {fit.cycle} if each < capacity / 2), default=0)
-    return max(reach_of(cycle) + fit.layout.memory + BLOCK_OF_DAYS, LEAST_CONTEXT)
