@@ -132,9 +132,9 @@ class Forecaster(Engine):
         mean, values = law.forecast(horizon, np.array(levels, np.float64))
         method = law.method if isinstance(law, Law) else "mixture"
         model = model or self._settings.model
-        unplanned = law.unplanned if isinstance(law, AdjustedLaw) else ()
+        about_inputs = (law.unplanned, law.unfamiliar) if isinstance(law, AdjustedLaw) else ()
         return Forecast(
-            mean, values, levels, model, "ready" if law.ready else "warming_up", method, unplanned
+            mean, values, levels, model, "ready" if law.ready else "warming_up", method, *about_inputs
         )
 
     def explain(self, horizon: int = 1, *, inputs: Any = None) -> Parts:

@@ -24,6 +24,8 @@ class Forecast:
     """The law behind the numbers: mixture, gaussian, spherical, kernel or closure."""
     unplanned: tuple[str, ...] = ()
     """The inputs that were not given as far as the horizon, and so were themselves forecast."""
+    unfamiliar: tuple[str, ...] = ()
+    """The inputs that are planned far outside all that was seen. Their effect is not followed that far."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,9 @@ from maxcast._effects.fitting.record import trust_ahead
 from maxcast._effects.law import AdjustedLaw, Support
 from maxcast._effects.stretch import Mask, Stretch, Whole
 from maxcast._effects.terms.design import Design
-from maxcast._effects.terms.families import HOLIDAYS, Family
+from maxcast._effects.terms.families import HOLIDAYS
+from maxcast._effects.unplanned import Completed
 from maxcast._results import Floats
-
-FEWEST_PATHS, MOST_PATHS, VALUES_TO_DRAW = 8, 48, 40_000
-_MEDIAN = np.array([0.5])
 
 
 class Future(NamedTuple):
@@ -24,7 +22,7 @@ class Future(NamedTuple):
 
     base: Floats  # g where no input departs from its origin
     by_source: dict[int, Floats]  # what each adds to g
-    closed: dict[int, Mask]  # the steps that each source closes
+    closing: dict[int, Floats]  # the chance that each source closes the series
     deviations: Floats
     activity: Floats
 
@@ -35,57 +33,58 @@ class Future(NamedTuple):
         """From `past` steps, then those to come, and one more for what acts early."""
         families, columns = fit.in_use()
         matters = {family.source for family in families} | fit.closures.sources()
-        completed, paths = _completed(fit, steps, past, [each for each in unplanned if each in matters], step)
-        design, coming = Design(fit.layout, completed), slice(past, past + horizon)
+        completed = Completed.of(fit, steps, past, [each for each in unplanned if each in matters], step)
+        design, coming = Design(fit.layout, completed.steps), slice(past, past + horizon)
         closed = fit.closures.by_source(design)
         known = (~np.isnan(steps.values) & ~fit.closures.closed(design))[:past]
 
         matrix, coefficients = design.matrix(families), fit.coefficients[columns]
         # As far as the record falls short at a horizon, the effect stays what it has lately been.
-        usual, trusted = (
-            _usual(matrix[:, :past], known, fit.cycle, horizon),
-            trust_ahead(fit.record, fit.cycle, horizon),
-        )
+        usual = _usual(matrix[:, :past], known, fit.cycle, horizon)
+        trusted = trust_ahead(fit.record, fit.cycle, horizon)
         departures = (matrix[:, coming] - usual) * trusted
         sources = np.repeat([family.source for family in families], [family.size for family in families])
         effects = coefficients[:, None] * (usual + departures)
         by_source = {int(source): effects[sources == source].sum(axis=0) for source in np.unique(sources)}
 
         deviations = [product(_posterior_root(fit, columns), departures) * fit.share]
-        for source, drawn in paths.items():
+        for source in completed.paths:
             own = [family for family in families if family.source == source]
-            varied = _effects_of(fit, own, coefficients[sources == source], completed, source, drawn)[
-                :, coming
-            ]
+            varied = completed.effects_on_paths(fit, source, own, coefficients[sources == source])[:, coming]
             deviations.append((varied - varied.mean(axis=0)) * trusted / np.sqrt(len(varied) - 1))
-        closed = {source: mask[coming] for source, mask in closed.items()}
+        chances = {
+            source: np.maximum(closed.get(source, 0.0), completed.closing.get(source, 0.0))[coming]
+            for source in sorted({*closed, *completed.closing}, reverse=True)
+        }
         return cls(
-            np.full(horizon, -fit.offset),
-            by_source,
-            closed,
-            np.vstack(deviations),
-            design.activity[coming],
+            np.full(horizon, -fit.offset), by_source, chances, np.vstack(deviations), design.activity[coming]
         )
 
     def at(self, places: Whole) -> "Future":
-        by_source, closed = (
-            {source: row[places] for source, row in rows.items()} for rows in (self.by_source, self.closed)
+        by_source, closing = (
+            {source: row[places] for source, row in rows.items()} for rows in (self.by_source, self.closing)
         )
-        return Future(self.base[places], by_source, closed, self.deviations[:, places], self.activity[places])
+        return Future(
+            self.base[places], by_source, closing, self.deviations[:, places], self.activity[places]
+        )
 
     @property
     def effect(self) -> Floats:
         return self.base + sum(self.by_source.values())
 
     @property
-    def is_open(self) -> Mask:
-        return np.asarray(~np.logical_or.reduce([np.zeros(len(self.base), bool), *self.closed.values()]))
+    def openness(self) -> Floats:
+        """The chance that each step is open."""
+        return np.asarray(
+            np.prod([np.ones(len(self.base)), *(1 - each for each in self.closing.values())], axis=0)
+        )
 
     def law(
         self, fit: Fit, auto: AutoModel, ahead: Whole, dates: Floats, support: Support, names: tuple[str, ...]
     ) -> AdjustedLaw:
         """`dates` are the calendar's factors and terms, which act on the remainder first."""
-        factors, terms = (each * self.is_open for each in fit.line(self.effect, self.activity))
+        is_open = self.openness > 0
+        factors, terms = (each * is_open for each in fit.line(self.effect, self.activity))
 
         def shares(remainder: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
             plain = self._shares(fit, remainder)[0]
@@ -94,9 +93,18 @@ class Future(NamedTuple):
             return plain, dated - plain + added.get(HOLIDAYS, 0.0), inputs
 
         is_relative = fit.link != ADDS
-        deviations = self.deviations * self.is_open * (1 if is_relative else fit.unit * self.activity)
+        deviations = self.deviations * is_open * (1 if is_relative else fit.unit * self.activity)
         lines = factors * dates[0], factors * dates[1] + terms
-        return AdjustedLaw(auto, ahead, *lines, support, deviations, is_relative, shares=shares)
+        return AdjustedLaw(
+            auto,
+            ahead,
+            *lines,
+            support,
+            deviations,
+            is_relative,
+            np.where(is_open, 1 - self.openness, 0),
+            shares=shares,
+        )
 
     def _shares(self, fit: Fit, remainder: Floats) -> tuple[Floats, dict[int, Floats]]:
         """The value with every input at its origin, and what each source adds to that."""
@@ -107,60 +115,12 @@ class Future(NamedTuple):
         total = self.effect - self.base
         # A product is shared out by its factors' logarithms.
         slope = fit.unit * self.activity if fit.link == ADDS else plain
-        slope = np.divide(full - plain, total, out=slope + 0.0, where=np.abs(total) > 1e-9) * self.is_open
+        slope = np.divide(full - plain, total, out=slope + 0.0, where=np.abs(total) > 1e-9) * self.openness
         shares = {source: effect * slope for source, effect in self.by_source.items()}
-        unclaimed = np.ones(len(plain), bool)
-        for source in sorted(self.closed, key=lambda source: source == HOLIDAYS):
-            shares[source] = shares.get(source, 0.0) - plain * (self.closed[source] & unclaimed)
-            unclaimed &= ~self.closed[source]
+        unclaimed = plain
+        for source, chance in self.closing.items():
+            shares[source], unclaimed = shares.get(source, 0.0) - unclaimed * chance, unclaimed * (1 - chance)
         return plain, shares
-
-
-def unplanned_in(steps: Stretch, past: int, horizon: int) -> tuple[int, ...]:
-    """The inputs whose plans end before the horizon. One that is only sent at times needs one row."""
-    given = ~np.isnan(steps.inputs)
-    has_values = ~np.isnan(steps.values[:past])
-    is_sparse = given[:, :past][:, has_values].sum(axis=1) < has_values.sum() / 2
-    is_planned = given[:, past + horizon - 1 :].any(axis=1) | (is_sparse & given[:, past:].any(axis=1))
-    return tuple(np.flatnonzero(~is_planned).tolist())
-
-
-def _completed(
-    fit: Fit, steps: Stretch, past: int, sources: list[int], step: float | None
-) -> tuple[Stretch, dict[int, Floats]]:
-    """With these inputs forecast from their own past, and for each, paths that it may take instead."""
-    inputs, paths, rng = steps.inputs.copy(), {}, np.random.default_rng(0)
-    for source in sources:
-        known, column = fit.layout.ranges[source], inputs[source]
-        given = np.flatnonzero(~known.missing(column))
-        start = max(past, int(given[-1]) + 1 if len(given) else 0)
-        if not (horizon := steps.size - start):
-            continue
-        count = min(max(VALUES_TO_DRAW // horizon, FEWEST_PATHS), MOST_PATHS)
-        history = known.completed(column[:start])
-        if known.kind == "label":
-            drawn = rng.choice(np.nan_to_num(history, nan=-1), (count, horizon))
-            column[start:] = np.bincount(drawn.astype(int).ravel() + 1).argmax() - 1
-        else:
-            auto = AutoModel(periods=(), step=step)
-            auto.observe_many(history)
-            mean, median = auto.forecast(horizon, _MEDIAN)
-            drawn = auto.sample(horizon, count, rng)
-            # A flag that closes the series must be one thing or the other.
-            column[start:] = median[:, 0] if source in fit.closures.sources() else mean
-        paths[source] = np.hstack((np.broadcast_to(column[:start], (count, start)), drawn))
-    return steps._replace(inputs=inputs), paths
-
-
-def _effects_of(
-    fit: Fit, families: list[Family], coefficients: Floats, steps: Stretch, source: int, paths: Floats
-) -> Floats:
-    inputs, effects = steps.inputs.copy(), []
-    for inputs[source] in paths:
-        effects.append(
-            product(coefficients, Design(fit.layout, steps._replace(inputs=inputs)).matrix(families))
-        )
-    return np.array(effects)
 
 
 def _usual(past: Floats, known: Mask, cycle: int, horizon: int) -> Floats:

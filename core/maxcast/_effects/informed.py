@@ -19,8 +19,8 @@ from maxcast._codec import from_json, nested, part, to_json
 from maxcast._effects.fitting import saving
 from maxcast._effects.fitting.filters import reach_of
 from maxcast._effects.fitting.fit import Fit
-from maxcast._effects.fitting.update import updated
-from maxcast._effects.future import Future, unplanned_in
+from maxcast._effects.fitting.update import brings_news, updated
+from maxcast._effects.future import Future
 from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, steps_for
 from maxcast._effects.law import AdjustedLaw, Support
 from maxcast._effects.rows import Rows
@@ -29,6 +29,7 @@ from maxcast._effects.solo import Learned, SoloModel
 from maxcast._effects.stretch import Stretch, Whole
 from maxcast._effects.terms.design import Design
 from maxcast._effects.terms.families import LEAD
+from maxcast._effects.unplanned import unplanned_in
 from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._results import Floats
 from maxcast._settings import Settings
@@ -117,21 +118,27 @@ class InformedModel:
         self._shifts = self._shifts | {self._rows.count: self._shifts.get(self._rows.count, 0.0) + seconds}
 
     def _learned(self, before: Settled | None, steps: int) -> Settled:
-        settings, names = self._settings, self._settings.inputs
+        settings = self._settings
         if before is None:
             before = self._blank(self._new_solo())
-        window = self._stretch(before.steps - before.context(self._rows.capacity), steps + LEAD)
+        window, new = self._block(before, steps)
         seasons = before.solo.auto.seasons
         if not before.steps and not seasons and settings.step is None:
             scout = AutoModel(periods=(), step=None)
             scout.observe_many(window.values)
             seasons = scout.seasons
-        new = slice(window.size - LEAD - (steps - before.steps), window.size - LEAD)
-        fit, design = updated(
-            before.fit, window, new, tuple(bool(self.vocabulary.labels.get(name)) for name in names), seasons
-        )
+        fit, design = updated(before.fit, window, new, self._labelled, seasons)
         slots = self._rows.between(before.steps, steps)[2]
         return Settled(steps, fit, before._replace(fit=fit).fed(design, new, slots, self._shifts))
+
+    def _block(self, before: Settled, steps: int) -> tuple[Stretch, slice]:
+        """The steps up to these with their context, and which of them are new."""
+        window = self._stretch(before.steps - before.context(self._rows.capacity), steps + LEAD)
+        return window, slice(window.size - LEAD - (steps - before.steps), window.size - LEAD)
+
+    @property
+    def _labelled(self) -> tuple[bool, ...]:
+        return tuple(bool(self.vocabulary.labels.get(name)) for name in self._settings.inputs)
 
     @property
     def _region(self) -> str | None:
@@ -177,6 +184,14 @@ class InformedModel:
     ) -> tuple[Fit, SoloModel, Stretch]:
         """The remainder's model as of now, and the last steps, or the `whole` ring, then those to come."""
         settled, count, size = self._latest(), self._rows.count, horizon + LEAD
+        if (
+            whole
+            and count > settled.steps + LEAD
+            and brings_news(settled.fit, *self._block(settled, count - LEAD), self._labelled)
+        ):
+            settled = self._learned(
+                settled, count - LEAD
+            )  # A first promotion does not wait for its block to end.
         slots, inputs = plan.known(0, size) if plan else NOTHING_KNOWN
         numbers = (
             self.vocabulary.numbers(self._settings.inputs, inputs, size).astype(np.float32).astype(np.float64)
@@ -214,11 +229,15 @@ class InformedModel:
         horizon, settings = min(int(ahead[-1]), REACH), self._settings
         fit, solo, steps = self._view(plan, horizon, whole=is_ahead)
         past = steps.size - horizon - LEAD
-        unplanned = unplanned_in(steps, past, horizon) if is_ahead else ()
+        unplanned = unplanned_in(fit, steps, past, horizon) if is_ahead else ()
         future = Future.of(fit, steps, past, horizon, unplanned, settings.step)
         future = future.at(np.minimum(ahead, horizon) - 1)
         law = future.law(fit, solo.auto, ahead, solo.lines(plan, ahead), self._support, settings.inputs)
-        return law._replace(unplanned=tuple(settings.inputs[source] for source in unplanned)), solo
+        plans = zip(settings.inputs, fit.layout.ranges, steps.inputs[:, past : past + horizon], strict=True)
+        unfamiliar = tuple(name for name, known, planned in plans if fit.steps and known.is_beyond(planned))
+        return law._replace(
+            unplanned=tuple(settings.inputs[source] for source in unplanned), unfamiliar=unfamiliar
+        ), solo
 
     @property
     def _support(self) -> Support:

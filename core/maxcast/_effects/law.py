@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit, logit, ndtri
 
 from maxcast._auto import AutoModel
 from maxcast._checks import LARGEST_VALUE
@@ -47,7 +47,9 @@ class AdjustedLaw(NamedTuple):
     # Independent standard normals, one for each row, times these are the error of the effect.
     deviations: Floats
     is_relative: bool = False  # whether that error is a share of the value
+    closing: Floats | None = None  # the chance that a step is zero instead, where that is not certain
     unplanned: tuple[str, ...] = ()
+    unfamiliar: tuple[str, ...] = ()
     # From the remainder's mean: what the calendar and each input add to it.
     shares: Callable[[Floats], tuple[Floats, Floats, dict[str, Floats]]] | None = None
 
@@ -59,7 +61,21 @@ class AdjustedLaw(NamedTuple):
         mean, quantiles = self._unbounded(np.append(levels, _EVEN_LEVELS))
         even, (lower, upper, _) = quantiles[:, len(levels) :], self.support
         mean = (mean + (even.clip(lower, upper) - even).mean(axis=1)).clip(lower, upper)
-        return mean, self.support.nearest(quantiles[:, : len(levels)])
+        quantiles = quantiles[:, : len(levels)]
+        if self.closing is not None and self.closing.any():
+            mean, quantiles = (
+                (mean * (1 - self.closing)).clip(lower, upper),
+                self._mixed_with_zero(levels, self.closing),
+            )
+        return mean, self.support.nearest(quantiles)
+
+    def _mixed_with_zero(self, levels: Floats, chances: Floats) -> Floats:
+        _, grid = self._unbounded(expit(_ODDS))
+        chances, negative = chances[:, None], expit(self._odds_below(grid, 0.0))[:, None]
+        under, over = levels / (1 - chances), (levels - chances) / (1 - chances)
+        odds = logit(np.where(under < negative, under, over).clip(1e-9, 1 - 1e-9))
+        found = np.array([np.interp(own, _ODDS, row) for own, row in zip(odds, grid, strict=True)])
+        return np.where((under < negative) | (over > negative), found, 0.0)
 
     def _unbounded(self, levels: Floats) -> tuple[Floats, Floats]:
         mean, quantiles = self.auto.forecast(self.ahead, np.append(levels, 0.5))
@@ -79,6 +95,8 @@ class AdjustedLaw(NamedTuple):
         if len(self.deviations):
             errors = rng.standard_normal((paths, len(self.deviations))) @ self.deviations
             drawn += errors * np.abs(drawn) if self.is_relative else errors
+        if self.closing is not None and self.closing.any():
+            drawn *= rng.random(drawn.shape) >= self.closing
         return self.support.nearest(drawn)
 
     def cdf(self, _: object, threshold: float, dependence: Floats | None = None) -> tuple[Floats, Floats]:
@@ -97,11 +115,17 @@ class AdjustedLaw(NamedTuple):
         under, up_to = self._odds_around(value)
         return min(1.0, 2 * float(expit(-max(under[0], -up_to[0])))) if self.ready else None
 
-    def _odds_around(self, threshold: float) -> tuple[Floats, Floats]:
+    def _odds_around(self, threshold: float) -> list[Floats]:
+        """The log-odds of a value under the threshold, and of one up to it."""
         _, quantiles = self._unbounded(expit(_ODDS))
-        return self._odds_below(quantiles, threshold), self._odds_below(
-            quantiles, np.nextafter(threshold, np.inf)
-        )
+        limits = threshold, np.nextafter(threshold, np.inf)
+        odds = [self._odds_below(quantiles, limit) for limit in limits]
+        if self.closing is None or not self.closing.any():
+            return odds
+        return [
+            logit((1 - self.closing) * expit(each) + self.closing * (limit > 0))
+            for each, limit in zip(odds, limits, strict=True)
+        ]
 
     def _odds_below(self, quantiles: Floats, threshold: float) -> Floats:
         if not self.support.lower < threshold <= self.support.upper:

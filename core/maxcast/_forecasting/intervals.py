@@ -9,7 +9,7 @@ import numpy as np
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, quoted
 from maxcast._forecaster import Forecaster
-from maxcast._forecasting.outlook import Ahead, Outlook, about_unplanned
+from maxcast._forecasting.outlook import Ahead, Outlook, about_inputs
 from maxcast._forecasting.question import Question, as_months, parse_length
 from maxcast._options import Combine
 from maxcast._points import DAY, Times, Values
@@ -148,7 +148,7 @@ def by_intervals(outlook: Outlook, question: Question, intervals: Intervals, obs
         parts[0] = figures[:, 0] - parts[1:].sum(axis=0)  # What has been observed already counts as level.
     reach = min(len(intervals.rows), limits.HORIZON) if outlook.forecaster.inputs else 1
     steps = outlook.forecaster.forecast(reach, (0.5,), model=outlook.model)
-    warnings += about_unplanned(steps.unplanned)
+    warnings += about_inputs(steps)
     return Ahead(
         intervals.starts, figures + 0.0, str(steps.status), steps.method, warnings, steps.unplanned, parts
     )

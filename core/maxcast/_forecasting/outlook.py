@@ -11,6 +11,7 @@ from maxcast._forecaster import Forecaster
 from maxcast._forecasting.question import LastDate, Question, as_months, check_reach, parse_horizon
 from maxcast._options import Model
 from maxcast._points import Times, Values
+from maxcast._results import Forecast
 from maxcast._timeline import zones
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.filling import Unfinished
@@ -125,7 +126,7 @@ class Outlook(NamedTuple):
         parts = self.parts(self.forecaster, steps) if question.explain else None
         if parts is not None:  # What a change of the clocks moves is the seasons.
             parts[OWN_PARTS.index("seasons")] += figures[:, 0] - ahead.mean
-        warnings = self.warnings + self.doubts_about(question.horizon) + about_unplanned(ahead.unplanned)
+        warnings = self.warnings + self.doubts_about(question.horizon) + about_inputs(ahead)
         figures += 0.0  # -0.0 + 0.0 is 0.0
         return Ahead(times, figures, str(ahead.status), ahead.method, warnings, ahead.unplanned, parts)
 
@@ -144,13 +145,19 @@ def flat_parts(parts: Mapping[str, Any]) -> dict[str, float]:
     return dict(zip(part_names(parts["inputs"]), figures, strict=True))
 
 
-def about_unplanned(names: tuple[str, ...]) -> tuple[str, ...]:
-    if not names:
-        return ()
-    return (
-        "Not planned as far as the horizon, and so forecast too, with wider bands: "
-        f"{', '.join(map(quoted, names))}. To plan inputs, add rows that have them and no value.",
-    )
+def about_inputs(ahead: Forecast) -> tuple[str, ...]:
+    doubts = []
+    if ahead.unplanned:
+        doubts.append(
+            "Not planned as far as the horizon, and so forecast too, with wider bands: "
+            f"{', '.join(map(quoted, ahead.unplanned))}. To plan them, add rows with inputs and no value."
+        )
+    if ahead.unfamiliar:
+        doubts.append(
+            "Planned far outside all that the series has learned, so the forecast shows little of the "
+            f"effect: {', '.join(map(quoted, ahead.unfamiliar))}. Check those inputs."
+        )
+    return tuple(doubts)
 
 
 def _steps_until(clock: Clock, horizon: str, last: LastDate) -> int:

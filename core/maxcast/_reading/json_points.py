@@ -136,8 +136,8 @@ def _readings(document: Any, place: str) -> Iterator[_Reading]:
         prefix, timestamps = f"{place}." if place else "", document.get("timestamps")
         if type(timestamps) is list:
             yield from _columns(document | {"values": [None] * len(timestamps)}, prefix)
-        else:
-            yield _point(document | {"value": None}, prefix)
+        elif (plan := _point(document | {"value": None}, prefix))[-1]:  # An empty one says nothing.
+            yield plan
     elif name := next((name for name in _LISTS if type(document.get(name)) is list), None):
         yield from _readings(document[name], f"{place}.{name}".lstrip("."))
     else:

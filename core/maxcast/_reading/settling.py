@@ -67,11 +67,16 @@ def settled_inputs(parsed: Parsed, zone: str, aggregate: Aggregate | None) -> In
 
 
 def _without_plans(points: Points, inputs: Columns) -> Points:
-    """A row with inputs and no value says nothing of the value. Without a time, it still holds its place."""
+    """A row with inputs and no value says nothing of the value, nor does any row after the last value.
+
+    Without a time, an earlier one still holds its place.
+    """
     has_value = ~np.isnan(points.values)
-    is_plan = ~has_value & np.logical_or.reduce([is_given(column) for column in inputs.values()])
-    is_ahead = ~np.logical_or.accumulate(has_value[::-1])[::-1]
-    return points.part(~(is_plan & ((points.times >= EARLIEST) | is_ahead)))
+    has_inputs = np.logical_or.reduce([is_given(column) for column in inputs.values()])
+    is_ahead = points.times > points.times[has_value].max(initial=NO_TIME)
+    if (points.times == NO_TIME).all():
+        is_ahead = ~np.logical_or.accumulate(has_value[::-1])[::-1]
+    return points.part(has_value | ~(is_ahead | (has_inputs & (points.times >= EARLIEST))))
 
 
 def _without_planned_rows(points: Points, newest: int) -> Points:

@@ -105,6 +105,11 @@ class Fold:
             fold.forecaster = self.latest()._passed_to(fold.forecaster)
             for name in ("reading", "read_at"):
                 fold.state[name] = self.state[name]
+            if grid == self.grid:
+                recent, fold.state["closed"] = self.recent_values()[-binning.RECENT :], self.filled_steps
+                fold.state["recent"][
+                    0, np.arange(self.filled_steps - len(recent), self.filled_steps) % binning.RECENT
+                ] = recent
         return fold
 
     def _new_forecaster(self) -> Forecaster:

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from maxcast import _limits as limits
-from maxcast._effects.known import is_given
+from maxcast._effects.known import has_labels, is_given
 from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
-from maxcast._errors import BadInput
+from maxcast._errors import BadInput, quoted
 from maxcast._points import EARLIEST, NO_TIME, NOW, Points, is_timed
 from maxcast._reading.parsed import Parsed
+from maxcast._reading.tables.numbers import is_number
 from maxcast._timeline.admission import LEEWAY, refuse_far_future, refuse_too_many_zeros
 from maxcast._timeline.grid import Grid
 from maxcast._timeline.settings import DEFAULTS, Settings
@@ -70,16 +71,25 @@ def admitted(points: Points, series: Standing) -> Points:
     return Points(np.where(unstamped, NOW, times), points.values)
 
 
+def doubts_about_labels(parsed: Parsed, series: Standing) -> list[str]:
+    """Of inputs that are new. A table's cells are not in doubt, as they have no types."""
+    return [
+        f"The input {quoted(name)} has numbers in quotation marks, so it is an input of labels. "
+        "If it is one of numbers, delete the series and send them without."
+        for name, column in parsed.inputs.items()
+        if has_labels(column)
+        and name not in series.inputs.labels
+        and not parsed.origin
+        and all(map(is_number, set(column[is_given(column)])))
+    ]
+
+
 def with_admitted_inputs(parsed: Parsed, series: Standing) -> Parsed:
     """Inputs find their points by time, so points that would be stamped on arrival are stamped here."""
     series.inputs.check(parsed.inputs)
     parsed, (times, values) = parsed._replace(inputs=series.inputs.alike(parsed.inputs)), parsed.points
     lacks_time = (times == NO_TIME) | (times == NOW)
-    if (
-        lacks_time[-1]
-        and np.isnan(values[-1])
-        and any(is_given(column)[-1] for column in parsed.inputs.values())
-    ):
+    if lacks_time[-1] and np.isnan(values[-1]):
         raise BadInput(
             f"Point {len(times)} has inputs and no value, so it plans a step; give it that step's timestamp. "
             "Without timestamps, send the inputs with the request for a forecast."

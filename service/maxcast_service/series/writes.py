@@ -9,7 +9,7 @@ from maxcast._points import NO_TIME, NOW
 from maxcast._reading.parsed import Parsed
 from maxcast._reading.settling import settled, settled_inputs
 from maxcast._timeline import counters
-from maxcast_service.series.intake import Standing, admitted, now, with_admitted_inputs
+from maxcast_service.series.intake import Standing, admitted, doubts_about_labels, now, with_admitted_inputs
 from maxcast_service.store.base import Key, Write
 from maxcast_service.store.entries import Kind, packed, point_entries
 from maxcast_service.store.input_entries import input_entries
@@ -47,6 +47,7 @@ def prepared(
     needs_stamps = points.size <= limits.STAMPED_POINTS and NOW in points.times.tolist()
     entries = point_entries(packed(points), _kind_of_points(parsed.metric) if parsed.metric else Kind.POINTS)
     if parsed.inputs:
+        warnings += doubts_about_labels(parsed, series)
         entries = [*input_entries(settled_inputs(parsed, zone, series.settings.aggregate)), *entries]
     return Prepared(
         Write(series_id, entries, key, arrival=now() if needs_stamps else 0), accepted, warnings, changes

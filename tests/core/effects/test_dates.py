@@ -195,6 +195,18 @@ def test_each_series_has_its_own_rows_and_an_order_log_gives_their_mean(table):
     assert_allclose(ahead["mean"][:14], ahead["mean"][14:], rtol=1e-3)
 
 
+@pytest.mark.parametrize("cells", [["web", "shop"], [True, False], [1.0, 2, 3, 4, 5]])
+def test_in_a_log_of_orders_having_inputs_is_not_taken_for_their_effect(cells):
+    rng, dates = np.random.default_rng(0), pd.date_range("2024-01-01", periods=404)
+    log = pd.DataFrame({"date": dates.repeat(np.append(rng.poisson(0.7, 399), [1] * 5))})
+    log["units"], log["channel"] = (
+        np.where(log["date"] < dates[400], 2.0, np.nan),
+        rng.choice(cells, len(log)),
+    )
+    ahead = maxcast.forecast(log, 4, value="units", inputs="channel", step="1d", aggregate="sum", fill="zero")
+    assert_allclose(ahead["mean"], 1.4, rtol=0.25)
+
+
 def test_inputs_between_the_steps_are_averaged_into_them():
     hours = pd.date_range("2025-01-01", periods=24 * 110, freq="h")
     heat = np.repeat(noise(110, 1), 24) + noise(len(hours), 2)

@@ -158,6 +158,59 @@ def test_a_wild_plan_gives_a_forecast_within_reason(price):
     assert 100 < forecaster.forecast(inputs={"price": [price], "promo": [False]}).mean[0] < 2000
 
 
+def test_a_plan_far_outside_the_range_is_named():
+    _, values, inputs = shop(400)
+    forecaster, _ = learned(values, inputs, 1, step=DAY)
+    assert [forecaster.forecast(inputs={"price": price}).unfamiliar for price in (3.6, 9)] == [(), ("price",)]
+
+
+def test_a_rare_half_price_is_no_wild_value():
+    price = np.where(flags(404, 0.025), 5, 10 + 0.1 * noise(404, 1))
+    price[-4:] = 10, 5, 10, 5
+    assert_allclose(medians(1000 / price + noise(404), {"price": price}, 4), [100, 200] * 2, rtol=0.03)
+
+
+@AGES
+@pytest.mark.parametrize(
+    "way", ["set flag", "mostly set flag", "discount", "price on change", "label on change"]
+)
+def test_a_blank_may_mean_none_or_as_before(size, way):
+    rng = np.random.default_rng(0)
+    state = rng.choice([0, 10, 20, 30], size, p=[0.85, 0.05, 0.05, 0.05]).astype(float)
+    if "flag" in way:
+        state = 1.0 * flags(size, 0.6 if "mostly" in way else 0.2).repeat(7)[:size]
+    elif "change" in way:
+        state = rng.choice([10.0, 20, 30], size).repeat(7)[:size]
+    state[-7:] = (
+        [1, 1, 1, 0, 0, 0, 0] if "flag" in way else 20 if "change" in way else [0, 0, 0, 20, 0, 30, 0]
+    )
+    is_sent = np.diff(state, prepend=0) != 0 if "change" in way else state > 0
+    sent = np.where(is_sent, state.astype(str), None) if "label" in way else np.where(is_sent, state, np.nan)
+    truth = 100 + state * (50 if "flag" in way else 2)
+    forecaster, plan = learned(truth + noise(size), {"x": sent}, 4)
+    ahead = forecaster.forecast(4, inputs=plan)
+    assert_allclose(ahead.mean, truth[-4:], rtol=0.04)
+    assert ahead.unplanned == ()
+
+
+@pytest.mark.parametrize("states", [(False, True), ("closed", "open")])
+def test_closures_that_are_not_planned_are_a_chance_of_zero(states):
+    is_open = flags(900, 0.8)
+    forecaster, _ = learned(is_open * (100 + noise(900)), {"state": np.array(states)[1 * is_open]}, 1)
+    ahead = forecaster.forecast(20, (0.05, 0.5, 0.9))
+    assert_allclose(ahead.quantiles, [[0, 99.7, 101.2]] * 20, atol=1)
+    chances = forecaster.probability(20, below=50).at, (forecaster.sample(20, 4000, seed=0) == 0).mean(axis=0)
+    assert_allclose([*chances, 1 - ahead.mean / 100], 0.2, atol=0.08)
+    assert_allclose((parts := forecaster.explain(20)).level + parts.inputs["state"], ahead.mean, atol=1)
+
+
+@pytest.mark.parametrize(("size", "step"), [(400, DAY), (2500, DAY), (2500, HOUR)])
+def test_the_first_promotions_count_at_once(size, step):
+    promo = flags(size, 0.35) & (np.arange(size) > size - 28)
+    promo[-1] = True
+    assert_allclose(medians(100 + 50 * promo + noise(size), {"promo": promo}, 1, step=step), 150, rtol=0.06)
+
+
 def test_bands_are_calibrated_and_every_reader_agrees_with_them():
     _, values, inputs = shop(900)
     forecaster, plan = learned(values, inputs, 300, step=DAY)

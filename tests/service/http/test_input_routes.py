@@ -78,6 +78,25 @@ def test_a_plan_is_revised_listed_and_deleted(http, shop):
     assert "'price', 'promo'" in document["warnings"][0]
 
 
+def test_a_plan_that_says_nothing_does_not_move_the_start(http, shop):
+    before = forecast_of(http, shop)
+    nothing = [
+        {"timestamp": "2025-06-11", "inputs": {"promo": None}},
+        {"timestamp": "2025-06-20", "inputs": {}},
+    ]
+    for document in (nothing[0], nothing):
+        send(http, shop, document)
+    assert forecast_of(http, shop) == before
+
+
+def test_numbers_in_quotation_marks_and_plans_out_of_range_are_warned_of(http, shop):
+    answer = send(
+        http, shop, {"timestamp": "2025-06-11", "inputs": {"tax": "0.19", "sky": "rain", "price": 30}}
+    )
+    assert ["'tax'" in warning for warning in answer["warnings"]] == [True]
+    assert "effect: 'price'." in forecast_of(http, shop)["warnings"][-1]
+
+
 def test_what_if_stores_nothing(http, shop):
     before = forecast_of(http, shop)
     asked = {"inputs": {"price": [2.5, None, 2.5], "promo": False}}

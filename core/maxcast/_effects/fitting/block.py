@@ -7,7 +7,7 @@ from maxcast._effects.fitting.algebra import product
 from maxcast._effects.fitting.filters import LONGEST_SPAN, Carry, Cycles, Seasonal, best_seasonal
 from maxcast._effects.fitting.fit import ADDS, MULTIPLIES, Fit
 from maxcast._effects.fitting.regression import Regression, Solution, solve
-from maxcast._effects.stretch import DAY, YEAR, Mask
+from maxcast._effects.stretch import DAY, YEAR, Mask, Whole
 from maxcast._effects.terms.design import Design
 from maxcast._results import Floats
 
@@ -15,7 +15,7 @@ HUBER, ROUGH_HUBER = 3.0, 60.0  # in mean absolute errors. A new effect must not
 HALF_LIFE, SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE = 1.5 * YEAR, 400, 15_000  # seconds; steps
 ADDING = 0.96  # of the misses when effects multiply, which adding them must come under
 MISSES_KEPT = 0.6  # from one review to the next
-FOLDS = 4
+FOLDS, FOLD_ROUNDS = 4, 6
 
 
 class Block:
@@ -90,11 +90,12 @@ class Block:
         unusual = self._seasonal.unusual(rows, max(self._start - delays.LONGEST, 0))
         return np.asarray(self._fit.echoes * self._kept + delays.echoes(unusual, errors, self.rows))
 
-    def finished(self) -> Fit:
+    def finished(self, *, by_folds: bool) -> Fit:
+        """`by_folds` is for effects that earlier coefficients cannot have foreseen."""
         fit = self._fit
         return fit._replace(
             regression=Regression.of(self._sums, self._solution.penalties, self._solution.coefficients),
-            record=fit.record * self._kept + (self._regrets() if self._is_review else 0),
+            record=fit.record * self._kept + (self._regrets(by_folds) if self._is_review else 0),
             misses=self._misses,
             link=self._link,
             noise=float(0.6 * fit.noise + 0.4 * self._noise if fit.steps else self._noise),
@@ -131,14 +132,14 @@ class Block:
         needed = ADDING + 0.02 * (self._link == ADDS)
         self._link = ADDS if self._misses[ADDS] < needed * self._misses[MULTIPLIES] else MULTIPLIES
 
-    def _regrets(self) -> Floats:
+    def _regrets(self, by_folds: bool) -> Floats:
         """Each step is judged by coefficients that did not see it: the last block's, or the other folds'."""
         places = np.arange(self._columns.shape[1])
-        if self._fit.steps:
+        if not by_folds:
             folds, tried = [places], [self._fit.regression.coefficients[self._link]]
         else:
             folds = np.array_split(places, FOLDS)
-            tried = [self._solved_with(np.delete(places, fold)) for fold in folds]
+            tried = [self._solved_without(fold) for fold in folds]
         effects = self._effects(np.array(tried))[:, None] * record.SHARES[:, None]
         regrets = []
         for rung in record.RUNGS:
@@ -147,11 +148,19 @@ class Block:
             regrets.append(record.regrets(unseen, rung, self._seasonal.cycle))
         return np.array(regrets)
 
-    def _solved_with(self, places: Floats) -> Floats:
-        sums = self._earlier.plus(self._columns[:, places], self._targets[:, places])
+    def _solved_without(self, fold: Whole) -> Floats:
+        """A flag or a label that has hardly come up elsewhere keeps its coefficient: no fold can test it."""
+        sums = self._earlier.plus(*(np.delete(each, fold, axis=1) for each in (self._columns, self._targets)))
         unknown = np.full(len(self._families), np.nan)
-        return np.asarray(
-            solve(sums, self._families, self._steps, unknown, self._link, 6).coefficients[self._link]
+        solution = solve(sums, self._families, self._steps, unknown, self._link, FOLD_ROUNDS)
+        ranges, sizes = self._fit.layout.ranges, [family.size for family in self._families]
+        is_event = [
+            each.is_plain and each.source >= 0 and ranges[each.source].kind != "number"
+            for each in self._families
+        ]
+        is_untested = np.repeat(is_event, sizes) & (sums.gram.diagonal() < 0.1 * self._sums.gram.diagonal())
+        return np.where(
+            is_untested, self._solution.coefficients[self._link], solution.coefficients[self._link]
         )
 
 

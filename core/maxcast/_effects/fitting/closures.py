@@ -41,6 +41,10 @@ class Closures(NamedTuple):
                     closed[state[0]] = closed.get(state[0], False) | states[state]
         return closed
 
+    def closing_values(self, source: int) -> list[float]:
+        """Of an input."""
+        return [float(state[1]) for state in self.counts if state[0] == source and self._closes(state)]
+
     def sources(self) -> set[int]:
         return {state[0] for state in self.counts if self._closes(state)}
 

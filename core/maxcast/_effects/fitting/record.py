@@ -8,7 +8,7 @@ from maxcast._results import Floats
 SHARES = np.array([0, 0.25, 0.5, 0.7, 0.85, 1])
 RUNGS = NEXT_STEP, NEXT_CYCLE, FAR = range(3)
 EAGERNESS = 2.0  # for each mean miss saved
-BURDEN = 2.0  # The whole effect starts this far behind none, in log-odds.
+BURDEN = 3.0  # The whole effect starts this far behind none, in log-odds.
 
 
 def far_cycles(cycle: int) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 
 from maxcast._effects.fitting.algebra import product
 from maxcast._effects.fitting.block import Block
+from maxcast._effects.fitting.closures import ALMOST_ALWAYS
 from maxcast._effects.fitting.delays import best_delays
 from maxcast._effects.fitting.filters import Cycles
 from maxcast._effects.fitting.fit import ADDS, Fit
@@ -39,7 +40,8 @@ def updated(
     rhythm = layout.rhythm.after(design.seconds[new], np.where(known, values, np.nan)[new])
     families = fit.layout.families()
     fit = fit.laid_out(layout._replace(rhythm=rhythm))._replace(closures=closures)
-    design = Design(fit.layout, steps)
+    design, has_news = Design(fit.layout, steps), _has_news(families, fit.layout.families())
+    known &= ~_without_rows(steps, known)
     if known[new].sum() <= FEWEST_STEPS or not np.ptp(values[known]) or not len(fit.regression.penalties):
         return fit, design
     if (values[known] < 0).mean() > 0.02:
@@ -47,9 +49,9 @@ def updated(
     fit = fit._replace(unit=fit.unit or float(np.abs(values[known]).mean()))
     cycles = Cycles(rhythm.cycles, {round(season) for season in seasons})
     is_short = new.stop - new.start < MANY_STEPS
-    is_review = is_short or fit.blocks % REVIEW_EVERY == 0 or _has_news(families, fit.layout.families())
+    is_review = is_short or fit.blocks % REVIEW_EVERY == 0 or has_news
     with np.errstate(all="ignore"):
-        solved, design = _solved(fit, design, values, known, new, cycles if is_review else None)
+        solved, design = _solved(fit, design, values, known, new, cycles if is_review else None, has_news)
     # Values that span hundreds of orders of magnitude overflow, and then teach nothing.
     regression = solved.regression
     parts = (regression.packed_gram, regression.coefficients, solved.record, solved.echoes, solved.offset)
@@ -60,13 +62,40 @@ def updated(
     )
 
 
+def brings_news(fit: Fit, steps: Stretch, new: slice, labelled: tuple[bool, ...]) -> bool:
+    """Whether these steps would teach an effect of which the fit knows nothing."""
+    is_enough = (~np.isnan(steps.values[new])).sum() > FEWEST_STEPS
+    return bool(is_enough) and _has_news(
+        fit.layout.families(), _grown(fit.layout, steps, new, labelled, ()).families()
+    )
+
+
+def _without_rows(steps: Stretch, known: Mask) -> Mask:
+    """In a log of orders, a step without a row is zero and has no inputs. That is no effect of theirs."""
+    is_zero = steps.values == 0
+    if not is_zero.any():
+        return np.asarray(is_zero)
+    blanks = np.isnan(steps.inputs) & known
+    counts = blanks.sum(axis=1)
+    tell_zeros = (
+        (counts > 2) & ((blanks & is_zero).sum(axis=1) >= ALMOST_ALWAYS * counts) & (counts < known.sum())
+    )
+    return np.asarray(blanks[tell_zeros].any(axis=0))
+
+
 def _has_news(old: tuple[Family, ...], new: tuple[Family, ...]) -> bool:
     """Whether an input, a label or a holiday has come up for the first time."""
     return any(family not in old for family in new if family.is_plain or family.curve == "each")
 
 
 def _solved(
-    before: Fit, design: Design, values: Floats, known: Mask, new: slice, cycles: Cycles | None
+    before: Fit,
+    design: Design,
+    values: Floats,
+    known: Mask,
+    new: slice,
+    cycles: Cycles | None,
+    has_news: bool,
 ) -> tuple[Fit, Design]:
     passes, rounds = (1, 1) if before.steps else (FIRST_PASSES, FIRST_ROUNDS)
     block, echoes = Block(before, design, values, known, new, cycles), before.echoes
@@ -85,7 +114,7 @@ def _solved(
                 block.refit(is_rough=True, rounds=rounds)
     for _ in range(passes):
         block.refit(is_rough=False, rounds=rounds)
-    fit = block.finished()
+    fit = block.finished(by_folds=has_news or not before.steps)
     level = product(fit.coefficients, block.matrix)[known].mean()
     return fit._replace(echoes=echoes, offset=float(level - level_before)), design
 
@@ -93,7 +122,14 @@ def _solved(
 def _grown(
     layout: Layout, steps: Stretch, new: slice, labelled: tuple[bool, ...], seasons: tuple[float, ...]
 ) -> Layout:
-    ranges = tuple(map(Range.after, layout.ranges, steps.inputs[:, : new.stop], labelled))
+    ranges = tuple(
+        map(
+            Range.after,
+            layout.ranges,
+            steps.inputs[:, : new.stop][:, ~np.isnan(steps.values[: new.stop])],
+            labelled,
+        )
+    )
     rhythm = layout.rhythm if layout.rhythm.step else Rhythm.of(Rhythm.step_suggested_by(seasons))
     names = layout.holidays
     if layout.region and (days := steps.days) is not None:

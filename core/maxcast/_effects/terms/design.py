@@ -8,6 +8,7 @@ import numpy as np
 from maxcast._effects.stretch import DAY, WEEK, YEAR, Stretch
 from maxcast._effects.terms.families import HOLIDAYS, LEAD, LONGEST_MEAN, Family, Layout
 from maxcast._effects.terms.holidays import Occurrences
+from maxcast._effects.terms.ranges import last_given
 from maxcast._results import Floats
 
 QUIET = 0.1  # of the mean: at such a height, effects count half
@@ -72,7 +73,11 @@ class Design:
         smoothing, _, shape = curve.rpartition(" ")
         if curve.startswith("label"):
             labels = _shifted(self.series(source), {"before": 1, "after": -LEAD}.get(shape, 0))
+            labels = labels[np.maximum(last_given(np.isnan(labels)), 0)] if shape == "held" else labels
             return np.asarray(labels == keys[:, None], np.float64)
+        if shape == "given":
+            is_given = ~np.isnan(self.steps.inputs[source])
+            return np.asarray((is_given * (self.series(source) if smoothing else 1.0))[None])
         series = self.series(source, smoothing)
         if shape == "bends":
             # Each bends away from the origin, so one that a growing range adds was zero until then.

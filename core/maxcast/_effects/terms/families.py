@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from maxcast._effects.stretch import DAY
-from maxcast._effects.terms.ranges import Kind, Range
+from maxcast._effects.terms.ranges import ALWAYS, OFTEN, Kind, Range
 from maxcast._effects.terms.rhythm import Rhythm
 
 HOLIDAYS = -1  # a source of effects, beside the inputs' own numbers
@@ -34,7 +34,7 @@ class Family(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        return self.curve in ("line", "label", "any") and not self.wave
+        return self.curve in ("line", "label", "any", "given", "as given") and not self.wave
 
     def columns(self) -> Iterator[tuple[object, ...]]:
         return ((*self.name, key, wave) for key in self.keys for wave in range(WAVE_SIZES[self.wave]))
@@ -62,7 +62,7 @@ class Layout(NamedTuple):
     def families(self) -> tuple[Family, ...]:
         """The most useful first, as far as there is room."""
         inputs = tuple(
-            _Input(known.kind, known.keys(), known.low >= 0, delay)
+            _Input(known.kind, known.keys(), known.low >= 0, OFTEN < known.absence < ALWAYS, delay)
             for known, delay in zip(self.ranges, self.delays, strict=True)
         )
         return _families(
@@ -76,6 +76,7 @@ class _Input(NamedTuple):
     kind: Kind
     keys: tuple[float, ...]
     is_positive: bool
+    has_blanks: bool  # They may mean "none" or "as before", so there are columns for both.
     delay: int
 
 
@@ -109,9 +110,11 @@ def _of_input(known: _Input, dates: _Dates) -> Iterator[tuple[int, str, tuple[fl
         return
     if known.kind == "label":
         yield from ((0, "label", keys, ""), (3, "label", keys, "height"), (5, "label", keys, "hour"))
+        yield 1, "label held", keys * known.has_blanks, ""
         yield from ((4, "label before", keys, ""), (4, "label after", keys, ""))
         return
     yield from ((0, "line", one, ""), (1, "before", (1,), ""), (1, "after", (LEAD,), ""))
+    yield from ((0, "given", one * known.has_blanks, ""), (0, "as given", one * known.has_blanks, ""))
     yield 1, "delayed", (known.delay,) * bool(known.delay), ""
     yield from ((2, "line", one, "height"), (3, "line", one, "hour"), (2, "long mean", one, ""))
     if known.kind == "flag":

@@ -5,15 +5,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from maxcast._effects.stretch import Mask
+from maxcast._effects.stretch import Mask, Whole
 from maxcast._results import Floats
 
 Kind = Literal["constant", "flag", "number", "label"]
 
-WILD_DEVIATIONS = (
-    12  # median deviations of the distinct values, past which a rare value is no part of the range
-)
+# A rare value is wild if it lies further from the median than this many median deviations of the distinct
+# values, and also than this many times the median itself: half or double a steady price is no slip.
+WILD_DEVIATIONS, WILD_MULTIPLE = 12, 3
 REACH, WILD_REACH = 1.0, 5.0  # in spans beyond the range: effects stop growing; the value counts as missing
+OFTEN, MOSTLY, ALWAYS = 0.1, 0.5, 1.0  # degrees of absence
 MOST_KNOTS = 8
 
 
@@ -26,19 +27,29 @@ class Range(NamedTuple):
     # Fixed when the input first varies, because the running sums are in these terms.
     origin: float = 0.0
     unit: float = 1.0
+    absence: float = 0.0  # the share of values that came without it; ALWAYS if it is only sent when it is set
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether a blank is its usual way of saying "none" or "as before", in a plan too."""
+        return self.absence > MOSTLY
 
     def after(self, column: Floats, is_label: bool) -> "Range":
+        """From the steps that have a value."""
         seen = column[~np.isnan(column)]
         if not len(seen):
             return self
+        absence = _absence(np.isnan(column))
         if is_label:
-            return Range("label", 0.0, max(self.high, float(seen.max())), -1.0)
+            return Range("label", 0.0, max(self.high, float(seen.max())), -1.0, absence=absence)
+        if self.absence == ALWAYS and (seen == self.high).all():
+            return self
         if self.kind == "number" and self.low <= seen.min() and seen.max() <= self.high:
-            return self._replace(usual=float(seen.mean()))
+            return self._replace(usual=float(seen.mean()), absence=absence)
         ordinary = _ordinary_values(seen, [self.low, self.high] if self.low <= self.high else [])
         low, high = min(self.low, float(ordinary[0])), max(self.high, float(ordinary[-1]))
-        if low == high == 1 and len(seen) < len(column):  # A flag that is only sent when it is set.
-            return Range("flag", 0.0, 1.0)
+        if 0 < low == high and len(seen) < (1 - OFTEN) * len(column):
+            return Range("flag", 0.0, high, unit=high, absence=ALWAYS)
         if low == high:
             return Range("constant", low, high, low, origin=low)
         kind: Kind = "number" if self.kind == "number" or len(ordinary) > 2 else "flag"
@@ -48,7 +59,12 @@ class Range(NamedTuple):
             is_mostly_high = (seen == high).sum() > len(column) / 2
             usual = high if is_mostly_high else low
         grown = self._replace(
-            kind=kind, low=low, high=high, usual=usual, persistence=_persistence(column, seen)
+            kind=kind,
+            low=low,
+            high=high,
+            usual=usual,
+            persistence=_persistence(column, seen),
+            absence=absence,
         )
         if self.kind != "constant":
             return grown
@@ -56,8 +72,17 @@ class Range(NamedTuple):
         return grown._replace(origin=self.low if self.low == self.high else origin, unit=high - low)
 
     def missing(self, column: Floats) -> Mask:
-        reach = WILD_REACH * (self.high - self.low)
+        reach = max(WILD_REACH * (self.high - self.low), WILD_MULTIPLE * abs(self.usual))
         return ~((column >= self.low - reach) & (column <= self.high + reach))
+
+    def is_beyond(self, column: Floats) -> bool:
+        """Whether a value is past where its effect is followed."""
+        if self.kind == "label":
+            return bool((column < 0).any())
+        reach = REACH * (self.high - self.low)
+        return self.low <= self.high and bool(
+            ((column < self.low - reach) | (column > self.high + reach)).any()
+        )
 
     def completed(self, column: Floats) -> Floats:
         """With no wild value and no gap: across one, the last value fades into the usual one."""
@@ -69,8 +94,7 @@ class Range(NamedTuple):
         column = column.clip(self.low - reach, self.high + reach)
         if not missing.any():
             return column
-        steps = np.arange(len(column))
-        last = np.maximum.accumulate(np.where(missing, -1, steps))
+        steps, last = np.arange(len(column)), last_given(missing)
         faded = self.usual + (column[last] - self.usual) * self.persistence ** (steps - last)
         return np.where(last < 0, self.usual, faded)
 
@@ -87,11 +111,22 @@ class Range(NamedTuple):
         return tuple(number * spacing for number in numbers)
 
 
+def last_given(missing: Mask) -> Whole:
+    """For each step, the last that is not missing, or -1."""
+    return np.maximum.accumulate(np.where(missing, -1, np.arange(len(missing))))
+
+
+def _absence(missing: Mask) -> float:
+    """An input that has only started late, or has stopped, is not absent by habit."""
+    returns = int((missing[:-1] & ~missing[1:]).sum())
+    return float(missing[missing.argmin() :].mean()) if returns > 1 else 0.0
+
+
 def _ordinary_values(seen: Floats, known: list[float]) -> Floats:
     """The distinct values in order, without those that are both rare and far from the others."""
     distinct = np.unique(np.append(seen, known))
-    deviations = np.abs(distinct - np.median(distinct))
-    ordinary = deviations <= WILD_DEVIATIONS * np.median(deviations)
+    deviations = np.abs(distinct - (middle := np.median(distinct)))
+    ordinary = deviations <= max(WILD_DEVIATIONS * np.median(deviations), WILD_MULTIPLE * abs(middle))
     if not ordinary.all():
         least, most = np.sort(seen)[[len(seen) // 25, -1 - len(seen) // 25]]
         ordinary |= (distinct >= least) & (distinct <= most) & (len(seen) >= 25)
