@@ -201,7 +201,7 @@ def test_in_a_log_of_orders_having_inputs_is_not_taken_for_their_effect(cells):
     log = pd.DataFrame({"date": dates.repeat(np.append(rng.poisson(0.7, 399), [1] * 5))})
     log["units"], log["channel"] = (
         np.where(log["date"] < dates[400], 2.0, np.nan),
-        rng.choice(cells, len(log)),
+        rng.choice(cells, 404)[dates.searchsorted(log["date"])],
     )
     ahead = maxcast.forecast(log, 4, value="units", inputs="channel", step="1d", aggregate="sum", fill="zero")
     assert_allclose(ahead["mean"], 1.4, rtol=0.25)

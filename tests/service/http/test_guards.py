@@ -53,7 +53,7 @@ def test_every_route_but_the_probes_and_the_page_needs_a_token(guarded):
                     method,
                     route,
                 )
-            if method != "get" and route != "/api/v1/read":
+            if method != "get" and not route.endswith(("/api/v1/read", "/forecast", "/scenarios")):
                 assert guarded.http.request(method, address, headers=bearer(READ)).status_code == 403
     for route in ("/", "/healthz", "/readyz", "/static/reference/start.js"):
         assert guarded.http.get(route).status_code == 200

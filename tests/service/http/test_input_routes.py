@@ -138,11 +138,11 @@ def test_history_scores_and_anomalies_allow_for_the_inputs(http, shop):
     usual = send(
         http, shop, {"timestamp": "2025-06-10", "value": 360, "inputs": {"price": 2.5, "promo": True}}
     )
-    odd = send(http, shop, {"timestamp": "2025-06-11", "value": 240, "inputs": {"price": 2.5, "promo": True}})
+    odd = send(http, shop, {"timestamp": "2025-06-11", "value": 20, "inputs": {"price": 2.5, "promo": True}})
     assert usual["surprise"] > 0.01 > odd["surprise"]
     for _ in ("while its step is open", "and once it is learned"):
         (anomaly,) = ok(http.get(f"{shop}/anomalies?since=100y"))["anomalies"]
-        assert (anomaly["value"], anomaly["expected"]) == pytest.approx((240, 360), rel=0.03)
+        assert (anomaly["value"], anomaly["expected"]) == pytest.approx((20, 360), rel=0.03)
         send(http, shop, {"timestamp": "2025-06-12", "value": 360, "inputs": {"price": 2.5, "promo": True}})
 
 

@@ -159,8 +159,8 @@ class Block:
             for each in self._families
         ]
         is_untested = np.repeat(is_event, sizes) & (sums.gram.diagonal() < 0.1 * self._sums.gram.diagonal())
-        return np.where(
-            is_untested, self._solution.coefficients[self._link], solution.coefficients[self._link]
+        return np.asarray(
+            np.where(is_untested, self._solution.coefficients[self._link], solution.coefficients[self._link])
         )
 
 
