@@ -19,7 +19,7 @@ from maxcast._codec import from_json, nested, part, to_json
 from maxcast._effects.fitting import saving
 from maxcast._effects.fitting.filters import reach_of
 from maxcast._effects.fitting.fit import Fit
-from maxcast._effects.fitting.update import brings_news, updated
+from maxcast._effects.fitting.update import cannot_wait, updated
 from maxcast._effects.future import Future
 from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, steps_for
 from maxcast._effects.law import AdjustedLaw, Support
@@ -184,14 +184,13 @@ class InformedModel:
     ) -> tuple[Fit, SoloModel, Stretch]:
         """The remainder's model as of now, and the last steps, or the `whole` ring, then those to come."""
         settled, count, size = self._latest(), self._rows.count, horizon + LEAD
+        last = count - LEAD
         if (
             whole
-            and count > settled.steps + LEAD
-            and brings_news(settled.fit, *self._block(settled, count - LEAD), self._labelled)
+            and last > settled.steps
+            and cannot_wait(settled.fit, *self._block(settled, last), self._labelled)
         ):
-            settled = self._learned(
-                settled, count - LEAD
-            )  # A first promotion does not wait for its block to end.
+            settled = self._learned(settled, last)
         slots, inputs = plan.known(0, size) if plan else NOTHING_KNOWN
         numbers = (
             self.vocabulary.numbers(self._settings.inputs, inputs, size).astype(np.float32).astype(np.float64)

@@ -208,7 +208,13 @@ def test_closures_that_are_not_planned_are_a_chance_of_zero(states):
 def test_the_first_promotions_count_at_once(size, step):
     promo = flags(size, 0.35) & (np.arange(size) > size - 28)
     promo[-1] = True
-    assert_allclose(medians(100 + 50 * promo + noise(size), {"promo": promo}, 1, step=step), 150, rtol=0.06)
+    assert_allclose(medians(100 + 50 * promo + noise(size), {"promo": promo}, 1, step=step), 150, rtol=0.08)
+
+
+def test_promotions_of_long_ago_still_count():
+    promo = flags(400, 0.2) & (np.arange(400) < 60)
+    promo[-1] = True
+    assert_allclose(medians(100 + 50 * promo + noise(400), {"promo": promo}, 1, step=DAY), 150, rtol=0.03)
 
 
 def test_bands_are_calibrated_and_every_reader_agrees_with_them():

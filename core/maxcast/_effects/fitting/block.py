@@ -133,13 +133,15 @@ class Block:
         self._link = ADDS if self._misses[ADDS] < needed * self._misses[MULTIPLIES] else MULTIPLIES
 
     def _regrets(self, by_folds: bool) -> Floats:
-        """Each step is judged by coefficients that did not see it: the last block's, or the other folds'."""
+        """Each step is judged by coefficients that did not see it: the last block's, or earlier folds'."""
         places = np.arange(self._columns.shape[1])
         if not by_folds:
             folds, tried = [places], [self._fit.regression.coefficients[self._link]]
         else:
             folds = np.array_split(places, FOLDS)
-            tried = [self._solved_without(fold) for fold in folds]
+            tried = [self._solved_before(fold) for fold in folds]
+            if not tried[0].any():  # Its misses would only dilute the others.
+                folds, tried = folds[1:], tried[1:]
         effects = self._effects(np.array(tried))[:, None] * record.SHARES[:, None]
         regrets = []
         for rung in record.RUNGS:
@@ -148,9 +150,12 @@ class Block:
             regrets.append(record.regrets(unseen, rung, self._seasonal.cycle))
         return np.array(regrets)
 
-    def _solved_without(self, fold: Whole) -> Floats:
-        """A flag or a label that has hardly come up elsewhere keeps its coefficient: no fold can test it."""
-        sums = self._earlier.plus(*(np.delete(each, fold, axis=1) for each in (self._columns, self._targets)))
+    def _solved_before(self, fold: Whole) -> Floats:
+        """Later folds are left out too, or an input that drifts would be credited with the series' own drift.
+
+        A flag or a label that has hardly come up elsewhere keeps its coefficient: no fold can test it.
+        """
+        sums = self._earlier.plus(*(each[:, : fold[0]] for each in (self._columns, self._targets)))
         unknown = np.full(len(self._families), np.nan)
         solution = solve(sums, self._families, self._steps, unknown, self._link, FOLD_ROUNDS)
         ranges, sizes = self._fit.layout.ranges, [family.size for family in self._families]
@@ -158,7 +163,9 @@ class Block:
             each.is_plain and each.source >= 0 and ranges[each.source].kind != "number"
             for each in self._families
         ]
-        is_untested = np.repeat(is_event, sizes) & (sums.gram.diagonal() < 0.1 * self._sums.gram.diagonal())
+        is_untested = np.repeat(is_event, sizes) & (
+            (self._columns[:, fold] ** 2).sum(axis=1) > 0.7 * self._sums.gram.diagonal()
+        )
         return np.asarray(
             np.where(is_untested, self._solution.coefficients[self._link], solution.coefficients[self._link])
         )

@@ -8,6 +8,7 @@ from maxcast._effects.fitting.closures import ALMOST_ALWAYS
 from maxcast._effects.fitting.delays import best_delays
 from maxcast._effects.fitting.filters import Cycles
 from maxcast._effects.fitting.fit import ADDS, Fit
+from maxcast._effects.fitting.record import trust
 from maxcast._effects.stretch import Mask, Stretch
 from maxcast._effects.terms import holidays
 from maxcast._effects.terms.design import Design
@@ -18,6 +19,7 @@ from maxcast._results import Floats
 
 FEWEST_STEPS = 5
 MANY_STEPS, REVIEW_EVERY = 100, 3  # Of long blocks, most only add to the sums.
+IN_DOUBT = 0.5  # a share of the effect
 MOST_HOLIDAYS = 24
 FIRST_PASSES, FIRST_ROUNDS = 3, 3  # Later blocks start warm, and need one of each.
 
@@ -62,12 +64,13 @@ def updated(
     )
 
 
-def brings_news(fit: Fit, steps: Stretch, new: slice, labelled: tuple[bool, ...]) -> bool:
-    """Whether these steps would teach an effect of which the fit knows nothing."""
-    is_enough = (~np.isnan(steps.values[new])).sum() > FEWEST_STEPS
-    return bool(is_enough) and _has_news(
-        fit.layout.families(), _grown(fit.layout, steps, new, labelled, ()).families()
-    )
+def cannot_wait(fit: Fit, steps: Stretch, new: slice, labelled: tuple[bool, ...]) -> bool:
+    """Whether these steps may tell much: of a new effect, or of one that is still in doubt."""
+    if (~np.isnan(steps.values[new])).sum() <= FEWEST_STEPS:
+        return False
+    if fit.coefficients.any() and trust(fit.record).min() < IN_DOUBT:
+        return True
+    return _has_news(fit.layout.families(), _grown(fit.layout, steps, new, labelled, ()).families())
 
 
 def _without_rows(steps: Stretch, known: Mask) -> Mask:
