@@ -234,8 +234,9 @@ class Catalog:
         (receipt,) = await self.store.append([write])
         return await self._follow(write, receipt)
 
-    async def delete(self, series_id: str) -> None:
-        if not await self.store.delete(series_id):
+    async def delete(self, series_id: str, only_at: Head | None = None) -> None:
+        """With `only_at`, a series that has been written to since stays, and counts as not found."""
+        if not await self.store.delete(series_id, only_at):
             raise NoSuchSeries(series_id)
         self.cache.drop(series_id)
         self._announce(series_id)

@@ -53,7 +53,7 @@ class Expiry:
         newest = (await catalog.get(series_id)).fold.newest
         # Without timestamps, nothing but this worker's own watch says when the last point came.
         safe_until = (newest if is_timed(newest) else seen.since) + expire
-        if present >= safe_until and await catalog.store.head(series_id) == head:
-            await catalog.delete(series_id)
+        if present >= safe_until:
+            await catalog.delete(series_id, only_at=head)
             telemetry.SERIES_EXPIRED.inc()
         return seen._replace(safe_until=safe_until)

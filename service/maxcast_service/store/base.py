@@ -158,7 +158,8 @@ class Store(ABC):
     async def count(self) -> int: ...
 
     @abstractmethod
-    async def delete(self, series: str) -> bool: ...
+    async def delete(self, series: str, only_at: Head | None = None) -> bool:
+        """False if there is no such series, or if it has another head than `only_at`."""
 
     @abstractmethod
     async def settle(self) -> None:

@@ -149,6 +149,18 @@ async def test_removal_leaves_nothing(store, name):
     assert await store.snapshot(name, "s") is None
 
 
+async def test_removal_at_a_head_spares_a_series_that_has_moved_on(store, name):
+    first = (await append(store, name, entries(1))).after
+    second = (await append(store, name, entries(2))).after
+    assert not await store.delete(name, first)
+    await store.append_samples(samples([name], [0], [3]))
+    assert not await store.delete(name, second)
+    ((_, third),) = await store.heads(name, "", 9)
+    assert third.number == 3
+    assert (await store.delete(name, third), await store.delete(name, third)) == (True, False)
+    assert await store.heads(name, "", 9) == []
+
+
 async def test_trimming_needs_the_right_entry(store, name):
     heads = [(await append(store, name, entries(i))).after for i in range(4)]
     await packing.trim(store, name, Head(3, heads[2].mark + 1))

@@ -66,6 +66,14 @@ return {'ok', before, after}
 """
 )
 
+# KEYS: as for APPEND. ARGV: the head to insist on. Returns 0 if the series has another.
+DELETE = """
+local head = redis.call('HGET', KEYS[2], 'head')
+if head and ARGV[1] ~= '' and ARGV[1] ~= head then return 0 end
+redis.call('UNLINK', unpack(KEYS))
+return 1
+"""
+
 # KEYS: the list of series. ARGV: the limit, 1 for all or none, ids. Returns those that found no room.
 ENLIST = """
 local new, refused = {}, {}

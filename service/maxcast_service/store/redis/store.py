@@ -162,9 +162,10 @@ class RedisStore(Store):
     async def count(self) -> int:
         return int(await self._router.call(_LIST, ("ZCARD", _LIST)))
 
-    async def delete(self, series: str) -> bool:
+    async def delete(self, series: str, only_at: Head | None = None) -> bool:
         existed, keys = await self.head(series) is not None, _keys(series)
-        await self._router.call(keys[0], ("UNLINK", *keys), is_write=True)
+        if not await self._run(scripts.DELETE, keys, "{} {}".format(*only_at) if only_at else ""):
+            return False
         await self._router.call(_LIST, ("ZREM", _LIST, series), is_write=True)
         if await self.head(series):  # Made again in between.
             await self._router.call(_LIST, ("ZADD", _LIST, 0, series), is_write=True)

@@ -148,9 +148,9 @@ def sort_inbox(database: Connection, inbox: Inbox) -> None:
     inbox.clear()
 
 
-def delete(database: Connection, inbox: Inbox, series: str) -> bool:
+def delete(database: Connection, inbox: Inbox, series: str, only_at: Head | None) -> bool:
     _sort_inbox_for(database, inbox, [series])
-    if (row := _find(database, series)) is None:
+    if (row := _find(database, series)) is None or only_at not in (None, _head(row)):
         return False
     for table in ("log", "snapshots", "idempotency"):
         database.execute(f"DELETE FROM {table} WHERE series = ?", row[:1])

@@ -209,9 +209,9 @@ class SqliteStore(Store):
     async def count(self) -> int:
         return int((await self._select("SELECT total FROM totals WHERE name = 'series'", ()))[0][0])
 
-    async def delete(self, series: str) -> bool:
+    async def delete(self, series: str, only_at: Head | None = None) -> bool:
         return await self._committer.submit(
-            lambda database: changes.delete(database, self._written_inbox, series), is_slow=True
+            lambda database: changes.delete(database, self._written_inbox, series, only_at), is_slow=True
         )
 
     async def release_space(self, *, is_busy: bool) -> None:
