@@ -13,6 +13,7 @@ from tests.monitoring.prometheus import Prometheus, code_blocks
 from tests.samples import noise, ok, remote_write, snappy, timed
 from tests.servers import Server, eventually
 
+from maxcast_service.cli.backfilling import _pages
 from maxcast_service.parse.collectors.writing import nested
 
 NOW = int(time.time()) // 300 * 300
@@ -103,12 +104,21 @@ def test_the_weekly_season_outlasts_the_change_to_live_points(maxcast):
         (["--match", "nothing*"], "no series that match"),
         (["--match", "load{"], "closing brace"),
         (["--match", "load", "--since", "2999-01-01"], "not in the past"),
+        (["--match", "unwanted", "--since", "5w", "--step", "50y"], "shorten --step"),
         (["--match", "load", "--label", "site"], "site=eu"),
         (["--match", "load", "--token", "reader"], "may only read"),
     ],
 )
 def test_backfill_says_what_is_wrong(maxcast, prometheus, flags, cause):
     assert cause in backfill(maxcast, prometheus, *flags, status=1)[1]
+
+
+@given(st.integers(0, 50), st.integers(1, 200), st.integers(1, 9), st.integers(1, 7))
+def test_pages_hold_each_step_once_and_the_newest_first(start, length, steps, stride):
+    pages = _pages(start, start + length, steps * stride, stride)
+    asked = [moment for first, last in pages for moment in range(first, last + 1, stride)]
+    assert sorted(asked) == list(range(start, start + length + 1, stride))
+    assert pages[0][1] == max(asked)
 
 
 def charted(prometheus, query, step):

@@ -62,13 +62,12 @@ def backfill(
             task = bar.add_task(f"Copying {total:,} series", total=total)
             for name, count in counts.items():
                 page = stride * min(max(_PAGE_SAMPLES // count, 1), _PAGE_STEPS)
-                for first in (firsts := range(start, end + 1, page)):
-                    last = min(first + page - stride, end)
+                for first, last in (pages := _pages(start, end, page, stride)):
                     for own, times, values in source.history(selector.named(name), first, last, stride):
                         sender.add(writing.time_series(external | own, times, values))
                         seen.add(frozenset(own.items()))
                         sent += len(times)
-                    bar.advance(task, count / len(firsts))
+                    bar.advance(task, count / len(pages))
                 if not sys.stderr.isatty() and 10 * (done + count) // total > 10 * done // total:
                     print(f"{done + count:,} of {total:,} series", file=sys.stderr)
                 done += count
@@ -76,8 +75,16 @@ def backfill(
         # Last, as the server applies it to the series that it has.
         sender.add(b"".join(writing.metadata(family, kind) for family, kind in source.types()))
         sender.flush()
+    if not sent:
+        raise NotFound(f"Prometheus has such series, but no sample at any step of {step}; shorten --step.")
     print(f"Sent {sent:,} points of {len(seen):,} series.")
     terminal.warn(sender.faults[:3])
+
+
+def _pages(start: int, end: int, length: int, stride: int) -> list[tuple[int, int]]:
+    """The newest comes first, or a rule could expire a series while it has only its old points."""
+    lasts = range(end - (end - start) % stride, start - 1, -length)
+    return [(max(last - length + stride, start), last) for last in (lasts[0], *reversed(lasts[1:]))]
 
 
 def _external_labels(source: Prometheus, given: list[str]) -> dict[str, str]:

@@ -101,7 +101,7 @@ class Prometheus:
         """
         during = {"start": start / 1000, "end": end / 1000, "step": f"{step}ms"}
         values, stamps = (
-            {_key(row["metric"]): row for row in self._get("query_range", during | {"query": text})["result"]}
+            {_key(row["metric"]): row for row in self._rows(during | {"query": text})}
             for text in (query, f"timestamp({query})")
         )
         for key, row in values.items():
@@ -112,6 +112,15 @@ class Prometheus:
                     np.rint(1000 * stamped[there, 1]).astype(np.int64), return_index=True
                 )
                 yield History(row["metric"], times, read[here, 1][first])
+
+    def _rows(self, query: dict[str, Any]) -> list[dict[str, Any]]:
+        found = self._get("query_range", query)
+        if not isinstance(found, dict) or "result" not in found:
+            raise self._not_prometheus()
+        return found["result"] or []
+
+    def _not_prometheus(self) -> Refusal:
+        return Refusal(f"{self._shown} does not answer as Prometheus does; check the address.")
 
     def _get(self, path: str, query: dict[str, Any] | None = None) -> Any:
         for attempt in range(_ATTEMPTS):
@@ -134,10 +143,10 @@ class Prometheus:
         try:
             answer = orjson.loads(reply.content)
             if answer["status"] == "success":
-                return answer["data"]
+                return answer["data"] or {}  # Go writes a list that was never made as null.
             raise Refusal(f"Prometheus refused the query: {answer['error']}")
         except (ValueError, KeyError, TypeError):
-            raise Refusal(f"{self._shown} does not answer as Prometheus does; check the address.") from None
+            raise self._not_prometheus() from None
 
 
 def _key(labels: dict[str, str]) -> frozenset[tuple[str, str]]:
