@@ -103,6 +103,19 @@ def test_when_a_disk_will_fill(server, visit):
     expect(page.locator(".when")).to_have_text(re.compile(rf"Between {first}\b.* and {last} \w+.*"))
 
 
+def test_an_address_may_hold_durations_that_are_not_on_offer(server, visit):
+    page = visit(server, view(DISK, above=80e9, within="90d"))
+    expect(page.locator(".when")).to_contain_text("Between")
+    page.goto(f"{server.url}/#anomalies=2d")
+    expect(page.get_by_label("Anomalies of")).to_have_value("2d")
+
+
+def test_a_vast_spike_keeps_what_was_expected(server, visit):
+    send(server, "wrapped", np.append(83 + 0.01 * noise(200), 2.0**64).tolist())
+    expect(visit(server, view("wrapped")).locator("#anomalies")).to_contain_text("where 83 was expected")
+    server.http.delete("/series/wrapped")
+
+
 def test_a_long_history_is_thinned_and_keeps_its_spike(server):
     path = path_of('wait_seconds{host="<b>1"}') + "/history"
     whole = ok(server.http.get(path, params={"limit": 300}))["history"]

@@ -13,9 +13,10 @@ function when({ start, ongoing }, zone, step) {
 
 function size({ value, expected, kind }, unit) {
   if (kind === "silence" || kind === "calmer") return "";
-  const grain = Math.abs(value - expected) / 10;
+  // With the grain of their difference alone, the smaller of two that are far apart would read as 0.
+  const shown = (each) => quantity(each, Math.min(Math.abs(value - expected) / 10, Math.abs(each)), unit);
   if (kind === "flat") return `at ${quantity(value, 0, unit)}`;
-  return `${quantity(value, grain, unit)}, where ${quantity(expected, grain, unit)} was expected`;
+  return `${shown(value)}, where ${shown(expected)} was expected`;
 }
 
 /** `before` and `after` go around the reason. */

@@ -1,6 +1,6 @@
 // "What broke?": the recent anomalies of every series that the filter lets through.
 
-import { byId, element, fill, remark } from "../lib/dom.js";
+import { byId, choose, element, fill, remark } from "../lib/dom.js";
 import { nameAndLabels } from "../lib/labels.js";
 import { number } from "../lib/numbers.js";
 import { knownZone, secondsOf } from "../lib/times.js";
@@ -47,7 +47,7 @@ export function startOverview(listener) {
   onView(({ series, anomalies, match }) => {
     const since = anomalies || USUAL_SINCE;
     byId("overview").hidden = Boolean(series);
-    byId("since").value = since;
+    choose(byId("since"), since);
     byId("overview-link").href = addressOf("", { anomalies: since });
     document.body.toggleAttribute("data-overview", Boolean(anomalies && !series));
     if (series) poll.stop();

@@ -38,3 +38,9 @@ export function figure(text, caption, tone = "") {
     element("small", {}, caption),
   );
 }
+
+/** An address may hold a choice that the menu does not offer. */
+export function choose(control, value, text = value) {
+  control.value = value;
+  if (control.value !== value) control.add(new Option(text, value, false, true));
+}

@@ -1,6 +1,6 @@
 // The controls write to the address, and show what it holds.
 
-import { byId } from "../lib/dom.js";
+import { byId, choose } from "../lib/dom.js";
 import { percent } from "../lib/numbers.js";
 import { span } from "../lib/times.js";
 import { adjust } from "../shell/address.js";
@@ -21,7 +21,8 @@ export function startControls() {
 export function showControls(view, { horizon, summary }) {
   if (summary.step !== shown.step || view.points !== shown.points) offerDurations(view, summary);
   // Only what changed in the address, since a new point must not undo what is being typed.
-  for (const name of NAMES) if (view[name] !== shown[name]) choose(byId(name), view[name]);
+  for (const name of NAMES.filter((each) => view[each] !== shown[each]))
+    choose(byId(name), view[name], name === "level" ? percent(view.level, 4) : view[name]);
   if (view.above || view.below) side.value = view.above ? "above" : "below";
   if (threshold.value !== (view.above || view.below)) threshold.value = view.above || view.below;
   byId("horizon").placeholder = `${horizon} steps`;
@@ -36,11 +37,4 @@ function offerDurations({ points }, { step }) {
   byId("history").replaceChildren(...options([usual, ...(step ? durationsFor(step, 20, 400_000) : counts)]));
   byId("within").replaceChildren(...options([["", "the chart"], ...durationsFor(step, 6, 950_000)]));
   shown = { ...shown, history: null, within: null };
-}
-
-/** An address may hold a choice that the menu does not offer. */
-function choose(control, value) {
-  control.value = value;
-  if (control.value !== value)
-    control.add(new Option(control.id === "level" ? percent(value, 4) : value, value, false, true));
 }

@@ -17,7 +17,13 @@ const DURATIONS = [
 const INTERVALS = { "1m": 60, "10m": 600, "1h": 3600, "1d": DAY };
 const MOST_ROWS = 1500;
 
-const secondsIn = (name) => DURATIONS.find(([each]) => each === name)?.[2];
+const UNITS = { s: 1, m: 60, h: 3600, d: DAY, w: 7 * DAY, mo: YEAR / 12, y: YEAR };
+
+/** An address may hold other durations than those on offer. */
+function secondsIn(name) {
+  const [, count, unit] = /^(\d+)([a-z]+)$/.exec(name) ?? [];
+  return count * UNITS[unit];
+}
 
 /** [value, text] for each that holds from `fewest` to `most` steps. */
 export function durationsFor(step, fewest, most) {
