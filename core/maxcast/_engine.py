@@ -117,6 +117,11 @@ class Engine:
         law = self._default().law(self._plan, ahead)
         return law.chances_in_blocks(ahead, sizes, rows, threshold, is_above, paths)
 
+    def _effects_at(self, ahead: Whole) -> AdjustedLaw | None:
+        """None unless inputs or the calendar bear on the series."""
+        law = self._default().law(self._plan, ahead)
+        return law if isinstance(law, AdjustedLaw) else None
+
     def _bounds(self, model: str) -> tuple[float | None, float | None]:
         return self._default().bounds if model == "auto" else (self._settings.lower, self._settings.upper)
 

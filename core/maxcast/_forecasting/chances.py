@@ -8,11 +8,12 @@ import numpy as np
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, quoted
 from maxcast._forecasting.intervals import Intervals, combined_paths
-from maxcast._forecasting.outlook import Outlook
+from maxcast._forecasting.outlook import Outlook, about_inputs
 from maxcast._points import Times, Values, format_times
 
 LEVELS = (0.1, 0.5, 0.9)
 _DRAWN_IN_FULL = 2000  # steps; further than this the default model takes them in blocks
+_SEARCHED = 20_000  # steps, for the peaks of inputs and of the calendar
 _GOLDEN = 0.6180339887498949  # Its multiples lock onto no season.
 
 
@@ -88,9 +89,11 @@ def chances(outlook: Outlook, threshold: Threshold, horizon: str, every: str | N
                 "or give every, such as 1h."
             )
         each = outlook.forecaster.probability(steps, model=outlook.model, **{threshold.side: threshold.value})
+        warnings += _doubts_about_plan(outlook, steps)
         return Chances(outlook.times(steps), np.arange(1, steps + 1), each.at, each.by, warnings)
     intervals = Intervals.of(outlook._replace(unfinished=None), horizon, every)
     ends = np.searchsorted(intervals.rows, np.arange(intervals.count), side="right")
+    warnings += _doubts_about_plan(outlook, int(ends[-1]))
     if outlook.model == "auto" and ends[-1] > _DRAWN_IN_FULL:
         return Chances(intervals.starts, ends, *_in_blocks(outlook, threshold, ends, THOROUGH), warnings)
     is_past = threshold.is_passed_by(
@@ -121,12 +124,32 @@ def _block_ends(steps: int, effort: Effort) -> Times:
 
 def _in_blocks(outlook: Outlook, threshold: Threshold, ends: Times, effort: Effort) -> tuple[Values, Values]:
     blocks = np.union1d(ends, _block_ends(int(ends[-1]), effort))
+    blocks = _with_peaks_apart(outlook, threshold, blocks)
     sizes = np.diff(blocks, prepend=0)
     ahead = blocks - (sizes * (_GOLDEN * np.arange(len(blocks)) % 1)).astype(np.int64)
     paths = max(min(effort.paths, 2 * effort.paths * effort.blocks // len(blocks)), QUICK.paths)
     return outlook.forecaster._chances_in_blocks(
         ahead, sizes, np.searchsorted(ends, blocks), *threshold, paths
     )
+
+
+def _with_peaks_apart(outlook: Outlook, threshold: Threshold, blocks: Times) -> Times:
+    """One step stands for its block, and would miss a short planned event. So that gets its own."""
+    ahead = np.arange(1, min(blocks[-1], _SEARCHED) + 1)
+    if (law := outlook.forecaster._effects_at(ahead)) is None:
+        return blocks
+    effects = law.auto.forecast(1, np.array([0.5]))[0] * law.factors + law.terms  # on the present level
+    owners = np.searchsorted(blocks, ahead)
+    order = np.lexsort((-effects if threshold.is_above else effects, owners))
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    highest, lowest = order[firsts], order[np.append(firsts[1:], len(order)) - 1]
+    peaks = ahead[highest[effects[highest] != effects[lowest]]]
+    return np.union1d(blocks, np.append(peaks, peaks[peaks > 1] - 1))
+
+
+def _doubts_about_plan(outlook: Outlook, steps: int) -> tuple[str, ...]:
+    law = outlook.forecaster._effects_at(np.array([steps])) if outlook.model == "auto" else None
+    return about_inputs(law) if law else ()
 
 
 def _doubts_about_bound(outlook: Outlook, threshold: Threshold) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maxcast import _limits as limits
+from maxcast._effects.law import AdjustedLaw
 from maxcast._errors import BadInput, MaxcastError, NotFound, quoted
 from maxcast._forecaster import Forecaster
 from maxcast._forecasting.question import LastDate, Question, as_months, check_reach, parse_horizon
@@ -145,7 +146,7 @@ def flat_parts(parts: Mapping[str, Any]) -> dict[str, float]:
     return dict(zip(part_names(parts["inputs"]), figures, strict=True))
 
 
-def about_inputs(ahead: Forecast) -> tuple[str, ...]:
+def about_inputs(ahead: Forecast | AdjustedLaw) -> tuple[str, ...]:
     doubts = []
     if ahead.unplanned:
         doubts.append(

@@ -1,5 +1,6 @@
 """Answers as bytes: JSON, CSV, and the one shape of errors (RFC 9457)."""
 
+import re
 from http import HTTPStatus
 from typing import Any
 
@@ -54,7 +55,8 @@ def _explained(error: Exception, path: str) -> tuple[int, str, dict[str, str]]:
         return 503, "The server ran out of memory; try again shortly, or send less at a time.", {}
     if isinstance(error, RequestValidationError):
         fault = error.errors()[0]
-        return 400, f"{fault['loc'][-1]} is {quoted(fault.get('input'))}: {fault['msg']}.", {}
+        cause = re.sub(r"\d{21,}", lambda digits: f"{float(digits[0]):g}", fault["msg"])  # a bound of 1e150
+        return 400, f"{fault['loc'][-1]} is {quoted(fault.get('input'))}: {cause}.", {}
     if isinstance(error, HTTPException):
         return (
             error.status_code,

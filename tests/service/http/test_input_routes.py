@@ -188,3 +188,23 @@ def test_inputs_survive_a_kill_and_an_export_to_redis_and_a_reader_may_ask_what_
             ok(second.http.post("/series/a/forecast", json={"inputs": {"price": [2]}}))
             assert second.http.post("/series/a%2Fforecast/observe", json=1).status_code == 403
             assert second.http.post("/series/a%2Fforecast", json=1).status_code == 403
+
+
+def test_a_far_chance_sees_one_planned_hour_and_warns_past_the_plan(http, series):
+    hours = np.arange(1000 + 3000)
+    times = pd.date_range("2025-01-01", periods=len(hours), freq="h")
+    promo = (hours < 1000) & (noise(len(hours), 1) > 2)
+    promo[3001] = True
+    units = np.where(hours < 1000, 100 + 300 * promo + noise(len(hours)), np.nan)
+    ok(upload(http, series, pd.DataFrame({"date": times, "units": units, "promo": promo}), "inputs=promo"))
+    for days, is_past_the_plan in ((120, False), (400, True)):
+        found = ok(http.get(f"{series}/probability?above=250&horizon={days}d&every=1d"))
+        assert found["when"]["0.5"][:10] == str(times[3001].date())
+        assert ("Not planned" in str(found.get("warnings"))) == is_past_the_plan
+    scraped = http.get(f"/metrics/forecasts?match={series.rpartition('/')[2]}&above=250&horizon=120d").text
+    seconds_left = float(scraped.partition('crossing_chance="0.9"} ')[2].split()[0])
+    assert seconds_left == pytest.approx(2002 * 3600, rel=0.02)
+
+
+def test_a_threshold_that_is_too_large_is_refused_briefly(http, shop):
+    assert "1e+150." in http.get(f"{shop}/probability?above=1e200").json()["detail"]
