@@ -100,7 +100,7 @@ def largest_bodies():
     """The forms that grow most when parsed. Their points share a time, so learning them takes none."""
     point = b'{"timestamp":%d,"value":1.23456789012345},' % START
     return {
-        "JSON": b"[" + point * 1_000_000 + point[:-1] + b"]",
+        "JSON": b'{"id":"x","points":[' + point * 1_000_000 + point[:-1] + b"]}",  # not read in pieces
         "CSV": b"time,value\n" + b"%d,1.23456789012\n" % START * limits.POINTS,
     }
 
