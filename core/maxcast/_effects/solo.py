@@ -33,7 +33,9 @@ class SoloModel:
         self.auto.set_bounds(settings.lower, settings.upper)
         self.detector = Detector()  # It takes every step that auto does.
         self.calendar = (
-            Calendar(settings.step) if almanac and settings.step and has_calendar(settings.step) else None
+            Calendar(settings.step, almanac.shift_to_clock())
+            if almanac and settings.step and has_calendar(settings.step)
+            else None
         )
 
     def observe(self, value: float) -> None:
@@ -44,9 +46,7 @@ class SoloModel:
         slots, fed = known.slots, values
         if self.calendar is None or self._almanac is None or slots is None:
             self._teach(values)
-        elif len(values) == 1 and self.calendar.took_plain(
-            value := values.item(), self._almanac.day(slots.item())
-        ):
+        elif len(values) == 1 and self.calendar.took_plain(value := values.item(), slots.item()):
             self.detector.observe(*self.auto.observe(value))
         else:
             fed = self._teach_without_dates(self.calendar, values, self._almanac.clock(slots) // DAY)

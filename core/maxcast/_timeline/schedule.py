@@ -25,11 +25,9 @@ class Almanac(NamedTuple):
         """Local seconds. A step that jitter starts a moment before midnight belongs to the new day."""
         return (self.grid.walls(slots, self.zone) + _leeway(self.grid)) // SECOND
 
-    def day(self, slot: int, /) -> int:
-        """Since 1970. The same as from `clock`, but far quicker where the axis is the wall clock itself."""
-        if (shift := _shift_to_clock(self)) is None:
-            return int(self.clock(np.array([slot]))[0]) * SECOND // DAY
-        return (slot + shift) // DAY
+    def shift_to_clock(self) -> int | None:
+        """What turns a slot into the microseconds of `clock`, if adding is all that it takes."""
+        return _shift_to_clock(self)
 
     def starts(self, slots: Times) -> Times:
         """From where on the grid's axis an input belongs to each of these steps."""

@@ -12,6 +12,7 @@ from maxcast._effects.dates import kernels
 from maxcast._effects.stretch import DAY, Whole
 from maxcast._results import Floats
 
+_DAY_IN_SLOTS = DAY * 1_000_000
 SHORTEST_STEP = 900  # seconds. Finer series are mostly those of machines, and many.
 DAYS_KEPT = 1536  # where a step is a day
 WAKES_AFTER = 32  # values; until then, and while it is constant, a series needs no tables
@@ -23,9 +24,10 @@ def has_calendar(step: float | None) -> bool:
 
 
 class Calendar:
-    __slots__ = ("_first", "_is_idle", "_means", "_seen", "_state", "_step", "_table")
+    __slots__ = ("_first", "_is_idle", "_means", "_seen", "_shift", "_state", "_step", "_table")
 
-    def __init__(self, step: float) -> None:
+    def __init__(self, step: float, shift_to_clock: int | None = None) -> None:
+        self._shift = shift_to_clock
         self._step, self._seen, self._first = step, 0, math.nan
         self._is_idle = False  # only a hint that the quick way is worth trying
         self._state = self._table = np.empty(0, kernels.SLOT)
@@ -41,9 +43,13 @@ class Calendar:
         self._is_idle = not self.has_effects
         return out[:taken]
 
-    def took_plain(self, value: float, day: int) -> bool:
-        """A quicker `without_effects` for one step, where no date has an effect. False if one has."""
-        return self._is_idle and kernels.took_plain(self._state, self._table, self._means, value, day)
+    def took_plain(self, value: float, slot: int) -> bool:
+        """A quicker `without_effects` for one step, where no date has an effect. False if it is not taken."""
+        if not self._is_idle or self._shift is None:
+            return False
+        return kernels.took_plain(
+            self._state, self._table, self._means, value, (slot + self._shift) // _DAY_IN_SLOTS
+        )
 
     def _sleep_through(self, values: Floats, days: Whole) -> int | None:
         """How many of these steps pass before it wakes. None if it has just woken."""
@@ -102,7 +108,7 @@ class Calendar:
         return self._state.nbytes + self._table.nbytes + self._means.nbytes
 
     def copy(self) -> Self:
-        twin = type(self)(self._step)
+        twin = type(self)(self._step, self._shift)
         twin._seen, twin._first, twin._is_idle = self._seen, self._first, self._is_idle
         twin._state, twin._table, twin._means = self._state.copy(), self._table.copy(), self._means.copy()
         return twin
@@ -129,7 +135,7 @@ class Calendar:
 
 
 def warm_up() -> None:
-    calendar, days = Calendar(DAY), np.arange(2 * WAKES_AFTER)
+    calendar, days = Calendar(DAY, 0), np.arange(2 * WAKES_AFTER)
     values = days.astype(np.float64)
     asleep = len(calendar.without_effects(values, days))
     calendar.without_effects(values[asleep:], days[asleep:])
