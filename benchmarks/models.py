@@ -106,7 +106,8 @@ def main():
     print(f"to_bytes at 10 points, largest: {max(saved_bytes(values[:10]) for values in series):,}")
     print(f"to_bytes of a whole series, largest: {max(saved_bytes(values) for values in series):,}")
     print(f"to_bytes with every table full: {fullest:,}")
-    print(f"nbytes: {Forecaster().nbytes:,}")
+    (used := Forecaster()).observe(1.0)
+    print(f"nbytes: {used.nbytes:,}")
 
 
 if __name__ == "__main__":
