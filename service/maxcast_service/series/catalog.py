@@ -191,7 +191,12 @@ class Catalog:
             self._declared[metric] = is_counter
         if is_counter != counters.is_named_as_counter(metric):  # Others are checked when they are used.
             for series_id in [metric] + [series async for series, _ in self.scan(metric + "{")]:
-                if (series := await self._caught_up(series_id)) and self._goes_against_metadata(series):
+                try:
+                    series = await self._caught_up(series_id)
+                except DamagedLog as damage:  # Or the collector would send its whole batch for ever.
+                    background.report("metadata", damage, series_id)
+                    continue
+                if series and self._goes_against_metadata(series):
                     await self._record_metadata(series)
 
     def _goes_against_metadata(self, series: Series) -> bool:
