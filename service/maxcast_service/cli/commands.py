@@ -187,8 +187,11 @@ def export(
 def import_(
     file: Annotated[str, Argument(metavar="FILE", help="An export; - is standard input.")] = "-",
     store: o.Store = None,
+    series: Annotated[
+        list[str] | None, Option(metavar="ID", help="Only this series; may be repeated.", show_default="all")
+    ] = None,
 ) -> None:
     """Copy an export into a store. Running it again adds only what is missing."""
     from maxcast_service.cli import moving
 
-    moving.restore(file, store)
+    moving.restore(file, store, series or [])

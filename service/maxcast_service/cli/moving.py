@@ -39,7 +39,7 @@ def export(file: str, place: str | None) -> None:
     print(f"Exported {count:,} series.", file=sys.stderr)
 
 
-def restore(file: str, place: str | None) -> None:
+def restore(file: str, place: str | None, only: list[str]) -> None:
     config = Config.from_flags(store=place)
     with tempfile.NamedTemporaryFile() as spooled:  # It is read twice: to check it, then to copy it.
         if file == "-":
@@ -47,7 +47,7 @@ def restore(file: str, place: str | None) -> None:
             spooled.flush()
         path = Path(spooled.name if file == "-" else file)
         path.stat()
-        count = _run(config, "Importing", lambda store, progress: backup.restore(store, path, progress))
+        count = _run(config, "Importing", lambda store, progress: backup.restore(store, path, progress, only))
     print(f"Imported {count:,} series.", file=sys.stderr)
 
 

@@ -2,17 +2,17 @@
 
 import base64
 import gzip
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
 
 import orjson
 
-from maxcast._errors import Conflict, Unavailable, quoted
+from maxcast._errors import Conflict, NotFound, Unavailable, quoted
 from maxcast_service.store.base import EMPTY, Head, Store, TooManySeries, Write
 from maxcast_service.store.cutting import between, plain_records
-from maxcast_service.store.entries import FORMAT, Entry
+from maxcast_service.store.entries import FORMAT, Entry, Kind, merged, packed
 from maxcast_service.store.export_file import NAME, Page, pages_of
 
 Progress = Callable[[int], None]  # told of each series, or page of one, that is done
@@ -51,6 +51,9 @@ async def _whole_log(store: Store, series: str, head: Head | None) -> list[Page]
                 break
             pages.append(page)
             reached = page.head.number
+            if reached == head.number:  # A later deletion may have blanked what was just read.
+                async for deletion in _deletions_after(store, series, reached):
+                    head = Head(deletion.number, deletion.mark)
         # A trimmed log needs the base that was appended when it was trimmed.
         trimmed = max((page.trimmed for page in pages), default=0)
         if pages and pages[-1].head == head and pages[0].after <= trimmed:
@@ -60,13 +63,31 @@ async def _whole_log(store: Store, series: str, head: Head | None) -> list[Page]
     raise Unavailable(f"The series {quoted(series)} kept changing while it was read; try again.")
 
 
-async def restore(store: Store, file: Path, progress: Progress) -> int:
+async def _deletions_after(store: Store, series: str, after: int) -> AsyncIterator[Entry]:
+    upto = (await store.head(series) or EMPTY).number
+    while after < upto and (entries := await store.read(series, after, upto)):
+        for deletion in _deletions(entries):
+            yield deletion
+        after = entries[-1].number
+
+
+def _deletions(entries: Iterable[Entry]) -> list[Entry]:
+    return [entry for entry in entries if entry.kind == Kind.DELETION]
+
+
+async def restore(store: Store, file: Path, progress: Progress, only: Collection[str] = ()) -> int:
     """Copy in what the store lacks. Nothing is written unless the whole file is sound and fits."""
-    held = await _compare(store, file)
+
+    def pages() -> Iterator[Page]:
+        return (page for page in pages_of(file) if not only or page.series in only)
+
+    held = await _compare(store, pages())
+    if absent := [series for series in only if series not in held]:
+        raise NotFound(f"The export has no series {quoted(absent[0], 200)}. Nothing was imported.")
     await store.raise_format()
     writes: dict[str, Write] = {}
     size = 0
-    for page in pages_of(file):
+    for page in pages():
         head = held[page.series]
         if entries := between(page.entries, head.number, page.head.number):
             if page.series in writes or len(writes) == _AT_ONCE or size > 1 << 20:
@@ -81,20 +102,23 @@ async def restore(store: Store, file: Path, progress: Progress) -> int:
     return len(held)
 
 
-async def _compare(store: Store, file: Path) -> dict[str, Head]:
+async def _compare(store: Store, file: Iterable[Page]) -> dict[str, Head]:
     """The store's head of each series in the file. Either log may run on past the other, but not differ."""
     held: dict[str, Head] = {}
-    for series, pages in groupby(pages_of(file), lambda page: page.series):
+    for series, pages in groupby(file, lambda page: page.series):
         head = held[series] = await store.head(series) or EMPTY
         shared: list[Entry] = []  # the end of what both should hold
+        later: list[Entry] = []  # deletions that only the file has
         for page in pages:
+            later += [deletion for deletion in _deletions(page.entries) if deletion.number > head.number]
             if page.after < head.number:
                 end = min(head.number, page.head.number)
                 shared = between(shared + page.entries, end - _COMPARED, end)
-        if head != EMPTY and not (shared and await _agrees(store, series, shared)):
+        if head != EMPTY and not (shared and await _agrees(store, series, shared, later)):
             raise Conflict(
-                f"The store already has another series {quoted(series)}; delete it, "
-                "or import into an empty store. Nothing was imported."
+                f"The store already has another series {quoted(series)}, or retention has left the two too "
+                "little in common; delete it, name the wanted series with --series, or import into an empty "
+                "store. Nothing was imported."
             )
     new = [series for series, head in held.items() if head == EMPTY]
     if new and await store.count() + len(new) > store.max_series:
@@ -102,7 +126,7 @@ async def _compare(store: Store, file: Path) -> dict[str, Head]:
     return held
 
 
-async def _agrees(store: Store, series: str, theirs: list[Entry]) -> bool:
+async def _agrees(store: Store, series: str, theirs: list[Entry], later: list[Entry]) -> bool:
     """Packing drops marks on either side. So find the last that both have, and compare what follows it."""
     start, end = theirs[0].number - theirs[0].size, theirs[-1].number
     ours: list[Entry] = []
@@ -112,7 +136,15 @@ async def _agrees(store: Store, series: str, theirs: list[Entry]) -> bool:
     after = max(common)[0] if common else 0
     if after < start or not ours:
         return False
-    return _contents(between(ours, after, end)) == _contents(between(theirs, after, end))
+    ours, theirs = between(ours, after, end), between(theirs, after, end)
+    if _contents(ours) == _contents(theirs):
+        return True
+    # The longer log may have blanked points that it deleted later.
+    later = later + [deletion async for deletion in _deletions_after(store, series, end)]
+    if not later or not all(entry.holds_points for entry in ours + theirs):
+        return False
+    left = [merged(entries + later) for entries in (ours, theirs)]
+    return bool(common or left[0].size) and packed(left[0]) == packed(left[1])
 
 
 def _contents(entries: list[Entry]) -> bytes:

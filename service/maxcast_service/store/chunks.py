@@ -35,7 +35,7 @@ class DamagedLog(Refusal):
     def __init__(self, series: str, row: Entry) -> None:
         super().__init__(
             f"The chunk of {quoted(series, 200)} that ends at entry {row.number} is damaged; "
-            "delete the series, and import it from an export."
+            "delete the series, and bring it back with `maxcast import --series`."
         )
 
 

@@ -16,7 +16,7 @@ from tests.needs import need_program
 from tests.samples import START, noise
 from tests.servers import Redis
 
-from maxcast._errors import Conflict
+from maxcast._errors import Conflict, NotFound
 from maxcast._points import NO_TIME, NOW, SECOND, Points, Samples
 from maxcast._reading.parsed import Parsed
 from maxcast._timeline.fold import Fold
@@ -248,6 +248,66 @@ async def test_an_import_goes_on_from_an_earlier_one_whichever_side_was_packed(t
             await backup.restore(copy, await exported("other"), lambda _: None)
 
 
+async def export_to(file, store):
+    with file.open("wb") as out:
+        await backup.export(store, out, lambda _: None)
+    return file
+
+
+async def delete_and_pack(store, name, start, stop):
+    await store.append([Write(name, [deletion_entry(T + STEP * start, T + STEP * (stop - 1))])])
+    await pack(store, name)
+
+
+@pytest.mark.anyio
+@pytest.mark.parametrize("size", [100, 700])
+async def test_an_import_knows_a_log_whose_points_a_deletion_has_blanked(tmp_path, size):
+    async with opened(tmp_path / "source") as source, opened(tmp_path / "copy") as copy:
+        await append(source, "x", steps(0, size), each=1)
+        await backup.restore(copy, early := await export_to(tmp_path / "early", source), lambda _: None)
+        await append(source, "x", steps(size, size + 100), each=1)
+        await delete_and_pack(source, "x", size - 20, size - 10)
+        await backup.restore(source, early, lambda _: None)
+        await backup.restore(copy, await export_to(tmp_path / "late", source), lambda _: None)
+        assert packed(merged(await whole(copy.read, "x"))) == packed(merged(await whole(source.read, "x")))
+
+
+@pytest.mark.anyio
+async def test_an_export_takes_a_deletion_that_blanks_points_meanwhile(tmp_path, monkeypatch):
+    async with opened(tmp_path / "source") as source, opened(tmp_path / "copy") as copy:
+        await append(source, "x", steps(0, 300))
+        read = source.read
+
+        async def late_read(*arguments):
+            monkeypatch.undo()
+            await delete_and_pack(source, "x", 100, 200)
+            return await read(*arguments)
+
+        monkeypatch.setattr(source, "read", late_read)
+        await backup.restore(copy, await export_to(tmp_path / "file", source), lambda _: None)
+        assert packed(merged(await whole(copy.read, "x"))) == packed(merged(await whole(read, "x")))
+
+
+@pytest.mark.anyio
+async def test_one_series_comes_back_from_an_export_that_others_have_left_behind(tmp_path):
+    async with opened(tmp_path / "store") as store:
+        for name in ("lost", "removed", "trimmed"):
+            await append(store, name, steps(0, 10))
+        file = await export_to(tmp_path / "file", store)
+        await append(store, "trimmed", steps(10, 20))
+        known = await store.head("trimmed")
+        await append(store, "trimmed", steps(20, 30))
+        await packing.trim(store, "trimmed", known)
+        await store.delete("lost")
+        await store.delete("removed")
+        with pytest.raises(Conflict, match=r"retention.*--series"):
+            await backup.restore(store, file, lambda _: None)
+        with pytest.raises(NotFound, match="'typo'"):
+            await backup.restore(store, file, lambda _: None, ["lost", "typo"])
+        assert await backup.restore(store, file, lambda _: None, ["lost"]) == 1
+        assert [name for name, _ in await store.heads("", "", 9)] == ["lost", "trimmed"]
+
+
 @pytest.mark.anyio
 @pytest.mark.parametrize("is_format_1", [False, True])
 async def test_the_file_shrinks_after_packing_and_after_a_removal(tmp_path, is_format_1):
@@ -281,5 +341,6 @@ async def test_a_damaged_series_fails_alone_and_can_be_deleted(tmp_path, caplog)
             await catalog.get("bad")
         assert [series.id async for series in catalog.each(await store.heads("", "", 9))] == ["good"]
         assert "'bad' that ends at entry 200" in caplog.text
+        await catalog.declare("bad", is_counter=True)
         await catalog.delete("bad")
         assert (await catalog.observe("bad", Parsed(steps(0, 1)), Standing(), None)).count == 1
