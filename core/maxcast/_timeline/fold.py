@@ -9,7 +9,7 @@ from zlib import crc32
 import numpy as np
 
 from maxcast._anomalies.detector import Detector
-from maxcast._effects.known import NOTHING_KNOWN, Columns, Known
+from maxcast._effects.known import NOTHING_KNOWN, Known
 from maxcast._forecaster import Forecaster
 from maxcast._options import Model
 from maxcast._points import DAY, EARLIEST, NO_TIME, Points, Times, Values, is_timed
@@ -220,31 +220,22 @@ class Fold:
     def _known(self, slots: Times, gap: int) -> Known:
         """Of the steps that have just closed, with `gap` empty ones between them and the open one."""
         if slots.item(0) == NO_TIME:  # It was opened before the series had timestamps.
-            slots = np.append(
-                slots[1] - self.state["width"]
-                if len(slots) > 1
-                else self.state["slot"] - self.state["width"],
-                slots[1:],
-            )
+            slots[0] = (slots[1] if len(slots) > 1 else self.state["slot"][0]) - self.state["width"][0]
         if not self.inputs.size or self.almanac is None:
             return Known(slots, {})
-        end = slots[-1] + self.almanac.width if gap else self.state["slot"]
+        edges = np.append(slots, slots[-1] + self.almanac.width if gap else self.state["slot"])
         due = self.inputs.between(NO_TIME, self.newest + 2 * self.almanac.grid.step.nominal)
-        return Known(
-            slots, self._spend(due, self.almanac.steps_of(due.times, np.append(slots, end)), len(slots))
-        )
+        columns, self.inputs = self.inputs.spent(self.almanac.steps_of(due.times, edges), len(slots))
+        return Known(slots, columns)
 
     def _known_by_number(self, before: int, times: Times, count: int) -> Known:
         """Of the `count` steps that these points without timestamps have closed."""
         if not self.inputs.size:
             return NOTHING_KNOWN
-        times = np.append(before, times)[-1 - count :]
-        due = self.inputs.between(NO_TIME, times[-1] - 1)
-        return Known(None, self._spend(due, np.searchsorted(times, due.times, "right") - 1, count))
-
-    def _spend(self, due: Inputs, steps: Times, count: int) -> Columns:
-        self.inputs = self.inputs.part(slice(int((steps < count).sum()), None))
-        return due.by_step(steps, count)
+        edges = np.append(before, times)[-1 - count :]
+        due = self.inputs.between(NO_TIME, edges[-1] - 1)
+        columns, self.inputs = self.inputs.spent(np.searchsorted(edges, due.times, "right") - 1, count)
+        return Known(None, columns)
 
     def plan(self, steps_on: int = 0) -> Schedule:
         """What is known from the open step on, or from a later one."""

@@ -46,6 +46,12 @@ class Inputs(NamedTuple):
             for name, column in rows.columns.items()
         }
 
+    def spent(self, steps: NDArray[np.intp], count: int) -> tuple[Columns, "Inputs"]:
+        """From the steps of the first rows: the inputs of `count` steps, and the rows after those."""
+        return self.part(slice(len(steps))).by_step(steps, count), self.part(
+            slice(int((steps < count).sum()), None)
+        )
+
 
 NO_INPUTS = Inputs(np.empty(0, np.int64), {})
 
