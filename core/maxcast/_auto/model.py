@@ -320,9 +320,9 @@ class AutoModel:
         if not (np.abs(values) <= LARGEST_VALUE).all() or gaps.min() < 0:
             raise ValueError("The saved values are not numbers, or run backwards.")
         *gaps_before, last_gap = gaps.tolist()
-        for gap, value in zip(gaps_before, values.tolist(), strict=True):
+        for gap, value in zip(gaps_before, values.reshape(-1, 1), strict=True):
             self.skip(gap)
-            self.observe(value)
+            self.observe_many(value)  # Not `observe`: this may run within one, whose value is in the scratch.
         self.skip(last_gap)
 
 

@@ -1,6 +1,7 @@
 """A model that shrinks between uses goes on exactly like one that never does."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -37,4 +38,17 @@ def test_shrinking_changes_nothing(shape, options, missing, seed):
         assert shrinking._auto._states.tobytes() == plain._auto._states.tobytes()
         if rng.random() < 0.3:
             shrinking = Forecaster._load(shrinking._dump(as_image=True), is_image=True)
+    assert shrinking.to_bytes() == plain.to_bytes()
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("missing", [0, 0.2])
+def test_the_value_that_wakes_a_shrunk_model_is_learned_as_it_came(shape, missing):
+    rng = np.random.default_rng(0)
+    plain, shrinking = Forecaster(), Forecaster()
+    for value in np.where(rng.random(50) < missing, np.nan, SHAPES[shape](rng, 50)).tolist():
+        shrinking._auto.shrink()
+        shrinking._detector.shrink()
+        shrinking.observe(value)
+        plain.observe(value)
     assert shrinking.to_bytes() == plain.to_bytes()
