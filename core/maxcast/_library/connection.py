@@ -18,23 +18,34 @@ def series_path(series_id: str, action: str = "") -> str:
     return f"/series/{quote(series_id, safe='').replace('.', '%2E')}{'/' * bool(action)}{action}"
 
 
+def http_client(
+    url: str, token: str | None, seconds: float, *, url_called: str, token_called: str
+) -> httpx.Client:
+    if token and not (token.isascii() and token.isprintable()):
+        raise BadInput(f"{token_called} has characters that a header cannot hold.")
+    try:
+        return httpx.Client(
+            base_url=url if "://" in url else f"http://{url}",
+            headers={"Authorization": f"Bearer {token}"} if token else {},
+            timeout=httpx.Timeout(seconds, connect=5),
+        )
+    except httpx.InvalidURL as error:
+        raise BadInput(f"{url_called} is not a URL ({error}).") from None
+
+
+def shown_address(client: httpx.Client) -> str:
+    """Without the password that a URL may hold."""
+    return str(client.base_url.copy_with(userinfo=b""))
+
+
 class Connection:
     def __init__(self, url: str, token: str | None, retry_seconds: float) -> None:
-        if token and not (token.isascii() and token.isprintable()):
-            raise BadInput("The token has characters that a header cannot hold.")
         self._retry_seconds = retry_seconds
-        try:
-            self._http = httpx.Client(
-                base_url=url if "://" in url else f"http://{url}",
-                headers={"Authorization": f"Bearer {token}"} if token else {},
-                timeout=httpx.Timeout(600, connect=5),
-            )
-        except httpx.InvalidURL as error:
-            raise BadInput(f"The server's address is not a URL ({error}).") from None
+        self._http = http_client(url, token, 600, url_called="The server's address", token_called="The token")
 
     @property
     def server(self) -> str:
-        return str(self._http.base_url.copy_with(userinfo=b""))
+        return shown_address(self._http)
 
     def close(self) -> None:
         self._http.close()

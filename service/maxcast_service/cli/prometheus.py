@@ -10,7 +10,8 @@ import numpy as np
 import orjson
 import yaml
 
-from maxcast._errors import BadInput, Refusal, Unavailable
+from maxcast._errors import Refusal, Unavailable
+from maxcast._library.connection import http_client, shown_address
 from maxcast._points import Times, Values
 from maxcast_service.selecting.match import NAME
 
@@ -41,17 +42,10 @@ class Selector(NamedTuple):
 
 class Prometheus:
     def __init__(self, url: str, token: str | None) -> None:
-        if token and not (token.isascii() and token.isprintable()):
-            raise BadInput("Prometheus's token has characters that a header cannot hold.")
-        try:
-            self._http = httpx.Client(
-                base_url=url if "://" in url else f"http://{url}",
-                headers={"Authorization": f"Bearer {token}"} if token else {},
-                timeout=httpx.Timeout(300, connect=5),
-            )
-        except httpx.InvalidURL as error:
-            raise BadInput(f"Prometheus's address is not a URL ({error}).") from None
-        self._shown = str(self._http.base_url.copy_with(userinfo=b""))
+        self._http = http_client(
+            url, token, 300, url_called="Prometheus's address", token_called="Prometheus's token"
+        )
+        self._shown = shown_address(self._http)
 
     def close(self) -> None:
         self._http.close()
