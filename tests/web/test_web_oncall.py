@@ -13,6 +13,8 @@ from tests.samples import noise, ok, remote_write, timed
 from tests.servers import Process, Server, free_port
 from tests.web.page import drawn, overflows, path_of, pixels, send, tile, view, view_of
 
+from maxcast._reading.labels import series_id
+
 NOW = int(time.time()) // 60 * 60
 DISK = 'data_used_bytes{mount="/data"}'
 
@@ -91,6 +93,19 @@ def test_filtering_and_rows_that_differ_look_different(server, visit):
     expect(names).to_have_count(count // 8)
     page.get_by_label("Metric", exact=True).select_option("node_memory_MemTotal_bytes")
     expect(page.locator(".row-facts")).to_contain_text([re.compile(r"\d\s[MGT]B")])
+
+
+@pytest.mark.parametrize("label", ["host name", "it's", "about~"])
+def test_filtering_by_a_label_with_an_unusual_name(server, visit, label):
+    metric = f"room {len(label)}"
+    ok(server.http.post("/observe", json={series_id(metric, {label: text}): 1 for text in ('a "b"', "c")}))
+    page = visit(server)
+    page.get_by_text("Filter by metric and label").click()
+    page.get_by_label("Metric", exact=True).select_option(metric)
+    expect(page.locator(".row-name")).to_have_count(2)
+    page.get_by_label(label, exact=True).select_option('a "b"')
+    expect(page.locator(".row-name")).to_have_count(1)
+    expect(page.locator("#filter-title")).to_have_text(f'Only {metric}, a "b"')
 
 
 def test_when_a_disk_will_fill(server, visit):

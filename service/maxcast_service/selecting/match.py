@@ -12,7 +12,7 @@ import re2
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, quoted
-from maxcast._reading.labels import name_and_labels
+from maxcast._reading.labels import name_and_labels, series_id
 
 Operator = Literal["=", "!=", "=~", "!~"]
 NAME = "__name__"
@@ -59,10 +59,19 @@ class Match(NamedTuple):
         try:
             return cls(text, *(_selector(text.strip()) if "{" in text else _glob(text)))
         except BadInput as fault:
+            if _is_unusual_id(text):
+                return cls(text, text, text.__eq__)
             # `up{*` is no selector, but it is a glob.
             if "{" in text and re.search(r"\*", re.sub(_STRING, "", text.partition("{")[2])):
                 return cls(text, *_glob(text))
             raise BadInput(f"match {quoted(text, 200)}: {fault}") from None
+
+
+def _is_unusual_id(text: str) -> bool:
+    """Ids leave names bare that a selector must quote, as in `up{it's="a"}`. But `job~="a"` is a slip."""
+    name, labels = name_and_labels(text)
+    is_slip = any(label.endswith("~") for label in labels)
+    return bool(labels) and not is_slip and series_id(name, labels) == text
 
 
 def _compiled(pattern: str) -> Callable[[str], bool]:
@@ -137,7 +146,10 @@ def _conditions(terms: str) -> list[Condition]:
     while at < len(terms):
         term = _TERM.match(terms, at)
         if term is None or (term[2] is None and term[1][0] not in "\"'`"):
-            raise BadInput(f'{quoted(terms[at:].strip())} is not like label="value", with =, !=, =~ or !~.')
+            raise BadInput(
+                f'{quoted(terms[at:].strip())} is not like label="value", with =, !=, =~ or !~. '
+                "Put a label's name in quotes if it is unusual."
+            )
         if len(conditions) == limits.MATCH_TERMS:
             raise BadInput(f"it has more than {limits.MATCH_TERMS} terms.")
         label, at = _unquoted(term[1]), term.end()

@@ -1,10 +1,12 @@
 """Globs against `fnmatch`, selectors by hand, and both on a real server."""
 
+import json
 import uuid
 from fnmatch import fnmatchcase
+from functools import partial
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from tests.samples import ok
 
@@ -28,11 +30,28 @@ def test_a_glob_means_what_it_does_in_a_shell(parts, text):
     assert text.startswith(match.prefix) or not match.selects(text)
 
 
-@given(st.dictionaries(st.text(min_size=1, max_size=4), st.text(min_size=1, max_size=6), max_size=3))
-def test_an_id_selects_its_series(labels):
-    series = series_id("up", labels)
-    assert Match.parse(series).selects(series)
-    assert not Match.parse(series).selects("down" + series[2:])
+words = st.text(st.sampled_from("a~!='`\"{},*[]-\\ ") | st.characters(codec="utf-8"), min_size=1, max_size=5)
+label_sets = st.dictionaries(words, words, min_size=1, max_size=3)
+
+
+@settings(max_examples=1000)
+@given(words, label_sets.filter(lambda labels: not any(label.endswith("~") for label in labels)))
+def test_an_id_selects_its_series(name, labels):
+    series = series_id(name, labels)
+    match = Match.parse(series)
+    assert match.selects(series)
+    assert series.startswith(match.prefix)
+    assert not Match.parse(series_id("up", labels)).selects(series_id("down", labels))
+
+
+@settings(max_examples=500)
+@given(label_sets)
+@example({"~": "0"})
+def test_in_quotes_any_label_can_be_asked_for(labels):
+    quote = partial(json.dumps, ensure_ascii=False)
+    match = Match.parse(f"{{{','.join(f'{quote(label)}={quote(text)}' for label, text in labels.items())}}}")
+    assert match.selects(series_id("up", labels | {"another": "label"}))
+    assert not match.selects(series_id("up", {label: text + "x" for label, text in labels.items()}))
 
 
 @pytest.mark.parametrize(
@@ -65,6 +84,7 @@ def test_what_is_selected(text, selected):
     [
         ('up{job=~"a.*"', "closing brace"),
         ("up{job=a}", "is not like"),
+        ('up{job~="a.*"}', "is not like.*in quotes"),
         ('up{job=~"("}', "not a regular expression"),
         (r'up{job=~"(a)\\1"}', "not a regular expression"),
         ('up{job=~"' + "[a-z]{1000}" * 20 + '"}', "too intricate"),

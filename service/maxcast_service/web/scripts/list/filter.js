@@ -1,15 +1,12 @@
 // Filtering by metric and label. The address holds the choice as a selector, which is what the server takes.
 
 import { byId, element, fill } from "../lib/dom.js";
-import { labelsIn } from "../lib/labels.js";
+import { labelsIn, selector } from "../lib/labels.js";
 import { json } from "../server/api.js";
 import { Poll } from "../server/poll.js";
 import { adjust, currentView, onView } from "../shell/address.js";
 
 const NAME = "__name__";
-
-const selector = (pairs) =>
-  pairs.length ? `{${pairs.map(([label, text]) => `${label}=${JSON.stringify(text)}`).join()}}` : "";
 
 const poll = new Poll({
   load: (metric, signal) =>
