@@ -3,6 +3,7 @@ import uuid
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from tests.needs import SHARED, need
 from tests.servers import Server
@@ -10,7 +11,17 @@ from tests.servers import Server
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
+settings.register_profile("exploring", settings.get_profile("seeded"), derandomize=False, print_blob=True)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _the_same_examples_in_every_run():
+    """Hypothesis also draws constants from our modules, and which are loaded depends on earlier tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        if settings().derandomize:
+            patch.setattr(providers, "is_local_module_file", lambda _: False, raising=False)
+        yield
 
 
 @pytest.fixture(scope="session")
