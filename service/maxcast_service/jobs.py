@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,11 +14,25 @@ from maxcast._errors import Unavailable
 Result = TypeVar("Result")
 
 
+def started(threads: ThreadPoolExecutor, count: int = 1) -> ThreadPoolExecutor:
+    """Left to start one when memory is short, an executor raises, and yet runs the work later."""
+    all_started = threading.Event()
+    try:
+        for _ in range(count):
+            threads.submit(all_started.wait)
+    finally:
+        all_started.set()
+    return threads
+
+
 class Pool:
     def __init__(self, name: str, threads: int, most_waiting: float = limits.QUEUED_JOBS) -> None:
-        self._threads = ThreadPoolExecutor(threads, name)
+        self._threads, self._count = ThreadPoolExecutor(threads, name), threads
         self._most_waiting = most_waiting
         self._waiting = 0
+
+    def start(self) -> None:
+        started(self._threads, self._count)
 
     async def __call__(self, work: Callable[[], Result], *, is_quick: bool = False) -> Result:
         """Work that is quicker than the hop to a thread is done on the spot."""
@@ -40,6 +55,11 @@ parse_large = Pool("upload", 2)
 learn = Pool("learn", 4, math.inf)  # The points are durable by now, so this is never refused.
 compute = Pool("compute", 2)
 backtest = Pool("backtest", 1)  # These take seconds, and two would hold up every forecast.
+
+
+def start_pools() -> None:
+    for pool in (parse_small, parse_large, learn, compute, backtest):
+        pool.start()
 
 
 def parser_for(body: bytes) -> Pool:

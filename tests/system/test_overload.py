@@ -1,16 +1,17 @@
 """More than a worker can take: it refuses or drops the excess, and goes on with the rest."""
 
+import json
 import re
 import resource
 import signal
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager
 from http.client import HTTPResponse
 from pathlib import Path
 
-import httpx
+import psutil
 import pytest
 import yaml
 from tests.needs import ROOT, need
@@ -118,18 +119,35 @@ def test_the_largest_bodies_at_once_fit_in_the_memory_that_the_manifest_allows(t
     assert peak + 400 * limits.MIB < int(allowed.removesuffix("Gi")) << 30  # beside a full cache
 
 
-@pytest.mark.parametrize("spare_mib", [40, 250])
-def test_under_a_cap_on_memory_an_upload_that_does_not_fit_gets_503(own, series, spare_mib):
+@contextmanager
+def memory_capped(server, spare_mib):
     need(sys.platform == "linux", "Linux's prlimit")
-    usual = resource.prlimit(own.process.pid, resource.RLIMIT_DATA)
-    cap = memory_of(own, "VmData") + spare_mib * limits.MIB
-    resource.prlimit(own.process.pid, resource.RLIMIT_DATA, (cap, usual[1]))
+    usual = resource.prlimit(server.process.pid, resource.RLIMIT_DATA)
+    cap = memory_of(server, "VmData") + spare_mib * limits.MIB
+    resource.prlimit(server.process.pid, resource.RLIMIT_DATA, (cap, usual[1]))
     try:
-        replies = []
-        for body in largest_bodies().values():
-            with suppress(httpx.NetworkError):  # The event loop drops a connection that it cannot read from.
-                replies.append(own.http.post(f"{series}/observe", content=body))
-        assert {(reply.status_code, "memory" in reply.text) for reply in replies} == {(503, True)}
-        assert ok(own.http.post(f"{series}/observe", json=1))["count"] == 1
+        yield
     finally:
-        resource.prlimit(own.process.pid, resource.RLIMIT_DATA, usual)
+        resource.prlimit(server.process.pid, resource.RLIMIT_DATA, usual)
+
+
+def test_under_a_cap_on_memory_an_upload_that_does_not_fit_gets_503(tmp_path):
+    """The server is new, because one that has freed memory can use it again beyond the cap."""
+    bodies = largest_bodies()
+    no_room_to_read, no_room_to_parse = [("JSON", 20), ("CSV", 20)], [("JSON", 250), ("CSV", 160)]
+    with Server(tmp_path) as server:
+        for count, (form, spare_mib) in enumerate(no_room_to_read + no_room_to_parse, 1):
+            with memory_capped(server, spare_mib):
+                reply = server.http.post("/series/x/observe", content=bodies[form])
+                assert (reply.status_code, "memory" in reply.text) == (503, True)
+                assert ok(server.http.post("/series/x/observe", json=1))["count"] == count
+
+
+def test_heavy_work_needs_no_memory_for_a_new_thread(tmp_path):
+    with Server(tmp_path) as server:
+        threads = psutil.Process(server.process.pid).num_threads
+        at_the_start = threads()
+        ok(server.http.post("/series/x/observe", content=json.dumps(timed(noise(3000))).ljust(limits.MIB)))
+        for route in ("scenarios", "score", "history"):
+            ok(server.http.get(f"/series/x/{route}"))
+        assert threads() == at_the_start

@@ -39,8 +39,9 @@ def load(data: bytes) -> Any:
         _check_size(data)
     try:
         return orjson.loads(data)
-    except orjson.JSONDecodeError:
-        pass
+    except orjson.JSONDecodeError as error:
+        if "memory" in error.msg:  # The other ways would use up what is left.
+            raise MemoryError(error.msg) from None
     try:
         return [orjson.loads(line) for line in data.splitlines() if line.strip()]
     except orjson.JSONDecodeError:

@@ -14,7 +14,7 @@ from starlette.types import ASGIApp
 
 from maxcast import __version__
 from maxcast import _limits as limits
-from maxcast_service import background
+from maxcast_service import background, jobs
 from maxcast_service.answers.anomalies import Watchlist
 from maxcast_service.answers.listing import Listing
 from maxcast_service.config import Config, listed
@@ -107,6 +107,7 @@ def _document_token(api: FastAPI) -> None:
 @asynccontextmanager
 async def _lifespan(api: FastAPI) -> AsyncIterator[None]:
     service: Service = api.state.service
+    jobs.start_pools()
     await service.catalog.store.open()
     _drain_on_signals(service)
     asyncio.get_running_loop().set_exception_handler(background.report_unhandled)

@@ -1,6 +1,7 @@
 """Reading a request's body whole and within the limits, or refusing it."""
 
 import asyncio
+import io
 
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope
@@ -64,13 +65,16 @@ class Body:
                 "The request has no Content-Length, and so no body; send one with its length."
             )
         try:
-            self._count(int(self._headers.get(b"content-length", 0)))
-            parts, size, has_more = [], 0, True
+            self._count(length := int(self._headers.get(b"content-length", 0)))
+            # Room for all of it at once. Filled bit by bit, memory would run out in the event loop instead,
+            # which can only drop the connection.
+            body, has_more = io.BytesIO(bytes(length)), True
             while has_more:
                 part, has_more = await _next_part(self._receive, "maxcast.has_arrived" in self._scope)
-                parts.append(part)
-                self._count(size := size + len(part))
-            return b"".join(parts)
+                self._count(body.tell() + len(part))
+                body.write(part)
+            body.truncate()
+            return body.getvalue()
         except BaseException:
             await self.__aexit__()
             raise

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 from maxcast import _limits as limits
 from maxcast._errors import Refusal, Unavailable
 from maxcast_service import telemetry
+from maxcast_service.jobs import started
 
 Result = TypeVar("Result")
 _LOCK_WAIT_SECONDS = 3
@@ -39,7 +40,7 @@ class Committer:
         self._lock = lock.open("ab")
         self._on_begin, self._on_rollback = on_begin, on_rollback
         self._waiting: list[_Job] = []
-        self._thread = ThreadPoolExecutor(1, "commit")
+        self._thread = started(ThreadPoolExecutor(1, "commit"))
         self._task: asyncio.Task[None] | None = None
         self._turn = asyncio.Lock()
         self.is_failing = False

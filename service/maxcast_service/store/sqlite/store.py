@@ -62,7 +62,7 @@ class SqliteStore(Store):
         # Under write-ahead logging a reader waits for no writer, so short reads can stay on the event loop.
         self._quick_reader = connect(file, wait_seconds=0.1)
         self._slow_reader = connect(file, wait_seconds=3)
-        self._reading_thread = ThreadPoolExecutor(1, "read")
+        self._reading_thread = jobs.started(ThreadPoolExecutor(1, "read"))
         with suppress(Unavailable):  # A full disk must not stop a start.
             await self.settle()
 
