@@ -137,6 +137,12 @@ class Engine:
             return surprise, []
         return surprise, law.forecast(1, np.array(levels))[1][0].tolist()
 
+    def _scores(self, value: float, model: str) -> tuple[float | None, float | None]:
+        """The surprise and the anomaly score of a step that has come. With inputs, its law costs the most."""
+        solo, adjusted = self._default().before_next(self._plan)
+        law = (adjusted or solo.auto) if model == "auto" else self._law(model, 1)
+        return law.surprise(value), solo.anomaly(value, adjusted)
+
     def _detector_after(self, value: float | None) -> Detector:
         """The detector as it would be after one more step, at a fraction of the cost of learning that."""
         solo, law = self._default().before_next(self._plan)

@@ -200,8 +200,7 @@ class Forecaster(Engine):
         if type(value) is not float or abs(value) > LARGEST_VALUE:
             value = checks.value("value", value)
         solo, law = self._default().before_next(self._plan_with(self._checked_step(inputs), 1))
-        value = law.remainder(value) if law else value
-        return None if math.isnan(value) else solo.detector.score(value, solo.auto.expectation())
+        return solo.anomaly(value, law)
 
     def _checked_step(self, inputs: Any) -> Any:
         if inputs is None:

@@ -1,5 +1,6 @@
 """A series learned from its own values and dates: the default model, its detector, and its calendar."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Protocol, Self
 
@@ -105,6 +106,11 @@ class SoloModel:
         """The model as of now, and the next step's law if effects bear on it."""
         law = self.law(plan, 1)
         return self, law if isinstance(law, AdjustedLaw) else None
+
+    def anomaly(self, value: float, law: AdjustedLaw | None) -> float | None:
+        """`law` is what `before_next` gave."""
+        value = law.remainder(value) if law else value
+        return None if math.isnan(value) else self.detector.score(value, self.auto.expectation())
 
     def lines(self, plan: Plan | None, ahead: Whole) -> Floats:
         """The calendar's factors and terms."""

@@ -17,6 +17,7 @@ from maxcast._timeline import zones
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.filling import Unfinished
 from maxcast._timeline.fold import Fold
+from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.step import Step
 
 OWN_PARTS = ("level", "seasons", "calendar")
@@ -52,7 +53,8 @@ class Outlook(NamedTuple):
             raise NotFound(
                 f"The series {quoted(series_id)} has nothing to forecast from yet; it needs {needs}."
             )
-        return cls(series_id, model, fold.count, fold.latest(), fold.clock(), fold.unfinished(), warnings)
+        step = OpenStep(fold)
+        return cls(series_id, model, fold.count, step.learned(), fold.clock(), step.unfinished(), warnings)
 
     def supposing(self, inputs: Mapping[str, Any]) -> "Outlook":
         """With these inputs for the steps to come, in place of those that are planned."""

@@ -11,6 +11,7 @@ from maxcast._anomalies.incident import KINDS, SILENCE
 from maxcast._points import DAY, MINUTE, NO_TIME, NOW, format_time
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.fold import Fold
+from maxcast._timeline.open_step import OpenStep
 
 _LATENESS = 2 * MINUTE  # A collector may hold points back this long.
 # After the longer of these a silent series has simply ended, as a file's does.
@@ -52,7 +53,7 @@ class Anomalies(NamedTuple):
 
     @classmethod
     def of(cls, fold: Fold) -> "Anomalies":
-        detector, clock = fold.latest_detector(), fold.clock()
+        detector, clock = OpenStep(fold).detector(), fold.clock()
         episodes, now = detector.episodes, detector.now
         newest = len(episodes) - 1 if episodes and detector.is_in_incident else -1
         placed = tuple(

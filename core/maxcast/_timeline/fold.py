@@ -8,19 +8,17 @@ from zlib import crc32
 
 import numpy as np
 
-from maxcast._anomalies.detector import Detector
 from maxcast._effects.known import NOTHING_KNOWN, Known
 from maxcast._forecaster import Forecaster
-from maxcast._options import Model
 from maxcast._points import DAY, EARLIEST, NO_TIME, Points, Times, Values, is_timed
 from maxcast._timeline import binning, zones
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.counters import Moves
 from maxcast._timeline.detector import StepDetector
-from maxcast._timeline.filling import Filling, Unfinished, share_reached
+from maxcast._timeline.filling import Filling
 from maxcast._timeline.grid import Grid
 from maxcast._timeline.inputs import NO_INPUTS, Inputs, joined
-from maxcast._timeline.schedule import Almanac, Closed, Schedule
+from maxcast._timeline.schedule import Almanac, Closed
 from maxcast._timeline.settings import Settings
 from maxcast._timeline.step import Step
 
@@ -47,7 +45,8 @@ class Gaps(NamedTuple):
 class Fold:
     """`forecaster` has learned every step but the newest, which stays open for points that share it.
 
-    The fold assumes one grid throughout. If `wanted_grid()` comes to differ, fold again with that one.
+    `OpenStep` reads that one. The fold assumes one grid throughout. If `wanted_grid()` comes to differ, fold
+    again with that one.
     """
 
     def __init__(self, settings: Settings, grid: Grid | None = None) -> None:
@@ -92,25 +91,6 @@ class Fold:
         )
         twin.filling = self.filling and self.filling.copy()
         return twin
-
-    def carried_over(self, settings: Settings, grid: Grid | None) -> "Fold":
-        """This fold under other settings, for when its points are no longer there to learn from again."""
-        if (settings, grid) == (self.settings, self.grid):
-            return self
-        fold = Fold(settings, grid)
-        fold.detector, fold.points, fold.newest = self.detector, self.points, self.newest
-        fold.checksums, fold.state["count"] = self.checksums, self.count
-        fold.moves = self.moves
-        if settings.counter == self.settings.counter:
-            fold.forecaster = self.latest()._passed_to(fold.forecaster)
-            for name in ("reading", "read_at"):
-                fold.state[name] = self.state[name]
-            if grid == self.grid:
-                recent, fold.state["closed"] = self.recent_values()[-binning.RECENT :], self.filled_steps
-                fold.state["recent"][
-                    0, np.arange(self.filled_steps - len(recent), self.filled_steps) % binning.RECENT
-                ] = recent
-        return fold
 
     def _new_forecaster(self) -> Forecaster:
         options = {
@@ -237,17 +217,6 @@ class Fold:
         columns, self.inputs = self.inputs.spent(np.searchsorted(edges, due.times, "right") - 1, count)
         return Known(None, columns)
 
-    def plan(self, steps_on: int = 0) -> Schedule:
-        """What is known from the open step on, or from a later one."""
-        if self.almanac and self.beats:
-            slot = int(self.state["slot"][0]) + steps_on * self.almanac.width
-            return Schedule(self.almanac, slot, self.inputs, self.closed if steps_on else None)
-        return Schedule(None, self.newest + steps_on, self.inputs)
-
-    def _before_newest(self) -> Forecaster:
-        """For reading, with the open step as the next."""
-        return self.forecaster._expecting(self.plan()) if self.forecaster._reads_plan else self.forecaster
-
     @property
     def is_informed(self) -> bool:
         """Whether inputs or holidays bear on it, which makes reading it slower."""
@@ -280,26 +249,6 @@ class Fold:
     def gaps(self) -> Gaps:
         return Gaps(*(int(self.state[name][0]) for name in ("gaps", "gap_steps", "longest_gap")))
 
-    def is_filling(self) -> bool:
-        """Whether more points are due in the newest step."""
-        return self.filling is not None and self.filling.expects_more(self._reached())
-
-    def unfinished(self) -> Unfinished | None:
-        """How the newest step will end, if it is still filling."""
-        if self.filling is None or not self.filling.expects_more(reached := self._reached()):
-            return None
-        return self.filling.estimate(self.open_value, reached, self._before_newest())
-
-    def _reached(self) -> float:
-        if self.grid is None or math.isnan(self.open_value):
-            return 1.0
-        return share_reached(self.grid, self.settings.timezone, self.newest, self.detector.grid)
-
-    def whole_value(self) -> float:
-        """The newest step's value, or if that step is still filling, the estimate of it."""
-        unfinished = self.unfinished()
-        return unfinished.estimate if unfinished else self.open_value
-
     @property
     def has_values(self) -> bool:
         return self.forecaster.count > 0 or not math.isnan(self.open_value)
@@ -309,37 +258,6 @@ class Fold:
         turn = closed % binning.RECENT
         values = ring[:closed] if closed < binning.RECENT else ring[turn:] + ring[:turn]
         return values if math.isnan(self.open_value) else [*values, self.open_value]
-
-    def surprise(self, model: Model) -> float | None:
-        """Of the newest step, under the forecast that was made before it."""
-        return self.judged(model, ())[0]
-
-    def judged(self, model: Model, levels: Sequence[float]) -> tuple[float | None, list[float]]:
-        """That surprise, and if there is one, these quantiles of that forecast."""
-        value = self.whole_value()
-        if math.isnan(value) or not self.forecaster.count:
-            return None, []
-        return self._before_newest()._judged(value, model, levels)
-
-    def anomaly(self) -> float | None:
-        """Of the newest step. One that is still filling is judged when it is whole."""
-        return None if self.is_filling() else self._before_newest().anomaly(self.open_value)
-
-    def latest_detector(self) -> Detector:
-        """One that has taken the open step too, unless that is still filling."""
-        if not self.state["is_open"][0]:
-            return self.forecaster._detector_after(None)
-        detector = self._before_newest()._detector_after(math.nan if self.is_filling() else self.open_value)
-        if detector.has_unpinned and self.beats:
-            detector.pin(self.state["slot"])
-        return detector
-
-    def latest(self) -> Forecaster:
-        """A forecaster that has learned the open step too. Later points leave it as it is."""
-        latest = self.forecaster.copy()
-        if self.state["is_open"][0]:
-            latest._take(np.array([self.whole_value()]), self.plan().known(0, 1))
-        return latest._expecting(self.plan(1)) if latest._reads_plan else latest
 
     def clock(self) -> Clock | None:
         state = self.state[0]

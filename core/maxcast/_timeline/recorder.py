@@ -9,6 +9,7 @@ from maxcast._effects.known import NOTHING_KNOWN, Known
 from maxcast._points import NO_TIME, Times, Values
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.inputs import Inputs, joined
+from maxcast._timeline.open_step import OpenStep
 
 _LONGEST_GAP = 50_000
 _MOST_STEPS = 6_000_000
@@ -44,7 +45,7 @@ class Recorder:
 
     def plan(self, fold: Fold) -> "Recorded":
         """The dates and inputs of the same steps."""
-        newest = fold.plan().known(0, 1)
+        newest = OpenStep(fold).plan().known(0, 1)
         inputs = joined([*self._inputs, Inputs(np.array([self._size]), newest.inputs)])
         if fold.almanac is None or newest.slots is None:
             return Recorded(None, 0, inputs)
@@ -96,4 +97,4 @@ class LastSteps:
 
 def _newest_step(fold: Fold) -> float:
     """One that is still filling has no value yet."""
-    return np.nan if fold.is_filling() else fold.open_value
+    return np.nan if OpenStep(fold).is_filling() else fold.open_value

@@ -12,6 +12,7 @@ from maxcast._forecasting.chances import LEVELS, Threshold, chances, rough_chanc
 from maxcast._forecasting.outlook import Outlook
 from maxcast._forecasting.question import band_levels
 from maxcast._points import SECOND, is_timed
+from maxcast._timeline.open_step import OpenStep
 from maxcast_service.answers.labelling import escaped, label_text
 from maxcast_service.parse.collectors.remote_write import OWN_FORECASTS
 from maxcast_service.series.series import Present
@@ -64,11 +65,11 @@ class Reading(NamedTuple):
     def of(cls, series: Present, level: float) -> "Reading":
         fold, model = series.fold, series.settings.model
         present = [("value", "", fold.open_value)]
-        if unfinished := fold.unfinished():
+        if unfinished := OpenStep(fold).unfinished():
             present.append(("estimate", "", unfinished.estimate))
         if is_timed(fold.newest):
             present.append(("timestamp_seconds", "", fold.newest / SECOND))
-        surprise, band = fold.judged(model, band_levels(level))
+        surprise, band = OpenStep(fold).judged(model, band_levels(level))
         if surprise is not None:
             lower, upper = band
             present += [("band_lower", "", lower), ("band_upper", "", upper), ("surprise", "", surprise)]

@@ -11,6 +11,7 @@ from maxcast._forecasting.question import band_levels
 from maxcast._options import Model
 from maxcast._points import EARLIEST, NO_POINTS, Points, Times, Values, format_times
 from maxcast._timeline.fold import Fold
+from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.recorder import LastSteps, Recorder
 from maxcast_service import jobs
 from maxcast_service.answers.forecast import Document
@@ -126,7 +127,7 @@ def _trace(
         fold.learn(points.part(slice(i, i + 1)))
         if rows and timestamp and fold.beats == beat:
             timestamp = rows.pop()["timestamp"]
-        value, (surprise, band) = fold.open_value, fold.judged(model, levels)
+        value, (surprise, band) = fold.open_value, OpenStep(fold).judged(model, levels)
         lower, upper = band or (None, None)
         rows.append(
             {

@@ -7,6 +7,7 @@ from maxcast import Ensemble, MaxcastError
 from maxcast._forecasting.outlook import Outlook
 from maxcast._points import format_time
 from maxcast._timeline.doubts import doubts_about
+from maxcast._timeline.open_step import OpenStep
 from maxcast_service.answers.forecast import Document, heading, unfinished_step, with_warnings
 from maxcast_service.series.series import Present
 
@@ -31,7 +32,7 @@ def glance(series: Present) -> Document:
 
 def summary(series: Present) -> Document:
     fold, model = series.fold, series.settings.model
-    forecaster = fold.latest()
+    forecaster = OpenStep(fold).learned()
     document = glance(series) | {
         "model": model,
         "status": str(forecaster.forecast(model=model).status) if fold.has_values else "empty",
@@ -41,7 +42,7 @@ def summary(series: Present) -> Document:
         "inputs": {name: {"labels": labels} for name, labels in series.inputs.labels.items()},
         "steps": fold.filled_steps,
         "gaps": fold.gaps._asdict(),
-        "unfinished": unfinished_step(fold.clock(), fold.unfinished()),
+        "unfinished": unfinished_step(fold.clock(), OpenStep(fold).unfinished()),
         "settings": series.settings.as_they_act(),
         "setting_sources": series.ruling.sources(series.own),
         "expire": series.ruling.expire and str(series.ruling.expire),

@@ -1,4 +1,4 @@
-"""The shapes of requests and answers, for the API reference. Tests hold the real answers to them."""
+"""The shapes of answers, for the API reference. Tests hold the real answers to them."""
 
 from typing import Any, Literal
 
@@ -274,51 +274,3 @@ REFUSALS: dict[int | str, dict[str, Any]] = {
     "4XX": {"description": "Refused, and nothing changed. `detail` says what to change.", **_PROBLEM},
     503: {"description": "Overloaded, or the store is down. Try again after `Retry-After`.", **_PROBLEM},
 }
-_VALUE = {"type": ["number", "null"]}
-_TIMESTAMP = {"type": ["string", "number", "null"], "description": 'ISO 8601, an epoch number, or "now".'}
-_INPUT = {"type": ["number", "boolean", "string", "null"]}
-_INPUTS = {"type": "array", "items": _INPUT}
-_POINT = {
-    "type": "object",
-    "anyOf": [{"required": ["value"]}, {"required": ["timestamp", "inputs"]}],
-    "properties": {
-        "timestamp": _TIMESTAMP,
-        "value": _VALUE,
-        "inputs": {"type": "object", "additionalProperties": _INPUT},
-    },
-}
-_COLUMNS = {
-    "type": "object",
-    "required": ["values"],
-    "properties": {
-        "values": {"type": "array", "items": _VALUE},
-        "timestamps": {"type": "array", "items": _TIMESTAMP},
-        "inputs": {"type": "object", "additionalProperties": _INPUTS},
-    },
-}
-WHAT_IF = {
-    "type": "object",
-    "required": ["inputs"],
-    "properties": {"inputs": {"type": "object", "additionalProperties": {"anyOf": [_INPUTS, _INPUT]}}},
-}
-POINTS = {"anyOf": [_POINT, _COLUMNS, {"type": "array", "items": {"anyOf": [_POINT, _VALUE]}}, _VALUE]}
-
-
-def body(json_schema: dict[str, Any], examples: dict[str, Any], csv: str | None = None) -> dict[str, Any]:
-    content = {
-        "application/json": {
-            "schema": json_schema,
-            "examples": {name: {"value": value} for name, value in examples.items()},
-        }
-    }
-    table = {"text/csv": {"schema": {"type": "string"}, "example": csv}} if csv else {}
-    return {"requestBody": {"required": True, "content": content | table}}
-
-
-def raw_body(media_type: str, example: str | None = None) -> dict[str, Any]:
-    content = (
-        {"schema": {"type": "string"}, "example": example}
-        if example
-        else {"schema": {"type": "string", "format": "binary"}}
-    )
-    return {"requestBody": {"required": True, "content": {media_type: content}}}

@@ -23,7 +23,7 @@ from maxcast_service.selecting.rules import NO_RULES, Rules
 from maxcast_service.series import checkpoints
 from maxcast_service.series.cache import IN_USE, Cache
 from maxcast_service.series.intake import Standing
-from maxcast_service.series.series import NoSuchSeries, Series
+from maxcast_service.series.series import NoSuchSeries, Present, Series
 from maxcast_service.series.writes import Prepared, prepared
 from maxcast_service.store.base import Head, Key, Receipt, Store, Write
 from maxcast_service.store.chunks import DamagedLog
@@ -155,7 +155,7 @@ class Catalog:
         # One who sends point by point would hear of these every time. The forecast has them too.
         doubts = doubts_about(series.fold, series.settings, "http") if batch.accepted > 1 else ()
         count, warnings = series.fold.count, (*batch.warnings, *doubts)
-        surprise, anomaly = await series.read(lambda present: (present.surprise(), present.fold.anomaly()))
+        surprise, anomaly = await series.read(Present.scores)
         return Observed(series.id, batch.accepted, count, surprise, anomaly, warnings)
 
     async def collect(self, samples: Samples) -> list[str]:

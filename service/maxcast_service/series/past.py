@@ -9,6 +9,7 @@ import numpy as np
 
 from maxcast._errors import Unavailable, quoted
 from maxcast._points import NOW, Points
+from maxcast._timeline.carrying import carried_over
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.grid import Grid
 from maxcast._timeline.inputs import NO_INPUTS, Inputs
@@ -101,7 +102,7 @@ class Past:
         if entry.kind != Kind.BASE:  # A later one has replaced it.
             raise LogChanged(self.series)
         fold, _ = load_fold(entry.body)
-        return fold.carried_over(self.settings, self.grid)
+        return carried_over(fold, self.settings, self.grid)
 
     async def _saved_fold(self, checkpoint: Checkpoint) -> Fold | None:
         if (data := await self.store.snapshot(self.series, checkpoint.name)) is None:

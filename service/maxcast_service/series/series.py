@@ -15,6 +15,7 @@ from maxcast._errors import NotFound, quoted
 from maxcast._points import NOW, Points
 from maxcast._timeline import counters
 from maxcast._timeline.fold import Fold
+from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.settings import Settings
 from maxcast_service import jobs
 from maxcast_service.selecting.rules import Ruling
@@ -49,7 +50,10 @@ class Present(NamedTuple):
     ruling: Ruling
 
     def surprise(self) -> float | None:
-        return self.fold.surprise(self.settings.model)
+        return OpenStep(self.fold).surprise(self.settings.model)
+
+    def scores(self) -> tuple[float | None, float | None]:
+        return OpenStep(self.fold).scores(self.settings.model)
 
 
 class Series:

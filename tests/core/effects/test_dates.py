@@ -15,6 +15,7 @@ import maxcast
 from maxcast._effects.dates import kernels
 from maxcast._points import Points
 from maxcast._timeline.fold import Fold
+from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.saved import dump_fold, load_fold
 from maxcast._timeline.settings import DEFAULTS
 
@@ -77,7 +78,7 @@ def test_the_calendar_is_the_same_however_the_points_are_batched_or_saved():
     for place in range(400):
         pieces.learn(points.part(slice(place, place + 1)))
         pieces = load_fold(dump_fold(pieces))[0] if place % 45 == 20 else pieces
-    assert whole.latest().forecast(40).mean.max() > 280
+    assert OpenStep(whole).learned().forecast(40).mean.max() > 280
     assert dump_fold(pieces) == dump_fold(whole)
 
 

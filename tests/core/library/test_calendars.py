@@ -13,6 +13,7 @@ import maxcast
 from maxcast import DataWarning, MaxcastError
 from maxcast._points import Points
 from maxcast._timeline.fold import Fold
+from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.saved import dump_fold, load_fold
 from maxcast._timeline.settings import DEFAULTS
 
@@ -99,8 +100,11 @@ def test_the_estimate_does_not_depend_on_batches_or_on_saving(cuts, aggregate):
     for part in np.split(np.arange(400), sorted(cuts)):
         in_parts.learn(points.part(part))
         in_parts, _ = load_fold(dump_fold(in_parts))
-    assert whole.unfinished() is not None
-    assert (in_parts.unfinished(), dump_fold(in_parts)) == (whole.unfinished(), dump_fold(whole))
+    assert OpenStep(whole).unfinished() is not None
+    assert (OpenStep(in_parts).unfinished(), dump_fold(in_parts)) == (
+        OpenStep(whole).unfinished(),
+        dump_fold(whole),
+    )
 
 
 def test_opening_hours():

@@ -14,6 +14,7 @@ from tests.samples import START, noise
 from maxcast._points import MINUTE, NO_TIME, NOW, SECOND, Points, Samples
 from maxcast._reading.parsed import Parsed
 from maxcast._timeline.fold import Fold
+from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.saved import dump_fold
 from maxcast._timeline.settings import DEFAULTS
 from maxcast_service import telemetry
@@ -117,7 +118,7 @@ def test_order_batches_workers_and_restarts_change_nothing(spacing, size, disord
                     catalog.cache.drop("x")
                 await observe(catalog, part)
                 if rng.random() < 0.5:
-                    (await catalog.get("x")).fold.latest()
+                    OpenStep((await catalog.get("x")).fold).learned()
             return [
                 await state(catalogs[0]),
                 await state(catalogs[1]),
@@ -215,10 +216,10 @@ async def test_retention_trims_the_log_and_keeps_what_was_learned(retention):
             await observe(first, Points(points.times[[0, -1]], np.array([1e9, points.values[-1]])))
         ).accepted == 1
         assert await state(first) == plain_fold(points)
-        moments = (await first.get("x")).fold.latest().ensemble("gaussian").moments
+        moments = OpenStep((await first.get("x")).fold).learned().ensemble("gaussian").moments
         changed = await first.configure("x", {"lower": -100, "lag": 2})
         assert changed.fold.count == 5000
-        assert changed.fold.latest().ensemble("gaussian").moments == pytest.approx(moments)
+        assert OpenStep(changed.fold).learned().ensemble("gaussian").moments == pytest.approx(moments)
 
 
 @pytest.mark.anyio

@@ -11,6 +11,7 @@ from tests.service.series.test_following import T, workers
 
 from maxcast._points import DAY, HOUR, NO_TIME, NOW, Points
 from maxcast._reading.parsed import Parsed
+from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.saved import dump_fold
 from maxcast_service.series.intake import Standing
 from maxcast_service.series.retention import trim
@@ -44,7 +45,7 @@ async def send(catalog, parsed, name="x"):
 
 async def outcome(catalog, name="x"):
     fold = (await catalog.get(name)).fold
-    ahead = fold.latest().forecast(PLANNED)
+    ahead = OpenStep(fold).learned().forecast(PLANNED)
     return dump_fold(fold), ahead.quantiles.tolist(), ahead.unplanned
 
 
@@ -97,7 +98,8 @@ async def test_points_without_timestamps_keep_their_inputs_across_entries():
             await send(catalog, part(untimed, rows))
         plan = {name: cells[2500:] for name, cells in parsed.inputs.items()}
         pieces, whole = [
-            (await catalog.get(name)).fold.latest().forecast(4, inputs=plan).mean for name in ("x", "whole")
+            OpenStep((await catalog.get(name)).fold).learned().forecast(4, inputs=plan).mean
+            for name in ("x", "whole")
         ]
     assert_array_equal(pieces, whole)
     assert np.abs(whole - 50 - 5 * plan["x0"] - 9 * (plan["sky"] == "a")).max() < 1.5

@@ -11,6 +11,7 @@ from tests.samples import START, micros
 
 from maxcast import _codec
 from maxcast._points import NO_TIME, NOW, SECOND
+from maxcast._timeline.open_step import OpenStep
 from maxcast_service.answers.history import points_between
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.store import backup, store_at
@@ -56,15 +57,15 @@ def test_it_opens_whole(tmp_path, source):
 
     series, points = found["trimmed"]
     assert (series.fold.count, points.values.tolist()) == (900, VALUES[800:].tolist())
-    assert series.fold.latest().ensemble("gaussian").moments == pytest.approx(
+    assert OpenStep(series.fold).learned().ensemble("gaussian").moments == pytest.approx(
         [VALUES.mean(), (VALUES**2).mean()]
     )
-    assert np.isfinite(series.fold.latest().forecast(5).quantiles).all()
+    assert np.isfinite(OpenStep(series.fold).learned().forecast(5).quantiles).all()
 
 
 def test_a_trimmed_series_keeps_the_history_of_the_points_that_are_gone(tmp_path):
     series, _ = asyncio.run(opened(tmp_path, "store"))["trimmed"]
-    forecaster = series.fold.latest()
+    forecaster = OpenStep(series.fold).learned()
     assert 7 in forecaster.seasons
     past = _codec.decode(forecaster.to_bytes())[1]
     origin, unit = past["auto.past.frame"]

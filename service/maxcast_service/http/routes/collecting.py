@@ -10,7 +10,7 @@ from maxcast._errors import BadInput, Unsupported
 from maxcast._reading.unpack import gunzip, is_gzip
 from maxcast._timeline.admission import LEEWAY
 from maxcast_service import jobs, telemetry
-from maxcast_service.http import schemas
+from maxcast_service.http import request_bodies
 from maxcast_service.http.bodies import Body, discard
 from maxcast_service.http.replies import json_reply
 from maxcast_service.http.service import Service, TheService
@@ -20,10 +20,12 @@ from maxcast_service.series.intake import now
 from maxcast_service.store.base import TooManySeries
 
 router = APIRouter(tags=["Collectors"])
-_LINES = schemas.raw_body("text/plain", "cpu,host=web-1 usage=41.5")
+_LINES = request_bodies.raw_body("text/plain", "cpu,host=web-1 usage=41.5")
 
 
-@router.post("/api/v1/write", status_code=204, openapi_extra=schemas.raw_body("application/octet-stream"))
+@router.post(
+    "/api/v1/write", status_code=204, openapi_extra=request_bodies.raw_body("application/octet-stream")
+)
 async def remote_write(request: Request, service: TheService) -> Response:
     """Prometheus remote write 1.0 (snappy protobuf). A 400 counts unusable samples; the rest are stored."""
     await take_samples(service, request.scope, request.receive)

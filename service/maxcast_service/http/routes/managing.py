@@ -14,7 +14,7 @@ from maxcast._timeline.settings import Settings
 from maxcast_service import jobs
 from maxcast_service.answers.labelling import labels_among
 from maxcast_service.answers.summary import summary
-from maxcast_service.http import schemas
+from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import After, Pattern, Prefix, Selected
 from maxcast_service.http.replies import json_reply
@@ -91,7 +91,9 @@ async def describe(service: TheService, series_id: SeriesId) -> Response:
 @router.put(
     "/series/{id:path}",
     response_model=schemas.Summary,
-    openapi_extra=schemas.body(Settings.model_json_schema(), {"A percentage": {"lower": 0, "upper": 100}}),
+    openapi_extra=request_bodies.body(
+        Settings.model_json_schema(), {"A percentage": {"lower": 0, "upper": 100}}
+    ),
 )
 async def configure(request: Request, service: TheService, series_id: SeriesId) -> Response:
     """Change the settings that the body names, creating the series if it is new."""

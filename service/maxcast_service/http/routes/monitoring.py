@@ -14,7 +14,7 @@ from maxcast_service import background, jobs, telemetry
 from maxcast_service.answers import anomalies, exposition
 from maxcast_service.answers.exposition import Reading, Scrape
 from maxcast_service.answers.future import Future
-from maxcast_service.http import polling, schemas
+from maxcast_service.http import polling, request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import Level, Selected, Since, Threshold
 from maxcast_service.http.replies import json_reply
@@ -101,7 +101,7 @@ async def anomalies_as_metrics(service: TheService, selection: Selected, since: 
     "/api/v1/read",
     response_class=Response,
     responses={200: {"content": {_PROTOBUF: {}}}},
-    openapi_extra=schemas.raw_body("application/octet-stream"),
+    openapi_extra=request_bodies.raw_body("application/octet-stream"),
 )
 async def remote_read(
     request: Request,

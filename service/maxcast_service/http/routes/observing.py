@@ -18,7 +18,7 @@ from maxcast._points import checked_id
 from maxcast._reading.files import is_quick_to_read, read_many, read_one
 from maxcast_service import jobs
 from maxcast_service.answers.forecast import Document, with_warnings
-from maxcast_service.http import schemas
+from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import blank_is_none
 from maxcast_service.http.replies import JSON, encoded, json_reply
@@ -64,8 +64,8 @@ def _document(observed: Observed) -> Document:
 @router.post(
     "/series/{id:path}/observe",
     response_model=schemas.Observed,
-    openapi_extra=schemas.body(
-        schemas.POINTS,
+    openapi_extra=request_bodies.body(
+        request_bodies.POINTS,
         {
             "One value": {"value": 1.5},
             "With its time": {"timestamp": "2026-03-01T10:00:00Z", "value": 1.5},
@@ -105,10 +105,10 @@ async def take_points(
 @router.post(
     "/observe",
     response_model=schemas.ObservedMany,
-    openapi_extra=schemas.body(
+    openapi_extra=request_bodies.body(
         {
             "anyOf": [
-                {"type": "object", "additionalProperties": schemas.POINTS},
+                {"type": "object", "additionalProperties": request_bodies.POINTS},
                 {"type": "array", "items": {"type": "object"}},
             ]
         },
@@ -133,7 +133,9 @@ async def observe_many(
     return json_reply(with_warnings(answer, gathered(warnings, len(results))))
 
 
-@router.post("/preview", response_model=schemas.Preview, openapi_extra=schemas.raw_body("text/csv", _TABLE))
+@router.post(
+    "/preview", response_model=schemas.Preview, openapi_extra=request_bodies.raw_body("text/csv", _TABLE)
+)
 async def preview(
     request: Request,
     query: Annotated[FileQuery, Query()],  # type: ignore[valid-type]

@@ -8,7 +8,7 @@ from maxcast import _limits as limits
 from maxcast._errors import BadInput
 from maxcast._reading import json_points
 from maxcast_service import jobs
-from maxcast_service.http import schemas
+from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import Asked, Format, Horizon, ModelChoice
 from maxcast_service.http.routes.forecasting import (
@@ -23,8 +23,8 @@ from maxcast_service.http.routes.forecasting import (
 from maxcast_service.http.service import SeriesId, TheService
 
 router = APIRouter(tags=["Forecast"])
-_BODY = schemas.body(
-    schemas.WHAT_IF,
+_BODY = request_bodies.body(
+    request_bodies.WHAT_IF,
     {"Step by step": {"inputs": {"price": [2.9, 2.9]}}, "Throughout": {"inputs": {"promo": True}}},
 )
 
