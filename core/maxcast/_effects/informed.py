@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 
 from maxcast._auto import AutoModel
 from maxcast._codec import from_json, nested, part, to_json
+from maxcast._effects import slips
 from maxcast._effects.fitting import saving
 from maxcast._effects.fitting.filters import reach_of
 from maxcast._effects.fitting.fit import Fit
-from maxcast._effects.fitting.update import cannot_wait, updated
+from maxcast._effects.fitting.update import cannot_wait
 from maxcast._effects.future import Future
 from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, steps_for
 from maxcast._effects.law import AdjustedLaw, Support
@@ -127,7 +128,7 @@ class InformedModel:
             scout = AutoModel(periods=(), step=None)
             scout.observe_many(window.values)
             seasons = scout.seasons
-        fit, design = updated(before.fit, window, new, self._labelled, seasons)
+        fit, design = slips.updated_without(before.fit, window, new, self._labelled, seasons)
         slots = self._rows.between(before.steps, steps)[2]
         return Settled(steps, fit, before._replace(fit=fit).fed(design, new, slots, self._shifts))
 
@@ -198,6 +199,7 @@ class InformedModel:
         context = self._rows.capacity if whole else reach_of(settled.fit.cycle)
         past = self._stretch(min(settled.steps, count - context) - settled.fit.layout.memory, count)
         steps = past.followed_by(Stretch(0, np.full(size, np.nan), numbers, self._clock(slots)))
+        steps = slips.mended(settled.fit, steps)
         lead_in = min(past.size - (count - settled.steps), settled.fit.layout.memory)
         recent = steps.part(past.size - (count - settled.steps) - lead_in, past.size + LEAD)
         slots = self._rows.between(settled.steps, count)[2]

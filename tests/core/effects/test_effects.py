@@ -151,6 +151,38 @@ def test_a_bad_input_does_not_spoil_the_forecast(size, fault):
     assert_allclose(medians(values, inputs | spoiled(size)[fault], 14, step=DAY), truth[-14:], rtol=0.1)
 
 
+@pytest.mark.parametrize("size", [400, 3000, 3020])
+@pytest.mark.parametrize("slip", [0, 2.3, 4.6, 9])
+@pytest.mark.parametrize("days", [slice(-17, -14), slice(-60, -52)], ids=["just now", "weeks ago"])
+def test_an_input_out_of_range_whose_effect_never_came_is_left_out(size, slip, days):
+    truth, values, inputs = shop(size)
+    inputs["price"][days] = slip
+    assert_allclose(medians(values, inputs, 14, step=DAY), truth[-14:], rtol=0.1)
+
+
+@AGES
+def test_an_input_out_of_range_whose_effect_came_is_believed(size):
+    truth, values, inputs = shop(size)
+    sale = np.where(np.arange(size) >= size - 17, (2.2 / inputs["price"]) ** -2, 1)
+    inputs["price"][-17:] = 2.2
+    assert_allclose(medians(values * sale, inputs, 14, step=DAY), (truth * sale)[-14:], rtol=0.1)
+
+
+@AGES
+def test_rare_steps_far_out_of_range_teach_their_own_effect(size):
+    hours = np.where(flags(size, 0.03), 2, 10 + np.tanh(noise(size, 2)))
+    hours[-3:] = 10, 2, 10
+    assert_allclose(medians(30 * hours + noise(size), {"hours": hours}, 3), [300, 60, 300], rtol=0.1)
+
+
+@AGES
+@pytest.mark.parametrize("placeholder", [-999, 9999.9, 2**31 - 1, 0])
+def test_a_placeholder_for_unknown_may_come_often(size, placeholder):
+    truth, values, inputs = shop(size)
+    inputs["price"][:-20][flags(size - 20, 0.08, 5)] = placeholder
+    assert_allclose(medians(values, inputs, 14, step=DAY), truth[-14:], rtol=0.1)
+
+
 @pytest.mark.parametrize("price", [1e30, -1e30, 0.0, 12.0, np.inf, None])
 def test_a_wild_plan_gives_a_forecast_within_reason(price):
     _, values, inputs = shop(400)

@@ -1,6 +1,7 @@
 """What an input has been so far: its kind, its range and its usual value."""
 
 import math
+import re
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ WILD_DEVIATIONS, WILD_MULTIPLE = 12, 3
 REACH, WILD_REACH = 1.0, 5.0  # in spans beyond the range: effects stop growing; the value counts as missing
 OFTEN, MOSTLY, ALWAYS = 0.1, 0.5, 1.0  # degrees of absence
 MOST_KNOTS = 8
+_NINES = re.compile(r"-?99+(\.9+)?")
 
 
 class Range(NamedTuple):
@@ -123,14 +125,21 @@ def _absence(missing: Mask) -> float:
 
 
 def _ordinary_values(seen: Floats, known: list[float]) -> Floats:
-    """The distinct values in order, without those that are both rare and far from the others."""
+    """The distinct values in order, without those far from the others that are rare or placeholders."""
     distinct = np.unique(np.append(seen, known))
     deviations = np.abs(distinct - (middle := np.median(distinct)))
-    ordinary = deviations <= max(WILD_DEVIATIONS * np.median(deviations), WILD_MULTIPLE * abs(middle))
-    if not ordinary.all():
+    ordinary = deviations <= (
+        far := max(WILD_DEVIATIONS * np.median(deviations), WILD_MULTIPLE * abs(middle))
+    )
+    if not ordinary.all() and not _are_placeholders(distinct[~ordinary], far):
         least, most = np.sort(seen)[[len(seen) // 25, -1 - len(seen) // 25]]
         ordinary |= (distinct >= least) & (distinct <= most) & (len(seen) >= 25)
     return np.asarray(distinct[ordinary])
+
+
+def _are_placeholders(wild: Floats, far: float) -> bool:
+    """Sources write "unknown" as -999, 9999.9 or the largest number that they have, however often."""
+    return len(wild) <= 2 and all(abs(each) > 1000 * far or _NINES.fullmatch(f"{each:g}") for each in wild)
 
 
 def _persistence(column: Floats, seen: Floats) -> float:
