@@ -81,6 +81,11 @@ def values(given: Any) -> Floats:
     return _one_by_one(array) if too_large.any() else array
 
 
+def _has_frequency(index: Any) -> bool:
+    with warnings.catch_warnings(action="ignore"):  # pandas warns that the answer's type will change.
+        return getattr(index, "inferred_freq", None) is not None
+
+
 def _warn_of_dates(index: Any) -> None:
     """A forecaster takes values as consecutive steps, whatever the dates of a pandas index say."""
     if type(index).__name__ not in ("DatetimeIndex", "PeriodIndex") or len(index) < 2:
@@ -88,7 +93,7 @@ def _warn_of_dates(index: Any) -> None:
     gaps = np.diff(index.asi8)
     if (gaps <= 0).any():
         fault = "are not in rising order, or repeat"
-    elif gaps.max() > 1.5 * gaps.min() and getattr(index, "inferred_freq", None) is None:
+    elif gaps.max() > 1.5 * gaps.min() and not _has_frequency(index):
         fault = "are not evenly spaced"
     else:
         return

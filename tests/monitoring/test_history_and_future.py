@@ -2,9 +2,12 @@
 
 import time
 from datetime import datetime
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
 from urllib.parse import quote
 
 import numpy as np
+import orjson
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -111,6 +114,41 @@ def test_the_weekly_season_outlasts_the_change_to_live_points(maxcast):
 )
 def test_backfill_says_what_is_wrong(maxcast, prometheus, flags, cause):
     assert cause in backfill(maxcast, prometheus, *flags, status=1)[1]
+
+
+@pytest.mark.parametrize(
+    ("route", "data"),
+    [
+        ("series", 5),
+        ("values", [5]),
+        ("query_range", []),
+        ("query_range", {"result": [{"values": [[1, "2"]]}]}),
+        ("query_range", {"result": [{"metric": {"job": "a"}, "values": [[1, "two"]]}]}),
+        ("query_range", {"result": [{"metric": {"job": "a"}, "values": [[1]]}]}),
+        ("query_range", {"result": [{"metric": {"job": 5}, "values": [[1, "2"]]}]}),
+    ],
+)
+def test_backfill_refuses_an_answer_that_is_not_of_prometheus(maxcast, route, data):
+    answers = {"config": {}, "metadata": {}, "values": ["up"], "series": [{}], "query_range": {"result": []}}
+
+    class Impostor(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked = self.path.partition("?")[0].rpartition("/")[2]
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(orjson.dumps({"status": "success", "data": (answers | {route: data})[asked]}))
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Impostor) as impostor:
+        Thread(target=impostor.serve_forever, args=(0.01,), daemon=True).start()
+        flags = ("--url", maxcast.url, "--token", "writer", "--match", "u*")
+        try:
+            refusal = terminal.run("backfill", f"http://127.0.0.1:{impostor.server_port}", *flags, status=1)
+        finally:
+            impostor.shutdown()
+    assert "does not answer as Prometheus does" in refusal.err
 
 
 @given(st.integers(0, 50), st.integers(1, 200), st.integers(1, 9), st.integers(1, 7))

@@ -3,18 +3,20 @@
 import time
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import httpx
 import numpy as np
 import orjson
 import yaml
+from pydantic import BaseModel, TypeAdapter
 
 from maxcast._errors import Refusal, Unavailable
 from maxcast._library.connection import http_client, shown_address
 from maxcast._points import Times, Values
 from maxcast_service.selecting.match import NAME
 
+Data = TypeVar("Data")
 _TYPES = {"counter": 1, "gauge": 2, "histogram": 3, "gaugehistogram": 4, "summary": 5}  # in remote write
 _ATTEMPTS = 4
 
@@ -23,6 +25,26 @@ class History(NamedTuple):
     labels: dict[str, str]
     milliseconds: Times
     values: Values
+
+
+class _Row(BaseModel):
+    metric: dict[str, str]
+    values: list[tuple[float, float]] = []  # A native histogram has none.
+
+
+class _Matrix(BaseModel):
+    result: list[_Row] | None
+
+
+class _Declared(BaseModel):
+    type: str = ""
+
+
+# Go writes a list or a map that was never made as null.
+_NAMES: TypeAdapter[list[str] | None] = TypeAdapter(list[str] | None)
+_SERIES: TypeAdapter[list[Any] | None] = TypeAdapter(list[Any] | None)
+_FAMILIES: TypeAdapter[dict[str, list[_Declared]] | None] = TypeAdapter(dict[str, list[_Declared]] | None)
+_CONFIG, _MATRIX = TypeAdapter(dict[str, str]), TypeAdapter(_Matrix)
 
 
 class Selector(NamedTuple):
@@ -53,7 +75,7 @@ class Prometheus:
     def external_labels(self) -> dict[str, str] | None:
         """None from a server that shows no configuration, as Thanos and Mimir do not."""
         try:
-            settings = yaml.load(self._get("status/config")["yaml"], yaml.BaseLoader)
+            settings = yaml.load(self._get("status/config", _CONFIG)["yaml"], yaml.BaseLoader)
             return dict(settings["global"].get("external_labels", {}))
         except Unavailable:
             raise
@@ -63,14 +85,14 @@ class Prometheus:
     def types(self) -> list[tuple[str, int]]:
         """Each family's declared types."""
         try:
-            families = self._get("metadata").items()
+            families = self._get("metadata", _FAMILIES) or {}
         except Refusal:
             return []
         return [
-            (name, _TYPES[said["type"]])
-            for name, all_said in families
+            (name, _TYPES[said.type])
+            for name, all_said in families.items()
             for said in all_said
-            if said["type"] in _TYPES
+            if said.type in _TYPES
         ]
 
     def counts(self, selector: Selector, start: int, end: int) -> Iterator[tuple[str, int]]:
@@ -81,12 +103,15 @@ class Prometheus:
         names = (
             [selector.names]
             if is_plain
-            else self._get(f"label/{NAME}/values", during | {"match[]": any_name})
+            else self._get(f"label/{NAME}/values", _NAMES, during | {"match[]": any_name})
         )
-        for name in names:
+        for name in names or []:
             # A Prometheus that reads from maxcast would offer its forecasts as history.
             if fnmatchcase(name, selector.names) and not name.startswith("maxcast_future_"):
-                yield name, len(self._get("series", during | {"match[]": selector.named(name)}))
+                yield (
+                    name,
+                    len(self._get("series", _SERIES, during | {"match[]": selector.named(name)}) or []),
+                )
 
     def history(self, query: str, start: int, end: int, step: int) -> Iterator[History]:
         """The last sample before each step, at its own time: so each is one that remote write also sends.
@@ -95,28 +120,22 @@ class Prometheus:
         """
         during = {"start": start / 1000, "end": end / 1000, "step": f"{step}ms"}
         values, stamps = (
-            {_key(row["metric"]): row for row in self._rows(during | {"query": text})}
+            {_key(row.metric): row for row in self._rows(during | {"query": text}) if row.values}
             for text in (query, f"timestamp({query})")
         )
         for key, row in values.items():
-            if "values" in row and key in stamps:  # A native histogram has none.
-                read, stamped = (np.array(each["values"], float) for each in (row, stamps[key]))
+            if key in stamps:
+                read, stamped = (np.array(each.values) for each in (row, stamps[key]))
                 _, here, there = np.intersect1d(read[:, 0], stamped[:, 0], return_indices=True)
                 times, first = np.unique(
                     np.rint(1000 * stamped[there, 1]).astype(np.int64), return_index=True
                 )
-                yield History(row["metric"], times, read[here, 1][first])
+                yield History(row.metric, times, read[here, 1][first])
 
-    def _rows(self, query: dict[str, Any]) -> list[dict[str, Any]]:
-        found = self._get("query_range", query)
-        if not isinstance(found, dict) or "result" not in found:
-            raise self._not_prometheus()
-        return found["result"] or []
+    def _rows(self, query: dict[str, Any]) -> list[_Row]:
+        return self._get("query_range", _MATRIX, query).result or []
 
-    def _not_prometheus(self) -> Refusal:
-        return Refusal(f"{self._shown} does not answer as Prometheus does; check the address.")
-
-    def _get(self, path: str, query: dict[str, Any] | None = None) -> Any:
+    def _get(self, path: str, shape: TypeAdapter[Data], query: dict[str, Any] | None = None) -> Data:
         for attempt in range(_ATTEMPTS):
             time.sleep(0.5 * attempt)
             try:
@@ -125,11 +144,11 @@ class Prometheus:
                 trouble = str(error) or type(error).__name__
                 continue
             if reply.status_code not in (429, 502, 503, 504):
-                return self._data(reply)
+                return self._data(reply, shape)
             trouble = f"{reply.status_code} {reply.reason_phrase}"
         raise Unavailable(f"No answer from {self._shown} ({trouble}). Is Prometheus running there?")
 
-    def _data(self, reply: httpx.Response) -> Any:
+    def _data(self, reply: httpx.Response, shape: TypeAdapter[Data]) -> Data:
         if reply.status_code in (401, 403):
             raise Refusal(
                 f"{self._shown} wants credentials; give --prometheus-token, or user:password@ in its URL."
@@ -137,10 +156,10 @@ class Prometheus:
         try:
             answer = orjson.loads(reply.content)
             if answer["status"] == "success":
-                return answer["data"] or {}  # Go writes a list that was never made as null.
+                return shape.validate_python(answer["data"])
             raise Refusal(f"Prometheus refused the query: {answer['error']}")
         except (ValueError, KeyError, TypeError):
-            raise self._not_prometheus() from None
+            raise Refusal(f"{self._shown} does not answer as Prometheus does; check the address.") from None
 
 
 def _key(labels: dict[str, str]) -> frozenset[tuple[str, str]]:

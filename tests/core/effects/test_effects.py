@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.samples import noise
 
 from maxcast import Forecaster, MaxcastError
-from maxcast._effects.fitting import algebra
+from maxcast._effects.fitting import algebra, record
 
 HOUR, DAY = 3600, 86400
 AGES = pytest.mark.parametrize("size", [400, 3000])  # Before the ring is full, and long after.
@@ -129,6 +129,20 @@ def test_inputs_that_tell_nothing_do_no_harm(size):
         informed, expected = forecaster.forecast(24, inputs=plan).quantiles, plain.forecast(24).quantiles
         ratios.append(np.abs(informed - expected).mean() / (expected[:, 2] - expected[:, 0]).mean())
     assert np.mean(ratios) < 0.05
+
+
+def test_an_effect_counts_only_at_the_horizons_where_its_record_is_good():
+    _, values, inputs = shop(3000)
+    forecaster, plan = learned(values, inputs, 28, step=DAY)
+    dearer = plan | {"price": 1.05 * plan["price"]}
+
+    def effects():
+        return np.log(forecaster.forecast(28, inputs=dearer).mean / forecaster.forecast(28, inputs=plan).mean)
+
+    assert_allclose(effects(), -2 * np.log(1.05), rtol=0.15)
+    forecaster._own._settled.fit.record[record.FAR] = 100 * record.SHARES  # Far ahead, any of it did harm.
+    assert_allclose(effects()[:3], -2 * np.log(1.05), rtol=0.15)
+    assert_allclose(effects()[21:], 0, atol=0.001)
 
 
 def spoiled(size):

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 from datetime import date, timedelta
 
 import numpy as np
@@ -79,7 +80,8 @@ def test_absent_dates_are_gaps_and_a_forecaster_warns_of_them():
             Forecaster().observe_many(series)
         assert caught[0].filename == __file__
     for regular in (SERIES, SERIES.resample("MS").sum(), SERIES.asfreq("B")):
-        Forecaster().observe_many(regular)
+        with warnings.catch_warnings(action="error"):
+            Forecaster().observe_many(regular)
 
 
 def test_labels_come_back_as_they_came_and_the_table_is_untouched():

@@ -111,6 +111,26 @@ def test_a_plot_of_totals_shows_past_totals(saved, tmp_path, monkeypatch):
     assert figures[0].axes[0].lines[0].get_ydata().tolist() == [31, 29, 31]
 
 
+def test_an_explained_plot_stacks_each_effect_on_the_level(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    promo, rain = np.random.default_rng(0).random((2, 304)) < 0.2
+    promo[-4:], rain[-4:] = (0, 1, 0, 1), (0, 0, 1, 1)
+    sales = np.append((100 + 40 * promo - 25 * rain + noise(304))[:-4], [np.nan] * 4)
+    table = {"date": pd.date_range("2020", periods=304), "sales": sales, "promo": promo, "rain": rain}
+    pd.DataFrame(table).to_csv(file := tmp_path / "sales.csv", index=False)
+    run("forecast", file, "--inputs", "promo,rain", "--horizon", 4, "--explain", "--plot", tmp_path / "a.png")
+    axes = figures[0].axes[-1]
+    names = [text.get_text() for text in axes.get_legend().get_texts()]
+    stairs = dict(zip(names, (patch.get_data() for patch in axes.patches), strict=False))
+    for name, effects in (("promo", [0, 40, 0, 40]), ("rain", [0, 0, -25, -25])):
+        assert stairs[name].values - stairs[name].baseline == pytest.approx(effects, abs=1.5)
+    level, forecast = (line.get_ydata() for line in axes.lines)
+    assert names[-2:] == ["level", "forecast"]
+    assert level == pytest.approx([100] * 4, abs=1.5)
+    assert forecast == pytest.approx([100, 140, 75, 115], abs=1.5)
+
+
 def test_minutes_on_monthly_data_are_questioned(saved):
     for command in ("forecast", "backtest"):
         assert "Did you mean 6mo?" in run(command, saved(noise(40), "MS"), "--horizon", "6m", status=1).err
