@@ -108,6 +108,14 @@ def test_what_a_series_has_often_done_is_no_anomaly():
     assert alarms[alarms > spikes[5]].tolist() == [len(values) - 1]
 
 
+@pytest.mark.parametrize("glitch", [1e6, -(2.0**64), 3.4e38, 1e149])
+@pytest.mark.parametrize("season", [0, 1])
+def test_a_glitch_is_one_anomaly_and_hides_no_later_one(glitch, season):
+    values = (50 + season * SEASON + noise(LENGTH) - 15 * during(40))[: AT + 500]
+    values[AT - 300] = glitch
+    assert sorted(each.start for each in found(values)) == [TIMES[AT - 300], TIMES[AT]]
+
+
 def test_nightly_closing_stops_being_a_silence():
     times = TIMES[0] + HOUR * np.flatnonzero(np.arange(24 * 30) % 24 < 10)
     assert not found(50 + noise(len(times)), times=times)

@@ -29,6 +29,8 @@ RUNGS, RUNGS_AN_OCTAVE = 48, 6
 LONGEST_RUN = 25.0
 FADE_EVERY, FADE = 16_384, 0.99
 SETTLED = 8  # values; the errors before say little of those after
+GLITCH, LEARNED_OF_A_GLITCH = 1000, 100  # times the usual
+WILDEST_GUESS = 30  # spreads from the level
 LARGEST = 1e30  # in single precision
 
 
@@ -62,6 +64,12 @@ def ratio(size: float, usual: float) -> float:
 
 
 @inner_kernel
+def held(size: float, usual: float) -> float:
+    """Or one glitch, such as a counter's wrap, would swell what is usual and hide all that follows."""
+    return math.copysign(LEARNED_OF_A_GLITCH * usual, size) if 0 < GLITCH * usual < abs(size) else size
+
+
+@inner_kernel
 def signed_log(number: float) -> float:
     return math.copysign(math.log(1 + abs(number)), number)
 
@@ -82,7 +90,11 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
     if season and not m.season_found:
         restart_long_departure(m)
     m.count += 1
-    error, rate = value - expected, 1 / min(m.count, MEMORY)
+    rise, rate = held(value - m.level, m.spread), 1 / min(m.count, MEMORY)
+    adjusted_rise = held(adjusted - m.adjusted_level, m.adjusted_spread)
+    # For some steps after a glitch it is the model that is wild, and not the value.
+    most = abs(rise) + WILDEST_GUESS * m.spread if m.spread else math.inf
+    error = min(max(value - expected, -most), most)
     least = m.finest = 4 * rate * m.spread  # On a steady climb, a step's rise: finer errors are only jitter.
     miss = max(abs(error), least)
     m.unit = m.unit or miss
@@ -109,11 +121,11 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
     m.averages[FLATNESS] = FLAT_START + m.flat_run
     follow_run(m, abs(adjusted_high))
 
-    m.spread += rate * (abs(value - m.level) - m.spread)
-    m.level += rate * (value - m.level)
-    m.adjusted_spread += rate * (abs(adjusted - m.adjusted_level) - m.adjusted_spread)
-    m.adjusted_level += rate * (adjusted - m.adjusted_level)
-    m.error += rate * (miss - m.error)
+    m.spread += rate * (abs(rise) - m.spread)
+    m.level += rate * rise
+    m.adjusted_spread += rate * (abs(adjusted_rise) - m.adjusted_spread)
+    m.adjusted_level += rate * adjusted_rise
+    m.error += rate * (held(miss, m.error) - m.error)
     if m.run < RUN_START:  # Or the end of a noisy incident would be an anomaly in its turn.
         m.logs += 1
         m.log_error += (log_error - m.log_error) / min(m.logs, MEMORY)
