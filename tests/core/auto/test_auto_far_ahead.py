@@ -23,6 +23,42 @@ def surprises(values, start, chosen=None):
     return np.array(found)
 
 
+def runaway(step, days, hours):
+    """Free space that was near 100 for days, and has halved in these hours."""
+    used = np.full(days * 86400 // step, 1e-5)
+    steps = hours * 3600 // step
+    used[-steps:] += 50 / steps * np.random.default_rng(0).uniform(0.7, 1.3, steps)
+    return 100 - used.cumsum() + 0.05 * noise(len(used)), steps
+
+
+@pytest.mark.parametrize("hours", [3, 24])
+@pytest.mark.parametrize(("step", "days"), [(15, 7), (300, 28)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_disk_that_has_begun_to_fill_fast_goes_on(step, days, hours, sign):
+    values, steps = runaway(step, days, hours)
+    ahead = learned(100 + sign * values, step=step).forecast(steps // 2, (0.05, 0.5, 0.95))
+    low, middle, high = sorted(sign * (ahead.quantiles[-1] - 100))
+    assert middle == pytest.approx(25, abs=4)
+    assert low < 24
+    assert high > 40  # It may stop, or be cleaned.
+    assert (np.diff(ahead.quantiles) >= 0).all()
+
+
+def test_a_ramp_that_has_stopped_or_that_comes_each_night_does_not_go_on():
+    values, steps = runaway(60, 14, 3)
+    assert median(learned(np.append(values, values[-1] + 0.05 * noise(40)), step=60), steps).min() > 40
+    nightly = np.tile(values[-MINUTES:], 10) + 0.05 * noise(10 * MINUTES, 1)
+    assert median(learned(nightly, step=60), steps)[-1] == pytest.approx(100, abs=5)
+
+
+@pytest.mark.parametrize("days_ago", [2, 4, 5, 6])
+def test_one_clean_up_is_no_season_and_leaves_the_slope(days_ago):
+    days = np.arange(-7 * 5760, 0) / 5760
+    forecaster = learned(64 + 2 * days + 20 * (days < -days_ago) + 0.05 * noise(len(days)), step=15)
+    assert forecaster.seasons == ()
+    assert median(forecaster, 5760)[-1] == pytest.approx(66, abs=0.5)
+
+
 @on_five_seeds
 def test_a_filling_disk_keeps_to_its_line(seed):
     day = 5760

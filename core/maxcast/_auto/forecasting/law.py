@@ -14,6 +14,7 @@ from maxcast._auto.compiled.records import LANES, Array, entry_kernel, inner_ker
 from maxcast._auto.forecasting.features import Step, describe
 from maxcast._auto.forecasting.inputs import LEVELS, SIDE
 from maxcast._auto.forecasting.network import GROUP, Group, Verdict, judge, judge_dependence
+from maxcast._auto.forecasting.ramps import find_ramp, follow_ramp
 from maxcast._auto.state.layout import State, lowest_value
 from maxcast._auto.state.windows import EXTREMES, Extremes
 
@@ -48,6 +49,8 @@ def fill_knots(
     """Fill a row of `knots` for each of the steps `ahead`, and of `dependence` if it has any rows."""
     state: State = states[0]
     group: Group = groups[0]
+    # The next step needs no help, and is asked for with every point.
+    slope, age = find_ramp(state) if len(knots) and ahead[len(knots) - 1] > 1 else (0.0, 0.0)
     for first in range(0, len(knots), GROUP):
         count = min(len(knots) - first, GROUP)
         for at in range(count):
@@ -55,6 +58,9 @@ def fill_knots(
         judge(weights[0], group, count)
         for at in range(count):
             place_knots(state, group.steps[at], group.verdicts[at], knots, first + at)
+            if slope and ahead[first + at] > 1:
+                distance = group.steps[at].distance
+                follow_ramp(knots, first + at, KNOT_ODDS, state.newest.raw, slope, age, distance)
         if len(dependence):
             judge_dependence(weights[0], group.layers)
             for at in range(count):
