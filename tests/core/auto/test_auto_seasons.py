@@ -9,6 +9,12 @@ def error(forecaster, truth):
     return np.abs(forecaster.forecast(len(truth)).mean - truth).mean()
 
 
+def test_two_blips_are_no_season():
+    up = np.ones(2400)
+    up[[862, 1697]] = 0
+    assert learned(up, step=60).seasons == ()
+
+
 @pytest.mark.parametrize("hinted", [True, False])
 @pytest.mark.parametrize("step", [15, 60, 300, 900, 3600, 7200])
 def test_days_and_weeks_are_found_together(step, hinted):

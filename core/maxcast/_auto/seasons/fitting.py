@@ -7,7 +7,7 @@ import numpy as np
 
 from maxcast._auto.compiled.arithmetic import LARGEST_SINGLE
 from maxcast._auto.compiled.records import Array
-from maxcast._auto.seasons.folding import FoldScratch, bridge, fold
+from maxcast._auto.seasons.folding import FEW_CYCLES, FoldScratch, bridge, fold, without_lone_jumps
 from maxcast._auto.state.history import TIER_LENGTH, History, Tier, tier_means
 from maxcast._auto.state.layout import State
 from maxcast._auto.state.profiles import BINS, CYCLES_REMEMBERED, OUTLINE, Profile
@@ -73,6 +73,7 @@ def _fit(history: History, profile: Profile, shorter: Sequence[float]) -> None:
     period, bins, unit = float(profile.period), int(profile.bins), history.unit
     tier = _tier_for(history, period)
     steps, (values, seen) = int(tier.steps), bridge(tier_means(tier))
+    values = without_lone_jumps(values) if len(values) * steps < FEW_CYCLES * period else values
     rest, scratch = _without_spikes(values, round(period / steps)), np.empty(1, FoldScratch.dtype)
     for each in (*shorter, period):
         folded = min(max(int(each / steps), 2), BINS)

@@ -8,6 +8,10 @@ import numpy as np
 from maxcast._auto.compiled.records import Array, Record, entry_kernel, f4, f8, inner_kernel
 from maxcast._auto.state.history import TIER_LENGTH
 
+FEW_CYCLES = 7  # Among more, what happened once hardly shows in their mean.
+LONE = 3  # times any other move in its direction
+FEWEST_FOR_A_HABIT = 48  # blocks
+
 
 class FoldScratch(Record):
     sums: Annotated[Array, f8, TIER_LENGTH + 2]
@@ -23,6 +27,25 @@ def bridge(values: Array) -> tuple[Array, Array]:
     if seen.any() and not seen.all():
         values = np.interp(np.arange(len(values)), np.flatnonzero(seen), values[seen])
     return values, seen.astype(float)
+
+
+def without_lone_jumps(values: Array) -> Array:
+    """A rise or a fall that has no like, as at an outage or a clean-up, is no part of a season.
+
+    The values before it move up to meet those after it.
+    """
+    if len(values) < FEWEST_FOR_A_HABIT:
+        return values
+    moves = np.diff(values)
+    excess = moves - np.median(moves)
+    for side in (excess, -excess):
+        top = int(side.argmax())
+        near = slice(max(top - 1, 0), top + 2)  # A jump within a block is split between two moves.
+        if side[top] > LONE * max(side[: near.start].max(initial=0), side[near.stop :].max(initial=0)):
+            shift = np.zeros(len(values))
+            shift[near][: len(excess[near])] = np.where(side[near] > 0, excess[near], 0)
+            values = values + shift[::-1].cumsum()[::-1]
+    return values
 
 
 @inner_kernel

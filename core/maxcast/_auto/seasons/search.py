@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxcast._auto.compiled.records import Array
-from maxcast._auto.seasons.folding import FoldScratch, bridge, fold
+from maxcast._auto.seasons.folding import FEW_CYCLES, FoldScratch, bridge, fold, without_lone_jumps
 from maxcast._auto.seasons.periods import USUAL_PERIODS, adds_to, companions, multiple, tidy
 from maxcast._auto.seasons.proposals import propose_periods
 from maxcast._auto.state.history import FINE, TIERS, History, tier_means
@@ -16,6 +16,7 @@ from maxcast._auto.state.profiles import SEASONS
 
 SEARCHED = 1024  # blocks at each resolution
 FEWEST_CYCLES = 1.7
+FEW_EVENTS = 8  # in a series that is otherwise constant
 SMOOTH_BINS = 10  # A long, faint cycle shows better in a few wide bins.
 
 
@@ -41,7 +42,14 @@ def find_periods(history: History, held: Sequence[float], hinted: Sequence[float
         means = tier_means(tier)
         values, seen = bridge(means[-SEARCHED:] if index == FINE else _in_pairs(means))
         if seen.sum() >= 8:
+            earlier = found.copy()
             _Search(values, seen, steps, held, hinted).extend(found, shortest, longest)
+            doubtful = [each for each in found.keys() - earlier if len(values) * steps < FEW_CYCLES * each]
+            if doubtful and (levelled := without_lone_jumps(values)) is not values:
+                _Search(levelled, seen, steps, held, hinted).extend(earlier, shortest, longest)
+                for period in doubtful:
+                    if not any(abs(each / period - 1) < 0.05 for each in earlier):
+                        del found[period]
         if age < 0.7 * span:  # This tier holds all that there is, with room to spare.
             break
     for short, long in combinations(sorted(found), 2):
@@ -78,6 +86,7 @@ class _Search:
         self, values: Array, seen: Array, steps: int, held: Sequence[float], hinted: Sequence[float]
     ) -> None:
         self.values, self.spread = _pressed(values)
+        self.has_few_events = np.count_nonzero(np.diff(self.values)) <= 2 * FEW_EVENTS
         self.seen, self.count = seen, float(seen.sum())
         self.steps, self.held, self.hinted = steps, held, hinted
         self.scratch, self.noise = np.empty(1, FoldScratch.dtype), 0.0
@@ -136,6 +145,8 @@ class _Search:
             excess = count * (self.noise - noise + math.log(free))
             chance = math.sqrt(2 * (bins - 1) / free)
             proven = excess > caution * (deviations * chance + margin) + least
+            if self.has_few_events and not (expected or held):  # Any two of them are some period apart.
+                proven &= count > 3 * blocks and self.noise - noise > 1
             trials.append(Trial(period, excess - chance - 0.5 * bins, favour, proven, rest, noise))
         best = max(trials, key=lambda trial: (trial.proven, trial.gain))
         return best._replace(proven=True) if not best.proven and self._recurs(round(blocks)) else best
