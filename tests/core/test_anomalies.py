@@ -116,6 +116,23 @@ def test_a_glitch_is_one_anomaly_and_hides_no_later_one(glitch, season):
     assert sorted(each.start for each in found(values)) == [TIMES[AT - 300], TIMES[AT]]
 
 
+@pytest.mark.parametrize("at", [1000, 2300, 4500])
+def test_an_outage_does_not_come_back_as_a_weekly_season(at):
+    values = 50 + np.resize(SEASON[:288], at + 4500) + noise(at + 4500)
+    values[at : at + 40] -= 30
+    episodes = found(values, times=TIMES[0] + STEP * np.arange(len(values)))
+    assert [each.start for each in episodes] == [TIMES[0] + STEP * at]
+
+
+@pytest.mark.parametrize("blips", [[322], [2743], [862, 1697, 3322], [892, 1810], [1220, 2910, 4231]])
+def test_being_up_after_failed_scrapes_is_no_anomaly_and_hides_no_outage(blips):
+    up, times = np.ones(6000), TIMES[0] + MINUTE * np.arange(6000)
+    up[blips] = up[-120:] = 0
+    episodes = found(up, times=times)
+    assert {each.value for each in episodes} == {0}
+    assert [each.start for each in episodes if each.is_ongoing] == [times[-120]]
+
+
 def test_nightly_closing_stops_being_a_silence():
     times = TIMES[0] + HOUR * np.flatnonzero(np.arange(24 * 30) % 24 < 10)
     assert not found(50 + noise(len(times)), times=times)

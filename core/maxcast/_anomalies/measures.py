@@ -87,6 +87,8 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
     adjusted = value - season
     if not m.count:
         m.level, m.adjusted_level, m.last, expected = value, adjusted, value, value
+    rests = is_at_rest(m, value) and not season
+    expected = value if rests else expected
     if season and not m.season_found:
         restart_long_departure(m)
     m.count += 1
@@ -98,13 +100,16 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
     least = m.finest = 4 * rate * m.spread  # On a steady climb, a step's rise: finer errors are only jitter.
     miss = max(abs(error), least)
     m.unit = m.unit or miss
-    departure = ratio(adjusted - m.adjusted_level, m.adjusted_spread)
+    departure = 0.0 if rests else ratio(adjusted - m.adjusted_level, m.adjusted_spread)
     surprise = ratio(error, max(scale, m.error / 10, least))
     size = min(abs(error) / m.unit, LARGEST) if error else 0.0
     log_error, bias = math.log(miss) if miss else m.log_error, signed_log(surprise)
     if not m.error:
         m.log_error, m.logs = log_error, 0
-    high, adjusted_high = signed_log(ratio(value - m.level, m.spread)), signed_log(departure)
+    high, adjusted_high = (
+        0.0 if rests else signed_log(ratio(value - m.level, m.spread)),
+        signed_log(departure),
+    )
     m.flat_run = m.flat_run + 1 if value == m.last else 0.0
 
     m.averages[DEPARTURE], m.averages[SURPRISE] = departure, surprise
@@ -117,7 +122,7 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
     blend(m, LONG_DEPARTURE, adjusted_high, 26)
     blend(m, BIAS, bias, 10)
     blend(m, LONG_BIAS, bias, 38)
-    blend(m, CALM, m.log_error - log_error, 66)
+    blend(m, CALM, 0.0 if rests else m.log_error - log_error, 66)
     m.averages[FLATNESS] = FLAT_START + m.flat_run
     follow_run(m, abs(adjusted_high))
 
@@ -130,6 +135,13 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
         m.logs += 1
         m.log_error += (log_error - m.log_error) / min(m.logs, MEMORY)
     m.last = value
+
+
+@inner_kernel
+def is_at_rest(m: Measures, value: float) -> bool:
+    """Whether it sits where it usually does, as `up` at 1. A model that expects another blip is just wrong."""
+    has_long_rests = m.records[FLATNESS].bar >= 2 * FLAT_START
+    return has_long_rests and value == m.last and abs(value - m.level) <= m.spread
 
 
 @inner_kernel
