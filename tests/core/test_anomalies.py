@@ -14,6 +14,7 @@ from tests.samples import START, noise
 from maxcast import Forecaster, MaxcastError
 from maxcast._points import DAY, HOUR, MINUTE, SECOND, Points
 from maxcast._timeline.anomalies import Anomalies
+from maxcast._timeline.doubts import doubts_about
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.saved import dump_fold, load_fold
 from maxcast._timeline.settings import DEFAULTS
@@ -131,6 +132,18 @@ def test_being_up_after_failed_scrapes_is_no_anomaly_and_hides_no_outage(blips):
     episodes = found(up, times=times)
     assert {each.value for each in episodes} == {0}
     assert [each.start for each in episodes if each.is_ongoing] == [times[-120]]
+
+
+@pytest.mark.parametrize("kind", ["requests", "free bytes"])
+def test_live_points_after_a_sparser_backfill_are_no_anomaly_and_bring_no_warning(kind):
+    steps = np.append(np.arange(0, 80_000, 20), np.arange(80_000, 81_500))
+    totals = np.random.default_rng(0).poisson(30, 81_500).cumsum()
+    values = (totals if kind == "requests" else 1e11 - 4096 * totals)[steps]
+    options = {"times": TIMES[0] + 15 * SECOND * steps, "counter": kind == "requests"}
+    assert not found(values, **options)
+    assert not doubts_about(folded(values, **options), DEFAULTS, "http")
+    values[-100:] += 1000 if kind == "requests" else 10**10
+    assert [each.start for each in found(values, **options)] == [options["times"][-100]]
 
 
 def test_nightly_closing_stops_being_a_silence():

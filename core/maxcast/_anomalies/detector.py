@@ -16,7 +16,7 @@ from maxcast._auto.compiled.records import Array, from_bytes
 from maxcast._points import NO_TIME
 
 # Raise this whenever a field of `Watch` changes. A saved detector then starts again, and keeps its episodes.
-VERSION = 1
+VERSION = 2
 KEPT = 32  # episodes
 _AS_IT_IS = (1.0, 0.0)
 SILENCE_SCORE = 0.75

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated
 
-from maxcast._anomalies.records import Records, excess, fade, follow
+from maxcast._anomalies.records import Records, clear, excess, fade, follow
 from maxcast._auto.compiled.records import Array, Record, f4, inner_kernel
 
 MEASURES = 13
@@ -139,7 +139,7 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
 
 @inner_kernel
 def is_at_rest(m: Measures, value: float) -> bool:
-    """Whether it sits where it usually does, as `up` at 1. A model that expects another blip is just wrong."""
+    """Whether it sits where it usually does, as `up` at 1. A model that expects another blip is wrong."""
     has_long_rests = m.records[FLATNESS].bar >= 2 * FLAT_START
     return has_long_rests and value == m.last and abs(value - m.level) <= m.spread
 
@@ -148,9 +148,20 @@ def is_at_rest(m: Measures, value: float) -> bool:
 def restart_long_departure(m: Measures) -> None:
     """The swings of a season that was not yet known are no precedent for a departure from it."""
     m.season_found = m.count
-    records = m.records[LONG_DEPARTURE]
-    fade(records, 0.0)
-    m.averages[LONG_DEPARTURE] = records.rising = records.entered = 0
+    clear(m.records[LONG_DEPARTURE])
+    m.averages[LONG_DEPARTURE] = 0.0
+
+
+@inner_kernel
+def start_afresh(m: Measures) -> None:
+    m.count = m.season_found = m.logs = 0
+    m.unit = m.spread = m.adjusted_spread = m.error = m.log_error = 0.0
+    m.flat_run = m.run = m.last_rarity = m.burstiness = m.echo = 0.0
+    for which in range(MEASURES):
+        clear(m.records[which])
+        m.averages[which] = 0.0
+    for rung in range(RUNGS):
+        m.reached[rung] = 0.0
 
 
 @inner_kernel

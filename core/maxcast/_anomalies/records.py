@@ -68,6 +68,13 @@ def enter(records: Records, peak: float) -> None:
 
 
 @inner_kernel
+def clear(records: Records) -> None:
+    fade(records, 0.0)
+    records.entered = 0
+    records.last = records.rising = records.since_start = records.since_top = 0.0
+
+
+@inner_kernel
 def fade(records: Records, keep: float) -> None:
     records.bar *= keep
     for place in range(OFTEN):

@@ -12,15 +12,16 @@ from maxcast._anomalies.incident import (
     note_onset,
     track,
 )
-from maxcast._anomalies.measures import READY_AFTER, Measures, take, weigh
-from maxcast._anomalies.records import OFTEN, Records, enter
-from maxcast._auto.compiled.records import Array, Record, entry_kernel, inner_kernel
+from maxcast._anomalies.measures import READY_AFTER, Measures, start_afresh, take, weigh
+from maxcast._anomalies.records import OFTEN, Records, clear, enter
+from maxcast._auto.compiled.records import Array, Record, Single, entry_kernel, inner_kernel
 
 THRESHOLD = 0.42  # the evidence that scores 0.5
 PAUSE = 16  # values
 ESCALATION = 3.0  # During the pause only this many times the evidence raises another alarm,
 LINGERING = 0.17  # and this share of it starts the pause again.
 SHORTEST_SILENCE = 5  # steps
+QUICKER = 3  # times its usual pace
 LAST_STEP = 1 << 62
 
 
@@ -31,6 +32,8 @@ class Watch(Record):
     before_silence: float  # the last value then
     alarm: float  # the evidence of the last one, or after its pause, the least since
     pause_ends: int
+    pace: Single  # the usual steps from one value to the next
+    unevenness: Single  # how far they usually differ from that
     gaps: Records
     onset: Onset
     incident: Incident
@@ -64,6 +67,7 @@ def try_value(watches: Array, value: float, expectations: Array, scratches: Arra
 def judge(state: Watch, value: float, expected: float, scale: float, season: float) -> float:
     """The evidence of a new alarm; 0 if this value says no more than the last alarm did."""
     measures, incident = state.measures, state.incident
+    follow_pace(state)
     follow_gaps(state)
     now = state.now
     note_onset(state.onset, measures, now, value, expected, season)
@@ -94,6 +98,22 @@ def judge(state: Watch, value: float, expected: float, scale: float, season: flo
         incident.evidence = max(incident.evidence, evidence)
         track(incident, measures, is_loud, now, value, season)
     return evidence if is_news else 0.0
+
+
+@inner_kernel
+def follow_pace(state: Watch) -> None:
+    """Records that were set by sparse values, as a backfill's are, do not hold for dense ones."""
+    stride, count = state.now - state.last_seen + 1, state.measures.count
+    if count > READY_AFTER and QUICKER * stride <= state.pace and state.unevenness < state.pace / 4:
+        start_afresh(state.measures)
+        clear(state.gaps)
+        state.alarm, state.pause_ends = 0.0, 0
+    elif count == 1:
+        state.pace, state.unevenness = stride, 0.0
+    elif count:
+        change, rate = min(stride, 2 * state.pace) - state.pace, 1 / min(count, READY_AFTER // 2)
+        state.pace += rate * change
+        state.unevenness += rate * (abs(change) - state.unevenness)
 
 
 @inner_kernel

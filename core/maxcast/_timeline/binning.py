@@ -44,6 +44,8 @@ STATE = np.dtype(
         ("gaps", "i8"),
         ("gap_steps", "i8"),
         ("longest_gap", "i8"),
+        ("run_start", "i8"),  # how many steps had a value before the last gap
+        ("longest_run", "i8"),  # of those between two gaps
     ]
 )
 State = NDArray[np.void]  # one record
@@ -149,4 +151,6 @@ def _include(state: Any, time: int, value: float) -> None:
         state.gaps += 1
         state.gap_steps += state.empty_run
         state.longest_gap = max(state.longest_gap, state.empty_run)
+        state.longest_run = max(state.longest_run, state.closed - state.run_start)
+        state.run_start = state.closed
     state.empty_run = 0

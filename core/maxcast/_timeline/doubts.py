@@ -4,6 +4,8 @@ from maxcast._options import Door, hint
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.settings import Settings
 
+_LONG_RUN = 50  # times the mean run of steps with a value
+
 
 def doubts_about(fold: Fold, settings: Settings, door: Door) -> tuple[str, ...]:
     """`settings` are as the user gave them."""
@@ -20,7 +22,9 @@ def doubts_about(fold: Fold, settings: Settings, door: Door) -> tuple[str, ...]:
     absent = gaps.steps - (fold.points - fold.count)  # A point that says it has no value is not absent.
     share, is_routine = absent / (filled + gaps.steps), gaps.steps == gaps.count * gaps.longest
     least_share = 0.02 if settings.aggregate == "sum" else 0.12 if is_routine else 0.25
-    if settings.fill is None and gaps.count >= 4 and share >= least_share:
+    # Live points after a sparser backfill: the gaps are no habit of the series.
+    has_changed_pace = gaps.count * fold.longest_run > _LONG_RUN * filled
+    if settings.fill is None and gaps.count >= 4 and share >= least_share and not has_changed_pace:
         doubts.append(
             f"{share:.0%} of the steps of {step} have no point, and such steps are forecast like any other. "
             f"Set {hint(door, 'fill', 'zero')} if nothing happened in them, as when a shop is closed, or "

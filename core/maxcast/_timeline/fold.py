@@ -250,6 +250,11 @@ class Fold:
         return Gaps(*(int(self.state[name][0]) for name in ("gaps", "gap_steps", "longest_gap")))
 
     @property
+    def longest_run(self) -> int:
+        """The most steps in a row that had a value."""
+        return max(int(self.state["longest_run"][0]), self.filled_steps - int(self.state["run_start"][0]))
+
+    @property
     def has_values(self) -> bool:
         return self.forecaster.count > 0 or not math.isnan(self.open_value)
 
