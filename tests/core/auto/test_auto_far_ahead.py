@@ -59,6 +59,13 @@ def test_one_clean_up_is_no_season_and_leaves_the_slope(days_ago):
     assert median(forecaster, 5760)[-1] == pytest.approx(66, abs=0.5)
 
 
+@pytest.mark.parametrize("days_ago", [20, 26, 31])
+def test_a_clean_up_leaves_the_slope_when_a_season_is_found_after_it(days_ago):
+    days = np.arange(-40 * 288, 0) / 288
+    values = 64 + days / 2 + np.sin(2 * np.pi * days) + 20 * (days < -days_ago) + 0.05 * noise(len(days))
+    assert median(learned(values, step=300), 2880)[-1] == pytest.approx(69, abs=1.5)
+
+
 @on_five_seeds
 def test_a_filling_disk_keeps_to_its_line(seed):
     day = 5760

@@ -183,6 +183,7 @@ def learn_from_history(states: Array, scratches: Array, low: float, high: float)
     history, reading = state.history, scratches[0].panel.reading
     coarsest = history.tiers[TIERS - 1]
     time, last = max((coarsest.newest + 1 - len(coarsest.means)) * coarsest.steps, 0), -1
+    before = usual_move = blocks = 0.0
     while time <= history.tiers[FINE].newest:
         steps = history.tiers[min(finest_tier(history, time), TIERS - 1)].steps
         value = value_at(history, time)
@@ -193,8 +194,14 @@ def learn_from_history(states: Array, scratches: Array, low: float, high: float)
                 if profile.period > 4 * steps:  # A block's mean has lost the shorter seasons.
                     place = locate(profile, phase_after(profile, time - history.now))
                     rest -= history.unit * read(profile.departures, place)
-            if last < 0:
+            move, great = rest - before, 2 * GREAT_SHIFT * usual_move
+            # As when it first came, a great shift that lasts must not be taken for a slope.
+            has_shifted = blocks > 2 * GREAT_SHIFT and 0 < great < abs(move)
+            if last < 0 or (has_shifted and (value_at(history, time + 3 * steps) - value) / move > -0.5):
                 restart_levels(state.lines, rest)
+            if last >= 0:
+                usual_move += (abs(move) - usual_move) / min(blocks, DRIFT_MEMORY)
+            before, blocks = rest, blocks + 1
             learn_lines(state.lines, rest, float(time - last), float(steps))
             read_analogues(state.analogues, history, time - 1, 1.0, reading)
             learn_analogues(state.analogues, reading, value, float(steps), high - low)
