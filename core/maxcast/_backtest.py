@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,66 +36,81 @@ class Score:
     wape: float | None  # the sum of those errors over the sum of the outcomes' sizes
 
 
-def backtest(
-    values: ArrayLike | Iterable[float],
-    *,
-    new_forecaster: Callable[[], Forecaster],
-    models: Sequence[str] = ("auto", "quartic", "spherical", "gaussian"),
-    horizons: Sequence[int] = (1, 12),
-    level: float = 0.8,
-    origins: int = 200,
-    period: float | None = None,
-    progress: Callable[[int, int], None] | None = None,
-    plan: Plan | None = None,
-) -> list[Score]:
-    """Score the models, and the naive forecasts, from up to `origins` places in the series.
+class Replay:
+    """Scores the models, and the naive forecasts, from up to `origins` places in the series.
 
-    At each horizon every row is scored on the same outcomes. NaN is a missing step. The seasonal naive
-    forecast uses `period`, or else the shortest season that the forecaster has found by the end.
-    `progress` is told how many origins are done, and how many there are.
-    `plan` has the steps' dates and inputs.
+    Call `forecast_from` with each of `starts` in turn, and then `scores`. At each horizon every row is scored
+    on the same outcomes. NaN is a missing step. The seasonal naive forecast uses `period`, or else the
+    shortest season that the forecaster has found by the end. `plan` has the steps' dates and inputs.
     """
-    series = checks.values(values)
-    horizons = sorted({checks.horizon(horizon) for horizon in horizons})
-    origins = checks.whole("origins", origins, 1, 10**9)
-    if not horizons:
-        raise MaxcastError("Give at least one horizon to score.")
-    if not 0 < checks.number("level", level) < 1:
-        raise MaxcastError(f"level is {level}; give a share between 0 and 1, such as 0.8.")
-    if period is not None and checks.number("period", period) < 2:
-        raise MaxcastError(f"period is {period}; a season takes at least 2 steps.")
-    levels = (*LOSS_LEVELS, (1 - level) / 2, (1 + level) / 2)
 
-    forecaster, seen = new_forecaster(), 0
-    starts = _choose_origins(series, horizons[0], origins, forecaster.count)
-    forecasts: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
-    scored: dict[int, list[int]] = defaultdict(list)
-    for done, start in enumerate(starts, 1):
+    def __init__(
+        self,
+        values: ArrayLike | Iterable[float],
+        *,
+        new_forecaster: Callable[[], Forecaster],
+        models: Sequence[str] = ("auto", "quartic", "spherical", "gaussian"),
+        horizons: Sequence[int] = (1, 12),
+        level: float = 0.8,
+        origins: int = 200,
+        period: float | None = None,
+        plan: Plan | None = None,
+    ) -> None:
+        self._series = checks.values(values)
+        self._horizons = sorted({checks.horizon(horizon) for horizon in horizons})
+        origins = checks.whole("origins", origins, 1, 10**9)
+        if not self._horizons:
+            raise MaxcastError("Give at least one horizon to score.")
+        if not 0 < checks.number("level", level) < 1:
+            raise MaxcastError(f"level is {level}; give a share between 0 and 1, such as 0.8.")
+        if period is not None and checks.number("period", period) < 2:
+            raise MaxcastError(f"period is {period}; a season takes at least 2 steps.")
+        self._levels = (*LOSS_LEVELS, (1 - level) / 2, (1 + level) / 2)
+        self._models, self._period, self._plan = dict.fromkeys(models), period, plan
+        self._forecaster, self._seen = new_forecaster(), 0
+        self._forecasts: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        self._scored: dict[int, list[int]] = defaultdict(list)
+        self.starts = _choose_origins(self._series, self._horizons[0], origins, self._forecaster.count)
+
+    def forecast_from(self, start: int) -> None:
+        series, plan, forecaster, seen = self._series, self._plan, self._forecaster, self._seen
         forecaster._take(series[seen:start], plan.known(seen, start - seen) if plan else NOTHING_KNOWN)
-        seen, reader = start, forecaster._expecting(Later(plan, start)) if plan else forecaster
-        known = [h for h in horizons if start + h <= len(series) and not np.isnan(series[start + h - 1])]
+        self._seen, reader = start, forecaster._expecting(Later(plan, start)) if plan else forecaster
+        known = [
+            h for h in self._horizons if start + h <= len(series) and not np.isnan(series[start + h - 1])
+        ]
         for horizon in known:
-            scored[horizon].append(start)
-        for model in dict.fromkeys(models):
-            quantiles = reader.forecast(known[-1], levels, model=model).quantiles
+            self._scored[horizon].append(start)
+        for model in self._models:
+            quantiles = reader.forecast(known[-1], self._levels, model=model).quantiles
             for horizon in known:
-                forecasts[horizon][model].append(quantiles[horizon - 1].copy())
-        if progress:
-            progress(done, len(starts))
+                self._forecasts[horizon][model].append(quantiles[horizon - 1].copy())
 
-    baselines = {"naive": 1}
-    if season := period or min(forecaster.seasons, default=None):
-        baselines["seasonal_naive"] = round(season)
-    scores = []
-    for horizon in sorted(scored):
-        rows = forecasts[horizon]
-        for name, cycle in baselines.items():
-            rows[name] = [
-                naive_quantiles(series[:start], horizon, cycle, levels) for start in scored[horizon]
-            ]
-        outcomes = series[np.array(scored[horizon]) + horizon - 1]
-        scores += _score(horizon, outcomes, {name: np.array(row) for name, row in rows.items()})
-    return scores
+    def scores(self) -> list[Score]:
+        series, baselines = self._series, {"naive": 1}
+        if season := self._period or min(self._forecaster.seasons, default=None):
+            baselines["seasonal_naive"] = round(season)
+        scores = []
+        for horizon, starts in sorted(self._scored.items()):
+            rows = self._forecasts[horizon] | {
+                name: [naive_quantiles(series[:start], horizon, cycle, self._levels) for start in starts]
+                for name, cycle in baselines.items()
+            }
+            outcomes = series[np.array(starts) + horizon - 1]
+            scores += _score(horizon, outcomes, {name: np.array(row) for name, row in rows.items()})
+        return scores
+
+
+def backtest(
+    values: ArrayLike | Iterable[float], *, progress: Callable[[int, int], None] | None = None, **options: Any
+) -> list[Score]:
+    """A whole `Replay`. `progress` is told how many origins are done, and how many there are."""
+    replay = Replay(values, **options)
+    for done, start in enumerate(replay.starts, 1):
+        replay.forecast_from(start)
+        if progress:
+            progress(done, len(replay.starts))
+    return replay.scores()
 
 
 def naive_quantiles(past: Floats, horizon: int, cycle: int, levels: Sequence[float]) -> Floats:

@@ -4,14 +4,16 @@ import asyncio
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from maxcast import _limits as limits
 from maxcast._errors import Unavailable
 
 Result = TypeVar("Result")
+Heed = Callable[[], Awaitable[None]]  # raises if nobody waits for the work any more
 
 
 def started(threads: ThreadPoolExecutor, count: int = 1) -> ThreadPoolExecutor:
@@ -38,13 +40,27 @@ class Pool:
         """Work that is quicker than the hop to a thread is done on the spot."""
         if is_quick:
             return work()
+        with self._place():
+            return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+    async def in_pieces(self, pieces: Iterable[Callable[[], Result]], heed: Heed) -> list[Result]:
+        """Long work. Each piece queues anew, so others get their turns, and it can be stopped between two."""
+        results = []
+        with self._place():
+            for piece in pieces:
+                await heed()
+                results.append(await asyncio.get_running_loop().run_in_executor(self._threads, piece))
+        return results
+
+    @contextmanager
+    def _place(self) -> Iterator[None]:
         if self._waiting >= self._most_waiting:
             raise Unavailable(
                 f"More than {self._most_waiting} heavy requests are waiting; try again shortly."
             )
         self._waiting += 1
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+            yield
         finally:
             self._waiting -= 1
 

@@ -4,8 +4,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.core.references import TABLE, autoregression, averages, bursts, dense, fitted, ring
 
 from maxcast import Forecaster, MaxcastError
+from maxcast._paper.band import Band
 from maxcast._paper.exact import Solver
-from maxcast._paper.transfer import REGROUP, Operator
+from maxcast._paper.transfer import REGROUP, Operator, energy
 
 DEGREES = np.array([1, 2, 2, 4, 4])
 RNG = np.random.default_rng(3)
@@ -34,6 +35,35 @@ def test_the_solver_meets_the_reference(multipliers, log_partition, moments):
     assert solution.status == "matched"
     assert_allclose(solution.multipliers / spread**DEGREES, multipliers, atol=1e-5)
     assert solution.point.log_partition + np.log(spread) == pytest.approx(log_partition, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "couplings",
+    [
+        (0, 400, -398, 0, 0),
+        (0, 400, 398, 0, 0),
+        (0.01, 396, -400, 1, 0),
+        (0.1, -20, 0, 10, 10),
+        (0, 0.5, 0, 0, 0),
+    ],
+    ids=["following", "alternating", "two far wells", "two narrow wells", "independent"],
+)
+def test_the_band_agrees_with_the_whole_kernel(couplings):
+    nodes, couplings = np.linspace(-5, 5, 301), np.array(couplings, float)
+    energies = energy(couplings, nodes, nodes)
+    values, vectors = np.linalg.eigh(np.exp(energies.min() - energies))
+    point = Operator(nodes).at(couplings)
+    assert point.log_partition == pytest.approx(np.log(values[-1] / 30) - energies.min(), abs=1e-10)
+    assert_allclose(point.eigenvector, np.abs(vectors[:, -1]), atol=1e-8)
+
+
+def test_a_smooth_wave_needs_many_nodes_but_few_of_their_pairs(monkeypatch):
+    bands, of = [], Band.of
+    monkeypatch.setattr(Band, "of", lambda *given: bands.append(of(*given)) or bands[-1])
+    wave = 20 * np.sin(np.arange(1000) * 2 * np.pi / 288) + np.random.default_rng(0).standard_normal(1000)
+    fitted(wave).forecast(model="quartic")
+    assert len(bands[-1].first) > 100
+    assert max((np.arange(len(band.first)) - band.first).max() for band in bands) < 50
 
 
 def test_the_covariance_is_the_derivative_of_the_averages():

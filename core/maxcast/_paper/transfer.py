@@ -8,12 +8,12 @@ The quartic terms are regrouped as (λ4 + λ5) z² z′² + λ5 (z² − z′²)
 not be negative, or Z is infinite.
 """
 
-import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from maxcast._paper.band import Band
 from maxcast._paper.chains import CELLS, GridChain, without_dust
 from maxcast._paper.marginals import Grid
 from maxcast._results import Floats
@@ -36,7 +36,8 @@ for (k, i, j), coefficient in np.ndenumerate(TERMS):
 
 def energy(couplings: Floats, z: Floats, later: Floats) -> Floats:
     """h for every pair of a value in `z` and one in `later`."""
-    return _powers(z, 5) @ _polynomial(couplings) @ _powers(later, 5).T
+    rows, columns = _powers(z, 5) @ _polynomial(couplings), _powers(later, 5).T.copy()
+    return np.asarray(np.einsum("ik,kj->ij", rows, columns))  # `@` would wait on BLAS's threads.
 
 
 def _powers(z: Floats, count: int) -> Floats:
@@ -63,33 +64,27 @@ class Operator:
     """The kernel on evenly spaced nodes, where the trapezoid rule converges exponentially."""
 
     def __init__(self, nodes: Floats) -> None:
-        self.nodes, self._powers = nodes, _powers(nodes, 9)
+        # A step leads near z or near −z, so in order of size the kernel is a band.
+        self.nodes, self._order = nodes, np.argsort(np.abs(nodes), kind="stable")
+        self._powers = _powers(nodes[self._order], 9).T.copy()
 
     def at(self, couplings: Floats, *, covariance: bool = True) -> Point:
-        from scipy.linalg import lapack
-
-        size, powers = len(self.nodes), self._powers[:, :5]
-        energies = powers @ _polynomial(couplings) @ powers.T
-        lowest = energies.min()
-        kernel = np.exp(np.maximum(lowest - energies, -100))  # Subnormal numbers are slow.
-        eigenvalues, eigenvectors, *_ = lapack.dsyevr(kernel, range="I", il=size, iu=size)
-        kernel /= eigenvalues[0]
-        phi = np.abs(eigenvectors)
+        powers = self._powers[:5]
+        band = Band.of(powers.T @ _polynomial(couplings), powers[1])
+        phi = band.eigenvector
 
         weighted = phi * self._powers
-        moved = kernel @ weighted
-        moments = weighted.T @ moved  # ⟨z^i z′^j⟩
+        moved = band.moved(weighted)
+        moments = weighted @ moved.T  # ⟨z^i z′^j⟩
         averages = TERMS.reshape(5, 25) @ moments[:5, :5].ravel()
-        log_partition = math.log(eigenvalues[0] * (self.nodes[1] - self.nodes[0])) - float(lowest)
+        log_partition = float(np.log(band.eigenvalue * (self.nodes[1] - self.nodes[0]))) - band.lowest
         total = np.empty((0, 0))
         if covariance:
             total = TERM_PRODUCTS.reshape(5, 5, 81) @ moments.ravel() - averages[:, None] * averages
             # Second-order perturbation theory: the resolvent adds the covariances at all other distances.
-            sources = ((powers @ TERMS) * moved[:, :5]).sum(axis=2).T - phi * averages
-            gap = phi * phi.T - kernel
-            gap.flat[:: size + 1] += 1 + 1e-13
-            total += 2 * sources.T @ lapack.dposv(gap, sources)[1]
-        return Point(couplings, log_partition, averages, total, self.nodes, phi[:, 0])
+            sources = (TERMS @ powers * moved[:5]).sum(axis=1) - averages[:, None] * phi
+            total += 2 * sources @ band.resolved(sources).T
+        return Point(couplings, log_partition, averages, total, self.nodes, phi[self._order.argsort()])
 
 
 class KernelChain(GridChain):

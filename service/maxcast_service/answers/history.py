@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from maxcast_service.answers.summary import finite
 from maxcast_service.series.past import Past
 
 SCORED_POINTS = 10_000
+_TRACED_AT_ONCE = 32  # points
 
 
 async def points_between(past: Past, after: int, upto: int, limit: int) -> Points:
@@ -43,13 +45,16 @@ async def rows_between(past: Past, after: int, upto: int, limit: int) -> tuple[P
     return rows, inputs.by_step(np.searchsorted(times, inputs.times), rows.size)
 
 
-def observations(points: Points, inputs: Columns | None = None) -> list[Document]:
+def _timestamps(points: Points) -> list[str | None]:
     untimed = int(np.searchsorted(points.times, EARLIEST))
-    timestamps = [None] * untimed + format_times(points.times[untimed:])
+    return [*[None] * untimed, *format_times(points.times[untimed:])]
+
+
+def observations(points: Points, inputs: Columns | None = None) -> list[Document]:
     # JSON has no NaN: a missing value is written as null.
     rows: list[Document] = [
         {"timestamp": time, "value": value}
-        for time, value in zip(timestamps, points.values.tolist(), strict=True)
+        for time, value in zip(_timestamps(points), points.values.tolist(), strict=True)
     ]
     for name, column in (inputs or {}).items():
         for row, cell in zip(rows, column.tolist(), strict=False):
@@ -69,7 +74,9 @@ async def last_steps(past: Past, outlook: Outlook, count: int) -> Values:
     return last.steps(fold)
 
 
-async def history(past: Past, total: int, wanted: int, model: Model, level: float) -> list[Document]:
+async def history(
+    past: Past, total: int, wanted: int, model: Model, level: float, heed: jobs.Heed
+) -> list[Document]:
     """The steps of the last `wanted` of the series' `total` points."""
     levels, start = band_levels(level), total - wanted
     fold = await past.fold_from(lambda checkpoint: checkpoint.points <= start)
@@ -77,28 +84,40 @@ async def history(past: Past, total: int, wanted: int, model: Model, level: floa
     async for points in past.points(fold.newest):
         unseen = max(0, start - fold.points)
         await jobs.compute(partial(fold.learn, points.part(slice(unseen))))
-        await jobs.compute(partial(_trace, fold, points.part(slice(unseen, None)), model, levels, rows))
+        shown = points.part(slice(unseen, None))
+        timestamps = await jobs.compute(partial(_timestamps, shown), is_quick=shown.size <= 1000)
+        parts = (slice(i, i + _TRACED_AT_ONCE) for i in range(0, shown.size, _TRACED_AT_ONCE))
+        pieces = (
+            partial(_trace, fold, shown.part(part), timestamps[part], model, levels, rows) for part in parts
+        )
+        await jobs.compute.in_pieces(pieces, heed)
     return rows
 
 
-async def history_after(past: Past, after: int, spacing: int, model: Model, level: float) -> list[Document]:
+async def history_after(
+    past: Past, after: int, spacing: int, model: Model, level: float, heed: jobs.Heed
+) -> list[Document]:
     """The steps after a time. Of those in a stretch of `spacing`, only the one that stands out most."""
     fold = await past.fold_from(lambda checkpoint: checkpoint.newest <= after)
     rows: list[Document] = []
 
-    def follow(points: Points) -> None:
+    def choose(points: Points) -> list[int]:
         done = int(np.searchsorted(points.times, after, side="right"))
         fold.learn(points.part(slice(done)))
-        for chosen in (
-            done + _standing_out(fold, points.part(slice(done, None)), after + 1, spacing)
-        ).tolist():
-            fold.learn(points.part(slice(done, chosen)))
-            rows.extend(
-                _trace(fold, points.part(slice(chosen, done := chosen + 1)), model, band_levels(level), [])
-            )
+        chosen = done + _standing_out(fold, points.part(slice(done, None)), after + 1, spacing)
+        return [done, *(chosen + 1).tolist()]
+
+    def follow(points: Points, edges: list[int]) -> None:
+        """Of each stretch between two edges, only the last point is traced."""
+        for start, stop in pairwise(edges):
+            fold.learn(points.part(slice(start, stop - 1)))
+            last = points.part(slice(stop - 1, stop))
+            rows.extend(_trace(fold, last, _timestamps(last), model, band_levels(level), []))
 
     async for points in past.points(fold.newest):
-        await jobs.compute(partial(follow, points))
+        edges = await jobs.compute(partial(choose, points))
+        parts = (edges[i : i + _TRACED_AT_ONCE + 1] for i in range(0, len(edges) - 1, _TRACED_AT_ONCE))
+        await jobs.compute.in_pieces((partial(follow, points, part) for part in parts), heed)
     return rows
 
 
@@ -119,9 +138,13 @@ def _standing_out(fold: Fold, points: Points, start: int, spacing: int) -> Times
 
 
 def _trace(
-    fold: Fold, points: Points, model: Model, levels: tuple[float, float], rows: list[Document]
+    fold: Fold,
+    points: Points,
+    timestamps: list[str | None],
+    model: Model,
+    levels: tuple[float, float],
+    rows: list[Document],
 ) -> list[Document]:
-    timestamps = [row["timestamp"] for row in observations(points)]
     for i, timestamp in enumerate(timestamps):
         beat = fold.beats
         fold.learn(points.part(slice(i, i + 1)))
@@ -142,17 +165,21 @@ def _trace(
 
 
 async def score(
-    past: Past, total: int, models: tuple[Model, ...], horizons: tuple[int, ...], level: float
+    past: Past,
+    total: int,
+    models: tuple[Model, ...],
+    horizons: tuple[int, ...],
+    level: float,
+    heed: jobs.Heed,
 ) -> list[Document]:
     """The model is a fold over the log, so replaying the log gives the forecasts that it made then."""
-    from maxcast._backtest import backtest
+    from maxcast._backtest import Replay
 
     fold = await past.fold_from(lambda checkpoint: checkpoint.points <= total - SCORED_POINTS)
     recorder = Recorder()
     async for points in past.points(fold.newest):
         await jobs.compute(partial(fold.learn, points, recorder))
-    replay = partial(
-        backtest,
+    replay = Replay(
         recorder.steps(fold),
         new_forecaster=fold.forecaster.copy,
         models=models,
@@ -160,4 +187,5 @@ async def score(
         level=level,
         plan=recorder.plan(fold),
     )
-    return [asdict(row) for row in await jobs.backtest(replay)]
+    await jobs.backtest.in_pieces((partial(replay.forecast_from, start) for start in replay.starts), heed)
+    return [asdict(row) for row in await jobs.backtest(replay.scores)]

@@ -8,6 +8,7 @@ import orjson
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from maxcast import MaxcastError
 from maxcast._errors import Refusal, quoted
@@ -43,6 +44,8 @@ def problem(error: Exception, path: str) -> Response:
 
 
 async def on_error(request: Request, error: Exception) -> Response:
+    if isinstance(error, ClientDisconnect):  # There is nobody to answer, and no fault to count.
+        raise error
     return problem(error, request.scope["path"])
 
 

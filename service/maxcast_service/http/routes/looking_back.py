@@ -4,7 +4,8 @@ import re
 from typing import Annotated
 
 import numpy as np
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
+from starlette.requests import ClientDisconnect
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, quoted
@@ -29,6 +30,17 @@ router = APIRouter(tags=["Look back"])
 _BOUND = "A timestamp, included. In a series without timestamps, a point's place counting from 1."
 From = Annotated[str | None, Query(alias="from", description=_BOUND)]
 To = Annotated[str | None, Query(description=_BOUND)]
+
+
+async def _heed(request: Request) -> jobs.Heed:
+    async def heed() -> None:
+        if await request.is_disconnected():
+            raise ClientDisconnect
+
+    return heed
+
+
+Heed = Annotated[jobs.Heed, Depends(_heed)]
 
 
 async def _stretch(
@@ -109,6 +121,7 @@ async def delete_observations(
 @router.get("/series/{id:path}/history", response_model=schemas.History)
 async def history(
     service: TheService,
+    heed: Heed,
     series_id: SeriesId,
     limit: Annotated[
         int, Query(ge=1, le=limits.HISTORY_POINTS, description="How many of the newest points.")
@@ -131,10 +144,11 @@ async def history(
     async def render() -> bytes:
         document = {"id": series_id, "model": chosen, "level": level}
         if not since:
-            return encoded(document | {"history": await answers.history(past, total, limit, chosen, level)})
+            rows = await answers.history(past, total, limit, chosen, level, heed)
+            return encoded(document | {"history": rows})
         after = max(newest - duration, first - 1, EARLIEST - 1)
         spacing = max(-((after - newest) // limit), 1)
-        rows = await answers.history_after(past, after, spacing, chosen, level)
+        rows = await answers.history_after(past, after, spacing, chosen, level, heed)
         return encoded(document | {"spacing": spacing / SECOND, "history": rows})
 
     return Response(
@@ -146,6 +160,7 @@ async def history(
 @router.get("/series/{id:path}/score", response_model=schemas.Score)
 async def score(
     service: TheService,
+    heed: Heed,
     series_id: SeriesId,
     horizon: Annotated[str, Query(description="Up to 8 horizons, parted by commas.")] = "1,12",
     level: Level = 0.8,
@@ -161,7 +176,7 @@ async def score(
     models = MODELS if compare else (outlook.model,)
 
     async def render() -> bytes:
-        rows = await answers.score(past, total, models, horizons, level)
+        rows = await answers.score(past, total, models, horizons, level, heed)
         nearest = {row["model"]: row for row in rows if row["horizon"] == horizons[0]}
         own, naive = nearest.get(outlook.model, {}), nearest.get("naive", {})
         headline = {"coverage": own.get("coverage"), "loss": own.get("loss"), "naive_loss": naive.get("loss")}
