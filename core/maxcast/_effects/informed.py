@@ -20,7 +20,7 @@ from maxcast._effects import slips
 from maxcast._effects.fitting import saving
 from maxcast._effects.fitting.filters import reach_of
 from maxcast._effects.fitting.fit import Fit
-from maxcast._effects.fitting.update import cannot_wait
+from maxcast._effects.fitting.update import cannot_wait, with_closures
 from maxcast._effects.future import Future
 from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, steps_for
 from maxcast._effects.law import AdjustedLaw, Support
@@ -180,6 +180,15 @@ class InformedModel:
             self._early[key] = settled
         return settled
 
+    def _with_closures(self, settled: Settled) -> Settled:
+        count = self._rows.count
+        values = self._rows.between(settled.steps, count)[0]
+        if not (values == 0).any() and not (len(values) and settled.fit.closures.closing()):
+            return settled
+        window = self._stretch(settled.steps - settled.context(self._rows.capacity), count)
+        new = slice(window.size - len(values), window.size)
+        return settled._replace(fit=with_closures(settled.fit, window, new, self._labelled))
+
     def _view(
         self, plan: Plan | None, horizon: int, *, whole: bool = False
     ) -> tuple[Fit, SoloModel, Stretch]:
@@ -192,6 +201,7 @@ class InformedModel:
             and cannot_wait(settled.fit, *self._block(settled, last), self._labelled)
         ):
             settled = self._learned(settled, last)
+        settled = self._with_closures(settled)
         slots, inputs = plan.known(0, size) if plan else NOTHING_KNOWN
         numbers = (
             self.vocabulary.numbers(self._settings.inputs, inputs, size).astype(np.float32).astype(np.float64)

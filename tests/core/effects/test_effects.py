@@ -85,6 +85,23 @@ def test_a_promotion_that_kept_a_rhythm_is_not_taken_for_a_season():
     assert_allclose(medians(100 + 60.0 * promo + 3 * noise(420), {"promo": promo}, 14, step=DAY), 100, atol=5)
 
 
+@pytest.mark.parametrize("closed", [1, 2, 21, 90])
+@pytest.mark.parametrize("size", [200, 1100, 1107, 1114, 1121, 1128])  # Blocks end at any point of it.
+def test_a_shop_reopens_as_planned_after_its_first_closure(size, closed):
+    truth, values, inputs = shop(size)
+    is_open = np.ones(size, bool)
+    is_open[-14 - closed : -14] = is_open[-2] = False
+    found = medians(values * is_open, inputs | {"open": is_open}, 14, step=DAY)
+    assert_allclose(found, (truth * is_open)[-14:], rtol=0.1 + closed / size)
+
+
+def test_a_flag_that_first_varies_during_a_closure_does_not_close():
+    is_open, has_leaflet = np.ones(1100, bool), np.zeros(1100, bool)
+    is_open[-60:-7], has_leaflet[-50] = False, True
+    inputs = {"open": is_open, "leaflet": has_leaflet}
+    assert_allclose(medians((100 + noise(1100)) * is_open, inputs, 7, step=DAY), 100, rtol=0.02)
+
+
 @AGES
 def test_closed_days_are_zero_and_no_shift(size):
     is_open = ~flags(size, 0.05)

@@ -11,6 +11,7 @@ from maxcast._results import Floats
 
 ALMOST_ALWAYS = 0.95
 EVIDENCE = 9.0  # the logarithm of the odds against so many zeros by chance
+EVIDENCE_IF_ALONE = 4.0  # for a state of an input that has had every zero, and nothing else
 State = tuple[int, float | str]  # a source, and the value or holiday
 _EVERY_STEP, _ANY_HOLIDAY = (HOLIDAYS, -1.0), (HOLIDAYS, 0.0)
 
@@ -19,14 +20,16 @@ class Closures(NamedTuple):
     counts: dict[State, tuple[int, int]]  # of steps, and of zeros among them
 
     def after(self, design: Design, new: slice) -> "Closures":
-        values = design.steps.values[new]
-        if not self.counts.get(_EVERY_STEP, (0, 0))[1] and not (values == 0).any():
-            return Closures({_EVERY_STEP: (self._seen(_EVERY_STEP)[0] + int((~np.isnan(values)).sum()), 0)})
+        """A state that is new here, as both of a flag's are when it first varies, may have held before."""
         counts = dict(self.counts)
         for state, holds in _states(design).items():
-            within, (steps, zeros) = values[holds[new]], self._seen(state)
+            uncounted = new if state in counts or state == _EVERY_STEP else slice(new.stop)
+            within, (steps, zeros) = design.steps.values[uncounted][holds[uncounted]], self._seen(state)
             counts[state] = steps + int((~np.isnan(within)).sum()), zeros + int((within == 0).sum())
         return Closures(counts)
+
+    def closing(self) -> list[State]:
+        return [state for state in self.counts if self._closes(state)]
 
     def _seen(self, state: State) -> tuple[int, int]:
         return self.counts.get(state, (0, 0))
@@ -34,7 +37,7 @@ class Closures(NamedTuple):
     def by_source(self, design: Design) -> dict[int, Mask]:
         """The steps that each input, or the holidays, close."""
         closed: dict[int, Mask] = {}
-        if closing := [state for state in self.counts if self._closes(state)]:
+        if closing := self.closing():
             states = _states(design)
             for state in closing:
                 if state in states:
@@ -43,10 +46,10 @@ class Closures(NamedTuple):
 
     def closing_values(self, source: int) -> list[float]:
         """Of an input."""
-        return [float(state[1]) for state in self.counts if state[0] == source and self._closes(state)]
+        return [float(state[1]) for state in self.closing() if state[0] == source]
 
     def sources(self) -> set[int]:
-        return {state[0] for state in self.counts if self._closes(state)}
+        return {state[0] for state in self.closing()}
 
     def closed(self, design: Design) -> Mask:
         return np.asarray(
@@ -62,7 +65,9 @@ class Closures(NamedTuple):
         if isinstance(state[1], str):  # A rare holiday borrows from the others.
             holidays, closed = self._seen(_ANY_HOLIDAY)
             evidence += EVIDENCE * max((closed - zeros) / (holidays - steps + 1) - otherwise, 0)
-        return bool(evidence > EVIDENCE and otherwise < 0.5 + 0.4 * (steps < all_steps / 2))
+        is_alone = state[0] != HOLIDAYS and steps == zeros == all_zeros
+        needed = EVIDENCE_IF_ALONE if is_alone else EVIDENCE
+        return bool(evidence > needed and otherwise < 0.5 + 0.4 * (steps < all_steps / 2))
 
 
 def _states(design: Design) -> dict[State, Mask]:

@@ -12,7 +12,7 @@ from maxcast._effects.fitting.record import trust
 from maxcast._effects.stretch import Mask, Stretch
 from maxcast._effects.terms import holidays
 from maxcast._effects.terms.design import Design
-from maxcast._effects.terms.families import Family, Layout
+from maxcast._effects.terms.families import HOLIDAYS, Family, Layout
 from maxcast._effects.terms.ranges import Range
 from maxcast._effects.terms.rhythm import Rhythm
 from maxcast._results import Floats
@@ -71,6 +71,19 @@ def cannot_wait(fit: Fit, steps: Stretch, new: slice, labelled: tuple[bool, ...]
     if fit.coefficients.any() and trust(fit.record).min() < IN_DOUBT:
         return True
     return _has_news(fit.layout.families(), _grown(fit.layout, steps, new, labelled, ()).families())
+
+
+def with_closures(fit: Fit, steps: Stretch, new: slice, labelled: tuple[bool, ...]) -> Fit:
+    """For a reading. A closure cannot wait for its block, or its zeros would be taken for the level."""
+    grown = _grown(fit.layout, steps, new, labelled, ())
+    closures = fit.closures.after(Design(grown, steps), new)
+    if closures.closing() == fit.closures.closing():
+        return fit
+    ranges = list(fit.layout.ranges)
+    for source in closures.sources() - {HOLIDAYS}:
+        ranges[source] = grown.ranges[source]
+    layout = fit.layout._replace(ranges=tuple(ranges), holidays=grown.holidays)
+    return fit.laid_out(layout)._replace(closures=closures)
 
 
 def _without_rows(steps: Stretch, known: Mask) -> Mask:
