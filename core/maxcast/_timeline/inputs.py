@@ -48,9 +48,11 @@ class Inputs(NamedTuple):
 
     def spent(self, steps: NDArray[np.intp], count: int) -> tuple[Columns, "Inputs"]:
         """From the steps of the first rows: the inputs of `count` steps, and the rows after those."""
-        return self.part(slice(len(steps))).by_step(steps, count), self.part(
-            slice(int((steps < count).sum()), None)
-        )
+        is_left = np.ones(self.size, np.bool_)
+        is_left[: len(steps)] = steps >= count
+        first = int(is_left.argmax()) if is_left.any() else self.size
+        left = slice(first, None) if is_left[first:].all() else is_left  # A slice copies nothing.
+        return self.part(slice(len(steps))).by_step(steps, count), self.part(left)
 
 
 NO_INPUTS = Inputs(np.empty(0, np.int64), {})

@@ -8,8 +8,10 @@ import numpy as np
 from maxcast._effects.known import Known
 from maxcast._effects.terms import holidays
 from maxcast._points import DAY, EARLIEST, MINUTE, SECOND, Times
-from maxcast._timeline.grid import Grid
+from maxcast._timeline import zones
+from maxcast._timeline.grid import Grid, start_of
 from maxcast._timeline.inputs import Inputs
+from maxcast._timeline.step import MONTH
 
 
 class Almanac(NamedTuple):
@@ -37,13 +39,29 @@ class Almanac(NamedTuple):
         return slots - np.where(is_whole_days, 0, self.grid.width // 2)
 
     def steps_of(self, times: Times, slots: Times) -> Times:
-        """Which of the steps at `slots` each time falls in: -1 before them, and past the last after them."""
-        timed = times >= EARLIEST
-        steps = np.full(len(times), -1)
-        steps[timed] = (
-            np.searchsorted(self.starts(slots), self.grid.positions(times[timed], self.zone), "right") - 1
-        )
+        """Which of the steps at `slots` each time falls in: -1 before them, and past the last after them.
+
+        A plain date goes by the calendar, however late in its day or month a step is stamped. So of two
+        times, the later may be in the earlier step.
+        """
+        grid, steps, rows = self.grid, np.full(len(times), -1), np.flatnonzero(times >= EARLIEST)
+        steps[rows] = np.searchsorted(self.starts(slots), grid.positions(times[rows], self.zone), "right") - 1
+        if grid.follows_points and grid.is_local:
+            # Where the clocks skip midnight, a day starts at another time.
+            days, days_before = (zones.to_wall(times[rows] - moment, self.zone) // DAY for moment in (0, 1))
+            is_date = days != days_before
+            steps[rows[is_date]] = np.searchsorted(self._first_days(slots), days[is_date], "right") - 1
         return steps
+
+    def _first_days(self, slots: Times) -> Times:
+        grid = self.grid
+        if grid.step.unit == "month":
+            # A quarter that is stamped late in a month is named by its end.
+            earlier = grid.step.size - 1 if grid.day_of_month > 16 else 0
+            return start_of((slots + MONTH // 2) // MONTH - earlier) // DAY
+        # Jitter may put a slot just before midnight, but hardly on a whole second, as 23:59:59 is.
+        walls = grid.walls(slots, self.zone)
+        return (walls + np.where(walls % SECOND, _leeway(grid), 0)) // DAY
 
 
 def _leeway(grid: Grid) -> int:

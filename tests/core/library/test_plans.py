@@ -1,0 +1,61 @@
+"""Which step a row of inputs belongs to."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from tests.samples import noise
+
+import maxcast
+from maxcast._timeline.inputs import Inputs
+
+SIZE = 150
+PROMO = np.append(noise(SIZE, 1) > 0.5, [False, True, False, False, True, False])
+TRUTH = 100.0 + 80 * PROMO
+
+
+def check(stamps, dates, **options):
+    """The plan is dated by `dates`. The past's inputs come with their points, or else in dated rows too."""
+    sales = pd.DataFrame({"date": stamps[:SIZE], "units": TRUTH[:SIZE] + noise(SIZE)})
+    plan = pd.DataFrame({"date": dates, "promo": PROMO.astype(float)})
+    for parts in ((sales.assign(promo=plan["promo"][:SIZE]), plan[SIZE:]), (sales, plan)):
+        found = maxcast.forecast(pd.concat(parts, ignore_index=True), 6, inputs="promo", **options)
+        assert_allclose(found["mean"], TRUTH[SIZE:], rtol=0.05)
+
+
+@pytest.mark.parametrize("time", ["9h", "13h", "18h", "23h59m59s"])
+@pytest.mark.parametrize(
+    "frequency", ["D", "B", "W-MON", pd.offsets.CDay(weekmask="Sun Mon Tue Wed Thu")], ids=str
+)
+def test_a_plain_date_plans_the_step_of_that_date(frequency, time):
+    dates = pd.date_range("2020-01-01", periods=len(PROMO), freq=frequency)
+    check(dates + pd.Timedelta(time), dates)
+
+
+@pytest.mark.parametrize("options", [{"step": "1d"}, {"timezone": "America/Santiago"}], ids=str)
+def test_closing_times_that_vary_and_a_midnight_that_is_skipped(options):
+    dates = pd.date_range(end="2022-09-12", periods=len(PROMO))  # The 11th began at 01:00 in Santiago.
+    check(dates + pd.to_timedelta((20 * 60 + 30 * noise(len(dates), 2)).round(), "min"), dates, **options)
+
+
+def test_points_that_stray_around_midnight_keep_their_dates():
+    dates = pd.date_range("2020-01-01", periods=len(PROMO))
+    check(dates + pd.to_timedelta((10 * noise(len(dates), 2) - 20).round(), "s"), dates)
+
+
+def test_any_day_of_a_week_plans_that_week():
+    mondays = pd.date_range("2020-01-01", periods=len(PROMO), freq="W-MON")
+    check(mondays + pd.Timedelta("18h"), mondays + pd.Timedelta("5D"))
+
+
+@pytest.mark.parametrize("frequency", ["M", "Q", "Y"])
+def test_either_end_of_a_month_plans_that_month(frequency):
+    periods = pd.period_range(end="2020-01", periods=len(PROMO), freq=frequency)
+    firsts, lasts = periods.start_time, periods.end_time.normalize()
+    check(firsts, lasts)
+    check(lasts + pd.Timedelta("18h"), firsts)
+
+
+def test_a_row_for_a_later_step_is_kept_among_spent_ones():
+    columns, left = Inputs(np.arange(4), {"x": np.arange(4.0)}).spent(np.array([0, 1, 0]), 1)
+    assert (columns["x"].tolist(), left.times.tolist()) == ([1], [1, 3])
