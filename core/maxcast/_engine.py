@@ -85,6 +85,7 @@ class Engine:
         with as_maxcast_errors():
             columns = given.for_steps(inputs, self._settings.inputs, horizon, may_differ=True)
             if isinstance(self._own, InformedModel):
+                columns = self._own.vocabulary.alike(columns)
                 given.check_plan(columns, self._own.vocabulary)
         return Listed(columns, self._plan)
 

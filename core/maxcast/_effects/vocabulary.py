@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from maxcast import _limits as limits
-from maxcast._effects.known import Columns, as_labels, check_labels, check_names, has_labels, is_given
+from maxcast._effects.flags import FLAGS, synonym
+from maxcast._effects.known import Column, Columns, as_labels, check_labels, check_names, has_labels, is_given
 from maxcast._errors import BadInput, quoted
 from maxcast._results import Floats
 
@@ -47,10 +48,8 @@ class Vocabulary(NamedTuple):
         return Vocabulary(dict(sorted(labels.items())))
 
     def alike(self, inputs: Columns) -> Columns:
-        """With numbers as labels where the input has labels."""
-        return {
-            name: as_labels(column) if self.labels.get(name) else column for name, column in inputs.items()
-        }
+        """In each input's own terms: labels where it has labels, and yes or no as 1 or 0 where it has not."""
+        return {name: _alike(column, self.labels.get(name)) for name, column in inputs.items()}
 
     def numbers(self, names: tuple[str, ...], inputs: Columns, size: int) -> Floats:
         """A row for each name. A label is its place among the known ones, or -1."""
@@ -70,3 +69,15 @@ class Vocabulary(NamedTuple):
 
 
 NO_VOCABULARY = Vocabulary({})
+
+
+def _alike(column: Column, known: tuple[str, ...] | None) -> Column:
+    if known is None or not (known or has_labels(column)):
+        return column
+    cells = as_labels(column).tolist()
+    labels = set(cells) - {None}
+    if known:
+        return np.array(list(map({label: synonym(label, known) for label in labels}.get, cells)), object)
+    if all(label.lower() in FLAGS for label in labels):
+        return np.array([np.nan if cell is None else FLAGS[cell.lower()] for cell in cells])
+    return column

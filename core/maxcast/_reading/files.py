@@ -77,6 +77,8 @@ def read_many(data: bytes | list[Column], options: ReadOptions, wanted: Wanted =
         with suppress(ValueError):
             number = float(marker.replace(",", "."))
             for parsed in found.values():
+                for name, spelt in parsed.spellings.items():
+                    spelt[parsed.inputs[name] == number] = None
                 for column in (parsed.points.values, *parsed.inputs.values()):
                     column[column == number] = None if has_labels(column) else np.nan
     return found

@@ -34,6 +34,7 @@ class Parsed(NamedTuple):
     origin: Origin | None = None
     metric: str = ""  # Its name in Prometheus, if it came from there.
     inputs: Columns = NOTHING_KNOWN.inputs  # a cell for each point
+    spellings: Columns = NOTHING_KNOWN.inputs  # as a table wrote them, of inputs that may yet be labels
 
     def stamped(self, start: int) -> "Parsed":
         """Points that came without a time take their places in order, from `start`."""

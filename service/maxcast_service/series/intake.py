@@ -11,6 +11,7 @@ from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._errors import BadInput, quoted
 from maxcast._points import EARLIEST, NO_TIME, NOW, Points, is_timed
 from maxcast._reading.parsed import Parsed
+from maxcast._reading.tables.inputs import inputs_for
 from maxcast._reading.tables.numbers import is_number
 from maxcast._timeline.admission import LEEWAY, refuse_far_future, refuse_too_many_zeros
 from maxcast._timeline.grid import Grid
@@ -86,8 +87,8 @@ def doubts_about_labels(parsed: Parsed, series: Standing) -> list[str]:
 
 def with_admitted_inputs(parsed: Parsed, series: Standing) -> Parsed:
     """Inputs find their points by time, so points that would be stamped on arrival are stamped here."""
+    parsed, (times, values) = parsed._replace(inputs=inputs_for(parsed, series.inputs)), parsed.points
     series.inputs.check(parsed.inputs)
-    parsed, (times, values) = parsed._replace(inputs=series.inputs.alike(parsed.inputs)), parsed.points
     lacks_time = (times == NO_TIME) | (times == NOW)
     if lacks_time[-1] and np.isnan(values[-1]):
         raise BadInput(

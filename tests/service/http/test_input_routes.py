@@ -97,6 +97,41 @@ def test_numbers_in_quotation_marks_and_plans_out_of_range_are_warned_of(http, s
     assert "effect: 'price'." in forecast_of(http, shop)["warnings"][-1]
 
 
+def planned(http, series):
+    rows = ok(http.get(f"{series}/observations?from=2025-06-10"))["observations"]
+    return [row["inputs"]["promo"] for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("label", "written"),
+    [*((each, each) for each in ("no", "N", "none", "01")), ("no", "False"), ("3", "3.0")],
+)
+def test_a_file_with_only_one_of_the_labels_keeps_it_a_label(http, series, label, written):
+    table = TABLE.assign(promo=np.where(PROMO, "tv", label))
+    ok(upload(http, series, table))
+    ok(upload(http, series, table[SIZE:].assign(promo=written)))
+    assert planned(http, series) == [label] * PLANNED
+    many = table[SIZE:].assign(promo=written, id=series.removeprefix("/series/"))
+    ok(upload(http, "", many, "inputs=price,promo&by=id"))
+    assert ok(http.get(series))["inputs"]["promo"]["labels"] == list(dict.fromkeys(table["promo"]))
+
+
+def test_a_history_of_only_no_may_go_on_with_any_label(http, series):
+    ok(upload(http, series, TABLE[:SIZE].assign(promo="no")))
+    ok(upload(http, series, TABLE[SIZE : SIZE + 2].assign(promo=["tv", "no"])))
+    send(http, series, {"timestamp": "2025-06-12", "inputs": {"promo": False}})
+    assert planned(http, series) == ["tv", "no", "no"]
+
+
+def test_a_flag_takes_its_words(http, shop):
+    def supposed(cells):
+        return ok(http.post(f"{shop}/forecast?horizon=2", json={"inputs": {"promo": cells}}))
+
+    assert supposed(["Yes", "no"]) == supposed([True, False]) != supposed("no") == supposed(False)
+    send(http, shop, {"timestamp": "2025-06-10", "inputs": {"promo": "yes"}})
+    assert planned(http, shop)[0] == 1
+
+
 def test_what_if_stores_nothing(http, shop):
     before = forecast_of(http, shop)
     asked = {"inputs": {"price": [2.5, None, 2.5], "promo": False}}

@@ -4,18 +4,17 @@ import numpy as np
 
 from maxcast import _limits as limits
 from maxcast._effects import known
+from maxcast._effects.flags import COMMON_LABELS, FLAGS
+from maxcast._effects.vocabulary import Vocabulary
 from maxcast._errors import BadInput, quoted
 from maxcast._options import ReadOptions
 from maxcast._points import Values
+from maxcast._reading.parsed import Parsed
 from maxcast._reading.tables.cells import Column, is_missing
 from maxcast._reading.tables.numbers import Dialect, is_number, read_numbers
 from maxcast._reading.tables.roles import kind_of_column, no_input
 from maxcast._reading.tables.typed import Numbers
 
-_FLAGS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "on", "1", "wahr", "vrai"), 1.0),
-    **dict.fromkeys(("false", "f", "no", "n", "off", "0", "falsch", "faux"), 0.0),
-}
 _NO_LABEL = ("", "n/a", "#n/a", "nan", "<na>", "null")  # "none" and "unknown" are labels like any other.
 _ROWS_THAT_TELL = 20
 
@@ -30,14 +29,46 @@ def read_input(column: Column, options: ReadOptions, dialect: Dialect) -> known.
         return known.column_of(column.name, read_numbers(column, options, dialect))
     cells, codes = column.different_cells(), column.distinct[1]
     written = [cell for cell in cells if not is_missing(cell)]
-    if all(cell.lower() in _FLAGS for cell in written):
-        return np.array([_FLAGS.get(cell.lower(), np.nan) for cell in cells])[codes]
+    if all(cell.lower() in FLAGS for cell in written):
+        return np.array([FLAGS.get(cell.lower(), np.nan) for cell in cells])[codes]
     # Among the different cells, so that 0, a, b and c are labels, and one slip among prices is named.
     if sum(map(is_number, written)) > len(written) / 2:
         return known.column_of(column.name, read_numbers(column, options, dialect))
-    return known.column_of(column.name, [None if cell.lower() in _NO_LABEL else cell for cell in cells])[
-        codes
-    ]
+    return known.column_of(column.name, _labels(cells))[codes]
+
+
+def _labels(cells: list[str]) -> list[str | None]:
+    return [None if cell.lower() in _NO_LABEL else cell for cell in cells]
+
+
+def spellings_of(columns: list[Column], inputs: known.Columns) -> known.Columns:
+    """The cells of inputs that were read as flags or numbers, where they could be labels instead."""
+    return {
+        column.name: np.array(_labels(column.different_cells()), object)[column.distinct[1]]
+        for column in columns
+        if not isinstance(column, Numbers)
+        and not known.has_labels(inputs[column.name])
+        and len(column.distinct[0]) <= 2 * limits.LABELS
+    }
+
+
+def inputs_for(parsed: Parsed, vocabulary: Vocabulary) -> known.Columns:
+    """For a series that has this vocabulary. A table alone cannot show whether `no` or `01` is a label."""
+    inputs = dict(parsed.inputs)
+    for name, spelt in parsed.spellings.items():
+        cells = spelt.tolist()
+        if labels := vocabulary.labels.get(name):
+            pairs = dict(zip(cells, known.as_labels(inputs[name]).tolist(), strict=True))
+            # A spreadsheet may have made 3.0 of the label 3.
+            numbers = {
+                cell: number
+                for cell, number in pairs.items()
+                if cell and cell not in labels and number in labels and is_number(cell)
+            }
+            inputs[name] = np.array([numbers.get(cell, cell) for cell in cells], object)
+        elif labels is None and len(set(cells)) == 1 and str(cells[0]).lower() in COMMON_LABELS:
+            inputs[name] = spelt  # Labels can go on to be yes and no, but a flag can never be a third thing.
+    return vocabulary.alike(inputs)
 
 
 def refuse_copies(inputs: known.Columns, values: Values) -> None:

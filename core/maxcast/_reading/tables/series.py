@@ -20,7 +20,7 @@ from maxcast._reading.tables.grouping import (
     refuse_hidden_series,
     rows_by_labels,
 )
-from maxcast._reading.tables.inputs import read_input, refuse_copies
+from maxcast._reading.tables.inputs import read_input, refuse_copies, spellings_of
 from maxcast._reading.tables.numbers import Dialect, mark_shown_by, read_numbers
 from maxcast._reading.tables.roles import Roles, has_column, roles_of
 from maxcast._reading.tables.row_times import rows_of_one_step, times_of
@@ -155,6 +155,7 @@ def _series(
     columns = [column for column in roles.values if column not in (*by, *grouping.codes)]
     others = [column for column in roles.unused if column not in by]
     values, inputs = _read_values(columns, roles.inputs, others, options, dialect)
+    spellings = spellings_of(roles.inputs, inputs)
     warnings = (
         *grouping.warnings,
         *lookalikes(by),
@@ -171,6 +172,7 @@ def _series(
         name = "/".join(labels.values())
         taken = rows if by or roles.runs_backwards else slice(None)
         own_inputs = {name: column[taken] for name, column in inputs.items()}
+        own_spellings = {name: column[taken] for name, column in spellings.items()}
         for column, numbers in zip(columns, values, strict=True):
             full_name = column.name if not name else name if len(columns) == 1 else f"{name}/{column.name}"
             while full_name in found:  # The labels a/b and c, beside a and b/c.
@@ -178,6 +180,11 @@ def _series(
             origin = Origin(column.name, time_column, labels, int(source_rows[rows[0]]), label_columns)
             points = Points(times[taken], numbers[taken])
             found[full_name] = Parsed(
-                points, is_local[taken], (*warnings, *column.doubts), origin, inputs=own_inputs
+                points,
+                is_local[taken],
+                (*warnings, *column.doubts),
+                origin,
+                inputs=own_inputs,
+                spellings=own_spellings,
             )
     return found
