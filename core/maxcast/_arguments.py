@@ -1,6 +1,6 @@
 """Options as a user gave them, through any door, checked and sorted into settings and ways to read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -38,12 +38,13 @@ class Arguments(NamedTuple):
             raise BadInput(f"{fault['loc'][0]} is {quoted(fault['input'])}: {fault['msg']}.") from None
         return cls(options, {name: getattr(settings, name) for name in changes}).given(DEFAULTS)
 
-    def given(self, settings: Settings) -> "Arguments":
-        """For a series that has these settings already. Two of them bear on how a table is read."""
+    def given(self, settings: Settings, inputs: Iterable[str] = ()) -> "Arguments":
+        """For a series that has these settings and inputs already, which bear on how a table is read."""
         aggregate, step = (self.changes.get(name, getattr(settings, name)) for name in ("aggregate", "step"))
-        if (aggregate, step) == (self.reading.aggregate, self.reading.step):
+        reading, known = self.reading, tuple(inputs)
+        if (aggregate, step, known) == (reading.aggregate, reading.step, reading.known_inputs):
             return self
-        return self._replace(reading=replace(self.reading, aggregate=aggregate, step=step))
+        return self._replace(reading=replace(reading, aggregate=aggregate, step=step, known_inputs=known))
 
     def as_query(self) -> dict[str, Any]:
         """For a server, which gets a repeated parameter for each item of a list."""

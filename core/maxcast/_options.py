@@ -119,9 +119,10 @@ class ReadOptions:
     table: Annotated[int | None, Option("Which of several tables in one file, from 1.", int)] = None
     member: Annotated[str | None, Option("The file to read in a zip archive.")] = None
 
-    # The two settings that bear on reading, and who is asking.
+    # What bears on reading of the series that the table is for, and who is asking.
     aggregate: Aggregate | None = None
     step: str | None = None
+    known_inputs: tuple[str, ...] = ()
     door: Door = "http"
 
     def hint(self, option: str, *values: str) -> str:

@@ -9,9 +9,11 @@ from maxcast import _limits as limits
 from maxcast._effects.known import has_labels, is_given
 from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._errors import BadInput, quoted
+from maxcast._options import ReadOptions
 from maxcast._points import EARLIEST, NO_TIME, NOW, Points, is_timed
 from maxcast._reading.parsed import Parsed
 from maxcast._reading.tables.inputs import inputs_for
+from maxcast._reading.tables.layout import VALUE_NAMES
 from maxcast._reading.tables.numbers import is_number
 from maxcast._timeline.admission import LEEWAY, refuse_far_future, refuse_too_many_zeros
 from maxcast._timeline.grid import Grid
@@ -70,6 +72,18 @@ def admitted(points: Points, series: Standing) -> Points:
             f"Only a batch of up to {limits.STAMPED_POINTS} points is stamped on arrival; add timestamps."
         )
     return Points(np.where(unstamped, NOW, times), points.values)
+
+
+def refuse_input_as_value(parsed: Parsed, series: Standing, options: ReadOptions) -> None:
+    """A table for many series is read before it is known which they are, and so what inputs they have."""
+    if not parsed.origin or (column := parsed.origin.column).lower() in VALUE_NAMES:
+        return
+    is_named = options.value or (options.column or "").lower() == column.lower()
+    if not is_named and column.lower() in map(str.lower, series.inputs.labels):
+        raise BadInput(
+            f"The column {quoted(column)} is an input of this series; pass {options.hint('inputs', column)} "
+            f"to plan it, or {options.hint('value', column)} if it holds the values."
+        )
 
 
 def doubts_about_labels(parsed: Parsed, series: Standing) -> list[str]:

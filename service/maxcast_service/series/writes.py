@@ -9,7 +9,14 @@ from maxcast._points import NO_TIME, NOW
 from maxcast._reading.parsed import Parsed
 from maxcast._reading.settling import settled, settled_inputs
 from maxcast._timeline import counters
-from maxcast_service.series.intake import Standing, admitted, doubts_about_labels, now, with_admitted_inputs
+from maxcast_service.series.intake import (
+    Standing,
+    admitted,
+    doubts_about_labels,
+    now,
+    refuse_input_as_value,
+    with_admitted_inputs,
+)
 from maxcast_service.store.base import Key, Write
 from maxcast_service.store.entries import Kind, packed, point_entries
 from maxcast_service.store.input_entries import input_entries
@@ -37,6 +44,7 @@ def prepared(
     }
     if changes:
         series = series._replace(settings=series.settings.overlaid(series.own.changed(changes).given()))
+    refuse_input_as_value(parsed, series, arguments.reading)
     if parsed.inputs:
         parsed = with_admitted_inputs(parsed, series)
     points, warnings = settled(parsed, zone, series.settings.aggregate, arguments.reading, series.newest)

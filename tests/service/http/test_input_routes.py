@@ -123,6 +123,32 @@ def test_a_history_of_only_no_may_go_on_with_any_label(http, series):
     assert planned(http, series) == ["tv", "no", "no"]
 
 
+@pytest.mark.parametrize("query", ["", "inputs=price", "inputs=price,promo"])
+@pytest.mark.parametrize(
+    "body",
+    [
+        "date,price,promo\n2025-06-10,2.5,1\n2025-06-11,2.6,0\n",
+        ",Date,Price,Promo\n0,2025-06-10,2.5,1\n1,2025-06-11,2.6,0\n",
+        "date,units,price,promo\n2025-06-10,,2.5,yes\n2025-06-11,,2.6,no\n",
+        '{"date": ["2025-06-10", "2025-06-11"], "price": [2.5, 2.6], "promo": [1, 0]}',
+    ],
+)
+def test_a_table_of_dates_and_inputs_is_a_plan(http, shop, body, query):
+    assert ok(http.post(f"{shop}/observe?{query}", content=body))["count"] == SIZE
+    rows = ok(http.get(f"{shop}/observations?from=2025-06-10&limit=2"))["observations"]
+    assert [row["inputs"] for row in rows] == [{"price": 2.5, "promo": 1}, {"price": 2.6, "promo": 0}]
+
+
+def test_an_input_is_the_value_only_if_it_is_named_as_that(http, shop):
+    plan = TABLE.loc[SIZE:, ["date", "price"]]
+    assert ok(upload(http, shop, plan, ""))["count"] == SIZE
+    many = plan.assign(id=shop.removeprefix("/series/"))
+    refused(upload(http, "", many, ""), 400, "inputs=price", "value=price")
+    assert ok(upload(http, "", many, "inputs=price"))["series"][0]["count"] == SIZE
+    refused(upload(http, "", plan, "inputs=price"), 400, "no column of values")
+    assert ok(upload(http, shop, plan, "value=price"))["count"] == SIZE + PLANNED
+
+
 def test_a_flag_takes_its_words(http, shop):
     def supposed(cells):
         return ok(http.post(f"{shop}/forecast?horizon=2", json={"inputs": {"promo": cells}}))

@@ -41,13 +41,19 @@ def _labels(cells: list[str]) -> list[str | None]:
     return [None if cell.lower() in _NO_LABEL else cell for cell in cells]
 
 
-def spellings_of(columns: list[Column], inputs: known.Columns) -> known.Columns:
+def name_of(column: Column, options: ReadOptions) -> str:
+    """The series' own name for an input, whatever case a table has it in."""
+    alike = (name for name in options.known_inputs if name.lower() == column.name.lower())
+    return column.name if column.name in options.known_inputs else next(alike, column.name)
+
+
+def spellings_of(columns: list[Column], inputs: known.Columns, options: ReadOptions) -> known.Columns:
     """The cells of inputs that were read as flags or numbers, where they could be labels instead."""
     return {
-        column.name: np.array(_labels(column.different_cells()), object)[column.distinct[1]]
+        name_of(column, options): np.array(_labels(column.different_cells()), object)[column.distinct[1]]
         for column in columns
         if not isinstance(column, Numbers)
-        and not known.has_labels(inputs[column.name])
+        and not known.has_labels(inputs[name_of(column, options)])
         and len(column.distinct[0]) <= 2 * limits.LABELS
     }
 

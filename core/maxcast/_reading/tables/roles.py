@@ -13,6 +13,7 @@ from maxcast._options import ReadOptions
 from maxcast._reading.parsed import Wanted
 from maxcast._reading.tables.cells import Column, Rows
 from maxcast._reading.tables.layout import TIME_NAME, VALUE_NAMES, Kind, kind_of
+from maxcast._reading.tables.typed import Numbers
 
 ID_NAMES = ("id", "unique_id", "series", "series_id", "item_id")
 _DATE_FIELDS = {
@@ -69,6 +70,7 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     for role, taken in (("the value", taken_values), ("the time", named_time), ("the label of a series", by)):
         if both := [i for i in inputs if i in taken]:
             raise no_input(columns[both[0]].name, role)
+    inputs += [i for i in _known_inputs(columns, options) if i not in inputs + taken_values + named_time + by]
     check_names(columns[i].name for i in inputs)
     named = chosen + by + named_time + inputs
     if "year" in map(date_field, names):  # Then a month is no row number, though it counts 1, 2, 3.
@@ -82,11 +84,17 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     time = _time_places(columns, kinds, free, options)
 
     rest = [i for i in sorted(free + chosen) if i not in time + by]
-    if counters and all(kinds[i] == "date" for i in rest):  # Then these are values that happen to count.
-        rest.append(counters.popitem()[0])
+    may_be_plan = bool(inputs and time)
+    if counters and not may_be_plan and all(kinds[i] == "date" for i in rest):
+        rest.append(counters.popitem()[0])  # These are values that happen to count.
     numeric = [i for i in rest if kinds[i] == "number" or names[i] in VALUE_NAMES]
     numeric = [i for i in numeric if names[i] not in ID_NAMES] or numeric
     usual = [i for i in numeric if names[i] in VALUE_NAMES and wanted != "each"]
+    ids = [i for i in rest if names[i] in ID_NAMES]
+    # Of many series, one without labels would be named after its column of values.
+    if may_be_plan and not chosen and ids == rest and (wanted != "each" or by or ids):
+        columns = [*columns, Numbers(VALUE_NAMES[0], np.full(len(columns[0]), np.nan), columns[0].lines)]
+        chosen, rest = [len(names)], [*rest, len(names)]
     if not (values := [i for i in chosen if i not in by] or usual or numeric or rest[-1:]):
         if inputs:
             raise BadInput(
@@ -107,6 +115,11 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     return Roles(
         at(time), at(values), at(labels), at(codes), at(unused), at(rest), at(inputs), asked, runs_backwards
     )
+
+
+def _known_inputs(columns: list[Column], options: ReadOptions) -> list[int]:
+    names = {name.lower() for name in options.known_inputs}
+    return [i for i, column in enumerate(columns) if column.name.lower() in names]
 
 
 def no_input(name: str, role: str) -> BadInput:

@@ -20,7 +20,7 @@ from maxcast._reading.tables.grouping import (
     refuse_hidden_series,
     rows_by_labels,
 )
-from maxcast._reading.tables.inputs import read_input, refuse_copies, spellings_of
+from maxcast._reading.tables.inputs import name_of, read_input, refuse_copies, spellings_of
 from maxcast._reading.tables.numbers import Dialect, mark_shown_by, read_numbers
 from maxcast._reading.tables.roles import Roles, has_column, roles_of
 from maxcast._reading.tables.row_times import rows_of_one_step, times_of
@@ -136,7 +136,7 @@ def _read_values(
             f"The series have more than {limits.CELLS} inputs in all; send them in parts, or pick a column."
         )
     values = [read_numbers(column, options, dialect) for column in columns]
-    known = {column.name: read_input(column, options, dialect) for column in inputs}
+    known = {name_of(column, options): read_input(column, options, dialect) for column in inputs}
     for numbers in values:
         refuse_copies(known, numbers)
     return values, known
@@ -155,7 +155,7 @@ def _series(
     columns = [column for column in roles.values if column not in (*by, *grouping.codes)]
     others = [column for column in roles.unused if column not in by]
     values, inputs = _read_values(columns, roles.inputs, others, options, dialect)
-    spellings = spellings_of(roles.inputs, inputs)
+    spellings = spellings_of(roles.inputs, inputs, options)
     warnings = (
         *grouping.warnings,
         *lookalikes(by),

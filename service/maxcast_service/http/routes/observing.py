@@ -97,7 +97,7 @@ async def take_points(
 ) -> bytes:
     async with Body(scope, receive, limits.BODY_BYTES) as data:
         standing = service.catalog.standing(series_id, await service.catalog.find(series_id))
-        options = arguments.given(standing.settings).reading
+        options = arguments.given(standing.settings, standing.inputs.labels).reading
         parsed, key = await _read(scope, data, lambda: read_one(data, options))
         return encoded(_document(await service.catalog.observe(series_id, parsed, standing, key, arguments)))
 
