@@ -63,6 +63,10 @@ def listed(given: Any) -> list[Any]:
 
 def _reading(name: str, value: Any) -> Any:
     """A frame's columns may be named by numbers, and so may a marker be."""
+    if name == "inputs" and (isinstance(value, Mapping) or hasattr(value, "columns")):
+        raise BadInput(
+            "inputs takes the names of columns; put their cells in the table, with a row for each date."
+        )
     if READING[name].repeats:
         return tuple(map(str, listed(value))) or (("none",) if name == "by" else ())
     return str(value) if READING[name].kind is str else value

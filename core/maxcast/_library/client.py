@@ -19,6 +19,7 @@ from maxcast._library import results
 from maxcast._library.arguments import Horizon, Length, joined, length_text, warn
 from maxcast._library.connection import Connection, series_path
 from maxcast._library.source import named_zone
+from maxcast._library.supposing import what_if
 from maxcast._reading.frames import as_frame
 
 Document = dict[str, Any]
@@ -86,7 +87,7 @@ class Client:
         """A DataFrame like that of `maxcast.forecast`.
 
         Takes level, quantiles, every, combine, explain and model. `inputs`, a mapping or a DataFrame of the
-        steps to come, asks what would happen with those.
+        steps to come, asks what would happen with those. Its rows go by their dates, if it has any.
         """
         return self._table(self._suppose(id, "forecast", inputs, horizon=horizon, **question)["forecast"])
 
@@ -178,10 +179,8 @@ class Client:
     def _suppose(self, id: str, action: str, inputs: Any, **question: Any) -> Document:
         if inputs is None:
             return self._get(id, action, **question)
-        if hasattr(inputs, "columns"):
-            inputs = {name: inputs[name] for name in inputs.columns}
         with as_maxcast_errors():
-            body = _as_json({"inputs": inputs})
+            body = _as_json(what_if(inputs))
         return self._ask("POST", series_path(id, action), _query(question), body)
 
     def _ask(self, method: str, path: str, query: Document | None = None, body: bytes = b"") -> Document:
@@ -201,6 +200,8 @@ class Client:
 
 
 def _query(given: Mapping[str, Any]) -> Document:
+    if given.get("inputs") is not None:  # The server would ignore it.
+        raise MaxcastError("Only forecast and scenarios take inputs; send them as a plan with observe.")
     return {name: joined(value) for name, value in given.items() if value is not None}
 
 

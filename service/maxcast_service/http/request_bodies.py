@@ -27,7 +27,10 @@ _COLUMNS = {
 WHAT_IF = {
     "type": "object",
     "required": ["inputs"],
-    "properties": {"inputs": {"type": "object", "additionalProperties": {"anyOf": [_INPUTS, _INPUT]}}},
+    "properties": {
+        "inputs": {"type": "object", "additionalProperties": {"anyOf": [_INPUTS, _INPUT]}},
+        "timestamps": {"type": "array", "items": _TIMESTAMP},
+    },
 }
 POINTS = {"anyOf": [_POINT, _COLUMNS, {"type": "array", "items": {"anyOf": [_POINT, _VALUE]}}, _VALUE]}
 

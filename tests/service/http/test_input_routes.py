@@ -173,6 +173,54 @@ def test_what_if_stores_nothing(http, shop):
     refused(http.post(f"{shop}/forecast", json={"price": [1]}), 400, '"inputs"')
 
 
+def test_a_clients_what_if_goes_by_its_dates(server, shop):
+    name, dates = shop.removeprefix("/series/"), DATES[[SIZE + 4, SIZE + 2]]
+    frame = pd.DataFrame({"price": [2.1, 2.2]}, dates)
+    forms = (
+        frame,
+        frame["price"],
+        {"price": frame["price"]},
+        frame.tz_localize("UTC").tz_convert("Asia/Tokyo"),
+        frame.to_period("D"),
+        frame.set_axis(dates.date),
+        frame.set_axis(dates.astype(str)),
+        frame.reset_index(names="day"),
+        pd.DataFrame({"price": pd.array([None, None, 2.2, None, 2.1], "Float64")}, list("abcde")),
+    )
+    with library.Client(server.url) as client:
+        expected = client.forecast(name, 6, inputs={"price": [None, None, 2.2, None, 2.1]})["mean"]
+        assert expected[2] > 1.1 * client.forecast(name, 6)["mean"][2]
+        for form in forms:
+            assert_array_equal(client.forecast(name, 6, inputs=form)["mean"], expected)
+        assert_allclose(client.scenarios(name, 6, inputs=frame, seed=0).mean(axis=0), expected, rtol=0.02)
+        for ask, words in (
+            (lambda: client.forecast(name, inputs=frame.shift(-3, "D")), "2025-06-09.* last step"),
+            (lambda: client.forecast(name, inputs={"price": frame["price"], "promo": [1, 0]}), "have dates"),
+            (lambda: client.probability(name, above=1, inputs=frame), "Only forecast"),
+            (lambda: client.forecasts(name, inputs=frame), "Only forecast"),
+            (lambda: client.observe(name, TABLE, inputs=frame), "names of columns"),
+            (lambda: library.forecast(TABLE, inputs=frame), "names of columns"),
+        ):
+            with pytest.raises(library.MaxcastError, match=words):
+                ask()
+
+
+def test_a_dated_what_if_skips_holidays_and_refuses_what_it_cannot_place(http, series):
+    days = pd.bdate_range(end="2025-04-16", periods=SIZE) + pd.Timedelta("18h")
+    table = TABLE[:SIZE].assign(date=days)
+    is_holiday = days.strftime("%m-%d").isin(["10-03", "12-25", "12-26", "01-01"])
+    ok(upload(http, series, table[~is_holiday], "inputs=price,promo&holidays=DE"))
+
+    def ask(prices, **more):
+        return http.post(f"{series}/forecast?horizon=3", json={"inputs": {"price": prices}} | more)
+
+    assert ok(ask([2.2], timestamps=["2025-04-22"])) == ok(ask([None, 2.2]))  # After Easter
+    refused(ask([2.2], timestamps=["2025-04-22", "2025-04-23"]), 400, "2 timestamps")
+    refused(ask(2.2, timestamps=["2025-04-22"]), 400, "lists")
+    for timestamp in ("now", "9000-01-01", "soon", None):
+        refused(ask([2.2], timestamps=[timestamp]), 400, "timestamp")
+
+
 def test_explain_in_every_format_and_through_the_client(server, http, shop):
     document = ok(http.get(f"{shop}/forecast?horizon=7&explain=true"))
     parts = [row.parts for row in schemas.Forecast(**document).forecast]

@@ -2,7 +2,7 @@
 
 import secrets
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 from urllib.parse import quote
 
 import orjson
@@ -13,6 +13,7 @@ from maxcast._errors import BadInput, NotFound, TooLarge
 from maxcast._forecasting.intervals import Intervals, by_intervals
 from maxcast._forecasting.outlook import Outlook
 from maxcast._forecasting.question import Question
+from maxcast._forecasting.what_if import WhatIf
 from maxcast._options import Model
 from maxcast._timeline.doubts import doubts_about
 from maxcast_service import jobs
@@ -65,12 +66,12 @@ async def render_forecast(
     model: Model | None,
     question: Question,
     format: Format = "json",
-    what_if: dict[str, Any] | None = None,
+    what_if: WhatIf | None = None,
 ) -> bytes:
     outlook, zone, is_informed = outlook_of(series, model), series.settings.timezone, series.fold.is_informed
     past = series.past() if question.every else None
     if what_if is not None:
-        outlook = await jobs.compute(partial(outlook.supposing, what_if))
+        outlook = await jobs.compute(partial(what_if.applied_to, outlook))
     if past and question.every:
         intervals = await jobs.compute(partial(Intervals.of, outlook, question.horizon, question.every))
         observed = await history.last_steps(past, outlook, intervals.behind)

@@ -1,11 +1,10 @@
 """Asking what would come with other inputs. Nothing is stored."""
 
-from typing import Any
-
 from fastapi import APIRouter, Request, Response
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput
+from maxcast._forecasting.what_if import WhatIf
 from maxcast._reading import json_points
 from maxcast_service import jobs
 from maxcast_service.http import request_bodies, schemas
@@ -25,16 +24,24 @@ from maxcast_service.http.service import SeriesId, TheService
 router = APIRouter(tags=["Forecast"])
 _BODY = request_bodies.body(
     request_bodies.WHAT_IF,
-    {"Step by step": {"inputs": {"price": [2.9, 2.9]}}, "Throughout": {"inputs": {"promo": True}}},
+    {
+        "Step by step": {"inputs": {"price": [2.9, 2.9]}},
+        "By date": {"timestamps": ["2026-03-14"], "inputs": {"promo": [True]}},
+        "Throughout": {"inputs": {"promo": True}},
+    },
 )
 
 
-async def _inputs(request: Request) -> dict[str, Any]:
+async def _what_if(request: Request) -> WhatIf:
     async with Body(request.scope, request.receive, limits.WHAT_IF_BYTES) as data:
         document = await jobs.compute(lambda: json_points.load(data), is_quick=len(data) < 2048)
-    if type(document) is not dict or document.keys() != {"inputs"} or type(document["inputs"]) is not dict:
-        raise BadInput('Send the inputs of the steps to come, as in {"inputs": {"price": [2.9, 2.9]}}.')
-    return json_points.without_literals(document["inputs"])
+    kinds = {name: type(part) for name, part in document.items()} if type(document) is dict else {}
+    if kinds not in ({"inputs": dict}, {"inputs": dict, "timestamps": list}):
+        raise BadInput(
+            'Send the inputs of the steps to come, as in {"inputs": {"price": [2.9, 2.9]}}, '
+            'with or without a list of "timestamps".'
+        )
+    return WhatIf(json_points.without_literals(document["inputs"]), document.get("timestamps"))
 
 
 @router.post(
@@ -52,8 +59,8 @@ async def forecast_what_if(
     format: Format = "json",
 ) -> Response:
     """The forecast with these inputs in place of the planned ones, which hold where a list has none."""
-    inputs = await _inputs(request)
-    body = await render_forecast(await service.catalog.get(series_id), model, question, format, inputs)
+    what_if = await _what_if(request)
+    body = await render_forecast(await service.catalog.get(series_id), model, question, format, what_if)
     return Response(body, media_type=MEDIA_TYPES[format])
 
 
@@ -68,6 +75,8 @@ async def scenarios_what_if(
     model: ModelChoice = None,
 ) -> Response:
     """Possible futures with these inputs in place of the planned ones."""
-    inputs = await _inputs(request)
+    what_if = await _what_if(request)
     outlook = outlook_of(await service.catalog.get(series_id), model)
-    return await scenarios_reply(await jobs.compute(lambda: outlook.supposing(inputs)), horizon, paths, seed)
+    return await scenarios_reply(
+        await jobs.compute(lambda: what_if.applied_to(outlook)), horizon, paths, seed
+    )
