@@ -59,8 +59,10 @@ class Almanac(NamedTuple):
             # A quarter that is stamped late in a month is named by its end.
             earlier = grid.step.size - 1 if grid.day_of_month > 16 else 0
             return start_of((slots + MONTH // 2) // MONTH - earlier) // DAY
-        # Jitter may put a slot just before midnight, but hardly on a whole second, as 23:59:59 is.
         walls = grid.walls(slots, self.zone)
+        if grid.width > DAY:  # Points that stray by days pull a slot off any round time, and off their date.
+            return np.where(walls % (5 * MINUTE), walls - grid.width // 2 + DAY, walls) // DAY
+        # Jitter may put a slot just before midnight, but hardly on a whole second, as 23:59:59 is.
         return (walls + np.where(walls % SECOND, _leeway(grid), 0)) // DAY
 
 

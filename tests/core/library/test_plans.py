@@ -48,6 +48,14 @@ def test_any_day_of_a_week_plans_that_week():
     check(mondays + pd.Timedelta("18h"), mondays + pd.Timedelta("5D"))
 
 
+def test_weekly_points_that_come_early_or_late_keep_their_own_inputs():
+    mondays = pd.date_range("2020-01-01", periods=len(PROMO), freq="W-MON")
+    strays = np.zeros(len(PROMO))
+    strays[5:SIZE:8], strays[SIZE - 4 : SIZE] = -2, [2, 3, 2, 3]
+    dates = mondays + pd.to_timedelta(strays, "D")
+    check(dates, dates.where(np.arange(len(PROMO)) < SIZE, mondays), fill="missing")
+
+
 @pytest.mark.parametrize("frequency", ["M", "Q", "Y"])
 def test_either_end_of_a_month_plans_that_month(frequency):
     periods = pd.period_range(end="2020-01", periods=len(PROMO), freq=frequency)
