@@ -7,7 +7,6 @@ import numpy as np
 
 from maxcast._effects.fitting.fit import Fit
 from maxcast._effects.fitting.update import updated
-from maxcast._effects.known import LARGEST_INPUT
 from maxcast._effects.stretch import Mask, Stretch
 from maxcast._effects.terms.design import Design
 from maxcast._effects.terms.ranges import REACH
@@ -16,19 +15,22 @@ from maxcast._results import Floats
 STRAY = 0.2  # of their span: an input so far from its other values is checked
 FEW = 0.2  # the share of steps, on each side, that may lie apart from the rest
 PROOF = 4.0  # usual misses that an ordinary input must save, beyond one for each step
+HABIT = 5  # steps, from which what an input does out there can be learned
 GUESSES = np.linspace(0, 1, 5)  # at what the input really was, as quantiles of its other values
 NEIGHBOURS, FARTHEST = 5, 16  # the steps at the same phase that tell what to expect; in cycles
 
 
 def mended(fit: Fit, steps: Stretch) -> Stretch:
-    """Each slip becomes the ordinary input that suits its value best.
-
-    Where one goes on into the plan it becomes wild, which counts as missing and brings a warning.
-    """
+    """Each slip becomes the ordinary input that suits its value best."""
     if not fit.coefficients.any():
         return steps
-    guesses = _guesses(fit, steps, _outside(fit, steps, STRAY) | _apart(steps, STRAY) & _numbers(fit))
-    return _replaced(steps, ~np.isnan(guesses), guesses)
+    suspects = _outside(fit, steps, STRAY) | _apart(steps, STRAY) & _numbers(fit)
+    trial = _Trial(fit, steps, suspects)
+    for source in trial.sources:
+        guesses = trial.guesses(source)
+        is_own = np.arange(len(suspects))[:, None] == source
+        steps = _replaced(steps, is_own & ~np.isnan(guesses), guesses)
+    return steps
 
 
 def updated_without(
@@ -43,10 +45,10 @@ def updated_without(
         return updated(fit, _replaced(steps, slips, np.nan), new, labelled, seasons)
 
     if fit.steps:
-        learned, design = without(~np.isnan(_guesses(fit, steps, _outside(fit, steps, REACH))))
+        learned, design = without(_Trial(fit, steps, _outside(fit, steps, REACH)).not_to_learn())
     else:
         learned, design = without(suspects := _apart(steps, REACH) & ~np.array(labelled, bool)[:, None])
-        if ((slips := ~np.isnan(_guesses(learned, steps, suspects))) != suspects).any():
+        if ((slips := _Trial(learned, steps, suspects).not_to_learn()) != suspects).any():
             learned, design = without(slips)
     fed = mended(learned, steps)
     return learned, design if fed is design.steps else Design(learned.layout, fed)
@@ -84,40 +86,71 @@ def _apart(steps: Stretch, spans: float) -> Mask:
     return found
 
 
-def _guesses(fit: Fit, steps: Stretch, suspects: Mask) -> Floats:
-    """NaN but for the suspects that the values refute. A run of steps is judged as one."""
-    guesses, is_open = np.full(suspects.shape, np.nan), ~np.isnan(steps.values)
-    if not (suspects & is_open).any() or not fit.coefficients.any():
-        return guesses
-    design = Design(fit.layout, steps)
-    is_open &= ~fit.closures.closed(design)
-    factors, terms = fit.line(fit.effect(design), design.activity)
-    is_witness = is_open & ~suspects.any(axis=0)
-    expected = _from_neighbours(np.where(is_witness, (steps.values - terms) / factors, np.nan), fit.cycle)
-    misses = np.abs(steps.values - factors * expected - terms)
-    is_judged = is_open & np.isfinite(misses)
-    if not (is_witness & is_judged).any():
-        return guesses
-    usual_miss = misses[is_witness & is_judged].mean()
+class _Trial:
+    """Suspect inputs, against what the nearest steps without any lead one to expect."""
 
-    def misses_with(source: int, guess: float) -> Floats:
-        is_own = np.arange(len(suspects))[:, None] == source
-        design = Design(fit.layout, _replaced(steps, suspects & is_own, guess))
+    def __init__(self, fit: Fit, steps: Stretch, suspects: Mask) -> None:
+        self._fit, self._steps, self._suspects = fit, steps, suspects
+        self.sources: list[int] = []  # that can be judged
+        is_open = ~np.isnan(steps.values)
+        if not (suspects & is_open).any() or not fit.steps:
+            return
+        design = Design(fit.layout, steps)
+        is_open &= ~fit.closures.closed(design)
         factors, terms = fit.line(fit.effect(design), design.activity)
-        return np.where(is_judged, np.abs(steps.values - factors * expected - terms), 0.0)
+        is_witness = is_open & ~suspects.any(axis=0)
+        remainder = np.where(is_witness, (steps.values - terms) / factors, np.nan)
+        self._expected = _from_neighbours(remainder, fit.cycle)
+        self._misses = np.abs(steps.values - factors * self._expected - terms)
+        self._is_judged = is_open & np.isfinite(self._misses)
+        self._others = [column[is_witness & self._is_judged & ~np.isnan(column)] for column in steps.inputs]
+        suspected = np.flatnonzero((suspects & self._is_judged).any(axis=1)).tolist()
+        if sources := [source for source in suspected if len(self._others[source])]:
+            self.sources, self._usual_miss = sources, self._misses[is_witness & self._is_judged].mean()
 
-    for source, (column, is_suspect) in enumerate(zip(steps.inputs, suspects, strict=True)):
+    def _errors(self, source: int) -> tuple[Floats, Floats]:
+        """Ordinary values of the input, and a row of errors with each in the suspects' place."""
+        fit, steps, errors = self._fit, self._steps, []
+        which = self._suspects & (np.arange(len(self._suspects))[:, None] == source)
+        for guess in (ordinary := np.quantile(self._others[source], GUESSES)):
+            design = Design(fit.layout, _replaced(steps, which, guess))
+            factors, terms = fit.line(fit.effect(design), design.activity)
+            errors.append(np.where(self._is_judged, steps.values - factors * self._expected - terms, 0.0))
+        return ordinary, np.array(errors)
+
+    def guesses(self, source: int) -> Floats:
+        """NaN but for the runs of suspects that the values refute.
+
+        One that is planned to go on, or has long gone on, is believed: the level takes up any difference.
+        """
+        is_suspect, is_judged = self._suspects[source], self._is_judged
         runs = np.cumsum(np.diff(is_suspect, prepend=False)) * is_suspect
-        as_given, count = (np.bincount(runs, each) for each in (np.where(is_judged, misses, 0.0), is_judged))
-        to_save, others = (PROOF + count) * usual_miss, column[is_witness & ~np.isnan(column)]
-        if not (as_given > to_save)[1:].any() or not len(others):
-            continue
-        ordinary = np.quantile(others, GUESSES)
-        tried = np.array([misses_with(source, guess) for guess in ordinary])
-        at_best = np.bincount(runs, tried.min(axis=0))
-        is_slip = is_suspect & (as_given - at_best > np.maximum(at_best, to_save))[runs]
-        guesses[source, is_slip] = np.where(is_judged, ordinary[tried.argmin(axis=0)], LARGEST_INPUT)[is_slip]
-    return guesses
+        as_given = np.bincount(runs, np.where(is_judged, self._misses, 0.0))
+        count, newest = np.bincount(runs, is_judged), np.flatnonzero(~np.isnan(self._steps.values))[-1]
+        to_save = (PROOF + count) * self._usual_miss
+        to_save[0] = to_save[runs[newest + 1 :]] = np.inf
+        to_save[runs[-1]] = np.inf if count[runs[-1]] >= HABIT else to_save[runs[-1]]
+        if not (as_given > to_save).any():
+            return np.full(len(runs), np.nan)
+        ordinary, errors = self._errors(source)
+        at_best = np.bincount(runs, np.abs(errors).min(axis=0))
+        is_slip = (as_given - at_best > np.maximum(at_best, to_save))[runs] & is_judged
+        return np.where(is_slip, ordinary[np.abs(errors).argmin(axis=0)], np.nan)
+
+    def not_to_learn(self) -> Mask:
+        """A few slips; or one number, however often, at whose steps the values are like any others."""
+        slips = np.zeros_like(self._suspects)
+        for source in self.sources:
+            column, is_suspect = self._steps.inputs[source], self._suspects[source]
+            numbers, counts = np.unique(column[is_suspect & self._is_judged], return_counts=True)
+            if counts.sum() < HABIT:
+                slips[source] = ~np.isnan(self.guesses(source))
+            elif counts.max() >= HABIT:
+                is_commonest = column == numbers[counts.argmax()]
+                errors = self._errors(source)[1][1:-1, is_commonest & self._is_judged].mean(axis=0)
+                leeway = errors.std() * max(PROOF / np.sqrt(len(errors)), 0.5)
+                slips[source] = is_commonest & (abs(errors.mean()) <= leeway)
+        return slips
 
 
 def _from_neighbours(remainder: Floats, cycle: int) -> Floats:

@@ -214,6 +214,30 @@ def test_a_placeholder_for_unknown_may_come_often(size, placeholder):
     assert_allclose(medians(values, inputs, 14, step=DAY), truth[-14:], rtol=0.1)
 
 
+@AGES
+def test_an_effect_may_turn_about_far_out_of_the_usual_range(size):
+    storm, rng = flags(size, 0.05), np.random.default_rng(2)
+    storm[-3:] = False, True, False
+    wind = np.where(storm, rng.uniform(26, 30, size), rng.uniform(4, 12, size))
+    output = np.where(storm, 5, 10 * wind)
+    assert_allclose(medians(output + 2 * noise(size), {"wind": wind}, 3, step=DAY), output[-3:], atol=8)
+
+
+@AGES
+def test_a_number_like_a_placeholder_counts_if_it_has_an_effect(size):
+    campaign = flags(size, 0.14)
+    campaign[-2:] = True, False
+    spend = np.where(campaign, 999.0, np.random.default_rng(2).integers(0, 21, size))
+    assert_allclose(medians(200 * (1 + campaign) + 5 * noise(size), {"x": spend}, 2), [400, 200], rtol=0.05)
+
+
+@pytest.mark.parametrize("days", [30, 80])
+def test_a_lasting_rise_in_price_that_buyers_shrug_off_is_no_slip(days):
+    truth, values, inputs = shop(3000)
+    inputs["price"][-14 - days :] *= 1.4
+    assert np.abs(medians(values, inputs, 14, step=DAY) / truth[-14:] - 1).mean() < 0.07
+
+
 @pytest.mark.parametrize("price", [1e30, -1e30, 0.0, 12.0, np.inf, None])
 def test_a_wild_plan_gives_a_forecast_within_reason(price):
     _, values, inputs = shop(400)

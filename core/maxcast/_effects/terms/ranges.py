@@ -17,7 +17,7 @@ WILD_DEVIATIONS, WILD_MULTIPLE = 12, 3
 REACH, WILD_REACH = 1.0, 5.0  # in spans beyond the range: effects stop growing; the value counts as missing
 OFTEN, MOSTLY, ALWAYS = 0.1, 0.5, 1.0  # degrees of absence
 MOST_KNOTS = 8
-_NINES = re.compile(r"-?99+(\.9+)?")
+_NINES = re.compile(r"-99+(\.9+)?")
 
 
 class Range(NamedTuple):
@@ -138,8 +138,8 @@ def _ordinary_values(seen: Floats, known: list[float]) -> Floats:
 
 
 def _are_placeholders(wild: Floats, far: float) -> bool:
-    """Sources write "unknown" as -999, 9999.9 or the largest number that they have, however often."""
-    return len(wild) <= 2 and all(abs(each) > 1000 * far or _NINES.fullmatch(f"{each:g}") for each in wild)
+    """Sources write "unknown" as -999, or as the largest number that they have, however often."""
+    return len(wild) <= 2 and all(abs(each) > 1e6 * far or _NINES.fullmatch(f"{each:.7g}") for each in wild)
 
 
 def _persistence(column: Floats, seen: Floats) -> float:
