@@ -51,6 +51,13 @@ def test_a_ramp_that_has_stopped_or_that_comes_each_night_does_not_go_on():
     assert median(learned(nightly, step=60), steps)[-1] == pytest.approx(100, abs=5)
 
 
+def test_a_short_ramp_of_weeks_ago_is_a_precedent():
+    values = 10 + 0.1 * noise(60_000)
+    for end in (9000, 27_000, 40_000, 60_000):
+        values[end - 30 : end] += np.linspace(0, 80, 30)
+    assert median(learned(values, step=60), 90)[-1] < 30
+
+
 @pytest.mark.parametrize("days_ago", [2, 4, 5, 6])
 def test_one_clean_up_is_no_season_and_leaves_the_slope(days_ago):
     days = np.arange(-7 * 5760, 0) / 5760

@@ -9,6 +9,12 @@ def error(forecaster, truth):
     return np.abs(forecaster.forecast(len(truth)).mean - truth).mean()
 
 
+@pytest.mark.parametrize(("period", "length", "step"), [(360, 5, 60), (14, 1, 86400), (30, 6, 86400)])
+def test_a_job_that_has_run_three_or_four_times_has_its_period(period, length, step):
+    time = np.arange(int(3.5 * period))
+    assert learned(50.0 * ((time - 5) % period < length), step=step).seasons == (period,)
+
+
 def test_two_blips_are_no_season():
     up = np.ones(2400)
     up[[862, 1697]] = 0

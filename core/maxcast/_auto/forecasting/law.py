@@ -50,7 +50,7 @@ def fill_knots(
     state: State = states[0]
     group: Group = groups[0]
     # The next step needs no help, and is asked for with every point.
-    slope, age = find_ramp(state) if len(knots) and ahead[len(knots) - 1] > 1 else (0.0, 0.0)
+    slope, age = find_ramp(state) if len(knots) and state.gap + ahead[len(knots) - 1] > 1 else (0.0, 0.0)
     for first in range(0, len(knots), GROUP):
         count = min(len(knots) - first, GROUP)
         for at in range(count):
@@ -58,8 +58,8 @@ def fill_knots(
         judge(weights[0], group, count)
         for at in range(count):
             place_knots(state, group.steps[at], group.verdicts[at], knots, first + at)
-            if slope and ahead[first + at] > 1:
-                distance = group.steps[at].distance
+            distance = group.steps[at].distance
+            if slope and distance > 1:
                 follow_ramp(knots, first + at, KNOT_ODDS, state.newest.raw, slope, age, distance)
         if len(dependence):
             judge_dependence(weights[0], group.layers)

@@ -37,7 +37,7 @@ def find_ramp(state: State) -> tuple[float, float]:
         if not abs(share_at(history, age * quarter // 4, usual, move) - (1 - quarter / 4)) < CROOKED:
             return 0.0, 0.0
     has_stopped = not share_at(history, age // 8, usual, move) < 1 - 1 / 24
-    if has_stopped or has_precedent(history, history.now - age, usual + move / 3, move):
+    if has_stopped or has_precedent(history, age, usual, move):
         return 0.0, 0.0
     return move * (1 - share_at(history, age // 2, usual, move)) / (age // 2), float(age)
 
@@ -53,14 +53,17 @@ def share_at(history: History, ago: int, usual: float, move: float) -> float:
 
 
 @inner_kernel
-def has_precedent(history: History, before: int, level: float, direction: float) -> bool:
-    """Whether any block of the history that ended by then was past this level."""
-    stored, sign = (level - history.origin) / history.unit, math.copysign(1.0, direction)
+def has_precedent(history: History, age: int, usual: float, move: float) -> bool:
+    """Whether an earlier block went a third as far, or as far as a like ramp would lift its mean."""
+    before = history.now - age
     for index in range(SHORT, TIERS):
         tier = history.tiers[index]
-        for block in range(max(tier.newest + 1 - len(tier.means), 0), before // tier.steps):
-            if sign * (tier.means[block % len(tier.means)] - stored) > 0:
+        level = (usual + move * min(1 / 3, age / (4 * tier.steps)) - history.origin) / history.unit
+        oldest = max(tier.newest + 1 - len(tier.means), 0)
+        for block in range(oldest, before // tier.steps):
+            if (tier.means[block % len(tier.means)] - level) * math.copysign(1.0, move) > 0:
                 return True
+        before = min(before, oldest * tier.steps)
     return False
 
 

@@ -16,7 +16,7 @@ from maxcast._auto.state.profiles import SEASONS
 
 SEARCHED = 1024  # blocks at each resolution
 FEWEST_CYCLES = 1.7
-FEW_EVENTS = 8  # in a series that is otherwise constant
+FEW_BLIPS = 8  # blocks
 SMOOTH_BINS = 10  # A long, faint cycle shows better in a few wide bins.
 
 
@@ -86,7 +86,7 @@ class _Search:
         self, values: Array, seen: Array, steps: int, held: Sequence[float], hinted: Sequence[float]
     ) -> None:
         self.values, self.spread = _pressed(values)
-        self.has_few_events = np.count_nonzero(np.diff(self.values)) <= 2 * FEW_EVENTS
+        self.blips = np.flatnonzero(values != values[0])
         self.seen, self.count = seen, float(seen.sum())
         self.steps, self.held, self.hinted = steps, held, hinted
         self.scratch, self.noise = np.empty(1, FoldScratch.dtype), 0.0
@@ -145,11 +145,17 @@ class _Search:
             excess = count * (self.noise - noise + math.log(free))
             chance = math.sqrt(2 * (bins - 1) / free)
             proven = excess > caution * (deviations * chance + margin) + least
-            if self.has_few_events and not (expected or held):  # Any two of them are some period apart.
-                proven &= count > 3 * blocks and self.noise - noise > 1
+            proven &= expected or held or self._blips_keep_to(blocks)
             trials.append(Trial(period, excess - chance - 0.5 * bins, favour, proven, rest, noise))
         best = max(trials, key=lambda trial: (trial.proven, trial.gain))
         return best._replace(proven=True) if not best.proven and self._recurs(round(blocks)) else best
+
+    def _blips_keep_to(self, blocks: float) -> bool:
+        """Of a series that is constant but for a few. Any two of them are some period apart."""
+        if len(self.blips) > FEW_BLIPS:
+            return True
+        cycles = (self.blips - self.blips[:1]) / blocks
+        return len(set(cycles.round())) > 2 and bool(np.abs(cycles - cycles.round()).max() * blocks <= 3)
 
     def _recurs(self, lag: int) -> bool:
         """Whether each cycle is much like the last. One whose phase slips fails the other test."""
