@@ -146,6 +146,29 @@ def test_live_points_after_a_sparser_backfill_are_no_anomaly_and_bring_no_warnin
     assert [each.start for each in found(values, **options)] == [options["times"][-100]]
 
 
+@pytest.mark.parametrize("size", [50, 5000, 1e6])
+def test_a_spike_far_beyond_the_habitual_ones_is_raised_however_large(size):
+    errors, rng = np.zeros(3800), np.random.default_rng(0)
+    errors[np.arange(150, 3450, 300) + rng.integers(0, 75, 11)] = rng.integers(1, 4, 11)
+    errors[3600] = size
+    assert TIMES[3600] in [each.start for each in found(errors)]
+
+
+@pytest.mark.parametrize("later", [[0], np.arange(600)], ids=["one extra point", "quicker from then on"])
+def test_an_incident_is_raised_while_points_come_sooner_than_they_did(later):
+    steps = np.union1d(5 * np.arange(3200), 15_001 + np.array(later))
+    values = 50 + noise(len(steps)) + 30 * (steps > 15_000)
+    (anomaly,) = found(values, times=TIMES[0] + MINUTE * steps, step="1m")
+    assert anomaly.start == TIMES[0] + MINUTE * 15_001
+
+
+def test_gaps_that_began_after_a_long_unbroken_run_still_bring_their_warning():
+    days = np.arange(1460)
+    days = days[(days < 365) | (days % 7 < 5)]
+    (doubt,) = doubts_about(folded(noise(len(days)), times=TIMES[0] + DAY * days), DEFAULTS, "http")
+    assert "have no point" in doubt
+
+
 def test_nightly_closing_stops_being_a_silence():
     times = TIMES[0] + HOUR * np.flatnonzero(np.arange(24 * 30) % 24 < 10)
     assert not found(50 + noise(len(times)), times=times)

@@ -95,7 +95,7 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
     rise, rate = held(value - m.level, m.spread), 1 / min(m.count, MEMORY)
     adjusted_rise = held(adjusted - m.adjusted_level, m.adjusted_spread)
     # For some steps after a glitch it is the model that is wild, and not the value.
-    most = abs(rise) + WILDEST_GUESS * m.spread if m.spread else math.inf
+    most = abs(value - m.level) + WILDEST_GUESS * m.spread if m.spread else math.inf
     error = min(max(value - expected, -most), most)
     least = m.finest = 4 * rate * m.spread  # On a steady climb, a step's rise: finer errors are only jitter.
     miss = max(abs(error), least)
@@ -106,15 +106,15 @@ def take(m: Measures, value: float, expected: float, scale: float, season: float
     log_error, bias = math.log(miss) if miss else m.log_error, signed_log(surprise)
     if not m.error:
         m.log_error, m.logs = log_error, 0
-    high, adjusted_high = (
-        0.0 if rests else signed_log(ratio(value - m.level, m.spread)),
-        signed_log(departure),
-    )
+    high = 0.0 if rests else signed_log(ratio(value - m.level, m.spread))
+    adjusted_high = signed_log(departure)
     m.flat_run = m.flat_run + 1 if value == m.last else 0.0
 
     m.averages[DEPARTURE], m.averages[SURPRISE] = departure, surprise
-    blend(m, ROUGHNESS, size, 10)
-    blend(m, LONG_ROUGHNESS, size, 66)
+    for which, memory in ((ROUGHNESS, 10), (LONG_ROUGHNESS, 66)):
+        # A glitch is judged in full, but only what was learned of it stays. No other error reaches this cap.
+        m.averages[which] = min(m.averages[which], MEMORY / memory * m.error / m.unit if m.unit else 0.0)
+        blend(m, which, size, memory)
     blend(m, LEVEL, high, 11)
     blend(m, RECENT_LEVEL, high, 13)
     blend(m, SHORT_DEPARTURE, adjusted_high, 2.5)

@@ -22,6 +22,7 @@ ESCALATION = 3.0  # During the pause only this many times the evidence raises an
 LINGERING = 0.17  # and this share of it starts the pause again.
 SHORTEST_SILENCE = 5  # steps
 QUICKER = 3  # times its usual pace
+BEYOND_DOUBT = 4 * THRESHOLD  # While the pace is changing, less evidence does not count.
 LAST_STEP = 1 << 62
 
 
@@ -34,6 +35,7 @@ class Watch(Record):
     pause_ends: int
     pace: Single  # the usual steps from one value to the next
     unevenness: Single  # how far they usually differ from that
+    quick_run: int  # values in a row that came far sooner
     gaps: Records
     onset: Onset
     incident: Incident
@@ -67,12 +69,15 @@ def try_value(watches: Array, value: float, expectations: Array, scratches: Arra
 def judge(state: Watch, value: float, expected: float, scale: float, season: float) -> float:
     """The evidence of a new alarm; 0 if this value says no more than the last alarm did."""
     measures, incident = state.measures, state.incident
-    follow_pace(state)
+    noisier = follow_pace(state)
     follow_gaps(state)
     now = state.now
     note_onset(state.onset, measures, now, value, expected, season)
-    take(measures, value, expected, scale, season)
+    take(
+        measures, value if noisier == 1 else expected + (value - expected) / noisier, expected, scale, season
+    )
     evidence, chief = weigh(measures)
+    evidence *= noisier == 1 or evidence > BEYOND_DOUBT
     if measures.count <= READY_AFTER:
         return math.nan
 
@@ -101,19 +106,28 @@ def judge(state: Watch, value: float, expected: float, scale: float, season: flo
 
 
 @inner_kernel
-def follow_pace(state: Watch) -> None:
-    """Records that were set by sparse values, as a backfill's are, do not hold for dense ones."""
+def follow_pace(state: Watch) -> float:
+    """Records that were set by sparse values, as a backfill's are, do not hold for dense ones.
+
+    They start again once the quicker pace has lasted. Until then, this returns how much noisier a rate over
+    so short a time would be.
+    """
     stride, count = state.now - state.last_seen + 1, state.measures.count
-    if count > READY_AFTER and QUICKER * stride <= state.pace and state.unevenness < state.pace / 4:
+    is_quick = count > READY_AFTER and QUICKER * stride <= state.pace and state.unevenness < state.pace / 4
+    state.quick_run = state.quick_run + 1 if is_quick else 0
+    if state.quick_run > READY_AFTER and not is_open(state.incident, state.now):
         start_afresh(state.measures)
         clear(state.gaps)
         state.alarm, state.pause_ends = 0.0, 0
+    elif is_quick:
+        return math.sqrt(state.pace / stride)
     elif count == 1:
         state.pace, state.unevenness = stride, 0.0
     elif count:
         change, rate = min(stride, 2 * state.pace) - state.pace, 1 / min(count, READY_AFTER // 2)
         state.pace += rate * change
         state.unevenness += rate * (abs(change) - state.unevenness)
+    return 1.0
 
 
 @inner_kernel

@@ -46,6 +46,7 @@ STATE = np.dtype(
         ("longest_gap", "i8"),
         ("run_start", "i8"),  # how many steps had a value before the last gap
         ("longest_run", "i8"),  # of those between two gaps
+        ("gaps_before_run", "i8"),  # that longest one
     ]
 )
 State = NDArray[np.void]  # one record
@@ -151,6 +152,7 @@ def _include(state: Any, time: int, value: float) -> None:
         state.gaps += 1
         state.gap_steps += state.empty_run
         state.longest_gap = max(state.longest_gap, state.empty_run)
-        state.longest_run = max(state.longest_run, state.closed - state.run_start)
+        if state.closed - state.run_start > state.longest_run:
+            state.longest_run, state.gaps_before_run = state.closed - state.run_start, state.gaps - 1
         state.run_start = state.closed
     state.empty_run = 0

@@ -23,7 +23,8 @@ def doubts_about(fold: Fold, settings: Settings, door: Door) -> tuple[str, ...]:
     share, is_routine = absent / (filled + gaps.steps), gaps.steps == gaps.count * gaps.longest
     least_share = 0.02 if settings.aggregate == "sum" else 0.12 if is_routine else 0.25
     # Live points after a sparser backfill: the gaps are no habit of the series.
-    has_changed_pace = gaps.count * fold.longest_run > _LONG_RUN * filled
+    run, gaps_before = fold.longest_run
+    has_changed_pace = gaps.count * run > _LONG_RUN * filled and gaps_before > 0.9 * gaps.count
     if settings.fill is None and gaps.count >= 4 and share >= least_share and not has_changed_pace:
         doubts.append(
             f"{share:.0%} of the steps of {step} have no point, and such steps are forecast like any other. "

@@ -250,9 +250,11 @@ class Fold:
         return Gaps(*(int(self.state[name][0]) for name in ("gaps", "gap_steps", "longest_gap")))
 
     @property
-    def longest_run(self) -> int:
-        """The most steps in a row that had a value."""
-        return max(int(self.state["longest_run"][0]), self.filled_steps - int(self.state["run_start"][0]))
+    def longest_run(self) -> tuple[int, int]:
+        """The most steps in a row that had a value, and how many gaps came before them."""
+        state = self.state[0]
+        earlier = int(state["longest_run"]), int(state["gaps_before_run"])
+        return max(earlier, (self.filled_steps - int(state["run_start"]), int(state["gaps"])))
 
     @property
     def has_values(self) -> bool:
