@@ -45,7 +45,7 @@ class Settled(NamedTuple):
         `shifts` are those of the clock, by the step that follows each.
         """
         fit, solo = self.fit, self.solo.copy()
-        lines = np.array(fit.line(fit.effect(design), design.activity))[:, new]
+        lines = np.array(fit.lines(design))[:, new]
         remainder = ((design.steps.values[new] - lines[1]) / lines[0]).clip(-LARGEST_VALUE, LARGEST_VALUE)
         remainder[fit.closures.closed(design)[new]] = np.nan
         stop, taken = self.steps + len(remainder), 0

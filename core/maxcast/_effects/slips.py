@@ -28,8 +28,7 @@ def mended(fit: Fit, steps: Stretch) -> Stretch:
     trial = _Trial(fit, steps, suspects)
     for source in trial.sources:
         guesses = trial.guesses(source)
-        is_own = np.arange(len(suspects))[:, None] == source
-        steps = _replaced(steps, is_own & ~np.isnan(guesses), guesses)
+        steps = _replaced(steps, _row_of(steps, source) & ~np.isnan(guesses), guesses)
     return steps
 
 
@@ -56,6 +55,10 @@ def updated_without(
 
 def _replaced(steps: Stretch, which: Mask, by: Floats | float) -> Stretch:
     return steps._replace(inputs=np.where(which, by, steps.inputs)) if which.any() else steps
+
+
+def _row_of(steps: Stretch, source: int) -> Mask:
+    return np.asarray(np.arange(len(steps.inputs))[:, None] == source)
 
 
 def _numbers(fit: Fit) -> Mask:
@@ -97,7 +100,7 @@ class _Trial:
             return
         design = Design(fit.layout, steps)
         is_open &= ~fit.closures.closed(design)
-        factors, terms = fit.line(fit.effect(design), design.activity)
+        factors, terms = fit.lines(design)
         is_witness = is_open & ~suspects.any(axis=0)
         remainder = np.where(is_witness, (steps.values - terms) / factors, np.nan)
         self._expected = _from_neighbours(remainder, fit.cycle)
@@ -111,10 +114,9 @@ class _Trial:
     def _errors(self, source: int) -> tuple[Floats, Floats]:
         """Ordinary values of the input, and a row of errors with each in the suspects' place."""
         fit, steps, errors = self._fit, self._steps, []
-        which = self._suspects & (np.arange(len(self._suspects))[:, None] == source)
+        which = self._suspects & _row_of(steps, source)
         for guess in (ordinary := np.quantile(self._others[source], GUESSES)):
-            design = Design(fit.layout, _replaced(steps, which, guess))
-            factors, terms = fit.line(fit.effect(design), design.activity)
+            factors, terms = fit.lines(Design(fit.layout, _replaced(steps, which, guess)))
             errors.append(np.where(self._is_judged, steps.values - factors * self._expected - terms, 0.0))
         return ordinary, np.array(errors)
 

@@ -20,6 +20,7 @@ LONGEST_GAP = 1 << 62
 LONGEST_TICK = 1 << 24  # A longer gap ages the state no further, so that the clock never overflows.
 THINNEST_SAMPLE = 160  # values between two in the long-run window, on average
 DRIFT_MEMORY = 600
+FEWEST_MOVES = 20  # between blocks of the history, before their usual size is known
 GOLDEN, SILVER = 0.6180339887498949, 0.41421356237309515  # Their multiples lock onto no season.
 
 
@@ -196,7 +197,7 @@ def learn_from_history(states: Array, scratches: Array, low: float, high: float)
                     rest -= history.unit * read(profile.departures, place)
             move, great = rest - before, 2 * GREAT_SHIFT * usual_move
             # As when it first came, a great shift that lasts must not be taken for a slope.
-            has_shifted = blocks > 2 * GREAT_SHIFT and 0 < great < abs(move)
+            has_shifted = blocks > FEWEST_MOVES and 0 < great < abs(move)
             if last < 0 or (has_shifted and (value_at(history, time + 3 * steps) - value) / move > -0.5):
                 restart_levels(state.lines, rest)
             if last >= 0:

@@ -137,7 +137,7 @@ class _Search:
         least = 0 if usual or expected else 0.05 * count
         # Slow swings mimic a few long cycles all too easily.
         caution = 1 + (3 if self.steps > 1 and not expected else 0.6) * blocks / max(count - blocks, 1)
-        trials = []
+        is_plausible, trials = expected or held or self._blips_keep_to(blocks), []
         for bins in (int(blocks), SMOOTH_BINS) if blocks > 2 * SMOOTH_BINS else (int(blocks),):
             rest, noise = self._without(period, bins)
             free = max(1 - (bins - 1) / count, 0.01)
@@ -145,7 +145,7 @@ class _Search:
             excess = count * (self.noise - noise + math.log(free))
             chance = math.sqrt(2 * (bins - 1) / free)
             proven = excess > caution * (deviations * chance + margin) + least
-            proven &= expected or held or self._blips_keep_to(blocks)
+            proven &= is_plausible
             trials.append(Trial(period, excess - chance - 0.5 * bins, favour, proven, rest, noise))
         best = max(trials, key=lambda trial: (trial.proven, trial.gain))
         return best._replace(proven=True) if not best.proven and self._recurs(round(blocks)) else best

@@ -77,6 +77,10 @@ class Fit(NamedTuple):
         families, columns = self.in_use()
         return product(self.coefficients[columns], design.matrix(families)) - self.offset
 
+    def lines(self, design: Design) -> tuple[Floats, Floats]:
+        """`line` at each of the design's steps."""
+        return self.line(self.effect(design), design.activity)
+
     def line(self, effect: Floats, activity: Floats, link: int | None = None) -> tuple[Floats, Floats]:
         """The factor and the term that turn a remainder into a value."""
         if (self.link if link is None else link) == ADDS:
