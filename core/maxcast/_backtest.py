@@ -12,6 +12,7 @@ from maxcast import _checks as checks
 from maxcast._effects.known import NOTHING_KNOWN, Later, Plan
 from maxcast._errors import MaxcastError
 from maxcast._forecaster import Forecaster
+from maxcast._preemption import preemption_point
 from maxcast._results import Floats
 
 # The mean pinball loss over these levels approximates half the continuous ranked probability score.
@@ -107,6 +108,7 @@ def backtest(
     """A whole `Replay`. `progress` is told how many origins are done, and how many there are."""
     replay = Replay(values, **options)
     for done, start in enumerate(replay.starts, 1):
+        preemption_point()
         replay.forecast_from(start)
         if progress:
             progress(done, len(replay.starts))

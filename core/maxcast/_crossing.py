@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from maxcast._preemption import preemption_point
 from maxcast._results import Floats
 
 MOST_PATHS = 20_000
@@ -26,6 +27,7 @@ def chance_by(
     batches = min(MOST_PATHS, VALUES_IN_ALL // horizon) // batch
     rng, first_crossings = np.random.default_rng(0), np.zeros(horizon)
     for _ in range(batches):
+        preemption_point()
         crossed = np.asarray(past(sample(horizon, batch, rng)))
         first_crossings += np.bincount(crossed.argmax(axis=1)[crossed.any(axis=1)], minlength=horizon)
     # Counting one path at least leaves an event too rare for the sample at its upper limit.

@@ -7,8 +7,9 @@ JSON_BYTES = 64 * MIB  # JSON takes many times its size once parsed
 WORKBOOK_BYTES = 256 * MIB  # unpacked
 COLLECTOR_BYTES = 32 * MIB
 WHAT_IF_BYTES = 8 * MIB
+WHAT_IF_ITEMS = 500_000  # ample for INPUTS × HORIZON
 READ_REQUEST_BYTES = MIB
-READ_SAMPLES = 2_000_000  # in one answer to a remote read's query
+READ_SAMPLES = 2_000_000  # in the answer to a remote read
 SETTINGS_BYTES = 16 << 10
 BUFFERED_BYTES = 256 * MIB  # all the bodies that one worker holds at once
 JSON_ITEMS = 4_200_000  # brackets, commas and lines: enough for a million timestamped points
@@ -41,5 +42,6 @@ RANKED_SERIES = 50_000  # sorted by surprise, or in one scrape of forecasts
 LABEL_VALUES = 2_000
 HISTORY_POINTS = 10_000
 
+WORK_SECONDS = 60  # of one read, as estimated before it starts
 QUEUED_WRITES = 10_000
 QUEUED_JOBS = 64

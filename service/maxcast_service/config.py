@@ -43,6 +43,11 @@ class Config(BaseSettings):
         is_link = isinstance(port, str) and port.startswith(("tcp://", "udp://", "sctp://"))
         return cls.model_fields["port"].default if is_link else port
 
+    @field_validator("store", mode="before")
+    @classmethod
+    def _take_paths(cls, store: object) -> object:
+        return str(store) if isinstance(store, Path) else store
+
     @classmethod
     def from_flags(cls, **flags: Any) -> "Config":
         """Flags that were given win over the environment."""

@@ -1,19 +1,24 @@
-"""Keeping heavy work off the event loop."""
+"""Running work by its price, so that no request holds up another. `costs.py` gives the prices."""
 
 import asyncio
+import contextvars
 import math
 import threading
 import time
-from collections.abc import Awaitable, Callable, Iterable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from maxcast import _limits as limits
+from maxcast import _preemption
 from maxcast._errors import Unavailable
+from maxcast_service import callers
+from maxcast_service.callers import Caller
 
 Result = TypeVar("Result")
-Heed = Callable[[], Awaitable[None]]  # raises if nobody waits for the work any more
+INSTANT = 0.002  # seconds. Work that is no longer than this would take twice as long in a thread.
+SMALL = 0.1
+_TURN_SECONDS = 0.02
 
 
 def started(threads: ThreadPoolExecutor, count: int = 1) -> ThreadPoolExecutor:
@@ -27,60 +32,103 @@ def started(threads: ThreadPoolExecutor, count: int = 1) -> ThreadPoolExecutor:
     return threads
 
 
+class _Lane:
+    """Threads, of which only `at_once` work at a time. They take turns at the work's preemption points."""
+
+    def __init__(self, name: str, threads: int, at_once: int) -> None:
+        self.threads, self.thread_count = ThreadPoolExecutor(threads, name), threads
+        self.waiting = 0
+        self._at_once = at_once
+        self._line: list[int] = []  # The first `at_once` of these threads may work.
+        self._line_moved = threading.Condition()
+
+    def run(self, work: Callable[[], Result], caller: Caller | None) -> Result:
+        turn_ends = self._wait_in_line()
+
+        def share_time() -> None:
+            nonlocal turn_ends
+            if time.monotonic() > turn_ends:
+                self._leave_line()
+                turn_ends = self._wait_in_line()
+            if caller:
+                caller.raise_if_left()
+
+        try:
+            _preemption.scheduler.set(share_time)
+            share_time()
+            return work()
+        finally:
+            self._leave_line()
+
+    def _wait_in_line(self) -> float:
+        """Returns when the turn that then begins will end."""
+        with self._line_moved:
+            self._line.append(thread := threading.get_ident())
+            self._line_moved.wait_for(lambda: thread in self._line[: self._at_once])
+        return time.monotonic() + _TURN_SECONDS
+
+    def _leave_line(self) -> None:
+        with self._line_moved:
+            self._line.remove(threading.get_ident())
+            self._line_moved.notify_all()
+
+
 class Pool:
-    def __init__(self, name: str, threads: int, most_waiting: float = limits.QUEUED_JOBS) -> None:
-        self._threads, self._count = ThreadPoolExecutor(threads, name), threads
-        self._most_waiting = most_waiting
-        self._waiting = 0
+    """Instant work runs on the event loop. Small work has its own threads, and never waits for large."""
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        large_threads: int = 8,
+        large_at_once: int = 1,
+        most_small: float = limits.QUEUED_JOBS,
+        most_large: float = limits.QUEUED_JOBS,
+        is_stoppable: bool = True,
+    ) -> None:
+        self._small, self._large = _Lane(name, 4, 2), _Lane(f"large {name}", large_threads, large_at_once)
+        self._most_waiting = {self._small: most_small, self._large: most_large}
+        self._is_stoppable = is_stoppable
 
     def start(self) -> None:
-        started(self._threads, self._count)
+        for lane in (self._small, self._large):
+            started(lane.threads, lane.thread_count)
 
-    async def __call__(self, work: Callable[[], Result], *, is_quick: bool = False) -> Result:
-        """Work that is quicker than the hop to a thread is done on the spot."""
-        if is_quick:
+    async def __call__(self, work: Callable[[], Result], seconds: float) -> Result:
+        """Raises `CallerLeft`, and stops the work, if the client of a read has gone."""
+        if seconds <= INSTANT:
             return work()
-        with self._place():
-            return await asyncio.get_running_loop().run_in_executor(self._threads, work)
-
-    async def in_pieces(self, pieces: Iterable[Callable[[], Result]], heed: Heed) -> list[Result]:
-        """Long work. Each piece queues anew, so others get their turns, and it can be stopped between two."""
-        results = []
-        with self._place():
-            for piece in pieces:
-                await heed()
-                results.append(await asyncio.get_running_loop().run_in_executor(self._threads, piece))
-        return results
-
-    @contextmanager
-    def _place(self) -> Iterator[None]:
-        if self._waiting >= self._most_waiting:
-            raise Unavailable(
-                f"More than {self._most_waiting} heavy requests are waiting; try again shortly."
-            )
-        self._waiting += 1
+        lane = self._small if seconds <= SMALL else self._large
+        if lane.waiting >= (most := self._most_waiting[lane]):
+            raise Unavailable(f"More than {most} heavy requests are waiting; try again shortly.")
+        caller = callers.current.get() if self._is_stoppable else None
+        leaving = caller.watch() if caller else None
+        loop = asyncio.get_running_loop()
+        result = loop.run_in_executor(lane.threads, contextvars.Context().run, lane.run, work, caller)
+        lane.waiting += 1
         try:
-            yield
+            if leaving is not None:
+                either: list[asyncio.Future[Any]] = [result, leaving]
+                await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+                if not result.done():
+                    raise callers.CallerLeft
+            return await result
         finally:
-            self._waiting -= 1
+            lane.waiting -= 1
+            result.cancel()  # If it has not begun, it never will.
 
 
-# Separate threads for each kind, so that no write waits behind somebody's scenarios or upload.
-parse_small = Pool("parse", 1, limits.QUEUED_WRITES)
-parse_large = Pool("upload", 2)
-learn = Pool("learn", 4, math.inf)  # The points are durable by now, so this is never refused.
-compute = Pool("compute", 2)
-backtest = Pool("backtest", 1)  # These take seconds, and two would hold up every forecast.
+# A pool for each kind of work, so that no write waits behind somebody's scenarios or upload.
+# A large body takes many times its size while it is parsed, so only two are under way at a time.
+parse = Pool("parse", large_threads=2, large_at_once=2, most_small=limits.QUEUED_WRITES)
+# Learning is never refused, as its points are durable by now. Nor is it stopped: later readers need it too.
+learn = Pool("learn", large_at_once=2, most_small=math.inf, most_large=math.inf, is_stoppable=False)
+compute = Pool("compute")
 
 
 def start_pools() -> None:
-    for pool in (parse_small, parse_large, learn, compute, backtest):
+    for pool in (parse, learn, compute):
         pool.start()
-
-
-def parser_for(body: bytes) -> Pool:
-    is_packed = body.startswith((b"\x1f\x8b", b"PK", b"PAR1"))
-    return parse_small if len(body) < (limits.MIB // 32 if is_packed else limits.MIB) else parse_large
 
 
 class Traffic:
@@ -91,13 +139,16 @@ class Traffic:
 
 
 class Turns:
-    """Lets other requests in during a long run of quick work."""
+    """Lets other requests in during a long run of quick work, and ends a read whose client has left."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_stoppable: bool = True) -> None:
         self._since = time.monotonic()
+        self._caller = callers.current.get() if is_stoppable else None
 
     async def share(self) -> None:
         if time.monotonic() - self._since > 0.001:
+            if self._caller and self._caller.watch():
+                self._caller.raise_if_left()
             await asyncio.sleep(0)
             self._since = time.monotonic()
 

@@ -147,10 +147,10 @@ def _share_one_heap() -> None:
 
 
 def _app(config: Config) -> ASGIApp:
-    from maxcast_service.http.app import create_app
+    from maxcast_service.http.app import App
 
     _share_one_heap()
-    app = create_app(config)
+    app = App(config, owns_process=True)
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # Or every full collection would walk all that the imports made.
     gc.set_threshold(20_000, 20, 100)

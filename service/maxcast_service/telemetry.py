@@ -33,6 +33,12 @@ LISTENERS = Gauge("maxcast_listeners", "Open event streams.", multiprocess_mode=
 MEMORY = Gauge(
     "maxcast_resident_bytes", "Resident memory of all workers.", multiprocess_mode="livesum", registry=_OWN
 )
+DAMAGED_SERIES = Gauge(
+    "maxcast_damaged_series",
+    "Series whose log was found damaged.",
+    multiprocess_mode="livemax",
+    registry=_OWN,
+)
 SERIES = Gauge("maxcast_series", "Series in the store.", multiprocess_mode="mostrecent", registry=_OWN)
 
 

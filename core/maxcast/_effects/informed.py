@@ -32,6 +32,7 @@ from maxcast._effects.terms.design import Design
 from maxcast._effects.terms.families import LEAD
 from maxcast._effects.unplanned import unplanned_in
 from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
+from maxcast._preemption import preemption_point
 from maxcast._results import Floats
 from maxcast._settings import Settings
 
@@ -76,6 +77,7 @@ class InformedModel:
         self._traits = is_signed or bool((values < 0).any()), is_whole and not (values % 1 > 0).any()
         start, rows = 0, self._rows
         while start < len(values):
+            preemption_point()
             taken = slice(start, start := start + self._due - rows.count)
             rows.append(values[taken], inputs[:, taken], None if known.slots is None else known.slots[taken])
             if rows.count == self._due:

@@ -1,6 +1,7 @@
 """What a forecaster is told of steps beside their values: where they lie in time, and their inputs."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple, Protocol
@@ -15,6 +16,7 @@ from maxcast._errors import BadInput, quoted
 Column = NDArray[Any]  # numbers with NaN for none, or labels as objects with None for none
 Columns = Mapping[str, Column]
 LARGEST_INPUT = 1e37  # They are kept in single precision.
+_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+][0-9]+)?")  # as `as_labels` writes it
 
 
 class Almanac(Protocol):
@@ -107,6 +109,15 @@ def as_labels(column: Column) -> Column:
     labels = np.empty(len(column), object)
     labels[:] = [None if math.isnan(number) else f"{number:.15g}" for number in column.tolist()]
     return labels
+
+
+def as_numbers(column: Column) -> Column:
+    """A label that does not spell a number becomes NaN."""
+    if not has_labels(column):
+        return column
+    cells = column.tolist()
+    numbers = {label: float(label) for label in set(cells) if label and _NUMBER.fullmatch(label)}
+    return _finite(np.array([numbers.get(label, math.nan) for label in cells], np.float64))
 
 
 def column_of(name: str, cells: Iterable[Any]) -> Column:

@@ -9,10 +9,12 @@ from scipy.special import expit, logit, ndtri
 from maxcast._auto import AutoModel
 from maxcast._checks import LARGEST_VALUE
 from maxcast._effects.stretch import Whole
+from maxcast._preemption import preemption_point
 from maxcast._results import Floats
 
 _ODDS = np.linspace(-12, 12, 121)
 _EVEN_LEVELS = (np.arange(20) + 0.5) / 20
+_PATHS_AT_ONCE = 1000  # Unplanned inputs can take over a thousand draws for each path.
 
 
 class Support(NamedTuple):
@@ -92,9 +94,11 @@ class AdjustedLaw(NamedTuple):
         drawn = (
             self.auto.sample(int(self.ahead[-1]), paths, rng)[:, self.ahead - 1] * self.factors + self.terms
         )
-        if len(self.deviations):
-            errors = rng.standard_normal((paths, len(self.deviations))) @ self.deviations
-            drawn += errors * np.abs(drawn) if self.is_relative else errors
+        for start in range(0, paths if len(self.deviations) else 0, _PATHS_AT_ONCE):
+            preemption_point()
+            some = drawn[start : start + _PATHS_AT_ONCE]
+            errors = rng.standard_normal((len(some), len(self.deviations))) @ self.deviations
+            some += errors * np.abs(some) if self.is_relative else errors
         if self.closing is not None and self.closing.any():
             drawn *= rng.random(drawn.shape) >= self.closing
         return self.support.nearest(drawn)

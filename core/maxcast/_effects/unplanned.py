@@ -10,6 +10,7 @@ from maxcast._effects.fitting.fit import Fit
 from maxcast._effects.stretch import Stretch
 from maxcast._effects.terms.design import Design
 from maxcast._effects.terms.families import Family
+from maxcast._preemption import preemption_point
 from maxcast._results import Floats
 
 FEWEST_PATHS, MOST_PATHS, VALUES_TO_DRAW = 8, 48, 40_000
@@ -36,6 +37,7 @@ class Completed(NamedTuple):
     def of(cls, fit: Fit, steps: Stretch, past: int, sources: list[int], step: float | None) -> "Completed":
         inputs, paths, closing, rng = steps.inputs.copy(), {}, {}, np.random.default_rng(0)
         for source in sources:
+            preemption_point()
             known, column = fit.layout.ranges[source], inputs[source]
             given = np.flatnonzero(~known.missing(column))
             start = max(past, int(given[-1]) + 1 if len(given) else 0)
@@ -59,6 +61,7 @@ class Completed(NamedTuple):
     def effects_on_paths(self, fit: Fit, source: int, families: list[Family], coefficients: Floats) -> Floats:
         inputs, effects = self.steps.inputs.copy(), []
         for path in self.paths[source]:
+            preemption_point()
             inputs[source] = path
             design = Design(fit.layout, self.steps._replace(inputs=inputs))
             effects.append(product(coefficients, design.matrix(families)))

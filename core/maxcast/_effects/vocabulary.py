@@ -7,7 +7,16 @@ import numpy as np
 
 from maxcast import _limits as limits
 from maxcast._effects.flags import FLAGS, synonym
-from maxcast._effects.known import Column, Columns, as_labels, check_labels, check_names, has_labels, is_given
+from maxcast._effects.known import (
+    Column,
+    Columns,
+    as_labels,
+    as_numbers,
+    check_labels,
+    check_names,
+    has_labels,
+    is_given,
+)
 from maxcast._errors import BadInput, quoted
 from maxcast._results import Floats
 
@@ -50,6 +59,19 @@ class Vocabulary(NamedTuple):
     def alike(self, inputs: Columns) -> Columns:
         """In each input's own terms: labels where it has labels, and yes or no as 1 or 0 where it has not."""
         return {name: _alike(column, self.labels.get(name)) for name, column in inputs.items()}
+
+    def typed(self, inputs: Columns) -> Columns:
+        """Stored columns, as labels or as numbers by what each input is now. Unknown inputs are left out."""
+        return {
+            name: (as_labels if self.labels[name] else as_numbers)(column)
+            for name, column in inputs.items()
+            if name in self.labels
+        }
+
+    @property
+    def kinds(self) -> dict[str, bool]:
+        """For each input, whether it has labels."""
+        return {name: bool(labels) for name, labels in self.labels.items()}
 
     def numbers(self, names: tuple[str, ...], inputs: Columns, size: int) -> Floats:
         """A row for each name. A label is its place among the known ones, or -1."""

@@ -81,7 +81,6 @@ class Chances(NamedTuple):
 
 
 def chances(outlook: Outlook, threshold: Threshold, horizon: str, every: str | None) -> Chances:
-    warnings = outlook.warnings + outlook.doubts_about(horizon) + _doubts_about_bound(outlook, threshold)
     if not every:
         if (steps := outlook.all_steps_in(horizon)) > limits.HORIZON:
             raise BadInput(
@@ -89,11 +88,11 @@ def chances(outlook: Outlook, threshold: Threshold, horizon: str, every: str | N
                 "or give every, such as 1h."
             )
         each = outlook.forecaster.probability(steps, model=outlook.model, **{threshold.side: threshold.value})
-        warnings += _doubts_about_plan(outlook, steps)
+        warnings = _warnings(outlook, threshold, horizon, steps)
         return Chances(outlook.times(steps), np.arange(1, steps + 1), each.at, each.by, warnings)
     intervals = Intervals.of(outlook._replace(unfinished=None), horizon, every)
     ends = np.searchsorted(intervals.rows, np.arange(intervals.count), side="right")
-    warnings += _doubts_about_plan(outlook, int(ends[-1]))
+    warnings = _warnings(outlook, threshold, horizon, int(ends[-1]))
     if outlook.model == "auto" and ends[-1] > _DRAWN_IN_FULL:
         return Chances(intervals.starts, ends, *_in_blocks(outlook, threshold, ends, THOROUGH), warnings)
     is_past = threshold.is_passed_by(
@@ -147,9 +146,10 @@ def _with_peaks_apart(outlook: Outlook, threshold: Threshold, blocks: Times) -> 
     return np.union1d(blocks, np.append(peaks, peaks[peaks > 1] - 1))
 
 
-def _doubts_about_plan(outlook: Outlook, steps: int) -> tuple[str, ...]:
+def _warnings(outlook: Outlook, threshold: Threshold, horizon: str, steps: int) -> tuple[str, ...]:
     law = outlook.forecaster._effects_at(np.array([steps])) if outlook.model == "auto" else None
-    return about_inputs(law) if law else ()
+    about_plan = about_inputs(law) if law else ()
+    return outlook.warnings_for(horizon, steps) + _doubts_about_bound(outlook, threshold) + about_plan
 
 
 def _doubts_about_bound(outlook: Outlook, threshold: Threshold) -> tuple[str, ...]:

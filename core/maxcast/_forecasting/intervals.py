@@ -13,6 +13,7 @@ from maxcast._forecasting.outlook import Ahead, Outlook, about_inputs
 from maxcast._forecasting.question import Question, as_months, parse_length
 from maxcast._options import Combine
 from maxcast._points import DAY, Times, Values
+from maxcast._preemption import preemption_point
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.grid import Grid
 from maxcast._timeline.step import Step
@@ -129,7 +130,7 @@ def by_intervals(outlook: Outlook, question: Question, intervals: Intervals, obs
         sizes[0] += len(known) + bool(unfinished)
         figures /= sizes[:, None]
 
-    warnings = outlook.warnings + outlook.doubts_about(question.horizon)
+    warnings = outlook.warnings_for(question.horizon, len(intervals.rows))
     if combine == "sum" and outlook.clock and question.every:
         warnings += _doubts_about_fit(question.every, outlook.clock.grid.step)
     if combine == "sum" and (empty := intervals.behind - len(known) - bool(unfinished)):
@@ -203,6 +204,7 @@ def _step_means(outlook: Outlook, steps: int) -> Values:
 def _reaches(outlook: Outlook, steps: int) -> Iterator[tuple[int, int, Forecaster]]:
     """For each stretch: its start, its length, and a forecaster that has skipped the steps before it."""
     for start in range(0, steps, limits.HORIZON):
+        preemption_point()
         forecaster = outlook.forecaster
         if start:
             forecaster = forecaster.copy()

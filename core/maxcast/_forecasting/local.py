@@ -23,7 +23,7 @@ from maxcast._reading.settling import settled, settled_inputs
 from maxcast._reading.unpack import too_large
 from maxcast._timeline import counters
 from maxcast._timeline.admission import refuse_far_future, refuse_too_many_zeros
-from maxcast._timeline.anomalies import Anomalies, Anomaly
+from maxcast._timeline.anomalies import Anomaly, all_episodes
 from maxcast._timeline.doubts import doubts_about
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.inputs import NO_INPUTS, Inputs
@@ -68,9 +68,7 @@ class LocalSeries(NamedTuple):
 
     def anomalies(self) -> tuple[Anomaly, ...]:
         """A file has no present, so it is never silent at its end."""
-        fold = self.empty_fold()
-        fold.learn(self.points)
-        return Anomalies.of(fold).episodes
+        return all_episodes(self.empty_fold(), self.points)
 
     def last_steps(self, count: int) -> Values:
         """As the model saw them: combined within steps, with gaps, and as rates for a counter."""

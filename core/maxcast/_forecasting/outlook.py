@@ -21,6 +21,8 @@ from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.step import Step
 
 OWN_PARTS = ("level", "seasons", "calendar")
+_FAR_PAST = 2  # times the history
+_NEVER_FAR = 24  # steps. For a series that short, the status says that it is warming up.
 
 
 class Ahead(NamedTuple):
@@ -45,16 +47,15 @@ class Outlook(NamedTuple):
     clock: Clock | None
     unfinished: Unfinished | None = None
     warnings: tuple[str, ...] = ()
+    history: int = 0  # the steps from the first value to the last
 
     @classmethod
     def of(cls, series_id: str, fold: Fold, model: Model, warnings: tuple[str, ...] = ()) -> "Outlook":
-        if not fold.has_values:
-            needs = "two readings of its counter" if fold.settings.counter else "a value"
-            raise NotFound(
-                f"The series {quoted(series_id)} has nothing to forecast from yet; it needs {needs}."
-            )
-        step = OpenStep(fold)
-        return cls(series_id, model, fold.count, step.learned(), fold.clock(), step.unfinished(), warnings)
+        require_values(series_id, fold)
+        step, history = OpenStep(fold), fold.filled_steps + fold.gaps.steps
+        return cls(
+            series_id, model, fold.count, step.learned(), fold.clock(), step.unfinished(), warnings, history
+        )
 
     def supposing(self, inputs: Mapping[str, Any]) -> "Outlook":
         """With these inputs for the steps to come, in place of those that are planned."""
@@ -72,21 +73,21 @@ class Outlook(NamedTuple):
         return np.array([parts.level, parts.seasons, parts.calendar, *parts.inputs.values()])
 
     def steps_in(self, horizon: str) -> int:
-        return check_reach(horizon, self.all_steps_in(horizon))
+        return check_reach(horizon, steps_in(horizon, self.clock))
 
     def all_steps_in(self, horizon: str, *, by_calendar: bool = False) -> int:
-        """A month counts as a twelfth of a year, or `by_calendar` as long as the coming one is."""
-        asked, clock = parse_horizon(horizon), self.clock
-        if isinstance(asked, int):
-            return asked
-        if clock is None:
-            kind = "duration" if isinstance(asked, Step) else "date"
-            raise BadInput(f"horizon {quoted(horizon)} is a {kind}, but the series has no step; give steps.")
-        if isinstance(asked, LastDate):
-            return _steps_until(clock, horizon, asked)
-        if by_calendar and asked.unit != "business_day":
-            return max(1, clock.steps_before(clock.after(clock.time_at(1), asked)))
-        return clock.grid.step.count_in(asked)
+        return steps_in(horizon, self.clock, by_calendar=by_calendar)
+
+    def warnings_for(self, horizon: str, steps: int) -> tuple[str, ...]:
+        """All that is to be said of an answer that reaches so many steps ahead."""
+        warnings = self.warnings + self.doubts_about(horizon)
+        if self.history and steps > max(_FAR_PAST * self.history, _NEVER_FAR):
+            warnings += (
+                f"The horizon is {steps:,} steps, and the history only {self.history:,}. The forecast "
+                "cannot know of any longer cycle or trend, so even its band may be far off. Give it more "
+                "history, or look less far ahead.",
+            )
+        return warnings
 
     def doubts_about(self, horizon: str) -> tuple[str, ...]:
         """Where a step is a day or more, `6m` may have been meant as months."""
@@ -97,11 +98,6 @@ class Outlook(NamedTuple):
 
     def times(self, steps: int) -> Times | None:
         return self.clock.times(steps)[1:] if self.clock else None
-
-    @property
-    def reach(self) -> int:
-        """The furthest step that `at_steps` takes. The paper's models must work through those before it."""
-        return limits.STEPS_IN_INTERVALS if self.model == "auto" else limits.HORIZON
 
     def at_steps(self, ahead: Times, levels: tuple[float, ...]) -> Values:
         """The mean, then a column for each level, at only these steps ahead."""
@@ -129,7 +125,7 @@ class Outlook(NamedTuple):
         parts = self.parts(self.forecaster, steps) if question.explain else None
         if parts is not None:  # What a change of the clocks moves is the seasons.
             parts[OWN_PARTS.index("seasons")] += figures[:, 0] - ahead.mean
-        warnings = self.warnings + self.doubts_about(question.horizon) + about_inputs(ahead)
+        warnings = self.warnings_for(question.horizon, steps) + about_inputs(ahead)
         figures += 0.0  # -0.0 + 0.0 is 0.0
         return Ahead(times, figures, str(ahead.status), ahead.method, warnings, ahead.unplanned, parts)
 
@@ -161,6 +157,31 @@ def about_inputs(ahead: Forecast | AdjustedLaw) -> tuple[str, ...]:
             f"effect: {', '.join(map(quoted, ahead.unfamiliar))}. Check those inputs."
         )
     return tuple(doubts)
+
+
+def require_values(series_id: str, fold: Fold) -> None:
+    if not fold.has_values:
+        needs = "two readings of its counter" if fold.settings.counter else "a value"
+        raise NotFound(f"The series {quoted(series_id)} has nothing to forecast from yet; it needs {needs}.")
+
+
+def steps_in(horizon: str, clock: Clock | None, *, by_calendar: bool = False) -> int:
+    """A month counts as a twelfth of a year, or `by_calendar` as long as the coming one is."""
+    if isinstance(asked := parse_horizon(horizon), int):
+        return asked
+    if clock is None:
+        kind = "duration" if isinstance(asked, Step) else "date"
+        raise BadInput(f"horizon {quoted(horizon)} is a {kind}, but the series has no step; give steps.")
+    if isinstance(asked, LastDate):
+        return _steps_until(clock, horizon, asked)
+    if by_calendar and asked.unit != "business_day":
+        return max(1, clock.steps_before(clock.after(clock.time_at(1), asked)))
+    return clock.grid.step.count_in(asked)
+
+
+def reach_of(model: Model) -> int:
+    """The furthest step that `at_steps` takes. The paper's models must work through those before it."""
+    return limits.STEPS_IN_INTERVALS if model == "auto" else limits.HORIZON
 
 
 def _steps_until(clock: Clock, horizon: str, last: LastDate) -> int:

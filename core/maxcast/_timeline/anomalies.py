@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maxcast._anomalies import reasons
-from maxcast._anomalies.detector import SILENCE_SCORE, Episode
+from maxcast._anomalies.detector import KEPT, SILENCE_SCORE, Episode
 from maxcast._anomalies.incident import KINDS, SILENCE
-from maxcast._points import DAY, MINUTE, NO_TIME, NOW, format_time
+from maxcast._points import DAY, MINUTE, NO_TIME, NOW, Points, format_time
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.open_step import OpenStep
@@ -16,6 +16,7 @@ from maxcast._timeline.open_step import OpenStep
 _LATENESS = 2 * MINUTE  # A collector may hold points back this long.
 # After the longer of these a silent series has simply ended, as a file's does.
 _ENDED_AFTER, _ENDED_AFTER_STEPS = 7 * DAY, 10
+_FIRST_BATCH = 16_384  # points
 
 
 class Anomaly(NamedTuple):
@@ -74,6 +75,23 @@ class Anomalies(NamedTuple):
             return over
         figures = SILENCE_SCORE, math.nan, self.last_value, reasons.ongoing_silence(self.step)
         return (*over, Anomaly(self.next_step, None, True, True, KINDS[SILENCE], *figures))
+
+
+def all_episodes(fold: Fold, points: Points) -> tuple[Anomaly, ...]:
+    """Learn the points. A fold keeps only its newest episodes, so they are collected a batch at a time."""
+    dropped: list[Anomaly] = []
+    kept: dict[tuple[int, bool], Anomaly] = {}
+    done, batch = 0, _FIRST_BATCH
+    while done < points.size:
+        (later := fold.copy()).learn(points.part(slice(done, done + batch)))
+        found = {(each.start, each.kind == KINDS[SILENCE]): each for each in Anomalies.of(later).episodes}
+        is_full = len(found) >= KEPT - 1
+        if is_full and len(found.keys() - kept.keys()) > KEPT // 2 and batch > 1:
+            batch //= 2  # Some may have come and gone within it.
+            continue
+        dropped += [each for key, each in kept.items() if is_full and key not in found]
+        fold, kept, done = later, found, done + batch
+    return (*dropped, *kept.values())
 
 
 def _placed(episode: Episode, clock: Clock | None, now: int, points: int, *, is_ongoing: bool) -> Anomaly:

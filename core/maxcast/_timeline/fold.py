@@ -11,6 +11,7 @@ import numpy as np
 from maxcast._effects.known import NOTHING_KNOWN, Known
 from maxcast._forecaster import Forecaster
 from maxcast._points import DAY, EARLIEST, NO_TIME, Points, Times, Values, is_timed
+from maxcast._preemption import preemption_point
 from maxcast._timeline import binning, zones
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.counters import Moves
@@ -173,6 +174,7 @@ class Fold:
         steps = np.empty(len(values) + binning.SHORT_GAP + 1)
         slots = np.empty(len(steps), np.int64)
         while len(values):
+            preemption_point()
             taken, written, gap = binning.gather(self.state, times, positions, values, steps, slots)
             if starts_late and written:
                 steps[0], starts_late = np.nan, False
@@ -216,6 +218,11 @@ class Fold:
         due = self.inputs.between(NO_TIME, edges[-1] - 1)
         columns, self.inputs = self.inputs.spent(np.searchsorted(edges, due.times, "right") - 1, count)
         return Known(None, columns)
+
+    @property
+    def latest(self) -> int:
+        """The time of the newest point, or of the last plan if that is later."""
+        return max(self.newest, int(self.inputs.times[-1])) if self.inputs.size else self.newest
 
     @property
     def is_informed(self) -> bool:

@@ -11,7 +11,8 @@ from maxcast._points import MINUTE, NO_TIME, NOW, SECOND, format_time
 from maxcast._reading.timestamps import parse_query_timestamp
 from maxcast._timeline.anomalies import Anomalies, Anomaly
 from maxcast._timeline.step import Step
-from maxcast_service.answers.forecast import Document
+from maxcast_service import jobs
+from maxcast_service.answers.encoding import Document
 from maxcast_service.answers.labelling import label_text
 from maxcast_service.parse.collectors.remote_write import OWN_ANOMALIES
 from maxcast_service.selecting.selection import Selection
@@ -51,12 +52,18 @@ class Watchlist:
     async def find(self, selection: Selection, now: int) -> list[Found]:
         heads, known = await selection.whole(self._catalog.store), self._known
         fresh = {name: row[1] for name, head in heads if (row := known.get(name)) and row[0] == head}
+        for name in list(self._catalog.store.damaged):
+            fresh.pop(name, None)
         async for series in self._catalog.each([item for item in heads if item[0] not in fresh]):
             head, fresh[series.id] = series.index.head, await series.read(anomalies_of)
             known[series.id] = head, fresh[series.id]
             if len(known) > limits.RANKED_SERIES:
                 known.popitem(last=False)
-        return [Found(name, each, its.step) for name, its in fresh.items() for each in its.at(now)]
+        found, turns = [], jobs.Turns()
+        for name, its in fresh.items():
+            found += [Found(name, each, its.step) for each in its.at(now)]
+            await turns.share()
+        return found
 
 
 def anomalies_of(series: Present) -> Anomalies:

@@ -9,11 +9,15 @@ import numpy as np
 
 from maxcast._errors import BadInput
 from maxcast._forecasting.chances import LEVELS, Threshold, chances, rough_chances
-from maxcast._forecasting.outlook import Outlook
+from maxcast._forecasting.outlook import Outlook, reach_of, steps_in
 from maxcast._forecasting.question import band_levels
+from maxcast._options import Model
 from maxcast._points import SECOND, is_timed
+from maxcast._timeline.clock import Clock
+from maxcast._timeline.fold import Fold
 from maxcast._timeline.open_step import OpenStep
 from maxcast_service.answers.labelling import escaped, label_text
+from maxcast_service.costs import Tariff
 from maxcast_service.parse.collectors.remote_write import OWN_FORECASTS
 from maxcast_service.series.series import Present
 
@@ -42,45 +46,24 @@ class Scrape(NamedTuple):
     above: float | None
     below: float | None
 
-    def steps(self, outlook: Outlook) -> dict[str, int]:
+    def steps(self, clock: Clock | None, model: Model) -> dict[str, int]:
         """A duration may be beyond one series' reach, and must not fail the others."""
         steps = {}
         for horizon in self.horizons:
             with suppress(BadInput):
-                if (ahead := outlook.all_steps_in(horizon)) <= outlook.reach:
+                if (ahead := steps_in(horizon, clock)) <= reach_of(model):
                     steps[horizon] = ahead
         return steps
 
-    def is_quick(self, outlook: Outlook) -> bool:
-        return self.above is None and self.below is None and outlook.model == "auto"
+    def cost(self, fold: Fold, model: Model) -> float:
+        furthest = max(self.steps(fold.clock(), model).values(), default=1)
+        return Tariff.of(fold, model).scrape(furthest, (self.above is not None) + (self.below is not None))
 
 
-class Reading(NamedTuple):
-    """What a scrape needs of a series, safe to work on in another thread."""
-
-    outlook: Outlook
-    present: list[Sample]
-
-    @classmethod
-    def of(cls, series: Present, level: float) -> "Reading":
-        fold, model = series.fold, series.settings.model
-        present = [("value", "", fold.open_value)]
-        if unfinished := OpenStep(fold).unfinished():
-            present.append(("estimate", "", unfinished.estimate))
-        if is_timed(fold.newest):
-            present.append(("timestamp_seconds", "", fold.newest / SECOND))
-        surprise, band = OpenStep(fold).judged(model, band_levels(level))
-        if surprise is not None:
-            lower, upper = band
-            present += [("band_lower", "", lower), ("band_upper", "", upper), ("surprise", "", surprise)]
-        outlook = Outlook.of(series.id, fold, model)
-        return cls(outlook, [*present, ("anomaly", "", outlook.forecaster._detector.ongoing_score)])
-
-
-def lines(reading: Reading, scrape: Scrape) -> bytes:
+def lines(series: Present, scrape: Scrape) -> bytes:
     """One series' samples, without its name and labels: a block for each of FAMILIES, parted by NUL."""
-    blocks = dict.fromkeys(FAMILIES, "")
-    for family, more, value in (*reading.present, *_future(reading.outlook, scrape)):
+    outlook, blocks = Outlook.of(series.id, series.fold, series.settings.model), dict.fromkeys(FAMILIES, "")
+    for family, more, value in (*_present(series.fold, outlook, scrape.level), *_future(outlook, scrape)):
         if math.isfinite(value):
             blocks[family] += f"\1{more}}} {value!r}\n"
     return "\0".join(blocks.values()).encode()
@@ -98,8 +81,20 @@ def page(series: list[tuple[str, bytes]]) -> bytes:
     return b"".join(parts)
 
 
+def _present(fold: Fold, outlook: Outlook, level: float) -> Iterator[Sample]:
+    yield "value", "", fold.open_value
+    if outlook.unfinished:
+        yield "estimate", "", outlook.unfinished.estimate
+    if is_timed(fold.newest):
+        yield "timestamp_seconds", "", fold.newest / SECOND
+    surprise, band = OpenStep(fold).judged(outlook.model, band_levels(level))
+    if surprise is not None:
+        yield from (("band_lower", "", band[0]), ("band_upper", "", band[1]), ("surprise", "", surprise))
+    yield "anomaly", "", outlook.forecaster._detector.ongoing_score
+
+
 def _future(outlook: Outlook, scrape: Scrape) -> Iterator[Sample]:
-    if not (steps := scrape.steps(outlook)):
+    if not (steps := scrape.steps(outlook.clock, outlook.model)):
         return
     rows = outlook.at_steps(np.array(list(steps.values())), band_levels(scrape.level)).tolist()
     for horizon, row in zip(steps, rows, strict=True):

@@ -1,7 +1,5 @@
 """The future of a series as documents: its forecast, scenarios and chances, with their timestamps."""
 
-from typing import Any
-
 import numpy as np
 
 from maxcast import _limits as limits
@@ -12,8 +10,7 @@ from maxcast._forecasting.question import Question
 from maxcast._points import Times, format_time, format_times
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.filling import Unfinished
-
-Document = dict[str, Any]
+from maxcast_service.answers.encoding import Document
 
 
 def heading(outlook: Outlook) -> Document:
@@ -68,15 +65,23 @@ def forecast(outlook: Outlook, question: Question, ahead: Ahead) -> Document:
     return with_warnings(document | {"forecast": rows}, ahead.warnings)
 
 
-def scenarios(outlook: Outlook, horizon: int, paths: int, seed: int) -> Document:
-    if paths * horizon > limits.SCENARIO_VALUES:
+def check_scenarios(steps: int, paths: int) -> None:
+    if paths * steps > limits.SCENARIO_VALUES:
         raise TooLarge(
-            f"paths × horizon is {paths * horizon}, past the limit of {limits.SCENARIO_VALUES}; "
-            "ask for fewer."
+            f"paths × horizon is {paths * steps}, past the limit of {limits.SCENARIO_VALUES}; ask for fewer."
         )
-    timestamps = _timestamps(outlook.times(horizon), horizon)
-    drawn = outlook.forecaster.sample(horizon, paths, seed, model=outlook.model)
-    return heading(outlook) | {"seed": seed, "timestamps": timestamps, "paths": np.ascontiguousarray(drawn)}
+
+
+def scenarios(outlook: Outlook, horizon: str, paths: int, seed: int) -> Document:
+    steps = outlook.steps_in(horizon)
+    timestamps = _timestamps(outlook.times(steps), steps)
+    drawn = outlook.forecaster.sample(steps, paths, seed, model=outlook.model)
+    document = heading(outlook) | {
+        "seed": seed,
+        "timestamps": timestamps,
+        "paths": np.ascontiguousarray(drawn),
+    }
+    return with_warnings(document, outlook.warnings_for(horizon, steps))
 
 
 def probability(

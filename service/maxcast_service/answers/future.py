@@ -8,85 +8,137 @@ import numpy as np
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, TooLarge
-from maxcast._forecasting.outlook import Outlook
+from maxcast._forecasting.outlook import Outlook, reach_of
 from maxcast._forecasting.question import band_levels
 from maxcast._points import LATEST, MINUTE, Times
 from maxcast._reading.labels import series_id
 from maxcast._timeline.clock import Clock
-from maxcast_service import jobs
+from maxcast_service import costs, jobs
 from maxcast_service.answers.labelling import labels_of
+from maxcast_service.costs import Tariff
 from maxcast_service.parse.collectors import writing
 from maxcast_service.parse.collectors.remote_read import Query
 from maxcast_service.parse.collectors.remote_write import OWN_FUTURE
 from maxcast_service.selecting.match import NAME, all_hold
 from maxcast_service.selecting.selection import Selection
 from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.series import Present, Series
+from maxcast_service.store.base import Head
 
 METRICS = [OWN_FUTURE + figure for figure in ("mean", "lower", "upper")]  # in the order of `at_steps`
 _STALE_AFTER = 5 * MINUTE - 1  # PromQL sees a sample for this long.
 _LOOK_BACK = 4 * MINUTE
 _AMPLE_STEPS = 200_000  # in one answer; past this, steps are left out as far as `_LOOK_BACK` allows
+_ASK_FOR_LESS = "select fewer series, or a shorter time"
+_Encoded = tuple[list[tuple[str, str]], bytes]  # a series' labels, which sort it, and its TimeSeries
+
+
+class _Samples(NamedTuple):
+    """Those of one series for one query, known by their number before any is made."""
+
+    clock: Clock
+    steps: range  # that they forecast
+    held: range  # further times, at which the step before is repeated
+
+    @property
+    def size(self) -> int:
+        return len(self.steps) + len(self.held)
+
+    def made(self) -> tuple[Times, Times]:
+        """The step that each sample forecasts, and its time."""
+        steps, held = self.steps, self.held
+        ahead = np.arange(steps.start, steps.stop, steps.step)
+        own = self.clock.times_at(ahead)
+        if held.step == 1:
+            return ahead, own
+        times = np.union1d(
+            own[own >= held.start], np.arange(held.start + -held.start % held.step, held.stop, held.step)
+        )
+        return ahead[np.searchsorted(own, times, side="right") - 1], times
+
+
+class _Bill:
+    """The size and the price of a whole request."""
+
+    def __init__(self) -> None:
+        self._samples, self._work = 0, costs.Bill(_ASK_FOR_LESS)
+
+    def add(self, series: Series, wanted: _Samples, metrics: int) -> float:
+        self._samples += wanted.size * metrics
+        if self._samples > limits.READ_SAMPLES:
+            raise TooLarge(f"The answer would pass {limits.READ_SAMPLES} samples; {_ASK_FOR_LESS}.")
+        if not wanted.steps:
+            return 0.0
+        tariff = Tariff.of(series.fold, series.settings.model)
+        return self._work.add(
+            tariff.at_steps(wanted.steps[-1], len(wanted.steps)) + costs.writing(wanted.size) / 4
+        )
 
 
 class Future(NamedTuple):
     level: float
     holds: bool  # Whether a long step is repeated until the next.
 
-    async def result(self, catalog: Catalog, query: Query) -> bytes:
-        """A QueryResult. Rules ask for every other metric too, which costs only this first line."""
-        if not (names := query.names_among(METRICS)):
-            return b""
-        heads = await _selection(query).whole(catalog.store)
-        share, room = _AMPLE_STEPS // max(len(heads), 1), limits.READ_SAMPLES // len(names)
-        found: list[tuple[list[tuple[str, str]], bytes]] = []
-        async for series in catalog.each(heads):
-            if not series.fold.has_values or (clock := series.fold.clock()) is None:
-                continue
-            outlook = Outlook.of(series.id, series.fold, series.settings.model)
-            ahead, times = self._samples(clock, outlook.reach, query, share, room)
-            if len(ahead):
-                room -= len(ahead)
-                work = partial(self._encoded, outlook, names, ahead, times)
-                found += await jobs.compute(work, is_quick=len(ahead) < 50 and outlook.model == "auto")
-        return b"".join(encoded for _, encoded in sorted(found))
+    async def results(self, catalog: Catalog, queries: list[Query]) -> list[bytes]:
+        """A QueryResult for each. Rules ask for every other metric too, which costs nothing."""
+        chosen = [
+            (query, names, await _selection(query).whole(catalog.store) if names else [])
+            for query in queries
+            for names in [query.names_among(METRICS)]
+        ]
+        estimate, bill = _Bill(), _Bill()
+        for query, names, heads in chosen:
+            async for series in catalog.in_memory(heads):
+                if wanted := self._samples(series, query, len(heads)):
+                    estimate.add(series, wanted, len(names))
+        return [await self._result(catalog, *each, bill) for each in chosen]
 
-    def _samples(self, clock: Clock, reach: int, query: Query, share: int, room: int) -> tuple[Times, Times]:
-        """The step that each sample forecasts, and its time."""
-        step = clock.grid.step.nominal
+    async def _result(
+        self, catalog: Catalog, query: Query, names: list[str], heads: list[tuple[str, Head]], bill: _Bill
+    ) -> bytes:
+        found: list[_Encoded] = []
+        async for series in catalog.each(heads):
+            if wanted := self._samples(series, query, len(heads)):
+                work = partial(self._encoded, names=names, wanted=wanted, is_for_labels=query.is_for_labels)
+                found += await series.compute(work, bill.add(series, wanted, len(names)))
+        return await jobs.compute(
+            lambda: b"".join(each for _, each in sorted(found)), costs.sorting(len(found))
+        )
+
+    def _samples(self, series: Series, query: Query, series_count: int) -> _Samples | None:
+        if not series.fold.has_values or (clock := series.fold.clock()) is None:
+            return None
+        step, reach = clock.grid.step.nominal, reach_of(series.settings.model)
         end = min(query.end, clock.newest + reach * step, LATEST - 2 * step)
         if end < max(query.start, clock.newest):
-            return np.empty(0, np.int64), np.empty(0, np.int64)
+            return None
         first, last = clock.steps_before(query.start) + 1, min(clock.steps_before(end + 1000), reach)
         if self.holds and step > _STALE_AFTER and not query.is_over_range:
-            start = max(query.start, clock.time_at(1))
-            _check_room((end - start) // _LOOK_BACK + last - first, room)
-            ahead = np.arange(max(first - 1, 1), last + 1)
-            own = clock.times_at(ahead)
-            times = np.union1d(own[own >= start], np.arange(start + -start % _LOOK_BACK, end + 1, _LOOK_BACK))
-            return ahead[np.searchsorted(own, times, side="right") - 1], times
-        stride = max(min(math.ceil((last - first + 1) / max(share, 1)), _LOOK_BACK // step), 1)
-        _check_room((last - first + 1) // stride, room)
-        ahead = np.arange(first, last + 1, stride)
-        return ahead, clock.times_at(ahead)
+            held = range(max(query.start, clock.time_at(1)), end + 1, _LOOK_BACK)
+            wanted = _Samples(clock, range(max(first - 1, 1), last + 1), held)
+        else:
+            share = max(_AMPLE_STEPS // series_count, 1)
+            stride = max(min(math.ceil((last - first + 1) / share), _LOOK_BACK // step), 1)
+            wanted = _Samples(clock, range(first, last + 1, stride), range(0))
+        if not wanted.steps:
+            return None
+        return _Samples(clock, range(0), range(0)) if query.is_for_labels else wanted
 
     def _encoded(
-        self, outlook: Outlook, names: list[str], ahead: Times, times: Times
-    ) -> list[tuple[list[tuple[str, str]], bytes]]:
+        self, series: Present, names: list[str], wanted: _Samples, is_for_labels: bool
+    ) -> list[_Encoded]:
+        ahead, times = wanted.made()
         milliseconds, places = np.unique(times // 1000, return_index=True)
-        steps, rows = np.unique(ahead[places], return_inverse=True)
-        figures, found = outlook.at_steps(steps, band_levels(self.level))[rows], []
-        for name in names:
-            labels = labels_of(outlook.id) | {NAME: name}
+        figures, found = np.empty((0, len(METRICS))), []
+        if len(ahead):
+            outlook = Outlook.of(series.id, series.fold, series.settings.model)
+            steps, rows = np.unique(ahead[places], return_inverse=True)
+            figures = outlook.at_steps(steps, band_levels(self.level))[rows]
+        for name in names if len(ahead) or is_for_labels else ():
+            labels = labels_of(series.id) | {NAME: name}
             encoded = writing.time_series(labels, milliseconds, figures[:, METRICS.index(name)])
             found.append((sorted(labels.items()), encoded))
         return found
-
-
-def _check_room(samples: int, room: int) -> None:
-    if samples > room:
-        raise TooLarge(
-            f"The answer would pass {limits.READ_SAMPLES} samples; select fewer series, or a shorter time."
-        )
 
 
 def _selection(query: Query) -> Selection:

@@ -5,6 +5,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+import orjson
 
 from maxcast._effects.known import Columns
 from maxcast._forecasting.outlook import Outlook
@@ -12,15 +13,16 @@ from maxcast._forecasting.question import band_levels
 from maxcast._options import Model
 from maxcast._points import EARLIEST, NO_POINTS, Points, Times, Values, format_times
 from maxcast._timeline.fold import Fold
+from maxcast._timeline.inputs import Inputs
 from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.recorder import LastSteps, Recorder
-from maxcast_service import jobs
-from maxcast_service.answers.forecast import Document
+from maxcast_service import costs, jobs
+from maxcast_service.answers.encoding import ROWS_AT_ONCE, Document, joined_list
 from maxcast_service.answers.summary import finite
+from maxcast_service.costs import Tariff
 from maxcast_service.series.past import Past
 
 SCORED_POINTS = 10_000
-_TRACED_AT_ONCE = 32  # points
 
 
 async def points_between(past: Past, after: int, upto: int, limit: int) -> Points:
@@ -38,6 +40,10 @@ async def rows_between(past: Past, after: int, upto: int, limit: int) -> tuple[P
     inputs = await past.inputs(after, int(points.times[-1]) if points.size == limit else upto)
     if not inputs.size:
         return points, {}
+    return await jobs.compute(partial(_rows, points, inputs, limit), costs.writing(inputs.size))
+
+
+def _rows(points: Points, inputs: Inputs, limit: int) -> tuple[Points, Columns]:
     times = np.union1d(points.times, inputs.times)
     values = np.full(len(times), np.nan)
     values[np.searchsorted(times, points.times)] = points.values
@@ -50,13 +56,21 @@ def _timestamps(points: Points) -> list[str | None]:
     return [*[None] * untimed, *format_times(points.times[untimed:])]
 
 
-def observations(points: Points, inputs: Columns | None = None) -> list[Document]:
+def observations(points: Points, inputs: Columns) -> orjson.Fragment:
+    parts = (slice(start, start + ROWS_AT_ONCE) for start in range(0, points.size, ROWS_AT_ONCE))
+    return joined_list(
+        _observations(points.part(part), {name: column[part] for name, column in inputs.items()})
+        for part in parts
+    )
+
+
+def _observations(points: Points, inputs: Columns) -> list[Document]:
     # JSON has no NaN: a missing value is written as null.
     rows: list[Document] = [
         {"timestamp": time, "value": value}
         for time, value in zip(_timestamps(points), points.values.tolist(), strict=True)
     ]
-    for name, column in (inputs or {}).items():
+    for name, column in inputs.items():
         for row, cell in zip(rows, column.tolist(), strict=False):
             if cell is not None and cell == cell:
                 row.setdefault("inputs", {})[name] = cell
@@ -70,54 +84,43 @@ async def last_steps(past: Past, outlook: Outlook, count: int) -> Values:
     start, last = outlook.clock.time_at(-count), LastSteps(count)
     fold = await past.fold_from(lambda checkpoint: checkpoint.newest < start)
     async for points in past.points(fold.newest, outlook.clock.newest):
-        await jobs.compute(partial(fold.learn, points, last))
+        await jobs.compute(partial(fold.learn, points, last), costs.learning(fold, points))
     return last.steps(fold)
 
 
-async def history(
-    past: Past, total: int, wanted: int, model: Model, level: float, heed: jobs.Heed
-) -> list[Document]:
+async def history(past: Past, total: int, wanted: int, model: Model, level: float) -> list[Document]:
     """The steps of the last `wanted` of the series' `total` points."""
-    levels, start = band_levels(level), total - wanted
+    start = total - wanted
     fold = await past.fold_from(lambda checkpoint: checkpoint.points <= start)
     rows: list[Document] = []
-    async for points in past.points(fold.newest):
+
+    def follow(points: Points) -> None:
         unseen = max(0, start - fold.points)
-        await jobs.compute(partial(fold.learn, points.part(slice(unseen))))
-        shown = points.part(slice(unseen, None))
-        timestamps = await jobs.compute(partial(_timestamps, shown), is_quick=shown.size <= 1000)
-        parts = (slice(i, i + _TRACED_AT_ONCE) for i in range(0, shown.size, _TRACED_AT_ONCE))
-        pieces = (
-            partial(_trace, fold, shown.part(part), timestamps[part], model, levels, rows) for part in parts
-        )
-        await jobs.compute.in_pieces(pieces, heed)
+        fold.learn(points.part(slice(unseen)))
+        _trace(fold, points.part(slice(unseen, None)), model, band_levels(level), rows)
+
+    async for points in past.points(fold.newest):
+        cost = Tariff.of(fold, model).history(points.size, min(points.size, wanted))
+        await jobs.compute(partial(follow, points), cost)
     return rows
 
 
-async def history_after(
-    past: Past, after: int, spacing: int, model: Model, level: float, heed: jobs.Heed
-) -> list[Document]:
+async def history_after(past: Past, after: int, spacing: int, model: Model, level: float) -> list[Document]:
     """The steps after a time. Of those in a stretch of `spacing`, only the one that stands out most."""
     fold = await past.fold_from(lambda checkpoint: checkpoint.newest <= after)
     rows: list[Document] = []
 
-    def choose(points: Points) -> list[int]:
+    def follow(points: Points) -> None:
         done = int(np.searchsorted(points.times, after, side="right"))
         fold.learn(points.part(slice(done)))
         chosen = done + _standing_out(fold, points.part(slice(done, None)), after + 1, spacing)
-        return [done, *(chosen + 1).tolist()]
-
-    def follow(points: Points, edges: list[int]) -> None:
-        """Of each stretch between two edges, only the last point is traced."""
-        for start, stop in pairwise(edges):
+        for start, stop in pairwise([done, *(chosen + 1).tolist()]):
             fold.learn(points.part(slice(start, stop - 1)))
-            last = points.part(slice(stop - 1, stop))
-            rows.extend(_trace(fold, last, _timestamps(last), model, band_levels(level), []))
+            rows.extend(_trace(fold, points.part(slice(stop - 1, stop)), model, band_levels(level), []))
 
     async for points in past.points(fold.newest):
-        edges = await jobs.compute(partial(choose, points))
-        parts = (edges[i : i + _TRACED_AT_ONCE + 1] for i in range(0, len(edges) - 1, _TRACED_AT_ONCE))
-        await jobs.compute.in_pieces((partial(follow, points, part) for part in parts), heed)
+        shown = min(points.size, int(points.times[-1] - points.times[0]) // spacing + 1)
+        await jobs.compute(partial(follow, points), Tariff.of(fold, model).history(points.size, shown))
     return rows
 
 
@@ -138,14 +141,9 @@ def _standing_out(fold: Fold, points: Points, start: int, spacing: int) -> Times
 
 
 def _trace(
-    fold: Fold,
-    points: Points,
-    timestamps: list[str | None],
-    model: Model,
-    levels: tuple[float, float],
-    rows: list[Document],
+    fold: Fold, points: Points, model: Model, levels: tuple[float, float], rows: list[Document]
 ) -> list[Document]:
-    for i, timestamp in enumerate(timestamps):
+    for i, timestamp in enumerate(_timestamps(points)):
         beat = fold.beats
         fold.learn(points.part(slice(i, i + 1)))
         if rows and timestamp and fold.beats == beat:
@@ -165,27 +163,19 @@ def _trace(
 
 
 async def score(
-    past: Past,
-    total: int,
-    models: tuple[Model, ...],
-    horizons: tuple[int, ...],
-    level: float,
-    heed: jobs.Heed,
+    past: Past, total: int, models: tuple[Model, ...], horizons: tuple[int, ...], level: float, cost: float
 ) -> list[Document]:
     """The model is a fold over the log, so replaying the log gives the forecasts that it made then."""
-    from maxcast._backtest import Replay
+    from maxcast._backtest import backtest
 
     fold = await past.fold_from(lambda checkpoint: checkpoint.points <= total - SCORED_POINTS)
     recorder = Recorder()
     async for points in past.points(fold.newest):
-        await jobs.compute(partial(fold.learn, points, recorder))
-    replay = Replay(
-        recorder.steps(fold),
-        new_forecaster=fold.forecaster.copy,
-        models=models,
-        horizons=horizons,
-        level=level,
-        plan=recorder.plan(fold),
-    )
-    await jobs.backtest.in_pieces((partial(replay.forecast_from, start) for start in replay.starts), heed)
-    return [asdict(row) for row in await jobs.backtest(replay.scores)]
+        await jobs.compute(partial(fold.learn, points, recorder), costs.learning(fold, points))
+
+    def replay() -> list[Document]:
+        steps, plan, new = recorder.steps(fold), recorder.plan(fold), fold.forecaster.copy
+        scores = backtest(steps, new_forecaster=new, models=models, horizons=horizons, level=level, plan=plan)
+        return list(map(asdict, scores))
+
+    return await jobs.compute(replay, cost)

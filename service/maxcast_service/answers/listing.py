@@ -8,7 +8,7 @@ from typing import NamedTuple
 import orjson
 
 from maxcast import _limits as limits
-from maxcast_service.answers.forecast import Document
+from maxcast_service.answers.encoding import Answer, Document
 from maxcast_service.answers.summary import glance
 from maxcast_service.selecting.selection import Selection
 from maxcast_service.series.catalog import Catalog
@@ -54,11 +54,12 @@ class Listing:
         return {"series": await self._shown(ranked), "next": None, "pending": pending}
 
     async def _shown(self, heads: list[tuple[str, Head]]) -> list[orjson.Fragment]:
-        rows = self._rows
-        shown = {name: row.json for name, head in heads if (row := rows.get(name)) and row.head == head}
+        rows, damaged = self._rows, self._catalog.store.damaged
+        current = ((name, row) for name, head in heads if (row := rows.get(name)) and row.head == head)
+        shown = {name: row.json for name, row in current if name not in damaged}
         async for series in self._catalog.each([item for item in heads if not shown.get(item[0])]):
             head, seen = series.index.head, await series.read(glance)
-            shown[series.id] = compact_json(seen)
+            shown[series.id] = Answer.of(seen).body
             self._keep(series.id, head, seen["surprise"], shown[series.id])
         return [orjson.Fragment(json) for name, _ in heads if (json := shown.get(name))]
 
@@ -67,8 +68,3 @@ class Listing:
         self._rows[series_id] = _Row(head, time.monotonic(), rank, json)
         if len(self._rows) > limits.RANKED_SERIES:
             self._rows.popitem(last=False)
-
-
-def compact_json(document: Document) -> bytes:
-    """For keeping: orjson's own result holds on to a buffer several times its length."""
-    return bytes(memoryview(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)))

@@ -10,9 +10,10 @@ from zoneinfo import ZoneInfo
 
 from maxcast._errors import TooLarge
 from maxcast._forecasting.outlook import flat_parts
+from maxcast._preemption import preemption_point
 from maxcast._reading.workbooks.sheets import SHEET_ROWS
+from maxcast_service.answers.encoding import Document
 from maxcast_service.answers.figures import decimals_for
-from maxcast_service.answers.forecast import Document
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _COLUMNS = ("ahead", "timestamp", "mean", "lower", "upper")
@@ -35,6 +36,7 @@ def forecast_rows(forecasts: list[Document], *, with_id: bool) -> Iterator[Row]:
     yield [*["id"] * with_id, *_COLUMNS, *(f"q{level}" for level in levels), *parts]
     for document in forecasts:
         for row in document["forecast"]:
+            preemption_point()
             figures = (
                 *row["quantiles"].values(),
                 *((parts | flat_parts(row["parts"])).values() if parts else ()),
@@ -114,6 +116,7 @@ def as_workbook(title: str, rows: Sequence[Row]) -> bytes:
         return cell
 
     for number, row in enumerate(rows):
+        preemption_point()
         sheet.append([written(given, number == 0) for given in row])
     book.save(out := io.BytesIO())
     return out.getvalue()

@@ -8,7 +8,8 @@ from maxcast._forecasting.outlook import Outlook
 from maxcast._points import format_time
 from maxcast._timeline.doubts import doubts_about
 from maxcast._timeline.open_step import OpenStep
-from maxcast_service.answers.forecast import Document, heading, unfinished_step, with_warnings
+from maxcast_service.answers.encoding import Document
+from maxcast_service.answers.forecast import heading, unfinished_step, with_warnings
 from maxcast_service.series.series import Present
 
 

@@ -176,11 +176,30 @@ def paper(out: Annotated[Path, Option(help="The folder for the two figures.")] =
 def export(
     file: Annotated[str, Argument(metavar="FILE", help="Where to write; - is standard output.")] = "-",
     store: o.Store = None,
+    skip_damaged: Annotated[
+        bool, Option("--skip-damaged", help="Leave out damaged entries, and say which, rather than fail.")
+    ] = False,
 ) -> None:
     """Back up every series. The server may be running."""
     from maxcast_service.cli import moving
 
-    moving.export(file, store)
+    moving.export(file, store, skips_damage=skip_damaged)
+
+
+@app.command()
+def check(
+    store: o.Store = None,
+    series: Annotated[
+        list[str] | None, Option(metavar="ID", help="Only this series; may be repeated.", show_default="all")
+    ] = None,
+    repair: Annotated[
+        bool, Option("--repair", help="Drop what is damaged, and keep all that is whole.")
+    ] = False,
+) -> None:
+    """Read every stored entry, and fail if any is damaged. The server may be running."""
+    from maxcast_service.cli import moving
+
+    moving.check(store, series or [], repairs=repair)
 
 
 @app.command("import")

@@ -9,8 +9,8 @@ from maxcast._forecasting.local import LocalSeries, each_of, gathered
 from maxcast._library.connection import Connection
 from maxcast_service.answers import forecast as answers
 from maxcast_service.answers import spreadsheets
+from maxcast_service.answers.encoding import Document
 from maxcast_service.answers.figures import local_times, number_format
-from maxcast_service.answers.forecast import Document
 from maxcast_service.cli import terminal
 from maxcast_service.cli.options import Format
 from maxcast_service.cli.terminal import Output

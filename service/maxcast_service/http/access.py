@@ -35,7 +35,7 @@ class Access:
 
     def check(self, scope: Scope, headers: Headers) -> None:
         path = scope["path"]
-        is_reading = scope["method"] in _READING or (scope["method"] == "POST" and _asks_what_if(path))
+        is_reading = only_reads(scope)
         if is_reading and (path in _OPEN or path.startswith("/static/")):
             return
         if not self._has_tokens:
@@ -98,8 +98,11 @@ class Access:
                 raise Forbidden("Pages from other sites may not use this server; see --cors-origins.")
 
 
-def _asks_what_if(path: str) -> bool:
-    return path.startswith("/series/") and path.endswith(_WHAT_IF)
+def only_reads(scope: Scope) -> bool:
+    method, path = scope["method"], scope["path"]
+    return method in _READING or (
+        method == "POST" and path.endswith(_WHAT_IF) and path.startswith("/series/")
+    )
 
 
 def _text(headers: Headers, name: bytes) -> str:

@@ -1,6 +1,7 @@
 """Putting one worker's application together."""
 
 import asyncio
+import contextvars
 import signal
 import threading
 from collections.abc import AsyncIterator
@@ -8,19 +9,19 @@ from contextlib import asynccontextmanager
 from types import FrameType
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from starlette.middleware.cors import CORSMiddleware
-from starlette.types import ASGIApp
+from starlette.routing import Router
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from maxcast import __version__
-from maxcast import _limits as limits
-from maxcast_service import background, jobs
-from maxcast_service.answers.anomalies import Watchlist
-from maxcast_service.answers.listing import Listing
+from maxcast_service import background
 from maxcast_service.config import Config, listed
 from maxcast_service.http.access import Access
-from maxcast_service.http.gate import Gate
+from maxcast_service.http.gate import WARNING, Gate
+from maxcast_service.http.lifecycle import running
 from maxcast_service.http.methods import Methods
+from maxcast_service.http.parameters import warn_of_ignored
 from maxcast_service.http.replies import EXPECTED, on_error
 from maxcast_service.http.routes import (
     collecting,
@@ -37,9 +38,6 @@ from maxcast_service.http.routes import (
 from maxcast_service.http.schemas import REFUSALS
 from maxcast_service.http.service import Service
 from maxcast_service.http.shortcuts import Shortcuts
-from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.expiry import Expiry
-from maxcast_service.series.housekeeping import Housekeeper
 
 # `managing` comes last, because its `/series/{id}` matches every other series route too.
 _ROUTES = (
@@ -54,42 +52,98 @@ _ROUTES = (
     pages,
     managing,
 )
-_CHORE_SECONDS = 1.0
 
 
-def create_app(config: Config) -> ASGIApp:
-    catalog = Catalog(config.new_store(), config.cache_mb * limits.MIB, config.read_rules())
-    housekeeper = Housekeeper(catalog, config.default_retention())
-    service = Service(config, catalog, Listing(catalog), Watchlist(catalog), housekeeper)
-    api = Methods(_api(service), (route for module in _ROUTES for route in module.router.routes))
-    app: ASGIApp = Gate(Shortcuts(api, service), Access(config), logs_requests=config.access_log)
-    if origins := listed(config.cors_origins):
-        shown = ["ETag", "Retry-After", "X-Next"]
-        app = CORSMiddleware(app, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=shown)
-    return app
+class App:
+    """An ASGI application. It starts with its server's lifespan, or else at its first request.
+
+    The latter is for one that is mounted, since a framework passes no lifespan on to those. It then ends with
+    the event loop.
+    """
+
+    def __init__(self, config: Config, *, owns_process: bool = False) -> None:
+        self._config, self._owns_process = config, owns_process
+        self._api = _api(config)
+        routes = (route for module in _ROUTES for route in module.router.routes)
+        self._http: ASGIApp = Gate(
+            Shortcuts(Methods(self._api, routes)), Access(config), logs_requests=config.access_log
+        )
+        if origins := listed(config.cors_origins):
+            shown = ["ETag", "Retry-After", "X-Next", WARNING]
+            self._http = CORSMiddleware(
+                self._http, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=shown
+            )
+        self._router = Router(lifespan=self.lifespan)
+        self._service: Service | None = None
+        self._starting: asyncio.Future[None] | None = None
+        self._keeper: asyncio.Task[None] | None = None
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":  # A router speaks the lifespan protocol, and refuses a websocket.
+            await self._router(scope, receive, send)
+            return
+        if self._service is None:
+            await self._start()
+        scope["maxcast.service"] = self._service
+        await self._http(scope, receive, send)
+
+    @asynccontextmanager
+    async def lifespan(self, _: object = None) -> AsyncIterator[None]:
+        """For `FastAPI(lifespan=…)`, so that it starts before the first request, and stops in good order."""
+        async with running(self._config, is_prepared=self._owns_process) as service:
+            if self._owns_process:
+                _drain_on_signals(service)
+                asyncio.get_running_loop().set_exception_handler(background.report_unhandled)
+            self._service = service
+            try:
+                yield
+            finally:
+                self._service = None
+
+    async def _start(self) -> None:
+        async def keep_running(started: asyncio.Future[None]) -> None:
+            try:
+                async with self.lifespan():
+                    started.set_result(None)
+                    await asyncio.Event().wait()
+            except Exception as error:
+                if started.done():
+                    raise
+                started.set_exception(error)
+            finally:
+                self._starting = None
+
+        if self._starting is None:
+            self._starting = asyncio.get_running_loop().create_future()
+            self._keeper = asyncio.create_task(keep_running(self._starting), context=contextvars.Context())
+        await asyncio.shield(self._starting)
 
 
-def _api(service: Service) -> FastAPI:
+def create_app(config: Config) -> App:
+    return App(config)
+
+
+def _api(config: Config) -> FastAPI:
     api = FastAPI(
         title="maxcast",
         version=__version__,
         summary="Push numbers; poll a calibrated distribution of what comes next.",
-        lifespan=_lifespan,
         servers=[{"url": "."}],  # Beside the schema, under whatever prefix a proxy serves it.
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
         responses=REFUSALS,
+        dependencies=[Depends(warn_of_ignored)],
         generate_unique_id_function=lambda route: route.name,
     )
-    api.state.service = service
     for module in _ROUTES:
         api.include_router(module.router)
     pages.mount_files(api)
     for error in (*EXPECTED, Exception):
         api.add_exception_handler(error, on_error)
-    if any(service.config.tokens()):
+    if any(config.tokens()):
         _document_token(api)
+    api.state.paths = api.openapi()["paths"]
     return api
 
 
@@ -102,35 +156,6 @@ def _document_token(api: FastAPI) -> None:
         return document | {"security": [{"token": []}]}
 
     api.openapi = openapi  # type: ignore[method-assign]
-
-
-@asynccontextmanager
-async def _lifespan(api: FastAPI) -> AsyncIterator[None]:
-    service: Service = api.state.service
-    jobs.start_pools()
-    await service.catalog.store.open()
-    _drain_on_signals(service)
-    asyncio.get_running_loop().set_exception_handler(background.report_unhandled)
-    chores = [
-        asyncio.create_task(service.housekeeper.load_fleet()),
-        background.repeat("housekeeping", service.housekeeper.tend_all, pause=_CHORE_SECONDS),
-        background.repeat("packing", service.housekeeper.packer.tidy, pause=_CHORE_SECONDS),
-        background.repeat("sweeping", service.catalog.store.sweep, pause=10),
-    ]
-    if (expiry := Expiry(service.catalog)).is_needed:
-        chores.append(background.repeat("expiry", expiry.sweep, pause=_CHORE_SECONDS))
-    if service.config.demo:
-        from maxcast_service.demo import Demo
-
-        demo = Demo(service.catalog)
-        await demo.start()
-        chores.append(background.repeat("demo", demo.feed_next_second, pause=0))
-    yield
-    for chore in chores:
-        chore.cancel()
-    await asyncio.gather(*chores, return_exceptions=True)
-    await service.housekeeper.finish()
-    await service.catalog.store.close()
 
 
 def _drain_on_signals(service: Service) -> None:

@@ -31,7 +31,9 @@ def announces_body(headers: dict[bytes, bytes]) -> bool:
 def _hints_at_body(scope: Scope) -> bool:
     """Whether a client that gave no length may send a body all the same. A bare `curl -X POST` does not."""
     headers = scope["maxcast.headers"]
-    ends_by_closing = scope["http_version"] == "1.0" or b"close" in headers.get(b"connection", b"").lower()
+    ends_by_closing = (
+        scope.get("http_version") == "1.0" or b"close" in headers.get(b"connection", b"").lower()
+    )
     return ends_by_closing or any(name in headers for name in _ABOUT_A_BODY)
 
 
@@ -40,6 +42,12 @@ async def discard(receive: Receive) -> None:
     has_more = True
     while has_more:
         _, has_more = await _next_part(receive)
+
+
+async def wait_for_leaving(receive: Receive) -> None:
+    """Once the body has been read."""
+    while (await receive())["type"] != "http.disconnect":
+        pass
 
 
 class Body:
@@ -103,4 +111,4 @@ async def _next_part(receive: Receive, has_arrived: bool = False) -> tuple[bytes
         raise Stalled(f"The body stopped for {SILENCE_SECONDS:g} seconds; send it again.") from None
     if message["type"] != "http.request":
         raise ClientDisconnect
-    return message["body"], message["more_body"]
+    return message.get("body", b""), message.get("more_body", False)

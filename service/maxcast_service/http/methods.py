@@ -29,13 +29,12 @@ class Methods:
         ]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http":
-            for template, pattern, methods in self._addresses:
-                if pattern.fullmatch(scope["path"]):
-                    if scope["method"] not in methods:
-                        scope["maxcast.route"] = template
-                        raise _wrong_method(template, methods)
-                    break
+        for template, pattern, methods in self._addresses:
+            if pattern.fullmatch(scope["path"]):
+                if scope["method"] not in methods:
+                    scope["maxcast.route"] = template
+                    raise _wrong_method(template, methods)
+                break
         await self._app(scope, receive, send)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable, Hashable
 from zlib import crc32
 
 from maxcast_service import telemetry
+from maxcast_service.answers.encoding import Answer
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.checkpoints import build
 from maxcast_service.series.series import Series
@@ -12,9 +13,10 @@ _ANSWERS_PER_SERIES = 12
 _SMALL_BYTES = 4096
 
 
-def etag(series: Series, query: bytes) -> str:
-    """An answer depends on nothing but the log, the rules, the question and the code, so workers agree."""
-    return f'"{series.index.head.mark:x}-{crc32(query, series.index.ruling.digest):x}-{build()[:8]}"'
+def etag(series: Series, query: bytes, *, is_stale: bool) -> str:
+    """Beside staleness, an answer depends only on the log, the rules, the question and the code."""
+    asked = crc32(query, series.index.ruling.digest + is_stale)
+    return f'"{series.index.head.mark:x}-{asked:x}-{build()[:8]}"'
 
 
 def is_known(tag: str, if_none_match: bytes | None) -> bool:
@@ -22,13 +24,13 @@ def is_known(tag: str, if_none_match: bytes | None) -> bool:
 
 
 async def kept(
-    catalog: Catalog, series: Series, question: Hashable, answer: Callable[[], Awaitable[bytes]]
-) -> bytes:
+    catalog: Catalog, series: Series, question: Hashable, answer: Callable[[], Awaitable[Answer]]
+) -> Answer:
     answers = series.answers  # A new point replaces this dict, so a late answer goes into the old one.
     if (found := answers.get(question)) is None:
         telemetry.FORECASTS.inc()
-        found = answers[question] = bytes(memoryview(await answer()))  # The copy sheds orjson's spare buffer.
+        found = answers[question] = await answer()
         if len(answers) > _ANSWERS_PER_SERIES:
             del answers[next(iter(answers))]
-        (catalog.cache.weigh if len(found) > _SMALL_BYTES else catalog.cache.weigh_soon)(series)
+        (catalog.cache.weigh if len(found.body) > _SMALL_BYTES else catalog.cache.weigh_soon)(series)
     return found

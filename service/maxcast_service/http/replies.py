@@ -2,9 +2,7 @@
 
 import re
 from http import HTTPStatus
-from typing import Any
 
-import orjson
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
@@ -12,21 +10,34 @@ from starlette.requests import ClientDisconnect
 
 from maxcast import MaxcastError
 from maxcast._errors import Refusal, quoted
+from maxcast_service import callers
+from maxcast_service.answers.encoding import Answer, Document, encoded
+from maxcast_service.callers import CallerLeft
 
 PROBLEM = "application/problem+json"
 CSV = "text/csv; charset=utf-8"
 JSON = "application/json"
+EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
 EXPECTED = (Refusal, MaxcastError, RequestValidationError, HTTPException)
 _COLLECTORS = ("/write", "/api/v2/write", "/api/v3/write_lp", "/query")
 
 
-def encoded(document: Any) -> bytes:
-    """orjson writes NaN and infinity as null."""
-    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+def json_reply(document: Document) -> Response:
+    return reply(Answer.of(document))
 
 
-def json_reply(document: Any, status: int = 200) -> Response:
-    return Response(encoded(document), status, media_type=JSON)
+def reply(answer: Answer, media_type: str = JSON, headers: dict[str, str] | None = None) -> Response:
+    return Response(body_of(answer, media_type), headers=headers, media_type=media_type)
+
+
+def body_of(answer: Answer, media_type: str) -> bytes:
+    """With the request's own warnings. A table has no place for any, so `Gate` sends them as headers."""
+    if media_type == JSON:
+        return answer.json(callers.warnings())
+    if media_type == EXPOSITION:
+        return b"".join([*(b"# WARNING %b\n" % encoded(each) for each in callers.warnings()), answer.body])
+    callers.warn(*answer.warnings)
+    return answer.body
 
 
 def problem(error: Exception, path: str) -> Response:
@@ -44,7 +55,7 @@ def problem(error: Exception, path: str) -> Response:
 
 
 async def on_error(request: Request, error: Exception) -> Response:
-    if isinstance(error, ClientDisconnect):  # There is nobody to answer, and no fault to count.
+    if isinstance(error, ClientDisconnect | CallerLeft):  # There is nobody to answer, and no fault to count.
         raise error
     return problem(error, request.scope["path"])
 

@@ -24,14 +24,16 @@ class Problem(BaseModel):
 class Warned(BaseModel):
     warnings: list[str] = Field(
         default=[],
-        description="Absent unless the data may not mean what was meant. Each names what settles it.",
+        description="Absent unless the data or the request may not mean what was meant. Each names the cure.",
     )
 
 
 class Observed(Warned):
     id: str = Field(examples=["cpu"])
     accepted: int = Field(description="Points taken from this request.", examples=[1])
-    count: int = Field(description="Values that the series has learned from.", examples=[4032])
+    count: int | None = Field(
+        description="Values that the series has learned from. Null while its log is damaged.", examples=[4032]
+    )
     surprise: float | None = Field(
         description="Two-sided tail probability of the newest value. Small is surprising.", examples=[0.41]
     )
@@ -123,13 +125,13 @@ class Skipped(BaseModel):
     detail: str
 
 
-class Forecasts(BaseModel):
+class Forecasts(Warned):
     forecasts: list[Forecast]
     skipped: list[Skipped]
     next: str | None = Field(description="Pass as `after` for the next page.")
 
 
-class Ensemble(Heading):
+class Ensemble(Heading, Warned):
     method: Literal["exact", "plefka"]
     status: Literal["matched", "approximate", "boundary", "degenerate"]
     iterations: int
@@ -144,7 +146,7 @@ class Ensemble(Heading):
     squared_autocorrelations: list[float] | None = Field(description="Of x², from lag 1.")
 
 
-class Scenarios(Heading):
+class Scenarios(Heading, Warned):
     seed: int = Field(description="Pass it again for the same paths.")
     timestamps: list[str | None]
     paths: list[list[float]]
@@ -178,7 +180,7 @@ class ScoreRow(BaseModel):
     wape: float | None = Field(description="The sum of those errors over the sum of the outcomes' sizes.")
 
 
-class Score(BaseModel):
+class Score(Warned):
     id: str
     model: Model
     level: float
@@ -197,7 +199,7 @@ class ObservationWithInputs(Observation):
     inputs: dict[str, float | str] | None = None
 
 
-class Observations(BaseModel):
+class Observations(Warned):
     id: str
     observations: list[ObservationWithInputs]
     next: str | None = Field(description="Pass as `after` for the next page.")
@@ -209,7 +211,7 @@ class PastStep(Observation):
     surprise: float | None
 
 
-class History(BaseModel):
+class History(Warned):
     id: str
     model: Model
     level: float
@@ -217,13 +219,13 @@ class History(BaseModel):
     history: list[PastStep]
 
 
-class Deleted(BaseModel):
+class Deleted(Warned):
     id: str
     deleted: int
     count: int
 
 
-class DeletedSeries(BaseModel):
+class DeletedSeries(Warned):
     deleted: int
     series: list[str] = Field(description="The ids that were selected.")
 
@@ -256,7 +258,7 @@ class Summary(Glance, Warned):
     expire: str | None = Field(description="A rule removes it once it has had no point for this long.")
 
 
-class SeriesList(BaseModel):
+class SeriesList(Warned):
     series: list[Glance]
     next: str | None = Field(description="Pass as `after` for the next page.")
     pending: int = Field(
@@ -264,7 +266,7 @@ class SeriesList(BaseModel):
     )
 
 
-class Health(BaseModel):
+class Health(Warned):
     model_config = ConfigDict(json_schema_extra={"examples": [{"status": "ok"}]})
     status: str
 

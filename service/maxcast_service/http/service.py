@@ -63,7 +63,7 @@ def _unescaped(escaped: str) -> str:
 
 
 async def _service(request: Request) -> Service:
-    service: Service = request.app.state.service
+    service: Service = request.scope["maxcast.service"]
     return service
 
 
@@ -71,7 +71,7 @@ async def _series_id(
     request: Request,
     id: Annotated[str, Path(description="Any printable text, slashes too.", examples=["cpu"])],
 ) -> str:
-    return await id_from_path(request.app.state.service, id)
+    return await id_from_path(request.scope["maxcast.service"], id)
 
 
 TheService = Annotated[Service, Depends(_service)]

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, TooLarge
-from maxcast_service import jobs
 from maxcast_service.selecting.match import Match
 from maxcast_service.store.base import Head, Store
 
@@ -60,10 +59,9 @@ class Selection(NamedTuple):
     async def _scan(
         self, store: Store, after: str, page: int
     ) -> AsyncGenerator[tuple[str, Head, bool], None]:
-        turns, allowance = jobs.Turns(), _SPARE_SECONDS
-        while True:
-            heads = await store.heads(self.prefix, after, page)
-            for series, head in heads:
+        allowance = _SPARE_SECONDS
+        async with aclosing(store.scan(self.prefix, after, page)) as scan:
+            async for series, head in scan:
                 if not self.tests:
                     yield series, head, True
                     continue
@@ -73,7 +71,3 @@ class Selection(NamedTuple):
                 if allowance < 0:
                     raise BadInput("match takes too long on these ids; simplify its patterns.")
                 yield series, head, is_selected
-                await turns.share()
-            if len(heads) < page:
-                return
-            after = heads[-1][0]

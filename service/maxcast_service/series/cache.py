@@ -32,6 +32,11 @@ class Cache:
     def __contains__(self, series_id: str) -> bool:
         return series_id in self._series
 
+    def peek(self, series_id: str) -> Series | None:
+        """The series if it is here and can be read, however far behind its log. This counts as no use."""
+        series = self._series.get(series_id)
+        return series if series and series.is_at(series.index.head) else None
+
     def held(self) -> list[Series]:
         return list(self._series.values())
 

@@ -3,43 +3,46 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import AsyncGenerator, Mapping, Sequence
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from maxcast import _limits as limits
 from maxcast._arguments import NO_ARGUMENTS, Arguments
 from maxcast._errors import BadInput, quoted
-from maxcast._points import EARLIEST, Samples
-from maxcast._reading.parsed import Parsed
+from maxcast._points import NO_TIME, Samples
+from maxcast._reading.parsed import Parsed, some_names
 from maxcast._timeline import counters
 from maxcast._timeline.admission import refuse_too_many_zeros
 from maxcast._timeline.doubts import doubts_about
-from maxcast._timeline.settings import DEFAULTS, Settings
-from maxcast_service import background, jobs, telemetry
+from maxcast._timeline.settings import DEFAULTS
+from maxcast_service import background, callers, costs, jobs, telemetry
 from maxcast_service.selecting.rules import NO_RULES, Rules
 from maxcast_service.series import checkpoints
 from maxcast_service.series.cache import IN_USE, Cache
+from maxcast_service.series.index import LogIndex
 from maxcast_service.series.intake import Standing
 from maxcast_service.series.series import NoSuchSeries, Present, Series
-from maxcast_service.series.writes import Prepared, prepared
-from maxcast_service.store.base import Head, Key, Receipt, Store, Write
-from maxcast_service.store.chunks import DamagedLog
+from maxcast_service.series.writes import Prepared, prepared, with_settings
+from maxcast_service.store import damage
+from maxcast_service.store.base import DamagedLog, Head, Key, Overtaken, Receipt, Store, Write
 from maxcast_service.store.entries import (
-    POINTS_PER_ENTRY,
     Entry,
     declaration_entry,
     deletion_entry,
-    settings_entry,
 )
+
+Result = TypeVar("Result")
+_ATTEMPTS = 100  # of a write that other changes of settings or inputs keep overtaking
 
 
 class Observed(NamedTuple):
     id: str
     accepted: int
-    count: int  # type: ignore[assignment]
+    count: int | None  # type: ignore[assignment]
     surprise: float | None
     anomaly: float | None
     warnings: tuple[str, ...]
@@ -53,10 +56,14 @@ class Catalog:
         self.collected = self.written = 0  # Points from collectors, which are learned later; and others.
         self.erased: set[str] = set()  # Series whose deleted points or old bases still take room.
         self.watchers: dict[str, set[asyncio.Event]] = {}
+        self._salvaged: dict[str, Standing] = {}  # of damaged series, by what is whole of their logs
         self._declared: dict[str, bool] = {}  # Whether each metric is a counter, by the metadata seen here.
 
     async def find(self, series_id: str, head: Head | None = None) -> Series | None:
         """The series with every acknowledged write in it, whichever worker took that write."""
+        if series_id in self.store.damaged:
+            await damage.verify(self.store, series_id)
+            self._salvaged.pop(series_id, None)
         series = await self._caught_up(series_id, head)
         if series and self._goes_against_metadata(series):
             with background.reporting("metadata", series_id):  # A read must not fail for want of a write.
@@ -79,8 +86,8 @@ class Catalog:
         return series
 
     async def each(self, heads: Sequence[tuple[str, Head]]) -> AsyncGenerator[Series, None]:
-        """Many series, each to be read before anything is awaited. A damaged one is reported and left out."""
-        turns = jobs.Turns()
+        """Many series, each to be read before anything is awaited. A damaged one is named and left out."""
+        turns, left_out = jobs.Turns(), []
         for place, (series_id, head) in enumerate(heads):
             if self.store.is_remote and place % IN_USE == 0:  # So that they share round trips.
                 coming = (self.find(*item) for item in heads[place : place + IN_USE])
@@ -89,10 +96,22 @@ class Catalog:
             jobs.Traffic.last_fleet_step = time.perf_counter()
             try:
                 series = await self.find(series_id, head)
-            except DamagedLog as damage:
-                background.report("learning", damage, series_id)
+            except DamagedLog:
+                left_out.append(series_id)
                 continue
             if series:
+                yield series
+        if left_out:
+            callers.warn(
+                f"Left out, as the stored log is damaged: {some_names(left_out)}. Run `maxcast check`."
+            )
+
+    async def in_memory(self, heads: Sequence[tuple[str, Head]]) -> AsyncGenerator[Series, None]:
+        """Those that need no loading, as they last stood: enough to price a request before it starts."""
+        turns = jobs.Turns()
+        for series_id, _ in heads:
+            await turns.share()
+            if series := self.cache.peek(series_id):
                 yield series
 
     async def save(self, series: Series, *, is_last_chance: bool = False) -> None:
@@ -104,8 +123,22 @@ class Catalog:
             raise NoSuchSeries(series_id)
         return series
 
-    def standing(self, series_id: str, series: Series | None) -> Standing:
+    async def standing(self, series_id: str) -> Standing:
+        """A damaged series has one too. It goes on taking points, so that its feed loses none."""
+        try:
+            series = await self.find(series_id)
+        except DamagedLog:
+            return self._salvaged.get(series_id) or await self._salvage_standing(series_id)
         return Standing.of(series) if series else Standing(self.rules.ruling(series_id).settings)
+
+    async def _salvage_standing(self, series_id: str) -> Standing:
+        found = await damage.survey(self.store, series_id)
+        index, entries = LogIndex(ruling=self.rules.ruling(series_id)), found.entries if found else []
+        await jobs.learn(lambda: list(map(index.add, entries)), costs.decoding(entries))
+        newest = max((span.last for span in index.spans), default=NO_TIME)
+        standing = Standing.from_index(index, newest, None)._replace(number=found.head.number if found else 0)
+        self._salvaged[series_id] = standing
+        return standing
 
     async def observe(
         self,
@@ -115,43 +148,64 @@ class Catalog:
         key: Key | None,
         arguments: Arguments = NO_ARGUMENTS,
     ) -> Observed:
-        prepare = partial(prepared, series_id, parsed, standing, key, arguments)
-        batch = await jobs.learn(prepare, is_quick=parsed.points.size <= POINTS_PER_ENTRY)
-        if batch.changes:
-            await self.configure(series_id, batch.changes)
-        (receipt,) = await self.store.append([batch.write])
-        return await self._learn(batch, receipt)
+        for _ in range(_ATTEMPTS):
+            batch = await self._prepare(series_id, parsed, standing, key, arguments)
+            try:
+                (receipt,) = await self.store.append([batch.write])
+            except Overtaken:
+                standing = await self.standing(series_id)
+            else:
+                return await self._learn(batch, receipt)
+        raise Overtaken(series_id)
 
     async def observe_many(
         self, found: Mapping[str, Parsed], key: Key | None, arguments: Arguments = NO_ARGUMENTS
     ) -> list[Observed]:
         """Nothing is stored unless every series takes its points."""
-        batches, turns = [], jobs.Turns()
-        for series_id, parsed in found.items():
-            series = await self.find(series_id)
-            prepare = partial(prepared, series_id, parsed, self.standing(series_id, series), key, arguments)
-            try:
-                if arguments.changes:
-                    _check_changes(series, arguments.changes)
-                batches.append(await jobs.learn(prepare, is_quick=parsed.points.size <= POINTS_PER_ENTRY))
-            except BadInput as refusal:
-                raise BadInput(f"Series {quoted(series_id)}: {refusal}") from None
-            await turns.share()
-        if changed := [
-            Write(batch.write.series, [settings_entry(batch.changes)]) for batch in batches if batch.changes
-        ]:
-            await self.store.append(changed)
-        receipts = await self.store.append([batch.write for batch in batches])
+        turns = jobs.Turns()
+
+        async def write() -> list[tuple[Prepared, Receipt]]:
+            batches = []
+            for series_id, parsed in found.items():
+                try:
+                    standing = await self.standing(series_id)
+                    batches.append(await self._prepare(series_id, parsed, standing, key, arguments))
+                except BadInput as refusal:
+                    raise BadInput(f"Series {quoted(series_id)}: {refusal}") from None
+                await turns.share()
+            receipts = await self.store.append([batch.write for batch in batches])
+            return list(zip(batches, receipts, strict=True))
+
         results = []
-        for batch, receipt in zip(batches, receipts, strict=True):
+        for batch, receipt in await _until_not_overtaken(write):
             results.append(await self._learn(batch, receipt))
             await turns.share()
         return results
 
+    async def _prepare(
+        self, series_id: str, parsed: Parsed, standing: Standing, key: Key | None, arguments: Arguments
+    ) -> Prepared:
+        prepare = partial(prepared, series_id, parsed, standing, key, arguments)
+        batch = await jobs.learn(prepare, costs.admitting(parsed))
+        if batch.write.settings_as_of is not None:
+            self._salvaged.pop(series_id, None)
+        if batch.changes and series_id not in self.store.damaged:
+            await _check_changes(await self.find(series_id), batch.changes)
+        return batch
+
     async def _learn(self, batch: Prepared, receipt: Receipt) -> Observed:
+        series_id = batch.write.series
         if receipt.after != receipt.before:
             telemetry.POINTS.inc(batch.accepted)
-        series = await self._follow(batch.write, receipt)
+        if batch.changes:
+            self.untended[series_id] += checkpoints.EVERY  # A new retention applies at once.
+        try:
+            if series_id in self.store.damaged:
+                await damage.verify(self.store, series_id)
+            series = await self._follow(batch.write, receipt)
+        except DamagedLog as error:
+            warnings = (*batch.warnings, f"The points are stored, but not learned yet. {error}")
+            return Observed(series_id, batch.accepted, None, None, None, warnings)
         # One who sends point by point would hear of these every time. The forecast has them too.
         doubts = doubts_about(series.fold, series.settings, "http") if batch.accepted > 1 else ()
         count, warnings = series.fold.count, (*batch.warnings, *doubts)
@@ -177,11 +231,12 @@ class Catalog:
         return refused
 
     async def configure(self, series_id: str, changes: dict[str, Any]) -> Series:
-        settings = _check_changes(await self.find(series_id), changes)
-        canonical = {
-            name: None if value is None else getattr(settings, name) for name, value in changes.items()
-        }
-        series = await self.append(series_id, settings_entry(canonical))
+        async def write() -> Series:
+            standing = Standing.of(series := await self.find(series_id))
+            await _check_changes(series, changes)
+            return await self._write(with_settings(Write(series_id, []), changes, standing))
+
+        series = await _until_not_overtaken(write)
         self.untended[series_id] += checkpoints.EVERY  # A new retention applies at once.
         return series
 
@@ -190,11 +245,10 @@ class Catalog:
         if len(self._declared) < limits.SERIES_PER_REQUEST:
             self._declared[metric] = is_counter
         if is_counter != counters.is_named_as_counter(metric):  # Others are checked when they are used.
-            for series_id in [metric] + [series async for series, _ in self.scan(metric + "{")]:
+            for series_id in [metric] + [series async for series, _ in self.store.scan(metric + "{")]:
                 try:
                     series = await self._caught_up(series_id)
-                except DamagedLog as damage:  # Or the collector would send its whole batch for ever.
-                    background.report("metadata", damage, series_id)
+                except DamagedLog:  # Or the collector would send its whole batch for ever.
                     continue
                 if series and self._goes_against_metadata(series):
                     await self._record_metadata(series)
@@ -216,26 +270,15 @@ class Catalog:
         else:
             await self.append(series.id, declaration_entry(is_counter))
 
-    async def scan(
-        self, prefix: str, after: str = "", page: int = 2000
-    ) -> AsyncGenerator[tuple[str, Head], None]:
-        turns = jobs.Turns()
-        while True:
-            heads = await self.store.heads(prefix, after, page)
-            for found in heads:
-                yield found
-                await turns.share()
-            if len(heads) < page:
-                return
-            after = heads[-1][0]
-
     async def forget(self, series_id: str, first: int, last: int) -> Series:
         series = await self.append(series_id, deletion_entry(first, last))
         self.erased.add(series_id)
         return series
 
     async def append(self, series_id: str, entry: Entry, only_after: Head | None = None) -> Series:
-        write = Write(series_id, [entry], only_after=only_after)
+        return await self._write(Write(series_id, [entry], only_after=only_after))
+
+    async def _write(self, write: Write) -> Series:
         (receipt,) = await self.store.append([write])
         return await self._follow(write, receipt)
 
@@ -243,6 +286,8 @@ class Catalog:
         """With `only_at`, a series that has been written to since stays, and counts as not found."""
         if not await self.store.delete(series_id, only_at):
             raise NoSuchSeries(series_id)
+        self.store.forget_damage(series_id)
+        self._salvaged.pop(series_id, None)
         self.cache.drop(series_id)
         self._announce(series_id)
 
@@ -262,9 +307,18 @@ class Catalog:
             watcher.set()
 
 
-def _check_changes(series: Series | None, changes: dict[str, Any]) -> Settings:
+async def _until_not_overtaken(write: Callable[[], Awaitable[Result]]) -> Result:
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(Overtaken):
+            return await write()
+    return await write()
+
+
+async def _check_changes(series: Series | None, changes: dict[str, Any]) -> None:
     settings = (series.index.own if series else DEFAULTS).changed(changes)
-    if series and (starts := [span.first for span in series.index.spans if span.first >= EARLIEST]):
-        in_force = series.index.ruling.settings.overlaid(settings.given())
-        refuse_too_many_zeros(in_force, series.fold.newest - min(starts), series.fold.points)
-    return settings
+    if series is None:
+        return
+    in_force = series.index.ruling.settings.overlaid(settings.given())
+    newest, points = series.fold.newest, series.fold.points
+    if in_force.fill == "zero" and (oldest := await series.past().oldest()) is not None:
+        refuse_too_many_zeros(in_force, newest - oldest, points)

@@ -19,7 +19,7 @@ _REST_PER_WORK = 20
 class _Seen(NamedTuple):
     head: Head
     since: int  # when this worker first saw that head
-    safe_until: int  # by its newest point, as last read
+    safe_until: int  # by its newest point or plan, as last read
 
 
 class Expiry:
@@ -36,7 +36,7 @@ class Expiry:
     async def sweep(self) -> None:
         started, seen = time.monotonic(), {}
         for prefix in self._prefixes:
-            async for series_id, head in self._catalog.scan(prefix):
+            async for series_id, head in self._catalog.store.scan(prefix):
                 if expire := self._catalog.rules.ruling(series_id).expire:
                     with background.reporting("expiry", series_id), suppress(NoSuchSeries):
                         seen[series_id] = await self._check(series_id, head, expire.nominal)
@@ -50,7 +50,7 @@ class Expiry:
             return seen._replace(head=head, since=present)
         if present < max(seen.safe_until, seen.since + min(expire, _GRACE)):
             return seen
-        newest = (await catalog.get(series_id)).fold.newest
+        newest = (await catalog.get(series_id)).fold.latest  # A series with a plan is still in use.
         # Without timestamps, nothing but this worker's own watch says when the last point came.
         safe_until = (newest if is_timed(newest) else seen.since) + expire
         if present >= safe_until:

@@ -17,8 +17,7 @@ from maxcast_service.series.packer import Packer
 from maxcast_service.series.past import LogChanged
 from maxcast_service.series.retention import trim
 from maxcast_service.series.series import NoSuchSeries
-from maxcast_service.store.base import Overtaken
-from maxcast_service.store.chunks import DamagedLog
+from maxcast_service.store.base import DamagedLog, Overtaken
 
 _MOST_UNTENDED = 1_000_000
 # A batch of points costs little more than one. But a scrape must learn all that waits, within its timeout.

@@ -39,8 +39,10 @@ class LogIndex:
     base: Base | None = None
     spans: Spans = field(default_factory=Spans)
     inputs: Vocabulary = NO_VOCABULARY
+    trimmed_inputs: Vocabulary = NO_VOCABULARY  # those of the points that the base stands in for
     ruling: Ruling = NO_RULING  # It is the server's, and not in the log.
     settings: Settings = field(init=False)  # its own, over the ruling's
+    has_stale_inputs: bool = False  # A deletion may have taken some, so they must be read from the log again.
 
     def __post_init__(self) -> None:
         self._take(self.own)
@@ -66,8 +68,10 @@ class LogIndex:
             self.claims = self.claims._replace(is_declared_counter=any(entry.body))
         elif entry.kind == Kind.INPUTS:
             self.inputs = self.inputs.after(inputs_in(entry).columns)
+        elif entry.kind == Kind.DELETION:
+            self.has_stale_inputs = bool(self.inputs.labels)
         elif entry.kind == Kind.SETTINGS:
-            with suppress(BadInput):  # Two changes that raced can clash, though each was valid alone.
+            with suppress(BadInput):  # In earlier formats, two changes that raced could clash.
                 self._take(self.own.changed(orjson.loads(entry.body)))
         elif entry.kind == Kind.BASE:
             self._rebase(entry)
@@ -78,9 +82,10 @@ class LogIndex:
         notes = fold["notes"]
         self.base = Base(entry.number, entry.mark, fold["points"], fold["newest"])
         self._take(Settings(**notes["settings"]))
-        is_named = notes["collected_as_counter"]  # All that release 0.1.0 noted.
+        is_named = notes["collected_as_counter"]  # All that format 1 noted.
         self.claims = Claims(*notes.get("claims", (is_named, is_named)))
         self.inputs = Vocabulary.of(notes.get("inputs", {}))
+        self.trimmed_inputs = Vocabulary.of(notes.get("trimmed_inputs", self.inputs.labels))
         self.spans = self.spans.after(notes["trimmed"])
 
     def copy(self) -> "LogIndex":
@@ -88,7 +93,8 @@ class LogIndex:
 
     def to_fields(self) -> dict[str, Any]:
         known = {"head": self.head, "claims": self.claims, "base": self.base, "spans": list(self.spans)}
-        return known | {"inputs": self.inputs, "settings": self.own.given(), "ruling": self.ruling.digest}
+        inputs = {"inputs": self.inputs, "trimmed_inputs": self.trimmed_inputs}
+        return known | inputs | {"settings": self.own.given(), "ruling": self.ruling.digest}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any], ruling: Ruling) -> "LogIndex":
@@ -99,5 +105,6 @@ class LogIndex:
             fields["base"] and Base(*fields["base"]),
             Spans(fields["spans"]),
             Vocabulary.of(*fields["inputs"]),
+            Vocabulary.of(*fields["trimmed_inputs"]),
             ruling,
         )

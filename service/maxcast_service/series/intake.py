@@ -18,6 +18,7 @@ from maxcast._reading.tables.numbers import is_number
 from maxcast._timeline.admission import LEEWAY, refuse_far_future, refuse_too_many_zeros
 from maxcast._timeline.grid import Grid
 from maxcast._timeline.settings import DEFAULTS, Settings
+from maxcast_service.series.index import LogIndex
 from maxcast_service.series.series import Series
 
 
@@ -34,21 +35,15 @@ class Standing(NamedTuple):
     floor: int = NO_TIME
     inputs: Vocabulary = NO_VOCABULARY
     own: Settings = DEFAULTS  # those of its settings that are not a rule's
+    number: int = 0  # of its log's last entry
 
     @classmethod
     def of(cls, series: Series | None) -> "Standing":
-        return (
-            cls(
-                series.settings,
-                series.fold.newest,
-                series.fold.grid,
-                series.index.floor,
-                series.index.inputs,
-                series.index.own,
-            )
-            if series
-            else cls()
-        )
+        return cls.from_index(series.index, series.fold.newest, series.fold.grid) if series else cls()
+
+    @classmethod
+    def from_index(cls, index: LogIndex, newest: int, grid: Grid | None) -> "Standing":
+        return cls(index.settings, newest, grid, index.floor, index.inputs, index.own, index.head.number)
 
 
 def admitted(points: Points, series: Standing) -> Points:

@@ -7,15 +7,13 @@ from maxcast._timeline import counters
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.grid import Grid
 from maxcast._timeline.settings import DEFAULTS, Settings
-from maxcast_service import jobs, telemetry
+from maxcast_service import costs, jobs, telemetry
 from maxcast_service.series import checkpoints
 from maxcast_service.series.index import LogIndex
 from maxcast_service.series.manifest import Manifest
 from maxcast_service.series.past import Past
 from maxcast_service.series.saving import OVERDUE, Saving
 
-# More than this many are learned off the event loop. These take 2 ms, and would take twice that in a thread.
-QUICK_STEPS = 384
 _DEFAULT_SETTINGS = DEFAULTS.for_learning()
 _NO_MOVES = counters.Moves()
 
@@ -88,17 +86,17 @@ class Learning:
         self.fold = None
         self.saving.keep(lambda saved: saved.newest < time)
 
-    async def start(self, points: Points, *, is_quick: bool) -> Fold:
+    async def start(self, points: Points) -> Fold:
         """An empty fold on the grid that these points call for, which spares learning them twice."""
-        fold = await jobs.learn(partial(Fold.of, points, self.settings), is_quick=is_quick)
+        fold = await jobs.learn(partial(Fold.of, points, self.settings), costs.finding_grid(points))
         self.grid = fold.grid
         return fold
 
     async def learn(self, fold: Fold, points: Points) -> None:
-        is_quick = fold.steps_to_learn(points) <= QUICK_STEPS
-        if is_quick and fold.points + points.size - self.saving.newest < OVERDUE:
+        cost = costs.learning(fold, points)
+        if cost <= jobs.INSTANT and fold.points + points.size - self.saving.newest < OVERDUE:
             fold.learn(points)
-        elif saved := await jobs.learn(partial(checkpoints.learn_and_save, fold, points), is_quick=is_quick):
+        elif saved := await jobs.learn(partial(checkpoints.learn_and_save, fold, points), cost):
             self.saving.add(saved, fold.points)
 
     async def replay(self, past: Past) -> None:
@@ -108,7 +106,7 @@ class Learning:
         self.grid = fold.grid
         async for points in past.points(fold.newest):
             if not fold.points and fold.grid is None:
-                inputs, fold = fold.inputs, await self.start(points, is_quick=points.size < 256)
+                inputs, fold = fold.inputs, await self.start(points)
                 fold.expect(inputs)
             telemetry.REPLAYED_POINTS.inc(points.size)
             await self.learn(fold, points)

@@ -68,10 +68,9 @@ class Packer:
             return
         heads = await self._store.heads("", self._visited_upto, _VISITS_A_TURN)
         for series_id, head in heads:
-            if head.number > packing.WORTH_PACKING_ONCE:
-                with background.reporting("packing", series_id):
-                    await self._pack(series_id, head.number)
-                await pace.rest()
+            with background.reporting("packing", series_id):
+                await self._pack(series_id, head.number)
+            await pace.rest()
             self._visited_upto = series_id
         if len(heads) < _VISITS_A_TURN:
             self._round_at, self._visited_upto = time.monotonic() + _ROUND_SECONDS, ""

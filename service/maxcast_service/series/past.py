@@ -1,27 +1,30 @@
 """Reading back what a series was told, and what it had learned at earlier points."""
 
 import logging
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncGenerator, Callable
+from contextlib import aclosing
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._errors import Unavailable, quoted
-from maxcast._points import NOW, Points
+from maxcast._points import EARLIEST, NO_TIME, NOW, Points
 from maxcast._timeline.carrying import carried_over
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.grid import Grid
 from maxcast._timeline.inputs import NO_INPUTS, Inputs
 from maxcast._timeline.saved import Damaged, load_fold, load_image
 from maxcast._timeline.settings import Settings
-from maxcast_service import jobs, telemetry
+from maxcast_service import costs, jobs, telemetry
 from maxcast_service.series.checkpoints import Checkpoint, build
 from maxcast_service.series.index import LogIndex
 from maxcast_service.series.spans import Span
+from maxcast_service.store import damage
 from maxcast_service.store.base import Store
 from maxcast_service.store.entries import Entry, Kind, merged
-from maxcast_service.store.input_entries import merged_inputs
+from maxcast_service.store.input_entries import merged_inputs, vocabulary_after
 
 log = logging.getLogger("maxcast")
 
@@ -42,7 +45,7 @@ class Past:
     settings: Settings  # for learning
     grid: Grid | None
 
-    async def points(self, after: int, upto: int = NOW, batch: int = 1 << 20) -> AsyncIterator[Points]:
+    async def points(self, after: int, upto: int = NOW, batch: int = 1 << 20) -> AsyncGenerator[Points, None]:
         """The points with `after < time <= upto` in time order, about `batch` at a time."""
         after = max(after, self.index.floor)
         while spans := [
@@ -50,35 +53,56 @@ class Past:
         ]:
             end = min(upto, _end_of_batch(spans, after, batch))
             entries = await self._entries([span for span in spans if span.first <= end])
-            is_quick = sum(entry.size for entry in entries) < 1024
-            points = await jobs.learn(partial(merged, entries), is_quick=is_quick)
+            points = await jobs.learn(partial(merged, entries), costs.decoding(entries))
             points = points.part(slice(*np.searchsorted(points.times, (after, end), side="right")))
             if points.size:
                 yield points
             after = end
 
+    async def oldest(self) -> int | None:
+        """The time of the first point that has a timestamp, among those that are kept."""
+        async with aclosing(self.points(EARLIEST - 1, batch=1)) as batches:
+            first = await anext(batches, None)
+        return int(first.times[0]) if first else None
+
     async def inputs(self, after: int, upto: int = NOW) -> Inputs:
         """The rows with `after < time <= upto`, in time order."""
         if not self.index.inputs.labels:
             return NO_INPUTS
-        after, entries = max(after, self.index.floor), []
+        entries = await self._input_entries(after := max(after, self.index.floor), upto)
+        rows = await jobs.learn(partial(merged_inputs, entries, self.index.inputs), costs.decoding(entries))
+        return rows.between(after, upto)
+
+    async def vocabulary(self, upto: int = NOW) -> Vocabulary:
+        """The inputs that the series has had up to a time, leaving out what was deleted."""
+        if not self.index.inputs.labels:
+            return NO_VOCABULARY
+        index = self.index
+        entries = await self._input_entries(NO_TIME, NOW)
+        work = partial(vocabulary_after, index.trimmed_inputs, entries, index.floor, upto)
+        return await jobs.learn(work, costs.decoding(entries))
+
+    async def _input_entries(self, after: int, upto: int) -> list[Entry]:
+        entries, turns = [], jobs.Turns(is_stoppable=False)
         for span in self.index.spans:
             if span.last > after and span.first <= upto:
                 entries += [entry for entry in await self._entries([span]) if not entry.holds_points]
-        return (await jobs.learn(partial(merged_inputs, entries), is_quick=len(entries) < 8)).between(
-            after, upto
-        )
+                await turns.share()
+        return entries
 
     async def _entries(self, spans: list[Span]) -> list[Entry]:
         entries: list[Entry] = []
+        turns = jobs.Turns(is_stoppable=False)
         for span in _joined(spans):
             reached = span.after
             while reached < span.upto:
                 page = await self.store.read(self.series, reached, span.upto)
                 if not page or page[0].number - page[0].size != reached:
+                    await damage.verify(self.store, self.series)
                     raise LogChanged(self.series)
                 entries += page
                 reached = page[-1].number
+                await turns.share()
             if entries[-1].mark != span.mark:
                 raise LogChanged(self.series)
         return entries
@@ -101,16 +125,19 @@ class Past:
         (entry,) = await self._entries([Span(base.number - 1, base.number, base.mark)])
         if entry.kind != Kind.BASE:  # A later one has replaced it.
             raise LogChanged(self.series)
-        fold, _ = load_fold(entry.body)
-        return carried_over(fold, self.settings, self.grid)
+
+        def load() -> Fold:
+            return carried_over(load_fold(entry.body)[0], self.settings, self.grid)
+
+        return await jobs.learn(load, jobs.SMALL)
 
     async def _saved_fold(self, checkpoint: Checkpoint) -> Fold | None:
         if (data := await self.store.snapshot(self.series, checkpoint.name)) is None:
             return None
         try:
             fold = load_image(data, build())
-        except Damaged as damage:
-            report_damage(self.series, damage)
+        except Damaged as error:
+            report_damage(self.series, error)
             return None
         # Another worker, further along the log, may have saved over it.
         found = fold and (Checkpoint.of(fold), fold.settings, fold.grid)
@@ -131,9 +158,9 @@ class Past:
         return NOW
 
 
-def report_damage(series: str, damage: Damaged) -> None:
+def report_damage(series: str, error: Damaged) -> None:
     telemetry.BACKGROUND_FAILURES.labels("snapshots").inc()
-    log.warning("A snapshot of %s is damaged (%s); replaying its log.", quoted(series), damage)
+    log.warning("A snapshot of %s is damaged (%s); replaying its log.", quoted(series), error)
 
 
 def _joined(spans: list[Span]) -> list[Span]:

@@ -6,7 +6,7 @@ from itertools import takewhile
 from maxcast._points import EARLIEST, NO_TIME, is_timed
 from maxcast._timeline.saved import dump_fold
 from maxcast._timeline.step import Step
-from maxcast_service import jobs
+from maxcast_service import costs, jobs
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.intake import now
 from maxcast_service.series.past import Past
@@ -50,8 +50,9 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
         return
     fold = await past.fold_from(lambda checkpoint: checkpoint.newest <= cutoff)
     async for points in past.points(fold.newest, cutoff):
-        await jobs.learn(partial(fold.learn, points))
+        await jobs.learn(partial(fold.learn, points), costs.learning(fold, points))
 
+    trimmed_inputs = await past.vocabulary(cutoff)
     present = (await catalog.get(series.id)).past()
     if not await _only_grew(past, present, cutoff):
         return
@@ -62,6 +63,7 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
         collected_as_counter=present.index.claims.is_named_as_counter,
         claims=present.index.claims,
         inputs=present.index.inputs.labels,
+        trimmed_inputs=trimmed_inputs.labels,
         trimmed=last.number,
     )
     await catalog.append(series.id, new_entry(Kind.BASE, body), only_after=present.index.head)

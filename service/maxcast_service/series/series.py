@@ -12,17 +12,19 @@ import numpy as np
 from maxcast._auto import AutoModel
 from maxcast._effects.vocabulary import Vocabulary
 from maxcast._errors import NotFound, quoted
-from maxcast._points import NOW, Points
+from maxcast._points import NO_TIME, NOW, Points
 from maxcast._timeline import counters
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.settings import Settings
-from maxcast_service import jobs
+from maxcast_service import costs, jobs
+from maxcast_service.answers.encoding import Answer
 from maxcast_service.selecting.rules import Ruling
 from maxcast_service.series import checkpoints, manifest
 from maxcast_service.series.index import LogIndex
-from maxcast_service.series.learning import QUICK_STEPS, Learning
+from maxcast_service.series.learning import Learning
 from maxcast_service.series.past import LogChanged, Past
+from maxcast_service.store import damage
 from maxcast_service.store.base import EMPTY, Head, Receipt, Store
 from maxcast_service.store.entries import Entry, Kind, merged, numbered, only_point
 from maxcast_service.store.input_entries import merged_inputs
@@ -67,7 +69,7 @@ class Series:
     def __init__(self, series_id: str, store: Store, ruling: Ruling) -> None:
         self.id = series_id
         self.metric = series_id.partition("{")[0]
-        self.answers: dict[Hashable, bytes] = {}  # Valid until the log moves on.
+        self.answers: dict[Hashable, Answer] = {}  # Valid until the log moves on.
         self.counted_bytes = 0
         self._store = store
         self._lock = asyncio.Lock()
@@ -97,7 +99,7 @@ class Series:
 
     @property
     def nbytes(self) -> int:
-        answers = sum(map(len, self.answers.values())) if self.answers else 0
+        answers = sum(len(answer.body) for answer in self.answers.values()) if self.answers else 0
         return (
             _OVERHEAD_BYTES
             + self.index.spans.nbytes
@@ -135,15 +137,21 @@ class Series:
         saved = learning.saving.checkpoints.copy()
         return Past(self._store, self.id, self.index.copy(), saved, learning.settings, learning.grid)
 
-    async def read(self, work: Callable[[Present], Result]) -> Result:
-        """Work that asks the series' own model. That is quick, unless something must be solved first."""
-        index = self.index
-        present = Present(
-            self.id, self.settings, self.fold, self.verdict.basis, index.inputs, index.own, index.ruling
+    def present(self, *, is_kept: bool) -> Present:
+        """One that `is_kept` past an `await` has a copy of the fold, which later points leave as it is."""
+        index, fold = self.index, self.fold.copy() if is_kept else self.fold
+        return Present(
+            self.id, self.settings, fold, self.verdict.basis, index.inputs, index.own, index.ruling
         )
-        if self.settings.model != "quartic" and not self.fold.is_informed:
-            return work(present)
-        return await jobs.learn(partial(work, present._replace(fold=self.fold.copy())))
+
+    async def read(self, work: Callable[[Present], Result]) -> Result:
+        """Work that asks the series' own model about its newest step."""
+        cost = costs.judging(self.fold, self.settings.model)
+        return await jobs.learn(partial(work, self.present(is_kept=cost > jobs.INSTANT)), cost)
+
+    async def compute(self, work: Callable[[Present], Result], cost: float) -> Result:
+        """Work for a reader, on the series as it is now."""
+        return await jobs.compute(partial(work, self.present(is_kept=cost > jobs.INSTANT)), cost)
 
     def is_at(self, head: Head) -> bool:
         return self.index.head == head and self._learning.fold is not None and not self._lock.locked()
@@ -164,7 +172,8 @@ class Series:
             return False
         entry = Entry(after.number, entry.kind, 1, after.mark, entry.body)
         moment, value = only_point(entry)
-        if self._learning.saving.is_due(after.number) or moment <= fold.newest or fold.fills_zeros:
+        may_be_slow = fold.fills_zeros or fold.is_informed
+        if self._learning.saving.is_due(after.number) or moment <= fold.newest or may_be_slow:
             return False
         now = time.monotonic()
         self._written_at, self._is_written_often = now, now - self._written_at < _BUSY_SECONDS
@@ -205,6 +214,7 @@ class Series:
                 if (latest := await self._store.head(self.id)) is None:
                     raise NoSuchSeries(self.id) from None
                 head = latest
+        await damage.verify(self._store, self.id)
         raise LogChanged(self.id)
 
     async def _read_on(self, head: Head) -> None:
@@ -217,36 +227,37 @@ class Series:
                 break
             if not news:
                 raise LogChanged(self.id)
-        if self.index.spans.start and self.index.base is None:
+        lacks_start = self.index.spans.start and self.index.base is None
+        ends_otherwise = self.index.head.number == head.number and self.index.head != head
+        if lacks_start or (ends_otherwise and await self._store.head(self.id) == head):
             raise LogChanged(self.id)
 
     async def _absorb(self, entries: Sequence[Entry]) -> None:
         index, learning = self.index, self._learning
         is_first = index.head == EMPTY and entries[0].number == entries[0].size
-        is_quick = entries[-1].number - entries[0].number + entries[0].size <= QUICK_STEPS
-        earliest = await jobs.learn(partial(self._index, entries), is_quick=is_quick)
+        cost = costs.decoding(entries)
+        earliest = await jobs.learn(partial(self._index, entries), cost)
+        if index.has_stale_inputs:
+            learning.rewind(earliest)
+            return
         if is_first and index.base is None:
-            points = await jobs.learn(partial(merged, entries), is_quick=is_quick)
-            fold = learning.fold = await learning.start(points, is_quick=is_quick)
-        elif learning.fold is None or earliest <= learning.fold.newest or self._may_drop_plans(entries):
+            points = await jobs.learn(partial(merged, entries), cost)
+            fold = learning.fold = await learning.start(points)
+        elif learning.fold is None or earliest <= learning.fold.newest:
             learning.rewind(earliest)
             return
         else:
-            fold, points = learning.fold, await jobs.learn(partial(merged, entries), is_quick=is_quick)
+            fold, points = learning.fold, await jobs.learn(partial(merged, entries), cost)
             if points.size > max(_WORTH_A_LOOK_AHEAD, fold.points) or index.base:
                 points = points.part(slice(np.searchsorted(points.times, index.floor, side="right"), None))
-                if learning.regrid(
-                    await jobs.learn(partial(fold.wanted_grid, points.times), is_quick=is_quick)
-                ):
+                wanted = await jobs.learn(partial(fold.wanted_grid, points.times), costs.finding_grid(points))
+                if learning.regrid(wanted):
                     return
         if index.inputs.labels:
-            inputs = await jobs.learn(partial(merged_inputs, entries), is_quick=is_quick)
+            inputs = await jobs.learn(partial(merged_inputs, entries, index.inputs), cost)
             fold.expect(inputs.between(index.floor))
         await learning.learn(fold, points)
         learning.reconsider(fold, index)
-
-    def _may_drop_plans(self, entries: Sequence[Entry]) -> bool:
-        return bool(self.index.inputs.labels) and any(entry.kind == Kind.DELETION for entry in entries)
 
     def _index(self, entries: Sequence[Entry]) -> int:
         """Note the entries. Returns the earliest time that they change."""
@@ -264,10 +275,19 @@ class Series:
         return earliest
 
     async def _replay_if_needed(self) -> None:
+        if self.index.has_stale_inputs:
+            await self._reread_inputs()
         while self._learning.fold is None:
             if self._learning.saving.unsaved:  # The replay may start from one of them.
                 await self._save_if_due()
             await self._learning.replay(self.past())
+
+    async def _reread_inputs(self) -> None:
+        index, kinds = self.index, self.index.inputs.kinds
+        index.inputs, index.has_stale_inputs = await self.past().vocabulary(), False
+        if index.inputs.kinds != kinds:
+            self._learning.follow_settings(index)
+            self._learning.rewind(NO_TIME)
 
     async def save(self, *, is_last_chance: bool = False) -> None:
         """Take a snapshot of the present, if that would spare a restart much."""

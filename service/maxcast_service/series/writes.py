@@ -18,7 +18,7 @@ from maxcast_service.series.intake import (
     with_admitted_inputs,
 )
 from maxcast_service.store.base import Key, Write
-from maxcast_service.store.entries import Kind, packed, point_entries
+from maxcast_service.store.entries import Kind, packed, point_entries, settings_entry
 from maxcast_service.store.input_entries import input_entries
 
 
@@ -26,7 +26,7 @@ class Prepared(NamedTuple):
     write: Write
     accepted: int
     warnings: list[str]
-    changes: dict[str, Any]  # of the settings, to be stored first
+    changes: dict[str, Any]  # of the settings
 
 
 def prepared(
@@ -57,9 +57,21 @@ def prepared(
     if parsed.inputs:
         warnings += doubts_about_labels(parsed, series)
         entries = [*input_entries(settled_inputs(parsed, zone, series.settings.aggregate)), *entries]
-    return Prepared(
-        Write(series_id, entries, key, arrival=now() if needs_stamps else 0), accepted, warnings, changes
-    )
+    write = Write(series_id, entries, key, arrival=now() if needs_stamps else 0)
+    if changes or (parsed.inputs and series.inputs.after(parsed.inputs) != series.inputs):
+        write = with_settings(write, changes, series)
+    return Prepared(write, accepted, warnings, changes)
+
+
+def with_settings(write: Write, changes: dict[str, Any], series: Standing) -> Write:
+    """For a write that changes the series' settings or inputs, and was checked against them as they stood.
+
+    Each such write starts with an entry of settings, if only an empty one, and is refused if another has
+    come first. So two that clash are never both taken.
+    """
+    settings = series.own.changed(changes)
+    canonical = {name: None if value is None else getattr(settings, name) for name, value in changes.items()}
+    return write._replace(entries=[settings_entry(canonical), *write.entries], settings_as_of=series.number)
 
 
 def _kind_of_points(metric: str) -> Kind:

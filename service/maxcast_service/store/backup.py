@@ -10,32 +10,49 @@ from typing import BinaryIO
 import orjson
 
 from maxcast._errors import Conflict, NotFound, Unavailable, quoted
-from maxcast_service.store.base import EMPTY, Head, Store, TooManySeries, Write
+from maxcast_service.store import damage
+from maxcast_service.store.base import EMPTY, PAGE, DamagedLog, Head, Store, TooManySeries, Write
 from maxcast_service.store.cutting import between, plain_records
-from maxcast_service.store.entries import FORMAT, Entry, Kind, merged, packed
+from maxcast_service.store.entries import FORMAT, Entry, Kind, merged, packed, trimmed_upto
 from maxcast_service.store.export_file import NAME, Page, pages_of
 
 Progress = Callable[[int], None]  # told of each series, or page of one, that is done
+OnDamage = Callable[[str, damage.Survey], None]
 _COMPARED = 8192  # numbers; more than packing joins into one entry
 _AT_ONCE = 200  # series that share a commit on import
 
 
-async def export(store: Store, out: BinaryIO, progress: Progress) -> int:
-    """Each series as it stood at one moment during the export. Returns how many there were."""
-    count, after = 0, ""
+async def export(store: Store, out: BinaryIO, progress: Progress, on_damage: OnDamage | None = None) -> int:
+    """Each series as it stood at one moment during the export. Returns how many there were.
+
+    Damage fails it, unless there is an `on_damage` to tell. Then what is whole of that series is written.
+    """
+    count = 0
     with gzip.GzipFile(filename="", fileobj=out, mode="wb", compresslevel=3) as file:
         file.write(orjson.dumps({"file": NAME, "format": FORMAT}) + b"\n")
-        while heads := await store.heads("", after, 1000):
-            for series, head in heads:
+        async for series, head in store.scan():
+            try:
                 pages = await _whole_log(store, series, head)
-                for page in pages:
-                    entries = [(*entry[:4], base64.b64encode(entry.body).decode()) for entry in page.entries]
-                    file.write(orjson.dumps({"series": series, "entries": entries}) + b"\n")
-                count += bool(pages)
-                progress(1)
-            after = heads[-1][0]
+            except DamagedLog:
+                if on_damage is None:
+                    raise
+                pages = await _whole_part(store, series, on_damage)
+            for page in pages:
+                entries = [(*entry[:4], base64.b64encode(entry.body).decode()) for entry in page.entries]
+                file.write(orjson.dumps({"series": series, "entries": entries}) + b"\n")
+            count += bool(pages)
+            progress(1)
         file.write(orjson.dumps({"total": count}) + b"\n")
     return count
+
+
+async def _whole_part(store: Store, series: str, on_damage: OnDamage) -> list[Page]:
+    if (found := await damage.survey(store, series)) is None:
+        return []
+    if found.losses:
+        on_damage(series, found)
+    entries = found.salvaged() if found.losses else found.entries
+    return [Page(series, entries[start : start + PAGE]) for start in range(0, len(entries), PAGE)]
 
 
 async def _whole_log(store: Store, series: str, head: Head | None) -> list[Page]:
@@ -55,11 +72,12 @@ async def _whole_log(store: Store, series: str, head: Head | None) -> list[Page]
                 async for deletion in _deletions_after(store, series, reached):
                     head = Head(deletion.number, deletion.mark)
         # A trimmed log needs the base that was appended when it was trimmed.
-        trimmed = max((page.trimmed for page in pages), default=0)
+        trimmed = max((trimmed_upto(page.entries) for page in pages), default=0)
         if pages and pages[-1].head == head and pages[0].after <= trimmed:
             kept = (between(page.entries, trimmed, head.number) for page in pages)
             return [Page(series, entries) for entries in kept if entries]
         head = await store.head(series)
+    await damage.verify(store, series)
     raise Unavailable(f"The series {quoted(series)} kept changing while it was read; try again.")
 
 

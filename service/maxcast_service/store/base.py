@@ -1,18 +1,20 @@
 """What every store offers. `tests/service/store/test_contract.py` holds both to it."""
 
+import logging
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import AsyncGenerator, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from maxcast._errors import Conflict, Forbidden, Refusal, quoted
 from maxcast._points import Samples
-from maxcast_service import jobs
-from maxcast_service.store.chunks import entries_in
+from maxcast_service import costs, jobs, telemetry
 from maxcast_service.store.cutting import between, following
 from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind, packed, point_entries
+from maxcast_service.store.rows import entries_in
 
+log = logging.getLogger("maxcast")
 KEY_SECONDS = 24 * 3600
 PAGE = 512  # rows
 QUICK_SIZE = 8192  # Up to so many numbers of a log are read on the event loop.
@@ -41,9 +43,12 @@ class Write(NamedTuple):
     key: Key | None = None
     only_after: Head | None = None  # Refuse with `Overtaken` unless this is the head.
     skip: int = 0  # Numbers to pass over first, when copying a log whose start was trimmed.
-    # When a write of one entry came whose points need stamping. The store marks the entry with this time, or
-    # with the first after the series' last stamp, so that stamps never collide.
+    # When the write came, if the points of its last entry need stamping. The store marks that entry with this
+    # time, or with the first after the series' last stamp, so that stamps never collide.
     arrival: int = 0
+    # Refuse with `Overtaken` if settings may have been appended after this number. Points may come between.
+    settings_as_of: int | None = None
+    replaces_log: bool = False  # Drop all earlier entries, and count from 0 again. For a repair.
 
 
 class Receipt(NamedTuple):
@@ -71,6 +76,17 @@ class TooManySeries(Forbidden):
         )
 
 
+class DamagedLog(Refusal):
+    status = 500
+
+    def __init__(self, series: str, number: int) -> None:
+        super().__init__(
+            f"The stored log of the series {quoted(series, 200)} is damaged at entry {number}; "
+            "run `maxcast check --repair`, which keeps all of it that is whole."
+        )
+        self.number = number
+
+
 class NewerFormat(Refusal):
     def __init__(self, what: str, found: int) -> None:
         super().__init__(
@@ -89,6 +105,31 @@ class Store(ABC):
 
     def __init__(self, max_series: int) -> None:
         self.max_series = max_series
+        self.damaged: dict[str, DamagedLog] = {}  # as far as this process has found
+
+    def note_damage(self, series: str, number: int) -> DamagedLog:
+        """Returns the error to raise."""
+        damage = DamagedLog(series, number)
+        if series not in self.damaged:
+            log.error("%s", damage)
+        self.damaged[series] = damage
+        telemetry.DAMAGED_SERIES.set(len(self.damaged))
+        return DamagedLog(series, number)  # Another, or the one that is kept would hold on to a traceback.
+
+    def forget_damage(self, series: str) -> None:
+        if self.damaged.pop(series, None):
+            telemetry.DAMAGED_SERIES.set(len(self.damaged))
+
+    def entries_in(self, series: str, rows: Sequence[Entry]) -> list[Entry]:
+        """Of rows that were read together, and so must follow one another."""
+        entries: list[Entry] = []
+        for row in rows:
+            if (found := entries_in(row)) is None or (
+                entries and row.number - row.size != entries[-1].number
+            ):
+                raise self.note_damage(series, row.number)
+            entries += found
+        return entries
 
     @abstractmethod
     async def vet(self) -> None:
@@ -110,7 +151,7 @@ class Store(ABC):
 
     @abstractmethod
     async def append(self, writes: Sequence[Write]) -> list[Receipt]:
-        """Append to logs, creating those that are new. Each write is whole or absent."""
+        """Append to logs, creating those that are new. If one write is refused, none is made."""
 
     @abstractmethod
     async def append_samples(self, samples: Samples) -> list[str]:
@@ -122,8 +163,9 @@ class Store(ABC):
     async def read(self, series: str, after: int, upto: int) -> list[Entry]:
         """A page of the entries with `after < number <= upto`. One that runs past either end is cut there."""
         rows = await self.rows(series, after, upto)
-        is_quick = not rows or rows[-1].number - rows[0].number <= QUICK_SIZE
-        return await jobs.learn(lambda: between(entries_in(series, rows), after, upto), is_quick=is_quick)
+        return await jobs.learn(
+            lambda: between(self.entries_in(series, rows), after, upto), costs.unpacking(rows)
+        )
 
     async def read_on(self, series: str, known: Head, upto: int) -> list[Entry] | None:
         """A page of what follows an entry. None if the log does not have that entry, with that mark."""
@@ -135,9 +177,9 @@ class Store(ABC):
     async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
         """The first `PAGE` stored entries or chunks that end past `after`, up to one that reaches `upto`."""
 
-    async def stored_upto(self, series: str) -> int:
-        """The number of the last row, or 0."""
-        return (await self.head(series) or EMPTY).number
+    async def stored_head(self, series: str) -> Head:
+        """The last of `rows`. A store may hold newer points aside, which `read` adds."""
+        return await self.head(series) or EMPTY
 
     @abstractmethod
     async def packed_upto(self, series: str, *kinds: int) -> int:
@@ -154,6 +196,20 @@ class Store(ABC):
     async def heads(self, prefix: str, after: str, limit: int) -> list[tuple[str, Head]]:
         """Series in the order of their ids' bytes. Fewer than `limit` means that there are no more."""
 
+    async def scan(
+        self, prefix: str = "", after: str = "", page: int = 2000
+    ) -> AsyncGenerator[tuple[str, Head], None]:
+        """All of `heads`. Other requests get their turns meanwhile."""
+        turns = jobs.Turns()
+        while True:
+            heads = await self.heads(prefix, after, page)
+            for found in heads:
+                yield found
+                await turns.share()
+            if len(heads) < page:
+                return
+            after = heads[-1][0]
+
     @abstractmethod
     async def count(self) -> int: ...
 
@@ -168,6 +224,10 @@ class Store(ABC):
     @abstractmethod
     async def release_space(self, *, is_busy: bool) -> None:
         """Give back the room that dropped rows took."""
+
+    async def structural_faults(self) -> list[str]:
+        """Damage to what holds the logs together, if the store can look for that. It may take minutes."""
+        return []
 
     @abstractmethod
     async def sweep(self) -> None:

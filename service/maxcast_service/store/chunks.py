@@ -16,7 +16,6 @@ import cramjam
 import numpy as np
 from pcodec import ChunkConfig, standalone
 
-from maxcast._errors import Refusal, quoted
 from maxcast_service.store.entries import POINT, Entry, Kind
 
 # Kinds of row that no reader of a store sees, and no export holds. A small chunk is later merged with others.
@@ -26,17 +25,6 @@ _LENGTHS = struct.Struct("<III")
 _ROW = struct.Struct("<qBqq")
 _LISTED = struct.Struct("<BIqI")
 _PCODEC = ChunkConfig(compression_level=5)
-_KINDS = frozenset(Kind)
-
-
-class DamagedLog(Refusal):
-    status = 500
-
-    def __init__(self, series: str, row: Entry) -> None:
-        super().__init__(
-            f"The chunk of {quoted(series, 200)} that ends at entry {row.number} is damaged; "
-            "delete the series, and bring it back with `maxcast import --series`."
-        )
 
 
 def is_chunk(row: Entry) -> bool:
@@ -58,7 +46,7 @@ def chunk_of(entries: Sequence[Entry], kind: int) -> Entry:
     content = _LENGTHS.pack(*map(len, parts)) + b"".join(parts)
     row = Entry(entries[-1].number, kind, sum(entry.size for entry in entries), entries[-1].mark, b"")
     row = _sealed(row, content)
-    if _decoded(row) != list(entries):  # The entries are about to be dropped, so the codec is not trusted.
+    if decoded(row) != list(entries):  # The entries are about to be dropped, so the codec is not trusted.
         raise RuntimeError("A chunk did not give back the entries that it was made of.")
     return row
 
@@ -72,34 +60,15 @@ def _sealed(row: Entry, content: bytes) -> Entry:
     return row._replace(body=_CHECKSUM.pack(_checksum(row, content)) + content)
 
 
-def entries_in(series: str, rows: Sequence[Entry]) -> list[Entry]:
-    entries = []
-    for row in rows:
-        if is_chunk(row) and _is_whole(row):
-            entries += _decoded(row)
-        elif _is_plain_entry(row):
-            entries.append(row)
-        else:
-            raise DamagedLog(series, row)
-    return entries
-
-
 def _checksum(row: Entry, content: bytes) -> int:
     return crc32(content, crc32(_ROW.pack(*row[:4])))
 
 
-def _is_whole(chunk: Entry) -> bool:
+def is_whole(chunk: Entry) -> bool:
     return chunk.body[: _CHECKSUM.size] == _CHECKSUM.pack(_checksum(chunk, chunk.body[_CHECKSUM.size :]))
 
 
-def _is_plain_entry(row: Entry) -> bool:
-    """And not a chunk whose kind was damaged."""
-    if row.kind not in _KINDS:
-        return False
-    return len(row.body) == row.size * POINT.itemsize if row.holds_points else row.size == 1
-
-
-def _decoded(chunk: Entry) -> list[Entry]:
+def decoded(chunk: Entry) -> list[Entry]:
     parts, at = [], _CHECKSUM.size + _LENGTHS.size
     for length in _LENGTHS.unpack_from(chunk.body, _CHECKSUM.size):
         parts.append(chunk.body[at : (at := at + length)])

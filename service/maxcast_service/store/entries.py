@@ -1,7 +1,8 @@
 """The entries of a series' log, and how they add up to its points. This is the durable format.
 
 Entries are numbered by the points that they hold: one of 3 points that follows number 10 is number 13.
-Any other entry takes one number. All integers are little-endian.
+A LOST entry takes the numbers of what it replaces, and any other entry one number.
+All integers are little-endian.
 """
 
 import os
@@ -15,8 +16,11 @@ import numpy as np
 import orjson
 
 from maxcast._points import EARLIEST, NO_POINTS, NO_TIME, NOW, Points, in_time_order
+from maxcast._timeline.saved import unseal
 
-FORMAT = 2  # Format 1 lacks the kinds METRIC_POINTS, DECLARATION and INPUTS, and chunks.
+# Format 2 lacks the kind LOST, and checksums on rows that are not chunks.
+# Format 1 also lacks chunks, and the kinds METRIC_POINTS, DECLARATION and INPUTS.
+FORMAT = 3
 POINT = np.dtype([("time", "<i8"), ("value", "<f8")])
 POINTS_PER_ENTRY = 4096
 _FEW_POINTS = 16
@@ -38,6 +42,7 @@ class Kind(IntEnum):
     BASE = 5  # a saved fold, which stands in for the points up to its newest
     DECLARATION = 6  # one byte: whether metadata calls the series a counter
     INPUTS = 7  # see `input_entries`
+    LOST = 10  # no body: it stands where a repair dropped damaged entries
 
 
 class Entry(NamedTuple):
@@ -96,6 +101,12 @@ def deletion_entry(first: int, last: int) -> Entry:
 def deleted_range(entry: Entry) -> tuple[int, int]:
     first, last = _RANGE.unpack(entry.body)
     return first, last
+
+
+def trimmed_upto(entries: Sequence[Entry]) -> int:
+    """The number up to which a base among these entries stands in for the log, or 0."""
+    bases = (entry for entry in entries if entry.kind == Kind.BASE)
+    return max((unseal(base.body)[0]["notes"]["trimmed"] for base in bases), default=0)
 
 
 def numbered(entries: Sequence[Entry], after: int) -> list[Entry]:

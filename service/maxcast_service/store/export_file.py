@@ -2,44 +2,25 @@
 
 import base64
 import gzip
-import json
 import zlib
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-import numpy as np
 import orjson
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import Field, TypeAdapter
 
-from maxcast import _limits as limits
 from maxcast._errors import BadInput, quoted
-from maxcast._points import EARLIEST, LATEST, NO_TIME, NOW, checked_id
-from maxcast._timeline.counters import Claims, Moves
-from maxcast._timeline.detector import StepDetector
-from maxcast._timeline.grid import Grid
-from maxcast._timeline.saved import Damaged, load_fold, unseal
-from maxcast._timeline.settings import Settings
-from maxcast_service.store import input_entries
+from maxcast._points import checked_id
 from maxcast_service.store.base import Head, NewerFormat
-from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind
+from maxcast_service.store.entries import FORMAT, Entry, Kind, trimmed_upto
+from maxcast_service.store.soundness import Count, is_sound
 
 NAME = "maxcast export"
-_Count = Annotated[int, Field(strict=True, ge=0, lt=1 << 53)]  # Redis's Lua counts in doubles.
 _Mark = Annotated[int, Field(strict=True, ge=0, lt=1 << 63)]
-_ENTRIES = TypeAdapter(Annotated[list[tuple[_Count, Kind, _Count, _Mark, str]], Field(min_length=1)])
-_UNREADABLE = (
-    OSError,
-    EOFError,
-    zlib.error,
-    ValueError,
-    LookupError,
-    OverflowError,
-    TypeError,
-    Damaged,
-    BadInput,
-)
+_ENTRIES = TypeAdapter(Annotated[list[tuple[Count, Kind, Count, _Mark, str]], Field(min_length=1)])
+_UNREADABLE = (OSError, EOFError, zlib.error, ValueError, LookupError, OverflowError, TypeError, BadInput)
 
 
 class Page(NamedTuple):
@@ -53,33 +34,6 @@ class Page(NamedTuple):
     @property
     def head(self) -> Head:
         return Head(self.entries[-1].number, self.entries[-1].mark)
-
-    @property
-    def trimmed(self) -> int:
-        """The number up to which a base on this page stands in for the log."""
-        bases = (entry for entry in self.entries if entry.kind == Kind.BASE)
-        return max((unseal(base.body)[0]["notes"]["trimmed"] for base in bases), default=0)
-
-
-class _BaseNotes(BaseModel):
-    settings: Settings
-    collected_as_counter: bool
-    claims: Claims = Claims()
-    inputs: dict[str, list[str]] = {}
-    trimmed: _Count
-
-
-class _Base(BaseModel):
-    """`load_fold` trusts the types of these."""
-
-    notes: _BaseNotes
-    grid: Grid | None
-    detector: StepDetector
-    points: _Count
-    newest: int
-    utc_offset: int | None
-    checksums: tuple[_Count, _Count]
-    moves: Moves = Moves()
 
 
 def pages_of(path: Path) -> Iterator[Page]:
@@ -119,43 +73,9 @@ def _checked_log(series: str, lines: Iterator[Any]) -> Iterator[Page]:
         numbers = numbers or [max(page.after, 0)]
         for entry in page.entries:
             numbers.append(numbers[-1] + entry.size)
-            if entry.number != numbers[-1] or not _is_sound(entry):
+            if entry.number != numbers[-1] or not is_sound(entry):
                 raise ValueError(f"entry {entry.number} of {quoted(series)} is damaged")
-        trimmed = max(trimmed, page.trimmed)
+        trimmed = max(trimmed, trimmed_upto(page.entries))
         yield page
     if trimmed not in numbers:
         raise ValueError(f"{quoted(series)} lacks its start, and no base stands in for just that")
-
-
-def _is_sound(entry: Entry) -> bool:
-    if entry.holds_points:
-        return 0 < len(entry.body) == entry.size * POINT.itemsize and _has_sound_points(entry)
-    if entry.size != 1:
-        return False
-    if entry.kind == Kind.SETTINGS:
-        return isinstance(orjson.loads(entry.body), dict)
-    if entry.kind == Kind.INPUTS:
-        return input_entries.are_sound(entry)
-    if entry.kind == Kind.BASE:
-        return _is_sound_base(entry)
-    return len(entry.body) == (16 if entry.kind == Kind.DELETION else 1)
-
-
-def _is_sound_base(entry: Entry) -> bool:
-    base = _Base.model_validate_json(json.dumps(unseal(entry.body)[0]), strict=True)
-    detector = base.detector
-    grids = [grid for grid in (base.grid, detector.grid, *detector.objections) if grid]
-    load_fold(entry.body)
-    return (
-        base.notes.trimmed < entry.number
-        and all(0 < grid.step.nominal < LATEST - EARLIEST for grid in grids)
-        and all(earlier < later for earlier, later in pairwise([EARLIEST - 1, *detector.pending]))
-        and max(detector.pending, default=NO_TIME) <= detector.newest <= base.newest <= LATEST
-    )
-
-
-def _has_sound_points(entry: Entry) -> bool:
-    records = np.frombuffer(entry.body, POINT)
-    times = np.where(records["time"] == NOW, entry.mark, records["time"])
-    is_time = (times == NO_TIME) | ((times >= EARLIEST) & (times <= LATEST))
-    return bool(is_time.all() and not (np.abs(records["value"]) > limits.MAGNITUDE).any())

@@ -14,8 +14,10 @@ import numpy as np
 import orjson
 
 from maxcast import _limits as limits
-from maxcast._effects.known import LARGEST_INPUT, Column, check_names, has_labels, is_given
+from maxcast._effects.known import LARGEST_INPUT, Column, as_numbers, check_names, has_labels, is_given
+from maxcast._effects.vocabulary import Vocabulary
 from maxcast._points import EARLIEST, LATEST, NO_TIME
+from maxcast._preemption import preemption_point
 from maxcast._timeline.inputs import Inputs, joined
 from maxcast_service.store.entries import INPUTS_HEAD, Entry, Kind, deleted_range, new_entry
 
@@ -75,20 +77,59 @@ def inputs_in(entry: Entry) -> Inputs:
     return Inputs(times, columns)
 
 
-def merged_inputs(entries: Sequence[Entry]) -> Inputs:
+def merged_inputs(entries: Sequence[Entry], vocabulary: Vocabulary) -> Inputs:
     """What these entries leave: rows in time order, with the last word on each input."""
-    parts: list[Inputs] = []
-    for entry in entries:
-        if entry.kind == Kind.INPUTS:
-            parts.append(inputs_in(entry))
-        elif entry.kind == Kind.DELETION and parts:
-            (first, last), rows = deleted_range(entry), joined(parts)
-            parts = [rows.part((rows.times < first) | (rows.times > last))]
+    parts = [part._replace(columns=vocabulary.typed(part.columns)) for part in _undeleted(entries)]
     return joined(parts).in_time_order()
 
 
+def vocabulary_after(earlier: Vocabulary, entries: Sequence[Entry], after: int, upto: int) -> Vocabulary:
+    """With the inputs of the rows that these entries leave, of those with `after < time <= upto`."""
+    for part in _undeleted(entries):
+        earlier = earlier.after(part.between(after, upto).columns)
+    return earlier
+
+
+def _undeleted(entries: Sequence[Entry]) -> list[Inputs]:
+    """Each entry's rows, less those that were deleted later."""
+    parts: list[Inputs] = []
+    for entry in entries:
+        preemption_point()
+        if entry.kind == Kind.INPUTS:
+            parts.append(inputs_in(entry))
+        elif entry.kind == Kind.DELETION:
+            parts = _after_deletion(parts, *deleted_range(entry))
+    return parts
+
+
+def _after_deletion(parts: list[Inputs], first: int, last: int) -> list[Inputs]:
+    kept, lost_a_word = [], set()
+    for part in parts:
+        if part.times[0] <= last and part.times[-1] >= first:
+            is_gone = (part.times >= first) & (part.times <= last)
+            lost_a_word |= _names_with_words(part.part(is_gone))
+            part = part.part(~is_gone)
+        if part.size:
+            kept.append(part)
+    # Numbers that came beside a word were stored as labels. With the last word gone, they are numbers again.
+    if lost_a_word and (numeric := lost_a_word.difference(*map(_names_with_words, kept))):
+        for place, (times, columns) in enumerate(kept):
+            restored = {name: as_numbers(columns[name]) for name in numeric & columns.keys()}
+            kept[place] = Inputs(times, {**columns, **restored})
+    return kept
+
+
+def _names_with_words(rows: Inputs) -> set[str]:
+    """The inputs that have a label which is not a number."""
+    return {
+        name
+        for name, column in rows.columns.items()
+        if has_labels(column) and (is_given(column) & np.isnan(as_numbers(column))).any()
+    }
+
+
 def blanked_inputs(entry: Entry, first: int, last: int) -> Entry:
-    """Deleted numbers are not kept. Labels are, so that a series' labels stay as its workers know them."""
+    """Deleted numbers are not kept. Labels are, since they tell whether other rows are numbers again."""
     rows = inputs_in(entry)
     if not (gone := (rows.times >= first) & (rows.times <= last)).any():
         return entry

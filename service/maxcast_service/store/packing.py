@@ -10,15 +10,16 @@ from functools import partial
 import numpy as np
 
 from maxcast._points import EARLIEST
-from maxcast_service import jobs
+from maxcast_service import costs, jobs
 from maxcast_service.store.base import Head, Store
-from maxcast_service.store.chunks import FULL, SMALL, chunk_of, entries_in, is_chunk
+from maxcast_service.store.chunks import FULL, SMALL, chunk_of, is_chunk
 from maxcast_service.store.cutting import between, following, plain_records
 from maxcast_service.store.entries import POINT, Entry, Kind, deleted_range, has_landmark, points_of
 from maxcast_service.store.input_entries import blanked_inputs
+from maxcast_service.store.rows import kind_of, lacks_checksum
 
 _WORTH_PACKING = 512  # numbers, as are the next three
-WORTH_PACKING_ONCE = 64
+_WORTH_PACKING_ONCE = 64
 _FULL_SIZE = 4096
 _UNSETTLED = 32  # Readers that are this close behind the head keep the marks that they know.
 _FULL_BYTES = 1 << 18
@@ -26,7 +27,7 @@ _ERASERS = (Kind.DELETION, Kind.BASE)  # One makes earlier points needless, and 
 
 
 async def is_due(store: Store, series: str) -> bool:
-    loose = await store.stored_upto(series) - await store.packed_upto(series, FULL, SMALL)
+    loose = (await store.stored_head(series)).number - await store.packed_upto(series, FULL, SMALL)
     return loose >= _WORTH_PACKING + _UNSETTLED
 
 
@@ -35,15 +36,18 @@ async def pack(store: Store, series: str, head: int, spare: int = 0) -> None:
     rows: list[Entry] = []
     size = nbytes = 0
     async for row in _rows(store, series, await store.packed_upto(series, FULL), head):
+        if not is_chunk(row):  # So that damage comes to light even in a log too short to pack.
+            store.entries_in(series, [row])
         rows.append(row)
         size, nbytes = size + row.size, nbytes + len(row.body)
         if (size >= _FULL_SIZE or nbytes >= _FULL_BYTES) and _is_settled(row, head):
             if not await _merge(store, series, rows, FULL, spare):
                 return
             rows, size, nbytes = [], 0, 0
-    erasing = max((row.number for row in rows if row.kind in _ERASERS), default=0)
-    loose = [row for row in rows if not is_chunk(row) and (_is_settled(row, head) or row.number <= erasing)]
-    if erasing or sum(row.size for row in loose) >= WORTH_PACKING_ONCE:
+    # These cannot wait for more: packing is when an eraser does its work, and an old row gets a checksum.
+    urgent = max((row.number for row in rows if kind_of(row) in _ERASERS or lacks_checksum(row)), default=0)
+    loose = [row for row in rows if not is_chunk(row) and (_is_settled(row, head) or row.number <= urgent)]
+    if urgent or sum(row.size for row in loose) >= _WORTH_PACKING_ONCE:
         stretch = [row for row in rows if loose[0].number <= row.number <= loose[-1].number]
         await _merge(store, series, stretch, SMALL, spare)
 
@@ -51,7 +55,7 @@ async def pack(store: Store, series: str, head: int, spare: int = 0) -> None:
 async def trim(store: Store, series: str, upto: Head) -> None:
     """Drop the entries up to this one, if it is in the log."""
     for row in await store.rows(series, upto.number - 1, upto.number):
-        rest = following(between(entries_in(series, [row]), upto.number - 1, row.number), *upto)
+        rest = following(between(store.entries_in(series, [row]), upto.number - 1, row.number), *upto)
         if rest is not None:
             kept = chunk_of(rest, row.kind if is_chunk(row) else SMALL) if rest else None
             await store.replace(series, None, Head(row.number, row.mark), kept)
@@ -75,10 +79,10 @@ async def _merge(store: Store, series: str, rows: list[Entry], kind: int, spare:
     if sum(row.size for row in rows) != rows[-1].number - start:
         return False
     # An eraser is packed only once it has done its work, so that a crash cannot leave that undone.
-    erasers = [row for row in rows if row.kind in _ERASERS]
+    erasers = [store.entries_in(series, [row])[0] for row in rows if kind_of(row) in _ERASERS]
     if erasers and not await _erase_before(store, series, start, erasers):
         return False
-    entries = _erased(entries_in(series, rows), erasers)
+    entries = _erased(store.entries_in(series, rows), erasers)
     # What is in a chunk already was joined then, around a mark that may still be needed.
     joined_upto = max((row.number for row in rows if is_chunk(row)), default=0)
     chunk = chunk_of(_joined(entries, joined_upto, spare), kind)
@@ -88,9 +92,9 @@ async def _merge(store: Store, series: str, rows: list[Entry], kind: int, spare:
 async def _erase_before(store: Store, series: str, upto: int, erasers: list[Entry]) -> bool:
     turns = jobs.Turns()
     async for row in _rows(store, series, 0, upto):
-        entries = entries_in(series, [row])
+        entries = store.entries_in(series, [row])
         if is_chunk(row) and (left := _erased(entries, erasers)) != entries:
-            chunk = await jobs.learn(partial(chunk_of, left, row.kind))
+            chunk = await jobs.learn(partial(chunk_of, left, row.kind), costs.packing(row.size))
             if not await store.replace(series, row.number - row.size, Head(row.number, row.mark), chunk):
                 return False
         await turns.share()

@@ -28,7 +28,7 @@ from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.intake import Standing
 from maxcast_service.store import backup, chunks, packing, store_at
-from maxcast_service.store.base import Head, Write
+from maxcast_service.store.base import DamagedLog, Head, Write
 from maxcast_service.store.entries import (
     Kind,
     deletion_entry,
@@ -39,6 +39,7 @@ from maxcast_service.store.entries import (
     point_entries,
     settings_entry,
 )
+from maxcast_service.store.rows import entries_in
 
 T, STEP = START * SECOND, 15 * SECOND
 
@@ -104,7 +105,7 @@ def test_a_chunk_gives_back_every_bit(parts):
         ],
         7,
     )
-    assert chunks.entries_in("x", [chunks.chunk_of(entries, chunks.SMALL)]) == entries
+    assert entries_in(chunks.chunk_of(entries, chunks.SMALL)) == entries
 
 
 def test_any_change_to_a_chunk_is_detected_and_named():
@@ -117,8 +118,8 @@ def test_any_change_to_a_chunk_is_detected_and_named():
     ruins += [chunk._replace(kind=kind) for kind in range(256) if kind != chunk.kind]
     ruins += [chunk._replace(size=39), chunk._replace(mark=1)]
     for ruin in ruins:
-        with pytest.raises(chunks.DamagedLog, match="'disk' that ends at entry 40 is damaged"):
-            chunks.entries_in("disk", [ruin])
+        with pytest.raises(DamagedLog, match="'disk' is damaged at entry 40"):
+            store_at("unopened", max_series=1).entries_in("disk", [ruin])
 
 
 @settings(max_examples=6)
@@ -337,10 +338,10 @@ async def test_a_damaged_series_fails_alone_and_can_be_deleted(tmp_path, caplog)
             database.execute("UPDATE log SET body = substr(body, 1, 99) || 'x' WHERE series = 1")
         await asyncio.sleep(0)
         catalog = Catalog(store, 1 << 30)
-        with pytest.raises(chunks.DamagedLog, match="'bad'"):
+        with pytest.raises(DamagedLog, match="'bad'"):
             await catalog.get("bad")
         assert [series.id async for series in catalog.each(await store.heads("", "", 9))] == ["good"]
-        assert "'bad' that ends at entry 200" in caplog.text
+        assert "'bad' is damaged at entry 200" in caplog.text
         await catalog.declare("bad", is_counter=True)
         await catalog.delete("bad")
         assert (await catalog.observe("bad", Parsed(steps(0, 1)), Standing(), None)).count == 1

@@ -9,7 +9,7 @@ from maxcast import _limits as limits
 from maxcast._errors import BadInput, Unsupported
 from maxcast._reading.unpack import gunzip, is_gzip
 from maxcast._timeline.admission import LEEWAY
-from maxcast_service import jobs, telemetry
+from maxcast_service import costs, jobs, telemetry
 from maxcast_service.http import request_bodies
 from maxcast_service.http.bodies import Body, discard
 from maxcast_service.http.replies import json_reply
@@ -38,7 +38,9 @@ async def take_samples(service: Service, scope: Scope, receive: Receive) -> None
     async with Body(scope, receive, limits.COLLECTOR_BYTES) as data:
         reader, latest = service.remote_write, now() + LEEWAY
         batch = reader.read_if_quick(data, latest)
-        await _store(service, batch or await jobs.parser_for(data)(lambda: reader.read(data, latest)))
+        await _store(
+            service, batch or await jobs.parse(lambda: reader.read(data, latest), costs.parsing(data))
+        )
 
 
 @router.post("/write", status_code=204, openapi_extra=_LINES, name="influx_v1_write")
@@ -73,7 +75,7 @@ async def _take_lines(
         return read_lines(lines, precision, arrival, arrival + LEEWAY)
 
     async with Body(request.scope, request.receive, limits.COLLECTOR_BYTES) as data:
-        batch = await jobs.parser_for(data)(read)
+        batch = await jobs.parse(read, costs.parsing(data))
         if batch.unusable and not accept_partial:
             telemetry.POINTS_REFUSED.inc(batch.unusable)
             raise BadInput(f"{batch.unusable} samples are unusable, so none was stored; {batch.first_fault}.")

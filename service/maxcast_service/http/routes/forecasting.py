@@ -1,6 +1,7 @@
 """Asking about the future."""
 
 import secrets
+from contextlib import suppress
 from functools import partial
 from typing import Annotated, Literal
 from urllib.parse import quote
@@ -11,16 +12,19 @@ from fastapi import APIRouter, Query, Request, Response
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, NotFound, TooLarge
 from maxcast._forecasting.intervals import Intervals, by_intervals
-from maxcast._forecasting.outlook import Outlook
-from maxcast._forecasting.question import Question
+from maxcast._forecasting.local import gathered
+from maxcast._forecasting.outlook import Ahead, Outlook, require_values, steps_in
+from maxcast._forecasting.question import Question, check_reach, parse_length
 from maxcast._forecasting.what_if import WhatIf
 from maxcast._options import Model
 from maxcast._timeline.doubts import doubts_about
-from maxcast_service import jobs
+from maxcast_service import callers, costs, jobs
 from maxcast_service.answers import forecast as answers
 from maxcast_service.answers import history, spreadsheets, summary
-from maxcast_service.answers.forecast import Document
+from maxcast_service.answers.encoding import Answer, Document
 from maxcast_service.answers.spreadsheets import XLSX
+from maxcast_service.answers.staleness import staleness
+from maxcast_service.costs import Tariff
 from maxcast_service.http import polling, schemas
 from maxcast_service.http.queries import (
     After,
@@ -32,10 +36,10 @@ from maxcast_service.http.queries import (
     Selected,
     Threshold,
 )
-from maxcast_service.http.replies import CSV, JSON, encoded, json_reply
+from maxcast_service.http.replies import CSV, JSON, reply
 from maxcast_service.http.service import SeriesId, Service, TheService
-from maxcast_service.series.series import Series
-from maxcast_service.store.chunks import DamagedLog
+from maxcast_service.series.series import Present, Series
+from maxcast_service.store.base import DamagedLog
 
 router = APIRouter(tags=["Forecast"])
 ALSO_TABLES = {
@@ -46,13 +50,39 @@ ALSO_TABLES = {
 }
 MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
 _KNOWN_QUERIES = 256
+_LOOK_LESS_FAR = "look less far ahead, plan the inputs that far, or set a longer step"
 Paths = Annotated[int, Query(ge=1, le=limits.PATHS)]
 Seed = Annotated[int | None, Query(ge=0, lt=2**53)]
 
 
-def outlook_of(series: Series, model: Model | None) -> Outlook:
+def outlook_of(series: Present, model: Model | None, what_if: WhatIf | None = None) -> Outlook:
     doubts = doubts_about(series.fold, series.settings, "http")
-    return Outlook.of(series.id, series.fold, model or series.settings.model, doubts)
+    outlook = Outlook.of(series.id, series.fold, model or series.settings.model, doubts)
+    return what_if.applied_to(outlook) if what_if else outlook
+
+
+def tariff_of(series: Series, model: Model | None) -> Tariff:
+    require_values(series.id, series.fold)
+    return Tariff.of(series.fold, model or series.settings.model)
+
+
+def _steps_asked(series: Series, horizon: str, every: str | None) -> tuple[int, int]:
+    """About how many steps an answer covers, and in how many rows."""
+    clock = series.fold.clock()
+    steps = steps_in(horizon, clock, by_calendar=bool(every))
+    if not every:
+        return steps, steps
+    length = parse_length(every, "every")
+    each = length if isinstance(length, int) else clock.grid.step.count_in(length) if clock else 1
+    return min(steps + each - 1, limits.STEPS_IN_INTERVALS), min(steps // each + 1, limits.HORIZON)
+
+
+def _cost_of_forecast(series: Series, model: Model | None, question: Question, format: Format) -> float:
+    tariff, (steps, rows) = tariff_of(series, model), _steps_asked(series, question.horizon, question.every)
+    if not question.every:
+        check_reach(question.horizon, steps)
+    figures = len(question.quantiles) + question.explain * (3 + len(tariff.planned))
+    return tariff.forecast(steps, question) + costs.writing(rows, figures, format)
 
 
 def _written(documents: list[Document], zones: list[str], format: Format, *, with_id: bool) -> bytes:
@@ -67,30 +97,38 @@ async def render_forecast(
     question: Question,
     format: Format = "json",
     what_if: WhatIf | None = None,
-) -> bytes:
-    outlook, zone, is_informed = outlook_of(series, model), series.settings.timezone, series.fold.is_informed
-    past = series.past() if question.every else None
-    if what_if is not None:
-        outlook = await jobs.compute(partial(what_if.applied_to, outlook))
-    if past and question.every:
-        intervals = await jobs.compute(partial(Intervals.of, outlook, question.horizon, question.every))
-        observed = await history.last_steps(past, outlook, intervals.behind)
-        look_ahead, is_quick = partial(by_intervals, outlook, question, intervals, observed), False
-    else:
-        figures = outlook.steps_in(question.horizon) * (len(question.quantiles) + 5)
-        look_ahead = partial(outlook.step_by_step, question)
-        is_quick = figures <= 500 and outlook.model != "quartic" and format != "xlsx" and not is_informed
+) -> Answer:
+    cost = costs.afford(_cost_of_forecast(series, model, question, format), _LOOK_LESS_FAR)
+    cost += costs.supposing(what_if) if what_if else 0
+    zone = series.settings.timezone
 
-    def render() -> bytes:
-        document = answers.forecast(outlook, question, look_ahead())
-        return encoded(document) if format == "json" else _written([document], [zone], format, with_id=False)
+    def answer(outlook: Outlook, ahead: Ahead) -> Answer:
+        document = answers.forecast(outlook, question, ahead)
+        if format == "json":
+            return Answer.of(document)
+        return Answer(_written([document], [zone], format, with_id=False), ahead.warnings)
 
-    return await jobs.compute(render, is_quick=is_quick)
+    def by_steps(present: Present) -> Answer:
+        outlook = outlook_of(present, model, what_if)
+        return answer(outlook, outlook.step_by_step(question))
+
+    def find_intervals(present: Present) -> tuple[Outlook, Intervals]:
+        outlook = outlook_of(present, model, what_if)
+        return outlook, Intervals.of(outlook, question.horizon, str(question.every))
+
+    if not question.every:
+        return await series.compute(by_steps, cost)
+    past = series.past()
+    outlook, intervals = await series.compute(find_intervals, cost)
+    observed = await history.last_steps(past, outlook, intervals.behind)
+    return await jobs.compute(
+        lambda: answer(outlook, by_intervals(outlook, question, intervals, observed)), cost
+    )
 
 
-async def forecast_json(service: Service, series: Series, model: Model | None, question: Question) -> bytes:
-    render = partial(render_forecast, series, model, question)
-    return await polling.kept(service.catalog, series, (model, question), render)
+async def forecast_json(service: Service, series: Series, model: Model | None, question: Question) -> Answer:
+    render, stale = partial(render_forecast, series, model, question), staleness(series.fold)
+    return (await polling.kept(service.catalog, series, (model, question), render)).warning_of(stale)
 
 
 @router.get(
@@ -108,17 +146,18 @@ async def forecast(
 ) -> Response:
     """The mean, a band and quantiles of each coming step, or with `every` of each interval."""
     series, query = await service.catalog.get(series_id), request.scope["query_string"]
-    headers = {"ETag": polling.etag(series, query), "Cache-Control": "no-cache"}
+    stale = staleness(series.fold)
+    headers = {"ETag": polling.etag(series, query, is_stale=bool(stale)), "Cache-Control": "no-cache"}
     if polling.is_known(headers["ETag"], request.scope["maxcast.headers"].get(b"if-none-match")):
         return Response(status_code=304, headers=headers)
     render = partial(render_forecast, series, model, question, format)
     # Text, and what it answers, are kept under the raw query, where `shortcuts` finds them for the next poll.
-    if format != "xlsx":
+    if format != "xlsx" and not callers.warnings():
         if len(service.queries) >= _KNOWN_QUERIES:
             service.queries.clear()
         service.queries[query] = model, question, format
-    body = await (render() if format == "xlsx" else polling.kept(service.catalog, series, query, render))
-    return Response(body, headers=headers, media_type=MEDIA_TYPES[format])
+    answer = await (render() if format == "xlsx" else polling.kept(service.catalog, series, query, render))
+    return reply(answer.warning_of(stale), MEDIA_TYPES[format], headers)
 
 
 @router.get("/forecasts", response_model=schemas.Forecasts, responses={200: ALSO_TABLES})
@@ -132,14 +171,20 @@ async def forecasts(
     format: Format = "json",
 ) -> Response:
     """The forecasts of many series, in pages by id. For a table, `next` is the header `X-Next`."""
-    heads, following = await selection.page(service.catalog.store, after, limit)
+    catalog = service.catalog
+    heads, following = await selection.page(catalog.store, after, limit)
+    estimate, bill = costs.Bill("lower limit or horizon"), costs.Bill("lower limit or horizon")
+    async for held in catalog.in_memory(heads):
+        with suppress(NotFound, BadInput):
+            estimate.add(_cost_of_forecast(held, model, question, format))
     found, zones, skipped, size, turns = [], [], [], 0, jobs.Turns()
     for series_id, head in heads:
         try:
-            if series := await service.catalog.find(series_id, head):
+            if series := await catalog.find(series_id, head):
+                bill.add(_cost_of_forecast(series, model, question, format))
                 found.append(await forecast_json(service, series, model, question))
                 zones.append(series.settings.timezone)
-                size += len(found[-1])
+                size += len(found[-1].body)
         except (NotFound, BadInput, DamagedLog) as refusal:
             skipped.append({"id": series_id, "detail": str(refusal)})
         if size > limits.ANSWER_BYTES:
@@ -147,15 +192,28 @@ async def forecasts(
                 f"The answer would pass {limits.ANSWER_BYTES // limits.MIB} MiB; lower limit or horizon."
             )
         await turns.share()
+
+    def page() -> Answer:
+        each = [orjson.Fragment(answer.json()) for answer in found]
+        return Answer.of({"forecasts": each, "skipped": skipped, "next": following})
+
+    def table() -> Answer:
+        documents = [orjson.loads(answer.body) for answer in found]
+        notes = [(left["id"], f"Left out: {left['detail']}") for left in skipped]
+        notes += [
+            (each["id"], text)
+            for each, answer in zip(documents, found, strict=True)
+            for text in answer.warnings
+        ]
+        return Answer(_written(documents, zones, format, with_id=True), tuple(gathered(notes, len(heads))))
+
     if format == "json":
-        return json_reply(
-            {"forecasts": list(map(orjson.Fragment, found)), "skipped": skipped, "next": following}
-        )
-    table = await jobs.compute(lambda: _written(list(map(orjson.loads, found)), zones, format, with_id=True))
-    return Response(
-        table,
-        headers={"X-Next": quote(following, safe="")} if following else None,
-        media_type=MEDIA_TYPES[format],
+        return reply(await jobs.compute(page, costs.copying(size)))
+    headers = {"X-Next": quote(following, safe="")} if following else None
+    return reply(
+        await jobs.compute(table, costs.writing(0, 0, format) + costs.rewriting(size, format)),
+        MEDIA_TYPES[format],
+        headers,
     )
 
 
@@ -169,16 +227,26 @@ async def scenarios(
     model: ModelChoice = None,
 ) -> Response:
     """Possible futures, given the past."""
-    return await scenarios_reply(
-        outlook_of(await service.catalog.get(series_id), model), horizon, paths, seed
-    )
+    return await scenarios_reply(await service.catalog.get(series_id), model, horizon, paths, seed)
 
 
-async def scenarios_reply(outlook: Outlook, horizon: str, paths: int, seed: int | None) -> Response:
-    steps, chosen = outlook.steps_in(horizon), secrets.randbits(32) if seed is None else seed
-    return Response(
-        await jobs.compute(lambda: encoded(answers.scenarios(outlook, steps, paths, chosen))), media_type=JSON
-    )
+async def scenarios_reply(
+    series: Series,
+    model: Model | None,
+    horizon: str,
+    paths: int,
+    seed: int | None,
+    what_if: WhatIf | None = None,
+) -> Response:
+    tariff, steps = tariff_of(series, model), check_reach(horizon, steps_in(horizon, series.fold.clock()))
+    answers.check_scenarios(steps, paths)
+    cost = tariff.scenarios(steps, paths) + (costs.supposing(what_if) if what_if else 0)
+    chosen, stale = secrets.randbits(32) if seed is None else seed, staleness(series.fold)
+
+    def draw(present: Present) -> Answer:
+        return Answer.of(answers.scenarios(outlook_of(present, model, what_if), horizon, paths, chosen))
+
+    return reply((await series.compute(draw, cost)).warning_of(stale))
 
 
 @router.get("/series/{id:path}/probability", response_model=schemas.Probability)
@@ -193,13 +261,18 @@ async def probability(
 ) -> Response:
     """How likely the series is to be past a threshold at each step, and to have passed it by then."""
     series = await service.catalog.get(series_id)
-    outlook = outlook_of(series, model)
+    stale = staleness(series.fold)
 
-    async def render() -> bytes:
-        return await jobs.compute(lambda: encoded(answers.probability(outlook, horizon, every, above, below)))
+    def find(present: Present) -> Answer:
+        return Answer.of(answers.probability(outlook_of(present, model), horizon, every, above, below))
+
+    async def render() -> Answer:
+        tariff, (steps, _) = tariff_of(series, model), _steps_asked(series, horizon, every)
+        cost = tariff.probability(steps if every else min(steps, limits.HORIZON), by_intervals=bool(every))
+        return await series.compute(find, costs.afford(cost, _LOOK_LESS_FAR))
 
     question = ("probability", model, horizon, every, above, below)
-    return Response(await polling.kept(service.catalog, series, question, render), media_type=JSON)
+    return reply((await polling.kept(service.catalog, series, question, render)).warning_of(stale))
 
 
 @router.get("/series/{id:path}/ensemble", response_model=schemas.Ensemble)
@@ -211,7 +284,10 @@ async def ensemble(
     lags: Annotated[int, Query(ge=1, le=limits.HORIZON, description="How many autocorrelations.")] = 10,
 ) -> Response:
     """The paper's ensemble for this series. For `auto` that is the quartic one."""
-    outlook = outlook_of(await service.catalog.get(series_id), model)
-    if outlook.model == "auto":
-        outlook = outlook._replace(model="quartic")
-    return json_reply(await jobs.compute(lambda: summary.ensemble(outlook, method, lags)))
+    series = await service.catalog.get(series_id)
+    chosen: Model = "quartic" if (asked := model or series.settings.model) == "auto" else asked
+
+    def solve(present: Present) -> Answer:
+        return Answer.of(summary.ensemble(outlook_of(present, chosen), method, lags))
+
+    return reply(await series.compute(solve, tariff_of(series, "quartic").at_steps(lags, lags)))

@@ -4,23 +4,25 @@ import re
 from typing import Annotated
 
 import numpy as np
-from fastapi import APIRouter, Depends, Query, Request, Response
-from starlette.requests import ClientDisconnect
+from fastapi import APIRouter, Query, Response
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, quoted
-from maxcast._forecasting.question import check_horizon_count
+from maxcast._forecasting.outlook import steps_in
+from maxcast._forecasting.question import check_horizon_count, check_reach
 from maxcast._options import MODELS
 from maxcast._points import EARLIEST, NO_TIME, NOW, SECOND, Points, is_timed
 from maxcast._reading.parsed import Parsed
 from maxcast._reading.timestamps import parse_query_timestamp
 from maxcast._timeline.step import Step
-from maxcast_service import jobs
+from maxcast_service import costs, jobs
 from maxcast_service.answers import history as answers
+from maxcast_service.answers.encoding import Answer
+from maxcast_service.costs import Tariff
 from maxcast_service.http import polling, schemas
 from maxcast_service.http.queries import Level, ModelChoice
-from maxcast_service.http.replies import JSON, encoded, json_reply
-from maxcast_service.http.routes.forecasting import outlook_of
+from maxcast_service.http.replies import json_reply, reply
+from maxcast_service.http.routes.forecasting import tariff_of
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.series.intake import now
 from maxcast_service.series.past import Past
@@ -32,24 +34,13 @@ From = Annotated[str | None, Query(alias="from", description=_BOUND)]
 To = Annotated[str | None, Query(description=_BOUND)]
 
 
-async def _heed(request: Request) -> jobs.Heed:
-    async def heed() -> None:
-        if await request.is_disconnected():
-            raise ClientDisconnect
-
-    return heed
-
-
-Heed = Annotated[jobs.Heed, Depends(_heed)]
-
-
 async def _stretch(
     service: Service, series_id: str, first: str | None, last: str | None
 ) -> tuple[Past, int, int]:
     """The series' past, and the stretch asked for as `after < time <= upto`."""
     series = await service.catalog.get(series_id)
     past, points, newest = series.past(), series.fold.points, series.fold.newest
-    latest = int(series.fold.inputs.times.max(initial=newest))  # Plans count too.
+    latest = series.fold.latest
 
     async def time_of(text: str, name: str) -> int:
         if not is_timed(newest) and points:
@@ -86,8 +77,8 @@ async def observations(
     points, inputs = await answers.rows_between(past, max(start, after, expired), upto, limit + 1)
     following = str(points.times[limit - 1]) if points.size > limit else None
 
-    def render() -> bytes:
-        return encoded(
+    def render() -> Answer:
+        return Answer.of(
             {
                 "id": series_id,
                 "observations": answers.observations(points.part(slice(limit)), inputs),
@@ -95,7 +86,7 @@ async def observations(
             }
         )
 
-    return Response(await jobs.compute(render, is_quick=points.size < 200), media_type=JSON)
+    return reply(await jobs.compute(render, costs.writing(points.size, len(inputs))))
 
 
 @router.delete("/series/{id:path}/observations", response_model=schemas.Deleted)
@@ -111,7 +102,7 @@ async def delete_observations(
     deleted, planned = 0, (await past.inputs(after, upto)).times
     async for points in past.points(after, upto):  # Without timestamps, empty steps stay.
         deleted += int(((points.times >= EARLIEST) | ~np.isnan(points.values)).sum())
-        planned = np.setdiff1d(planned, points.times, assume_unique=True)
+        planned = planned[points.times.searchsorted(planned) == points.times.searchsorted(planned, "right")]
     deleted += len(planned)
     catalog = service.catalog
     series = await (catalog.forget(series_id, after + 1, upto) if deleted else catalog.get(series_id))
@@ -121,7 +112,6 @@ async def delete_observations(
 @router.get("/series/{id:path}/history", response_model=schemas.History)
 async def history(
     service: TheService,
-    heed: Heed,
     series_id: SeriesId,
     limit: Annotated[
         int, Query(ge=1, le=limits.HISTORY_POINTS, description="How many of the newest points.")
@@ -139,28 +129,29 @@ async def history(
     newest, duration = series.fold.newest, Step.parse(since, "since").nominal if since else 0
     if since and not is_timed(newest):
         raise BadInput(f"since {quoted(since)} is a duration, but the series has no timestamps; give limit.")
-    first = min((span.first for span in past.index.spans if span.last >= EARLIEST), default=newest)
+    tariff = Tariff.of(series.fold, chosen)
 
-    async def render() -> bytes:
-        document = {"id": series_id, "model": chosen, "level": level}
+    async def render() -> Answer:
+        document, learned = {"id": series_id, "model": chosen, "level": level}, min(limit, total)
+        if since:
+            oldest = await past.oldest()
+            after = max(newest - duration, (newest if oldest is None else oldest) - 1, EARLIEST - 1)
+            learned = min(total, sum(span.size for span in past.index.spans if span.last > after))
+        costs.afford(tariff.history(learned, min(limit, total)), "lower limit, or look less far back")
         if not since:
-            rows = await answers.history(past, total, limit, chosen, level, heed)
-            return encoded(document | {"history": rows})
-        after = max(newest - duration, first - 1, EARLIEST - 1)
+            return Answer.of(document | {"history": await answers.history(past, total, limit, chosen, level)})
         spacing = max(-((after - newest) // limit), 1)
-        rows = await answers.history_after(past, after, spacing, chosen, level, heed)
-        return encoded(document | {"spacing": spacing / SECOND, "history": rows})
+        rows = await answers.history_after(past, after, spacing, chosen, level)
+        return Answer.of(document | {"spacing": spacing / SECOND, "history": rows})
 
-    return Response(
-        await polling.kept(service.catalog, series, ("history", chosen, limit, since, level), render),
-        media_type=JSON,
+    return reply(
+        await polling.kept(service.catalog, series, ("history", chosen, limit, since, level), render)
     )
 
 
 @router.get("/series/{id:path}/score", response_model=schemas.Score)
 async def score(
     service: TheService,
-    heed: Heed,
     series_id: SeriesId,
     horizon: Annotated[str, Query(description="Up to 8 horizons, parted by commas.")] = "1,12",
     level: Level = 0.8,
@@ -169,18 +160,21 @@ async def score(
 ) -> Response:
     """How past forecasts did: each model's coverage and loss, beside the naive forecasts."""
     series = await service.catalog.get(series_id)
-    outlook = outlook_of(series, model)
-    horizons = tuple(dict.fromkeys(outlook.steps_in(text) for text in horizon.split(",")))
+    tariff, clock = tariff_of(series, model), series.fold.clock()
+    horizons = tuple(dict.fromkeys(check_reach(text, steps_in(text, clock)) for text in horizon.split(",")))
     check_horizon_count(horizons)
-    past, total = series.past(), series.fold.points
-    models = MODELS if compare else (outlook.model,)
+    past, total, chosen = series.past(), series.fold.points, tariff.model
+    models = MODELS if compare else (chosen,)
 
-    async def render() -> bytes:
-        rows = await answers.score(past, total, models, horizons, level, heed)
+    async def render() -> Answer:
+        cost = tariff.score(min(total, 2 * answers.SCORED_POINTS), max(horizons), models)
+        costs.afford(cost, "score a shorter horizon, or set compare to false")
+        rows = await answers.score(past, total, models, horizons, level, cost)
         nearest = {row["model"]: row for row in rows if row["horizon"] == horizons[0]}
-        own, naive = nearest.get(outlook.model, {}), nearest.get("naive", {})
+        own, naive = nearest.get(chosen, {}), nearest.get("naive", {})
         headline = {"coverage": own.get("coverage"), "loss": own.get("loss"), "naive_loss": naive.get("loss")}
-        return encoded({"id": series_id, "model": outlook.model, "level": level, **headline, "scores": rows})
+        return Answer.of({"id": series_id, "model": chosen, "level": level, **headline, "scores": rows})
 
-    question = ("score", outlook.model, compare, horizons, level)
-    return Response(await polling.kept(service.catalog, series, question, render), media_type=JSON)
+    return reply(
+        await polling.kept(service.catalog, series, ("score", chosen, compare, horizons, level), render)
+    )

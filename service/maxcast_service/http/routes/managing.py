@@ -6,12 +6,12 @@ from typing import Annotated, Literal
 
 import orjson
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, NotFound
 from maxcast._timeline.settings import Settings
-from maxcast_service import jobs
+from maxcast_service import costs, jobs
 from maxcast_service.answers.labelling import labels_among
 from maxcast_service.answers.summary import summary
 from maxcast_service.http import request_bodies, schemas
@@ -47,7 +47,7 @@ async def list_series(
     return json_reply(await service.listing.by_id(selection, after, limit))
 
 
-class Labels(BaseModel):
+class Labels(schemas.Warned):
     metrics: list[str]
     labels: dict[str, list[str]] = Field(description="Each label's values.")
 
@@ -56,7 +56,11 @@ class Labels(BaseModel):
 async def labels(service: TheService, selection: Selected) -> Response:
     """The names and labels that the series have, for building a `match`."""
     heads, _ = await selection.page(service.catalog.store, "", limits.RANKED_SERIES)
-    return json_reply(await jobs.compute(lambda: labels_among(series_id for series_id, _ in heads)))
+    return json_reply(
+        await jobs.compute(
+            lambda: labels_among(series_id for series_id, _ in heads), costs.sorting(len(heads))
+        )
+    )
 
 
 @router.delete("/series", response_model=schemas.DeletedSeries)

@@ -10,14 +10,15 @@ from fastapi.responses import PlainTextResponse
 from maxcast import _limits as limits
 from maxcast._errors import Unavailable
 from maxcast._forecasting.question import Question, band_levels, check_horizon_count
-from maxcast_service import background, jobs, telemetry
+from maxcast_service import background, costs, jobs, telemetry
 from maxcast_service.answers import anomalies, exposition
-from maxcast_service.answers.exposition import Reading, Scrape
+from maxcast_service.answers.encoding import Answer
+from maxcast_service.answers.exposition import Scrape
 from maxcast_service.answers.future import Future
 from maxcast_service.http import polling, request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import Level, Selected, Since, Threshold
-from maxcast_service.http.replies import json_reply
+from maxcast_service.http.replies import EXPOSITION, json_reply, reply
 from maxcast_service.http.service import TheService
 from maxcast_service.parse.collectors import writing
 from maxcast_service.parse.collectors.remote_read import read_queries
@@ -26,7 +27,7 @@ from maxcast_service.series.series import Series
 
 router = APIRouter(tags=["Monitor"])
 _PROTOBUF = "application/x-protobuf"
-_EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
+_SCRAPE_IN_PARTS = "scrape the series in parts, by prefix or match, or less far ahead"
 _READY_WAIT_SECONDS = 0.5
 
 
@@ -55,7 +56,7 @@ async def metrics(service: TheService) -> Response:
     service.housekeeper.publish_gauges()
     with background.reporting("metrics"):  # Metrics matter most while the store is down.
         telemetry.SERIES.set(await service.catalog.store.count())
-    return Response(telemetry.exposition(), media_type=_EXPOSITION)
+    return reply(Answer(telemetry.exposition()), EXPOSITION)
 
 
 @router.get("/metrics/forecasts", response_class=PlainTextResponse)
@@ -76,17 +77,23 @@ async def forecasts_as_metrics(
         Question.checked(text, level)
     scrape, catalog = Scrape(horizons, level, above, below), service.catalog
 
-    async def render(series: Series) -> bytes:
-        reading = await series.read(partial(Reading.of, level=level))
-        is_quick = scrape.is_quick(reading.outlook)
-        return await jobs.compute(lambda: exposition.lines(reading, scrape), is_quick=is_quick)
+    heads = await selection.whole(catalog.store)
+    estimate, bill = costs.Bill(_SCRAPE_IN_PARTS), costs.Bill(_SCRAPE_IN_PARTS)
+    async for series in catalog.in_memory(heads):
+        estimate.add(scrape.cost(series.fold, series.settings.model))
+
+    async def render(series: Series) -> Answer:
+        cost = bill.add(scrape.cost(series.fold, series.settings.model))
+        return Answer(await series.compute(partial(exposition.lines, scrape=scrape), cost))
 
     found = [
-        (series.id, await polling.kept(catalog, series, scrape, partial(render, series)))
-        async for series in catalog.each(await selection.whole(catalog.store))
+        (series.id, (await polling.kept(catalog, series, scrape, partial(render, series))).body)
+        async for series in catalog.each(heads)
         if series.fold.has_values
     ]
-    return Response(await jobs.compute(lambda: exposition.page(found)), media_type=_EXPOSITION)
+    return reply(
+        Answer(await jobs.compute(partial(exposition.page, found), costs.sorting(len(found)))), EXPOSITION
+    )
 
 
 @router.get("/metrics/anomalies", response_class=PlainTextResponse)
@@ -94,7 +101,8 @@ async def anomalies_as_metrics(service: TheService, selection: Selected, since: 
     """A score for each series that is in an anomaly, or was a moment ago. A healthy series has no sample."""
     present = now()
     start, found = anomalies.time_since(since, present), await service.watchlist.find(selection, present)
-    return Response(anomalies.exposition(found, start), media_type=_EXPOSITION)
+    page = await jobs.compute(partial(anomalies.exposition, found, start), costs.sorting(len(found)))
+    return reply(Answer(page), EXPOSITION)
 
 
 @router.post(
@@ -112,8 +120,13 @@ async def remote_read(
     """Prometheus remote read, of `maxcast_future_mean`, `_lower` and `_upper`. A read-only token may ask."""
     band_levels(level)
     async with Body(request.scope, request.receive, limits.READ_REQUEST_BYTES) as data:
-        queries = read_queries(data)
-    results = [writing.nested(1, await Future(level, hold).result(service.catalog, each)) for each in queries]
-    message = b"".join(results)
-    body = await jobs.compute(partial(writing.snappy, message), is_quick=len(message) < limits.MIB)
+        queries = await jobs.parse(
+            partial(read_queries, data), 0 if len(data) < 2048 else costs.parsing(data)
+        )
+    results = await Future(level, hold).results(service.catalog, queries)
+
+    def pack() -> bytes:
+        return writing.snappy(b"".join(writing.nested(1, result) for result in results))
+
+    body = await jobs.compute(pack, 3 * costs.copying(sum(map(len, results))))
     return Response(body, headers={"Content-Encoding": "snappy"}, media_type=_PROTOBUF)

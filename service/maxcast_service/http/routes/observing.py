@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Header, Query, Request, Response
@@ -16,12 +17,14 @@ from maxcast._forecasting.preview import preview_of
 from maxcast._options import READING, SETTINGS, Option
 from maxcast._points import checked_id
 from maxcast._reading.files import is_quick_to_read, read_many, read_one
-from maxcast_service import jobs
-from maxcast_service.answers.forecast import Document, with_warnings
+from maxcast._reading.parsed import Parsed
+from maxcast_service import callers, costs, jobs
+from maxcast_service.answers.encoding import Answer, Document, encoded
+from maxcast_service.answers.forecast import with_warnings
 from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import blank_is_none
-from maxcast_service.http.replies import JSON, encoded, json_reply
+from maxcast_service.http.replies import JSON, reply
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.series.catalog import Observed
 from maxcast_service.store.base import Key
@@ -96,10 +99,11 @@ async def take_points(
     service: Service, series_id: str, scope: Scope, receive: Receive, arguments: Arguments = NO_ARGUMENTS
 ) -> bytes:
     async with Body(scope, receive, limits.BODY_BYTES) as data:
-        standing = service.catalog.standing(series_id, await service.catalog.find(series_id))
+        standing = await service.catalog.standing(series_id)
         options = arguments.given(standing.settings, standing.inputs.labels).reading
         parsed, key = await _read(scope, data, lambda: read_one(data, options))
-        return encoded(_document(await service.catalog.observe(series_id, parsed, standing, key, arguments)))
+        observed = await service.catalog.observe(series_id, parsed, standing, key, arguments)
+    return encoded(_document(observed._replace(warnings=(*observed.warnings, *callers.warnings()))))
 
 
 @router.post(
@@ -124,13 +128,20 @@ async def observe_many(
 ) -> Response:
     """Add points to many series: JSON by id, or a table with a series in each column or under each label."""
     arguments, prefix = _arguments(query), request.query_params.get("prefix", "")
+
+    def read() -> dict[str, Parsed]:
+        return {checked_id(prefix + name): each for name, each in read_many(data, arguments.reading).items()}
+
     async with Body(request.scope, request.receive, limits.BODY_BYTES) as data:
-        found, key = await _read(request.scope, data, lambda: read_many(data, arguments.reading))
-        batches = {checked_id(prefix + name): parsed for name, parsed in found.items()}
+        batches, key = await _read(request.scope, data, read)
         results = await service.catalog.observe_many(batches, key, arguments)
+    return reply(await jobs.learn(partial(_answer_for_many, results), costs.sorting(len(results))))
+
+
+def _answer_for_many(results: list[Observed]) -> Answer:
     answer = {"accepted": sum(result.accepted for result in results), "series": list(map(_document, results))}
     warnings = ((result.id, warning) for result in results for warning in result.warnings)
-    return json_reply(with_warnings(answer, gathered(warnings, len(results))))
+    return Answer.of(with_warnings(answer, gathered(warnings, len(results))))
 
 
 @router.post(
@@ -143,11 +154,14 @@ async def preview(
     """The series that a file holds, the columns that `by` could name, and any warnings. Nothing is stored."""
     arguments = _arguments(query)
 
+    warnings = callers.warnings()
+
     def look() -> bytes:
-        return encoded(preview_of(local_series(read_many(data, arguments.reading, "any"), arguments)))
+        found = preview_of(local_series(read_many(data, arguments.reading, "any"), arguments))
+        return encoded(found | {"warnings": found["warnings"] + warnings})
 
     async with Body(request.scope, request.receive, limits.BODY_BYTES) as data:
-        return Response(await jobs.parse_large(look), media_type=JSON)
+        return Response(await jobs.parse(look, costs.parsing(data)), media_type=JSON)
 
 
 def _digest(query: bytes, data: bytes) -> str:
@@ -167,4 +181,4 @@ async def _read(scope: Scope, data: bytes, parse: Callable[[], Result]) -> tuple
     def work() -> tuple[Result, Key | None]:
         return parse(), Key(name.decode("latin-1"), _digest(scope["query_string"], data)) if name else None
 
-    return work() if is_quick_to_read(data) else await jobs.parser_for(data)(work)
+    return work() if is_quick_to_read(data) else await jobs.parse(work, costs.parsing(data))

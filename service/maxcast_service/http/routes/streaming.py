@@ -10,7 +10,8 @@ from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from maxcast._errors import NotFound, Unavailable
-from maxcast_service import background, telemetry
+from maxcast_service import background, callers, telemetry
+from maxcast_service.answers.staleness import staleness
 from maxcast_service.http.queries import Asked, ModelChoice
 from maxcast_service.http.routes.forecasting import forecast_json
 from maxcast_service.http.service import SeriesId, Service, TheService
@@ -60,10 +61,10 @@ class EventStream(StreamingResponse):
             self._changed.clear()
             event = b": still here\n\n" if time.monotonic() - spoke > _KEEP_ALIVE_SECONDS else b""
             # The series may get its first value, and the store may come back.
-            with background.reporting("streaming", self._series_id), suppress(NotFound):
+            with background.reporting("streaming", self._series_id), suppress(NotFound, callers.CallerLeft):
                 series = await self._service.catalog.find(self._series_id)
-                if series and (head := series.index.head) != sent:
-                    event, sent = b"id: %d\ndata: %b\n\n" % (head.number, await render(series)), head
+                if series and (state := (series.index.head, staleness(series.fold))) != sent:
+                    event, sent = b"id: %d\ndata: %b\n\n" % (state[0].number, await render(series)), state
             if event:
                 yield event
                 spoke = time.monotonic()
@@ -86,7 +87,7 @@ async def stream(
     """Server-sent events: the forecast now, and again after each change."""
 
     async def render(series: Series) -> bytes:
-        return await forecast_json(service, series, model, question)
+        return (await forecast_json(service, series, model, question)).json(callers.warnings())
 
     series = await service.catalog.get(series_id)
     with suppress(NotFound):

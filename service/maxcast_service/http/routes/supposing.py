@@ -1,21 +1,24 @@
 """Asking what would come with other inputs. Nothing is stored."""
 
+from functools import partial
+
 from fastapi import APIRouter, Request, Response
 
 from maxcast import _limits as limits
-from maxcast._errors import BadInput
+from maxcast._errors import BadInput, TooLarge
 from maxcast._forecasting.what_if import WhatIf
 from maxcast._reading import json_points
-from maxcast_service import jobs
+from maxcast_service import costs, jobs
+from maxcast_service.answers.staleness import staleness
 from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import Asked, Format, Horizon, ModelChoice
+from maxcast_service.http.replies import reply
 from maxcast_service.http.routes.forecasting import (
     ALSO_TABLES,
     MEDIA_TYPES,
     Paths,
     Seed,
-    outlook_of,
     render_forecast,
     scenarios_reply,
 )
@@ -34,7 +37,15 @@ _BODY = request_bodies.body(
 
 async def _what_if(request: Request) -> WhatIf:
     async with Body(request.scope, request.receive, limits.WHAT_IF_BYTES) as data:
-        document = await jobs.compute(lambda: json_points.load(data), is_quick=len(data) < 2048)
+        if data.count(b",") > limits.WHAT_IF_ITEMS:
+            raise TooLarge(
+                f"The inputs have more than {limits.WHAT_IF_ITEMS:,} items; end them at the horizon."
+            )
+        return await jobs.parse(partial(_read, data), 0 if len(data) < 2048 else costs.parsing(data))
+
+
+def _read(data: bytes) -> WhatIf:
+    document = json_points.load(data)
     kinds = {name: type(part) for name, part in document.items()} if type(document) is dict else {}
     if kinds not in ({"inputs": dict}, {"inputs": dict, "timestamps": list}):
         raise BadInput(
@@ -60,8 +71,10 @@ async def forecast_what_if(
 ) -> Response:
     """The forecast with these inputs in place of the planned ones, which hold where a list has none."""
     what_if = await _what_if(request)
-    body = await render_forecast(await service.catalog.get(series_id), model, question, format, what_if)
-    return Response(body, media_type=MEDIA_TYPES[format])
+    series = await service.catalog.get(series_id)
+    stale = staleness(series.fold)
+    answer = await render_forecast(series, model, question, format, what_if)
+    return reply(answer.warning_of(stale), MEDIA_TYPES[format])
 
 
 @router.post("/series/{id:path}/scenarios", response_model=schemas.Scenarios, openapi_extra=_BODY)
@@ -76,7 +89,4 @@ async def scenarios_what_if(
 ) -> Response:
     """Possible futures with these inputs in place of the planned ones."""
     what_if = await _what_if(request)
-    outlook = outlook_of(await service.catalog.get(series_id), model)
-    return await scenarios_reply(
-        await jobs.compute(lambda: what_if.applied_to(outlook)), horizon, paths, seed
-    )
+    return await scenarios_reply(await service.catalog.get(series_id), model, horizon, paths, seed, what_if)

@@ -7,10 +7,12 @@ from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, Field
 
 from maxcast import _limits as limits
-from maxcast_service import jobs
+from maxcast._anomalies.detector import KEPT
+from maxcast_service import callers, costs, jobs
 from maxcast_service.answers.anomalies import Found, Listed, anomalies_of, time_since
 from maxcast_service.http.queries import Selected, Since
 from maxcast_service.http.replies import json_reply
+from maxcast_service.http.schemas import Warned
 from maxcast_service.http.service import SeriesId, TheService
 from maxcast_service.series.intake import now
 
@@ -29,7 +31,7 @@ class Anomaly(BaseModel):
     ongoing: bool
 
 
-class SeriesAnomalies(BaseModel):
+class SeriesAnomalies(Warned):
     anomalies: list[Anomaly]
     next: str | None = Field(description="Pass as `after` for the next page.")
 
@@ -40,7 +42,7 @@ class FleetAnomaly(Anomaly):
     others: list[str] = Field(alias="with", description="The ten worst of them.")
 
 
-class FleetAnomalies(BaseModel):
+class FleetAnomalies(Warned):
     anomalies: list[FleetAnomaly]
     next: str | None = Field(description="Pass as `after` for the next page.")
 
@@ -69,11 +71,16 @@ async def anomalies(
     """Episodes that a person should look at, worst first. Those that began together share an `incident`."""
     found = await service.watchlist.find(selection, now())
     render = partial(page.of_fleet, found, incident, is_grouped=grouped)
-    return json_reply(await jobs.compute(render, is_quick=len(found) < 200))
+    return json_reply(await jobs.compute(render, costs.sorting(len(found))))
 
 
 @router.get("/series/{id:path}/anomalies", response_model=SeriesAnomalies)
 async def anomalies_of_series(service: TheService, series_id: SeriesId, page: Page) -> Response:
     """The same for one series."""
     found = await (await service.catalog.get(series_id)).read(anomalies_of)
+    if len(found.episodes) >= KEPT - 1 and page.since < found.episodes[0].start:
+        callers.warn(
+            f"A server keeps only a series' last {KEPT} anomalies, and there may have been earlier ones. "
+            "For all of them, give its observations to maxcast.anomalies."
+        )
     return json_reply(page.of_series([Found(series_id, each) for each in found.at(now())]))

@@ -11,7 +11,7 @@ from maxcast_service.selecting.match import NAME, Condition, Operator
 
 _OPERATORS: tuple[Operator, ...] = ("=", "!=", "=~", "!~")
 _SAMPLES = 0  # the type of response that is not streamed
-_RANGE = 7  # in ReadHints
+_FUNCTION, _RANGE = 2, 7  # in ReadHints
 _MOST_QUERIES = 16
 
 
@@ -29,6 +29,7 @@ class Query(NamedTuple):
     end: int
     matchers: list[Matcher]
     is_over_range: bool  # It feeds a function of a range, such as max_over_time.
+    is_for_labels: bool = False  # It only asks which series there are.
 
     def names_among(self, metrics: list[str]) -> list[str]:
         """A query that does not ask for them by name, as `{job="node"}`, gets none."""
@@ -61,7 +62,7 @@ def _query(message: bytes) -> Query:
     start, end = (min(max(1000 * _number(single.get(field, 0)), EARLIEST), LATEST) for field in (1, 2))
     matchers = [_matcher(_bytes(content)) for tag, content in fields if tag >> 3 == 3]
     hints = {tag >> 3: content for tag, content in protobuf.fields(_bytes(single.get(4, b"")))}
-    return Query(start, end, matchers, bool(hints.get(_RANGE)))
+    return Query(start, end, matchers, bool(hints.get(_RANGE)), hints.get(_FUNCTION) == b"series")
 
 
 def _matcher(message: bytes) -> Matcher:

@@ -1,72 +1,138 @@
 """The Lua that makes each change atomic. A script that fails is not rolled back, so each checks first."""
 
+from maxcast_service.store.entries import Kind
+from maxcast_service.store.rows import CHECKED, MODULUS
+
 # What is remembered has its own record of when it expires, and no Redis expiry: the volatile-* policies
-# evict keys that have one, and a retry would then be applied twice. Release 0.1.0 did set one.
+# evict keys that have one, and a retry would then be applied twice. Format 1 did set one.
 _FORGET = """
 local now = tonumber(redis.call('TIME')[1])
-local function forget_expired(most)
-  local expired = redis.call('ZRANGEBYSCORE', KEYS[4], 0, now, 'LIMIT', 0, most)
+local function forget_expired(digests, expiry, most)
+  local expired = redis.call('ZRANGEBYSCORE', expiry, 0, now, 'LIMIT', 0, most)
   for _, name in ipairs(expired) do
-    redis.call('HDEL', KEYS[3], name)
-    redis.call('ZREM', KEYS[4], name)
+    redis.call('HDEL', digests, name)
+    redis.call('ZREM', expiry, name)
   end
-  redis.call('PERSIST', KEYS[3])
-  redis.call('PERSIST', KEYS[4])
+  redis.call('PERSIST', digests)
+  redis.call('PERSIST', expiry)
   return #expired
 end
 """
 
-# KEYS: as for APPEND. ARGV: how many to forget at most. Returns how many it did.
-SWEEP = _FORGET + "return forget_expired(ARGV[1])"
+# KEYS: one series', as for APPEND. ARGV: how many to forget at most. Returns how many it did.
+SWEEP = _FORGET + "return forget_expired(KEYS[3], KEYS[4], ARGV[1])"
 
-# KEYS: log, state, remembered digests, their expiry, chunks.
-# ARGV: the write's mark, may it create, the head to insist on, numbers to skip, key, digest, seconds to
-# remember a key, the time of arrival or 0; then each entry's size, mark and bytes.
+# A row comes with the checksum that it would have at number 0. See `store/rows.py`.
+_ADD_ROW = f"""
+local function add_row(log, number, row, stamp)
+  local checksum = math.fmod(struct.unpack('<I4', row, #row - 3) + number + stamp, {MODULUS})
+  redis.call('XADD', log, string.format('%d-0', number), 'e',
+    string.sub(row, 1, -5) .. struct.pack('<I4', checksum))
+end
+"""
+
+# KEYS: for each series its log, state, remembered digests, their expiry, and chunks.
+# ARGV: a mode (see `store.py`), seconds to remember a key; then for each series the fields that `next_write`
+# names, and each entry's size, mark and row.
+# Returns 'ok' and each series' head before and after; or a refusal and the place of the series that met it.
 APPEND = (
     _FORGET
-    + """
-local before = redis.call('HGET', KEYS[2], 'head')
-if not before and ARGV[2] == '0' then return {'unlisted'} end
-before = before or '0 0'
+    + _ADD_ROW
+    + f"""
+local mode, at = ARGV[1], 2
+local function next_argument()
+  at = at + 1
+  return ARGV[at]
+end
+local function next_write(k)
+  local write = {{log = KEYS[k], state = KEYS[k + 1], digests = KEYS[k + 2], expiry = KEYS[k + 3],
+    chunks = KEYS[k + 4]}}
+  for _, name in ipairs({{'token', 'only_after', 'settings_as_of', 'replaces_log', 'skip', 'key', 'digest',
+      'arrival', 'count'}}) do
+    write[name] = next_argument()
+  end
+  write.first, at = at + 1, at + 3 * write.count
+  write.last = at - 2
+  write.before = redis.call('HGET', write.state, 'head')
+  return write
+end
+local function number_of(head) return tonumber(string.match(head, '%d+')) end
 
-local function remember(name, digest, seconds)
-  redis.call('HSET', KEYS[3], name, digest)
-  redis.call('ZADD', KEYS[4], now + seconds, name)
-end
-local function repeated()
-  -- A real write, so that the WAIT which follows covers the first attempt too.
-  redis.call('HINCRBY', KEYS[2], 'repeats', 1)
-  return {'ok', before, before}
-end
-
-if redis.call('HEXISTS', KEYS[3], 'mark ' .. ARGV[1]) == 1 then return repeated() end
-if ARGV[3] ~= '' and ARGV[3] ~= before then return {'overtaken'} end
-if ARGV[5] ~= '' and tonumber(redis.call('ZSCORE', KEYS[4], 'key ' .. ARGV[5]) or 0) > now then
-  if redis.call('HGET', KEYS[3], 'key ' .. ARGV[5]) ~= ARGV[6] then return {'reused'} end
-  return repeated()
+local function may_have_settings_after(write, number)
+  if number_of(write.before) < number then return true end
+  if #redis.call('ZRANGEBYSCORE', write.chunks, string.format('(%d', number), '+inf', 'LIMIT', 0, 1) > 0 then
+    return true
+  end
+  for _, row in ipairs(redis.call('XRANGE', write.log, string.format('%d', number + 1), '+')) do
+    if string.byte(row[2][2], 9) == {Kind.SETTINGS | CHECKED} then return true end
+  end
 end
 
-local number, after = tonumber(string.match(before, '%d+')) + tonumber(ARGV[4]), before
-if ARGV[8] ~= '0' then
-  local stamp = math.max(tonumber(ARGV[8]), tonumber(redis.call('HGET', KEYS[2], 'next_stamp') or 0))
-  ARGV[10], ARGV[11] = string.format('%d', stamp), struct.pack('<i8', stamp) .. string.sub(ARGV[11], 9)
-  redis.call('HSET', KEYS[2], 'next_stamp', string.format('%d', stamp + tonumber(ARGV[9])))
+local function refusal_of(write)
+  if not write.before and mode == 'existing' then return 'unlisted' end
+  write.before = write.before or '0 0'
+  write.is_repeat = redis.call('HEXISTS', write.digests, 'mark ' .. write.token) == 1
+  if write.is_repeat then return end
+  if write.only_after ~= '' and write.only_after ~= write.before then return 'overtaken' end
+  if write.settings_as_of ~= '' and mode ~= 'checked' then
+    if may_have_settings_after(write, tonumber(write.settings_as_of)) then return 'overtaken' end
+  end
+  if write.key ~= '' and tonumber(redis.call('ZSCORE', write.expiry, 'key ' .. write.key) or 0) > now then
+    if redis.call('HGET', write.digests, 'key ' .. write.key) ~= write.digest then return 'reused' end
+    write.is_repeat = true
+  end
 end
-for i = 9, #ARGV, 3 do
-  number = number + tonumber(ARGV[i])
-  redis.call('XADD', KEYS[1], string.format('%d-0', number), 'e', ARGV[i + 2])
-  after = string.format('%d %s', number, ARGV[i + 1])
-end
-redis.call('HSET', KEYS[2], 'head', after)
 
-forget_expired(4)
-remember('mark ' .. ARGV[1], '', 60)
-if ARGV[5] ~= '' then remember('key ' .. ARGV[5], ARGV[6], tonumber(ARGV[7])) end
-return {'ok', before, after}
+local function remember(write, name, digest, seconds)
+  redis.call('HSET', write.digests, name, digest)
+  redis.call('ZADD', write.expiry, now + seconds, name)
+end
+
+local function append(write)
+  if write.is_repeat then
+    -- A real write, so that the WAIT which follows covers the first attempt too.
+    redis.call('HINCRBY', write.state, 'repeats', 1)
+    return write.before
+  end
+  local number, after = tonumber(write.skip), nil
+  if write.replaces_log == '1' then
+    redis.call('UNLINK', write.log, write.chunks)
+  else
+    number = number + number_of(write.before)
+  end
+  for i = write.first, write.last, 3 do
+    local size, mark, row, stamp = tonumber(ARGV[i]), ARGV[i + 1], ARGV[i + 2], 0
+    if i == write.last and write.arrival ~= '0' then
+      stamp = math.max(tonumber(write.arrival), tonumber(redis.call('HGET', write.state, 'next_stamp') or 0))
+      mark, row = string.format('%d', stamp), struct.pack('<i8', stamp) .. string.sub(row, 9)
+      redis.call('HSET', write.state, 'next_stamp', string.format('%d', stamp + size))
+    end
+    number = number + size
+    add_row(write.log, number, row, stamp)
+    after = string.format('%d %s', number, mark)
+  end
+  redis.call('HSET', write.state, 'head', after)
+  forget_expired(write.digests, write.expiry, 4)
+  remember(write, 'mark ' .. write.token, '', 60)
+  if write.key ~= '' then remember(write, 'key ' .. write.key, write.digest, tonumber(ARGV[2])) end
+  return after
+end
+
+local writes, reply = {{}}, {{'ok'}}
+for k = 1, #KEYS, 5 do
+  writes[#writes + 1] = next_write(k)
+  local refusal = refusal_of(writes[#writes])
+  if refusal then return {{refusal, #writes - 1}} end
+end
+if mode == 'trial' then return reply end
+for i, write in ipairs(writes) do
+  reply[2 * i], reply[2 * i + 1] = write.before, append(write)
+end
+return reply
 """
 )
 
-# KEYS: as for APPEND. ARGV: the head to insist on. Returns 0 if the series has another.
+# KEYS: one series', as for APPEND. ARGV: the head to insist on. Returns 0 if the series has another.
 DELETE = """
 local head = redis.call('HGET', KEYS[2], 'head')
 if head and ARGV[1] ~= '' and ARGV[1] ~= head then return 0 end
@@ -90,7 +156,9 @@ return refused
 
 # KEYS: each series' log and state. ARGV: for each, how many entries; then their sizes, marks and bytes.
 # Returns the places of the series that do not exist. Sent twice, a point only overwrites itself.
-COLLECT = """
+COLLECT = (
+    _ADD_ROW
+    + """
 local unlisted, at = {}, 1
 for k = 1, #KEYS, 2 do
   local before, last = redis.call('HGET', KEYS[k + 1], 'head'), at + 3 * ARGV[at]
@@ -100,7 +168,7 @@ for k = 1, #KEYS, 2 do
     local number = tonumber(string.match(before, '%d+'))
     for i = at + 1, last, 3 do
       number = number + ARGV[i]
-      redis.call('XADD', KEYS[k], string.format('%d-0', number), 'e', ARGV[i + 2])
+      add_row(KEYS[k], number, ARGV[i + 2], 0)
     end
     redis.call('HSET', KEYS[k + 1], 'head', string.format('%d %s', number, ARGV[last - 1]))
   end
@@ -108,6 +176,7 @@ for k = 1, #KEYS, 2 do
 end
 return unlisted
 """
+)
 
 # A stream takes nothing in its middle, so the packed start of a log is a sorted set, scored by number.
 # KEYS: log, chunks. A row is its number and its bytes: mark, kind, size and body.

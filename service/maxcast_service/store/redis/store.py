@@ -4,7 +4,7 @@ import struct
 from collections.abc import Awaitable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from maxcast._points import Samples
 from maxcast_service.store.base import (
@@ -24,12 +24,18 @@ from maxcast_service.store.base import (
 from maxcast_service.store.entries import FORMAT, Entry
 from maxcast_service.store.redis import scripts, vetting
 from maxcast_service.store.redis.router import Router
+from maxcast_service.store.rows import row_of
 
 Result = TypeVar("Result")
 _LIST, _FORMAT, _CHECK = "maxcast:series", "maxcast:format", "maxcast:check"
 _ENTRY = struct.Struct("<qBI")  # mark, kind, size; the body follows
 _AT_ONCE = 500
 _SWEPT_KEYS = _COLLECTED_SERIES = 100  # by one script, since Redis does nothing else meanwhile
+_APPENDED_SERIES = 1000  # the same
+# How the script APPEND works. `existing`: it refuses a series that is new. `any`: it creates one. `trial`: it
+# only says whether it would refuse. `checked`: after a trial, it no longer minds `Write.settings_as_of`.
+Mode = Literal["existing", "any", "trial", "checked"]
+_DAMAGED_HEAD = Head(1, -1)  # No entry has such a mark.
 
 
 class RedisStore(Store):
@@ -69,22 +75,30 @@ class RedisStore(Store):
         await self._router.call(_CHECK, ("SET", _CHECK, 1), is_write=True)
 
     async def append(self, writes: Sequence[Write]) -> list[Receipt]:
-        if len(writes) == 1 and (receipt := await self._append(writes[0], may_create=False)):
-            return [receipt]
+        """One script is atomic. Writes that need several are all tried first, so a refusal leaves none."""
+        groups = self._groups(writes, _APPENDED_SERIES)
+        if len(groups) == 1 and (receipts := await self._append(writes, "existing")):
+            return receipts
+        await _together(self._append(group, "trial") for group in groups)
         if refused := await self._enlist([write.series for write in writes], all_or_none=True):
             raise TooManySeries(refused[0], self.max_series)
-        return await _together(map(self._create_or_append, writes))
+        mode: Mode = "any" if len(groups) == 1 else "checked"
+        return list(chain(*await _together(self._create_or_append(group, mode) for group in groups)))
+
+    def _groups(self, writes: Sequence[Write], most: int) -> list[Sequence[Write]]:
+        size = 1 if self._router.is_cluster else most  # A script's keys must share a slot.
+        return [writes[start : start + size] for start in range(0, len(writes), size)]
 
     async def append_samples(self, samples: Samples) -> list[str]:
         writes = [Write(series, entries) for series, entries in entries_by_series(samples)]
-        size = 1 if self._router.is_cluster else _COLLECTED_SERIES  # A script's keys must share a slot.
-        groups = (writes[start : start + size] for start in range(0, len(writes), size))
+        groups = self._groups(writes, _COLLECTED_SERIES)
         new = {write.series: write for write in chain(*await _together(map(self._collect, groups)))}
         refused = await self._enlist(list(new), all_or_none=False) if new else []
-        await _together(self._create_or_append(new[series]) for series in new.keys() - set(refused))
+        groups = self._groups([new[series] for series in new.keys() - set(refused)], _COLLECTED_SERIES)
+        await _together(self._create_or_append(group, "any") for group in groups)
         return refused
 
-    async def _collect(self, writes: list[Write]) -> list[Write]:
+    async def _collect(self, writes: Sequence[Write]) -> list[Write]:
         """Append to the series that exist. Returns the other writes."""
         keys: list[str] = []
         arguments: list[Any] = []
@@ -97,31 +111,35 @@ class RedisStore(Store):
         refused = await self._run(scripts.ENLIST, [_LIST], self.max_series, int(all_or_none), *ids)
         return [series.decode() for series in refused]
 
-    async def _create_or_append(self, write: Write) -> Receipt:
-        receipt = await self._append(write, may_create=True)
-        assert receipt is not None
-        if receipt.before == EMPTY:  # A removal may have struck it off the list since it was put there.
-            await self._router.call(_LIST, ("ZADD", _LIST, 0, write.series), is_write=True)
-        return receipt
+    async def _create_or_append(self, writes: Sequence[Write], mode: Mode) -> list[Receipt]:
+        """For series that have been put on the list."""
+        try:
+            receipts = await self._append(writes, mode)
+        except (Overtaken, KeyReused):
+            await _together(
+                [self._unlist(write.series) for write in writes if not await self.head(write.series)]
+            )
+            raise
+        # A removal may have struck a new one off the list since it was put there.
+        if new := [
+            (0, write.series)
+            for write, receipt in zip(writes, receipts, strict=True)
+            if receipt.before == EMPTY
+        ]:
+            await self._router.call(_LIST, ("ZADD", _LIST, *chain(*new)), is_write=True)
+        return receipts
 
-    async def _append(self, write: Write, *, may_create: bool) -> Receipt | None:
-        outcome, *heads = await self._run(
-            scripts.APPEND,
-            _keys(write.series),
-            write.entries[0].mark,
-            int(may_create),
-            "{} {}".format(*write.only_after) if write.only_after else "",
-            write.skip,
-            *(write.key or ("", "")),
-            KEY_SECONDS,
-            write.arrival,
-            *_as_arguments(write.entries),
-        )
+    async def _append(self, writes: Sequence[Write], mode: Mode) -> list[Receipt]:
+        """No receipts means that nothing was written."""
+        keys = [key for write in writes for key in _keys(write.series)]
+        fields = [field for write in writes for field in _fields(write, is_trial=mode == "trial")]
+        outcome, *rest = await self._run(scripts.APPEND, keys, mode, KEY_SECONDS, *fields)
         if outcome == b"overtaken":
-            raise Overtaken(write.series)
-        if outcome == b"reused" and write.key:
-            raise KeyReused(write.key.name)
-        return Receipt(*map(_head, heads)) if heads else None
+            raise Overtaken(writes[rest[0]].series)
+        if outcome == b"reused" and (key := writes[rest[0]].key):
+            raise KeyReused(key.name)
+        heads = list(map(_head, rest)) if outcome == b"ok" else []
+        return list(map(Receipt, heads[::2], heads[1::2]))
 
     async def head(self, series: str) -> Head | None:
         state = _keys(series)[1]
@@ -166,10 +184,13 @@ class RedisStore(Store):
         existed, keys = await self.head(series) is not None, _keys(series)
         if not await self._run(scripts.DELETE, keys, "{} {}".format(*only_at) if only_at else ""):
             return False
+        await self._unlist(series)
+        return existed
+
+    async def _unlist(self, series: str) -> None:
         await self._router.call(_LIST, ("ZREM", _LIST, series), is_write=True)
         if await self.head(series):  # Made again in between.
             await self._router.call(_LIST, ("ZADD", _LIST, 0, series), is_write=True)
-        return existed
 
     async def settle(self) -> None:
         """Every write goes straight to its log."""
@@ -221,12 +242,31 @@ def _stored(row: Entry) -> bytes:
     return _ENTRY.pack(row.mark, row.kind, row.size) + row.body
 
 
+def _fields(write: Write, *, is_trial: bool) -> list[Any]:
+    """As APPEND takes them. The mark of the first entry tells a write that the router has sent again."""
+    entries = [] if is_trial else list(write.entries)
+    if write.arrival and entries:
+        entries[-1] = entries[-1]._replace(mark=0)  # The script adds the stamp.
+    return [
+        write.entries[0].mark,
+        "{} {}".format(*write.only_after) if write.only_after else "",
+        "" if write.settings_as_of is None else write.settings_as_of,
+        int(write.replaces_log),
+        write.skip,
+        *(write.key or ("", "")),
+        write.arrival,
+        len(entries),
+        *_as_arguments(entries),
+    ]
+
+
 def _as_arguments(entries: Sequence[Entry]) -> list[Any]:
-    return [argument for entry in entries for argument in (entry.size, entry.mark, _stored(entry))]
+    return [argument for entry in entries for argument in (entry.size, entry.mark, _stored(row_of(entry, 0)))]
 
 
 def _head(stored: bytes) -> Head:
-    return Head(*map(int, stored.split()))
+    number, _, mark = stored.partition(b" ")
+    return Head(int(number), int(mark)) if number.isdigit() and mark.isdigit() else _DAMAGED_HEAD
 
 
 async def _together(calls: Iterable[Awaitable[Result]]) -> list[Result]:

@@ -14,11 +14,13 @@ from maxcast_service.store.base import (
     TooManySeries,
     Write,
 )
-from maxcast_service.store.chunks import is_chunk, renumbered
-from maxcast_service.store.entries import FORMAT, Entry, new_mark
+from maxcast_service.store.chunks import FULL, SMALL
+from maxcast_service.store.entries import FORMAT, Entry, Kind, new_mark
+from maxcast_service.store.rows import CHECKED, row_of
 from maxcast_service.store.sqlite.inbox import Inbox
 
 _Row = tuple[int, int, int]  # a series' key, and its head's number and mark
+_INSERT = "INSERT OR IGNORE INTO log VALUES (?, ?, ?, ?, ?, ?)"
 
 
 def _find(database: Connection, series: str) -> _Row | None:
@@ -51,12 +53,12 @@ def _head(row: _Row | None) -> Head:
 def _extend(database: Connection, key: int, number: int, entries: Iterable[Entry]) -> Head:
     for entry in entries:
         number += entry.size
-        _, kind, size, mark, body = renumbered(entry, number) if is_chunk(entry) else entry
-        database.execute(
-            "INSERT INTO log VALUES (?, ?, ?, ?, ?, ?)", (key, number, int(kind), size, mark, body)
-        )
-    database.execute("UPDATE series SET number = ?, mark = ? WHERE key = ?", (number, mark, key))
-    return Head(number, mark)
+        # A damaged head or row may claim the same number. That must not fail the commit, which others share.
+        while not database.execute(_INSERT, (key, *row_of(entry, number))).rowcount:
+            (last,) = database.execute("SELECT max(number) FROM log WHERE series = ?", (key,)).fetchone()
+            number = last + entry.size
+    database.execute("UPDATE series SET number = ?, mark = ? WHERE key = ?", (number, entry.mark, key))
+    return Head(number, entry.mark)
 
 
 def append(database: Connection, inbox: Inbox, writes: Sequence[Write], max_series: int) -> list[Receipt]:
@@ -74,7 +76,10 @@ def append(database: Connection, inbox: Inbox, writes: Sequence[Write], max_seri
             touch(database)  # The first attempt may have been killed between its write and its sync.
             receipts.append(Receipt(before, before))
             continue
-        entries = [_stamped(database, key, write)] if write.arrival else write.entries
+        if write.replaces_log:
+            database.execute("DELETE FROM log WHERE series = ?", (key,))
+            number = 0
+        entries = [*write.entries[:-1], _stamped(database, key, write)] if write.arrival else write.entries
         receipts.append(Receipt(before, _extend(database, key, number + write.skip, entries)))
         if write.key:
             _remember_key(database, key, *write.key)
@@ -82,7 +87,7 @@ def append(database: Connection, inbox: Inbox, writes: Sequence[Write], max_seri
 
 
 def _stamped(database: Connection, key: int, write: Write) -> Entry:
-    (entry,) = write.entries
+    entry = write.entries[-1]
     stamp = max(
         write.arrival, database.execute("SELECT next_stamp FROM series WHERE key = ?", (key,)).fetchone()[0]
     )
@@ -93,6 +98,8 @@ def _stamped(database: Connection, key: int, write: Write) -> Entry:
 def _is_repeat(database: Connection, write: Write, row: _Row | None) -> bool:
     if write.only_after is not None and write.only_after != _head(row):
         raise Overtaken(write.series)
+    if write.settings_as_of is not None and _may_have_settings_after(database, row, write.settings_as_of):
+        raise Overtaken(write.series)
     if write.key is None or row is None:
         return False
     held = database.execute(
@@ -102,6 +109,13 @@ def _is_repeat(database: Connection, write: Write, row: _Row | None) -> bool:
     if held and held[0] != write.key.digest:
         raise KeyReused(write.key.name)
     return held is not None
+
+
+def _may_have_settings_after(database: Connection, row: _Row | None, number: int) -> bool:
+    if row is None or row[1] < number:  # The series has been removed since, or never was.
+        return number > 0
+    query = "SELECT 1 FROM log WHERE series = ? AND number > ? AND kind IN (?, ?, ?) LIMIT 1"
+    return bool(database.execute(query, (row[0], number, Kind.SETTINGS | CHECKED, SMALL, FULL)).fetchone())
 
 
 def _remember_key(database: Connection, key: int, name: str, digest: str) -> None:

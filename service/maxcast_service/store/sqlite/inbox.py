@@ -2,31 +2,52 @@
 
 Appending to thousands of logs would rewrite thousands of pages for every batch. So a batch is stored as one
 row, and many are sorted into logs together. Until then a reader adds a series' waiting points to its log.
+
+The column `owners` holds the place of each point's series among the ids (i4), then a checksum of each point
+(u4), then a CRC-32 of the columns `ids` and `is_counter`. So a damaged point harms only its own series.
+Formats 1 and 2 have only the places.
 """
 
 from collections import defaultdict, deque
 from itertools import compress
 from sqlite3 import Connection
+from zlib import crc32
 
 import cramjam
 import numpy as np
+from numpy.typing import NDArray
 
 from maxcast._points import Samples
 from maxcast_service.store.base import Head
 from maxcast_service.store.cutting import mark_after
 from maxcast_service.store.entries import POINT, POINTS_PER_ENTRY, Entry, Kind, packed
+from maxcast_service.store.rows import unreadable
 
+# A batch whose ids are damaged is kept under this one, so that it is reported like any other damage.
+UNKNOWN_SERIES = "(a collector's batch, whose series are unknown)"
 # How often the inbox has been emptied, and its newest row. Together they name its contents.
 VERSION = (
     "coalesce((SELECT total FROM totals WHERE name = 'sortings'), 0), "
     "coalesce((SELECT max(arrival) FROM inbox), 0)"
 )
+_MULTIPLIERS = np.array([0x9E3779B1, 0x85EBCA77, 0xC2B2AE3D, 0x27D4EB2F], np.uint32)
 
 
 def post(database: Connection, samples: Samples) -> None:
-    row = (samples.is_counter.tobytes(), samples.owners.astype("<i4").tobytes(), packed(samples.points))
     ids = bytes(cramjam.lz4.compress_block("\n".join(samples.ids).encode()))
-    database.execute("INSERT INTO inbox VALUES (NULL, ?, ?, ?, ?, ?)", (samples.points.size, ids, *row))
+    is_counter, places, points = (
+        samples.is_counter.tobytes(),
+        samples.owners.astype("<u4"),
+        packed(samples.points),
+    )
+    owners = np.concatenate([places, _checksums(points, places), [crc32(ids + is_counter)]]).astype("<u4")
+    row = (samples.points.size, ids, is_counter, owners.tobytes(), points)
+    database.execute("INSERT INTO inbox VALUES (NULL, ?, ?, ?, ?, ?)", row)
+
+
+def _checksums(points: bytes, places: NDArray[np.uint32]) -> NDArray[np.uint32]:
+    """A point's four words, each times its own odd number, are summed with its place."""
+    return np.asarray(np.frombuffer(points, "<u4").reshape(-1, 4) @ _MULTIPLIERS + places, np.uint32)
 
 
 class Inbox:
@@ -39,6 +60,7 @@ class Inbox:
         self.waiting: defaultdict[str, bytearray] = defaultdict(bytearray)
         self.size = 0  # points
         self.is_current = False  # Set by `refresh`. Its owner unsets it when the table may change.
+        self.damaged: set[str] = set()
         self._counters: set[str] = set()
         self._sortings = self._newest = 0
 
@@ -54,20 +76,38 @@ class Inbox:
         if newest == self._newest:
             return
         query = (
-            "SELECT arrival, ids, is_counter, owners, points FROM inbox WHERE arrival > ? ORDER BY arrival"
+            "SELECT arrival, typeof(ids) = 'text', CAST(ids AS BLOB), CAST(is_counter AS BLOB), "
+            "CAST(owners AS BLOB), CAST(points AS BLOB) FROM inbox WHERE arrival > ? ORDER BY arrival"
         )
         for arrival, *batch in database.execute(query, (self._newest,)):
-            self._add(*batch)
+            try:
+                self._add(*batch)
+            except (ValueError, TypeError, cramjam.DecompressionError):
+                self.waiting[UNKNOWN_SERIES] += bytes(POINT.itemsize)
+                self.damaged.add(UNKNOWN_SERIES)
             self._newest = arrival
 
-    def _add(self, names: str | bytes, is_counter: bytes, owners: bytes, points: bytes) -> None:
-        """Earlier releases left the ids as plain text."""
-        text = names if isinstance(names, str) else bytes(cramjam.lz4.decompress_block(names)).decode()
-        ids = text.split("\n")
-        self._counters.update(compress(ids, is_counter))
+    def _add(self, is_plain: bool, names: bytes, is_counter: bytes, owners: bytes, points: bytes) -> None:
+        """Raises, having added nothing, if the batch is damaged beyond telling whose its points are."""
         records = np.frombuffer(points, f"V{POINT.itemsize}").tolist()
+        words = np.frombuffer(owners, "<u4")
+        places, checksums = words[: len(records)], words[len(records) : -1]
+        has_checksums = len(words) != len(records)
+        if has_checksums and (len(checksums) != len(records) or words[-1] != crc32(names + is_counter)):
+            raise ValueError("The ids are damaged.")
+        # Earlier formats may have left the ids as plain text.
+        ids = (names if is_plain else bytes(cramjam.lz4.decompress_block(names))).decode().split("\n")
+        if has_checksums and (is_wrong := checksums != _checksums(points, places)).any():
+            # The checksum implies a place too. If that is one of the batch's, the stored one may be at fault.
+            implied = checksums - _checksums(points, places) + places
+            suspects = np.concatenate([places[is_wrong], implied[is_wrong]])
+            places = np.where(places < len(ids), places, implied)
+            self.damaged.update(ids[place] for place in suspects.tolist() if place < len(ids))
+        if places.max(initial=0) >= len(ids):
+            raise ValueError("A point belongs to no series.")
+        self._counters.update(compress(ids, is_counter))
         self.size += len(records)
-        targets = map(self.waiting.__getitem__, map(ids.__getitem__, np.frombuffer(owners, "<i4").tolist()))
+        targets = map(self.waiting.__getitem__, map(ids.__getitem__, places.tolist()))
         deque(map(bytearray.extend, targets, records), maxlen=0)  # A `for` loop would take twice as long.
 
     def head(self, series: str, number: int, mark: int) -> Head | None:
@@ -85,4 +125,4 @@ class Inbox:
         for start in range(0, len(records), most):
             size = len(body := bytes(records[start : start + most])) // POINT.itemsize
             entries.append(Entry(number := number + size, kind, size, mark := mark_after(mark, size), body))
-        return entries
+        return list(map(unreadable, entries)) if series in self.damaged else entries

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from maxcast._errors import Unavailable
 from maxcast._points import Samples
-from maxcast_service import jobs
+from maxcast_service import costs, jobs
 from maxcast_service.store.base import PAGE, QUICK_SIZE, Head, Receipt, Store, Write
 from maxcast_service.store.chunks import SMALL, chunk_of
 from maxcast_service.store.cutting import between, mark_after
@@ -91,8 +91,11 @@ class SqliteStore(Store):
 
     async def append(self, writes: Sequence[Write]) -> list[Receipt]:
         is_large = len(writes) > 1 or len(writes[0].entries) > 2
-        if is_large and sum(entry.size for write in writes for entry in write.entries) > _PACKED_FIRST:
-            writes = await jobs.learn(partial(_with_chunks, writes))
+        if (
+            is_large
+            and (size := sum(entry.size for write in writes for entry in write.entries)) > _PACKED_FIRST
+        ):
+            writes = await jobs.learn(partial(_with_chunks, writes), costs.packing(size))
 
         def change(database: sqlite3.Connection) -> list[Receipt]:
             return changes.append(database, self._written_inbox, writes, self.max_series)
@@ -144,6 +147,12 @@ class SqliteStore(Store):
 
         return self._read_now(read)
 
+    def _waiting(self, series: str, number: int, mark: int) -> list[Entry]:
+        """The series' points in the inbox, given where its rows end."""
+        if series in self._read_inbox.damaged:
+            raise self.note_damage(series, number + 1)
+        return self._read_inbox.entries(series, number, mark)
+
     async def head(self, series: str) -> Head | None:
         return self._read_inbox.head(series, *self._stored_end(series))
 
@@ -152,24 +161,29 @@ class SqliteStore(Store):
         while True:
             number, mark = self._stored_end(series)
             if after >= number or not number:
-                return entries + between(self._read_inbox.entries(series, number, mark), after, upto)
+                return entries + between(self._waiting(series, number, mark), after, upto)
             page = await super().read(series, after, upto)
             entries += page
-            if not page or page[-1].number < number or page[-1].number == upto:
+            if not page or page[-1].number != number or page[-1].number == upto:
                 return entries
             after = page[-1].number
 
     async def read_on(self, series: str, known: Head, upto: int) -> list[Entry] | None:
         number, mark = self._stored_end(series)
         if known.number >= number and known.number:  # Then no row need be read, and no chunk unpacked.
-            waiting = self._read_inbox.entries(series, number, mark)
+            waiting = self._waiting(series, number, mark)
             is_there = known.number <= (waiting[-1].number if waiting else number)
             is_same = is_there and known.mark == mark_after(mark, known.number - number)
             return between(waiting, known.number, upto) if is_same else None
         return await super().read_on(series, known, upto)
 
     async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
-        rows = await self._select(_ROWS, (series, after, upto), is_quick=upto - after <= QUICK_SIZE)
+        try:
+            rows = await self._select(_ROWS, (series, after, upto), is_quick=upto - after <= QUICK_SIZE)
+        except Unavailable as error:
+            if getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT:
+                raise self.note_damage(series, after + 1) from error
+            raise
         return list(map(Entry._make, rows))
 
     async def packed_upto(self, series: str, *kinds: int) -> int:
@@ -178,14 +192,14 @@ class SqliteStore(Store):
             f"SELECT number FROM log WHERE series = {_KEY} AND number > ?2 AND kind IN ({listed}) "
             "ORDER BY number DESC LIMIT 1"
         )
-        recent = await self.stored_upto(series) - QUICK_SIZE
+        recent = (await self.stored_head(series)).number - QUICK_SIZE
         rows = self._select_now(query, (series, recent))
         if not rows and recent > 0:  # A log that was never packed is read to its start.
             rows = await self._select(query, (series, 0), is_quick=False)
         return int(rows[0][0]) if rows else 0
 
-    async def stored_upto(self, series: str) -> int:
-        return self._stored_end(series)[0]
+    async def stored_head(self, series: str) -> Head:
+        return Head(*self._stored_end(series))
 
     async def replace(self, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
         return await self._committer.submit(
@@ -228,6 +242,13 @@ class SqliteStore(Store):
         finally:
             if not self._is_shortened:
                 self._is_shortened = await self._committer.alone(space.shorten_files)
+
+    async def structural_faults(self) -> list[str]:
+        try:
+            rows = await self._select("PRAGMA integrity_check(5)", (), is_quick=False)
+        except Unavailable as error:
+            return [str(error.__cause__)]
+        return [fault for (fault,) in rows if fault != "ok"]
 
     async def sweep(self) -> None:
         if time.monotonic() - self._sorted_at > _INBOX_SECONDS:

@@ -1,0 +1,20 @@
+"""A forecast starts from the newest point. That needs saying once the feed has stopped."""
+
+from maxcast._points import MINUTE, format_time, is_timed
+from maxcast._timeline.fold import Fold
+from maxcast_service.series.intake import now
+
+_STEPS = 5
+_LATENESS = 2 * MINUTE  # A collector may hold points back this long.
+
+
+def staleness(fold: Fold) -> tuple[str, ...]:
+    """The warning, if it is due. It never names the present, so that it changes only with the series."""
+    if not fold.grid or not is_timed(fold.newest):
+        return ()
+    if now() - fold.newest <= max(_STEPS * fold.grid.step.nominal, _LATENESS):
+        return ()
+    return (
+        f"No point has come since {format_time(fold.newest)}, more than {_STEPS} steps ago. The forecast "
+        "starts from there, not from the present. If the series should be live, check what feeds it.",
+    )

@@ -1,0 +1,209 @@
+"""What work will cost, estimated before it starts, in seconds of one core.
+
+`jobs.py` runs work by this price, and `afford` refuses what is past the limit. An estimate need only be right
+to within a few times. `benchmarks/fairness.py` sets them beside what the work took.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast import _limits as limits
+from maxcast._effects.informed import REACH
+from maxcast._effects.known import is_given
+from maxcast._errors import TooLarge
+from maxcast._forecasting.question import Question
+from maxcast._forecasting.what_if import WhatIf
+from maxcast._options import Model
+from maxcast._points import Points
+from maxcast._reading.parsed import Parsed
+from maxcast._timeline.fold import Fold
+from maxcast_service.store.entries import Entry
+
+_FIGURE = {"json": 4e-7, "csv": 1.2e-6, "xlsx": 2.2e-5}
+_ROW = 8  # figures, for what a row has beside its quantiles
+_BACKTEST_ORIGINS = 200
+
+
+def afford(seconds: float, cure: str) -> float:
+    """Returns the price, unless it is past the limit."""
+    if seconds > limits.WORK_SECONDS:
+        raise TooLarge(
+            f"This would take more work than the limit of {limits.WORK_SECONDS} s for one request; {cure}."
+        )
+    return seconds
+
+
+class Bill:
+    """The price of a request for many series, as it adds up."""
+
+    def __init__(self, cure: str) -> None:
+        self._cure, self._total = cure, 0.0
+
+    def add(self, seconds: float) -> float:
+        """Returns its argument, unless the total is then past the limit."""
+        self._total = afford(self._total + seconds, self._cure)
+        return seconds
+
+
+# Bodies, logs and answers
+
+
+def parsing(body: bytes) -> float:
+    is_packed = body.startswith((b"\x1f\x8b", b"PK", b"PAR1"))
+    return 0.005 + len(body) * (3e-6 if is_packed else 1e-7)
+
+
+def admitting(parsed: Parsed) -> float:
+    return parsed.points.size * (4e-7 + 1e-6 * len(parsed.inputs))
+
+
+def unpacking(rows: Sequence[Entry]) -> float:
+    return sum(2e-6 + len(row.body) * 3e-8 for row in rows)
+
+
+def packing(points: int) -> float:
+    return 0.002 + points * 3e-7
+
+
+def decoding(entries: Sequence[Entry]) -> float:
+    return sum((3e-6 if entry.holds_points else 1e-4) + len(entry.body) * 2e-8 for entry in entries)
+
+
+def writing(rows: int, figures: int = 0, format: str = "json") -> float:
+    return rows * (_ROW + figures) * _FIGURE[format] + (0.01 if format == "xlsx" else 0)
+
+
+def rewriting(json_bytes: int, format: str) -> float:
+    return json_bytes / 20 * (_FIGURE["json"] + _FIGURE[format])
+
+
+def copying(size: int) -> float:
+    return size * 2e-9
+
+
+def supposing(what_if: WhatIf) -> float:
+    """One value for an input is spread over the longest horizon."""
+    items = sum(len(cells) if type(cells) is list else 1000 for cells in what_if.inputs.values())
+    return (items + len(what_if.timestamps or ())) * 3e-6
+
+
+def sorting(items: int) -> float:
+    """And grouping or labelling them."""
+    return items * 1e-5
+
+
+# Learning
+
+
+def finding_grid(points: Points) -> float:
+    return points.size * 5e-6
+
+
+def learning(fold: Fold, points: Points) -> float:
+    return _learning(fold.steps_to_learn(points), fold.is_informed, len(fold.settings.input_names))
+
+
+def _learning(steps: int, is_informed: bool, inputs: int) -> float:
+    if not is_informed:
+        return steps * 5e-6
+    return 0.02 + steps * (1.2e-5 + inputs * 2.5e-6)  # Any step may be the one that sets off a fit.
+
+
+def judging(fold: Fold, model: Model) -> float:
+    """Setting the newest step against the forecast that was made for it."""
+    return _judging(model, fold.is_informed, len(fold.settings.input_names))
+
+
+def _judging(model: Model, is_informed: bool, inputs: int) -> float:
+    if is_informed:
+        return 0.003 + inputs * 2.5e-4
+    return 0.003 if model == "quartic" else 2e-4
+
+
+# Forecasting
+
+
+class Tariff(NamedTuple):
+    """What makes one series dear to forecast. Its methods price the questions."""
+
+    model: Model
+    is_informed: bool
+    planned: tuple[int, ...]  # for each input, how many steps ahead
+
+    @classmethod
+    def of(cls, fold: Fold, model: Model) -> "Tariff":
+        def planned(name: str) -> int:
+            if fold.grid is None or (column := fold.inputs.columns.get(name)) is None:
+                return 0
+            last = int(np.max(fold.inputs.times[is_given(column)], initial=fold.newest))
+            return (last - fold.newest) // fold.grid.step.nominal
+
+        return cls(model, fold.is_informed, tuple(map(planned, fold.settings.input_names)))
+
+    def _unplanned(self, steps: int) -> int:
+        return sum(ahead < steps for ahead in self.planned) if self.model == "auto" else 0
+
+    def at_steps(self, furthest: int, count: int) -> float:
+        """The distributions of `count` steps. Effects, and the paper's models, go through all before them."""
+        if self.model == "quartic":
+            return 0.02 + furthest * 2e-6
+        if self.model != "auto":
+            return 2e-4 + furthest * 1e-7 + (0.005 if self.is_informed else 0)
+        own, reach = 1e-4 + count * 3e-6, min(furthest, REACH)
+        if not self.is_informed:
+            return own
+        effects = 0.01 + reach * (1e-6 + len(self.planned) * 3e-7)
+        return own + effects + self._unplanned(furthest) * (0.006 + reach * 8e-6)  # Each is forecast too.
+
+    def _drawing(self, steps: int, paths: int) -> float:
+        return paths * (steps * 6e-8 + len(self.planned) * 1e-7 + self._unplanned(steps) * 1.8e-6)
+
+    def scenarios(self, steps: int, paths: int) -> float:
+        return self.at_steps(steps, steps) + self._drawing(steps, paths) + steps * paths * 5e-8
+
+    def forecast(self, steps: int, question: Question) -> float:
+        if question.every:
+            return self._intervals(steps, passes=2 + question.explain)
+        each_level = steps * len(question.levels) * (3e-7 if self.model == "quartic" else 1e-8)
+        return (1 + question.explain) * self.at_steps(steps, steps) + each_level
+
+    def _intervals(self, steps: int, passes: int) -> float:
+        """Paths are drawn a stretch at a time, each from a model that has skipped the steps before it."""
+        stretches, stretch = math.ceil(steps / limits.HORIZON), min(steps, limits.HORIZON)
+        skipping = _learning(4096, True, len(self.planned)) if self.is_informed else 0.0
+        dearest = self._replace(planned=(0,) * len(self.planned)) if stretches > 1 else self
+        each = dearest.at_steps(stretch, stretch)
+        drawing = self._drawing(steps, min(max(4_000_000 // steps, 200), 4000))
+        return passes * (stretches * each + (stretches - 1) * skipping) + drawing
+
+    def probability(self, steps: int, *, by_intervals: bool = False) -> float:
+        if not by_intervals:
+            return 2 * self.at_steps(steps, steps) + self._drawing(steps, min(5_000_000 // steps, 20_000))
+        if self.model == "auto" and steps > 2000:  # Then the steps are taken in blocks.
+            return 3 * self.at_steps(steps, limits.HORIZON) + 0.3
+        return self._intervals(steps, passes=2)
+
+    def scrape(self, furthest: int, thresholds: int) -> float:
+        if furthest <= 24:
+            crossing = self.probability(furthest)
+        else:
+            crossing = 0.003 + 3 * self.at_steps(furthest, 200)
+            crossing += 0 if self.model == "auto" else self._drawing(furthest, 400)
+        return self._judging() + self.at_steps(furthest, limits.HORIZONS) + thresholds * crossing
+
+    def history(self, learned: int, shown: int) -> float:
+        return self._learning(learned) + shown * self._judging()
+
+    def score(self, learned: int, furthest: int, models: Sequence[Model]) -> float:
+        planned = self._replace(planned=(furthest,) * len(self.planned))  # A replay knows the inputs.
+        each = sum(planned._replace(model=model).at_steps(furthest, furthest) for model in models)
+        return self._learning(learned) + _BACKTEST_ORIGINS * (each + self._judging())
+
+    def _judging(self) -> float:
+        return _judging(self.model, self.is_informed, len(self.planned))
+
+    def _learning(self, steps: int) -> float:
+        return _learning(steps, self.is_informed, len(self.planned))

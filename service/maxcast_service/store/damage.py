@@ -1,0 +1,150 @@
+"""Finding the damage in a log, and keeping what is whole."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast._errors import Unavailable, quoted
+from maxcast._points import EARLIEST, NO_TIME, Points
+from maxcast_service import costs, jobs
+from maxcast_service.store.base import DamagedLog, Head, Overtaken, Store, Write
+from maxcast_service.store.cutting import between, plain_records
+from maxcast_service.store.entries import (
+    Entry,
+    Kind,
+    new_entry,
+    new_mark,
+    numbered,
+    packed,
+    point_entries,
+    time_range,
+    trimmed_upto,
+)
+from maxcast_service.store.rows import entries_in
+
+_ATTEMPTS = 5
+_LAST_NUMBER = 2**63 - 1
+_LONGEST_LOSS = 1 << 20  # numbers. Only a damaged number makes a log's end seem further off.
+
+
+class Loss(NamedTuple):
+    """The entries with `after < number <= upto`. There are none if only the record of them is damaged."""
+
+    after: int
+    upto: int
+
+
+class Survey(NamedTuple):
+    """A whole log, read past any damage."""
+
+    head: Head
+    entries: list[Entry]  # that are whole
+    losses: list[Loss]
+
+    def times_around(self, loss: Loss) -> tuple[int | None, int | None]:
+        """The timestamps of the whole points that came just before it, and just after."""
+        timed = list(self._timed())
+        before = (last for number, _, last in reversed(timed) if number <= loss.after)
+        return next(before, None), next((first for number, first, _ in timed if number > loss.upto), None)
+
+    def _timed(self) -> Iterator[tuple[int, int, int]]:
+        for entry in self.entries:
+            if entry.holds_points and (times := time_range(entry)) and times[0] >= EARLIEST:
+                yield entry.number, *times
+
+    def salvaged(self) -> list[Entry]:
+        """A sound log in which each whole entry keeps its number. The new marks make readers start again."""
+        is_untimed = any(entry.holds_points for entry in self.entries) and not any(self._timed())
+        kept = [
+            entry._replace(mark=new_mark(), body=plain_records(entry) if entry.holds_points else entry.body)
+            for entry in self.entries
+        ]
+        stand_ins = [entry for loss in self.losses for entry in _stand_ins(loss, is_untimed=is_untimed)]
+        return sorted(kept + stand_ins) or numbered([new_entry(Kind.LOST, b"")], 0)
+
+
+def _stand_ins(loss: Loss, *, is_untimed: bool) -> list[Entry]:
+    """Without timestamps only its place tells a step's season, so lost points become empty steps."""
+    size = loss.upto - loss.after
+    if is_untimed:
+        return numbered(
+            point_entries(packed(Points(np.full(size, NO_TIME), np.full(size, np.nan)))), loss.after
+        )
+    return numbered([new_entry(Kind.LOST, b"", size)] if size else [], loss.after)
+
+
+async def survey(store: Store, series: str) -> Survey | None:
+    """None if there is no such series.
+
+    A log that is written to, trimmed or removed while it is read can look damaged. So a loss counts only
+    once two readings agree on it.
+    """
+    earlier: list[Loss] = []
+    for _ in range(_ATTEMPTS):
+        found = await _read_past_damage(store, series)
+        if found is None or found.losses in ([], earlier):
+            return found
+        earlier = found.losses
+    raise Unavailable(f"The series {quoted(series)} kept changing while it was read; try again.")
+
+
+async def verify(store: Store, series: str) -> None:
+    """Raise `DamagedLog` unless the series is whole, or absent."""
+    if known := store.damaged.get(series):  # Usually it is still there, which one row shows.
+        await store.read(series, known.number - 1, known.number)
+    if (found := await survey(store, series)) and found.losses:
+        raise store.note_damage(series, found.losses[0].upto)
+    store.forget_damage(series)
+
+
+async def repair(store: Store, series: str) -> Survey | None:
+    """Replace a damaged log by what is whole of it, in one write. Returns what it had found."""
+    for _ in range(_ATTEMPTS):
+        if (found := await survey(store, series)) is None or not found.losses:
+            return found
+        entries = found.salvaged()
+        skip = entries[0].number - entries[0].size
+        try:
+            await store.append([Write(series, entries, only_after=found.head, skip=skip, replaces_log=True)])
+        except Overtaken:
+            continue
+        return found
+    raise Overtaken(series)
+
+
+async def _read_past_damage(store: Store, series: str) -> Survey | None:
+    stored_head, head = await store.stored_head(series), await store.head(series)
+    if head is None:
+        return None
+    entries: list[Entry] = []
+    last_row, has_bad_row, turns = 0, False, jobs.Turns(is_stoppable=False)
+    # To the very end, since the head may be what is damaged.
+    while rows := await store.rows(series, last_row, _LAST_NUMBER):
+        last_row = rows[-1].number
+        for found in await jobs.learn(partial(_entries_by_row, rows), costs.unpacking(rows)):
+            has_bad_row |= found is None
+            entries += between(found or [], entries[-1].number if entries else 0, _LAST_NUMBER)
+        await turns.share()
+    ends_at_head = bool(entries) and stored_head == Head(entries[-1].number, entries[-1].mark)
+    has_bad_head = bool(entries) and not ends_at_head and await store.stored_head(series) == stored_head
+    if head.number > (reached := max(stored_head.number, entries[-1].number if entries else 0)):
+        try:
+            entries += await store.read(series, reached, head.number)
+        except DamagedLog:
+            has_bad_row = True
+    start = trimmed_upto(entries)
+    entries = between(entries, start, _LAST_NUMBER)
+    losses, end = _gaps(entries, start, head.number), entries[-1].number if entries else 0
+    return Survey(head, entries, losses or ([Loss(end, end)] if has_bad_row or has_bad_head else []))
+
+
+def _entries_by_row(rows: list[Entry]) -> list[list[Entry] | None]:
+    return list(map(entries_in, rows))
+
+
+def _gaps(entries: list[Entry], start: int, end: int) -> list[Loss]:
+    afters = [start, *(entry.number for entry in entries)]
+    uptos = [*(entry.number - entry.size for entry in entries), min(end, afters[-1] + _LONGEST_LOSS)]
+    return [Loss(after, upto) for after, upto in zip(afters, uptos, strict=True) if after < upto]

@@ -1,0 +1,64 @@
+"""The rows in which a store keeps a log: each is one entry, or a chunk of many. Part of the durable format.
+
+The row of one entry has 0x30 added to its kind, and four bytes of checksum after its body:
+
+    (CRC-32 of the stored kind, the size and the body + the mark + the number) mod (2³² − 1)
+
+The mark and the number are only added, so that a Redis script can put them in as it appends the row.
+"""
+
+import struct
+from zlib import crc32
+
+from maxcast_service.store import chunks
+from maxcast_service.store.entries import Entry
+from maxcast_service.store.soundness import is_sound
+
+CHECKED = 0x30  # Two bits, so that no single flip passes a row off as one of an earlier format.
+MODULUS = 2**32 - 1
+_CHECKSUM = struct.Struct("<I")
+_KIND_AND_SIZE = struct.Struct("<BI")
+_UNKNOWN = 0xFF
+
+
+def row_of(entry: Entry, number: int) -> Entry:
+    """The row that keeps an entry, or a chunk, at this number."""
+    if chunks.is_chunk(entry):
+        return chunks.renumbered(entry, number)
+    _, kind, size, mark, body = entry
+    return Entry(
+        number, kind | CHECKED, size, mark, body + _checksum(number, kind | CHECKED, size, mark, body)
+    )
+
+
+def unreadable(entry: Entry) -> Entry:
+    """For an entry whose points were damaged before they reached a log. Its row will count as damaged."""
+    return entry._replace(kind=_UNKNOWN)
+
+
+def kind_of(row: Entry) -> int:
+    return row.kind & ~CHECKED
+
+
+def lacks_checksum(row: Entry) -> bool:
+    """Whether format 1 or 2 wrote it, and it has not been packed since."""
+    return not (row.kind & CHECKED or chunks.is_chunk(row))
+
+
+def entries_in(row: Entry) -> list[Entry] | None:
+    """None if the row is damaged."""
+    number, kind, size, mark, stored = row
+    try:
+        if chunks.is_chunk(row):
+            return chunks.decoded(row) if chunks.is_whole(row) else None
+        if not kind & CHECKED:  # It has no checksum, but it must at least make sense.
+            return [row] if is_sound(row) else None
+        body, checksum = stored[: -_CHECKSUM.size], stored[-_CHECKSUM.size :]
+        is_whole = kind != _UNKNOWN and checksum == _checksum(number, kind, size, mark, body)
+    except (struct.error, TypeError):  # A field is out of its range, or no longer of its type.
+        return None
+    return [Entry(number, kind ^ CHECKED, size, mark, body)] if is_whole else None
+
+
+def _checksum(number: int, kind: int, size: int, mark: int, body: bytes) -> bytes:
+    return _CHECKSUM.pack((crc32(body, crc32(_KIND_AND_SIZE.pack(kind, size))) + mark + number) % MODULUS)

@@ -1,0 +1,87 @@
+"""Whether an entry makes sense. For those that no checksum vouches for: an export's, and older formats'."""
+
+import json
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+import orjson
+from pydantic import BaseModel, Field
+
+from maxcast import _limits as limits
+from maxcast._errors import BadInput
+from maxcast._points import EARLIEST, LATEST, NO_TIME, NOW
+from maxcast._timeline.counters import Claims, Moves
+from maxcast._timeline.detector import StepDetector
+from maxcast._timeline.grid import Grid
+from maxcast._timeline.saved import Damaged, load_fold, unseal
+from maxcast._timeline.settings import Settings
+from maxcast_service.store import input_entries
+from maxcast_service.store.entries import POINT, Entry, Kind
+
+Count = Annotated[int, Field(strict=True, ge=0, lt=1 << 53)]  # Redis's Lua counts in doubles.
+_BODY_LENGTHS = {Kind.DELETION: 16, Kind.DECLARATION: 1}
+
+
+class _BaseNotes(BaseModel):
+    settings: Settings
+    collected_as_counter: bool
+    claims: Claims = Claims()
+    inputs: dict[str, list[str]] = {}
+    trimmed_inputs: dict[str, list[str]] = {}
+    trimmed: Count
+
+
+class _Base(BaseModel):
+    """`load_fold` trusts the types of these."""
+
+    notes: _BaseNotes
+    grid: Grid | None
+    detector: StepDetector
+    points: Count
+    newest: int
+    utc_offset: int | None
+    checksums: tuple[Count, Count]
+    moves: Moves = Moves()
+
+
+def is_sound(entry: Entry) -> bool:
+    try:
+        if entry.kind == Kind.LOST:
+            return 0 < entry.size < 1 << 32 and not entry.body
+        if entry.holds_points:
+            is_whole = entry.kind >= 0 and 0 < len(entry.body) == entry.size * POINT.itemsize
+            return is_whole and _has_sound_points(entry)
+        return entry.size == 1 and _has_sound_body(entry)
+    except (ValueError, LookupError, OverflowError, TypeError, Damaged, BadInput):
+        return False
+
+
+def _has_sound_body(entry: Entry) -> bool:
+    if entry.kind == Kind.SETTINGS:
+        return isinstance(orjson.loads(entry.body), dict)
+    if entry.kind == Kind.INPUTS:
+        return input_entries.are_sound(entry)
+    if entry.kind == Kind.BASE:
+        return _is_sound_base(entry)
+    return len(entry.body) == _BODY_LENGTHS[Kind(entry.kind)]
+
+
+def _is_sound_base(entry: Entry) -> bool:
+    base = _Base.model_validate_json(json.dumps(unseal(entry.body)[0]), strict=True)
+    detector = base.detector
+    grids = [grid for grid in (base.grid, detector.grid, *detector.objections) if grid]
+    load_fold(entry.body)
+    return (
+        base.notes.trimmed < entry.number
+        and all(0 < grid.step.nominal < LATEST - EARLIEST for grid in grids)
+        and all(earlier < later for earlier, later in pairwise([EARLIEST - 1, *detector.pending]))
+        and max(detector.pending, default=NO_TIME) <= detector.newest <= base.newest <= LATEST
+    )
+
+
+def _has_sound_points(entry: Entry) -> bool:
+    records = np.frombuffer(entry.body, POINT)
+    times = np.where(records["time"] == NOW, entry.mark, records["time"])
+    is_time = (times == NO_TIME) | ((times >= EARLIEST) & (times <= LATEST))
+    return bool(is_time.all() and not (np.abs(records["value"]) > limits.MAGNITUDE).any())
