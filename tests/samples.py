@@ -36,8 +36,8 @@ def forecast_of(http, series, **query):
     return document
 
 
-def _write_request_class():
-    """Prometheus's WriteRequest through Google's protobuf library, as a reference for our own reader."""
+def _message_classes(*names):
+    """Prometheus's messages through Google's protobuf library, as a reference for our own reader."""
     kinds = descriptor_pb2.FieldDescriptorProto
     messages = {
         "Label": [(1, "name", kinds.TYPE_STRING), (2, "value", kinds.TYPE_STRING)],
@@ -54,6 +54,17 @@ def _write_request_class():
             (4, "help", kinds.TYPE_STRING),
         ],
         "WriteRequest": [(1, "timeseries", "TimeSeries"), (3, "metadata", "Metadata")],
+        "Matcher": [(2, "name", kinds.TYPE_STRING), (3, "value", kinds.TYPE_STRING)],
+        "Hints": [(2, "func", kinds.TYPE_STRING)],
+        "Query": [
+            (1, "start", kinds.TYPE_INT64),
+            (2, "end", kinds.TYPE_INT64),
+            (3, "matchers", "Matcher"),
+            (4, "hints", "Hints"),
+        ],
+        "ReadRequest": [(1, "queries", "Query")],
+        "QueryResult": [(1, "timeseries", "TimeSeries")],
+        "ReadResponse": [(1, "results", "QueryResult")],
     }
     file = descriptor_pb2.FileDescriptorProto(name="remote.proto", syntax="proto3")
     for name, fields in messages.items():
@@ -65,10 +76,10 @@ def _write_request_class():
                 message.field.add(name=field, number=number, type=kind)
     pool = descriptor_pool.DescriptorPool()
     pool.Add(file)
-    return message_factory.GetMessageClass(pool.FindMessageTypeByName("WriteRequest"))
+    return [message_factory.GetMessageClass(pool.FindMessageTypeByName(name)) for name in names]
 
 
-WriteRequest = _write_request_class()
+WriteRequest, ReadRequest, ReadResponse = _message_classes("WriteRequest", "ReadRequest", "ReadResponse")
 
 
 def remote_write(series, metadata=()):
@@ -80,6 +91,20 @@ def remote_write(series, metadata=()):
             samples=[{"timestamp": time, "value": value} for time, value in samples],
         )
     return snappy(request.SerializeToString())
+
+
+def remote_read(queries, function=""):
+    """A request's body from (first millisecond, last millisecond, labels) triples."""
+    request = ReadRequest()
+    for start, end, labels in queries:
+        matchers = [{"name": name, "value": value} for name, value in labels.items()]
+        request.queries.add(start=start, end=end, matchers=matchers, hints=[{"func": function}])
+    return snappy(request.SerializeToString())
+
+
+def read_results(reply):
+    assert reply.status_code == 200, reply.text
+    return ReadResponse.FromString(bytes(cramjam.snappy.decompress_raw(reply.content))).results
 
 
 def snappy(data):

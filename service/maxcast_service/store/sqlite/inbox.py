@@ -83,8 +83,7 @@ class Inbox:
             try:
                 self._add(*batch)
             except (ValueError, TypeError, cramjam.DecompressionError):
-                self.waiting[UNKNOWN_SERIES] += bytes(POINT.itemsize)
-                self.damaged.add(UNKNOWN_SERIES)
+                self._note_damage(UNKNOWN_SERIES)
             self._newest = arrival
 
     def _add(self, is_plain: bool, names: bytes, is_counter: bytes, owners: bytes, points: bytes) -> None:
@@ -97,18 +96,26 @@ class Inbox:
             raise ValueError("The ids are damaged.")
         # Earlier formats may have left the ids as plain text.
         ids = (names if is_plain else bytes(cramjam.lz4.decompress_block(names))).decode().split("\n")
+        suspects: set[str] = set()
         if has_checksums and (is_wrong := checksums != _checksums(points, places)).any():
             # The checksum implies a place too. If that is one of the batch's, the stored one may be at fault.
             implied = checksums - _checksums(points, places) + places
-            suspects = np.concatenate([places[is_wrong], implied[is_wrong]])
-            places = np.where(places < len(ids), places, implied)
-            self.damaged.update(ids[place] for place in suspects.tolist() if place < len(ids))
+            either = np.concatenate([places[is_wrong], implied[is_wrong]])
+            suspects = {ids[place] for place in either.tolist() if place < len(ids)} or {UNKNOWN_SERIES}
+            places, records = places[~is_wrong], list(compress(records, ~is_wrong))
         if places.max(initial=0) >= len(ids):
             raise ValueError("A point belongs to no series.")
+        for series in suspects:
+            self._note_damage(series)
         self._counters.update(compress(ids, is_counter))
         self.size += len(records)
         targets = map(self.waiting.__getitem__, map(ids.__getitem__, places.tolist()))
         deque(map(bytearray.extend, targets, records), maxlen=0)  # A `for` loop would take twice as long.
+
+    def _note_damage(self, series: str) -> None:
+        """A blank stands for the point, so that the series gets a row, which will count as damaged."""
+        self.waiting[series] += bytes(POINT.itemsize)
+        self.damaged.add(series)
 
     def head(self, series: str, number: int, mark: int) -> Head | None:
         """Given where the series' stored log ends."""
