@@ -1,25 +1,41 @@
 """Bring `.venv` up to date with the given extras, installing nothing if it already is."""
 
-import fcntl
 import hashlib
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
-PYTHON = VENV / "bin" / "python"
+PYTHON = VENV / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 
 
 def prepare(extras: list[str]) -> None:
+    if is_current(extras):
+        return
+    # Two starts at once must not both install. SQLite's is the standard library's only portable file lock.
+    with closing(sqlite3.connect(ROOT / ".venv.lock", timeout=3600)) as lock:
+        lock.execute("BEGIN EXCLUSIVE")
+        if not is_current(extras):
+            install(extras)
+
+
+def stamps(extras: list[str]) -> list[Path]:
     # The path is part of it because the package is installed in place, and a checkout may be moved.
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()[:16]
-    stamps = [VENV / f"installed-{extra}-{wanted}" for extra in extras]
-    if PYTHON.exists() and all(stamp.exists() for stamp in stamps):
-        return
+    return [VENV / f"installed-{extra}-{wanted}" for extra in extras]
+
+
+def is_current(extras: list[str]) -> bool:
+    return PYTHON.exists() and all(stamp.exists() for stamp in stamps(extras))
+
+
+def install(extras: list[str]) -> None:
     print(f"Installing maxcast and its packages into {VENV}. This is needed once.", file=sys.stderr)
-    install = [
+    command = [
         *pip(),
         "install",
         "--quiet",
@@ -27,9 +43,9 @@ def prepare(extras: list[str]) -> None:
         "--editable",
         f".[{','.join(extras)}]",
     ]
-    if subprocess.run(install, cwd=ROOT, stdout=sys.stderr).returncode:
+    if subprocess.run(command, cwd=ROOT, stdout=sys.stderr).returncode:
         sys.exit("The installation failed; see above. Run this again to go on from there.")
-    for stamp in stamps:
+    for stamp in stamps(extras):
         stamp.touch()
 
 
@@ -55,6 +71,4 @@ def succeeds(command: list[str]) -> bool:
 
 
 if __name__ == "__main__":
-    with Path(__file__).open() as lock:  # Two starts at once must not both install.
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        prepare(sys.argv[1:])
+    prepare(sys.argv[1:])

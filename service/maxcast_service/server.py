@@ -5,6 +5,7 @@ import ctypes
 import gc
 import ipaddress
 import logging
+import multiprocessing
 import os
 import shutil
 import signal
@@ -12,12 +13,12 @@ import socket
 import sys
 import tempfile
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.server import HANDLED_SIGNALS
 from uvicorn.supervisors import Multiprocess
 
 from maxcast._errors import Refusal
@@ -37,7 +38,8 @@ def serve(config: Config) -> None:
     config.default_retention()
     config.read_rules()
     # uvicorn raises the signal again once it has drained, and that is a clean exit.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    for number in set(HANDLED_SIGNALS) - {signal.SIGINT}:
+        signal.signal(number, lambda *_: sys.exit(0))
     listener = _bind(config.host, config.port)
     asyncio.run(_check_store(config))
     warn_if_exposed(listener.getsockname()[0], has_token)
@@ -79,7 +81,8 @@ def _bind(host: str, port: int) -> socket.socket:
     try:
         family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         listener = socket.socket(family, kind, protocol)
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if sys.platform != "win32":  # There it would let a second server take a port that is in use.
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind(address)
     except OSError as error:
         raise Refusal(
@@ -127,16 +130,16 @@ def worker_app() -> ASGIApp:
     gc.disable()
     config = Config()
     logs.configure(config.log_format)
-    threading.Thread(target=_stop_if_orphaned, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_stop_if_orphaned, daemon=True).start()
     warm_up()
     return _app(config)
 
 
-def _stop_if_orphaned(parent: int) -> None:
+def _stop_if_orphaned() -> None:
     """After `kill -9` of the parent, workers that lived on would keep the port from its successor."""
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    os.kill(os.getpid(), signal.SIGTERM)
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        signal.raise_signal(signal.SIGTERM)
 
 
 def _share_one_heap() -> None:

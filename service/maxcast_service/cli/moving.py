@@ -41,11 +41,11 @@ def export(file: str, place: str | None) -> None:
 
 def restore(file: str, place: str | None, only: list[str]) -> None:
     config = Config.from_flags(store=place)
-    with tempfile.NamedTemporaryFile() as spooled:  # It is read twice: to check it, then to copy it.
-        if file == "-":
-            shutil.copyfileobj(sys.stdin.buffer, spooled)
-            spooled.flush()
-        path = Path(spooled.name if file == "-" else file)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "export") if file == "-" else Path(file)
+        if file == "-":  # It is read twice: to check it, then to copy it.
+            with path.open("wb") as spooled:
+                shutil.copyfileobj(sys.stdin.buffer, spooled)
         path.stat()
         count = _run(config, "Importing", lambda store, progress: backup.restore(store, path, progress, only))
     print(f"Imported {count:,} series.", file=sys.stderr)

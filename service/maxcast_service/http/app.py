@@ -11,6 +11,7 @@ from typing import Any
 from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
+from uvicorn.server import HANDLED_SIGNALS
 
 from maxcast import __version__
 from maxcast import _limits as limits
@@ -144,5 +145,5 @@ def _drain_on_signals(service: Service) -> None:
         if callable(uvicorns):
             uvicorns(number, frame)
 
-    for number in (signal.SIGTERM, signal.SIGINT):
+    for number in HANDLED_SIGNALS:
         signal.signal(number, drain)

@@ -1,5 +1,6 @@
 """The web page and the API reference, with everything that they load served from here."""
 
+import mimetypes
 from importlib.resources import files
 from pathlib import Path
 
@@ -48,5 +49,6 @@ class _Revalidated(StaticFiles):
 
 
 def mount_files(app: FastAPI) -> None:
+    mimetypes.add_type("text/javascript", ".js")  # The Windows registry may say text/plain, which is not run.
     app.mount("/static/swagger", StaticFiles(directory=str(files("fastapi_offline") / "static")))
     app.mount("/static", _Revalidated(directory=WEB))

@@ -1,13 +1,14 @@
 """Group commit: the writes that arrive while one transaction syncs all share the next."""
 
 import asyncio
-import fcntl
 import sqlite3
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
+
+from filelock import lock_descriptor, unlock_descriptor
 
 from maxcast import _limits as limits
 from maxcast._errors import Refusal, Unavailable
@@ -37,7 +38,7 @@ class Committer:
         self._database = database
         # A commit may checkpoint after it has let go of SQLite's own lock. Before SQLite 3.51.3, another
         # worker's write at that instant could corrupt the file. So workers also take turns by this one.
-        self._lock = lock.open("ab")
+        self._lock, self._has_lock = lock.open("ab"), False
         self._on_begin, self._on_rollback = on_begin, on_rollback
         self._waiting: list[_Job] = []
         self._thread = started(ThreadPoolExecutor(1, "commit"))
@@ -71,7 +72,7 @@ class Committer:
                 except sqlite3.Error as error:
                     raise _unavailable(error) from None
                 finally:
-                    fcntl.flock(self._lock, fcntl.LOCK_UN)
+                    self._unlock()
 
         return await asyncio.shield(run())  # The thread goes on regardless, and so must keep the lock.
 
@@ -98,7 +99,7 @@ class Committer:
                 if not jobs:
                     jobs, self._waiting = self._waiting, []
                 outcomes = [self._roll_back(error)] * len(jobs)
-            fcntl.flock(self._lock, fcntl.LOCK_UN)
+            self._unlock()
             self._turn.release()
             for job, outcome in zip(jobs, outcomes, strict=True):
                 if not job.done.cancelled():
@@ -110,18 +111,23 @@ class Committer:
     async def _begin(self) -> None:
         deadline = time.monotonic() + _LOCK_WAIT_SECONDS
         while True:
-            try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                self._database.execute("BEGIN IMMEDIATE")
-                return
-            except BlockingIOError:
-                if time.monotonic() > deadline:
-                    raise sqlite3.OperationalError("another worker holds its lock") from None
-            except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                    raise
+            self._has_lock = self._has_lock or lock_descriptor(self._lock.fileno(), blocking=False)
+            if self._has_lock:
+                try:
+                    self._database.execute("BEGIN IMMEDIATE")
+                    return
+                except sqlite3.OperationalError as error:
+                    if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                        raise
+            elif time.monotonic() > deadline:
+                raise sqlite3.OperationalError("another worker holds its lock")
             # SQLite's own wait backs off to 100 ms, which starves a worker beside a busy one.
             await asyncio.sleep(0.001)
+
+    def _unlock(self) -> None:
+        if self._has_lock:  # On Windows it is an error to release a lock that is not held.
+            unlock_descriptor(self._lock.fileno())
+            self._has_lock = False
 
     async def _apply_and_commit(self, jobs: list[_Job]) -> list[Any]:
         loop = asyncio.get_running_loop()
