@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import logging
 import os
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,11 +61,29 @@ def _cache_folder(package: Path) -> Path | None:
         folder = root / f"kernels-{digest}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
+            (folder / "writable").write_bytes(b"")  # On Windows, `os.access` ignores permissions.
         except OSError:
             continue
-        if os.access(folder, os.W_OK):
-            return folder
+        return folder
+    event.register("numba:compile", _UncachedWarning())
     return None
+
+
+class _UncachedWarning(event.Listener):  # type: ignore[misc]
+    """Warns once, as compiling starts: a command that needs no kernel has nothing to be warned of."""
+
+    has_warned = False
+
+    def on_start(self, _: object) -> None:
+        if not _UncachedWarning.has_warned:
+            _UncachedWarning.has_warned = True
+            logging.getLogger("maxcast").warning(
+                "maxcast cannot write to any folder for its compiled kernels, so it compiles them at every "
+                "start, which takes a minute or more. Set NUMBA_CACHE_DIR to a writable folder."
+            )
+
+    def on_end(self, _: object) -> None:
+        pass
 
 
 def _cache_roots(package: Path) -> Iterator[Path]:
