@@ -62,7 +62,7 @@ class SeriesSettings:
         str, Option("The zone of local days, and of times without an offset, such as Europe/Rome.")
     ] = "UTC"
     holidays: Annotated[
-        str | None, Option("The country or region whose public holidays matter, such as DE or US-CA.")
+        str | None, Option("The country, region or market whose holidays matter, such as DE, US-CA or NYSE.")
     ] = None
     counter: Annotated[
         bool | None, Option("Forecast the per-second rate of a running total.", bool, is_switch=True)

@@ -27,7 +27,7 @@ from maxcast._effects.law import AdjustedLaw, Support
 from maxcast._effects.rows import Rows
 from maxcast._effects.settled import Settled
 from maxcast._effects.solo import Learned, SoloModel
-from maxcast._effects.stretch import Stretch, Whole
+from maxcast._effects.stretch import DAY, Stretch, Whole
 from maxcast._effects.terms.design import Design
 from maxcast._effects.terms.families import LEAD
 from maxcast._effects.unplanned import unplanned_in
@@ -159,6 +159,20 @@ class InformedModel:
 
     def _clock(self, slots: Whole | None) -> Whole | None:
         return self._almanac.clock(slots) if self._almanac and slots is not None else None
+
+    def _day_span(self, steps: int) -> tuple[int, int] | None:
+        """The days of the first and last of that many steps, counted back from the newest step."""
+        count = self._rows.count
+        if not count or not self._almanac or (newest := self._rows.between(count - 1, count)[2]) is None:
+            return None
+        back = np.array([count - 1 + self._skipped, count - steps])
+        first, last = self._almanac.clock(newest - back * self._almanac.width) // DAY
+        return int(first), int(last)
+
+    def busy_days(self) -> Whole:
+        """Of the steps still held, the days of those with a value other than zero."""
+        held = self._stretch(0, self._rows.count)
+        return np.empty(0, np.int64) if held.days is None else held.days[np.abs(held.values) > 0]
 
     # Reading
 
@@ -318,6 +332,7 @@ class InformedModel:
         if steps is not None:
             solo = self._new_solo()
             solo.restore(fields, resume, is_image=is_image)
-            self._settle(Settled(steps, saving.from_fields(part(fields, "fit"), self._region), solo))
+            fit = saving.from_fields(part(fields, "fit"), self._region, self._day_span(steps))
+            self._settle(Settled(steps, fit, solo))
         if not 0 <= self._due - self._rows.count - 1 < self._rows.capacity:
             raise ValueError("The rows do not follow what was learned.")

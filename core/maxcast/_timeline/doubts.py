@@ -1,6 +1,10 @@
 """Warnings about a series' points as a whole, where a setting that was left out may matter."""
 
+import numpy as np
+
+from maxcast._effects.terms import holidays
 from maxcast._options import Door, hint
+from maxcast._points import is_timed
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.settings import Settings
 
@@ -9,9 +13,11 @@ _LONG_RUN = 50  # times the mean run of steps with a value
 
 def doubts_about(fold: Fold, settings: Settings, door: Door) -> tuple[str, ...]:
     """`settings` are as the user gave them."""
-    if fold.grid is None or fold.settings.counter or not (filled := fold.filled_steps):
+    if fold.grid is None or not (filled := fold.filled_steps):
         return ()
-    doubts, step = [], fold.grid.step.in_words()
+    doubts, step = _about_holidays(settings.holidays, fold.newest, door), fold.grid.step.in_words()
+    if fold.settings.counter:
+        return tuple(doubts)
     if settings.aggregate is None and fold.count >= max(1.2 * filled, filled + 5):
         longer = "" if settings.step else f" and a step such as {hint(door, 'step', '1d')}"
         doubts.append(
@@ -32,3 +38,17 @@ def doubts_about(fold: Fold, settings: Settings, door: Door) -> tuple[str, ...]:
             f"{hint(door, 'fill', 'missing')} if they went unrecorded."
         )
     return tuple(doubts)
+
+
+def _about_holidays(region: str | None, newest: int, door: Door) -> list[str]:
+    if region is None or not is_timed(newest):
+        return []
+    lacking, wider = holidays.omissions(region, np.datetime64(newest, "us").item().year)
+    if not lacking:
+        return []
+    choices = f", with your region among {', '.join(wider)}" if len(wider) > 1 else ""
+    return [
+        f"The holidays of {region} leave out {', '.join(lacking)}, which most people there have off. Set "
+        f"{hint(door, 'holidays', wider[0])}{choices}; or {hint(door, 'holidays', f'{region}:public')} if "
+        "that is meant."
+    ]

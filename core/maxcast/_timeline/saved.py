@@ -7,6 +7,7 @@ from zlib import crc32
 
 import numpy as np
 
+from maxcast._effects.informed import InformedModel
 from maxcast._effects.known import column_of
 from maxcast._errors import MaxcastError
 from maxcast._forecaster import Forecaster
@@ -109,5 +110,6 @@ def _fold_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Fold:
         fold.inputs = Inputs(
             np.array(times, np.int64), {name: column_of(name, cells) for name, cells in columns.items()}
         )
-    fold.closed = fold.closed and fold.closed._replace(worked=tuple(fields["worked"]))
+    if fold.closed and isinstance(informed := fold.forecaster._own, InformedModel):
+        fold.closed = fold.closed.restored(fields["worked"], informed.busy_days())
     return fold

@@ -92,6 +92,12 @@ class Closed(NamedTuple):
         names = {name for day, name in found if day in busy_days}
         return self._replace(worked=tuple(sorted(names.union(self.worked))))
 
+    def restored(self, worked: list[str], busy_days: Times) -> "Closed":
+        """If the holidays package has dropped a saved name, the recent days show what it is called now."""
+        closed = self._replace(worked=tuple(worked))
+        current = {name for _, name in self._holidays(busy_days)} if len(busy_days) else set()
+        return closed if current.issuperset(worked) else closed.after(busy_days)
+
     def steps_ahead(self, slot: int, rows: Times) -> Times:
         """How many steps after `slot` each of these working days comes."""
         if (last := int(rows.max(initial=0))) < 1:

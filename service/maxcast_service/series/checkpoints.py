@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,10 +33,10 @@ class Checkpoint(NamedTuple):
 
 @cache
 def build() -> str:
-    """Names the code that learns. Snapshots that other code made are rebuilt from the log."""
+    """Names the code that learns, and its holidays. Snapshots that others made are rebuilt from the log."""
     folders = (Path(maxcast.__file__).parent, Path(__file__).parent)
     sources = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+    return hashlib.sha256(b"".join(sources) + version("holidays").encode()).hexdigest()[:16]
 
 
 def _is_kept(stretch: int, total: int) -> bool:

@@ -5,11 +5,12 @@ from typing import Any
 from numpy.typing import NDArray
 
 from maxcast._codec import from_json, to_json
-from maxcast._effects.fitting.closures import Closures
+from maxcast._effects.fitting.closures import Closures, State
 from maxcast._effects.fitting.fit import Fit
 from maxcast._effects.fitting.regression import Regression
 from maxcast._effects.terms.families import Family, Layout
 from maxcast._effects.terms.ranges import Range
+from maxcast._effects.terms.renaming import current_names
 from maxcast._effects.terms.rhythm import Rhythm
 
 _ARRAYS = ("echoes", "record", "misses")
@@ -31,22 +32,31 @@ def to_fields(fit: Fit) -> dict[str, NDArray[Any]]:
     return {"facts": to_json(facts), "shape": layout.rhythm.shape, **arrays, **fit.regression._asdict()}
 
 
-def from_fields(fields: dict[str, NDArray[Any]], region: str | None) -> Fit:
-    """Raises KeyError, TypeError or ValueError if they are damaged."""
+def from_fields(fields: dict[str, NDArray[Any]], region: str | None, days: tuple[int, int] | None) -> Fit:
+    """`days` are the first and last that it has learned.
+
+    Raises KeyError, TypeError or ValueError if the fields are damaged.
+    """
     facts = from_json(fields["facts"])
+    names = {name: name for name in facts["holidays"]}
+    if region and days:
+        names = current_names(region, facts["holidays"], *days)
     ranges, rhythm = tuple(Range(*each) for each in facts["ranges"]), Rhythm(facts["step"], fields["shape"])
-    layout = Layout(ranges, tuple(facts["delays"]), rhythm, region, tuple(facts["holidays"]))
+    layout = Layout(ranges, tuple(facts["delays"]), rhythm, region, tuple(dict.fromkeys(names.values())))
     families = tuple(
-        Family(source, curve, tuple(keys), wave) for source, curve, keys, wave in facts["families"]
+        Family(source, curve, tuple(names.get(key, key) for key in keys), wave)
+        for source, curve, keys, wave in facts["families"]
     )
     regression = Regression(*(fields[name] for name in Regression._fields))
     if regression.coefficients.shape != (2, sum(family.size for family in families)):
         raise ValueError("The coefficients are cut short.")
-    closures = Closures(
-        {(source, state): (steps, zeros) for source, state, steps, zeros in facts["closures"]}
-    )
+    counts: dict[State, tuple[int, int]] = {}
+    for source, value, steps, zeros in facts["closures"]:
+        state = source, names.get(value, value)
+        steps_before, zeros_before = counts.get(state, (0, 0))  # Several names may have become one.
+        counts[state] = steps_before + steps, zeros_before + zeros
     rest: dict[str, Any] = {name: fields[name] for name in _ARRAYS} | {name: facts[name] for name in _NUMBERS}
-    return Fit(layout, regression.carried_over(families, layout.families()), closures, **rest)
+    return Fit(layout, regression.carried_over(families, layout.families()), Closures(counts), **rest)
 
 
 def size_of(fit: Fit) -> int:
