@@ -18,8 +18,8 @@ Operator = Literal["=", "!=", "=~", "!~"]
 NAME = "__name__"
 _STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`"""
 _TERM = re.compile(rf"""\s*({_STRING}|[^\s{{}}"'`,=!~]+)\s*(?:(=~|!~|!=|=)\s*({_STRING})\s*)?(?:,|$)""")
-_ESCAPE = re.compile(r"\\(x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[0-3][0-7]{2}|.)")
-_ESCAPED = dict(zip("abfnrtv\\\"'", "\a\b\f\n\r\t\v\\\"'", strict=True))
+_ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[0-3][0-7]{2}|.)")
+_ESCAPED = dict(zip(b"abfnrtv\\\"'", b"\a\b\f\n\r\t\v\\\"'", strict=True))
 _WILDCARD = re.compile(r"\*+|\?|\[!?[^\[][^\[\]]*\]")
 _LARGEST_PROGRAM = 10_000  # of RE2's instructions, each of which may run for each byte of an id
 
@@ -161,12 +161,22 @@ def _conditions(terms: str) -> list[Condition]:
 
 
 def _unquoted(text: str) -> str:
-    def unescape(found: re.Match[str]) -> str:
-        code = found[1]
-        if len(code) == 1:  # PromQL refuses "\d", but its writer can only have meant the regex's.
-            return _ESCAPED.get(code, found[0])
-        return chr(min(int(code, 8) if code[0].isdigit() else int(code[1:], 16), 0x10FFFF))
-
     if text[0] not in "\"'`":
         return text
-    return text[1:-1] if text[0] == "`" else _ESCAPE.sub(unescape, text[1:-1])
+    if text[0] == "`":
+        return text[1:-1]
+    try:
+        return _ESCAPE.sub(_unescaped, text[1:-1].encode()).decode()
+    except (ValueError, OverflowError):
+        raise BadInput(f"{quoted(text)} is not UTF-8 text; write é as it is, or as \\u00e9.") from None
+
+
+def _unescaped(found: re.Match[bytes]) -> bytes:
+    """As in Go, `\\x` and octal escapes are bytes of UTF-8, while `\\u` and `\\U` are whole characters."""
+    code = found[1]
+    if len(code) == 1:  # PromQL refuses "\d", but its writer can only have meant the regex's.
+        return bytes([_ESCAPED[code[0]]]) if code[0] in _ESCAPED else found[0]
+    if code.isdigit():
+        return bytes([int(code, 8)])
+    number = int(code[1:], 16)
+    return bytes([number]) if code.startswith(b"x") else chr(number).encode()

@@ -79,9 +79,20 @@ def test_what_is_selected(text, selected):
     assert [series for series in IDS if series.startswith(match.prefix) and match.selects(series)] == selected
 
 
+@pytest.mark.parametrize("written", ["é", r"\xc3\xa9", r"\303\251", r"\xc3\251", r"\u00e9", r"\U000000e9"])
+@pytest.mark.parametrize("operator", ["=", "=~"])
+def test_escapes_mean_what_they_do_in_promql(written, operator):
+    match = Match.parse(f'up{{city{operator}"Orl{written}ans"}}')
+    assert match.selects('up{city="Orléans"}')
+    assert not match.selects('up{city="OrlÃ©ans"}')
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        (r'up{job="\xe9"}', "not UTF-8"),
+        (r'up{job="\ud800"}', "not UTF-8"),
+        (r'up{job="\Uffffffff"}', "not UTF-8"),
         ('up{job=~"a.*"', "closing brace"),
         ("up{job=a}", "is not like"),
         ('up{job~="a.*"}', "is not like.*in quotes"),
