@@ -11,7 +11,6 @@ from maxcast_service.answers.anomalies import time_since
 from maxcast_service.cli import terminal
 from maxcast_service.cli.prometheus import Prometheus, Selector
 from maxcast_service.parse.collectors import writing
-from maxcast_service.selecting.match import Match
 from maxcast_service.series.intake import now
 
 _PAGE_STEPS, _PAGE_SAMPLES = 500, 400_000  # In Prometheus 2.42 `timestamp` slows with the square of a range.
@@ -44,18 +43,21 @@ class Sender:
 def backfill(
     source: Prometheus, connection: Connection, match: str, since: str, step: str, labels: list[str]
 ) -> None:
-    Match.parse(match)
+    selector = Selector.of(match)
     present, stride = now(), max(Step.parse(step, "--step").nominal // 1000, 1)
     # On multiples of the step, so that a second run picks the same samples.
     start, end = max(time_since(since or "0", present), 0) // 1000 // stride * stride, present // 1000
     if start >= end:
         raise BadInput(f"--since {quoted(since)} is not in the past.")
     with closing(source), closing(connection):
-        external, selector, sender = _external_labels(source, labels), Selector.of(match), Sender(connection)
+        external, sender = _external_labels(source, labels), Sender(connection)
         sender.flush()  # A wrong address or token shows before any long query.
         counts = {name: count for name, count in source.counts(selector, start, end) if count}
         if not counts:
-            raise NotFound(f"Prometheus has no series that match {quoted(match, 200)} since {since}.")
+            raise NotFound(
+                f"Prometheus has no series that match {quoted(match, 200)} since {since}. "
+                "--match takes a metric's name, a glob or a selector, and no expression."
+            )
         sent, total, done = 0, sum(counts.values()), 0
         seen: set[frozenset[tuple[str, str]]] = set()
         with progress_bar() as bar:

@@ -82,6 +82,10 @@ def backfill(
     prometheus_token: Annotated[
         str | None, Option(envvar="PROMETHEUS_TOKEN", help="If it needs one.")
     ] = None,
+    prometheus_header: Annotated[
+        list[str] | None,
+        Option(metavar="'NAME: VALUE'", help="Such as Mimir's X-Scope-OrgID; may be repeated."),
+    ] = None,
     url: o.Url = o.LOCAL_URL,
     token: o.Token = None,
     token_file: o.TokenFile = None,
@@ -90,7 +94,7 @@ def backfill(
     from maxcast_service.cli import backfilling
     from maxcast_service.cli.prometheus import Prometheus
 
-    source = Prometheus(prometheus, prometheus_token)
+    source = Prometheus(prometheus, prometheus_token, prometheus_header or [])
     backfilling.backfill(source, connect(url, token, token_file), match, since, step, label or [])
 
 

@@ -1,7 +1,9 @@
 """Reading history through Prometheus's HTTP API."""
 
+import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,20 +13,33 @@ import orjson
 import yaml
 from pydantic import BaseModel, TypeAdapter
 
-from maxcast._errors import Refusal, Unavailable
+from maxcast._errors import BadInput, Refusal, Unavailable, quoted
 from maxcast._library.connection import http_client, shown_address
 from maxcast._points import Times, Values
-from maxcast_service.selecting.match import NAME
+from maxcast_service.selecting.match import NAME, Match
 
 Data = TypeVar("Data")
 _TYPES = {"counter": 1, "gauge": 2, "histogram": 3, "gaugehistogram": 4, "summary": 5}  # in remote write
-_ATTEMPTS = 4
+_ATTEMPTS, _PAUSE_SECONDS, _WAIT_SECONDS = 4, 0.5, 300
+_ASK_LESS = "Run this again later, or with a narrower --match or a shorter --since."
+# Any other warning means that data are missing. With `remote_read`, every list of names has the second.
+_HARMLESS = ("PromQL ", "not implemented")
+_DROPPED_BY_FUNCTIONS = (NAME, "__type__", "__unit__")
+_HEADER = re.compile(r"([\w-]+): *([ -~]+)", re.ASCII)
+# Before any brace: a call, a range, a comparison or several words. Or anything after the last brace.
+_EXPRESSION = re.compile(r"^[^{]*([(<>=]|\[\d+[smhdwy]]|[^\s{]\s+[^\s{])|\}[^}\"'`]+$")
 
 
 class History(NamedTuple):
     labels: dict[str, str]
     milliseconds: Times
     values: Values
+
+
+class _Answer(BaseModel):
+    status: str
+    data: Any = None
+    warnings: list[str] | None = None
 
 
 class _Row(BaseModel):
@@ -55,6 +70,12 @@ class Selector(NamedTuple):
 
     @classmethod
     def of(cls, match: str) -> "Selector":
+        if _EXPRESSION.search(match.strip()):
+            raise BadInput(
+                f"--match {quoted(match, 200)} is an expression, and only stored series can be copied. "
+                "Give a metric's name or a selector; to copy an expression, store it with a recording rule."
+            )
+        Match.parse(match)
         names, _, terms = match.strip().partition("{")
         return cls(names.strip() or "*", terms.removesuffix("}").strip())
 
@@ -63,10 +84,11 @@ class Selector(NamedTuple):
 
 
 class Prometheus:
-    def __init__(self, url: str, token: str | None) -> None:
+    def __init__(self, url: str, token: str | None, headers: Sequence[str] = ()) -> None:
         self._http = http_client(
-            url, token, 300, url_called="Prometheus's address", token_called="Prometheus's token"
+            url, token, _WAIT_SECONDS, url_called="Prometheus's address", token_called="Prometheus's token"
         )
+        self._http.headers.update([_header(each) for each in headers])
         self._shown = shown_address(self._http)
 
     def close(self) -> None:
@@ -86,7 +108,9 @@ class Prometheus:
         """Each family's declared types."""
         try:
             families = self._get("metadata", _FAMILIES) or {}
-        except Refusal:
+        except Unavailable:
+            raise
+        except Refusal:  # Not every server has this route.
             return []
         return [
             (name, _TYPES[said.type])
@@ -124,43 +148,74 @@ class Prometheus:
             for text in (query, f"timestamp({query})")
         )
         for key, row in values.items():
-            if key in stamps:
-                read, stamped = (np.array(each.values) for each in (row, stamps[key]))
-                _, here, there = np.intersect1d(read[:, 0], stamped[:, 0], return_indices=True)
-                times, first = np.unique(
-                    np.rint(1000 * stamped[there, 1]).astype(np.int64), return_index=True
-                )
-                yield History(row.metric, times, read[here, 1][first])
+            if key not in stamps:
+                raise Refusal(f"{self._shown} gave values but no times for {query}; run this again.")
+            read, stamped = (np.array(each.values) for each in (row, stamps[key]))
+            _, here, there = np.intersect1d(read[:, 0], stamped[:, 0], return_indices=True)
+            times, first = np.unique(np.rint(1000 * stamped[there, 1]).astype(np.int64), return_index=True)
+            yield History(row.metric, times, read[here, 1][first])
 
     def _rows(self, query: dict[str, Any]) -> list[_Row]:
         return self._get("query_range", _MATRIX, query).result or []
 
     def _get(self, path: str, shape: TypeAdapter[Data], query: dict[str, Any] | None = None) -> Data:
-        for attempt in range(_ATTEMPTS):
-            time.sleep(0.5 * attempt)
-            try:
-                reply = self._http.get(f"/api/v1/{path}", params=query)
-            except httpx.TransportError as error:
-                trouble = str(error) or type(error).__name__
-                continue
-            if reply.status_code not in (429, 502, 503, 504):
-                return self._data(reply, shape)
-            trouble = f"{reply.status_code} {reply.reason_phrase}"
-        raise Unavailable(f"No answer from {self._shown} ({trouble}). Is Prometheus running there?")
+        # Unless told otherwise, Thanos answers with what it has while one of its stores is down.
+        query = (query or {}) | {"partial_response": "false"}
+        for attempt in range(1, _ATTEMPTS):
+            with suppress(Unavailable):
+                return self._data(self._request(path, query), shape)
+            time.sleep(_PAUSE_SECONDS * attempt)
+        return self._data(self._request(path, query), shape)
 
-    def _data(self, reply: httpx.Response, shape: TypeAdapter[Data]) -> Data:
+    def _request(self, path: str, query: dict[str, Any]) -> httpx.Response:
+        """Raises `Unavailable` where another attempt may succeed."""
+        try:
+            reply = self._http.get(f"/api/v1/{path}", params=query)
+        except httpx.ReadTimeout:
+            raise Unavailable(f"{self._shown} took over {_WAIT_SECONDS} s to answer. {_ASK_LESS}") from None
+        except httpx.TransportError as error:
+            trouble = str(error) or type(error).__name__
+            raise Unavailable(
+                f"No answer from {self._shown} ({trouble}). Is Prometheus running there?"
+            ) from None
         if reply.status_code in (401, 403):
             raise Refusal(
-                f"{self._shown} wants credentials; give --prometheus-token, or user:password@ in its URL."
+                f"{self._shown} wants credentials ({_reason(reply)}); give --prometheus-token, "
+                "user:password@ in its URL, or for Mimir --prometheus-header 'X-Scope-OrgID: TENANT'."
             )
+        if reply.status_code in (429, 500, 502, 503, 504):
+            raise Unavailable(f"{self._shown} keeps failing ({_reason(reply)}). {_ASK_LESS}")
+        return reply
+
+    def _data(self, reply: httpx.Response, shape: TypeAdapter[Data]) -> Data:
         try:
-            answer = orjson.loads(reply.content)
-            if answer["status"] == "success":
-                return shape.validate_python(answer["data"])
-            raise Refusal(f"Prometheus refused the query: {answer['error']}")
-        except (ValueError, KeyError, TypeError):
+            answer = _Answer.model_validate(orjson.loads(reply.content))
+            if answer.status != "success":
+                raise Refusal(f"Prometheus refused the query ({_reason(reply)}).")
+            if losses := [each for each in answer.warnings or () if not each.startswith(_HARMLESS)]:
+                raise Unavailable(
+                    f"{self._shown} keeps giving a partial answer ({quoted(losses[0], 300)}). "
+                    "Run this again once that is mended; it adds only what is missing."
+                )
+            return shape.validate_python(answer.data)
+        except ValueError:
             raise Refusal(f"{self._shown} does not answer as Prometheus does; check the address.") from None
 
 
+def _reason(reply: httpx.Response) -> str:
+    """Prometheus gives it in JSON; Mimir's gateway and proxies give text."""
+    try:
+        said = reply.json()["error"]
+    except (ValueError, KeyError, TypeError):
+        said = reply.text.strip() or reply.reason_phrase
+    return f"{reply.status_code}: {quoted(said, 300)}"
+
+
+def _header(given: str) -> tuple[str, str]:
+    if not (found := _HEADER.fullmatch(given.strip())):  # It may hold a secret, so it is not shown.
+        raise BadInput("--prometheus-header is not like 'X-Scope-OrgID: team', in ASCII.")
+    return found[1], found[2]
+
+
 def _key(labels: dict[str, str]) -> frozenset[tuple[str, str]]:
-    return frozenset(item for item in labels.items() if item[0] != NAME)
+    return frozenset(item for item in labels.items() if item[0] not in _DROPPED_BY_FUNCTIONS)
