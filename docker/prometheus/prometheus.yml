@@ -14,11 +14,24 @@ remote_write:
         regex: percent:.+|process_.+|node_(filesystem_avail_bytes|load1|memory_MemAvailable_bytes)
         action: keep
 
-# The metrics maxcast_future_mean, _lower and _upper, at times to come.
+# Forecasts at times to come. Without required_matchers, every query and rule would wait for maxcast.
+# The level is that of the job "forecasts", whose band the dashboard joins to this one.
 remote_read:
-  - url: http://maxcast:8000/api/v1/read?hold=true
+  - url: http://maxcast:8000/api/v1/read?hold=true&level=0.99
+    required_matchers: {__name__: maxcast_future_mean}
+    remote_timeout: 10s
     read_recent: true
-    filter_external_labels: false # so that series from other sources are found too
+    filter_external_labels: false
+  - url: http://maxcast:8000/api/v1/read?hold=true&level=0.99
+    required_matchers: {__name__: maxcast_future_lower}
+    remote_timeout: 10s
+    read_recent: true
+    filter_external_labels: false
+  - url: http://maxcast:8000/api/v1/read?hold=true&level=0.99
+    required_matchers: {__name__: maxcast_future_upper}
+    remote_timeout: 10s
+    read_recent: true
+    filter_external_labels: false
 
 scrape_configs:
   - job_name: prometheus

@@ -19,7 +19,9 @@ from tests.servers import Server, eventually
 from maxcast_service.cli.backfilling import _pages
 from maxcast_service.parse.collectors.writing import nested
 
-NOW = int(time.time()) // 300 * 300
+pytestmark = pytest.mark.slow
+
+NOW = int(time.time()) // 300 * 300  # Tests ask about times counted from this one, never from the clock.
 # Four weeks at two samples to five minutes, out of step with the clock; then 15-second points.
 PAST = np.arange(NOW - 29 * 86400, NOW - 7200, 150) + 7.125
 LIVE = np.arange(NOW - 7200, NOW, 15) + 7.125
@@ -69,7 +71,8 @@ def backfill(maxcast, prometheus, *flags, **options):
 
 @pytest.fixture(scope="module")
 def filled(maxcast, prometheus):
-    out, progress = backfill(maxcast, prometheus, "--match", '{__name__=~"load|requests.*"}', "--since", "4w")
+    flags = ("--match", '{__name__=~"load|requests.*"}', "--since", NOW - 28 * 86400)
+    out, progress = backfill(maxcast, prometheus, *flags)
     assert out.endswith(b"points of 2 series.\n")
     assert progress == "1 of 2 series\n2 of 2 series\n"
     # As Prometheus's own remote write would send them.
@@ -180,7 +183,7 @@ def test_promql_charts_tomorrow(maxcast, prometheus):
     assert charted(prometheus, 'maxcast_future_mean{host="other"}', 600) == []
     assert charted(prometheus, '{metric="load"}', 600) == []
     for query in code_blocks("guides/tomorrow.md", "promql")[1].splitlines():
-        assert charted(prometheus, query.replace("node_load1", "load"), 3600)
+        assert len(prometheus.query(query.replace("node_load1", "load"), time=NOW - 60)) == 1
 
 
 def test_a_series_with_long_steps_and_no_external_label_is_charted_throughout(maxcast, prometheus):
@@ -202,7 +205,8 @@ def test_a_series_with_long_steps_and_no_external_label_is_charted_throughout(ma
     assert maxcast.http.delete("/series/shop/sales").status_code == 204
 
 
-def test_a_query_for_another_metric_reads_no_series(maxcast, prometheus):
+@pytest.mark.usefixtures("filled")
+def test_a_query_for_another_metric_reads_no_series(maxcast):
     def counts():
         lines = maxcast.http.get("/metrics").text.splitlines()
         reads = [
@@ -212,7 +216,9 @@ def test_a_query_for_another_metric_reads_no_series(maxcast, prometheus):
 
     def is_still():
         reads, hits = counts()
-        prometheus.query("load")
+        # As a Prometheus without `required_matchers` asks.
+        name = nested(3, nested(2, b"__name__") + nested(3, b"load"))
+        assert maxcast.http.post("/api/v1/read", content=snappy(nested(1, name))).status_code == 200
         later = counts()
         return later[0] != reads and later[1] == hits
 

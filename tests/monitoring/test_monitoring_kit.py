@@ -14,7 +14,10 @@ from tests.needs import need_program
 from tests.samples import noise, ok, timed
 from tests.servers import Server, eventually
 
+pytestmark = pytest.mark.slow
+
 DASHBOARD = json.loads((KIT / "grafana/dashboards/maxcast.json").read_text())
+SETTINGS = yaml.safe_load((KIT / "prometheus/prometheus.yml").read_text())
 QUERIES = sorted({target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]})
 DISK = 'percent:disk{instance="db-1",job="node",path="C:\\\\data \\"new\\""}'
 
@@ -24,11 +27,19 @@ def maxcast(tmp_path_factory):
     tokens = {"MAXCAST_TOKEN": "writer", "MAXCAST_READ_TOKEN": "reader"}
     with Server(tmp_path_factory.mktemp("kit"), env=tokens) as server:
         server.http.headers["Authorization"] = "Bearer writer"
-        # Six hours of the sped-up scrapes would be too many steps, so one series comes at a usual pace.
-        filling = 60 + np.arange(300) / 50 + 0.1 * noise(300) + 9 * (np.arange(300) == 297)
-        points = timed(filling, start=int(time.time()) - 300 * 60)
-        ok(server.http.post(f"/series/{quote(DISK, safe='')}/observe", json=points))
         yield server
+
+
+@pytest.fixture(autouse=True)
+def _disk(maxcast):
+    """Six hours of the sped-up scrapes would be too many steps, so one series comes at a usual pace.
+
+    It is sent afresh for each test, or its spike would grow old and the series go silent.
+    """
+    path = f"/series/{quote(DISK, safe='')}"
+    filling = 60 + np.arange(300) / 50 + 0.1 * noise(300) + 9 * (np.arange(300) == 297)
+    maxcast.http.delete(path)
+    ok(maxcast.http.post(f"{path}/observe", json=timed(filling, start=int(time.time()) - 300 * 60)))
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +106,7 @@ def test_an_anomaly_fires_its_alert(prometheus):
 def test_the_dashboard_offers_every_series(prometheus):
     (variable,) = DASHBOARD["templating"]["list"]
     metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
+    eventually(lambda: prometheus.query(f'{metric}{{job="node"}}'))
     offered = prometheus.api(f"label/{label}/values", **{"match[]": metric})
     assert DISK in offered
     assert any(series.startswith("process_resident_memory_bytes{") for series in offered)
@@ -105,6 +117,16 @@ def test_each_query_of_the_dashboard_finds_data(prometheus, query):
     expression = query.replace("${series:raw}", DISK).replace("$__rate_interval", "1m")
     later = 1800 if "offset 30m" in query or "future" in query else 0
     assert eventually(lambda: prometheus.query(expression, time=time.time() + later), 20)
+
+
+def test_the_dashboard_joins_bands_of_one_level(maxcast, prometheus):
+    path = f"/series/{quote(DISK, safe='')}/forecast"
+    (job,) = (job for job in SETTINGS["scrape_configs"] if job["job_name"] == "forecasts")
+    (level,) = job["params"]["level"]
+    row = ok(maxcast.http.get(path, params={"horizon": 30, "level": level}))["forecast"][-1]
+    for edge in ("lower", "upper"):
+        (sample,) = prometheus.query(f"maxcast_future_{edge}{{series=`{DISK}`}}", time=row["timestamp"])
+        assert float(sample["value"][1]) == pytest.approx(row[edge])
 
 
 def test_the_compose_file_and_grafanas_files_agree():
