@@ -15,7 +15,6 @@ from tests.web.page import drawn, overflows, path_of, pixels, send, tile, view, 
 
 from maxcast._reading.labels import series_id
 
-NOW = int(time.time()) // 60 * 60
 DISK = 'data_used_bytes{mount="/data"}'
 
 
@@ -38,19 +37,30 @@ def scrape_node_exporter(folder):
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def exporting_server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("oncall")
     (folder / "rules.toml").write_text("[[rule]]\nmatch = 'data_*'\nlower = 0\n")
     with Server(folder, "--rules", folder / "rules.toml") as running:
-        samples = [(labels, [(1000 * NOW, value)]) for labels, value in scrape_node_exporter(folder)]
+        now = int(time.time())
+        samples = [(labels, [(1000 * now, value)]) for labels, value in scrape_node_exporter(folder)]
         assert running.http.post("/api/v1/write", content=remote_write(samples)).status_code == 204
-        for host in range(2):
-            values = 0.02 + 0.001 * noise(600, host) + (np.arange(600) == 500) * 0.1 * (host + 1)
-            send(running, f'wait_seconds{{host="<b>{host}"}}', timed(values, start=NOW - 599 * 60))
-        days = np.arange(-7 * 1440, 1) / 1440
-        send(running, DISK, timed(1e9 * (50 + days + 0.15 * noise(len(days))), start=NOW - 7 * 86400))
         yield running
         assert "Traceback" not in running.log.read_text()
+
+
+@pytest.fixture
+def server(exporting_server):
+    """Series with a point every minute are sent afresh for each test, or they would go silent."""
+    now, days = int(time.time()) // 60 * 60, np.arange(-7 * 1440, 1) / 1440
+    live = {DISK: timed(1e9 * (50 + days + 0.15 * noise(len(days))), start=now - 7 * 86400)}
+    for host in range(2):
+        values = 0.02 + 0.001 * noise(600, host) + (np.arange(600) == 500) * 0.1 * (host + 1)
+        live[f'wait_seconds{{host="<b>{host}"}}'] = timed(values, start=now - 599 * 60)
+    for name, points in live.items():
+        send(exporting_server, name, points)
+    yield exporting_server
+    for name in live:
+        assert exporting_server.http.delete(path_of(name)).status_code == 204
 
 
 def test_the_overview_leads_to_the_anomaly_on_its_chart(server, visit):

@@ -31,8 +31,9 @@ def send_fleet(http, prefix, end):
     ok(http.post("/observe", json={prefix + name: timed(each, start=start) for name, each in fleet.items()}))
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def fleet(server):
+    """One for each test, since its series go silent as the clock runs on."""
     prefix, end = f"f{uuid.uuid4().hex}:", int(time.time()) // 60 * 60
     send_fleet(server.http, prefix, end)
 
