@@ -1,6 +1,7 @@
 FROM python:3.11-slim-bookworm AS build
 
-# The image may run on another CPU than the one that built it, so compile for the baseline of its kind.
+# The image may run on another CPU than the one that built it, so compile for the baseline of its kind,
+# and again for AVX2. At the start, with-avx2 chooses between them.
 ENV NUMBA_CACHE_DIR=/var/cache/maxcast \
     NUMBA_CPU_NAME=generic
 WORKDIR /src
@@ -10,6 +11,8 @@ COPY service service
 RUN python -m venv /opt/maxcast \
     && /opt/maxcast/bin/pip install --no-cache-dir . \
     && /opt/maxcast/bin/python -m maxcast_service.warming
+COPY docker/with-avx2 /opt/maxcast/bin/with-avx2
+RUN /opt/maxcast/bin/with-avx2 /opt/maxcast/bin/python -m maxcast_service.warming
 
 FROM python:3.11-slim-bookworm
 
@@ -28,5 +31,5 @@ VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=90s \
     CMD ["python", "-c", "import http.client, os, sys; p = os.environ['MAXCAST_PORT']; c = http.client.HTTPConnection('127.0.0.1', int(p) if p.isdecimal() else 8000); c.request('GET', '/readyz'); sys.exit(c.getresponse().status != 200)"]
-ENTRYPOINT ["maxcast"]
+ENTRYPOINT ["with-avx2", "maxcast"]
 CMD ["serve"]

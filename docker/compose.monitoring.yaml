@@ -11,7 +11,7 @@ services:
     volumes:
       - maxcast:/data
     restart: unless-stopped
-    stop_grace_period: 30s
+    stop_grace_period: 40s
   prometheus:
     image: prom/prometheus:v2.53.0
     ports:

@@ -15,7 +15,7 @@ services:
       redis:
         condition: service_healthy
     restart: unless-stopped
-    stop_grace_period: 30s
+    stop_grace_period: 40s
   redis:
     image: redis:7.2
     command: [redis-server, --appendonly, "yes", --appendfsync, always, --maxmemory-policy, noeviction]

@@ -10,6 +10,6 @@ services:
     volumes:
       - data:/data
     restart: unless-stopped
-    stop_grace_period: 30s
+    stop_grace_period: 40s
 volumes:
   data:

@@ -29,7 +29,7 @@ spec:
         app.kubernetes.io/name: maxcast
     spec:
       automountServiceAccountToken: false
-      terminationGracePeriodSeconds: 30 # Requests under way get 25.
+      terminationGracePeriodSeconds: 40 # Requests under way get 25, and snapshots 8 more.
       securityContext:
         runAsNonRoot: true
         runAsUser: 10001

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from packaging.requirements import Requirement
 from tests.needs import ROOT, need, need_program
 from tests.samples import START, forecast_of, noise, ok, remote_write, timed
 from tests.servers import Redis, Server, maxcast
@@ -41,10 +42,17 @@ def oldest(tmp_path_factory):
     return python, environment
 
 
+@pytest.mark.parametrize(("package", "untried"), [("uvicorn", "0.99"), ("pcodec", "2.0")])
+def test_a_package_whose_internals_or_format_we_rely_on_has_a_ceiling(package, untried):
+    (requirement,) = (each for each in map(Requirement, requirements()) if each.name == package)
+    assert untried not in requirement.specifier
+
+
 def test_every_requirement_has_a_lower_bound():
     assert [line for line in requirements() if ">=" not in line] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("store", ["sqlite", "redis"])
 def test_the_server_gives_the_same_forecast_as_with_the_newest(oldest, http, series, tmp_path, store):
     python, environment = oldest
@@ -81,6 +89,7 @@ def test_the_server_gives_the_same_forecast_as_with_the_newest(oldest, http, ser
         assert "Traceback" not in old.log.read_text()
 
 
+@pytest.mark.slow
 def test_the_command_line_helps_forecasts_and_plots(oldest, tmp_path):
     python, environment = oldest
 

@@ -10,15 +10,19 @@ import sys
 import tempfile
 from pathlib import Path
 
+import psutil
 import pytest
 import yaml
 from tests.needs import ROOT, need, need_program
 from tests.samples import noise, ok
 from tests.servers import Process, Server, free_port
 
+from maxcast_service.series.housekeeping import _FINISHING_SECONDS
+from maxcast_service.server import _DRAIN_SECONDS
+
 USER = 10001
 AS_USER = {"user": USER, "group": USER, "extra_groups": []} if os.geteuid() == 0 else {}
-HADOLINT = Path(sys.executable).with_name("hadolint")
+HADOLINT, UV = (Path(sys.executable).with_name(name) for name in ("hadolint", "uv"))
 
 
 def run(*command, **options):
@@ -35,6 +39,7 @@ def files_in(folder):
     }
 
 
+@pytest.mark.slow
 def test_a_wheel_and_a_git_url_install_the_same_working_server(tmp_path):
     need_program("git")
     need((ROOT / ".git").exists(), "a git checkout")
@@ -61,6 +66,49 @@ def test_a_wheel_and_a_git_url_install_the_same_working_server(tmp_path):
             200
         ] * 3
     assert list((tmp_path / "cache" / "maxcast").rglob("*.nbi"))
+
+
+@pytest.mark.slow
+def test_kernels_that_cannot_be_kept_are_warned_of_once(tmp_path):
+    (tmp_path / "sums.py").write_text(
+        "from maxcast._kernel import kernel\n"
+        "double, halve = kernel(lambda x: 2 * x), kernel(lambda x: x / 2)\n"
+        "print(double(halve(4)))"
+    )
+    (blocked := tmp_path / "__pycache__").touch()  # A file in a folder's place stops even root.
+
+    def warnings_with(cache):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(cache), "XDG_CACHE_HOME": str(blocked)}
+        result = subprocess.run(
+            [sys.executable, tmp_path / "sums.py"], env=env, capture_output=True, text=True
+        )
+        assert result.stdout == "4.0\n"
+        return result.stderr.count("Set NUMBA_CACHE_DIR")
+
+    assert (warnings_with(blocked), warnings_with(tmp_path / "cache")) == (1, 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "platform", ["x86_64-pc-windows-msvc", "aarch64-apple-darwin", "x86_64-apple-darwin"]
+)
+def test_every_dependency_has_a_wheel_for_other_systems(platform):
+    need(UV.exists(), "the lint extra, and a package index to ask")
+    asked = ("--python-platform", platform, "--python-version", "3.11", "--only-binary", ":all:")
+    pins = run(
+        UV, "pip", "compile", *asked, "--prerelease", "disallow", "--extra", "plot", ROOT / "pyproject.toml"
+    )
+    assert re.search(r"(?m)^numba==[\d.]+$", pins)
+    assert ("uvloop" in pins) == ("windows" not in platform)
+
+
+def test_containers_are_given_time_to_stop():
+    files = (ROOT / "docker").glob("compose*.yaml")
+    allowed = [yaml.safe_load(file.read_text())["services"]["maxcast"]["stop_grace_period"] for file in files]
+    _, stateful_set = yaml.safe_load_all((ROOT / "docker/kubernetes/maxcast.yaml").read_text())
+    seconds = [int(text.removesuffix("s")) for text in allowed]
+    seconds.append(stateful_set["spec"]["template"]["spec"]["terminationGracePeriodSeconds"])
+    assert min(seconds) > _DRAIN_SECONDS + _FINISHING_SECONDS
 
 
 def test_the_dockerfile_passes_hadolint():
@@ -142,6 +190,7 @@ def python_for_the_user(root):
     return None
 
 
+@pytest.mark.slow
 def test_the_dockerfiles_steps_give_a_working_server_for_an_unprivileged_user():
     need(HADOLINT.exists(), "the lint extra, and a package index to install from")
     with tempfile.TemporaryDirectory() as folder:
@@ -149,13 +198,13 @@ def test_the_dockerfiles_steps_give_a_working_server_for_an_unprivileged_user():
         python = python_for_the_user(root)
         need(python, "a Python with venv that an unprivileged user may run")
         for name in re.findall(r"(?m)^!(.*)", (ROOT / ".dockerignore").read_text()):
-            (root / "context").mkdir(exist_ok=True)
+            (root / "context" / name).parent.mkdir(parents=True, exist_ok=True)
             if (ROOT / name).is_dir():
                 shutil.copytree(
                     ROOT / name, root / "context" / name, ignore=shutil.ignore_patterns("__pycache__")
                 )
             else:
-                shutil.copy(ROOT / name, root / "context")
+                shutil.copy(ROOT / name, root / "context" / name)
         if AS_USER:
             os.chown(root, USER, USER)
         image = Image(root, python)
@@ -178,6 +227,9 @@ def test_the_dockerfiles_steps_give_a_working_server_for_an_unprivileged_user():
             **options,
         ) as server:
             run(*health, **options)
+            has_avx2 = "avx2" in Path("/proc/cpuinfo").read_text().split()
+            target = psutil.Process(server.process.pid).environ()["NUMBA_CPU_NAME"]
+            assert target == ("x86-64-v3" if has_avx2 else "generic")
             assert "count is 3" in run(
                 "maxcast",
                 "push",

@@ -15,6 +15,8 @@ from tests.web.page import drawn, overflows, path_of, pixels, send, tile, view, 
 
 from maxcast._reading.labels import series_id
 
+pytestmark = pytest.mark.slow
+
 DISK = 'data_used_bytes{mount="/data"}'
 
 
