@@ -1,7 +1,6 @@
 """The holidays of a country, a region or a market, from the `holidays` package."""
 
 import re
-import warnings
 from collections import Counter
 from datetime import date
 from functools import lru_cache
@@ -33,11 +32,10 @@ def _split(region: str) -> tuple[str, str, list[str]]:
 def _calendar(code: str, part: str = "", categories: list[str] | None = None) -> "HolidayBase":
     import holidays  # It takes a tenth of a second, which most series need not pay.
 
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of a region's former code
-        # Names are keys of the running sums, so they must not follow the machine's language.
-        calendar: HolidayBase = getattr(holidays, code)(
-            subdiv=part or None, language="en_US", categories=["public", *categories] if categories else None
-        )
+    # Names are keys of the running sums, so they must not follow the machine's language.
+    calendar: HolidayBase = getattr(holidays, code)(
+        subdiv=part or None, language="en_US", categories=["public", *categories] if categories else None
+    )
     return calendar
 
 
@@ -47,7 +45,8 @@ def checked_region(given: str) -> str:
     import holidays
 
     code, part, categories = _split(given.strip().upper())
-    if code not in holidays.list_supported_financial() | holidays.list_supported_countries():
+    listings = holidays.list_supported_countries, holidays.list_supported_financial
+    if not any(code in listing(include_aliases=True) for listing in listings):
         raise BadInput(
             f"holidays {quoted(given)} is not a known country or market; use one such as DE, US-CA or NYSE."
         )
