@@ -13,6 +13,7 @@ from fastapi import Depends, FastAPI
 from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import Router
 from starlette.types import ASGIApp, Receive, Scope, Send
+from uvicorn.server import HANDLED_SIGNALS
 
 from maxcast import __version__
 from maxcast_service import background
@@ -169,5 +170,5 @@ def _drain_on_signals(service: Service) -> None:
         if callable(uvicorns):
             uvicorns(number, frame)
 
-    for number in (signal.SIGTERM, signal.SIGINT):
+    for number in HANDLED_SIGNALS:
         signal.signal(number, drain)
