@@ -2,9 +2,10 @@
 
     python -m benchmarks.fairness [WORD ...]     # only the cases whose names hold one of the words
 
-Two clients send each request at once, and a read is abandoned if it takes long. Meanwhile another process keeps
-asking for /healthz, and for a forecast of 100 steps that the server has not yet computed. Their longest waits are
-given in seconds of the server's CPU and of the clock, beside the same waits while the server is otherwise idle.
+Two clients send each request at once, and a read is abandoned if it takes long. Meanwhile another process
+keeps asking for /healthz, and for a forecast of 100 steps that the server has not yet computed. Their longest
+waits are given in seconds of the server's CPU and of the clock, below those of a server with nothing else
+to do.
 """
 
 import gzip
@@ -227,10 +228,14 @@ def send(server, case, body, number):
             return None
 
 
-def main(words):
+def main(words, program=None):
     announce()
     cases = [case for case in (*reads(), *writes()) if not words or any(word in case.name for word in words)]
-    with tempfile.TemporaryDirectory() as folder, Server(folder) as server, ThreadPoolExecutor() as clients:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(folder, program=program) as server,
+        ThreadPoolExecutor() as clients,
+    ):
         fill(server.http)
         pipe, far_end = multiprocessing.Pipe()
         prober = multiprocessing.Process(target=probe, args=(server.url, server.process.pid, far_end))

@@ -307,7 +307,7 @@ async def test_a_deleted_date_no_longer_stands_in_the_way_of_fill(workers):
     path, http = f"/series/{uuid.uuid4().hex}", workers[0].http
     ok(
         await http.post(
-            f"{path}/observe?step=1s", json=[["1980-01-01", 1], *([START + i, i] for i in range(9))]
+            f"{path}/observe?step=1s", json=[["1980-01-01", 1], *([START + i, i] for i in range(2500))]
         )
     )
     assert (await http.put(path, json={"fill": "zero"})).status_code != 200

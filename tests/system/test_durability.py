@@ -5,12 +5,13 @@ import resource
 import signal
 import socket
 import sqlite3
+import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 
 import psutil
 import pytest
-from tests.needs import ROOT, need
+from tests.needs import ROOT, need, need_program
 from tests.samples import forecast_of, noise, ok
 from tests.servers import Server, eventually, maxcast
 from tests.writers import Writers, crash_rounds
@@ -142,3 +143,37 @@ def test_a_store_from_a_newer_release_is_refused_untouched(tmp_path):
     before = file.read_bytes()
     result = maxcast("serve", "--store", tmp_path, "--port", 0)
     assert (result.returncode, "format 9" in result.stderr, file.read_bytes()) == (1, True, before)
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    """A real file system of 12 MiB."""
+    (disk := tmp_path / "disk").mkdir()
+    mounting = subprocess.run(
+        [need_program("mount"), "-t", "tmpfs", "-o", "size=12m", "tmpfs", disk], capture_output=True
+    )
+    need(mounting.returncode == 0, "the right to mount a tmpfs")
+    yield disk
+    subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("filler", ["itself", "another program"])
+def test_on_a_full_disk_series_can_be_deleted_and_writes_then_resume(tmp_path, small_disk, filler):
+    def write(name, size=8000):
+        return server.http.post(f"/series/{name}/observe", json=noise(size).tolist())
+
+    with Server(tmp_path, store=small_disk / "store") as server:
+        written = [ok(write(f"s{i}"))["id"] for i in range(10)]
+        if filler == "another program":
+            with suppress(OSError), (small_disk / "filler").open("wb", buffering=0) as file:
+                while file.write(bytes(4096)):
+                    pass
+        for size in (8000, 1):
+            while (reply := write(f"s{len(written)}", size)).is_success:
+                written.append(reply.json()["id"])
+            assert_unavailable(reply)
+        for name in written[1:]:
+            assert server.http.delete(f"/series/{name}").status_code == 204
+        eventually(lambda: server.is_ready() and write("again").is_success)
+        assert ok(server.http.get("/series/s0"))["count"] == 8000

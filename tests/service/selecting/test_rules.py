@@ -96,6 +96,16 @@ def test_only_a_series_that_has_had_no_point_for_long_expires(ruled):
     ] == ["PT1H", "PT1H", None]
 
 
+def test_a_series_with_a_plan_for_tomorrow_does_not_expire(ruled):
+    now = int(time.time())
+    old, plan = {"timestamp": now - 7200, "value": 1}, {"timestamp": now + 86400, "inputs": {"price": 2}}
+    ok(ruled.http.post("/series/job/planned/observe", json=[old, plan]))
+    for _ in range(2):  # The sweep has then come by at least twice.
+        ok(ruled.http.post("/series/job/unplanned/observe", json=old))
+        eventually(lambda: ruled.http.get("/series/job/unplanned").status_code == 404)
+    assert ok(ruled.http.get("/series/job/planned"))["count"] == 1
+
+
 def test_the_command_line_deletes_by_match(ruled):
     ok(ruled.http.post("/observe", json={"old/a": 1, "old/b": 2}))
     command = ("delete", "--match", "old/*", "--url", ruled.url)

@@ -170,7 +170,8 @@ async def test_redis_rows_are_checked_and_repaired_too(tmp_path):
             log, state, *_, chunks = _keys(name)
             redis.client.xdel(log, "201-0")
             redis.client.eval(
-                "local row = redis.call('ZPOPMAX', KEYS[1]); redis.call('ZADD', KEYS[1], row[2], row[1] .. 'x')",
+                "local row = redis.call('ZPOPMAX', KEYS[1]); "
+                "redis.call('ZADD', KEYS[1], row[2], row[1] .. 'x')",
                 1,
                 chunks,
             )

@@ -14,6 +14,7 @@ from maxcast import _limits as limits
 from maxcast._errors import Refusal, Unavailable
 from maxcast_service import telemetry
 from maxcast_service.jobs import started
+from maxcast_service.store.sqlite.space import Reserve
 
 Result = TypeVar("Result")
 _LOCK_WAIT_SECONDS = 3
@@ -32,10 +33,11 @@ class Committer:
         self,
         database: sqlite3.Connection,
         lock: Path,
+        reserve: Reserve,
         on_begin: Callable[[], None],
         on_rollback: Callable[[], None],
     ) -> None:
-        self._database = database
+        self._database, self._reserve = database, reserve
         # A commit may checkpoint after it has let go of SQLite's own lock. Before SQLite 3.51.3, another
         # worker's write at that instant could corrupt the file. So workers also take turns by this one.
         self._lock, self._has_lock = lock.open("ab"), False
@@ -44,7 +46,7 @@ class Committer:
         self._thread = started(ThreadPoolExecutor(1, "commit"))
         self._task: asyncio.Task[None] | None = None
         self._turn = asyncio.Lock()
-        self.is_failing = False
+        self.failures = 0  # of commits
 
     def submit(
         self, change: Callable[[sqlite3.Connection], Result], *, is_slow: bool = False
@@ -69,7 +71,7 @@ class Committer:
                     return await asyncio.get_running_loop().run_in_executor(
                         self._thread, work, self._database
                     )
-                except sqlite3.Error as error:
+                except (sqlite3.Error, OSError) as error:
                     raise _unavailable(error) from None
                 finally:
                     self._unlock()
@@ -94,7 +96,6 @@ class Committer:
                 jobs, self._waiting = self._waiting, []
                 with telemetry.COMMIT_SECONDS.time():
                     outcomes = await self._apply_and_commit(jobs)
-                self.is_failing = False
             except Exception as error:
                 if not jobs:
                     jobs, self._waiting = self._waiting, []
@@ -137,6 +138,8 @@ class Committer:
             outcomes = await loop.run_in_executor(self._thread, self._apply, jobs)
         else:
             outcomes = self._apply(jobs)
+        if self._reserve.is_outgrown(self._database):
+            await loop.run_in_executor(self._thread, self._reserve.fit, self._database)
         await loop.run_in_executor(self._thread, self._database.commit)
         return outcomes
 
@@ -150,14 +153,14 @@ class Committer:
         return outcomes
 
     def _roll_back(self, error: Exception) -> Exception:
-        self.is_failing = True
+        self.failures += 1
         self._on_rollback()
         try:
             self._database.rollback()
         except sqlite3.Error as second:
             error = second
-        return _unavailable(error) if isinstance(error, sqlite3.Error) else error
+        return _unavailable(error) if isinstance(error, sqlite3.Error | OSError) else error
 
 
-def _unavailable(error: sqlite3.Error) -> Unavailable:
+def _unavailable(error: Exception) -> Unavailable:
     return Unavailable(f"The store cannot be written to ({error}); try again shortly.")

@@ -47,15 +47,18 @@ class SqliteStore(Store):
         self._sorted_at = self._may_release_at = time.monotonic()
         self._unread = 0
         self._is_shortened = True
+        self._failures_mended = 0
 
     async def vet(self) -> None:
         check_version()
 
     async def open(self) -> None:
         file = prepare(self._folder)
+        self._reserve = space.Reserve(file)
         self._committer = Committer(
             connect(file, wait_seconds=0, cache_mib=16),  # A reader's cache lasts only until the next commit.
             file.with_suffix(".lock"),
+            self._reserve,
             on_begin=self._doubt_inbox,
             on_rollback=self._forget_changes,
         )
@@ -85,9 +88,23 @@ class SqliteStore(Store):
         await self._committer.close()
 
     async def check(self) -> None:
-        if self._committer.is_failing:
-            await self._committer.submit(changes.touch)
+        await self._recover()
         await self.count()
+
+    async def _recover(self) -> None:
+        """After a commit has failed. One small write would prove little, as it may just fit."""
+
+        def make_room(database: sqlite3.Connection) -> None:
+            self._reserve.give_up()
+            try:
+                space.make_room(database)
+            finally:
+                self._reserve.fit(database)
+
+        if (failures := self._committer.failures) != self._failures_mended:
+            await self._committer.alone(make_room)
+            await self._committer.submit(changes.touch)
+            self._failures_mended = failures
 
     async def append(self, writes: Sequence[Write]) -> list[Receipt]:
         is_large = len(writes) > 1 or len(writes[0].entries) > 2
@@ -224,14 +241,41 @@ class SqliteStore(Store):
         return int((await self._select("SELECT total FROM totals WHERE name = 'series'", ()))[0][0])
 
     async def delete(self, series: str, only_at: Head | None = None) -> bool:
-        return await self._committer.submit(
-            lambda database: changes.delete(database, self._written_inbox, series, only_at), is_slow=True
-        )
+        def change(database: sqlite3.Connection) -> bool:
+            return changes.delete(database, self._written_inbox, series, only_at)
+
+        def in_reserved_room(database: sqlite3.Connection) -> bool:
+            """While it has the lock, so that no other write takes that room first."""
+            self._reserve.give_up()
+            try:
+                return self._commit_alone(database, change)
+            except sqlite3.OperationalError:
+                space.make_room(database)
+                return self._commit_alone(database, change)
+
+        try:
+            return await self._committer.submit(change, is_slow=True)
+        except Unavailable:
+            return await self._committer.alone(in_reserved_room)
+
+    def _commit_alone(
+        self, database: sqlite3.Connection, change: Callable[[sqlite3.Connection], Result]
+    ) -> Result:
+        try:
+            with database:
+                database.execute("BEGIN IMMEDIATE")
+                self._doubt_inbox()
+                return change(database)
+        except sqlite3.Error:
+            self._forget_changes()
+            raise
 
     async def release_space(self, *, is_busy: bool) -> None:
+        await self._recover()
         if (started := time.monotonic()) < self._may_release_at:
             return
         try:
+            self._is_shortened &= is_busy or not self._reserve.is_too_large()
             if self._read_now(lambda database: space.has_much_free(database, is_busy=is_busy)):
                 self._is_shortened = False
                 while await self._committer.alone(space.release_some):
@@ -241,7 +285,12 @@ class SqliteStore(Store):
             raise
         finally:
             if not self._is_shortened:
-                self._is_shortened = await self._committer.alone(space.shorten_files)
+                self._is_shortened = await self._committer.alone(self._shorten_files)
+
+    def _shorten_files(self, database: sqlite3.Connection) -> bool:
+        is_shortened = space.shorten_files(database)
+        self._reserve.fit(database)
+        return is_shortened
 
     async def structural_faults(self) -> list[str]:
         try:
