@@ -132,7 +132,7 @@ class Forecaster(Engine):
         mean, values = law.forecast(horizon, np.array(levels, np.float64))
         method = law.method if isinstance(law, Law) else "mixture"
         model = model or self._settings.model
-        about_inputs = (law.unplanned, law.unfamiliar) if isinstance(law, AdjustedLaw) else ()
+        about_inputs = (law.unplanned, law.unfamiliar, law.misspelt) if isinstance(law, AdjustedLaw) else ()
         return Forecast(
             mean, values, levels, model, "ready" if law.ready else "warming_up", method, *about_inputs
         )

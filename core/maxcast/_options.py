@@ -101,6 +101,9 @@ class ReadOptions:
     inputs: Annotated[
         tuple[str, ...], Option("The columns that are known ahead, such as price,promo.", repeats=True)
     ] = ()
+    where: Annotated[
+        tuple[str, ...], Option("The rows to read, such as status=ok or status!=bad.", repeats=True)
+    ] = ()
     time_column: Annotated[str | None, Option("The column of times, or none.", alias="time")] = None
     across: Annotated[bool | None, Option("Whether time runs across the columns.", bool)] = None
     missing: Annotated[
@@ -124,6 +127,11 @@ class ReadOptions:
     step: str | None = None
     known_inputs: tuple[str, ...] = ()
     door: Door = "http"
+
+    @property
+    def names_columns(self) -> bool:
+        """Whether the data have to be read as a table."""
+        return bool(self.by or self.value or self.time_column or self.where)
 
     def hint(self, option: str, *values: str) -> str:
         return hint(self.door, option, *values)

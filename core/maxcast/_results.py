@@ -26,6 +26,8 @@ class Forecast:
     """The inputs that were not given as far as the horizon, and so were themselves forecast."""
     unfamiliar: tuple[str, ...] = ()
     """The inputs that are planned far outside all that was seen. Their effect is not followed that far."""
+    misspelt: tuple[tuple[str, str, str], ...] = ()
+    """Planned labels that differ from a known one only in case or spacing: the input, and the two labels."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
-"""The words for the two states of a flag. Some of them are common labels too."""
+"""Labels that say the same: the words for the two states of a flag, and spellings that look alike."""
 
-from collections.abc import Collection
+import unicodedata
+from collections.abc import Collection, Iterable
 
 FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "on", "1", "wahr", "vrai"), 1.0),
@@ -8,6 +9,7 @@ FLAGS = {
 }
 COMMON_LABELS = ("yes", "no", "on", "off")
 _UNMISTAKABLE = ("true", "false", "1", "0", *COMMON_LABELS)  # N may be north.
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 
 
 def synonym(label: str, known: Collection[str]) -> str:
@@ -16,3 +18,15 @@ def synonym(label: str, known: Collection[str]) -> str:
         return label
     words = (each for each in known if each.lower() in _UNMISTAKABLE)
     return next((word for word in words if FLAGS[word.lower()] == FLAGS[label.lower()]), label)
+
+
+def plain(label: str) -> str:
+    """Without what a reader would overlook: case, kinds of space, and a full stop at the end."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().translate(_INVISIBLE).split()).rstrip(".")
+
+
+def near_misses(labels: Iterable[str], known: Collection[str]) -> list[tuple[str, str]]:
+    """Each label that is not known but looks like one that is, with that one."""
+    unknown = [label for label in labels if label not in known]
+    alike = {plain(label): label for label in known} if unknown else {}
+    return [(label, alike[plain(label)]) for label in unknown if plain(label) in alike]

@@ -21,8 +21,9 @@ from maxcast._effects.fitting import saving
 from maxcast._effects.fitting.filters import reach_of
 from maxcast._effects.fitting.fit import Fit
 from maxcast._effects.fitting.update import cannot_wait, with_closures
+from maxcast._effects.flags import near_misses
 from maxcast._effects.future import Future
-from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, steps_for
+from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, has_labels, steps_for
 from maxcast._effects.law import AdjustedLaw, Support
 from maxcast._effects.rows import Rows
 from maxcast._effects.settled import Settled
@@ -247,8 +248,19 @@ class InformedModel:
         plans = zip(settings.inputs, fit.layout.ranges, steps.inputs[:, past : past + horizon], strict=True)
         unfamiliar = tuple(name for name, known, planned in plans if fit.steps and known.is_beyond(planned))
         return law._replace(
-            unplanned=tuple(settings.inputs[source] for source in unplanned), unfamiliar=unfamiliar
+            unplanned=tuple(settings.inputs[source] for source in unplanned),
+            unfamiliar=unfamiliar,
+            misspelt=self._misspelt(plan, horizon) if unfamiliar and is_ahead else (),
         ), solo
+
+    def _misspelt(self, plan: Plan | None, horizon: int) -> tuple[tuple[str, str, str], ...]:
+        planned = plan.known(0, horizon).inputs if plan else {}
+        return tuple(
+            (name, *pair)
+            for name, column in planned.items()
+            if has_labels(column)
+            for pair in near_misses(filter(None, dict.fromkeys(column)), self.vocabulary.labels.get(name, ()))
+        )
 
     @property
     def _support(self) -> Support:

@@ -50,6 +50,7 @@ class AdjustedLaw(NamedTuple):
     closing: Floats | None = None  # the chance that a step is zero instead, where that is not certain
     unplanned: tuple[str, ...] = ()
     unfamiliar: tuple[str, ...] = ()
+    misspelt: tuple[tuple[str, str, str], ...] = ()  # an input, its planned label, and the known one like it
     # From the remainder's mean: what the calendar and each input add to it.
     shares: Callable[[Floats], tuple[Floats, Floats, dict[str, Floats]]] | None = None
 

@@ -131,7 +131,8 @@ def name_of(file: str | Path) -> str:
 
 def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSeries]:
     """Those that have a value."""
-    settings, present = DEFAULTS.changed(arguments.changes), time.time_ns() // 1000
+    zone = next((parsed.zone for parsed in found.values()), None) or DEFAULTS.timezone
+    settings, present = DEFAULTS.changed({"timezone": zone} | arguments.changes), time.time_ns() // 1000
     series = [
         _local(name, parsed, settings, arguments.reading, present)
         for name, parsed in found.items()

@@ -155,10 +155,16 @@ def about_inputs(ahead: Forecast | AdjustedLaw) -> tuple[str, ...]:
             "Not planned as far as the horizon, and so forecast too, with wider bands: "
             f"{', '.join(map(quoted, ahead.unplanned))}. To plan them, add rows with inputs and no value."
         )
-    if ahead.unfamiliar:
+    doubts += [
+        f"The input {quoted(name)} is planned as {quoted(planned)}, which has no effect: the series knows "
+        f"{quoted(known)}. If they are the same, write them alike."
+        for name, planned, known in ahead.misspelt[:3]
+    ]
+    explained = {name for name, _, _ in ahead.misspelt[:3]}
+    if unfamiliar := [name for name in ahead.unfamiliar if name not in explained]:
         doubts.append(
             "Planned far outside all that the series has learned, so the forecast shows little of the "
-            f"effect: {', '.join(map(quoted, ahead.unfamiliar))}. Check those inputs."
+            f"effect: {', '.join(map(quoted, unfamiliar))}. Check those inputs."
         )
     return tuple(doubts)
 

@@ -18,9 +18,8 @@ from maxcast._forecasting.local import bytes_of, gathered
 from maxcast._library import results
 from maxcast._library.arguments import Horizon, Length, joined, length_text, warn
 from maxcast._library.connection import Connection, series_path
-from maxcast._library.source import named_zone
 from maxcast._library.supposing import what_if
-from maxcast._reading.frames import as_frame
+from maxcast._reading.frames import as_frame, named_zone
 
 Document = dict[str, Any]
 _NAN = re.compile(r'("(?:[^"\\]|\\.)*")|NaN')

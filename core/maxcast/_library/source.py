@@ -1,9 +1,7 @@
 """A DataFrame or a file as series, and the way back to a DataFrame that is labelled as the table was."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,9 +13,9 @@ from maxcast._errors import BadInput, quoted
 from maxcast._forecasting.local import LocalSeries, bytes_of, local_series
 from maxcast._library import results
 from maxcast._points import Times
+from maxcast._reading import parquet
 from maxcast._reading.files import read_many
-from maxcast._reading.frames import Frame, as_frame, columns_in, zone_of
-from maxcast._timeline.zones import checked_zone
+from maxcast._reading.frames import Frame, as_frame, columns_in
 
 
 class Source(NamedTuple):
@@ -28,22 +26,25 @@ class Source(NamedTuple):
     @classmethod
     def of(cls, table: Any, options: Mapping[str, Any]) -> "Source":
         arguments = Arguments.checked(options, "python")
-        if isinstance(table, str | os.PathLike):
-            backend = results.installed_backend()
-            with Path(table).expanduser().open("rb") as file:
-                found = read_many(bytes_of(file, str(table)), arguments.reading, "any")
-            return cls(local_series(found, arguments), None, backend)
-        frame = as_frame(table)
-        found = read_many(columns_in(frame), arguments.reading, "any")
-        origin = next(iter(found.values())).origin
-        if zone := named_zone(frame.schema.get((origin and origin.time_column) or "")):
-            arguments = arguments._replace(changes={"timezone": zone} | arguments.changes)
-        return cls(local_series(found, arguments), frame, frame.implementation)
+        if not isinstance(table, str | os.PathLike):
+            frame = as_frame(table)
+            found = read_many(columns_in(frame), arguments.reading, "any")
+            return cls(local_series(found, arguments), frame, frame.implementation)
+        backend = results.installed_backend()
+        with Path(table).expanduser().open("rb") as file:
+            data = bytes_of(file, str(table))
+        if not parquet.is_parquet(data):
+            return cls(local_series(read_many(data, arguments.reading, "any"), arguments), None, backend)
+        arrow = parquet.table_in(data)
+        found = read_many(parquet.columns_in(arrow), arguments.reading, "any")
+        return cls(local_series(found, arguments), nw.from_native(arrow, eager_only=True), backend)
 
     def timestamps(self, times: Times) -> Any:
         first = self.series[0]
         name = first.origin and first.origin.time_column
         like = self.frame.schema.get(name) if self.frame is not None and name else None
+        if self.backend == "pandas" and like == nw.Date:  # From a file: pandas has no plain dates of its own.
+            like = None
         return results.timestamps(times, first.settings.timezone, like, first.has_offsets, self.backend)
 
     def labelled(self, series: Sequence[LocalSeries], sizes: Sequence[int], columns: dict[str, Any]) -> Any:
@@ -66,17 +67,8 @@ class Source(NamedTuple):
         }
         if self.frame is not None and (own := [name for name in labels if name in self.frame.columns]):
             rows = nw.maybe_reset_index(self.frame.select(own)[[origin.row for origin in origins]])
-            labels |= {name: rows[name] for name in own}
+            is_own_kind = self.frame.implementation == self.backend
+            labels |= {name: rows[name] if is_own_kind else rows[name].to_list() for name in own}
         if len({one.origin.column for one in self.series if one.origin}) > 1:
             labels["column"] = [origin.column for origin in origins]
         return labels
-
-
-def named_zone(dtype: object) -> str | None:
-    """The zone of a column of times, if the time zone database has a name for it."""
-    zone = zone_of(dtype) or ""
-    if offset := re.fullmatch(r"(?:UTC)?([-+])([0-9]{2}):00", zone):
-        zone = f"Etc/GMT{'+' if offset[1] == '-' else '-'}{int(offset[2])}"  # Their signs are the other way.
-    with suppress(BadInput):
-        return checked_zone(zone) if zone else None
-    return None

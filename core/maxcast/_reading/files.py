@@ -9,7 +9,7 @@ from maxcast import _limits as limits
 from maxcast._effects.known import has_labels
 from maxcast._errors import BadInput, TooLarge, quoted
 from maxcast._options import ReadOptions
-from maxcast._reading import archives, json_pieces, json_points, json_tables, parquet
+from maxcast._reading import archives, json_pieces, json_points, json_tables, parquet, prometheus
 from maxcast._reading.parsed import Parsed, Wanted, check_series_count, pick, some_names
 from maxcast._reading.tables.cells import Column
 from maxcast._reading.tables.delimited import read_table
@@ -100,7 +100,7 @@ def _read(data: bytes, options: ReadOptions, wanted: Wanted) -> dict[str, Parsed
     if data.startswith(xls.SIGNATURE):
         return read_workbook(xls.sheets_of, data, options, wanted)
     if parquet.is_parquet(data):
-        return series_in(parquet.columns_in(data), options, wanted, Dialect())
+        return series_in(parquet.columns_in(parquet.table_in(data)), options, wanted, Dialect())
     text = read_text(data, options)
     found = (_read_json if _JSON.match(text.utf8) else _read_delimited)(text.utf8, options, wanted)
     names_matter = text.is_guessed and (wanted == "each" or (wanted == "any" and len(found) > 1))
@@ -124,10 +124,15 @@ def _read_delimited(text: bytes, options: ReadOptions, wanted: Wanted) -> dict[s
 
 
 def _read_json(text: bytes, options: ReadOptions, wanted: Wanted) -> dict[str, Parsed]:
-    names_columns = options.by or options.value or options.time_column or options.column
-    if wanted == "one" and not names_columns and (parsed := json_pieces.read(text)):
+    if (
+        wanted == "one"
+        and not (options.names_columns or options.column)
+        and (parsed := json_pieces.read(text))
+    ):
         return {"value": parsed}
     document = json_points.load(text)
+    if prometheus.is_answer(document):
+        return prometheus.series_of(document, options)
     if columns := json_tables.columns_in(document, options, wanted):
         return series_in(columns, options, wanted, Dialect())
     is_by_id = wanted == "each" or (

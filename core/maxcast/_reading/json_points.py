@@ -1,4 +1,4 @@
-"""Points from JSON and JSON Lines, and from the answer to a Prometheus query."""
+"""Points from JSON and JSON Lines."""
 
 import json
 import math
@@ -14,7 +14,6 @@ from maxcast import _limits as limits
 from maxcast._effects.known import check_names, column_of
 from maxcast._errors import BadInput, TooLarge, quoted
 from maxcast._points import NO_TIME, Points
-from maxcast._reading.labels import series_id
 from maxcast._reading.parsed import Parsed, check_series_count
 from maxcast._reading.timestamps import parse_timestamp
 from maxcast._reading.unpack import too_large
@@ -237,11 +236,7 @@ def _shown(value: Any) -> str:
 
 
 def named_series(document: Any) -> dict[str, Parsed] | None:
-    """The series of a document that names them: a Prometheus answer, or objects that each have an id."""
-    if type(document) is dict:
-        if "status" in document and ("data" in document or "error" in document):
-            return _prometheus_answer(document)
-        return None
+    """The series of a document that names them: objects that each have an id."""
     if type(document) is not list or not document or _id_of(document[0]) is None:
         return None
     readings: dict[str, list[_Reading]] = {}
@@ -296,24 +291,3 @@ def _is_collection(content: Any) -> bool:
 def _id_of(item: Any) -> str | None:
     names = (item.get(field) for field in _ID_FIELDS) if type(item) is dict else ()
     return next((name for name in names if type(name) is str), None)
-
-
-def _prometheus_answer(answer: dict[str, Any]) -> dict[str, Parsed]:
-    if answer["status"] != "success":
-        raise BadInput(f"The Prometheus query failed ({quoted(answer.get('error'))}); run it again.")
-    found = {}
-    try:
-        for i, result in enumerate(answer["data"]["result"]):
-            labels, place = dict(result["metric"]), f"data.result[{i}]"
-            pairs = result["values"] if "values" in result else [result["value"]]
-            # Prometheus quotes its numbers, and writes NaN or +Inf where a query divided by zero.
-            numbers = [[time, value if math.isfinite(value := float(text)) else None] for time, text in pairs]
-            metric = labels.pop("__name__", "")
-            found[series_id(metric, labels)] = one_series(numbers, place + ".values")._replace(metric=metric)
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise BadInput(
-            "data.result is not a list of series with values; send the answer to a range query."
-        ) from None
-    if not found:
-        raise BadInput("The Prometheus query matched no series; check its selector and its range.")
-    return found

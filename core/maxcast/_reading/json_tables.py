@@ -20,7 +20,7 @@ def columns_in(document: Any, options: ReadOptions, wanted: Wanted) -> list[Colu
     """None for a document in one of maxcast's own forms, or one that holds no table with times."""
     first = document[0] if type(document) is list and document else document
     has_inputs = type(_fields_of(first).get("inputs")) is dict
-    is_asked = bool(options.by or options.value or options.time_column or (options.inputs and not has_inputs))
+    is_asked = options.names_columns or bool(options.inputs and not has_inputs)
     if not is_asked and _is_own_form(document, "any" if options.column else wanted):
         return None
     tables = [fields for fields in _tables(document) if is_asked or _has_times(fields)]
@@ -37,7 +37,7 @@ def _is_own_form(document: Any, wanted: Wanted) -> bool:
         return True
     if type(document) is list:
         return type(document[0]) is not dict
-    if document.keys() & {"value", "values"} or "result" in _fields_of(document.get("data")):  # Prometheus
+    if document.keys() & {"value", "values"}:
         return True
     if wanted != "one" and document.keys() == {"series"}:
         return _is_own_form(document["series"], wanted)

@@ -7,7 +7,6 @@ import numpy as np
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, TooLarge, Unsupported, quoted
 from maxcast._reading.tables.cells import Column
-from maxcast._reading.tables.series import distinct_names
 from maxcast._reading.tables.typed import column_of, row_numbers
 from maxcast._reading.unpack import too_large
 
@@ -16,27 +15,29 @@ def is_parquet(data: bytes) -> bool:
     return data.startswith(b"PAR1") and data.endswith(b"PAR1")
 
 
-def columns_in(data: bytes) -> list[Column]:
+def table_in(data: bytes) -> Any:
+    """An Arrow table with the columns and names that the file's DataFrame is read with."""
     try:
         import pyarrow as pa
     except ImportError:
         raise Unsupported(
             "Parquet needs pyarrow; install maxcast with its parquet extra, or pip install pyarrow."
         ) from None
+    from maxcast._reading.frames import without_views
+    from maxcast._reading.pandas_metadata import as_pandas_had_it
+
     try:
         table = _table(data)
-        # pandas saves an index without a name too. Unless it is of times, it only numbers the rows.
-        kept = [
-            (field.name, column)
-            for field, column in zip(table.schema, table.columns, strict=True)
-            if not (field.name.startswith("__index_level_") and pa.types.is_integer(field.type))
-        ]
-        names = distinct_names([name for name, _ in kept])
-        return [_column(name, column) for name, (_, column) in zip(names, kept, strict=True)]
-    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+        table.validate(full=True)  # Text that is not UTF-8 would fail only when it is read.
+        return as_pandas_had_it(table.cast(without_views(table.schema)))
+    except (pa.ArrowException, OSError, ValueError, OverflowError, LookupError, TypeError) as error:
         raise BadInput(
             f"This is not a readable Parquet file ({quoted(str(error))}); save it again."
         ) from None
+
+
+def columns_in(table: Any) -> list[Column]:
+    return [_column(name, cells) for name, cells in zip(table.column_names, table.columns, strict=True)]
 
 
 def _table(data: bytes) -> Any:
@@ -58,7 +59,8 @@ def _table(data: bytes) -> Any:
     flat = [
         field.name
         for field in file.schema_arrow
-        if not pa.types.is_nested(field.type) and not pa.types.is_fixed_size_binary(field.type)
+        if not pa.types.is_nested(getattr(field.type, "storage_type", field.type))
+        and not pa.types.is_fixed_size_binary(field.type)
     ]
     # pyarrow has no dictionary for text that is stored as differences, so that is unpacked bit by bit.
     chunks = [group.column(i) for group in groups for i in range(group.num_columns)]

@@ -32,6 +32,7 @@ class Parsed(NamedTuple):
     is_local: NDArray[np.bool_] | None = None  # Which times came without an offset, and are still wall times.
     warnings: tuple[str, ...] = ()
     origin: Origin | None = None
+    zone: str | None = None  # that its column of times came with
     metric: str = ""  # Its name in Prometheus, if it came from there.
     inputs: Columns = NOTHING_KNOWN.inputs  # a cell for each point
     spellings: Columns = NOTHING_KNOWN.inputs  # as a table wrote them, of inputs that may yet be labels

@@ -7,15 +7,21 @@ import numpy as np
 from maxcast._effects.known import Columns, is_given
 from maxcast._limits import MAGNITUDE
 from maxcast._options import Aggregate, ReadOptions
-from maxcast._points import DAY, EARLIEST, NO_TIME, NOW, SECOND, Points, Values
+from maxcast._points import DAY, EARLIEST, NO_TIME, NOW, SECOND, Points, Times, Values
 from maxcast._reading.parsed import Parsed
 from maxcast._reading.timestamps import compact_date
+from maxcast._timeline import zones
 from maxcast._timeline.inputs import NO_INPUTS, Inputs
 
 # What weather stations, surveys and loggers write where they have no reading.
 _MARKERS = {sign * (10.0**nines - 1) for nines in range(3, 9) for sign in (1, -1)}
 _MARKERS |= {-99, -9.99, -99.9, -99.99, -999.9, -999.99, -9999.9, 999.9, 9999.9, -32768, 32767, 1e20, -1e30}
 _BEFORE_1977 = 7 * 365 * DAY
+# One for each night and hour at which many people's clocks go back.
+_ZONES_WITH_CHANGES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York", "America/Santiago"),
+    *("Australia/Sydney", "Pacific/Auckland", "Africa/Cairo"),
+)
 
 
 def settled(
@@ -33,6 +39,8 @@ def settled(
         warnings += _suspected_markers(points.values, options)
     if not parsed.origin and parsed.is_local is None:
         warnings += _suspected_dates(points)
+    if options.step is None:
+        warnings += _about_whole_weeks(points.times, zone, options)
     if (points.times[1:] > points.times[:-1]).all():
         return points, warnings
     is_timed = (points.times >= EARLIEST) & (points.times != NOW)
@@ -42,14 +50,12 @@ def settled(
     if len(starts) == timed.size:
         return points, warnings
     if aggregate is None:
-        warnings.append(
-            f"{timed.size - len(starts):,} of {points.size:,} rows repeat a time, and only the last of each "
-            f"counts. Pass {options.hint('aggregate', 'sum')} to add them up, or "
-            f"{options.hint('aggregate', 'last')} if they are corrections."
+        warnings += _about_repeats(
+            timed.times, points.size, zone if parsed.is_local is not None else None, options
         )
         return points, warnings
     times = np.concatenate((timed.times[starts], points.times[~is_timed]))
-    values = np.concatenate((_combined(timed.values, starts, aggregate), points.values[~is_timed]))
+    values = np.concatenate((combined(timed.values, starts, aggregate), points.values[~is_timed]))
     return Points(times, values), warnings
 
 
@@ -87,18 +93,59 @@ def _without_planned_rows(points: Points, newest: int) -> Points:
     return points.part(points.times <= max(int(points.times[has_value].max()), newest))
 
 
-def _combined(values: Values, starts: np.ndarray, aggregate: Aggregate) -> Values:
+def combined(values: Values, starts: np.ndarray, aggregate: Aggregate) -> Values:
     """Each run that begins at one of `starts`, leaving out its missing values."""
     has_value = ~np.isnan(values)
     counts = np.add.reduceat(has_value, starts, dtype=np.int64)
     if aggregate == "last":
-        combined = values[np.maximum.reduceat(np.where(has_value, np.arange(len(values)), 0), starts)]
+        result = values[np.maximum.reduceat(np.where(has_value, np.arange(len(values)), 0), starts)]
     elif aggregate in ("min", "max"):
-        combined = (np.fmin if aggregate == "min" else np.fmax).reduceat(values, starts)
+        result = (np.fmin if aggregate == "min" else np.fmax).reduceat(values, starts)
     else:
-        combined = np.add.reduceat(np.where(has_value, values, 0), starts)
-        combined /= np.maximum(counts, 1) if aggregate == "mean" else 1
-    return np.where(counts > 0, np.clip(combined, -MAGNITUDE, MAGNITUDE), np.nan)
+        result = np.add.reduceat(np.where(has_value, values, 0), starts)
+        result /= np.maximum(counts, 1) if aggregate == "mean" else 1
+    return np.where(counts > 0, np.clip(result, -MAGNITUDE, MAGNITUDE), np.nan)
+
+
+def _about_repeats(times: Times, rows: int, zone: str | None, options: ReadOptions) -> Iterator[str]:
+    """`times` are in order. `zone` is the one that they were read in, if they came without offsets."""
+    repeats = times[1:][times[1:] == times[:-1]]
+    # The clocks go back once a year, so only a few of the times can come twice because of it.
+    if (
+        zone
+        and len(np.unique(repeats // DAY)) <= 2 + np.ptp(times) // (180 * DAY)
+        and np.ptp(times) < 200 * 365 * DAY
+    ):
+        walls = zones.to_wall(repeats, zone)
+        twice = {other: np.not_equal(*zones.readings(walls, other)) for other in _ZONES_WITH_CHANGES}
+        other = max(twice, key=lambda name: twice[name].sum())
+        if len(of_change := walls[twice[other]]) and len(np.unique(of_change)) == len(of_change):
+            first = of_change[0].astype("datetime64[us]").astype("datetime64[m]")
+            yield (
+                f"The time {first} comes twice, as at the clock change that ends summer time, and only its "
+                f"last row counts. Pass the zone of the times, such as {options.hint('timezone', other)}."
+            )
+            repeats = repeats[~twice[other]]
+    if len(repeats):
+        yield (
+            f"{len(repeats):,} of {rows:,} rows repeat a time, and only the last of each counts. "
+            f"Pass {options.hint('aggregate', 'sum')} to add them up, or "
+            f"{options.hint('aggregate', 'last')} if they are corrections."
+        )
+
+
+def _about_whole_weeks(times: Times, zone: str, options: ReadOptions) -> Iterator[str]:
+    """A retailer's 4-4-5 calendar has twelve periods a year. It takes a rule of its own to date the next."""
+    if not 4 < len(times) < 5000 or times.min() < EARLIEST or NOW in times or np.ptp(times) < 100 * DAY:
+        return
+    gaps = np.diff(np.unique(zones.to_wall(times, zone) // DAY))
+    # Six weeks take up a 53rd week, and any longer gap is a missing period.
+    if not (gaps % 7).any() and gaps.min() == 28 and np.mean(gaps == 35) > 0.2:
+        yield (
+            "The dates are 4 or 5 weeks apart, as in a 4-4-5 calendar. Each period is read as a month, so "
+            "the forecast's dates are only near those of the periods. Go by the order of its rows, or pass "
+            f"{options.hint('time_column', 'none')} to leave the dates out."
+        )
 
 
 def _suspected_markers(values: Values, options: ReadOptions) -> Iterator[str]:

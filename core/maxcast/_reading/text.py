@@ -13,7 +13,9 @@ from maxcast._options import ReadOptions
 from maxcast._reading.unpack import too_large
 
 _UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-_CODE_PAGES = [f"cp{number}" for number in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 932, 949, 950)] + ["gbk"]
+_CODE_PAGES = [f"cp{number}" for number in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 932, 949, 950)] + [
+    "gbk"
+]
 # The library scores text by how little it looks like prose, and no table does. Without a head start for the
 # usual encodings it takes `5 €` in UTF-8 for Cyrillic, and `£5` in cp1252 for Japanese.
 _HEAD_STARTS = {"utf_8": 3.5, "cp1252": 0.1}

@@ -11,13 +11,16 @@ from maxcast._forecaster import Forecaster
 from maxcast._kernel import kernel
 from maxcast._limits import MAGNITUDE
 from maxcast._points import DAY, Points, Times, Values
+from maxcast._timeline import zones
 from maxcast._timeline.binning import MAX, MEAN, MIN, SUM
-from maxcast._timeline.grid import Grid
+from maxcast._timeline.grid import Grid, month_of, start_of, weekday_of
 
 PARTS = 96  # of a step
 _MEMORY = 24  # steps, over which the shape of a step is averaged
 _NEGLIGIBLE = 0.01  # of a step
 _LATE_START = 0.08  # of a step: more than a weekend at the start of a month
+_SELDOM = 0.1  # of the busiest weekday's dates: a few open Sundays do not make a shop open on Sundays
+_WEEKS_THAT_TELL = 3
 _BAND_WIDTH = 2.563  # of the central 80% of a normal law, in standard deviations
 
 STATE = np.dtype(
@@ -38,6 +41,12 @@ STATE = np.dtype(
         ("opened", "i8"),  # how many steps have been
         ("first_time", "i8"),
         ("first_phase", "f8"),
+        # In steps of months: when in the week the points come
+        ("weekdays", "i8", 7),  # how many dates of each have had a point
+        ("first_date", "i8"),
+        ("last_date", "i8"),
+        ("opens", "i8"),  # the earliest time of day
+        ("closes", "i8"),  # and the latest
     ]
 )
 
@@ -77,7 +86,29 @@ class Filling:
         # Only long steps: a day that starts at nine may be a whole day's trade.
         days = grid.width / DAY if self._combine == SUM and grid.width >= 7 * DAY else 0.0
         steps = positions // grid.width
+        if grid.step.unit == "month":
+            count_weekdays(self._state, self._combine, zones.to_wall(points.times, zone), points.values)
         return bool(follow(self._state, self._combine, days, points.times, steps, phases, points.values))
+
+    def share_of_open_days(self, grid: Grid, zone: str, newest: int) -> float | None:
+        """How much of the newest step's open days has passed. None unless some weekdays are always closed."""
+        state = self._state[0]
+        counts, weeks = state["weekdays"], (state["last_date"] - state["first_date"]) / 7
+        is_open = counts > _SELDOM * counts.max()
+        # Points that are merely sparse miss some weekdays by chance, but keep to none.
+        if counts.max() < max(_WEEKS_THAT_TELL, 0.7 * weeks) or is_open.all():
+            return None
+        wall = zones.to_wall(np.array([newest]), zone)
+        month = int(month_of(wall)[0]) // grid.step.size * grid.step.size
+        start, end = start_of(np.array([month, month + grid.step.size])).tolist()
+        dates = np.arange(start, end, DAY)
+        open_dates, (today, time) = dates[is_open[weekday_of(dates)]] // DAY, divmod(int(wall[0]), DAY)
+        left, hours = float((open_dates > today).sum()), int(state["closes"] - state["opens"])
+        if hours and today in open_dates:
+            left += min(max((state["closes"] - time) / hours, 0), 1)
+        elif left:
+            left += 0.5  # A day's only point is at its start, so the shape of a step runs half a day ahead.
+        return 1 - left / len(open_dates)
 
     def expects_more(self, reached: float) -> bool:
         """Not if earlier steps had all but ended by then, as a shop's day has at closing time."""
@@ -176,6 +207,21 @@ def follow(
             _pass_edges(state, min(int(phases[i] * PARTS), PARTS - 1))
             _include(state, combine, values[i])
     return starts_late
+
+
+@kernel
+def count_weekdays(states: NDArray[np.void], combine: int, walls: Times, values: Values) -> None:
+    state = states[0]
+    for i in range(len(values)):
+        if np.isnan(values[i]) or (combine == SUM and values[i] == 0):
+            continue
+        date, time = walls[i] // DAY, walls[i] % DAY
+        is_first = state.weekdays.sum() == 0
+        if is_first:
+            state.first_date, state.opens, state.closes = date, time, time
+        if is_first or date > state.last_date:
+            state.weekdays[(date + 3) % 7] += 1  # 1970 began on a Thursday.
+        state.last_date, state.opens, state.closes = date, min(state.opens, time), max(state.closes, time)
 
 
 @kernel(inline="always")

@@ -50,7 +50,10 @@ class OpenStep:
         fold = self._fold
         if fold.grid is None or math.isnan(fold.open_value):
             return 1.0
-        return share_reached(fold.grid, fold.settings.timezone, fold.newest, fold.detector.grid)
+        where = fold.grid, fold.settings.timezone, fold.newest
+        reached = share_reached(*where, fold.detector.grid)
+        of_open_days = fold.filling.share_of_open_days(*where) if fold.filling and reached < 1 else None
+        return reached if of_open_days is None else of_open_days
 
     def _whole_value(self) -> float:
         unfinished = self.unfinished()

@@ -37,6 +37,8 @@ def prepared(
     zone = arguments.changes.get("timezone", series.settings.timezone)
     # Given alone, a time zone only says how to read this request's times.
     settings = arguments.changes if arguments.changes.keys() != {"timezone"} else {}
+    if parsed.zone and zone == "UTC" and series.newest == NO_TIME and "timezone" not in arguments.changes:
+        settings = settings | {"timezone": parsed.zone}  # A new series follows the zone of a Parquet column.
     changes = {
         name: value
         for name, value in settings.items()

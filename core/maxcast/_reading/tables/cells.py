@@ -24,7 +24,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 _AS_ZERO = str.maketrans("123456789", "0" * 9)
 _MISSING = re.compile(
     r"|n/?a|n\.a\.|#n/?a|#nv|-?nan|<na>|nat|null|none|nil|undefined|unavailable|unknown|\\n"
-    r"|--?|[–—…?:]|\.{1,3}|\*+"
+    r"|-+|[–—…?:]|\.{1,3}|\*+"
 )
 
 
@@ -82,7 +82,9 @@ class Column:
         return np.flatnonzero(self.spans[:, 1] > self.spans[:, 0])
 
     def take(self, rows: Rows) -> "Column":
-        return Column(self.name, self.text, self.spans[rows], self.lines[rows])
+        taken = Column(self.name, self.text, self.spans[rows], self.lines[rows])
+        taken.doubts = self.doubts.copy()
+        return taken
 
     def as_text(self) -> "Column":
         return self

@@ -10,6 +10,7 @@ from maxcast._options import ReadOptions
 from maxcast._points import DAY, EARLIEST, HOUR, LATEST, MINUTE, NO_TIME, NOW, SECOND, Times
 from maxcast._reading.tables.cells import Column, Group
 from maxcast._reading.tables.date_spellings import DateSpelling, date_spelling, spelling_of
+from maxcast._reading.tables.date_titles import format_in, titled_dayfirst, titled_spelling
 from maxcast._reading.tables.typed import Moments, WallTimes
 from maxcast._timeline.grid import start_of, weekday_of
 
@@ -40,6 +41,8 @@ def _parsed_times(column: Column, options: ReadOptions) -> tuple[Times, Flags]:
     for group in column.groups():
         if group.shape == "now":
             times[group.rows] = NOW
+        elif spelling := titled_spelling(column.name, group.shape):
+            written.append((group, spelling))
         elif _EPOCH_NUMBER.fullmatch(group.shape) or _SCIENTIFIC.fullmatch(group.shape):
             numeric.append(group)
         elif spelling := date_spelling(group.shape):
@@ -55,7 +58,7 @@ def _parsed_times(column: Column, options: ReadOptions) -> tuple[Times, Flags]:
             raise column.fault(group.rows[0], "has no date; add it")
         times[group.rows] = _written_times(column, group, spelling, dayfirst)
         is_local[group.rows] = spelling.zone_hours is None
-    if any("short_year" in spelling.fields for _, spelling in written):
+    if any("short_year" in spelling.fields for _, spelling in written) and not format_in(column.name):
         _check_short_years(column, times)
     if numeric:
         _read_numeric(column, numeric, times, is_local, beside_dates=bool(written), no_times=no_times)
@@ -74,6 +77,8 @@ def _is_day_first(column: Column, written: list[tuple[Group, DateSpelling]], opt
                 return bool(second.max() <= 12)
             if doubtful is None and (first != second).any():
                 doubtful = int(group.rows[(first != second).argmax()])
+    if (titled := titled_dayfirst(column.name)) is not None:
+        return titled
     if doubtful is not None:
         hint = options.hint("dayfirst", "true", "false")
         raise column.fault(

@@ -1,21 +1,15 @@
 """Delimited text to series."""
 
-import re
-
 from maxcast._errors import BadInput
 from maxcast._options import ReadOptions
 from maxcast._reading.parsed import Parsed, Wanted
+from maxcast._reading.tables.aligned import with_tabs
 from maxcast._reading.tables.cells import columns_of
-from maxcast._reading.tables.layout import kind_of, layout_of
+from maxcast._reading.tables.footers import without_notes, without_total
+from maxcast._reading.tables.layout import delimiter_of, layout_of
 from maxcast._reading.tables.numbers import Dialect
 from maxcast._reading.tables.sections import chosen_section, refuse_several_tables
 from maxcast._reading.tables.series import distinct_names, series_in
-
-_FOOTER = re.compile(
-    rb'\n[,;\t" ]*(?:(?:grand )?total|sum|summe|average|source|notes?|data from database)\b[^\n]*\s*'
-    rb'(?:\n[" ]*last updated\b[^\n]*\s*)?\Z',
-    re.IGNORECASE,
-)
 
 
 def read_table(
@@ -32,23 +26,17 @@ def read_table(
 
 
 def _read(text: bytes, options: ReadOptions, wanted: Wanted, is_sheet: bool) -> dict[str, Parsed]:
-    text = _without_footer(text)
-    layout = layout_of(text, options, "\t" if is_sheet else options.delimiter)
+    if text.endswith(b"\x1a\n"):  # The end-of-file mark of DOS.
+        text = text[:-2] + b"\n"
+    written, start = delimiter_of(text, options, "\t" if is_sheet else options.delimiter)
+    delimiter = written
+    if written == " " and (tabbed := with_tabs(text)):
+        text, start, delimiter = tabbed, 0, "\t"
+    layout = layout_of(text, start, delimiter, options)
+    if len(table := without_total(without_notes(text, layout))) < len(text):
+        text, layout = table, layout_of(table, start, delimiter, options)
     advice = (
         "give that column a name" if is_sheet else "put quotation marks round cells that hold the delimiter"
     )
-    columns = columns_of(text, layout.start, layout.delimiter, distinct_names(layout.names), advice)
-    return series_in(columns, options, wanted, Dialect(layout.delimiter, is_sheet))
-
-
-def _without_footer(text: bytes) -> bytes:
-    if text.endswith(b"\x1a\n"):  # The end-of-file mark of DOS.
-        text = text[:-2] + b"\n"
-    footer = _FOOTER.search(text, max(0, len(text) - 1000))
-    if footer is None or b"\n" not in text[: footer.start()]:
-        return text
-    has_date = any(
-        kind_of(cell.strip('"\n ')) == "date"
-        for cell in re.split("[,;\t|]", footer[0].decode(errors="replace"))
-    )
-    return text if has_date else text[: footer.start() + 1]
+    columns = columns_of(text, layout.start, delimiter, distinct_names(layout.names), advice)
+    return series_in(columns, options, wanted, Dialect(written, is_sheet))

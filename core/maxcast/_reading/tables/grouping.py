@@ -1,17 +1,19 @@
 """Which rows of a table make each series."""
 
-import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from maxcast import _limits as limits
+from maxcast._effects.flags import plain
 from maxcast._errors import quoted
 from maxcast._options import ReadOptions
 from maxcast._points import Times
 from maxcast._reading.parsed import Wanted, check_series_count
 from maxcast._reading.tables.cells import Column, Rows, distinct_numbers
+from maxcast._reading.tables.identifiers import is_id_in_log
+from maxcast._reading.tables.quality import is_flag
 from maxcast._reading.tables.roles import ID_NAMES, Roles
 
 
@@ -28,7 +30,10 @@ def grouping_of(roles: Roles, times: Times, options: ReadOptions, wanted: Wanted
         return Grouping(ids if roles.by is None else roles.by, [])
     first_rows, time_codes = distinct_numbers(times)
     moments = np.sort(times[first_rows])
-    varied = [column for column in roles.labels if len(column.distinct[0]) > 1]
+    varied = _without_flags([column for column in roles.labels if len(column.distinct[0]) > 1], time_codes)
+    may_combine = wanted != "each" or options.aggregate is not None
+    if ids and may_combine and len(moments) >= 3 and _each_has_one_time(ids, time_codes):
+        varied, ids = [column for column in varied if column not in ids], []
     # In a log of orders, the order's number is no series.
     labels = ids or [column for column in varied if len(moments) < 3 or not _names_rows(column)]
     times_repeat = len(moments) < 0.9 * len(times)
@@ -57,6 +62,39 @@ def grouping_of(roles: Roles, times: Times, options: ReadOptions, wanted: Wanted
         f"{options.hint('by', 'none')} if that is meant, or {options.hint('by', names)} to keep them apart."
     )
     return Grouping([], codes, (warning,))
+
+
+def without_ids(roles: Roles, times: Times) -> Roles:
+    """In a log of events, the numbers of its orders and customers are not among the values."""
+    if len(roles.values) < 2 or not (ids := [each for each in roles.values if is_id_in_log(each, times)]):
+        return roles
+    first_rows, time_codes = distinct_numbers(times)
+    if len(first_rows) < 0.9 * len(times):
+        is_log = not (roles.labels and _is_panel(roles.labels, time_codes))
+    else:
+        is_log = not _are_evenly_spaced(np.sort(times[first_rows]))
+    if not is_log or len(ids) == len(roles.values):
+        return roles
+    values = [column for column in roles.values if column not in ids]
+    return roles._replace(values=values, unused=[*roles.unused, *ids])
+
+
+def _each_has_one_time(ids: list[Column], time_codes: Rows) -> bool:
+    """Then they number the orders of a log, and are no series."""
+    codes = codes_of(ids)
+    return len(distinct_numbers(codes * (int(time_codes.max()) + 1) + time_codes)[0]) == codes.max() + 1
+
+
+def _without_flags(labels: list[Column], time_codes: Rows) -> list[Column]:
+    """A meter's rows are one series, whatever their status."""
+    others = [column for column in labels if not is_flag(column)]
+    are_split = 0 < len(others) < len(labels) and codes_of(labels).max() > codes_of(others).max()
+    return others if are_split and _is_panel(others, time_codes) else labels
+
+
+def _are_evenly_spaced(moments: Times) -> bool:
+    gaps = np.diff(moments)
+    return len(gaps) == 0 or bool(np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.15) > 0.6)
 
 
 def codes_of(columns: Sequence[Column]) -> Rows:
@@ -98,8 +136,7 @@ def lookalikes(by: Sequence[Column]) -> Iterator[str]:
     for column in by:
         seen: dict[str, str] = {}
         for label in column.different_cells():
-            plain = " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
-            if (first := seen.setdefault(plain, label)) != label:
+            if (first := seen.setdefault(plain(label), label)) != label:
                 yield (
                     f"In column {quoted(column.name)}, {quoted(first)} and {quoted(label)} make separate "
                     "series. If they are the same, write them alike."
@@ -142,9 +179,8 @@ def _codes_among(labels: list[Column], numbers: list[Column], time_codes: Rows) 
 
 def _mixed_labels(varied: list[Column], moments: Times, options: ReadOptions) -> tuple[str, ...]:
     """Labels among evenly spaced rows are remarks. Among others they may be series that report in turn."""
-    gaps = np.diff(moments)
     names = [column.name for column in varied if len(column.distinct[0]) <= len(column) / 3]
-    if options.aggregate or not names or np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.15) > 0.6:
+    if options.aggregate or not names or _are_evenly_spaced(moments):
         return ()
     return (
         f"Rows with different labels in {quoted(names[0])} are read as one series. Pass "

@@ -11,6 +11,8 @@ from maxcast._errors import BadInput, TooLarge, quoted
 from maxcast._options import ReadOptions
 from maxcast._reading.tables.cells import UNCALCULATED, is_missing
 from maxcast._reading.tables.date_spellings import spelling_of
+from maxcast._reading.tables.date_titles import DATE_FORMAT
+from maxcast._reading.tables.headers import names_from
 from maxcast._reading.tables.numbers import is_number
 from maxcast._reading.tables.titles import dated_titles, numbered_titles
 
@@ -20,6 +22,7 @@ TIME_NAME = re.compile(
     r"(?:.*[ _])?(?:time_?stamp|date_?time|date|epoch|unix)(?:[ _(].*)?"
     r"|_?time(?: ?\(.*|[ _](?:utc|[mun]?s))?|ds|ts|t|dt|day|week|month|quarter|year|period|datum|zeit|fecha"
     r"|timestamps|dates|time_period|date_?hour(?:_?minute)?|year[ _]?month|jahr|année|año|anno"
+    rf"|yyyy|(?:.*[ _(\[])?{DATE_FORMAT}[)\]]?"
 )
 VALUE_NAMES = ("value", "y")
 _DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " ", "none": ONE_COLUMN}
@@ -32,6 +35,7 @@ class Layout(NamedTuple):
     delimiter: str
     names: list[str]  # empty where the header has none
     start: int  # the byte at which the data begin
+    kinds: list[Kind]  # the usual one of each column
 
 
 class _Row(NamedTuple):
@@ -53,7 +57,19 @@ def kind_of(cell: str) -> Kind:
     return "number" if is_number(cell) or cell == UNCALCULATED else "text"
 
 
-def layout_of(text: bytes, options: ReadOptions, delimiter: str | None) -> Layout:
+def is_spaced_row(words: list[str]) -> bool:
+    """Whether a line that is split at its spaces is data, and not prose."""
+    kinds = list(map(kind_of, words))
+    has_value = "number" in kinds or "date" in kinds
+    return (
+        len(kinds) > 1
+        and has_value
+        and (2 * kinds.count("text") <= len(kinds) or (kinds[-1] == "number" and len(kinds) < 5))
+    )
+
+
+def delimiter_of(text: bytes, options: ReadOptions, delimiter: str | None) -> tuple[str, int]:
+    """The one that is given, declared or found; and the byte at which the rows begin."""
     start, delimiter = len(text) - len(text.lstrip(b"\n")), _DELIMITERS.get(delimiter or "", delimiter)
     if declared := re.match(rb'"?sep=([ -~\t])"?\n', text):
         start, delimiter = declared.end(), delimiter or declared[1].decode()
@@ -61,20 +77,43 @@ def layout_of(text: bytes, options: ReadOptions, delimiter: str | None) -> Layou
         raise BadInput(
             f"delimiter {quoted(delimiter)} must be one character, or one of {', '.join(_DELIMITERS)}."
         )
-    sample = text[start : text.rfind(b"\n", 0, start + _SAMPLE_BYTES) + 1]
-    delimiter = delimiter or _delimiter(sample, options)
-    rows = _rows(sample, delimiter)
+    return delimiter or _delimiter(_sample(text, start), options), start
+
+
+def _sample(text: bytes, start: int) -> bytes:
+    return text[start : text.rfind(b"\n", 0, start + _SAMPLE_BYTES) + 1]
+
+
+def layout_of(text: bytes, start: int, delimiter: str, options: ReadOptions) -> Layout:
+    rows = _rows(_sample(text, start), delimiter)
     if not rows:
         raise BadInput("There are no rows to read; send a table, JSON or a number.")
-    header = None if options.across is False else _header_of_times(rows)
-    header, first = _header_and_first_row(rows) if header is None else (header, header + 1)
+    of_times = None if options.across is False else _header_of_times(rows)
+    header, first = _header_and_first_row(rows) if of_times is None else (of_times, of_times + 1)
     if first == len(rows):
         raise BadInput(
             f"Row 1 begins {quoted(delimiter.strip().join(rows[0].cells))}, and no row of numbers follows."
         )
-    names = rows[header].cells if header is not None else []
-    width = len(names) or _usual_width(rows[first:])
-    return Layout(delimiter, names + [""] * (width - len(names)), start + rows[first].start)
+    body = _typed(rows[first:]) or rows[first:]
+    kinds = _usual_kinds(body)
+    names = rows[header].cells if header is not None else [""] * _usual_width(body)
+    if header is not None and of_times is None:
+        times = 0 if "date" in kinds or _has_known_name(rows[header]) or not _holds_years(body) else 1
+        values = [i for i, kind in enumerate(kinds) if kind == "number" and i >= times]
+        names = names_from([row.cells for row in rows[:first]], header, values)
+    return Layout(delimiter, names, start + rows[first].start, kinds)
+
+
+def _holds_years(rows: list[_Row]) -> bool:
+    return all(re.fullmatch("(?:[12][0-9]{3})?", row.cells[0]) for row in rows[:3])
+
+
+def _typed(rows: list[_Row]) -> list[_Row]:
+    return [row for row in rows if "number" in row.kinds or "date" in row.kinds]
+
+
+def _usual_kinds(rows: list[_Row]) -> list[Kind]:
+    return [Counter(row.kind(i) for row in rows).most_common(1)[0][0] for i in range(_usual_width(rows))]
 
 
 def _rows(sample: bytes, delimiter: str) -> list[_Row]:
@@ -120,16 +159,27 @@ def _delimiter(sample: bytes, options: ReadOptions) -> str:
             if kind == "text"
         )
 
-    present = [delimiter for delimiter in "\t;|," if delimiter.encode() in sample]
-    tables = {delimiter: rows for delimiter in present if (rows := _rows(sample, delimiter))}
-    tables = {
-        delimiter: rows for delimiter, rows in tables.items() if _usual_width(rows[len(rows) // 3 :]) > 1
-    }
+    def without_notes(rows: list[_Row]) -> list[_Row]:
+        return [row for row in rows if row.start <= end] or rows
+
+    split = {mark: rows for mark in "\t;|," if mark.encode() in sample and (rows := _rows(sample, mark))}
     whole = _rows(sample, ONE_COLUMN)
+    # The table ends with the last row of data, under the delimiter that finds the most.
+    data = [[row for row in _typed(rows) if len(row.cells) > 1] for rows in split.values()]
+    spaced = [row for row in whole if row.kinds[0] == "text" and is_spaced_row(row.cells[0].split())]
+    most = max([*data, spaced], key=len)
+    end = most[-1].start if len(most) > 2 else len(sample)
+    if len(spaced) > 2 * max([1, *map(len, data)]):
+        return " "
+    tables = {mark: without_notes(rows) for mark, rows in split.items()}
+    tables = {mark: rows for mark, rows in tables.items() if _usual_width(rows[len(rows) // 3 :]) > 1}
+    whole = without_notes(whole)
     if not tables:
-        is_spaced = unread(whole) and not unread(_rows(sample, " "))
+        is_spaced = unread(whole) and not unread(without_notes(_rows(sample, " ")))
         return " " if is_spaced else ONE_COLUMN
     best = min(tables, key=lambda delimiter: unread(tables[delimiter]))
+    if best == "," and spaced and unread(tables[best]) and not unread(without_notes(_rows(sample, " "))):
+        return " "  # The commas are decimal.
     if best != "," or not all(row.kinds[0] in ("number", "missing") for row in whole[len(whole) // 2 :]):
         return best
     # Every row reads both as two numbers and as one with a comma in it.
@@ -165,15 +215,13 @@ def _header_of_times(rows: list[_Row]) -> int | None:
 
 def _header_and_first_row(rows: list[_Row]) -> tuple[int | None, int]:
     """Titles above the header are passed over, but never a row that may be data gone wrong."""
-    typed = [row for row in rows if "number" in row.kinds or "date" in row.kinds]
-    if not typed:
+    if not (typed := _typed(rows)):
         named = next((i for i, row in enumerate(rows) if _has_known_name(row)), None)
         is_data = all(kind == "missing" for kind in rows[0].kinds) or _NEVER_A_NAME.fullmatch(
             rows[0].cells[0]
         )
         return (None, 0) if is_data else (named, len(rows) if named is None else named + 1)
-    body = typed[len(typed) // 3 :]
-    usual = [Counter(row.kind(i) for row in body).most_common(1)[0][0] for i in range(_usual_width(body))]
+    usual = _usual_kinds(typed[len(typed) // 3 :])
     wanted: Kind = "date" if "date" in usual else "number"
     keys = [i for i, kind in enumerate(usual) if kind == wanted][:1]
     first = next((i for i, row in enumerate(rows) if all(row.kind(key) == wanted for key in keys)), 0)
@@ -192,11 +240,19 @@ def _header_and_first_row(rows: list[_Row]) -> tuple[int | None, int]:
     )
     if header is None:
         header = next((i for i in above if _may_be_header(rows[i], usual)), None)
+    if header is not None and wanted == "date" and _goes_on_in_numbers(rows[header:first], usual):
+        return header, first
     while first > (0 if header is None else header + 1) and _may_be_data(
         rows[first - 1], usual, header is not None
     ):
         first -= 1
     return header, first
+
+
+def _goes_on_in_numbers(header: list[_Row], usual: list[Kind]) -> bool:
+    """Titles that repeat, or are merged, may be told apart by a row of numbers, such as those of stores."""
+    are_too_few = 2 * len(set(header[0].cells[1:]) - {""}) <= usual.count("number")
+    return are_too_few and all(cell.isdigit() for row in header[1:] for cell in row.cells[1:] if cell)
 
 
 def _has_known_name(row: _Row) -> bool:

@@ -29,7 +29,8 @@ _PLAIN = {
     for mark, letter, others in (("point", ".", "," + _SPACERS), ("comma", ",", "." + _SPACERS))
 }
 _BOUNDS = ("<", "≤", ">", "≥")
-_FLAGS = ("p", "e", "r", "*")  # provisional, estimated, revised, or a footnote
+_FLAG = re.compile(r"[perPER]|[*#†‡]+")  # provisional, estimated, revised, or a footnote
+_DURATION = re.compile(r"(?:-?0+ days?,? )?[-+]?0+:00(?::00(?:\.0+)?)?")
 _HAS_LONG_DOUBLE = np.finfo(np.longdouble).nmant >= 63
 _CHUNK = 2048  # Converting text holds the GIL, so it goes in pieces.
 
@@ -94,7 +95,9 @@ def _written_numbers(column: Column, options: ReadOptions, dialect: Dialect) -> 
     for group in column.groups():
         if (spelling := _spelling(group.shape)) is None:
             complaint = "is not a finite number; correct it"
-            if any(map(is_number, column.examples())):
+            if _DURATION.fullmatch(group.shape):
+                complaint = "is a duration or a time of day; write it as a number, such as of seconds"
+            elif any(map(is_number, column.examples())):
                 complaint += (
                     f", or if it means no value, pass {options.hint('missing', column.cell(group.rows[0]))}"
                 )
@@ -144,7 +147,7 @@ def _check_units(column: Column, groups: list[tuple[Group, Spelling]]) -> None:
     """One unit throughout is decoration. `900 ms` beside `1.2 s` is not."""
     units = Counter[str]()
     for group, spelling in groups:
-        if spelling.unit not in (*_BOUNDS, *_FLAGS):
+        if spelling.unit not in _BOUNDS and not _FLAG.fullmatch(spelling.unit):
             units[spelling.unit] += len(group.rows)
     if any(unit == "%" or unicodedata.category(unit[-1]) == "Sc" for unit in units if unit):
         units.pop("", None)

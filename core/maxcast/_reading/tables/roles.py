@@ -2,36 +2,25 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from maxcast._effects.known import check_names
 from maxcast._errors import BadInput, quoted
 from maxcast._options import ReadOptions
 from maxcast._reading.parsed import Wanted
-from maxcast._reading.tables.cells import Column, Rows
+from maxcast._reading.tables.cells import Column, Rows, shape_of
+from maxcast._reading.tables.date_titles import date_fields, format_in, titled_spelling
+from maxcast._reading.tables.filters import conditions_of
+from maxcast._reading.tables.identifiers import is_titled_as_id, is_whole
 from maxcast._reading.tables.layout import TIME_NAME, VALUE_NAMES, Kind, kind_of
-from maxcast._reading.tables.typed import Numbers
+from maxcast._reading.tables.naming import places_of
+from maxcast._reading.tables.typed import Durations, Numbers, TypedColumn
+from maxcast._reading.timestamps import compact_date
 
 ID_NAMES = ("id", "unique_id", "series", "series_id", "item_id")
-_DATE_FIELDS = {
-    **{name: name for name in ("year", "quarter", "month", "week", "day", "hour", "minute", "second")},
-    "yr": "year",
-    "qtr": "quarter",
-    "mo": "month",
-    "mon": "month",
-    "dy": "day",
-    "hr": "hour",
-    **dict.fromkeys(("doy", "yday", "dayofyear", "day_of_year", "day of year"), "day of year"),
-}
-_FIELDS_BELOW = {
-    "month": ("day", "hour", "minute", "second"),
-    "day of year": ("hour", "minute", "second"),
-    "week": (),
-    "quarter": (),
-}
 _INDEX_NAMES = re.compile(r"column 1|index|idx|#|n|no\.?|row|id|i|step|unnamed: 0|nth \w+")
 _DATE_LIKE = re.compile(r"^[0-9].*[0-9]|[0-9]{4}|[0-9][:/][0-9]| [0-9]")
 _NUMERIC_TIME = re.compile(
@@ -62,10 +51,10 @@ class Roles(NamedTuple):
 def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Roles:
     kinds, names = list(map(kind_of_column, columns)), [column.name.lower() for column in columns]
     places = range(len(columns))
-    chosen = _places(columns, options.value if options.column is None else [options.column])
-    by = [] if options.by in (None, ("none",)) else _places(columns, options.by or ())
-    named_time = _places(columns, {options.time_column or "none"} - {"none"})
-    inputs = _places(columns, options.inputs)
+    chosen = places_of(columns, options.value if options.column is None else [options.column])
+    by = [] if options.by in (None, ("none",)) else places_of(columns, options.by or ())
+    named_time = places_of(columns, {options.time_column or "none"} - {"none"})
+    inputs = places_of(columns, options.inputs)
     taken_values = chosen or [i for i in places if names[i] in VALUE_NAMES]
     for role, taken in (("the value", taken_values), ("the time", named_time), ("the label of a series", by)):
         if both := [i for i in inputs if i in taken]:
@@ -73,15 +62,15 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     inputs += [i for i in _known_inputs(columns, options) if i not in inputs + taken_values + named_time + by]
     check_names(columns[i].name for i in inputs)
     named = chosen + by + named_time + inputs
-    if "year" in map(date_field, names):  # Then a month is no row number, though it counts 1, 2, 3.
-        named += [i for i in places if date_field(names[i])]
+    named += map(columns.index, date_fields(columns).values())  # A month is no row number, though it counts.
     counters = {
         i: step
         for i in places
         if kinds[i] == "number" and i not in named and (step := _counts_rows(columns[i]))
     }
     free = [i for i in places if i not in chosen + by + inputs and i not in counters]
-    time = _time_places(columns, kinds, free, options)
+    likely_values = chosen or [i for i in free if kinds[i] == "number" and not is_titled_as_id(columns[i])]
+    time = _time_places(columns, kinds, free, likely_values, options)
 
     rest = [i for i in sorted(free + chosen) if i not in time + by]
     may_be_plan = bool(inputs and time)
@@ -89,21 +78,30 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
         rest.append(counters.popitem()[0])  # These are values that happen to count.
     numeric = [i for i in rest if kinds[i] == "number" or names[i] in VALUE_NAMES]
     numeric = [i for i in numeric if names[i] not in ID_NAMES] or numeric
+    named_ids = [i for i in numeric if is_titled_as_id(columns[i])]
+    filtered = [condition.column for condition in conditions_of(columns, options)]
+    aside = [i for i in numeric if i in named_ids or columns[i] in filtered or type(columns[i]) is Durations]
+    measures = [i for i in numeric if i not in aside] or [i for i in numeric if i not in named_ids] or numeric
     usual = [i for i in numeric if names[i] in VALUE_NAMES and wanted != "each"]
     ids = [i for i in rest if names[i] in ID_NAMES]
     # Of many series, one without labels would be named after its column of values.
     if may_be_plan and not chosen and ids == rest and (wanted != "each" or by or ids):
         columns = [*columns, Numbers(VALUE_NAMES[0], np.full(len(columns[0]), np.nan), columns[0].lines)]
         chosen, rest = [len(names)], [*rest, len(names)]
-    if not (values := [i for i in chosen if i not in by] or usual or numeric or rest[-1:]):
+    if not (values := [i for i in chosen if i not in by] or usual or measures or rest[-1:]):
         if inputs:
             raise BadInput(
                 "The table has no column of values beside its inputs; add one, even if it is empty."
             )
+        if clocks := [i for i in time if kinds[i] == "clock"]:
+            raise columns[clocks[0]].fault(
+                0, "is read as the time of day, which leaves no values; write a duration as a number"
+            )
         raise BadInput("The table has times but no values; add a column of numbers.")
     unused = [i for i in rest if i not in values]
     labels = [i for i in unused if kinds[i] == "text" or names[i] in ID_NAMES]
-    codes = [i for i in numeric if i < values[-1] and i not in chosen and _is_whole(columns[i])]
+    codes = [i for i in numeric if i not in chosen and (i < values[-1] or i in named_ids)]
+    codes = [i for i in codes if is_whole(columns[i]) and [i] != values]
     if not time and options.time_column is None:
         _refuse_unread_times([columns[i] for i in unused if kinds[i] != "number"], options)
 
@@ -126,53 +124,17 @@ def no_input(name: str, role: str) -> BadInput:
     return BadInput(f"The input {quoted(name)} is {role} itself; leave it out of inputs.")
 
 
-def date_field(name: str) -> str:
-    return _DATE_FIELDS.get(name.lower(), "")
-
-
 def kind_of_column(column: Column) -> Kind:
-    kinds = Counter(kind_of(cell) for cell in column.examples())
+    kinds = Counter(_kind_under(column.name, cell) for cell in column.examples())
     for kind in ("date", "clock", "number"):
         if kinds[kind] and kinds[kind] >= kinds.total() / 2:
             return kind
     return "text" if kinds else "missing"
 
 
-def has_column(columns: list[Column], wanted: str) -> bool:
-    return _place(columns, wanted) is not None
-
-
-def _place(columns: list[Column], wanted: str) -> int | None:
-    """By name, in any case, or by number from 1."""
-    names = [column.name for column in columns]
-    numbers = [str(number) for number in range(1, len(names) + 1)]
-    wanted = " ".join(wanted.split())
-    for spellings, name in (
-        (names, wanted),
-        ([name.lower() for name in names], wanted.lower()),
-        (numbers, wanted),
-    ):
-        if name in spellings:
-            return spellings.index(name)
-    return None
-
-
-def _places(columns: list[Column], given: Iterable[str]) -> list[int]:
-    """Commas part several names, unless a column is named with them."""
-    places = []
-    for text in given:
-        for wanted in [text] if has_column(columns, text) else text.split(","):
-            if (place := _place(columns, wanted)) is None:
-                names = quoted([column.name for column in columns], 300)
-                raise BadInput(
-                    f"There is no column {quoted(wanted)}; give a number from 1, or one of {names}."
-                )
-            places.append(place)
-    return list(dict.fromkeys(places))
-
-
-def _is_whole(column: Column) -> bool:
-    return all(cell.isdigit() for cell in column.examples())
+def _kind_under(title: str, cell: str) -> Kind:
+    spelling = titled_spelling(title, shape_of(cell)) if format_in(title) else None
+    return "date" if spelling and spelling.has_date else kind_of(cell)
 
 
 def _counts_rows(column: Column) -> int:
@@ -193,23 +155,28 @@ def _counts_rows(column: Column) -> int:
 
 
 def _time_places(
-    columns: list[Column], kinds: list[Kind], free: list[int], options: ReadOptions
+    columns: list[Column], kinds: list[Kind], free: list[int], values: list[int], options: ReadOptions
 ) -> list[int]:
     if options.time_column == "none":
         return []
     names = [column.name.lower() for column in columns]
-    fields = {date_field(names[i]): i for i in reversed(free)}
-    part = next((part for part in _FIELDS_BELOW if part in fields), None)
     if options.time_column is not None:
-        candidates = _places(columns, [options.time_column])
+        candidates = places_of(columns, [options.time_column])
     elif dated := [i for i in free if kinds[i] == "date"]:
-        candidates = sorted(dated, key=lambda i: not TIME_NAME.fullmatch(names[i]))
-    elif "year" in fields and part:
-        return [fields[field] for field in ("year", part, *_FIELDS_BELOW[part]) if field in fields]
+        dated.sort(key=lambda i: not TIME_NAME.fullmatch(names[i]))
+        candidates = [
+            columns.index(_most_complete([columns[i] for i in dated], [columns[i] for i in values], options))
+        ]
+    elif fields := date_fields([columns[i] for i in free]):
+        return [columns.index(column) for column in fields.values()]
     elif len(columns) > 1:
         named = [i for i in free if kinds[i] != "clock" and TIME_NAME.fullmatch(names[i])]
         first = [i for i in free if kinds[i] != "missing"][:1]
-        candidates = named or [i for i in first if looks_like_times(columns[i])]
+        candidates = (
+            named
+            or [i for i in first if looks_like_times(columns[i])]
+            or [i for i in free if values != [i] and _holds_compact_dates(columns[i])]
+        )
     else:
         candidates = []
     if not candidates:
@@ -218,7 +185,42 @@ def _time_places(
     if kinds[date] == "clock":
         raise columns[date].fault(0, "has no date; add it")
     is_plain_date = all(":" not in cell for cell in columns[date].examples())
-    return [date, *[i for i in free if kinds[i] == "clock" and is_plain_date][:1]]
+    clocks = [i for i in free if kinds[i] == "clock"]
+    if format_in(names[date]) and "hour" not in dict(format_in(names[date])):  # YYYYMMDD, and then HH
+        clocks += [i for i in free if format_in(names[i])[:1] == (("hour", 2),)]
+    return [date, *clocks[:1]] if is_plain_date else [date]
+
+
+def _most_complete(dated: list[Column], values: list[Column], options: ReadOptions) -> Column:
+    """The first that has a time for every value. Every order was created, but not every one was paid."""
+    first = dated[0]
+    if len(dated) == 1 or not values:
+        return first
+    has_value = np.logical_or.reduce([_has_cell(column) for column in values])
+    complete = next((column for column in dated if _has_cell(column)[has_value].all()), first)
+    if complete is not first:
+        complete.doubts.append(
+            f"The times are those of {quoted(complete.name)}, since some rows have none in "
+            f"{quoted(first.name)}. Pass {options.hint('time_column', complete.name)} if that is meant, or "
+            f"{options.hint('where', f'{first.name}!=')} to leave those rows out."
+        )
+    return complete
+
+
+def _has_cell(column: Column) -> NDArray[np.bool_]:
+    has_cell = np.zeros(len(column), np.bool_)
+    for rows in (
+        [column.filled_rows()]
+        if isinstance(column, TypedColumn)
+        else (group.rows for group in column.groups())
+    ):
+        has_cell[rows] = True
+    return has_cell
+
+
+def _holds_compact_dates(column: Column) -> bool:
+    cells = set(column.examples())
+    return len(cells) >= 4 and all(len(cell) == 8 and compact_date(cell) for cell in cells)
 
 
 def looks_like_times(column: Column) -> bool:

@@ -8,9 +8,9 @@ from maxcast._options import ReadOptions
 from maxcast._points import NO_TIME, Times
 from maxcast._reading.tables.cells import Column, Rows, shape_of
 from maxcast._reading.tables.date_spellings import date_spelling
+from maxcast._reading.tables.date_titles import date_fields
 from maxcast._reading.tables.dates import Flags, from_fields, read_times
 from maxcast._reading.tables.numbers import Dialect, read_numbers
-from maxcast._reading.tables.roles import date_field
 from maxcast._reading.tables.titles import month_of_year
 from maxcast._reading.tables.typed import TypedColumn
 
@@ -23,8 +23,8 @@ def times_of(columns: list[Column], rows: int, options: ReadOptions) -> tuple[Ti
     if not columns:
         return np.full(rows, NO_TIME), np.zeros(rows, np.bool_)
     first, *more = columns
-    if more and date_field(first.name) == "year":
-        return _times_from_fields(columns, options), np.ones(rows, np.bool_)
+    if more and (fields := date_fields(columns)):
+        return _times_from_fields(fields, options), np.ones(rows, np.bool_)
     times, is_local = read_times(first, options)
     for clock in more:
         of_day, is_local = read_times(clock, options)
@@ -60,19 +60,20 @@ def _period(cell: str) -> str:
     return "quarters" if "quarter" in spelling.fields else "months"
 
 
-def _times_from_fields(columns: list[Column], options: ReadOptions) -> Times:
+def _times_from_fields(columns: dict[str, Column], options: ReadOptions) -> Times:
     fields = {}
-    for column in columns:
-        field = date_field(column.name)
+    for field, column in columns.items():
         if field in ("month", "quarter") and any(map(month_of_year, column.examples())):
             field, column = "month", column.mapped(lambda cell: str(month_of_year(cell) or cell))
         numbers = read_numbers(column, ReadOptions(door=options.door), Dialect())
+        if field == "year":  # It may be written only beside its first month.
+            numbers = numbers[np.maximum.accumulate(np.where(np.isnan(numbers), 0, np.arange(len(numbers))))]
         if not (is_whole := (numbers % 1 == 0) & (numbers >= 0) & (numbers < 9999)).all():
             raise column.fault(int(is_whole.argmin()), f"is not a {field}; give a whole number")
         fields[field] = numbers.astype(np.int64)
     times, is_real = from_fields(fields)
     if not (is_real := is_real & (fields["year"] > 1)).all():
-        raise columns[0].fault(
+        raise columns["year"].fault(
             int(is_real.argmin()), "and the cells beside it are not a real date; correct them"
         )
     return times

@@ -11,20 +11,24 @@ from maxcast._options import ReadOptions
 from maxcast._points import NO_TIME, Points, Times, Values
 from maxcast._reading.parsed import Origin, Parsed, Wanted, pick
 from maxcast._reading.tables.across import stood_up
-from maxcast._reading.tables.cells import Column, Rows
+from maxcast._reading.tables.cells import Column, Rows, is_missing
 from maxcast._reading.tables.dates import Flags
+from maxcast._reading.tables.filters import conditions_of, rows_where
 from maxcast._reading.tables.grouping import (
     Grouping,
     grouping_of,
     lookalikes,
     refuse_hidden_series,
     rows_by_labels,
+    without_ids,
 )
 from maxcast._reading.tables.inputs import name_of, read_input, refuse_copies, spellings_of
+from maxcast._reading.tables.naming import has_column
 from maxcast._reading.tables.numbers import Dialect, mark_shown_by, read_numbers
-from maxcast._reading.tables.roles import Roles, has_column, roles_of
+from maxcast._reading.tables.quality import flag_warnings
+from maxcast._reading.tables.roles import Roles, roles_of
 from maxcast._reading.tables.row_times import rows_of_one_step, times_of
-from maxcast._reading.tables.typed import TypedColumn
+from maxcast._reading.tables.typed import Moments, TypedColumn
 
 
 def series_in(
@@ -42,10 +46,13 @@ def series_in(
     if options.missing:
         columns = [_without_markers(column, options.missing) for column in columns]
     source_rows, label = np.arange(len(columns[0])), None
+    if conditions := conditions_of(columns, options):
+        source_rows = rows_where(conditions)
+        columns = [column.take(source_rows) for column in columns]
     if standing := stood_up(columns, options):
         if options.inputs:
             raise BadInput("Inputs need a table with a row for each time; this one has its times across.")
-        columns, source_rows = standing
+        columns, source_rows = standing[0], source_rows[standing[1]]
         label, options = options.column, _options_for_standing(columns, options)
     elif options.column is not None and (options.value or not has_column(columns, options.column)):
         label, options = options.column, replace(options, column=None)  # It names one of the stacked series.
@@ -62,6 +69,8 @@ def series_in(
     if not len(times):
         raise BadInput("The table has no rows of data; send at least one.")
 
+    if roles.time and not options.value and options.column is None:
+        roles = without_ids(roles, times)
     grouping = grouping_of(roles, times if roles.time else times[:0], options, "each" if label else wanted)
     grouping = grouping._replace(warnings=warnings + grouping.warnings)
     found = _series(roles, grouping, times, is_local, source_rows, options, dialect)
@@ -107,7 +116,12 @@ def _options_for_standing(columns: list[Column], options: ReadOptions) -> ReadOp
     is_timed = len(labels) < len(columns) - 1
     by = options.by or varied or tuple(label.name for label in labels[:1]) or ("none",)
     return replace(
-        options, column=None, value=(str(len(columns)),), by=by, time_column=None if is_timed else "none"
+        options,
+        column=None,
+        where=(),
+        value=(str(len(columns)),),
+        by=by,
+        time_column=None if is_timed else "none",
     )
 
 
@@ -116,8 +130,12 @@ def _refuse_values_without_times(
 ) -> None:
     for column in roles.values:
         if (stranded := lacks_time & ~np.isnan(read_numbers(column, options, dialect))).any():
-            raise roles.time[-1].fault(
-                int(stranded.argmax()), "is empty, though the row has a value; add its time"
+            row = int(stranded.argmax())
+            empty = next((time for time in roles.time if is_missing(time.cell(row))), roles.time[-1])
+            hint = options.hint("where", f"{empty.name}!=")
+            raise empty.fault(
+                row,
+                f"is empty, though the row has a value; add its time, or pass {hint} to leave such rows out",
             )
 
 
@@ -163,6 +181,8 @@ def _series(
     )
     label_columns = tuple(dict.fromkeys(column.name for column in (*by, *roles.labels, *grouping.codes)))
     time_column = roles.time[0].name if roles.time else None
+    zone = next((time.zone for time in roles.time if isinstance(time, Moments)), None)
+    about_flags = flag_warnings(roles.in_order, by, dict(zip(columns, values, strict=True)), options)
     everything = np.arange(len(times))[:: -1 if roles.runs_backwards else 1]
     found = {}
     for rows in rows_by_labels(by, len(columns)) if by else [everything]:
@@ -182,8 +202,9 @@ def _series(
             found[full_name] = Parsed(
                 points,
                 is_local[taken],
-                (*warnings, *column.doubts),
+                (*warnings, *column.doubts, *about_flags.get(column, ())),
                 origin,
+                zone,
                 inputs=own_inputs,
                 spellings=own_spellings,
             )

@@ -11,7 +11,9 @@ _YEAR = re.compile(
     r"(?:[xyf]|fy ?|yr)?(1[6-9][0-9]{2}|2[01][0-9]{2})(?: ?\[yr[0-9]{4}\]|\.0|\*)?", re.IGNORECASE
 )
 _NUMBERED = re.compile(r"([^0-9]{0,12})([0-9]{1,5})")
-_QUARTER = re.compile(r"(?:q|qtr|quarter) ?0?([1-4])", re.IGNORECASE)
+_QUARTER = re.compile(
+    r"(?:q|qtr|quarter) ?0?([1-4])|([1-4])(?:\.|st|nd|rd|th)? ?(?:quarter|quartal)", re.IGNORECASE
+)
 _MONTH = re.compile(r"m(0[1-9]|1[0-2])", re.IGNORECASE)
 
 
@@ -47,7 +49,7 @@ def numbered_titles(titles: Sequence[str]) -> list[int]:
 def month_of_year(title: str) -> int | None:
     """Of a month's name, or the first month of a quarter."""
     if quarter := _QUARTER.fullmatch(title):
-        return 3 * int(quarter[1]) - 2
+        return 3 * int(quarter[1] or quarter[2]) - 2
     return int(month[1]) if (month := _MONTH.fullmatch(title)) else month_number(title)
 
 

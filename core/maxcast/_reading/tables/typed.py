@@ -1,6 +1,7 @@
 """Columns that come as numbers or times, as those of a DataFrame do, and need no parsing."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, Self
 
@@ -17,7 +18,10 @@ class TypedColumn(Column):
         self.name, self.array, self.lines, self.doubts = name, array, lines, []
 
     def take(self, rows: Rows) -> Self:
-        return type(self)(self.name, self.array[rows], self.lines[rows])
+        taken = copy(self)
+        vars(taken).pop("distinct", None)
+        taken.array, taken.lines, taken.doubts = self.array[rows], self.lines[rows], self.doubts.copy()
+        return taken
 
     @cached_property
     def distinct(self) -> tuple[Rows, Rows]:
@@ -39,6 +43,10 @@ class Numbers(TypedColumn):
         return np.flatnonzero(~np.isnan(self.array))
 
 
+class Durations(Numbers):
+    """In seconds. They are forecast only if they are asked for, or the table has no other numbers."""
+
+
 class WallTimes(TypedColumn):
     """Microseconds on a local clock."""
 
@@ -52,6 +60,8 @@ class WallTimes(TypedColumn):
 
 class Moments(WallTimes):
     """Microseconds in UTC."""
+
+    zone: str | None = None  # that the column's type names
 
     def cell(self, row: int) -> str:
         time = self.array[row]

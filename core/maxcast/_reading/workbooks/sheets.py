@@ -54,6 +54,8 @@ def read_workbook(
 
 
 def _chosen(book: list[Sheet], options: ReadOptions) -> Sheet:
+    if not book:
+        raise BadInput("The workbook has no sheet of cells that can be read; save it again as xlsx or CSV.")
     if options.sheet is not None:
         sheets = [sheet for sheet in book if sheet.name == options.sheet]
     elif len(sheets := [sheet for sheet in book if sheet.is_visible]) > 1:

@@ -15,6 +15,7 @@ from maxcast._reading.workbooks.sheets import SHEET_ROWS, Percent, Sheet, shows_
 
 # Built-in formats that openpyxl does not know as dates: Chinese, Japanese, Korean and Thai ones.
 _ASIAN_DATES = {*range(27, 37), *range(50, 59), *range(71, 82)}
+_STRICT = b"http://purl.oclc.org/ooxml/"
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 
 
@@ -24,6 +25,8 @@ def sheets_of(data: bytes) -> list[Sheet]:
         sheets = [name for name in archive.namelist() if "worksheets/" in name]
         has_formulas = any(_has_formulas(archive, name) for name in sheets)
         about = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("/workbook.xml"))
+        if _STRICT in about:
+            data = _as_transitional(archive)
     book = _opened(data, data_only=True)
     formulas = _opened(data, data_only=False) if has_formulas else None
     awaits_calculation = re.search(rb'fullCalcOnLoad="(?:1|true)"', about) is not None
@@ -47,6 +50,17 @@ def _check_sizes(parts: list[zipfile.ZipInfo]) -> None:
     held = (part for part in parts if "worksheets/" not in part.filename and part.filename.endswith("xml"))
     if sum(part.file_size for part in held) > limits.COLLECTOR_BYTES:
         raise too_large("Unpacked, the workbook's text and styles", limits.COLLECTOR_BYTES)
+
+
+def _as_transitional(archive: zipfile.ZipFile) -> bytes:
+    """Strict Open XML has other namespaces for the same elements, and openpyxl knows only the usual ones."""
+    with zipfile.ZipFile(out := io.BytesIO(), "w") as renamed:
+        for name in dict.fromkeys(archive.namelist()):
+            part = archive.read(name).replace(b' conformance="strict"', b"")
+            renamed.writestr(
+                name, re.sub(_STRICT + rb"(\w+)/", rb"http://schemas.openxmlformats.org/\1/2006/", part)
+            )
+    return out.getvalue()
 
 
 def _has_formulas(archive: zipfile.ZipFile, name: str) -> bool:

@@ -1,0 +1,91 @@
+"""Tables whose columns are lined up with spaces, rewritten with tabs. Every row stays on its line."""
+
+import re
+
+from maxcast._reading.tables.layout import is_spaced_row, kind_of
+
+_HEADER_LINES = 3
+_MOST_LINES_AROUND = 500  # of prose, above or below
+_WIDEST = 4000
+_INK = bytes(byte not in b" \n" for byte in range(256))
+Span = tuple[int, int]
+
+
+def with_tabs(text: bytes) -> bytes | None:
+    """None if the columns do not line up. Then any run of spaces parts two cells, and none can be empty."""
+    lines = text.decode().split("\n")
+    rows = [
+        i for i in _both_ends(len(lines)) if not lines[i].startswith("#") and is_spaced_row(lines[i].split())
+    ]
+    if not rows or b"\t" in text or '"' in lines[rows[-1]]:
+        return None
+    first, end = _first_row(lines, rows), rows[-1] + 1
+    body = ["" if line.startswith("# ") else line for line in lines[first:end]]
+    columns = _columns(body)
+    if len(columns) < 2 or any(
+        _holds_two_cells(line[slice(*span)]) for line in body[:: len(body) // 100 + 1] for span in columns
+    ):
+        return None
+    cuts = [slice(*span) for span in columns]
+    cut = ["\t".join([line[place] for place in cuts]) for line in body]
+    return "\n".join([*_header(lines[:first], columns), *cut, *lines[end:]]).encode()
+
+
+def _both_ends(count: int) -> list[int]:
+    return sorted({*range(count)[:_MOST_LINES_AROUND], *range(count)[-_MOST_LINES_AROUND:]})
+
+
+def _first_row(lines: list[str], rows: list[int]) -> int:
+    """Going up from within the table until a line of words. Prose above that may have numbers too."""
+    head = [row for row in rows if row < _MOST_LINES_AROUND] or rows
+    first = head[len(head) // 2]
+    for number in reversed(range(first)):
+        if number in head:
+            first = number
+        elif lines[number].strip() and not re.match(r"\s*[0-9]", lines[number]):
+            break
+    return first
+
+
+def _columns(body: list[str]) -> list[Span]:
+    """The runs of places at which any row has something."""
+    ink = 0
+    for mask in {line[:_WIDEST].encode("ascii", "replace").translate(_INK) for line in body}:
+        ink |= int.from_bytes(mask, "little")
+    spans = [run.span() for run in re.finditer(b"\1+", ink.to_bytes(_WIDEST, "little"))]
+    return [] if spans[-1][1] == _WIDEST else spans
+
+
+def _holds_two_cells(cell: str) -> bool:
+    words = cell.split()
+    return sum(kind_of(word) != "text" for word in words) > 1
+
+
+def _header(above: list[str], columns: list[Span]) -> list[str]:
+    """The lines of titles nearest to the table. Prose and rules become empty lines."""
+    header, room = [""] * len(above), _HEADER_LINES
+    for number in reversed(range(len(above))):
+        line = re.sub("^#+", lambda marks: " " * len(marks[0]), above[number])
+        if not room or not re.search(r"\w", line):
+            continue
+        # A title of several words may overhang its column, but two spaces always end it.
+        words = list(re.finditer(r"\S+(?: \S+)*", line))
+        if len(words) < len(columns) and (len(line.split()) <= len(columns) or len(words) == 1):
+            words = list(re.finditer(r"\S+", line))
+        places = [_nearest(word.span(), columns) for word in words]
+        if len(words) == len(columns) and (len(set(places)) == len(places) or "  " not in line.strip()):
+            header[number] = "\t".join(word[0] for word in words)
+        elif "  " in line or room == _HEADER_LINES or len(words) == 1:
+            titles: list[list[str]] = [[] for _ in columns]
+            for word, place in zip(words, places, strict=True):
+                titles[place].append(word[0])
+            header[number] = "\t".join(map(" ".join, titles))
+        else:
+            break
+        room -= 1
+    return header
+
+
+def _nearest(word: Span, columns: list[Span]) -> int:
+    overlaps = [min(end, word[1]) - max(start, word[0]) for start, end in columns]
+    return overlaps.index(max(overlaps))
