@@ -45,7 +45,8 @@ def _flattened(table: Any) -> Any:
     index = table.index
     only_counts = index.names == [None] and index.dtype.kind in "iu" and not are_years(index.to_numpy())
     if not only_counts and index.names == [None]:
-        is_timed = index.dtype.kind in "Miu" or isinstance(index.dtype, pandas.PeriodDtype)
+        dtype = getattr(index.dtype, "categories", index).dtype
+        is_timed = dtype.kind in "Miu" or isinstance(dtype, pandas.PeriodDtype)
         table = table.rename_axis("timestamp" if is_timed else "index")
     is_repeated = all(name is not None and name in table.columns for name in index.names)
     table = table.reset_index(drop=only_counts or is_repeated, allow_duplicates=True)

@@ -81,7 +81,8 @@ def _starts(ordinals: Times, unit: str, last: str | None) -> Times:
         return (7 * ordinals - 10 + (_WEEKDAYS.index(last or "SUN") - 3) % 7) * DAY
     if unit == "B":
         weeks, days = np.divmod(ordinals + 3, 5)
-        return (7 * weeks + days - 3) * DAY
+        starts: Times = (7 * weeks + days - 3) * DAY
+        return starts
     if months := {"M": 1, "Q": 3, "Y": 12}.get(unit):
         return start_of(months * ordinals + _MONTHS.index(last or "DEC") - 11)
     raise BadInput(f"The file has periods of {quoted(unit)}; turn them into timestamps, and save it again.")

@@ -22,14 +22,12 @@ from maxcast._timeline import counters
 
 
 def is_answer(document: Any) -> bool:
-    if type(document) is not dict or "status" not in document:
+    if type(document) is not dict or document.get("status") not in ("success", "error"):
         return False
-    data = document.get("data")
-    return (
-        "errorType" in document
-        or (type(data) is dict and "result" in data)
-        or (not data and "error" in document)
-    )
+    if type(data := document.get("data")) is not dict:
+        return not data and "error" in document
+    first = result[0] if type(result := data.get("result")) is list and result else None
+    return "resultType" in data or result == [] or (type(first) is dict and "metric" in first)
 
 
 def series_of(answer: dict[str, Any], options: ReadOptions) -> dict[str, Parsed]:

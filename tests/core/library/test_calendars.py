@@ -223,3 +223,33 @@ def test_a_total_of_steps_that_do_not_fit_its_interval_gets_a_warning(frequency,
         maxcast.forecast(values, 8, every=every, combine="sum")
     totals = maxcast.forecast(values, 8, every=steps, combine="sum")
     assert_allclose(totals["mean"], 100 * steps, rtol=0.02)
+
+
+def months_of(sales):
+    """The open step of a fold of monthly sums, after saving and loading it."""
+    points = Points(sales.index.as_unit("us").asi8, sales.to_numpy(float))
+    fold = Fold.of(points, DEFAULTS.changed({"step": "1mo", "aggregate": "sum"}))
+    fold.learn(points)
+    return OpenStep(load_fold(dump_fold(fold))[0])
+
+
+WORKING_DAYS, WORKING_HOURS = series("2025", "2026-05-31", "B"), series("2025", "2026-05-31", "bh")
+SHOPS = {
+    "a row a day": WORKING_DAYS,
+    "a row an hour": WORKING_HOURS,
+    "zeros at weekends": WORKING_DAYS.asfreq("D", fill_value=0),
+    "one open Saturday": pd.concat([WORKING_DAYS, series("2025-12-20", "2025-12-20")]).sort_index(),
+    "closed on Fridays too": WORKING_DAYS[WORKING_DAYS.index.day_of_week < 4],
+}
+
+
+@pytest.mark.parametrize("shop", SHOPS)
+def test_a_month_ends_with_the_last_day_that_the_shop_opens(shop):
+    sales = SHOPS[shop]
+    assert months_of(sales[:"2026-05-29"]).unfinished() is None
+    assert_allclose(months_of(sales[:"2026-05-27"]).unfinished().estimate, sales["2026-05"].sum(), rtol=0.025)
+
+
+def test_a_month_goes_on_while_the_shop_is_open():
+    assert months_of(series("2025", "2026-05-29")).unfinished()
+    assert months_of(WORKING_HOURS[:"2026-05-29 10:00"]).unfinished()

@@ -67,3 +67,20 @@ def test_either_end_of_a_month_plans_that_month(frequency):
 def test_a_row_for_a_later_step_is_kept_among_spent_ones():
     columns, left = Inputs(np.arange(4), {"x": np.arange(4.0)}).spent(np.array([0, 1, 0]), 1)
     assert (columns["x"].tolist(), left.times.tolist()) == ([1], [1, 3])
+
+
+@pytest.mark.parametrize("planned", ["big sale", "Big\u00a0Sale", "Big  Sale", "Big Sale\u200b"])
+def test_a_planned_label_that_is_nearly_a_known_one_is_named_with_it(planned):
+    table = pd.DataFrame(
+        {
+            "date": pd.date_range("2026-01-01", periods=len(PROMO)),
+            "units": np.append(TRUTH[:SIZE] + noise(SIZE), [np.nan] * 6),
+            "event": np.where(PROMO, "Big Sale", "none"),
+        }
+    )
+    table.loc[SIZE + 1, "event"] = planned
+    with pytest.warns(maxcast.DataWarning) as caught:
+        maxcast.forecast(table, 6, inputs="event")
+    (warning,) = caught
+    assert f"planned as {planned!r}" in str(warning.message)
+    assert "knows 'Big Sale'" in str(warning.message)

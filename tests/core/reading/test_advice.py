@@ -152,7 +152,7 @@ SHUFFLED = np.random.default_rng(2).permutation(120) * 977 + 10**6
             for title in ("order_id", "OrderID", "id", "InvoiceNo", "Order #", "Order number")
         ],
         ("Beleg", 5001 + np.arange(120)),
-        ("Beleg", 5001 + np.arange(120) // 2),
+        ("Order", 5001 + np.arange(120) // 2),
         ("customer_id", np.random.default_rng(3).integers(1, 60, 120)),
     ],
 )
@@ -161,6 +161,13 @@ def test_the_numbers_of_orders_are_neither_values_nor_labels(title, ids, times):
         found = series_of(order_log(title, ids, times), wanted, **SUMMED)
         assert {name: one.points.values.sum() for name, one in found.items()} == {"amount": 3000}
     assert only_series(order_log(title, ids, times), value=title, **SUMMED).points.values.sum() == ids.sum()
+
+
+def test_a_log_with_only_ids_is_not_forecast_unasked():
+    data = csv(order_id=SHUFFLED, date=ANY_TIME)
+    with pytest.raises(Refusal, match="only numbers are the ids") as refusal:
+        series_of(data)
+    assert list(series_of(data, **advice_in(str(refusal.value))[0])) == ["order_id"]
 
 
 def test_numbered_stores_are_labels_and_a_rising_count_is_a_value():

@@ -105,6 +105,13 @@ def test_notes_below_years_across_are_passed_over():
     assert [ending(series)[2] for series in series_of(text).values()] == [3, 6]
 
 
+def test_a_summary_is_passed_over_but_another_series_is_not():
+    table = months("{y}-{m:02},{v}", "month,v\n")
+    assert ending(only_series(table + "\nMinimum,100\nMaximum,114.5\nExported\n2025-01-02\n")) == BY_MONTH
+    with pytest.raises(Refusal, match="several tables"):
+        only_series(table + "\nweek,users\n0,5\n1,6\n2,7\n")
+
+
 @pytest.mark.parametrize("last", ["2024-07,n.d.", "July,7", "2024-07-x,7"])
 def test_a_bad_last_row_is_no_note(last):
     with pytest.raises(Refusal, match="Row 32"):
@@ -138,6 +145,8 @@ SPACED = {
         {"index": [v for _, _, v in MONTHS], "n": 3},
         pd.date_range("2022", periods=30, freq="MS", name="date"),
     ).to_string(),
+    "dates with spaces": months(" 1 {name:.3} {y}   {v}", "Date          index\n"),
+    "letters as marks": months("{y}  {m:2}  {v}E", "year  mm  index\n").replace("114.5E", "114.5"),
     "dates with times": months("{y}-{m:02}-01 00:00:00   {v}", "timestamp             index\n"),
 }
 

@@ -1,6 +1,7 @@
 """Tables whose columns are lined up with spaces, rewritten with tabs. Every row stays on its line."""
 
 import re
+from itertools import pairwise
 
 from maxcast._reading.tables.layout import is_spaced_row, kind_of
 
@@ -13,11 +14,11 @@ Span = tuple[int, int]
 
 def with_tabs(text: bytes) -> bytes | None:
     """None if the columns do not line up. Then any run of spaces parts two cells, and none can be empty."""
-    lines = text.decode().split("\n")
+    lines = text.decode().expandtabs().split("\n")
     rows = [
         i for i in _both_ends(len(lines)) if not lines[i].startswith("#") and is_spaced_row(lines[i].split())
     ]
-    if not rows or b"\t" in text or '"' in lines[rows[-1]]:
+    if not rows or '"' in lines[rows[-1]]:
         return None
     first, end = _first_row(lines, rows), rows[-1] + 1
     body = ["" if line.startswith("# ") else line for line in lines[first:end]]
@@ -26,6 +27,7 @@ def with_tabs(text: bytes) -> bytes | None:
         _holds_two_cells(line[slice(*span)]) for line in body[:: len(body) // 100 + 1] for span in columns
     ):
         return None
+    columns = _with_whole_dates(columns, body[0])
     cuts = [slice(*span) for span in columns]
     cut = ["\t".join([line[place] for place in cuts]) for line in body]
     return "\n".join([*_header(lines[:first], columns), *cut, *lines[end:]]).encode()
@@ -54,6 +56,17 @@ def _columns(body: list[str]) -> list[Span]:
         ink |= int.from_bytes(mask, "little")
     spans = [run.span() for run in re.finditer(b"\1+", ink.to_bytes(_WIDEST, "little"))]
     return [] if spans[-1][1] == _WIDEST else spans
+
+
+def _with_whole_dates(columns: list[Span], row: str) -> list[Span]:
+    """`14 Mar 2026 1:05 PM` has spaces that line up too. The last column is left for the values."""
+    for first in range(len(columns) - 2):
+        for last in reversed(range(first + 1, min(first + 6, len(columns) - 1))):
+            start, end = columns[first][0], columns[last][1]
+            is_close = all(b[0] - a[1] == 1 for a, b in pairwise(columns[first : last + 1]))
+            if is_close and re.search(r"[^\W\d]{2}", row[start:end]) and kind_of(row[start:end]) == "date":
+                return [*columns[:first], (start, end), *columns[last + 1 :]]
+    return columns
 
 
 def _holds_two_cells(cell: str) -> bool:

@@ -8,7 +8,7 @@ from maxcast._reading.tables.cells import columns_of
 from maxcast._reading.tables.footers import without_notes, without_total
 from maxcast._reading.tables.layout import delimiter_of, layout_of
 from maxcast._reading.tables.numbers import Dialect
-from maxcast._reading.tables.sections import chosen_section, refuse_several_tables
+from maxcast._reading.tables.sections import chosen_section, holds_series, refuse_several_tables
 from maxcast._reading.tables.series import distinct_names, series_in
 
 
@@ -34,6 +34,8 @@ def _read(text: bytes, options: ReadOptions, wanted: Wanted, is_sheet: bool) -> 
         text, start, delimiter = tabbed, 0, "\t"
     layout = layout_of(text, start, delimiter, options)
     if len(table := without_total(without_notes(text, layout))) < len(text):
+        if holds_series(text[len(table) :]):
+            refuse_several_tables(text, options)
         text, layout = table, layout_of(table, start, delimiter, options)
     advice = (
         "give that column a name" if is_sheet else "put quotation marks round cells that hold the delimiter"

@@ -1,6 +1,7 @@
 """The notes and totals below a table."""
 
 import re
+from itertools import pairwise
 
 from maxcast._reading.tables.layout import Layout, kind_of
 
@@ -24,13 +25,16 @@ def without_total(text: bytes) -> bytes:
 def without_notes(text: bytes, layout: Layout) -> bytes:
     """Notes begin, after the last row of data, at the first line that could not be data gone wrong."""
     start = max(layout.start, len(text) - _MOST_NOTE_BYTES)
+    lines = text[start:].split(b"\n")[:-1]
     end = at = len(text)
-    for line in reversed(text[start:].split(b"\n")[1:-1]):
+    for line, above in pairwise(reversed(lines)):
         at -= len(line) + 1
         cells = _cells(line.decode(errors="replace"), layout.delimiter)
         if _is_data(cells, layout):
             break
-        if any(cells) and _is_note(cells, layout):
+        # Such as `Minimum,3`, which is set apart by an empty row and has a word for its date.
+        is_apart = layout.kinds[0] == "date" and not above.strip(b",;\t ") and "".join(cells[:1]).isalpha()
+        if any(cells) and (is_apart or _is_note(cells, layout)):
             end = at
     # A quoted cell may have line breaks, and then its last lines are no notes.
     return text[:end] if end < len(text) and text.count(b'"', end) % 2 == 0 else text
@@ -48,7 +52,7 @@ def _is_data(cells: list[str], layout: Layout) -> bool:
     """It has a date where the table has. In a table without dates, it has a year or most of the numbers."""
     kinds = list(zip(layout.kinds, map(kind_of, cells), strict=False))
     if "date" in layout.kinds:
-        return ("date", "date") in kinds
+        return ("date", "date") in kinds and len(cells) >= min(2, len(layout.kinds))
     if not any(cells):
         return False
     numbers = sum(usual == "number" and kind in ("number", "missing") for usual, kind in kinds)
@@ -58,6 +62,8 @@ def _is_data(cells: list[str], layout: Layout) -> bool:
 
 
 def _is_note(cells: list[str], layout: Layout) -> bool:
+    if kind_of(cells[0]) == "date":
+        return False
     if len(layout.kinds) == 1:
         return _is_prose(cells[0]) or bool(re.fullmatch("[_=]{3,}", cells[0]))
     if _is_prose(" ".join(cells) if layout.delimiter == " " else cells[0]):
@@ -68,4 +74,4 @@ def _is_note(cells: list[str], layout: Layout) -> bool:
 
 
 def _is_prose(cell: str) -> bool:
-    return re.search(r"[^\W\d]:|©|[^\W\d]+ [^\W\d]+ [^\W\d]+", cell) is not None
+    return re.search(r"[^\W\d]:|©|[^\W\d] [^\W\d]+ [^\W\d]", cell) is not None

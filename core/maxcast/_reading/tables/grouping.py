@@ -12,7 +12,7 @@ from maxcast._options import ReadOptions
 from maxcast._points import Times
 from maxcast._reading.parsed import Wanted, check_series_count
 from maxcast._reading.tables.cells import Column, Rows, distinct_numbers
-from maxcast._reading.tables.identifiers import is_id_in_log
+from maxcast._reading.tables.identifiers import has_title_of_number, is_serial
 from maxcast._reading.tables.quality import is_flag
 from maxcast._reading.tables.roles import ID_NAMES, Roles
 
@@ -66,23 +66,33 @@ def grouping_of(roles: Roles, times: Times, options: ReadOptions, wanted: Wanted
 
 def without_ids(roles: Roles, times: Times) -> Roles:
     """In a log of events, the numbers of its orders and customers are not among the values."""
-    if len(roles.values) < 2 or not (ids := [each for each in roles.values if is_id_in_log(each, times)]):
+    if len(roles.values) < 2:
+        return roles
+    titled = [column for column in roles.values if has_title_of_number(column)]
+    serial = [column for column in roles.values if is_serial(column, times)]
+    if not titled and not serial:
         return roles
     first_rows, time_codes = distinct_numbers(times)
     if len(first_rows) < 0.9 * len(times):
-        is_log = not (roles.labels and _is_panel(roles.labels, time_codes))
+        is_labelled = roles.labels and _is_panel(roles.labels, time_codes)
+        is_log = not is_labelled and not _codes_among(roles.labels, roles.codes, time_codes)
     else:
         is_log = not _are_evenly_spaced(np.sort(times[first_rows]))
-    if not is_log or len(ids) == len(roles.values):
+    # Elsewhere, it takes both signs to tell an id from a count.
+    ids = (
+        list(dict.fromkeys(titled + serial)) if is_log else [column for column in titled if column in serial]
+    )
+    if not 0 < len(ids) < len(roles.values):
         return roles
     values = [column for column in roles.values if column not in ids]
-    return roles._replace(values=values, unused=[*roles.unused, *ids])
+    codes = [column for column in roles.codes if column is not values[-1]]
+    return roles._replace(values=values, codes=codes, unused=[*roles.unused, *ids])
 
 
 def _each_has_one_time(ids: list[Column], time_codes: Rows) -> bool:
     """Then they number the orders of a log, and are no series."""
     codes = codes_of(ids)
-    return len(distinct_numbers(codes * (int(time_codes.max()) + 1) + time_codes)[0]) == codes.max() + 1
+    return len(distinct_numbers(codes * (int(time_codes.max()) + 1) + time_codes)[0]) == int(codes.max()) + 1
 
 
 def _without_flags(labels: list[Column], time_codes: Rows) -> list[Column]:

@@ -6,8 +6,8 @@ from itertools import product, takewhile
 Cells = list[str]
 _MOST_LEVELS = 5
 _UNIT = re.compile(
-    r".*[%=°²³€$£].*|[(\[].*[)\]]|in .*|[kmg]?wh?|[kcm]?m|k?g|t|s|h|hpa|deg ?[cf]|\w{1,3}/\w{1,3}"
-    r"|eur|usd|gbp|chf|days|hours|number|anzahl|percent|prozent|tonnes|thousands|millions|1 ?000",
+    r".*[%=°²³€$£].*|[(\[].*[)\]]|in .*|[kmg]?wh?|[kcm]?m|k?g|t|s|h|hpa|deg ?[cft]|#?yr|mo|dy|hr|mn|\w{1,3}/\w{1,3}"
+    r"|(?:.* )?(?:eur|usd|gbp|chf)|days|hours|number|anzahl|percent|prozent|tonnes|thousands|millions|1 ?000",
     re.IGNORECASE,
 )
 
@@ -17,9 +17,9 @@ def names_from(rows: list[Cells], header: int, values: list[int]) -> Cells:
     as_written = rows[header]
     nearby = range(max(header - _MOST_LEVELS, 0), min(header + _MOST_LEVELS, len(rows)))
     width = max(len(rows[i]) for i in nearby if i == header or len(rows[i]) <= max(values, default=0) + 1)
-    if not (values := [place for place in values if place < width]):
-        return as_written
     rows = [row + [""] * (width - len(row)) for row in rows]  # A sheet's row ends at its last cell.
+    if not (values := [place for place in values if place < width and any(rows[i][place] for i in nearby)]):
+        return as_written
     # pandas writes a row for each level of the columns, and one more if the index has a name.
     is_settled = _tell_apart(rows[header], values) and bool(rows[header][0])
     if has_index_row := not is_settled and _names_only_index(rows[nearby[-1]], values):

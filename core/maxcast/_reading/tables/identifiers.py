@@ -10,7 +10,7 @@ from maxcast._reading.tables.cells import Column
 _ID_TITLE = re.compile(r"(?i:(?:.*[\W_])?id|id[\W_].*)|.*[a-z](?:Id|ID)")
 # These could also title a count, so they tell only in a log.
 _NUMBER_TITLE = re.compile(
-    r"(?i:.+[\W_](?:no|nr|num|number|code|key|ref)\.?|.*(?:#|nummer)|(?:n[°º]|nr\.?|#)(?: .*)?|sku|zip"
+    r"(?i:.+[\W_](?:no|nr|num|number|code|key|ref)\.?|.*(?:#|nr\.?|nummer)|(?:n[°º]|nr\.?|#)(?: .*)?|sku|zip"
     r"|postcode|(?:order|invoice|receipt|ticket|transaction|customer|product|user|bestell)(?:id|no|nr|number)?)"
     r"|.*[a-z](?:No|Nr|Number|Code|Key)"
 )
@@ -24,19 +24,20 @@ def is_whole(column: Column) -> bool:
     return all(cell.isdigit() for cell in column.examples())
 
 
-def is_id_in_log(column: Column, times: Times) -> bool:
-    """By its title, or as a serial number: it rises with the time, and seldom repeats."""
+def has_title_of_number(column: Column) -> bool:
+    return _NUMBER_TITLE.fullmatch(column.name) is not None and is_whole(column)
+
+
+def is_serial(column: Column, times: Times) -> bool:
+    """Whether each later time has a slightly higher whole number."""
     if not is_whole(column):
         return False
-    if _NUMBER_TITLE.fullmatch(column.name):
-        return True
     rows = np.unique(np.linspace(0, len(column) - 1, 200).astype(np.intp))
     serials = sorted(
         (times[row], int(cell)) for row in rows.tolist() if (cell := column.cell(row)[:30]).isdecimal()
     )
-    numbers = np.array([number for _, number in serials], np.float64)
-    rises = np.diff(numbers)
-    if len(rises) < 10 or rises.min() < 0 or np.mean(rises > 0) < 0.3:
+    if len(serials) < 10:
         return False
-    # A running total rises too, but by amounts.
-    return bool(np.ptp(numbers) <= 3 * len(column))
+    waits, rises = np.diff(np.array(serials, np.float64), axis=0).T
+    # A running total rises too, but by amounts, and sometimes not at all.
+    return bool(rises.min() >= 0 and (rises[waits > 0] > 0).all() and 0 < rises.sum() <= 3 * len(column))

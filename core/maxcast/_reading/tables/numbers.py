@@ -22,14 +22,15 @@ _SPACERS = " \u00a0\u202f\u2009'’"
 _NUMBER = re.compile(
     rf"\s*(?P<open>\()?(?P<sign>[-−–+])?(?P<prefix>(?:(?:[A-Z]{{3}}|kr|Rs|Fr)\s|[A-Z]{{0,2}}[^\w\s.,()+−–#:/\"-])\s?)?(?P<inner>[-−–+])?"
     rf"(?P<digits>[.,]?0(?:[0.,]|[{_SPACERS}](?=00))*)(?P<exponent>[eE][-+]?0{{1,4}})?"
-    r"(?P<trailing>-)?(?P<suffix>\s?[^\w\s.,()+:/\"-][^\s0.,;)]{0,4}|\s[^\W\d][^\s0,;)]{0,7})?(?(open)\))\s*"
+    r"(?P<trailing>-)?(?P<suffix>\s?[^\w\s.,()+:/\"-][^\s0.,;)]{0,4}|\s[^\W\d][^\s0,;)]{0,7}"
+    r"|\s?[(\[][a-z][)\]]|(?:(?<=[.,]0)|(?<=[.,]00))[perPER])?(?(open)\))\s*"
 )
 _PLAIN = {
     mark: re.compile(rf"(?:0*|0{{1,3}}(?:[{others}]00)*(?:[{others}]000)+)(?:[{letter}]0*)?")
     for mark, letter, others in (("point", ".", "," + _SPACERS), ("comma", ",", "." + _SPACERS))
 }
 _BOUNDS = ("<", "≤", ">", "≥")
-_FLAG = re.compile(r"[perPER]|[*#†‡]+")  # provisional, estimated, revised, or a footnote
+_FLAG = re.compile(r"[perPER]|[(\[][a-z][)\]]|[*#†‡]+")  # provisional, estimated, revised, or a footnote
 _DURATION = re.compile(r"(?:-?0+ days?,? )?[-+]?0+:00(?::00(?:\.0+)?)?")
 _HAS_LONG_DOUBLE = np.finfo(np.longdouble).nmant >= 63
 _CHUNK = 2048  # Converting text holds the GIL, so it goes in pieces.

@@ -11,7 +11,9 @@ from maxcast._points import Values
 from maxcast._reading.tables.cells import Column
 from maxcast._reading.tables.typed import TypedColumn
 
-_FLAG_TITLE = re.compile(r"status|quali|flag|valid|gültig|(?<![a-z])(?:q[acnf]?|ok|error|fault)(?:.?code)?$")
+_FLAG_TITLE = re.compile(
+    r"status|quali|flag|valid|gültig|(?<![a-z])(?:q[acnf]?(?:_.*)?|ok|error|fault)(?:.?code)?$"
+)
 _BAD_WORD = re.compile(
     r"(?:in|not ?)valide?|bad|faulty?|erroneous|suspect|rejected|corrupt(?:ed)?|void(?:ed)?|missing|no ?data"
     r"|offline|ungültig|fehlerhaft|gestört|inválido"

@@ -81,14 +81,20 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     named_ids = [i for i in numeric if is_titled_as_id(columns[i])]
     filtered = [condition.column for condition in conditions_of(columns, options)]
     aside = [i for i in numeric if i in named_ids or columns[i] in filtered or type(columns[i]) is Durations]
-    measures = [i for i in numeric if i not in aside] or [i for i in numeric if i not in named_ids] or numeric
+    measures = [i for i in numeric if i not in aside] or [i for i in numeric if i not in named_ids]
+    if numeric and not measures and not chosen and not may_be_plan:
+        name = columns[numeric[0]].name
+        raise BadInput(
+            f"The only numbers are the ids in {quoted(name)}; add a column of values, such as 1 to count the "
+            f"rows, or pass {options.hint('value', name)} to forecast these."
+        )
     usual = [i for i in numeric if names[i] in VALUE_NAMES and wanted != "each"]
     ids = [i for i in rest if names[i] in ID_NAMES]
     # Of many series, one without labels would be named after its column of values.
     if may_be_plan and not chosen and ids == rest and (wanted != "each" or by or ids):
         columns = [*columns, Numbers(VALUE_NAMES[0], np.full(len(columns[0]), np.nan), columns[0].lines)]
         chosen, rest = [len(names)], [*rest, len(names)]
-    if not (values := [i for i in chosen if i not in by] or usual or measures or rest[-1:]):
+    if not (values := [i for i in chosen if i not in by] or usual or measures or numeric or rest[-1:]):
         if inputs:
             raise BadInput(
                 "The table has no column of values beside its inputs; add one, even if it is empty."
@@ -220,7 +226,7 @@ def _has_cell(column: Column) -> NDArray[np.bool_]:
 
 def _holds_compact_dates(column: Column) -> bool:
     cells = set(column.examples())
-    return len(cells) >= 4 and all(len(cell) == 8 and compact_date(cell) for cell in cells)
+    return len(cells) >= 4 and all(map(compact_date, cells))
 
 
 def looks_like_times(column: Column) -> bool:

@@ -39,6 +39,10 @@ def refuse_several_tables(text: bytes, options: ReadOptions) -> None:
         raise BadInput(f"The file holds several tables ({len(sections)}); pass {', or '.join(offers)}.")
 
 
+def holds_series(text: bytes) -> bool:
+    return any(section.may_hold_series for section in _sections(text))
+
+
 def _sections(text: bytes) -> list[_Section]:
     """A table opens, after an empty row and any titles, with a row of words and then one with a number."""
     sections = []
