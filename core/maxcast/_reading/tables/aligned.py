@@ -3,27 +3,35 @@
 import re
 from itertools import pairwise
 
+import numpy as np
+
+from maxcast import _limits as limits
 from maxcast._reading.tables.layout import is_spaced_row, kind_of
 
 _HEADER_LINES = 3
 _MOST_LINES_AROUND = 500  # of prose, above or below
-_WIDEST = 4000
+_WIDEST = 1000  # characters
+_MOST_BYTES, _MOST_LINES = 32 * limits.MIB, 1_000_000  # Each line is cut in Python.
 _INK = bytes(byte not in b" \n" for byte in range(256))
 Span = tuple[int, int]
 
 
 def with_tabs(text: bytes) -> bytes | None:
-    """None if the columns do not line up. Then any run of spaces parts two cells, and none can be empty."""
-    lines = text.decode().expandtabs().split("\n")
+    """None where it is needless, or the columns do not line up. Then any run of spaces parts two cells."""
+    if len(text) > _MOST_BYTES or text.count(b"\n") > _MOST_LINES or _has_equal_rows(text):
+        return None
+    lines = text.decode().replace("\t", " ").split("\n")
     rows = [
-        i for i in _both_ends(len(lines)) if not lines[i].startswith("#") and is_spaced_row(lines[i].split())
+        i for i in _both_ends(len(lines)) if is_spaced_row(lines[i][:_WIDEST].split()) and lines[i][0] != "#"
     ]
     if not rows or '"' in lines[rows[-1]]:
         return None
     first, end = _first_row(lines, rows), rows[-1] + 1
     body = ["" if line.startswith("# ") else line for line in lines[first:end]]
     columns = _columns(body)
-    if len(columns) < 2 or any(
+    if not 2 <= len(columns) <= limits.CELLS // len(body):
+        return None
+    if any(
         _holds_two_cells(line[slice(*span)]) for line in body[:: len(body) // 100 + 1] for span in columns
     ):
         return None
@@ -33,6 +41,14 @@ def with_tabs(text: bytes) -> bytes | None:
     return "\n".join([*_header(lines[:first], columns), *cut, *lines[end:]]).encode()
 
 
+def _has_equal_rows(text: bytes) -> bool:
+    """Whether every line has as many words as the first. Then splitting at spaces is right, and quicker."""
+    letters = np.frombuffer(text, np.uint8)
+    word_ends = np.flatnonzero((letters[:-1] > ord(" ")) & (letters[1:] <= ord(" ")))
+    counts = np.diff(np.searchsorted(word_ends, np.flatnonzero(letters == ord("\n"))), prepend=0)
+    return not text.startswith(b"#") and bool((counts == counts[0]).all())
+
+
 def _both_ends(count: int) -> list[int]:
     return sorted({*range(count)[:_MOST_LINES_AROUND], *range(count)[-_MOST_LINES_AROUND:]})
 
@@ -40,9 +56,9 @@ def _both_ends(count: int) -> list[int]:
 def _first_row(lines: list[str], rows: list[int]) -> int:
     """Going up from within the table until a line of words. Prose above that may have numbers too."""
     head = [row for row in rows if row < _MOST_LINES_AROUND] or rows
-    first = head[len(head) // 2]
+    first, known = head[len(head) // 2], set(head)
     for number in reversed(range(first)):
-        if number in head:
+        if number in known:
             first = number
         elif lines[number].strip() and not re.match(r"\s*[0-9]", lines[number]):
             break
@@ -78,7 +94,7 @@ def _header(above: list[str], columns: list[Span]) -> list[str]:
     """The lines of titles nearest to the table. Prose and rules become empty lines."""
     header, room = [""] * len(above), _HEADER_LINES
     for number in reversed(range(len(above))):
-        line = re.sub("^#+", lambda marks: " " * len(marks[0]), above[number])
+        line = re.sub("^#+", lambda marks: " " * len(marks[0]), above[number][:_WIDEST])
         if not room or not re.search(r"\w", line):
             continue
         # A title of several words may overhang its column, but two spaces always end it.
