@@ -19,7 +19,7 @@ from maxcast._library import results
 from maxcast._library.arguments import Horizon, Length, joined, length_text, warn
 from maxcast._library.connection import Connection, series_path
 from maxcast._library.supposing import what_if
-from maxcast._reading.frames import as_frame, named_zone
+from maxcast._reading.frames import as_frame, named_zone, without_durations
 
 Document = dict[str, Any]
 _NAN = re.compile(r'("(?:[^"\\]|\\.)*")|NaN')
@@ -216,7 +216,7 @@ def _body_and_query(data: Any, options: Mapping[str, Any]) -> tuple[bytes, Docum
             isinstance(data, list | tuple) and all(map(np.isscalar, data))
         )
         return _as_json({"values": data} if is_flat else data), query
-    frame = as_frame(data)
+    frame = without_durations(as_frame(data), str(list(query.values())))
     zone = next(filter(None, map(named_zone, frame.schema.values())), None)
     found = {"delimiter": "comma", "decimal": "point"} | ({"timezone": zone} if zone else {})
     return frame.write_csv().encode(), found | query

@@ -128,6 +128,17 @@ def _column_from(name: str, series: nw.Series[Any], lines: Offsets) -> Column:
     return column_of(name, cells, lines)
 
 
+def without_durations(frame: Frame, options: str) -> Frame:
+    """For writing as text. Those that would be read, or that the `options` name, become seconds."""
+    has_numbers = any(dtype.is_numeric() for dtype in frame.schema.values())
+    for name, dtype in frame.schema.items():
+        if dtype == nw.Duration and has_numbers and name.lower() not in options.lower():
+            frame = frame.drop(name)
+        elif dtype == nw.Duration:
+            frame = frame.with_columns(nw.col(name).dt.total_microseconds() / 1e6)
+    return frame
+
+
 def zone_of(dtype: object) -> str | None:
     return dtype.time_zone if isinstance(dtype, nw.Datetime) else None
 

@@ -63,7 +63,7 @@ def _table(data: bytes) -> Any:
         and not pa.types.is_fixed_size_binary(field.type)
     ]
     # pyarrow has no dictionary for text that is stored as differences, so that is unpacked bit by bit.
-    chunks = [group.column(i) for group in groups for i in range(group.num_columns)]
+    chunks = _chunks(file, flat)
     deltas = [chunk for chunk in chunks if any(name.endswith("BYTE_ARRAY") for name in chunk.encodings)]
     coded = sorted(set(flat) - {chunk.path_in_schema for chunk in deltas})
     file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=coded)
@@ -78,6 +78,18 @@ def _table(data: bytes) -> Any:
         ) > limits.WORKBOOK_BYTES:
             raise too_large("Unpacked, the Parquet file", limits.WORKBOOK_BYTES)
     return pa.Table.from_batches(batches)
+
+
+def _chunks(file: Any, names: list[str]) -> list[Any]:
+    """The metadata of these columns in each group of rows."""
+    about, wanted = file.metadata, set(names)
+    places = [i for i in range(about.num_columns) if about.schema.column(i).path in wanted]
+    chunks: list[Any] = []
+    for number in range(about.num_row_groups):
+        # Asked for damaged metadata, pyarrow aborts the process. Reading a row finds the damage, and raises.
+        if next(file.iter_batches(1, [number], names, use_threads=False), None) is not None:
+            chunks += map(about.row_group(number).column, places)
+    return chunks
 
 
 def _column(name: str, cells: Any) -> Column:

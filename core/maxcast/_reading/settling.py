@@ -138,7 +138,8 @@ def _about_whole_weeks(times: Times, zone: str, options: ReadOptions) -> Iterato
     """A retailer's 4-4-5 calendar has twelve periods a year. It takes a rule of its own to date the next."""
     if not 4 < len(times) < 5000 or times.min() < EARLIEST or NOW in times or np.ptp(times) < 100 * DAY:
         return
-    gaps: Times = np.diff(np.unique(zones.to_wall(times, zone) // DAY))
+    dates: Times = zones.to_wall(times, zone) // DAY
+    gaps = np.diff(np.unique(dates)).astype(np.int64)
     # Six weeks take up a 53rd week, and any longer gap is a missing period.
     if not (gaps % 7).any() and gaps.min() == 28 and np.mean(gaps == 35) > 0.2:
         yield (

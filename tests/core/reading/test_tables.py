@@ -15,6 +15,7 @@ from maxcast._errors import Refusal
 from maxcast._options import ReadOptions
 from maxcast._points import NO_TIME, in_time_order
 from maxcast._reading.files import read_many, read_one
+from maxcast._reading.text import read_text
 
 MOMENTS = [datetime(2026, 3, 11, 9, 5) + timedelta(days=day, hours=2 * day) for day in range(6)]
 VALUES = [1234.5, -0.25, 987.0, 12.125, 0.0, 1_000_000.75]
@@ -283,6 +284,24 @@ def test_a_series_for_each_column_or_label():
         "a": [1, 3],
         "b": [2, 4],
     }
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "encodings"),
+    [
+        ("Coût", "5,5 €", ["utf-8", "cp1252"]),
+        ("Cost", "£5", ["utf-8", "cp1252"]),
+        ("Größe", "1\u00a0005,5\u00a0€", ["utf-8", "cp1252", "utf-16-le"]),
+        ("Temp °C", "5", ["utf-8", "cp1252"]),
+        ("销售额", "5", ["utf-8", "utf-16-be"]),
+        ("Температура воздуха", "5", ["utf-8", "cp1251"]),
+        ("売上", "5", ["utf-8", "cp932"]),
+    ],
+)
+def test_a_table_is_decoded_though_it_is_nothing_like_prose(title, cell, encodings):
+    text = f"date;{title}\n" + f"2026-01-01;{cell}\n" * 40
+    for encoding in encodings:
+        assert read_text(text.encode(encoding), ReadOptions()).utf8.decode() == text
 
 
 def test_ids_are_not_made_from_a_guessed_code_page():

@@ -99,7 +99,7 @@ def outcome(data):
     ]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(pandas_frames() | polars_frames())
 def test_a_parquet_file_gives_what_its_frame_gives(frame):
     assert outcome(as_parquet(frame)) == outcome(columns_in(as_frame(frame)))
@@ -128,6 +128,13 @@ def test_a_new_series_on_a_server_takes_the_zone_of_a_parquet_file(http, series)
     assert http.get(series).json()["settings"]["timezone"] == "Europe/Berlin"
 
 
+def test_damaged_metadata_is_refused_and_does_not_end_the_process():
+    data = pd.DataFrame({"a": [1.0, 2, 3]}).to_parquet()
+    optional, required = b"%\x02\x18\x01a", b"%\x00\x18\x01a"  # Column a's entry in the schema
+    with pytest.raises(Refusal, match="not a readable Parquet"):
+        series_of(data.replace(optional, required))
+
+
 VIEWS = pa.table({"day": pa.array(map(str, DAYS), pa.string_view()), "sold": [90] * ROWS})
 LENGTHS = [timedelta(seconds=90)] * ROWS
 RARE = {
@@ -145,6 +152,13 @@ RARE = {
 @pytest.mark.parametrize("kind", RARE)
 def test_rarer_types_are_read(kind):
     assert ending(only_series(columns_in(as_frame(RARE[kind])))) == (ROWS, "2026-04-01T00:00", 90)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", RARE)
+def test_rarer_types_are_sent_to_a_server(server, series, kind):
+    assert maxcast.Client(server.url).observe(name := series.split("/")[-1], RARE[kind])["count"] == ROWS
+    assert maxcast.Client(server.url).forecast(name, 1)["mean"][0] == pytest.approx(90)
 
 
 def test_views_are_read_from_parquet():

@@ -1,13 +1,14 @@
 """The names of a table's columns, where its header has several rows."""
 
 import re
-from itertools import product, takewhile
+from itertools import takewhile
 
 Cells = list[str]
 _MOST_LEVELS = 5
 _UNIT = re.compile(
-    r".*[%=°²³€$£].*|[(\[].*[)\]]|in .*|[kmg]?wh?|[kcm]?m|k?g|t|s|h|hpa|deg ?[cft]|#?yr|mo|dy|hr|mn|\w{1,3}/\w{1,3}"
-    r"|(?:.* )?(?:eur|usd|gbp|chf)|days|hours|number|anzahl|percent|prozent|tonnes|thousands|millions|1 ?000",
+    r".*[%=°²³€$£].*|[(\[].*[)\]]|in .*|[kmg]?wh?|[kcm]?m|k?g|t|s|h|hpa|deg ?[cft]|#?yr|mo|dy|hr|mn"
+    r"|\w{1,3}/\w{1,3}|(?:.* )?(?:eur|usd|gbp|chf)"
+    r"|days|hours|number|anzahl|percent|prozent|tonnes|thousands|millions|1 ?000",
     re.IGNORECASE,
 )
 
@@ -16,13 +17,14 @@ def names_from(rows: list[Cells], header: int, values: list[int]) -> Cells:
     """Of the `rows` above the data, `header` is the likeliest. `values` are the columns of numbers."""
     as_written = rows[header]
     nearby = range(max(header - _MOST_LEVELS, 0), min(header + _MOST_LEVELS, len(rows)))
+    # Prose above the table may have more cells than the table has.
     width = max(len(rows[i]) for i in nearby if i == header or len(rows[i]) <= max(values, default=0) + 1)
     rows = [row + [""] * (width - len(row)) for row in rows]  # A sheet's row ends at its last cell.
     if not (values := [place for place in values if place < width and any(rows[i][place] for i in nearby)]):
         return as_written
     # pandas writes a row for each level of the columns, and one more if the index has a name.
-    is_settled = _tell_apart(rows[header], values) and bool(rows[header][0])
-    if has_index_row := not is_settled and _names_only_index(rows[nearby[-1]], values):
+    is_complete = _tell_apart(rows[header], values) and bool(rows[header][0])
+    if has_index_row := not is_complete and _names_only_index(rows[nearby[-1]], values):
         header = nearby[-1]
         values = [place for place in values if not rows[header][place]]
     own, top = rows[header], header
@@ -32,15 +34,13 @@ def names_from(rows: list[Cells], header: int, values: list[int]) -> Cells:
         return [name or unit for name, unit in zip(above, own, strict=True)]
     if _tell_apart(own, values):
         return own[: max(len(as_written), values[-1] + 1)]
-    # The fewest rows that give each column a name of its own.
-    ends = range(header + 1, max(nearby.stop, header + 1) + 1)
-    for start, end in (
-        [(top, header)] if has_index_row and top < header else product(range(header, top - 1, -1), ends)
-    ):
-        joined = _joined(rows[start:end], values)
-        if _tell_apart(names := [joined.get(place, name) for place, name in enumerate(own)], values):
-            return names
-    return as_written
+    if has_index_row and top < header:
+        choices = [rows[top:header]]
+    else:  # The fewest rows that give each column a name of its own, tried below the header first.
+        ends = range(header + 1, nearby.stop + 1)
+        choices = [rows[start:end] for start in range(header, top - 1, -1) for end in ends]
+    joined = (_joined(levels, own, values) for levels in choices)
+    return next((names for names in joined if _tell_apart(names, values)), as_written)
 
 
 def _cells(row: Cells, places: list[int]) -> Cells:
@@ -64,9 +64,9 @@ def _are_units(row: Cells, above: Cells, values: list[int]) -> bool:
     )
 
 
-def _joined(levels: list[Cells], places: list[int]) -> dict[int, str]:
+def _joined(levels: list[Cells], header: Cells, places: list[int]) -> Cells:
     """In all but the last level, a merged cell holds for the empty ones to its right."""
-    names, held = {}, [""] * len(levels)
+    names, held = header.copy(), [""] * len(levels)
     for place in places:
         held = [
             level[place] or (before if level is not levels[-1] else "")
