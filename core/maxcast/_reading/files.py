@@ -102,13 +102,16 @@ def _read(data: bytes, options: ReadOptions, wanted: Wanted) -> dict[str, Parsed
     if parquet.is_parquet(data):
         return series_in(parquet.columns_in(parquet.table_in(data)), options, wanted, Dialect())
     text = read_text(data, options)
-    found = (_read_json if _JSON.match(text.utf8) else _read_delimited)(text.utf8, options, wanted)
+    cure = f"pass {options.hint('encoding', 'cp1252')} or whichever it was saved in."
+    try:
+        found = (_read_json if _JSON.match(text.utf8) else _read_delimited)(text.utf8, options, wanted)
+    except BadInput as refusal:
+        if not text.is_guessed:
+            raise
+        raise BadInput(f"{refusal} The text is not UTF-8; if its letters look wrong here, {cure}") from None
     names_matter = text.is_guessed and (wanted == "each" or (wanted == "any" and len(found) > 1))
     if names_matter and (name := next((name for name in found if not name.isascii()), None)):
-        raise BadInput(
-            f"The text is not UTF-8, so the name {quoted(name)} is a guess; "
-            f"pass {options.hint('encoding', 'cp1252')} or whichever it was saved in."
-        )
+        raise BadInput(f"The text is not UTF-8, so the name {quoted(name)} is a guess; {cure}")
     return found
 
 

@@ -1,26 +1,20 @@
 """Text in whatever encoding and line endings it was saved with, as UTF-8 with line feeds."""
 
 import codecs
-import math
 import re
 from typing import NamedTuple
 
-from charset_normalizer import CharsetMatch, from_bytes
+import chardet
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, quoted
 from maxcast._options import ReadOptions
 from maxcast._reading.unpack import too_large
 
-_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-_CODE_PAGES = [f"cp{number}" for number in (1250, 1251, 1252, 1253, 1254, 1255, 1256, 932, 949, 950)] + [
-    "gbk"
-]
-# The library scores text by how little it looks like prose, and no table does. Without a head start for the
-# usual encodings it takes `5 €` in UTF-8 for Cyrillic, and `£5` in cp1252 for Japanese.
-_HEAD_STARTS = {"utf_8": 3.5, "cp1252": 0.1}
+_UNICODE = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+# Those in which values hold letters, as in `£5` or `2026年1月`. A table is too little text to tell more.
+_CODE_PAGES = ["cp1252", "cp932", "gbk"]
 _NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
-_NOT_TEXT = "The data is not text; send CSV, JSON, a workbook or Parquet."
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋：／％", "0123456789.-+:/%")
 
 
@@ -30,9 +24,15 @@ class Text(NamedTuple):
 
 
 def read_text(data: bytes, options: ReadOptions) -> Text:
-    text, is_guessed = (_decode_as(data, options.encoding), False) if options.encoding else _decode(data)
-    if "\0" in text:
-        raise BadInput(_NOT_TEXT)
+    encoding = (
+        options.encoding
+        or chardet.detect(
+            data, include_encodings=_UNICODE + _CODE_PAGES, max_bytes=len(data) + 1, compat_names=False
+        )["encoding"]
+    )
+    is_guessed = not options.encoding and encoding not in _UNICODE
+    if encoding is None or "\0" in (text := _decode(data, encoding, "replace" if is_guessed else "strict")):
+        raise BadInput("The data is not text; send CSV, JSON, a workbook or Parquet.")
     if not text.isascii() and re.search("[０-９]", text):
         text = text.translate(_FULL_WIDTH)
     utf8 = text.removeprefix("\ufeff").encode(errors="replace")
@@ -41,24 +41,11 @@ def read_text(data: bytes, options: ReadOptions) -> Text:
     return Text(utf8.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in utf8 else utf8, is_guessed)
 
 
-def _decode(data: bytes) -> tuple[str, bool]:
-    matches = from_bytes(
-        data, cp_isolation=_UNICODE + _CODE_PAGES, threshold=math.inf, preemptive_behaviour=False
-    )
-    if (best := min(matches, key=_score, default=None)) is None:
-        raise BadInput(_NOT_TEXT)
-    return str(best), best.encoding not in _UNICODE
-
-
-def _score(match: CharsetMatch) -> float:
-    return match.chaos - max(_HEAD_STARTS.get(name, 0) for name in match.could_be_from_charset)
-
-
-def _decode_as(data: bytes, encoding: str) -> str:
+def _decode(data: bytes, encoding: str, errors: str) -> str:
     try:
         if codecs.lookup(encoding).name in _NOT_CHARACTER_SETS:
             raise LookupError(encoding)
-        return data.decode(encoding)
+        return data.decode(encoding, errors)
     except UnicodeError as error:
         raise BadInput(f"The text is not valid {encoding} ({error}); save it as UTF-8.") from None
     except (LookupError, ValueError):

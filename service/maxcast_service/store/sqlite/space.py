@@ -80,6 +80,7 @@ class Reserve:
         self._covered_pages = pages + _for_deleting(pages * page_size) // page_size // 2
 
     def give_up(self) -> None:
+        self._covered_pages = 0  # So no write is taken until there is a reserve again.
         self._file.unlink(missing_ok=True)
 
 

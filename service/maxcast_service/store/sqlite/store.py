@@ -247,28 +247,21 @@ class SqliteStore(Store):
         def in_reserved_room(database: sqlite3.Connection) -> bool:
             """While it has the lock, so that no other write takes that room first."""
             self._reserve.give_up()
-            try:
-                return self._commit_alone(database, change)
-            except sqlite3.OperationalError:
+            with suppress(sqlite3.OperationalError):  # The deletion may fit even so.
                 space.make_room(database)
-                return self._commit_alone(database, change)
+            try:
+                with database:
+                    database.execute("BEGIN IMMEDIATE")
+                    self._doubt_inbox()
+                    return change(database)
+            except sqlite3.Error:
+                self._forget_changes()
+                raise
 
         try:
             return await self._committer.submit(change, is_slow=True)
         except Unavailable:
             return await self._committer.alone(in_reserved_room)
-
-    def _commit_alone(
-        self, database: sqlite3.Connection, change: Callable[[sqlite3.Connection], Result]
-    ) -> Result:
-        try:
-            with database:
-                database.execute("BEGIN IMMEDIATE")
-                self._doubt_inbox()
-                return change(database)
-        except sqlite3.Error:
-            self._forget_changes()
-            raise
 
     async def release_space(self, *, is_busy: bool) -> None:
         await self._recover()
