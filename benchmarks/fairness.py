@@ -238,7 +238,9 @@ def main(words, program=None):
     ):
         fill(server.http)
         pipe, far_end = multiprocessing.Pipe()
-        prober = multiprocessing.Process(target=probe, args=(server.url, server.process.pid, far_end))
+        prober = multiprocessing.Process(
+            target=probe, args=(server.url, server.process.pid, far_end), daemon=True
+        )
         prober.start()
 
         def longest_waits():

@@ -13,6 +13,14 @@ settings.register_profile(
 )
 settings.register_profile("exploring", settings.get_profile("seeded"), derandomize=False, print_blob=True)
 settings.load_profile("seeded")
+SLOW_FOLDERS = {"system", "web", "monitoring"}  # Their tests start browsers, other servers, or many of ours.
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name in SLOW_FOLDERS:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -63,6 +63,12 @@ class Samples:
         return Samples(left, self.is_counter[kept], owners, self.points.part(their_points))
 
 
+def distinct(times: Times) -> Times:
+    """In order. `np.unique` would hash them, and hold Python's lock all the while."""
+    ordered = np.sort(times)
+    return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
+
+
 def in_time_order(points: Points) -> Points:
     """The last word on each time wins."""
     if points.size == 1 or (points.times[1:] > points.times[:-1]).all():

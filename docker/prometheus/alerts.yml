@@ -72,3 +72,11 @@ groups:
           severity: warning
         annotations:
           summary: "maxcast's background task {{ $labels.task }} keeps failing; see its log."
+
+      # A damaged series is left out of the scrapes, so none of the alerts above can fire for it.
+      - alert: SeriesDamaged
+        expr: maxcast_damaged_series > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "The stored logs of {{ $value }} of maxcast's series are damaged; run `maxcast check`."

@@ -120,7 +120,7 @@ class Pool:
 
 # A pool for each kind of work, so that no write waits behind somebody's scenarios or upload.
 # A large body takes many times its size while it is parsed, so only two are under way at a time.
-parse = Pool("parse", large_threads=2, large_at_once=2, most_small=limits.QUEUED_WRITES)
+parse = Pool("parse", large_threads=2, most_small=limits.QUEUED_WRITES)
 # Learning is never refused, as its points are durable by now. Nor is it stopped: later readers need it too.
 learn = Pool("learn", large_at_once=2, most_small=math.inf, most_large=math.inf, is_stoppable=False)
 compute = Pool("compute")

@@ -156,6 +156,6 @@ def _app(config: Config) -> ASGIApp:
     app = App(config, owns_process=True)
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # Or every full collection would walk all that the imports made.
-    gc.set_threshold(20_000, 20, 100)
+    gc.set_threshold(10_000, 2, 2000)  # A collection stops every thread, so all but the rarest are small.
     gc.enable()
     return app

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,15 @@ from maxcast import _limits as limits
 from maxcast._effects.known import has_labels
 from maxcast._errors import BadInput, TooLarge, quoted
 from maxcast._options import ReadOptions
-from maxcast._reading import archives, json_pieces, json_points, json_tables, parquet, prometheus
+from maxcast._reading import (
+    archives,
+    json_documents,
+    json_pieces,
+    json_points,
+    json_tables,
+    parquet,
+    prometheus,
+)
 from maxcast._reading.parsed import Parsed, Wanted, check_series_count, pick, some_names
 from maxcast._reading.tables.cells import Column
 from maxcast._reading.tables.delimited import read_table
@@ -39,7 +48,7 @@ def is_quick_to_read(data: bytes) -> bool:
 def read_one(data: bytes, options: ReadOptions) -> Parsed:
     """The points of the only series in the data, or of the one that `options.column` picks."""
     if len(data) < 128 and _ONE_POINT.fullmatch(data) and options == _NO_OPTIONS:
-        return json_points.one_series(json_points.load(data))
+        return json_points.one_series(json_documents.load(data))
     return the_only_one(read_many(data, options, "one"), options)
 
 
@@ -133,7 +142,11 @@ def _read_json(text: bytes, options: ReadOptions, wanted: Wanted) -> dict[str, P
         and (parsed := json_pieces.read(text))
     ):
         return {"value": parsed}
-    document = json_points.load(text)
+    with json_documents.loaded(text) as document:
+        return _series_in_json(document, options, wanted)
+
+
+def _series_in_json(document: Any, options: ReadOptions, wanted: Wanted) -> dict[str, Parsed]:
     if prometheus.is_answer(document):
         return prometheus.series_of(document, options)
     if columns := json_tables.columns_in(document, options, wanted):

@@ -2,86 +2,23 @@
 
 import json
 import math
-import re
 from array import array
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-import orjson
 
 from maxcast import _limits as limits
 from maxcast._effects.known import check_names, column_of
-from maxcast._errors import BadInput, TooLarge, quoted
+from maxcast._errors import BadInput, quoted
 from maxcast._points import NO_TIME, Points
+from maxcast._reading.json_documents import FORMS, NonFinite
 from maxcast._reading.parsed import Parsed, check_series_count
 from maxcast._reading.timestamps import parse_timestamp
-from maxcast._reading.unpack import too_large
 
 _Reading = tuple[int, bool, float, dict[str, Any] | None]  # time, whether it is a wall time, value, inputs
 _LISTS = ("observations", "points")
 _ID_FIELDS = ("id", "series")
-_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_FORMS = 'send {"value": 1.5}, {"timestamp": …, "value": 1.5}, {"values": […]} or a list'
-
-
-class _Literal(str):
-    """`NaN`, `Infinity` or `1e999`, as it was written."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-def load(data: bytes) -> Any:
-    """The document, or for JSON Lines the list of them."""
-    if len(data) > 4096 or data.count(b"[") + data.count(b"{") > limits.NESTING:
-        _check_size(data)
-    try:
-        return orjson.loads(data)
-    except orjson.JSONDecodeError as error:
-        if "memory" in error.msg:  # The other ways would use up what is left.
-            raise MemoryError(error.msg) from None
-    try:
-        return [orjson.loads(line) for line in data.splitlines() if line.strip()]
-    except orjson.JSONDecodeError:
-        return _load_leniently(data.decode(errors="replace"))
-
-
-def _check_size(data: bytes) -> None:
-    if len(data) > limits.JSON_BYTES:
-        raise too_large("The JSON", limits.JSON_BYTES)
-    if data.count(b"[") + data.count(b"{") + data.count(b",") + data.count(b"\n") > limits.JSON_ITEMS:
-        raise TooLarge(f"The JSON has more than {limits.JSON_ITEMS} items; send it in parts, or as CSV.")
-    marks = data.translate(None, bytes(set(range(256)) - set(b'[]{}"'))) if b"\\" not in data else data
-    letters = (
-        np.frombuffer(_STRING.sub(b"", marks.replace(b'""', b"") if marks is not data else data), np.uint8)
-        | 32
-    )
-    depths = np.cumsum(
-        (letters == ord("{")).view(np.int8) - (letters == ord("}")).view(np.int8), dtype=np.int32
-    )
-    if depths.max(initial=0) > limits.NESTING:
-        raise TooLarge(f"The JSON is nested more than {limits.NESTING} deep; {_FORMS}.")
-
-
-def _load_leniently(text: str) -> Any:
-    """Slowly, keeping what is not a number so that the message can say where it is."""
-
-    def number(written: str) -> float | _Literal:
-        return value if math.isfinite(value := float(written)) else _Literal(written)
-
-    decoder = json.JSONDecoder(parse_constant=_Literal, parse_float=number, parse_int=number)
-    documents, end, blank = [], 0, re.compile(r"\s*")
-    while (start := blank.match(text, end).end()) < len(text):  # type: ignore[union-attr]
-        try:
-            document, end = decoder.raw_decode(text, start)
-        except json.JSONDecodeError as error:
-            near = quoted(text[error.pos : error.pos + 20])
-            raise BadInput(
-                f"The JSON is broken at line {error.lineno}, column {error.colno}, near {near}: {error.msg}."
-            ) from None
-        documents.append(document)
-    return documents[0] if len(documents) == 1 else documents
 
 
 def one_series(document: Any, place: str = "") -> Parsed:
@@ -142,7 +79,7 @@ def _readings(document: Any, place: str) -> Iterator[_Reading]:
         yield from _readings(document[name], f"{place}.{name}".lstrip("."))
     else:
         found = f" (it has {quoted(', '.join(document))})" if document else ""
-        raise BadInput(f'{place or "The object"} has no field "value" or "values"{found}; {_FORMS}.')
+        raise BadInput(f'{place or "The object"} has no field "value" or "values"{found}; {FORMS}.')
 
 
 def _point(point: dict[str, Any], prefix: str) -> _Reading:
@@ -166,7 +103,7 @@ def without_literals(inputs: dict[str, Any]) -> dict[str, Any]:
     """An input that is NaN or infinite is missing, and no label."""
 
     def plain(cell: Any) -> Any:
-        return None if isinstance(cell, _Literal) else cell
+        return None if isinstance(cell, NonFinite) else cell
 
     return {
         name: list(map(plain, cells)) if type(cells) is list else plain(cells)
@@ -232,7 +169,7 @@ def _value(value: Any, place: str) -> float:
 def _shown(value: Any) -> str:
     if isinstance(value, list | dict):
         return "a list" if isinstance(value, list) else "an object"
-    return quoted(value) if isinstance(value, _Literal) else json.dumps(value)[:60]
+    return quoted(value) if isinstance(value, NonFinite) else json.dumps(value)[:60]
 
 
 def named_series(document: Any) -> dict[str, Parsed] | None:

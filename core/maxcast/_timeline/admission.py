@@ -4,7 +4,7 @@ import numpy as np
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, TooLarge
-from maxcast._points import DAY, Times, format_time
+from maxcast._points import DAY, Times, distinct, format_time
 from maxcast._timeline.fold import ZEROS_PER_GAP
 from maxcast._timeline.settings import Settings
 
@@ -25,12 +25,12 @@ def refuse_too_many_zeros(settings: Settings, span: int, points: int) -> None:
 
 def refuse_far_future(times: Times, present: int, step: int | None) -> None:
     """Points may run on past the clock step by step, as a simulation's do, but they may not leap."""
-    ahead = np.unique(times[times > present])
+    ahead = distinct(times[times > present])
     if not len(ahead):
         return
     # A series that is under way must keep its pace. One that only starts now may start within the month.
     is_under_way = step is not None or times.min() <= present
-    if step is None and len(gaps := np.diff(np.unique(times))) > 1:
+    if step is None and len(gaps := np.diff(distinct(times))) > 1:
         step = int(np.sort(gaps)[(len(gaps) - 1) // 2])
     pace = min(max(3 * step, LEEWAY), 400 * DAY) if step else _MONTH
     allowed = np.full(len(ahead), max(pace, _MONTH))

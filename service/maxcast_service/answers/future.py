@@ -10,7 +10,7 @@ from maxcast import _limits as limits
 from maxcast._errors import BadInput, TooLarge
 from maxcast._forecasting.outlook import Outlook, reach_of
 from maxcast._forecasting.question import band_levels
-from maxcast._points import LATEST, MINUTE, Times
+from maxcast._points import LATEST, MINUTE, Times, distinct
 from maxcast._reading.labels import series_id
 from maxcast._timeline.clock import Clock
 from maxcast_service import costs, jobs
@@ -51,9 +51,8 @@ class _Samples(NamedTuple):
         own = self.clock.times_at(ahead)
         if held.step == 1:
             return ahead, own
-        times = np.union1d(
-            own[own >= held.start], np.arange(held.start + -held.start % held.step, held.stop, held.step)
-        )
+        repeats = np.arange(held.start + -held.start % held.step, held.stop, held.step)
+        times = distinct(np.append(own[own >= held.start], repeats))
         return ahead[np.searchsorted(own, times, side="right") - 1], times
 
 

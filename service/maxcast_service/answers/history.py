@@ -11,7 +11,7 @@ from maxcast._effects.known import Columns
 from maxcast._forecasting.outlook import Outlook
 from maxcast._forecasting.question import band_levels
 from maxcast._options import Model
-from maxcast._points import EARLIEST, NO_POINTS, Points, Times, Values, format_times
+from maxcast._points import EARLIEST, NO_POINTS, Points, Times, Values, distinct, format_times
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.inputs import Inputs
 from maxcast._timeline.open_step import OpenStep
@@ -44,7 +44,7 @@ async def rows_between(past: Past, after: int, upto: int, limit: int) -> tuple[P
 
 
 def _rows(points: Points, inputs: Inputs, limit: int) -> tuple[Points, Columns]:
-    times = np.union1d(points.times, inputs.times)
+    times = distinct(np.append(points.times, inputs.times))
     values = np.full(len(times), np.nan)
     values[np.searchsorted(times, points.times)] = points.values
     rows = Points(times, values).part(slice(limit))

@@ -87,7 +87,8 @@ def _upload(body: bytes, target: Target) -> None:
 
         answer = target.send(body, show)
     for series in answer.get("series", [answer]):
-        print(f"{series['id']}: sent {series['accepted']:,} points; count is {series['count']:,}.")
+        count = "" if series["count"] is None else f"; count is {series['count']:,}"
+        print(f"{series['id']}: sent {series['accepted']:,} points{count}.")
     terminal.warn(map(_with_flags, answer.get("warnings", ())))
 
 

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, TooLarge
 from maxcast._forecasting.what_if import WhatIf
-from maxcast._reading import json_points
+from maxcast._reading import json_documents, json_points
 from maxcast_service import costs, jobs
 from maxcast_service.answers.staleness import staleness
 from maxcast_service.http import request_bodies, schemas
@@ -45,7 +45,7 @@ async def _what_if(request: Request) -> WhatIf:
 
 
 def _read(data: bytes) -> WhatIf:
-    document = json_points.load(data)
+    document = json_documents.load(data)
     kinds = {name: type(part) for name, part in document.items()} if type(document) is dict else {}
     if kinds not in ({"inputs": dict}, {"inputs": dict, "timestamps": list}):
         raise BadInput(
