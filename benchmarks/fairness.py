@@ -2,7 +2,7 @@
 
     python -m benchmarks.fairness [WORD ...]     # only the cases whose names hold one of the words
 
-Two clients send each request at once, and a read is abandoned if it takes long. Meanwhile another process
+Two clients send each read at once, and leave if it takes long. One sends each write. Meanwhile another process
 keeps asking for /healthz, and for a forecast of 100 steps that the server has not yet computed. Their longest
 waits are given in seconds of the server's CPU and of the clock, below those of a server with nothing else
 to do.
@@ -15,6 +15,7 @@ import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -65,6 +66,10 @@ def as_csv(points):
         ",".join(map(str, row)) for row in zip(*(each.tolist() for each in columns.values()), strict=True)
     )
     return "\n".join([",".join(columns), *rows]).encode()
+
+
+def by_id(series, each):
+    return as_json({f"s{i}": hours(each, seed=i) for i in range(series)})
 
 
 def records(size, ids):
@@ -169,8 +174,9 @@ def writes():
             "JSON for 100,000 series",
             "POST",
             "/observe?prefix=many/{n}",
-            lambda: as_json({f"s{i}": hours(15, seed=i) for i in range(limits.SERIES_PER_REQUEST)}),
+            lambda: by_id(limits.SERIES_PER_REQUEST, 15),
         ),
+        ("30 MB of JSON for 60,000 series", "POST", "/observe?prefix=some/", lambda: by_id(60_000, 25)),
         ("remote write", "POST", "/api/v1/write", lambda: samples(1000, 1400)),
         ("line protocol", "POST", "/write?precision=s", lines),
         ("new settings", "PUT", f"{one}a", b'{"step": "5m"}'),
@@ -253,7 +259,7 @@ def main(words, program=None):
             body = case.body() if callable(case.body) else case.body
             longest_waits()
             started = time.monotonic()
-            statuses = list(clients.map(send, [server] * 2, [case] * 2, [body] * 2, (0, 1)))
+            statuses = list(clients.map(partial(send, server, case, body), range(1 if case.is_write else 2)))
             took, spent = time.monotonic() - started, cpu_seconds(server)
             time.sleep(1)  # Work that nobody waits for would show here.
             waits, spent = longest_waits(), cpu_seconds(server) - spent

@@ -39,6 +39,11 @@ class Points(NamedTuple):
     def part(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Points":
         return Points(self.times[which], self.values[which])
 
+    def in_batches(self, size: int) -> list["Points"]:
+        if 0 < self.size <= size:
+            return [self]
+        return [self.part(slice(start, start + size)) for start in range(0, self.size, size)]
+
 
 NO_POINTS = Points(np.empty(0, np.int64), np.empty(0))
 

@@ -14,12 +14,11 @@ import orjson
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, TooLarge, quoted
-from maxcast._preemption import preemption_point
+from maxcast._preemption import empty_gradually, preemption_point
 from maxcast._reading.unpack import too_large
 
 FORMS = 'send {"value": 1.5}, {"timestamp": …, "value": 1.5}, {"values": […]} or a list'
 _PIECE = 1 << 20  # bytes
-_FREED_AT_ONCE = 1000  # items
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}",\n'))
 
 
@@ -46,20 +45,12 @@ def load(data: bytes) -> Any:
 
 @contextmanager
 def loaded(data: bytes) -> Iterator[Any]:
-    """The same, but freed in parts afterwards. Freeing millions of objects at once stops every thread."""
     document = load(data)
     try:
         yield document
     finally:
         if len(data) > _PIECE:
-            _free(document)
-
-
-def _free(node: Any) -> None:
-    while type(node) is dict and node:
-        _free(node.popitem()[1])
-    while type(node) is list and node:
-        del node[-_FREED_AT_ONCE:]
+            empty_gradually(document)
 
 
 class _Reader(io.BytesIO):

@@ -52,7 +52,8 @@ def _parsed(readings: Iterable[_Reading]) -> Parsed:
         values.append(value)
     points = Points(np.array(times, np.int64), np.array(values, np.float64))
     check_names(inputs)
-    columns = {name: column_of(name, map(cells.get, range(points.size))) for name, cells in inputs.items()}
+    # Each is popped, so that they are not all freed in one long step.
+    columns = {name: column_of(name, map(inputs.pop(name).get, range(points.size))) for name in list(inputs)}
     return Parsed(points, np.array(is_local, np.bool_) if any(is_local) else None, inputs=columns)
 
 
@@ -182,7 +183,7 @@ def named_series(document: Any) -> dict[str, Parsed] | None:
             raise BadInput(f'[{i}] has no "id", though [0] has; name the series of each.')
         readings.setdefault(name, []).extend(_readings(item, f"[{i}]"))
         check_series_count(len(readings))
-    return {name: _parsed(found) for name, found in readings.items()}
+    return {name: _parsed(readings.pop(name)) for name in list(readings)}
 
 
 def many_series(document: Any) -> dict[str, Parsed]:

@@ -31,22 +31,24 @@ def read_text(data: bytes, options: ReadOptions) -> Text:
         )["encoding"]
     )
     is_guessed = not options.encoding and encoding not in _UNICODE
-    if encoding is None or "\0" in (text := _decode(data, encoding, "replace" if is_guessed else "strict")):
+    if encoding is None or b"\0" in (utf8 := _as_utf8(data, encoding, is_guessed=is_guessed)):
         raise BadInput("The data is not text; send CSV, JSON, a workbook or Parquet.")
-    if not text.isascii() and re.search("[０-９]", text):
-        text = text.translate(_FULL_WIDTH)
-    utf8 = text.removeprefix("\ufeff").encode(errors="replace")
     if len(utf8) > limits.BODY_BYTES:
         raise too_large("As UTF-8, the text", limits.BODY_BYTES)
     return Text(utf8.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in utf8 else utf8, is_guessed)
 
 
-def _decode(data: bytes, encoding: str, errors: str) -> str:
+def _as_utf8(data: bytes, encoding: str, *, is_guessed: bool) -> bytes:
+    if encoding == "ascii" and data.isascii():  # Copying a large body twice would hold up every thread.
+        return data
     try:
         if codecs.lookup(encoding).name in _NOT_CHARACTER_SETS:
             raise LookupError(encoding)
-        return data.decode(encoding, errors)
+        text = data.decode(encoding, "replace" if is_guessed else "strict")
     except UnicodeError as error:
         raise BadInput(f"The text is not valid {encoding} ({error}); save it as UTF-8.") from None
     except (LookupError, ValueError):
         raise BadInput(f"encoding {quoted(encoding)} is unknown; use one such as utf-8 or cp1252.") from None
+    if re.search("[０-９]", text):
+        text = text.translate(_FULL_WIDTH)
+    return text.removeprefix("\ufeff").encode(errors="replace")

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, time
+from itertools import chain
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -28,14 +29,14 @@ class Shown(NamedTuple):
     number_format: str
 
 
-def forecast_rows(forecasts: list[Document], *, with_id: bool) -> Iterator[Row]:
-    """A header, then a row for each step of each series."""
+def forecast_rows(forecasts: list[Document], *, with_id: bool, zones: Sequence[str] = ()) -> Iterator[Row]:
+    """A header, then a row for each step of each series. With `zones`, as a workbook shows them."""
     levels = forecasts[0]["forecast"][0]["quantiles"] if forecasts else ()
     explained = (row["parts"] for document in forecasts if "parts" in (row := document["forecast"][0]))
     parts = dict.fromkeys((name for own in explained for name in flat_parts(own)), 0.0)
     yield [*["id"] * with_id, *_COLUMNS, *(f"q{level}" for level in levels), *parts]
-    for document in forecasts:
-        for row in document["forecast"]:
+    for place, document in enumerate(forecasts):
+        for row in _shown(document["forecast"], zones[place]) if zones else document["forecast"]:
             preemption_point()
             figures = (
                 *row["quantiles"].values(),
@@ -44,16 +45,13 @@ def forecast_rows(forecasts: list[Document], *, with_id: bool) -> Iterator[Row]:
             yield [*[document["id"]] * with_id, *(row[name] for name in _COLUMNS), *figures]
 
 
-def forecast_workbook(forecasts: list[Document], zones: Iterable[str], *, with_id: bool) -> bytes:
+def forecast_workbook(forecasts: list[Document], zones: Sequence[str], *, with_id: bool) -> bytes:
     """Times are those of each series' own clock, since a cell has no time zone."""
-    local = [
-        document | {"forecast": _shown(document["forecast"], zone)}
-        for document, zone in zip(forecasts, zones, strict=True)
-    ]
-    return as_workbook("Forecast", list(forecast_rows(local, with_id=with_id)))
+    _check_size(1 + sum(len(document["forecast"]) for document in forecasts))
+    return _workbook("Forecast", forecast_rows(forecasts, with_id=with_id, zones=zones))
 
 
-def _shown(rows: list[Document], zone: str) -> list[Document]:
+def _shown(rows: list[Document], zone: str) -> Iterator[Document]:
     decimals = decimals_for(rows[0]["lower"], rows[0]["upper"])
     style = "General" if decimals is None else "#,##0" + ("." + "0" * decimals) * (decimals > 0)
     moments = [
@@ -61,13 +59,13 @@ def _shown(rows: list[Document], zone: str) -> list[Document]:
         for row in rows
     ]
     has_clock = any(moment and moment.time() != time() for moment in moments)
-    return [
+    return (
         row
         | {name: Shown(row[name], style) for name in ("mean", "lower", "upper")}
         | {"timestamp": moment and _shown_time(moment.replace(tzinfo=None), has_clock)}
         | {"quantiles": {level: Shown(value, style) for level, value in row["quantiles"].items()}}
         for row, moment in zip(rows, moments, strict=True)
-    ]
+    )
 
 
 def _shown_time(moment: datetime, has_clock: bool) -> Shown | str:
@@ -90,19 +88,25 @@ def _as_text(text: str) -> str:
 
 
 def as_workbook(title: str, rows: Sequence[Row]) -> bytes:
+    _check_size(len(rows))
+    return _workbook(title, iter(rows))
+
+
+def _check_size(rows: int) -> None:
+    if rows > SHEET_ROWS:
+        raise TooLarge(f"There are {rows} rows, and a sheet holds {SHEET_ROWS}; ask for fewer, or for CSV.")
+
+
+def _workbook(title: str, rows: Iterator[Row]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    if len(rows) > SHEET_ROWS:
-        raise TooLarge(
-            f"There are {len(rows)} rows, and a sheet holds {SHEET_ROWS}; ask for fewer, or for CSV."
-        )
     book = Workbook(write_only=True)
     sheet: Any = book.create_sheet(title)
     sheet.freeze_panes = "A2"
-    for place, name in enumerate(rows[0], 1):
+    for place, name in enumerate(header := next(rows), 1):
         sheet.column_dimensions[get_column_letter(place)].width = {"id": 28, "timestamp": 20}.get(name, 14)
 
     def written(given: Any, is_header: bool) -> Any:
@@ -115,8 +119,7 @@ def as_workbook(title: str, rows: Sequence[Row]) -> bytes:
             cell.font = Font(bold=True)
         return cell
 
-    for number, row in enumerate(rows):
-        preemption_point()
+    for number, row in enumerate(chain([header], rows)):
         sheet.append([written(given, number == 0) for given in row])
     book.save(out := io.BytesIO())
     return out.getvalue()

@@ -54,7 +54,7 @@ def _as_file(panels: list[Panel], question: Question, kind: Format, has_many: bo
         return orjson.dumps({"forecasts": documents} if has_many else documents[0]) + b"\n"
     if kind == Format.csv:
         return spreadsheets.as_csv(spreadsheets.forecast_rows(documents, with_id=has_many))
-    zones = (panel.series.settings.timezone for panel in panels)
+    zones = [panel.series.settings.timezone for panel in panels]
     return spreadsheets.forecast_workbook(documents, zones, with_id=has_many)
 
 

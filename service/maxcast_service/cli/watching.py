@@ -30,6 +30,7 @@ def anomalies_at(connection: Connection, query: Document) -> list[Document]:
     while page["next"] is not None:
         page = connection.request("GET", "/anomalies", query | {"after": page["next"], "limit": 1000})
         rows += page["anomalies"]
+        terminal.warn(page.get("warnings", ()))
     return rows
 
 

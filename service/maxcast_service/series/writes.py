@@ -18,7 +18,7 @@ from maxcast_service.series.intake import (
     with_admitted_inputs,
 )
 from maxcast_service.store.base import Key, Write
-from maxcast_service.store.entries import Kind, packed, point_entries, settings_entry
+from maxcast_service.store.entries import POINTS_PER_ENTRY, Kind, new_entry, packed, settings_entry
 from maxcast_service.store.input_entries import input_entries
 
 
@@ -55,7 +55,8 @@ def prepared(
         times = parsed.in_zone(zone).times
         accepted -= int(((times <= series.floor) & (times != NO_TIME)).sum())
     needs_stamps = points.size <= limits.STAMPED_POINTS and NOW in points.times.tolist()
-    entries = point_entries(packed(points), _kind_of_points(parsed.metric) if parsed.metric else Kind.POINTS)
+    kind = _kind_of_points(parsed.metric) if parsed.metric else Kind.POINTS
+    entries = [new_entry(kind, packed(part), part.size) for part in points.in_batches(POINTS_PER_ENTRY)]
     if parsed.inputs:
         warnings += doubts_about_labels(parsed, series)
         entries = [*input_entries(settled_inputs(parsed, zone, series.settings.aggregate)), *entries]
