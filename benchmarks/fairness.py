@@ -2,7 +2,7 @@
 
     python -m benchmarks.fairness [WORD ...]     # only the cases whose names hold one of the words
 
-Two clients send each read at once, and leave if it takes long. One sends each write. Meanwhile another process
+Two clients send each read at once, and leave if it takes long. One sends each write. Meanwhile a process
 keeps asking for /healthz, and for a forecast of 100 steps that the server has not yet computed. Their longest
 waits are given in seconds of the server's CPU and of the clock, below those of a server with nothing else
 to do.

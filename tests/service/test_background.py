@@ -18,6 +18,7 @@ def failures(task):
     return telemetry.BACKGROUND_FAILURES.labels(task).collect()[0].samples[0].value
 
 
+@pytest.mark.slow
 def test_retention_that_redis_refuses_is_reported_and_done_once_it_is_allowed(tmp_path):
     need_program("redis-server")
     with Redis(tmp_path) as redis, Server(tmp_path, "--retention", 300, store=redis.url) as server:

@@ -81,6 +81,7 @@ def test_it_beats_the_best_peer_on_real_series(shared, scorer):
     assert figures["80% band"] == pytest.approx(0.81, abs=0.025)
 
 
+@pytest.mark.slow
 def test_it_beats_the_best_on_call_rule_on_real_metrics(shared, scorer):
     figures = scorer("metrics")["report"](shared / "metrics")
     assert (figures["mean"] <= [0.75, 0.79]).all()
@@ -88,5 +89,6 @@ def test_it_beats_the_best_on_call_rule_on_real_metrics(shared, scorer):
     assert 0.62 <= figures["bands"][0] <= figures["bands"][2] <= 0.9
 
 
+@pytest.mark.slow
 def test_real_totals_and_peaks_fall_within_the_scenarios_bands(shared, scorer):
     assert (scorer("paths")["report"](shared / "series") <= [0.065, 0.11] * 2).all()

@@ -48,6 +48,7 @@ def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
 
 
 @pytest.mark.parametrize("kind", sorted(set(KINDS) - {Corpus}, key=KINDS.index))
+@pytest.mark.slow
 def test_made_up_series_give_the_same_sound_examples_each_time(kind):
     first, again = (examples_from(KINDS.index(kind)) for _ in range(2))
     assert first["inputs"].shape[1:] == (8, Inputs.dtype.itemsize // 4)

@@ -198,7 +198,8 @@ def test_with_every_the_limit_counts_rows():
     minutes = series("2026-01-01", "2026-01-03 23:59", "min")
     with pytest.raises(MaxcastError, match="20160 steps"):
         maxcast.forecast(minutes, "2w")
-    days = maxcast.forecast(minutes, "2w", every="1d", combine="sum", model="gaussian")
+    with pytest.warns(maxcast.DataWarning, match="the history only 4,320"):
+        days = maxcast.forecast(minutes, "2w", every="1d", combine="sum", model="gaussian")
     assert_allclose(days["mean"], [1440 * minutes.mean()] * 14)
     assert_allclose(days["upper"] - days["lower"], 2.563 * 5 * np.sqrt(1440), rtol=0.3)
     for horizon, every, words in (("2w", "1m", "20160 intervals"), ("3y", "1d", "limit of 1000000")):

@@ -48,7 +48,9 @@ def test_the_command_line_and_the_server_agree(server, http, series, file):
     name = series.removeprefix("/series/")
     assert "400 points" in output("push", file, "--series", name, "--url", server.url)
     document = json.loads(output("forecast", file, "--horizon", "3h", "--format", "json"))
-    assert document == forecast_of(http, series) | {"id": "[bold]load"}
+    served = forecast_of(http, series) | {"id": "[bold]load"}
+    (stale,) = served.pop("warnings")  # A file has no present.
+    assert (document, "No point has come" in stale) == (served, True)
     assert (
         output("forecast", file, "--horizon", 3, "--format", "csv")
         == http.get(f"{series}/forecast?horizon=3&format=csv").text

@@ -99,6 +99,7 @@ def test_metrics_have_only_the_series_that_are_in_trouble(http, fleet):
     assert [score >= 0.5 for score in scores] == [True, True, True, False]
 
 
+@pytest.mark.slow
 def test_the_list_is_the_same_after_a_crash_and_from_any_worker(tmp_path):
     with Server(tmp_path) as one:
         send_fleet(one.http, "", int(time.time()) // 60 * 60)
@@ -166,5 +167,6 @@ def test_free_bytes_run_out_though_they_never_go_below_zero(http, series):
     page = http.get("/metrics/forecasts", params=query).text
     (left,) = (line for line in page.splitlines() if 'crossing="below",crossing_chance="0.5"' in line)
     assert float(left.split()[-1]) == pytest.approx(195_000 * 15, rel=0.08)
-    (warning,) = ok(http.get(f"{series}/probability?below=0"))["warnings"]
+    warning, stale = ok(http.get(f"{series}/probability?below=0"))["warnings"]
+    assert "No point has come" in stale
     assert "never forecast below 0" in warning

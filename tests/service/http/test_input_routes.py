@@ -94,7 +94,8 @@ def test_numbers_in_quotation_marks_and_plans_out_of_range_are_warned_of(http, s
         http, shop, {"timestamp": "2025-06-11", "inputs": {"tax": "0.19", "sky": "rain", "price": 30}}
     )
     assert ["'tax'" in warning for warning in answer["warnings"]] == [True]
-    assert "effect: 'price'." in forecast_of(http, shop)["warnings"][-1]
+    *_, about_price, stale = forecast_of(http, shop)["warnings"]
+    assert ("effect: 'price'." in about_price, "No point has come" in stale) == (True, True)
 
 
 def planned(http, series):
@@ -282,6 +283,7 @@ def test_points_stamped_on_arrival_keep_their_inputs(http, series):
     assert ok(http.get(series))["inputs"] == {"sky": {"labels": ["rain", "0"]}}
 
 
+@pytest.mark.slow
 def test_inputs_survive_a_kill_and_an_export_to_redis_and_a_reader_may_ask_what_if(tmp_path):
     need_program("redis-server")
     with Server(tmp_path) as first:

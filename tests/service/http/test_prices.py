@@ -69,6 +69,7 @@ def test_a_read_that_only_lists_series_gets_labels_and_no_forecast(own):
     )
     assert {label.name: label.value for label in found.labels} == {
         "__name__": "maxcast_future_mean",
+        "metric": "wide/0",
         "series": "wide/0",
     }
     assert not found.samples

@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from tests.samples import noise, ok, timed
 from tests.servers import Server
 
@@ -13,6 +14,7 @@ parameters = { "path.id" = "known" }
 """
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_fault_and_no_answer_outside_the_schema(tmp_path):
     (tmp_path / "schemathesis.toml").write_text(SETTINGS)
     with Server(tmp_path) as server:

@@ -114,6 +114,7 @@ def test_the_command_line_deletes_by_match(ruled):
     assert ok(ruled.http.get("/series?prefix=old"))["series"] == []
 
 
+@pytest.mark.slow
 def test_changed_rules_apply_to_the_whole_history_after_a_restart(ruled, tmp_path):
     points = timed(noise(1000))
     with Server(tmp_path) as before:

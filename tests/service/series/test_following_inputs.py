@@ -49,6 +49,7 @@ async def outcome(catalog, name="x"):
     return dump_fold(fold), ahead.quantiles.tolist(), ahead.unplanned
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     st.integers(8, 50) | st.integers(520, 700),
