@@ -1,7 +1,7 @@
 """What work will cost, estimated before it starts, in seconds of one core.
 
 `jobs.py` runs work by this price, and `afford` refuses what is past the limit. An estimate need only be right
-to within a few times. `benchmarks/fairness.py` sets them beside what the work took.
+to within a few times. `benchmarks/prices.py` sets them beside what the work takes.
 """
 
 import math
@@ -181,7 +181,8 @@ class Tariff(NamedTuple):
 
     def probability(self, steps: int, *, by_intervals: bool = False) -> float:
         if not by_intervals:
-            return 2 * self.at_steps(steps, steps) + self._drawing(steps, min(5_000_000 // steps, 20_000))
+            paths = min(5_000_000 // steps, 20_000) if steps > 1 else 0
+            return 2 * self.at_steps(steps, steps) + self._drawing(steps, paths)
         if self.model == "auto" and steps > 2000:  # Then the steps are taken in blocks.
             return 3 * self.at_steps(steps, limits.HORIZON) + 0.3
         return self._intervals(steps, passes=2)

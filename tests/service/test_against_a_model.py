@@ -11,9 +11,7 @@ from datetime import UTC, datetime
 
 import httpx
 import pytest
-from tests.needs import need_program
 from tests.samples import START, ok
-from tests.servers import Cluster, Redis
 
 from maxcast_service import create_app
 from maxcast_service.series.retention import trim
@@ -30,17 +28,6 @@ SETTINGS = [
     {"fill": None},
 ]
 SETTINGS += [{"step": "2d"}, {"step": None}, {"holidays": "US"}, {"holidays": None}]
-
-
-@pytest.fixture(scope="module", params=["sqlite", "redis", pytest.param("cluster", marks=pytest.mark.slow)])
-def place(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(request.param)
-    if request.param == "sqlite":
-        yield str(folder)
-        return
-    need_program("redis-server")
-    with (Redis if request.param == "redis" else Cluster)(folder) as running:
-        yield running.url
 
 
 class Worker:

@@ -53,6 +53,7 @@ def _start_chores(catalog: Catalog, housekeeper: Housekeeper) -> list["asyncio.T
         asyncio.create_task(housekeeper.load_fleet()),
         background.repeat("housekeeping", housekeeper.tend_all, pause=_CHORE_SECONDS),
         background.repeat("packing", housekeeper.packer.tidy, pause=_CHORE_SECONDS),
+        background.repeat("housekeeping", housekeeper.recheck_damage, pause=10),
         background.repeat("sweeping", catalog.store.sweep, pause=10),
     ]
     if (expiry := Expiry(catalog)).is_needed:

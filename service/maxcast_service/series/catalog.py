@@ -236,6 +236,7 @@ class Catalog:
             await _check_changes(series, changes)
             return await self._write(with_settings(Write(series_id, []), changes, standing))
 
+        await damage.verify(self.store, series_id)  # Or learning again might fail, with the change stored.
         series = await _until_not_overtaken(write)
         self.untended[series_id] += checkpoints.EVERY  # A new retention applies at once.
         return series
@@ -271,6 +272,7 @@ class Catalog:
             await self.append(series.id, declaration_entry(is_counter))
 
     async def forget(self, series_id: str, first: int, last: int) -> Series:
+        await damage.verify(self.store, series_id)  # Or learning again might fail, with the deletion stored.
         series = await self.append(series_id, deletion_entry(first, last))
         self.erased.add(series_id)
         return series

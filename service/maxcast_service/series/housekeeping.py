@@ -100,6 +100,12 @@ class Housekeeper:
             if not isinstance(error, Overtaken | LogChanged | NoSuchSeries):  # Another writer came between.
                 background.report(task, error, series_id)
 
+    async def recheck_damage(self) -> None:
+        """Another process may have repaired or deleted a damaged series, which nobody need ask for again."""
+        for series_id in list(self._catalog.store.damaged):
+            with suppress(DamagedLog):
+                await self._catalog.find(series_id)
+
     async def finish(self) -> None:
         """Before a clean stop, as far as time allows: make the next start quick, and the store small."""
         catalog = self._catalog

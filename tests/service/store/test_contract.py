@@ -5,8 +5,6 @@ import uuid
 
 import numpy as np
 import pytest
-from tests.needs import need_program
-from tests.servers import Cluster, Redis
 
 from maxcast._points import NOW, Points, Samples
 from maxcast_service.store import packing, store_at
@@ -14,17 +12,6 @@ from maxcast_service.store.base import EMPTY, PAGE, Head, Key, KeyReused, Overta
 from maxcast_service.store.entries import Kind, merged, numbered, packed, point_entries, settings_entry
 
 pytestmark = pytest.mark.anyio
-
-
-@pytest.fixture(scope="module", params=["sqlite", "redis", "cluster"])
-def place(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(request.param)
-    if request.param == "sqlite":
-        yield str(folder)
-        return
-    need_program("redis-server")
-    with (Redis if request.param == "redis" else Cluster)(folder) as running:
-        yield running.url
 
 
 @pytest.fixture

@@ -281,3 +281,21 @@ def test_check_also_finds_damage_to_the_file_itself(tmp_path):
     file.write_bytes(file.read_bytes().replace(b"series' id", b"series' ie", 1))
     found = maxcast("check", "--store", tmp_path)
     assert (found.returncode, "own file is damaged" in found.stderr) == (1, True)
+
+
+@pytest.mark.anyio
+async def test_damage_behind_a_sound_model_stops_a_change_before_it_is_stored(tmp_path):
+    async with opened(tmp_path) as store, opened(tmp_path) as other:
+        await append(store, "x", steps(0, 30), each=10)
+        catalog = Catalog(store, 1 << 30)
+        head = (await catalog.get("x")).index.head
+        flip(tmp_path, "log", "body", "number = 10", 9)
+        await asyncio.sleep(0)
+        for change in (catalog.configure("x", {"lower": 0}), catalog.forget("x", NO_TIME, NOW)):
+            store.forget_damage("x")
+            with pytest.raises(DamagedLog):
+                await change
+        assert await store.head("x") == head
+        await other.delete("x")
+        await Housekeeper(catalog, None).recheck_damage()
+        assert not store.damaged

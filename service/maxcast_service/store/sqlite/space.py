@@ -73,6 +73,8 @@ class Reserve:
             min(only_in_log + _for_deleting(pages * page_size), _MOST_RESERVE),
             os.urandom(_LEAST_RESERVE),
         )
+        if not os.access(self._file, os.W_OK):  # A command that root ran may have made it.
+            self._file.unlink(missing_ok=True)
         with self._file.open("ab", buffering=0) as file:
             while file.tell() < size:
                 file.write(filling)
