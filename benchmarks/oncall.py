@@ -29,7 +29,7 @@ def anomalies_in_noise(name, size, seeds):
     for seed in seeds:
         forecaster = Forecaster(step=300)
         forecaster.observe_many(NOISES[name](np.random.default_rng(seed), size))
-        raised += len(forecaster._detector.episodes)
+        raised += len(forecaster._models.auto.detector.episodes)
     return raised
 
 
@@ -52,7 +52,7 @@ def scoring():
     forecaster, later, listed = Forecaster(step=300), values[20_000:], values[20_000:].tolist()
     forecaster.observe_many(values[:20_000])
     expectations = np.empty((len(later), 3))
-    forecaster._auto.copy().observe_many(later, expectations)
+    forecaster._models.auto.mixture.copy().observe_many(later, expectations)
     rows = list(later[:, None]), list(expectations[:, None])
     one, its_detector, asking, many, their_detector = best_of(
         lambda: each(forecaster.copy().observe, listed),
@@ -74,9 +74,10 @@ def far_chances():
     fold = Fold.of(points, DEFAULTS.for_learning())
     fold.learn(points)
     outlook = Outlook.of("disk", fold, "auto")
+    future, levels = outlook.predict(10_000), np.array([0.1, 0.5, 0.9])
     far, scenarios = best_of(
         lambda: chances(outlook, Threshold(90, True), "60d", "1h"),
-        lambda: (outlook.forecaster.forecast(10_000), outlook.forecaster.sample(10_000, 400, 0)),
+        lambda: (future.mean_and_quantiles(levels), future.sample(400, np.random.default_rng(0))),
     )
     print(f"60 days by the hour, over 10,000 steps with 400 scenarios: {far / scenarios:.2f}")
 

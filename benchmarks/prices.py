@@ -34,7 +34,7 @@ WORK = {
     "totals": (lambda tariff: tariff.forecast(30_000, TOTALS), totals),
     "scenarios": (
         lambda tariff: tariff.scenarios(200, 10_000),
-        lambda outlook: outlook.forecaster.sample(200, 10_000, model=outlook.model),
+        lambda outlook: outlook.predict(200).sample(10_000, np.random.default_rng()),
     ),
     "chances": (
         lambda tariff: tariff.probability(1000),

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from maxcast import _checks as checks
 from maxcast._effects.known import NOTHING_KNOWN, Later, Plan
+from maxcast._engine import ModelSet
 from maxcast._errors import MaxcastError
-from maxcast._forecaster import Forecaster
 from maxcast._preemption import preemption_point
 from maxcast._results import Floats
 
@@ -49,7 +49,7 @@ class Replay:
         self,
         values: ArrayLike | Iterable[float],
         *,
-        new_forecaster: Callable[[], Forecaster],
+        start_from: ModelSet,
         models: Sequence[str] = ("auto", "quartic", "spherical", "gaussian"),
         horizons: Sequence[int] = (1, 12),
         level: float = 0.8,
@@ -67,29 +67,30 @@ class Replay:
         if period is not None and checks.number("period", period) < 2:
             raise MaxcastError(f"period is {period}; a season takes at least 2 steps.")
         self._levels = (*LOSS_LEVELS, (1 - level) / 2, (1 + level) / 2)
-        self._models, self._period, self._plan = dict.fromkeys(models), period, plan
-        self._forecaster, self._seen = new_forecaster(), 0
+        self._names, self._period, self._plan = dict.fromkeys(models), period, plan
+        self._models, self._seen = start_from.copy(), 0
         self._forecasts: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
         self._scored: dict[int, list[int]] = defaultdict(list)
-        self.starts = _choose_origins(self._series, self._horizons[0], origins, self._forecaster.count)
+        self.starts = _choose_origins(self._series, self._horizons[0], origins, self._models.count)
 
     def forecast_from(self, start: int) -> None:
-        series, plan, forecaster, seen = self._series, self._plan, self._forecaster, self._seen
-        forecaster._take(series[seen:start], plan.known(seen, start - seen) if plan else NOTHING_KNOWN)
-        self._seen, reader = start, forecaster._expecting(Later(plan, start)) if plan else forecaster
+        series, plan, seen = self._series, self._plan, self._seen
+        self._models.learn(series[seen:start], plan.known(seen, start - seen) if plan else NOTHING_KNOWN)
+        self._seen = start
         known = [
             h for h in self._horizons if start + h <= len(series) and not np.isnan(series[start + h - 1])
         ]
         for horizon in known:
             self._scored[horizon].append(start)
-        for model in self._models:
-            quantiles = reader.forecast(known[-1], self._levels, model=model).quantiles
+        for name in self._names:
+            future = self._models.model(name).predict(known[-1], plan and Later(plan, start))
+            _, quantiles = future.mean_and_quantiles(np.array(self._levels))
             for horizon in known:
-                self._forecasts[horizon][model].append(quantiles[horizon - 1].copy())
+                self._forecasts[horizon][name].append(quantiles[horizon - 1].copy())
 
     def scores(self) -> list[Score]:
         series, baselines = self._series, {"naive": 1}
-        if season := self._period or min(self._forecaster.seasons, default=None):
+        if season := self._period or min(self._models.seasons(None), default=None):
             baselines["seasonal_naive"] = round(season)
         scores = []
         for horizon, starts in sorted(self._scored.items()):

@@ -13,8 +13,8 @@ from annotated_types import Interval, Len
 from maxcast import _limits as limits
 
 Door = Literal["http", "command line", "python"]
-Model = Literal["auto", "gaussian", "spherical", "quartic"]
-MODELS: tuple[Model, ...] = ("auto", "quartic", "spherical", "gaussian")
+ModelName = Literal["auto", "gaussian", "spherical", "quartic"]
+MODELS: tuple[ModelName, ...] = ("auto", "quartic", "spherical", "gaussian")
 Aggregate = Literal["mean", "sum", "last", "min", "max"]
 Combine = Literal["mean", "sum", "max", "min"]
 Period = Annotated[float, Interval(ge=2, le=1e7)]
@@ -47,7 +47,7 @@ def options_of(declared: type) -> dict[str, Option]:
 class SeriesSettings:
     """`Settings` adds the checks that need more than a type."""
 
-    model: Annotated[Model, Help("The model that answers when a request names none.")] = "auto"
+    model: Annotated[ModelName, Help("The model that answers when a request names none.")] = "auto"
     step: Annotated[
         str | float | None, Option("The time between steps, such as 5m, 1d or 1mo. Unset, it is inferred.")
     ] = None
@@ -141,7 +141,9 @@ class QuestionOptions:
     horizon: Annotated[str, Option("How far ahead: steps, a duration such as 6h or 3mo, or a last date.")]
     level: Annotated[float, Option("The share of outcomes that the band should hold.", float)]
     quantiles: Annotated[str, Option("Levels between 0 and 1, parted by commas.")]
-    model: Annotated[Model, Option("The default, auto, or one of the paper's: gaussian, spherical, quartic.")]
+    model: Annotated[
+        ModelName, Option("The default, auto, or one of the paper's: gaussian, spherical, quartic.")
+    ]
     every: Annotated[str, Option("Give a row for each interval, such as 1d or 1mo, in place of each step.")]
     combine: Annotated[Combine, Option("What to give for each interval: mean, sum, max or min.")]
     explain: Annotated[

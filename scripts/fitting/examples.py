@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from maxcast._auto import AutoModel
+from maxcast._auto import Mixture
 from maxcast._auto.forecasting.features import Step, describe
 from maxcast._auto.forecasting.inputs import Inputs
 from maxcast._auto.state.layout import lowest_value
@@ -79,17 +79,15 @@ def examples_from(seed):
     origins, horizons = choose_moments(sample, rng)
     inputs, frames = np.zeros((*horizons.shape, WIDTH), np.float32), np.zeros((*horizons.shape, len(FRAME)))
     settings, steps, seen = settings_for(sample, rng), np.zeros(1, Step.dtype), 0
-    model, upgraded_at = AutoModel(**settings), rng.integers(25 * len(origins))
+    model, upgraded_at = Mixture(**settings), rng.integers(25 * len(origins))
     for row, origin in enumerate(origins):
         model.observe_many(sample.values[seen:origin])
         seen = origin
         if row == upgraded_at:
-            model, old = AutoModel(**settings), model
+            model, old = Mixture(**settings), model
             model.learn_from(old)
-        if model._states["varied"][0]:
-            describe_all(
-                model._states, horizons[row], steps, steps.view(np.float32), inputs[row], frames[row]
-            )
+        if model.states["varied"][0]:
+            describe_all(model.states, horizons[row], steps, steps.view(np.float32), inputs[row], frames[row])
 
     consensus, unit, floor, whole = np.moveaxis(frames, -1, 0)
     kept = (unit > 1e-12).all(axis=1) & np.isfinite(inputs).all(axis=(1, 2))

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from maxcast._auto import AutoModel
+from maxcast._auto import Mixture
 from maxcast._auto.forecasting.features import describe
 from maxcast._auto.forecasting.inputs import LEVELS, SIDE
 from maxcast._auto.forecasting.network import GROUP, Group, judge
@@ -52,17 +52,17 @@ def runs_from(seed):
         np.zeros((count, STEPS, width)) for width in (FEATURES, SECOND, len(LEVELS))
     )
     strides, floors, outcomes = np.zeros(count, int), np.zeros(count), np.full((count, STEPS), np.nan)
-    model, seen = AutoModel(**settings_for(sample, rng)), 0
+    model, seen = Mixture(**settings_for(sample, rng)), 0
     for row, origin in enumerate(origins):
         model.observe_many(values[seen:origin])
         seen, odds = (
             origin,
             STRIDE_ODDS * (np.multiply(STRIDES, STEPS) <= min(len(values) - origin, 4 * origin)),
         )
-        if odds.any() and model._states["varied"][0]:
+        if odds.any() and model.states["varied"][0]:
             strides[row] = rng.choice(len(STRIDES), p=odds / odds.sum())
             stride, rows = STRIDES[strides[row]], (features[row], second[row], quantiles[row])
-            floors[row] = judge_run(model._states, fitted_weights(), groups, stride, *rows)
+            floors[row] = judge_run(model.states, fitted_weights(), groups, stride, *rows)
             outcomes[row] = values[origin::stride][:STEPS]
 
     middle, unit = quantiles[:, 0, SIDE], (quantiles[..., -4] - quantiles[..., 3]).mean(axis=1)

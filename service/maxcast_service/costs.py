@@ -16,7 +16,7 @@ from maxcast._effects.known import is_given
 from maxcast._errors import TooLarge
 from maxcast._forecasting.question import Question
 from maxcast._forecasting.what_if import WhatIf
-from maxcast._options import Model
+from maxcast._options import ModelName
 from maxcast._points import Points
 from maxcast._reading.parsed import Parsed
 from maxcast._timeline.fold import Fold
@@ -112,12 +112,12 @@ def _learning(steps: int, is_informed: bool, inputs: int) -> float:
     return 0.02 + steps * (1.2e-5 + inputs * 2.5e-6)  # Any step may be the one that sets off a fit.
 
 
-def judging(fold: Fold, model: Model) -> float:
+def judging(fold: Fold, model: ModelName) -> float:
     """Setting the newest step against the forecast that was made for it."""
     return _judging(model, fold.is_informed, len(fold.settings.input_names))
 
 
-def _judging(model: Model, is_informed: bool, inputs: int) -> float:
+def _judging(model: ModelName, is_informed: bool, inputs: int) -> float:
     if is_informed:
         return 0.003 + inputs * 2.5e-4
     return 0.003 if model == "quartic" else 2e-4
@@ -129,12 +129,12 @@ def _judging(model: Model, is_informed: bool, inputs: int) -> float:
 class Tariff(NamedTuple):
     """What makes one series dear to forecast. Its methods price the questions."""
 
-    model: Model
+    model: ModelName
     is_informed: bool
     planned: tuple[int, ...]  # for each input, how many steps ahead
 
     @classmethod
-    def of(cls, fold: Fold, model: Model) -> "Tariff":
+    def of(cls, fold: Fold, model: ModelName) -> "Tariff":
         def planned(name: str) -> int:
             if fold.grid is None or (column := fold.inputs.columns.get(name)) is None:
                 return 0
@@ -198,7 +198,7 @@ class Tariff(NamedTuple):
     def history(self, learned: int, shown: int) -> float:
         return self._learning(learned) + shown * self._judging()
 
-    def score(self, learned: int, furthest: int, models: Sequence[Model]) -> float:
+    def score(self, learned: int, furthest: int, models: Sequence[ModelName]) -> float:
         planned = self._replace(planned=(furthest,) * len(self.planned))  # A replay knows the inputs.
         each = sum(planned._replace(model=model).at_steps(furthest, furthest) for model in models)
         return self._learning(learned) + _BACKTEST_ORIGINS * (each + self._judging())

@@ -34,7 +34,8 @@ def outlook_of(values, step=15):
 def test_blocks_agree_with_whole_scenarios(name, sign):
     values, level = SERIES[name]
     outlook, threshold = outlook_of(sign * values, 60), Threshold(sign * level, sign > 0)
-    is_past = (sign * outlook.forecaster.sample(4000, 1200, seed=1)).reshape(-1, 4, 1000).max(axis=2) > level
+    paths = outlook.predict(4000).sample(1200, np.random.default_rng(1))
+    is_past = (sign * paths).reshape(-1, 4, 1000).max(axis=2) > level
     by = np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
     assert 0.05 < by[-1] < 0.98
     found, rough = chances(outlook, threshold, "4000", "1000"), rough_chances(outlook, threshold, {4000})

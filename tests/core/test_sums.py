@@ -67,7 +67,7 @@ def test_a_skip_is_that_many_missing_values(lag, steps, half_life):
 @given(st.integers(1, 9), st.integers(1, 9))
 def test_a_new_lag_keeps_the_last_values_in_their_places(old, new):
     values = np.arange(1.0, 21)
-    last, missed = fitted(values, lag=old).with_settings(lag=new)._sums.chains()
+    last, missed = fitted(values, lag=old).with_settings(lag=new)._models.ensemble.sums.chains()
     kept = min(old, new)
     assert_array_equal(last[-kept:], values[-kept:])
     assert_array_equal(missed, [np.inf] * (new - kept) + [0] * kept)

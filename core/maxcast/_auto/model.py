@@ -1,20 +1,14 @@
-"""The default model, as the rest of the library sees it."""
+"""The state of auto's experts, lines and analogues: learning it, shrinking it and saving it."""
 
 import math
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
-from maxcast._auto.compiled.records import LANES, Array, aligned_zeros
-from maxcast._auto.forecasting import law
-from maxcast._auto.forecasting.crossing import chances_of_passing
-from maxcast._auto.forecasting.network import Group
-from maxcast._auto.forecasting.scenarios import draw_paths
-from maxcast._auto.forecasting.weights import fitted_weights
-from maxcast._auto.learning.experts import EXPERT_NAMES
+from maxcast._auto.compiled.records import Array, aligned_zeros
 from maxcast._auto.learning.update import LONGEST_GAP, LONGEST_TICK, LearningScratch, expect, learn
 from maxcast._auto.saving import first_release, shrinking
 from maxcast._auto.saving.packing import pack, unpack
@@ -27,10 +21,7 @@ from maxcast._auto.state.history import shift_history
 from maxcast._auto.state.layout import VERSION, State, duplicate, lowest_value
 from maxcast._checks import LARGEST_VALUE
 
-READY_AFTER = 10
 IMAGINED_PAST = 64
-_NO_ROWS = np.empty((0, LANES))
-_NEXT_STEP = np.ones(1, np.int64)
 _UNWANTED = np.empty((0, 3))
 
 
@@ -39,18 +30,14 @@ class _Scratch(threading.local):
 
     def __init__(self) -> None:
         self.learning = aligned_zeros(LearningScratch.dtype)
-        self.forecasting = aligned_zeros(Group.dtype)
-        self.value = np.zeros(1)
-        self.expectation = np.zeros((1, 3))
-        self.knots = np.zeros((1, law.KNOTS))
-        self.chances = np.zeros((2, 1))
+        self.one_step = self.learning, np.zeros(1), np.zeros((1, 3))  # the value, and what was expected of it
 
 
 _scratch = _Scratch()
 
 
-class AutoModel:
-    """Experts, lines and analogues, weighed by a network. Callers have checked all arguments."""
+class Mixture:
+    """`MixtureDistribution` predicts from it. Callers have checked all arguments."""
 
     __slots__ = ("_held", "_hints", "_is_first_state")
 
@@ -60,13 +47,13 @@ class AutoModel:
         self._is_first_state = True  # A young model that finds a season starts on another.
 
     @property
-    def _states(self) -> Array:
+    def states(self) -> Array:
         if not isinstance(held := self._held, np.ndarray):
             held = self._held = self._expanded(held)
         return held
 
-    @_states.setter
-    def _states(self, states: Array) -> None:
+    @states.setter
+    def states(self, states: Array) -> None:
         self._is_first_state &= states is self._held
         self._held = states
 
@@ -74,32 +61,32 @@ class AutoModel:
         """Bounds shape only forecasts, so they can change without anything being learned again."""
         if lower is None and upper is None and self.is_blank:
             return
-        state: State = self._states[0]
+        state: State = self.states[0]
         state.lower, state.upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
 
     # Learning
 
     def observe(self, value: float) -> tuple[Array, Array]:
         """Returns the value and what was expected of it, as rows that last until the thread's next call."""
-        values, expectations = _scratch.value, _scratch.expectation
+        scratch, values, expectations = _scratch.one_step
         values[0] = value
-        if learn(self._states, _scratch.learning, values, expectations):
-            self._states = review(self._states, self._hints)
+        if learn(self.states, scratch, values, expectations):
+            self.states = review(self.states, self._hints)
         return values, expectations
 
     def observe_many(self, values: Array, expectations: Array = _UNWANTED) -> None:
         values = np.require(values, np.float64, ["C", "W", "A"])
-        while taken := learn(self._states, _scratch.learning, values, expectations):
-            self._states = review(self._states, self._hints)
+        while taken := learn(self.states, _scratch.learning, values, expectations):
+            self.states = review(self.states, self._hints)
             values, expectations = values[taken:], expectations[taken:]
 
     def skip(self, steps: int) -> None:
-        gap = self._states["gap"]
+        gap = self.states["gap"]
         gap[0] = min(int(gap[0]) + steps, LONGEST_GAP)
 
     def shift_clock(self, seconds: float) -> None:
         """Local time jumped forward by `seconds`; the history, and seasons of whole days, jump with it."""
-        state: State = self._states[0]
+        state: State = self.states[0]
         step = self._hints.step
         if step is None or not state.count or not 0 < abs(steps := seconds / step) < LONGEST_TICK:
             return
@@ -123,14 +110,14 @@ class AutoModel:
         past = [float(recent[0])]
         for shock in (shocks * deviation * math.sqrt(1 - correlation**2)).tolist():
             past.append(mean + correlation * (past[-1] - mean) + shock)
-        self._states["replayable"] = False
+        self.states["replayable"] = False
         self.observe_many(np.clip(past[:0:-1], -LARGEST_VALUE, LARGEST_VALUE))
-        self._states["history"]["tiers"]["means"] = math.nan
+        self.states["history"]["tiers"]["means"] = math.nan
         self.observe_many(recent)
 
     def afresh(self, values: Array) -> Self:
         """A model with the same settings that has learned only these values."""
-        state: State = self._states[0]
+        state: State = self.states[0]
         new = type(self)(periods=self._hints.given, step=self._hints.step)
         new.set_bounds(float(state.lower), float(state.upper))
         new.observe_many(values[np.isnan(values).argmin() :])
@@ -140,30 +127,22 @@ class AutoModel:
 
     @property
     def count(self) -> int:
-        return int(self._states["count"][0])
+        return int(self.states["count"][0])
+
+    @property
+    def gap(self) -> int:
+        """The steps since the newest value."""
+        return int(self.states["gap"][0])
 
     @property
     def traits(self) -> tuple[bool, bool]:
         """Whether any value was negative, and whether all were whole."""
-        state: State = self._states[0]
+        state: State = self.states[0]
         return bool(state.negative), not state.fractional
 
     @property
-    def ready(self) -> bool:
-        return bool(self._states["count"][0] >= law.READY_AFTER)
-
-    @property
     def seasons(self) -> tuple[float, ...]:
-        return self._hints.given or profiled_periods(self._states[0])
-
-    @property
-    def weights(self) -> dict[str, float]:
-        if not self._states["count"][0]:
-            return {}
-        self._knots(1)
-        experts, lines, *analogues = _scratch.forecasting[0].verdicts[0].outputs.centre_votes.astype(float)
-        votes = np.append(experts, [lines.sum(), np.sum(analogues)])
-        return dict(zip((*EXPERT_NAMES, "lines", "analogues"), (votes / votes.sum()).tolist(), strict=True))
+        return self._hints.given or profiled_periods(self.states[0])
 
     @property
     def nbytes(self) -> int:
@@ -171,69 +150,22 @@ class AutoModel:
             return 200 + len(held.values) + len(held.gaps)
         return len(held) if isinstance(held, bytes) else State.dtype.itemsize
 
-    def forecast(self, horizon: int | Array, levels: Array) -> tuple[Array, Array]:
-        knots = self._knots(horizon)
-        mean, quantiles = np.empty(len(knots)), np.empty((len(knots), len(levels)))
-        law.fill_forecast(self._states, knots, levels, mean, quantiles)
-        return mean, quantiles
-
-    def sample(self, horizon: int, paths: int, rng: np.random.Generator) -> Array:
-        dependence = np.empty((horizon, LANES))
-        return draw_paths(self._states, self._knots(horizon, dependence), dependence, paths, rng)
-
-    def cdf(
-        self, horizon: int | Array, threshold: float, dependence: Array = _NO_ROWS
-    ) -> tuple[Array, Array]:
-        """P(x < threshold) and P(x <= threshold) at each step."""
-        knots = self._knots(horizon, dependence)
-        chances = np.empty((2, len(knots)))
-        law.fill_chances(self._states, knots, float(threshold), chances)
-        return chances[0], chances[1]
-
-    def chances_in_blocks(
-        self,
-        ahead: Array,
-        sizes: Array,
-        rows: Array,
-        threshold: float,
-        is_above: bool,
-        paths: int,
-        cdf: Callable[[Array, float, Array], tuple[Array, Array]] | None = None,
-    ) -> tuple[Array, Array]:
-        """See `chances_of_passing`. `cdf` is that of a law which is built on this model's."""
-        votes = np.empty((len(ahead), LANES))
-        under, up_to = (cdf or self.cdf)(ahead, threshold, votes)
-        gap, at = int(self._states["gap"][0]), 1 - up_to if is_above else under
-        return chances_of_passing(gap, ahead, sizes, rows, at, votes, paths)
-
     @property
     def bounds(self) -> tuple[float, float]:
-        state: State = self._states[0]
+        state: State = self.states[0]
         return float(lowest_value.py_func(state)), float(state.upper)  # type: ignore[attr-defined]
-
-    def surprise(self, value: float) -> float | None:
-        knots = _scratch.knots
-        law.fill_knots(self._states, fitted_weights(), _scratch.forecasting, _NEXT_STEP, knots, _NO_ROWS)
-        tail = law.surprise(self._states, knots, value)
-        return None if math.isnan(tail) else tail
 
     def expectation(self) -> Array:
         """The row that `observe` would return for the next value."""
-        expect(self._states, _scratch.learning, _scratch.expectation)
-        return _scratch.expectation
-
-    def _knots(self, horizon: int | Array, dependence: Array = _NO_ROWS) -> Array:
-        """Of every step up to a horizon, or of chosen steps ahead."""
-        ahead = horizon if isinstance(horizon, np.ndarray) else np.arange(1, horizon + 1)
-        knots = np.empty((len(ahead), law.KNOTS))
-        law.fill_knots(self._states, fitted_weights(), _scratch.forecasting, ahead, knots, dependence)
-        return knots
+        scratch, _, expectations = _scratch.one_step
+        expect(self.states, scratch, expectations)
+        return expectations
 
     # Copying and saving
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin._hints, twin._held = self._hints, duplicate(self._states)
+        twin._hints, twin._held = self._hints, duplicate(self.states)
         twin._is_first_state = self._is_first_state
         return twin
 
@@ -247,7 +179,7 @@ class AutoModel:
 
     @property
     def shrinks_to_little(self) -> bool:
-        state: State = self._states[0]
+        state: State = self.states[0]
         return not state.varied or shrinking.is_opening(state)
 
     def shrink(self) -> None:
@@ -266,23 +198,23 @@ class AutoModel:
                 twin._replay_opening(np.frombuffer(shrunk.values), np.frombuffer(shrunk.gaps, np.int64))
             else:
                 twin.observe_many(np.frombuffer(shrunk.values))
-            return twin._states
+            return twin.states
         return shrinking.expanded(shrunk) if shrunk else duplicate(_first_state(self._hints))
 
     def to_image(self) -> Array:
         """The state just as it is in memory. Only this very code can take it back, and checks nothing."""
-        return np.frombuffer(bytes([self._is_first_state]) + shrinking.compressed(self._states), np.uint8)
+        return np.frombuffer(bytes([self._is_first_state]) + shrinking.compressed(self.states), np.uint8)
 
     def take_image(self, image: Array) -> None:
         self._held, self._is_first_state = shrinking.expanded(image[1:].tobytes()), bool(image[0])
 
     def to_fields(self) -> dict[str, Array]:
-        state: State = self._states[0]
+        state: State = self.states[0]
         fields = {"version": np.array([VERSION])}
         if shrinking.is_opening(state):
             values = state.recent.values[: state.count].copy()
             return fields | {"values": values, "gaps": shrinking.opening_gaps(state)}
-        return fields | pack(self._states)
+        return fields | pack(self.states)
 
     def restore(self, fields: dict[str, Array]) -> bool:
         """Take up what any release's `to_fields` saved. False if it holds nothing to learn from.
@@ -304,16 +236,16 @@ class AutoModel:
 
     def learn_from(self, other: Self) -> bool:
         """Learn the history that a model with other settings has kept. False if it holds nothing."""
-        past = Past.of(other._states[0])
+        past = Past.of(other.states[0])
         if other._hints.given:  # Those were the user's word, which no longer stands.
             past = past._replace(seasons=())
         if taken := self._take(relearn(past, self._hints)):
-            self._states = review(self._states, self._hints)
+            self.states = review(self.states, self._hints)
         return taken
 
     def _take(self, states: Array | None) -> bool:
         if states is not None:
-            self._states = states
+            self.states = states
         return states is not None
 
     def _replay_opening(self, values: Array, gaps: Array) -> None:
@@ -331,15 +263,3 @@ def _first_state(hints: Hints) -> Array:
     states = new_state(hints, hints.given)
     states["next_review"] = FIRST_REVIEW
     return states
-
-
-def warm_up() -> None:
-    """Compile every kernel, or load it from the cache."""
-    model = AutoModel(periods=(3,), step=None)
-    model.observe_many(np.arange(FIRST_REVIEW) % 3.0)
-    model.forecast(1, np.array([0.5]))
-    model.sample(1, 1, np.random.default_rng(0))
-    model.cdf(1, 0.0)
-    model.surprise(0.0)
-    model.expectation()
-    model.chances_in_blocks(_NEXT_STEP, _NEXT_STEP, np.zeros(1, np.int64), 0.0, True, 2)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxcast._auto import AutoModel
+from maxcast._auto import Mixture
 from maxcast._effects.fitting.algebra import inverse_factor, product
 from maxcast._effects.fitting.filters import Seasonal
 from maxcast._effects.fitting.fit import ADDS, Fit
 from maxcast._effects.fitting.record import trust_ahead
-from maxcast._effects.law import AdjustedLaw, Support
+from maxcast._effects.law import AdjustedDistribution, Support
 from maxcast._effects.stretch import Mask, Stretch, Whole
 from maxcast._effects.terms.design import Design
 from maxcast._effects.terms.families import HOLIDAYS
@@ -79,9 +79,15 @@ class Future(NamedTuple):
             np.prod([np.ones(len(self.base)), *(1 - each for each in self.closing.values())], axis=0)
         )
 
-    def law(
-        self, fit: Fit, auto: AutoModel, ahead: Whole, dates: Floats, support: Support, names: tuple[str, ...]
-    ) -> AdjustedLaw:
+    def distribution(
+        self,
+        fit: Fit,
+        mixture: Mixture,
+        ahead: Whole,
+        dates: Floats,
+        support: Support,
+        names: tuple[str, ...],
+    ) -> AdjustedDistribution:
         """`dates` are the calendar's factors and terms, which act on the remainder first."""
         is_open = self.openness > 0
         factors, terms = (each * is_open for each in fit.line(self.effect, self.activity))
@@ -95,8 +101,8 @@ class Future(NamedTuple):
         is_relative = fit.link != ADDS
         deviations = self.deviations * is_open * (1 if is_relative else fit.unit * self.activity)
         lines = factors * dates[0], factors * dates[1] + terms
-        return AdjustedLaw(
-            auto,
+        return AdjustedDistribution(
+            mixture,
             ahead,
             *lines,
             support,

@@ -7,14 +7,13 @@ the effects that are known by then. Reading takes the last block's fit, and feed
 
 import math
 import zlib
-from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from maxcast._auto import AutoModel
+from maxcast._auto import Mixture
 from maxcast._codec import from_json, nested, part, to_json
 from maxcast._effects import slips
 from maxcast._effects.fitting import saving
@@ -23,16 +22,18 @@ from maxcast._effects.fitting.fit import Fit
 from maxcast._effects.fitting.update import cannot_wait, with_closures
 from maxcast._effects.flags import near_misses
 from maxcast._effects.future import Future
-from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, has_labels, steps_for
-from maxcast._effects.law import AdjustedLaw, Support
+from maxcast._effects.known import LARGEST_INPUT, NOTHING_KNOWN, Almanac, Known, Plan, has_labels
+from maxcast._effects.law import AdjustedDistribution, Support
 from maxcast._effects.rows import Rows
 from maxcast._effects.settled import Settled
-from maxcast._effects.solo import Learned, SoloModel
+from maxcast._effects.solo import AutoModel, NextStep, UnivariateModel
 from maxcast._effects.stretch import DAY, Stretch, Whole
 from maxcast._effects.terms.design import Design
 from maxcast._effects.terms.families import LEAD
 from maxcast._effects.unplanned import unplanned_in
 from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
+from maxcast._model import Fields, InputNotes, Steps, planned_steps
+from maxcast._paper.sums import Sums
 from maxcast._preemption import preemption_point
 from maxcast._results import Floats
 from maxcast._settings import Settings
@@ -40,7 +41,7 @@ from maxcast._settings import Settings
 REACH = 20_000  # steps, past which the effect is taken to stay as it was
 
 
-class InformedModel:
+class RegressionModel(AutoModel):
     __slots__ = (
         "_all_numbers",
         "_almanac",
@@ -52,13 +53,13 @@ class InformedModel:
         "_shifts",
         "_skipped",
         "_traits",
-        "vocabulary",
+        "_vocabulary",
     )
     reads_plan = True
 
     def __init__(self, settings: Settings, almanac: Almanac | None) -> None:
         self._settings, self._almanac = settings, almanac
-        self.vocabulary = NO_VOCABULARY
+        self._vocabulary = NO_VOCABULARY
         self._rows = Rows(len(settings.inputs), is_dated=almanac is not None)
         self._all_numbers = False  # whether every input is known to be a number
         self._due = self._rows.capacity  # how many steps there are when the next block is learned
@@ -70,10 +71,10 @@ class InformedModel:
 
     # Learning
 
-    def observe_many(self, values: Floats, known: Known) -> None:
-        self.vocabulary = self.vocabulary.after(known.inputs)
-        self._all_numbers = all(self.vocabulary.labels.get(name) == () for name in self._settings.inputs)
-        inputs = self.vocabulary.numbers(self._settings.inputs, known.inputs, len(values))
+    def learn(self, values: Floats, known: Known) -> None:
+        self._vocabulary = self._vocabulary.after(known.inputs)
+        self._all_numbers = all(self._vocabulary.labels.get(name) == () for name in self._settings.inputs)
+        inputs = self._vocabulary.numbers(self._settings.inputs, known.inputs, len(values))
         is_signed, is_whole = self._traits
         self._traits = is_signed or bool((values < 0).any()), is_whole and not (values % 1 > 0).any()
         start, rows = 0, self._rows
@@ -84,8 +85,10 @@ class InformedModel:
             if rows.count == self._due:
                 self._settle(self._learned(self._settled, self._due - LEAD))
 
-    def took_numbers(self, value: float, inputs: dict[str, Any]) -> bool:
-        """A quicker `observe_many` for one step that has a plain number for every input, if this is one."""
+    def try_learn_one(self, value: float, inputs: Any) -> bool:
+        """Takes a step that has a plain number for every input."""
+        if type(inputs) is not dict:
+            return False
         names, rows = self._settings.inputs, self._rows
         if len(inputs) != len(names) or rows.count + 1 == self._due or not self._all_numbers:
             return False
@@ -112,7 +115,7 @@ class InformedModel:
             if last is None or not self._almanac
             else last + self._almanac.width * np.arange(1, noted + 1)
         )
-        self.observe_many(np.full(noted, np.nan), Known(slots, {}))
+        self.learn(np.full(noted, np.nan), Known(slots, {}))
         if steps > noted and self._settled:
             self._settled = self._settled._replace(solo=self._settled.solo.copy())
             self._settled.solo.skip(steps - noted)
@@ -126,9 +129,9 @@ class InformedModel:
         if before is None:
             before = self._blank(self._new_solo())
         window, new = self._block(before, steps)
-        seasons = before.solo.auto.seasons
+        seasons = before.solo.mixture.seasons
         if not before.steps and not seasons and settings.step is None:
-            scout = AutoModel(periods=(), step=None)
+            scout = Mixture(periods=(), step=None)
             scout.observe_many(window.values)
             seasons = scout.seasons
         fit, design = slips.updated_without(before.fit, window, new, self._labelled, seasons)
@@ -142,17 +145,17 @@ class InformedModel:
 
     @property
     def _labelled(self) -> tuple[bool, ...]:
-        return tuple(bool(self.vocabulary.labels.get(name)) for name in self._settings.inputs)
+        return tuple(bool(self._vocabulary.labels.get(name)) for name in self._settings.inputs)
 
     @property
     def _region(self) -> str | None:
         return self._almanac.region if self._almanac else None
 
-    def _new_solo(self) -> SoloModel:
+    def _new_solo(self) -> UnivariateModel:
         """Bounds are on the value, and not on its remainder."""
-        return SoloModel(self._settings._replace(lower=None, upper=None), self._almanac)
+        return UnivariateModel(self._settings._replace(lower=None, upper=None), self._almanac)
 
-    def _blank(self, solo: SoloModel) -> Settled:
+    def _blank(self, solo: UnivariateModel) -> Settled:
         return Settled(0, Fit.empty(len(self._settings.inputs), self._settings.step, self._region), solo)
 
     def _stretch(self, start: int, stop: int) -> Stretch:
@@ -173,7 +176,6 @@ class InformedModel:
         return int(first), int(last)
 
     def busy_days(self) -> Whole:
-        """Of the steps still held, the days of those with a value other than zero."""
         held = self._stretch(0, self._rows.count)
         return np.empty(0, np.int64) if held.days is None else held.days[np.abs(held.values) > 0]
 
@@ -208,7 +210,7 @@ class InformedModel:
 
     def _view(
         self, plan: Plan | None, horizon: int, *, whole: bool = False
-    ) -> tuple[Fit, SoloModel, Stretch]:
+    ) -> tuple[Fit, UnivariateModel, Stretch]:
         """The remainder's model as of now, and the last steps, or the `whole` ring, then those to come."""
         settled, count, size = self._latest(), self._rows.count, horizon + LEAD
         last = count - LEAD
@@ -221,7 +223,9 @@ class InformedModel:
         settled = self._with_closures(settled)
         slots, inputs = plan.known(0, size) if plan else NOTHING_KNOWN
         numbers = (
-            self.vocabulary.numbers(self._settings.inputs, inputs, size).astype(np.float32).astype(np.float64)
+            self._vocabulary.numbers(self._settings.inputs, inputs, size)
+            .astype(np.float32)
+            .astype(np.float64)
         )
         context = self._rows.capacity if whole else reach_of(settled.fit.cycle)
         past = self._stretch(min(settled.steps, count - context) - settled.fit.layout.memory, count)
@@ -235,39 +239,39 @@ class InformedModel:
             solo.shift_clock(self._shifts[count])
         return settled.fit, solo, steps
 
-    def present(self, plan: Plan | None) -> SoloModel:
+    def univariate(self, plan: Plan | None) -> UnivariateModel:
         if self._rows.count:
             return self._view(plan, 0)[1]
         return self._settled.solo if self._settled else self._new_solo()
 
-    def before_next(self, plan: Plan | None) -> tuple[SoloModel, AdjustedLaw | None]:
-        """The remainder's model as of now, and the next step's law.
-
-        That step is taken to have come, so an input that it lacks is missing, and is not forecast.
-        """
+    def next_step(self, plan: Plan | None) -> NextStep:
         if not self._rows.count:
-            return self.present(plan), None
-        law, solo = self._reading(plan, np.ones(1, np.int64), is_ahead=False)
-        return solo, law
+            return NextStep(self.univariate(plan), None)
+        return NextStep(*self._predict(plan, np.ones(1, np.int64), is_ahead=False))
 
-    def law(self, plan: Plan | None, horizon: int | Whole) -> AdjustedLaw:
-        return self._reading(plan, steps_for(plan, horizon), is_ahead=True)[0]
+    def predict(self, steps: Steps, plan: Plan | None) -> AdjustedDistribution:
+        return self._predict(plan, planned_steps(steps, plan), is_ahead=True)[1]
 
-    def _reading(self, plan: Plan | None, ahead: Whole, *, is_ahead: bool) -> tuple[AdjustedLaw, SoloModel]:
+    def _predict(
+        self, plan: Plan | None, ahead: Whole, *, is_ahead: bool
+    ) -> tuple[UnivariateModel, AdjustedDistribution]:
         horizon, settings = min(int(ahead[-1]), REACH), self._settings
         fit, solo, steps = self._view(plan, horizon, whole=is_ahead)
         past = steps.size - horizon - LEAD
         unplanned = unplanned_in(fit, steps, past, horizon) if is_ahead else ()
         future = Future.of(fit, steps, past, horizon, unplanned, settings.step)
         future = future.at(np.minimum(ahead, horizon) - 1)
-        law = future.law(fit, solo.auto, ahead, solo.lines(plan, ahead), self._support, settings.inputs)
+        distribution = future.distribution(
+            fit, solo.mixture, ahead, solo.lines(plan, ahead), self._support, settings.inputs
+        )
         plans = zip(settings.inputs, fit.layout.ranges, steps.inputs[:, past : past + horizon], strict=True)
         unfamiliar = tuple(name for name, known, planned in plans if fit.steps and known.is_beyond(planned))
-        return law._replace(
+        notes = InputNotes(
             unplanned=tuple(settings.inputs[source] for source in unplanned),
             unfamiliar=unfamiliar,
             misspelt=self._misspelt(plan, horizon) if unfamiliar and is_ahead else (),
-        ), solo
+        )
+        return solo, replace(distribution, notes=notes)
 
     def _misspelt(self, plan: Plan | None, horizon: int) -> tuple[tuple[str, str, str], ...]:
         planned = plan.known(0, horizon).inputs if plan else {}
@@ -275,7 +279,9 @@ class InformedModel:
             (name, *pair)
             for name, column in planned.items()
             if has_labels(column)
-            for pair in near_misses(filter(None, dict.fromkeys(column)), self.vocabulary.labels.get(name, ()))
+            for pair in near_misses(
+                filter(None, dict.fromkeys(column)), self._vocabulary.labels.get(name, ())
+            )
         )
 
     @property
@@ -284,13 +290,17 @@ class InformedModel:
         return Support.of(self._settings.lower, self._settings.upper, is_signed=is_signed, is_whole=is_whole)
 
     @property
+    def vocabulary(self) -> Vocabulary:
+        return self._vocabulary
+
+    @property
     def bounds(self) -> tuple[float, float]:
         return self._support[:2]
 
     @property
     def nbytes(self) -> int:
         held = (self._settled, *self._early.values())
-        labels = sum(60 + len(label) for each in self.vocabulary.labels.values() for label in each)
+        labels = sum(60 + len(label) for each in self._vocabulary.labels.values() for label in each)
         return (
             self._rows.nbytes
             + labels
@@ -304,27 +314,25 @@ class InformedModel:
         twin._rows = self._rows.copy()
         return twin
 
-    def take_over(self, old: Learned | None, resume: Callable[[AutoModel], None]) -> None:
-        """Keep what still holds of a model with other settings."""
-        if isinstance(old, InformedModel) and old._premises == self._premises:
-            for name in set(self.__slots__) - {"_settings"}:
-                setattr(self, name, getattr(old, name))
-            self._rows = old._rows.copy()
-            return
+    def copy_for(self, settings: Settings, almanac: Almanac | None) -> Self | None:
+        was = self._almanac, self._settings.inputs, self._settings.period, self._settings.step
+        if was != (almanac, settings.inputs, settings.period, settings.step):
+            return None
+        twin = self.copy()
+        twin._settings = settings
+        return twin
+
+    def start_from(self, old: UnivariateModel | None, sums: Sums) -> None:
         solo = self._new_solo()
-        solo.take_over(old, resume)
-        if solo.auto.count:
-            self._traits = solo.auto.traits
+        solo.start_from(old, sums)
+        if solo.mixture.count:
+            self._traits = solo.mixture.traits
             self._settle(self._blank(solo))
 
-    @property
-    def _premises(self) -> tuple[object, ...]:
-        return self._almanac, self._settings.inputs, self._settings.period, self._settings.step
-
-    def to_fields(self, *, as_image: bool) -> dict[str, NDArray[Any]]:
+    def to_fields(self, *, as_image: bool) -> Fields:
         settled = self._settled
         facts = [
-            self.vocabulary.labels,
+            self._vocabulary.labels,
             list(self._shifts.items()),
             self._skipped,
             self._traits,
@@ -335,17 +343,15 @@ class InformedModel:
             fields |= nested(fit=saving.to_fields(settled.fit)) | settled.solo.to_fields(as_image=as_image)
         return fields
 
-    def restore(
-        self, fields: dict[str, NDArray[Any]], resume: Callable[[AutoModel], None], *, is_image: bool
-    ) -> None:
+    def restore(self, fields: Fields, *, is_image: bool) -> None:
         labels, shifts, self._skipped, traits, steps = from_json(fields["informed.facts"])
-        self.vocabulary = Vocabulary.of(labels)
+        self._vocabulary = Vocabulary.of(labels)
         self._shifts, self._traits = dict(shifts), tuple(traits)
         self._rows.restore(part(fields, "rows"))
         self._due = self._rows.capacity
         if steps is not None:
             solo = self._new_solo()
-            solo.restore(fields, resume, is_image=is_image)
+            solo.restore(fields, is_image=is_image)
             fit = saving.from_fields(part(fields, "fit"), self._region, self._day_span(steps))
             self._settle(Settled(steps, fit, solo))
         if not 0 <= self._due - self._rows.count - 1 < self._rows.capacity:

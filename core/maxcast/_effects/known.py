@@ -80,12 +80,6 @@ class Later(NamedTuple):
         return rows
 
 
-def steps_for(plan: Plan | None, horizon: int | Whole) -> Whole:
-    """The steps ahead for every row up to a horizon, or for chosen rows."""
-    rows = np.arange(1, horizon + 1) if isinstance(horizon, int) else horizon
-    return plan.steps_ahead(rows) if plan else rows
-
-
 def has_labels(column: Column) -> bool:
     return bool(column.dtype == object)
 

@@ -1,16 +1,20 @@
 """The law of coming steps where effects bear on them: the remainder's law, moved and widened."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from maxcast._auto import AutoModel
+from maxcast._auto import Mixture
+from maxcast._auto.distribution import MEDIAN, MixtureDistribution
+from maxcast._auto.forecasting.crossing import chances_of_passing
 from maxcast._checks import LARGEST_VALUE
 from maxcast._effects.stretch import Whole
+from maxcast._model import Distribution, InputNotes
 from maxcast._preemption import preemption_point
-from maxcast._results import Floats
+from maxcast._results import Floats, Parts
 
 _ODDS = np.linspace(-12, 12, 121)
 _EVEN_LEVELS = (np.arange(20) + 0.5) / 20
@@ -35,13 +39,11 @@ class Support(NamedTuple):
         return np.asarray((values.round() if self.is_whole else values).clip(self.lower, self.upper) + 0.0)
 
 
-class AdjustedLaw(NamedTuple):
-    """Each step's value is factor × remainder + term. A closed step has both at zero.
+@dataclass(eq=False)
+class AdjustedDistribution(Distribution):
+    """Each step's value is factor × remainder + term. A closed step has both at zero."""
 
-    It is read like the default model, but is made for its steps, so it needs no horizon.
-    """
-
-    auto: AutoModel
+    mixture: Mixture  # of the remainder
     ahead: Whole  # the steps, from 1
     factors: Floats
     terms: Floats
@@ -50,17 +52,20 @@ class AdjustedLaw(NamedTuple):
     deviations: Floats
     is_relative: bool = False  # whether that error is a share of the value
     closing: Floats | None = None  # the chance that a step is zero instead, where that is not certain
-    unplanned: tuple[str, ...] = ()
-    unfamiliar: tuple[str, ...] = ()
-    misspelt: tuple[tuple[str, str, str], ...] = ()  # an input, its planned label, and the known one like it
     # From the remainder's mean: what the calendar and each input add to it.
     shares: Callable[[Floats], tuple[Floats, Floats, dict[str, Floats]]] | None = None
+    notes: InputNotes = Distribution.notes
+    method = "mixture"
 
     @property
-    def ready(self) -> bool:
-        return self.auto.ready
+    def _remainder(self) -> MixtureDistribution:
+        return MixtureDistribution(self.mixture, self.ahead)
 
-    def forecast(self, _: object, levels: Floats) -> tuple[Floats, Floats]:
+    @property
+    def is_ready(self) -> bool:
+        return self._remainder.is_ready
+
+    def mean_and_quantiles(self, levels: Floats) -> tuple[Floats, Floats]:
         mean, quantiles = self._unbounded(np.append(levels, _EVEN_LEVELS))
         even, (lower, upper, _) = quantiles[:, len(levels) :], self.support
         mean = (mean + (even.clip(lower, upper) - even).mean(axis=1)).clip(lower, upper)
@@ -81,7 +86,7 @@ class AdjustedLaw(NamedTuple):
         return np.where((under < negative) | (over > negative), found, 0.0)
 
     def _unbounded(self, levels: Floats) -> tuple[Floats, Floats]:
-        mean, quantiles = self.auto.forecast(self.ahead, np.append(levels, 0.5))
+        mean, quantiles = self._remainder.mean_and_quantiles(np.append(levels, 0.5))
         quantiles = quantiles * self.factors[:, None] + self.terms[:, None]
         median, quantiles = quantiles[:, -1:], quantiles[:, :-1]
         if len(self.deviations):
@@ -91,10 +96,8 @@ class AdjustedLaw(NamedTuple):
             quantiles = median + np.sign(levels - 0.5) * np.hypot(quantiles - median, ndtri(levels) * spread)
         return mean * self.factors + self.terms, quantiles
 
-    def sample(self, _: object, paths: int, rng: np.random.Generator) -> Floats:
-        drawn = (
-            self.auto.sample(int(self.ahead[-1]), paths, rng)[:, self.ahead - 1] * self.factors + self.terms
-        )
+    def sample(self, paths: int, rng: np.random.Generator) -> Floats:
+        drawn = self._remainder.sample(paths, rng) * self.factors + self.terms
         for start in range(0, paths if len(self.deviations) else 0, _PATHS_AT_ONCE):
             preemption_point()
             some = drawn[start : start + _PATHS_AT_ONCE]
@@ -104,21 +107,32 @@ class AdjustedLaw(NamedTuple):
             drawn *= rng.random(drawn.shape) >= self.closing
         return self.support.nearest(drawn)
 
-    def cdf(self, _: object, threshold: float, dependence: Floats | None = None) -> tuple[Floats, Floats]:
-        """P(x < threshold) and P(x <= threshold) at each step. `dependence` is filled as the remainder's."""
-        if dependence is not None:
-            self.auto.cdf(self.ahead, threshold, dependence)
+    def tails(self, threshold: float) -> tuple[Floats, Floats]:
         under, up_to = self._odds_around(threshold)
-        return expit(under), expit(up_to)
+        return expit(under), 1 - expit(up_to)
 
     def chances_in_blocks(
-        self, _: object, sizes: Whole, rows: Whole, threshold: float, is_above: bool, paths: int
+        self, sizes: Whole, rows: Whole, threshold: float, is_above: bool, paths: int
     ) -> tuple[Floats, Floats]:
-        return self.auto.chances_in_blocks(self.ahead, sizes, rows, threshold, is_above, paths, self.cdf)
+        at, (_, dependence) = self.tails(threshold)[is_above], self._remainder.knots_and_dependence()
+        return chances_of_passing(self.mixture.gap, self.ahead, sizes, rows, at, dependence, paths)
+
+    def effects(self) -> Floats:
+        level, _ = MixtureDistribution(self.mixture, 1).mean_and_quantiles(MEDIAN)
+        return np.asarray(level * self.factors + self.terms)
+
+    def parts(self) -> Parts:
+        (mean, _), (remainder, level) = self.mean_and_quantiles(MEDIAN), self._remainder.mean_and_level()
+        if self.shares is None:
+            return Parts(level, remainder - level, mean - remainder, {})
+        plain, calendar, inputs = self.shares(remainder)
+        seasons = plain - self.shares(level)[0]
+        # Bounds may cut the mean short of what its parts come to, and the level takes the difference.
+        return Parts(mean - seasons - calendar - sum(inputs.values()), seasons, calendar, inputs)
 
     def surprise(self, value: float) -> float | None:
         under, up_to = self._odds_around(value)
-        return min(1.0, 2 * float(expit(-max(under[0], -up_to[0])))) if self.ready else None
+        return min(1.0, 2 * float(expit(-max(under[0], -up_to[0])))) if self.is_ready else None
 
     def _odds_around(self, threshold: float) -> list[Floats]:
         """The log-odds of a value under the threshold, and of one up to it."""

@@ -9,7 +9,7 @@ from maxcast._checks import LARGEST_VALUE
 from maxcast._effects.fitting.filters import reach_of
 from maxcast._effects.fitting.fit import Fit
 from maxcast._effects.known import Known
-from maxcast._effects.solo import SoloModel
+from maxcast._effects.solo import UnivariateModel
 from maxcast._effects.stretch import DAY, Whole
 from maxcast._effects.terms.design import Design
 
@@ -24,7 +24,7 @@ class Settled(NamedTuple):
 
     steps: int
     fit: Fit
-    solo: SoloModel  # of the remainder
+    solo: UnivariateModel  # of the remainder
 
     def next_block(self, step: float | None, capacity: int) -> int:
         """Its length. That varies, or the small jolt of each update would pass for a season."""
@@ -39,7 +39,9 @@ class Settled(NamedTuple):
         )
         return max(reach_of(cycle) + layout.memory + SHORT_BLOCK, LEAST_CONTEXT)
 
-    def fed(self, design: Design, new: slice, slots: Whole | None, shifts: Mapping[int, float]) -> SoloModel:
+    def fed(
+        self, design: Design, new: slice, slots: Whole | None, shifts: Mapping[int, float]
+    ) -> UnivariateModel:
         """A copy of the remainder's model that has taken the next steps, which are the design's `new` ones.
 
         `shifts` are those of the clock, by the step that follows each.
@@ -51,9 +53,7 @@ class Settled(NamedTuple):
         stop, taken = self.steps + len(remainder), 0
         for step in (*sorted(step for step in shifts if self.steps <= step < stop), stop):
             steps = slice(taken, taken := step - self.steps)
-            solo.observe_many(
-                remainder[steps], Known(None if slots is None else slots[steps], {}), lines[:, steps]
-            )
+            solo.learn(remainder[steps], Known(None if slots is None else slots[steps], {}), lines[:, steps])
             if step < stop:
                 solo.shift_clock(shifts[step])
         return solo

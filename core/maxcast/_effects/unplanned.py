@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxcast._auto import AutoModel
+from maxcast._auto import Mixture
+from maxcast._auto.distribution import MEDIAN, MixtureDistribution
 from maxcast._effects.fitting.algebra import product
 from maxcast._effects.fitting.fit import Fit
 from maxcast._effects.stretch import Stretch
@@ -14,7 +15,6 @@ from maxcast._preemption import preemption_point
 from maxcast._results import Floats
 
 FEWEST_PATHS, MOST_PATHS, VALUES_TO_DRAW = 8, 48, 40_000
-_MEDIAN = np.array([0.5])
 
 
 def unplanned_in(fit: Fit, steps: Stretch, past: int, horizon: int) -> tuple[int, ...]:
@@ -49,9 +49,10 @@ class Completed(NamedTuple):
                 drawn = rng.choice(np.nan_to_num(history, nan=-1), (count, horizon))
                 column[start:] = np.bincount(drawn.astype(int).ravel() + 1).argmax() - 1
             else:
-                auto = AutoModel(periods=(), step=step)
-                auto.observe_many(history)
-                column[start:], drawn = auto.forecast(horizon, _MEDIAN)[0], auto.sample(horizon, count, rng)
+                mixture = Mixture(periods=(), step=step)
+                mixture.observe_many(history)
+                future = MixtureDistribution(mixture, horizon)
+                column[start:], drawn = future.mean_and_quantiles(MEDIAN)[0], future.sample(count, rng)
             if fit.closures.closing_values(source) and known.kind != "number":
                 chance, column[start:] = _chance_of_closing(fit, source, drawn, column[start:])
                 closing[source] = np.pad(chance, (start, 0))

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from maxcast import _limits as limits
+from maxcast._crossing import probability
 from maxcast._errors import BadInput, quoted
 from maxcast._forecasting.intervals import Intervals, combined_paths
 from maxcast._forecasting.outlook import Outlook, about_inputs
 from maxcast._points import Times, Values, format_times
 
 LEVELS = (0.1, 0.5, 0.9)
-_DRAWN_IN_FULL = 2000  # steps; further than this the default model takes them in blocks
+_DRAWN_IN_FULL = 2000  # steps; further than this a model that can skip ahead takes them in blocks
 _SEARCHED = 20_000  # steps, for the peaks of inputs and of the calendar
 _GOLDEN = 0.6180339887498949  # Its multiples lock onto no season.
 
@@ -51,7 +52,7 @@ class Threshold(NamedTuple):
 
     def is_a_bound_of(self, outlook: Outlook) -> bool:
         """Free space runs out without ever going below zero."""
-        return self.value == outlook.forecaster._bounds(outlook.model)[self.is_above]
+        return self.value == outlook.chosen.bounds[self.is_above]
 
     def inclusive(self) -> "Threshold":
         """One that is passed by reaching this one."""
@@ -87,13 +88,13 @@ def chances(outlook: Outlook, threshold: Threshold, horizon: str, every: str | N
                 f"horizon {quoted(horizon)} is {steps} steps; ask for 1 to {limits.HORIZON}, "
                 "or give every, such as 1h."
             )
-        each = outlook.forecaster.probability(steps, model=outlook.model, **{threshold.side: threshold.value})
+        each = probability(outlook.predict(steps), *threshold)
         warnings = _warnings(outlook, threshold, horizon, steps)
         return Chances(outlook.times(steps), np.arange(1, steps + 1), each.at, each.by, warnings)
     intervals = Intervals.of(outlook._replace(unfinished=None), horizon, every)
     ends = np.searchsorted(intervals.rows, np.arange(intervals.count), side="right")
     warnings = _warnings(outlook, threshold, horizon, int(ends[-1]))
-    if outlook.model == "auto" and ends[-1] > _DRAWN_IN_FULL:
+    if outlook.chosen.can_skip_ahead and ends[-1] > _DRAWN_IN_FULL:
         return Chances(intervals.starts, ends, *_in_blocks(outlook, threshold, ends, THOROUGH), warnings)
     is_past = threshold.is_passed_by(
         combined_paths(outlook, intervals, "max" if threshold.is_above else "min")
@@ -105,10 +106,10 @@ def chances(outlook: Outlook, threshold: Threshold, horizon: str, every: str | N
 def rough_chances(outlook: Outlook, threshold: Threshold, horizons: set[int]) -> Chances:
     """Cheap enough for a scrape of many series. Some row ends at each of these steps."""
     furthest = max(horizons)
-    if outlook.model == "auto":
+    if outlook.chosen.can_skip_ahead:
         ends = np.union1d(list(horizons), _block_ends(furthest, QUICK))
         return Chances(None, ends, *_in_blocks(outlook, threshold, ends, QUICK))
-    is_past = threshold.is_passed_by(outlook.forecaster.sample(furthest, 400, seed=0, model=outlook.model))
+    is_past = threshold.is_passed_by(outlook.predict(furthest).sample(400, np.random.default_rng(0)))
     by = np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
     return Chances(None, np.arange(1, furthest + 1), is_past.mean(axis=0), by)
 
@@ -127,17 +128,14 @@ def _in_blocks(outlook: Outlook, threshold: Threshold, ends: Times, effort: Effo
     sizes = np.diff(blocks, prepend=0)
     ahead = blocks - (sizes * (_GOLDEN * np.arange(len(blocks)) % 1)).astype(np.int64)
     paths = max(min(effort.paths, 2 * effort.paths * effort.blocks // len(blocks)), QUICK.paths)
-    return outlook.forecaster._chances_in_blocks(
-        ahead, sizes, np.searchsorted(ends, blocks), *threshold, paths
-    )
+    return outlook.predict(ahead).chances_in_blocks(sizes, np.searchsorted(ends, blocks), *threshold, paths)
 
 
 def _with_peaks_apart(outlook: Outlook, threshold: Threshold, blocks: Times) -> Times:
     """One step stands for its block, and would miss a short planned event. So that gets its own."""
     ahead = np.arange(1, min(blocks[-1], _SEARCHED) + 1)
-    if (law := outlook.forecaster._effects_at(ahead)) is None:
+    if (effects := outlook.predict(ahead).effects()) is None:
         return blocks
-    effects = law.auto.forecast(1, np.array([0.5]))[0] * law.factors + law.terms  # on the present level
     owners = np.searchsorted(blocks, ahead)
     order = np.lexsort((-effects if threshold.is_above else effects, owners))
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
@@ -147,8 +145,7 @@ def _with_peaks_apart(outlook: Outlook, threshold: Threshold, blocks: Times) -> 
 
 
 def _warnings(outlook: Outlook, threshold: Threshold, horizon: str, steps: int) -> tuple[str, ...]:
-    law = outlook.forecaster._effects_at(np.array([steps])) if outlook.model == "auto" else None
-    about_plan = about_inputs(law) if law else ()
+    about_plan = about_inputs(outlook.predict(np.array([steps])).notes) if outlook.plan else ()
     return outlook.warnings_for(horizon, steps) + _doubts_about_bound(outlook, threshold) + about_plan
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, quoted
-from maxcast._forecaster import Forecaster
 from maxcast._forecasting.outlook import Ahead, Outlook, about_inputs
 from maxcast._forecasting.question import Question, as_months, parse_length
+from maxcast._model import Distribution
 from maxcast._options import Combine
 from maxcast._points import DAY, Times, Values
 from maxcast._preemption import preemption_point
@@ -140,18 +140,15 @@ def by_intervals(outlook: Outlook, question: Question, intervals: Intervals, obs
         )
     parts = None
     if question.explain:
-        each_step = np.hstack(
-            [outlook.parts(far, size) for _, size, far in _reaches(outlook, len(intervals.rows))]
-        )
+        each_step = np.hstack([outlook.parts(future) for _, future in _reaches(outlook, len(intervals.rows))])
         parts = np.array([np.bincount(intervals.rows, part) for part in each_step]) / (
             sizes if combine == "mean" else 1
         )
         parts[0] = figures[:, 0] - parts[1:].sum(axis=0)  # What has been observed already counts as level.
-    reach = min(len(intervals.rows), limits.HORIZON) if outlook.forecaster.inputs else 1
-    steps = outlook.forecaster.forecast(reach, (0.5,), model=outlook.model)
-    warnings += about_inputs(steps)
+    future = outlook.predict(min(len(intervals.rows), limits.HORIZON) if outlook.inputs else 1)
+    warnings += about_inputs(future.notes)
     return Ahead(
-        intervals.starts, figures + 0.0, str(steps.status), steps.method, warnings, steps.unplanned, parts
+        intervals.starts, figures + 0.0, future.status, future.method, warnings, future.notes.unplanned, parts
     )
 
 
@@ -186,10 +183,10 @@ def combined_paths(outlook: Outlook, intervals: Intervals, combine: Combine) -> 
 
 
 def _stretches(outlook: Outlook, steps: int, count: int) -> Iterator[tuple[int, Values]]:
-    """Paths, as long as a forecaster draws them. One that ends high goes on in one that starts high."""
+    """Paths, in stretches of the longest horizon. One that ends high goes on in one that starts high."""
     rng, ranks = np.random.default_rng(0), None
-    for start, size, forecaster in _reaches(outlook, steps):
-        drawn = forecaster.sample(size, count, rng, model=outlook.model)
+    for start, future in _reaches(outlook, steps):
+        drawn = future.sample(count, rng)
         if ranks is not None:
             drawn = drawn[np.argsort(drawn[:, :_JOINT].mean(axis=1))[ranks]]
         yield start, drawn
@@ -197,16 +194,16 @@ def _stretches(outlook: Outlook, steps: int, count: int) -> Iterator[tuple[int, 
 
 
 def _step_means(outlook: Outlook, steps: int) -> Values:
-    reaches = _reaches(outlook, steps)
-    return np.concatenate([far.forecast(size, (0.5,), model=outlook.model).mean for _, size, far in reaches])
+    return np.concatenate(
+        [future.mean_and_quantiles(np.array([0.5]))[0] for _, future in _reaches(outlook, steps)]
+    )
 
 
-def _reaches(outlook: Outlook, steps: int) -> Iterator[tuple[int, int, Forecaster]]:
-    """For each stretch: its start, its length, and a forecaster that has skipped the steps before it."""
+def _reaches(outlook: Outlook, steps: int) -> Iterator[tuple[int, Distribution]]:
+    """The start and the distribution of each stretch."""
     for start in range(0, steps, limits.HORIZON):
         preemption_point()
-        forecaster = outlook.forecaster
-        if start:
-            forecaster = forecaster.copy()
-            forecaster.skip(start)
-        yield start, min(limits.HORIZON, steps - start), forecaster
+        yield (
+            start,
+            (outlook.skipping(start) if start else outlook).predict(min(limits.HORIZON, steps - start)),
+        )

@@ -16,7 +16,7 @@ from maxcast._errors import BadInput, NotFound, quoted
 from maxcast._forecasting.intervals import Intervals, by_intervals
 from maxcast._forecasting.outlook import Ahead, Outlook
 from maxcast._forecasting.question import Question
-from maxcast._options import MODELS, Door, Model, ReadOptions
+from maxcast._options import MODELS, Door, ModelName, ReadOptions
 from maxcast._points import EARLIEST, NO_TIME, NOW, Points, Values, in_time_order
 from maxcast._reading.parsed import Origin, Parsed
 from maxcast._reading.settling import settled, settled_inputs
@@ -84,16 +84,16 @@ class LocalSeries(NamedTuple):
         return by_intervals(outlook, question, intervals, self.last_steps(intervals.behind))
 
     def scores(
-        self, horizons: Sequence[str], level: float, model: Model | None, progress: Progress
+        self, horizons: Sequence[str], level: float, model: ModelName | None, progress: Progress
     ) -> tuple[list[Score], tuple[str, ...]]:
         fold, recorder = self.empty_fold(), Recorder()
         fold.learn(self.points, recorder)
-        outlook = Outlook(self.name, "auto", fold.count, fold.forecaster, fold.clock())
+        outlook = Outlook(self.name, "auto", fold.count, fold.models, None, fold.clock())
         for horizon in horizons:
             _refuse_minutes_for_months(outlook, horizon)
         scores = backtest(
             recorder.steps(fold),
-            new_forecaster=fold.forecaster.copy,
+            start_from=fold.models,
             models=(model,) if model else MODELS,
             horizons=tuple(dict.fromkeys(map(outlook.steps_in, horizons))),
             level=level,

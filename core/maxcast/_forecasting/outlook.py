@@ -1,18 +1,19 @@
 """A series' future, step by step."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from maxcast import _limits as limits
-from maxcast._effects.law import AdjustedLaw
-from maxcast._errors import BadInput, MaxcastError, NotFound, quoted
-from maxcast._forecaster import Forecaster
+from maxcast._effects.known import Later, Plan
+from maxcast._engine import ModelSet
+from maxcast._errors import BadInput, NotFound, quoted
 from maxcast._forecasting.question import LastDate, Question, as_months, check_reach, parse_horizon
-from maxcast._options import Model
+from maxcast._model import Distribution, InputNotes, Model, Steps, listed_steps
+from maxcast._options import ModelName
 from maxcast._points import Times, Values
-from maxcast._results import Forecast
 from maxcast._timeline import zones
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.filling import Unfinished
@@ -41,35 +42,47 @@ class Outlook(NamedTuple):
     """All that answers need of a series. It stays as it is when more points arrive."""
 
     id: str
-    model: Model
+    model: ModelName
     count: int  # type: ignore[assignment]
-    forecaster: Forecaster
+    models: ModelSet
+    plan: Plan | None
     clock: Clock | None
     unfinished: Unfinished | None = None
     warnings: tuple[str, ...] = ()
     history: int = 0  # the steps from the first value to the last
 
     @classmethod
-    def of(cls, series_id: str, fold: Fold, model: Model, warnings: tuple[str, ...] = ()) -> "Outlook":
+    def of(cls, series_id: str, fold: Fold, model: ModelName, warnings: tuple[str, ...] = ()) -> "Outlook":
         require_values(series_id, fold)
         step, history = OpenStep(fold), fold.filled_steps + fold.gaps.steps
         return cls(
-            series_id, model, fold.count, step.learned(), fold.clock(), step.unfinished(), warnings, history
+            series_id, model, fold.count, *step.learned(), fold.clock(), step.unfinished(), warnings, history
         )
 
     def supposing(self, inputs: Mapping[str, Any]) -> "Outlook":
         """With these inputs for the steps to come, in place of those that are planned."""
-        try:
-            plan = self.forecaster._plan_with(inputs, limits.HORIZON)
-        except MaxcastError as refusal:
-            raise BadInput(str(refusal)) from None
-        return self._replace(forecaster=self.forecaster._expecting(plan))
+        return self._replace(plan=self.models.plan_with(inputs, limits.HORIZON, self.plan))
 
-    def parts(self, forecaster: Forecaster, steps: int) -> Values:
-        """For this series' forecaster, or for one that has skipped ahead of it."""
-        if self.model != "auto":
+    def skipping(self, steps: int) -> "Outlook":
+        """For predicting the steps that follow these."""
+        models = self.models.copy()
+        models.skip(steps)
+        return self._replace(models=models, plan=self.plan and Later(self.plan, steps))
+
+    @property
+    def chosen(self) -> Model:
+        return self.models.model(self.model)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.models.settings.inputs
+
+    def predict(self, steps: Steps) -> Distribution:
+        return self.chosen.predict(steps, self.plan)
+
+    def parts(self, future: Distribution) -> Values:
+        if (parts := future.parts()) is None:
             raise BadInput(f"explain needs the model auto, and this is {self.model}; leave one of them out.")
-        parts = forecaster.explain(steps)
         return np.array([parts.level, parts.seasons, parts.calendar, *parts.inputs.values()])
 
     def steps_in(self, horizon: str) -> int:
@@ -101,33 +114,36 @@ class Outlook(NamedTuple):
 
     def at_steps(self, ahead: Times, levels: tuple[float, ...]) -> Values:
         """The mean, then a column for each level, at only these steps ahead."""
-        if self.model != "auto":
-            all_steps = self.forecaster.forecast(int(ahead.max()), levels, model=self.model)
-            return np.column_stack((all_steps.mean, all_steps.quantiles))[ahead - 1]
-        figures = self.forecaster._forecast_at(ahead, levels)
-        for seconds, is_shifted in self.clock.changes(ahead) if self.clock else ():
-            shifted = self.forecaster.copy()
-            shifted.shift_clock(seconds)
-            figures[is_shifted] = shifted._forecast_at(ahead[is_shifted], levels)
+        figures = _figures(self.predict(ahead), levels)
+        for shifted, rows in self._after_clock_changes(ahead):
+            figures[rows] = _figures(shifted.predict(ahead[rows], self.plan), levels)
         return figures
+
+    def _after_clock_changes(self, steps: Steps) -> Iterator[tuple[Model, NDArray[np.bool_]]]:
+        """For each coming change: a copy of the model that has made it, and which steps fall under it."""
+        if self.clock and self.chosen.follows_clock:
+            for seconds, rows in self.clock.changes(listed_steps(steps)):
+                shifted = self.chosen.copy()
+                shifted.shift_clock(seconds)
+                yield shifted, rows
 
     def step_by_step(self, question: Question) -> Ahead:
         steps, levels = self.steps_in(question.horizon), question.levels
-        times = self.times(steps)
-        ahead = self.forecaster.forecast(steps, levels, model=self.model)
-        figures = np.column_stack((ahead.mean, ahead.quantiles))
-        if self.clock and self.model == "auto":
-            for seconds, shifted_steps in self.clock.changes(np.arange(1, steps + 1)):
-                shifted = self.forecaster.copy()
-                shifted.shift_clock(seconds)
-                later = shifted.forecast(steps, levels)
-                figures[shifted_steps] = np.column_stack((later.mean, later.quantiles))[shifted_steps]
-        parts = self.parts(self.forecaster, steps) if question.explain else None
+        times, future = self.times(steps), self.predict(steps)
+        figures = _figures(future, levels)
+        unshifted_mean = figures[:, 0].copy()
+        for shifted, rows in self._after_clock_changes(steps):
+            figures[rows] = _figures(shifted.predict(steps, self.plan), levels)[rows]
+        parts = self.parts(future) if question.explain else None
         if parts is not None:  # What a change of the clocks moves is the seasons.
-            parts[OWN_PARTS.index("seasons")] += figures[:, 0] - ahead.mean
-        warnings = self.warnings_for(question.horizon, steps) + about_inputs(ahead)
+            parts[OWN_PARTS.index("seasons")] += figures[:, 0] - unshifted_mean
+        warnings = self.warnings_for(question.horizon, steps) + about_inputs(future.notes)
         figures += 0.0  # -0.0 + 0.0 is 0.0
-        return Ahead(times, figures, str(ahead.status), ahead.method, warnings, ahead.unplanned, parts)
+        return Ahead(times, figures, future.status, future.method, warnings, future.notes.unplanned, parts)
+
+
+def _figures(future: Distribution, levels: tuple[float, ...]) -> Values:
+    return np.column_stack(future.mean_and_quantiles(np.array(levels, np.float64)))
 
 
 def part_names(inputs: Iterable[str]) -> list[str]:
@@ -144,20 +160,20 @@ def flat_parts(parts: Mapping[str, Any]) -> dict[str, float]:
     return dict(zip(part_names(parts["inputs"]), figures, strict=True))
 
 
-def about_inputs(ahead: Forecast | AdjustedLaw) -> tuple[str, ...]:
+def about_inputs(notes: InputNotes) -> tuple[str, ...]:
     doubts = []
-    if ahead.unplanned:
+    if notes.unplanned:
         doubts.append(
             "Not planned as far as the horizon, and so forecast too, with wider bands: "
-            f"{', '.join(map(quoted, ahead.unplanned))}. To plan them, add rows with inputs and no value."
+            f"{', '.join(map(quoted, notes.unplanned))}. To plan them, add rows with inputs and no value."
         )
     doubts += [
         f"The input {quoted(name)} is planned as {quoted(planned)}, which has no effect: the series knows "
         f"{quoted(known)}. If they are the same, write them alike."
-        for name, planned, known in ahead.misspelt[:3]
+        for name, planned, known in notes.misspelt[:3]
     ]
-    explained = {name for name, _, _ in ahead.misspelt[:3]}
-    if unfamiliar := [name for name in ahead.unfamiliar if name not in explained]:
+    explained = {name for name, _, _ in notes.misspelt[:3]}
+    if unfamiliar := [name for name in notes.unfamiliar if name not in explained]:
         doubts.append(
             "Planned far outside all that the series has learned, so the forecast shows little of the "
             f"effect: {', '.join(map(quoted, unfamiliar))}. Check those inputs."
@@ -186,8 +202,8 @@ def steps_in(horizon: str, clock: Clock | None, *, by_calendar: bool = False) ->
 
 
 def reach_of(model: Model) -> int:
-    """The furthest step that `at_steps` takes. The paper's models must work through those before it."""
-    return limits.STEPS_IN_INTERVALS if model == "auto" else limits.HORIZON
+    """The furthest step that `at_steps` takes."""
+    return limits.STEPS_IN_INTERVALS if model.can_skip_ahead else limits.HORIZON
 
 
 def _steps_until(clock: Clock, horizon: str, last: LastDate) -> int:

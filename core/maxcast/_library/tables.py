@@ -15,7 +15,7 @@ from maxcast._forecasting.question import Question
 from maxcast._library import results
 from maxcast._library.arguments import Horizon, Length, joined, length_text, share, warn
 from maxcast._library.source import Source
-from maxcast._options import Combine, Model
+from maxcast._options import Combine, ModelName
 from maxcast._points import NO_TIME, Values
 from maxcast._progress import progress_bar
 
@@ -112,7 +112,7 @@ def backtest(
     horizon: Length | Sequence[Length] = (1, 12),
     *,
     level: float = 0.8,
-    model: Model | None = None,
+    model: ModelName | None = None,
     progress: Shown = None,
     **options: Any,
 ) -> Any:

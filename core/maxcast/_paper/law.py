@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from maxcast._model import Distribution, Steps
 from maxcast._paper import spherical
 from maxcast._paper.averages import Averages
 from maxcast._paper.chains import GridChain, LinearChain
@@ -17,50 +18,61 @@ from maxcast._results import Floats
 FURTHEST = 1e100  # standard deviations; beyond this a square could overflow
 
 
-class Law:
+class EnsembleDistribution(Distribution):
     """Bounds censor: the chain runs free, and a value beyond a bound is reported on it."""
 
     def __init__(
-        self, sums: Sums, model: str, lower: float | None, upper: float | None, solver: Solver
+        self, sums: Sums, model: str, bounds: tuple[float | None, float | None], solver: Solver, steps: Steps
     ) -> None:
-        averages = Averages.of(sums)
-        self.ready = averages.enough_values if model == "gaussian" else averages.enough_pairs
-        self.method, self._chain = _choose_chain(averages, model, solver)
+        averages, (lower, upper) = Averages.of(sums), bounds
+        # A chain must work through every step up to the last one that is wanted.
+        self._horizon = steps if isinstance(steps, int) else int(steps.max())
+        self._rows = slice(None) if isinstance(steps, int) else steps - 1
+        self._is_ready = averages.enough_values if model == "gaussian" else averages.enough_pairs
+        self._method, self._chain = _choose_chain(averages, model, solver)
         self._origin, self._spread = averages.origin, averages.spread
         self._lower = -math.inf if lower is None else lower
         self._upper = math.inf if upper is None else upper
-        last, self._missed = sums.chains()
+        last, self._missed = (each[: self._horizon] for each in sums.chains())
         reach = FURTHEST * self._spread
         self._last = np.clip(last - self._origin, -reach, reach) / self._spread
         self._last[np.isinf(self._missed)] = averages.mean
 
-    def forecast(self, horizon: int, levels: Floats) -> tuple[Floats, Floats]:
-        marginals = self._marginals(horizon)
+    @property
+    def method(self) -> str:
+        return self._method
+
+    @property
+    def is_ready(self) -> bool:
+        return self._is_ready
+
+    def mean_and_quantiles(self, levels: Floats) -> tuple[Floats, Floats]:
+        marginals = self._marginals()
         mean = marginals.mean(self._standardised(self._lower), self._standardised(self._upper))
-        return self._restored(mean), self._restored(marginals.quantiles(levels))
+        return self._restored(mean)[self._rows], self._restored(marginals.quantiles(levels))[self._rows]
 
-    def sample(self, horizon: int, paths: int, rng: np.random.Generator) -> Floats:
-        last, missed = self._last[:horizon], self._missed[:horizon]
-        return self._restored(self._chain.sample(last, missed, horizon, paths, rng))
+    def sample(self, paths: int, rng: np.random.Generator) -> Floats:
+        return self._restored(self._chain.sample(self._last, self._missed, self._horizon, paths, rng))[
+            :, self._rows
+        ]
 
-    def tails(self, horizon: int, threshold: float) -> tuple[Floats, Floats]:
-        """The chances of falling strictly below and strictly above a threshold."""
-        below, above = self._marginals(horizon).tails(self._standardised(threshold))
+    def tails(self, threshold: float) -> tuple[Floats, Floats]:
+        below, above = self._marginals().tails(self._standardised(threshold))
         if not self._lower < threshold <= self._upper:
             below[:] = threshold > self._upper
         if not self._lower <= threshold < self._upper:
             above[:] = threshold < self._lower
-        return below, above
+        return below[self._rows], above[self._rows]
 
     def surprise(self, value: float) -> float | None:
-        if not self.ready:
+        if not self._is_ready:
             return None
-        below, above = (float(tail[0]) for tail in self.tails(1, value))
+        below, above = (float(tail[0]) for tail in self.tails(value))
         exactly = 1 - below - above
         return min(2 * (min(below, above) + (exactly if exactly > 1e-12 else 0)), 1.0)
 
-    def _marginals(self, horizon: int) -> Marginals:
-        return self._chain.marginals(self._last[:horizon], self._missed[:horizon], horizon)
+    def _marginals(self) -> Marginals:
+        return self._chain.marginals(self._last, self._missed, self._horizon)
 
     def _standardised(self, value: float) -> float:
         z = (value - self._origin) / self._spread

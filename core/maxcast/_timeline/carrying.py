@@ -16,7 +16,7 @@ def carried_over(old: Fold, settings: Settings, grid: Grid | None) -> Fold:
     new.detector, new.points, new.newest = old.detector, old.points, old.newest
     new.checksums, new.state["count"], new.moves = old.checksums, old.count, old.moves
     if settings.counter == old.settings.counter:
-        new.forecaster = OpenStep(old).learned()._passed_to(new.forecaster)
+        new.models.start_from(OpenStep(old).learned()[0])
         for name in ("reading", "read_at"):
             new.state[name] = old.state[name]
         if grid == old.grid:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from maxcast._forecaster import Forecaster
 from maxcast._kernel import kernel
 from maxcast._limits import MAGNITUDE
 from maxcast._points import DAY, Points, Times, Values
@@ -21,7 +20,7 @@ _NEGLIGIBLE = 0.01  # of a step
 _LATE_START = 0.08  # of a step: more than a weekend at the start of a month
 _SELDOM = 0.1  # of the busiest weekday's dates: a few open Sundays do not make a shop open on Sundays
 _WEEKS_THAT_TELL = 3
-_BAND_WIDTH = 2.563  # of the central 80% of a normal law, in standard deviations
+
 
 STATE = np.dtype(
     [
@@ -119,12 +118,9 @@ class Filling:
             return self._share_to_come(reached) >= _NEGLIGIBLE
         return seen >= 2 and bool(change or variance)
 
-    def estimate(self, so_far: float, reached: float, forecaster: Forecaster) -> Unfinished:
-        """`forecaster` has learned the steps before this one."""
-        expected = deviation = math.nan
-        if forecaster.count:
-            ahead = forecaster.forecast(1, (0.1, 0.9))
-            expected, deviation = float(ahead.mean[0]), float(np.ptp(ahead.quantiles)) / _BAND_WIDTH
+    def estimate(self, so_far: float, reached: float, forecast: tuple[float, float] | None) -> Unfinished:
+        """`forecast` is the mean and the standard deviation that were predicted for the step, if any were."""
+        expected, deviation = forecast or (math.nan, math.nan)
         change, variance, _ = self._usual(reached)
         if self._combine == SUM:
             estimate, error = _of_sum(so_far, self._share_to_come(reached), expected, deviation)

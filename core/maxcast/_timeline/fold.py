@@ -9,9 +9,10 @@ from zlib import crc32
 import numpy as np
 
 from maxcast._effects.known import NOTHING_KNOWN, Known
-from maxcast._forecaster import Forecaster
+from maxcast._engine import ModelSet
 from maxcast._points import DAY, EARLIEST, NO_TIME, Points, Times, Values, is_timed
 from maxcast._preemption import preemption_point
+from maxcast._settings import Settings as ModelSettings
 from maxcast._timeline import binning, zones
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.counters import Moves
@@ -28,9 +29,9 @@ _BATCH = 8192  # points; bounds the temporary arrays, and how long Python code h
 
 
 class Learner(Protocol):
-    """What steps are fed to: a forecaster, or something that records them."""
+    """What steps are fed to: models, or something that records them."""
 
-    def _take(self, values: Values, known: Known, /) -> None: ...
+    def learn(self, values: Values, known: Known, /) -> None: ...
     def skip(self, steps: int, /) -> None: ...
     def shift_clock(self, seconds: float, /) -> None: ...
 
@@ -44,7 +45,7 @@ class Gaps(NamedTuple):
 
 
 class Fold:
-    """`forecaster` has learned every step but the newest, which stays open for points that share it.
+    """`models` have learned every step but the newest, which stays open for points that share it.
 
     `OpenStep` reads that one. The fold assumes one grid throughout. If `wanted_grid()` comes to differ, fold
     again with that one.
@@ -56,7 +57,7 @@ class Fold:
         self.detector = StepDetector()
         self.grid = grid or self.wanted_grid()
         self.almanac = self.grid and Almanac(self.grid, settings.timezone, settings.holidays)
-        self.forecaster = self._new_forecaster()
+        self.models = self._new_models()
         self.inputs = NO_INPUTS  # of the open step and of those to come
         skips_holidays = settings.holidays and self.grid and self.grid.step.unit == "business_day"
         self.closed = Closed(self.almanac) if skips_holidays and self.almanac else None
@@ -85,21 +86,22 @@ class Fold:
 
     def copy(self) -> "Fold":
         twin = copy(self)
-        twin.forecaster, twin.state, twin.detector = (
-            self.forecaster.copy(),
+        twin.models, twin.state, twin.detector = (
+            self.models.copy(),
             self.state.copy(),
             self.detector.copy(),
         )
         twin.filling = self.filling and self.filling.copy()
         return twin
 
-    def _new_forecaster(self) -> Forecaster:
+    def _new_models(self) -> ModelSet:
         options = {
             name: getattr(self.settings, name) for name in ("lag", "half_life", "period", "lower", "upper")
         }
         step = self.grid.step.nominal / 1e6 if self.grid else None
-        return Forecaster._dated(
-            self.almanac, model="auto", step=step, inputs=self.settings.input_names or None, **options
+        inputs = self.settings.input_names or None
+        return ModelSet(
+            ModelSettings.checked(model="auto", step=step, inputs=inputs, **options), self.almanac
         )
 
     def wanted_grid(self, coming: Times | None = None) -> Grid | None:
@@ -159,12 +161,12 @@ class Fold:
             times, values = points.part(slice(start, None if changed is None else changed + 1))
             self._gather(times, values, learner)
             if changed is not None:
-                (learner or self.forecaster).shift_clock(int(shifts[changed]) / 1e6)
+                (learner or self.models).shift_clock(int(shifts[changed]) / 1e6)
                 start = changed + 1
 
     def _gather(self, times: Times, values: Values, learner: Learner | None, before: int = NO_TIME) -> None:
         """`before` is the time of the last point, which is all that places a step without timestamps."""
-        learner = learner or self.forecaster
+        learner = learner or self.models
         grid = self.grid if is_timed(self.newest) else None
         positions = grid.positions(times, self.settings.timezone) if grid else times
         starts_late = False
@@ -184,7 +186,7 @@ class Fold:
                     if grid
                     else self._known_by_number(before, times, written)
                 )
-                learner._take(steps[:written], known)
+                learner.learn(steps[:written], known)
             if gap:
                 self._cross_gap(learner, gap)
             if taken == len(values):
@@ -197,7 +199,7 @@ class Fold:
             learner.skip(steps - zeros)
         if zeros:
             slots = self.state["slot"] - self.state["width"] * np.arange(zeros, 0, -1)
-            learner._take(np.zeros(zeros), self._known(slots, 0))
+            learner.learn(np.zeros(zeros), self._known(slots, 0))
 
     def _known(self, slots: Times, gap: int) -> Known:
         """Of the steps that have just closed, with `gap` empty ones between them and the open one."""
@@ -231,7 +233,7 @@ class Fold:
 
     @property
     def nbytes(self) -> int:
-        return self.forecaster.nbytes + 8 * self.inputs.size * (1 + len(self.inputs.columns))
+        return self.models.nbytes + 8 * self.inputs.size * (1 + len(self.inputs.columns))
 
     @property
     def count(self) -> int:
@@ -265,7 +267,7 @@ class Fold:
 
     @property
     def has_values(self) -> bool:
-        return self.forecaster.count > 0 or not math.isnan(self.open_value)
+        return self.models.count > 0 or not math.isnan(self.open_value)
 
     def recent_values(self) -> Sequence[float]:
         closed, ring = int(self.state["closed"][0]), self.state["recent"][0].tolist()

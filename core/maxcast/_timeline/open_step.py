@@ -1,4 +1,4 @@
-"""A fold's newest step, which its forecaster has yet to learn: how it will end, and how it is judged."""
+"""A fold's newest step, which its models have yet to learn: how it will end, and how it is judged."""
 
 import math
 from collections.abc import Sequence
@@ -6,11 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from maxcast._anomalies.detector import Detector
-from maxcast._forecaster import Forecaster
-from maxcast._options import Model
+from maxcast._engine import ModelSet
+from maxcast._options import ModelName
 from maxcast._timeline.filling import Unfinished, share_reached
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.schedule import Schedule
+
+_BAND = np.array([0.1, 0.9])
+_BAND_WIDTH = 2.563  # of that band in a normal distribution, in standard deviations
 
 
 class OpenStep:
@@ -27,10 +30,8 @@ class OpenStep:
             return Schedule(fold.almanac, slot, fold.inputs, fold.closed if steps_on else None)
         return Schedule(None, fold.newest + steps_on, fold.inputs)
 
-    def _before(self) -> Forecaster:
-        """For reading, with this step as the next."""
-        forecaster = self._fold.forecaster
-        return forecaster._expecting(self.plan()) if forecaster._reads_plan else forecaster
+    def _plan_if_read(self) -> Schedule | None:
+        return self.plan() if self._fold.models.auto.reads_plan else None
 
     # How it will end
 
@@ -44,7 +45,11 @@ class OpenStep:
         filling = self._fold.filling
         if filling is None or not filling.expects_more(reached := self._reached()):
             return None
-        return filling.estimate(self._fold.open_value, reached, self._before())
+        models, forecast = self._fold.models, None
+        if models.count:
+            mean, band = models.auto.predict(1, self._plan_if_read()).mean_and_quantiles(_BAND)
+            forecast = float(mean[0]), float(np.ptp(band)) / _BAND_WIDTH
+        return filling.estimate(self._fold.open_value, reached, forecast)
 
     def _reached(self) -> float:
         fold = self._fold
@@ -61,22 +66,29 @@ class OpenStep:
 
     # How it is judged, by the forecast that was made before it
 
-    def surprise(self, model: Model) -> float | None:
+    def surprise(self, model: ModelName) -> float | None:
         return self.judged(model, ())[0]
 
-    def judged(self, model: Model, levels: Sequence[float]) -> tuple[float | None, list[float]]:
+    def judged(self, model: ModelName, levels: Sequence[float]) -> tuple[float | None, list[float]]:
         """The surprise, and if there is one, these quantiles of that forecast."""
         value = self._whole_value()
-        if math.isnan(value) or not self._fold.forecaster.count:
+        if math.isnan(value) or not self._fold.models.count:
             return None, []
-        return self._before()._judged(value, model, levels)
+        expected = self._fold.models.model(model).predict_arrived(self._plan_if_read())
+        if (surprise := expected.surprise(value)) is None or not levels:
+            return surprise, []
+        return surprise, expected.mean_and_quantiles(np.array(levels))[1][0].tolist()
 
-    def scores(self, model: Model) -> tuple[float | None, float | None]:
+    def scores(self, model: ModelName) -> tuple[float | None, float | None]:
         """The surprise and the anomaly score. While it is filling it has no anomaly score."""
-        value = self._fold.open_value
-        if self.is_filling() or math.isnan(value) or not self._fold.forecaster.count:
+        value, models = self._fold.open_value, self._fold.models
+        if self.is_filling() or math.isnan(value) or not models.count:
             return self.surprise(model), None
-        return self._before()._scores(value, model)
+        auto, chosen = models.auto, models.model(model)
+        step = auto.next_step(plan := self.plan() if auto.reads_plan else None)
+        # With inputs a prediction is most of the cost, so auto's is not made twice.
+        expected = step.distribution if chosen is auto else chosen.predict_arrived(plan)
+        return expected.surprise(value), step.anomaly(value)
 
     # What follows from it
 
@@ -84,15 +96,16 @@ class OpenStep:
         """One that has taken this step too, unless it is still filling."""
         fold = self._fold
         if not fold.state["is_open"][0]:
-            return fold.forecaster._detector_after(None)
-        detector = self._before()._detector_after(math.nan if self.is_filling() else fold.open_value)
+            return fold.models.auto.next_step(None).model.detector.copy()
+        step = fold.models.auto.next_step(self._plan_if_read())
+        detector = step.detector_after(math.nan if self.is_filling() else fold.open_value)
         if detector.has_unpinned and fold.beats:
             detector.pin(fold.state["slot"])
         return detector
 
-    def learned(self) -> Forecaster:
-        """A forecaster that has learned this step too. Later points leave it as it is."""
-        latest = self._fold.forecaster.copy()
+    def learned(self) -> tuple[ModelSet, Schedule | None]:
+        """A copy of the models that has learned this step too, and the plan of the steps after it."""
+        latest = self._fold.models.copy()
         if self._fold.state["is_open"][0]:
-            latest._take(np.array([self._whole_value()]), self.plan().known(0, 1))
-        return latest._expecting(self.plan(1)) if latest._reads_plan else latest
+            latest.learn(np.array([self._whole_value()]), self.plan().known(0, 1))
+        return latest, self.plan(1) if latest.auto.reads_plan else None

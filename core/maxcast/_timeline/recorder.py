@@ -24,7 +24,7 @@ class Recorder:
         self._inputs: list[Inputs] = []  # by the step's place among those recorded
         self._size = 0
 
-    def _take(self, values: Values, known: Known, /) -> None:
+    def learn(self, values: Values, known: Known, /) -> None:
         if self._size < _MOST_STEPS:
             self._parts.append(values.copy())
             self._slots.append(np.full(len(values), NO_TIME) if known.slots is None else known.slots.copy())
@@ -33,7 +33,7 @@ class Recorder:
             self._size += len(values)
 
     def skip(self, steps: int, /) -> None:
-        self._take(
+        self.learn(
             np.full(min(steps, _LONGEST_GAP) if self._size < _MOST_STEPS // 2 else 1, np.nan), NOTHING_KNOWN
         )
 
@@ -82,7 +82,7 @@ class LastSteps:
         self._count = count
         self._last = deque([np.nan] * count, maxlen=count)
 
-    def _take(self, values: Values, known: Known, /) -> None:
+    def learn(self, values: Values, known: Known, /) -> None:
         self._last.extend(values[max(0, len(values) - self._count) :].tolist())
 
     def skip(self, steps: int, /) -> None:

@@ -7,10 +7,9 @@ from zlib import crc32
 
 import numpy as np
 
-from maxcast._effects.informed import InformedModel
 from maxcast._effects.known import column_of
+from maxcast._engine import ModelSet
 from maxcast._errors import MaxcastError
-from maxcast._forecaster import Forecaster
 from maxcast._points import NO_TIME
 from maxcast._timeline.counters import Moves
 from maxcast._timeline.detector import StepDetector
@@ -68,7 +67,7 @@ def dump_fold(fold: Fold, *, build: str | None = None, **notes: Any) -> bytes:
         )
     if fold.closed:
         fields["worked"] = fold.closed.worked
-    return seal(fields, fold.forecaster._dump(as_image=build is not None))
+    return seal(fields, fold.models.to_bytes(as_image=build is not None))
 
 
 def load_fold(data: bytes) -> tuple[Fold, dict[str, Any]]:
@@ -87,7 +86,7 @@ def _fold_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Fold:
     settings = (WithInputs if "inputs" in fields["settings"] else Settings)(**fields["settings"])
     fold = Fold(settings, fields["grid"] and grid_from(fields["grid"]))
     try:
-        fold.forecaster = Forecaster._load(model, fold.almanac, is_image=is_image)
+        fold.models = ModelSet.from_bytes(model, fold.almanac, is_image=is_image)
     except MaxcastError as error:
         raise Damaged(str(error)) from error
     detector = fields["detector"]
@@ -110,6 +109,6 @@ def _fold_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Fold:
         fold.inputs = Inputs(
             np.array(times, np.int64), {name: column_of(name, cells) for name, cells in columns.items()}
         )
-    if fold.closed and isinstance(informed := fold.forecaster._own, InformedModel):
-        fold.closed = fold.closed.restored(fields["worked"], informed.busy_days())
+    if fold.closed:
+        fold.closed = fold.closed.restored(fields["worked"], fold.models.auto.busy_days())
     return fold

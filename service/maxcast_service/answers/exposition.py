@@ -11,7 +11,7 @@ from maxcast._errors import BadInput
 from maxcast._forecasting.chances import LEVELS, Threshold, chances, rough_chances
 from maxcast._forecasting.outlook import Outlook, reach_of, steps_in
 from maxcast._forecasting.question import band_levels
-from maxcast._options import Model
+from maxcast._options import ModelName
 from maxcast._points import SECOND, is_timed
 from maxcast._timeline.clock import Clock
 from maxcast._timeline.fold import Fold
@@ -46,17 +46,17 @@ class Scrape(NamedTuple):
     above: float | None
     below: float | None
 
-    def steps(self, clock: Clock | None, model: Model) -> dict[str, int]:
+    def steps(self, clock: Clock | None, reach: int) -> dict[str, int]:
         """A duration may be beyond one series' reach, and must not fail the others."""
         steps = {}
         for horizon in self.horizons:
             with suppress(BadInput):
-                if (ahead := steps_in(horizon, clock)) <= reach_of(model):
+                if (ahead := steps_in(horizon, clock)) <= reach:
                     steps[horizon] = ahead
         return steps
 
-    def cost(self, fold: Fold, model: Model) -> float:
-        furthest = max(self.steps(fold.clock(), model).values(), default=1)
+    def cost(self, fold: Fold, model: ModelName) -> float:
+        furthest = max(self.steps(fold.clock(), reach_of(fold.models.model(model))).values(), default=1)
         return Tariff.of(fold, model).scrape(furthest, (self.above is not None) + (self.below is not None))
 
 
@@ -90,11 +90,11 @@ def _present(fold: Fold, outlook: Outlook, level: float) -> Iterator[Sample]:
     surprise, band = OpenStep(fold).judged(outlook.model, band_levels(level))
     if surprise is not None:
         yield from (("band_lower", "", band[0]), ("band_upper", "", band[1]), ("surprise", "", surprise))
-    yield "anomaly", "", outlook.forecaster._detector.ongoing_score
+    yield "anomaly", "", outlook.models.auto.univariate(outlook.plan).detector.ongoing_score
 
 
 def _future(outlook: Outlook, scrape: Scrape) -> Iterator[Sample]:
-    if not (steps := scrape.steps(outlook.clock, outlook.model)):
+    if not (steps := scrape.steps(outlook.clock, reach_of(outlook.chosen))):
         return
     rows = outlook.at_steps(np.array(list(steps.values())), band_levels(scrape.level)).tolist()
     for horizon, row in zip(steps, rows, strict=True):

@@ -54,9 +54,9 @@ def forecast(outlook: Outlook, question: Question, ahead: Ahead) -> Document:
     if ahead.parts is not None:
         for row, figures in zip(rows, (ahead.parts.T + 0.0).tolist(), strict=True):
             own, others = figures[: len(OWN_PARTS)], figures[len(OWN_PARTS) :]
-            inputs = dict(zip(outlook.forecaster.inputs, others, strict=True))
+            inputs = dict(zip(outlook.inputs, others, strict=True))
             row["parts"] = dict(zip(OWN_PARTS, own, strict=True)) | {"inputs": inputs}
-    if outlook.forecaster.inputs:
+    if outlook.inputs:
         document["unplanned"] = ahead.unplanned
     if question.every:
         document |= {"every": question.every, "combine": question.combine}
@@ -75,7 +75,7 @@ def check_scenarios(steps: int, paths: int) -> None:
 def scenarios(outlook: Outlook, horizon: str, paths: int, seed: int) -> Document:
     steps = outlook.steps_in(horizon)
     timestamps = _timestamps(outlook.times(steps), steps)
-    drawn = outlook.forecaster.sample(steps, paths, seed, model=outlook.model)
+    drawn = outlook.predict(steps).sample(paths, np.random.default_rng(seed))
     document = heading(outlook) | {
         "seed": seed,
         "timestamps": timestamps,

@@ -107,7 +107,7 @@ class Future(NamedTuple):
     def _samples(self, series: Series, query: Query, series_count: int) -> _Samples | None:
         if not series.fold.has_values or (clock := series.fold.clock()) is None:
             return None
-        step, reach = clock.grid.step.nominal, reach_of(series.settings.model)
+        step, reach = clock.grid.step.nominal, reach_of(series.fold.models.model(series.settings.model))
         end = min(query.end, clock.newest + reach * step, LATEST - 2 * step)
         if end < max(query.start, clock.newest):
             return None

@@ -10,7 +10,7 @@ import orjson
 from maxcast._effects.known import Columns
 from maxcast._forecasting.outlook import Outlook
 from maxcast._forecasting.question import band_levels
-from maxcast._options import Model
+from maxcast._options import ModelName
 from maxcast._points import EARLIEST, NO_POINTS, Points, Times, Values, distinct, format_times
 from maxcast._timeline.fold import Fold
 from maxcast._timeline.inputs import Inputs
@@ -88,7 +88,7 @@ async def last_steps(past: Past, outlook: Outlook, count: int) -> Values:
     return last.steps(fold)
 
 
-async def history(past: Past, total: int, wanted: int, model: Model, level: float) -> list[Document]:
+async def history(past: Past, total: int, wanted: int, model: ModelName, level: float) -> list[Document]:
     """The steps of the last `wanted` of the series' `total` points."""
     start = total - wanted
     fold = await past.fold_from(lambda checkpoint: checkpoint.points <= start)
@@ -105,7 +105,9 @@ async def history(past: Past, total: int, wanted: int, model: Model, level: floa
     return rows
 
 
-async def history_after(past: Past, after: int, spacing: int, model: Model, level: float) -> list[Document]:
+async def history_after(
+    past: Past, after: int, spacing: int, model: ModelName, level: float
+) -> list[Document]:
     """The steps after a time. Of those in a stretch of `spacing`, only the one that stands out most."""
     fold = await past.fold_from(lambda checkpoint: checkpoint.newest <= after)
     rows: list[Document] = []
@@ -141,7 +143,7 @@ def _standing_out(fold: Fold, points: Points, start: int, spacing: int) -> Times
 
 
 def _trace(
-    fold: Fold, points: Points, model: Model, levels: tuple[float, float], rows: list[Document]
+    fold: Fold, points: Points, model: ModelName, levels: tuple[float, float], rows: list[Document]
 ) -> list[Document]:
     for i, timestamp in enumerate(_timestamps(points)):
         beat = fold.beats
@@ -163,7 +165,12 @@ def _trace(
 
 
 async def score(
-    past: Past, total: int, models: tuple[Model, ...], horizons: tuple[int, ...], level: float, cost: float
+    past: Past,
+    total: int,
+    models: tuple[ModelName, ...],
+    horizons: tuple[int, ...],
+    level: float,
+    cost: float,
 ) -> list[Document]:
     """The model is a fold over the log, so replaying the log gives the forecasts that it made then."""
     from maxcast._backtest import backtest
@@ -174,8 +181,10 @@ async def score(
         await jobs.compute(partial(fold.learn, points, recorder), costs.learning(fold, points))
 
     def replay() -> list[Document]:
-        steps, plan, new = recorder.steps(fold), recorder.plan(fold), fold.forecaster.copy
-        scores = backtest(steps, new_forecaster=new, models=models, horizons=horizons, level=level, plan=plan)
+        steps, plan = recorder.steps(fold), recorder.plan(fold)
+        scores = backtest(
+            steps, start_from=fold.models, models=models, horizons=horizons, level=level, plan=plan
+        )
         return list(map(asdict, scores))
 
     return await jobs.compute(replay, cost)

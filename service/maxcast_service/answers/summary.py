@@ -33,13 +33,13 @@ def glance(series: Present) -> Document:
 
 def summary(series: Present) -> Document:
     fold, model = series.fold, series.settings.model
-    forecaster = OpenStep(fold).learned()
+    models, plan = OpenStep(fold).learned()
     document = glance(series) | {
         "model": model,
-        "status": str(forecaster.forecast(model=model).status) if fold.has_values else "empty",
+        "status": models.model(model).predict(1, plan).status if fold.has_values else "empty",
         "counter_decided_by": series.counter_basis,
-        "seasons": forecaster.seasons,
-        "weights": forecaster.weights,
+        "seasons": models.seasons(plan),
+        "weights": models.weights(plan),
         "inputs": {name: {"labels": labels} for name, labels in series.inputs.labels.items()},
         "steps": fold.filled_steps,
         "gaps": fold.gaps._asdict(),
@@ -52,8 +52,9 @@ def summary(series: Present) -> Document:
 
 
 def ensemble(outlook: Outlook, method: Literal["exact", "plefka"], lags: int) -> Document:
-    fit = outlook.forecaster.ensemble(outlook.model, method)
+    fit = outlook.models.ensemble_for(outlook.model).fit(method)
     return heading(outlook) | {
+        "model": fit.model,
         "method": fit.method,
         "status": str(fit.status),
         "iterations": fit.iterations,

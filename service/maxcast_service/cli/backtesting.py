@@ -9,7 +9,7 @@ from rich.console import Console
 
 from maxcast._backtest import Score
 from maxcast._forecasting.local import LocalSeries, each_of, gathered
-from maxcast._options import Model
+from maxcast._options import ModelName
 from maxcast._progress import progress_bar
 from maxcast_service.answers import spreadsheets
 from maxcast_service.answers.figures import number_format
@@ -20,7 +20,7 @@ from maxcast_service.cli.terminal import Output
 
 
 def show(
-    series: list[LocalSeries], horizons: list[str], level: float, model: Model | None, output: Output
+    series: list[LocalSeries], horizons: list[str], level: float, model: ModelName | None, output: Output
 ) -> None:
     is_summary = len(series) > 1 and output.format == Format.table
     model = model or ("auto" if is_summary else None)
@@ -88,7 +88,7 @@ def _print_one(console: Console, scores: dict[str, list[Score]], level: float) -
 
 
 def _print_summary(
-    console: Console, scores: dict[str, list[Score]], level: float, model: Model | None
+    console: Console, scores: dict[str, list[Score]], level: float, model: ModelName | None
 ) -> None:
     table = terminal.table("steps ahead", "series", *_titles(level))
     own = [(name, score) for name, found in scores.items() for score in found if score.model == model]

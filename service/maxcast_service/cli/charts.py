@@ -86,7 +86,7 @@ def check_drawable(count: int) -> None:
 
 def steps_to_show(outlook: Outlook) -> int:
     """Enough for the longest season to come round twice, and then some."""
-    return math.ceil(_SEASONS_SHOWN * max(outlook.forecaster.seasons, default=0))
+    return math.ceil(_SEASONS_SHOWN * max(outlook.models.seasons(outlook.plan), default=0))
 
 
 def draw_fans(panels: list[Panel], question: Question, file: Path) -> None:
@@ -142,7 +142,7 @@ def _draw_fan(axes: Any, panel: Panel, times: Times | None, past: Values) -> Non
 
 def _draw_parts(axes: Any, panel: Panel, parts: Values) -> None:
     """Each part that matters is stacked on the level: up where it adds, and down where it takes away."""
-    ahead, names = panel.ahead, (*OWN_PARTS, *panel.outlook.forecaster.inputs)
+    ahead, names = panel.ahead, (*OWN_PARTS, *panel.outlook.inputs)
     places: NDArray[Any] = np.arange(1, len(ahead.figures) + 1)
     if ahead.times is not None:
         places = zones.to_wall(ahead.times, panel.series.settings.timezone).astype("datetime64[us]")

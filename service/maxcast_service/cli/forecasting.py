@@ -83,7 +83,7 @@ def _print_one(console: Console, panel: Panel, question: Question) -> None:
     if ahead.parts is not None:
         shown, parts = (
             np.hstack((shown, ahead.parts.T)),
-            [*OWN_PARTS, *map(terminal.printable, outlook.forecaster.inputs)],
+            [*OWN_PARTS, *map(terminal.printable, outlook.inputs)],
         )
     table = terminal.table(*titles, *(f"q{level}" for level in others.values()), *parts)
     style = number_format(*ahead.figures[-1 if question.every else 0, 1:3])

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator
 
 from maxcast import _limits as limits
 from maxcast._forecasting.question import Question
-from maxcast._options import QUESTION, Combine, Model
+from maxcast._options import QUESTION, Combine, ModelName
 from maxcast_service.selecting.selection import Selection
 
 
@@ -24,7 +24,7 @@ Horizon = Annotated[str, _query("horizon")]
 Level = Annotated[float, _query("level", gt=0, lt=1)]
 Every = Annotated[str | None, _query("every")]
 ModelChoice = Annotated[
-    Model | None, BeforeValidator(blank_is_none), Query(description="In place of the series' own.")
+    ModelName | None, BeforeValidator(blank_is_none), Query(description="In place of the series' own.")
 ]
 Format = Annotated[Literal["json", "csv", "xlsx"], Query()]
 Prefix = Annotated[str, Query(max_length=limits.ID_BYTES, description="Only the ids that start with this.")]

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from maxcast._options import Combine, Model
+from maxcast._options import Combine, ModelName
 from maxcast._timeline.counters import Basis
 from maxcast._timeline.settings import Settings
 from maxcast_service.http.replies import PROBLEM
@@ -80,7 +80,7 @@ class Gaps(BaseModel):
 
 class Heading(BaseModel):
     id: str = Field(examples=["cpu"])
-    model: Model
+    model: ModelName
     count: int = Field(examples=[4032])
     step: str | None = Field(description="ISO 8601; `P1B` is a business day.", examples=["PT5M"])
 
@@ -182,7 +182,7 @@ class ScoreRow(BaseModel):
 
 class Score(Warned):
     id: str
-    model: Model
+    model: ModelName
     level: float
     coverage: float | None = Field(description="Of `model`, at the first horizon; as are the two losses.")
     loss: float | None
@@ -213,7 +213,7 @@ class PastStep(Observation):
 
 class History(Warned):
     id: str
-    model: Model
+    model: ModelName
     level: float
     spacing: float | None = Field(default=None, description="With `since`: the seconds for each row.")
     history: list[PastStep]
@@ -242,7 +242,7 @@ class Glance(BaseModel):
 
 
 class Summary(Glance, Warned):
-    model: Model
+    model: ModelName
     status: Status | Literal["empty"]
     counter_decided_by: Basis
     seasons: list[float] = Field(description="The periods in use, in steps.")

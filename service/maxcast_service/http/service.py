@@ -9,7 +9,7 @@ from fastapi import Depends, Path, Request
 
 from maxcast._errors import BadInput, quoted
 from maxcast._forecasting.question import Question
-from maxcast._options import Model
+from maxcast._options import ModelName
 from maxcast._points import checked_id
 from maxcast_service.answers.anomalies import Watchlist
 from maxcast_service.answers.listing import Listing
@@ -32,7 +32,7 @@ class Service:
     housekeeper: Housekeeper
     remote_write: RemoteWriteReader = field(default_factory=RemoteWriteReader)
     # What each raw query for a forecast was found to ask: its model, question and format.
-    queries: dict[bytes, tuple[Model | None, Question, Format]] = field(default_factory=dict)
+    queries: dict[bytes, tuple[ModelName | None, Question, Format]] = field(default_factory=dict)
     listeners: int = 0
     is_draining: bool = False
 

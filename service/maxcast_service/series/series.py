@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from maxcast._auto import AutoModel
+from maxcast._effects.solo import AutoModel
 from maxcast._effects.vocabulary import Vocabulary
 from maxcast._errors import NotFound, quoted
 from maxcast._points import NO_TIME, NOW, Points
@@ -110,15 +110,15 @@ class Series:
     @property
     def _idle_model(self) -> AutoModel | None:
         fold = self._learning.fold
-        return fold.forecaster._auto if fold and not self._lock.locked() else None
+        return fold.models.auto if fold and not self._lock.locked() else None
 
     @property
     def can_shrink(self) -> bool:
-        return (model := self._idle_model) is not None and not model.is_shrunk
+        return (model := self._idle_model) is not None and model.can_shrink
 
     @property
     def shrinks_to_little(self) -> bool:
-        return (model := self._idle_model) is not None and not model.is_shrunk and model.shrinks_to_little
+        return (model := self._idle_model) is not None and model.shrinks_to_little
 
     @property
     def is_busy(self) -> bool:
@@ -127,7 +127,6 @@ class Series:
     def shrink(self) -> None:
         if self.shrinks_to_little:
             self.index.spans.thin(_FEW_SPANS)
-            self.fold.forecaster._detector.shrink()
         if model := self._idle_model:
             model.shrink()
 

@@ -28,7 +28,7 @@ def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
     scratch = np.zeros(1, Group.dtype)
     knots, votes = np.empty((horizon, law.KNOTS)), np.empty((horizon, LANES))
     law.fill_knots(
-        learned(SERIES[name])._auto._states,
+        learned(SERIES[name])._models.auto.mixture.states,
         fitted_weights(),
         scratch,
         np.arange(1, len(knots) + 1),
@@ -63,7 +63,7 @@ def test_paths_have_the_laws_and_the_dependence_that_were_asked_for(gap):
     forecaster.skip(gap)
     votes = 2 * rng.normal(size=(horizon, LANES))
     knots = np.tile(law.KNOT_ODDS, (horizon, 1))  # the logistic law
-    paths = scenarios.draw_paths(forecaster._auto._states, knots, votes, 20_000, rng)
+    paths = scenarios.draw_paths(forecaster._models.auto.mixture.states, knots, votes, 20_000, rng)
     assert all(stats.kstest(column, "logistic").statistic < 0.015 for column in paths.T)
 
     # Each process as a matrix on its own shocks, those of the gap among them.

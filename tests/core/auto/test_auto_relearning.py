@@ -46,7 +46,7 @@ def test_the_first_releases_forecasters_keep_their_days_and_weekends(name, day):
 def test_a_young_forecaster_of_the_first_release_is_learned_again_exactly():
     source, saved = SOURCES["ten_values"], (SAVED / "ten_values.mxct").read_bytes()
     restored, twin = Forecaster.from_bytes(saved), learned(source.values, **source.settings)
-    restored._own.detector = twin._detector  # That release had none.
+    restored._models.auto.detector = twin._models.auto.detector  # That release had none.
     assert restored.to_bytes() == twin.to_bytes()
 
 
@@ -109,7 +109,7 @@ def test_a_history_that_contradicts_itself_is_refused(changes):
 def test_a_state_with_an_index_out_of_range_is_learned_again():
     truth = daily_and_weekly(130, 24)
     forecaster = learned(truth[:96], period=24)
-    forecaster._auto._states["profiles"]["bins"] = 10**6
+    forecaster._models.auto.mixture.states["profiles"]["bins"] = 10**6
     assert error(Forecaster.from_bytes(forecaster.to_bytes()), truth[96:120]) < 0.5
 
 

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from maxcast import Forecaster
+from maxcast._engine import ModelSet
 
 SHAPES = {
     "constant": lambda rng, size: np.full(size, 0.1),
@@ -31,13 +32,15 @@ def test_shrinking_changes_nothing(shape, options, missing, seed):
         for forecaster in (plain, shrinking):
             forecaster.observe_many(part)
             forecaster.shift_clock(3600 * shift)
-        shrinking._auto.shrink()
-        shrinking._detector.shrink()
-        if shape == "constant" or (plain.count < 32 and plain._auto._states["replayable"][0]):
+        shrinking._models.auto.mixture.shrink()
+        shrinking._models.auto.detector.shrink()
+        if shape == "constant" or (plain.count < 32 and plain._models.auto.mixture.states["replayable"][0]):
             assert shrinking.nbytes < 5000
-        assert shrinking._auto._states.tobytes() == plain._auto._states.tobytes()
+        assert shrinking._models.auto.mixture.states.tobytes() == plain._models.auto.mixture.states.tobytes()
         if rng.random() < 0.3:
-            shrinking = Forecaster._load(shrinking._dump(as_image=True), is_image=True)
+            shrinking = Forecaster._of(
+                ModelSet.from_bytes(shrinking._models.to_bytes(as_image=True), is_image=True)
+            )
     assert shrinking.to_bytes() == plain.to_bytes()
 
 
@@ -47,8 +50,8 @@ def test_the_value_that_wakes_a_shrunk_model_is_learned_as_it_came(shape, missin
     rng = np.random.default_rng(0)
     plain, shrinking = Forecaster(), Forecaster()
     for value in np.where(rng.random(50) < missing, np.nan, SHAPES[shape](rng, 50)).tolist():
-        shrinking._auto.shrink()
-        shrinking._detector.shrink()
+        shrinking._models.auto.mixture.shrink()
+        shrinking._models.auto.detector.shrink()
         shrinking.observe(value)
         plain.observe(value)
     assert shrinking.to_bytes() == plain.to_bytes()

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from tests.core.auto.series import band, daily_and_weekly, learned, noise
 
 from maxcast import Forecaster, MaxcastError
-from maxcast._auto import AutoModel
+from maxcast._auto import Mixture
 from maxcast._auto.state.windows import WINDOW
 
 
@@ -44,10 +44,10 @@ def test_saved_states_are_small():
 
 
 def test_the_window_stays_sorted():
-    model, values = AutoModel(periods=(), step=None), (3 * noise(1000)).round()
+    model, values = Mixture(periods=(), step=None), (3 * noise(1000)).round()
     for end, value in enumerate(values, 1):
         model.observe(value)
-        assert model._states["recent"]["ranked"][0, :end].tolist() == sorted(
+        assert model.states["recent"]["ranked"][0, :end].tolist() == sorted(
             values[max(end - WINDOW, 0) : end]
         )
 

@@ -10,7 +10,7 @@ def seasonal(length=600):
 
 
 def run(values, **options):
-    scores = backtest(values, **{"new_forecaster": Forecaster, "models": ("auto",)} | options)
+    scores = backtest(values, **{"start_from": Forecaster()._models, "models": ("auto",)} | options)
     return {(score.model, score.horizon): score for score in scores}
 
 
@@ -74,7 +74,7 @@ def test_a_forecaster_with_history_needs_less_warming_up():
         forecaster.observe_many(values[:600])
         return forecaster
 
-    scores = run(values[600:], new_forecaster=experienced)
+    scores = run(values[600:], start_from=experienced()._models)
     assert scores["auto", 1].forecasts == 90
     assert scores["auto", 12].loss < run(values[600:])["auto", 12].loss
 

@@ -10,12 +10,12 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from tests.samples import noise
+from tests.states import forecast_of
 
 import maxcast
 from maxcast._effects.dates import kernels
 from maxcast._points import Points
 from maxcast._timeline.fold import Fold
-from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.saved import dump_fold, load_fold
 from maxcast._timeline.settings import DEFAULTS
 
@@ -78,7 +78,7 @@ def test_the_calendar_is_the_same_however_the_points_are_batched_or_saved():
     for place in range(400):
         pieces.learn(points.part(slice(place, place + 1)))
         pieces = load_fold(dump_fold(pieces))[0] if place % 45 == 20 else pieces
-    assert OpenStep(whole).learned().forecast(40).mean.max() > 280
+    assert forecast_of(whole, 40).mean.max() > 280
     assert dump_fold(pieces) == dump_fold(whole)
 
 

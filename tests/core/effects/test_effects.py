@@ -157,7 +157,9 @@ def test_an_effect_counts_only_at_the_horizons_where_its_record_is_good():
         return np.log(forecaster.forecast(28, inputs=dearer).mean / forecaster.forecast(28, inputs=plan).mean)
 
     assert_allclose(effects(), -2 * np.log(1.05), rtol=0.15)
-    forecaster._own._settled.fit.record[record.FAR] = 100 * record.SHARES  # Far ahead, any of it did harm.
+    forecaster._models.auto._settled.fit.record[record.FAR] = (
+        100 * record.SHARES
+    )  # Far ahead, any of it did harm.
     assert_allclose(effects()[:3], -2 * np.log(1.05), rtol=0.15)
     assert_allclose(effects()[21:], 0, atol=0.001)
 

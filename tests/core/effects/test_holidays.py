@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from tests.samples import noise
+from tests.states import forecast_of
 
 import maxcast
 from maxcast._effects.terms import holidays
@@ -15,7 +16,6 @@ from maxcast._effects.terms.renaming import current_names
 from maxcast._errors import BadInput
 from maxcast._points import DAY, Points
 from maxcast._timeline.fold import Fold
-from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.saved import dump_fold, load_fold
 from maxcast._timeline.settings import DEFAULTS
 from maxcast_service.series import checkpoints
@@ -134,7 +134,7 @@ def test_a_renamed_holiday_keeps_its_effect(rename, value):
     with earlier_package(rename):
         data = saved(days, values)
     fold, _ = load_fold(data)
-    assert OpenStep(fold).learned().forecast(6).mean[-2:] == pytest.approx([100, value], rel=0.1)
+    assert forecast_of(fold, 6).mean[-2:] == pytest.approx([100, value], rel=0.1)
 
 
 @pytest.mark.parametrize("rename", RENAMINGS.values(), ids=RENAMINGS)

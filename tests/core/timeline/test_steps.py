@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from tests.samples import START, micros, noise
+from tests.states import forecast_of
 
 from maxcast import Forecaster
 from maxcast._errors import BadInput
@@ -15,7 +16,6 @@ from maxcast._forecasting.question import Question
 from maxcast._points import HOUR, MINUTE, SECOND, Points
 from maxcast._timeline import zones
 from maxcast._timeline.fold import ZEROS_PER_GAP, Fold
-from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.recorder import Recorder
 from maxcast._timeline.saved import dump_fold, load_fold
 from maxcast._timeline.settings import DEFAULTS
@@ -215,7 +215,7 @@ def test_a_gap_of_ten_years_is_skipped_rather_than_walked(fill, zeros):
     twin.skip(gap - zeros)
     twin.observe_many([*[0] * zeros, *noise(80)[40:]])
     fold = folded(T + np.r_[0:40, gap + 40 : gap + 80] * SECOND, fill=fill)
-    assert_array_equal(OpenStep(fold).learned().forecast(3).quantiles, twin.forecast(3).quantiles)
+    assert_array_equal(forecast_of(fold, 3).quantiles, twin.forecast(3).quantiles)
 
 
 def test_a_gap_is_not_zeros_and_the_peak_keeps_its_hour():

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from tests.samples import START, noise
+from tests.states import forecaster_of
 
 from maxcast._points import MINUTE, NO_TIME, NOW, SECOND, Points, Samples
 from maxcast._reading.parsed import Parsed
 from maxcast._timeline.fold import Fold
-from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.saved import dump_fold
 from maxcast._timeline.settings import DEFAULTS
 from maxcast_service import telemetry
@@ -118,7 +118,7 @@ def test_order_batches_workers_and_restarts_change_nothing(spacing, size, disord
                     catalog.cache.drop("x")
                 await observe(catalog, part)
                 if rng.random() < 0.5:
-                    OpenStep((await catalog.get("x")).fold).learned()
+                    forecaster_of((await catalog.get("x")).fold)
             return [
                 await state(catalogs[0]),
                 await state(catalogs[1]),
@@ -216,10 +216,10 @@ async def test_retention_trims_the_log_and_keeps_what_was_learned(retention):
             await observe(first, Points(points.times[[0, -1]], np.array([1e9, points.values[-1]])))
         ).accepted == 1
         assert await state(first) == plain_fold(points)
-        moments = OpenStep((await first.get("x")).fold).learned().ensemble("gaussian").moments
+        moments = forecaster_of((await first.get("x")).fold).ensemble("gaussian").moments
         changed = await first.configure("x", {"lower": -100, "lag": 2})
         assert changed.fold.count == 5000
-        assert OpenStep(changed.fold).learned().ensemble("gaussian").moments == pytest.approx(moments)
+        assert forecaster_of(changed.fold).ensemble("gaussian").moments == pytest.approx(moments)
 
 
 @pytest.mark.anyio

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from tests.service.series.test_following import T, workers
+from tests.states import forecast_of
 
 from maxcast._points import DAY, HOUR, NO_TIME, NOW, Points
 from maxcast._reading.parsed import Parsed
-from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.saved import dump_fold
 from maxcast_service.series.intake import Standing
 from maxcast_service.series.retention import trim
@@ -45,7 +45,7 @@ async def send(catalog, parsed, name="x"):
 
 async def outcome(catalog, name="x"):
     fold = (await catalog.get(name)).fold
-    ahead = OpenStep(fold).learned().forecast(PLANNED)
+    ahead = forecast_of(fold, PLANNED)
     return dump_fold(fold), ahead.quantiles.tolist(), ahead.unplanned
 
 
@@ -98,10 +98,7 @@ async def test_points_without_timestamps_keep_their_inputs_across_entries():
         for rows in (slice(1), slice(1, 1300), slice(1300, 1301), slice(1301, 2500)):
             await send(catalog, part(untimed, rows))
         plan = {name: cells[2500:] for name, cells in parsed.inputs.items()}
-        pieces, whole = [
-            OpenStep((await catalog.get(name)).fold).learned().forecast(4, inputs=plan).mean
-            for name in ("x", "whole")
-        ]
+        pieces, whole = [forecast_of((await catalog.get(name)).fold, 4, plan).mean for name in ("x", "whole")]
     assert_array_equal(pieces, whole)
     assert np.abs(whole - 50 - 5 * plan["x0"] - 9 * (plan["sky"] == "a")).max() < 1.5
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from tests.samples import START, micros
+from tests.states import forecast_of, forecaster_of
 
 from maxcast import _codec
 from maxcast._points import NO_TIME, NOW, SECOND
-from maxcast._timeline.open_step import OpenStep
 from maxcast_service.answers.history import points_between
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.store import backup, store_at
@@ -57,15 +57,15 @@ def test_it_opens_whole(tmp_path, source):
 
     series, points = found["trimmed"]
     assert (series.fold.count, points.values.tolist()) == (900, VALUES[800:].tolist())
-    assert OpenStep(series.fold).learned().ensemble("gaussian").moments == pytest.approx(
+    assert forecaster_of(series.fold).ensemble("gaussian").moments == pytest.approx(
         [VALUES.mean(), (VALUES**2).mean()]
     )
-    assert np.isfinite(OpenStep(series.fold).learned().forecast(5).quantiles).all()
+    assert np.isfinite(forecast_of(series.fold, 5).quantiles).all()
 
 
 def test_a_trimmed_series_keeps_the_history_of_the_points_that_are_gone(tmp_path):
     series, _ = asyncio.run(opened(tmp_path, "store"))["trimmed"]
-    forecaster = OpenStep(series.fold).learned()
+    forecaster = forecaster_of(series.fold)
     assert 7 in forecaster.seasons
     past = _codec.decode(forecaster.to_bytes())[1]
     origin, unit = past["auto.past.frame"]

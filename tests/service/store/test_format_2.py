@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from tests.samples import START
+from tests.states import forecast_of
 
 from maxcast._points import DAY, NO_TIME, NOW, SECOND
-from maxcast._timeline.open_step import OpenStep
 from maxcast_service.answers.history import points_between
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.store import backup, store_at
@@ -53,7 +53,7 @@ def test_it_opens_whole(tmp_path, source):
     assert inputs.times.tolist() == (START * SECOND + DAY * STEPS[:127]).tolist()  # The last week is planned.
     for name, column in {"price": PRICES, "promo": PROMOS, "weather": WEATHER}.items():
         assert inputs.columns[name].tolist() == column[:127].tolist()
-    assert np.isfinite(OpenStep(series.fold).learned().forecast(7).quantiles).all()
+    assert np.isfinite(forecast_of(series.fold, 7).quantiles).all()
 
     series, points, _ = found['hits_total{job="web"}']
     assert points.times.tolist() == ((START + 15 * STEPS) * SECOND).tolist()

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maxcast._auto import AutoModel
+from maxcast._auto import Mixture
 from maxcast._checks import LARGEST_VALUE
 from maxcast._effects.dates import kernels
 from maxcast._effects.stretch import DAY, Whole
@@ -69,7 +69,7 @@ class Calendar:
         state["fewest"] = math.ceil(0.3 * DAY / self._step)
         return None
 
-    def replay(self, auto: AutoModel) -> AutoModel:
+    def replay(self, mixture: Mixture) -> Mixture:
         """A model that has learned the kept days without the effects that are known by now."""
         state = self._state[0]
         state["changed_on"] = kernels.NEVER
@@ -81,12 +81,14 @@ class Calendar:
         values = self._means[days % len(self._means)].astype(np.float64) * state["unit"]
         values = values if state["is_fractional"] else values.round()
         kept = int((~np.isnan(values)).sum())
-        if kept < min(auto.count - 2 * WAKES_AFTER, len(days) / 3):  # The model is older than the calendar.
-            return auto
+        if kept < min(
+            mixture.count - 2 * WAKES_AFTER, len(days) / 3
+        ):  # The model is older than the calendar.
+            return mixture
         factors, terms = self.lines(days)
         with np.errstate(all="ignore"):
             values = np.where(factors > kernels.CLOSED, (values - terms) / factors, np.nan)
-        return auto.afresh(values.clip(-LARGEST_VALUE, LARGEST_VALUE))
+        return mixture.afresh(values.clip(-LARGEST_VALUE, LARGEST_VALUE))
 
     @property
     def has_effects(self) -> bool:

@@ -16,7 +16,7 @@ from maxcast._forecasting.local import gathered
 from maxcast._forecasting.outlook import Ahead, Outlook, require_values, steps_in
 from maxcast._forecasting.question import Question, check_reach, parse_length
 from maxcast._forecasting.what_if import WhatIf
-from maxcast._options import Model
+from maxcast._options import ModelName
 from maxcast._timeline.doubts import doubts_about
 from maxcast_service import callers, costs, jobs
 from maxcast_service.answers import forecast as answers
@@ -55,13 +55,13 @@ Paths = Annotated[int, Query(ge=1, le=limits.PATHS)]
 Seed = Annotated[int | None, Query(ge=0, lt=2**53)]
 
 
-def outlook_of(series: Present, model: Model | None, what_if: WhatIf | None = None) -> Outlook:
+def outlook_of(series: Present, model: ModelName | None, what_if: WhatIf | None = None) -> Outlook:
     doubts = doubts_about(series.fold, series.settings, "http")
     outlook = Outlook.of(series.id, series.fold, model or series.settings.model, doubts)
     return what_if.applied_to(outlook) if what_if else outlook
 
 
-def tariff_of(series: Series, model: Model | None) -> Tariff:
+def tariff_of(series: Series, model: ModelName | None) -> Tariff:
     require_values(series.id, series.fold)
     return Tariff.of(series.fold, model or series.settings.model)
 
@@ -77,7 +77,7 @@ def _steps_asked(series: Series, horizon: str, every: str | None) -> tuple[int, 
     return min(steps + each - 1, limits.STEPS_IN_INTERVALS), min(steps // each + 1, limits.HORIZON)
 
 
-def _cost_of_forecast(series: Series, model: Model | None, question: Question, format: Format) -> float:
+def _cost_of_forecast(series: Series, model: ModelName | None, question: Question, format: Format) -> float:
     tariff, (steps, rows) = tariff_of(series, model), _steps_asked(series, question.horizon, question.every)
     if not question.every:
         check_reach(question.horizon, steps)
@@ -93,7 +93,7 @@ def _written(documents: list[Document], zones: list[str], format: Format, *, wit
 
 async def render_forecast(
     series: Series,
-    model: Model | None,
+    model: ModelName | None,
     question: Question,
     format: Format = "json",
     what_if: WhatIf | None = None,
@@ -126,7 +126,9 @@ async def render_forecast(
     )
 
 
-async def forecast_json(service: Service, series: Series, model: Model | None, question: Question) -> Answer:
+async def forecast_json(
+    service: Service, series: Series, model: ModelName | None, question: Question
+) -> Answer:
     render, stale = partial(render_forecast, series, model, question), staleness(series.fold)
     return (await polling.kept(service.catalog, series, (model, question), render)).warning_of(stale)
 
@@ -232,7 +234,7 @@ async def scenarios(
 
 async def scenarios_reply(
     series: Series,
-    model: Model | None,
+    model: ModelName | None,
     horizon: str,
     paths: int,
     seed: int | None,
@@ -285,9 +287,8 @@ async def ensemble(
 ) -> Response:
     """The paper's ensemble for this series. For `auto` that is the quartic one."""
     series = await service.catalog.get(series_id)
-    chosen: Model = "quartic" if (asked := model or series.settings.model) == "auto" else asked
 
     def solve(present: Present) -> Answer:
-        return Answer.of(summary.ensemble(outlook_of(present, chosen), method, lags))
+        return Answer.of(summary.ensemble(outlook_of(present, model), method, lags))
 
     return reply(await series.compute(solve, tariff_of(series, "quartic").at_steps(lags, lags)))
