@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from maxcast import Forecaster
-from maxcast._backtest import GOLDEN, LOSS_LEVELS, naive_quantiles
+from maxcast._engine.backtest import GOLDEN, LOSS_LEVELS, naive_quantiles
 
 LEVELS = (*LOSS_LEVELS, 0.1, 0.9, 0.005, 0.995)
 WARM_UP, ORIGINS = 300, 400

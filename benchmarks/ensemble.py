@@ -13,8 +13,8 @@ import pandas as pd
 from river.time_series import SNARIMAX
 
 from maxcast import Forecaster
-from maxcast._paper.transfer import REGROUP, KernelChain, Operator
-from maxcast._warm import warm_up
+from maxcast._api.warm_up import warm_up
+from maxcast._models.ensemble.transfer import REGROUP, KernelChain, Operator
 
 ENSEMBLES = {
     "nearly spherical": (-0.2, 0.7, -0.5, 0.001, 0.002),

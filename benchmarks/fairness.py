@@ -27,7 +27,7 @@ from benchmarks.harness import announce, cpu_seconds, resident_megabytes
 from tests.samples import ok, remote_read, snappy
 from tests.servers import Server
 
-from maxcast import _limits as limits
+from maxcast._base import limits
 from maxcast_service.parse.collectors import writing
 
 HEALTH_TARGET, FORECAST_TARGET = 0.1, 1.0  # seconds of the server's CPU; seconds of the clock

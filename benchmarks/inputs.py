@@ -11,11 +11,12 @@ import numpy as np
 from models import best_of, seasonal_river
 
 from maxcast import Forecaster
-from maxcast._effects.dates import calendar
-from maxcast._points import DAY, HOUR, Points
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.settings import DEFAULTS
-from maxcast._warm import warm_up
+from maxcast._api.warm_up import warm_up
+from maxcast._base.units import DAY, HOUR
+from maxcast._data.points import Points
+from maxcast._engine.settings import DEFAULTS
+from maxcast._engine.state import Fold
+from maxcast._models.calendar import effects as calendar
 
 NAMES = [f"x{number}" for number in range(8)]
 YOUNG, OLD = 6000, 12_000  # steps

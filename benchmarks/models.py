@@ -13,7 +13,7 @@ import pandas as pd
 from river.time_series import SNARIMAX
 
 from maxcast import Forecaster
-from maxcast._warm import warm_up
+from maxcast._api.warm_up import warm_up
 
 LENGTH = 6000
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from maxcast import Forecaster
 from maxcast._anomalies.detector import Detector
-from maxcast._forecasting.chances import Threshold, chances
-from maxcast._forecasting.outlook import Outlook
-from maxcast._points import SECOND, Points
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.settings import DEFAULTS
+from maxcast._base.units import SECOND
+from maxcast._data.points import Points
+from maxcast._engine.context import Outlook
+from maxcast._engine.probability import Threshold, chances
+from maxcast._engine.settings import DEFAULTS
+from maxcast._engine.state import Fold
 
 NOISES = {
     "plain": lambda rng, size: rng.normal(size=size),

@@ -9,14 +9,15 @@ import numpy as np
 from benchmarks.fairness import hours
 from benchmarks.harness import announce
 
-from maxcast._forecasting.chances import Threshold, chances, rough_chances
-from maxcast._forecasting.intervals import Intervals, by_intervals
-from maxcast._forecasting.outlook import Outlook
-from maxcast._forecasting.question import Question
-from maxcast._points import SECOND, Points
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.inputs import Inputs
-from maxcast._timeline.settings import DEFAULTS
+from maxcast._base.units import SECOND
+from maxcast._data.inputs import Inputs
+from maxcast._data.points import Points
+from maxcast._engine.context import Outlook
+from maxcast._engine.probability import Threshold, chances, rough_chances
+from maxcast._engine.request import Question
+from maxcast._engine.settings import DEFAULTS
+from maxcast._engine.state import Fold
+from maxcast._engine.totals import Intervals, by_intervals
 from maxcast_service.costs import Tariff
 from maxcast_service.warming import warm_up
 

@@ -11,8 +11,8 @@ from tests.samples import noise, ok
 from tests.servers import Server
 
 from maxcast import Forecaster
-from maxcast._options import ReadOptions
-from maxcast._reading.files import read_one
+from maxcast._base.options import ReadOptions
+from maxcast._io.files import read_one
 from maxcast_service.store import store_at
 from maxcast_service.store.base import Write
 from maxcast_service.store.entries import packed, point_entries

@@ -3,8 +3,8 @@
 import numpy as np
 
 from maxcast import Forecast, Forecaster
-from maxcast._forecasting.outlook import Outlook
-from maxcast._timeline.open_step import OpenStep
+from maxcast._engine.context import Outlook
+from maxcast._engine.open_step import OpenStep
 
 LEVELS = (0.1, 0.5, 0.9)
 

@@ -5,10 +5,10 @@ import shlex
 
 import numpy as np
 
-from maxcast._arguments import Arguments
-from maxcast._forecasting.local import local_series
-from maxcast._points import format_time
-from maxcast._reading.files import read_many
+from maxcast._data.points import format_time
+from maxcast._engine.arguments import Arguments
+from maxcast._engine.local import local_series
+from maxcast._io.files import read_many
 
 
 def series_of(data, wanted="any", **options):

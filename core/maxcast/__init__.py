@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from maxcast._errors import DataWarning, MaxcastError
-    from maxcast._forecaster import Forecaster
-    from maxcast._library.client import Client
-    from maxcast._library.tables import anomalies, backtest, forecast, preview
-    from maxcast._paper.ensemble import Ensemble
-    from maxcast._results import Forecast, Parts, Probability
+    from maxcast._api.client import Client
+    from maxcast._api.forecaster import Forecaster
+    from maxcast._api.tables import anomalies, backtest, forecast, preview
+    from maxcast._base.errors import DataWarning, MaxcastError
+    from maxcast._models.ensemble.fitted import Ensemble
+    from maxcast._models.results import Forecast, Parts, Probability
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,18 +30,18 @@ __all__ = [
 
 # Each name is imported when it is first used, so that nobody waits for a part that they do not need.
 _HOMES = {
-    "Client": "_library.client",
-    "DataWarning": "_errors",
-    "Ensemble": "_paper.ensemble",
-    "Forecast": "_results",
-    "Forecaster": "_forecaster",
-    "MaxcastError": "_errors",
-    "Parts": "_results",
-    "Probability": "_results",
-    "anomalies": "_library.tables",
-    "backtest": "_library.tables",
-    "forecast": "_library.tables",
-    "preview": "_library.tables",
+    "Client": "_api.client",
+    "DataWarning": "_base.errors",
+    "Ensemble": "_models.ensemble.fitted",
+    "Forecast": "_models.results",
+    "Forecaster": "_api.forecaster",
+    "MaxcastError": "_base.errors",
+    "Parts": "_models.results",
+    "Probability": "_models.results",
+    "anomalies": "_api.tables",
+    "backtest": "_api.tables",
+    "forecast": "_api.tables",
+    "preview": "_api.tables",
 }
 
 

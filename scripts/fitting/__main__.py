@@ -9,7 +9,7 @@ import multiprocessing
 
 import numpy as np
 
-from maxcast._auto.forecasting.weights import WEIGHTS_FILE, Weights
+from maxcast._models.auto.forecasting.weights import WEIGHTS_FILE, Weights
 
 from .examples import examples_from
 from .runs import runs_from

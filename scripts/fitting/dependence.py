@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from maxcast._auto.forecasting.inputs import LEVELS
-from maxcast._auto.forecasting.scenarios import (
+from maxcast._models.auto.forecasting.inputs import LEVELS
+from maxcast._models.auto.forecasting.scenarios import (
     ENTRIES_A_ROOT,
     FREEDOMS,
     KEEPS,
@@ -17,7 +17,7 @@ from maxcast._auto.forecasting.scenarios import (
     odds_tables,
     variances_after,
 )
-from maxcast._auto.forecasting.weights import Weights
+from maxcast._models.auto.forecasting.weights import Weights
 
 from .descent import descend, random_weights, shuffled
 from .network import judge_dependence

@@ -3,10 +3,10 @@
 import numba
 import numpy as np
 
-from maxcast._auto import Mixture
-from maxcast._auto.forecasting.features import Step, describe
-from maxcast._auto.forecasting.inputs import Inputs
-from maxcast._auto.state.layout import lowest_value
+from maxcast._models.auto import Mixture
+from maxcast._models.auto.forecasting.features import Step, describe
+from maxcast._models.auto.forecasting.inputs import Inputs
+from maxcast._models.auto.state.layout import lowest_value
 
 from .series.assorted import Assorted
 from .series.business import Business

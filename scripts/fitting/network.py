@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from maxcast._auto.compiled.records import LANES
-from maxcast._auto.forecasting.inputs import SIDE, Inputs
-from maxcast._auto.forecasting.weights import HEAD_CENTRES, LOUDEST_DISSENT, UNKNOWN_PENALTY, Outputs
+from maxcast._jit.records import LANES
+from maxcast._models.auto.forecasting.inputs import SIDE, Inputs
+from maxcast._models.auto.forecasting.weights import HEAD_CENTRES, LOUDEST_DISSENT, UNKNOWN_PENALTY, Outputs
 
 UPPER = np.arange(2 * SIDE) >= SIDE
 # Which gaps lie between the median and each quantile, and on which side.

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 import numpy as np
 
-from maxcast._auto.forecasting.inputs import LEVELS, Inputs, LineCentres
-from maxcast._auto.forecasting.weights import Outputs, Weights
+from maxcast._models.auto.forecasting.inputs import LEVELS, Inputs, LineCentres
+from maxcast._models.auto.forecasting.weights import Outputs, Weights
 
 from .descent import descend, random_weights, shuffled
 from .network import LANES, by_lane, fields_of, judge

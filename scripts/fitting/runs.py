@@ -3,12 +3,12 @@
 import numba
 import numpy as np
 
-from maxcast._auto import Mixture
-from maxcast._auto.forecasting.features import describe
-from maxcast._auto.forecasting.inputs import LEVELS, SIDE
-from maxcast._auto.forecasting.network import GROUP, Group, judge
-from maxcast._auto.forecasting.weights import FEATURES, SECOND, fitted_weights
-from maxcast._auto.state.layout import lowest_value
+from maxcast._models.auto import Mixture
+from maxcast._models.auto.forecasting.features import describe
+from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
+from maxcast._models.auto.forecasting.network import GROUP, Group, judge
+from maxcast._models.auto.forecasting.weights import FEATURES, SECOND, fitted_weights
+from maxcast._models.auto.state.layout import lowest_value
 
 from .examples import settings_for
 from .series.assorted import Assorted

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from maxcast._errors import Refusal, quoted
+from maxcast._base import Refusal, quoted
 from maxcast_service import telemetry
 
 log = logging.getLogger("maxcast")

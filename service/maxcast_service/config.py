@@ -6,8 +6,8 @@ from typing import Any, Literal
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from maxcast._errors import BadInput
-from maxcast._timeline.settings import DEFAULTS
+from maxcast._base import BadInput
+from maxcast._engine import DEFAULTS
 from maxcast_service.selecting.rules import NO_RULES, Rules
 from maxcast_service.store import store_at
 from maxcast_service.store.base import Store

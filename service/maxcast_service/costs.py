@@ -10,16 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxcast import _limits as limits
-from maxcast._effects.informed import REACH
-from maxcast._effects.known import is_given
-from maxcast._errors import TooLarge
-from maxcast._forecasting.question import Question
-from maxcast._forecasting.what_if import WhatIf
-from maxcast._options import ModelName
-from maxcast._points import Points
-from maxcast._reading.parsed import Parsed
-from maxcast._timeline.fold import Fold
+from maxcast._base import ModelName, TooLarge
+from maxcast._data import Points, is_given
+from maxcast._engine import REACH, Fold, Question, WhatIf
+from maxcast._io import Parsed
+from maxcast_service import limits
 from maxcast_service.store.entries import Entry
 
 _FIGURE = {"json": 4e-7, "csv": 1.2e-6, "xlsx": 2.2e-5}

@@ -6,8 +6,9 @@ import time
 import numpy as np
 import psutil
 
-from maxcast._points import SECOND, Points, Values
-from maxcast._reading.parsed import Parsed
+from maxcast._base import SECOND
+from maxcast._data import Points, Values
+from maxcast._io import Parsed
 from maxcast_service.paper.processes import BURN_IN, PROCESSES, Process
 from maxcast_service.series.catalog import Catalog
 

@@ -9,10 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from maxcast import _limits as limits
-from maxcast import _preemption
-from maxcast._errors import Unavailable
-from maxcast_service import callers
+from maxcast._base import Unavailable, scheduler
+from maxcast_service import callers, limits
 from maxcast_service.callers import Caller
 
 Result = TypeVar("Result")
@@ -54,7 +52,7 @@ class _Lane:
                 caller.raise_if_left()
 
         try:
-            _preemption.scheduler.set(share_time)
+            scheduler.set(share_time)
             share_time()
             return work()
         finally:

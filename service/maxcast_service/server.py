@@ -21,7 +21,7 @@ from starlette.types import ASGIApp
 from uvicorn.server import HANDLED_SIGNALS
 from uvicorn.supervisors import Multiprocess
 
-from maxcast._errors import Refusal
+from maxcast._base import Refusal
 from maxcast_service import logs
 from maxcast_service.config import Config
 from maxcast_service.warming import warm_up

@@ -14,7 +14,8 @@ from tests.needs import ROOT
 
 FOLDER = ROOT / "fuzzing"
 PARSERS = (
-    *("maxcast._reading", "maxcast._timeline", "maxcast._codec", "maxcast._forecaster", "maxcast._checks"),
+    *("maxcast._io", "maxcast._data", "maxcast._time", "maxcast._engine", "maxcast._api.forecaster"),
+    *("maxcast._base.codec", "maxcast._base.checks", "maxcast._models.model_set"),
     *("maxcast_service.parse", "maxcast_service.store", "maxcast_service.series"),
 )
 

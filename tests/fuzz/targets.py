@@ -23,17 +23,17 @@ from google.protobuf.message import DecodeError
 from tests.samples import START, WriteRequest, noise, remote_write, snappy
 
 from maxcast import Forecaster, MaxcastError
-from maxcast import _codec as codec
-from maxcast import _limits as limits
-from maxcast._errors import Refusal
-from maxcast._options import ReadOptions
-from maxcast._points import EARLIEST, LATEST, NO_TIME, NOW, SECOND, Points, checked_id
-from maxcast._reading.files import read_many, read_one
-from maxcast._reading.settling import settled
-from maxcast._reading.unpack import unsnappy
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.saved import dump_fold, unseal
-from maxcast._timeline.settings import DEFAULTS
+from maxcast._base import codec, limits
+from maxcast._base.errors import Refusal
+from maxcast._base.options import ReadOptions
+from maxcast._base.units import SECOND
+from maxcast._data.points import EARLIEST, LATEST, NO_TIME, NOW, Points, checked_id
+from maxcast._engine.saved import dump_fold, unseal
+from maxcast._engine.settings import DEFAULTS
+from maxcast._engine.state import Fold
+from maxcast._io.files import read_many, read_one
+from maxcast._io.normalise import settled
+from maxcast._io.unpack import unsnappy
 from maxcast_service.answers.summary import summary
 from maxcast_service.parse.collectors.line_protocol import read_lines
 from maxcast_service.parse.collectors.remote_write import RemoteWriteReader

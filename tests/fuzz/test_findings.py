@@ -6,8 +6,8 @@ import orjson
 import pytest
 from tests.fuzz.targets import POINTS, TARGETS, export_of, import_seeds
 
-from maxcast._errors import BadInput
-from maxcast._points import LATEST, Points
+from maxcast._base.errors import BadInput
+from maxcast._data.points import LATEST, Points
 from maxcast_service.store.entries import Kind, packed
 from maxcast_service.store.export_file import pages_of
 

@@ -9,7 +9,7 @@ from tests.needs import need_program
 from tests.samples import noise, ok
 from tests.servers import Redis, Server, eventually, metric
 
-from maxcast._errors import Refusal
+from maxcast._base.errors import Refusal
 from maxcast_service import background, telemetry
 from maxcast_service.store import store_at
 

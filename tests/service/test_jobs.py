@@ -8,8 +8,8 @@ import pytest
 from starlette.requests import Request
 from tests.servers import eventually
 
-from maxcast._errors import Unavailable
-from maxcast._preemption import preemption_point
+from maxcast._base.errors import Unavailable
+from maxcast._base.preemption import preemption_point
 from maxcast_service import callers, jobs
 from maxcast_service.callers import Caller, CallerLeft
 from maxcast_service.http.replies import on_error

@@ -8,9 +8,10 @@ from scripts.refresh_docs import pages_with_examples, refreshed
 from tests.needs import ROOT, need_program
 from tests.samples import ok
 
-from maxcast import _limits as limits
-from maxcast._options import READING
-from maxcast._timeline.settings import Settings
+from maxcast._base import limits
+from maxcast._base.options import READING
+from maxcast._engine.settings import Settings
+from maxcast_service import limits as server_limits
 from maxcast_service import telemetry
 from maxcast_service.cli.commands import app
 from maxcast_service.config import Config
@@ -37,7 +38,7 @@ def test_every_option_route_and_metric_is_documented(http):
 
 
 def test_every_limit_is_documented():
-    for name, limit in vars(limits).items():
+    for name, limit in (vars(limits) | vars(server_limits)).items():
         if name.isupper() and name not in ("MIB", "MAGNITUDE"):
             spellings = (f"{limit:,}", f"{limit / limits.MIB:g} MiB", f"{limit / 1024:g} KiB")
             assert any(

@@ -11,7 +11,7 @@ from tests.samples import ok
 from tests.servers import Endpoint, Redis, Server, eventually, free_port, maxcast
 from tests.writers import Writers
 
-from maxcast._errors import BadInput, Unavailable
+from maxcast._base.errors import BadInput, Unavailable
 from maxcast_service.store import store_at
 from maxcast_service.store.base import Key, Write
 from maxcast_service.store.entries import settings_entry

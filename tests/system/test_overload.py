@@ -18,7 +18,7 @@ from tests.needs import ROOT, need
 from tests.samples import START, noise, ok, timed
 from tests.servers import Server, eventually, metric, patched
 
-from maxcast import _limits as limits
+from maxcast_service import limits
 
 
 @pytest.fixture(scope="module")

@@ -71,7 +71,7 @@ def test_a_wheel_and_a_git_url_install_the_same_working_server(tmp_path):
 @pytest.mark.slow
 def test_kernels_that_cannot_be_kept_are_warned_of_once(tmp_path):
     (tmp_path / "sums.py").write_text(
-        "from maxcast._kernel import kernel\n"
+        "from maxcast._jit import kernel\n"
         "double, halve = kernel(lambda x: 2 * x), kernel(lambda x: x / 2)\n"
         "print(double(halve(4)))"
     )

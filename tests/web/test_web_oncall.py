@@ -13,7 +13,7 @@ from tests.samples import noise, ok, remote_write, timed
 from tests.servers import Process, Server, free_port
 from tests.web.page import drawn, overflows, path_of, pixels, send, tile, view, view_of
 
-from maxcast._reading.labels import series_id
+from maxcast._io.labels import series_id
 
 pytestmark = pytest.mark.slow
 

@@ -10,10 +10,10 @@ import cramjam
 import numpy as np
 
 from maxcast._anomalies.incident import KINDS, SILENCE, Incident, is_open
-from maxcast._anomalies.measures import READY_AFTER
-from maxcast._anomalies.watching import LAST_STEP, SHORTEST_SILENCE, THRESHOLD, Watch, try_value, watch
-from maxcast._auto.compiled.records import Array, from_bytes
-from maxcast._points import NO_TIME
+from maxcast._anomalies.scores import LAST_STEP, SHORTEST_SILENCE, THRESHOLD, Watch, try_value, watch
+from maxcast._anomalies.statistics import READY_AFTER
+from maxcast._data.points import NO_TIME
+from maxcast._jit.records import Array, from_bytes
 
 # Raise this whenever a field of `Watch` changes. A saved detector then starts again, and keeps its episodes.
 VERSION = 2

@@ -1,7 +1,7 @@
 """Following one incident: when it began and ended, how large it was, and what kind."""
 
-from maxcast._anomalies.measures import CALM, FLATNESS, ROUGHNESS, RUN_START, Measures, is_stuck
-from maxcast._auto.compiled.records import Record, inner_kernel
+from maxcast._anomalies.statistics import CALM, FLATNESS, ROUGHNESS, RUN_START, Measures, is_stuck
+from maxcast._jit.records import Record, inner_kernel
 
 KINDS = ("spike", "shift", "drift", "noisier", "calmer", "season", "flat", "silence")
 SPIKE, SHIFT, DRIFT, NOISIER, CALMER, SEASON, FLAT, SILENCE = range(len(KINDS))

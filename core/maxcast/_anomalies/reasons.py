@@ -2,7 +2,7 @@
 
 from maxcast._anomalies import incident as kinds
 from maxcast._anomalies.detector import Episode
-from maxcast._points import DAY, HOUR, MINUTE, SECOND
+from maxcast._base.units import DAY, HOUR, MINUTE, SECOND
 
 _UNITS = (
     (365 * DAY, "year"),

@@ -5,13 +5,12 @@ from collections import OrderedDict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, quoted
-from maxcast._points import MINUTE, NO_TIME, NOW, SECOND, format_time
-from maxcast._reading.timestamps import parse_query_timestamp
-from maxcast._timeline.anomalies import Anomalies, Anomaly
-from maxcast._timeline.step import Step
-from maxcast_service import jobs
+from maxcast._base import MINUTE, SECOND, BadInput, quoted
+from maxcast._data import NO_TIME, NOW, format_time
+from maxcast._engine import Anomalies, Anomaly
+from maxcast._io import parse_query_timestamp
+from maxcast._time import Step
+from maxcast_service import jobs, limits
 from maxcast_service.answers.encoding import Document
 from maxcast_service.answers.labelling import label_text
 from maxcast_service.parse.collectors.remote_write import OWN_ANOMALIES

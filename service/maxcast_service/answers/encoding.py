@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from maxcast._preemption import preemption_point
+from maxcast._base import preemption_point
 
 Document = dict[str, Any]
 ROWS_AT_ONCE = 1000

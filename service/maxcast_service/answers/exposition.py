@@ -7,15 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxcast._errors import BadInput
-from maxcast._forecasting.chances import LEVELS, Threshold, chances, rough_chances
-from maxcast._forecasting.outlook import Outlook, reach_of, steps_in
-from maxcast._forecasting.question import band_levels
-from maxcast._options import ModelName
-from maxcast._points import SECOND, is_timed
-from maxcast._timeline.clock import Clock
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.open_step import OpenStep
+from maxcast._base import SECOND, BadInput, ModelName
+from maxcast._data import is_timed
+from maxcast._engine import (
+    LEVELS,
+    Fold,
+    OpenStep,
+    Outlook,
+    Threshold,
+    band_levels,
+    chances,
+    reach_of,
+    rough_chances,
+    steps_in,
+)
+from maxcast._time import Clock
 from maxcast_service.answers.labelling import escaped, label_text
 from maxcast_service.costs import Tariff
 from maxcast_service.parse.collectors.remote_write import OWN_FORECASTS

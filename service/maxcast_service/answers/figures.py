@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from maxcast._points import DAY, MINUTE, SECOND, Times
-from maxcast._timeline import zones
+from maxcast._base import DAY, MINUTE, SECOND
+from maxcast._data import Times
+from maxcast._time import to_wall
 
 
 def decimals_for(*values: float) -> int | None:
@@ -28,7 +29,7 @@ def number_format(*values: float) -> str:
 
 def local_times(times: Times, zone: str) -> list[str]:
     """On the zone's clock, and only as finely as they need: dates as dates."""
-    wall = zones.to_wall(times, zone)
+    wall = to_wall(times, zone)
     units = ((DAY, "D"), (MINUTE, "m"), (SECOND, "s"), (1000, "ms"), (1, "us"))
     unit = next(unit for length, unit in units if not (wall % length).any())
     return [

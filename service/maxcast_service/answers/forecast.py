@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from maxcast import _limits as limits
-from maxcast._errors import TooLarge
-from maxcast._forecasting.chances import Chances, Threshold, chances
-from maxcast._forecasting.outlook import OWN_PARTS, Ahead, Outlook
-from maxcast._forecasting.question import Question
-from maxcast._points import Times, format_time, format_times
-from maxcast._timeline.clock import Clock
-from maxcast._timeline.filling import Unfinished
+from maxcast._base import TooLarge
+from maxcast._data import Times, format_time, format_times
+from maxcast._engine import OWN_PARTS, Ahead, Chances, Outlook, Question, Threshold, chances
+from maxcast._time import Clock, Unfinished
+from maxcast_service import limits
 from maxcast_service.answers.encoding import Document
 
 

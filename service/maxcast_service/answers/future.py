@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, TooLarge
-from maxcast._forecasting.outlook import Outlook, reach_of
-from maxcast._forecasting.question import band_levels
-from maxcast._points import LATEST, MINUTE, Times, distinct
-from maxcast._reading.labels import series_id
-from maxcast._timeline.clock import Clock
-from maxcast_service import costs, jobs
+from maxcast._base import MINUTE, BadInput, TooLarge
+from maxcast._data import LATEST, Times, distinct
+from maxcast._engine import Outlook, band_levels, reach_of
+from maxcast._io import series_id
+from maxcast._time import Clock
+from maxcast_service import costs, jobs, limits
 from maxcast_service.answers.labelling import labels_of
 from maxcast_service.costs import Tariff
 from maxcast_service.parse.collectors import writing

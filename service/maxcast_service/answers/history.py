@@ -7,15 +7,9 @@ from itertools import pairwise
 import numpy as np
 import orjson
 
-from maxcast._effects.known import Columns
-from maxcast._forecasting.outlook import Outlook
-from maxcast._forecasting.question import band_levels
-from maxcast._options import ModelName
-from maxcast._points import EARLIEST, NO_POINTS, Points, Times, Values, distinct, format_times
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.inputs import Inputs
-from maxcast._timeline.open_step import OpenStep
-from maxcast._timeline.recorder import LastSteps, Recorder
+from maxcast._base import ModelName
+from maxcast._data import EARLIEST, NO_POINTS, Columns, Inputs, Points, Times, Values, distinct, format_times
+from maxcast._engine import Fold, LastSteps, OpenStep, Outlook, Recorder, band_levels, run_backtest
 from maxcast_service import costs, jobs
 from maxcast_service.answers.encoding import ROWS_AT_ONCE, Document, joined_list
 from maxcast_service.answers.summary import finite
@@ -173,8 +167,6 @@ async def score(
     cost: float,
 ) -> list[Document]:
     """The model is a fold over the log, so replaying the log gives the forecasts that it made then."""
-    from maxcast._backtest import backtest
-
     fold = await past.fold_from(lambda checkpoint: checkpoint.points <= total - SCORED_POINTS)
     recorder = Recorder()
     async for points in past.points(fold.newest):
@@ -182,7 +174,7 @@ async def score(
 
     def replay() -> list[Document]:
         steps, plan = recorder.steps(fold), recorder.plan(fold)
-        scores = backtest(
+        scores = run_backtest(
             steps, start_from=fold.models, models=models, horizons=horizons, level=level, plan=plan
         )
         return list(map(asdict, scores))

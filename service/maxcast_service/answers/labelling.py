@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
 
-from maxcast import _limits as limits
-from maxcast._reading.labels import name_and_labels
+from maxcast._io import name_and_labels
+from maxcast_service import limits
 
 _OWN_LABELS = {"series", "metric", "horizon", "threshold", "crossing", "crossing_chance", "anomaly_kind"}
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import orjson
 
-from maxcast import _limits as limits
+from maxcast_service import limits
 from maxcast_service.answers.encoding import Answer, Document
 from maxcast_service.answers.summary import glance
 from maxcast_service.selecting.selection import Selection

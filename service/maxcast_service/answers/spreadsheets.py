@@ -9,10 +9,9 @@ from itertools import chain
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from maxcast._errors import TooLarge
-from maxcast._forecasting.outlook import flat_parts
-from maxcast._preemption import preemption_point
-from maxcast._reading.workbooks.sheets import SHEET_ROWS
+from maxcast._base import TooLarge, preemption_point
+from maxcast._engine import flat_parts
+from maxcast._io import SHEET_ROWS
 from maxcast_service.answers.encoding import Document
 from maxcast_service.answers.figures import decimals_for
 

@@ -1,7 +1,8 @@
 """A forecast starts from the newest point. That needs saying once the feed has stopped."""
 
-from maxcast._points import MINUTE, format_time, is_timed
-from maxcast._timeline.fold import Fold
+from maxcast._base import MINUTE
+from maxcast._data import format_time, is_timed
+from maxcast._engine import Fold
 from maxcast_service.series.intake import now
 
 _STEPS = 5

@@ -4,10 +4,8 @@ import math
 from typing import Literal
 
 from maxcast import Ensemble, MaxcastError
-from maxcast._forecasting.outlook import Outlook
-from maxcast._points import format_time
-from maxcast._timeline.doubts import doubts_about
-from maxcast._timeline.open_step import OpenStep
+from maxcast._data import format_time
+from maxcast._engine import OpenStep, Outlook, doubts_about
 from maxcast_service.answers.encoding import Document
 from maxcast_service.answers.forecast import heading, unfinished_step, with_warnings
 from maxcast_service.series.series import Present

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 
-from maxcast._errors import Refusal
+from maxcast._base import Refusal
 from maxcast_service.cli.commands import app
 
 

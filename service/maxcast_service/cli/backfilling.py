@@ -3,10 +3,10 @@
 import sys
 from contextlib import closing
 
-from maxcast._errors import BadInput, NotFound, quoted
-from maxcast._library.connection import Connection
-from maxcast._progress import progress_bar
-from maxcast._timeline.step import Step
+from maxcast._api.connection import Connection
+from maxcast._api.progress import progress_bar
+from maxcast._base import BadInput, NotFound, quoted
+from maxcast._time import Step
 from maxcast_service.answers.anomalies import time_since
 from maxcast_service.cli import terminal
 from maxcast_service.cli.prometheus import Prometheus, Selector

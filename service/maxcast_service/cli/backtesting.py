@@ -7,10 +7,9 @@ from statistics import fmean
 import orjson
 from rich.console import Console
 
-from maxcast._backtest import Score
-from maxcast._forecasting.local import LocalSeries, each_of, gathered
-from maxcast._options import ModelName
-from maxcast._progress import progress_bar
+from maxcast._api.progress import progress_bar
+from maxcast._base import ModelName
+from maxcast._engine import LocalSeries, Score, each_of, gathered
 from maxcast_service.answers import spreadsheets
 from maxcast_service.answers.figures import number_format
 from maxcast_service.answers.forecast import with_warnings

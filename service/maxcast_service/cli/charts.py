@@ -10,13 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from rich.text import Text
 
-from maxcast._errors import BadInput, Refusal
-from maxcast._forecasting.intervals import past_intervals
-from maxcast._forecasting.local import LocalSeries
-from maxcast._forecasting.outlook import OWN_PARTS, Ahead, Outlook
-from maxcast._forecasting.question import Question, band_levels
-from maxcast._points import Times, Values
-from maxcast._timeline import zones
+from maxcast._base import BadInput, Refusal
+from maxcast._data import Times, Values
+from maxcast._engine import OWN_PARTS, Ahead, LocalSeries, Outlook, Question, band_levels, past_intervals
+from maxcast._time import to_wall
 from maxcast_service.answers.figures import number_format
 
 _HEIGHT = 10
@@ -123,7 +120,7 @@ def _draw_fan(axes: Any, panel: Panel, times: Times | None, past: Values) -> Non
     ahead, zone = panel.ahead, panel.series.settings.timezone
     places: NDArray[Any] = np.arange(1 - len(past), len(ahead.figures) + 1)
     if times is not None and ahead.times is not None:
-        places = zones.to_wall(np.concatenate((times, ahead.times)), zone).astype("datetime64[us]")
+        places = to_wall(np.concatenate((times, ahead.times)), zone).astype("datetime64[us]")
     is_dense = len(past) > 400
     style = {"linewidth": 0.5} if is_dense else {"linewidth": 1, "marker": ".", "markersize": 3}
     axes.plot(places[: len(past)], past, color="#1f2937", label="observed", **style)
@@ -145,7 +142,7 @@ def _draw_parts(axes: Any, panel: Panel, parts: Values) -> None:
     ahead, names = panel.ahead, (*OWN_PARTS, *panel.outlook.inputs)
     places: NDArray[Any] = np.arange(1, len(ahead.figures) + 1)
     if ahead.times is not None:
-        places = zones.to_wall(ahead.times, panel.series.settings.timezone).astype("datetime64[us]")
+        places = to_wall(ahead.times, panel.series.settings.timezone).astype("datetime64[us]")
     gap = (
         places[-1] - places[-2]
         if len(places) > 1

@@ -96,7 +96,7 @@ def forecast(
     **flags: Any,
 ) -> None:
     """Forecast a file. Needs no server."""
-    from maxcast._forecasting.question import Question
+    from maxcast._engine import Question
     from maxcast_service.cli import forecasting, inputs, terminal
 
     question = Question.checked(*(flags[name] for name in Question._fields))
@@ -116,7 +116,7 @@ def backtest(
     **flags: Any,
 ) -> None:
     """Replay a file, and score each model, or one, beside the naive forecasts."""
-    from maxcast._forecasting.question import Question
+    from maxcast._engine import Question
     from maxcast_service.cli import backtesting, inputs, terminal
 
     horizons = [Question.checked(text, flags["level"]).horizon for text in horizon.split(",")]

@@ -6,10 +6,8 @@ import numpy as np
 import orjson
 from rich.console import Console
 
-from maxcast._forecasting.local import LocalSeries, each_of, gathered
-from maxcast._forecasting.outlook import OWN_PARTS
-from maxcast._forecasting.question import Question, band_levels
-from maxcast._progress import progress_bar
+from maxcast._api.progress import progress_bar
+from maxcast._engine import OWN_PARTS, LocalSeries, Question, band_levels, each_of, gathered
 from maxcast_service.answers import forecast as answers
 from maxcast_service.answers import spreadsheets
 from maxcast_service.answers.figures import local_times, number_format

@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from maxcast._arguments import Arguments
-from maxcast._forecasting.local import LocalSeries, bytes_of, local_series, name_of
-from maxcast._reading.files import read_many, the_only_one
-from maxcast._reading.parsed import Wanted
+from maxcast._engine import Arguments, LocalSeries, bytes_of, local_series, name_of
+from maxcast._io import Wanted, read_many, the_only_one
 from maxcast_service.cli.options import table_options
 
 

@@ -10,9 +10,9 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import BinaryIO
 
-from maxcast._errors import BadInput, NotFound, Refusal, quoted
-from maxcast._points import format_time
-from maxcast._progress import progress_bar
+from maxcast._api.progress import progress_bar
+from maxcast._base import BadInput, NotFound, Refusal, quoted
+from maxcast._data import format_time
 from maxcast_service.config import Config
 from maxcast_service.store import backup, damage
 from maxcast_service.store.base import DamagedLog, Store

@@ -8,14 +8,14 @@ from typer import Argument, Option, Typer
 from maxcast_service.cli import options as o
 
 if TYPE_CHECKING:
-    from maxcast._library.connection import Connection
+    from maxcast._api.connection import Connection
 
 commands = Typer()
 _MATCH = """A glob, or a selector such as 'up{job="a"}'."""
 
 
 def connect(url: str, token: str | None, token_file: Path | None, retry_seconds: float = 15) -> "Connection":
-    from maxcast._library.connection import Connection
+    from maxcast._api.connection import Connection
 
     return Connection(url, token_file.read_text("utf-8-sig").strip() if token_file else token, retry_seconds)
 
@@ -35,7 +35,7 @@ def anomalies(
     **flags: Any,
 ) -> None:
     """List what went wrong, worst first: in every series of a file, or on a server."""
-    from maxcast._errors import BadInput
+    from maxcast._base import BadInput
     from maxcast_service.cli import inputs, terminal, watching
 
     target = terminal.Output.checked(kind, output, file or "-")

@@ -8,8 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from maxcast import _options
-from maxcast._options import QUESTION, READING, SETTINGS
+from maxcast._base import QUESTION, READING, SETTINGS, Option
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -61,7 +60,7 @@ def with_flags(**question: Any) -> Callable[[Command], Command]:
     return extend
 
 
-def _flag(name: str, option: _options.Option, default: Any, panel: str | None) -> inspect.Parameter:
+def _flag(name: str, option: Option, default: Any, panel: str | None) -> inspect.Parameter:
     spellings = [f"--{spelling.replace('_', '-')}" for spelling in (name, option.alias) if spelling]
     takes_a_word = option.kind is bool and not option.is_switch
     kind: Any = list[str] if option.repeats else str if takes_a_word else option.kind

@@ -2,9 +2,8 @@
 
 import orjson
 
-from maxcast._forecasting.local import LocalSeries
-from maxcast._forecasting.preview import preview_of
-from maxcast._timeline.step import Step
+from maxcast._engine import LocalSeries, preview_of
+from maxcast._time import Step
 from maxcast_service.answers import spreadsheets
 from maxcast_service.answers.figures import local_times
 from maxcast_service.cli import terminal

@@ -13,9 +13,9 @@ import orjson
 import yaml
 from pydantic import BaseModel, TypeAdapter
 
-from maxcast._errors import BadInput, Refusal, Unavailable, quoted
-from maxcast._library.connection import http_client, shown_address
-from maxcast._points import Times, Values
+from maxcast._api.connection import http_client, shown_address
+from maxcast._base import BadInput, Refusal, Unavailable, quoted
+from maxcast._data import Times, Values
 from maxcast_service.selecting.match import NAME, Match
 
 Data = TypeVar("Data")

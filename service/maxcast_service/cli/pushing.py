@@ -8,11 +8,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, Refusal, TooLarge
-from maxcast._library.connection import Connection, series_path
-from maxcast._options import READING, SETTINGS
-from maxcast._progress import progress_bar
+from maxcast._api.connection import Connection, series_path
+from maxcast._api.progress import progress_bar
+from maxcast._base import READING, SETTINGS, BadInput, Refusal, TooLarge
+from maxcast_service import limits
 from maxcast_service.cli import terminal
 
 _PIECE = 1 << 16

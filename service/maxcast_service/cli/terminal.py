@@ -10,7 +10,7 @@ from rich.box import SIMPLE_HEAD
 from rich.console import Console
 from rich.table import Table
 
-from maxcast._errors import BadInput, quoted
+from maxcast._base import BadInput, quoted
 from maxcast_service.cli.options import Format
 
 _SUFFIXES = {".txt": Format.table, ".csv": Format.csv, ".json": Format.json, ".xlsx": Format.xlsx}

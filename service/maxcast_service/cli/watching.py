@@ -4,9 +4,8 @@ from typing import Any
 
 import orjson
 
-from maxcast._forecasting.chances import Threshold, chances
-from maxcast._forecasting.local import LocalSeries, each_of, gathered
-from maxcast._library.connection import Connection
+from maxcast._api.connection import Connection
+from maxcast._engine import LocalSeries, Threshold, chances, each_of, gathered
 from maxcast_service.answers import forecast as answers
 from maxcast_service.answers import spreadsheets
 from maxcast_service.answers.encoding import Document

@@ -7,8 +7,9 @@ from urllib.parse import parse_qs
 
 from starlette.types import Scope
 
-from maxcast._errors import Forbidden, Unauthorized, quoted
+from maxcast._base import quoted
 from maxcast_service.config import Config, listed
+from maxcast_service.errors import Forbidden, Unauthorized
 from maxcast_service.http.hosts import is_kubernetes_service, public_name
 
 Headers = dict[bytes, bytes]

@@ -6,9 +6,9 @@ import io
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope
 
-from maxcast import _limits as limits
-from maxcast._errors import Refusal, Unavailable, Unsupported, quoted
-from maxcast._reading.unpack import too_large
+from maxcast._base import Refusal, Unavailable, Unsupported, quoted
+from maxcast._io import too_large
+from maxcast_service import limits
 
 SILENCE_SECONDS = 60.0
 _ALWAYS_ROOM = 64 << 10  # So that uploads cannot crowd out single points.

@@ -4,8 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from maxcast import _limits as limits
-from maxcast_service import background, jobs
+from maxcast_service import background, jobs, limits
 from maxcast_service.answers.anomalies import Watchlist
 from maxcast_service.answers.listing import Listing
 from maxcast_service.config import Config

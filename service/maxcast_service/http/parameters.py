@@ -6,7 +6,7 @@ from typing import Any
 
 from fastapi import Request
 
-from maxcast._errors import quoted
+from maxcast._base import quoted
 from maxcast_service import callers
 
 _NAMED = 8

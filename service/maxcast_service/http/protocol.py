@@ -6,7 +6,7 @@ from typing import Any, cast
 import httptools
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
-from maxcast._errors import BadInput
+from maxcast._base import BadInput
 from maxcast_service.http.replies import problem
 
 STALLED_SECONDS = 60.0

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Query
 from pydantic import BeforeValidator
 
-from maxcast import _limits as limits
-from maxcast._forecasting.question import Question
-from maxcast._options import QUESTION, Combine, ModelName
+from maxcast._base import QUESTION, Combine, ModelName
+from maxcast._engine import Question
+from maxcast_service import limits
 from maxcast_service.selecting.selection import Selection
 
 

@@ -9,10 +9,11 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from maxcast import MaxcastError
-from maxcast._errors import Refusal, quoted
+from maxcast._base import Refusal, quoted
 from maxcast_service import callers
 from maxcast_service.answers.encoding import Answer, Document, encoded
 from maxcast_service.callers import CallerLeft
+from maxcast_service.errors import status_of
 
 PROBLEM = "application/problem+json"
 CSV = "text/csv; charset=utf-8"
@@ -62,7 +63,7 @@ async def on_error(request: Request, error: Exception) -> Response:
 
 def _explained(error: Exception, path: str) -> tuple[int, str, dict[str, str]]:
     if isinstance(error, Refusal):
-        return error.status, str(error), {}
+        return status_of(error), str(error), {}
     if isinstance(error, MaxcastError):
         return 400, str(error), {}
     if isinstance(error, MemoryError):

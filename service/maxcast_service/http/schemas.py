@@ -4,9 +4,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from maxcast._options import Combine, ModelName
-from maxcast._timeline.counters import Basis
-from maxcast._timeline.settings import Settings
+from maxcast._base import Combine, ModelName
+from maxcast._data import Basis
+from maxcast._engine import Settings
 from maxcast_service.http.replies import PROBLEM
 
 Status = Literal["ready", "warming_up"]

@@ -7,10 +7,9 @@ from urllib.parse import unquote
 
 from fastapi import Depends, Path, Request
 
-from maxcast._errors import BadInput, quoted
-from maxcast._forecasting.question import Question
-from maxcast._options import ModelName
-from maxcast._points import checked_id
+from maxcast._base import BadInput, ModelName, quoted
+from maxcast._data import checked_id
+from maxcast._engine import Question
 from maxcast_service.answers.anomalies import Watchlist
 from maxcast_service.answers.listing import Listing
 from maxcast_service.config import Config

@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple, Self, cast
 
 import re2
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, quoted
-from maxcast._reading.labels import name_and_labels, series_id
+from maxcast._base import BadInput, quoted
+from maxcast._io import name_and_labels, series_id
+from maxcast_service import limits
 
 Operator = Literal["=", "!=", "=~", "!~"]
 NAME = "__name__"

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zlib import crc32
 
-from maxcast._errors import BadInput, quoted
-from maxcast._timeline.settings import DEFAULTS, Settings
-from maxcast._timeline.step import Step
+from maxcast._base import BadInput, quoted
+from maxcast._engine import DEFAULTS, Settings
+from maxcast._time import Step
 from maxcast_service.selecting.match import Match
 
 _HEADER = re.compile(r"""\s*\[\[\s*["']?rule["']?\s*\]\]""")

@@ -5,8 +5,8 @@ from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from typing import NamedTuple
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, TooLarge
+from maxcast._base import BadInput, TooLarge
+from maxcast_service import limits
 from maxcast_service.selecting.match import Match
 from maxcast_service.store.base import Head, Store
 

@@ -10,16 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from maxcast import _limits as limits
-from maxcast._arguments import NO_ARGUMENTS, Arguments
-from maxcast._errors import BadInput, quoted
-from maxcast._points import NO_TIME, Samples
-from maxcast._reading.parsed import Parsed, some_names
-from maxcast._timeline import counters
-from maxcast._timeline.admission import refuse_too_many_zeros
-from maxcast._timeline.doubts import doubts_about
-from maxcast._timeline.settings import DEFAULTS
-from maxcast_service import background, callers, costs, jobs, telemetry
+from maxcast._base import BadInput, quoted
+from maxcast._data import NO_TIME, is_named_as_counter
+from maxcast._engine import DEFAULTS, NO_ARGUMENTS, Arguments, doubts_about, refuse_too_many_zeros
+from maxcast._io import Parsed, some_names
+from maxcast_service import background, callers, costs, jobs, limits, telemetry
+from maxcast_service.samples import Samples
 from maxcast_service.selecting.rules import NO_RULES, Rules
 from maxcast_service.series import checkpoints
 from maxcast_service.series.cache import IN_USE, Cache
@@ -245,7 +241,7 @@ class Catalog:
         """Take note of metadata. It goes into a series' log only if the series would go against it."""
         if len(self._declared) < limits.SERIES_PER_REQUEST:
             self._declared[metric] = is_counter
-        if is_counter != counters.is_named_as_counter(metric):  # Others are checked when they are used.
+        if is_counter != is_named_as_counter(metric):  # Others are checked when they are used.
             for series_id in [metric] + [series async for series, _ in self.store.scan(metric + "{")]:
                 try:
                     series = await self._caught_up(series_id)

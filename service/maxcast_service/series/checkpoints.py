@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import maxcast
-from maxcast._points import Points
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.saved import dump_fold
+from maxcast._data import Points
+from maxcast._engine import Fold, dump_fold
 
 EVERY = 256  # points
 STRETCH = 4096  # Older snapshots are this far apart, since one takes the room of thousands of points.

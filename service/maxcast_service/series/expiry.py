@@ -5,7 +5,8 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
-from maxcast._points import SECOND, is_timed
+from maxcast._base import SECOND
+from maxcast._data import is_timed
 from maxcast_service import background, telemetry
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.intake import now

@@ -8,9 +8,8 @@ from itertools import islice
 
 import psutil
 
-from maxcast import _limits as limits
-from maxcast._errors import Refusal
-from maxcast_service import background, jobs, telemetry
+from maxcast._base import Refusal
+from maxcast_service import background, jobs, limits, telemetry
 from maxcast_service.series import checkpoints
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.packer import Packer

@@ -7,12 +7,9 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
-from maxcast._errors import BadInput
-from maxcast._points import NO_TIME
-from maxcast._timeline.counters import Claims
-from maxcast._timeline.saved import unseal
-from maxcast._timeline.settings import DEFAULTS, Settings
+from maxcast._base import BadInput
+from maxcast._data import NO_TIME, NO_VOCABULARY, Claims, Vocabulary
+from maxcast._engine import DEFAULTS, Settings, unseal
 from maxcast_service.selecting.rules import NO_RULING, Ruling
 from maxcast_service.series.spans import Spans
 from maxcast_service.store.base import EMPTY, Head

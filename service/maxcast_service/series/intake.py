@@ -5,19 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxcast import _limits as limits
-from maxcast._effects.known import has_labels, is_given
-from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
-from maxcast._errors import BadInput, quoted
-from maxcast._options import ReadOptions
-from maxcast._points import EARLIEST, NO_TIME, NOW, Points, is_timed
-from maxcast._reading.parsed import Parsed
-from maxcast._reading.tables.inputs import inputs_for
-from maxcast._reading.tables.layout import VALUE_NAMES
-from maxcast._reading.tables.numbers import is_number
-from maxcast._timeline.admission import LEEWAY, refuse_far_future, refuse_too_many_zeros
-from maxcast._timeline.grid import Grid
-from maxcast._timeline.settings import DEFAULTS, Settings
+from maxcast._base import BadInput, ReadOptions, quoted
+from maxcast._data import (
+    EARLIEST,
+    NO_TIME,
+    NO_VOCABULARY,
+    NOW,
+    Points,
+    Vocabulary,
+    has_labels,
+    is_given,
+    is_timed,
+)
+from maxcast._engine import DEFAULTS, LEEWAY, Settings, refuse_far_future, refuse_too_many_zeros
+from maxcast._io import VALUE_NAMES, Parsed, inputs_for, is_number
+from maxcast._time import Grid
+from maxcast_service import limits
 from maxcast_service.series.index import LogIndex
 from maxcast_service.series.series import Series
 

@@ -2,11 +2,9 @@
 
 from functools import partial
 
-from maxcast._points import NO_TIME, Points
-from maxcast._timeline import counters
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.grid import Grid
-from maxcast._timeline.settings import DEFAULTS, Settings
+from maxcast._data import NO_TIME, Moves, Points, Verdict, decide_if_counter
+from maxcast._engine import DEFAULTS, Fold, Settings
+from maxcast._time import Grid
 from maxcast_service import costs, jobs, telemetry
 from maxcast_service.series import checkpoints
 from maxcast_service.series.index import LogIndex
@@ -15,7 +13,7 @@ from maxcast_service.series.past import Past
 from maxcast_service.series.saving import OVERDUE, Saving
 
 _DEFAULT_SETTINGS = DEFAULTS.for_learning()
-_NO_MOVES = counters.Moves()
+_NO_MOVES = Moves()
 
 
 class Learning:
@@ -42,8 +40,8 @@ class Learning:
     def manifest(self, index: LogIndex) -> Manifest:
         return Manifest(index, self.grid, self.moves, self.saving.checkpoints)
 
-    def verdict(self, index: LogIndex) -> counters.Verdict:
-        return counters.decide(self._metric, index.settings.counter, index.claims, self.moves)
+    def verdict(self, index: LogIndex) -> Verdict:
+        return decide_if_counter(self._metric, index.settings.counter, index.claims, self.moves)
 
     def _wanted_settings(self, index: LogIndex) -> Settings:
         return index.settings.for_learning(

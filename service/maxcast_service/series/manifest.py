@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from maxcast._timeline.counters import Moves
-from maxcast._timeline.grid import Grid
-from maxcast._timeline.saved import Damaged, grid_from, seal, unseal
+from maxcast._data import Moves
+from maxcast._engine import Damaged, grid_from, seal, unseal
+from maxcast._time import Grid
 from maxcast_service.selecting.rules import Ruling
 from maxcast_service.series import checkpoints
 from maxcast_service.series.checkpoints import Checkpoint

@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 
-from maxcast._errors import Unavailable
+from maxcast._base import Unavailable
 from maxcast_service import background, jobs
 from maxcast_service.series import manifest
 from maxcast_service.series.catalog import Catalog

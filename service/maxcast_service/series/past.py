@@ -8,15 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from maxcast._effects.vocabulary import NO_VOCABULARY, Vocabulary
-from maxcast._errors import Unavailable, quoted
-from maxcast._points import EARLIEST, NO_TIME, NOW, Points
-from maxcast._timeline.carrying import carried_over
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.grid import Grid
-from maxcast._timeline.inputs import NO_INPUTS, Inputs
-from maxcast._timeline.saved import Damaged, load_fold, load_image
-from maxcast._timeline.settings import Settings
+from maxcast._base import Unavailable, quoted
+from maxcast._data import EARLIEST, NO_INPUTS, NO_TIME, NO_VOCABULARY, NOW, Inputs, Points, Vocabulary
+from maxcast._engine import Damaged, Fold, Settings, carried_over, load_fold, load_image
+from maxcast._time import Grid
 from maxcast_service import costs, jobs, telemetry
 from maxcast_service.series.checkpoints import Checkpoint, build
 from maxcast_service.series.index import LogIndex

@@ -3,9 +3,9 @@
 from functools import partial
 from itertools import takewhile
 
-from maxcast._points import EARLIEST, NO_TIME, is_timed
-from maxcast._timeline.saved import dump_fold
-from maxcast._timeline.step import Step
+from maxcast._data import EARLIEST, NO_TIME, is_timed
+from maxcast._engine import dump_fold
+from maxcast._time import Step
 from maxcast_service import costs, jobs
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.intake import now

@@ -9,14 +9,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from maxcast._effects.solo import AutoModel
-from maxcast._effects.vocabulary import Vocabulary
-from maxcast._errors import NotFound, quoted
-from maxcast._points import NO_TIME, NOW, Points
-from maxcast._timeline import counters
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.open_step import OpenStep
-from maxcast._timeline.settings import Settings
+from maxcast._base import NotFound, quoted
+from maxcast._data import NO_TIME, NOW, Basis, Points, Verdict, Vocabulary
+from maxcast._engine import AutoModel, Fold, OpenStep, Settings
 from maxcast_service import costs, jobs
 from maxcast_service.answers.encoding import Answer
 from maxcast_service.selecting.rules import Ruling
@@ -46,7 +41,7 @@ class Present(NamedTuple):
     id: str
     settings: Settings
     fold: Fold
-    counter_basis: counters.Basis
+    counter_basis: Basis
     inputs: Vocabulary
     own: Settings
     ruling: Ruling
@@ -94,7 +89,7 @@ class Series:
         return self.index.settings
 
     @property
-    def verdict(self) -> counters.Verdict:
+    def verdict(self) -> Verdict:
         return self._learning.verdict(self.index)
 
     @property

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from maxcast._points import NO_TIME, NOW
+from maxcast._data import NO_TIME, NOW
 from maxcast_service.store.entries import Entry, has_landmark
 
 _MOST = 128

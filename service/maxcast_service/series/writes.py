@@ -2,13 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from maxcast import _limits as limits
-from maxcast._arguments import Arguments
-from maxcast._errors import BadInput
-from maxcast._points import NO_TIME, NOW
-from maxcast._reading.parsed import Parsed
-from maxcast._reading.settling import settled, settled_inputs
-from maxcast._timeline import counters
+from maxcast._base import BadInput
+from maxcast._data import NO_TIME, NOW, claims_of
+from maxcast._engine import Arguments
+from maxcast._io import Parsed, settled, settled_inputs
+from maxcast_service import limits
 from maxcast_service.series.intake import (
     Standing,
     admitted,
@@ -79,7 +77,7 @@ def with_settings(write: Write, changes: dict[str, Any], series: Standing) -> Wr
 
 def _kind_of_points(metric: str) -> Kind:
     """An upload's id need not be its metric's name, so the log keeps what that name said."""
-    claims = counters.claims_of(metric)
+    claims = claims_of(metric)
     if claims.is_named_as_counter:
         return Kind.COUNTER_POINTS
     return Kind.METRIC_POINTS if claims.is_metric else Kind.POINTS

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from maxcast._errors import BadInput
+from maxcast._base import BadInput
 from maxcast_service.store.base import Store
 
 

@@ -9,7 +9,8 @@ from typing import BinaryIO
 
 import orjson
 
-from maxcast._errors import Conflict, NotFound, Unavailable, quoted
+from maxcast._base import NotFound, Unavailable, quoted
+from maxcast_service.errors import Conflict
 from maxcast_service.store import damage
 from maxcast_service.store.base import EMPTY, PAGE, DamagedLog, Head, Store, TooManySeries, Write
 from maxcast_service.store.cutting import between, plain_records

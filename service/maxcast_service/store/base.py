@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxcast._errors import Conflict, Forbidden, Refusal, quoted
-from maxcast._points import Samples
+from maxcast._base import Refusal, quoted
 from maxcast_service import costs, jobs, telemetry
+from maxcast_service.errors import Conflict, Forbidden
+from maxcast_service.samples import Samples
 from maxcast_service.store.cutting import between, following
 from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind, packed, point_entries
 from maxcast_service.store.rows import entries_in

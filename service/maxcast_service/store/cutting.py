@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from maxcast._points import NOW
+from maxcast._data import NOW
 from maxcast_service.store.entries import POINT, Entry
 
 _STRIDE = 0x1E3779B97F4A7C15  # Odd, so that the marks of a run never repeat.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxcast._errors import Unavailable, quoted
-from maxcast._points import EARLIEST, NO_TIME, Points
+from maxcast._base import Unavailable, quoted
+from maxcast._data import EARLIEST, NO_TIME, Points
 from maxcast_service import costs, jobs
 from maxcast_service.store.base import DamagedLog, Head, Overtaken, Store, Write
 from maxcast_service.store.cutting import between, plain_records

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from maxcast._points import EARLIEST, NO_POINTS, NO_TIME, NOW, Points, in_time_order
-from maxcast._timeline.saved import unseal
+from maxcast._data import EARLIEST, NO_POINTS, NO_TIME, NOW, Points, in_time_order
+from maxcast._engine import unseal
 
 # Format 2 lacks the kind LOST, and checksums on rows that are not chunks.
 # Format 1 also lacks chunks, and the kinds METRIC_POINTS, DECLARATION and INPUTS.

@@ -11,8 +11,8 @@ from typing import Annotated, Any, NamedTuple
 import orjson
 from pydantic import Field, TypeAdapter
 
-from maxcast._errors import BadInput, quoted
-from maxcast._points import checked_id
+from maxcast._base import BadInput, quoted
+from maxcast._data import checked_id
 from maxcast_service.store.base import Head, NewerFormat
 from maxcast_service.store.entries import FORMAT, Entry, Kind, trimmed_upto
 from maxcast_service.store.soundness import Count, is_sound

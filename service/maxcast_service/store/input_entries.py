@@ -13,12 +13,22 @@ from collections.abc import Sequence
 import numpy as np
 import orjson
 
-from maxcast import _limits as limits
-from maxcast._effects.known import LARGEST_INPUT, Column, as_numbers, check_names, has_labels, is_given
-from maxcast._effects.vocabulary import Vocabulary
-from maxcast._points import EARLIEST, LATEST, NO_TIME
-from maxcast._preemption import preemption_point
-from maxcast._timeline.inputs import Inputs, joined
+from maxcast._base import preemption_point
+from maxcast._data import (
+    EARLIEST,
+    LARGEST_INPUT,
+    LATEST,
+    NO_TIME,
+    Column,
+    Inputs,
+    Vocabulary,
+    as_numbers,
+    check_names,
+    has_labels,
+    is_given,
+    joined,
+)
+from maxcast_service import limits
 from maxcast_service.store.entries import INPUTS_HEAD, Entry, Kind, deleted_range, new_entry
 
 ROWS_PER_ENTRY = 1024

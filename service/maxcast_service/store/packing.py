@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from maxcast._points import EARLIEST
+from maxcast._data import EARLIEST
 from maxcast_service import costs, jobs
 from maxcast_service.store.base import Head, Store
 from maxcast_service.store.chunks import FULL, SMALL, chunk_of, is_chunk

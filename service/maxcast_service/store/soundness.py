@@ -8,14 +8,11 @@ import numpy as np
 import orjson
 from pydantic import BaseModel, Field
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput
-from maxcast._points import EARLIEST, LATEST, NO_TIME, NOW
-from maxcast._timeline.counters import Claims, Moves
-from maxcast._timeline.detector import StepDetector
-from maxcast._timeline.grid import Grid
-from maxcast._timeline.saved import Damaged, load_fold, unseal
-from maxcast._timeline.settings import Settings
+from maxcast._base import BadInput
+from maxcast._data import EARLIEST, LATEST, NO_TIME, NOW, Claims, Moves
+from maxcast._engine import Damaged, Settings, load_fold, unseal
+from maxcast._time import Grid, StepDetector
+from maxcast_service import limits
 from maxcast_service.store import input_entries
 from maxcast_service.store.entries import POINT, Entry, Kind
 

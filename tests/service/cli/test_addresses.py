@@ -1,7 +1,7 @@
 import pytest
 
-from maxcast._errors import BadInput
-from maxcast._library.connection import Connection
+from maxcast._api.connection import Connection
+from maxcast._base.errors import BadInput
 from maxcast_service.cli.prometheus import Prometheus
 
 

@@ -12,7 +12,7 @@ import pytest
 from tests.samples import START, forecast_of, noise, ok
 from tests.servers import eventually, free_port, maxcast
 
-from maxcast._points import format_time
+from maxcast._data.points import format_time
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from tests.needs import ROOT
 from tests.samples import noise, ok
 from tests.terminal import run
 
-from maxcast._options import READING, SETTINGS
+from maxcast._base.options import READING, SETTINGS
 from maxcast_service.answers.figures import number_format
 from maxcast_service.cli.commands import app
 

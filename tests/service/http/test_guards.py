@@ -10,7 +10,7 @@ import pytest
 from tests.samples import ok, remote_write
 from tests.servers import Server, maxcast
 
-from maxcast import _limits as limits
+from maxcast._base import limits
 from maxcast_service.server import warn_if_exposed
 
 WRITE, READ = "w-s3cret", "r-s3cret"

@@ -135,3 +135,14 @@ def test_a_table_gives_all_its_anomalies_and_a_server_says_that_it_keeps_fewer(h
     kept = ok(http.get(f"{series}/anomalies"))
     assert sorted(each["start"] for each in kept["anomalies"]) == sorted(found["start"])[-32:]
     assert "last 32" in kept["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "path", ["/series/flat/observe", "/series/flat/observe?step=1d", "/observe", "/preview"]
+)
+def test_a_table_that_has_lost_its_line_breaks_gets_advice_on_curl(http, path):
+    reply = http.post(
+        path, content="timestamp,value" + "".join(f"2026-03-0{day},{day}.5" for day in range(1, 7))
+    )
+    assert reply.status_code == 400
+    assert reply.json()["detail"].endswith("curl -d drops line breaks, so use --data-binary.")

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from influxdb_client import Point
 from tests.samples import START, WriteRequest, remote_write, snappy
 
-from maxcast._errors import Refusal, TooLarge
-from maxcast._points import checked_id
-from maxcast._reading.labels import name_and_labels, series_id
+from maxcast._base.errors import Refusal, TooLarge
+from maxcast._data.points import checked_id
+from maxcast._io.labels import name_and_labels, series_id
 from maxcast_service.parse.collectors.line_protocol import read_lines
 from maxcast_service.parse.collectors.remote_write import RemoteWriteReader
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from tests.samples import ok
 
 from maxcast import Client
-from maxcast._errors import BadInput
-from maxcast._reading.labels import series_id
+from maxcast._base.errors import BadInput
+from maxcast._io.labels import series_id
 from maxcast_service.selecting.match import Match
 
 ROOT, DATA = 'disk{job="a",path="/"}', 'disk{job="b",path="/data 1"}'

@@ -9,7 +9,7 @@ from tests import terminal
 from tests.samples import forecast_of, noise, ok, remote_write, timed
 from tests.servers import Server, eventually, maxcast, patched
 
-from maxcast._errors import BadInput
+from maxcast._base.errors import BadInput
 from maxcast_service.selecting.rules import Rules
 
 RULES = """\

@@ -12,13 +12,15 @@ from numpy.testing import assert_array_equal
 from tests.samples import START, noise
 from tests.states import forecaster_of
 
-from maxcast._points import MINUTE, NO_TIME, NOW, SECOND, Points, Samples
-from maxcast._reading.parsed import Parsed
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.saved import dump_fold
-from maxcast._timeline.settings import DEFAULTS
+from maxcast._base.units import MINUTE, SECOND
+from maxcast._data.points import NO_TIME, NOW, Points
+from maxcast._engine.saved import dump_fold
+from maxcast._engine.settings import DEFAULTS
+from maxcast._engine.state import Fold
+from maxcast._io.parsed import Parsed
 from maxcast_service import telemetry
 from maxcast_service.answers.history import points_between
+from maxcast_service.samples import Samples
 from maxcast_service.series import checkpoints
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.intake import Standing

@@ -10,9 +10,10 @@ from numpy.testing import assert_array_equal
 from tests.service.series.test_following import T, workers
 from tests.states import forecast_of
 
-from maxcast._points import DAY, HOUR, NO_TIME, NOW, Points
-from maxcast._reading.parsed import Parsed
-from maxcast._timeline.saved import dump_fold
+from maxcast._base.units import DAY, HOUR
+from maxcast._data.points import NO_TIME, NOW, Points
+from maxcast._engine.saved import dump_fold
+from maxcast._io.parsed import Parsed
 from maxcast_service.series.intake import Standing
 from maxcast_service.series.retention import trim
 from maxcast_service.store import packing

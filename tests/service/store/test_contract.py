@@ -6,7 +6,8 @@ import uuid
 import numpy as np
 import pytest
 
-from maxcast._points import NOW, Points, Samples
+from maxcast._data.points import NOW, Points
+from maxcast_service.samples import Samples
 from maxcast_service.store import packing, store_at
 from maxcast_service.store.base import EMPTY, PAGE, Head, Key, KeyReused, Overtaken, TooManySeries, Write
 from maxcast_service.store.entries import Kind, merged, numbered, packed, point_entries, settings_entry

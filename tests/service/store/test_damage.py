@@ -16,8 +16,9 @@ from tests.samples import START, noise, ok, remote_write, timed
 from tests.servers import Redis, Server, eventually, maxcast, metric
 from tests.service.store.test_packing import append, opened, pack, steps, whole
 
-from maxcast._points import NO_TIME, NOW, Points, Samples
+from maxcast._data.points import NO_TIME, NOW, Points
 from maxcast_service.answers.history import points_between
+from maxcast_service.samples import Samples
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.retention import trim

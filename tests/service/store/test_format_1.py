@@ -10,8 +10,9 @@ import pytest
 from tests.samples import START, micros
 from tests.states import forecast_of, forecaster_of
 
-from maxcast import _codec
-from maxcast._points import NO_TIME, NOW, SECOND
+from maxcast._base import codec
+from maxcast._base.units import SECOND
+from maxcast._data.points import NO_TIME, NOW
 from maxcast_service.answers.history import points_between
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.store import backup, store_at
@@ -67,6 +68,6 @@ def test_a_trimmed_series_keeps_the_history_of_the_points_that_are_gone(tmp_path
     series, _ = asyncio.run(opened(tmp_path, "store"))["trimmed"]
     forecaster = forecaster_of(series.fold)
     assert 7 in forecaster.seasons
-    past = _codec.decode(forecaster.to_bytes())[1]
+    past = codec.decode(forecaster.to_bytes())[1]
     origin, unit = past["auto.past.frame"]
     assert origin + unit * past["auto.past.means.0"] == pytest.approx(VALUES, abs=1e-4)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from maxcast._timeline.inputs import Inputs
+from maxcast._data.inputs import Inputs
 from maxcast_service.store.input_entries import blanked_inputs, input_entries, inputs_in
 
 

@@ -16,14 +16,17 @@ from tests.needs import need_program
 from tests.samples import START, noise
 from tests.servers import Redis
 
-from maxcast._errors import Conflict, NotFound
-from maxcast._points import NO_TIME, NOW, SECOND, Points, Samples
-from maxcast._reading.parsed import Parsed
-from maxcast._timeline.fold import Fold
-from maxcast._timeline.saved import dump_fold
-from maxcast._timeline.settings import DEFAULTS
+from maxcast._base.errors import NotFound
+from maxcast._base.units import SECOND
+from maxcast._data.points import NO_TIME, NOW, Points
+from maxcast._engine.saved import dump_fold
+from maxcast._engine.settings import DEFAULTS
+from maxcast._engine.state import Fold
+from maxcast._io.parsed import Parsed
 from maxcast_service import telemetry
 from maxcast_service.answers.history import points_between
+from maxcast_service.errors import Conflict
+from maxcast_service.samples import Samples
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.intake import Standing

@@ -5,11 +5,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from starlette.types import Receive, Scope
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, Unsupported
-from maxcast._reading.unpack import gunzip, is_gzip
-from maxcast._timeline.admission import LEEWAY
-from maxcast_service import costs, jobs, telemetry
+from maxcast._base import BadInput, Unsupported
+from maxcast._engine import LEEWAY
+from maxcast._io import gunzip, is_gzip
+from maxcast_service import costs, jobs, limits, telemetry
 from maxcast_service.http import request_bodies
 from maxcast_service.http.bodies import Body, discard
 from maxcast_service.http.replies import json_reply

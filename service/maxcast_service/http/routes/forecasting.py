@@ -9,16 +9,22 @@ from urllib.parse import quote
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, NotFound, TooLarge
-from maxcast._forecasting.intervals import Intervals, by_intervals
-from maxcast._forecasting.local import gathered
-from maxcast._forecasting.outlook import Ahead, Outlook, require_values, steps_in
-from maxcast._forecasting.question import Question, check_reach, parse_length
-from maxcast._forecasting.what_if import WhatIf
-from maxcast._options import ModelName
-from maxcast._timeline.doubts import doubts_about
-from maxcast_service import callers, costs, jobs
+from maxcast._base import BadInput, ModelName, NotFound, TooLarge
+from maxcast._engine import (
+    Ahead,
+    Intervals,
+    Outlook,
+    Question,
+    WhatIf,
+    by_intervals,
+    check_reach,
+    doubts_about,
+    gathered,
+    parse_length,
+    require_values,
+    steps_in,
+)
+from maxcast_service import callers, costs, jobs, limits
 from maxcast_service.answers import forecast as answers
 from maxcast_service.answers import history, spreadsheets, summary
 from maxcast_service.answers.encoding import Answer, Document

@@ -6,16 +6,12 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, quoted
-from maxcast._forecasting.outlook import steps_in
-from maxcast._forecasting.question import check_horizon_count, check_reach
-from maxcast._options import MODELS
-from maxcast._points import EARLIEST, NO_TIME, NOW, SECOND, Points, is_timed
-from maxcast._reading.parsed import Parsed
-from maxcast._reading.timestamps import parse_query_timestamp
-from maxcast._timeline.step import Step
-from maxcast_service import costs, jobs
+from maxcast._base import MODELS, SECOND, BadInput, quoted
+from maxcast._data import EARLIEST, NO_TIME, NOW, Points, is_timed
+from maxcast._engine import check_horizon_count, check_reach, steps_in
+from maxcast._io import Parsed, parse_query_timestamp
+from maxcast._time import Step
+from maxcast_service import costs, jobs, limits
 from maxcast_service.answers import history as answers
 from maxcast_service.answers.encoding import Answer
 from maxcast_service.costs import Tariff

@@ -8,10 +8,9 @@ import orjson
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, NotFound
-from maxcast._timeline.settings import Settings
-from maxcast_service import costs, jobs
+from maxcast._base import BadInput, NotFound
+from maxcast._engine import Settings
+from maxcast_service import costs, jobs, limits
 from maxcast_service.answers.labelling import labels_among
 from maxcast_service.answers.summary import summary
 from maxcast_service.http import request_bodies, schemas

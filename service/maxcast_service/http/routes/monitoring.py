@@ -7,10 +7,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from maxcast import _limits as limits
-from maxcast._errors import Unavailable
-from maxcast._forecasting.question import Question, band_levels, check_horizon_count
-from maxcast_service import background, costs, jobs, telemetry
+from maxcast._base import Unavailable
+from maxcast._engine import Question, band_levels, check_horizon_count
+from maxcast_service import background, costs, jobs, limits, telemetry
 from maxcast_service.answers import anomalies, exposition
 from maxcast_service.answers.encoding import Answer
 from maxcast_service.answers.exposition import Scrape

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, TypeVar
 
@@ -9,16 +10,11 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from pydantic import BaseModel, BeforeValidator, Field, create_model
 from starlette.types import Receive, Scope
 
-from maxcast import _limits as limits
-from maxcast._arguments import NO_ARGUMENTS, Arguments
-from maxcast._errors import BadInput, Unsupported
-from maxcast._forecasting.local import gathered, local_series
-from maxcast._forecasting.preview import preview_of
-from maxcast._options import READING, SETTINGS, Option
-from maxcast._points import checked_id
-from maxcast._reading.files import is_quick_to_read, read_many, read_one
-from maxcast._reading.parsed import Parsed
-from maxcast_service import callers, costs, jobs
+from maxcast._base import READING, SETTINGS, BadInput, Option, Unsupported
+from maxcast._data import checked_id
+from maxcast._engine import NO_ARGUMENTS, Arguments, gathered, local_series, preview_of
+from maxcast._io import Parsed, is_quick_to_read, read_many, read_one
+from maxcast_service import callers, costs, jobs, limits
 from maxcast_service.answers.encoding import Answer, Document, encoded
 from maxcast_service.answers.forecast import with_warnings
 from maxcast_service.http import request_bodies, schemas
@@ -55,8 +51,16 @@ ManyQuery = create_model(
 )
 
 
+def _with_advice(arguments: Arguments) -> Arguments:
+    advice = "curl -d drops line breaks, so use --data-binary."
+    return arguments._replace(reading=replace(arguments.reading, advice_if_one_line=advice))
+
+
+_NO_ARGUMENTS = _with_advice(NO_ARGUMENTS)
+
+
 def _arguments(query: BaseModel) -> Arguments:
-    return Arguments.checked(query.model_dump(exclude={"prefix"}), "http")
+    return _with_advice(Arguments.checked(query.model_dump(exclude={"prefix"}), "http"))
 
 
 def _document(observed: Observed) -> Document:
@@ -96,7 +100,7 @@ async def observe(
 
 
 async def take_points(
-    service: Service, series_id: str, scope: Scope, receive: Receive, arguments: Arguments = NO_ARGUMENTS
+    service: Service, series_id: str, scope: Scope, receive: Receive, arguments: Arguments = _NO_ARGUMENTS
 ) -> bytes:
     async with Body(scope, receive, limits.BODY_BYTES) as data:
         standing = await service.catalog.standing(series_id)

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from maxcast._errors import NotFound, Unavailable
+from maxcast._base import NotFound, Unavailable
 from maxcast_service import background, callers, telemetry
 from maxcast_service.answers.staleness import staleness
 from maxcast_service.http.queries import Asked, ModelChoice

@@ -4,11 +4,10 @@ from functools import partial
 
 from fastapi import APIRouter, Request, Response
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, TooLarge
-from maxcast._forecasting.what_if import WhatIf
-from maxcast._reading import json_documents, json_points
-from maxcast_service import costs, jobs
+from maxcast._base import BadInput, TooLarge
+from maxcast._engine import WhatIf
+from maxcast._io import load_json, without_literals
+from maxcast_service import costs, jobs, limits
 from maxcast_service.answers.staleness import staleness
 from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
@@ -45,14 +44,14 @@ async def _what_if(request: Request) -> WhatIf:
 
 
 def _read(data: bytes) -> WhatIf:
-    document = json_documents.load(data)
+    document = load_json(data)
     kinds = {name: type(part) for name, part in document.items()} if type(document) is dict else {}
     if kinds not in ({"inputs": dict}, {"inputs": dict, "timestamps": list}):
         raise BadInput(
             'Send the inputs of the steps to come, as in {"inputs": {"price": [2.9, 2.9]}}, '
             'with or without a list of "timestamps".'
         )
-    return WhatIf(json_points.without_literals(document["inputs"]), document.get("timestamps"))
+    return WhatIf(without_literals(document["inputs"]), document.get("timestamps"))
 
 
 @router.post(

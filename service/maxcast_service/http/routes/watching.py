@@ -6,9 +6,8 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, Field
 
-from maxcast import _limits as limits
-from maxcast._anomalies.detector import KEPT
-from maxcast_service import callers, costs, jobs
+from maxcast._engine import KEPT
+from maxcast_service import callers, costs, jobs, limits
 from maxcast_service.answers.anomalies import Found, Listed, anomalies_of, time_since
 from maxcast_service.http.queries import Selected, Since
 from maxcast_service.http.replies import json_reply

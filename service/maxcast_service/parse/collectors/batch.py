@@ -3,9 +3,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from maxcast import _limits as limits
-from maxcast._errors import quoted
-from maxcast._points import EARLIEST, LATEST, Points, Samples, format_time
+from maxcast._base import quoted
+from maxcast._data import EARLIEST, LATEST, Points, format_time
+from maxcast_service import limits
+from maxcast_service.samples import Samples
 
 
 @dataclass

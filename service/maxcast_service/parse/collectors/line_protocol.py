@@ -6,11 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, TooLarge, quoted
-from maxcast._points import NOW, Points, Samples
-from maxcast._reading.labels import series_id
+from maxcast._base import BadInput, TooLarge, quoted
+from maxcast._data import NOW, Points
+from maxcast._io import series_id
+from maxcast_service import limits
 from maxcast_service.parse.collectors.batch import Batch
+from maxcast_service.samples import Samples
 
 _NANOSECONDS = {
     **dict.fromkeys(("n", "ns", "nanosecond"), 1),

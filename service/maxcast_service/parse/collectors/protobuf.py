@@ -6,7 +6,7 @@ A generated class would build an object for every label of every sample, which c
 import numpy as np
 from numpy.typing import NDArray
 
-from maxcast._kernel import kernel
+from maxcast._jit import kernel
 
 Bytes = NDArray[np.uint8]
 Numbers = NDArray[np.int64]

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from maxcast import _limits as limits
-from maxcast._errors import BadInput, TooLarge, Unsupported
-from maxcast._points import EARLIEST, LATEST
-from maxcast._reading.unpack import unsnappy
+from maxcast._base import BadInput, TooLarge, Unsupported
+from maxcast._data import EARLIEST, LATEST
+from maxcast._io import unsnappy
+from maxcast_service import limits
 from maxcast_service.parse.collectors import protobuf
 from maxcast_service.selecting.match import NAME, Condition, Operator
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import cramjam
 import numpy as np
 
-from maxcast._points import Times, Values
+from maxcast._data import Times, Values
 from maxcast_service.parse.collectors import protobuf
 
 # A varint may be padded, so with ten bytes for each time every sample has one layout.

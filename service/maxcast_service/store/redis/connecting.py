@@ -12,7 +12,7 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import RedisError
 
-from maxcast._errors import BadInput, quoted
+from maxcast._base import BadInput, quoted
 
 Address = tuple[str, int]
 _URL = re.compile(r"(rediss?)(\+cluster)?://([^/?]*@)?([^/?]*)(.*)", re.DOTALL)

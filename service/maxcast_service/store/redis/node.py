@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 from redis.asyncio import ConnectionPool, Redis
 from redis.exceptions import NoScriptError, ReadOnlyError, RedisError
 
-from maxcast import _limits as limits
-from maxcast._errors import Unavailable
-from maxcast_service import telemetry
+from maxcast._base import Unavailable
+from maxcast_service import limits, telemetry
 from maxcast_service.store.redis.connecting import client_of
 from maxcast_service.store.redis.replicas import Replicas
 

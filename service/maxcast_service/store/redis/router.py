@@ -15,7 +15,7 @@ from redis.exceptions import (
     RedisError,
 )
 
-from maxcast._errors import Unavailable
+from maxcast._base import Unavailable
 from maxcast_service.store.redis.connecting import Address, pool_for, read_url
 from maxcast_service.store.redis.node import Command, Node
 

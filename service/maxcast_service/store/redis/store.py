@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, Literal, TypeVar
 
-from maxcast._points import Samples
+from maxcast_service.samples import Samples
 from maxcast_service.store.base import (
     EMPTY,
     KEY_SECONDS,

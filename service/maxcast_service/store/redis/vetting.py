@@ -6,7 +6,7 @@ from typing import Any
 
 from redis.exceptions import RedisError
 
-from maxcast._errors import Refusal
+from maxcast._base import Refusal
 from maxcast_service.store.redis.node import HELLO, Command, Node
 
 log = logging.getLogger("maxcast")

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from filelock import lock_descriptor, unlock_descriptor
 
-from maxcast import _limits as limits
-from maxcast._errors import Refusal, Unavailable
-from maxcast_service import telemetry
+from maxcast._base import Refusal, Unavailable
+from maxcast_service import limits, telemetry
 from maxcast_service.jobs import started
 from maxcast_service.store.sqlite.space import Reserve
 

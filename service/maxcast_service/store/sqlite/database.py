@@ -6,7 +6,7 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-from maxcast._errors import Refusal
+from maxcast._base import Refusal
 from maxcast_service.store.base import NewerFormat
 from maxcast_service.store.entries import FORMAT
 

@@ -17,7 +17,7 @@ import cramjam
 import numpy as np
 from numpy.typing import NDArray
 
-from maxcast._points import Samples
+from maxcast_service.samples import Samples
 from maxcast_service.store.base import Head
 from maxcast_service.store.cutting import mark_after
 from maxcast_service.store.entries import POINT, POINTS_PER_ENTRY, Entry, Kind, packed

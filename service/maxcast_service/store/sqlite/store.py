@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from maxcast._errors import Unavailable
-from maxcast._points import Samples
+from maxcast._base import Unavailable
 from maxcast_service import costs, jobs
+from maxcast_service.samples import Samples
 from maxcast_service.store.base import PAGE, QUICK_SIZE, Head, Receipt, Store, Write
 from maxcast_service.store.chunks import SMALL, chunk_of
 from maxcast_service.store.cutting import between, mark_after

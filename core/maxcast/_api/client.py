@@ -1,0 +1,236 @@
+"""`maxcast.Client`."""
+
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Self
+
+import narwhals as nw
+import numpy as np
+import orjson
+
+from maxcast._api import results
+from maxcast._api.arguments import Horizon, Length, joined, length_text, warn
+from maxcast._api.connection import Connection, series_path
+from maxcast._api.what_if import what_if
+from maxcast._base.errors import BadInput, MaxcastError, NotFound, as_maxcast_errors
+from maxcast._engine.arguments import Arguments
+from maxcast._engine.local import bytes_of, gathered
+from maxcast._io.frames import as_frame, named_zone, without_durations
+
+Document = dict[str, Any]
+_NAN = re.compile(r'("(?:[^"\\]|\\.)*")|NaN')
+
+
+class Client:
+    """A maxcast server. Each method takes its route's parameters, and raises MaxcastError if it is refused.
+
+    Args:
+        url: Such as "http://127.0.0.1:8000".
+        token: One of the server's tokens, if it has any.
+        retry_seconds: How long to keep trying while the server is away. No write is applied twice.
+        frames: "pandas" or "polars", for the answers that are tables. By default, the one that is installed.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        token: str | None = None,
+        *,
+        retry_seconds: float = 15,
+        frames: results.Backend | None = None,
+    ) -> None:
+        with as_maxcast_errors():
+            self._connection = Connection(url, token, retry_seconds)
+        self._frames = frames
+
+    def __repr__(self) -> str:
+        return f"<Client {self._connection.server}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    # Sending
+
+    def observe(self, id: str, data: Any, **options: Any) -> Document:
+        """Add a number, a list, a point, a DataFrame, a Series, or a file by its path or its bytes.
+
+        A new series takes the time zone of the data. `options` are those of `maxcast.forecast`.
+        """
+        with as_maxcast_errors():
+            body, query = _body_and_query(data, options)
+            adopts_zone = query.get("timezone", "UTC") != "UTC" and not self._exists(id)
+        answer = self._ask("POST", series_path(id, "observe"), query, body)
+        if adopts_zone:
+            answer["surprise"] = self.configure(id, timezone=query["timezone"])["surprise"]
+        return answer
+
+    def observe_many(self, data: Any, prefix: str = "", **options: Any) -> Document:
+        """Add to many series: a mapping from ids to points, or a table. `prefix` goes before each name."""
+        with as_maxcast_errors():
+            body, query = _body_and_query(data, options)
+        return self._ask("POST", "/observe", query | {"prefix": prefix}, body)
+
+    # The future
+
+    def forecast(self, id: str, horizon: Horizon = 1, *, inputs: Any = None, **question: Any) -> Any:
+        """A DataFrame like that of `maxcast.forecast`.
+
+        Takes level, quantiles, every, combine, explain and model. `inputs`, a mapping or a DataFrame of the
+        steps to come, asks what would happen with those. Its rows go by their dates, if it has any.
+        """
+        return self._table(self._suppose(id, "forecast", inputs, horizon=horizon, **question)["forecast"])
+
+    def forecasts(self, prefix: str = "", horizon: Horizon = 1, **question: Any) -> Any:
+        """The same for every series that `prefix` or `match` selects, with a column `id`."""
+        rows, notes, count = [], [], 0
+        for page in self._pages("/forecasts", _query(question | {"prefix": prefix, "horizon": horizon})):
+            count += len(page["forecasts"]) + len(page["skipped"])
+            notes += [(left["id"], f"Left out: {left['detail']}") for left in page["skipped"]]
+            for answer in page["forecasts"]:
+                rows += [{"id": answer["id"]} | row for row in answer["forecast"]]
+                notes += [(answer["id"], warning) for warning in answer.get("warnings", ())]
+        warn(gathered(notes, count))
+        return self._table(rows)
+
+    def probability(self, id: str, horizon: Horizon = 1, **question: Any) -> Any:
+        """A DataFrame of the chances of being `above` or `below` a threshold: at each step, and by then."""
+        return self._table(self._get(id, "probability", horizon=horizon, **question)["probability"])
+
+    def when(self, id: str, horizon: Horizon = 1, **question: Any) -> dict[float, Any]:
+        """By when that chance reaches 0.1, 0.5 and 0.9: a datetime, a step, or None if not in the horizon."""
+        found = self._get(id, "probability", horizon=horizon, **question)["when"].items()
+        return {
+            float(level): datetime.fromisoformat(at) if isinstance(at, str) else at for level, at in found
+        }
+
+    def scenarios(self, id: str, horizon: Horizon = 1, *, inputs: Any = None, **question: Any) -> np.ndarray:
+        """Possible futures, with shape (paths, horizon). Takes paths, seed and model."""
+        return np.array(self._suppose(id, "scenarios", inputs, horizon=horizon, **question)["paths"])
+
+    # The past
+
+    def anomalies(self, id: str | None = None, **query: Any) -> Any:
+        """A DataFrame of one series' anomalies, or of all, worst first. Takes since, match and grouped."""
+        pages = self._pages("/anomalies" if id is None else series_path(id, "anomalies"), _query(query))
+        return self._table([row for page in pages for row in page["anomalies"]])
+
+    def score(self, id: str, horizon: Length | Sequence[Length] = (1, 12), **question: Any) -> Any:
+        """A DataFrame like that of `maxcast.backtest`."""
+        return self._table(self._get(id, "score", horizon=horizon, **question)["scores"])
+
+    def history(self, id: str, **question: Any) -> Any:
+        """A DataFrame of the newest steps, each with the band that was forecast for it."""
+        return self._table(self._get(id, "history", **question)["history"])
+
+    def observations(self, id: str, start: date | str | None = None, end: date | str | None = None) -> Any:
+        """A DataFrame of the points that the series holds, from `start` to `end`."""
+        pages = self._pages(series_path(id, "observations"), _query({"from": start, "to": end}))
+        return self._table([row for page in pages for row in page["observations"]])
+
+    # Managing
+
+    def series(self, prefix: str = "", **query: Any) -> Any:
+        """A DataFrame with a row for each series. Takes match, search and sort."""
+        pages = self._pages("/series", _query(query | {"prefix": prefix}))
+        return self._table([row for page in pages for row in page["series"]])
+
+    def labels(self, **query: Any) -> Document:
+        """The `metrics` and `labels` that the series have. Takes prefix and match."""
+        return self._ask("GET", "/labels", _query(query))
+
+    def summary(self, id: str) -> Document:
+        return self._ask("GET", series_path(id))
+
+    def configure(self, id: str, **settings: Any) -> Document:
+        """Change a series' settings. None restores a default."""
+        with as_maxcast_errors():
+            changes = Arguments.checked(settings, "python").changes
+        return self._ask("PUT", series_path(id), body=orjson.dumps(settings | changes, default=str))
+
+    def delete(self, id: str | None = None, *, match: str | None = None, dry_run: bool = False) -> list[str]:
+        """Remove one series, or all that `match` selects, and return their ids. `dry_run` only lists them."""
+        if id is not None and match is None:
+            self._ask("GET" if dry_run else "DELETE", series_path(id))
+            return [id]
+        if id is not None or match is None:
+            raise MaxcastError("Give either the id of a series, or match.")
+        return list(self._ask("DELETE", "/series", {"match": match, "dry_run": dry_run})["series"])
+
+    def _exists(self, id: str) -> bool:
+        try:
+            return bool(self._connection.request("GET", series_path(id)))
+        except NotFound:
+            return False
+
+    def _get(self, id: str, action: str, **question: Any) -> Document:
+        return self._ask("GET", series_path(id, action), _query(question))
+
+    def _suppose(self, id: str, action: str, inputs: Any, **question: Any) -> Document:
+        if inputs is None:
+            return self._get(id, action, **question)
+        with as_maxcast_errors():
+            body = _as_json(what_if(inputs))
+        return self._ask("POST", series_path(id, action), _query(question), body)
+
+    def _ask(self, method: str, path: str, query: Document | None = None, body: bytes = b"") -> Document:
+        with as_maxcast_errors():
+            answer = self._connection.request(method, path, query, body)
+        warn(answer.get("warnings", ()))
+        return answer
+
+    def _pages(self, path: str, query: Document) -> Iterator[Document]:
+        yield (page := self._ask("GET", path, query))
+        while page["next"] is not None:
+            yield (page := self._ask("GET", path, query | {"after": page["next"]}))
+
+    def _table(self, rows: list[Document]) -> Any:
+        with as_maxcast_errors():
+            return results.records_frame(rows, self._frames or results.installed_backend()).to_native()
+
+
+def _query(given: Mapping[str, Any]) -> Document:
+    if given.get("inputs") is not None:  # The server would ignore it.
+        raise MaxcastError("Only forecast and scenarios take inputs; send them as a plan with observe.")
+    return {name: joined(value) for name, value in given.items() if value is not None}
+
+
+def _body_and_query(data: Any, options: Mapping[str, Any]) -> tuple[bytes, Document]:
+    query = Arguments.checked(options, "python").as_query()
+    if isinstance(data, str | os.PathLike):
+        with Path(data).expanduser().open("rb") as file:
+            return bytes_of(file, str(data)), query
+    if isinstance(data, bytes):
+        return data, query
+    if not hasattr(data, "columns") and not nw.dependencies.is_into_series(data):
+        is_flat = isinstance(data, np.ndarray) or (
+            isinstance(data, list | tuple) and all(map(np.isscalar, data))
+        )
+        return _as_json({"values": data} if is_flat else data), query
+    frame = without_durations(as_frame(data), str(list(query.values())))
+    zone = next(filter(None, map(named_zone, frame.schema.values())), None)
+    found = {"delimiter": "comma", "decimal": "point"} | ({"timezone": zone} if zone else {})
+    return frame.write_csv().encode(), found | query
+
+
+def _as_json(data: Any) -> bytes:
+    def plain(other: Any) -> Any:
+        if isinstance(other, np.ndarray | np.generic) and other.dtype.kind != "M":
+            return other.tolist()
+        if isinstance(other, date | np.datetime64):
+            return length_text(other)
+        if np.iterable(other):
+            return list(other)
+        raise BadInput(f"The data hold something of type {type(other).__name__}; send numbers and times.")
+
+    # Unlike orjson, this keeps infinity for the server to refuse. NaN is a missing value.
+    return _NAN.sub(lambda found: found[1] or "null", json.dumps(data, default=plain)).encode()

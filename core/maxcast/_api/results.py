@@ -1,0 +1,86 @@
+"""Figures as a DataFrame of the kind that the table was."""
+
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
+from typing import Any, Literal
+
+import narwhals as nw
+import numpy as np
+
+from maxcast._base.errors import BadInput
+from maxcast._base.units import DAY
+from maxcast._data.points import NO_TIME, Times
+from maxcast._engine.context import flat_parts
+from maxcast._io.frames import Frame, zone_of
+from maxcast._time import zones
+
+Backend = Literal["pandas", "polars"]
+_MOMENTS = ("start", "end", "incident")  # of anomalies; in a series without timestamps they are places
+
+
+def installed_backend() -> Backend:
+    backends: tuple[Backend, ...] = ("pandas", "polars")
+    if found := next((name for name in backends if find_spec(name)), None):
+        return found
+    raise BadInput("The answer is a DataFrame, and neither pandas nor polars is installed; install one.")
+
+
+def frame_of(columns: Mapping[str, Any], backend: Any) -> Frame:
+    natives = {name: nw.to_native(cells, pass_through=True) for name, cells in columns.items()}
+    return nw.from_dict(natives, backend=backend)
+
+
+def records_frame(records: Sequence[Mapping[str, Any]], backend: Any) -> Frame:
+    """From rows as the server gives them. Timestamps become real ones, and quantiles get a column each."""
+    columns: dict[str, Any] = {}
+    records = (
+        [_flat(record) for record in records]
+        if any(record.keys() & {"parts", "inputs"} for record in records)
+        else records
+    )
+    for name, first in {name: cell for record in records for name, cell in record.items()}.items():
+        cells: list[Any] = [record.get(name) for record in records]
+        if name == "quantiles":
+            columns |= {f"q{level}": [cell[level] for cell in cells] for level in first}
+        elif name.endswith("timestamp") or (
+            name in _MOMENTS and not any(type(cell) is int for cell in cells)
+        ):
+            moments = np.array([cell and cell.removesuffix("Z") for cell in cells], "datetime64[us]")
+            columns[name] = nw.new_series(name, moments, backend=backend).dt.replace_time_zone("UTC")
+        elif name in _MOMENTS and any(type(cell) is str for cell in cells):
+            columns[name] = [None if cell is None else str(cell) for cell in cells]
+        elif all(cell is None or type(cell) is float for cell in cells):
+            columns[name] = nw.new_series(name, cells, nw.Float64, backend=backend)
+        elif not isinstance(first, list):
+            columns[name] = cells
+    return frame_of(columns, backend)
+
+
+def _flat(record: Mapping[str, Any]) -> dict[str, Any]:
+    """With a column for each input of an observation, and for each part of a forecast."""
+    flat = dict(record)
+    inputs = flat.pop("inputs", {})
+    if parts := flat.pop("parts", None):
+        flat |= flat_parts(parts)
+    return flat | {f"{name} (input)" if name in flat else name: cell for name, cell in inputs.items()}
+
+
+def timestamps(times: Times, zone: str, like: nw.dtypes.DType | None, has_offsets: bool, backend: Any) -> Any:
+    """With a zone if the table's had one, and otherwise on the local clock; as dates if those were dates."""
+    is_timed = times != NO_TIME
+    shown = times.copy()
+    if not has_offsets:
+        shown[is_timed] = zones.to_wall(times[is_timed], zone)
+    moments = np.where(is_timed, shown.astype("datetime64[us]"), np.datetime64("NaT", "us"))
+    series = nw.new_series("timestamp", moments, backend=backend)
+    if has_offsets and (is_timed.any() or not len(times)):
+        series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone_of(like) or zone)
+    if isinstance(like, nw.Date) and not (shown % DAY).any():
+        return series.cast(like)
+    fits_nanoseconds = np.abs(shown[is_timed]).max(initial=0) < 2**63 // 1000
+    is_coarser = (
+        isinstance(like, nw.Datetime) and (shown % {"s": 10**6, "ms": 1000}.get(like.time_unit, 1)).any()
+    )
+    return (
+        series.cast(like) if isinstance(like, nw.Datetime) and fits_nanoseconds and not is_coarser else series
+    )

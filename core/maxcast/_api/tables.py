@@ -1,0 +1,194 @@
+"""`maxcast.forecast`, `maxcast.backtest`, `maxcast.anomalies` and `maxcast.preview`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from maxcast._api import results
+from maxcast._api.arguments import Horizon, Length, joined, length_text, share, warn
+from maxcast._api.progress import progress_bar
+from maxcast._api.source import Source
+from maxcast._base.errors import as_maxcast_errors
+from maxcast._base.options import Combine, ModelName
+from maxcast._data.points import NO_TIME, Values
+from maxcast._engine.context import Ahead, part_names
+from maxcast._engine.local import LocalSeries, Progress, each_of, gathered
+from maxcast._engine.preview import preview_of
+from maxcast._engine.request import Question
+
+Columns = str | Sequence[str] | None
+Shown = bool | Callable[[float], None] | None
+_QUICK_POINTS = 100_000
+
+
+def forecast(
+    table: Any,
+    horizon: Horizon = 12,
+    *,
+    time: str | None = None,
+    value: Columns = None,
+    by: Columns = None,
+    inputs: Columns = None,
+    level: float = 0.8,
+    quantiles: float | Sequence[float] = (0.1, 0.5, 0.9),
+    every: Length | None = None,
+    combine: Combine = "mean",
+    explain: bool = False,
+    progress: Shown = None,
+    **options: Any,
+) -> Any:
+    """Forecast each series of a table, from the step after its last value.
+
+    Args:
+        table: A pandas or polars DataFrame, a Series, or the path of a file.
+        horizon: A number of steps, a duration such as "4w", or a last date.
+        time, value: The columns of times and of numbers. They are found if left out.
+        by: The columns whose labels make a series; `[]` for one total. `aggregate` combines the rest.
+        inputs: The columns that are known ahead. Rows after the last value give those of the steps to come.
+        level: The share of outcomes that the band from `lower` to `upper` should hold.
+        quantiles: Further levels, each of which gets a column such as `q0.5`.
+        every, combine: For a row for each interval, such as "1mo": its "mean", "sum", "max" or "min".
+        explain: Add the parts of the mean: from_level, from_seasons, from_calendar, and one for each input.
+        progress: Whether to show a bar, or a function that is told the share that is done. By default a
+            large table gets a bar in a terminal or a notebook.
+        options: Any setting of a series, such as `step` or `lower`, and any option for reading a file.
+
+    Returns:
+        A DataFrame of the table's own kind: the `by` columns, then ahead, timestamp, mean, lower, upper and
+        the quantiles.
+    """
+    with as_maxcast_errors():
+        interval = None if every is None else length_text(every)
+        question = Question.checked(
+            length_text(horizon), share("level", level), joined(quantiles), interval, combine, explain
+        )
+        source = Source.of(table, {"time": time, "value": value, "by": by, "inputs": inputs} | options)
+        notes: list[tuple[str, str]] = []
+        is_slow = sum(one.points.size for one in source.series) > _QUICK_POINTS
+        with _reporting(progress, "Forecasting", len(source.series), is_slow) as advance:
+
+            def work(one: LocalSeries) -> Ahead:
+                return one.ahead(one.outlook(advance), question)
+
+            series, aheads = zip(*each_of(source.series, work, notes), strict=True)
+        notes += [
+            (one.name, warning)
+            for one, ahead in zip(series, aheads, strict=True)
+            for warning in ahead.warnings
+        ]
+        sizes = [len(ahead.figures) for ahead in aheads]
+        times = [
+            np.full(len(ahead.figures), NO_TIME) if ahead.times is None else ahead.times for ahead in aheads
+        ]
+        names = ("mean", "lower", "upper", *(f"q{level!r}" for level in question.quantiles))
+        columns = {
+            "ahead": np.concatenate([np.arange(1, size + 1) for size in sizes]),
+            "timestamp": source.timestamps(np.concatenate(times)),
+            **dict(zip(names, np.concatenate([ahead.figures for ahead in aheads]).T.copy(), strict=True)),
+        }
+        if explain:
+            columns |= _parts(series, aheads)
+        frame = source.labelled(series, sizes, columns)
+    warn(gathered(notes, len(source.series)))
+    return frame
+
+
+def _parts(series: Sequence[LocalSeries], aheads: Sequence[Ahead]) -> dict[str, Values]:
+    """A series has no part of an input that only others have."""
+    parts = [
+        dict(zip(part_names(sorted(one.inputs.columns)), ahead.parts, strict=True))
+        for one, ahead in zip(series, aheads, strict=True)
+        if ahead.parts is not None
+    ]
+    names = dict.fromkeys(name for own in parts for name in own)
+    return {name: np.concatenate([own.get(name, 0 * own["from_level"]) for own in parts]) for name in names}
+
+
+def backtest(
+    table: Any,
+    horizon: Length | Sequence[Length] = (1, 12),
+    *,
+    level: float = 0.8,
+    model: ModelName | None = None,
+    progress: Shown = None,
+    **options: Any,
+) -> Any:
+    """Replay each series of a table, and score the forecasts that would have been made along the way.
+
+    Takes the table and the options as `forecast` does. `model` scores only that one, which is quicker.
+
+    Returns:
+        A DataFrame with a row for each series, horizon and model, the naive forecasts among them: the `by`
+        columns, then model, horizon, forecasts, loss, coverage, relative_loss, mae, mape and wape.
+    """
+    with as_maxcast_errors():
+        horizons = [
+            Question.checked(text, share("level", level)).horizon for text in joined(horizon).split(",")
+        ]
+        source = Source.of(table, options | {"model": model})
+        notes: list[tuple[str, str]] = []
+        with _reporting(progress, "Replaying", len(source.series), len(source.series) > 1) as advance:
+            scored = list(
+                each_of(source.series, lambda one: one.scores(horizons, level, model, advance), notes)
+            )
+        notes += [(one.name, doubt) for one, (_, doubts) in scored for doubt in doubts]
+        rows = results.records_frame(
+            [asdict(score) for _, (scores, _) in scored for score in scores], source.backend
+        )
+        sizes = [len(scores) for _, (scores, _) in scored]
+        frame = source.labelled([one for one, _ in scored], sizes, rows.to_dict())
+    warn(gathered(notes, len(source.series)))
+    return frame
+
+
+def anomalies(table: Any, **options: Any) -> Any:
+    """The episodes in each series of a table that a person should look at. Takes options as `forecast` does.
+
+    Returns:
+        A DataFrame: the `by` columns, then start, end, score, value, expected, kind and reason. Each series'
+        rows are worst first. Without timestamps, start and end are places counting from 1.
+    """
+    with as_maxcast_errors():
+        source = Source.of(table, options)
+        found = [sorted(one.anomalies(), key=lambda each: -each.score) for one in source.series]
+        rows = [each for its in found for each in its]
+        columns: dict[str, Any] = {}
+        for name in ("start", "end"):
+            places = np.array([getattr(row, name) for row in rows], np.int64)
+            columns[name] = source.timestamps(places) if all(row.is_timed for row in rows) else places
+        for name in ("score", "value", "expected", "kind", "reason"):
+            kind = str if name in ("kind", "reason") else float
+            columns[name] = np.array([getattr(row, name) for row in rows], kind)
+        frame = source.labelled(source.series, list(map(len, found)), columns)
+    warn(gathered(((one.name, doubt) for one in source.series for doubt in one.warnings), len(found)))
+    return frame
+
+
+def preview(table: Any, **options: Any) -> Any:
+    """The series that `forecast` would find: each one's name, points, step, and first and last time."""
+    with as_maxcast_errors():
+        source = Source.of(table, options)
+        found = preview_of(source.series)
+    warn(found["warnings"])
+    return results.records_frame(found["series"], source.backend).to_native()
+
+
+@contextmanager
+def _reporting(progress: Shown, doing: str, count: int, is_slow: bool) -> Iterator[Progress]:
+    done = 0.0
+
+    def advance(share_of_one: float) -> None:
+        nonlocal done
+        done = min(done + share_of_one / count, 1.0)
+        report(done)
+
+    with progress_bar(
+        progress if isinstance(progress, bool) else None if is_slow and not progress else False
+    ) as bar:
+        task = bar.add_task(f"{doing} {count:,} series", total=1)
+        report = progress if callable(progress) else lambda share_done: bar.update(task, completed=share_done)
+        yield advance
+        report(1.0)

@@ -1,1 +1,0 @@
-"""Tools for compiled code: typed records, vector instructions and small numerical steps."""

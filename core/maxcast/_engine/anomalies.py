@@ -1,0 +1,108 @@
+"""A fold's anomalies, placed in time."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maxcast._anomalies import reasons
+from maxcast._anomalies.detector import KEPT, SILENCE_SCORE, Episode
+from maxcast._anomalies.incident import KINDS, SILENCE
+from maxcast._base.units import DAY, MINUTE
+from maxcast._data.points import NO_TIME, NOW, Points, format_time
+from maxcast._engine.open_step import OpenStep
+from maxcast._engine.state import Fold
+from maxcast._time.clock import Clock
+
+_LATENESS = 2 * MINUTE  # A collector may hold points back this long.
+# After the longer of these a silent series has simply ended, as a file's does.
+_ENDED_AFTER, _ENDED_AFTER_STEPS = 7 * DAY, 10
+_FIRST_BATCH = 16_384  # points
+
+
+class Anomaly(NamedTuple):
+    """`start` and `end` are times, or in a series without them, places counting from 1."""
+
+    start: int
+    end: int | None  # None while a silence lasts
+    is_timed: bool
+    is_ongoing: bool
+    kind: str
+    score: float
+    value: float
+    expected: float
+    reason: str
+
+    def reaches(self, since: int) -> bool:
+        """Whether any of it came at this time or later. Without timestamps there is no telling."""
+        return since == NO_TIME or (self.is_timed and (self.end is None or self.end >= since))
+
+    def fields(self) -> dict[str, Any]:
+        start, end = (format_time(at) if self.is_timed and at is not None else at for at in self[:2])
+        value, expected = (None if math.isnan(each) else each for each in (self.value, self.expected))
+        figures = {"score": self.score, "value": value, "expected": expected, "reason": self.reason}
+        return {"start": start, "end": end, **figures, "kind": self.kind, "ongoing": self.is_ongoing}
+
+
+class Anomalies(NamedTuple):
+    """All that follows from a fold. What is still going on also depends on the time of asking."""
+
+    episodes: tuple[Anomaly, ...] = ()
+    next_step: int = NO_TIME
+    step: int = 0
+    overdue: int = NOW  # from when it is silent, unless a point comes
+    last_value: float = math.nan
+
+    @classmethod
+    def of(cls, fold: Fold) -> "Anomalies":
+        detector, clock = OpenStep(fold).detector(), fold.clock()
+        episodes, now = detector.episodes, detector.now
+        newest = len(episodes) - 1 if episodes and detector.is_in_incident else -1
+        placed = tuple(
+            _placed(episode, clock, now, fold.points, is_ongoing=place == newest)
+            for place, episode in enumerate(episodes)
+        )
+        if clock is None or math.isinf(patience := detector.patience):
+            return cls(placed)
+        step = clock.grid.step.nominal
+        overdue = fold.newest + max(int((patience + 1) * step), _LATENESS)
+        return cls(placed, fold.newest + step, step, overdue, fold.open_value)
+
+    def at(self, now: int) -> tuple[Anomaly, ...]:
+        if now <= self.overdue:
+            return self.episodes
+        over = tuple(each._replace(is_ongoing=False) if each.is_ongoing else each for each in self.episodes)
+        if now - self.next_step > max(_ENDED_AFTER, _ENDED_AFTER_STEPS * self.step):
+            return over
+        figures = SILENCE_SCORE, math.nan, self.last_value, reasons.ongoing_silence(self.step)
+        return (*over, Anomaly(self.next_step, None, True, True, KINDS[SILENCE], *figures))
+
+
+def all_episodes(fold: Fold, points: Points) -> tuple[Anomaly, ...]:
+    """Learn the points. A fold keeps only its newest episodes, so they are collected a batch at a time."""
+    dropped: list[Anomaly] = []
+    kept: dict[tuple[int, bool], Anomaly] = {}
+    done, batch = 0, _FIRST_BATCH
+    while done < points.size:
+        (later := fold.copy()).learn(points.part(slice(done, done + batch)))
+        found = {(each.start, each.kind == KINDS[SILENCE]): each for each in Anomalies.of(later).episodes}
+        is_full = len(found) >= KEPT - 1
+        if is_full and len(found.keys() - kept.keys()) > KEPT // 2 and batch > 1:
+            batch //= 2  # Some may have come and gone within it.
+            continue
+        dropped += [each for key, each in kept.items() if is_full and key not in found]
+        fold, kept, done = later, found, done + batch
+    return (*dropped, *kept.values())
+
+
+def _placed(episode: Episode, clock: Clock | None, now: int, points: int, *, is_ongoing: bool) -> Anomaly:
+    steps, clock = np.array([episode.start, episode.end]), clock and clock._replace(closed=None)
+    if clock is None:
+        start, end = (steps + points - now).tolist()
+    elif episode.slot == NO_TIME:
+        start, end = clock.times_at(steps - now).tolist()
+    else:
+        start, end = clock._replace(slot=episode.slot, jitter=0.0).times_at(steps - episode.raised).tolist()
+    reason = reasons.reason(episode, clock.grid.step.nominal if clock else None)
+    figures = episode.score, episode.value, episode.expected
+    return Anomaly(start, end, clock is not None, is_ongoing, KINDS[episode.kind], *figures, reason)

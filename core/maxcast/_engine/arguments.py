@@ -1,0 +1,86 @@
+"""Options as a user gave them, through any door, checked and sorted into settings and ways to read."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from maxcast._base.errors import BadInput, quoted
+from maxcast._base.options import READING, Door, ReadOptions
+from maxcast._engine.settings import DEFAULTS, Settings
+
+_READ_OPTIONS = TypeAdapter(ReadOptions)
+_ALIASES = {option.alias: name for name, option in READING.items() if option.alias}
+
+
+class Arguments(NamedTuple):
+    reading: ReadOptions
+    changes: dict[str, Any]  # of the settings
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any], door: Door) -> "Arguments":
+        """None stands for an option that was left out."""
+        given = {_ALIASES.get(name, name): value for name, value in given.items() if value is not None}
+        if unknown := sorted(given.keys() - READING.keys() - Settings.model_fields.keys()):
+            names = [*READING, *_ALIASES, *Settings.model_fields]
+            advice = ", ".join(get_close_matches(unknown[0], names, 1) or names)
+            raise BadInput(f"{quoted(unknown[0])} is not an option; use {advice}.")
+        changes = {name: _setting(name, given[name]) for name in Settings.model_fields if name in given}
+        settings = DEFAULTS.changed(changes)
+        reading = {name: _reading(name, given[name]) for name in READING if name in given}
+        try:
+            options = _READ_OPTIONS.validate_python(reading | {"door": door})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise BadInput(f"{fault['loc'][0]} is {quoted(fault['input'])}: {fault['msg']}.") from None
+        return cls(options, {name: getattr(settings, name) for name in changes}).given(DEFAULTS)
+
+    def given(self, settings: Settings, inputs: Iterable[str] = ()) -> "Arguments":
+        """For a series that has these settings and inputs already, which bear on how a table is read."""
+        aggregate, step = (self.changes.get(name, getattr(settings, name)) for name in ("aggregate", "step"))
+        reading, known = self.reading, tuple(inputs)
+        if (aggregate, step, known) == (reading.aggregate, reading.step, reading.known_inputs):
+            return self
+        return self._replace(reading=replace(reading, aggregate=aggregate, step=step, known_inputs=known))
+
+    def as_query(self) -> dict[str, Any]:
+        """For a server, which gets a repeated parameter for each item of a list."""
+        reading = {
+            name: value for name in READING if (value := getattr(self.reading, name)) not in (None, ())
+        }
+        return reading | self.changes
+
+
+NO_ARGUMENTS = Arguments(ReadOptions(), {})
+
+
+def listed(given: Any) -> list[Any]:
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+
+
+def _reading(name: str, value: Any) -> Any:
+    """A frame's columns may be named by numbers, and so may a marker be."""
+    if name == "inputs" and (isinstance(value, Mapping) or hasattr(value, "columns")):
+        raise BadInput(
+            "inputs takes the names of columns; put their cells in the table, with a row for each date."
+        )
+    if READING[name].repeats:
+        return tuple(map(str, listed(value))) or (("none",) if name == "by" else ())
+    return str(value) if READING[name].kind is str else value
+
+
+def _setting(name: str, value: Any) -> Any:
+    if name == "period":
+        try:
+            periods = [float(part) for item in listed(value) for part in str(item).split(",")]
+        except ValueError:
+            raise BadInput(f"period {quoted(value)} must be a number of steps, such as 7.") from None
+        if len(periods) > 3:
+            raise BadInput(f"period lists {len(periods)} seasons; give at most 3.")
+        return periods[0] if len(periods) == 1 else periods
+    if hasattr(value, "total_seconds"):
+        return value.total_seconds()
+    return value.item() if isinstance(value, np.generic) else value

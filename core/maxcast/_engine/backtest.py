@@ -1,0 +1,179 @@
+"""Replaying a series, to see how forecasts made along the way turned out."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maxcast._base import checks
+from maxcast._base.arrays import Floats
+from maxcast._base.errors import MaxcastError
+from maxcast._base.preemption import preemption_point
+from maxcast._data.plans import NOTHING_KNOWN, Later, Plan
+from maxcast._models.model_set import ModelSet
+
+# The mean pinball loss over these levels approximates half the continuous ranked probability score.
+LOSS_LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+LEAST_HISTORY, ENOUGH_HISTORY = 10, 300
+NAIVE_MEMORY = 500  # steps whose changes give a naive forecast its spread
+GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Score:
+    """How one model did at one horizon."""
+
+    model: str
+    horizon: int
+    forecasts: int
+    loss: float  # mean pinball loss, in the series' units
+    coverage: float  # the share of outcomes inside the central band
+    relative_loss: float | None  # to the naive forecast's; None if that lost nothing
+    mae: float  # the median forecast's mean absolute error
+    mape: float | None  # the mean of those errors as shares of their outcomes, leaving out outcomes of 0
+    wape: float | None  # the sum of those errors over the sum of the outcomes' sizes
+
+
+class Replay:
+    """Scores the models, and the naive forecasts, from up to `origins` places in the series.
+
+    Call `forecast_from` with each of `starts` in turn, and then `scores`. At each horizon every row is scored
+    on the same outcomes. NaN is a missing step. The seasonal naive forecast uses `period`, or else the
+    shortest season that the forecaster has found by the end. `plan` has the steps' dates and inputs.
+    """
+
+    def __init__(
+        self,
+        values: ArrayLike | Iterable[float],
+        *,
+        start_from: ModelSet,
+        models: Sequence[str] = ("auto", "quartic", "spherical", "gaussian"),
+        horizons: Sequence[int] = (1, 12),
+        level: float = 0.8,
+        origins: int = 200,
+        period: float | None = None,
+        plan: Plan | None = None,
+    ) -> None:
+        self._series = checks.values(values)
+        self._horizons = sorted({checks.horizon(horizon) for horizon in horizons})
+        origins = checks.whole("origins", origins, 1, 10**9)
+        if not self._horizons:
+            raise MaxcastError("Give at least one horizon to score.")
+        if not 0 < checks.number("level", level) < 1:
+            raise MaxcastError(f"level is {level}; give a share between 0 and 1, such as 0.8.")
+        if period is not None and checks.number("period", period) < 2:
+            raise MaxcastError(f"period is {period}; a season takes at least 2 steps.")
+        self._levels = (*LOSS_LEVELS, (1 - level) / 2, (1 + level) / 2)
+        self._names, self._period, self._plan = dict.fromkeys(models), period, plan
+        self._models, self._seen = start_from.copy(), 0
+        self._forecasts: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        self._scored: dict[int, list[int]] = defaultdict(list)
+        self.starts = _choose_origins(self._series, self._horizons[0], origins, self._models.count)
+
+    def forecast_from(self, start: int) -> None:
+        series, plan, seen = self._series, self._plan, self._seen
+        self._models.learn(series[seen:start], plan.known(seen, start - seen) if plan else NOTHING_KNOWN)
+        self._seen = start
+        known = [
+            h for h in self._horizons if start + h <= len(series) and not np.isnan(series[start + h - 1])
+        ]
+        for horizon in known:
+            self._scored[horizon].append(start)
+        for name in self._names:
+            future = self._models.model(name).predict(known[-1], plan and Later(plan, start))
+            _, quantiles = future.mean_and_quantiles(np.array(self._levels))
+            for horizon in known:
+                self._forecasts[horizon][name].append(quantiles[horizon - 1].copy())
+
+    def scores(self) -> list[Score]:
+        series, baselines = self._series, {"naive": 1}
+        if season := self._period or min(self._models.seasons(None), default=None):
+            baselines["seasonal_naive"] = round(season)
+        scores = []
+        for horizon, starts in sorted(self._scored.items()):
+            rows = self._forecasts[horizon] | {
+                name: [naive_quantiles(series[:start], horizon, cycle, self._levels) for start in starts]
+                for name, cycle in baselines.items()
+            }
+            outcomes = series[np.array(starts) + horizon - 1]
+            scores += _score(horizon, outcomes, {name: np.array(row) for name, row in rows.items()})
+        return scores
+
+
+def run_backtest(
+    values: ArrayLike | Iterable[float], *, progress: Callable[[int, int], None] | None = None, **options: Any
+) -> list[Score]:
+    """A whole `Replay`. `progress` is told how many origins are done, and how many there are."""
+    replay = Replay(values, **options)
+    for done, start in enumerate(replay.starts, 1):
+        preemption_point()
+        replay.forecast_from(start)
+        if progress:
+            progress(done, len(replay.starts))
+    return replay.scores()
+
+
+def naive_quantiles(past: Floats, horizon: int, cycle: int, levels: Sequence[float]) -> Floats:
+    """The last value at the target's phase of the cycle, plus the quantiles of past changes as long."""
+    newest_first = past[::-1]
+    same_phase = newest_first[-horizon % cycle :: cycle]
+    if not len(present := np.flatnonzero(~np.isnan(same_phase))):
+        return naive_quantiles(past, horizon, 1, levels)
+    lag = horizon + -horizon % cycle + int(present[0]) * cycle
+    recent = past[-(lag + NAIVE_MEMORY) :]
+    changes = recent[lag:] - recent[:-lag]
+    changes = changes[~np.isnan(changes)]
+    if len(changes) < 5:
+        # Too few to go by: stretch the changes from value to value, as for a random walk.
+        places = np.flatnonzero(~np.isnan(past))[-NAIVE_MEMORY:]
+        changes = np.diff(past[places]) * np.sqrt(lag / cycle / np.diff(places))
+    return np.asarray(same_phase[present[0]] + np.quantile(changes, levels))
+
+
+def _choose_origins(series: Floats, horizon: int, wanted: int, already_learned: int) -> list[int]:
+    """How many steps are known at each forecast, such that there is an outcome `horizon` steps on."""
+    present = np.flatnonzero(~np.isnan(series))
+    # The naive forecasts need some values of their own, whatever the forecaster already knows.
+    warm_up = max(min(len(present) // 4, ENOUGH_HISTORY) - already_learned, LEAST_HISTORY)
+    if len(present) <= warm_up:
+        return []
+    starts = present - horizon + 1
+    starts = starts[starts > present[warm_up - 1]]
+    if len(starts) > wanted:
+        # One from each of as many equal stretches, at a place that locks onto no season.
+        edges = np.arange(wanted + 1) * len(starts) // wanted
+        starts = starts[edges[:-1] + (np.arange(wanted) * GOLDEN % 1 * np.diff(edges)).astype(int)]
+    return list(starts.tolist())
+
+
+def _score(horizon: int, outcomes: Floats, forecasts: dict[str, Floats]) -> list[Score]:
+    levels, losses, coverages = np.array(LOSS_LEVELS), {}, {}
+    for name, quantiles in forecasts.items():
+        errors = outcomes[:, None] - quantiles[:, :-2]
+        losses[name] = float(np.maximum(levels * errors, (levels - 1) * errors).mean())
+        coverages[name] = float(((quantiles[:, -2] <= outcomes) & (outcomes <= quantiles[:, -1])).mean())
+    naive = losses["naive"]
+    return [
+        Score(
+            name,
+            horizon,
+            len(outcomes),
+            loss,
+            coverages[name],
+            loss / naive if naive else None,
+            *_point_errors(outcomes, forecasts[name][:, LOSS_LEVELS.index(0.5)]),
+        )
+        for name, loss in losses.items()
+    ]
+
+
+def _point_errors(outcomes: Floats, medians: Floats) -> tuple[float, float | None, float | None]:
+    errors, sizes = np.abs(outcomes - medians), np.abs(outcomes)
+    if not sizes.any():
+        return float(errors.mean()), None, None
+    with np.errstate(over="ignore"):
+        shares = errors[sizes > 0] / sizes[sizes > 0]
+        return float(errors.mean()), float(shares.mean()), float(errors.sum() / sizes.sum())

@@ -1,0 +1,217 @@
+"""A series' future, step by step."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maxcast._base import limits
+from maxcast._base.errors import BadInput, NotFound, quoted
+from maxcast._base.options import ModelName
+from maxcast._data.plans import Later, Plan
+from maxcast._data.points import Times, Values
+from maxcast._engine.open_step import OpenStep
+from maxcast._engine.request import LastDate, Question, as_months, check_reach, parse_horizon
+from maxcast._engine.state import Fold
+from maxcast._models.base import Distribution, InputNotes, Model, Steps, listed_steps
+from maxcast._models.model_set import ModelSet
+from maxcast._time import zones
+from maxcast._time.clock import Clock
+from maxcast._time.partial_step import Unfinished
+from maxcast._time.step import Step
+
+OWN_PARTS = ("level", "seasons", "calendar")
+_FAR_PAST = 2  # times the history
+_NEVER_FAR = 24  # steps. For a series that short, the status says that it is warming up.
+
+
+class Ahead(NamedTuple):
+    """A row for each coming step or interval."""
+
+    times: Times | None
+    figures: Values  # the mean, then a column for each of the question's levels
+    status: str
+    method: str
+    warnings: tuple[str, ...] = ()
+    unplanned: tuple[str, ...] = ()
+    parts: Values | None = None  # if asked: a row for each of OWN_PARTS, then for each of the series' inputs
+
+
+class Outlook(NamedTuple):
+    """All that answers need of a series. It stays as it is when more points arrive."""
+
+    id: str
+    model: ModelName
+    count: int  # type: ignore[assignment]
+    models: ModelSet
+    plan: Plan | None
+    clock: Clock | None
+    unfinished: Unfinished | None = None
+    warnings: tuple[str, ...] = ()
+    history: int = 0  # the steps from the first value to the last
+
+    @classmethod
+    def of(cls, series_id: str, fold: Fold, model: ModelName, warnings: tuple[str, ...] = ()) -> "Outlook":
+        require_values(series_id, fold)
+        step, history = OpenStep(fold), fold.filled_steps + fold.gaps.steps
+        return cls(
+            series_id, model, fold.count, *step.learned(), fold.clock(), step.unfinished(), warnings, history
+        )
+
+    def supposing(self, inputs: Mapping[str, Any]) -> "Outlook":
+        """With these inputs for the steps to come, in place of those that are planned."""
+        return self._replace(plan=self.models.plan_with(inputs, limits.HORIZON, self.plan))
+
+    def skipping(self, steps: int) -> "Outlook":
+        """For predicting the steps that follow these."""
+        models = self.models.copy()
+        models.skip(steps)
+        return self._replace(models=models, plan=self.plan and Later(self.plan, steps))
+
+    @property
+    def chosen(self) -> Model:
+        return self.models.model(self.model)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.models.settings.inputs
+
+    def predict(self, steps: Steps) -> Distribution:
+        return self.chosen.predict(steps, self.plan)
+
+    def parts(self, future: Distribution) -> Values:
+        if (parts := future.parts()) is None:
+            raise BadInput(f"explain needs the model auto, and this is {self.model}; leave one of them out.")
+        return np.array([parts.level, parts.seasons, parts.calendar, *parts.inputs.values()])
+
+    def steps_in(self, horizon: str) -> int:
+        return check_reach(horizon, steps_in(horizon, self.clock))
+
+    def all_steps_in(self, horizon: str, *, by_calendar: bool = False) -> int:
+        return steps_in(horizon, self.clock, by_calendar=by_calendar)
+
+    def warnings_for(self, horizon: str, steps: int) -> tuple[str, ...]:
+        """All that is to be said of an answer that reaches so many steps ahead."""
+        warnings = self.warnings + self.doubts_about(horizon)
+        if self.history and steps > max(_FAR_PAST * self.history, _NEVER_FAR):
+            warnings += (
+                f"The horizon is {steps:,} steps, and the history only {self.history:,}. The forecast "
+                "cannot know of any longer cycle or trend, so even its band may be far off. Give it more "
+                "history, or look less far ahead.",
+            )
+        return warnings
+
+    def doubts_about(self, horizon: str) -> tuple[str, ...]:
+        """Where a step is a day or more, `6m` may have been meant as months."""
+        if not self.clock or self.clock.grid.step.unit == "microsecond" or not (months := as_months(horizon)):
+            return ()
+        step = self.clock.grid.step.in_words()
+        return (f"horizon {quoted(horizon)} is in minutes, but a step is {step}. Did you mean {months}?",)
+
+    def times(self, steps: int) -> Times | None:
+        return self.clock.times(steps)[1:] if self.clock else None
+
+    def at_steps(self, ahead: Times, levels: tuple[float, ...]) -> Values:
+        """The mean, then a column for each level, at only these steps ahead."""
+        figures = _figures(self.predict(ahead), levels)
+        for shifted, rows in self._after_clock_changes(ahead):
+            figures[rows] = _figures(shifted.predict(ahead[rows], self.plan), levels)
+        return figures
+
+    def _after_clock_changes(self, steps: Steps) -> Iterator[tuple[Model, NDArray[np.bool_]]]:
+        """For each coming change: a copy of the model that has made it, and which steps fall under it."""
+        if self.clock and self.chosen.follows_clock:
+            for seconds, rows in self.clock.changes(listed_steps(steps)):
+                shifted = self.chosen.copy()
+                shifted.shift_clock(seconds)
+                yield shifted, rows
+
+    def step_by_step(self, question: Question) -> Ahead:
+        steps, levels = self.steps_in(question.horizon), question.levels
+        times, future = self.times(steps), self.predict(steps)
+        figures = _figures(future, levels)
+        unshifted_mean = figures[:, 0].copy()
+        for shifted, rows in self._after_clock_changes(steps):
+            figures[rows] = _figures(shifted.predict(steps, self.plan), levels)[rows]
+        parts = self.parts(future) if question.explain else None
+        if parts is not None:  # What a change of the clocks moves is the seasons.
+            parts[OWN_PARTS.index("seasons")] += figures[:, 0] - unshifted_mean
+        warnings = self.warnings_for(question.horizon, steps) + about_inputs(future.notes)
+        figures += 0.0  # -0.0 + 0.0 is 0.0
+        return Ahead(times, figures, future.status, future.method, warnings, future.notes.unplanned, parts)
+
+
+def _figures(future: Distribution, levels: tuple[float, ...]) -> Values:
+    return np.column_stack(future.mean_and_quantiles(np.array(levels, np.float64)))
+
+
+def part_names(inputs: Iterable[str]) -> list[str]:
+    """As the titles of columns."""
+    return [
+        f"from_{name}"
+        for name in (*OWN_PARTS, *(f"{name} (input)" if name in OWN_PARTS else name for name in inputs))
+    ]
+
+
+def flat_parts(parts: Mapping[str, Any]) -> dict[str, float]:
+    """From the parts of a row of an answer."""
+    figures = [*(parts[name] for name in OWN_PARTS), *parts["inputs"].values()]
+    return dict(zip(part_names(parts["inputs"]), figures, strict=True))
+
+
+def about_inputs(notes: InputNotes) -> tuple[str, ...]:
+    doubts = []
+    if notes.unplanned:
+        doubts.append(
+            "Not planned as far as the horizon, and so forecast too, with wider bands: "
+            f"{', '.join(map(quoted, notes.unplanned))}. To plan them, add rows with inputs and no value."
+        )
+    doubts += [
+        f"The input {quoted(name)} is planned as {quoted(planned)}, which has no effect: the series knows "
+        f"{quoted(known)}. If they are the same, write them alike."
+        for name, planned, known in notes.misspelt[:3]
+    ]
+    explained = {name for name, _, _ in notes.misspelt[:3]}
+    if unfamiliar := [name for name in notes.unfamiliar if name not in explained]:
+        doubts.append(
+            "Planned far outside all that the series has learned, so the forecast shows little of the "
+            f"effect: {', '.join(map(quoted, unfamiliar))}. Check those inputs."
+        )
+    return tuple(doubts)
+
+
+def require_values(series_id: str, fold: Fold) -> None:
+    if not fold.has_values:
+        needs = "two readings of its counter" if fold.settings.counter else "a value"
+        raise NotFound(f"The series {quoted(series_id)} has nothing to forecast from yet; it needs {needs}.")
+
+
+def steps_in(horizon: str, clock: Clock | None, *, by_calendar: bool = False) -> int:
+    """A month counts as a twelfth of a year, or `by_calendar` as long as the coming one is."""
+    if isinstance(asked := parse_horizon(horizon), int):
+        return asked
+    if clock is None:
+        kind = "duration" if isinstance(asked, Step) else "date"
+        raise BadInput(f"horizon {quoted(horizon)} is a {kind}, but the series has no step; give steps.")
+    if isinstance(asked, LastDate):
+        return _steps_until(clock, horizon, asked)
+    if by_calendar and asked.unit != "business_day":
+        return max(1, clock.steps_before(clock.after(clock.time_at(1), asked)))
+    return clock.grid.step.count_in(asked)
+
+
+def reach_of(model: Model) -> int:
+    """The furthest step that `at_steps` takes."""
+    return limits.STEPS_IN_INTERVALS if model.can_skip_ahead else limits.HORIZON
+
+
+def _steps_until(clock: Clock, horizon: str, last: LastDate) -> int:
+    start = int(zones.readings(np.array([last.time]), clock.zone)[0][0]) if last.is_local else last.time
+    if steps := clock.steps_before(clock.after(start, last.lasting)):
+        return steps
+    first = zones.to_wall(np.array([clock.time_at(1)]), clock.zone).astype("datetime64[us]")
+    raise BadInput(
+        f"horizon {quoted(horizon)} ends before the first step to come, "
+        f"{np.datetime_as_string(first, 'auto')[0]}; give a later date."
+    )

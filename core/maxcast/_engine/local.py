@@ -1,0 +1,194 @@
+"""Series that come straight from a table, with no server, and learn as they would on one."""
+
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO, NamedTuple, TypeVar
+
+import numpy as np
+
+from maxcast._base import limits
+from maxcast._base.errors import BadInput, NotFound, quoted
+from maxcast._base.options import MODELS, Door, ModelName, ReadOptions
+from maxcast._data import counters
+from maxcast._data.inputs import NO_INPUTS, Inputs
+from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, in_time_order
+from maxcast._engine.admission import refuse_far_future, refuse_too_many_zeros
+from maxcast._engine.anomalies import Anomaly, all_episodes
+from maxcast._engine.arguments import Arguments
+from maxcast._engine.backtest import Score, run_backtest
+from maxcast._engine.context import Ahead, Outlook
+from maxcast._engine.data_warnings import doubts_about
+from maxcast._engine.recorder import LastSteps, Recorder
+from maxcast._engine.request import Question
+from maxcast._engine.settings import DEFAULTS, Settings
+from maxcast._engine.state import Fold
+from maxcast._engine.totals import Intervals, by_intervals
+from maxcast._io.normalise import settled, settled_inputs
+from maxcast._io.parsed import Origin, Parsed
+from maxcast._io.unpack import too_large
+
+Result = TypeVar("Result")
+Progress = Callable[[float], None]  # is told each further share of one series that is done
+_BATCH = 50_000  # points between reports of progress
+
+
+class LocalSeries(NamedTuple):
+    name: str
+    points: Points  # in time order
+    settings: Settings
+    warnings: tuple[str, ...]
+    origin: Origin | None
+    has_offsets: bool  # Its times came as moments, not as those of a local clock.
+    door: Door
+    inputs: Inputs = NO_INPUTS
+
+    @property
+    def title(self) -> str:
+        """A series that was picked from a file has the file's name, so this adds its labels."""
+        labels = "/".join(self.origin.labels.values()) if self.origin else ""
+        return self.name if self.name.startswith(labels) else f"{self.name} ({labels})"
+
+    def empty_fold(self) -> Fold:
+        fold = Fold.of(self.points, self.settings.for_learning(inputs=self.inputs.columns))
+        fold.expect(self.inputs)
+        return fold
+
+    def doubts(self, fold: Fold) -> tuple[str, ...]:
+        return *self.warnings, *doubts_about(fold, self.settings, self.door)
+
+    def outlook(self, progress: Progress) -> Outlook:
+        fold = self.empty_fold()
+        for start in range(0, self.points.size, _BATCH):
+            fold.learn(batch := self.points.part(slice(start, start + _BATCH)))
+            progress(batch.size / self.points.size)
+        return Outlook.of(self.name, fold, self.settings.model, self.doubts(fold))
+
+    def anomalies(self) -> tuple[Anomaly, ...]:
+        """A file has no present, so it is never silent at its end."""
+        return all_episodes(self.empty_fold(), self.points)
+
+    def last_steps(self, count: int) -> Values:
+        """As the model saw them: combined within steps, with gaps, and as rates for a counter."""
+        fold, last = self.empty_fold(), LastSteps(count)
+        fold.learn(self.points, last)
+        return last.steps(fold)
+
+    def ahead(self, outlook: Outlook, question: Question) -> Ahead:
+        _refuse_minutes_for_months(outlook, question.horizon)
+        if question.every is None:
+            return outlook.step_by_step(question)
+        intervals = Intervals.of(outlook, question.horizon, question.every)
+        return by_intervals(outlook, question, intervals, self.last_steps(intervals.behind))
+
+    def scores(
+        self, horizons: Sequence[str], level: float, model: ModelName | None, progress: Progress
+    ) -> tuple[list[Score], tuple[str, ...]]:
+        fold, recorder = self.empty_fold(), Recorder()
+        fold.learn(self.points, recorder)
+        outlook = Outlook(self.name, "auto", fold.count, fold.models, None, fold.clock())
+        for horizon in horizons:
+            _refuse_minutes_for_months(outlook, horizon)
+        scores = run_backtest(
+            recorder.steps(fold),
+            start_from=fold.models,
+            models=(model,) if model else MODELS,
+            horizons=tuple(dict.fromkeys(map(outlook.steps_in, horizons))),
+            level=level,
+            progress=lambda _, total: progress(1 / total),
+            plan=recorder.plan(fold),
+        )
+        if not scores:
+            raise NotFound(
+                f"{quoted(self.name)} has {fold.count} values, too few to score; give it more history."
+            )
+        return scores, (*self.doubts(fold), *chain.from_iterable(map(outlook.doubts_about, horizons)))
+
+
+def _refuse_minutes_for_months(outlook: Outlook, horizon: str) -> None:
+    """A server only warns, because its callers ask one horizon of series with any step."""
+    if (
+        outlook.clock
+        and outlook.clock.grid.step.unit == "month"
+        and (doubts := outlook.doubts_about(horizon))
+    ):
+        raise BadInput(doubts[0])
+
+
+def bytes_of(source: BinaryIO, name: str) -> bytes:
+    if len(data := source.read(limits.BODY_BYTES + 1)) > limits.BODY_BYTES:
+        raise too_large(name, limits.BODY_BYTES)
+    return data
+
+
+def name_of(file: str | Path) -> str:
+    return Path(str(file).removesuffix(".gz")).stem
+
+
+def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSeries]:
+    """Those that have a value."""
+    zone = next((parsed.zone for parsed in found.values()), None) or DEFAULTS.timezone
+    settings, present = DEFAULTS.changed({"timezone": zone} | arguments.changes), time.time_ns() // 1000
+    series = [
+        _local(name, parsed, settings, arguments.reading, present)
+        for name, parsed in found.items()
+        if not np.isnan(parsed.points.values).all()
+    ]
+    if not series:
+        raise BadInput("There are no values to forecast from.")
+    return series
+
+
+def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, present: int) -> LocalSeries:
+    if parsed.inputs:  # They find their points by time.
+        parsed = parsed.stamped(present if (parsed.points.times != NO_TIME).any() else NO_TIME + 1)
+    (times, values), doubts = settled(parsed, settings.timezone, settings.aggregate, options)
+    lacks_time = (times < EARLIEST) | (times == NOW)
+    if len(timed := times[~lacks_time]):
+        refuse_too_many_zeros(settings, int(np.ptp(timed)), len(timed))
+        refuse_far_future(timed, max(present, int(timed.min())), None)
+    if (
+        lacks_time.any() and not parsed.inputs
+    ):  # They take their places in order: on the clock if any other is.
+        start = present if (times != NO_TIME).any() else NO_TIME + 1
+        times = np.where(lacks_time, start + np.arange(len(times)), times)
+    has_offsets = parsed.is_local is None or not parsed.is_local.all()
+    points = in_time_order(Points(times, values))
+    if parsed.metric:
+        claims, moves = counters.claims_of(parsed.metric), counters.Moves().after(points.values)
+        verdict = counters.decide_if_counter(parsed.metric, settings.counter, claims, moves)
+        settings = settings.changed({"counter": verdict.is_counter})
+    inputs = settled_inputs(parsed, settings.timezone, settings.aggregate)
+    return LocalSeries(
+        name, points, settings, tuple(doubts), parsed.origin, has_offsets, options.door, inputs
+    )
+
+
+def each_of(
+    series: Sequence[LocalSeries], work: Callable[[LocalSeries], Result], skipped: list[tuple[str, str]]
+) -> Iterator[tuple[LocalSeries, Result]]:
+    """One series that is too short does not fail the others. It is noted in `skipped`, with the reason."""
+    for one in series:
+        try:
+            yield one, work(one)
+        except (BadInput, NotFound) as refusal:
+            skipped.append((one.name, f"Left out: {refusal}"))
+            if len(skipped) == len(series):
+                raise
+
+
+def gathered(warnings_by_name: Iterable[tuple[str, str]], series_count: int) -> list[str]:
+    """Each kind of warning once, however many series it is about, and whatever its figures."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for name, warning in warnings_by_name:
+        kinds.setdefault(re.sub(r"[0-9][0-9,.]*", "", warning.replace(quoted(name), "")), []).append(
+            (name, warning)
+        )
+    messages = []
+    for (name, warning), *others in kinds.values():
+        is_general = len(others) + 1 == series_count and all(other == warning for _, other in others)
+        more = f" (and {len(others):,} more)" if others else ""
+        messages.append(warning if is_general else f"{quoted(name)}{more}: {warning}")
+    return messages

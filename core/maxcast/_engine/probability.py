@@ -1,0 +1,158 @@
+"""Whether a series will pass a threshold, and when."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast._base import limits
+from maxcast._base.errors import BadInput, quoted
+from maxcast._data.points import Times, Values, format_times
+from maxcast._engine.context import Outlook, about_inputs
+from maxcast._engine.totals import Intervals, combined_paths
+from maxcast._models.probability import probability
+
+LEVELS = (0.1, 0.5, 0.9)
+_DRAWN_IN_FULL = 2000  # steps; further than this a model that can skip ahead takes them in blocks
+_SEARCHED = 20_000  # steps, for the peaks of inputs and of the calendar
+_GOLDEN = 0.6180339887498949  # Its multiples lock onto no season.
+
+
+class Effort(NamedTuple):
+    """No block is over `1 / blocks` of the horizon, or `1 / near` of the way to it."""
+
+    blocks: int
+    near: int
+    paths: int
+
+
+THOROUGH, QUICK = Effort(1000, 50, 600), Effort(100, 12, 200)
+
+
+class Threshold(NamedTuple):
+    value: float
+    is_above: bool
+
+    @classmethod
+    def checked(cls, above: float | None, below: float | None) -> "Threshold":
+        if not all(abs(each or 0) <= limits.MAGNITUDE for each in (above, below)):
+            raise BadInput("The threshold must be a number within ±1e150.")
+        if below is None and above is not None:
+            return cls(above, True)
+        if above is None and below is not None:
+            return cls(below, False)
+        raise BadInput("Give one threshold: either above or below.")
+
+    @property
+    def side(self) -> str:
+        return "above" if self.is_above else "below"
+
+    def is_passed_by(self, values: Values) -> Values:
+        return np.asarray(values > self.value if self.is_above else values < self.value)
+
+    def is_a_bound_of(self, outlook: Outlook) -> bool:
+        """Free space runs out without ever going below zero."""
+        return self.value == outlook.chosen.bounds[self.is_above]
+
+    def inclusive(self) -> "Threshold":
+        """One that is passed by reaching this one."""
+        return self._replace(value=math.nextafter(self.value, -math.inf if self.is_above else math.inf))
+
+
+class Chances(NamedTuple):
+    """A row for each coming step or interval."""
+
+    times: Times | None
+    ends: Times  # each row's last step
+    at: Values
+    by: Values
+    warnings: tuple[str, ...] = ()
+
+    def when(self) -> dict[str, str | int | None]:
+        """For each of `LEVELS`, the timestamp of the first row that reaches it, or else its last step."""
+        rows = {repr(level): self.first_row(level) for level in LEVELS}
+        return {level: None if row is None else self._name_of(row) for level, row in rows.items()}
+
+    def _name_of(self, row: int) -> str | int | None:
+        return int(self.ends[row]) if self.times is None else format_times(self.times)[row]
+
+    def first_row(self, level: float) -> int | None:
+        """The first by which the chance reaches a level."""
+        return int(np.argmax(self.by >= level)) if self.by[-1] >= level else None
+
+
+def chances(outlook: Outlook, threshold: Threshold, horizon: str, every: str | None) -> Chances:
+    if not every:
+        if (steps := outlook.all_steps_in(horizon)) > limits.HORIZON:
+            raise BadInput(
+                f"horizon {quoted(horizon)} is {steps} steps; ask for 1 to {limits.HORIZON}, "
+                "or give every, such as 1h."
+            )
+        each = probability(outlook.predict(steps), *threshold)
+        warnings = _warnings(outlook, threshold, horizon, steps)
+        return Chances(outlook.times(steps), np.arange(1, steps + 1), each.at, each.by, warnings)
+    intervals = Intervals.of(outlook._replace(unfinished=None), horizon, every)
+    ends = np.searchsorted(intervals.rows, np.arange(intervals.count), side="right")
+    warnings = _warnings(outlook, threshold, horizon, int(ends[-1]))
+    if outlook.chosen.can_skip_ahead and ends[-1] > _DRAWN_IN_FULL:
+        return Chances(intervals.starts, ends, *_in_blocks(outlook, threshold, ends, THOROUGH), warnings)
+    is_past = threshold.is_passed_by(
+        combined_paths(outlook, intervals, "max" if threshold.is_above else "min")
+    )
+    by = np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
+    return Chances(intervals.starts, ends, is_past.mean(axis=0), by, warnings)
+
+
+def rough_chances(outlook: Outlook, threshold: Threshold, horizons: set[int]) -> Chances:
+    """Cheap enough for a scrape of many series. Some row ends at each of these steps."""
+    furthest = max(horizons)
+    if outlook.chosen.can_skip_ahead:
+        ends = np.union1d(list(horizons), _block_ends(furthest, QUICK))
+        return Chances(None, ends, *_in_blocks(outlook, threshold, ends, QUICK))
+    is_past = threshold.is_passed_by(outlook.predict(furthest).sample(400, np.random.default_rng(0)))
+    by = np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
+    return Chances(None, np.arange(1, furthest + 1), is_past.mean(axis=0), by)
+
+
+def _block_ends(steps: int, effort: Effort) -> Times:
+    """Blocks start as single steps, and grow until they are even."""
+    longest = math.ceil(steps / effort.blocks)
+    growing = (1 + 1 / effort.near) ** np.arange(effort.near * math.log(longest * effort.near) + 1)
+    ends = np.concatenate([growing.astype(np.int64), np.arange(int(growing[-1]), steps, longest), [steps]])
+    return np.unique(ends[ends <= steps])
+
+
+def _in_blocks(outlook: Outlook, threshold: Threshold, ends: Times, effort: Effort) -> tuple[Values, Values]:
+    blocks = np.union1d(ends, _block_ends(int(ends[-1]), effort))
+    blocks = _with_peaks_apart(outlook, threshold, blocks)
+    sizes = np.diff(blocks, prepend=0)
+    ahead = blocks - (sizes * (_GOLDEN * np.arange(len(blocks)) % 1)).astype(np.int64)
+    paths = max(min(effort.paths, 2 * effort.paths * effort.blocks // len(blocks)), QUICK.paths)
+    return outlook.predict(ahead).chances_in_blocks(sizes, np.searchsorted(ends, blocks), *threshold, paths)
+
+
+def _with_peaks_apart(outlook: Outlook, threshold: Threshold, blocks: Times) -> Times:
+    """One step stands for its block, and would miss a short planned event. So that gets its own."""
+    ahead = np.arange(1, min(blocks[-1], _SEARCHED) + 1)
+    if (effects := outlook.predict(ahead).effects()) is None:
+        return blocks
+    owners = np.searchsorted(blocks, ahead)
+    order = np.lexsort((-effects if threshold.is_above else effects, owners))
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    highest, lowest = order[firsts], order[np.append(firsts[1:], len(order)) - 1]
+    peaks = ahead[highest[effects[highest] != effects[lowest]]]
+    return np.union1d(blocks, np.append(peaks, peaks[peaks > 1] - 1))
+
+
+def _warnings(outlook: Outlook, threshold: Threshold, horizon: str, steps: int) -> tuple[str, ...]:
+    about_plan = about_inputs(outlook.predict(np.array([steps])).notes) if outlook.plan else ()
+    return outlook.warnings_for(horizon, steps) + _doubts_about_bound(outlook, threshold) + about_plan
+
+
+def _doubts_about_bound(outlook: Outlook, threshold: Threshold) -> tuple[str, ...]:
+    if not threshold.is_a_bound_of(outlook):
+        return ()
+    return (
+        f"This series is never forecast {threshold.side} {threshold.value:g}, so that chance is 0. For the "
+        f"chance of reaching it, set {threshold.side} just {'under' if threshold.is_above else 'over'} that.",
+    )

@@ -1,0 +1,119 @@
+"""A series' settings."""
+
+from collections.abc import Iterable
+from typing import Any, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from maxcast._base.errors import BadInput
+from maxcast._base.options import SeriesSettings
+from maxcast._time.holidays import checked_region
+from maxcast._time.step import Step
+from maxcast._time.zones import checked_zone
+
+# These act alike whether they are unset or set so, except that a user who has chosen is not warned.
+_UNSET_MEANS = {"aggregate": "mean", "fill": "missing"}
+
+
+class Settings(BaseModel, SeriesSettings):
+    """None is needed. A change applies to the whole history; `null` restores a default."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        json_schema_extra={"examples": [{"lower": 0, "upper": 100, "step": "5m", "retention": "30d"}]},
+    )
+
+    @field_validator("step")
+    @classmethod
+    def _canonical_step(cls, step: str | float | None) -> str | None:
+        if step is None:
+            return None
+        return str(Step.parse(step if isinstance(step, str) else f"{step:f}", "step"))
+
+    @field_validator("retention")
+    @classmethod
+    def _canonical_retention(cls, retention: str | int | None) -> str | int | None:
+        if isinstance(retention, str) and retention.strip().isdecimal():
+            raise BadInput("retention has no unit; add one, as in 30d, or give points as a JSON number.")
+        return str(Step.parse(retention, "retention")) if isinstance(retention, str) else retention
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        return checked_zone(zone)
+
+    @field_validator("holidays")
+    @classmethod
+    def _known_region(cls, region: str | None) -> str | None:
+        return None if region is None else checked_region(region)
+
+    @model_validator(mode="after")
+    def _ordered_bounds(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise BadInput(f"lower ({self.lower:g}) must be below upper ({self.upper:g}).")
+        return self
+
+    def changed(self, changes: dict[str, Any]) -> "Settings":
+        if unknown := sorted(changes.keys() - Settings.model_fields.keys()):
+            raise BadInput(f"{unknown[0][:60]!r} is not a setting; use {', '.join(Settings.model_fields)}.")
+        merged = {name: value for name, value in (self.given() | changes).items() if value is not None}
+        try:
+            return Settings(**merged)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise BadInput(f"{fault['loc'][0]}: {fault['msg']}.") from None
+
+    def given(self) -> dict[str, Any]:
+        """Those that were set, even if to their default."""
+        return {name: value for name, value in self if name in self.model_fields_set and value is not None}
+
+    def overlaid(self, changes: dict[str, Any]) -> "Settings":
+        """With changes that are sound by themselves. A bound that would clash with them gives way."""
+        if not changes:
+            return self
+        try:
+            return self.changed(changes)
+        except BadInput:
+            return self.changed({"lower": None, "upper": None} | changes)
+
+    def set_step(self) -> Step | None:
+        return Step.parse(str(self.step), "step") if self.step else None
+
+    def as_they_act(self) -> dict[str, Any]:
+        return self.model_dump() | {
+            name: getattr(self, name) or usual for name, usual in _UNSET_MEANS.items()
+        }
+
+    def for_learning(self, *, counter_by_default: bool = False, inputs: Iterable[str] = ()) -> "Settings":
+        """Only what shapes the model, so that other changes need no replay."""
+        counter = counter_by_default if self.counter is None else self.counter
+        unset = {name: None for name, usual in _UNSET_MEANS.items() if getattr(self, name) == usual}
+        plain = self.model_copy(update={"model": "auto", "retention": None, "counter": counter, **unset})
+        names = sorted(inputs)
+        return WithInputs(**dict(plain), inputs=names) if names else plain
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return ()
+
+
+class WithInputs(Settings):
+    """What a fold assumes where a series has been sent inputs. No user sets their names."""
+
+    inputs: list[str]
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        return tuple(self.inputs)
+
+
+DEFAULTS = Settings()

@@ -1,0 +1,210 @@
+"""Totals, means and peaks over intervals. They depend on how steps move together, so paths are drawn."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast._base import limits
+from maxcast._base.errors import BadInput, quoted
+from maxcast._base.options import Combine
+from maxcast._base.preemption import preemption_point
+from maxcast._base.units import DAY
+from maxcast._data.points import Times, Values
+from maxcast._engine.context import Ahead, Outlook, about_inputs
+from maxcast._engine.request import Question, as_months, parse_length
+from maxcast._models.base import Distribution
+from maxcast._time.clock import Clock
+from maxcast._time.grid import Grid
+from maxcast._time.step import Step
+
+_FEWEST_PATHS, _MOST_PATHS = 200, 4000
+_VALUES_TO_DRAW = 4_000_000
+_JOINT = 500  # steps on each side of a joint between stretches
+_COMBINERS: dict[Combine, tuple[np.ufunc, float]] = {
+    "mean": (np.add, 0.0),
+    "sum": (np.add, 0.0),
+    "max": (np.maximum, -np.inf),
+    "min": (np.minimum, np.inf),
+}
+
+
+class Intervals(NamedTuple):
+    starts: Times | None
+    rows: Times  # for each coming step, the interval that it falls in
+    behind: int  # how many steps of the first interval have begun already
+
+    @classmethod
+    def of(cls, outlook: Outlook, horizon: str, every: str) -> "Intervals":
+        """Those that the horizon reaches into, each taken whole."""
+        steps, length = outlook.all_steps_in(horizon, by_calendar=True), parse_length(every, "every")
+        if isinstance(length, int):
+            _check_steps(steps + length - 1)
+            rows = np.arange(math.ceil(steps / length)).repeat(length)
+            clock = outlook.clock
+            intervals = cls(clock.times(len(rows))[1::length] if clock else None, rows, 0)
+        elif outlook.clock is None:
+            raise BadInput(f"every {quoted(every)} is a duration, but the series has no step; give steps.")
+        else:
+            _check_length(every, length, outlook.clock.grid.step)
+            intervals = _on_the_calendar(outlook.clock, Grid(length), steps, outlook.unfinished is not None)
+        if intervals.count > limits.HORIZON:
+            raise BadInput(
+                f"horizon {quoted(horizon)} is {intervals.count} intervals; ask for 1 to {limits.HORIZON}."
+            )
+        return intervals
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return int(self.rows[-1]) + 1
+
+
+def _check_steps(steps: int) -> None:
+    if steps > limits.STEPS_IN_INTERVALS:
+        raise BadInput(
+            f"The intervals hold about {steps} steps, past the limit of {limits.STEPS_IN_INTERVALS}; "
+            "look less far ahead, or set a longer step."
+        )
+
+
+def _check_length(every: str, length: Step, step: Step) -> None:
+    if length.nominal < step.nominal * (0.7 if step.unit == "business_day" else 1):
+        months = as_months(every) if step.unit != "microsecond" else None
+        advice = f". Did you mean {months}?" if months else "; give at least that."
+        raise BadInput(f"every {quoted(every)} is shorter than a step, which is {step.in_words()}{advice}")
+
+
+def _doubts_about_fit(every: str, step: Step) -> tuple[str, ...]:
+    """Weeks make months of four and of five, whose totals differ by a quarter."""
+    length = parse_length(every, "every")
+    if isinstance(length, int) or step.unit == "business_day" or length.unit == "business_day":
+        return ()
+    # Months are made of whole days, so whatever fits a day fits them.
+    whole = DAY if length.unit == "month" and step.unit != "month" else length.nominal
+    steps = round(length.nominal / step.nominal)
+    if whole % step.nominal == 0 or steps > 100:  # Among so many, one more or less is no matter.
+        return ()
+    return (
+        f"Steps of {step.in_words()} do not fit evenly into {quoted(every)}, so each counts whole in the "
+        f"interval of its timestamp. For totals of equal length, set every to {steps}.",
+    )
+
+
+def _interval_numbers(clock: Clock, grid: Grid, steps_ahead: Times) -> Times:
+    """They never fall, though the wall clock does."""
+    return np.maximum.accumulate(grid.positions(clock.times_at(steps_ahead), clock.zone) // grid.width)
+
+
+def _on_the_calendar(clock: Clock, grid: Grid, steps: int, is_filling: bool) -> Intervals:
+    margin = math.ceil(1.1 * grid.step.nominal / clock.grid.step.nominal) + 2
+    _check_steps(steps + margin)
+    clock.check_reach(steps + margin)
+    numbers = _interval_numbers(
+        clock, grid, np.arange(-margin, steps + margin + 1)
+    )  # The newest is at `margin`.
+    first, last = numbers[margin + (not is_filling)], numbers[margin + steps]
+    start, end = int(np.searchsorted(numbers, first)), int(np.searchsorted(numbers, last, side="right"))
+    distinct, rows = np.unique(numbers[start:end], return_inverse=True)
+    behind = margin + 1 - start
+    return Intervals(grid.times(distinct * grid.width, clock.zone, like=0), rows[behind:], behind)
+
+
+def by_intervals(outlook: Outlook, question: Question, intervals: Intervals, observed: Values) -> Ahead:
+    """`observed` holds the last `intervals.behind` steps, with NaN for any that has no value."""
+    combine, (combiner, _) = question.combine, _COMBINERS[question.combine]
+    paths = combined_paths(outlook, intervals, combine)
+    known, sizes = observed[~np.isnan(observed)], np.bincount(intervals.rows).astype(np.float64)
+    if len(known):
+        paths[:, 0] = combiner(paths[:, 0], combiner.reduce(known))
+    unfinished = outlook.unfinished if intervals.behind else None
+    if unfinished:
+        ending = np.random.default_rng(1).normal(unfinished.estimate, unfinished.deviation, len(paths))
+        paths[:, 0] = combiner(paths[:, 0], ending.clip(unfinished.least, unfinished.most))
+
+    means = paths.mean(axis=0)
+    if combiner is np.add:  # Then the mean needs no paths, and agrees with the forecast of each step.
+        means = np.bincount(intervals.rows, _step_means(outlook, len(intervals.rows)))
+        means[0] += known.sum() + (unfinished.estimate if unfinished else 0)
+    figures = np.column_stack((means, np.quantile(paths, question.levels, axis=0).T))
+    if combine == "mean":
+        sizes[0] += len(known) + bool(unfinished)
+        figures /= sizes[:, None]
+
+    warnings = outlook.warnings_for(question.horizon, len(intervals.rows))
+    if combine == "sum" and outlook.clock and question.every:
+        warnings += _doubts_about_fit(question.every, outlook.clock.grid.step)
+    if combine == "sum" and (empty := intervals.behind - len(known) - bool(unfinished)):
+        warnings += (
+            f"The first total leaves out {empty:,} of its past steps, which have no value. If nothing "
+            "happened in them, set fill to zero.",
+        )
+    parts = None
+    if question.explain:
+        each_step = np.hstack([outlook.parts(future) for _, future in _reaches(outlook, len(intervals.rows))])
+        parts = np.array([np.bincount(intervals.rows, part) for part in each_step]) / (
+            sizes if combine == "mean" else 1
+        )
+        parts[0] = figures[:, 0] - parts[1:].sum(axis=0)  # What has been observed already counts as level.
+    future = outlook.predict(min(len(intervals.rows), limits.HORIZON) if outlook.inputs else 1)
+    warnings += about_inputs(future.notes)
+    return Ahead(
+        intervals.starts, figures + 0.0, future.status, future.method, warnings, future.notes.unplanned, parts
+    )
+
+
+def past_intervals(outlook: Outlook, question: Question, steps: Values) -> tuple[Times | None, Values]:
+    """The starts and values of the intervals that these newest steps cover whole."""
+    length, clock = parse_length(question.every or "1", "every"), outlook.clock
+    ahead = np.arange(-len(steps), 2)  # One more on each side shows whether the ends are whole.
+    if isinstance(length, int) or clock is None:
+        numbers = (ahead - 1) // (length if isinstance(length, int) else 1)
+    else:
+        numbers = _interval_numbers(clock, Grid(length), ahead)
+    edges = np.flatnonzero(np.diff(numbers))
+    edges = edges[edges < len(steps)] if outlook.unfinished else edges
+    (combiner, nothing), is_known = _COMBINERS[question.combine], ~np.isnan(steps)
+    values = combiner.reduceat(np.append(np.where(is_known, steps, nothing), nothing), edges)[:-1]
+    counts = np.add.reduceat(np.append(is_known, False), edges, dtype=np.int64)[:-1]
+    values = np.where(
+        counts > 0, values / (np.maximum(counts, 1) if question.combine == "mean" else 1), np.nan
+    )
+    return clock.times_at(ahead[edges[:-1] + 1]) if clock else None, values
+
+
+def combined_paths(outlook: Outlook, intervals: Intervals, combine: Combine) -> Values:
+    """The coming steps of each interval combined, on each path. A mean is still a sum here."""
+    (combiner, nothing), steps = _COMBINERS[combine], len(intervals.rows)
+    count = min(max(_VALUES_TO_DRAW // steps, _FEWEST_PATHS), _MOST_PATHS)
+    combined = np.full((count, intervals.count), nothing)
+    for start, drawn in _stretches(outlook, steps, count):
+        rows, firsts = np.unique(intervals.rows[start : start + drawn.shape[1]], return_index=True)
+        combined[:, rows] = combiner(combined[:, rows], combiner.reduceat(drawn, firsts, axis=1))
+    return combined
+
+
+def _stretches(outlook: Outlook, steps: int, count: int) -> Iterator[tuple[int, Values]]:
+    """Paths, in stretches of the longest horizon. One that ends high goes on in one that starts high."""
+    rng, ranks = np.random.default_rng(0), None
+    for start, future in _reaches(outlook, steps):
+        drawn = future.sample(count, rng)
+        if ranks is not None:
+            drawn = drawn[np.argsort(drawn[:, :_JOINT].mean(axis=1))[ranks]]
+        yield start, drawn
+        ranks = np.argsort(np.argsort(drawn[:, -_JOINT:].mean(axis=1)))
+
+
+def _step_means(outlook: Outlook, steps: int) -> Values:
+    return np.concatenate(
+        [future.mean_and_quantiles(np.array([0.5]))[0] for _, future in _reaches(outlook, steps)]
+    )
+
+
+def _reaches(outlook: Outlook, steps: int) -> Iterator[tuple[int, Distribution]]:
+    """The start and the distribution of each stretch."""
+    for start in range(0, steps, limits.HORIZON):
+        preemption_point()
+        yield (
+            start,
+            (outlook.skipping(start) if start else outlook).predict(min(limits.HORIZON, steps - start)),
+        )

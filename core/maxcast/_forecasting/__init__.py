@@ -1,1 +1,0 @@
-"""From a series that has been learned to the figures that every door gives."""

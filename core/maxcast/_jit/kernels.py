@@ -1,0 +1,96 @@
+"""Compiling numerical loops with numba, cached on disk wherever that is possible."""
+
+import hashlib
+import inspect
+import logging
+import os
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast, overload
+
+import numba
+from numba.core import event
+
+_JIT = Path(__file__).parent
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(**options: Any) -> Callable[[Function], Function]: ...
+def kernel(function: Function | None = None, /, **options: Any) -> Any:
+    """Like `numba.njit`. A kernel releases the GIL, and calls only those of its subpackage or `_jit`."""
+
+    def compile_lazily(function: Function) -> Function:
+        folder = _cache_folder(_subpackage(Path(inspect.getfile(function))))
+        chosen = {"cache": folder is not None, "nogil": True, "error_model": "numpy"} | options
+        # numba reads this global as it decorates; other libraries' kernels must not see ours.
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            return cast(Function, numba.njit(**chosen)(function))
+        finally:
+            numba.config.CACHE_DIR = usual
+
+    return compile_lazily(function) if function else compile_lazily
+
+
+def is_worth_compiling_elsewhere(compiled: Any) -> bool:
+    """Whether a kernel has a cache that another process could fill, and nothing in it yet."""
+    folder = compiled.stats.cache_path
+    return folder is not None and not any(Path(folder).glob("*.nbi"))
+
+
+def _subpackage(source: Path) -> Path:
+    """The folder directly under `maxcast` or `_models` that holds a file, or else the file's own folder."""
+    parents = _JIT.parent, _JIT.parent / "_models"
+    return next((folder for folder in source.parents if folder.parent in parents), source.parent)
+
+
+@cache
+def _cache_folder(package: Path) -> Path | None:
+    """A writable folder named after the source of the package and of `_jit`.
+
+    numba only notices changes to a kernel's own file, so after an upgrade it would go on running
+    the old version of a kernel that this one calls.
+    """
+    sources = (path.read_bytes() for folder in (package, _JIT) for path in sorted(folder.rglob("*.py")))
+    digest = hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+    for root in _cache_roots(package):
+        folder = root / f"kernels-{digest}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / "writable").write_bytes(b"")  # On Windows, `os.access` ignores permissions.
+        except OSError:
+            continue
+        return folder
+    event.register("numba:compile", _UncachedWarning())
+    return None
+
+
+class _UncachedWarning(event.Listener):  # type: ignore[misc]
+    """Warns once, as compiling starts: a command that needs no kernel has nothing to be warned of."""
+
+    has_warned = False
+
+    def on_start(self, _: object) -> None:
+        if not _UncachedWarning.has_warned:
+            _UncachedWarning.has_warned = True
+            logging.getLogger("maxcast").warning(
+                "maxcast cannot write to any folder for its compiled kernels, so it compiles them at every "
+                "start, which takes a minute or more. Set NUMBA_CACHE_DIR to a writable folder."
+            )
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def _cache_roots(package: Path) -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield package / "__pycache__"
+    if home := os.environ.get("XDG_CACHE_HOME"):
+        yield Path(home, "maxcast")
+    elif home := os.environ.get("HOME") or os.environ.get("USERPROFILE"):
+        yield Path(home, ".cache", "maxcast")

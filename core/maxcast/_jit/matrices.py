@@ -1,0 +1,72 @@
+"""Products of matrices of singles, with the running sums held in vector registers."""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import types
+from numba.core import cgutils
+
+from maxcast._jit.emitter import FUSE, Emitter, instruction, row_of, shape_of
+from maxcast._jit.records import LANES, Array
+
+REGISTERS = 8  # Enough sums under way to keep the multipliers busy, and few enough for any processor.
+_COUNT = ir.IntType(64)
+
+
+def _spans(width: int) -> list[tuple[int, int]]:
+    """Columns in spans of a register or less. In a loop, LLVM takes vectors of other lengths apart."""
+    return [(first, min(LANES, width - first)) for first in range(0, width, LANES)]
+
+
+def _multiply(emit: Emitter) -> None:
+    builder = emit.builder
+    _, depth, width = shape_of(emit.kinds[2])
+    rows = math.prod(shape_of(emit.kinds[0])[1:]) // width
+    spans = _spans(width)
+    together = math.gcd(rows, REGISTERS)  # Each part of `right` is fetched once for this many rows.
+    across = REGISTERS // together
+
+    def place(index: Any, stride: int, more: int) -> Any:
+        return builder.add(builder.mul(index, _COUNT(stride)), _COUNT(more))
+
+    for start in range(0, len(spans), across):
+        cells = [(row, *span) for row in range(together) for span in spans[start : start + across]]
+        with cgutils.for_range(builder, _COUNT(rows // together)) as block:
+            zeros = [ir.VectorType(ir.FloatType(), length)(None) for *_, length in cells]
+            sums = [cgutils.alloca_once_value(builder, zero) for zero in zeros]
+            with cgutils.for_range(builder, _COUNT(depth)) as term:
+                for running, (row, first, length) in zip(sums, cells, strict=True):
+                    at = builder.add(place(block.index, together * depth, row * depth), term.index)
+                    left = emit.splat(builder.load(emit.address(1, at)), length)
+                    right = builder.load(emit.address(2, place(term.index, width, first), length), align=4)
+                    product = builder.fmul(left, right, flags=FUSE)
+                    builder.store(builder.fadd(builder.load(running), product, flags=FUSE), running)
+            for running, (row, first, length) in zip(sums, cells, strict=True):
+                at = place(block.index, together * width, row * width + first)
+                builder.store(builder.load(running), emit.address(0, at, length), align=4)
+
+
+def _add_outer(emit: Emitter) -> None:
+    builder, kind = emit.builder, row_of(emit.kinds[0])
+    sign = emit.context.cast(builder, emit.values[1], emit.kinds[1], kind.dtype)
+    spans = _spans(kind.width)
+    parts = [builder.load(emit.address(2, first, length), align=4) for first, length in spans]
+    with cgutils.for_range(builder, _COUNT(kind.width)) as row:
+        factor = builder.fmul(sign, builder.load(emit.address(2, row.index)))
+        for part, (first, length) in zip(parts, spans, strict=True):
+            at = builder.add(builder.mul(row.index, _COUNT(kind.width)), _COUNT(first))
+            address, product = emit.address(0, at, length), builder.fmul(emit.splat(factor, length), part)
+            builder.store(builder.fadd(builder.load(address, align=4), product), address, align=4)
+
+
+@instruction(lambda *_: types.none, _multiply)
+def multiply(out: Any, left: Any, right: Any) -> None:
+    out[:] = left @ right
+
+
+@instruction(lambda *_: types.none, _add_outer)
+def add_outer(matrix: Array, sign: float, vector: Array) -> None:
+    """A symmetric matrix stays exactly so if `sign` is ±1."""
+    matrix += sign * np.outer(vector, vector)

@@ -1,1 +1,0 @@
-"""The doors for Python programs: tables in and DataFrames out, with or without a server."""

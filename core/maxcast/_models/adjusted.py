@@ -1,0 +1,167 @@
+"""The law of coming steps where effects bear on them: the remainder's law, moved and widened."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit, ndtri
+
+from maxcast._base.arrays import Floats, Whole
+from maxcast._base.checks import LARGEST_VALUE
+from maxcast._base.preemption import preemption_point
+from maxcast._models.auto import Mixture
+from maxcast._models.auto.distribution import MEDIAN, MixtureDistribution
+from maxcast._models.auto.forecasting.crossing import chances_of_passing
+from maxcast._models.base import Distribution, InputNotes
+from maxcast._models.results import Parts
+
+_ODDS = np.linspace(-12, 12, 121)
+_EVEN_LEVELS = (np.arange(20) + 0.5) / 20
+_PATHS_AT_ONCE = 1000  # Unplanned inputs can take over a thousand draws for each path.
+
+
+class Support(NamedTuple):
+    """The values that a series can take."""
+
+    lower: float
+    upper: float
+    is_whole: bool
+
+    @classmethod
+    def of(cls, lower: float | None, upper: float | None, *, is_signed: bool, is_whole: bool) -> "Support":
+        upper = LARGEST_VALUE if upper is None else upper
+        return cls(
+            (-LARGEST_VALUE if is_signed or upper <= 0 else 0.0) if lower is None else lower, upper, is_whole
+        )
+
+    def nearest(self, values: Floats) -> Floats:
+        return np.asarray((values.round() if self.is_whole else values).clip(self.lower, self.upper) + 0.0)
+
+
+@dataclass(eq=False)
+class AdjustedDistribution(Distribution):
+    """Each step's value is factor × remainder + term. A closed step has both at zero."""
+
+    mixture: Mixture  # of the remainder
+    ahead: Whole  # the steps, from 1
+    factors: Floats
+    terms: Floats
+    support: Support
+    # Independent standard normals, one for each row, times these are the error of the effect.
+    deviations: Floats
+    is_relative: bool = False  # whether that error is a share of the value
+    closing: Floats | None = None  # the chance that a step is zero instead, where that is not certain
+    # From the remainder's mean: what the calendar and each input add to it.
+    shares: Callable[[Floats], tuple[Floats, Floats, dict[str, Floats]]] | None = None
+    notes: InputNotes = Distribution.notes
+    method = "mixture"
+
+    @property
+    def _remainder(self) -> MixtureDistribution:
+        return MixtureDistribution(self.mixture, self.ahead)
+
+    @property
+    def is_ready(self) -> bool:
+        return self._remainder.is_ready
+
+    def mean_and_quantiles(self, levels: Floats) -> tuple[Floats, Floats]:
+        mean, quantiles = self._unbounded(np.append(levels, _EVEN_LEVELS))
+        even, (lower, upper, _) = quantiles[:, len(levels) :], self.support
+        mean = (mean + (even.clip(lower, upper) - even).mean(axis=1)).clip(lower, upper)
+        quantiles = quantiles[:, : len(levels)]
+        if self.closing is not None and self.closing.any():
+            mean, quantiles = (
+                (mean * (1 - self.closing)).clip(lower, upper),
+                self._mixed_with_zero(levels, self.closing),
+            )
+        return mean, self.support.nearest(quantiles)
+
+    def _mixed_with_zero(self, levels: Floats, chances: Floats) -> Floats:
+        _, grid = self._unbounded(expit(_ODDS))
+        chances, negative = chances[:, None], expit(self._odds_below(grid, 0.0))[:, None]
+        under, over = levels / (1 - chances), (levels - chances) / (1 - chances)
+        odds = logit(np.where(under < negative, under, over).clip(1e-9, 1 - 1e-9))
+        found = np.array([np.interp(own, _ODDS, row) for own, row in zip(odds, grid, strict=True)])
+        return np.where((under < negative) | (over > negative), found, 0.0)
+
+    def _unbounded(self, levels: Floats) -> tuple[Floats, Floats]:
+        mean, quantiles = self._remainder.mean_and_quantiles(np.append(levels, 0.5))
+        quantiles = quantiles * self.factors[:, None] + self.terms[:, None]
+        median, quantiles = quantiles[:, -1:], quantiles[:, :-1]
+        if len(self.deviations):
+            spread = np.linalg.norm(self.deviations, axis=0)[:, None] * (
+                np.abs(median) if self.is_relative else 1
+            )
+            quantiles = median + np.sign(levels - 0.5) * np.hypot(quantiles - median, ndtri(levels) * spread)
+        return mean * self.factors + self.terms, quantiles
+
+    def sample(self, paths: int, rng: np.random.Generator) -> Floats:
+        drawn = self._remainder.sample(paths, rng) * self.factors + self.terms
+        for start in range(0, paths if len(self.deviations) else 0, _PATHS_AT_ONCE):
+            preemption_point()
+            some = drawn[start : start + _PATHS_AT_ONCE]
+            errors = rng.standard_normal((len(some), len(self.deviations))) @ self.deviations
+            some += errors * np.abs(some) if self.is_relative else errors
+        if self.closing is not None and self.closing.any():
+            drawn *= rng.random(drawn.shape) >= self.closing
+        return self.support.nearest(drawn)
+
+    def tails(self, threshold: float) -> tuple[Floats, Floats]:
+        under, up_to = self._odds_around(threshold)
+        return expit(under), 1 - expit(up_to)
+
+    def chances_in_blocks(
+        self, sizes: Whole, rows: Whole, threshold: float, is_above: bool, paths: int
+    ) -> tuple[Floats, Floats]:
+        at, (_, dependence) = self.tails(threshold)[is_above], self._remainder.knots_and_dependence()
+        return chances_of_passing(self.mixture.gap, self.ahead, sizes, rows, at, dependence, paths)
+
+    def effects(self) -> Floats:
+        level, _ = MixtureDistribution(self.mixture, 1).mean_and_quantiles(MEDIAN)
+        return np.asarray(level * self.factors + self.terms)
+
+    def parts(self) -> Parts:
+        (mean, _), (remainder, level) = self.mean_and_quantiles(MEDIAN), self._remainder.mean_and_level()
+        if self.shares is None:
+            return Parts(level, remainder - level, mean - remainder, {})
+        plain, calendar, inputs = self.shares(remainder)
+        seasons = plain - self.shares(level)[0]
+        # Bounds may cut the mean short of what its parts come to, and the level takes the difference.
+        return Parts(mean - seasons - calendar - sum(inputs.values()), seasons, calendar, inputs)
+
+    def surprise(self, value: float) -> float | None:
+        under, up_to = self._odds_around(value)
+        return min(1.0, 2 * float(expit(-max(under[0], -up_to[0])))) if self.is_ready else None
+
+    def _odds_around(self, threshold: float) -> list[Floats]:
+        """The log-odds of a value under the threshold, and of one up to it."""
+        _, quantiles = self._unbounded(expit(_ODDS))
+        limits = threshold, np.nextafter(threshold, np.inf)
+        odds = [self._odds_below(quantiles, limit) for limit in limits]
+        if self.closing is None or not self.closing.any():
+            return odds
+        return [
+            logit((1 - self.closing) * expit(each) + self.closing * (limit > 0))
+            for each, limit in zip(odds, limits, strict=True)
+        ]
+
+    def _odds_below(self, quantiles: Floats, threshold: float) -> Floats:
+        if not self.support.lower < threshold <= self.support.upper:
+            return np.full(len(quantiles), np.inf if threshold > self.support.upper else -np.inf)
+        if self.support.is_whole and abs(threshold) < 2.0**52:
+            threshold = np.ceil(threshold) - 0.5
+        rows, below = np.arange(len(quantiles)), (quantiles[:, 1:-1] < threshold).sum(axis=1)
+        start, width = quantiles[rows, below], quantiles[rows, below + 1] - quantiles[rows, below]
+        with np.errstate(all="ignore"):
+            odds = _ODDS[below] + (threshold - start) / width * (_ODDS[1] - _ODDS[0])
+        return np.where(width > 0, odds, np.where(threshold > start, np.inf, -np.inf))
+
+    def remainder(self, value: float) -> float:
+        """Of a value at the first step, or NaN if that step is closed."""
+        factor = float(self.factors[0])
+        return (
+            min(max((value - float(self.terms[0])) / factor, -LARGEST_VALUE), LARGEST_VALUE)
+            if factor
+            else np.nan
+        )

@@ -1,0 +1,124 @@
+"""The mixture's predictive distribution: a grid of quantiles for each step, and a copula between steps."""
+
+import math
+import threading
+
+import numpy as np
+
+from maxcast._base.checks import LONGEST_HORIZON
+from maxcast._jit.records import LANES, Array, aligned_zeros
+from maxcast._models.auto.forecasting import quantiles as law
+from maxcast._models.auto.forecasting.crossing import chances_of_passing
+from maxcast._models.auto.forecasting.network import Group
+from maxcast._models.auto.forecasting.scenarios import draw_paths
+from maxcast._models.auto.forecasting.weights import fitted_weights
+from maxcast._models.auto.learning.experts import EXPERT_NAMES
+from maxcast._models.auto.mixture import Mixture
+from maxcast._models.auto.seasons.review import FIRST_REVIEW
+from maxcast._models.base import Distribution, Steps, listed_steps
+from maxcast._models.results import Parts
+
+MEDIAN = np.array([0.5])
+_NO_ROWS = np.empty((0, LANES))
+_NEXT_STEP = np.ones(1, np.int64)
+
+
+class _Scratch(threading.local):
+    """Working space, one set a thread, so that reading a model writes nothing to it."""
+
+    def __init__(self) -> None:
+        self.group = aligned_zeros(Group.dtype)
+        self.knots = np.zeros((1, law.KNOTS))
+
+
+_scratch = _Scratch()
+
+
+class MixtureDistribution(Distribution):
+    __slots__ = ("mixture", "steps")
+    method = "mixture"
+
+    def __init__(self, mixture: Mixture, steps: Steps) -> None:
+        self.mixture, self.steps = mixture, steps
+
+    @property
+    def is_ready(self) -> bool:
+        return self.mixture.count >= law.READY_AFTER
+
+    def mean_and_quantiles(self, levels: Array) -> tuple[Array, Array]:
+        knots = self._knots()
+        mean, quantiles = np.empty(len(knots)), np.empty((len(knots), len(levels)))
+        law.fill_forecast(self.mixture.states, knots, levels, mean, quantiles)
+        return mean, quantiles
+
+    def tails(self, threshold: float) -> tuple[Array, Array]:
+        return self._tails(self._knots(), threshold)
+
+    def sample(self, paths: int, rng: np.random.Generator) -> Array:
+        if not isinstance(steps := self.steps, int):  # A path runs through every step.
+            return MixtureDistribution(self.mixture, int(steps.max())).sample(paths, rng)[:, steps - 1]
+        return draw_paths(self.mixture.states, *self.knots_and_dependence(), paths, rng)
+
+    def surprise(self, value: float) -> float | None:
+        states, knots = self.mixture.states, _scratch.knots
+        law.fill_knots(states, fitted_weights(), _scratch.group, _NEXT_STEP, knots, _NO_ROWS)
+        tail = law.surprise(states, knots, value)
+        return None if math.isnan(tail) else tail
+
+    def parts(self) -> Parts:
+        mean, level = self.mean_and_level()
+        return Parts(level, mean - level, np.zeros(len(mean)), {})
+
+    def mean_and_level(self) -> tuple[Array, Array]:
+        """The level is the mean over the longest season around each step, or over the first one to come."""
+        rows = listed_steps(self.steps) - 1
+        season = round(max((each for each in self.mixture.seasons if each <= LONGEST_HORIZON), default=1))
+        mean, _ = MixtureDistribution(self.mixture, int(rows[-1]) + 1 + season).mean_and_quantiles(MEDIAN)
+        totals = np.concatenate(([0], np.cumsum(mean - mean[0])))
+        starts = np.maximum(rows - season // 2, 0)
+        level = mean[0] + (totals[starts + season] - totals[starts]) / season
+        return mean[rows], level if season > 1 else mean[rows]
+
+    def chances_in_blocks(
+        self, sizes: Array, rows: Array, threshold: float, is_above: bool, paths: int
+    ) -> tuple[Array, Array]:
+        knots, dependence = self.knots_and_dependence()
+        at, ahead = self._tails(knots, threshold)[is_above], listed_steps(self.steps)
+        return chances_of_passing(self.mixture.gap, ahead, sizes, rows, at, dependence, paths)
+
+    def weights(self) -> dict[str, float]:
+        """The share of each expert, and of the lines and the analogues, in the first step's median."""
+        if not self.mixture.count:
+            return {}
+        self._knots()
+        experts, lines, *analogues = _scratch.group[0].verdicts[0].outputs.centre_votes.astype(float)
+        votes = np.append(experts, [lines.sum(), np.sum(analogues)])
+        return dict(zip((*EXPERT_NAMES, "lines", "analogues"), (votes / votes.sum()).tolist(), strict=True))
+
+    def knots_and_dependence(self) -> tuple[Array, Array]:
+        """Each step's quantiles, and the network's outputs for the copula."""
+        dependence = np.empty((len(listed_steps(self.steps)), LANES))
+        return self._knots(dependence), dependence
+
+    def _knots(self, dependence: Array = _NO_ROWS) -> Array:
+        ahead = listed_steps(self.steps)
+        knots = np.empty((len(ahead), law.KNOTS))
+        law.fill_knots(self.mixture.states, fitted_weights(), _scratch.group, ahead, knots, dependence)
+        return knots
+
+    def _tails(self, knots: Array, threshold: float) -> tuple[Array, Array]:
+        chances = np.empty((2, len(knots)))
+        law.fill_chances(self.mixture.states, knots, float(threshold), chances)
+        return chances[0], 1 - chances[1]
+
+
+def warm_up() -> None:
+    """Compile every kernel of the mixture, or load it from the cache."""
+    mixture = Mixture(periods=(3,), step=None)
+    mixture.observe_many(np.arange(FIRST_REVIEW) % 3.0)
+    mixture.expectation()
+    distribution = MixtureDistribution(mixture, 1)
+    distribution.mean_and_quantiles(MEDIAN)
+    distribution.sample(1, np.random.default_rng(0))
+    distribution.surprise(0.0)
+    distribution.chances_in_blocks(_NEXT_STEP, np.zeros(1, np.int64), 0.0, True, 2)

@@ -1,0 +1,126 @@
+"""Scenarios: the steps' laws, joined by a copula whose shape the network reads from the series' errors.
+
+A step's error, as a normal score, is a sum of eight processes: white noise, five that forget at different
+rates, a random walk, and one constant of the whole path. The network gives each its share at each step.
+A path is also calm or wild as a whole, as in Student's copula.
+"""
+
+import math
+from functools import cache
+from typing import Annotated
+
+import numpy as np
+
+from maxcast._jit.records import Array, Record, entry_kernel, f8
+from maxcast._jit.vectors import load, load_row, store, store_row, total
+from maxcast._models.auto.forecasting.quantiles import between, place_of, possible
+
+KEEPS = np.array([0.0, *np.exp(-1 / np.array([1.5, 6, 30, 200, 1500])), 1.0, 1.0])  # from step to step
+SHOCKS = np.array([1.0] * 7 + [0.0])  # the variance that each step adds
+PROCESSES = len(KEEPS)
+FREEDOMS = np.array([3.0, 8.0, 60.0])
+LEAST_WHITE = 1e-4
+ENTRIES, ENTRIES_A_ROOT = 2048, 64  # of the table of log-odds, which goes by the root of the score
+
+
+class PathScratch(Record):
+    keeps: Annotated[Array, f8, PROCESSES]
+    expected: Annotated[Array, f8, PROCESSES]
+    loadings: Annotated[Array, f8, PROCESSES]
+    gains: Annotated[Array, f8, PROCESSES]
+    covariance: Annotated[Array, f8, PROCESSES, PROCESSES]
+
+
+def variances_after(steps: Array) -> Array:
+    """Of each process, some steps after the newest value. The last axis is added."""
+    steps, forgetting = np.asarray(steps, float)[..., None], KEEPS < 1
+    settling = (1 - KEEPS ** (2 * steps)) / np.where(forgetting, 1 - KEEPS**2, 1)
+    return np.where(forgetting, settling, np.where(SHOCKS > 0, steps, 1.0))
+
+
+def shares_of_processes(votes: Array) -> Array:
+    shares = _softmax(votes[:, :PROCESSES]) * (1 - LEAST_WHITE)
+    shares[:, 0] += LEAST_WHITE
+    return shares
+
+
+def chances_of_freedoms(votes: Array) -> Array:
+    return _softmax(votes[0, PROCESSES : PROCESSES + len(FREEDOMS)])
+
+
+def draw_paths(states: Array, knots: Array, votes: Array, paths: int, rng: np.random.Generator) -> Array:
+    gap, horizon = int(states["gap"][0]), len(knots)
+    loadings = np.sqrt(shares_of_processes(votes) / variances_after(gap + 1.0 + np.arange(horizon)))
+    scratch = np.zeros(1, PathScratch.dtype)
+    scratch["keeps"], scratch["covariance"] = KEEPS, np.diag(variances_after(np.array(gap)))
+
+    kinds = np.searchsorted(chances_of_freedoms(votes).cumsum()[:-1], rng.random(paths))
+    wildness = np.sqrt(FREEDOMS[kinds] / rng.chisquare(FREEDOMS[kinds]))
+    draws = rng.standard_normal((paths, horizon))
+    gains = np.empty((horizon, PROCESSES + 1))
+    shocks_to_values(states, knots, scratch, loadings, gains, odds_tables(), kinds, wildness, draws)
+    return draws
+
+
+def _softmax(votes: Array) -> Array:
+    shares = np.exp(votes - votes.max(axis=-1, keepdims=True))
+    return np.asarray(shares / shares.sum(axis=-1, keepdims=True))
+
+
+@cache
+def odds_tables() -> Array:
+    """The log-odds of Student's scores, a row for each of `FREEDOMS`."""
+    from scipy.special import stdtr
+
+    tails = stdtr(FREEDOMS[:, None], -((np.arange(ENTRIES + 1) / ENTRIES_A_ROOT) ** 2)).clip(1e-15)
+    return np.asarray(np.log((1 - tails) / tails))
+
+
+@entry_kernel
+def shocks_to_values(
+    states: Array,
+    knots: Array,
+    scratches: Array,
+    loadings: Array,
+    gains: Array,
+    odds_tables: Array,
+    kinds: Array,
+    wildness: Array,
+    draws: Array,
+) -> None:
+    """Turn independent normal draws into paths, one draw a value, by the Kalman filter's innovations.
+
+    With loadings c, covariance P and the processes' expected values m, at each step:
+        s² = cᵀPc,   g = Pc / s,   score = cᵀm + s draw,
+        m ← keep (m + g draw),   P ← keep (P − ggᵀ) keep + Q.
+    """
+    scratch: PathScratch = scratches[0]
+    covariance, keeps = scratch.covariance, load(scratch.keeps)
+    for row in range(len(knots)):
+        for process in range(PROCESSES):
+            store_row(covariance, process, KEEPS[process] * keeps * load_row(covariance, process))
+            covariance[process, process] += SHOCKS[process]
+            scratch.loadings[process] = loadings[row, process]
+        for process in range(PROCESSES):
+            scratch.gains[process] = total(load_row(covariance, process) * load(scratch.loadings))
+        deviation = gains[row, PROCESSES] = math.sqrt(total(load(scratch.gains) * load(scratch.loadings)))
+        store(scratch.gains, load(scratch.gains) / deviation)
+        for process in range(PROCESSES):
+            gain = gains[row, process] = scratch.gains[process]
+            store_row(covariance, process, load_row(covariance, process) - gain * load(scratch.gains))
+
+    expected = scratch.expected
+    for path in range(len(draws)):
+        store(expected, 0.0)
+        for row in range(len(knots)):
+            draw = draws[path, row]
+            score = gains[row, PROCESSES] * draw
+            for process in range(PROCESSES):
+                score += loadings[row, process] * expected[process]
+                expected[process] = KEEPS[process] * (expected[process] + gains[row, process] * draw)
+            position = math.sqrt(abs(score) * wildness[path]) * ENTRIES_A_ROOT
+            position = position if position < ENTRIES - 1 else ENTRIES - 1
+            entry, kind = int(position), kinds[path]
+            odds = between(odds_tables[kind, entry], odds_tables[kind, entry + 1], position - entry)
+            knot, share = place_of(math.copysign(odds, score))
+            draws[path, row] = possible(states[0], between(knots[row, knot], knots[row, knot + 1], share))

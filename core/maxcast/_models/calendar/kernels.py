@@ -1,0 +1,210 @@
+"""Running means of how far each kind of date has stood out, and each mean's record.
+
+A day is judged three weeks late, against the same weekday on both sides of it, so that neither the week nor
+a change of level is taken for the date's doing.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maxcast._base.arrays import Floats, Whole
+from maxcast._base.checks import LARGEST_VALUE
+from maxcast._jit.kernels import kernel
+
+# Where each kind of date starts in the table. A later kind is credited only with what the earlier ones miss.
+MONTH_END, DAY_OF_MONTH, MOVED_BY_WEEKEND, DATE, NTH_WEEKDAY, SLOTS = 0, 3, 34, 36, 36 + 372, 36 + 372 + 420
+KINDS = 5
+WEEKS_A_SIDE = 3
+NEIGHBOURHOOD = 14 * WEEKS_A_SIDE + 2  # days
+# In quarters of the usual deviation, for monthly and for yearly dates: what one instance can add to the
+# evidence, and how much evidence makes an effect count. So a month must confirm it thrice, and a year once.
+MOST_GAIN, ENOUGH = (12, 32), (26, 20)
+INSTANCES_AVERAGED = 4
+FEWEST_DAYS = 14
+CLOSED = 0.05  # Under this factor a value tells nothing of the level.
+
+STATE = np.dtype(
+    [
+        ("today", "i8"),
+        ("total", "f8"),
+        ("count", "i8"),
+        ("fewest", "i8"),  # steps that make a day whole
+        ("unit", "f8"),
+        ("is_signed", "i8"),
+        ("is_fractional", "i8"),
+        ("judged", "i8"),
+        ("deviation", "f8"),
+        ("active", "i8"),  # slots
+        ("changed_on", "i8"),  # the first day since the last replay on which a slot came or went
+    ]
+)
+SLOT = np.dtype([("effect", "f4"), ("evidence", "i1"), ("instances", "i1")])  # negative if the effect adds
+NEVER = 1 << 40
+Records = NDArray[np.void]
+
+
+@kernel
+def learn(
+    states: Records,
+    table: Records,
+    means: NDArray[np.float32],
+    values: Floats,
+    days: Whole,
+    out: Floats,
+    wait: int,
+) -> int:
+    """Write the values to `out` without their dates' effects. Returns how many it took.
+
+    It takes no step that lies `wait` days or more after the active slots changed.
+    """
+    state = states[0]
+    for i in range(len(values)):
+        if days[i] > state.today:
+            _close_day(state, table, means, days[i])
+        if days[i] - wait >= state.changed_on:
+            return i
+        out[i] = value = values[i]
+        if not math.isnan(value):
+            _add(state, value)
+            if state.active:
+                factor, term = _line(state, table, days[i])
+                out[i] = (
+                    min(max((value - term) / factor, -LARGEST_VALUE), LARGEST_VALUE)
+                    if factor > CLOSED
+                    else math.nan
+                )
+    return len(values)
+
+
+@kernel(nogil=False)
+def took_plain(states: Records, table: Records, means: NDArray[np.float32], value: float, day: int) -> bool:
+    """Take one value, unless a date has an effect or a replay is to come."""
+    state = states[0]
+    if day > state.today:
+        _close_day(state, table, means, day)
+    if state.active or state.changed_on != NEVER:
+        return False
+    if not math.isnan(value):
+        _add(state, value)
+    return True
+
+
+@kernel
+def _add(state: Any, value: float) -> None:
+    state.total += value
+    state.count += 1
+    state.is_signed |= value < 0
+    state.is_fractional |= value != np.rint(value)
+
+
+@kernel
+def fill_lines(states: Records, table: Records, days: Whole, lines: Floats) -> None:
+    """For each day, the factor and the term that turn an ordinary day's value into its own."""
+    for i in range(len(days)):
+        lines[0, i], lines[1, i] = _line(states[0], table, days[i])
+
+
+@kernel
+def _line(state: Any, table: Records, day: int) -> tuple[float, float]:
+    slots = _slots_of(day)
+    for kind in range(KINDS - 1, -1, -1):
+        if slots[kind] >= 0 and _is_active(table, slots[kind]):
+            slot = table[slots[kind]]
+            return (float(slot.effect), 0.0) if slot.instances > 0 else (1.0, slot.effect * state.unit)
+    return 1.0, 0.0
+
+
+@kernel
+def _is_active(table: Records, place: int) -> bool:
+    return bool(table[place].evidence >= ENOUGH[int(place >= DATE)])
+
+
+@kernel
+def _slots_of(day: int) -> tuple[int, int, int, int, int]:
+    """One of each kind, or -1."""
+    month, date = _month_and_date(day)
+    weekday = (day + 3) % 7
+    left = 3 - _month_and_date(day + 3)[1] if date > 24 else -1
+    moved = 0 if weekday == 0 and date in (2, 3) else 1 if weekday == 4 and left in (1, 2) else -1
+    return (
+        MONTH_END + left if left >= 0 else -1,
+        DAY_OF_MONTH + date - 1,
+        MOVED_BY_WEEKEND + moved if moved >= 0 else -1,
+        DATE + 31 * month + date - 1,
+        NTH_WEEKDAY + 35 * month + 7 * ((date - 1) // 7) + weekday,
+    )
+
+
+@kernel
+def _month_and_date(day: int) -> tuple[int, int]:
+    """Months count from March, which puts the leap day last."""
+    in_era = (day + 719_468) % 146_097
+    year = (in_era - in_era // 1460 + in_era // 36_524 - in_era // 146_096) // 365
+    in_year = in_era - (365 * year + year // 4 - year // 100)
+    month = (5 * in_year + 2) // 153
+    return month, in_year - (153 * month + 2) // 5 + 1
+
+
+@kernel
+def _close_day(state: Any, table: Records, means: NDArray[np.float32], next_day: int) -> None:
+    mean = state.total / state.count / state.unit if state.count >= state.fewest else math.nan
+    for day in range(state.today, min(next_day, state.today + len(means) + 1)):
+        means[day % len(means)] = mean if abs(mean) < 1e30 else math.nan
+        mean = math.nan
+        _judge(state, table, means, day - 7 * WEEKS_A_SIDE)
+    state.today, state.total, state.count = next_day, 0.0, 0
+
+
+@kernel
+def _middle(means: NDArray[np.float32], day: int, stride: int) -> float:
+    """The median of three weeks, in which one that is missing counts as its neighbour."""
+    size = len(means)
+    a, b, c = means[(day + stride) % size], means[(day + 2 * stride) % size], means[(day + 3 * stride) % size]
+    a = a if a == a else b if b == b else c
+    b = b if b == b else a
+    c = c if c == c else a
+    return float(max(min(a, b), min(max(a, b), c)))
+
+
+@kernel
+def _judge(state: Any, table: Records, means: NDArray[np.float32], day: int) -> None:
+    value, before, after = float(means[day % len(means)]), _middle(means, day, -7), _middle(means, day, 7)
+    if math.isnan(value + before + after):
+        return
+    usual = (before + after) / 2
+    if state.judged >= FEWEST_DAYS:
+        deviation = max(state.deviation, 1e-3 * abs(usual), 1e-30)
+        miss = max(abs(value - usual) - abs(after - before) / 2, 0.0)
+        for place in _slots_of(day):
+            if place >= 0:
+                was_active = _is_active(table, place)
+                miss = _update(table[place], place >= DATE, value, usual, miss, deviation, state.is_signed)
+                if _is_active(table, place) != was_active:
+                    state.active += -1 if was_active else 1
+                    state.changed_on = min(state.changed_on, day)
+    state.judged += 1
+    state.deviation += (abs(value - usual) - state.deviation) / min(state.judged, 100)
+
+
+@kernel
+def _update(
+    slot: Any, is_yearly: bool, value: float, usual: float, miss: float, deviation: float, is_signed: bool
+) -> float:
+    """Score the slot against the best `miss` so far, then learn from the day. Returns the new best."""
+    if not usual and not value and slot.instances >= 0:
+        return miss  # A day that is closed anyway shows no factor.
+    own = abs(value - (usual * slot.effect if slot.instances > 0 else usual + slot.effect))
+    if slot.instances:
+        most = MOST_GAIN[int(is_yearly)]
+        gain = min(max(4 * (miss - own) / deviation, -most), most)
+        slot.evidence = round(min(max(0.9 * slot.evidence + gain, -4), 2 * most + 12))
+    adds = is_signed or usual <= 0.05 * value or (slot.instances < 0 and usual <= 0.2 * value)
+    if adds != (slot.instances < 0):
+        slot.instances, slot.effect = 0, 0.0
+    count = min(abs(slot.instances) + 1, INSTANCES_AVERAGED)
+    slot.effect += ((value - usual if adds else value / usual) - slot.effect) / count
+    slot.instances = -count if adds else count
+    return min(miss, own)

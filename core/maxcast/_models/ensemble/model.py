@@ -1,0 +1,65 @@
+"""The paper's ensembles as a model. All three are fitted from the same running sums."""
+
+from typing import Self
+
+from maxcast._base.arrays import Floats
+from maxcast._base.codec import nested, part
+from maxcast._data.plans import Known, Plan
+from maxcast._models.base import Fields, Model, Steps
+from maxcast._models.ensemble.averages import Averages
+from maxcast._models.ensemble.distribution import EnsembleDistribution
+from maxcast._models.ensemble.exact import Solver
+from maxcast._models.ensemble.fitted import Ensemble, fit_ensemble
+from maxcast._models.ensemble.sums import Sums, add_many
+from maxcast._models.settings import Settings
+
+
+class EnsembleModel(Model):
+    """It takes no notice of dates and inputs."""
+
+    __slots__ = ("_settings", "_solver", "kind", "sums")
+
+    def __init__(self, settings: Settings, kind: str) -> None:
+        self._settings, self.kind = settings, kind
+        self.sums, self._solver = Sums(settings.lag, settings.half_life), Solver()
+
+    def as_kind(self, kind: str) -> Self:
+        """Another of the three ensembles, which shares these sums."""
+        other = object.__new__(type(self))
+        other._settings, other.kind, other.sums, other._solver = self._settings, kind, self.sums, self._solver
+        return other
+
+    def learn(self, values: Floats, known: Known) -> None:
+        add_many(self.sums.state, values)
+
+    def skip(self, steps: int) -> None:
+        self.sums.skip(steps)
+
+    def predict(self, steps: Steps, plan: Plan | None) -> EnsembleDistribution:
+        return EnsembleDistribution(self.sums, self.kind, self.bounds, self._solver, steps)
+
+    def fit(self, method: str) -> Ensemble:
+        return fit_ensemble(Averages.of(self.sums), self._settings.lag, self.kind, method, self._solver)
+
+    @property
+    def bounds(self) -> tuple[float | None, float | None]:
+        return self._settings.lower, self._settings.upper
+
+    @property
+    def nbytes(self) -> int:
+        return self.sums.state.nbytes + self._solver.nbytes
+
+    def copy(self) -> Self:
+        twin = self.as_kind(self.kind)  # The solver holds only a warm start, which changes no result.
+        twin.sums = self.sums.copy()
+        return twin
+
+    def to_fields(self, *, as_image: bool) -> Fields:
+        return nested(sums=self.sums.to_fields())
+
+    def restore(self, fields: Fields, *, is_image: bool) -> None:
+        self.sums = saved_sums(fields, self._settings)
+
+
+def saved_sums(fields: Fields, settings: Settings) -> Sums:
+    return Sums.from_fields(part(fields, "sums"), settings.lag, settings.half_life)

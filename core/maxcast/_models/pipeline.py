@@ -1,0 +1,300 @@
+"""The model `auto`: the stages that a step passes, each of which takes out what it can account for.
+
+    value → regression on inputs and holidays → calendar → mixture → anomaly detector
+
+`UnivariateModel` is the last three. `RegressionModel` puts the first in front of one.
+"""
+
+import math
+from abc import abstractmethod
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from maxcast._anomalies.detector import Detector
+from maxcast._base.arrays import Floats, Whole
+from maxcast._base.codec import nested, part
+from maxcast._base.units import DAY_SECONDS
+from maxcast._data.plans import Known, Plan
+from maxcast._data.points import NO_TIME
+from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
+from maxcast._models.adjusted import AdjustedDistribution, Support
+from maxcast._models.auto import Mixture, MixtureDistribution
+from maxcast._models.base import Distribution, Fields, Model, Steps, planned_steps
+from maxcast._models.calendar.effects import Calendar, has_calendar
+from maxcast._models.ensemble.averages import Averages
+from maxcast._models.ensemble.model import saved_sums
+from maxcast._models.ensemble.sums import Sums
+from maxcast._models.settings import Settings
+from maxcast._time.schedule import Almanac
+
+_BLOCK = 8192  # values; bounds the table of what was expected of them
+
+
+class AutoModel(Model):
+    """What `auto` offers beyond any model. The defaults are those of a series without inputs."""
+
+    __slots__ = ()
+    can_skip_ahead = follows_clock = True
+
+    @abstractmethod
+    def try_learn_one(self, value: float, inputs: Any) -> bool:
+        """A quicker `learn` for a plain step, with inputs as the user gave them. False if it is not taken."""
+
+    @property
+    @abstractmethod
+    def reads_plan(self) -> bool:
+        """If not, a caller need not make one."""
+
+    @abstractmethod
+    def univariate(self, plan: Plan | None) -> "UnivariateModel":
+        """The stages after the regression, as of the newest step."""
+
+    @abstractmethod
+    def next_step(self, plan: Plan | None) -> "NextStep":
+        """For judging a step that has come."""
+
+    def predict_arrived(self, plan: Plan | None) -> Distribution:
+        return self.next_step(plan).distribution
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return NO_VOCABULARY
+
+    def busy_days(self) -> Whole:
+        """Of the steps that it still holds, the days of those with a value other than zero."""
+        return np.empty(0, np.int64)
+
+    def copy_for(self, settings: Settings, almanac: Almanac | None) -> Self | None:
+        """A copy under other settings, if all that it has learned holds under them."""
+        return None
+
+    @abstractmethod
+    def start_from(self, old: "UnivariateModel | None", sums: Sums) -> None:
+        """Keep what still holds of a model with other settings, or failing that, of the paper's sums."""
+
+    @property
+    def can_shrink(self) -> bool:
+        return False
+
+    @property
+    def shrinks_to_little(self) -> bool:
+        return False
+
+    def shrink(self) -> None:
+        """Hold less memory until the next use."""
+
+
+class NextStep(NamedTuple):
+    """A step that has come and is not yet learned, as `auto` expected it."""
+
+    model: "UnivariateModel"
+    adjusted: AdjustedDistribution | None  # if inputs or the calendar bear on it
+
+    @property
+    def distribution(self) -> Distribution:
+        return self.adjusted or MixtureDistribution(self.model.mixture, 1)
+
+    def anomaly(self, value: float) -> float | None:
+        value = self.adjusted.remainder(value) if self.adjusted else value
+        return (
+            None if math.isnan(value) else self.model.detector.score(value, self.model.mixture.expectation())
+        )
+
+    def detector_after(self, value: float) -> Detector:
+        """The detector as it would be after this step, at a fraction of the cost of learning it."""
+        detector, adjusted = self.model.detector.copy(), self.adjusted
+        value = adjusted.remainder(value) if adjusted else value
+        detector.observe(np.array([value]), self.model.mixture.expectation())
+        if adjusted and detector.has_unpinned:
+            detector.restate(adjusted.factors, adjusted.terms)
+        return detector
+
+
+class UnivariateModel(AutoModel):
+    """Learns a series from its own values and their dates."""
+
+    __slots__ = ("_almanac", "_settings", "calendar", "detector", "mixture")
+
+    def __init__(self, settings: Settings, almanac: Almanac | None) -> None:
+        self._settings, self._almanac = settings, almanac
+        self.mixture = Mixture(periods=settings.period, step=settings.step)
+        self.mixture.set_bounds(settings.lower, settings.upper)
+        self.detector = Detector()  # It takes every step that the mixture does.
+        self.calendar = (
+            Calendar(settings.step, almanac.shift_to_clock())
+            if almanac and settings.step and has_calendar(settings.step)
+            else None
+        )
+
+    def try_learn_one(self, value: float, inputs: Any) -> bool:
+        if inputs is not None:
+            return False
+        self.detector.observe(*self.mixture.observe(value))
+        return True
+
+    def learn(self, values: Floats, known: Known, lines: Floats | None = None) -> None:
+        """If these values are remainders, `lines` has the factors and terms that give the series' own."""
+        slots, fed = known.slots, values
+        if self.calendar is None or self._almanac is None or slots is None:
+            self._teach(values)
+        elif len(values) == 1 and self.calendar.took_plain(value := values.item(), slots.item()):
+            self.detector.observe(*self.mixture.observe(value))
+        else:
+            fed = self._teach_without_dates(self.calendar, values, self._almanac.clock(slots) // DAY_SECONDS)
+        if not self.detector.has_unpinned or (slots is None and lines is None):
+            return
+        with np.errstate(all="ignore"):
+            dated = np.where(values * fed > 0, values / fed, 1.0)
+        factors, terms = (1.0, 0.0) if lines is None else lines
+        self.detector.restate(
+            factors * dated, factors * np.nan_to_num(values - dated * fed) * (dated == 1) + terms
+        )
+        self.detector.pin(np.full(len(values), NO_TIME) if slots is None else slots)
+
+    def _teach_without_dates(self, calendar: Calendar, values: Floats, days: Whole) -> Floats:
+        """Returns what the model was fed."""
+        fed = calendar.without_effects(values, days)
+        self._teach(fed)
+        while (taken := len(fed)) < len(values):
+            if not len(more := calendar.without_effects(values[taken:], days[taken:])):
+                self.mixture = calendar.replay(self.mixture)
+            self._teach(more)
+            fed = np.append(fed, more)
+        return fed
+
+    def _teach(self, values: Floats) -> None:
+        if len(values) == 1:
+            self.detector.observe(*self.mixture.observe(values.item()))
+            return
+        for start in range(0, len(values), _BLOCK):
+            block = np.require(values[start : start + _BLOCK], np.float64, ["C", "W", "A"])
+            expectations = np.empty((len(block), 3))
+            self.mixture.observe_many(block, expectations)
+            self.detector.observe(block, expectations)
+
+    def skip(self, steps: int) -> None:
+        self.mixture.skip(steps)
+        self.detector.skip(steps)
+
+    def shift_clock(self, seconds: float) -> None:
+        self.mixture.shift_clock(seconds)
+
+    # Reading
+
+    @property
+    def reads_plan(self) -> bool:
+        return self.calendar is not None and self.calendar.has_effects
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.mixture.bounds
+
+    def univariate(self, plan: Plan | None) -> Self:
+        return self
+
+    def next_step(self, plan: Plan | None) -> NextStep:
+        return NextStep(self, self._adjusted(1, plan) if plan else None)
+
+    def predict(self, steps: Steps, plan: Plan | None) -> Distribution:
+        return (self._adjusted(steps, plan) if plan else None) or MixtureDistribution(self.mixture, steps)
+
+    def lines(self, plan: Plan | None, ahead: Whole) -> Floats:
+        """The calendar's factors and terms."""
+        if (
+            self.calendar
+            and self._almanac
+            and self.reads_plan
+            and plan
+            and (next_slot := plan.known(0, 1).slots) is not None
+        ):
+            return self.calendar.lines(
+                self._almanac.clock(next_slot + (ahead - 1) * self._almanac.width) // DAY_SECONDS
+            )
+        return np.array([np.ones(len(ahead)), np.zeros(len(ahead))])
+
+    def _adjusted(self, steps: Steps, plan: Plan) -> AdjustedDistribution | None:
+        if self.calendar is None or not self.calendar.has_effects:
+            return None
+        ahead = planned_steps(steps, plan)
+        factors, terms = self.lines(plan, ahead)
+        support = Support.of(self._settings.lower, self._settings.upper, **self.calendar.traits)
+        return AdjustedDistribution(self.mixture, ahead, factors, terms, support, np.empty((0, len(ahead))))
+
+    @property
+    def nbytes(self) -> int:
+        return self.mixture.nbytes + self.detector.nbytes + (self.calendar.nbytes if self.calendar else 0)
+
+    # Copying and saving
+
+    def copy(self) -> Self:
+        twin = object.__new__(type(self))
+        twin._settings, twin._almanac, twin.calendar = (
+            self._settings,
+            self._almanac,
+            self.calendar and self.calendar.copy(),
+        )
+        twin.mixture, twin.detector = self.mixture.copy(), self.detector.copy()
+        return twin
+
+    @property
+    def can_shrink(self) -> bool:
+        return not self.mixture.is_shrunk
+
+    @property
+    def shrinks_to_little(self) -> bool:
+        return self.can_shrink and self.mixture.shrinks_to_little
+
+    def shrink(self) -> None:
+        if self.shrinks_to_little:  # Otherwise the detector is too small a share to matter.
+            self.detector.shrink()
+        self.mixture.shrink()
+
+    def start_from(self, old: "UnivariateModel | None", sums: Sums) -> None:
+        if old is None:
+            self._resume(sums)
+            return
+        was, now = old._settings, self._settings
+        same_steps = now.step == was.step or None in (now.step, was.step)
+        if (now.period, now.step) == (was.period, was.step):
+            self.mixture = old.mixture.copy()
+        elif not same_steps or not self.mixture.learn_from(old.mixture):
+            self._resume(sums)
+        self.mixture.set_bounds(now.lower, now.upper)
+        if same_steps:
+            self.detector = old.detector.copy()
+            if self._almanac != old._almanac:
+                self.detector.unpin()
+        if self.calendar and old.calendar and now.step == was.step:
+            self.calendar = old.calendar.copy()
+
+    def _resume(self, sums: Sums) -> None:
+        """Start the mixture from the paper's sums, when nothing else is known of the past."""
+        if not sums.count:
+            return
+        averages, (last, missed) = Averages.of(sums), sums.chains()
+        self.mixture.resume(
+            sums.count,
+            averages.origin + averages.spread * averages.mean,
+            averages.spread**2 if averages.varies else 0.0,
+            averages.correlation if sums.lag == 1 else max(averages.correlation, 0) ** (1 / sums.lag),
+            last[missed == missed.min()],
+        )
+
+    def to_fields(self, *, as_image: bool) -> Fields:
+        return nested(
+            auto={"image": self.mixture.to_image()} if as_image else self.mixture.to_fields(),
+            anomalies=self.detector.to_fields(),
+            calendar=self.calendar.to_fields() if self.calendar else {},
+        )
+
+    def restore(self, fields: Fields, *, is_image: bool) -> None:
+        if is_image:
+            self.mixture.take_image(fields["auto.image"])
+        else:
+            if not self.mixture.restore(part(fields, "auto")):
+                self._resume(saved_sums(fields, self._settings))
+            self.mixture.set_bounds(self._settings.lower, self._settings.upper)
+        self.detector.restore(part(fields, "anomalies"))
+        if self.calendar and (calendar := part(fields, "calendar")):
+            self.calendar.restore(calendar)

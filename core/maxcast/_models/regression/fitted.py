@@ -1,0 +1,62 @@
+"""What the steps up to the end of a block have taught."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast._base.arrays import Whole
+from maxcast._base.checks import LARGEST_VALUE
+from maxcast._base.units import DAY_SECONDS
+from maxcast._data.plans import Known
+from maxcast._models.pipeline import UnivariateModel
+from maxcast._models.regression.fitting.filters import reach_of
+from maxcast._models.regression.fitting.fit import Fit
+from maxcast._models.regression.terms.design import Design
+
+SHORT_BLOCK, LONG_BLOCK = 32, 360  # steps
+MOST_OF_RING = 0.52  # The rest gives a block its context.
+LEAST_CONTEXT = 400  # steps
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Settled(NamedTuple):
+    """Copies of a model share it, so it is never changed."""
+
+    steps: int
+    fit: Fit
+    solo: UnivariateModel  # of the remainder
+
+    def next_block(self, step: float | None, capacity: int) -> int:
+        """Its length. That varies, or the small jolt of each update would pass for a season."""
+        length = min(max(self.fit.steps // 2, SHORT_BLOCK), LONG_BLOCK, MOST_OF_RING * capacity)
+        return round(
+            (SHORT_BLOCK if (step or 0) >= DAY_SECONDS else length) * (1 + 0.2 * (self.steps * _GOLDEN % 1))
+        )
+
+    def context(self, capacity: int) -> int:
+        """How many earlier steps the filters of a block can use."""
+        layout = self.fit.layout
+        cycle = max(
+            (each for each in layout.rhythm.cycles | {self.fit.cycle} if each < capacity / 2), default=0
+        )
+        return max(reach_of(cycle) + layout.memory + SHORT_BLOCK, LEAST_CONTEXT)
+
+    def fed(
+        self, design: Design, new: slice, slots: Whole | None, shifts: Mapping[int, float]
+    ) -> UnivariateModel:
+        """A copy of the remainder's model that has taken the next steps, which are the design's `new` ones.
+
+        `shifts` are those of the clock, by the step that follows each.
+        """
+        fit, solo = self.fit, self.solo.copy()
+        lines = np.array(fit.lines(design))[:, new]
+        remainder = ((design.steps.values[new] - lines[1]) / lines[0]).clip(-LARGEST_VALUE, LARGEST_VALUE)
+        remainder[fit.closures.closed(design)[new]] = np.nan
+        stop, taken = self.steps + len(remainder), 0
+        for step in (*sorted(step for step in shifts if self.steps <= step < stop), stop):
+            steps = slice(taken, taken := step - self.steps)
+            solo.learn(remainder[steps], Known(None if slots is None else slots[steps], {}), lines[:, steps])
+            if step < stop:
+                solo.shift_clock(shifts[step])
+        return solo

@@ -1,0 +1,147 @@
+"""The effect on coming steps: how far it is trusted, how sure it is, and whose it is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from maxcast._base.arrays import Floats, Mask, Whole
+from maxcast._models.adjusted import AdjustedDistribution, Support
+from maxcast._models.auto import Mixture
+from maxcast._models.regression.fitting.algebra import inverse_factor, product
+from maxcast._models.regression.fitting.filters import Seasonal
+from maxcast._models.regression.fitting.fit import ADDS, Fit
+from maxcast._models.regression.fitting.trust import trust_ahead
+from maxcast._models.regression.terms.design import Design
+from maxcast._models.regression.terms.families import HOLIDAYS
+from maxcast._models.regression.unplanned import Completed
+from maxcast._models.regression.window import Stretch
+
+
+class Future(NamedTuple):
+    """Each array has a column for each coming step."""
+
+    base: Floats  # g where no input departs from its origin
+    by_source: dict[int, Floats]  # what each adds to g
+    closing: dict[int, Floats]  # the chance that each source closes the series
+    deviations: Floats
+    activity: Floats
+
+    @classmethod
+    def of(
+        cls, fit: Fit, steps: Stretch, past: int, horizon: int, unplanned: tuple[int, ...], step: float | None
+    ) -> "Future":
+        """From `past` steps, then those to come, and one more for what acts early."""
+        families, columns = fit.in_use()
+        matters = {family.source for family in families} | fit.closures.sources()
+        completed = Completed.of(fit, steps, past, [each for each in unplanned if each in matters], step)
+        design, coming = Design(fit.layout, completed.steps), slice(past, past + horizon)
+        closed = fit.closures.by_source(design)
+        known = (~np.isnan(steps.values) & ~fit.closures.closed(design))[:past]
+
+        matrix, coefficients = design.matrix(families), fit.coefficients[columns]
+        # As far as the record falls short at a horizon, the effect stays what it has lately been.
+        usual = _usual(matrix[:, :past], known, fit.cycle, horizon)
+        trusted = trust_ahead(fit.record, fit.cycle, horizon)
+        departures = (matrix[:, coming] - usual) * trusted
+        sources = np.repeat([family.source for family in families], [family.size for family in families])
+        effects = coefficients[:, None] * (usual + departures)
+        by_source = {int(source): effects[sources == source].sum(axis=0) for source in np.unique(sources)}
+
+        deviations = [product(_posterior_root(fit, columns), departures) * fit.share]
+        for source in completed.paths:
+            own = [family for family in families if family.source == source]
+            varied = completed.effects_on_paths(fit, source, own, coefficients[sources == source])[:, coming]
+            deviations.append((varied - varied.mean(axis=0)) * trusted / np.sqrt(len(varied) - 1))
+        chances = {
+            source: np.maximum(closed.get(source, 0.0), completed.closing.get(source, 0.0))[coming]
+            for source in sorted({*closed, *completed.closing}, reverse=True)
+        }
+        return cls(
+            np.full(horizon, -fit.offset), by_source, chances, np.vstack(deviations), design.activity[coming]
+        )
+
+    def at(self, places: Whole) -> "Future":
+        by_source, closing = (
+            {source: row[places] for source, row in rows.items()} for rows in (self.by_source, self.closing)
+        )
+        return Future(
+            self.base[places], by_source, closing, self.deviations[:, places], self.activity[places]
+        )
+
+    @property
+    def effect(self) -> Floats:
+        return self.base + sum(self.by_source.values())
+
+    @property
+    def openness(self) -> Floats:
+        """The chance that each step is open."""
+        return np.asarray(
+            np.prod([np.ones(len(self.base)), *(1 - each for each in self.closing.values())], axis=0)
+        )
+
+    def distribution(
+        self,
+        fit: Fit,
+        mixture: Mixture,
+        ahead: Whole,
+        dates: Floats,
+        support: Support,
+        names: tuple[str, ...],
+    ) -> AdjustedDistribution:
+        """`dates` are the calendar's factors and terms, which act on the remainder first."""
+        is_open = self.openness > 0
+        factors, terms = (each * is_open for each in fit.line(self.effect, self.activity))
+
+        def shares(remainder: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
+            plain = self._shares(fit, remainder)[0]
+            dated, added = self._shares(fit, remainder * dates[0] + dates[1])
+            inputs = {name: added.get(source, 0 * plain) + 0.0 for source, name in enumerate(names)}
+            return plain, dated - plain + added.get(HOLIDAYS, 0.0), inputs
+
+        is_relative = fit.link != ADDS
+        deviations = self.deviations * is_open * (1 if is_relative else fit.unit * self.activity)
+        lines = factors * dates[0], factors * dates[1] + terms
+        return AdjustedDistribution(
+            mixture,
+            ahead,
+            *lines,
+            support,
+            deviations,
+            is_relative,
+            np.where(is_open, 1 - self.openness, 0),
+            shares=shares,
+        )
+
+    def _shares(self, fit: Fit, remainder: Floats) -> tuple[Floats, dict[int, Floats]]:
+        """The value with every input at its origin, and what each source adds to that."""
+        plain, full = (
+            remainder * factors + terms
+            for factors, terms in (fit.line(each, self.activity) for each in (self.base, self.effect))
+        )
+        total = self.effect - self.base
+        # A product is shared out by its factors' logarithms.
+        slope = fit.unit * self.activity if fit.link == ADDS else plain
+        slope = np.divide(full - plain, total, out=slope + 0.0, where=np.abs(total) > 1e-9) * self.openness
+        shares = {source: effect * slope for source, effect in self.by_source.items()}
+        unclaimed = plain
+        for source, chance in self.closing.items():
+            shares[source], unclaimed = shares.get(source, 0.0) - unclaimed * chance, unclaimed * (1 - chance)
+        return plain, shares
+
+
+def _usual(past: Floats, known: Mask, cycle: int, horizon: int) -> Floats:
+    """For each coming step, the mean of each column at that phase of the last few cycles."""
+    if not known.any():
+        return np.zeros((len(past), horizon))
+    seasonal = Seasonal(np.append(known, np.zeros(cycle, bool)), cycle)
+    usual = seasonal.usual(np.pad(past, ((0, 0), (0, cycle))), len(known))
+    usual = np.where(seasonal.counts[len(known) :] > 0, usual, past[:, known].mean(axis=1, keepdims=True))
+    return usual[:, np.arange(horizon) % cycle]
+
+
+def _posterior_root(fit: Fit, columns: Mask) -> Floats:
+    """R, where RᵀR is the covariance of the coefficients in use."""
+    if not columns.any():
+        return np.empty((0, 0))
+    penalties = fit.regression.penalties.repeat([family.size for family in fit.layout.families()])
+    return inverse_factor(fit.regression.sums().gram[np.ix_(columns, columns)], penalties[columns])

@@ -1,0 +1,361 @@
+"""A series with inputs or holidays: a regression for their effects, and the default model for the remainder.
+
+Steps are only noted as they come, and learned in blocks. While the ring still holds every step, nothing is
+learned until it is asked for, and then all of it afresh, so that the remainder's whole history is free of
+the effects that are known by then. Reading takes the last block's fit, and feeds a copy the steps since.
+"""
+
+import math
+import zlib
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from maxcast._base.arrays import Floats, Whole
+from maxcast._base.codec import from_json, nested, part, to_json
+from maxcast._base.preemption import preemption_point
+from maxcast._base.units import DAY_SECONDS
+from maxcast._data.columns import LARGEST_INPUT, has_labels
+from maxcast._data.labels import near_misses
+from maxcast._data.plans import NOTHING_KNOWN, Known, Plan
+from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
+from maxcast._models.adjusted import AdjustedDistribution, Support
+from maxcast._models.auto import Mixture
+from maxcast._models.base import Fields, InputNotes, Steps, planned_steps
+from maxcast._models.ensemble.sums import Sums
+from maxcast._models.pipeline import AutoModel, NextStep, UnivariateModel
+from maxcast._models.regression import input_outliers
+from maxcast._models.regression.fitted import Settled
+from maxcast._models.regression.fitting import saving
+from maxcast._models.regression.fitting.filters import reach_of
+from maxcast._models.regression.fitting.fit import Fit
+from maxcast._models.regression.fitting.update import cannot_wait, with_closures
+from maxcast._models.regression.future import Future
+from maxcast._models.regression.rows import Rows
+from maxcast._models.regression.terms.design import Design
+from maxcast._models.regression.terms.families import LEAD
+from maxcast._models.regression.unplanned import unplanned_in
+from maxcast._models.regression.window import Stretch
+from maxcast._models.settings import Settings
+from maxcast._time.schedule import Almanac
+
+REACH = 20_000  # steps, past which the effect is taken to stay as it was
+
+
+class RegressionModel(AutoModel):
+    __slots__ = (
+        "_all_numbers",
+        "_almanac",
+        "_due",
+        "_early",
+        "_rows",
+        "_settings",
+        "_settled",
+        "_shifts",
+        "_skipped",
+        "_traits",
+        "_vocabulary",
+    )
+    reads_plan = True
+
+    def __init__(self, settings: Settings, almanac: Almanac | None) -> None:
+        self._settings, self._almanac = settings, almanac
+        self._vocabulary = NO_VOCABULARY
+        self._rows = Rows(len(settings.inputs), is_dated=almanac is not None)
+        self._all_numbers = False  # whether every input is known to be a number
+        self._due = self._rows.capacity  # how many steps there are when the next block is learned
+        self._settled: Settled | None = None  # until the ring is full
+        self._early: dict[tuple[int, ...], Settled] = {}  # the last that a reader needed before then
+        self._shifts: dict[int, float] = {}  # of the clock, by the step that follows each
+        self._skipped = 0  # steps that never entered the ring
+        self._traits = (False, True)  # whether any value was negative, and whether all were whole
+
+    # Learning
+
+    def learn(self, values: Floats, known: Known) -> None:
+        self._vocabulary = self._vocabulary.after(known.inputs)
+        self._all_numbers = all(self._vocabulary.labels.get(name) == () for name in self._settings.inputs)
+        inputs = self._vocabulary.numbers(self._settings.inputs, known.inputs, len(values))
+        is_signed, is_whole = self._traits
+        self._traits = is_signed or bool((values < 0).any()), is_whole and not (values % 1 > 0).any()
+        start, rows = 0, self._rows
+        while start < len(values):
+            preemption_point()
+            taken = slice(start, start := start + self._due - rows.count)
+            rows.append(values[taken], inputs[:, taken], None if known.slots is None else known.slots[taken])
+            if rows.count == self._due:
+                self._settle(self._learned(self._settled, self._due - LEAD))
+
+    def try_learn_one(self, value: float, inputs: Any) -> bool:
+        """Takes a step that has a plain number for every input."""
+        if type(inputs) is not dict:
+            return False
+        names, rows = self._settings.inputs, self._rows
+        if len(inputs) != len(names) or rows.count + 1 == self._due or not self._all_numbers:
+            return False
+        try:
+            numbers = [inputs[name] for name in names]
+            if not math.hypot(*numbers) < LARGEST_INPUT:
+                return False
+        except (KeyError, TypeError, OverflowError):
+            return False
+        if (value < 0 and not self._traits[0]) or (self._traits[1] and value % 1 > 0):
+            return False
+        return rows.took_one(value, numbers)
+
+    def _settle(self, settled: Settled) -> None:
+        self._settled, self._early = settled, {}
+        self._shifts = {step: shift for step, shift in self._shifts.items() if step >= settled.steps}
+        self._due = settled.steps + settled.next_block(self._settings.step, self._rows.capacity) + LEAD
+
+    def skip(self, steps: int) -> None:
+        rows, noted = self._rows, min(steps, self._rows.capacity)
+        last = rows.between(rows.count - 1, rows.count)[2] if rows.count else None
+        slots = (
+            None
+            if last is None or not self._almanac
+            else last + self._almanac.width * np.arange(1, noted + 1)
+        )
+        self.learn(np.full(noted, np.nan), Known(slots, {}))
+        if steps > noted and self._settled:
+            self._settled = self._settled._replace(solo=self._settled.solo.copy())
+            self._settled.solo.skip(steps - noted)
+            self._skipped += steps - noted
+
+    def shift_clock(self, seconds: float) -> None:
+        self._shifts = self._shifts | {self._rows.count: self._shifts.get(self._rows.count, 0.0) + seconds}
+
+    def _learned(self, before: Settled | None, steps: int) -> Settled:
+        settings = self._settings
+        if before is None:
+            before = self._blank(self._new_solo())
+        window, new = self._block(before, steps)
+        seasons = before.solo.mixture.seasons
+        if not before.steps and not seasons and settings.step is None:
+            scout = Mixture(periods=(), step=None)
+            scout.observe_many(window.values)
+            seasons = scout.seasons
+        fit, design = input_outliers.updated_without(before.fit, window, new, self._labelled, seasons)
+        slots = self._rows.between(before.steps, steps)[2]
+        return Settled(steps, fit, before._replace(fit=fit).fed(design, new, slots, self._shifts))
+
+    def _block(self, before: Settled, steps: int) -> tuple[Stretch, slice]:
+        """The steps up to these with their context, and which of them are new."""
+        window = self._stretch(before.steps - before.context(self._rows.capacity), steps + LEAD)
+        return window, slice(window.size - LEAD - (steps - before.steps), window.size - LEAD)
+
+    @property
+    def _labelled(self) -> tuple[bool, ...]:
+        return tuple(bool(self._vocabulary.labels.get(name)) for name in self._settings.inputs)
+
+    @property
+    def _region(self) -> str | None:
+        return self._almanac.region if self._almanac else None
+
+    def _new_solo(self) -> UnivariateModel:
+        """Bounds are on the value, and not on its remainder."""
+        return UnivariateModel(self._settings._replace(lower=None, upper=None), self._almanac)
+
+    def _blank(self, solo: UnivariateModel) -> Settled:
+        return Settled(0, Fit.empty(len(self._settings.inputs), self._settings.step, self._region), solo)
+
+    def _stretch(self, start: int, stop: int) -> Stretch:
+        start = max(start, self._rows.oldest)
+        values, inputs, slots = self._rows.between(start, stop)
+        return Stretch(start + self._skipped, values, inputs, self._clock(slots))
+
+    def _clock(self, slots: Whole | None) -> Whole | None:
+        return self._almanac.clock(slots) if self._almanac and slots is not None else None
+
+    def _day_span(self, steps: int) -> tuple[int, int] | None:
+        """The days of the first and last of that many steps, counted back from the newest step."""
+        count = self._rows.count
+        if not count or not self._almanac or (newest := self._rows.between(count - 1, count)[2]) is None:
+            return None
+        back = np.array([count - 1 + self._skipped, count - steps])
+        first, last = self._almanac.clock(newest - back * self._almanac.width) // DAY_SECONDS
+        return int(first), int(last)
+
+    def busy_days(self) -> Whole:
+        held = self._stretch(0, self._rows.count)
+        return np.empty(0, np.int64) if held.days is None else held.days[np.abs(held.values) > 0]
+
+    # Reading
+
+    def _latest(self) -> Settled:
+        if self._settled:
+            return self._settled
+        steps = max(self._rows.count - LEAD, 0)
+        steps -= steps % 2 ** max(steps.bit_length() - (6 if steps < 256 else 5), 0)
+        # Copies may have gone different ways, so what was learned is known by its rows.
+        held = (each.tobytes() for each in self._rows.between(0, steps + LEAD) if each is not None)
+        key = (
+            steps,
+            *map(zlib.crc32, held),
+            hash(tuple(each for each in self._shifts.items() if each[0] < steps)),
+        )
+        if (settled := self._early.get(key)) is None:
+            settled = self._learned(None, steps)
+            self._early.clear()
+            self._early[key] = settled
+        return settled
+
+    def _with_closures(self, settled: Settled) -> Settled:
+        count = self._rows.count
+        values = self._rows.between(settled.steps, count)[0]
+        if not (values == 0).any() and not (len(values) and settled.fit.closures.closing()):
+            return settled
+        window = self._stretch(settled.steps - settled.context(self._rows.capacity), count)
+        new = slice(window.size - len(values), window.size)
+        return settled._replace(fit=with_closures(settled.fit, window, new, self._labelled))
+
+    def _view(
+        self, plan: Plan | None, horizon: int, *, whole: bool = False
+    ) -> tuple[Fit, UnivariateModel, Stretch]:
+        """The remainder's model as of now, and the last steps, or the `whole` ring, then those to come."""
+        settled, count, size = self._latest(), self._rows.count, horizon + LEAD
+        last = count - LEAD
+        if (
+            whole
+            and last > settled.steps
+            and cannot_wait(settled.fit, *self._block(settled, last), self._labelled)
+        ):
+            settled = self._learned(settled, last)
+        settled = self._with_closures(settled)
+        slots, inputs = plan.known(0, size) if plan else NOTHING_KNOWN
+        numbers = (
+            self._vocabulary.numbers(self._settings.inputs, inputs, size)
+            .astype(np.float32)
+            .astype(np.float64)
+        )
+        context = self._rows.capacity if whole else reach_of(settled.fit.cycle)
+        past = self._stretch(min(settled.steps, count - context) - settled.fit.layout.memory, count)
+        steps = past.followed_by(Stretch(0, np.full(size, np.nan), numbers, self._clock(slots)))
+        steps = input_outliers.mended(settled.fit, steps)
+        lead_in = min(past.size - (count - settled.steps), settled.fit.layout.memory)
+        recent = steps.part(past.size - (count - settled.steps) - lead_in, past.size + LEAD)
+        slots = self._rows.between(settled.steps, count)[2]
+        solo = settled.fed(Design(settled.fit.layout, recent), slice(lead_in, -LEAD), slots, self._shifts)
+        if count in self._shifts:
+            solo.shift_clock(self._shifts[count])
+        return settled.fit, solo, steps
+
+    def univariate(self, plan: Plan | None) -> UnivariateModel:
+        if self._rows.count:
+            return self._view(plan, 0)[1]
+        return self._settled.solo if self._settled else self._new_solo()
+
+    def next_step(self, plan: Plan | None) -> NextStep:
+        if not self._rows.count:
+            return NextStep(self.univariate(plan), None)
+        return NextStep(*self._predict(plan, np.ones(1, np.int64), is_ahead=False))
+
+    def predict(self, steps: Steps, plan: Plan | None) -> AdjustedDistribution:
+        return self._predict(plan, planned_steps(steps, plan), is_ahead=True)[1]
+
+    def _predict(
+        self, plan: Plan | None, ahead: Whole, *, is_ahead: bool
+    ) -> tuple[UnivariateModel, AdjustedDistribution]:
+        horizon, settings = min(int(ahead[-1]), REACH), self._settings
+        fit, solo, steps = self._view(plan, horizon, whole=is_ahead)
+        past = steps.size - horizon - LEAD
+        unplanned = unplanned_in(fit, steps, past, horizon) if is_ahead else ()
+        future = Future.of(fit, steps, past, horizon, unplanned, settings.step)
+        future = future.at(np.minimum(ahead, horizon) - 1)
+        distribution = future.distribution(
+            fit, solo.mixture, ahead, solo.lines(plan, ahead), self._support, settings.inputs
+        )
+        plans = zip(settings.inputs, fit.layout.ranges, steps.inputs[:, past : past + horizon], strict=True)
+        unfamiliar = tuple(name for name, known, planned in plans if fit.steps and known.is_beyond(planned))
+        notes = InputNotes(
+            unplanned=tuple(settings.inputs[source] for source in unplanned),
+            unfamiliar=unfamiliar,
+            misspelt=self._misspelt(plan, horizon) if unfamiliar and is_ahead else (),
+        )
+        return solo, replace(distribution, notes=notes)
+
+    def _misspelt(self, plan: Plan | None, horizon: int) -> tuple[tuple[str, str, str], ...]:
+        planned = plan.known(0, horizon).inputs if plan else {}
+        return tuple(
+            (name, *pair)
+            for name, column in planned.items()
+            if has_labels(column)
+            for pair in near_misses(
+                filter(None, dict.fromkeys(column)), self._vocabulary.labels.get(name, ())
+            )
+        )
+
+    @property
+    def _support(self) -> Support:
+        is_signed, is_whole = self._traits
+        return Support.of(self._settings.lower, self._settings.upper, is_signed=is_signed, is_whole=is_whole)
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return self._vocabulary
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self._support[:2]
+
+    @property
+    def nbytes(self) -> int:
+        held = (self._settled, *self._early.values())
+        labels = sum(60 + len(label) for each in self._vocabulary.labels.values() for label in each)
+        return (
+            self._rows.nbytes
+            + labels
+            + sum(saving.size_of(each.fit) + each.solo.nbytes for each in held if each)
+        )
+
+    # Copying and saving
+
+    def copy(self) -> Self:
+        twin = copy(self)
+        twin._rows = self._rows.copy()
+        return twin
+
+    def copy_for(self, settings: Settings, almanac: Almanac | None) -> Self | None:
+        was = self._almanac, self._settings.inputs, self._settings.period, self._settings.step
+        if was != (almanac, settings.inputs, settings.period, settings.step):
+            return None
+        twin = self.copy()
+        twin._settings = settings
+        return twin
+
+    def start_from(self, old: UnivariateModel | None, sums: Sums) -> None:
+        solo = self._new_solo()
+        solo.start_from(old, sums)
+        if solo.mixture.count:
+            self._traits = solo.mixture.traits
+            self._settle(self._blank(solo))
+
+    def to_fields(self, *, as_image: bool) -> Fields:
+        settled = self._settled
+        facts = [
+            self._vocabulary.labels,
+            list(self._shifts.items()),
+            self._skipped,
+            self._traits,
+            settled and settled.steps,
+        ]
+        fields = nested(informed={"facts": to_json(facts)}, rows=self._rows.to_fields())
+        if settled:
+            fields |= nested(fit=saving.to_fields(settled.fit)) | settled.solo.to_fields(as_image=as_image)
+        return fields
+
+    def restore(self, fields: Fields, *, is_image: bool) -> None:
+        labels, shifts, self._skipped, traits, steps = from_json(fields["informed.facts"])
+        self._vocabulary = Vocabulary.of(labels)
+        self._shifts, self._traits = dict(shifts), tuple(traits)
+        self._rows.restore(part(fields, "rows"))
+        self._due = self._rows.capacity
+        if steps is not None:
+            solo = self._new_solo()
+            solo.restore(fields, is_image=is_image)
+            fit = saving.from_fields(part(fields, "fit"), self._region, self._day_span(steps))
+            self._settle(Settled(steps, fit, solo))
+        if not 0 <= self._due - self._rows.count - 1 < self._rows.capacity:
+            raise ValueError("The rows do not follow what was learned.")

@@ -1,0 +1,136 @@
+"""The values of the regression's columns over some steps."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from maxcast._base.arrays import Floats
+from maxcast._base.units import DAY_SECONDS, WEEK_SECONDS, YEAR_SECONDS
+from maxcast._models.regression.terms.families import HOLIDAYS, LEAD, LONGEST_MEAN, Family, Layout
+from maxcast._models.regression.terms.occurrences import Occurrences
+from maxcast._models.regression.terms.ranges import last_given
+from maxcast._models.regression.window import Stretch
+
+QUIET = 0.1  # of the mean: at such a height, effects count half
+
+
+class Design:
+    """Each column is zero where its input is at its origin."""
+
+    def __init__(self, layout: Layout, steps: Stretch) -> None:
+        self.layout, self.steps = layout, steps
+        self.seconds = layout.rhythm.seconds(steps)
+        self.whole: Floats | None = None  # the matrix of all the families, if that has been needed
+        self._waves: dict[str, Floats] = {}
+        self._series: dict[tuple[int, str], Floats] = {}
+
+    def matrix(self, families: Sequence[Family]) -> Floats:
+        """A row for each column of the regression, as that keeps each one's steps together in memory."""
+        matrix, start = np.empty((sum(family.size for family in families), self.steps.size)), 0
+        for family in families:
+            rows, curves = matrix[start : start + family.size], self._curves(family)
+            if family.wave:
+                np.multiply(
+                    curves[:, None], self._wave(family.wave), out=rows.reshape(len(curves), -1, rows.shape[1])
+                )
+            else:
+                rows[:] = curves
+            start += family.size
+        return matrix
+
+    @cached_property
+    def activity(self) -> Floats:
+        """Near 1, but near 0 at the times of the week when the series is: nothing has an effect then."""
+        shape = self.layout.rhythm.shape
+        if not len(shape) or not np.nan_to_num(shape).any() or np.nanmin(shape) < 0:
+            return np.ones(self.steps.size)
+        heights = np.nan_to_num(shape / np.nanmean(shape), nan=1.0)
+        return np.asarray((heights * (1 + QUIET) / (heights + QUIET))[self.layout.rhythm.bins(self.seconds)])
+
+    def series(self, source: int, smoothing: str = "") -> Floats:
+        """An input in its own units, or its mean over the last few hours or the last day."""
+        if (found := self._series.get((source, smoothing))) is None:
+            known, day = self.layout.ranges[source], self.layout.rhythm.day
+            if smoothing:
+                length = round(day / 6) if smoothing == "short" else round(day) if day > 1 else 4
+                found = _trailing_mean(self.series(source), min(max(length, 2), LONGEST_MEAN))
+            else:
+                found = (known.completed(self.steps.inputs[source]) - known.origin) / known.unit
+            self._series[source, smoothing] = found
+        return found
+
+    @cached_property
+    def occurrences(self) -> Occurrences:
+        layout = self.layout
+        days = (self.seconds // DAY_SECONDS) - 3
+        return Occurrences(layout.region or "", layout.holidays, days, layout.days_a_step)
+
+    def _curves(self, family: Family) -> Floats:
+        if family.source == HOLIDAYS:
+            is_dated = self.steps.clock is not None
+            return self._holiday_curves(family) if is_dated else np.zeros((len(family.keys), self.steps.size))
+        source, curve, keys = family.source, family.curve, np.array(family.keys)
+        smoothing, _, shape = curve.rpartition(" ")
+        if curve.startswith("label"):
+            labels = _shifted(self.series(source), {"before": 1, "after": -LEAD}.get(shape, 0))
+            labels = labels[np.maximum(last_given(np.isnan(labels)), 0)] if shape == "held" else labels
+            return np.asarray(labels == keys[:, None], np.float64)
+        if shape == "given":
+            is_given = ~np.isnan(self.steps.inputs[source])
+            return np.asarray((is_given * (self.series(source) if smoothing else 1.0))[None])
+        series = self.series(source, smoothing)
+        if shape == "bends":
+            # Each bends away from the origin, so one that a growing range adds was zero until then.
+            return np.asarray(np.maximum((series - keys[:, None]) * np.where(keys < 0, -1, 1)[:, None], 0))
+        if shape == "log":
+            known = self.layout.ranges[source]
+            origin = max(known.origin / known.unit, 0)
+            return np.log((np.maximum(series + origin, 0) + 0.03) / (origin + 0.03))[None]
+        return _shifted(series, int(-keys[0] if shape == "after" else keys[0]))[None]
+
+    def _holiday_curves(self, family: Family) -> Floats:
+        near = self.occurrences
+        if family.curve.startswith("each"):
+            return near.by_name({"each": 0, "each eve": -1, "each morrow": 1}[family.curve])[:-1]
+        if family.curve == "any":
+            return near.pooled()[None]
+        is_ordinary = near.pooled() == 0
+        if family.curve == "bridge":
+            weekday = self.seconds % WEEK_SECONDS // DAY_SECONDS
+            return np.asarray(
+                (is_ordinary * (near.pooled(-1) * (weekday == 0) + near.pooled(1) * (weekday == 4)))[None]
+            )
+        return np.array([near.pooled(int(after)) * is_ordinary for after in family.keys])
+
+    def _wave(self, name: str) -> Floats:
+        if name not in self._waves:
+            rhythm = self.layout.rhythm
+            if name in ("hour", "fine hour", "year"):
+                turns = (
+                    self.seconds / YEAR_SECONDS
+                    if name == "year"
+                    else self.seconds % DAY_SECONDS / DAY_SECONDS
+                )
+                harmonics = {"hour": [[1], [2]], "fine hour": [[3], [4]], "year": [[1]]}[name]
+                angles = 2 * np.pi * turns * np.array(harmonics)
+                self._waves[name] = np.vstack((np.cos(angles), np.sin(angles)))
+            elif name == "weekday":
+                self._waves[name] = (
+                    self.seconds % WEEK_SECONDS // DAY_SECONDS == np.arange(7)[:, None]
+                ) * 1.0
+            else:
+                bins = rhythm.bins(self.seconds)
+                outlines = (outline[bins][None] for outline in rhythm.outlines())
+                self._waves.update(zip(("height", "rest", "weekend"), outlines, strict=True))
+        return self._waves[name]
+
+
+def _shifted(series: Floats, steps: int) -> Floats:
+    """Later by some steps, with the ends held."""
+    return series.take(np.arange(-steps, len(series) - steps), mode="clip") if steps else series
+
+
+def _trailing_mean(series: Floats, length: int) -> Floats:
+    totals = np.cumsum(np.concatenate((np.full(length, series[0]), series)))
+    return np.asarray((totals[length:] - totals[:-length]) / length)

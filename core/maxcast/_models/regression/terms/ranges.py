@@ -1,0 +1,150 @@
+"""What an input has been so far: its kind, its range and its usual value."""
+
+import math
+import re
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from maxcast._base.arrays import Floats, Mask, Whole
+
+Kind = Literal["constant", "flag", "number", "label"]
+
+# A rare value is wild if it lies further from the median than this many median deviations of the distinct
+# values, and also than this many times the median itself: half or double a steady price is no slip.
+WILD_DEVIATIONS, WILD_MULTIPLE = 12, 3
+REACH, WILD_REACH = 1.0, 5.0  # in spans beyond the range: effects stop growing; the value counts as missing
+OFTEN, MOSTLY, ALWAYS = 0.1, 0.5, 1.0  # degrees of absence
+MOST_KNOTS = 8
+_NINES = re.compile(r"-99+(\.9+)?")
+
+
+class Range(NamedTuple):
+    kind: Kind = "constant"
+    low: float = np.inf
+    high: float = -np.inf
+    usual: float = 0.0
+    persistence: float = 0.0  # the correlation from one step to the next
+    # Fixed when the input first varies, because the running sums are in these terms.
+    origin: float = 0.0
+    unit: float = 1.0
+    absence: float = 0.0  # the share of values that came without it; ALWAYS if it is only sent when it is set
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether a blank is its usual way of saying "none" or "as before", in a plan too."""
+        return self.absence > MOSTLY
+
+    def after(self, column: Floats, is_label: bool) -> "Range":
+        """From the steps that have a value."""
+        seen = column[~np.isnan(column)]
+        if not len(seen):
+            return self
+        absence = _absence(np.isnan(column))
+        if is_label:
+            return Range("label", 0.0, max(self.high, float(seen.max())), -1.0, absence=absence)
+        if self.absence == ALWAYS and (seen == self.high).all():
+            return self
+        if self.kind == "number" and self.low <= seen.min() and seen.max() <= self.high:
+            return self._replace(usual=float(seen.mean()), absence=absence)
+        ordinary = _ordinary_values(seen, [self.low, self.high] if self.low <= self.high else [])
+        low, high = min(self.low, float(ordinary[0])), max(self.high, float(ordinary[-1]))
+        if 0 < low == high and len(seen) < (1 - OFTEN) * len(column):
+            return Range("flag", 0.0, high, unit=high, absence=ALWAYS)
+        if low == high:
+            return Range("constant", low, high, low, origin=low)
+        kind: Kind = "number" if self.kind == "number" or len(ordinary) > 2 else "flag"
+        seen = seen.clip(low, high)
+        usual = float(seen.mean())
+        if kind == "flag":
+            is_mostly_high = (seen == high).sum() > len(column) / 2
+            usual = high if is_mostly_high else low
+        grown = self._replace(
+            kind=kind,
+            low=low,
+            high=high,
+            usual=usual,
+            persistence=_persistence(column, seen),
+            absence=absence,
+        )
+        if self.kind != "constant":
+            return grown
+        origin = usual if kind == "flag" else float(np.median(seen))
+        return grown._replace(origin=self.low if self.low == self.high else origin, unit=high - low)
+
+    def missing(self, column: Floats) -> Mask:
+        reach = max(WILD_REACH * (self.high - self.low), WILD_MULTIPLE * abs(self.usual))
+        return ~((column >= self.low - reach) & (column <= self.high + reach))
+
+    def is_beyond(self, column: Floats) -> bool:
+        """Whether a value is past where its effect is followed."""
+        if self.kind == "label":
+            return bool((column < 0).any())
+        reach = REACH * (self.high - self.low)
+        return self.low <= self.high and bool(
+            ((column < self.low - reach) | (column > self.high + reach)).any()
+        )
+
+    def completed(self, column: Floats) -> Floats:
+        """With no wild value and no gap: across one, the last value fades into the usual one."""
+        if self.kind == "label":
+            return column
+        if self.low <= column.min() and column.max() <= self.high:
+            return column
+        reach, missing = REACH * (self.high - self.low), self.missing(column)
+        column = column.clip(self.low - reach, self.high + reach)
+        if not missing.any():
+            return column
+        steps, last = np.arange(len(column)), last_given(missing)
+        faded = self.usual + (column[last] - self.usual) * self.persistence ** (steps - last)
+        return np.where(last < 0, self.usual, faded)
+
+    def keys(self) -> tuple[float, ...]:
+        """The labels' numbers, or the knots at which a number's effect may bend.
+
+        Knots are in units from the origin, on a lattice: as the range grows, those that stay keep their sums.
+        """
+        if self.kind != "number":
+            return tuple(range(int(self.high) + 1)) if self.kind == "label" else ()
+        low, high = (self.low - self.origin) / self.unit, (self.high - self.origin) / self.unit
+        spacing = 2.0 ** math.ceil(math.log2((high - low) / MOST_KNOTS) - 1e-9)
+        numbers = range(math.floor(low / spacing + 0.3) + 1, math.ceil(high / spacing - 0.3))
+        return tuple(number * spacing for number in numbers)
+
+
+def last_given(missing: Mask) -> Whole:
+    """For each step, the last that is not missing, or -1."""
+    return np.maximum.accumulate(np.where(missing, -1, np.arange(len(missing))))
+
+
+def _absence(missing: Mask) -> float:
+    """An input that has only started late, or has stopped, is not absent by habit."""
+    returns = int((missing[:-1] & ~missing[1:]).sum())
+    return float(missing[missing.argmin() :].mean()) if returns > 1 else 0.0
+
+
+def _ordinary_values(seen: Floats, known: list[float]) -> Floats:
+    """The distinct values in order, without those far from the others that are rare or placeholders."""
+    distinct = np.unique(np.append(seen, known))
+    deviations = np.abs(distinct - (middle := np.median(distinct)))
+    ordinary = deviations <= (
+        far := max(WILD_DEVIATIONS * np.median(deviations), WILD_MULTIPLE * abs(middle))
+    )
+    if not ordinary.all() and not _are_placeholders(distinct[~ordinary], far):
+        least, most = np.sort(seen)[[len(seen) // 25, -1 - len(seen) // 25]]
+        ordinary |= (distinct >= least) & (distinct <= most) & (len(seen) >= 25)
+    return np.asarray(distinct[ordinary])
+
+
+def _are_placeholders(wild: Floats, far: float) -> bool:
+    """Sources write "unknown" as -999, or as the largest number that they have, however often."""
+    return len(wild) <= 2 and all(abs(each) > 1e6 * far or _NINES.fullmatch(f"{each:.7g}") for each in wild)
+
+
+def _persistence(column: Floats, seen: Floats) -> float:
+    """A value that is mostly absent is taken to be sent only when it changes."""
+    pairs = ~np.isnan(column[1:] + column[:-1])
+    if pairs.sum() < len(seen) / 2:
+        return 1.0 if len(np.unique(seen)) > 1 else 0.0
+    variance = seen.var()
+    return float(np.clip(1 - np.mean(np.diff(seen) ** 2) / (2 * variance), 0, 1)) if variance > 0 else 0.0

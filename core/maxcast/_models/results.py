@@ -1,0 +1,49 @@
+"""What a forecaster answers with."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from maxcast._base.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The distribution of each coming step. Row 0 is the next step."""
+
+    mean: Floats
+    """Shape (horizon,)."""
+    quantiles: Floats
+    """Shape (horizon, len(levels))."""
+    levels: tuple[float, ...]
+    model: str
+    status: Literal["ready", "warming_up"]
+    method: str
+    """The law behind the numbers: mixture, gaussian, spherical, kernel or closure."""
+    unplanned: tuple[str, ...] = ()
+    """The inputs that were not given as far as the horizon, and so were themselves forecast."""
+    unfamiliar: tuple[str, ...] = ()
+    """The inputs that are planned far outside all that was seen. Their effect is not followed that far."""
+    misspelt: tuple[tuple[str, str, str], ...] = ()
+    """Planned labels that differ from a known one only in case or spacing: the input, and the two labels."""
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What each coming step's mean is made of. They add up to it, and each has shape (horizon,)."""
+
+    level: Floats
+    seasons: Floats
+    calendar: Floats
+    """Holidays, and days of the month or year that stand out."""
+    inputs: dict[str, Floats]
+    """For each, against its usual value: a flag's or a label's absence, or a number's middle."""
+
+
+@dataclass(frozen=True, eq=False)
+class Probability:
+    """The chance of being past a threshold. Both arrays have shape (horizon,)."""
+
+    at: Floats
+    """At that step."""
+    by: Floats
+    """At that step or an earlier one."""

@@ -1,1 +1,0 @@
-"""Files and bodies to points: one module for each format."""
