@@ -3,9 +3,9 @@
 import numba
 import numpy as np
 
-from maxcast._models.auto import Mixture
 from maxcast._models.auto.forecasting.features import Step, describe
 from maxcast._models.auto.forecasting.inputs import Inputs
+from maxcast._models.auto.mixture import Mixture
 from maxcast._models.auto.state.layout import lowest_value
 
 from .series.assorted import Assorted

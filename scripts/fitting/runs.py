@@ -3,11 +3,11 @@
 import numba
 import numpy as np
 
-from maxcast._models.auto import Mixture
 from maxcast._models.auto.forecasting.features import describe
 from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
 from maxcast._models.auto.forecasting.network import GROUP, Group, judge
 from maxcast._models.auto.forecasting.weights import FEATURES, SECOND, fitted_weights
+from maxcast._models.auto.mixture import Mixture
 from maxcast._models.auto.state.layout import lowest_value
 
 from .examples import settings_for

@@ -1,4 +1,4 @@
-"""The library's front door."""
+"""`maxcast.Forecaster`: it checks a user's arguments, and hands them to the models."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from maxcast._base import checks
 from maxcast._base.arrays import Floats
-from maxcast._base.checks import LARGEST_VALUE
 from maxcast._base.errors import MaxcastError, as_maxcast_errors
+from maxcast._base.limits import MAGNITUDE
+from maxcast._base.options import PAPER_MODELS
 from maxcast._data import given
 from maxcast._data.plans import NOTHING_KNOWN, Known, Plan
 from maxcast._models.base import Distribution, Model
@@ -18,7 +19,7 @@ from maxcast._models.ensemble.fitted import METHODS, Ensemble
 from maxcast._models.model_set import ModelSet
 from maxcast._models.probability import probability
 from maxcast._models.results import Forecast, Parts, Probability
-from maxcast._models.settings import PAPER_MODELS, Settings
+from maxcast._models.settings import ModelSettings
 
 
 class Forecaster:
@@ -53,7 +54,9 @@ class Forecaster:
         step: float | None = None,
         inputs: str | Sequence[str] | None = None,
     ) -> None:
-        self._models = ModelSet(Settings.checked(model, lag, half_life, period, lower, upper, step, inputs))
+        with as_maxcast_errors():
+            settings = ModelSettings.checked(model, lag, half_life, period, lower, upper, step, inputs)
+        self._models = ModelSet(settings)
 
     def __repr__(self) -> str:
         return f"<Forecaster {self._models.settings.model}, {self.count:,} values>"
@@ -62,7 +65,7 @@ class Forecaster:
 
     def observe(self, value: float, inputs: Any = None) -> None:
         """Take the next step's value. NaN is a step with no value."""
-        if type(value) is not float or abs(value) > LARGEST_VALUE:
+        if type(value) is not float or abs(value) > MAGNITUDE:
             value = checks.value("value", value)
         if not self._models.try_learn_one(value, inputs):
             self._models.learn(np.array([value]), self._checked(inputs, None))
@@ -150,7 +153,7 @@ class Forecaster:
 
     def surprise(self, value: float, *, model: str | None = None, inputs: Any = None) -> float | None:
         """The two-sided tail probability of `value` as the next step. None while warming up, or for NaN."""
-        if type(value) is not float or abs(value) > LARGEST_VALUE:
+        if type(value) is not float or abs(value) > MAGNITUDE:
             value = checks.value("value", value)
         chosen, inputs = self._models.model(model), self._checked_step(inputs)
         if math.isnan(value) or not self._models.count:
@@ -163,7 +166,7 @@ class Forecaster:
         An incident scores as it begins, and again only if it grows much worse. None while warming up, or for
         NaN. Only "auto" can tell.
         """
-        if type(value) is not float or abs(value) > LARGEST_VALUE:
+        if type(value) is not float or abs(value) > MAGNITUDE:
             value = checks.value("value", value)
         return self._models.auto.next_step(self._plan(self._checked_step(inputs), 1)).anomaly(value)
 
@@ -236,8 +239,8 @@ class Forecaster:
         Only with a step of another length does it start again from the sums. If `inputs`, `period` or `step`
         change, the effects of inputs are learned anew.
         """
-        if unknown := changes.keys() - set(Settings._fields):
-            raise MaxcastError(f"{min(unknown)} is not a setting; use {', '.join(Settings._fields)}.")
+        if unknown := changes.keys() - set(ModelSettings._fields):
+            raise MaxcastError(f"{min(unknown)} is not a setting; use {', '.join(ModelSettings._fields)}.")
         if model is not None:
             changes = {"model": model} | ({"inputs": None} if model in PAPER_MODELS else {}) | changes
         new = type(self)(**self._models.settings._asdict() | changes)

@@ -12,9 +12,8 @@ import numpy as np
 
 from maxcast._base.arrays import Floats
 from maxcast._base.errors import DataWarning, MaxcastError
+from maxcast._base.limits import HORIZON, MAGNITUDE
 
-LARGEST_VALUE = 1e150  # Its square, and so a variance, still fits in a float.
-LONGEST_HORIZON = 10_000
 LARGEST_SAMPLE = 100_000_000  # 800 MB
 
 
@@ -35,7 +34,7 @@ def _as_float(given: object) -> float | None:
 
 def number(name: str, given: object, *, above: float = -math.inf) -> float:
     found = _as_float(given)
-    if found is None or not abs(found) <= LARGEST_VALUE:
+    if found is None or not abs(found) <= MAGNITUDE:
         raise MaxcastError(f"{name} must be a number between -1e150 and 1e150, not {_show(given)}.")
     if found <= above:
         raise MaxcastError(f"{name} must be above {above:g}, not {_show(given)}.")
@@ -56,7 +55,7 @@ def choice(name: str, given: object, options: Sequence[str]) -> str:
 
 def value(name: str, given: object) -> float:
     found = _as_float(given)
-    if found is None or abs(found) > LARGEST_VALUE:
+    if found is None or abs(found) > MAGNITUDE:
         raise MaxcastError(
             f"{name} must be a number between -1e150 and 1e150, or NaN for a step with no value, "
             f"not {_show(given)}."
@@ -77,7 +76,7 @@ def values(given: Any) -> Floats:
     if array.dtype.kind not in "fiu":
         return _one_by_one(array)
     array = np.require(array, np.float64, ["C", "W", "A", "E"])
-    too_large = np.abs(array) > LARGEST_VALUE
+    too_large = np.abs(array) > MAGNITUDE
     return _one_by_one(array) if too_large.any() else array
 
 
@@ -134,9 +133,9 @@ def levels(given: object) -> tuple[float, ...]:
 
 
 def horizon(given: object) -> int:
-    if type(given) is int and 1 <= given <= LONGEST_HORIZON:
+    if type(given) is int and 1 <= given <= HORIZON:
         return given
-    return whole("horizon", given, 1, LONGEST_HORIZON)
+    return whole("horizon", given, 1, HORIZON)
 
 
 def paths(given: object, length: int) -> int:

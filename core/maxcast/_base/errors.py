@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
-class MaxcastError(ValueError):
-    """A refusal. The message names the cause and what to change, and nothing has been changed."""
-
-
 class DataWarning(UserWarning):
     """Data were taken, but may not mean what their sender thinks. The message names what would settle it."""
 
 
 class Refusal(Exception):
-    pass
+    """The root of every error. It is no ValueError, so the handlers around parsers let it pass."""
+
+
+class MaxcastError(Refusal, ValueError):
+    """A refusal. The message names the cause and what to change, and nothing has been changed."""
 
 
 class BadInput(Refusal):
@@ -38,9 +38,11 @@ class Unavailable(Refusal):
 
 @contextmanager
 def as_maxcast_errors() -> Iterator[None]:
-    """The library has one kind of error."""
+    """Around a public call, whose user need only catch MaxcastError."""
     try:
         yield
+    except MaxcastError:
+        raise
     except Refusal as refusal:
         raise MaxcastError(str(refusal)) from None
 

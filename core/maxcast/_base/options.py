@@ -5,19 +5,23 @@ these classes. The module imports nothing heavy, so that `--help` answers at onc
 """
 
 import shlex
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, get_args, get_type_hints
 
 from annotated_types import Interval, Len
 
 from maxcast._base import limits
+from maxcast._base.errors import BadInput
 
 Door = Literal["http", "command line", "python"]
 ModelName = Literal["auto", "gaussian", "spherical", "quartic"]
-MODELS: tuple[ModelName, ...] = ("auto", "quartic", "spherical", "gaussian")
+MODELS: tuple[ModelName, ...] = get_args(ModelName)
+PAPER_MODELS: tuple[ModelName, ...] = ("gaussian", "spherical", "quartic")
+LONGEST_LAG, SHORTEST_PERIOD, MOST_SEASONS = 10_000, 2, 3
 Aggregate = Literal["mean", "sum", "last", "min", "max"]
 Combine = Literal["mean", "sum", "max", "min"]
-Period = Annotated[float, Interval(ge=2, le=1e7)]
+Period = Annotated[float, Interval(ge=SHORTEST_PERIOD, le=1e7)]
 Bound = Annotated[float, Interval(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 
 
@@ -70,11 +74,11 @@ class SeriesSettings:
     lower: Annotated[Bound | None, Option("No forecast goes below this.", float)] = None
     upper: Annotated[Bound | None, Option("No forecast goes above this.", float)] = None
     period: Annotated[
-        Period | Annotated[list[Period], Len(1, 3)] | None,
+        Period | Annotated[list[Period], Len(1, MOST_SEASONS)] | None,
         Option("The length of a season in steps; up to three. Unset, seasons are found.", repeats=True),
     ] = None
     lag: Annotated[
-        int, Interval(ge=1, le=10_000), Option("The lag of the paper's ensembles, in steps.", int)
+        int, Interval(ge=1, le=LONGEST_LAG), Option("The lag of the paper's ensembles, in steps.", int)
     ] = 1
     half_life: Annotated[
         Annotated[float, Interval(ge=1, le=1e15)] | None,
@@ -153,6 +157,16 @@ class QuestionOptions:
 
 
 SETTINGS, READING, QUESTION = map(options_of, (SeriesSettings, ReadOptions, QuestionOptions))
+
+
+def check_bounds(lower: float | None, upper: float | None) -> None:
+    if lower is not None and upper is not None and lower >= upper:
+        raise BadInput(f"lower ({lower:g}) must be below upper ({upper:g}).")
+
+
+def check_season_count(periods: Sized) -> None:
+    if len(periods) > MOST_SEASONS:
+        raise BadInput(f"period lists {len(periods)} seasons; give at most {MOST_SEASONS}.")
 
 
 def hint(door: Door, option: str, *values: str) -> str:

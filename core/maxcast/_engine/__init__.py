@@ -4,7 +4,7 @@ from maxcast._anomalies.detector import KEPT
 from maxcast._engine.admission import LEEWAY, refuse_far_future, refuse_too_many_zeros
 from maxcast._engine.anomalies import Anomalies, Anomaly
 from maxcast._engine.arguments import NO_ARGUMENTS, Arguments
-from maxcast._engine.backtest import Score, run_backtest
+from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
 from maxcast._engine.context import OWN_PARTS, Ahead, Outlook, flat_parts, reach_of, require_values, steps_in
 from maxcast._engine.data_warnings import doubts_about
 from maxcast._engine.local import LocalSeries, bytes_of, each_of, gathered, local_series, name_of

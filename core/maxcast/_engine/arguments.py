@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from maxcast._base.errors import BadInput, quoted
-from maxcast._base.options import READING, Door, ReadOptions
+from maxcast._base.options import READING, Door, ReadOptions, check_season_count
 from maxcast._engine.settings import DEFAULTS, Settings
 
 _READ_OPTIONS = TypeAdapter(ReadOptions)
@@ -78,8 +78,7 @@ def _setting(name: str, value: Any) -> Any:
             periods = [float(part) for item in listed(value) for part in str(item).split(",")]
         except ValueError:
             raise BadInput(f"period {quoted(value)} must be a number of steps, such as 7.") from None
-        if len(periods) > 3:
-            raise BadInput(f"period lists {len(periods)} seasons; give at most 3.")
+        check_season_count(periods)
         return periods[0] if len(periods) == 1 else periods
     if hasattr(value, "total_seconds"):
         return value.total_seconds()

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from maxcast._base import checks
 from maxcast._base.arrays import Floats
 from maxcast._base.errors import MaxcastError
+from maxcast._base.options import ModelName
 from maxcast._base.preemption import preemption_point
 from maxcast._data.plans import NOTHING_KNOWN, Later, Plan
 from maxcast._models.model_set import ModelSet
 
 # The mean pinball loss over these levels approximates half the continuous ranked probability score.
 LOSS_LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+SCORED_MODELS: tuple[ModelName, ...] = ("auto", "quartic", "spherical", "gaussian")  # in the order of rows
 LEAST_HISTORY, ENOUGH_HISTORY = 10, 300
 NAIVE_MEMORY = 500  # steps whose changes give a naive forecast its spread
 GOLDEN = (5**0.5 - 1) / 2
@@ -50,7 +52,7 @@ class Replay:
         values: ArrayLike | Iterable[float],
         *,
         start_from: ModelSet,
-        models: Sequence[str] = ("auto", "quartic", "spherical", "gaussian"),
+        models: Sequence[str] = SCORED_MODELS,
         horizons: Sequence[int] = (1, 12),
         level: float = 0.8,
         origins: int = 200,

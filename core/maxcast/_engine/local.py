@@ -11,14 +11,14 @@ import numpy as np
 
 from maxcast._base import limits
 from maxcast._base.errors import BadInput, NotFound, quoted
-from maxcast._base.options import MODELS, Door, ModelName, ReadOptions
+from maxcast._base.options import Door, ModelName, ReadOptions
 from maxcast._data import counters
 from maxcast._data.inputs import NO_INPUTS, Inputs
 from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, in_time_order
 from maxcast._engine.admission import refuse_far_future, refuse_too_many_zeros
 from maxcast._engine.anomalies import Anomaly, all_episodes
 from maxcast._engine.arguments import Arguments
-from maxcast._engine.backtest import Score, run_backtest
+from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
 from maxcast._engine.context import Ahead, Outlook
 from maxcast._engine.data_warnings import doubts_about
 from maxcast._engine.recorder import LastSteps, Recorder
@@ -94,7 +94,7 @@ class LocalSeries(NamedTuple):
         scores = run_backtest(
             recorder.steps(fold),
             start_from=fold.models,
-            models=(model,) if model else MODELS,
+            models=(model,) if model else SCORED_MODELS,
             horizons=tuple(dict.fromkeys(map(outlook.steps_in, horizons))),
             level=level,
             progress=lambda _, total: progress(1 / total),

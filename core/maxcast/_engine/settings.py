@@ -12,7 +12,8 @@ from pydantic import (
 )
 
 from maxcast._base.errors import BadInput
-from maxcast._base.options import SeriesSettings
+from maxcast._base.options import SeriesSettings, check_bounds
+from maxcast._models.settings import ModelSettings
 from maxcast._time.holidays import checked_region
 from maxcast._time.step import Step
 from maxcast._time.zones import checked_zone
@@ -58,8 +59,7 @@ class Settings(BaseModel, SeriesSettings):
 
     @model_validator(mode="after")
     def _ordered_bounds(self) -> Self:
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise BadInput(f"lower ({self.lower:g}) must be below upper ({self.upper:g}).")
+        check_bounds(self.lower, self.upper)
         return self
 
     def changed(self, changes: dict[str, Any]) -> "Settings":
@@ -100,6 +100,12 @@ class Settings(BaseModel, SeriesSettings):
         plain = self.model_copy(update={"model": "auto", "retention": None, "counter": counter, **unset})
         names = sorted(inputs)
         return WithInputs(**dict(plain), inputs=names) if names else plain
+
+    def for_models(self, step: Step | None) -> ModelSettings:
+        """A series learns every model, whichever it answers with. `step` is the one in use, set or not."""
+        seconds = step.nominal / 1e6 if step else None
+        shared = self.lag, self.half_life, self.period, self.lower, self.upper
+        return ModelSettings.checked("auto", *shared, seconds, self.input_names or None)
 
     @property
     def input_names(self) -> tuple[str, ...]:

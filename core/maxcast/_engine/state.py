@@ -16,7 +16,6 @@ from maxcast._data.plans import NOTHING_KNOWN, Known
 from maxcast._data.points import EARLIEST, NO_TIME, Points, Times, Values, is_timed
 from maxcast._engine.settings import Settings
 from maxcast._models.model_set import ModelSet
-from maxcast._models.settings import Settings as ModelSettings
 from maxcast._time import resampling, zones
 from maxcast._time.clock import Clock
 from maxcast._time.grid import Grid
@@ -58,7 +57,7 @@ class Fold:
         self.detector = StepDetector()
         self.grid = grid or self.wanted_grid()
         self.almanac = self.grid and Almanac(self.grid, settings.timezone, settings.holidays)
-        self.models = self._new_models()
+        self.models = ModelSet(settings.for_models(self.grid.step if self.grid else None), self.almanac)
         self.inputs = NO_INPUTS  # of the open step and of those to come
         skips_holidays = settings.holidays and self.grid and self.grid.step.unit == "business_day"
         self.closed = Closed(self.almanac) if skips_holidays and self.almanac else None
@@ -96,16 +95,6 @@ class Fold:
         )
         twin.filling = self.filling and self.filling.copy()
         return twin
-
-    def _new_models(self) -> ModelSet:
-        options = {
-            name: getattr(self.settings, name) for name in ("lag", "half_life", "period", "lower", "upper")
-        }
-        step = self.grid.step.nominal / 1e6 if self.grid else None
-        inputs = self.settings.input_names or None
-        return ModelSet(
-            ModelSettings.checked(model="auto", step=step, inputs=inputs, **options), self.almanac
-        )
 
     def wanted_grid(self, coming: Times | None = None) -> Grid | None:
         """The grid that the points so far, and those `coming`, call for."""

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from maxcast._base.arrays import Floats, Whole
-from maxcast._base.checks import LARGEST_VALUE
+from maxcast._base.limits import MAGNITUDE
 from maxcast._base.preemption import preemption_point
-from maxcast._models.auto import Mixture
 from maxcast._models.auto.distribution import MEDIAN, MixtureDistribution
 from maxcast._models.auto.forecasting.crossing import chances_of_passing
+from maxcast._models.auto.mixture import Mixture
 from maxcast._models.base import Distribution, InputNotes
 from maxcast._models.results import Parts
 
@@ -30,9 +30,9 @@ class Support(NamedTuple):
 
     @classmethod
     def of(cls, lower: float | None, upper: float | None, *, is_signed: bool, is_whole: bool) -> "Support":
-        upper = LARGEST_VALUE if upper is None else upper
+        upper = MAGNITUDE if upper is None else upper
         return cls(
-            (-LARGEST_VALUE if is_signed or upper <= 0 else 0.0) if lower is None else lower, upper, is_whole
+            (-MAGNITUDE if is_signed or upper <= 0 else 0.0) if lower is None else lower, upper, is_whole
         )
 
     def nearest(self, values: Floats) -> Floats:
@@ -160,8 +160,4 @@ class AdjustedDistribution(Distribution):
     def remainder(self, value: float) -> float:
         """Of a value at the first step, or NaN if that step is closed."""
         factor = float(self.factors[0])
-        return (
-            min(max((value - float(self.terms[0])) / factor, -LARGEST_VALUE), LARGEST_VALUE)
-            if factor
-            else np.nan
-        )
+        return min(max((value - float(self.terms[0])) / factor, -MAGNITUDE), MAGNITUDE) if factor else np.nan

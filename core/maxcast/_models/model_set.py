@@ -4,17 +4,18 @@ from typing import Any, Self
 
 from maxcast._base import checks, codec
 from maxcast._base.arrays import Floats
-from maxcast._base.errors import MaxcastError
+from maxcast._base.errors import MaxcastError, Refusal
+from maxcast._base.options import MODELS, PAPER_MODELS
 from maxcast._data import given
 from maxcast._data.plans import Known, Listed, Plan
 from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
-from maxcast._models.auto import MixtureDistribution
+from maxcast._models.auto.distribution import MixtureDistribution
 from maxcast._models.base import Model
 from maxcast._models.ensemble.model import EnsembleModel
 from maxcast._models.ensemble.sums import add
 from maxcast._models.pipeline import AutoModel, UnivariateModel
 from maxcast._models.regression.model import RegressionModel
-from maxcast._models.settings import MODELS, PAPER_MODELS, Settings
+from maxcast._models.settings import ModelSettings
 from maxcast._time.schedule import Almanac
 
 OBJECT_BYTES = 500  # these objects, the settings and an array's header
@@ -25,7 +26,7 @@ class ModelSet:
 
     __slots__ = ("_almanac", "_auto", "ensemble", "settings")
 
-    def __init__(self, settings: Settings, almanac: Almanac | None = None) -> None:
+    def __init__(self, settings: ModelSettings, almanac: Almanac | None = None) -> None:
         """`almanac` gives the steps their dates."""
         self.settings, self._almanac = settings, almanac
         self._auto: AutoModel | None = None
@@ -137,9 +138,9 @@ class ModelSet:
     def from_bytes(cls, data: bytes, almanac: Almanac | None = None, *, is_image: bool = False) -> Self:
         saved, fields = codec.decode(data)
         try:
-            new = cls(Settings.checked(**{"inputs": None} | saved), almanac)  # Format 1 has no inputs.
+            new = cls(ModelSettings.checked(**saved), almanac)
             for model in new._all:
                 model.restore(fields, is_image=is_image)
-        except (LookupError, TypeError, ValueError, OverflowError, AttributeError) as error:
+        except (Refusal, LookupError, TypeError, ValueError, OverflowError, AttributeError) as error:
             raise MaxcastError(codec.DAMAGED) from error
         return new

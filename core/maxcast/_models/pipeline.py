@@ -19,13 +19,14 @@ from maxcast._data.plans import Known, Plan
 from maxcast._data.points import NO_TIME
 from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._models.adjusted import AdjustedDistribution, Support
-from maxcast._models.auto import Mixture, MixtureDistribution
+from maxcast._models.auto.distribution import MixtureDistribution
+from maxcast._models.auto.mixture import Mixture
 from maxcast._models.base import Distribution, Fields, Model, Steps, planned_steps
 from maxcast._models.calendar.effects import Calendar, has_calendar
 from maxcast._models.ensemble.averages import Averages
 from maxcast._models.ensemble.model import saved_sums
 from maxcast._models.ensemble.sums import Sums
-from maxcast._models.settings import Settings
+from maxcast._models.settings import ModelSettings
 from maxcast._time.schedule import Almanac
 
 _BLOCK = 8192  # values; bounds the table of what was expected of them
@@ -65,7 +66,7 @@ class AutoModel(Model):
         """Of the steps that it still holds, the days of those with a value other than zero."""
         return np.empty(0, np.int64)
 
-    def copy_for(self, settings: Settings, almanac: Almanac | None) -> Self | None:
+    def copy_for(self, settings: ModelSettings, almanac: Almanac | None) -> Self | None:
         """A copy under other settings, if all that it has learned holds under them."""
         return None
 
@@ -116,7 +117,7 @@ class UnivariateModel(AutoModel):
 
     __slots__ = ("_almanac", "_settings", "calendar", "detector", "mixture")
 
-    def __init__(self, settings: Settings, almanac: Almanac | None) -> None:
+    def __init__(self, settings: ModelSettings, almanac: Almanac | None) -> None:
         self._settings, self._almanac = settings, almanac
         self.mixture = Mixture(periods=settings.period, step=settings.step)
         self.mixture.set_bounds(settings.lower, settings.upper)

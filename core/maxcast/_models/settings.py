@@ -1,26 +1,21 @@
-"""A forecaster's settings, checked once."""
+"""The settings that models take: `Forecaster`'s arguments, or what a series' settings come to."""
 
 from typing import NamedTuple, Self
 
-from maxcast._base import checks
-from maxcast._base.errors import MaxcastError, as_maxcast_errors
+from maxcast._base import checks, options
+from maxcast._base.errors import BadInput
 from maxcast._data.given import names_in
-from maxcast._models.auto import MOST_SEASONS
-
-PAPER_MODELS = ("gaussian", "spherical", "quartic")
-MODELS = ("auto", *PAPER_MODELS)
-LONGEST_LAG = 10_000
 
 
-class Settings(NamedTuple):
+class ModelSettings(NamedTuple):
     model: str
     lag: int
     half_life: float | None
     period: tuple[float, ...]
     lower: float | None
     upper: float | None
-    step: float | None
-    inputs: tuple[str, ...] = ()
+    step: float | None  # in seconds
+    inputs: tuple[str, ...]
 
     @classmethod
     def checked(
@@ -32,13 +27,12 @@ class Settings(NamedTuple):
         lower: object,
         upper: object,
         step: object,
-        inputs: object,
+        inputs: object = None,
     ) -> Self:
-        with as_maxcast_errors():
-            names = () if inputs is None else names_in(inputs)
+        names = () if inputs is None else names_in(inputs)
         settings = cls(
-            model=checks.choice("model", model, MODELS),
-            lag=checks.whole("lag", lag, 1, LONGEST_LAG),
+            model=checks.choice("model", model, options.MODELS),
+            lag=checks.whole("lag", lag, 1, options.LONGEST_LAG),
             half_life=None if half_life is None else checks.number("half_life", half_life, above=0),
             period=() if period is None else checks.numbers("period", period),
             lower=None if lower is None else checks.number("lower", lower),
@@ -46,12 +40,10 @@ class Settings(NamedTuple):
             step=None if step is None else checks.number("step", step, above=0),
             inputs=names,
         )
-        if names and settings.model != "auto":
-            raise MaxcastError(f"The {settings.model} model takes no inputs; use auto.")
-        if min(settings.period, default=2) < 2:
-            raise MaxcastError(f"period must be at least 2 steps, not {min(settings.period):g}.")
-        if len(settings.period) > MOST_SEASONS:
-            raise MaxcastError(f"period lists {len(settings.period)} seasons; give at most {MOST_SEASONS}.")
-        if settings.lower is not None and settings.upper is not None and settings.lower >= settings.upper:
-            raise MaxcastError(f"lower ({settings.lower:g}) must be below upper ({settings.upper:g}).")
+        if names and settings.model in options.PAPER_MODELS:
+            raise BadInput(f"The {settings.model} model takes no inputs; use auto.")
+        if settings.period and (shortest := min(settings.period)) < options.SHORTEST_PERIOD:
+            raise BadInput(f"period must be at least {options.SHORTEST_PERIOD} steps, not {shortest:g}.")
+        options.check_season_count(settings.period)
+        options.check_bounds(settings.lower, settings.upper)
         return settings

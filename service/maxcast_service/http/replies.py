@@ -8,7 +8,6 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from maxcast import MaxcastError
 from maxcast._base import Refusal, quoted
 from maxcast_service import callers
 from maxcast_service.answers.encoding import Answer, Document, encoded
@@ -19,7 +18,7 @@ PROBLEM = "application/problem+json"
 CSV = "text/csv; charset=utf-8"
 JSON = "application/json"
 EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
-EXPECTED = (Refusal, MaxcastError, RequestValidationError, HTTPException)
+EXPECTED = (Refusal, RequestValidationError, HTTPException)
 _COLLECTORS = ("/write", "/api/v2/write", "/api/v3/write_lp", "/query")
 
 
@@ -64,8 +63,6 @@ async def on_error(request: Request, error: Exception) -> Response:
 def _explained(error: Exception, path: str) -> tuple[int, str, dict[str, str]]:
     if isinstance(error, Refusal):
         return status_of(error), str(error), {}
-    if isinstance(error, MaxcastError):
-        return 400, str(error), {}
     if isinstance(error, MemoryError):
         return 503, "The server ran out of memory; try again shortly, or send less at a time.", {}
     if isinstance(error, RequestValidationError):

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
+from maxcast._base.options import MODELS
 from maxcast._base.units import DAY
 from maxcast._data.plans import Known, Later
 from maxcast._models.model_set import ModelSet
-from maxcast._models.settings import MODELS, Settings
+from maxcast._models.settings import ModelSettings
 from maxcast._time.grid import Grid
 from maxcast._time.schedule import Almanac
 from maxcast._time.step import Step
@@ -39,7 +40,7 @@ class Case(NamedTuple):
 
     def new(self):
         almanac = Almanac(Grid(Step("day", 1)), "UTC", None) if self.is_dated else None
-        settings = Settings.checked(self.model, 1, None, None, None, UPPER, 86400, self.inputs)
+        settings = ModelSettings.checked(self.model, 1, None, None, None, UPPER, 86400, self.inputs)
         return ModelSet(settings, almanac).model()
 
     def known(self, start, count):

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from maxcast._base.checks import LONGEST_HORIZON
+from maxcast._base.limits import HORIZON
 from maxcast._jit.records import LANES, Array, aligned_zeros
 from maxcast._models.auto.forecasting import quantiles as law
 from maxcast._models.auto.forecasting.crossing import chances_of_passing
@@ -72,7 +72,7 @@ class MixtureDistribution(Distribution):
     def mean_and_level(self) -> tuple[Array, Array]:
         """The level is the mean over the longest season around each step, or over the first one to come."""
         rows = listed_steps(self.steps) - 1
-        season = round(max((each for each in self.mixture.seasons if each <= LONGEST_HORIZON), default=1))
+        season = round(max((each for each in self.mixture.seasons if each <= HORIZON), default=1))
         mean, _ = MixtureDistribution(self.mixture, int(rows[-1]) + 1 + season).mean_and_quantiles(MEDIAN)
         totals = np.concatenate(([0], np.cumsum(mean - mean[0])))
         starts = np.maximum(rows - season // 2, 0)

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from maxcast._base.checks import LARGEST_VALUE
+from maxcast._base.limits import MAGNITUDE
 from maxcast._jit.records import Array, aligned_zeros
 from maxcast._models.auto.learning.update import LONGEST_GAP, LONGEST_TICK, LearningScratch, expect, learn
 from maxcast._models.auto.saving import first_release, shrinking
@@ -111,7 +111,7 @@ class Mixture:
         for shock in (shocks * deviation * math.sqrt(1 - correlation**2)).tolist():
             past.append(mean + correlation * (past[-1] - mean) + shock)
         self.states["replayable"] = False
-        self.observe_many(np.clip(past[:0:-1], -LARGEST_VALUE, LARGEST_VALUE))
+        self.observe_many(np.clip(past[:0:-1], -MAGNITUDE, MAGNITUDE))
         self.states["history"]["tiers"]["means"] = math.nan
         self.observe_many(recent)
 
@@ -249,7 +249,7 @@ class Mixture:
         return states is not None
 
     def _replay_opening(self, values: Array, gaps: Array) -> None:
-        if not (np.abs(values) <= LARGEST_VALUE).all() or gaps.min() < 0:
+        if not (np.abs(values) <= MAGNITUDE).all() or gaps.min() < 0:
             raise ValueError("The saved values are not numbers, or run backwards.")
         *gaps_before, last_gap = gaps.tolist()
         for gap, value in zip(gaps_before, values.reshape(-1, 1), strict=True):

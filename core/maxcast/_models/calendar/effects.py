@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maxcast._base.arrays import Floats, Whole
-from maxcast._base.checks import LARGEST_VALUE
+from maxcast._base.limits import MAGNITUDE
 from maxcast._base.units import DAY_SECONDS
-from maxcast._models.auto import Mixture
+from maxcast._models.auto.mixture import Mixture
 from maxcast._models.calendar import kernels
 
 _DAY_IN_SLOTS = DAY_SECONDS * 1_000_000
@@ -90,7 +90,7 @@ class Calendar:
         factors, terms = self.lines(days)
         with np.errstate(all="ignore"):
             values = np.where(factors > kernels.CLOSED, (values - terms) / factors, np.nan)
-        return mixture.afresh(values.clip(-LARGEST_VALUE, LARGEST_VALUE))
+        return mixture.afresh(values.clip(-MAGNITUDE, MAGNITUDE))
 
     @property
     def has_effects(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maxcast._base.arrays import Floats, Whole
-from maxcast._base.checks import LARGEST_VALUE
+from maxcast._base.limits import MAGNITUDE
 from maxcast._jit.kernels import kernel
 
 # Where each kind of date starts in the table. A later kind is credited only with what the earlier ones miss.
@@ -72,9 +72,7 @@ def learn(
             if state.active:
                 factor, term = _line(state, table, days[i])
                 out[i] = (
-                    min(max((value - term) / factor, -LARGEST_VALUE), LARGEST_VALUE)
-                    if factor > CLOSED
-                    else math.nan
+                    min(max((value - term) / factor, -MAGNITUDE), MAGNITUDE) if factor > CLOSED else math.nan
                 )
     return len(values)
 

@@ -11,7 +11,7 @@ from maxcast._models.ensemble.distribution import EnsembleDistribution
 from maxcast._models.ensemble.exact import Solver
 from maxcast._models.ensemble.fitted import Ensemble, fit_ensemble
 from maxcast._models.ensemble.sums import Sums, add_many
-from maxcast._models.settings import Settings
+from maxcast._models.settings import ModelSettings
 
 
 class EnsembleModel(Model):
@@ -19,7 +19,7 @@ class EnsembleModel(Model):
 
     __slots__ = ("_settings", "_solver", "kind", "sums")
 
-    def __init__(self, settings: Settings, kind: str) -> None:
+    def __init__(self, settings: ModelSettings, kind: str) -> None:
         self._settings, self.kind = settings, kind
         self.sums, self._solver = Sums(settings.lag, settings.half_life), Solver()
 
@@ -61,5 +61,5 @@ class EnsembleModel(Model):
         self.sums = saved_sums(fields, self._settings)
 
 
-def saved_sums(fields: Fields, settings: Settings) -> Sums:
+def saved_sums(fields: Fields, settings: ModelSettings) -> Sums:
     return Sums.from_fields(part(fields, "sums"), settings.lag, settings.half_life)

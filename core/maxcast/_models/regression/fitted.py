@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxcast._base.arrays import Whole
-from maxcast._base.checks import LARGEST_VALUE
+from maxcast._base.limits import MAGNITUDE
 from maxcast._base.units import DAY_SECONDS
 from maxcast._data.plans import Known
 from maxcast._models.pipeline import UnivariateModel
@@ -51,7 +51,7 @@ class Settled(NamedTuple):
         """
         fit, solo = self.fit, self.solo.copy()
         lines = np.array(fit.lines(design))[:, new]
-        remainder = ((design.steps.values[new] - lines[1]) / lines[0]).clip(-LARGEST_VALUE, LARGEST_VALUE)
+        remainder = ((design.steps.values[new] - lines[1]) / lines[0]).clip(-MAGNITUDE, MAGNITUDE)
         remainder[fit.closures.closed(design)[new]] = np.nan
         stop, taken = self.steps + len(remainder), 0
         for step in (*sorted(step for step in shifts if self.steps <= step < stop), stop):

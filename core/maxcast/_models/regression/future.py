@@ -6,7 +6,7 @@ import numpy as np
 
 from maxcast._base.arrays import Floats, Mask, Whole
 from maxcast._models.adjusted import AdjustedDistribution, Support
-from maxcast._models.auto import Mixture
+from maxcast._models.auto.mixture import Mixture
 from maxcast._models.regression.fitting.algebra import inverse_factor, product
 from maxcast._models.regression.fitting.filters import Seasonal
 from maxcast._models.regression.fitting.fit import ADDS, Fit

@@ -22,7 +22,7 @@ from maxcast._data.labels import near_misses
 from maxcast._data.plans import NOTHING_KNOWN, Known, Plan
 from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._models.adjusted import AdjustedDistribution, Support
-from maxcast._models.auto import Mixture
+from maxcast._models.auto.mixture import Mixture
 from maxcast._models.base import Fields, InputNotes, Steps, planned_steps
 from maxcast._models.ensemble.sums import Sums
 from maxcast._models.pipeline import AutoModel, NextStep, UnivariateModel
@@ -38,7 +38,7 @@ from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import LEAD
 from maxcast._models.regression.unplanned import unplanned_in
 from maxcast._models.regression.window import Stretch
-from maxcast._models.settings import Settings
+from maxcast._models.settings import ModelSettings
 from maxcast._time.schedule import Almanac
 
 REACH = 20_000  # steps, past which the effect is taken to stay as it was
@@ -60,7 +60,7 @@ class RegressionModel(AutoModel):
     )
     reads_plan = True
 
-    def __init__(self, settings: Settings, almanac: Almanac | None) -> None:
+    def __init__(self, settings: ModelSettings, almanac: Almanac | None) -> None:
         self._settings, self._almanac = settings, almanac
         self._vocabulary = NO_VOCABULARY
         self._rows = Rows(len(settings.inputs), is_dated=almanac is not None)
@@ -317,7 +317,7 @@ class RegressionModel(AutoModel):
         twin._rows = self._rows.copy()
         return twin
 
-    def copy_for(self, settings: Settings, almanac: Almanac | None) -> Self | None:
+    def copy_for(self, settings: ModelSettings, almanac: Almanac | None) -> Self | None:
         was = self._almanac, self._settings.inputs, self._settings.period, self._settings.step
         if was != (almanac, settings.inputs, settings.period, settings.step):
             return None

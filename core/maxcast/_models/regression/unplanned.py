@@ -6,8 +6,8 @@ import numpy as np
 
 from maxcast._base.arrays import Floats
 from maxcast._base.preemption import preemption_point
-from maxcast._models.auto import Mixture
 from maxcast._models.auto.distribution import MEDIAN, MixtureDistribution
+from maxcast._models.auto.mixture import Mixture
 from maxcast._models.regression.fitting.algebra import product
 from maxcast._models.regression.fitting.fit import Fit
 from maxcast._models.regression.terms.design import Design

@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
-from maxcast._base import MODELS, SECOND, BadInput, quoted
+from maxcast._base import SECOND, BadInput, quoted
 from maxcast._data import EARLIEST, NO_TIME, NOW, Points, is_timed
-from maxcast._engine import check_horizon_count, check_reach, steps_in
+from maxcast._engine import SCORED_MODELS, check_horizon_count, check_reach, steps_in
 from maxcast._io import Parsed, parse_query_timestamp
 from maxcast._time import Step
 from maxcast_service import costs, jobs, limits
@@ -160,7 +160,7 @@ async def score(
     horizons = tuple(dict.fromkeys(check_reach(text, steps_in(text, clock)) for text in horizon.split(",")))
     check_horizon_count(horizons)
     past, total, chosen = series.past(), series.fold.points, tariff.model
-    models = MODELS if compare else (chosen,)
+    models = SCORED_MODELS if compare else (chosen,)
 
     async def render() -> Answer:
         cost = tariff.score(min(total, 2 * answers.SCORED_POINTS), max(horizons), models)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from tests.core.models.auto.series import band, daily_and_weekly, learned, noise
 
 from maxcast import Forecaster, MaxcastError
-from maxcast._models.auto import Mixture
+from maxcast._models.auto.mixture import Mixture
 from maxcast._models.auto.state.windows import WINDOW
 
 

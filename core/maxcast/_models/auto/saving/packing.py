@@ -4,11 +4,12 @@ import zlib
 
 import numpy as np
 
+from maxcast._base.options import MOST_SEASONS
 from maxcast._jit.records import LANES, Array
 from maxcast._models.auto.saving.past import Past
 from maxcast._models.auto.state.history import SHORT, TIER_LENGTH, slots_in_order
 from maxcast._models.auto.state.layout import State, duplicate
-from maxcast._models.auto.state.profiles import BINS, SEASONS
+from maxcast._models.auto.state.profiles import BINS
 from maxcast._models.auto.state.windows import WINDOW
 
 
@@ -57,7 +58,7 @@ def _is_sound(state: State, past: Past) -> bool:
     """Kernels check no index, so whatever leads to one is checked here."""
     analogues, tiers = state.analogues, state.history.tiers
     return bool(
-        0 <= state.profile_count <= SEASONS
+        0 <= state.profile_count <= MOST_SEASONS
         and min(state.count, state.clock, state.gap, state.long_run.count) >= 0
         and state.history.now == past.now
         and min(state.recent.count, WINDOW) == len(past.newest)

@@ -18,13 +18,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from maxcast._base.checks import LARGEST_VALUE
+from maxcast._base.limits import MAGNITUDE
+from maxcast._base.options import MOST_SEASONS
 from maxcast._jit.arithmetic import LARGEST_SINGLE
 from maxcast._jit.records import Array, f4
 from maxcast._models.auto.seasons.fitting import profiled_periods
 from maxcast._models.auto.state.history import SHORT, TIER_LENGTH, History, slots_in_order
 from maxcast._models.auto.state.layout import State
-from maxcast._models.auto.state.profiles import SEASONS
 from maxcast._models.auto.state.windows import WINDOW
 
 LATEST_TIME, LONGEST_BLOCK = 1 << 61, 1 << 20
@@ -105,9 +105,9 @@ class Past(NamedTuple):
             -1 <= self.now < LATEST_TIME
             and 0 <= self.gap <= 2 * LATEST_TIME
             and 0 <= self.seen < LATEST_TIME
-            and (np.abs([self.origin, self.unit, *self.newest]) <= 100 * LARGEST_VALUE).all()
+            and (np.abs([self.origin, self.unit, *self.newest]) <= 100 * MAGNITUDE).all()
             and self.unit > 0
-            and len(self.seasons) <= SEASONS
+            and len(self.seasons) <= MOST_SEASONS
             and all(2 <= period <= 1e9 for period in self.seasons)
             and len(self.tiers) > SHORT
             and len(self.pulses) == self.pulse_spans.shape[1] == len(self.tiers[SHORT].means)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maxcast._base.checks import LARGEST_VALUE
+from maxcast._base.limits import MAGNITUDE
 from maxcast._jit.records import Array
 from maxcast._models.auto.saving.past import Past
 from maxcast._models.auto.seasons.fitting import fit_profiles
@@ -21,7 +21,7 @@ def relearn(past: Past, hints: Hints) -> Array | None:
     None if the history holds too few of the values, as after a very long gap.
     """
     edges, means = _stretches(past)
-    means = means.clip((-LARGEST_VALUE - past.origin) / past.unit, (LARGEST_VALUE - past.origin) / past.unit)
+    means = means.clip((-MAGNITUDE - past.origin) / past.unit, (MAGNITUDE - past.origin) / past.unit)
     known = np.flatnonzero(~np.isnan(means))
     if len(known) < max(min(past.seen, FEWEST_VALUES), 1):
         return None

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maxcast._base.options import MOST_SEASONS
 from maxcast._jit.records import Array
 from maxcast._models.auto.seasons.folding import FEW_CYCLES, FoldScratch, bridge, fold, without_lone_jumps
 from maxcast._models.auto.seasons.periods import USUAL_PERIODS, adds_to, companions, multiple, tidy
 from maxcast._models.auto.seasons.proposals import propose_periods
 from maxcast._models.auto.state.history import FINE, TIERS, History, tier_means
-from maxcast._models.auto.state.profiles import SEASONS
 
 SEARCHED = 1024  # blocks at each resolution
 FEWEST_CYCLES = 1.7
@@ -59,7 +59,7 @@ def find_periods(history: History, held: Sequence[float], hinted: Sequence[float
                 del found[long]
             elif times <= 4 or short != round(short):
                 del found[short]
-    return sorted(list(found)[:SEASONS])
+    return sorted(list(found)[:MOST_SEASONS])
 
 
 def _in_pairs(means: Array) -> Array:
@@ -101,7 +101,7 @@ class _Search:
                 self.values, self.noise = self._without(
                     period, int(min(period, max(period / self.steps, 128)))
                 )
-        while len(found) <= SEASONS:
+        while len(found) <= MOST_SEASONS:
             expected = companions(found).union(self.hinted)
             proposed = propose_periods(self.values, self.seen, self.steps, shortest, longest)
             trials = {

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import numpy as np
 
+from maxcast._base.options import MOST_SEASONS
 from maxcast._jit.arithmetic import LARGEST_SINGLE
 from maxcast._jit.records import Array, Record, from_bytes, inner_kernel
 from maxcast._models.auto.state.analogues import Analogues
@@ -14,7 +15,7 @@ from maxcast._models.auto.state.errors import Errors
 from maxcast._models.auto.state.history import History
 from maxcast._models.auto.state.levels import Ensemble, Newest, Regime
 from maxcast._models.auto.state.lines import MEMORIES, Lines
-from maxcast._models.auto.state.profiles import SEASONS, Profile
+from maxcast._models.auto.state.profiles import Profile
 from maxcast._models.auto.state.rungs import (
     PRIOR_COEFFICIENTS,
     PRIOR_SCALE_WEIGHTS,
@@ -58,7 +59,7 @@ class State(Record):
     long_run: Window  # a thinned sample of a far longer past
     falls: Extremes
     rises: Extremes
-    profiles: Annotated[Sequence[Profile], Profile, SEASONS]
+    profiles: Annotated[Sequence[Profile], Profile, MOST_SEASONS]
     rungs: Annotated[Sequence[Rung], Rung, RUNGS]
     history: History
 

@@ -8,7 +8,7 @@ import numpy as np
 from maxcast._jit.arithmetic import LARGEST_SINGLE, clip
 from maxcast._jit.records import Array, Record, f4, inner_kernel
 
-SEASONS, BINS, OUTLINE = 3, 336, 16
+BINS, OUTLINE = 336, 16
 CYCLES_REMEMBERED = 16
 BELIEVABLE = 5.0  # in mean absolute surprises
 LEVEL_GAIN, SLOPE_GAIN = 1.5, 0.25  # of Holt's trend, for each cycle that passes
