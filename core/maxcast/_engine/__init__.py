@@ -1,7 +1,7 @@
 """A series' state, and what is asked of it: forecasts, totals, chances, anomalies and backtests."""
 
 from maxcast._anomalies.detector import KEPT
-from maxcast._engine.admission import LEEWAY, refuse_far_future, refuse_too_many_zeros
+from maxcast._engine.admission import LEEWAY, check_times, refuse_too_many_zeros
 from maxcast._engine.anomalies import Anomalies, Anomaly
 from maxcast._engine.arguments import NO_ARGUMENTS, Arguments
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest

@@ -1,16 +1,34 @@
 """Points that no series should take."""
 
+import time
+
 import numpy as np
 
 from maxcast._base import limits
 from maxcast._base.errors import BadInput, TooLarge
 from maxcast._base.units import DAY
-from maxcast._data.points import Times, distinct, format_time
+from maxcast._data.points import EARLIEST, NOW, Times, distinct, format_time
 from maxcast._engine.settings import Settings
 from maxcast._engine.state import ZEROS_PER_GAP
 
 LEEWAY = 2 * DAY  # More than any mistake about time zones.
 _MONTH = 32 * DAY
+
+
+def check_times(times: Times, settings: Settings, present: int | None, step: int | None = None) -> None:
+    """Refuse points that would harm their series. `step` is its step so far, in microseconds.
+
+    A table has no `present`, and may start at any time.
+    """
+    if present is not None and len(times) == 1 and times.item() <= present + LEEWAY:  # As most requests are.
+        return
+    if not len(timed := times[(times >= EARLIEST) & (times != NOW)]):
+        return
+    earliest, latest = int(timed.min()), int(timed.max())
+    refuse_too_many_zeros(settings, latest - earliest, len(timed))
+    present = max(time.time_ns() // 1000, earliest) if present is None else present
+    if latest > present + LEEWAY:
+        _refuse_far_future(timed, present, step)
 
 
 def refuse_too_many_zeros(settings: Settings, span: int, points: int) -> None:
@@ -24,11 +42,9 @@ def refuse_too_many_zeros(settings: Settings, span: int, points: int) -> None:
             )
 
 
-def refuse_far_future(times: Times, present: int, step: int | None) -> None:
+def _refuse_far_future(times: Times, present: int, step: int | None) -> None:
     """Points may run on past the clock step by step, as a simulation's do, but they may not leap."""
     ahead = distinct(times[times > present])
-    if not len(ahead):
-        return
     # A series that is under way must keep its pace. One that only starts now may start within the month.
     is_under_way = step is not None or times.min() <= present
     if step is None and len(gaps := np.diff(distinct(times))) > 1:

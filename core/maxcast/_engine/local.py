@@ -15,7 +15,7 @@ from maxcast._base.options import Door, ModelName, ReadOptions
 from maxcast._data import counters
 from maxcast._data.inputs import NO_INPUTS, Inputs
 from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, in_time_order
-from maxcast._engine.admission import refuse_far_future, refuse_too_many_zeros
+from maxcast._engine.admission import check_times
 from maxcast._engine.anomalies import Anomaly, all_episodes
 from maxcast._engine.arguments import Arguments
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
@@ -145,13 +145,10 @@ def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, 
     if parsed.inputs:  # They find their points by time.
         parsed = parsed.stamped(present if (parsed.points.times != NO_TIME).any() else NO_TIME + 1)
     (times, values), doubts = settled(parsed, settings.timezone, settings.aggregate, options)
+    check_times(times, settings, None)
     lacks_time = (times < EARLIEST) | (times == NOW)
-    if len(timed := times[~lacks_time]):
-        refuse_too_many_zeros(settings, int(np.ptp(timed)), len(timed))
-        refuse_far_future(timed, max(present, int(timed.min())), None)
-    if (
-        lacks_time.any() and not parsed.inputs
-    ):  # They take their places in order: on the clock if any other is.
+    if lacks_time.any() and not parsed.inputs:
+        # They take their places in order: on the clock if any other is.
         start = present if (times != NO_TIME).any() else NO_TIME + 1
         times = np.where(lacks_time, start + np.arange(len(times)), times)
     has_offsets = parsed.is_local is None or not parsed.is_local.all()

@@ -11,6 +11,7 @@ from maxcast._base.errors import BadInput, quoted
 from maxcast._base.options import Combine
 from maxcast._base.preemption import preemption_point
 from maxcast._base.units import DAY
+from maxcast._data.aggregates import REDUCERS, combine_runs
 from maxcast._data.points import Times, Values
 from maxcast._engine.context import Ahead, Outlook, about_inputs
 from maxcast._engine.request import Question, as_months, parse_length
@@ -22,12 +23,6 @@ from maxcast._time.step import Step
 _FEWEST_PATHS, _MOST_PATHS = 200, 4000
 _VALUES_TO_DRAW = 4_000_000
 _JOINT = 500  # steps on each side of a joint between stretches
-_COMBINERS: dict[Combine, tuple[np.ufunc, float]] = {
-    "mean": (np.add, 0.0),
-    "sum": (np.add, 0.0),
-    "max": (np.maximum, -np.inf),
-    "min": (np.minimum, np.inf),
-}
 
 
 class Intervals(NamedTuple):
@@ -112,7 +107,7 @@ def _on_the_calendar(clock: Clock, grid: Grid, steps: int, is_filling: bool) -> 
 
 def by_intervals(outlook: Outlook, question: Question, intervals: Intervals, observed: Values) -> Ahead:
     """`observed` holds the last `intervals.behind` steps, with NaN for any that has no value."""
-    combine, (combiner, _) = question.combine, _COMBINERS[question.combine]
+    combine, (combiner, _) = question.combine, REDUCERS[question.combine]
     paths = combined_paths(outlook, intervals, combine)
     known, sizes = observed[~np.isnan(observed)], np.bincount(intervals.rows).astype(np.float64)
     if len(known):
@@ -163,18 +158,13 @@ def past_intervals(outlook: Outlook, question: Question, steps: Values) -> tuple
         numbers = _interval_numbers(clock, Grid(length), ahead)
     edges = np.flatnonzero(np.diff(numbers))
     edges = edges[edges < len(steps)] if outlook.unfinished else edges
-    (combiner, nothing), is_known = _COMBINERS[question.combine], ~np.isnan(steps)
-    values = combiner.reduceat(np.append(np.where(is_known, steps, nothing), nothing), edges)[:-1]
-    counts = np.add.reduceat(np.append(is_known, False), edges, dtype=np.int64)[:-1]
-    values = np.where(
-        counts > 0, values / (np.maximum(counts, 1) if question.combine == "mean" else 1), np.nan
-    )
+    values = combine_runs(np.append(steps, np.nan), edges, question.combine)[:-1]
     return clock.times_at(ahead[edges[:-1] + 1]) if clock else None, values
 
 
 def combined_paths(outlook: Outlook, intervals: Intervals, combine: Combine) -> Values:
     """The coming steps of each interval combined, on each path. A mean is still a sum here."""
-    (combiner, nothing), steps = _COMBINERS[combine], len(intervals.rows)
+    (combiner, nothing), steps = REDUCERS[combine], len(intervals.rows)
     count = min(max(_VALUES_TO_DRAW // steps, _FEWEST_PATHS), _MOST_PATHS)
     combined = np.full((count, intervals.count), nothing)
     for start, drawn in _stretches(outlook, steps, count):

@@ -7,6 +7,7 @@ import numpy as np
 from maxcast._base.limits import MAGNITUDE
 from maxcast._base.options import Aggregate, ReadOptions
 from maxcast._base.units import DAY, SECOND
+from maxcast._data.aggregates import combine_runs
 from maxcast._data.columns import Columns, is_given
 from maxcast._data.inputs import NO_INPUTS, Inputs
 from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Times, Values
@@ -95,17 +96,8 @@ def _without_planned_rows(points: Points, newest: int) -> Points:
 
 
 def combined(values: Values, starts: np.ndarray, aggregate: Aggregate) -> Values:
-    """Each run that begins at one of `starts`, leaving out its missing values."""
-    has_value = ~np.isnan(values)
-    counts = np.add.reduceat(has_value, starts, dtype=np.int64)
-    if aggregate == "last":
-        result = values[np.maximum.reduceat(np.where(has_value, np.arange(len(values)), 0), starts)]
-    elif aggregate in ("min", "max"):
-        result = (np.fmin if aggregate == "min" else np.fmax).reduceat(values, starts)
-    else:
-        result = np.add.reduceat(np.where(has_value, values, 0), starts)
-        result /= np.maximum(counts, 1) if aggregate == "mean" else 1
-    return np.where(counts > 0, np.clip(result, -MAGNITUDE, MAGNITUDE), np.nan)
+    """A sum is held within the size that a value may have."""
+    return np.asarray(combine_runs(values, starts, aggregate).clip(-MAGNITUDE, MAGNITUDE))
 
 
 def _about_repeats(times: Times, rows: int, zone: str | None, options: ReadOptions) -> Iterator[str]:

@@ -13,7 +13,7 @@ from maxcast._data.points import Points, Times, Values
 from maxcast._jit.kernels import kernel
 from maxcast._time import zones
 from maxcast._time.grid import Grid, month_of, start_of, weekday_of
-from maxcast._time.resampling import MAX, MEAN, MIN, SUM
+from maxcast._time.resampling import MAX, MIN, SUM, combined_so_far
 
 PARTS = 96  # of a step
 _MEMORY = 24  # steps, over which the shape of a step is averaged
@@ -241,15 +241,7 @@ def _include(state: Any, combine: int, value: float) -> None:
     state.points += 1
     state.has_negatives |= value < 0
     state.total += value
-    if combine == MAX and state.points > 1:
-        value = max(value, state.value)
-    elif combine == MIN and state.points > 1:
-        value = min(value, state.value)
-    elif combine == SUM:
-        value = state.total
-    elif combine == MEAN:
-        value = state.total / state.points
-    state.value = min(max(value, -MAGNITUDE), MAGNITUDE)
+    state.value = combined_so_far(combine, state.value, value, state.total, state.points)
 
 
 @kernel(inline="always")

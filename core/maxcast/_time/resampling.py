@@ -136,19 +136,11 @@ def _include(state: Any, time: int, value: float) -> None:
         # A total that fell was reset, and has counted up from zero since.
         state.total += value - before if value >= before else value
         state.weight += 1.0 if since < EARLIEST else (time - since) / SECOND
-        combined = state.total / state.weight
+        state.value = min(max(state.total / state.weight, -MAGNITUDE), MAGNITUDE)
     else:
         state.total += value
         state.weight += 1
-        if state.weight == 1 or state.combine == LAST:
-            combined = value
-        elif state.combine == MIN:
-            combined = min(state.value, value)
-        elif state.combine == MAX:
-            combined = max(state.value, value)
-        else:
-            combined = state.total if state.combine == SUM else state.total / state.weight
-    state.value = min(max(combined, -MAGNITUDE), MAGNITUDE)
+        state.value = combined_so_far(state.combine, state.value, value, state.total, state.weight)
     if state.empty_run and state.closed:
         state.gaps += 1
         state.gap_steps += state.empty_run
@@ -157,3 +149,17 @@ def _include(state: Any, time: int, value: float) -> None:
             state.longest_run, state.gaps_before_run = state.closed - state.run_start, state.gaps - 1
         state.run_start = state.closed
     state.empty_run = 0
+
+
+@kernel(inline="always")
+def combined_so_far(combine: int, before: float, value: float, total: float, count: float) -> float:
+    """A step's value after one more point. `total` and `count` include that point."""
+    if count == 1 or combine == LAST:
+        combined = value
+    elif combine == MIN:
+        combined = min(before, value)
+    elif combine == MAX:
+        combined = max(before, value)
+    else:
+        combined = total if combine == SUM else total / count
+    return min(max(combined, -MAGNITUDE), MAGNITUDE)

@@ -17,7 +17,7 @@ from maxcast._data import (
     is_given,
     is_timed,
 )
-from maxcast._engine import DEFAULTS, LEEWAY, Settings, refuse_far_future, refuse_too_many_zeros
+from maxcast._engine import DEFAULTS, Settings, check_times
 from maxcast._io import VALUE_NAMES, Parsed, inputs_for, is_number
 from maxcast._time import Grid
 from maxcast_service import limits
@@ -52,18 +52,14 @@ class Standing(NamedTuple):
 def admitted(points: Points, series: Standing) -> Points:
     """The points as the log will hold them, to be stamped where the series runs by the clock."""
     times = points.times
-    if series.settings.fill == "zero" and (timed := times[(times >= EARLIEST) & (times != NOW)]).size > 1:
-        refuse_too_many_zeros(series.settings, int(timed.max() - timed.min()), timed.size)
     earliest, latest = (times.item(), times.item()) if points.size == 1 else (times.min(), times.max())
     if latest == NO_TIME and not (is_timed(series.newest) or series.settings.step):
         return points
-    arrival = now()
-    if earliest >= EARLIEST and latest <= arrival + LEEWAY:
+    step = series.grid.step.nominal if series.grid else None
+    check_times(times, series.settings, max(now(), series.newest), step)
+    if earliest >= EARLIEST and latest != NOW:
         return points
     unstamped = (times == NO_TIME) | (times == NOW)
-    refuse_far_future(
-        times[~unstamped], max(arrival, series.newest), series.grid.step.nominal if series.grid else None
-    )
     if unstamped.any() and points.size > limits.STAMPED_POINTS:
         raise BadInput(
             f"Point {unstamped.argmax() + 1} has no timestamp, though the series has timestamps or a step. "
