@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from maxcast._api.client import Client
     from maxcast._api.forecaster import Forecaster
-    from maxcast._api.tables import anomalies, backtest, forecast, preview
+    from maxcast._api.tables import anomalies, backtest, forecast, history, preview, probability
     from maxcast._base.errors import DataWarning, MaxcastError
     from maxcast._models.ensemble.fitted import Ensemble
     from maxcast._models.results import Forecast, Parts, Probability
@@ -25,7 +25,9 @@ __all__ = [
     "anomalies",
     "backtest",
     "forecast",
+    "history",
     "preview",
+    "probability",
 ]
 
 # Each name is imported when it is first used, so that nobody waits for a part that they do not need.
@@ -41,7 +43,9 @@ _HOMES = {
     "anomalies": "_api.tables",
     "backtest": "_api.tables",
     "forecast": "_api.tables",
+    "history": "_api.tables",
     "preview": "_api.tables",
+    "probability": "_api.tables",
 }
 
 

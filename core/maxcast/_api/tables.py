@@ -1,4 +1,4 @@
-"""`maxcast.forecast`, `maxcast.backtest`, `maxcast.anomalies` and `maxcast.preview`."""
+"""The functions for tables: `maxcast.forecast` and its like."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,13 +11,15 @@ from maxcast._api import results
 from maxcast._api.arguments import Horizon, Length, joined, length_text, share, warn
 from maxcast._api.progress import progress_bar
 from maxcast._api.source import Source
+from maxcast._base import checks
 from maxcast._base.errors import as_maxcast_errors
 from maxcast._base.options import Combine, ModelName
-from maxcast._data.points import NO_TIME, Values
+from maxcast._data.points import NO_TIME, Times, Values
 from maxcast._engine.context import Ahead, part_names
 from maxcast._engine.local import LocalSeries, Progress, each_of, gathered
 from maxcast._engine.preview import preview_of
-from maxcast._engine.request import Question
+from maxcast._engine.probability import Chances, Threshold
+from maxcast._engine.request import Question, band_levels
 
 Columns = str | Sequence[str] | None
 Shown = bool | Callable[[float], None] | None
@@ -80,13 +82,9 @@ def forecast(
             for warning in ahead.warnings
         ]
         sizes = [len(ahead.figures) for ahead in aheads]
-        times = [
-            np.full(len(ahead.figures), NO_TIME) if ahead.times is None else ahead.times for ahead in aheads
-        ]
         names = ("mean", "lower", "upper", *(f"q{level!r}" for level in question.quantiles))
         columns = {
-            "ahead": np.concatenate([np.arange(1, size + 1) for size in sizes]),
-            "timestamp": source.timestamps(np.concatenate(times)),
+            **_steps_ahead(source, [ahead.times for ahead in aheads], sizes),
             **dict(zip(names, np.concatenate([ahead.figures for ahead in aheads]).T.copy(), strict=True)),
         }
         if explain:
@@ -94,6 +92,15 @@ def forecast(
         frame = source.labelled(series, sizes, columns)
     warn(gathered(notes, len(source.series)))
     return frame
+
+
+def _steps_ahead(source: Source, times: Sequence[Times | None], sizes: Sequence[int]) -> dict[str, Any]:
+    """The columns ahead and timestamp, from each series' rows."""
+    filled = [np.full(size, NO_TIME) if its is None else its for its, size in zip(times, sizes, strict=True)]
+    return {
+        "ahead": np.concatenate([np.arange(1, size + 1) for size in sizes]),
+        "timestamp": source.timestamps(np.concatenate(filled)),
+    }
 
 
 def _parts(series: Sequence[LocalSeries], aheads: Sequence[Ahead]) -> dict[str, Values]:
@@ -105,6 +112,70 @@ def _parts(series: Sequence[LocalSeries], aheads: Sequence[Ahead]) -> dict[str, 
     ]
     names = dict.fromkeys(name for own in parts for name in own)
     return {name: np.concatenate([own.get(name, 0 * own["from_level"]) for own in parts]) for name in names}
+
+
+def probability(
+    table: Any,
+    horizon: Horizon = 12,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    every: Length | None = None,
+    **options: Any,
+) -> Any:
+    """The chance that each series of a table goes strictly above, or strictly below, a threshold.
+
+    Takes the table, the horizon, `every` and the options as `forecast` does.
+
+    Returns:
+        A DataFrame: the `by` columns, then ahead, timestamp, and two chances. `at` is that of being past the
+        threshold in that step or interval, and `by` that of having been past it by then.
+    """
+    with as_maxcast_errors():
+        sides = (("above", above), ("below", below))
+        threshold = Threshold.checked(
+            *(None if at is None else checks.number(side, at) for side, at in sides)
+        )
+        question = Question.checked(length_text(horizon), every=None if every is None else length_text(every))
+        source = Source.of(table, options)
+        notes: list[tuple[str, str]] = []
+
+        def work(one: LocalSeries) -> Chances:
+            return one.chances(one.outlook(lambda _: None), threshold, question)
+
+        series, found = zip(*each_of(source.series, work, notes), strict=True)
+        notes += [(one.name, text) for one, its in zip(series, found, strict=True) for text in its.warnings]
+        sizes = [len(its.at) for its in found]
+        columns = _steps_ahead(source, [its.times for its in found], sizes)
+        columns |= {name: np.concatenate([getattr(its, name) for its in found]) for name in ("at", "by")}
+        frame = source.labelled(series, sizes, columns)
+    warn(gathered(notes, len(source.series)))
+    return frame
+
+
+def history(table: Any, limit: int = 500, *, level: float = 0.8, **options: Any) -> Any:
+    """The steps of each series' newest `limit` points, with the band that was forecast one step before each.
+
+    Takes the table and the options as `forecast` does.
+
+    Returns:
+        A DataFrame: the `by` columns, then timestamp, value, lower, upper and surprise. The last three are
+        NaN while the model is warming up.
+    """
+    with as_maxcast_errors():
+        limit, level = checks.whole("limit", limit, 1, 10**9), share("level", level)
+        band_levels(level)  # It refuses a wrong level before the table is read.
+        source = Source.of(table, options)
+        found, doubts = zip(*(one.history(limit, level) for one in source.series), strict=True)
+        rows = [row for its in found for row in its]
+        times = np.array([NO_TIME if row.timestamp is None else row.timestamp for row in rows])
+        columns = {"timestamp": source.timestamps(times)}
+        for name in ("value", "lower", "upper", "surprise"):
+            columns[name] = np.array([getattr(row, name) for row in rows], float)
+        frame = source.labelled(source.series, list(map(len, found)), columns)
+    notes = ((one.name, text) for one, its in zip(source.series, doubts, strict=True) for text in its)
+    warn(gathered(notes, len(found)))
+    return frame
 
 
 def backtest(

@@ -7,6 +7,7 @@ from maxcast._engine.arguments import NO_ARGUMENTS, Arguments
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
 from maxcast._engine.context import OWN_PARTS, Ahead, Outlook, flat_parts, reach_of, require_values, steps_in
 from maxcast._engine.data_warnings import doubts_about
+from maxcast._engine.history import PastStep, learn_past_steps
 from maxcast._engine.local import LocalSeries, bytes_of, each_of, gathered, local_series, name_of
 from maxcast._engine.open_step import OpenStep
 from maxcast._engine.preview import preview_of

@@ -14,13 +14,15 @@ from maxcast._base.errors import BadInput, NotFound, quoted
 from maxcast._base.options import Door, ModelName, ReadOptions
 from maxcast._data import counters
 from maxcast._data.inputs import NO_INPUTS, Inputs
-from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, in_time_order
+from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, in_time_order, is_timed
 from maxcast._engine.admission import check_times
 from maxcast._engine.anomalies import Anomaly, all_episodes
 from maxcast._engine.arguments import Arguments
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
 from maxcast._engine.context import Ahead, Outlook
 from maxcast._engine.data_warnings import doubts_about
+from maxcast._engine.history import PastStep, learn_past_steps
+from maxcast._engine.probability import Chances, Threshold, chances
 from maxcast._engine.recorder import LastSteps, Recorder
 from maxcast._engine.request import Question
 from maxcast._engine.settings import DEFAULTS, Settings
@@ -82,6 +84,20 @@ class LocalSeries(NamedTuple):
             return outlook.step_by_step(question)
         intervals = Intervals.of(outlook, question.horizon, question.every)
         return by_intervals(outlook, question, intervals, self.last_steps(intervals.behind))
+
+    def chances(self, outlook: Outlook, threshold: Threshold, question: Question) -> Chances:
+        _refuse_minutes_for_months(outlook, question.horizon)
+        return chances(outlook, threshold, question.horizon, question.every)
+
+    def history(self, limit: int, level: float) -> tuple[list[PastStep], tuple[str, ...]]:
+        """The steps of the newest `limit` points, and any warnings."""
+        fold, start = self.empty_fold(), max(self.points.size - limit, 0)
+        fold.learn(self.points.part(slice(start)))
+        shown = self.points.part(slice(start, None))
+        stamps = [at if is_timed(at) else None for at in shown.times.tolist()]
+        rows: list[PastStep] = []
+        learn_past_steps(fold, shown, stamps, self.settings.model, level, rows)
+        return rows, self.doubts(fold)
 
     def scores(
         self, horizons: Sequence[str], level: float, model: ModelName | None, progress: Progress

@@ -34,7 +34,7 @@ class Question(NamedTuple):
     def checked(
         cls,
         horizon: str,
-        level: float,
+        level: float = 0.8,
         quantiles: str = "",
         every: str | None = None,
         combine: Combine | None = None,

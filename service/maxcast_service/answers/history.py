@@ -9,10 +9,17 @@ import orjson
 
 from maxcast._base import ModelName
 from maxcast._data import EARLIEST, NO_POINTS, Columns, Inputs, Points, Times, Values, distinct, format_times
-from maxcast._engine import Fold, LastSteps, OpenStep, Outlook, Recorder, band_levels, run_backtest
+from maxcast._engine import (
+    Fold,
+    LastSteps,
+    Outlook,
+    PastStep,
+    Recorder,
+    learn_past_steps,
+    run_backtest,
+)
 from maxcast_service import costs, jobs
 from maxcast_service.answers.encoding import ROWS_AT_ONCE, Document, joined_list
-from maxcast_service.answers.summary import finite
 from maxcast_service.costs import Tariff
 from maxcast_service.series.past import Past
 
@@ -86,17 +93,18 @@ async def history(past: Past, total: int, wanted: int, model: ModelName, level: 
     """The steps of the last `wanted` of the series' `total` points."""
     start = total - wanted
     fold = await past.fold_from(lambda checkpoint: checkpoint.points <= start)
-    rows: list[Document] = []
+    rows: list[PastStep] = []
 
     def follow(points: Points) -> None:
         unseen = max(0, start - fold.points)
         fold.learn(points.part(slice(unseen)))
-        _trace(fold, points.part(slice(unseen, None)), model, band_levels(level), rows)
+        shown = points.part(slice(unseen, None))
+        learn_past_steps(fold, shown, _timestamps(shown), model, level, rows)
 
     async for points in past.points(fold.newest):
         cost = Tariff.of(fold, model).history(points.size, min(points.size, wanted))
         await jobs.compute(partial(follow, points), cost)
-    return rows
+    return [row._asdict() for row in rows]
 
 
 async def history_after(
@@ -104,7 +112,7 @@ async def history_after(
 ) -> list[Document]:
     """The steps after a time. Of those in a stretch of `spacing`, only the one that stands out most."""
     fold = await past.fold_from(lambda checkpoint: checkpoint.newest <= after)
-    rows: list[Document] = []
+    rows: list[PastStep] = []
 
     def follow(points: Points) -> None:
         done = int(np.searchsorted(points.times, after, side="right"))
@@ -112,12 +120,15 @@ async def history_after(
         chosen = done + _standing_out(fold, points.part(slice(done, None)), after + 1, spacing)
         for start, stop in pairwise([done, *(chosen + 1).tolist()]):
             fold.learn(points.part(slice(start, stop - 1)))
-            rows.extend(_trace(fold, points.part(slice(stop - 1, stop)), model, band_levels(level), []))
+            point = points.part(slice(stop - 1, stop))
+            row: list[PastStep] = []
+            learn_past_steps(fold, point, _timestamps(point), model, level, row)
+            rows.extend(row)
 
     async for points in past.points(fold.newest):
         shown = min(points.size, int(points.times[-1] - points.times[0]) // spacing + 1)
         await jobs.compute(partial(follow, points), Tariff.of(fold, model).history(points.size, shown))
-    return rows
+    return [row._asdict() for row in rows]
 
 
 def _standing_out(fold: Fold, points: Points, start: int, spacing: int) -> Times:
@@ -134,28 +145,6 @@ def _standing_out(fold: Fold, points: Points, start: int, spacing: int) -> Times
     *stretches, _ = np.split(np.arange(len(places)), 1 + np.flatnonzero(np.diff((times - start) // spacing)))
     values = np.nan_to_num(values)
     return places[[*(each[np.abs(values[each] - values[each].mean()).argmax()] for each in stretches), -1]]
-
-
-def _trace(
-    fold: Fold, points: Points, model: ModelName, levels: tuple[float, float], rows: list[Document]
-) -> list[Document]:
-    for i, timestamp in enumerate(_timestamps(points)):
-        beat = fold.beats
-        fold.learn(points.part(slice(i, i + 1)))
-        if rows and timestamp and fold.beats == beat:
-            timestamp = rows.pop()["timestamp"]
-        value, (surprise, band) = fold.open_value, OpenStep(fold).judged(model, levels)
-        lower, upper = band or (None, None)
-        rows.append(
-            {
-                "timestamp": timestamp,
-                "value": finite(value),
-                "lower": lower,
-                "upper": upper,
-                "surprise": surprise,
-            }
-        )
-    return rows
 
 
 async def score(

@@ -33,6 +33,8 @@ def test_the_exports_are_deliberate():
         "anomalies",
         "backtest",
         "forecast",
+        "history",
+        "probability",
         "preview",
     }
 
