@@ -49,13 +49,13 @@ _scratch = _Scratch()
 class Detector:
     """Takes each value with the row that the default model expected of it."""
 
-    __slots__ = ("_earlier", "_held", "_line", "_slot", "has_unpinned")
+    __slots__ = ("_adjustment", "_earlier", "_held", "_slot", "has_unpinned")
 
     def __init__(self) -> None:
         self._held: Array | bytes = np.zeros(1, Watch.dtype)
         self._earlier = b""  # the episodes, packed, but for the newest incident
         self._slot = NO_TIME  # of that incident
-        self._line = _AS_IT_IS
+        self._adjustment = _AS_IT_IS
         self.has_unpinned = False
 
     @property
@@ -82,8 +82,10 @@ class Detector:
         state: Watch = self._watches[0]
         now, news = int(state.now), []
         if state.incident.raised == now:
-            news += [_episode(state.former, self._slot).along(*self._line)] if state.former.start else []
-            self._slot, self._line = NO_TIME, _AS_IT_IS
+            news += (
+                [_episode(state.former, self._slot).along(*self._adjustment)] if state.former.start else []
+            )
+            self._slot, self._adjustment = NO_TIME, _AS_IT_IS
         if steps := int(state.silence):
             last = float(state.before_silence)
             news.append(Episode(now - steps, now - 1, now, NO_TIME, SILENCE, SILENCE_SCORE, math.nan, last))
@@ -105,11 +107,16 @@ class Detector:
 
     def restate(self, factors: Array, terms: Array) -> None:
         """The newest steps were fed without effects. These turn them back into the series' own values."""
-        first, lines = self.now - len(factors) + 1, list(zip(factors.tolist(), terms.tolist(), strict=True))
+        first, adjustments = (
+            self.now - len(factors) + 1,
+            list(zip(factors.tolist(), terms.tolist(), strict=True)),
+        )
         if (raised := int(self._watches[0].incident.raised)) >= first:
-            self._line = lines[raised - first]
+            self._adjustment = adjustments[raised - first]
         self._earlier = _packed(
-            each.along(*lines[each.raised - first]) if each.raised >= first and each.kind != SILENCE else each
+            each.along(*adjustments[each.raised - first])
+            if each.raised >= first and each.kind != SILENCE
+            else each
             for each in _unpacked(self._earlier)
         )
 
@@ -133,7 +140,7 @@ class Detector:
 
     def _all_packed(self) -> bytes:
         incident = self._watches[0].incident
-        newest = [_episode(incident, self._slot).along(*self._line)] if incident.start else []
+        newest = [_episode(incident, self._slot).along(*self._adjustment)] if incident.start else []
         return self._earlier + _packed(newest)
 
     @property
@@ -163,12 +170,12 @@ class Detector:
         twin = object.__new__(type(self))
         twin._watches = from_bytes(self._watches.data.cast("B"), Watch.dtype)
         twin._earlier, twin._slot, twin.has_unpinned = self._earlier, self._slot, self.has_unpinned
-        twin._line = self._line
+        twin._adjustment = self._adjustment
         return twin
 
     def to_fields(self) -> dict[str, Array]:
         fields = {"head": np.array([VERSION, self.now]), "state": np.frombuffer(self._watches, np.uint8)}
-        fields |= {} if self._line == _AS_IT_IS else {"line": np.array(self._line)}
+        fields |= {} if self._adjustment == _AS_IT_IS else {"line": np.array(self._adjustment)}
         return fields | {"episodes": np.frombuffer(self._all_packed(), np.uint8)}
 
     def restore(self, fields: dict[str, Array]) -> None:
@@ -187,7 +194,7 @@ class Detector:
         self._watches = from_bytes(fields["state"].tobytes(), Watch.dtype).reshape(1)
         if "line" in fields:
             factor, term = fields["line"].tolist()
-            self._line = factor, term
+            self._adjustment = factor, term
         if self._watches[0].incident.start and self._earlier:
             self._earlier, self._slot = self._earlier[: -_PACKED.size], _unpacked(self._earlier)[-1].slot
 

@@ -6,7 +6,7 @@ from maxcast._anomalies import detector
 from maxcast._api.forecaster import Forecaster
 from maxcast._jit.kernels import is_worth_compiling_elsewhere
 from maxcast._models.auto import distribution
-from maxcast._models.calendar import effects as calendar
+from maxcast._models.calendar import effects
 from maxcast._models.regression.fitting import algebra, filters
 from maxcast._time import resampling
 
@@ -32,6 +32,6 @@ def warm_up_other_models() -> None:
     forecaster.sample(2, 1, model="spherical")
     forecaster.ensemble().sample(2)
     detector.warm_up()
-    calendar.warm_up()
+    effects.warm_up()
     algebra.warm_up()
     filters.warm_up()

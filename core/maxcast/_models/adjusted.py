@@ -1,4 +1,4 @@
-"""The law of coming steps where effects bear on them: the remainder's law, moved and widened."""
+"""The distribution of steps that inputs or dates affect: the residual's, scaled, shifted and widened."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -41,9 +41,9 @@ class Support(NamedTuple):
 
 @dataclass(eq=False)
 class AdjustedDistribution(Distribution):
-    """Each step's value is factor × remainder + term. A closed step has both at zero."""
+    """Each step's value is factor × residual + term. A closed step has both at zero."""
 
-    mixture: Mixture  # of the remainder
+    mixture: Mixture  # of the residual
     ahead: Whole  # the steps, from 1
     factors: Floats
     terms: Floats
@@ -52,18 +52,18 @@ class AdjustedDistribution(Distribution):
     deviations: Floats
     is_relative: bool = False  # whether that error is a share of the value
     closing: Floats | None = None  # the chance that a step is zero instead, where that is not certain
-    # From the remainder's mean: what the calendar and each input add to it.
+    # Maps the residual's mean to: the value without effects, what dates add, and what each input adds.
     shares: Callable[[Floats], tuple[Floats, Floats, dict[str, Floats]]] | None = None
     notes: InputNotes = Distribution.notes
     method = "mixture"
 
     @property
-    def _remainder(self) -> MixtureDistribution:
+    def _residual(self) -> MixtureDistribution:
         return MixtureDistribution(self.mixture, self.ahead)
 
     @property
     def is_ready(self) -> bool:
-        return self._remainder.is_ready
+        return self._residual.is_ready
 
     def mean_and_quantiles(self, levels: Floats) -> tuple[Floats, Floats]:
         mean, quantiles = self._unbounded(np.append(levels, _EVEN_LEVELS))
@@ -86,7 +86,7 @@ class AdjustedDistribution(Distribution):
         return np.where((under < negative) | (over > negative), found, 0.0)
 
     def _unbounded(self, levels: Floats) -> tuple[Floats, Floats]:
-        mean, quantiles = self._remainder.mean_and_quantiles(np.append(levels, 0.5))
+        mean, quantiles = self._residual.mean_and_quantiles(np.append(levels, 0.5))
         quantiles = quantiles * self.factors[:, None] + self.terms[:, None]
         median, quantiles = quantiles[:, -1:], quantiles[:, :-1]
         if len(self.deviations):
@@ -97,7 +97,7 @@ class AdjustedDistribution(Distribution):
         return mean * self.factors + self.terms, quantiles
 
     def sample(self, paths: int, rng: np.random.Generator) -> Floats:
-        drawn = self._remainder.sample(paths, rng) * self.factors + self.terms
+        drawn = self._residual.sample(paths, rng) * self.factors + self.terms
         for start in range(0, paths if len(self.deviations) else 0, _PATHS_AT_ONCE):
             preemption_point()
             some = drawn[start : start + _PATHS_AT_ONCE]
@@ -114,7 +114,7 @@ class AdjustedDistribution(Distribution):
     def chances_in_blocks(
         self, sizes: Whole, rows: Whole, threshold: float, is_above: bool, paths: int
     ) -> tuple[Floats, Floats]:
-        at, (_, dependence) = self.tails(threshold)[is_above], self._remainder.knots_and_dependence()
+        at, (_, dependence) = self.tails(threshold)[is_above], self._residual.knots_and_dependence()
         return chances_of_passing(self.mixture.gap, self.ahead, sizes, rows, at, dependence, paths)
 
     def effects(self) -> Floats:
@@ -122,10 +122,10 @@ class AdjustedDistribution(Distribution):
         return np.asarray(level * self.factors + self.terms)
 
     def parts(self) -> Parts:
-        (mean, _), (remainder, level) = self.mean_and_quantiles(MEDIAN), self._remainder.mean_and_level()
+        (mean, _), (residual, level) = self.mean_and_quantiles(MEDIAN), self._residual.mean_and_level()
         if self.shares is None:
-            return Parts(level, remainder - level, mean - remainder, {})
-        plain, calendar, inputs = self.shares(remainder)
+            return Parts(level, residual - level, mean - residual, {})
+        plain, calendar, inputs = self.shares(residual)
         seasons = plain - self.shares(level)[0]
         # Bounds may cut the mean short of what its parts come to, and the level takes the difference.
         return Parts(mean - seasons - calendar - sum(inputs.values()), seasons, calendar, inputs)
@@ -157,7 +157,7 @@ class AdjustedDistribution(Distribution):
             odds = _ODDS[below] + (threshold - start) / width * (_ODDS[1] - _ODDS[0])
         return np.where(width > 0, odds, np.where(threshold > start, np.inf, -np.inf))
 
-    def remainder(self, value: float) -> float:
-        """Of a value at the first step, or NaN if that step is closed."""
+    def residual(self, value: float) -> float:
+        """The residual of a value at the first step, or NaN if that step is closed."""
         factor = float(self.factors[0])
         return min(max((value - float(self.terms[0])) / factor, -MAGNITUDE), MAGNITUDE) if factor else np.nan

@@ -22,7 +22,7 @@ from maxcast._models.adjusted import AdjustedDistribution, Support
 from maxcast._models.auto.distribution import MixtureDistribution
 from maxcast._models.auto.mixture import Mixture
 from maxcast._models.base import Distribution, Fields, Model, Steps, planned_steps
-from maxcast._models.calendar.effects import Calendar, has_calendar
+from maxcast._models.calendar.effects import DateEffects, has_date_effects
 from maxcast._models.ensemble.averages import Averages
 from maxcast._models.ensemble.model import saved_sums
 from maxcast._models.ensemble.sums import Sums
@@ -97,7 +97,7 @@ class NextStep(NamedTuple):
         return self.adjusted or MixtureDistribution(self.model.mixture, 1)
 
     def anomaly(self, value: float) -> float | None:
-        value = self.adjusted.remainder(value) if self.adjusted else value
+        value = self.adjusted.residual(value) if self.adjusted else value
         return (
             None if math.isnan(value) else self.model.detector.score(value, self.model.mixture.expectation())
         )
@@ -105,7 +105,7 @@ class NextStep(NamedTuple):
     def detector_after(self, value: float) -> Detector:
         """The detector as it would be after this step, at a fraction of the cost of learning it."""
         detector, adjusted = self.model.detector.copy(), self.adjusted
-        value = adjusted.remainder(value) if adjusted else value
+        value = adjusted.residual(value) if adjusted else value
         detector.observe(np.array([value]), self.model.mixture.expectation())
         if adjusted and detector.has_unpinned:
             detector.restate(adjusted.factors, adjusted.terms)
@@ -115,16 +115,16 @@ class NextStep(NamedTuple):
 class UnivariateModel(AutoModel):
     """Learns a series from its own values and their dates."""
 
-    __slots__ = ("_almanac", "_settings", "calendar", "detector", "mixture")
+    __slots__ = ("_almanac", "_settings", "date_effects", "detector", "mixture")
 
     def __init__(self, settings: ModelSettings, almanac: Almanac | None) -> None:
         self._settings, self._almanac = settings, almanac
         self.mixture = Mixture(periods=settings.period, step=settings.step)
         self.mixture.set_bounds(settings.lower, settings.upper)
         self.detector = Detector()  # It takes every step that the mixture does.
-        self.calendar = (
-            Calendar(settings.step, almanac.shift_to_clock())
-            if almanac and settings.step and has_calendar(settings.step)
+        self.date_effects = (
+            DateEffects(settings.step, almanac.shift_to_clock())
+            if almanac and settings.step and has_date_effects(settings.step)
             else None
         )
 
@@ -134,37 +134,39 @@ class UnivariateModel(AutoModel):
         self.detector.observe(*self.mixture.observe(value))
         return True
 
-    def learn(self, values: Floats, known: Known, lines: Floats | None = None) -> None:
-        """If these values are remainders, `lines` has the factors and terms that give the series' own."""
-        slots, fed = known.slots, values
-        if self.calendar is None or self._almanac is None or slots is None:
-            self._teach(values)
-        elif len(values) == 1 and self.calendar.took_plain(value := values.item(), slots.item()):
+    def learn(self, values: Floats, known: Known, adjustments: Floats | None = None) -> None:
+        """If the values are residuals, `adjustments` has the factors and terms that give the series' own."""
+        slots, learned = known.slots, values
+        if self.date_effects is None or self._almanac is None or slots is None:
+            self._learn(values)
+        elif len(values) == 1 and self.date_effects.try_learn_plain(value := values.item(), slots.item()):
             self.detector.observe(*self.mixture.observe(value))
         else:
-            fed = self._teach_without_dates(self.calendar, values, self._almanac.clock(slots) // DAY_SECONDS)
-        if not self.detector.has_unpinned or (slots is None and lines is None):
+            learned = self._learn_without_dates(
+                self.date_effects, values, self._almanac.clock(slots) // DAY_SECONDS
+            )
+        if not self.detector.has_unpinned or (slots is None and adjustments is None):
             return
         with np.errstate(all="ignore"):
-            dated = np.where(values * fed > 0, values / fed, 1.0)
-        factors, terms = (1.0, 0.0) if lines is None else lines
+            dated = np.where(values * learned > 0, values / learned, 1.0)
+        factors, terms = (1.0, 0.0) if adjustments is None else adjustments
         self.detector.restate(
-            factors * dated, factors * np.nan_to_num(values - dated * fed) * (dated == 1) + terms
+            factors * dated, factors * np.nan_to_num(values - dated * learned) * (dated == 1) + terms
         )
         self.detector.pin(np.full(len(values), NO_TIME) if slots is None else slots)
 
-    def _teach_without_dates(self, calendar: Calendar, values: Floats, days: Whole) -> Floats:
-        """Returns what the model was fed."""
-        fed = calendar.without_effects(values, days)
-        self._teach(fed)
-        while (taken := len(fed)) < len(values):
-            if not len(more := calendar.without_effects(values[taken:], days[taken:])):
-                self.mixture = calendar.replay(self.mixture)
-            self._teach(more)
-            fed = np.append(fed, more)
-        return fed
+    def _learn_without_dates(self, effects: DateEffects, values: Floats, days: Whole) -> Floats:
+        """Returns the values that the mixture learned."""
+        learned = effects.learn_and_remove(values, days)
+        self._learn(learned)
+        while (taken := len(learned)) < len(values):
+            if not len(more := effects.learn_and_remove(values[taken:], days[taken:])):
+                self.mixture = effects.replay(self.mixture)
+            self._learn(more)
+            learned = np.append(learned, more)
+        return learned
 
-    def _teach(self, values: Floats) -> None:
+    def _learn(self, values: Floats) -> None:
         if len(values) == 1:
             self.detector.observe(*self.mixture.observe(values.item()))
             return
@@ -185,7 +187,7 @@ class UnivariateModel(AutoModel):
 
     @property
     def reads_plan(self) -> bool:
-        return self.calendar is not None and self.calendar.has_effects
+        return self.date_effects is not None and self.date_effects.has_effects
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -200,40 +202,44 @@ class UnivariateModel(AutoModel):
     def predict(self, steps: Steps, plan: Plan | None) -> Distribution:
         return (self._adjusted(steps, plan) if plan else None) or MixtureDistribution(self.mixture, steps)
 
-    def lines(self, plan: Plan | None, ahead: Whole) -> Floats:
+    def adjustments(self, plan: Plan | None, ahead: Whole) -> Floats:
         """The calendar's factors and terms."""
         if (
-            self.calendar
+            self.date_effects
             and self._almanac
             and self.reads_plan
             and plan
             and (next_slot := plan.known(0, 1).slots) is not None
         ):
-            return self.calendar.lines(
+            return self.date_effects.adjustments(
                 self._almanac.clock(next_slot + (ahead - 1) * self._almanac.width) // DAY_SECONDS
             )
         return np.array([np.ones(len(ahead)), np.zeros(len(ahead))])
 
     def _adjusted(self, steps: Steps, plan: Plan) -> AdjustedDistribution | None:
-        if self.calendar is None or not self.calendar.has_effects:
+        if self.date_effects is None or not self.date_effects.has_effects:
             return None
         ahead = planned_steps(steps, plan)
-        factors, terms = self.lines(plan, ahead)
-        support = Support.of(self._settings.lower, self._settings.upper, **self.calendar.traits)
+        factors, terms = self.adjustments(plan, ahead)
+        support = Support.of(self._settings.lower, self._settings.upper, **self.date_effects.traits)
         return AdjustedDistribution(self.mixture, ahead, factors, terms, support, np.empty((0, len(ahead))))
 
     @property
     def nbytes(self) -> int:
-        return self.mixture.nbytes + self.detector.nbytes + (self.calendar.nbytes if self.calendar else 0)
+        return (
+            self.mixture.nbytes
+            + self.detector.nbytes
+            + (self.date_effects.nbytes if self.date_effects else 0)
+        )
 
     # Copying and saving
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin._settings, twin._almanac, twin.calendar = (
+        twin._settings, twin._almanac, twin.date_effects = (
             self._settings,
             self._almanac,
-            self.calendar and self.calendar.copy(),
+            self.date_effects and self.date_effects.copy(),
         )
         twin.mixture, twin.detector = self.mixture.copy(), self.detector.copy()
         return twin
@@ -266,8 +272,8 @@ class UnivariateModel(AutoModel):
             self.detector = old.detector.copy()
             if self._almanac != old._almanac:
                 self.detector.unpin()
-        if self.calendar and old.calendar and now.step == was.step:
-            self.calendar = old.calendar.copy()
+        if self.date_effects and old.date_effects and now.step == was.step:
+            self.date_effects = old.date_effects.copy()
 
     def _resume(self, sums: Sums) -> None:
         """Start the mixture from the paper's sums, when nothing else is known of the past."""
@@ -286,7 +292,7 @@ class UnivariateModel(AutoModel):
         return nested(
             auto={"image": self.mixture.to_image()} if as_image else self.mixture.to_fields(),
             anomalies=self.detector.to_fields(),
-            calendar=self.calendar.to_fields() if self.calendar else {},
+            calendar=self.date_effects.to_fields() if self.date_effects else {},
         )
 
     def restore(self, fields: Fields, *, is_image: bool) -> None:
@@ -297,5 +303,5 @@ class UnivariateModel(AutoModel):
                 self._resume(saved_sums(fields, self._settings))
             self.mixture.set_bounds(self._settings.lower, self._settings.upper)
         self.detector.restore(part(fields, "anomalies"))
-        if self.calendar and (calendar := part(fields, "calendar")):
-            self.calendar.restore(calendar)
+        if self.date_effects and (saved := part(fields, "calendar")):
+            self.date_effects.restore(saved)

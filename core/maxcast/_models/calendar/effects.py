@@ -1,4 +1,10 @@
-"""What stands out on certain dates, taken out of a series before the default model learns it."""
+"""Effects of dates, such as paydays and month ends, which are removed before the mixture learns a series.
+
+    y = factor(date) × r + term(date)
+
+Each kind of date has a running mean of how far it stood out, which counts once it has predicted well.
+`kernels.py` keeps those means, and docs/explanation/effects.md describes the method.
+"""
 
 import math
 from typing import Any, Self
@@ -19,22 +25,22 @@ WAKES_AFTER = 32  # values; until then, and while it is constant, a series needs
 REPLAY_AFTER = 45  # days, so that a week of dates that come up together costs one replay
 
 
-def has_calendar(step: float | None) -> bool:
+def has_date_effects(step: float | None) -> bool:
     return step is not None and SHORTEST_STEP <= step < 1.5 * DAY_SECONDS
 
 
-class Calendar:
+class DateEffects:
     __slots__ = ("_first", "_is_idle", "_means", "_seen", "_shift", "_state", "_step", "_table")
 
     def __init__(self, step: float, shift_to_clock: int | None = None) -> None:
         self._shift = shift_to_clock
         self._step, self._seen, self._first = step, 0, math.nan
-        self._is_idle = False  # only a hint that the quick way is worth trying
-        self._state = self._table = np.empty(0, kernels.SLOT)
+        self._is_idle = False  # whether `try_learn_plain` is worth trying
+        self._state = self._table = np.empty(0, kernels.ENTRY)
         self._means = np.empty(0, np.float32)
 
-    def without_effects(self, values: Floats, days: Whole) -> Floats:
-        """Learn the first of these steps, and give those back. It takes none until a due `replay`."""
+    def learn_and_remove(self, values: Floats, days: Whole) -> Floats:
+        """Learn a prefix of the values, and return it without date effects. If it is empty, call `replay`."""
         if not len(self._table) and (asleep := self._sleep_through(values, days)) is not None:
             return values[:asleep]
         out = np.empty(len(values))
@@ -43,16 +49,16 @@ class Calendar:
         self._is_idle = not self.has_effects
         return out[:taken]
 
-    def took_plain(self, value: float, slot: int) -> bool:
-        """A quicker `without_effects` for one step, where no date has an effect. False if it is not taken."""
+    def try_learn_plain(self, value: float, slot: int) -> bool:
+        """A quicker `learn_and_remove` for one step, while no date has an effect. False if not taken."""
         if not self._is_idle or self._shift is None:
             return False
-        return kernels.took_plain(
+        return kernels.try_learn_plain(
             self._state, self._table, self._means, value, (slot + self._shift) // _DAY_IN_SLOTS
         )
 
     def _sleep_through(self, values: Floats, days: Whole) -> int | None:
-        """How many of these steps pass before it wakes. None if it has just woken."""
+        """How many of these steps pass before the tables are needed. None if it has just made them."""
         known = ~np.isnan(values)
         if self._first != self._first and known.any():
             self._first = float(values[known][0])
@@ -61,7 +67,7 @@ class Calendar:
             asleep = int(awake.argmax()) if awake.any() else len(values)
             self._seen += int(known[:asleep].sum())
             return asleep
-        self._state, self._table = np.zeros(1, kernels.STATE), np.zeros(kernels.SLOTS, kernels.SLOT)
+        self._state, self._table = np.zeros(1, kernels.STATE), np.zeros(kernels.ENTRIES, kernels.ENTRY)
         self._means = np.full(
             DAYS_KEPT if self._step >= DAY_SECONDS else kernels.NEIGHBOURHOOD, np.nan, np.float32
         )
@@ -85,9 +91,9 @@ class Calendar:
         kept = int((~np.isnan(values)).sum())
         if kept < min(
             mixture.count - 2 * WAKES_AFTER, len(days) / 3
-        ):  # The model is older than the calendar.
+        ):  # The kept days are too small a part of what the mixture knows.
             return mixture
-        factors, terms = self.lines(days)
+        factors, terms = self.adjustments(days)
         with np.errstate(all="ignore"):
             values = np.where(factors > kernels.CLOSED, (values - terms) / factors, np.nan)
         return mixture.afresh(values.clip(-MAGNITUDE, MAGNITUDE))
@@ -101,11 +107,11 @@ class Calendar:
         state = self._state[0]
         return {"is_signed": bool(state["is_signed"]), "is_whole": not state["is_fractional"]}
 
-    def lines(self, days: Whole) -> Floats:
+    def adjustments(self, days: Whole) -> Floats:
         """The factors, then the terms, that turn ordinary values into those of these days."""
-        lines = np.empty((2, len(days)))
-        kernels.fill_lines(self._state, self._table, days, lines)
-        return lines
+        adjustments = np.empty((2, len(days)))
+        kernels.fill_adjustments(self._state, self._table, days, adjustments)
+        return adjustments
 
     @property
     def nbytes(self) -> int:
@@ -129,7 +135,7 @@ class Calendar:
     def restore(self, fields: dict[str, NDArray[Any]]) -> None:
         self._seen, self._first = int(fields["opening"][0]), float(fields["opening"][1])
         if "means" in fields:
-            self._state, self._table = np.zeros(1, kernels.STATE), np.zeros(kernels.SLOTS, kernels.SLOT)
+            self._state, self._table = np.zeros(1, kernels.STATE), np.zeros(kernels.ENTRIES, kernels.ENTRY)
             for each in (self._state, self._table):
                 for name in each.dtype.names or ():
                     each[name] = fields[name]
@@ -139,9 +145,9 @@ class Calendar:
 
 
 def warm_up() -> None:
-    calendar, days = Calendar(DAY_SECONDS, 0), np.arange(2 * WAKES_AFTER)
+    effects, days = DateEffects(DAY_SECONDS, 0), np.arange(2 * WAKES_AFTER)
     values = days.astype(np.float64)
-    asleep = len(calendar.without_effects(values, days))
-    calendar.without_effects(values[asleep:], days[asleep:])
-    calendar.lines(days)
-    calendar.took_plain(0.0, 0)
+    asleep = len(effects.learn_and_remove(values, days))
+    effects.learn_and_remove(values[asleep:], days[asleep:])
+    effects.adjustments(days)
+    effects.try_learn_plain(0.0, 0)

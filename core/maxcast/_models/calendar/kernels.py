@@ -1,7 +1,7 @@
-"""Running means of how far each kind of date has stood out, and each mean's record.
+"""Running means of how far each kind of date has stood out, and the evidence that each predicts well.
 
-A day is judged three weeks late, against the same weekday on both sides of it, so that neither the week nor
-a change of level is taken for the date's doing.
+A day is scored three weeks late, against the same weekday on both sides of it, so that neither the weekly
+season nor a change of level is credited to the date.
 """
 
 import math
@@ -15,7 +15,7 @@ from maxcast._base.limits import MAGNITUDE
 from maxcast._jit.kernels import kernel
 
 # Where each kind of date starts in the table. A later kind is credited only with what the earlier ones miss.
-MONTH_END, DAY_OF_MONTH, MOVED_BY_WEEKEND, DATE, NTH_WEEKDAY, SLOTS = 0, 3, 34, 36, 36 + 372, 36 + 372 + 420
+MONTH_END, DAY_OF_MONTH, MOVED_BY_WEEKEND, DATE, NTH_WEEKDAY, ENTRIES = 0, 3, 34, 36, 36 + 372, 36 + 372 + 420
 KINDS = 5
 WEEKS_A_SIDE = 3
 NEIGHBOURHOOD = 14 * WEEKS_A_SIDE + 2  # days
@@ -37,11 +37,11 @@ STATE = np.dtype(
         ("is_fractional", "i8"),
         ("judged", "i8"),
         ("deviation", "f8"),
-        ("active", "i8"),  # slots
-        ("changed_on", "i8"),  # the first day since the last replay on which a slot came or went
+        ("active", "i8"),  # entries
+        ("changed_on", "i8"),  # the first day since the last replay on which an entry came or went
     ]
 )
-SLOT = np.dtype([("effect", "f4"), ("evidence", "i1"), ("instances", "i1")])  # negative if the effect adds
+ENTRY = np.dtype([("effect", "f4"), ("evidence", "i1"), ("instances", "i1")])  # negative if the effect adds
 NEVER = 1 << 40
 Records = NDArray[np.void]
 
@@ -58,7 +58,7 @@ def learn(
 ) -> int:
     """Write the values to `out` without their dates' effects. Returns how many it took.
 
-    It takes no step that lies `wait` days or more after the active slots changed.
+    It takes no step that lies `wait` days or more after the active entries changed.
     """
     state = states[0]
     for i in range(len(values)):
@@ -70,7 +70,7 @@ def learn(
         if not math.isnan(value):
             _add(state, value)
             if state.active:
-                factor, term = _line(state, table, days[i])
+                factor, term = _adjustment(state, table, days[i])
                 out[i] = (
                     min(max((value - term) / factor, -MAGNITUDE), MAGNITUDE) if factor > CLOSED else math.nan
                 )
@@ -78,7 +78,9 @@ def learn(
 
 
 @kernel(nogil=False)
-def took_plain(states: Records, table: Records, means: NDArray[np.float32], value: float, day: int) -> bool:
+def try_learn_plain(
+    states: Records, table: Records, means: NDArray[np.float32], value: float, day: int
+) -> bool:
     """Take one value, unless a date has an effect or a replay is to come."""
     state = states[0]
     if day > state.today:
@@ -99,19 +101,19 @@ def _add(state: Any, value: float) -> None:
 
 
 @kernel
-def fill_lines(states: Records, table: Records, days: Whole, lines: Floats) -> None:
+def fill_adjustments(states: Records, table: Records, days: Whole, adjustments: Floats) -> None:
     """For each day, the factor and the term that turn an ordinary day's value into its own."""
     for i in range(len(days)):
-        lines[0, i], lines[1, i] = _line(states[0], table, days[i])
+        adjustments[0, i], adjustments[1, i] = _adjustment(states[0], table, days[i])
 
 
 @kernel
-def _line(state: Any, table: Records, day: int) -> tuple[float, float]:
-    slots = _slots_of(day)
+def _adjustment(state: Any, table: Records, day: int) -> tuple[float, float]:
+    entries = _entries_of(day)
     for kind in range(KINDS - 1, -1, -1):
-        if slots[kind] >= 0 and _is_active(table, slots[kind]):
-            slot = table[slots[kind]]
-            return (float(slot.effect), 0.0) if slot.instances > 0 else (1.0, slot.effect * state.unit)
+        if entries[kind] >= 0 and _is_active(table, entries[kind]):
+            entry = table[entries[kind]]
+            return (float(entry.effect), 0.0) if entry.instances > 0 else (1.0, entry.effect * state.unit)
     return 1.0, 0.0
 
 
@@ -121,7 +123,7 @@ def _is_active(table: Records, place: int) -> bool:
 
 
 @kernel
-def _slots_of(day: int) -> tuple[int, int, int, int, int]:
+def _entries_of(day: int) -> tuple[int, int, int, int, int]:
     """One of each kind, or -1."""
     month, date = _month_and_date(day)
     weekday = (day + 3) % 7
@@ -152,7 +154,7 @@ def _close_day(state: Any, table: Records, means: NDArray[np.float32], next_day:
     for day in range(state.today, min(next_day, state.today + len(means) + 1)):
         means[day % len(means)] = mean if abs(mean) < 1e30 else math.nan
         mean = math.nan
-        _judge(state, table, means, day - 7 * WEEKS_A_SIDE)
+        _score_day(state, table, means, day - 7 * WEEKS_A_SIDE)
     state.today, state.total, state.count = next_day, 0.0, 0
 
 
@@ -168,18 +170,20 @@ def _middle(means: NDArray[np.float32], day: int, stride: int) -> float:
 
 
 @kernel
-def _judge(state: Any, table: Records, means: NDArray[np.float32], day: int) -> None:
+def _score_day(state: Any, table: Records, means: NDArray[np.float32], day: int) -> None:
     value, before, after = float(means[day % len(means)]), _middle(means, day, -7), _middle(means, day, 7)
     if math.isnan(value + before + after):
         return
     usual = (before + after) / 2
     if state.judged >= FEWEST_DAYS:
         deviation = max(state.deviation, 1e-3 * abs(usual), 1e-30)
-        miss = max(abs(value - usual) - abs(after - before) / 2, 0.0)
-        for place in _slots_of(day):
+        least_error = max(abs(value - usual) - abs(after - before) / 2, 0.0)
+        for place in _entries_of(day):
             if place >= 0:
                 was_active = _is_active(table, place)
-                miss = _update(table[place], place >= DATE, value, usual, miss, deviation, state.is_signed)
+                least_error = _update(
+                    table[place], place >= DATE, value, usual, least_error, deviation, state.is_signed
+                )
                 if _is_active(table, place) != was_active:
                     state.active += -1 if was_active else 1
                     state.changed_on = min(state.changed_on, day)
@@ -189,20 +193,26 @@ def _judge(state: Any, table: Records, means: NDArray[np.float32], day: int) -> 
 
 @kernel
 def _update(
-    slot: Any, is_yearly: bool, value: float, usual: float, miss: float, deviation: float, is_signed: bool
+    entry: Any,
+    is_yearly: bool,
+    value: float,
+    usual: float,
+    least_error: float,
+    deviation: float,
+    is_signed: bool,
 ) -> float:
-    """Score the slot against the best `miss` so far, then learn from the day. Returns the new best."""
-    if not usual and not value and slot.instances >= 0:
-        return miss  # A day that is closed anyway shows no factor.
-    own = abs(value - (usual * slot.effect if slot.instances > 0 else usual + slot.effect))
-    if slot.instances:
+    """Score the entry against the least error so far, then learn from the day. Returns the new least."""
+    if not usual and not value and entry.instances >= 0:
+        return least_error  # A day that is closed anyway shows no factor.
+    own = abs(value - (usual * entry.effect if entry.instances > 0 else usual + entry.effect))
+    if entry.instances:
         most = MOST_GAIN[int(is_yearly)]
-        gain = min(max(4 * (miss - own) / deviation, -most), most)
-        slot.evidence = round(min(max(0.9 * slot.evidence + gain, -4), 2 * most + 12))
-    adds = is_signed or usual <= 0.05 * value or (slot.instances < 0 and usual <= 0.2 * value)
-    if adds != (slot.instances < 0):
-        slot.instances, slot.effect = 0, 0.0
-    count = min(abs(slot.instances) + 1, INSTANCES_AVERAGED)
-    slot.effect += ((value - usual if adds else value / usual) - slot.effect) / count
-    slot.instances = -count if adds else count
-    return min(miss, own)
+        gain = min(max(4 * (least_error - own) / deviation, -most), most)
+        entry.evidence = round(min(max(0.9 * entry.evidence + gain, -4), 2 * most + 12))
+    adds = is_signed or usual <= 0.05 * value or (entry.instances < 0 and usual <= 0.2 * value)
+    if adds != (entry.instances < 0):
+        entry.instances, entry.effect = 0, 0.0
+    count = min(abs(entry.instances) + 1, INSTANCES_AVERAGED)
+    entry.effect += ((value - usual if adds else value / usual) - entry.effect) / count
+    entry.instances = -count if adds else count
+    return min(least_error, own)

@@ -1,4 +1,4 @@
-"""What the steps up to the end of a block have taught."""
+"""The regression and the model of its residual, as fitted up to the end of a block."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -20,15 +20,15 @@ LEAST_CONTEXT = 400  # steps
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Settled(NamedTuple):
+class Fitted(NamedTuple):
     """Copies of a model share it, so it is never changed."""
 
     steps: int
     fit: Fit
-    solo: UnivariateModel  # of the remainder
+    univariate: UnivariateModel  # of the residual
 
     def next_block(self, step: float | None, capacity: int) -> int:
-        """Its length. That varies, or the small jolt of each update would pass for a season."""
+        """The next block's length. It varies, or the small jump at each refit would look like a season."""
         length = min(max(self.fit.steps // 2, SHORT_BLOCK), LONG_BLOCK, MOST_OF_RING * capacity)
         return round(
             (SHORT_BLOCK if (step or 0) >= DAY_SECONDS else length) * (1 + 0.2 * (self.steps * _GOLDEN % 1))
@@ -38,25 +38,27 @@ class Settled(NamedTuple):
         """How many earlier steps the filters of a block can use."""
         layout = self.fit.layout
         cycle = max(
-            (each for each in layout.rhythm.cycles | {self.fit.cycle} if each < capacity / 2), default=0
+            (each for each in layout.profile.cycles | {self.fit.cycle} if each < capacity / 2), default=0
         )
         return max(reach_of(cycle) + layout.memory + SHORT_BLOCK, LEAST_CONTEXT)
 
-    def fed(
+    def learn_residuals(
         self, design: Design, new: slice, slots: Whole | None, shifts: Mapping[int, float]
     ) -> UnivariateModel:
-        """A copy of the remainder's model that has taken the next steps, which are the design's `new` ones.
+        """A copy of the residual's model that has also learned the design's `new` steps.
 
-        `shifts` are those of the clock, by the step that follows each.
+        `shifts` are clock changes in seconds, by the step that follows each.
         """
-        fit, solo = self.fit, self.solo.copy()
-        lines = np.array(fit.lines(design))[:, new]
-        remainder = ((design.steps.values[new] - lines[1]) / lines[0]).clip(-MAGNITUDE, MAGNITUDE)
-        remainder[fit.closures.closed(design)[new]] = np.nan
-        stop, taken = self.steps + len(remainder), 0
+        fit, univariate = self.fit, self.univariate.copy()
+        adjustments = np.array(fit.adjustments(design))[:, new]
+        residual = ((design.steps.values[new] - adjustments[1]) / adjustments[0]).clip(-MAGNITUDE, MAGNITUDE)
+        residual[fit.structural_zeros.closed(design)[new]] = np.nan
+        stop, taken = self.steps + len(residual), 0
         for step in (*sorted(step for step in shifts if self.steps <= step < stop), stop):
             steps = slice(taken, taken := step - self.steps)
-            solo.learn(remainder[steps], Known(None if slots is None else slots[steps], {}), lines[:, steps])
+            univariate.learn(
+                residual[steps], Known(None if slots is None else slots[steps], {}), adjustments[:, steps]
+            )
             if step < stop:
-                solo.shift_clock(shifts[step])
-        return solo
+                univariate.shift_clock(shifts[step])
+        return univariate

@@ -1,4 +1,4 @@
-"""The effect on coming steps: how far it is trusted, how sure it is, and whose it is."""
+"""The effect on coming steps: its size, its uncertainty, and the share of each input in it."""
 
 from typing import NamedTuple
 
@@ -13,14 +13,14 @@ from maxcast._models.regression.fitting.fit import ADDS, Fit
 from maxcast._models.regression.fitting.trust import trust_ahead
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import HOLIDAYS
-from maxcast._models.regression.unplanned import Completed
-from maxcast._models.regression.window import Stretch
+from maxcast._models.regression.unplanned import ImputedInputs
+from maxcast._models.regression.window import Window
 
 
-class Future(NamedTuple):
+class FutureEffects(NamedTuple):
     """Each array has a column for each coming step."""
 
-    base: Floats  # g where no input departs from its origin
+    base: Floats  # g when every input is at its origin
     by_source: dict[int, Floats]  # what each adds to g
     closing: dict[int, Floats]  # the chance that each source closes the series
     deviations: Floats
@@ -28,43 +28,43 @@ class Future(NamedTuple):
 
     @classmethod
     def of(
-        cls, fit: Fit, steps: Stretch, past: int, horizon: int, unplanned: tuple[int, ...], step: float | None
-    ) -> "Future":
-        """From `past` steps, then those to come, and one more for what acts early."""
+        cls, fit: Fit, steps: Window, past: int, horizon: int, unplanned: tuple[int, ...], step: float | None
+    ) -> "FutureEffects":
+        """`steps` holds `past` steps, then those to come, and one more for effects that come early."""
         families, columns = fit.in_use()
-        matters = {family.source for family in families} | fit.closures.sources()
-        completed = Completed.of(fit, steps, past, [each for each in unplanned if each in matters], step)
-        design, coming = Design(fit.layout, completed.steps), slice(past, past + horizon)
-        closed = fit.closures.by_source(design)
-        known = (~np.isnan(steps.values) & ~fit.closures.closed(design))[:past]
+        matters = {family.source for family in families} | fit.structural_zeros.sources()
+        imputed = ImputedInputs.of(fit, steps, past, [each for each in unplanned if each in matters], step)
+        design, coming = Design(fit.layout, imputed.steps), slice(past, past + horizon)
+        closed = fit.structural_zeros.by_source(design)
+        known = (~np.isnan(steps.values) & ~fit.structural_zeros.closed(design))[:past]
 
         matrix, coefficients = design.matrix(families), fit.coefficients[columns]
-        # As far as the record falls short at a horizon, the effect stays what it has lately been.
+        # At horizons where the regression has forecast badly, shrink its effect towards the recent average.
         usual = _usual(matrix[:, :past], known, fit.cycle, horizon)
-        trusted = trust_ahead(fit.record, fit.cycle, horizon)
+        trusted = trust_ahead(fit.track_record, fit.cycle, horizon)
         departures = (matrix[:, coming] - usual) * trusted
         sources = np.repeat([family.source for family in families], [family.size for family in families])
         effects = coefficients[:, None] * (usual + departures)
         by_source = {int(source): effects[sources == source].sum(axis=0) for source in np.unique(sources)}
 
         deviations = [product(_posterior_root(fit, columns), departures) * fit.share]
-        for source in completed.paths:
+        for source in imputed.paths:
             own = [family for family in families if family.source == source]
-            varied = completed.effects_on_paths(fit, source, own, coefficients[sources == source])[:, coming]
+            varied = imputed.effects_on_paths(fit, source, own, coefficients[sources == source])[:, coming]
             deviations.append((varied - varied.mean(axis=0)) * trusted / np.sqrt(len(varied) - 1))
         chances = {
-            source: np.maximum(closed.get(source, 0.0), completed.closing.get(source, 0.0))[coming]
-            for source in sorted({*closed, *completed.closing}, reverse=True)
+            source: np.maximum(closed.get(source, 0.0), imputed.closing.get(source, 0.0))[coming]
+            for source in sorted({*closed, *imputed.closing}, reverse=True)
         }
         return cls(
             np.full(horizon, -fit.offset), by_source, chances, np.vstack(deviations), design.activity[coming]
         )
 
-    def at(self, places: Whole) -> "Future":
+    def at(self, places: Whole) -> "FutureEffects":
         by_source, closing = (
             {source: row[places] for source, row in rows.items()} for rows in (self.by_source, self.closing)
         )
-        return Future(
+        return FutureEffects(
             self.base[places], by_source, closing, self.deviations[:, places], self.activity[places]
         )
 
@@ -88,23 +88,23 @@ class Future(NamedTuple):
         support: Support,
         names: tuple[str, ...],
     ) -> AdjustedDistribution:
-        """`dates` are the calendar's factors and terms, which act on the remainder first."""
+        """`dates` are the calendar's factors and terms, which act on the residual first."""
         is_open = self.openness > 0
-        factors, terms = (each * is_open for each in fit.line(self.effect, self.activity))
+        factors, terms = (each * is_open for each in fit.adjustment(self.effect, self.activity))
 
-        def shares(remainder: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
-            plain = self._shares(fit, remainder)[0]
-            dated, added = self._shares(fit, remainder * dates[0] + dates[1])
+        def shares(residual: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
+            plain = self._shares(fit, residual)[0]
+            dated, added = self._shares(fit, residual * dates[0] + dates[1])
             inputs = {name: added.get(source, 0 * plain) + 0.0 for source, name in enumerate(names)}
             return plain, dated - plain + added.get(HOLIDAYS, 0.0), inputs
 
         is_relative = fit.link != ADDS
         deviations = self.deviations * is_open * (1 if is_relative else fit.unit * self.activity)
-        lines = factors * dates[0], factors * dates[1] + terms
+        adjustments = factors * dates[0], factors * dates[1] + terms
         return AdjustedDistribution(
             mixture,
             ahead,
-            *lines,
+            *adjustments,
             support,
             deviations,
             is_relative,
@@ -112,14 +112,14 @@ class Future(NamedTuple):
             shares=shares,
         )
 
-    def _shares(self, fit: Fit, remainder: Floats) -> tuple[Floats, dict[int, Floats]]:
+    def _shares(self, fit: Fit, residual: Floats) -> tuple[Floats, dict[int, Floats]]:
         """The value with every input at its origin, and what each source adds to that."""
         plain, full = (
-            remainder * factors + terms
-            for factors, terms in (fit.line(each, self.activity) for each in (self.base, self.effect))
+            residual * factors + terms
+            for factors, terms in (fit.adjustment(each, self.activity) for each in (self.base, self.effect))
         )
         total = self.effect - self.base
-        # A product is shared out by its factors' logarithms.
+        # Where effects multiply, each source gets a share in proportion to the logarithm of its factor.
         slope = fit.unit * self.activity if fit.link == ADDS else plain
         slope = np.divide(full - plain, total, out=slope + 0.0, where=np.abs(total) > 1e-9) * self.openness
         shares = {source: effect * slope for source, effect in self.by_source.items()}

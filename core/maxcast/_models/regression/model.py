@@ -1,8 +1,15 @@
-"""A series with inputs or holidays: a regression for their effects, and the default model for the remainder.
+"""A series with exogenous inputs or holidays: a regression for their effects, and `auto` for the residual.
 
-Steps are only noted as they come, and learned in blocks. While the ring still holds every step, nothing is
-learned until it is asked for, and then all of it afresh, so that the remainder's whole history is free of
-the effects that are known by then. Reading takes the last block's fit, and feeds a copy the steps since.
+    y = r + u·g  where effects add,    y = r·exp(g)  where they multiply,    g = βᵀx
+
+x is built from the inputs and holidays (`terms/`), u is a unit, and a `UnivariateModel` forecasts the
+residual r. β is a ridge regression whose penalties maximise the evidence (MacKay, 1992; see
+`fitting/regression.py`).
+
+Steps go into a ring buffer as they come, and are fitted a block at a time. Until the ring is full, each
+forecast fits all of it afresh, so that the residual's whole history is free of the effects known by then.
+After that, a forecast takes the last block's fit, and teaches the later steps to a copy of the residual's
+model.
 """
 
 import math
@@ -27,21 +34,21 @@ from maxcast._models.base import Fields, InputNotes, Steps, planned_steps
 from maxcast._models.ensemble.sums import Sums
 from maxcast._models.pipeline import AutoModel, NextStep, UnivariateModel
 from maxcast._models.regression import input_outliers
-from maxcast._models.regression.fitted import Settled
+from maxcast._models.regression.fitted import Fitted
 from maxcast._models.regression.fitting import saving
 from maxcast._models.regression.fitting.filters import reach_of
 from maxcast._models.regression.fitting.fit import Fit
-from maxcast._models.regression.fitting.update import cannot_wait, with_closures
-from maxcast._models.regression.future import Future
+from maxcast._models.regression.fitting.update import cannot_wait, with_structural_zeros
+from maxcast._models.regression.future import FutureEffects
 from maxcast._models.regression.rows import Rows
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import LEAD
 from maxcast._models.regression.unplanned import unplanned_in
-from maxcast._models.regression.window import Stretch
+from maxcast._models.regression.window import Window
 from maxcast._models.settings import ModelSettings
 from maxcast._time.schedule import Almanac
 
-REACH = 20_000  # steps, past which the effect is taken to stay as it was
+REACH = 20_000  # steps ahead; beyond this the effect is held constant
 
 
 class RegressionModel(AutoModel):
@@ -50,9 +57,9 @@ class RegressionModel(AutoModel):
         "_almanac",
         "_due",
         "_early",
+        "_fitted",
         "_rows",
         "_settings",
-        "_settled",
         "_shifts",
         "_skipped",
         "_traits",
@@ -65,10 +72,10 @@ class RegressionModel(AutoModel):
         self._vocabulary = NO_VOCABULARY
         self._rows = Rows(len(settings.inputs), is_dated=almanac is not None)
         self._all_numbers = False  # whether every input is known to be a number
-        self._due = self._rows.capacity  # how many steps there are when the next block is learned
-        self._settled: Settled | None = None  # until the ring is full
-        self._early: dict[tuple[int, ...], Settled] = {}  # the last that a reader needed before then
-        self._shifts: dict[int, float] = {}  # of the clock, by the step that follows each
+        self._due = self._rows.capacity  # the count of steps at which the next block is fitted
+        self._fitted: Fitted | None = None  # None until the ring is full
+        self._early: dict[tuple[int, ...], Fitted] = {}  # before then, a cache of the last fit
+        self._shifts: dict[int, float] = {}  # clock changes in seconds, by the step that follows each
         self._skipped = 0  # steps that never entered the ring
         self._traits = (False, True)  # whether any value was negative, and whether all were whole
 
@@ -86,7 +93,7 @@ class RegressionModel(AutoModel):
             taken = slice(start, start := start + self._due - rows.count)
             rows.append(values[taken], inputs[:, taken], None if known.slots is None else known.slots[taken])
             if rows.count == self._due:
-                self._settle(self._learned(self._settled, self._due - LEAD))
+                self._adopt(self._fit_block(self._fitted, self._due - LEAD))
 
     def try_learn_one(self, value: float, inputs: Any) -> bool:
         """Takes a step that has a plain number for every input."""
@@ -103,12 +110,12 @@ class RegressionModel(AutoModel):
             return False
         if (value < 0 and not self._traits[0]) or (self._traits[1] and value % 1 > 0):
             return False
-        return rows.took_one(value, numbers)
+        return rows.try_append_one(value, numbers)
 
-    def _settle(self, settled: Settled) -> None:
-        self._settled, self._early = settled, {}
-        self._shifts = {step: shift for step, shift in self._shifts.items() if step >= settled.steps}
-        self._due = settled.steps + settled.next_block(self._settings.step, self._rows.capacity) + LEAD
+    def _adopt(self, fitted: Fitted) -> None:
+        self._fitted, self._early = fitted, {}
+        self._shifts = {step: shift for step, shift in self._shifts.items() if step >= fitted.steps}
+        self._due = fitted.steps + fitted.next_block(self._settings.step, self._rows.capacity) + LEAD
 
     def skip(self, steps: int) -> None:
         rows, noted = self._rows, min(steps, self._rows.capacity)
@@ -119,31 +126,33 @@ class RegressionModel(AutoModel):
             else last + self._almanac.width * np.arange(1, noted + 1)
         )
         self.learn(np.full(noted, np.nan), Known(slots, {}))
-        if steps > noted and self._settled:
-            self._settled = self._settled._replace(solo=self._settled.solo.copy())
-            self._settled.solo.skip(steps - noted)
+        if steps > noted and self._fitted:
+            self._fitted = self._fitted._replace(univariate=self._fitted.univariate.copy())
+            self._fitted.univariate.skip(steps - noted)
             self._skipped += steps - noted
 
     def shift_clock(self, seconds: float) -> None:
         self._shifts = self._shifts | {self._rows.count: self._shifts.get(self._rows.count, 0.0) + seconds}
 
-    def _learned(self, before: Settled | None, steps: int) -> Settled:
+    def _fit_block(self, before: Fitted | None, steps: int) -> Fitted:
         settings = self._settings
         if before is None:
-            before = self._blank(self._new_solo())
+            before = self._blank(self._new_univariate())
         window, new = self._block(before, steps)
-        seasons = before.solo.mixture.seasons
+        seasons = before.univariate.mixture.seasons
         if not before.steps and not seasons and settings.step is None:
             scout = Mixture(periods=(), step=None)
             scout.observe_many(window.values)
             seasons = scout.seasons
-        fit, design = input_outliers.updated_without(before.fit, window, new, self._labelled, seasons)
+        fit, design = input_outliers.updated_without_outliers(
+            before.fit, window, new, self._labelled, seasons
+        )
         slots = self._rows.between(before.steps, steps)[2]
-        return Settled(steps, fit, before._replace(fit=fit).fed(design, new, slots, self._shifts))
+        return Fitted(steps, fit, before._replace(fit=fit).learn_residuals(design, new, slots, self._shifts))
 
-    def _block(self, before: Settled, steps: int) -> tuple[Stretch, slice]:
-        """The steps up to these with their context, and which of them are new."""
-        window = self._stretch(before.steps - before.context(self._rows.capacity), steps + LEAD)
+    def _block(self, before: Fitted, steps: int) -> tuple[Window, slice]:
+        """A window of earlier steps and the block that ends at `steps`, and where the block lies in it."""
+        window = self._window(before.steps - before.context(self._rows.capacity), steps + LEAD)
         return window, slice(window.size - LEAD - (steps - before.steps), window.size - LEAD)
 
     @property
@@ -154,17 +163,17 @@ class RegressionModel(AutoModel):
     def _region(self) -> str | None:
         return self._almanac.region if self._almanac else None
 
-    def _new_solo(self) -> UnivariateModel:
-        """Bounds are on the value, and not on its remainder."""
+    def _new_univariate(self) -> UnivariateModel:
+        """Bounds apply to the value, so the model of the residual has none."""
         return UnivariateModel(self._settings._replace(lower=None, upper=None), self._almanac)
 
-    def _blank(self, solo: UnivariateModel) -> Settled:
-        return Settled(0, Fit.empty(len(self._settings.inputs), self._settings.step, self._region), solo)
+    def _blank(self, univariate: UnivariateModel) -> Fitted:
+        return Fitted(0, Fit.empty(len(self._settings.inputs), self._settings.step, self._region), univariate)
 
-    def _stretch(self, start: int, stop: int) -> Stretch:
+    def _window(self, start: int, stop: int) -> Window:
         start = max(start, self._rows.oldest)
         values, inputs, slots = self._rows.between(start, stop)
-        return Stretch(start + self._skipped, values, inputs, self._clock(slots))
+        return Window(start + self._skipped, values, inputs, self._clock(slots))
 
     def _clock(self, slots: Whole | None) -> Whole | None:
         return self._almanac.clock(slots) if self._almanac and slots is not None else None
@@ -179,73 +188,78 @@ class RegressionModel(AutoModel):
         return int(first), int(last)
 
     def busy_days(self) -> Whole:
-        held = self._stretch(0, self._rows.count)
+        held = self._window(0, self._rows.count)
         return np.empty(0, np.int64) if held.days is None else held.days[np.abs(held.values) > 0]
 
     # Reading
 
-    def _latest(self) -> Settled:
-        if self._settled:
-            return self._settled
+    def _latest_fit(self) -> Fitted:
+        if self._fitted:
+            return self._fitted
         steps = max(self._rows.count - LEAD, 0)
         steps -= steps % 2 ** max(steps.bit_length() - (6 if steps < 256 else 5), 0)
-        # Copies may have gone different ways, so what was learned is known by its rows.
+        # Copies share the cache and may hold different steps, so its key is a checksum of the steps.
         held = (each.tobytes() for each in self._rows.between(0, steps + LEAD) if each is not None)
         key = (
             steps,
             *map(zlib.crc32, held),
             hash(tuple(each for each in self._shifts.items() if each[0] < steps)),
         )
-        if (settled := self._early.get(key)) is None:
-            settled = self._learned(None, steps)
+        if (fitted := self._early.get(key)) is None:
+            fitted = self._fit_block(None, steps)
             self._early.clear()
-            self._early[key] = settled
-        return settled
+            self._early[key] = fitted
+        return fitted
 
-    def _with_closures(self, settled: Settled) -> Settled:
+    def _with_structural_zeros(self, fitted: Fitted) -> Fitted:
         count = self._rows.count
-        values = self._rows.between(settled.steps, count)[0]
-        if not (values == 0).any() and not (len(values) and settled.fit.closures.closing()):
-            return settled
-        window = self._stretch(settled.steps - settled.context(self._rows.capacity), count)
+        values = self._rows.between(fitted.steps, count)[0]
+        if not (values == 0).any() and not (len(values) and fitted.fit.structural_zeros.closing()):
+            return fitted
+        window = self._window(fitted.steps - fitted.context(self._rows.capacity), count)
         new = slice(window.size - len(values), window.size)
-        return settled._replace(fit=with_closures(settled.fit, window, new, self._labelled))
+        return fitted._replace(fit=with_structural_zeros(fitted.fit, window, new, self._labelled))
 
-    def _view(
+    def _as_of_now(
         self, plan: Plan | None, horizon: int, *, whole: bool = False
-    ) -> tuple[Fit, UnivariateModel, Stretch]:
-        """The remainder's model as of now, and the last steps, or the `whole` ring, then those to come."""
-        settled, count, size = self._latest(), self._rows.count, horizon + LEAD
+    ) -> tuple[Fit, UnivariateModel, Window]:
+        """The fit, the residual's model as of now, and a window of past and coming steps.
+
+        The window starts at the last few steps, or with `whole` at the oldest in the ring.
+        """
+        fitted, count, size = self._latest_fit(), self._rows.count, horizon + LEAD
         last = count - LEAD
         if (
             whole
-            and last > settled.steps
-            and cannot_wait(settled.fit, *self._block(settled, last), self._labelled)
+            and last > fitted.steps
+            and cannot_wait(fitted.fit, *self._block(fitted, last), self._labelled)
         ):
-            settled = self._learned(settled, last)
-        settled = self._with_closures(settled)
+            fitted = self._fit_block(fitted, last)
+        fitted = self._with_structural_zeros(fitted)
         slots, inputs = plan.known(0, size) if plan else NOTHING_KNOWN
         numbers = (
             self._vocabulary.numbers(self._settings.inputs, inputs, size)
             .astype(np.float32)
             .astype(np.float64)
         )
-        context = self._rows.capacity if whole else reach_of(settled.fit.cycle)
-        past = self._stretch(min(settled.steps, count - context) - settled.fit.layout.memory, count)
-        steps = past.followed_by(Stretch(0, np.full(size, np.nan), numbers, self._clock(slots)))
-        steps = input_outliers.mended(settled.fit, steps)
-        lead_in = min(past.size - (count - settled.steps), settled.fit.layout.memory)
-        recent = steps.part(past.size - (count - settled.steps) - lead_in, past.size + LEAD)
-        slots = self._rows.between(settled.steps, count)[2]
-        solo = settled.fed(Design(settled.fit.layout, recent), slice(lead_in, -LEAD), slots, self._shifts)
+        context = self._rows.capacity if whole else reach_of(fitted.fit.cycle)
+        past = self._window(min(fitted.steps, count - context) - fitted.fit.layout.memory, count)
+        steps = past.followed_by(Window(0, np.full(size, np.nan), numbers, self._clock(slots)))
+        steps = input_outliers.impute_outliers(fitted.fit, steps)
+        lead_in = min(past.size - (count - fitted.steps), fitted.fit.layout.memory)
+        recent = steps.part(past.size - (count - fitted.steps) - lead_in, past.size + LEAD)
+        slots = self._rows.between(fitted.steps, count)[2]
+        univariate = fitted.learn_residuals(
+            Design(fitted.fit.layout, recent), slice(lead_in, -LEAD), slots, self._shifts
+        )
         if count in self._shifts:
-            solo.shift_clock(self._shifts[count])
-        return settled.fit, solo, steps
+            univariate.shift_clock(self._shifts[count])
+        return fitted.fit, univariate, steps
 
     def univariate(self, plan: Plan | None) -> UnivariateModel:
         if self._rows.count:
-            return self._view(plan, 0)[1]
-        return self._settled.solo if self._settled else self._new_solo()
+            return self._as_of_now(plan, 0)[1]
+        return self._fitted.univariate if self._fitted else self._new_univariate()
 
     def next_step(self, plan: Plan | None) -> NextStep:
         if not self._rows.count:
@@ -259,13 +273,18 @@ class RegressionModel(AutoModel):
         self, plan: Plan | None, ahead: Whole, *, is_ahead: bool
     ) -> tuple[UnivariateModel, AdjustedDistribution]:
         horizon, settings = min(int(ahead[-1]), REACH), self._settings
-        fit, solo, steps = self._view(plan, horizon, whole=is_ahead)
+        fit, univariate, steps = self._as_of_now(plan, horizon, whole=is_ahead)
         past = steps.size - horizon - LEAD
         unplanned = unplanned_in(fit, steps, past, horizon) if is_ahead else ()
-        future = Future.of(fit, steps, past, horizon, unplanned, settings.step)
+        future = FutureEffects.of(fit, steps, past, horizon, unplanned, settings.step)
         future = future.at(np.minimum(ahead, horizon) - 1)
         distribution = future.distribution(
-            fit, solo.mixture, ahead, solo.lines(plan, ahead), self._support, settings.inputs
+            fit,
+            univariate.mixture,
+            ahead,
+            univariate.adjustments(plan, ahead),
+            self._support,
+            settings.inputs,
         )
         plans = zip(settings.inputs, fit.layout.ranges, steps.inputs[:, past : past + horizon], strict=True)
         unfamiliar = tuple(name for name, known, planned in plans if fit.steps and known.is_beyond(planned))
@@ -274,7 +293,7 @@ class RegressionModel(AutoModel):
             unfamiliar=unfamiliar,
             misspelt=self._misspelt(plan, horizon) if unfamiliar and is_ahead else (),
         )
-        return solo, replace(distribution, notes=notes)
+        return univariate, replace(distribution, notes=notes)
 
     def _misspelt(self, plan: Plan | None, horizon: int) -> tuple[tuple[str, str, str], ...]:
         planned = plan.known(0, horizon).inputs if plan else {}
@@ -302,12 +321,12 @@ class RegressionModel(AutoModel):
 
     @property
     def nbytes(self) -> int:
-        held = (self._settled, *self._early.values())
+        held = (self._fitted, *self._early.values())
         labels = sum(60 + len(label) for each in self._vocabulary.labels.values() for label in each)
         return (
             self._rows.nbytes
             + labels
-            + sum(saving.size_of(each.fit) + each.solo.nbytes for each in held if each)
+            + sum(saving.size_of(each.fit) + each.univariate.nbytes for each in held if each)
         )
 
     # Copying and saving
@@ -326,24 +345,26 @@ class RegressionModel(AutoModel):
         return twin
 
     def start_from(self, old: UnivariateModel | None, sums: Sums) -> None:
-        solo = self._new_solo()
-        solo.start_from(old, sums)
-        if solo.mixture.count:
-            self._traits = solo.mixture.traits
-            self._settle(self._blank(solo))
+        univariate = self._new_univariate()
+        univariate.start_from(old, sums)
+        if univariate.mixture.count:
+            self._traits = univariate.mixture.traits
+            self._adopt(self._blank(univariate))
 
     def to_fields(self, *, as_image: bool) -> Fields:
-        settled = self._settled
+        fitted = self._fitted
         facts = [
             self._vocabulary.labels,
             list(self._shifts.items()),
             self._skipped,
             self._traits,
-            settled and settled.steps,
+            fitted and fitted.steps,
         ]
         fields = nested(informed={"facts": to_json(facts)}, rows=self._rows.to_fields())
-        if settled:
-            fields |= nested(fit=saving.to_fields(settled.fit)) | settled.solo.to_fields(as_image=as_image)
+        if fitted:
+            fields |= nested(fit=saving.to_fields(fitted.fit)) | fitted.univariate.to_fields(
+                as_image=as_image
+            )
         return fields
 
     def restore(self, fields: Fields, *, is_image: bool) -> None:
@@ -353,9 +374,9 @@ class RegressionModel(AutoModel):
         self._rows.restore(part(fields, "rows"))
         self._due = self._rows.capacity
         if steps is not None:
-            solo = self._new_solo()
-            solo.restore(fields, is_image=is_image)
+            univariate = self._new_univariate()
+            univariate.restore(fields, is_image=is_image)
             fit = saving.from_fields(part(fields, "fit"), self._region, self._day_span(steps))
-            self._settle(Settled(steps, fit, solo))
+            self._adopt(Fitted(steps, fit, univariate))
         if not 0 <= self._due - self._rows.count - 1 < self._rows.capacity:
             raise ValueError("The rows do not follow what was learned.")

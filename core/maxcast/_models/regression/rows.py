@@ -37,7 +37,7 @@ class Rows:
         if self.slots is not None:
             self.slots[places] = NO_TIME if slots is None else slots
 
-    def took_one(self, value: float, inputs: list[float]) -> bool:
+    def try_append_one(self, value: float, inputs: list[float]) -> bool:
         """Append a step without a slot, unless the ring must first grow."""
         if (place := self.count % self.capacity) >= len(self.values) or self.slots is not None:
             return False

@@ -12,12 +12,12 @@ from maxcast._models.regression.fitting.algebra import product
 from maxcast._models.regression.fitting.fit import Fit
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import Family
-from maxcast._models.regression.window import Stretch
+from maxcast._models.regression.window import Window
 
 FEWEST_PATHS, MOST_PATHS, VALUES_TO_DRAW = 8, 48, 40_000
 
 
-def unplanned_in(fit: Fit, steps: Stretch, past: int, horizon: int) -> tuple[int, ...]:
+def unplanned_in(fit: Fit, steps: Window, past: int, horizon: int) -> tuple[int, ...]:
     is_planned = (~np.isnan(steps.inputs[:, past + horizon - 1 :])).sum(axis=1) > 0
     return tuple(
         source
@@ -26,15 +26,17 @@ def unplanned_in(fit: Fit, steps: Stretch, past: int, horizon: int) -> tuple[int
     )
 
 
-class Completed(NamedTuple):
+class ImputedInputs(NamedTuple):
     """Each array has a column for each of the steps, the past ones too."""
 
-    steps: Stretch  # with the inputs' forecasts
-    paths: dict[int, Floats]  # that each may take instead
-    closing: dict[int, Floats]  # the chance that each closes the series
+    steps: Window  # with the inputs' forecasts
+    paths: dict[int, Floats]  # for each such input, sampled paths
+    closing: dict[int, Floats]  # for each, the chance that it makes a step zero
 
     @classmethod
-    def of(cls, fit: Fit, steps: Stretch, past: int, sources: list[int], step: float | None) -> "Completed":
+    def of(
+        cls, fit: Fit, steps: Window, past: int, sources: list[int], step: float | None
+    ) -> "ImputedInputs":
         inputs, paths, closing, rng = steps.inputs.copy(), {}, {}, np.random.default_rng(0)
         for source in sources:
             preemption_point()
@@ -44,7 +46,7 @@ class Completed(NamedTuple):
             if not (horizon := steps.size - start):
                 continue
             count = min(max(VALUES_TO_DRAW // horizon, FEWEST_PATHS), MOST_PATHS)
-            history = known.completed(column[:start])
+            history = known.imputed(column[:start])
             if known.kind == "label":
                 drawn = rng.choice(np.nan_to_num(history, nan=-1), (count, horizon))
                 column[start:] = np.bincount(drawn.astype(int).ravel() + 1).argmax() - 1
@@ -53,7 +55,7 @@ class Completed(NamedTuple):
                 mixture.observe_many(history)
                 future = MixtureDistribution(mixture, horizon)
                 column[start:], drawn = future.mean_and_quantiles(MEDIAN)[0], future.sample(count, rng)
-            if fit.closures.closing_values(source) and known.kind != "number":
+            if fit.structural_zeros.closing_values(source) and known.kind != "number":
                 chance, column[start:] = _chance_of_closing(fit, source, drawn, column[start:])
                 closing[source] = np.pad(chance, (start, 0))
             paths[source] = np.hstack((np.broadcast_to(column[:start], (count, start)), drawn))
@@ -70,8 +72,8 @@ class Completed(NamedTuple):
 
 
 def _chance_of_closing(fit: Fit, source: int, drawn: Floats, mean: Floats) -> tuple[Floats, float]:
-    """At each step, and the input's commonest value among those that leave the series open."""
-    closing, known = fit.closures.closing_values(source), fit.layout.ranges[source]
+    """The chance at each step, and the input's commonest value among those that do not close the series."""
+    closing, known = fit.structural_zeros.closing_values(source), fit.layout.ranges[source]
     if known.kind == "label":
         others = drawn[~np.isin(drawn, closing)].astype(int)
         return np.full(len(mean), 1 - len(others) / drawn.size), np.bincount(

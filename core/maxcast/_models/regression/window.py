@@ -8,7 +8,7 @@ from maxcast._base.arrays import Floats, Whole
 from maxcast._base.units import DAY_SECONDS
 
 
-class Stretch(NamedTuple):
+class Window(NamedTuple):
     first: int  # how many steps came before these
     values: Floats  # NaN where there is none, as in the future
     inputs: Floats  # a row for each input; NaN where it is missing, and for a label its number
@@ -22,12 +22,12 @@ class Stretch(NamedTuple):
     def days(self) -> Whole | None:
         return None if self.clock is None else self.clock // DAY_SECONDS
 
-    def part(self, start: int, stop: int | None = None) -> "Stretch":
+    def part(self, start: int, stop: int | None = None) -> "Window":
         which = slice(start, stop)
         clock = None if self.clock is None else self.clock[which]
-        return Stretch(self.first + start, self.values[which], self.inputs[:, which], clock)
+        return Window(self.first + start, self.values[which], self.inputs[:, which], clock)
 
-    def followed_by(self, later: "Stretch") -> "Stretch":
+    def followed_by(self, later: "Window") -> "Window":
         clock = None if self.clock is None or later.clock is None else np.append(self.clock, later.clock)
         values, inputs = np.append(self.values, later.values), np.hstack((self.inputs, later.inputs))
-        return Stretch(self.first, values, inputs, clock)
+        return Window(self.first, values, inputs, clock)

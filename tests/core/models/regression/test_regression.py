@@ -11,8 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.samples import noise
 
 from maxcast import Forecaster, MaxcastError
-from maxcast._models.regression.fitting import algebra
-from maxcast._models.regression.fitting import trust as record
+from maxcast._models.regression.fitting import algebra, trust
 
 HOUR, DAY = 3600, 86400
 AGES = pytest.mark.parametrize("size", [400, 3000])  # Before the ring is full, and long after.
@@ -53,10 +52,10 @@ def test_temperature_acts_along_a_curve_and_more_by_day(options):
     daylight = 1 - np.cos(2 * np.pi * hours / 24)
     temperature = 15 + np.convolve(noise(2547, 3), np.hanning(48), "valid") * 1.8 + 2 * daylight
     truth = 500 + 50 * daylight + 12 * np.abs(temperature - 16) * (0.5 + daylight / 2)
-    missed = medians(truth + 5 * noise(2500), {"temperature": temperature}, 96, **options) - truth[-96:]
+    totals = medians(truth + 5 * noise(2500), {"temperature": temperature}, 96, **options) - truth[-96:]
     plain = Forecaster(**options)
     plain.observe_many((truth + 5 * noise(2500))[:-96])
-    assert np.abs(missed).mean() < 0.25 * np.abs(plain.forecast(96).mean - truth[-96:]).mean()
+    assert np.abs(totals).mean() < 0.25 * np.abs(plain.forecast(96).mean - truth[-96:]).mean()
 
 
 @AGES
@@ -158,8 +157,8 @@ def test_an_effect_counts_only_at_the_horizons_where_its_record_is_good():
         return np.log(forecaster.forecast(28, inputs=dearer).mean / forecaster.forecast(28, inputs=plan).mean)
 
     assert_allclose(effects(), -2 * np.log(1.05), rtol=0.15)
-    forecaster._models.auto._settled.fit.record[record.FAR] = (
-        100 * record.SHARES
+    forecaster._models.auto._fitted.fit.track_record[trust.FAR] = (
+        100 * trust.SHARES
     )  # Far ahead, any of it did harm.
     assert_allclose(effects()[:3], -2 * np.log(1.05), rtol=0.15)
     assert_allclose(effects()[21:], 0, atol=0.001)

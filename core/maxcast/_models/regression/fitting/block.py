@@ -4,18 +4,24 @@ import numpy as np
 
 from maxcast._base.arrays import Floats, Mask, Whole
 from maxcast._base.units import DAY_SECONDS, YEAR_SECONDS
-from maxcast._models.regression.fitting import delays
-from maxcast._models.regression.fitting import trust as record
+from maxcast._models.regression.fitting import delays, trust
 from maxcast._models.regression.fitting.algebra import product
-from maxcast._models.regression.fitting.filters import LONGEST_SPAN, Carry, Cycles, Seasonal, best_seasonal
+from maxcast._models.regression.fitting.filters import (
+    LONGEST_SPAN,
+    Cycles,
+    Prewhitening,
+    Seasonal,
+    best_seasonal,
+)
 from maxcast._models.regression.fitting.fit import ADDS, MULTIPLIES, Fit
-from maxcast._models.regression.fitting.regression import Regression, Solution, solve
+from maxcast._models.regression.fitting.regression import Regression, RidgeSolution, solve
 from maxcast._models.regression.terms.design import Design
 
-HUBER, ROUGH_HUBER = 3.0, 60.0  # in mean absolute errors. A new effect must not be taken for an outlier.
+# Huber's limit in mean absolute errors. It is wide in the first pass, lest a new effect pass for an outlier.
+HUBER, ROUGH_HUBER = 3.0, 60.0
 HALF_LIFE, SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE = 1.5 * YEAR_SECONDS, 400, 15_000  # seconds; steps
-ADDING = 0.96  # of the misses when effects multiply, which adding them must come under
-MISSES_KEPT = 0.6  # from one review to the next
+ADDING = 0.96  # The additive link is chosen if its errors are under this share of the multiplicative one's.
+ERRORS_KEPT = 0.6  # the share of each link's past errors that a review keeps
 FOLDS, FOLD_ROUNDS = 4, 6
 
 
@@ -25,7 +31,7 @@ class Block:
     def __init__(
         self, fit: Fit, design: Design, values: Floats, known: Mask, new: slice, cycles: Cycles | None
     ) -> None:
-        """With `cycles` to choose from, the block is a review: of the filter, the link and the record."""
+        """With `cycles`, the block is a review: it chooses the filter and link again, and scores the fit."""
         self._is_review = cycles is not None
         self._fit, self._design, self._values, self._known = fit, design, values, known
         self._families, self._activity = fit.layout.families(), design.activity
@@ -35,7 +41,7 @@ class Block:
         self._seasonal = (
             Seasonal(known, fit.cycle)
             if cycles is None
-            else best_seasonal(self._rests(fit.regression.coefficients)[fit.link], known, cycles, start)
+            else best_seasonal(self._residuals(fit.regression.coefficients)[fit.link], known, cycles, start)
         )
         self._unusual = self._seasonal.unusual(self.matrix, start) * self._activity[start:]
         self.rows = self._seasonal.usable[start:] & (np.arange(start, len(values)) >= new.start)
@@ -43,30 +49,35 @@ class Block:
         self._grain = 1e-4 * np.ptp(values[known]) / np.abs(values[known]).max()
 
         half_life = np.clip(
-            HALF_LIFE / (fit.layout.rhythm.step or DAY_SECONDS), SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE
+            HALF_LIFE / (fit.layout.profile.step or DAY_SECONDS), SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE
         )
         self._kept = 0.5 ** ((new.stop - new.start) / half_life)
         self._ages = 0.5 ** ((new.stop - start - np.flatnonzero(self.rows)) / half_life / 2)
         self._earlier = fit.regression.sums(self._kept)
-        self._solution = Solution(fit.regression.penalties, fit.regression.coefficients, 0.0)
-        self._link, self._misses = fit.link, fit.misses
+        self._solution = RidgeSolution(fit.regression.penalties, fit.regression.coefficients, 0.0)
+        self._link, self._abs_errors = fit.link, fit.abs_errors
 
     def refit(self, *, is_rough: bool, rounds: int) -> None:
         fit, coefficients = self._fit, self._solution.coefficients
-        errors = self._seasonal.unusual(self._rests(coefficients), self._start)
-        self._carry = Carry.of(errors[self._link], self._seasonal.cycle)
+        errors = self._seasonal.unusual(self._residuals(coefficients), self._start)
+        self._prewhitening = Prewhitening.of(errors[self._link], self._seasonal.cycle)
         places = np.flatnonzero(self.rows)
-        columns, errors = (self._carry.new_in(each).take(places, axis=1) for each in (self._unusual, errors))
+        columns, errors = (
+            self._prewhitening.apply(each).take(places, axis=1) for each in (self._unusual, errors)
+        )
         sizes = np.abs(errors)
         typical = np.minimum(sizes, 3 * sizes.mean(axis=1, keepdims=True)).mean(axis=1, keepdims=True)
         limit = (ROUGH_HUBER if is_rough else HUBER) * typical + self._grain
-        held = errors.clip(-limit, limit)
-        noise = _variance(held[self._link], 0 if fit.steps else self._solution.pinned)
+        winsorised = errors.clip(-limit, limit)
+        noise = _variance(winsorised[self._link], 0 if fit.steps else self._solution.pinned)
         noise = noise / (sizes <= limit)[self._link].mean() ** 2 + self._grain**2
         self._noise = (noise + fit.noise) / 2 if fit.steps else noise
 
         weights = self._ages / np.sqrt(self._noise)
-        self._columns, self._targets = columns * weights, (product(coefficients, columns) + held) * weights
+        self._columns, self._targets = (
+            columns * weights,
+            (product(coefficients, columns) + winsorised) * weights,
+        )
         self._sums = self._earlier.plus(self._columns, self._targets)
         if self._is_review and not is_rough:
             self._choose_link()
@@ -75,13 +86,13 @@ class Block:
             self._sums, self._families, self._steps, self._solution.penalties, self._link, rounds
         )
 
-    def echoes(self) -> Floats:
-        """The sums for finding delays. What the delays in use explain still counts for them."""
+    def cross_correlations(self) -> Floats:
+        """Running cross-correlations of inputs and errors, with any delayed effects left in the errors."""
         is_delayed = np.repeat(
             [each.curve == "delayed" for each in self._families], [each.size for each in self._families]
         )
         errors = self._seasonal.unusual(
-            self._rests(self._solution.coefficients * ~is_delayed)[self._link], self._start
+            self._residuals(self._solution.coefficients * ~is_delayed)[self._link], self._start
         )
         series = [
             self._design.series(source) if known.kind in ("flag", "number") else np.zeros(len(self._values))
@@ -89,15 +100,17 @@ class Block:
         ]
         rows = np.reshape(series, (-1, len(self._values)))
         unusual = self._seasonal.unusual(rows, max(self._start - delays.LONGEST, 0))
-        return np.asarray(self._fit.echoes * self._kept + delays.echoes(unusual, errors, self.rows))
+        return np.asarray(
+            self._fit.cross_correlations * self._kept + delays.cross_correlations(unusual, errors, self.rows)
+        )
 
     def finished(self, *, by_folds: bool) -> Fit:
-        """`by_folds` is for effects that earlier coefficients cannot have foreseen."""
+        """`by_folds` scores the fit by cross-validation, for effects too new for the old coefficients."""
         fit = self._fit
         return fit._replace(
             regression=Regression.of(self._sums, self._solution.penalties, self._solution.coefficients),
-            record=fit.record * self._kept + (self._regrets(by_folds) if self._is_review else 0),
-            misses=self._misses,
+            track_record=fit.track_record * self._kept + (self._regrets(by_folds) if self._is_review else 0),
+            abs_errors=self._abs_errors,
             link=self._link,
             noise=float(0.6 * fit.noise + 0.4 * self._noise if fit.steps else self._noise),
             cycle=self._seasonal.cycle,
@@ -109,52 +122,55 @@ class Block:
         effects = product(coefficients, self.matrix)
         return np.asarray(effects - effects[:, self._known].mean(axis=1, keepdims=True))
 
-    def _rests(self, coefficients: Floats) -> Floats:
-        """The remainder under each link, on that link's scale."""
-        rests: Floats = self._scaled - self._effects(coefficients) * self._activity
-        return rests
+    def _residuals(self, coefficients: Floats) -> Floats:
+        """The residual under each link, on that link's scale."""
+        residuals: Floats = self._scaled - self._effects(coefficients) * self._activity
+        return residuals
 
-    def _misses_of(self, effects: Floats, link: int, rung: int) -> Floats:
-        """Of the filters' own forecast with these effects, in units."""
-        factors, terms = self._fit.line(effects, self._activity, link)
+    def _abs_errors_of(self, effects: Floats, link: int, rung: int) -> Floats:
+        """The absolute errors of the filters' own simple forecast under these effects, in the fit's unit."""
+        factors, terms = self._fit.adjustment(effects, self._activity, link)
         seasonal, cycle = self._seasonal, self._seasonal.cycle
-        if rung == record.FAR:
-            seasonal = Seasonal(self._known, cycle, record.far_cycles(cycle))
+        if rung == trust.FAR:
+            seasonal = Seasonal(self._known, cycle, trust.far_cycles(cycle))
         errors = seasonal.unusual((self._values - terms) / factors / self._fit.unit, self._start)
-        if rung == record.NEXT_STEP:
-            errors = self._carry.new_in(errors)
+        if rung == trust.NEXT_STEP:
+            errors = self._prewhitening.apply(errors)
         return np.abs(errors * factors[..., self._start :])[..., self.rows]
 
     def _choose_link(self) -> None:
         effects = self._effects(self._solution.coefficients)
-        missed = [self._misses_of(effects[link], link, record.NEXT_STEP).sum() for link in (ADDS, MULTIPLIES)]
-        self._misses = self._fit.misses * MISSES_KEPT + missed
-        # Multiplying is the safer guess, and a change of link jolts the remainder.
+        totals = [
+            self._abs_errors_of(effects[link], link, trust.NEXT_STEP).sum() for link in (ADDS, MULTIPLIES)
+        ]
+        self._abs_errors = self._fit.abs_errors * ERRORS_KEPT + totals
+        # Prefer multiplying, and prefer the present link, since a change makes the residual jump.
         needed = ADDING + 0.02 * (self._link == ADDS)
-        self._link = ADDS if self._misses[ADDS] < needed * self._misses[MULTIPLIES] else MULTIPLIES
+        self._link = ADDS if self._abs_errors[ADDS] < needed * self._abs_errors[MULTIPLIES] else MULTIPLIES
 
     def _regrets(self, by_folds: bool) -> Floats:
-        """Each step is judged by coefficients that did not see it: the last block's, or earlier folds'."""
+        """Out of sample: a step is scored with the coefficients of the last block, or of earlier folds."""
         places = np.arange(self._columns.shape[1])
         if not by_folds:
             folds, tried = [places], [self._fit.regression.coefficients[self._link]]
         else:
             folds = np.array_split(places, FOLDS)
             tried = [self._solved_before(fold) for fold in folds]
-            if not tried[0].any():  # Its misses would only dilute the others.
+            if not tried[0].any():  # The first fold has no coefficients, so its errors would say nothing.
                 folds, tried = folds[1:], tried[1:]
-        effects = self._effects(np.array(tried))[:, None] * record.SHARES[:, None]
+        effects = self._effects(np.array(tried))[:, None] * trust.SHARES[:, None]
         regrets = []
-        for rung in record.RUNGS:
-            misses = self._misses_of(effects, self._link, rung)
-            unseen = np.hstack([each[:, fold] for each, fold in zip(misses, folds, strict=True)])
-            regrets.append(record.regrets(unseen, rung, self._seasonal.cycle))
+        for rung in trust.RUNGS:
+            abs_errors = self._abs_errors_of(effects, self._link, rung)
+            unseen = np.hstack([each[:, fold] for each, fold in zip(abs_errors, folds, strict=True)])
+            regrets.append(trust.regrets(unseen, rung, self._seasonal.cycle))
         return np.array(regrets)
 
     def _solved_before(self, fold: Whole) -> Floats:
-        """Later folds are left out too, or an input that drifts would be credited with the series' own drift.
+        """The coefficients from only the steps before a fold. Later ones would leak the series' drift.
 
-        A flag or a label that has hardly come up elsewhere keeps its coefficient: no fold can test it.
+        A flag or a label that occurs almost only in this fold keeps its coefficient: no other fold can test
+        it.
         """
         sums = self._earlier.plus(*(each[:, : fold[0]] for each in (self._columns, self._targets)))
         unknown = np.full(len(self._families), np.nan)
@@ -180,7 +196,7 @@ def _floor(values: Floats) -> float:
 
 
 def _variance(errors: Floats, spent: float) -> float:
-    """Raised for the degrees of freedom `spent`, and as far as errors that come in runs tell less."""
+    """The variance, inflated for the degrees of freedom `spent` and for autocorrelation."""
     squares, count = float(errors @ errors), len(errors)
-    echo = min(max(float(errors[1:] @ errors[:-1]) / (squares + 1e-300), 0), 0.9)
-    return squares / max(count - spent, count / 4) * (1 + echo) / (1 - echo)
+    autocorrelation = min(max(float(errors[1:] @ errors[:-1]) / (squares + 1e-300), 0), 0.9)
+    return squares / max(count - spent, count / 4) * (1 + autocorrelation) / (1 - autocorrelation)

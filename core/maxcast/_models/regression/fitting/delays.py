@@ -1,4 +1,4 @@
-"""Finding by how many steps a series follows an input, from running sums of their correlations."""
+"""Finding by how many steps a series lags an input, from their running cross-correlations."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from maxcast._base.arrays import Floats, Mask
 
 SHORTEST, LONGEST = 2, 48  # steps
-EVIDENT = 5.5  # standard deviations of a correlation that is chance
+EVIDENT = 5.5  # standard errors that a correlation must reach
 CLEARLY_BETTER = 1.3
 
 
-def echoes(inputs: Floats, errors: Floats, rows: Mask) -> Floats:
+def cross_correlations(inputs: Floats, errors: Floats, rows: Mask) -> Floats:
     """For each input: its changes times the errors' changes at each delay from 0, then that sum's variance.
 
     The inputs end where the errors do, and may start earlier.

@@ -1,7 +1,7 @@
-"""Taking out of both sides of the regression what the series' own past would have told.
+"""Seasonal differencing and prewhitening, applied to both sides of the regression.
 
-What is left of the value is then what a forecast without inputs would have missed. So a season is not
-credited to an input that happens to share it, nor a slow drift to one that drifts too.
+What is left of the value is the error of a forecast without inputs. So a season is not credited to an input
+that happens to share it, nor a slow drift to one that drifts too.
 """
 
 from typing import NamedTuple
@@ -12,10 +12,10 @@ from maxcast._base.arrays import Floats, Mask, Whole
 from maxcast._jit.kernels import kernel
 
 LONGEST_SPAN = 24  # steps
-# A longer cycle of the calendar leaves more of the noise but less of the seasons, so it may leave this much
-# more in all. Any other may be an input's own rhythm, and must leave less.
+# A longer cycle is chosen if its total error is under this multiple of the best so far. A calendar cycle
+# may be worse, as it removes more of the seasons. Any other may be an input's own, and must be better.
 LEEWAY, FOUND_LEEWAY = 1.5, 0.95
-# Differences in full would show only how fast changes act, and forecasts live on the slow ones.
+# Full differencing would show only fast effects, and forecasts depend on the slow ones.
 SHARE_OF_LAST = 0.8
 
 
@@ -43,7 +43,7 @@ class Seasonal:
         return self._total(rows, start) / np.maximum(self.counts[start:], 1)
 
     def unusual(self, rows: Floats, start: int = 0) -> Floats:
-        """Zero at a step that has no value, or nothing to be compared with."""
+        """The rows less their seasonal mean. Zero at a step that has no value, or nothing to compare with."""
         out = self.usual(rows, start)
         np.subtract(rows[..., start:], out, out=out)
         out[..., ~self.usable[start:]] = 0
@@ -56,22 +56,20 @@ class Seasonal:
         return total.reshape(*rows.shape[:-1], total.shape[1])
 
 
-class Carry(NamedTuple):
-    """How much of what was unusual in the last step, and over the last few, goes on into the next."""
+class Prewhitening(NamedTuple):
+    """An autoregression on the last step and on the mean of the last `span` steps."""
 
     last: float
     lately: float
     span: int
 
     @classmethod
-    def of(cls, unusual: Floats, cycle: int) -> "Carry":
+    def of(cls, unusual: Floats, cycle: int) -> "Prewhitening":
         span, limit = min(max(cycle, 7), LONGEST_SPAN), 5 * np.abs(unusual).mean()
         if not limit > 0:
             return cls(0.0, 0.0, span)
         unusual = (unusual / limit).clip(-1, 1)
-        earlier = unusual - np.array(
-            [cls(1.0, 0.0, span).new_in(unusual), cls(0.0, 1.0, span).new_in(unusual)]
-        )
+        earlier = unusual - np.array([cls(1.0, 0.0, span).apply(unusual), cls(0.0, 1.0, span).apply(unusual)])
         products = np.einsum("in,jn->ij", earlier, earlier)
         last, lately = np.linalg.solve(
             products + (0.01 * products[0, 0] + 1e-9) * np.eye(2), earlier @ unusual
@@ -79,18 +77,18 @@ class Carry(NamedTuple):
         last = min(max(last, 0.0), 1.0) * SHARE_OF_LAST
         return cls(float(last), float(min(max(lately, 0.0), 1 - last)), span)
 
-    def new_in(self, unusual: Floats) -> Floats:
+    def apply(self, unusual: Floats) -> Floats:
         rows = np.ascontiguousarray(unusual).reshape(-1, unusual.shape[-1])
-        _subtract_carried(rows, self.last, self.lately, self.span, out := np.empty(rows.shape))
+        _prewhiten(rows, self.last, self.lately, self.span, out := np.empty(rows.shape))
         return out.reshape(unusual.shape)
 
 
 def best_seasonal(series: Floats, known: Mask, cycles: Cycles, start: int) -> Seasonal:
-    """Of those under which enough steps can be compared, the one that leaves least."""
+    """The seasonal filter with the least error, among those that apply to enough steps."""
 
     def left_by(seasonal: Seasonal) -> Floats:
         unusual = seasonal.unusual(series, start)
-        return np.abs(Carry.of(unusual, seasonal.cycle).new_in(unusual))
+        return np.abs(Prewhitening.of(unusual, seasonal.cycle).apply(unusual))
 
     best = Seasonal(known, 1)
     left = left_by(best)
@@ -121,7 +119,7 @@ def _add_lagged(rows: Floats, known: Floats, lags: Whole, out: Floats) -> None:
 
 
 @kernel
-def _subtract_carried(rows: Floats, last: float, lately: float, span: int, out: Floats) -> None:
+def _prewhiten(rows: Floats, last: float, lately: float, span: int, out: Floats) -> None:
     for i in range(len(rows)):
         before, total = 0.0, 0.0
         for step in range(rows.shape[1]):
@@ -131,4 +129,4 @@ def _subtract_carried(rows: Floats, last: float, lately: float, span: int, out: 
 
 
 def warm_up() -> None:
-    Carry(0.0, 0.0, 1).new_in(Seasonal(np.ones(2, bool), 1).counts)
+    Prewhitening(0.0, 0.0, 1).apply(Seasonal(np.ones(2, bool), 1).counts)

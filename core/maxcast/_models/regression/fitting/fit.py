@@ -1,8 +1,4 @@
-"""All that has been learned of the effects.
-
-The value is y = r + u·g where effects add, and y = r·exp(g) where they multiply. g is the regression's
-prediction, u a unit, and r the remainder, which the default model learns as it would any series.
-"""
+"""All that has been learned of the effects. `regression/model.py` has the equations for y, r, u and g."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,12 +10,12 @@ from maxcast._base.arrays import Floats
 from maxcast._models.regression.fitting import delays
 from maxcast._models.regression.fitting.algebra import product
 from maxcast._models.regression.fitting.regression import Regression
-from maxcast._models.regression.fitting.structural_zeros import Closures
+from maxcast._models.regression.fitting.structural_zeros import StructuralZeros
 from maxcast._models.regression.fitting.trust import RUNGS, SHARES, trust
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import Family, Layout
-from maxcast._models.regression.terms.ranges import Range
-from maxcast._models.regression.terms.weekly_profile import Rhythm
+from maxcast._models.regression.terms.ranges import InputRange
+from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
 
 ADDS, MULTIPLIES = range(2)  # the links
 LARGEST_EXPONENT = 7.0
@@ -28,13 +24,13 @@ LARGEST_EXPONENT = 7.0
 class Fit(NamedTuple):
     layout: Layout
     regression: Regression
-    closures: Closures
-    echoes: NDArray[np.float32]
-    record: Floats
-    misses: Floats  # for each link, in units
+    structural_zeros: StructuralZeros
+    cross_correlations: NDArray[np.float32]
+    track_record: Floats
+    abs_errors: Floats  # recent absolute errors under each link
     link: int = MULTIPLIES
-    unit: float = 0.0  # until a value is seen
-    offset: float = 0.0  # keeps the remainder level when the coefficients change
+    unit: float = 0.0  # u; 0 until a value is seen
+    offset: float = 0.0  # keeps the residual level when the coefficients change
     noise: float = 0.0  # a variance, on the link's scale
     cycle: int = 1
     steps: int = 0  # in the sums
@@ -42,10 +38,15 @@ class Fit(NamedTuple):
 
     @classmethod
     def empty(cls, inputs: int, step: float | None, region: str | None) -> "Fit":
-        layout = Layout((Range(),) * inputs, (0,) * inputs, Rhythm.of(step), region, ())
-        echoes = np.zeros((inputs, delays.LONGEST + 2), np.float32)
+        layout = Layout((InputRange(),) * inputs, (0,) * inputs, WeeklyProfile.of(step), region, ())
+        cross_correlations = np.zeros((inputs, delays.LONGEST + 2), np.float32)
         return cls(
-            layout, Regression.empty(), Closures({}), echoes, np.zeros((len(RUNGS), len(SHARES))), np.zeros(2)
+            layout,
+            Regression.empty(),
+            StructuralZeros({}),
+            cross_correlations,
+            np.zeros((len(RUNGS), len(SHARES))),
+            np.zeros(2),
         )
 
     def laid_out(self, layout: Layout) -> "Fit":
@@ -54,8 +55,8 @@ class Fit(NamedTuple):
 
     @property
     def share(self) -> float:
-        """Of the regression's prediction, what its record has earned."""
-        return float(trust(self.record).max())
+        """The share of the regression's prediction that its track record supports."""
+        return float(trust(self.track_record).max())
 
     @property
     def coefficients(self) -> Floats:
@@ -77,12 +78,12 @@ class Fit(NamedTuple):
         families, columns = self.in_use()
         return product(self.coefficients[columns], design.matrix(families)) - self.offset
 
-    def lines(self, design: Design) -> tuple[Floats, Floats]:
-        """`line` at each of the design's steps."""
-        return self.line(self.effect(design), design.activity)
+    def adjustments(self, design: Design) -> tuple[Floats, Floats]:
+        """`adjustment` at each of the design's steps."""
+        return self.adjustment(self.effect(design), design.activity)
 
-    def line(self, effect: Floats, activity: Floats, link: int | None = None) -> tuple[Floats, Floats]:
-        """The factor and the term that turn a remainder into a value."""
+    def adjustment(self, effect: Floats, activity: Floats, link: int | None = None) -> tuple[Floats, Floats]:
+        """The factor and the term that turn a residual into a value."""
         if (self.link if link is None else link) == ADDS:
             return np.ones_like(effect), self.unit * activity * effect
         return np.exp(effect.clip(-LARGEST_EXPONENT, LARGEST_EXPONENT)), np.zeros_like(effect)

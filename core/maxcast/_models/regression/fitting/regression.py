@@ -3,8 +3,8 @@
 With G = Σ x xᵀ and m = Σ x y, both over the noise's variance, the coefficients are β = (G + A)⁻¹ m, the
 multipliers of the Gaussian ensemble that matches those sums. A is diagonal, with one penalty α for each
 family of columns. It follows the evidence (MacKay, 1992): α ← d γ / |β|², where γ = Σ (1 − α Σᵢᵢ) counts the
-columns that the data pin down, and the doubt d is a little over 1, or more where there are few steps for many
-families. Each solve starts from the penalties of the last.
+columns that the data pin down, and the inflation d is a little over 1, or more where there are few steps for
+many families. Each solve starts from the penalties of the last.
 """
 
 from collections.abc import Sequence
@@ -19,16 +19,18 @@ from maxcast._models.regression.fitting.algebra import inverse_factor, plus_squa
 from maxcast._models.regression.terms.families import Family
 
 WEAKEST, FIRST, STRONGEST = 1e-6, 0.02, 1e3  # penalties, as shares of a family's own sum of squares
-DOUBT, DOUBT_OF_ORNAMENTS = 1.1, 6.0
+INFLATION, INTERACTION_INFLATION = 1.1, 6.0
 UNEARNED = 0.15  # A family of which the data pin down less than this is left out.
 
 
-class Sums(NamedTuple):
+class CrossProducts(NamedTuple):
     gram: Floats
     moments: Floats  # a row for each link
 
-    def plus(self, columns: Floats, targets: Floats) -> "Sums":
-        return Sums(plus_squares(self.gram, columns), self.moments + np.einsum("ln,cn->lc", targets, columns))
+    def plus(self, columns: Floats, targets: Floats) -> "CrossProducts":
+        return CrossProducts(
+            plus_squares(self.gram, columns), self.moments + np.einsum("ln,cn->lc", targets, columns)
+        )
 
 
 class Regression(NamedTuple):
@@ -42,15 +44,15 @@ class Regression(NamedTuple):
         return cls(np.empty(0, np.float32), np.empty((2, 0)), np.empty(0), np.empty((2, 0)))
 
     @classmethod
-    def of(cls, sums: Sums, penalties: Floats, coefficients: Floats) -> "Regression":
+    def of(cls, sums: CrossProducts, penalties: Floats, coefficients: Floats) -> "Regression":
         upper = sums.gram[_upper(len(sums.gram))]
         return cls(upper.astype(np.float32), sums.moments, penalties, coefficients)
 
-    def sums(self, weight: float = 1.0) -> Sums:
+    def sums(self, weight: float = 1.0) -> CrossProducts:
         size = self.moments.shape[1]
         gram = np.zeros((size, size))
         gram[_upper(size)] = gram.T[_upper(size)] = self.packed_gram
-        return Sums(gram * weight, self.moments * weight)
+        return CrossProducts(gram * weight, self.moments * weight)
 
     def carried_over(self, old: Sequence[Family], new: Sequence[Family]) -> "Regression":
         """A new column counts as having been zero so far."""
@@ -61,13 +63,13 @@ class Regression(NamedTuple):
         gram, moments, coefficients = (np.pad(each, (0, 1)) for each in (*self.sums(), self.coefficients))
         penalties = dict(zip((family.name for family in old), self.penalties.tolist(), strict=True))
         return Regression.of(
-            Sums(gram[np.ix_(kept, kept)], moments[:2, kept]),
+            CrossProducts(gram[np.ix_(kept, kept)], moments[:2, kept]),
             np.array([penalties.get(family.name, np.nan) for family in new]),
             coefficients[:2, kept],
         )
 
 
-class Solution(NamedTuple):
+class RidgeSolution(NamedTuple):
     penalties: Floats
     coefficients: Floats
     pinned: float  # γ over all families
@@ -79,13 +81,13 @@ def _upper(size: int) -> NDArray[np.bool_]:
 
 
 def solve(
-    sums: Sums, families: Sequence[Family], steps: int, penalties: Floats, link: int, rounds: int
-) -> Solution:
+    sums: CrossProducts, families: Sequence[Family], steps: int, penalties: Floats, link: int, rounds: int
+) -> RidgeSolution:
     """From sums over so many steps. The penalties follow the coefficients of one link, and serve both."""
     sizes = np.array([family.size for family in families])
     starts = np.cumsum(sizes) - sizes
-    doubt = DOUBT + len(families) / steps * np.array(
-        [1 if each.is_plain else DOUBT_OF_ORNAMENTS for each in families]
+    inflation = INFLATION + len(families) / steps * np.array(
+        [1 if each.is_plain else INTERACTION_INFLATION for each in families]
     )
     strength = np.add.reduceat(np.diag(sums.gram), starts) / sizes
     is_seen, strength = strength > 1e-9, np.maximum(strength, 1e-9)
@@ -95,7 +97,7 @@ def solve(
         root = inverse_factor(sums.gram, each)
         coefficients = product(np.einsum("lc,rc->lr", sums.moments, root), root)
         pinned = np.add.reduceat(np.maximum(1 - each * np.einsum("rc,rc->c", root, root), 0), starts)
-        wanted = doubt * pinned / (np.add.reduceat(coefficients[link] ** 2, starts) + 1e-300)
+        wanted = inflation * pinned / (np.add.reduceat(coefficients[link] ** 2, starts) + 1e-300)
         penalties = np.where(pinned > 1e-9, wanted, np.inf).clip(WEAKEST * strength, STRONGEST * strength)
     coefficients *= (is_seen & (pinned > UNEARNED)).repeat(sizes)
-    return Solution(np.where(is_seen, penalties, np.nan), coefficients, float(pinned.sum()))
+    return RidgeSolution(np.where(is_seen, penalties, np.nan), coefficients, float(pinned.sum()))

@@ -1,4 +1,4 @@
-"""States in which the value has always been zero, such as a shop that is closed. No factor can say that."""
+"""Structural zeros: states, such as "shop closed", in which the value has always been zero."""
 
 from typing import NamedTuple
 
@@ -10,22 +10,22 @@ from maxcast._models.regression.terms.families import HOLIDAYS
 
 ALMOST_ALWAYS = 0.95
 EVIDENCE = 9.0  # the logarithm of the odds against so many zeros by chance
-EVIDENCE_IF_ALONE = 4.0  # for a state of an input that has had every zero, and nothing else
+EVIDENCE_IF_ALONE = 4.0  # enough if every zero came with one input value, and that value always gave zero
 State = tuple[int, float | str]  # a source, and the value or holiday
 _EVERY_STEP, _ANY_HOLIDAY = (HOLIDAYS, -1.0), (HOLIDAYS, 0.0)
 
 
-class Closures(NamedTuple):
+class StructuralZeros(NamedTuple):
     counts: dict[State, tuple[int, int]]  # of steps, and of zeros among them
 
-    def after(self, design: Design, new: slice) -> "Closures":
-        """A state that is new here, as both of a flag's are when it first varies, may have held before."""
+    def after(self, design: Design, new: slice) -> "StructuralZeros":
+        """With the `new` steps counted. A state that is new is counted over the earlier steps too."""
         counts = dict(self.counts)
         for state, holds in _states(design).items():
             uncounted = new if state in counts or state == _EVERY_STEP else slice(new.stop)
             within, (steps, zeros) = design.steps.values[uncounted][holds[uncounted]], self._seen(state)
             counts[state] = steps + int((~np.isnan(within)).sum()), zeros + int((within == 0).sum())
-        return Closures(counts)
+        return StructuralZeros(counts)
 
     def closing(self) -> list[State]:
         return [state for state in self.counts if self._closes(state)]
@@ -44,7 +44,7 @@ class Closures(NamedTuple):
         return closed
 
     def closing_values(self, source: int) -> list[float]:
-        """Of an input."""
+        """The values of an input at which the series is zero."""
         return [float(state[1]) for state in self.closing() if state[0] == source]
 
     def sources(self) -> set[int]:
@@ -61,7 +61,7 @@ class Closures(NamedTuple):
             return False
         otherwise = (all_zeros - zeros + 0.5) / (all_steps - steps + 1)
         evidence = -zeros * np.log(otherwise)
-        if isinstance(state[1], str):  # A rare holiday borrows from the others.
+        if isinstance(state[1], str):  # A rare holiday counts as closed sooner if other holidays are.
             holidays, closed = self._seen(_ANY_HOLIDAY)
             evidence += EVIDENCE * max((closed - zeros) / (holidays - steps + 1) - otherwise, 0)
         is_alone = state[0] != HOLIDAYS and steps == zeros == all_zeros

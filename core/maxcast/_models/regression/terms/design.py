@@ -10,17 +10,17 @@ from maxcast._base.units import DAY_SECONDS, WEEK_SECONDS, YEAR_SECONDS
 from maxcast._models.regression.terms.families import HOLIDAYS, LEAD, LONGEST_MEAN, Family, Layout
 from maxcast._models.regression.terms.occurrences import Occurrences
 from maxcast._models.regression.terms.ranges import last_given
-from maxcast._models.regression.window import Stretch
+from maxcast._models.regression.window import Window
 
-QUIET = 0.1  # of the mean: at such a height, effects count half
+QUIET = 0.1  # At this share of the series' mean level, effects count about half.
 
 
 class Design:
     """Each column is zero where its input is at its origin."""
 
-    def __init__(self, layout: Layout, steps: Stretch) -> None:
+    def __init__(self, layout: Layout, steps: Window) -> None:
         self.layout, self.steps = layout, steps
-        self.seconds = layout.rhythm.seconds(steps)
+        self.seconds = layout.profile.seconds(steps)
         self.whole: Floats | None = None  # the matrix of all the families, if that has been needed
         self._waves: dict[str, Floats] = {}
         self._series: dict[tuple[int, str], Floats] = {}
@@ -41,22 +41,22 @@ class Design:
 
     @cached_property
     def activity(self) -> Floats:
-        """Near 1, but near 0 at the times of the week when the series is: nothing has an effect then."""
-        shape = self.layout.rhythm.shape
+        """A weight on effects that add: near 1, but near 0 at times of the week when the series is near 0."""
+        shape = self.layout.profile.shape
         if not len(shape) or not np.nan_to_num(shape).any() or np.nanmin(shape) < 0:
             return np.ones(self.steps.size)
         heights = np.nan_to_num(shape / np.nanmean(shape), nan=1.0)
-        return np.asarray((heights * (1 + QUIET) / (heights + QUIET))[self.layout.rhythm.bins(self.seconds)])
+        return np.asarray((heights * (1 + QUIET) / (heights + QUIET))[self.layout.profile.bins(self.seconds)])
 
     def series(self, source: int, smoothing: str = "") -> Floats:
         """An input in its own units, or its mean over the last few hours or the last day."""
         if (found := self._series.get((source, smoothing))) is None:
-            known, day = self.layout.ranges[source], self.layout.rhythm.day
+            known, day = self.layout.ranges[source], self.layout.profile.day
             if smoothing:
                 length = round(day / 6) if smoothing == "short" else round(day) if day > 1 else 4
                 found = _trailing_mean(self.series(source), min(max(length, 2), LONGEST_MEAN))
             else:
-                found = (known.completed(self.steps.inputs[source]) - known.origin) / known.unit
+                found = (known.imputed(self.steps.inputs[source]) - known.origin) / known.unit
             self._series[source, smoothing] = found
         return found
 
@@ -81,7 +81,8 @@ class Design:
             return np.asarray((is_given * (self.series(source) if smoothing else 1.0))[None])
         series = self.series(source, smoothing)
         if shape == "bends":
-            # Each bends away from the origin, so one that a growing range adds was zero until then.
+            # A hinge basis. Each hinge opens away from the origin, so one that is added later was zero until
+            # then.
             return np.asarray(np.maximum((series - keys[:, None]) * np.where(keys < 0, -1, 1)[:, None], 0))
         if shape == "log":
             known = self.layout.ranges[source]
@@ -105,7 +106,7 @@ class Design:
 
     def _wave(self, name: str) -> Floats:
         if name not in self._waves:
-            rhythm = self.layout.rhythm
+            profile = self.layout.profile
             if name in ("hour", "fine hour", "year"):
                 turns = (
                     self.seconds / YEAR_SECONDS
@@ -120,8 +121,8 @@ class Design:
                     self.seconds % WEEK_SECONDS // DAY_SECONDS == np.arange(7)[:, None]
                 ) * 1.0
             else:
-                bins = rhythm.bins(self.seconds)
-                outlines = (outline[bins][None] for outline in rhythm.outlines())
+                bins = profile.bins(self.seconds)
+                outlines = (outline[bins][None] for outline in profile.outlines())
                 self._waves.update(zip(("height", "rest", "weekend"), outlines, strict=True))
         return self._waves[name]
 

@@ -8,8 +8,8 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from maxcast._base.units import DAY_SECONDS
-from maxcast._models.regression.terms.ranges import ALWAYS, OFTEN, Kind, Range
-from maxcast._models.regression.terms.weekly_profile import Rhythm
+from maxcast._models.regression.terms.ranges import ALWAYS, OFTEN, InputRange, Kind
+from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
 
 HOLIDAYS = -1  # a source of effects, beside the inputs' own numbers
 LEAD = 1  # An effect may come this many steps before its cause.
@@ -43,21 +43,21 @@ class Family(NamedTuple):
 class Layout(NamedTuple):
     """All that decides which columns there are, and what they hold."""
 
-    ranges: tuple[Range, ...]
+    ranges: tuple[InputRange, ...]
     delays: tuple[int, ...]  # for each input, the lag at which the series follows it best, or 0
-    rhythm: Rhythm
+    profile: WeeklyProfile
     region: str | None
     holidays: tuple[str, ...]  # those that have come up
 
     @property
     def days_a_step(self) -> int:
-        days = (self.rhythm.step or 0) / DAY_SECONDS
+        days = (self.profile.step or 0) / DAY_SECONDS
         return round(days) if days > 1.5 else 1
 
     @property
     def memory(self) -> int:
         """How many steps back a column looks."""
-        return max(*self.delays, min(round(self.rhythm.day), LONGEST_MEAN), 4)
+        return max(*self.delays, min(round(self.profile.day), LONGEST_MEAN), 4)
 
     def families(self) -> tuple[Family, ...]:
         """The most useful first, as far as there is room."""
@@ -67,7 +67,7 @@ class Layout(NamedTuple):
         )
         return _families(
             inputs,
-            _Dates(self.rhythm.day > 1, len(self.rhythm.shape) > 0, self.days_a_step == 1),
+            _Dates(self.profile.day > 1, len(self.profile.shape) > 0, self.days_a_step == 1),
             self.holidays,
         )
 
@@ -138,7 +138,7 @@ def _of_input(known: _Input, dates: _Dates) -> Iterator[tuple[int, str, tuple[fl
 
 
 def _of_holidays(names: tuple[str, ...], dates: _Dates) -> Iterator[Family]:
-    """What all holidays share has columns of its own, and a rare one borrows from those."""
+    """Some columns pool all holidays, so that a rare one borrows strength from the others."""
     if not names:
         return
     family, near = partial(Family, HOLIDAYS), (-1, 1)

@@ -11,15 +11,16 @@ from maxcast._base.arrays import Floats, Mask, Whole
 Kind = Literal["constant", "flag", "number", "label"]
 
 # A rare value is wild if it lies further from the median than this many median deviations of the distinct
-# values, and also than this many times the median itself: half or double a steady price is no slip.
+# values, and also than this many times the median itself: half or double a steady price is plausible.
 WILD_DEVIATIONS, WILD_MULTIPLE = 12, 3
-REACH, WILD_REACH = 1.0, 5.0  # in spans beyond the range: effects stop growing; the value counts as missing
+# How many ranges beyond its range an input is clipped, and from where it counts as missing.
+REACH, WILD_REACH = 1.0, 5.0
 OFTEN, MOSTLY, ALWAYS = 0.1, 0.5, 1.0  # degrees of absence
 MOST_KNOTS = 8
 _NINES = re.compile(r"-99+(\.9+)?")
 
 
-class Range(NamedTuple):
+class InputRange(NamedTuple):
     kind: Kind = "constant"
     low: float = np.inf
     high: float = -np.inf
@@ -35,14 +36,14 @@ class Range(NamedTuple):
         """Whether a blank is its usual way of saying "none" or "as before", in a plan too."""
         return self.absence > MOSTLY
 
-    def after(self, column: Floats, is_label: bool) -> "Range":
-        """From the steps that have a value."""
+    def after(self, column: Floats, is_label: bool) -> "InputRange":
+        """This range, updated with the input at the steps that have a value."""
         seen = column[~np.isnan(column)]
         if not len(seen):
             return self
         absence = _absence(np.isnan(column))
         if is_label:
-            return Range("label", 0.0, max(self.high, float(seen.max())), -1.0, absence=absence)
+            return InputRange("label", 0.0, max(self.high, float(seen.max())), -1.0, absence=absence)
         if self.absence == ALWAYS and (seen == self.high).all():
             return self
         if self.kind == "number" and self.low <= seen.min() and seen.max() <= self.high:
@@ -50,9 +51,9 @@ class Range(NamedTuple):
         ordinary = _ordinary_values(seen, [self.low, self.high] if self.low <= self.high else [])
         low, high = min(self.low, float(ordinary[0])), max(self.high, float(ordinary[-1]))
         if 0 < low == high and len(seen) < (1 - OFTEN) * len(column):
-            return Range("flag", 0.0, high, unit=high, absence=ALWAYS)
+            return InputRange("flag", 0.0, high, unit=high, absence=ALWAYS)
         if low == high:
-            return Range("constant", low, high, low, origin=low)
+            return InputRange("constant", low, high, low, origin=low)
         kind: Kind = "number" if self.kind == "number" or len(ordinary) > 2 else "flag"
         seen = seen.clip(low, high)
         usual = float(seen.mean())
@@ -77,7 +78,7 @@ class Range(NamedTuple):
         return ~((column >= self.low - reach) & (column <= self.high + reach))
 
     def is_beyond(self, column: Floats) -> bool:
-        """Whether a value is past where its effect is followed."""
+        """Whether any value is so far out that it is clipped, or is an unknown label."""
         if self.kind == "label":
             return bool((column < 0).any())
         reach = REACH * (self.high - self.low)
@@ -85,8 +86,8 @@ class Range(NamedTuple):
             ((column < self.low - reach) | (column > self.high + reach)).any()
         )
 
-    def completed(self, column: Floats) -> Floats:
-        """With no wild value and no gap: across one, the last value fades into the usual one."""
+    def imputed(self, column: Floats) -> Floats:
+        """With outliers clipped and gaps imputed: in a gap, the last value decays towards the usual one."""
         if self.kind == "label":
             return column
         if self.low <= column.min() and column.max() <= self.high:
@@ -118,7 +119,7 @@ def last_given(missing: Mask) -> Whole:
 
 
 def _absence(missing: Mask) -> float:
-    """An input that has only started late, or has stopped, is not absent by habit."""
+    """The share of steps without the input, or 0 if it has merely started late or stopped."""
     returns = int((missing[:-1] & ~missing[1:]).sum())
     return float(missing[missing.argmin() :].mean()) if returns > 1 else 0.0
 

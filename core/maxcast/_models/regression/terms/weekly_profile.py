@@ -1,4 +1,4 @@
-"""A series' day and week, which an effect may vary with."""
+"""A series' usual level over the week, with which an effect may vary."""
 
 from typing import NamedTuple
 
@@ -6,19 +6,19 @@ import numpy as np
 
 from maxcast._base.arrays import Floats, Whole
 from maxcast._base.units import DAY_SECONDS, WEEK_SECONDS, YEAR_SECONDS
-from maxcast._models.regression.window import Stretch
+from maxcast._models.regression.window import Window
 
 _SINCE_MONDAY = 3 * DAY_SECONDS
 _MOST_BINS_A_DAY = 48
 _WEEKS_REMEMBERED = 8
 
 
-class Rhythm(NamedTuple):
+class WeeklyProfile(NamedTuple):
     step: float | None  # seconds
     shape: Floats  # the usual value in each bin of the week, NaN until it has had one
 
     @classmethod
-    def of(cls, step: float | None) -> "Rhythm":
+    def of(cls, step: float | None) -> "WeeklyProfile":
         if step is None or step > 1.5 * DAY_SECONDS:
             return cls(step, np.empty(0))
         return cls(step, np.full(7 * min(max(round(DAY_SECONDS / step), 1), _MOST_BINS_A_DAY), np.nan))
@@ -45,7 +45,7 @@ class Rhythm(NamedTuple):
         )  # A year of days puts weekdays out of line.
         return {round(length / self.step) for length in lengths if length >= 2 * self.step}
 
-    def seconds(self, steps: Stretch) -> Whole:
+    def seconds(self, steps: Window) -> Whole:
         """Since a Monday's midnight, if the series has dates."""
         if steps.clock is not None:
             return steps.clock + _SINCE_MONDAY
@@ -55,7 +55,7 @@ class Rhythm(NamedTuple):
     def bins(self, seconds: Whole) -> Whole:
         return seconds % WEEK_SECONDS * len(self.shape) // WEEK_SECONDS
 
-    def after(self, seconds: Whole, values: Floats) -> "Rhythm":
+    def after(self, seconds: Whole, values: Floats) -> "WeeklyProfile":
         known = ~np.isnan(values)
         if not len(self.shape) or not known.any():
             return self
@@ -67,7 +67,7 @@ class Rhythm(NamedTuple):
             return self._replace(shape=(kept * np.nan_to_num(self.shape) + totals) / (kept + counts))
 
     def outlines(self) -> tuple[Floats, Floats, Floats]:
-        """For each bin: its height, its distance from that hour of a day of rest, and if it is on one."""
+        """For each bin: its level, how far that is from the same hour of a rest day, and 1 on a rest day."""
         known = self.shape[~np.isnan(self.shape)]
         if not len(known) or not np.ptp(known):
             return (np.zeros_like(self.shape),) * 3
