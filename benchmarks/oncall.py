@@ -53,7 +53,7 @@ def scoring():
     forecaster, later, listed = Forecaster(step=300), values[20_000:], values[20_000:].tolist()
     forecaster.observe_many(values[:20_000])
     expectations = np.empty((len(later), 3))
-    forecaster._models.auto.mixture.copy().observe_many(later, expectations)
+    forecaster._models.auto.mixture.copy().learn_many(later, expectations)
     rows = list(later[:, None]), list(expectations[:, None])
     one, its_detector, asking, many, their_detector = best_of(
         lambda: each(forecaster.copy().observe, listed),

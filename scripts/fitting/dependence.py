@@ -20,7 +20,7 @@ from maxcast._models.auto.forecasting.scenarios import (
 from maxcast._models.auto.forecasting.weights import Weights
 
 from .descent import descend, random_weights, shuffled
-from .network import judge_dependence
+from .network import run_dependence_network
 from .runs import STEPS, STRIDES
 
 BATCH, RATE, PASSES = 64, 6e-3, 3
@@ -80,7 +80,7 @@ def measures_of(paths):
 
 
 def score(weights, batch):
-    votes = judge_dependence(
+    votes = run_dependence_network(
         jnp, weights, *(batch[name].astype(jnp.float32) / 2 for name in ("features", "second"))
     )
     drawn, happened = measures_of(draw_paths(votes, batch)), measures_of(batch["outcomes"])[:, None]

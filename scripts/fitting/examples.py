@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from maxcast._models.auto.forecasting.features import Step, describe
-from maxcast._models.auto.forecasting.inputs import Inputs
+from maxcast._models.auto.forecasting.features import StepDescription, describe
+from maxcast._models.auto.forecasting.inputs import NetworkInputs
 from maxcast._models.auto.mixture import Mixture
 from maxcast._models.auto.state.layout import lowest_value
 
@@ -18,7 +18,7 @@ from .series.upsets import Upsets
 # The kinds of series in turn, so that each comes as often as it is listed.
 KINDS = (*[Business] * 12, *[Upsets] * 2, *[Assorted] * 4, *[Corpus] * 2, *[Metrics] * 2)
 MOST_ORIGINS, HORIZONS, FARTHEST = 60, 8, 10_000  # in a series; at each origin; in steps
-WIDTH = Inputs.dtype.itemsize // 4
+WIDTH = NetworkInputs.dtype.itemsize // 4
 FRAME = ("consensus", "unit", "floor", "grain")
 
 
@@ -78,10 +78,10 @@ def examples_from(seed):
     sample, rng = maker.make(), maker.rng
     origins, horizons = choose_moments(sample, rng)
     inputs, frames = np.zeros((*horizons.shape, WIDTH), np.float32), np.zeros((*horizons.shape, len(FRAME)))
-    settings, steps, seen = settings_for(sample, rng), np.zeros(1, Step.dtype), 0
+    settings, steps, seen = settings_for(sample, rng), np.zeros(1, StepDescription.dtype), 0
     model, upgraded_at = Mixture(**settings), rng.integers(25 * len(origins))
     for row, origin in enumerate(origins):
-        model.observe_many(sample.values[seen:origin])
+        model.learn_many(sample.values[seen:origin])
         seen = origin
         if row == upgraded_at:
             model, old = Mixture(**settings), model

@@ -3,7 +3,7 @@
 import numpy as np
 
 from maxcast._jit.records import LANES
-from maxcast._models.auto.forecasting.inputs import SIDE, Inputs
+from maxcast._models.auto.forecasting.inputs import SIDE, NetworkInputs
 from maxcast._models.auto.forecasting.weights import HEAD_CENTRES, LOUDEST_DISSENT, UNKNOWN_PENALTY, Outputs
 
 UPPER = np.arange(2 * SIDE) >= SIDE
@@ -34,10 +34,10 @@ def signed_log(xp, values):
     return xp.sign(values) * (doublings + size * xp.exp2(-doublings) - 1)
 
 
-def judge(xp, weights, numbers):
+def run_network(xp, weights, numbers):
     """The quantiles and the last hidden layer, for each row of inputs."""
-    inputs, count = fields_of(Inputs.dtype, numbers), len(numbers)
-    options = fields_of(Inputs.dtype["options"], inputs["options"])
+    inputs, count = fields_of(NetworkInputs.dtype, numbers), len(numbers)
+    options = fields_of(NetworkInputs.dtype["options"], inputs["options"])
     analogues, offers = by_lane(inputs["analogue_features"]), by_lane(inputs["analogue_options"])
 
     def layer(name, below):
@@ -76,7 +76,7 @@ def judge(xp, weights, numbers):
     return median + gaps @ SPANS, second
 
 
-def judge_dependence(xp, weights, features, second):
+def run_dependence_network(xp, weights, features, second):
     hidden = features @ weights["dependence_features"] + second @ weights["dependence_second"]
     hidden = xp.maximum(hidden + weights["dependence_bias"], 0)
     return hidden @ weights["dependence_last"] + weights["dependence_last_bias"]

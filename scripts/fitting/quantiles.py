@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 import numpy as np
 
-from maxcast._models.auto.forecasting.inputs import LEVELS, Inputs, LineCentres
+from maxcast._models.auto.forecasting.inputs import LEVELS, LineCentres, NetworkInputs
 from maxcast._models.auto.forecasting.weights import Outputs, Weights
 
 from .descent import descend, random_weights, shuffled
-from .network import LANES, by_lane, fields_of, judge
+from .network import LANES, by_lane, fields_of, run_network
 
 BATCH, RATE = 1024, 2.5e-3
 # Each level counts for the probability around it, and the tails for more, since people alert on them.
@@ -29,7 +29,7 @@ def pinball(quantiles, batch):
 
 def standardiser(numbers):
     """A function from weights for standardised features to weights for the features as they are."""
-    inputs = fields_of(Inputs.dtype, numbers.astype(np.float32))
+    inputs = fields_of(NetworkInputs.dtype, numbers.astype(np.float32))
     analogues = by_lane(inputs["analogue_features"])
     (mean, scale), (lane_mean, lane_scale) = (
         (each.mean(axis=0), 1 / (each.std(axis=0) + 0.2))
@@ -66,7 +66,7 @@ def fit_quantiles(examples, passes, rng):
     unstandardise = standardiser(rows["inputs"][:: len(rows["inputs"]) // 20_000 + 1])
 
     def loss(weights, batch):
-        quantiles, _ = judge(jnp, unstandardise(weights), batch["inputs"].astype(jnp.float32))
+        quantiles, _ = run_network(jnp, unstandardise(weights), batch["inputs"].astype(jnp.float32))
         return pinball(quantiles, batch).mean()
 
     steps = int(passes * len(rows["inputs"]) / BATCH)

@@ -5,7 +5,7 @@ import numpy as np
 
 from maxcast._models.auto.forecasting.features import describe
 from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
-from maxcast._models.auto.forecasting.network import GROUP, Group, judge
+from maxcast._models.auto.forecasting.network import GROUP, Group, run_network
 from maxcast._models.auto.forecasting.weights import FEATURES, SECOND, fitted_weights
 from maxcast._models.auto.mixture import Mixture
 from maxcast._models.auto.state.layout import lowest_value
@@ -27,13 +27,13 @@ def judge_run(states, weights, groups, stride, features, second, quantiles):
     for first in range(0, STEPS, GROUP):
         for at in range(GROUP):
             describe(state, state.gap + 1 + (first + at) * stride, group.steps[at])
-        judge(weights[0], group, GROUP)
+        run_network(weights[0], group, GROUP)
         for at in range(GROUP):
-            step, verdict, row = group.steps[at], group.verdicts[at], first + at
-            quantile = verdict.median - verdict.gaps[:SIDE].sum()
+            step, result, row = group.steps[at], group.results[at], first + at
+            quantile = result.median - result.gaps[:SIDE].sum()
             for knot in range(len(LEVELS)):
                 quantiles[row, knot] = step.consensus + step.unit * quantile
-                quantile += verdict.gaps[min(knot, 2 * SIDE - 1)]
+                quantile += result.gaps[min(knot, 2 * SIDE - 1)]
             for column in range(FEATURES):
                 features[row, column] = group.layers.features[at * FEATURES + column]
             for column in range(SECOND):
@@ -54,7 +54,7 @@ def runs_from(seed):
     strides, floors, outcomes = np.zeros(count, int), np.zeros(count), np.full((count, STEPS), np.nan)
     model, seen = Mixture(**settings_for(sample, rng)), 0
     for row, origin in enumerate(origins):
-        model.observe_many(values[seen:origin])
+        model.learn_many(values[seen:origin])
         seen, odds = (
             origin,
             STRIDE_ODDS * (np.multiply(STRIDES, STEPS) <= min(len(values) - origin, 4 * origin)),

@@ -114,7 +114,7 @@ class AdjustedDistribution(Distribution):
     def chances_in_blocks(
         self, sizes: Whole, rows: Whole, threshold: float, is_above: bool, paths: int
     ) -> tuple[Floats, Floats]:
-        at, (_, dependence) = self.tails(threshold)[is_above], self._residual.knots_and_dependence()
+        at, (_, dependence) = self.tails(threshold)[is_above], self._residual.grid_and_dependence()
         return chances_of_passing(self.mixture.gap, self.ahead, sizes, rows, at, dependence, paths)
 
     def effects(self) -> Floats:

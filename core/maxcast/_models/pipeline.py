@@ -131,7 +131,7 @@ class UnivariateModel(AutoModel):
     def try_learn_one(self, value: float, inputs: Any) -> bool:
         if inputs is not None:
             return False
-        self.detector.observe(*self.mixture.observe(value))
+        self.detector.observe(*self.mixture.learn_one(value))
         return True
 
     def learn(self, values: Floats, known: Known, adjustments: Floats | None = None) -> None:
@@ -140,7 +140,7 @@ class UnivariateModel(AutoModel):
         if self.date_effects is None or self._almanac is None or slots is None:
             self._learn(values)
         elif len(values) == 1 and self.date_effects.try_learn_plain(value := values.item(), slots.item()):
-            self.detector.observe(*self.mixture.observe(value))
+            self.detector.observe(*self.mixture.learn_one(value))
         else:
             learned = self._learn_without_dates(
                 self.date_effects, values, self._almanac.clock(slots) // DAY_SECONDS
@@ -168,12 +168,12 @@ class UnivariateModel(AutoModel):
 
     def _learn(self, values: Floats) -> None:
         if len(values) == 1:
-            self.detector.observe(*self.mixture.observe(values.item()))
+            self.detector.observe(*self.mixture.learn_one(values.item()))
             return
         for start in range(0, len(values), _BLOCK):
             block = np.require(values[start : start + _BLOCK], np.float64, ["C", "W", "A"])
             expectations = np.empty((len(block), 3))
-            self.mixture.observe_many(block, expectations)
+            self.mixture.learn_many(block, expectations)
             self.detector.observe(block, expectations)
 
     def skip(self, steps: int) -> None:

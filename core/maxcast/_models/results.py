@@ -18,7 +18,7 @@ class Forecast:
     model: str
     status: Literal["ready", "warming_up"]
     method: str
-    """The law behind the numbers: mixture, gaussian, spherical, kernel or closure."""
+    """The distribution behind the numbers: mixture, gaussian, spherical, kernel or closure."""
     unplanned: tuple[str, ...] = ()
     """The inputs that were not given as far as the horizon, and so were themselves forecast."""
     unfamiliar: tuple[str, ...] = ()

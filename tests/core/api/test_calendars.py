@@ -137,7 +137,7 @@ def test_this_month_so_far_plus_the_rest_and_then_whole_months():
 
 
 def test_the_bands_of_totals_and_peaks_are_those_of_theory():
-    """The gaussian model draws independent normal steps, whose sum and largest have known laws."""
+    """The gaussian model draws independent normal steps, whose sum and largest have known distributions."""
     days = series("2024-01-01", "2026-03-12")
     step = maxcast.forecast(days, 1, model="gaussian").iloc[0]
     law = stats.norm(step["mean"], (step["upper"] - step["mean"]) / stats.norm.ppf(0.9))

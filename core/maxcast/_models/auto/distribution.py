@@ -7,9 +7,16 @@ import numpy as np
 
 from maxcast._base.limits import HORIZON
 from maxcast._jit.records import LANES, Array, aligned_zeros
-from maxcast._models.auto.forecasting import quantiles as law
 from maxcast._models.auto.forecasting.crossing import chances_of_passing
 from maxcast._models.auto.forecasting.network import Group
+from maxcast._models.auto.forecasting.quantiles import (
+    GRID_SIZE,
+    READY_AFTER,
+    fill_chances,
+    fill_forecast,
+    fill_grid,
+    surprise,
+)
 from maxcast._models.auto.forecasting.scenarios import draw_paths
 from maxcast._models.auto.forecasting.weights import fitted_weights
 from maxcast._models.auto.learning.experts import EXPERT_NAMES
@@ -28,7 +35,7 @@ class _Scratch(threading.local):
 
     def __init__(self) -> None:
         self.group = aligned_zeros(Group.dtype)
-        self.knots = np.zeros((1, law.KNOTS))
+        self.grid = np.zeros((1, GRID_SIZE))
 
 
 _scratch = _Scratch()
@@ -43,26 +50,26 @@ class MixtureDistribution(Distribution):
 
     @property
     def is_ready(self) -> bool:
-        return self.mixture.count >= law.READY_AFTER
+        return self.mixture.count >= READY_AFTER
 
     def mean_and_quantiles(self, levels: Array) -> tuple[Array, Array]:
-        knots = self._knots()
-        mean, quantiles = np.empty(len(knots)), np.empty((len(knots), len(levels)))
-        law.fill_forecast(self.mixture.states, knots, levels, mean, quantiles)
+        grid = self._grid()
+        mean, quantiles = np.empty(len(grid)), np.empty((len(grid), len(levels)))
+        fill_forecast(self.mixture.states, grid, levels, mean, quantiles)
         return mean, quantiles
 
     def tails(self, threshold: float) -> tuple[Array, Array]:
-        return self._tails(self._knots(), threshold)
+        return self._tails(self._grid(), threshold)
 
     def sample(self, paths: int, rng: np.random.Generator) -> Array:
         if not isinstance(steps := self.steps, int):  # A path runs through every step.
             return MixtureDistribution(self.mixture, int(steps.max())).sample(paths, rng)[:, steps - 1]
-        return draw_paths(self.mixture.states, *self.knots_and_dependence(), paths, rng)
+        return draw_paths(self.mixture.states, *self.grid_and_dependence(), paths, rng)
 
     def surprise(self, value: float) -> float | None:
-        states, knots = self.mixture.states, _scratch.knots
-        law.fill_knots(states, fitted_weights(), _scratch.group, _NEXT_STEP, knots, _NO_ROWS)
-        tail = law.surprise(states, knots, value)
+        states, grid = self.mixture.states, _scratch.grid
+        fill_grid(states, fitted_weights(), _scratch.group, _NEXT_STEP, grid, _NO_ROWS)
+        tail = surprise(states, grid, value)
         return None if math.isnan(tail) else tail
 
     def parts(self) -> Parts:
@@ -82,40 +89,40 @@ class MixtureDistribution(Distribution):
     def chances_in_blocks(
         self, sizes: Array, rows: Array, threshold: float, is_above: bool, paths: int
     ) -> tuple[Array, Array]:
-        knots, dependence = self.knots_and_dependence()
-        at, ahead = self._tails(knots, threshold)[is_above], listed_steps(self.steps)
+        grid, dependence = self.grid_and_dependence()
+        at, ahead = self._tails(grid, threshold)[is_above], listed_steps(self.steps)
         return chances_of_passing(self.mixture.gap, ahead, sizes, rows, at, dependence, paths)
 
     def weights(self) -> dict[str, float]:
         """The share of each expert, and of the lines and the analogues, in the first step's median."""
         if not self.mixture.count:
             return {}
-        self._knots()
-        experts, lines, *analogues = _scratch.group[0].verdicts[0].outputs.centre_votes.astype(float)
+        self._grid()
+        experts, lines, *analogues = _scratch.group[0].results[0].outputs.centre_votes.astype(float)
         votes = np.append(experts, [lines.sum(), np.sum(analogues)])
         return dict(zip((*EXPERT_NAMES, "lines", "analogues"), (votes / votes.sum()).tolist(), strict=True))
 
-    def knots_and_dependence(self) -> tuple[Array, Array]:
+    def grid_and_dependence(self) -> tuple[Array, Array]:
         """Each step's quantiles, and the network's outputs for the copula."""
         dependence = np.empty((len(listed_steps(self.steps)), LANES))
-        return self._knots(dependence), dependence
+        return self._grid(dependence), dependence
 
-    def _knots(self, dependence: Array = _NO_ROWS) -> Array:
+    def _grid(self, dependence: Array = _NO_ROWS) -> Array:
         ahead = listed_steps(self.steps)
-        knots = np.empty((len(ahead), law.KNOTS))
-        law.fill_knots(self.mixture.states, fitted_weights(), _scratch.group, ahead, knots, dependence)
-        return knots
+        grid = np.empty((len(ahead), GRID_SIZE))
+        fill_grid(self.mixture.states, fitted_weights(), _scratch.group, ahead, grid, dependence)
+        return grid
 
-    def _tails(self, knots: Array, threshold: float) -> tuple[Array, Array]:
-        chances = np.empty((2, len(knots)))
-        law.fill_chances(self.mixture.states, knots, float(threshold), chances)
+    def _tails(self, grid: Array, threshold: float) -> tuple[Array, Array]:
+        chances = np.empty((2, len(grid)))
+        fill_chances(self.mixture.states, grid, float(threshold), chances)
         return chances[0], 1 - chances[1]
 
 
 def warm_up() -> None:
     """Compile every kernel of the mixture, or load it from the cache."""
     mixture = Mixture(periods=(3,), step=None)
-    mixture.observe_many(np.arange(FIRST_REVIEW) % 3.0)
+    mixture.learn_many(np.arange(FIRST_REVIEW) % 3.0)
     mixture.expectation()
     distribution = MixtureDistribution(mixture, 1)
     distribution.mean_and_quantiles(MEDIAN)

@@ -1,4 +1,14 @@
-"""The state of auto's experts, lines and analogues: learning it, shrinking it and saving it."""
+"""The mixture at the heart of `auto`: many simple forecasts, which a small pretrained network combines.
+
+    median(h)  = Σ vᵢ(h) cᵢ(h),    v = softmax(network(features))
+    quantiles  = the median ± cumulative sums of positive gaps
+
+The centres cᵢ come from sixteen experts, from discounted least-squares lines, and from analogues in earlier
+cycles. All are updated in constant time from a state of fixed size. docs/explanation/auto.md is the full
+account.
+
+This module learns, shrinks and saves that state, and `distribution.py` predicts from it.
+"""
 
 import math
 import threading
@@ -9,14 +19,15 @@ from typing import Self
 import numpy as np
 
 from maxcast._base.limits import MAGNITUDE
+from maxcast._base.units import DAY_SECONDS
 from maxcast._jit.records import Array, aligned_zeros
 from maxcast._models.auto.learning.update import LONGEST_GAP, LONGEST_TICK, LearningScratch, expect, learn
 from maxcast._models.auto.saving import first_release, shrinking
 from maxcast._models.auto.saving.packing import pack, unpack
-from maxcast._models.auto.saving.past import Past
+from maxcast._models.auto.saving.past import SavedHistory
 from maxcast._models.auto.saving.relearning import relearn
 from maxcast._models.auto.seasons.fitting import profiled_periods
-from maxcast._models.auto.seasons.periods import DAY, Hints
+from maxcast._models.auto.seasons.periods import Hints
 from maxcast._models.auto.seasons.review import FIRST_REVIEW, new_state, review
 from maxcast._models.auto.state.history import shift_history
 from maxcast._models.auto.state.layout import VERSION, State, duplicate, lowest_value
@@ -44,7 +55,7 @@ class Mixture:
     def __init__(self, *, periods: Iterable[float], step: float | None) -> None:
         self._hints = Hints.of(periods, step)
         self._held: Array | bytes | shrinking.Opening = b""  # the state, whole or shrunk; at first blank
-        self._is_first_state = True  # A young model that finds a season starts on another.
+        self._is_first_state = True  # A young mixture that finds a season relearns into a new state.
 
     @property
     def states(self) -> Array:
@@ -66,15 +77,15 @@ class Mixture:
 
     # Learning
 
-    def observe(self, value: float) -> tuple[Array, Array]:
-        """Returns the value and what was expected of it, as rows that last until the thread's next call."""
+    def learn_one(self, value: float) -> tuple[Array, Array]:
+        """Returns the value and its `expectation`, as arrays that last until the thread's next call."""
         scratch, values, expectations = _scratch.one_step
         values[0] = value
         if learn(self.states, scratch, values, expectations):
             self.states = review(self.states, self._hints)
         return values, expectations
 
-    def observe_many(self, values: Array, expectations: Array = _UNWANTED) -> None:
+    def learn_many(self, values: Array, expectations: Array = _UNWANTED) -> None:
         values = np.require(values, np.float64, ["C", "W", "A"])
         while taken := learn(self.states, _scratch.learning, values, expectations):
             self.states = review(self.states, self._hints)
@@ -91,7 +102,7 @@ class Mixture:
         if step is None or not state.count or not 0 < abs(steps := seconds / step) < LONGEST_TICK:
             return
         for profile in state.profiles[: state.profile_count]:
-            if profile.period in self._hints.calendar or profile.period * step % DAY == 0:
+            if profile.period in self._hints.calendar or profile.period * step % DAY_SECONDS == 0:
                 profile.phase = (profile.phase + steps) % profile.period
                 state.replayable = False
         if round(steps):
@@ -111,16 +122,16 @@ class Mixture:
         for shock in (shocks * deviation * math.sqrt(1 - correlation**2)).tolist():
             past.append(mean + correlation * (past[-1] - mean) + shock)
         self.states["replayable"] = False
-        self.observe_many(np.clip(past[:0:-1], -MAGNITUDE, MAGNITUDE))
+        self.learn_many(np.clip(past[:0:-1], -MAGNITUDE, MAGNITUDE))
         self.states["history"]["tiers"]["means"] = math.nan
-        self.observe_many(recent)
+        self.learn_many(recent)
 
-    def afresh(self, values: Array) -> Self:
+    def relearned_from(self, values: Array) -> Self:
         """A model with the same settings that has learned only these values."""
         state: State = self.states[0]
         new = type(self)(periods=self._hints.given, step=self._hints.step)
         new.set_bounds(float(state.lower), float(state.upper))
-        new.observe_many(values[np.isnan(values).argmin() :])
+        new.learn_many(values[np.isnan(values).argmin() :])
         return new
 
     # Reading
@@ -156,7 +167,7 @@ class Mixture:
         return float(lowest_value.py_func(state)), float(state.upper)  # type: ignore[attr-defined]
 
     def expectation(self) -> Array:
-        """The row that `observe` would return for the next value."""
+        """For the next value: the experts' consensus, its likely error, and the season."""
         scratch, _, expectations = _scratch.one_step
         expect(self.states, scratch, expectations)
         return expectations
@@ -197,7 +208,7 @@ class Mixture:
             if shrunk.gaps:
                 twin._replay_opening(np.frombuffer(shrunk.values), np.frombuffer(shrunk.gaps, np.int64))
             else:
-                twin.observe_many(np.frombuffer(shrunk.values))
+                twin.learn_many(np.frombuffer(shrunk.values))
             return twin.states
         return shrinking.expanded(shrunk) if shrunk else duplicate(_first_state(self._hints))
 
@@ -226,7 +237,7 @@ class Mixture:
             self._replay_opening(fields["values"].astype(float), fields["gaps"].astype(np.int64))
             return True
         if "past.clock" in fields:
-            past = Past.from_fields(fields)
+            past = SavedHistory.from_fields(fields)
             states = unpack(fields, past) if version == [VERSION] else None
         elif version == [first_release.VERSION]:
             past, states = first_release.read_past(fields["state"]), None
@@ -236,8 +247,8 @@ class Mixture:
 
     def learn_from(self, other: Self) -> bool:
         """Learn the history that a model with other settings has kept. False if it holds nothing."""
-        past = Past.of(other.states[0])
-        if other._hints.given:  # Those were the user's word, which no longer stands.
+        past = SavedHistory.of(other.states[0])
+        if other._hints.given:  # The old seasons came from a setting that no longer applies.
             past = past._replace(seasons=())
         if taken := self._take(relearn(past, self._hints)):
             self.states = review(self.states, self._hints)
@@ -254,7 +265,7 @@ class Mixture:
         *gaps_before, last_gap = gaps.tolist()
         for gap, value in zip(gaps_before, values.reshape(-1, 1), strict=True):
             self.skip(gap)
-            self.observe_many(value)  # Not `observe`: this may run within one, whose value is in the scratch.
+            self.learn_many(value)  # `learn_one` would overwrite the scratch of a call that is under way.
         self.skip(last_gap)
 
 

@@ -96,7 +96,7 @@ class DateEffects:
         factors, terms = self.adjustments(days)
         with np.errstate(all="ignore"):
             values = np.where(factors > kernels.CLOSED, (values - terms) / factors, np.nan)
-        return mixture.afresh(values.clip(-MAGNITUDE, MAGNITUDE))
+        return mixture.relearned_from(values.clip(-MAGNITUDE, MAGNITUDE))
 
     @property
     def has_effects(self) -> bool:

@@ -1,5 +1,5 @@
 """The ensembles of Marcaccioli and Livan, fitted from running sums. See docs/explanation/method.md.
 
-sums → averages → spherical, plefka, exact (on transfer) → ensemble
-                → closure or transfer → chains → marginals → law
+sums → averages → spherical, plefka, exact (on transfer) → fitted
+                → closure or transfer → chains → marginals → distribution
 """

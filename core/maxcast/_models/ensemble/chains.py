@@ -1,4 +1,4 @@
-"""Markov chains that carry a law forward. At lag τ a series is τ of them, interleaved.
+"""Markov chains that carry a distribution forward. At lag τ a series is τ of them, interleaved.
 
 Each takes `last`, the chains' last values in the order in which they move, and `missed`, how many
 turns each has gone without a value since.
@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from maxcast._base.arrays import Floats
 from maxcast._jit.kernels import kernel
-from maxcast._models.ensemble.marginals import Grid, Marginals, Table
+from maxcast._models.ensemble.marginals import Marginals, NodeGrid, Table
 
-SETTLED = 1e-11  # A law that changes by less than this in a turn is the stationary one.
+CONVERGED = 1e-11  # A distribution that changes by less than this in a turn is the stationary one.
 LONGEST_MEMORY = 2**15 - 1  # turns; no chain that fits on a grid remembers its start for longer
 CELLS = 384
 
@@ -26,7 +26,7 @@ class GridChain(ABC):
 
     @property
     @abstractmethod
-    def grid(self) -> Grid: ...
+    def grid(self) -> NodeGrid: ...
 
     @abstractmethod
     def after(self, values: Floats) -> Floats:
@@ -37,7 +37,7 @@ class GridChain(ABC):
         return self.after(self.grid.nodes)
 
     def first(self, last: Floats, missed: Floats) -> Floats:
-        """Each chain's law at its next turn."""
+        """Each chain's distribution at its next turn."""
         masses, turns = self.after(last), np.minimum(missed, LONGEST_MEMORY).astype(np.int64)
         leap = None
         while turns.any():
@@ -48,18 +48,18 @@ class GridChain(ABC):
         return masses
 
     def table(self, last: Floats, missed: Floats, steps: NDArray[np.intp]) -> Table:
-        """The laws of the given steps, which count from 0."""
+        """The distributions of the given steps, which count from 0."""
         turns, chains = np.divmod(steps, len(last))
-        laws = [self.first(last, missed)]
+        distributions = [self.first(last, missed)]
         for _ in range(turns.max()):
-            laws.append(laws[-1] @ self.transitions)
-            if np.abs(laws[-1] - laws[-2]).max() < SETTLED:
+            distributions.append(distributions[-1] @ self.transitions)
+            if np.abs(distributions[-1] - distributions[-2]).max() < CONVERGED:
                 break
-        rows = np.minimum(turns, len(laws) - 1) * len(last) + chains
-        return Table(self.grid, [mass for law in laws for mass in law], rows)
+        rows = np.minimum(turns, len(distributions) - 1) * len(last) + chains
+        return Table(self.grid, [mass for distribution in distributions for mass in distribution], rows)
 
     def draw(self, first: Floats, horizon: int, paths: int, rng: np.random.Generator) -> Floats:
-        """Paths whose first steps have the laws `first`."""
+        """Paths whose first steps have the distributions `first`."""
         draws = rng.random((paths, horizon))
         onward = self.transitions if horizon > len(first) else first
         _walk(draws, first.cumsum(axis=1), onward.cumsum(axis=1), self.grid.edges)
@@ -111,7 +111,7 @@ class LinearChain:
         rounds, chains = np.divmod(np.arange(horizon), len(last))
         turns = missed[chains] + rounds + 1
         mean, variance = self.moments(last[chains], turns)
-        # Beyond one turn a varying variance makes the tails heavier than a normal law's.
+        # Beyond one turn a varying variance makes the tails heavier than a normal distribution's.
         heavy = turns > 1
         if heavy.any() and (gridded := self._on_grid(last)):
             table = gridded.table(last, missed, np.flatnonzero(heavy))
@@ -131,7 +131,7 @@ class LinearChain:
         return draws
 
     def _on_grid(self, last: Floats) -> GridChain | None:
-        """None if the laws are normal, or if one step is too small a move for a grid to resolve."""
+        """None if the distributions are normal, or if one step is too small a move for a grid to resolve."""
         if not self.arch:
             return None
         room = 1 - self.slope**2
@@ -148,15 +148,15 @@ class LinearChain:
         marks = np.linspace(math.asinh(ends[0] / knee), math.asinh(ends[1] / knee), 2 * CELLS + 1)
         if marks[2] - marks[0] > math.sqrt(self.arch):
             return None
-        return _GriddedLinearChain(self, Grid.halving(knee * np.sinh(marks)))
+        return _GriddedLinearChain(self, NodeGrid.halving(knee * np.sinh(marks)))
 
 
 class _GriddedLinearChain(GridChain):
-    def __init__(self, chain: LinearChain, grid: Grid) -> None:
+    def __init__(self, chain: LinearChain, grid: NodeGrid) -> None:
         self.chain, self._grid = chain, grid
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> NodeGrid:
         return self._grid
 
     def after(self, values: Floats, rounding: Floats | float = 0.0) -> Floats:

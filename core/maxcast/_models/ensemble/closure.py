@@ -1,7 +1,7 @@
 """The quartic model's forecast where no ensemble matches: a closure on conditional moments.
 
 The next value has a mean linear in z and the variance ω + α z², both fitted by weighted least
-squares from the sums. The law of greatest entropy with those two is the normal one.
+squares from the sums. The distribution of greatest entropy with those two is the normal one.
 
 The fit sees one step ahead only, and left alone its chain could drift or spread without limit. So it
 is held to a long-run mean and variance that are of the data's own order.

@@ -166,7 +166,7 @@ def _autocorrelations(chain: LinearChain | KernelChain, turns: NDArray[np.int64]
         linear: Floats = np.power(chain.slope, turns)
         share = 1.0 if power == 1 else 2 * chain.level**2 / (2 * chain.level**2 + 1)
         return share * linear + (1 - share) * linear**2
-    # The chain is reversible, so its transitions are symmetric once scaled by the root of its law.
+    # The chain is reversible, so its transitions are symmetric once scaled by the root of its distribution.
     root, values = np.sqrt(chain.stationary), chain.grid.nodes**power
     rates, modes = np.linalg.eigh(np.sqrt(chain.transitions * chain.transitions.T))
     shares = (modes.T @ (root * (values - chain.stationary @ values))) ** 2

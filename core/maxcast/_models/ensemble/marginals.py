@@ -1,4 +1,4 @@
-"""The laws of single future steps: normal ones, and ones tabulated on a grid."""
+"""The distributions of single future steps: normal ones, and ones tabulated on a grid."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -10,7 +10,7 @@ from maxcast._base.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Grid:
+class NodeGrid:
     nodes: Floats
     edges: Floats
     """One more than the nodes: cell i runs from edge i to edge i + 1."""
@@ -25,7 +25,7 @@ class Grid:
 class Table:
     """Laws given as the mass in each cell of a grid."""
 
-    grid: Grid
+    grid: NodeGrid
     masses: list[Floats]
     rows: NDArray[np.intp]
     """Which of the masses belongs to each step. Steps share one when the chain has settled."""
@@ -51,7 +51,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Marginals:
-    """One law a step: normal, except at the steps marked `tabulated`, which the table describes."""
+    """One distribution a step: normal, except at the steps marked `tabulated`, which the table describes."""
 
     centre: Floats
     deviation: Floats

@@ -1,4 +1,12 @@
-"""The paper's ensembles as a model. All three are fitted from the same running sums."""
+"""The maximum-entropy ensembles of Marcaccioli and Livan, as a model.
+
+    P(X) = exp(−H) / Z,    H = Σ λ1 x + λ2 x² + λ3 x x′ + λ4 x² x′² + λ5 x⁴
+
+x′ comes `lag` steps after x. The Gaussian model has the first two terms, the spherical one three, and the
+quartic one all. The multipliers λ make the ensemble's averages those of the data, so all three are fitted
+from the same running sums. The source is their "Correspondence between temporal correlations in time series,
+inverse problems, and the Spherical Model"; docs/explanation/method.md says where we depart from it.
+"""
 
 from typing import Self
 

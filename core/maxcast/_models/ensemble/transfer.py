@@ -16,7 +16,7 @@ import numpy as np
 from maxcast._base.arrays import Floats
 from maxcast._models.ensemble.band import Band
 from maxcast._models.ensemble.chains import CELLS, GridChain, without_dust
-from maxcast._models.ensemble.marginals import Grid
+from maxcast._models.ensemble.marginals import NodeGrid
 
 # couplings = REGROUP @ multipliers, and the paper's observables = REGROUP.T @ the couplings' ones.
 REGROUP = np.eye(5)
@@ -95,10 +95,10 @@ class KernelChain(GridChain):
         self._phi = point.eigenvector / point.eigenvector.max()
 
     @cached_property
-    def grid(self) -> Grid:
+    def grid(self) -> NodeGrid:
         visited, margin = self._nodes[self._phi > 1e-7], self._nodes[1] - self._nodes[0]
         cells = max(CELLS, 3 * len(visited) // 2)
-        return Grid.halving(np.linspace(visited[0] - margin, visited[-1] + margin, 2 * cells + 1))
+        return NodeGrid.halving(np.linspace(visited[0] - margin, visited[-1] + margin, 2 * cells + 1))
 
     @cached_property
     def _log_phi(self) -> Floats:

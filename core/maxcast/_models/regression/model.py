@@ -142,7 +142,7 @@ class RegressionModel(AutoModel):
         seasons = before.univariate.mixture.seasons
         if not before.steps and not seasons and settings.step is None:
             scout = Mixture(periods=(), step=None)
-            scout.observe_many(window.values)
+            scout.learn_many(window.values)
             seasons = scout.seasons
         fit, design = input_outliers.updated_without_outliers(
             before.fit, window, new, self._labelled, seasons

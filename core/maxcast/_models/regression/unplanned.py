@@ -52,7 +52,7 @@ class ImputedInputs(NamedTuple):
                 column[start:] = np.bincount(drawn.astype(int).ravel() + 1).argmax() - 1
             else:
                 mixture = Mixture(periods=(), step=step)
-                mixture.observe_many(history)
+                mixture.learn_many(history)
                 future = MixtureDistribution(mixture, horizon)
                 column[start:], drawn = future.mean_and_quantiles(MEDIAN)[0], future.sample(count, rng)
             if fit.structural_zeros.closing_values(source) and known.kind != "number":

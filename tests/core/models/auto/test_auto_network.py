@@ -9,10 +9,10 @@ from scripts.fitting.series.corpus import Corpus
 from tests.core.models.auto.series import daily_and_weekly, learned, noise
 
 from maxcast._jit.records import LANES
-from maxcast._models.auto.forecasting import quantiles as law
 from maxcast._models.auto.forecasting import scenarios
-from maxcast._models.auto.forecasting.inputs import SIDE, Inputs
+from maxcast._models.auto.forecasting.inputs import SIDE, NetworkInputs
 from maxcast._models.auto.forecasting.network import GROUP, Group
+from maxcast._models.auto.forecasting.quantiles import GRID_ODDS, GRID_SIZE, MIDDLE, fill_grid
 from maxcast._models.auto.forecasting.weights import FEATURES, Weights, fitted_weights
 
 SERIES = {
@@ -27,13 +27,13 @@ SERIES = {
 @pytest.mark.parametrize("name", SERIES)
 def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
     scratch = np.zeros(1, Group.dtype)
-    knots, votes = np.empty((horizon, law.KNOTS)), np.empty((horizon, LANES))
-    law.fill_knots(
+    grid, votes = np.empty((horizon, GRID_SIZE)), np.empty((horizon, LANES))
+    fill_grid(
         learned(SERIES[name])._models.auto.mixture.states,
         fitted_weights(),
         scratch,
-        np.arange(1, len(knots) + 1),
-        knots,
+        np.arange(1, len(grid) + 1),
+        grid,
         votes,
     )
     step, weights = (
@@ -42,17 +42,20 @@ def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
     )
     numbers = np.frombuffer(step.inputs.tobytes(), np.float32)[None].astype(float)
 
-    (quantiles, second), features = reference.judge(np, weights, numbers), numbers[:, :FEATURES]
-    ours = (knots[-1, law.MIDDLE - SIDE + 2 : law.MIDDLE + SIDE - 1] - step.consensus) / step.unit
-    assert ours == pytest.approx(quantiles[0, 2:-2], rel=1e-3, abs=1e-3)  # The law reins in the others.
-    assert votes[-1] == pytest.approx(reference.judge_dependence(np, weights, features, second)[0], abs=1e-3)
+    (quantiles, second), features = reference.run_network(np, weights, numbers), numbers[:, :FEATURES]
+    ours = (grid[-1, MIDDLE - SIDE + 2 : MIDDLE + SIDE - 1] - step.consensus) / step.unit
+    # The distribution reins in the others.
+    assert ours == pytest.approx(quantiles[0, 2:-2], rel=1e-3, abs=1e-3)
+    assert votes[-1] == pytest.approx(
+        reference.run_dependence_network(np, weights, features, second)[0], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("kind", sorted(set(KINDS) - {Corpus}, key=KINDS.index))
 @pytest.mark.slow
 def test_made_up_series_give_the_same_sound_examples_each_time(kind):
     first, again = (examples_from(KINDS.index(kind)) for _ in range(2))
-    assert first["inputs"].shape[1:] == (8, Inputs.dtype.itemsize // 4)
+    assert first["inputs"].shape[1:] == (8, NetworkInputs.dtype.itemsize // 4)
     assert 0.05 < np.abs(first["outcome"]).clip(max=10).mean() < 5
     assert all(np.isfinite(array).all() and (array == again[name]).all() for name, array in first.items())
 
@@ -63,8 +66,8 @@ def test_paths_have_the_laws_and_the_dependence_that_were_asked_for(gap):
     forecaster = learned(noise(50))
     forecaster.skip(gap)
     votes = 2 * rng.normal(size=(horizon, LANES))
-    knots = np.tile(law.KNOT_ODDS, (horizon, 1))  # the logistic law
-    paths = scenarios.draw_paths(forecaster._models.auto.mixture.states, knots, votes, 20_000, rng)
+    grid = np.tile(GRID_ODDS, (horizon, 1))  # the logistic distribution
+    paths = scenarios.draw_paths(forecaster._models.auto.mixture.states, grid, votes, 20_000, rng)
     assert all(stats.kstest(column, "logistic").statistic < 0.015 for column in paths.T)
 
     # Each process as a matrix on its own shocks, those of the gap among them.

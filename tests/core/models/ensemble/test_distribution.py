@@ -28,12 +28,12 @@ def test_spherical_is_interleaved_autoregressions(lag):
 
 def test_gaussian_is_the_data_s_mean_and_variance():
     values = autoregression(300)
-    forecaster, law = fitted(values, "gaussian"), stats.norm(values.mean(), values.std())
-    assert_allclose(forecaster.forecast(3, LEVELS).quantiles, [law.ppf(LEVELS)] * 3)
-    assert forecaster.surprise(9.0) == pytest.approx(2 * law.sf(9), rel=1e-6, abs=0)
+    forecaster, distribution = fitted(values, "gaussian"), stats.norm(values.mean(), values.std())
+    assert_allclose(forecaster.forecast(3, LEVELS).quantiles, [distribution.ppf(LEVELS)] * 3)
+    assert forecaster.surprise(9.0) == pytest.approx(2 * distribution.sf(9), rel=1e-6, abs=0)
     chance = forecaster.probability(20, above=2)
-    assert_allclose(chance.at, law.sf(2))
-    assert_allclose(chance.by, 1 - law.cdf(2) ** np.arange(1, 21), atol=0.012)
+    assert_allclose(chance.at, distribution.sf(2))
+    assert_allclose(chance.by, 1 - distribution.cdf(2) ** np.arange(1, 21), atol=0.012)
 
 
 @pytest.mark.parametrize("row", [2, 3])

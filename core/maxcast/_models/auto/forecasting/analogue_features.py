@@ -5,14 +5,16 @@ import math
 from maxcast._jit.arithmetic import TINY
 from maxcast._jit.records import LANES, Array, inner_kernel
 from maxcast._jit.vectors import doubles, exp, least, load, maximum, minimum, rint, store, total, where
-from maxcast._models.auto.forecasting.inputs import AnalogueOptions, Inputs
+from maxcast._models.auto.forecasting.inputs import AnalogueOptions, NetworkInputs
 from maxcast._models.auto.learning.experts import Panel, proportion
 from maxcast._models.auto.state.history import SHORT, TIER_LENGTH, finest_tier, mean_around
 from maxcast._models.auto.state.layout import State
 
 
 @inner_kernel
-def describe_analogues(state: State, panel: Panel, distance: float, unit: float, inputs: Inputs) -> None:
+def describe_analogues(
+    state: State, panel: Panel, distance: float, unit: float, inputs: NetworkInputs
+) -> None:
     read_means(state, panel, 1 / unit, inputs.analogue_options)
     offer_centres(state, panel, 1 / unit, inputs)
     compare_values(panel, inputs)
@@ -42,7 +44,7 @@ def _known_or(value: float, otherwise: float) -> float:
 
 
 @inner_kernel
-def offer_centres(state: State, panel: Panel, shrink: float, inputs: Inputs) -> None:
+def offer_centres(state: State, panel: Panel, shrink: float, inputs: NetworkInputs) -> None:
     analogues, reading = state.analogues, panel.reading
     features, options = inputs.analogue_features, inputs.analogue_options
     values, known, repeats = load(reading.values), load(reading.known), load(reading.repeats)
@@ -90,7 +92,7 @@ def offer_centres(state: State, panel: Panel, shrink: float, inputs: Inputs) -> 
 
 
 @inner_kernel
-def compare_values(panel: Panel, inputs: Inputs) -> None:
+def compare_values(panel: Panel, inputs: NetworkInputs) -> None:
     """Place each value among the others, so that a holiday or an outage can be passed over."""
     features, options, known = inputs.analogue_features, inputs.analogue_options, panel.reading.known
     values = minimum(maximum(load(options.value), -1e9), 1e9)
@@ -115,7 +117,7 @@ def handicap(errors: Array, counted: Array) -> Array:
 
 
 @inner_kernel
-def describe_records(state: State, panel: Panel, shrink: float, inputs: Inputs) -> None:
+def describe_records(state: State, panel: Panel, shrink: float, inputs: NetworkInputs) -> None:
     analogues, features, options = state.analogues, inputs.analogue_features, inputs.analogue_options
     counted, finer = load(panel.reading.known) * (load(analogues.compared) > 0.0), 3 * shrink
     store(features.value_error, load(analogues.value_error) * finer)
@@ -140,7 +142,7 @@ def describe_records(state: State, panel: Panel, shrink: float, inputs: Inputs) 
 
 
 @inner_kernel
-def describe_lags(state: State, panel: Panel, distance: float, inputs: Inputs) -> None:
+def describe_lags(state: State, panel: Panel, distance: float, inputs: NetworkInputs) -> None:
     analogues, reading, features = state.analogues, panel.reading, inputs.analogue_features
     cycle, back = load(analogues.cycle), load(reading.back)
     age = load(reading.repeats) * load(analogues.lag)

@@ -15,7 +15,7 @@ from maxcast._models.auto.forecasting.inputs import (
     AnalogueFeatures,
     AnalogueOptions,
     Features,
-    Inputs,
+    NetworkInputs,
     Options,
     SeriesFacts,
     rows_of,
@@ -43,10 +43,10 @@ OPTION_ROWS, ANALOGUE_OPTION_ROWS = rows_of(Options), rows_of(AnalogueOptions)
 SHOWN_OPTION_ROWS = 4  # The centres and scales are features too.
 
 
-class Step(Record):
+class StepDescription(Record):
     """One future step: the frame in which it is described, and the description."""
 
-    inputs: Inputs
+    inputs: NetworkInputs
     skill: Skill
     panel: Panel
     distance: float
@@ -56,7 +56,7 @@ class Step(Record):
 
 
 @inner_kernel
-def describe(state: State, steps: int, step: Step) -> None:
+def describe(state: State, steps: int, step: StepDescription) -> None:
     newest, errors, panel, inputs = state.newest, state.errors, step.panel, step.inputs
     step.distance = min(float(steps), FARTHEST)
     step.stretch = math.sqrt(step.distance / interpolate(state, step.distance, step.skill))
@@ -99,7 +99,7 @@ def within_reach(options: Array) -> Array:
 
 
 @inner_kernel
-def describe_experts(state: State, step: Step) -> None:
+def describe_experts(state: State, step: StepDescription) -> None:
     features, skill = step.inputs.features, step.skill
     centres = load(step.panel.centres) + (state.newest.clean - step.consensus)
     store(step.inputs.options.expert_centres, centres * (1 / step.unit))
@@ -115,7 +115,7 @@ def between_lanes(lanes: Array, position: float) -> float:
 
 
 @inner_kernel
-def describe_lines(state: State, step: Step) -> None:
+def describe_lines(state: State, step: StepDescription) -> None:
     """Read the lines whose memories are ½, 2, 8 and 32 times the horizon, and the longest of all."""
     lines, distance, shrink = state.lines, step.distance, 1 / step.unit
     centres, scales = step.inputs.options.line_centres, step.inputs.options.scales
@@ -150,7 +150,7 @@ def describe_lines(state: State, step: Step) -> None:
 
 
 @inner_kernel
-def describe_scales(state: State, step: Step) -> None:
+def describe_scales(state: State, step: StepDescription) -> None:
     errors, panel, options, shrink = state.errors, step.panel, step.inputs.options, 1 / step.unit
     scales, recent, long_run = options.scales, state.recent, state.long_run
     for at in range(SCALE_TERMS):
@@ -182,7 +182,7 @@ def describe_scales(state: State, step: Step) -> None:
 
 
 @inner_kernel
-def describe_step(state: State, step: Step) -> None:
+def describe_step(state: State, step: StepDescription) -> None:
     facts, skill, errors, shrink = step.inputs.features.step, step.skill, state.errors, 1 / step.unit
     facts.distance = min(step.distance, 20_000.0) - 1
     facts.stretch = step.stretch - 1
@@ -213,7 +213,7 @@ def describe_step(state: State, step: Step) -> None:
 
 
 @inner_kernel
-def describe_movement(state: State, step: Step) -> None:
+def describe_movement(state: State, step: StepDescription) -> None:
     movement, adjusted, shrink = step.inputs.features.movement, state.newest.adjusted, 1 / step.unit
     for lag in range(len(movement.newest_moves)):
         movement.newest_moves[lag] = (adjusted[lag] - adjusted[lag + 1]) * shrink

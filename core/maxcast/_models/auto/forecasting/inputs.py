@@ -27,7 +27,7 @@ class LineCentres(Record):
     lifelong_slope: Single
     compound_growth: Single
     long_run_median: Single
-    little_above: Single  # the consensus, so that a skewed law can move its median
+    little_above: Single  # the consensus, so that a skewed distribution can move its median
     little_below: Single
 
 
@@ -194,7 +194,7 @@ class Options(Record):
     long_run_gaps: SingleLanes
 
 
-class Inputs(Record):
+class NetworkInputs(Record):
     features: Features
     analogue_features: AnalogueFeatures
     options: Options

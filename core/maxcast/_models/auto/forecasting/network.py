@@ -29,8 +29,8 @@ from maxcast._jit.vectors import (
     store_row,
     total,
 )
-from maxcast._models.auto.forecasting.features import Step
-from maxcast._models.auto.forecasting.inputs import SIDE, Inputs
+from maxcast._models.auto.forecasting.features import StepDescription
+from maxcast._models.auto.forecasting.inputs import SIDE, NetworkInputs
 from maxcast._models.auto.forecasting.weights import (
     ANALOGUE_FIRST,
     ANALOGUE_SECOND,
@@ -52,10 +52,10 @@ from maxcast._models.auto.forecasting.weights import (
     Weights,
 )
 
-GROUP = 4  # Steps are judged together, since fetching a weight takes longer than using it this often.
+GROUP = 4  # Steps run together, since fetching a weight takes longer than using it this often.
 
 
-class Verdict(Record):
+class StepOutput(Record):
     """What the network makes of one step."""
 
     attention: Annotated[Array, f4, HEADS, LANES]
@@ -88,13 +88,13 @@ class Layers(Record):
 
 class Group(Record):
     layers: Layers
-    steps: Annotated[Sequence[Step], Step, GROUP]
-    verdicts: Annotated[Sequence[Verdict], Verdict, GROUP]
+    steps: Annotated[Sequence[StepDescription], StepDescription, GROUP]
+    results: Annotated[Sequence[StepOutput], StepOutput, GROUP]
 
 
 @inner_kernel
-def judge(weights: Weights, group: Group, count: int) -> None:
-    """Fill in the verdicts on the first `count` steps."""
+def run_network(weights: Weights, group: Group, count: int) -> None:
+    """Fill in the results of the first `count` steps."""
     layers, feature_rows, output_rows = group.layers, FEATURES // LANES, OUTPUTS // LANES
     for at in range(count):
         for row in range(feature_rows):
@@ -105,7 +105,7 @@ def judge(weights: Weights, group: Group, count: int) -> None:
     rectify(layers.query, weights.query_bias)
     multiply(layers.shift, layers.query, weights.shift)
     for at in range(count):
-        attend(weights, group.steps[at].inputs, layers, at, group.verdicts[at])
+        attend(weights, group.steps[at].inputs, layers, at, group.results[at])
     multiply(layers.first, layers.summary, weights.first)
     rectify(layers.first, weights.first_bias)
     multiply(layers.second, layers.first, weights.second)
@@ -114,13 +114,13 @@ def judge(weights: Weights, group: Group, count: int) -> None:
     for at in range(count):
         for row in range(output_rows):
             output = load_row(layers.outputs, at * output_rows + row) + load_row(weights.last_bias, row)
-            store_row(group.verdicts[at].outputs, row, output)
-        conclude(group.steps[at].inputs, layers, group.verdicts[at])
+            store_row(group.results[at].outputs, row, output)
+        conclude(group.steps[at].inputs, layers, group.results[at])
 
 
 @inner_kernel
-def judge_dependence(weights: Weights, layers: Layers) -> None:
-    """After `judge`: the votes from which `scenarios` reads how each step's error goes with the others'."""
+def run_dependence_network(weights: Weights, layers: Layers) -> None:
+    """After `run_network`: the outputs from which `scenarios` reads the dependence between steps."""
     hidden = layers.dependence_hidden
     multiply(hidden, layers.features, weights.dependence_features)
     multiply(layers.dependence_shift, layers.second, weights.dependence_second)
@@ -143,9 +143,9 @@ def rectify(layer: Array, bias: Array) -> None:
 
 
 @inner_kernel
-def attend(weights: Weights, inputs: Inputs, layers: Layers, at: int, verdict: Verdict) -> None:
+def attend(weights: Weights, inputs: NetworkInputs, layers: Layers, at: int, result: StepOutput) -> None:
     """Fill in one step's summary: its query, and what each head makes of its analogues."""
-    first, second, attention = layers.analogue_first, layers.analogue_second, verdict.attention
+    first, second, attention = layers.analogue_first, layers.analogue_second, result.attention
     multiply(first, weights.analogue_first, inputs.analogue_features)
     for row in range(ANALOGUE_FIRST):
         shift = layers.shift[at * ANALOGUE_FIRST + row] + weights.shift_bias[row]
@@ -161,30 +161,30 @@ def attend(weights: Weights, inputs: Inputs, layers: Layers, at: int, verdict: V
         for lane in range(LANES):
             layers.attention_by_lane[lane, head] = attention[head, lane]
     multiply(layers.head_hidden, second, layers.attention_by_lane)
-    multiply(verdict.head_options, inputs.analogue_options, layers.attention_by_lane)
+    multiply(result.head_options, inputs.analogue_options, layers.attention_by_lane)
 
     start, query_rows, hidden_rows = at * SUMMARY // LANES, QUERY // LANES, len(layers.head_hidden)
     for row in range(query_rows):
         store_row(layers.summary, start + row, load_row(layers.query, at * query_rows + row))
     for row in range(hidden_rows):
         store_row(layers.summary, start + query_rows + row, load_row(layers.head_hidden, row))
-    for row in range(len(verdict.head_options) // LANES):
-        options = signed_log(load_row(verdict.head_options, row))
+    for row in range(len(result.head_options) // LANES):
+        options = signed_log(load_row(result.head_options, row))
         store_row(layers.summary, start + query_rows + hidden_rows + row, options)
 
 
 @inner_kernel
-def conclude(inputs: Inputs, layers: Layers, verdict: Verdict) -> None:
+def conclude(inputs: NetworkInputs, layers: Layers, result: StepOutput) -> None:
     """From the outputs to the median, and the gaps between the quantiles."""
-    outputs, options, centres = verdict.outputs, inputs.options, layers.centres
+    outputs, options, centres = result.outputs, inputs.options, layers.centres
     store_row(centres, 0, load(options.expert_centres))
     store_row(centres, 1, load_row(options.line_centres, 0))
     for row in range(2, CENTRE_ROWS):
-        store_row(centres, row, load_row(verdict.head_options, row - 2))
+        store_row(centres, row, load_row(result.head_options, row - 2))
     for row in range(SCALE_ROWS - 1):
         store_row(layers.scales, row, load_row(options.scales, row))
-    store_row(layers.scales, SCALE_ROWS - 1, load_row(verdict.head_options, CENTRE_ROWS - 2))
-    median = verdict.median = vote(outputs.centre_votes, centres)
+    store_row(layers.scales, SCALE_ROWS - 1, load_row(result.head_options, CENTRE_ROWS - 2))
+    median = result.median = vote(outputs.centre_votes, centres)
     fall, rise = vote(outputs.fall_votes, layers.scales), vote(outputs.rise_votes, layers.scales)
 
     dissent = 0.0 * load(options.recent_gaps)
@@ -192,12 +192,12 @@ def conclude(inputs: Inputs, layers: Layers, verdict: Verdict) -> None:
         apart = minimum(abs(load_row(centres, row) - median), LOUDEST_DISSENT)
         dissent = dissent + load_row(outputs.centre_votes, row) * apart
     apart = maximum(load(inputs.analogue_options.value) - median, -LOUDEST_DISSENT)
-    apart = load_row(verdict.attention, HEADS - 1) * minimum(apart, LOUDEST_DISSENT)
+    apart = load_row(result.attention, HEADS - 1) * minimum(apart, LOUDEST_DISSENT)
     below, above = total(maximum(0.0 - apart, 0.0)), total(maximum(apart, 0.0))
     lower = lane_numbers() < SIDE
     upper = 1.0 - lower
     store(
-        verdict.gaps,
+        result.gaps,
         exp(load(outputs.widths)) * (fall * lower + rise * upper)
         + exp(load(outputs.recent_shares)) * load(options.recent_gaps)
         + exp(load(outputs.long_run_shares)) * load(options.long_run_gaps)

@@ -1,7 +1,7 @@
-"""A series that has set off steadily to where it has never been, as a disk does under a runaway log.
+"""Ramps: a steady move to a level never seen before, as a disk makes under a runaway log.
 
-The network has seen few such, and expects the old level back. So each quantile goes at least as far as the
-ramp would take it, if a ramp's life ahead goes with its age.
+The network has seen few of these, and expects the old level back. So each quantile is pushed at least as far
+as the ramp would take it, assuming that a ramp's remaining life is in proportion to its age.
 """
 
 import math
@@ -16,8 +16,8 @@ YOUNGEST, LONGEST_GAP = 12, 64  # steps
 QUIET_BEFORE = 2  # times its age, in which the series never went a third as far
 CROOKED = 0.15  # of the whole move, by which it may miss a straight line
 UNDONE = 0.15  # the chance that it turns back, which is left to the network
-LIFE = 3.0  # in ages. It is as likely as not to go on for about two more.
-DOUBT = 0.05  # of its slope, for each unit of log-odds
+LIFE = 3.0  # A ramp's remaining life is scaled by this times its age; the median is about twice its age.
+SLOPE_UNCERTAINTY = 0.05  # the uncertainty of its slope: this share of it for each unit of log-odds
 
 
 @inner_kernel
@@ -69,13 +69,13 @@ def has_precedent(history: History, age: int, usual: float, move: float) -> bool
 
 @inner_kernel
 def follow_ramp(
-    knots: Array, row: int, odds: Array, start: float, slope: float, age: float, ahead: float
+    grid: Array, row: int, odds: Array, start: float, slope: float, age: float, ahead: float
 ) -> None:
-    """`odds` are the knots' log-odds."""
+    """`odds` are the quantiles' log-odds."""
     sign = math.copysign(1.0, slope)
-    for knot in range(len(odds)):
-        further = 1 / (1 + math.exp(sign * odds[knot]))  # the chance of passing this knot
+    for index in range(len(odds)):
+        further = 1 / (1 + math.exp(sign * odds[index]))  # the chance of passing this quantile
         if further < 1 - UNDONE:
             lasts = min(LIFE * age * (1 - UNDONE - further) / further, ahead)
-            reached = start + slope * lasts * (1 + DOUBT * sign * odds[knot])
-            knots[row, knot] = sign * max(sign * knots[row, knot], sign * reached)
+            reached = start + slope * lasts * (1 + SLOPE_UNCERTAINTY * sign * odds[index])
+            grid[row, index] = sign * max(sign * grid[row, index], sign * reached)

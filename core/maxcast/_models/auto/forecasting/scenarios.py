@@ -1,4 +1,4 @@
-"""Scenarios: the steps' laws, joined by a copula whose shape the network reads from the series' errors.
+"""Scenarios: the steps' distributions, joined by a copula that the network shapes from past errors.
 
 A step's error, as a normal score, is a sum of eight processes: white noise, five that forget at different
 rates, a random walk, and one constant of the whole path. The network gives each its share at each step.
@@ -48,8 +48,8 @@ def chances_of_freedoms(votes: Array) -> Array:
     return _softmax(votes[0, PROCESSES : PROCESSES + len(FREEDOMS)])
 
 
-def draw_paths(states: Array, knots: Array, votes: Array, paths: int, rng: np.random.Generator) -> Array:
-    gap, horizon = int(states["gap"][0]), len(knots)
+def draw_paths(states: Array, grid: Array, votes: Array, paths: int, rng: np.random.Generator) -> Array:
+    gap, horizon = int(states["gap"][0]), len(grid)
     loadings = np.sqrt(shares_of_processes(votes) / variances_after(gap + 1.0 + np.arange(horizon)))
     scratch = np.zeros(1, PathScratch.dtype)
     scratch["keeps"], scratch["covariance"] = KEEPS, np.diag(variances_after(np.array(gap)))
@@ -58,7 +58,7 @@ def draw_paths(states: Array, knots: Array, votes: Array, paths: int, rng: np.ra
     wildness = np.sqrt(FREEDOMS[kinds] / rng.chisquare(FREEDOMS[kinds]))
     draws = rng.standard_normal((paths, horizon))
     gains = np.empty((horizon, PROCESSES + 1))
-    shocks_to_values(states, knots, scratch, loadings, gains, odds_tables(), kinds, wildness, draws)
+    shocks_to_values(states, grid, scratch, loadings, gains, odds_tables(), kinds, wildness, draws)
     return draws
 
 
@@ -79,7 +79,7 @@ def odds_tables() -> Array:
 @entry_kernel
 def shocks_to_values(
     states: Array,
-    knots: Array,
+    grid: Array,
     scratches: Array,
     loadings: Array,
     gains: Array,
@@ -96,7 +96,7 @@ def shocks_to_values(
     """
     scratch: PathScratch = scratches[0]
     covariance, keeps = scratch.covariance, load(scratch.keeps)
-    for row in range(len(knots)):
+    for row in range(len(grid)):
         for process in range(PROCESSES):
             store_row(covariance, process, KEEPS[process] * keeps * load_row(covariance, process))
             covariance[process, process] += SHOCKS[process]
@@ -112,7 +112,7 @@ def shocks_to_values(
     expected = scratch.expected
     for path in range(len(draws)):
         store(expected, 0.0)
-        for row in range(len(knots)):
+        for row in range(len(grid)):
             draw = draws[path, row]
             score = gains[row, PROCESSES] * draw
             for process in range(PROCESSES):
@@ -122,5 +122,5 @@ def shocks_to_values(
             position = position if position < ENTRIES - 1 else ENTRIES - 1
             entry, kind = int(position), kinds[path]
             odds = between(odds_tables[kind, entry], odds_tables[kind, entry + 1], position - entry)
-            knot, share = place_of(math.copysign(odds, score))
-            draws[path, row] = possible(states[0], between(knots[row, knot], knots[row, knot + 1], share))
+            index, share = place_of(math.copysign(odds, score))
+            draws[path, row] = possible(states[0], between(grid[row, index], grid[row, index + 1], share))

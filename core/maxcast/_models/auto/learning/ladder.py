@@ -1,4 +1,4 @@
-"""Each rung of the ladder scores its own past predictions as their outcomes arrive."""
+"""A ladder of horizons. Each rung scores its own past predictions as their outcomes arrive."""
 
 import math
 from typing import Annotated
@@ -25,8 +25,8 @@ from maxcast._models.auto.state.rungs import (
 
 FAST_MEMORY, SLOW_MEMORY, SHAPE_MEMORY, SCALE_MEMORY = 12, 250, 400, 500  # in outcomes
 LEAST_NOISE, OUTLIER_NOISE = 0.8, 0.4  # Student's weights: the noise grows with the squared residual.
-EXCUSED_DOUBT = 0.3  # how far the coefficients' own doubt excuses a residual
-EXTRA_DOUBT = 1.01  # stops any one outcome from pinning a coefficient down beyond single precision
+VARIANCE_ALLOWANCE = 0.3  # how far the coefficients' own variance explains a large residual
+VARIANCE_MARGIN = 1.01  # stops any one outcome from pinning a coefficient down beyond single precision
 WANDER = 1.6e-4  # the share of its prior variance that a coefficient regains every eighth outcome
 SCALE_PRIOR_STRENGTH = 10.0  # in outcomes
 TRAINED = 16  # With this many outcomes a rung counts in full.
@@ -45,12 +45,14 @@ def nearest_rung(steps: int) -> int:
 
 
 @inner_kernel
-def settle(state: State, index: int, prediction: Prediction, value: float, scratch: FilterScratch) -> None:
+def learn_outcome(
+    state: State, index: int, prediction: Prediction, value: float, scratch: FilterScratch
+) -> None:
     """Teach a rung the outcome of one of its predictions."""
     rung, errors = state.rungs[index], state.errors
     skill, scale = rung.skill, prediction.scale
     skill.outcomes += 1
-    early = 3 / (skill.outcomes + 2)  # The first outcomes judged a model that knew little.
+    early = 3 / (skill.outcomes + 2)  # Early outcomes are forgotten faster, as the model then knew little.
     fast, slow = max(early, 1 / FAST_MEMORY), max(early, 1 / SLOW_MEMORY)
 
     # No error counts for more than the span of ordinary values, so that spikes are soon forgotten.
@@ -89,19 +91,21 @@ def learn_centre(
 ) -> None:
     """One step of a Kalman filter on the coefficients β, with covariance P and regressors x.
 
-    With doubt d = xᵀPx, residual r = change − βᵀx, and noise n that grows with r²:
+    With prediction variance d = xᵀPx, residual r = change − βᵀx, and noise n that grows with r²:
         β ← β + Px r / (d + n),   P ← P − Px (Px)ᵀ / (d + n).
     """
     regressors, covariance, coefficients = prediction.regressors, rung.covariance, rung.skill.coefficients
     multiply(scratch.gain, regressors, covariance)
-    doubt = float(total(load(scratch.gain) * load(regressors)))
+    variance = float(total(load(scratch.gain) * load(regressors)))
     residual = change - total(load(coefficients) * load(regressors))
-    if doubt < 0:  # Rounding has spoiled the covariance; widen it until it is sound again.
+    if variance < 0:  # Rounding has spoiled the covariance; widen it until it is sound again.
         for row in range(REGRESSORS):
             covariance[row, row] += 0.01 * PRIOR_VARIANCE
         return
-    noise = overlap * (LEAST_NOISE + OUTLIER_NOISE * residual * residual / (1 + EXCUSED_DOUBT * doubt))
-    root = 1 / math.sqrt(EXTRA_DOUBT * doubt + noise)
+    noise = overlap * (
+        LEAST_NOISE + OUTLIER_NOISE * residual * residual / (1 + VARIANCE_ALLOWANCE * variance)
+    )
+    root = 1 / math.sqrt(VARIANCE_MARGIN * variance + noise)
     store(scratch.gain, root * load(scratch.gain))
     store(coefficients, load(coefficients) + (root * residual) * load(scratch.gain))
     add_outer(covariance, -1.0, scratch.gain)
@@ -132,7 +136,7 @@ def learn_scale(rung: Rung, prediction: Prediction, size: float, overlap: float)
 
 @inner_kernel
 def interpolate(state: State, steps: float, skill: Skill) -> float:
-    """Blend the skills of the trained rungs around a horizon; return the horizon the blend speaks for."""
+    """Interpolate between the trained rungs around a horizon. Returns the horizon that the result fits."""
     low = -1
     for index in range(RUNGS):
         if state.rungs[index].skill.outcomes and (low < 0 or RUNG_HORIZONS[index] <= steps):

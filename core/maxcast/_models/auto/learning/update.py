@@ -5,9 +5,9 @@ import math
 from maxcast._jit.arithmetic import clip
 from maxcast._jit.records import Array, Record, entry_kernel, inner_kernel
 from maxcast._models.auto.learning.experts import MEDIUM, SLOW, Panel, consult, fences
-from maxcast._models.auto.learning.ladder import FilterScratch, nearest_rung, settle
+from maxcast._models.auto.learning.ladder import FilterScratch, learn_outcome, nearest_rung
 from maxcast._models.auto.state.analogues import learn_analogues, read_analogues
-from maxcast._models.auto.state.errors import cut_spike, learn_errors, note_repeat
+from maxcast._models.auto.state.errors import learn_errors, note_repeat, winsorise_spike
 from maxcast._models.auto.state.history import FINE, TIERS, finest_tier, remember, value_at
 from maxcast._models.auto.state.layout import OPENING, State
 from maxcast._models.auto.state.levels import GREAT_SHIFT, LAGS, learn_ensemble, learn_regime
@@ -21,7 +21,8 @@ LONGEST_TICK = 1 << 24  # A longer gap ages the state no further, so that the cl
 THINNEST_SAMPLE = 160  # values between two in the long-run window, on average
 DRIFT_MEMORY = 600
 FEWEST_MOVES = 20  # between blocks of the history, before their usual size is known
-GOLDEN, SILVER = 0.6180339887498949, 0.41421356237309515  # Their multiples lock onto no season.
+# Their multiples modulo 1 are evenly spread, and in step with no season.
+GOLDEN, SILVER = 0.6180339887498949, 0.41421356237309515
 
 
 class LearningScratch(Record):
@@ -31,7 +32,7 @@ class LearningScratch(Record):
 
 @entry_kernel
 def expect(states: Array, scratches: Array, expectations: Array) -> None:
-    """What `learn` would note of the next value."""
+    """Write the row of `expectations` that `learn` would for the next value."""
     state: State = states[0]
     panel, steps = scratches[0].panel, state.gap + 1
     consult(state, state.rungs[nearest_rung(steps)].skill, steps, panel, panel.prediction)
@@ -67,7 +68,7 @@ def learn(states: Array, scratches: Array, values: Array, expectations: Array) -
         state.negative |= value < 0
         state.fractional |= abs(value) < 2.0**53 and value != math.floor(value)
 
-        # The prediction for this very step needs no waiting: nothing has been learned since the last value.
+        # After a gap of n steps, this value trains the rung for about n steps ahead.
         steps, prediction = state.gap + 1, panel.prediction
         own_rung = nearest_rung(steps)
         consult(state, state.rungs[own_rung].skill, steps, panel, prediction)
@@ -82,29 +83,29 @@ def learn(states: Array, scratches: Array, values: Array, expectations: Array) -
         lively, clean, error = state.varied and not errors.stuck and state.count > 1, value, 0.0
         if lively:
             if errors.learned > 8:
-                clean = cut_spike(errors, newest, value, prediction.consensus, prediction.scale)
+                clean = winsorise_spike(errors, newest, value, prediction.consensus, prediction.scale)
             span = state.recent.high_fence - state.recent.low_fence
             learn_errors(errors, newest, value, clean, prediction.consensus, span)
             note_extreme(state.rises if errors.newest > 0 else state.falls, abs(errors.newest), state.count)
             error = min(abs(clean - prediction.consensus), 10 * errors.medium)
-            settle(state, own_rung, prediction, value, scratch.filter)
+            learn_outcome(state, own_rung, prediction, value, scratch.filter)
             low, high = fences(state)
             learn_analogues(state.analogues, panel.reading, value, float(state.stride), high - low)
         seasonal = 0.0
         for slot in range(state.profile_count):
-            rest = math.nan if errors.stuck else value - seasonal
-            seasonal += learn_profile(state.profiles[slot], history.unit, rest, error, steps)
+            residual = math.nan if errors.stuck else value - seasonal
+            seasonal += learn_profile(state.profiles[slot], history.unit, residual, error, steps)
         learn_levels(state, value, clean, seasonal)
         remember(history, value, state.stride, errors.medium)
 
-        # The longer rungs settle the predictions that are due, and issue new ones.
+        # The longer rungs score the predictions that are due, and issue new ones.
         for index in range(own_rung + 1, RUNGS):
             rung = state.rungs[index]
             free = -1
             for slot in range(PENDING):
                 due = rung.pending[slot].due
                 if due == state.clock and lively:
-                    settle(state, index, rung.pending[slot], value, scratch.filter)
+                    learn_outcome(state, index, rung.pending[slot], value, scratch.filter)
                 if due <= state.clock and free < 0:
                     free = slot
             if lively and free >= 0 and state.clock >= rung.next_issue:
@@ -152,12 +153,12 @@ def learn_levels(state: State, value: float, clean: float, seasonal: float) -> N
     regime.great_shifts *= 0.9995
 
     reach = (state.recent.high_fence - state.recent.low_fence) / 2
-    tame = clip(newest.adjusted[0], regime.level - reach, regime.level + reach)
+    winsorised = clip(newest.adjusted[0], regime.level - reach, regime.level + reach)
     before = clip(newest.adjusted[1], regime.level - reach, regime.level + reach)
     level = line_ahead(lines, MEDIUM, 0.0)
-    learn_lines(lines, tame, steps, 1.0)
-    learn_ensemble(state.ensemble, tame, before, reach, regime.settled, state.count)
-    state.drawdown += (max(lines.level[SLOW] - tame, 0.0) - state.drawdown) / min(state.count, 16)
+    learn_lines(lines, winsorised, steps, 1.0)
+    learn_ensemble(state.ensemble, winsorised, before, reach, regime.settled, state.count)
+    state.drawdown += (max(lines.level[SLOW] - winsorised, 0.0) - state.drawdown) / min(state.count, 16)
     if state.count > 1:
         moved = (line_ahead(lines, MEDIUM, 0.0) - level) / steps
         state.drift += clip(steps / (state.clock - 1), 1 / DRIFT_MEMORY, 1.0) * (moved - state.drift)
@@ -189,21 +190,21 @@ def learn_from_history(states: Array, scratches: Array, low: float, high: float)
         steps = history.tiers[min(finest_tier(history, time), TIERS - 1)].steps
         value = value_at(history, time)
         if not math.isnan(value):
-            value = rest = clip(value, low, high)
+            value = residual = clip(value, low, high)
             for slot in range(state.profile_count):
                 profile = state.profiles[slot]
                 if profile.period > 4 * steps:  # A block's mean has lost the shorter seasons.
                     place = locate(profile, phase_after(profile, time - history.now))
-                    rest -= history.unit * read(profile.departures, place)
-            move, great = rest - before, 2 * GREAT_SHIFT * usual_move
+                    residual -= history.unit * read(profile.departures, place)
+            move, great = residual - before, 2 * GREAT_SHIFT * usual_move
             # As when it first came, a great shift that lasts must not be taken for a slope.
             has_shifted = blocks > FEWEST_MOVES and 0 < great < abs(move)
             if last < 0 or (has_shifted and (value_at(history, time + 3 * steps) - value) / move > -0.5):
-                restart_levels(state.lines, rest)
+                restart_levels(state.lines, residual)
             if last >= 0:
                 usual_move += (abs(move) - usual_move) / min(blocks, DRIFT_MEMORY)
-            before, blocks = rest, blocks + 1
-            learn_lines(state.lines, rest, float(time - last), float(steps))
+            before, blocks = residual, blocks + 1
+            learn_lines(state.lines, residual, float(time - last), float(steps))
             read_analogues(state.analogues, history, time - 1, 1.0, reading)
             learn_analogues(state.analogues, reading, value, float(steps), high - low)
             last = time

@@ -3,7 +3,7 @@
 import numpy as np
 
 from maxcast._jit.records import Array, f4, f8
-from maxcast._models.auto.saving.past import Blocks, Past, unroll
+from maxcast._models.auto.saving.past import Blocks, SavedHistory, unroll
 
 VERSION = 3
 BLOCK_STEPS, TIER_LENGTH = (1, 8, 96), 1024
@@ -32,7 +32,7 @@ _STATE = _layout(
 )
 
 
-def read_past(data: Array) -> Past:
+def read_past(data: Array) -> SavedHistory:
     """Raises ValueError if the bytes are not such a state."""
     (state,) = np.frombuffer(data.tobytes(), _STATE)
     tiers = []
@@ -41,7 +41,7 @@ def read_past(data: Array) -> Past:
         slots = np.arange(max(newest + 1 - TIER_LENGTH, 0), newest + 1) % TIER_LENGTH
         tiers.append(Blocks(steps, newest, tier["means"][slots]))
     seasons, blocks = state["seasons"][: state["season_count"]], len(tiers[1].means)
-    return Past(
+    return SavedHistory(
         now=int(state["clock"]) - 1,
         gap=int(state["gap"]),
         seen=int(state["count"]),

@@ -6,7 +6,7 @@ import numpy as np
 
 from maxcast._base.options import MOST_SEASONS
 from maxcast._jit.records import LANES, Array
-from maxcast._models.auto.saving.past import Past
+from maxcast._models.auto.saving.past import SavedHistory
 from maxcast._models.auto.state.history import SHORT, TIER_LENGTH, slots_in_order
 from maxcast._models.auto.state.layout import State, duplicate
 from maxcast._models.auto.state.profiles import BINS
@@ -22,11 +22,11 @@ def pack(states: Array) -> dict[str, Array]:
         "pulse_stops"
     ] = 0
     packed["rungs"]["covariance"] = np.triu(packed["rungs"]["covariance"])
-    fields = Past.of(states[0]).to_fields() | {"state": packed.view(np.uint8)}
+    fields = SavedHistory.of(states[0]).to_fields() | {"state": packed.view(np.uint8)}
     return fields | {"checksum": np.array([_checksum(fields)], np.uint32)}
 
 
-def unpack(fields: dict[str, Array], past: Past) -> Array | None:
+def unpack(fields: dict[str, Array], past: SavedHistory) -> Array | None:
     """The state that `pack` packed, or None if it no longer goes with its history."""
     data = fields["state"]
     if data.nbytes != State.dtype.itemsize or fields["checksum"].tolist() != [_checksum(fields)]:
@@ -54,7 +54,7 @@ def _checksum(fields: dict[str, Array]) -> int:
     return zlib.crc32(b"".join(fields[name].tobytes() for name in names))
 
 
-def _is_sound(state: State, past: Past) -> bool:
+def _is_sound(state: State, past: SavedHistory) -> bool:
     """Kernels check no index, so whatever leads to one is checked here."""
     analogues, tiers = state.analogues, state.history.tiers
     return bool(

@@ -40,7 +40,7 @@ class Blocks(NamedTuple):
         return self.newest + 1 - len(self.means)
 
 
-class Past(NamedTuple):
+class SavedHistory(NamedTuple):
     now: int
     gap: int
     seen: int

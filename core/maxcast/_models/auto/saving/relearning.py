@@ -4,7 +4,7 @@ import numpy as np
 
 from maxcast._base.limits import MAGNITUDE
 from maxcast._jit.records import Array
-from maxcast._models.auto.saving.past import Past
+from maxcast._models.auto.saving.past import SavedHistory
 from maxcast._models.auto.seasons.fitting import fit_profiles
 from maxcast._models.auto.seasons.periods import Hints
 from maxcast._models.auto.seasons.review import REPLAYED, new_state, relearn_sums, replay
@@ -15,12 +15,12 @@ FEWEST_VALUES = 10
 LONGEST_FILLED_GAP = 1000  # steps
 
 
-def relearn(past: Past, hints: Hints) -> Array | None:
+def relearn(past: SavedHistory, hints: Hints) -> Array | None:
     """The older history goes straight into the tiers, and the newest values are learned one by one.
 
     None if the history holds too few of the values, as after a very long gap.
     """
-    edges, means = _stretches(past)
+    edges, means = _blocks(past)
     means = means.clip((-MAGNITUDE - past.origin) / past.unit, (MAGNITUDE - past.origin) / past.unit)
     known = np.flatnonzero(~np.isnan(means))
     if len(known) < max(min(past.seen, FEWEST_VALUES), 1):
@@ -68,7 +68,7 @@ def _replay_at(states: Array, times: Array, values: Array, periods: tuple[float,
         replay(states, steps, periods)
 
 
-def _stretches(past: Past) -> tuple[Array, Array]:
+def _blocks(past: SavedHistory) -> tuple[Array, Array]:
     """The edges and means of the history's stretches, each from the finest tier that has it."""
     covered = min(past.now + 1, (past.tiers[0].newest + 1) * past.tiers[0].steps)
     edges, means = [np.array([covered])], []

@@ -10,7 +10,7 @@ from maxcast._models.auto.state.layout import OPENING, State
 
 
 class Opening(NamedTuple):
-    """A young series is far smaller as its values than as what was learned from them."""
+    """The first values of a series, which take far less room than the state that is learned from them."""
 
     values: bytes
     gaps: bytes  # before each value, and after the last; empty if there are none

@@ -7,7 +7,13 @@ import numpy as np
 
 from maxcast._jit.arithmetic import LARGEST_SINGLE
 from maxcast._jit.records import Array
-from maxcast._models.auto.seasons.folding import FEW_CYCLES, FoldScratch, bridge, fold, without_lone_jumps
+from maxcast._models.auto.seasons.folding import (
+    FEW_CYCLES,
+    CycleScratch,
+    bridge,
+    remove_cycle,
+    without_lone_jumps,
+)
 from maxcast._models.auto.state.history import TIER_LENGTH, History, Tier, tier_means
 from maxcast._models.auto.state.layout import State
 from maxcast._models.auto.state.profiles import BINS, CYCLES_REMEMBERED, OUTLINE, Profile
@@ -46,7 +52,7 @@ def fit_profiles(state: State, periods: Sequence[float]) -> bool:
     state.newest.adjusted[:] += state.newest.seasonal - seasonal
     state.newest.seasonal = seasonal
     if changed := kept < max(len(held), len(periods)):
-        _doubt_coefficients(state, wholly=not kept)
+        _reset_uncertainty(state, wholly=not kept)
     return changed
 
 
@@ -74,16 +80,18 @@ def _fit(history: History, profile: Profile, shorter: Sequence[float]) -> None:
     tier = _tier_for(history, period)
     steps, (values, seen) = int(tier.steps), bridge(tier_means(tier))
     values = without_lone_jumps(values) if len(values) * steps < FEW_CYCLES * period else values
-    rest, scratch = _without_spikes(values, round(period / steps)), np.empty(1, FoldScratch.dtype)
+    residual, scratch = _without_spikes(values, round(period / steps)), np.empty(1, CycleScratch.dtype)
     for each in (*shorter, period):
-        folded = min(max(int(each / steps), 2), BINS)
-        whole, rest = rest, np.empty(len(values))
-        fold(whole, seen, each / steps, folded, scratch, rest)
+        cycle_bins = min(max(int(each / steps), 2), BINS)
+        whole, residual = residual, np.empty(len(values))
+        remove_cycle(whole, seen, each / steps, cycle_bins, scratch, residual)
 
     past_middle = history.now - tier.newest * steps - (steps - 1) / 2  # of the newest block
     phases = np.append(np.arange(bins) * period / bins - profile.phase, 0) + past_middle
     cycle = np.interp(
-        phases % period * folded / period, np.arange(folded + 1), scratch["cycle"][0, : folded + 1]
+        phases % period * cycle_bins / period,
+        np.arange(cycle_bins + 1),
+        scratch["cycle"][0, : cycle_bins + 1],
     )
     profile.departures[:bins], profile.usual = cycle[:-1], unit * cycle[-1]
     knots = min(bins, OUTLINE)
@@ -94,9 +102,9 @@ def _fit(history: History, profile: Profile, shorter: Sequence[float]) -> None:
     )
 
     width = math.ceil(period / steps)
-    rise = unit * (rest[-width:].sum() - rest[:width].sum()) / width
-    profile.slope = rise / max(len(rest) - width, 1) / steps * len(rest) / (len(rest) + 2 * width)
-    profile.level = history.origin + unit * rest[-(width + 1) // 2 :].mean() + profile.slope * period / 4
+    rise = unit * (residual[-width:].sum() - residual[:width].sum()) / width
+    profile.slope = rise / max(len(residual) - width, 1) / steps * len(residual) / (len(residual) + 2 * width)
+    profile.level = history.origin + unit * residual[-(width + 1) // 2 :].mean() + profile.slope * period / 4
 
 
 def _without_spikes(values: Array, lag: int) -> Array:
@@ -110,8 +118,8 @@ def _without_spikes(values: Array, lag: int) -> Array:
     return np.asarray(np.minimum(np.maximum(values, floor), ceiling))
 
 
-def _doubt_coefficients(state: State, *, wholly: bool) -> None:
-    """Let the regressions learn afresh: wholly if the shortest season is new, or else a little."""
+def _reset_uncertainty(state: State, *, wholly: bool) -> None:
+    """Reset the regressions' uncertainty: wholly if the shortest season is new, or else a little."""
     rungs, prior = np.asarray(state.rungs), PRIOR_VARIANCE * np.eye(REGRESSORS, dtype=np.float32)
     if wholly:
         rungs["covariance"] = prior

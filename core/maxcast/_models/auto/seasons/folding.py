@@ -13,7 +13,7 @@ LONE = 3  # times any other move in its direction
 FEWEST_FOR_A_HABIT = 48  # blocks
 
 
-class FoldScratch(Record):
+class CycleScratch(Record):
     sums: Annotated[Array, f8, TIER_LENGTH + 2]
     cycle: Annotated[Array, f8, TIER_LENGTH + 2]
     weights: Annotated[Array, f8, TIER_LENGTH + 2]
@@ -30,9 +30,9 @@ def bridge(values: Array) -> tuple[Array, Array]:
 
 
 def without_lone_jumps(values: Array) -> Array:
-    """A rise or a fall that has no like, as at an outage or a clean-up, is no part of a season.
+    """Remove a one-off rise or fall, as at an outage or a clean-up, which is no part of a season.
 
-    The values before it move up to meet those after it.
+    The values before it move to meet those after it.
     """
     if len(values) < FEWEST_FOR_A_HABIT:
         return values
@@ -49,7 +49,7 @@ def without_lone_jumps(values: Array) -> Array:
 
 
 @inner_kernel
-def innovation_variance(values: Array, seen: Array, scratch: FoldScratch) -> float:
+def innovation_variance(values: Array, seen: Array, scratch: CycleScratch) -> float:
     """What an autoregression leaves unexplained, by Burg's method."""
     forward, backward = scratch.forward, scratch.backward
     length, total, variance = 0, 0.0, 0.0
@@ -76,8 +76,10 @@ def innovation_variance(values: Array, seen: Array, scratch: FoldScratch) -> flo
 
 
 @entry_kernel
-def fold(values: Array, seen: Array, period: float, bins: int, scratches: Array, rest: Array) -> float:
-    """Put `values` less their mean cycle in `rest`; return the log of its innovation variance.
+def remove_cycle(
+    values: Array, seen: Array, period: float, bins: int, scratches: Array, residual: Array
+) -> float:
+    """Put `values` less their mean cycle in `residual`; return the log of its innovation variance.
 
     The scratch is left holding the cycle, whose first bin is at the phase of the last value.
     `seen` is 0 where a value only bridges a gap. With no bins, nothing is taken out.
@@ -120,6 +122,6 @@ def fold(values: Array, seen: Array, period: float, bins: int, scratches: Array,
     position = opening
     for at in range(length):
         below = int(position)
-        rest[at] = values[at] - cycle[below] - (position - below) * (cycle[below + 1] - cycle[below])
+        residual[at] = values[at] - cycle[below] - (position - below) * (cycle[below + 1] - cycle[below])
         position += pace if position + pace < bins else pace - bins
-    return math.log(innovation_variance(rest, seen, scratch))
+    return math.log(innovation_variance(residual, seen, scratch))

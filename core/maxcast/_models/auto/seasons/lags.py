@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from maxcast._base.units import DAY_SECONDS, YEAR_SECONDS
 from maxcast._jit.records import LANES
-from maxcast._models.auto.seasons.periods import DAILY_PERIODS, DAY, YEAR, Hints
+from maxcast._models.auto.seasons.periods import DAILY_PERIODS, Hints
 from maxcast._models.auto.state.analogues import GUESSED, LIKELY, PROVEN, Analogues
 
 # With no season in sight, the commonest ones are watched, so that one is used before it can be proven.
@@ -61,7 +62,7 @@ def set_lags(analogues: Analogues, lags: Lags) -> None:
 
 def _companions(proven: Sequence[float]) -> list[float]:
     weeks = [7 * period for period in proven if period in DAILY_PERIODS]
-    return weeks[-1:] or [YEAR / DAY for period in proven if period == 7]
+    return weeks[-1:] or [YEAR_SECONDS / DAY_SECONDS for period in proven if period == 7]
 
 
 def _nearest(lags: Sequence[float], period: float) -> int:

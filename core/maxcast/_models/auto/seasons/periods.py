@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple, Self
 
-HOUR, DAY, WEEK, YEAR = 3600.0, 86_400.0, 604_800.0, 31_556_952.0
+from maxcast._base.units import DAY_SECONDS, HOUR_SECONDS, WEEK_SECONDS, YEAR_SECONDS
+
 # Steps in a day, at the usual sampling intervals from an hour to 15 seconds.
 DAILY_PERIODS = (24, 48, 72, 96, 144, 240, 288, 480, 720, 1440, 2880, 4320, 5760)
 WEEKLY_PERIODS = (5, 7, 168, 336, 672, 2016, 10_080, 20_160, 40_320)
-YEARLY_PERIODS = (4, 12, YEAR / WEEK, YEAR / DAY)
+YEARLY_PERIODS = (4, 12, YEAR_SECONDS / WEEK_SECONDS, YEAR_SECONDS / DAY_SECONDS)
 USUAL_PERIODS = frozenset(map(float, (*DAILY_PERIODS, *WEEKLY_PERIODS, *YEARLY_PERIODS, 6, 8, 60, 120, 3600)))
 
 
@@ -26,13 +27,15 @@ class Hints(NamedTuple):
 
     @property
     def day(self) -> float | None:
-        return self.calendar[0] if self.calendar and self.step and self.step < DAY else None
+        return self.calendar[0] if self.calendar and self.step and self.step < DAY_SECONDS else None
 
     @property
     def expected(self) -> tuple[float, ...]:
         """The periods that need the least proof: the calendar's, and the hour by which jobs are run."""
-        hourly = self.step is not None and 1 <= self.step <= HOUR / 4 and HOUR % self.step == 0
-        return (HOUR / self.step, *self.calendar) if self.step and hourly else self.calendar
+        hourly = (
+            self.step is not None and 1 <= self.step <= HOUR_SECONDS / 4 and HOUR_SECONDS % self.step == 0
+        )
+        return (HOUR_SECONDS / self.step, *self.calendar) if self.step and hourly else self.calendar
 
 
 @lru_cache(maxsize=64)
@@ -40,16 +43,18 @@ def calendar_periods(step: float | None) -> tuple[float, ...]:
     """The day, week and year in steps, as far as they suit a step of so many seconds."""
     if step is None:
         return ()
-    seconds = [DAY, WEEK] if step <= DAY or WEEK % step == 0 else []
-    if step >= DAY:
-        seconds.append(YEAR)
+    seconds: list[float] = (
+        [DAY_SECONDS, WEEK_SECONDS] if step <= DAY_SECONDS or WEEK_SECONDS % step == 0 else []
+    )
+    if step >= DAY_SECONDS:
+        seconds.append(YEAR_SECONDS)
     return tuple(tidy(each / step) for each in seconds if 2 <= each / step <= 1e9)
 
 
 def companions(periods: Iterable[float]) -> set[float]:
     """The week that goes with what may be a day, and the year that goes with a week of days."""
     return {
-        YEAR / DAY if period == 7 else 7 * period
+        YEAR_SECONDS / DAY_SECONDS if period == 7 else 7 * period
         for period in periods
         if period in (6, 7, 8, 12, *DAILY_PERIODS)
     }

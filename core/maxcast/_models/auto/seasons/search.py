@@ -9,7 +9,13 @@ import numpy as np
 
 from maxcast._base.options import MOST_SEASONS
 from maxcast._jit.records import Array
-from maxcast._models.auto.seasons.folding import FEW_CYCLES, FoldScratch, bridge, fold, without_lone_jumps
+from maxcast._models.auto.seasons.folding import (
+    FEW_CYCLES,
+    CycleScratch,
+    bridge,
+    remove_cycle,
+    without_lone_jumps,
+)
 from maxcast._models.auto.seasons.periods import USUAL_PERIODS, adds_to, companions, multiple, tidy
 from maxcast._models.auto.seasons.proposals import propose_periods
 from maxcast._models.auto.state.history import FINE, TIERS, History, tier_means
@@ -25,7 +31,7 @@ class Trial(NamedTuple):
     gain: float  # twice the log-likelihood gained, less a price for each bin
     favour: float  # above 1 for a period that was likely beforehand
     proven: bool
-    rest: Array  # the values less this cycle
+    residual: Array  # the values less this cycle
     noise: float  # the log of their innovation variance
 
 
@@ -68,7 +74,7 @@ def _in_pairs(means: Array) -> Array:
 
 
 def _pressed(values: Array) -> tuple[Array, float]:
-    """The values in units of their spread, with spikes pressed in lest they alone decide; and the spread."""
+    """The values scaled by their spread, with spikes compressed lest they dominate; and the spread."""
     ranked, rare, tenth = np.sort(values), 1 + len(values) // 500, len(values) // 10
     low, high = ranked[rare], ranked[-1 - rare]
     spread = float(ranked[-1 - tenth] - ranked[tenth] or high - low)
@@ -80,7 +86,7 @@ def _pressed(values: Array) -> tuple[Array, float]:
 
 
 class _Search:
-    """Takes the best-proven cycle out of one tier's means, again and again."""
+    """Repeatedly finds the best-supported cycle in one tier's means, and subtracts it."""
 
     def __init__(
         self, values: Array, seen: Array, steps: int, held: Sequence[float], hinted: Sequence[float]
@@ -89,13 +95,13 @@ class _Search:
         self.blips = np.flatnonzero(values != values[0])
         self.seen, self.count = seen, float(seen.sum())
         self.steps, self.held, self.hinted = steps, held, hinted
-        self.scratch, self.noise = np.empty(1, FoldScratch.dtype), 0.0
+        self.scratch, self.noise = np.empty(1, CycleScratch.dtype), 0.0
 
     def extend(self, found: dict[float, float], shortest: float, longest: float) -> None:
         """Add to `found` the periods between two lengths that explain what those in it leave."""
         if not self.spread:
             return
-        self.noise = fold(self.values, self.seen, 1.0, 0, self.scratch, self.values)
+        self.noise = remove_cycle(self.values, self.seen, 1.0, 0, self.scratch, self.values)
         for period in found:
             if period <= longest:  # Even one shorter than a block leaves a beat in the blocks' means.
                 self.values, self.noise = self._without(
@@ -118,15 +124,17 @@ class _Search:
                 if plausible and part >= shortest and part not in trials and adds_to(found, part):
                     trials[part] = self._try(part, expected=False)
             best = _shortest_that_serves(best, list(trials.values()))
-            strength = self.spread * float((self.values - best.rest).std())
+            strength = self.spread * float((self.values - best.residual).std())
             if strength < 0.08 * max(found.values(), default=0) and best.period not in expected:
                 return  # No more than what the bins of a strong season leave over.
             found[best.period] = strength
-            self.values, self.noise = best.rest, best.noise
+            self.values, self.noise = best.residual, best.noise
 
     def _without(self, period: float, bins: int) -> tuple[Array, float]:
-        rest = np.empty(len(self.values))
-        return rest, fold(self.values, self.seen, period / self.steps, bins, self.scratch, rest)
+        residual = np.empty(len(self.values))
+        return residual, remove_cycle(
+            self.values, self.seen, period / self.steps, bins, self.scratch, residual
+        )
 
     def _try(self, period: float, *, expected: bool) -> Trial:
         blocks, count = period / self.steps, self.count
@@ -139,19 +147,19 @@ class _Search:
         caution = 1 + (3 if self.steps > 1 and not expected else 0.6) * blocks / max(count - blocks, 1)
         is_plausible, trials = expected or held or self._blips_keep_to(blocks), []
         for bins in (int(blocks), SMOOTH_BINS) if blocks > 2 * SMOOTH_BINS else (int(blocks),):
-            rest, noise = self._without(period, bins)
+            residual, noise = self._without(period, bins)
             free = max(1 - (bins - 1) / count, 0.01)
             # The likelihood ratio beyond what as many bins would take from noise, and its deviation there.
             excess = count * (self.noise - noise + math.log(free))
             chance = math.sqrt(2 * (bins - 1) / free)
             proven = excess > caution * (deviations * chance + margin) + least
             proven &= is_plausible
-            trials.append(Trial(period, excess - chance - 0.5 * bins, favour, proven, rest, noise))
+            trials.append(Trial(period, excess - chance - 0.5 * bins, favour, proven, residual, noise))
         best = max(trials, key=lambda trial: (trial.proven, trial.gain))
         return best._replace(proven=True) if not best.proven and self._recurs(round(blocks)) else best
 
     def _blips_keep_to(self, blocks: float) -> bool:
-        """Of a series that is constant but for a few. Any two of them are some period apart."""
+        """Whether the few blips of an otherwise constant series keep this period. Two always would."""
         if len(self.blips) > FEW_BLIPS:
             return True
         cycles = (self.blips - self.blips[:1]) / blocks

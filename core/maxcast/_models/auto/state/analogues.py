@@ -63,7 +63,7 @@ def read_analogues(analogues: Analogues, history: History, now: int, steps: floa
 
 @inner_kernel
 def fence_in(analogues: Analogues, reading: Reading, values: Array, low: float, high: float) -> Array:
-    """Values beyond the fences, cut down to the most that another cycle also showed."""
+    """Winsorise values beyond the fences, to the most that another cycle also showed."""
     known, back = load(reading.known), load(reading.back)
     ups, downs = where(known, values, -math.inf), where(known, values, math.inf)
     top, bottom, reach = greatest(ups), least(downs), 0.5 * (high - low)
@@ -109,7 +109,7 @@ def learn_analogues(analogues: Analogues, reading: Reading, value: float, steps:
     blend(analogues.recent_error, abs(fast_rise), medium)
     blend(analogues.slow_level_error, abs(fast_rise), slow)
 
-    # A short record may be luck, so it is taken as worse than it looks.
+    # A short track record may be luck, so its error is inflated.
     record = (load(analogues.slow_value_error) + TINY) * (1.0 + 2.0 / maximum(compared, 1.0))
     ratio = least(where(compared, record, math.inf)) / record
     store(analogues.trust, where(compared, (ratio * ratio) * (ratio * ratio), 0.0))

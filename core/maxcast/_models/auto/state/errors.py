@@ -26,8 +26,8 @@ class Errors(Record):
 
 
 @inner_kernel
-def cut_spike(errors: Errors, newest: Newest, value: float, expected: float, scale: float) -> float:
-    """The value, held near what was expected unless the one before it was as far out."""
+def winsorise_spike(errors: Errors, newest: Newest, value: float, expected: float, scale: float) -> float:
+    """Winsorise a value near what was expected, unless the one before it was as far out."""
     reach = SPIKE * max(scale, errors.medium)
     low, high = expected - reach, expected + reach
     if newest.raw > newest.clean:

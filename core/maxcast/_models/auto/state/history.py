@@ -91,10 +91,10 @@ def keep_pulse(history: History, noise: float) -> None:
                 if excess * apart > best:  # the sum of squares that two levels explain
                     best, height, start, stop = excess * apart, sign * apart, begun, end
     if abs(height) > PULSE_OVER_NOISE * noise:
-        rest, floor = 0.0, mean - height * (stop - start) / steps
+        residual, floor = 0.0, mean - height * (stop - start) / steps
         for at in range(steps):
-            rest += abs(values[(first + at) & SLOT] - floor - height * (start <= at < stop))
-        if abs(height) * steps > PULSE_OVER_REST * rest:
+            residual += abs(values[(first + at) & SLOT] - floor - height * (start <= at < stop))
+        if abs(height) * steps > PULSE_OVER_REST * residual:
             slot = tier.newest & SLOT
             history.pulse_heights[slot] = height
             history.pulse_starts[slot], history.pulse_stops[slot] = start, stop

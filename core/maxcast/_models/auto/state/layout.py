@@ -13,7 +13,7 @@ from maxcast._jit.records import Array, Record, from_bytes, inner_kernel
 from maxcast._models.auto.state.analogues import Analogues
 from maxcast._models.auto.state.errors import Errors
 from maxcast._models.auto.state.history import History
-from maxcast._models.auto.state.levels import Ensemble, Newest, Regime
+from maxcast._models.auto.state.levels import Newest, Regime, SphericalSums
 from maxcast._models.auto.state.lines import MEMORIES, Lines
 from maxcast._models.auto.state.profiles import Profile
 from maxcast._models.auto.state.rungs import (
@@ -52,7 +52,7 @@ class State(Record):
     newest: Newest
     errors: Errors
     regime: Regime
-    ensemble: Ensemble
+    ensemble: SphericalSums
     lines: Lines
     analogues: Analogues
     recent: Window

@@ -34,7 +34,7 @@ class Regime(Record):
     great_shifts: float  # how many there have been lately
 
 
-class Ensemble(Record):
+class SphericalSums(Record):
     """The sums of the paper's spherical ensemble, kept about their mean."""
 
     level: float
@@ -68,7 +68,7 @@ def learn_regime(regime: Regime, value: float, count: float, stuck: bool) -> boo
 
 @inner_kernel
 def learn_ensemble(
-    ensemble: Ensemble, value: float, before: float, reach: float, settled: float, count: int
+    ensemble: SphericalSums, value: float, before: float, reach: float, settled: float, count: int
 ) -> None:
     """Running means of x, (x − mean)² and (x − mean)(x before − mean). Values lie within `reach`."""
     departure = clip(value - ensemble.level, -3 * reach, 3 * reach)
@@ -82,5 +82,5 @@ def learn_ensemble(
 
 
 @inner_kernel
-def correlation(ensemble: Ensemble) -> float:
+def correlation(ensemble: SphericalSums) -> float:
     return clip(ensemble.covariance / (ensemble.variance + TINY), -0.999, 0.999)
