@@ -1,4 +1,4 @@
-"""The detector, as a forecaster sees it."""
+"""The detector's state and its episodes, as a model uses them."""
 
 import math
 import struct
@@ -10,12 +10,20 @@ import cramjam
 import numpy as np
 
 from maxcast._anomalies.incident import KINDS, SILENCE, Incident, is_open
-from maxcast._anomalies.scores import LAST_STEP, SHORTEST_SILENCE, THRESHOLD, Watch, try_value, watch
+from maxcast._anomalies.scores import (
+    LAST_STEP,
+    SHORTEST_SILENCE,
+    THRESHOLD,
+    DetectorState,
+    score_values,
+    try_value,
+)
 from maxcast._anomalies.statistics import READY_AFTER
 from maxcast._data.points import NO_TIME
 from maxcast._jit.records import Array, from_bytes
 
-# Raise this whenever a field of `Watch` changes. A saved detector then starts again, and keeps its episodes.
+# Raise this whenever a field of `DetectorState` changes. A saved detector then starts again, and keeps its
+# episodes.
 VERSION = 2
 KEPT = 32  # episodes
 _AS_IT_IS = (1.0, 0.0)
@@ -28,45 +36,45 @@ class Episode(NamedTuple):
     start: int  # Steps count from 1, with or without a value.
     end: int
     raised: int
-    slot: int  # where the step `raised` lies in time, if a fold has pinned it there
+    slot: int  # the position of the step `raised` on the grid, or NO_TIME until `pin` gives it
     kind: int
     score: float
     value: float
     expected: float
 
-    def along(self, factor: float, term: float) -> "Episode":
+    def adjusted(self, factor: float, term: float) -> "Episode":
         return self._replace(value=factor * self.value + term, expected=factor * self.expected + term)
 
 
 class _Scratch(threading.local):
     def __init__(self) -> None:
-        self.watches = np.zeros(1, Watch.dtype)
+        self.states = np.zeros(1, DetectorState.dtype)
 
 
 _scratch = _Scratch()
 
 
 class Detector:
-    """Takes each value with the row that the default model expected of it."""
+    """Takes each value with the mixture's expectation of it."""
 
     __slots__ = ("_adjustment", "_earlier", "_held", "_slot", "has_unpinned")
 
     def __init__(self) -> None:
-        self._held: Array | bytes = np.zeros(1, Watch.dtype)
+        self._held: Array | bytes = np.zeros(1, DetectorState.dtype)
         self._earlier = b""  # the episodes, packed, but for the newest incident
         self._slot = NO_TIME  # of that incident
         self._adjustment = _AS_IT_IS
         self.has_unpinned = False
 
     @property
-    def _watches(self) -> Array:
+    def _states(self) -> Array:
         if isinstance(held := self._held, bytes):
-            held = self._held = from_bytes(cramjam.lz4.decompress_block(held), Watch.dtype)
+            held = self._held = from_bytes(cramjam.lz4.decompress_block(held), DetectorState.dtype)
         return held
 
-    @_watches.setter
-    def _watches(self, watches: Array) -> None:
-        self._held = watches
+    @_states.setter
+    def _states(self, states: Array) -> None:
+        self._held = states
 
     def shrink(self) -> None:
         """Hold less memory until the next use."""
@@ -74,16 +82,16 @@ class Detector:
             self._held = bytes(cramjam.lz4.compress_block(np.frombuffer(held, np.uint8).data))
 
     def observe(self, values: Array, expectations: Array) -> None:
-        while taken := watch(self._watches, values, expectations):
-            self._take_news()
+        while taken := score_values(self._states, values, expectations):
+            self._record_episodes()
             values, expectations = values[taken:], expectations[taken:]
 
-    def _take_news(self) -> None:
-        state: Watch = self._watches[0]
+    def _record_episodes(self) -> None:
+        state: DetectorState = self._states[0]
         now, news = int(state.now), []
         if state.incident.raised == now:
             news += (
-                [_episode(state.former, self._slot).along(*self._adjustment)] if state.former.start else []
+                [_episode(state.former, self._slot).adjusted(*self._adjustment)] if state.former.start else []
             )
             self._slot, self._adjustment = NO_TIME, _AS_IT_IS
         if steps := int(state.silence):
@@ -92,12 +100,12 @@ class Detector:
         self._earlier, self.has_unpinned = (self._earlier + _packed(news))[(1 - KEPT) * _PACKED.size :], True
 
     def skip(self, steps: int) -> None:
-        self._watches["now"] = min(self.now + steps, LAST_STEP)
+        self._states["now"] = min(self.now + steps, LAST_STEP)
 
     def pin(self, slots: Array) -> None:
-        """Note where the newest steps lie in time. Counting back from a later step would miss any drift."""
+        """Give new episodes their positions. Counting back from a later step would miss the grid's drift."""
         first = self.now - len(slots) + 1
-        if (raised := int(self._watches[0].incident.raised)) >= first:
+        if (raised := int(self._states[0].incident.raised)) >= first:
             self._slot = int(slots[raised - first])
         self._earlier = _packed(
             each._replace(slot=int(slots[each.raised - first])) if each.raised >= first else each
@@ -106,15 +114,15 @@ class Detector:
         self.has_unpinned = False
 
     def restate(self, factors: Array, terms: Array) -> None:
-        """The newest steps were fed without effects. These turn them back into the series' own values."""
+        """The newest steps came with effects removed. Put those back into their episodes' values."""
         first, adjustments = (
             self.now - len(factors) + 1,
             list(zip(factors.tolist(), terms.tolist(), strict=True)),
         )
-        if (raised := int(self._watches[0].incident.raised)) >= first:
+        if (raised := int(self._states[0].incident.raised)) >= first:
             self._adjustment = adjustments[raised - first]
         self._earlier = _packed(
-            each.along(*adjustments[each.raised - first])
+            each.adjusted(*adjustments[each.raised - first])
             if each.raised >= first and each.kind != SILENCE
             else each
             for each in _unpacked(self._earlier)
@@ -127,54 +135,54 @@ class Detector:
     # Reading
 
     def score(self, value: float, expectations: Array) -> float | None:
-        score = try_value(self._watches, value, expectations, _scratch.watches)
+        score = try_value(self._states, value, expectations, _scratch.states)
         return None if math.isnan(score) else score
 
     @property
     def now(self) -> int:
-        return int(self._watches[0].now)
+        return int(self._states[0].now)
 
     @property
     def episodes(self) -> tuple[Episode, ...]:
         return _unpacked(self._all_packed())
 
     def _all_packed(self) -> bytes:
-        incident = self._watches[0].incident
-        newest = [_episode(incident, self._slot).along(*self._adjustment)] if incident.start else []
+        incident = self._states[0].incident
+        newest = [_episode(incident, self._slot).adjusted(*self._adjustment)] if incident.start else []
         return self._earlier + _packed(newest)
 
     @property
     def is_in_incident(self) -> bool:
         """Whether the last of the episodes may yet go on."""
-        return bool(is_open.py_func(self._watches[0].incident, self.now))  # type: ignore[attr-defined]
+        return bool(is_open.py_func(self._states[0].incident, self.now))  # type: ignore[attr-defined]
 
     @property
     def ongoing_score(self) -> float:
-        return _episode(self._watches[0].incident, NO_TIME).score if self.is_in_incident else 0.0
+        return _episode(self._states[0].incident, NO_TIME).score if self.is_in_incident else 0.0
 
     @property
     def patience(self) -> float:
         """More steps than this without a value are a silence."""
-        state: Watch = self._watches[0]
-        is_ready = state.measures.count >= READY_AFTER
+        state: DetectorState = self._states[0]
+        is_ready = state.statistics.count >= READY_AFTER
         return max(SHORTEST_SILENCE, 2 * float(state.gaps.bar)) if is_ready else math.inf
 
     @property
     def nbytes(self) -> int:
-        state = len(held) if isinstance(held := self._held, bytes) else Watch.dtype.itemsize
+        state = len(held) if isinstance(held := self._held, bytes) else DetectorState.dtype.itemsize
         return _OBJECT_BYTES + state + len(self._earlier)
 
     # Copying and saving
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin._watches = from_bytes(self._watches.data.cast("B"), Watch.dtype)
+        twin._states = from_bytes(self._states.data.cast("B"), DetectorState.dtype)
         twin._earlier, twin._slot, twin.has_unpinned = self._earlier, self._slot, self.has_unpinned
         twin._adjustment = self._adjustment
         return twin
 
     def to_fields(self) -> dict[str, Array]:
-        fields = {"head": np.array([VERSION, self.now]), "state": np.frombuffer(self._watches, np.uint8)}
+        fields = {"head": np.array([VERSION, self.now]), "state": np.frombuffer(self._states, np.uint8)}
         fields |= {} if self._adjustment == _AS_IT_IS else {"line": np.array(self._adjustment)}
         return fields | {"episodes": np.frombuffer(self._all_packed(), np.uint8)}
 
@@ -188,14 +196,14 @@ class Detector:
             each.kind >= len(KINDS) for each in _unpacked(self._earlier)
         ):
             raise ValueError("The episodes are cut short, or of no known kind.")
-        if (version, fields["state"].nbytes) != (VERSION, Watch.dtype.itemsize):
-            self._watches["now"] = self._watches["last_seen"] = now
+        if (version, fields["state"].nbytes) != (VERSION, DetectorState.dtype.itemsize):
+            self._states["now"] = self._states["last_seen"] = now
             return
-        self._watches = from_bytes(fields["state"].tobytes(), Watch.dtype).reshape(1)
+        self._states = from_bytes(fields["state"].tobytes(), DetectorState.dtype).reshape(1)
         if "line" in fields:
             factor, term = fields["line"].tolist()
             self._adjustment = factor, term
-        if self._watches[0].incident.start and self._earlier:
+        if self._states[0].incident.start and self._earlier:
             self._earlier, self._slot = self._earlier[: -_PACKED.size], _unpacked(self._earlier)[-1].slot
 
 

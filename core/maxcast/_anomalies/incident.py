@@ -1,6 +1,6 @@
 """Following one incident: when it began and ended, how large it was, and what kind."""
 
-from maxcast._anomalies.statistics import CALM, FLATNESS, ROUGHNESS, RUN_START, Measures, is_stuck
+from maxcast._anomalies.statistics import CALM, FLATNESS, ROUGHNESS, RUN_START, Statistics, is_stuck
 from maxcast._jit.records import Record, inner_kernel
 
 KINDS = ("spike", "shift", "drift", "noisier", "calmer", "season", "flat", "silence")
@@ -53,15 +53,15 @@ class Incident(Record):
 
 @inner_kernel
 def note_onset(
-    onset: Onset, measures: Measures, now: int, value: float, expected: float, season: float
+    onset: Onset, statistics: Statistics, now: int, value: float, expected: float, season: float
 ) -> None:
-    """Call before the measures take the value."""
-    if not measures.run:
+    """Call before the statistics take the value."""
+    if not statistics.run:
         onset.run_start = now
     onset.jump *= 0.9 if now - onset.jump_at < NEARBY else 0.0
     # The second value of a shift is as far out as the first, until the model follows.
     if abs(value - expected) > 1.5 * onset.jump:
-        onset.jump_at, onset.jump, onset.usual_error = now, abs(value - expected), measures.error
+        onset.jump_at, onset.jump, onset.usual_error = now, abs(value - expected), statistics.error
         onset.jump_value, onset.jump_expected, onset.jump_season = value, expected, season
 
 
@@ -85,37 +85,41 @@ def is_recovery(incident: Incident, now: int, adjusted: float) -> bool:
 
 
 @inner_kernel
-def is_sudden(onset: Onset, m: Measures, adjusted: float) -> bool:
+def is_sudden(onset: Onset, stats: Statistics, adjusted: float) -> bool:
     jump = abs(onset.jump_value - onset.jump_expected)
-    return jump > max(JUMP * onset.usual_error, abs(adjusted - m.adjusted_level) / 2)
+    return jump > max(JUMP * onset.usual_error, abs(adjusted - stats.adjusted_level) / 2)
 
 
 @inner_kernel
-def goes_on(incident: Incident, onset: Onset, m: Measures, now: int, adjusted: float, is_news: bool) -> bool:
-    """A drift may be in and out of notice for a while, and a missing season passes through its mean."""
+def goes_on(
+    incident: Incident, onset: Onset, stats: Statistics, now: int, adjusted: float, is_news: bool
+) -> bool:
+    """Whether to extend the last incident. A drift or a missing season can look normal for a while."""
     if not incident.start or incident.kind in (FLAT, CALMER) or now - incident.end >= NEW_NORMAL:
         return False
     is_alike = (adjusted - incident.baseline) * incident.total > 0
-    has_only_begun = incident.kind == SPIKE and m.run > 2 * RUN_START
+    has_only_begun = incident.kind == SPIKE and stats.run > 2 * RUN_START
     is_alike &= not incident.was_sudden or (has_only_begun and onset.run_start <= incident.end)
-    return (is_alike or (is_news and onset.run_start <= incident.end)) and not is_sudden(onset, m, adjusted)
+    return (is_alike or (is_news and onset.run_start <= incident.end)) and not is_sudden(
+        onset, stats, adjusted
+    )
 
 
 @inner_kernel
 def begin(
-    incident: Incident, onset: Onset, m: Measures, chief: int, now: int, value: float, season: float
+    incident: Incident, onset: Onset, stats: Statistics, chief: int, now: int, value: float, season: float
 ) -> None:
-    earliest, incident.was_sudden = incident.end + 1, is_sudden(onset, m, value - season)
+    earliest, incident.was_sudden = incident.end + 1, is_sudden(onset, stats, value - season)
     incident.kind = FLAT if chief == FLATNESS else CALMER if chief == CALM else SPIKE
     if incident.kind == SPIKE and incident.was_sudden:
         start, incident.baseline = onset.jump_at, onset.jump_expected - onset.jump_season
         incident.value, incident.expected = onset.jump_value, onset.jump_expected
     else:
-        start = now - int(m.flat_run) if chief == FLATNESS else max(onset.run_start, now - NEW_NORMAL)
+        start = now - int(stats.flat_run) if chief == FLATNESS else max(onset.run_start, now - NEW_NORMAL)
         incident.baseline, incident.value, incident.expected = (
-            m.adjusted_level,
+            stats.adjusted_level,
             value,
-            m.adjusted_level + season,
+            stats.adjusted_level + season,
         )
     incident.start, incident.raised, incident.end = max(start, earliest), now, now
     incident.usual_error, incident.height = onset.usual_error, abs(incident.value - incident.expected)
@@ -125,8 +129,10 @@ def begin(
 
 
 @inner_kernel
-def track(incident: Incident, m: Measures, is_loud: bool, now: int, value: float, season: float) -> None:
-    """Move the end on to this step, if the series is still not itself."""
+def track(
+    incident: Incident, stats: Statistics, is_loud: bool, now: int, value: float, season: float
+) -> None:
+    """Extend the incident to this step if the series is still abnormal, and revise its kind."""
     departure = value - season - incident.baseline
     incident.count += 1
     incident.total += departure
@@ -136,16 +142,18 @@ def track(incident: Incident, m: Measures, is_loud: bool, now: int, value: float
     incident.early += (departure - incident.early) / incident.count * (incident.count <= NEARBY)
     incident.moved += abs(value - incident.first_value)
     incident.season_moved += abs(season - incident.first_season)
-    # A fall to zero that stays there is told as the fall.
-    has_jumped = incident.kind == SHIFT and now - m.flat_run >= incident.start
-    if is_stuck(m) and incident.kind != FLAT and not has_jumped:
+    # A fall to zero that stays there is reported as a shift, not as flat.
+    has_jumped = incident.kind == SHIFT and now - stats.flat_run >= incident.start
+    if is_stuck(stats) and incident.kind != FLAT and not has_jumped:
         incident.kind, incident.value, incident.end = FLAT, value, now
-        incident.start = now - int(m.flat_run) + 1 if incident.count <= m.flat_run else incident.start
+        incident.start = now - int(stats.flat_run) + 1 if incident.count <= stats.flat_run else incident.start
 
     if incident.kind == FLAT:
-        is_off = m.flat_run >= now - incident.end
+        is_off = stats.flat_run >= now - incident.end
     elif incident.kind == CALMER:
-        is_off = m.averages[ROUGHNESS] * m.unit < incident.usual_error / 2 and incident.count <= NEW_NORMAL
+        is_off = (
+            stats.averages[ROUGHNESS] * stats.unit < incident.usual_error / 2 and incident.count <= NEW_NORMAL
+        )
     else:
         is_off = abs(departure) > max(incident.height / 2, 3 * incident.usual_error)
         is_off &= now == incident.end + 1 or incident.size_lately > 2 * incident.usual_error

@@ -1,16 +1,16 @@
-"""The highest peaks that a measure has reached, and how far a new reading passes them."""
+"""The highest peaks that a statistic has reached, and how far a new reading passes them."""
 
 import math
 from typing import Annotated
 
 from maxcast._jit.records import Array, Record, Single, f4, inner_kernel
 
-OFTEN = 5  # What has been reached this many times is the series' habit.
+OFTEN = 5  # A height that has been reached this many times is normal for the series.
 APART, LONGEST_PEAK = 72, 250  # values
 MARGIN, YOUTH = 0.1, 10.0  # A young series has had less chance to set its records.
 
 
-class Records(Record):
+class Peaks(Record):
     entered: int  # how many peaks have been
     peaks: Annotated[Array, f4, OFTEN]  # highest first
     bar: Single  # the one of them that a reading is compared with
@@ -21,10 +21,10 @@ class Records(Record):
 
 
 @inner_kernel
-def excess(records: Records, reading: float, least: float, count: int) -> float:
+def excess(records: Peaks, reading: float, least: float, count: int) -> float:
     """ln(reading / bar) − MARGIN − YOUTH / √count, if that is positive.
 
-    The bar is never under `least`. A move without precedent counts by how long it was in coming.
+    The bar is never under `least`. With no earlier peak above that, a longer history gives more evidence.
     """
     if reading <= max(records.bar, least):
         return 0.0
@@ -34,9 +34,9 @@ def excess(records: Records, reading: float, least: float, count: int) -> float:
 
 
 @inner_kernel
-def follow(records: Records, reading: float, count: int) -> None:
-    """A peak enters the records when it is over, so an incident is no precedent for itself."""
-    may_peak = reading >= records.last or records.entered < OFTEN  # A measure may only ever have fallen.
+def track_peak(records: Peaks, reading: float, count: int) -> None:
+    """Track the peak under way. It is recorded only once it is over, so an incident cannot mask itself."""
+    may_peak = reading >= records.last or records.entered < OFTEN  # A statistic may only ever have fallen.
     if may_peak and reading > max(records.rising, records.peaks[OFTEN - 1]):
         if not records.rising:
             records.since_start = 0.0
@@ -46,14 +46,14 @@ def follow(records: Records, reading: float, count: int) -> None:
         return
     is_over = records.since_top >= APART and reading < records.rising
     if is_over or records.since_start >= min(LONGEST_PEAK, count // 4):
-        enter(records, records.rising)
+        record_peak(records, records.rising)
         records.rising = 0.0
     records.since_start += 1
     records.since_top += 1
 
 
 @inner_kernel
-def enter(records: Records, peak: float) -> None:
+def record_peak(records: Peaks, peak: float) -> None:
     place = OFTEN - 1
     while place and records.peaks[place - 1] < peak:
         records.peaks[place] = records.peaks[place - 1]
@@ -68,14 +68,14 @@ def enter(records: Records, peak: float) -> None:
 
 
 @inner_kernel
-def clear(records: Records) -> None:
+def clear(records: Peaks) -> None:
     fade(records, 0.0)
     records.entered = 0
     records.last = records.rising = records.since_start = records.since_top = 0.0
 
 
 @inner_kernel
-def fade(records: Records, keep: float) -> None:
+def fade(records: Peaks, keep: float) -> None:
     records.bar *= keep
     for place in range(OFTEN):
         records.peaks[place] *= keep

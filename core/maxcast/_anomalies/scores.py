@@ -1,4 +1,11 @@
-"""The path of one value through the detector."""
+"""Scoring one value: a series is anomalous when statistics of its errors break their own past records.
+
+    evidence = Σ weight × max(ln(statistic / its usual peak) − margin, 0)
+    score    = evidence / (evidence + THRESHOLD)
+
+`statistics.py` has the statistics and weights, among them Page's cumulative sum, and `peaks.py` the usual
+peaks. docs/explanation/anomalies.md is the full account.
+"""
 
 import math
 
@@ -12,8 +19,14 @@ from maxcast._anomalies.incident import (
     note_onset,
     track,
 )
-from maxcast._anomalies.peaks import OFTEN, Records, clear, enter
-from maxcast._anomalies.statistics import READY_AFTER, Measures, start_afresh, take, weigh
+from maxcast._anomalies.peaks import OFTEN, Peaks, clear, record_peak
+from maxcast._anomalies.statistics import (
+    READY_AFTER,
+    Statistics,
+    start_afresh,
+    update_statistics,
+    weigh_evidence,
+)
 from maxcast._jit.records import Array, Record, Single, entry_kernel, inner_kernel
 
 THRESHOLD = 0.42  # the evidence that scores 0.5
@@ -21,71 +34,76 @@ PAUSE = 16  # values
 ESCALATION = 3.0  # During the pause only this many times the evidence raises another alarm,
 LINGERING = 0.17  # and this share of it starts the pause again.
 SHORTEST_SILENCE = 5  # steps
-QUICKER = 3  # times its usual pace
-BEYOND_DOUBT = 4 * THRESHOLD  # While the pace is changing, less evidence does not count.
+QUICKER = 3  # Values that come this many times as often as usual are a change of pace.
+STRONG_EVIDENCE = 4 * THRESHOLD  # While the pace is changing, less evidence does not count.
 LAST_STEP = 1 << 62
 
 
-class Watch(Record):
+class DetectorState(Record):
     now: int  # steps so far, with or without a value
     last_seen: int  # the step of the newest value
-    silence: int  # the length of one that this value ended, or 0
+    silence: int  # the length of a silence that this value ended, or 0
     before_silence: float  # the last value then
-    alarm: float  # the evidence of the last one, or after its pause, the least since
+    alarm: float  # the last alarm's evidence; after its pause, the least evidence since
     pause_ends: int
     pace: Single  # the usual steps from one value to the next
     unevenness: Single  # how far they usually differ from that
     quick_run: int  # values in a row that came far sooner
-    gaps: Records
+    gaps: Peaks
     onset: Onset
     incident: Incident
     former: Incident
-    measures: Measures
+    statistics: Statistics
 
 
 @entry_kernel
-def watch(watches: Array, values: Array, expectations: Array) -> int:
+def score_values(states: Array, values: Array, expectations: Array) -> int:
     """Take the values in order. If one raises an incident or ends a silence, stop and return their count."""
-    state: Watch = watches[0]
+    state: DetectorState = states[0]
     for at in range(len(values)):
         if math.isnan(values[at]):
             state.now += state.now < LAST_STEP
             continue
-        judge(state, values[at], expectations[at, 0], expectations[at, 1], expectations[at, 2])
+        score_value(state, values[at], expectations[at, 0], expectations[at, 1], expectations[at, 2])
         if state.silence or state.incident.raised == state.now:
             return at + 1
     return 0
 
 
 @entry_kernel
-def try_value(watches: Array, value: float, expectations: Array, scratches: Array) -> float:
+def try_value(states: Array, value: float, expectations: Array, scratches: Array) -> float:
     """The score of a next value, or NaN while warming up. The state that it leads to is left in scratch."""
-    scratches[0] = watches[0]
-    evidence = judge(scratches[0], value, expectations[0, 0], expectations[0, 1], expectations[0, 2])
+    scratches[0] = states[0]
+    evidence = score_value(scratches[0], value, expectations[0, 0], expectations[0, 1], expectations[0, 2])
     return evidence / (evidence + THRESHOLD)
 
 
 @inner_kernel
-def judge(state: Watch, value: float, expected: float, scale: float, season: float) -> float:
+def score_value(state: DetectorState, value: float, expected: float, scale: float, season: float) -> float:
     """The evidence of a new alarm; 0 if this value says no more than the last alarm did."""
-    measures, incident = state.measures, state.incident
+    statistics, incident = state.statistics, state.incident
     noisier = follow_pace(state)
     follow_gaps(state)
     now = state.now
-    note_onset(state.onset, measures, now, value, expected, season)
-    take(
-        measures, value if noisier == 1 else expected + (value - expected) / noisier, expected, scale, season
+    note_onset(state.onset, statistics, now, value, expected, season)
+    update_statistics(
+        statistics,
+        value if noisier == 1 else expected + (value - expected) / noisier,
+        expected,
+        scale,
+        season,
     )
-    evidence, chief = weigh(measures)
-    evidence *= noisier == 1 or evidence > BEYOND_DOUBT
-    if measures.count <= READY_AFTER:
+    evidence, chief = weigh_evidence(statistics)
+    evidence *= noisier == 1 or evidence > STRONG_EVIDENCE
+    if statistics.count <= READY_AFTER:
         return math.nan
 
-    if measures.count > state.pause_ends:  # What is left of the last alarm's evidence must not raise another.
+    # What is left of the last alarm's evidence must not raise another.
+    if statistics.count > state.pause_ends:
         state.alarm = min(state.alarm, evidence)
     is_news = evidence > ESCALATION * state.alarm
     if evidence > LINGERING * state.alarm:
-        state.pause_ends = measures.count + PAUSE
+        state.pause_ends = statistics.count + PAUSE
     is_loud = evidence >= THRESHOLD
     is_news |= is_loud and state.alarm < THRESHOLD
     state.alarm = evidence if is_news else state.alarm
@@ -94,29 +112,29 @@ def judge(state: Watch, value: float, expected: float, scale: float, season: flo
         incident.end, incident.lately, state.alarm = now - 1, 0.0, max(state.alarm, incident.evidence)
         return 0.0
     if is_loud and not is_open(incident, now):
-        if goes_on(incident, state.onset, measures, now, value - season, is_news):
+        if goes_on(incident, state.onset, statistics, now, value - season, is_news):
             incident.end = now
         elif is_news:
             state.former = incident
-            begin(incident, state.onset, measures, chief, now, value, season)
+            begin(incident, state.onset, statistics, chief, now, value, season)
     if is_open(incident, now):
         incident.evidence = max(incident.evidence, evidence)
-        track(incident, measures, is_loud, now, value, season)
+        track(incident, statistics, is_loud, now, value, season)
     return evidence if is_news else 0.0
 
 
 @inner_kernel
-def follow_pace(state: Watch) -> float:
-    """Records that were set by sparse values, as a backfill's are, do not hold for dense ones.
+def follow_pace(state: DetectorState) -> float:
+    """Notice when values start to come much more often, as live data do after a sparse backfill.
 
-    They start again once the quicker pace has lasted. Until then, this returns how much noisier a rate over
-    so short a time would be.
+    The old peaks do not hold at the new pace, so they are cleared once it has lasted. Until then, this
+    returns how much noisier a rate over so short a time would be.
     """
-    stride, count = state.now - state.last_seen + 1, state.measures.count
+    stride, count = state.now - state.last_seen + 1, state.statistics.count
     is_quick = count > READY_AFTER and QUICKER * stride <= state.pace and state.unevenness < state.pace / 4
     state.quick_run = state.quick_run + 1 if is_quick else 0
     if state.quick_run > READY_AFTER and not is_open(state.incident, state.now):
-        start_afresh(state.measures)
+        start_afresh(state.statistics)
         clear(state.gaps)
         state.alarm, state.pause_ends = 0.0, 0
     elif is_quick:
@@ -131,10 +149,10 @@ def follow_pace(state: Watch) -> float:
 
 
 @inner_kernel
-def follow_gaps(state: Watch) -> None:
-    gap, count = state.now - state.last_seen, state.measures.count
+def follow_gaps(state: DetectorState) -> None:
+    gap, count = state.now - state.last_seen, state.statistics.count
     state.now = state.last_seen = state.now + 1
-    state.before_silence = state.measures.last
+    state.before_silence = state.statistics.last
     state.silence = gap if count >= READY_AFTER and gap > max(SHORTEST_SILENCE, 2 * state.gaps.bar) else 0
     if count and gap > state.gaps.peaks[OFTEN - 1]:
-        enter(state.gaps, float(gap))
+        record_peak(state.gaps, float(gap))
