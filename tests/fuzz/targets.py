@@ -32,7 +32,7 @@ from maxcast._engine.saved import dump_fold, unseal
 from maxcast._engine.settings import DEFAULTS
 from maxcast._engine.state import Fold
 from maxcast._io.files import read_many, read_one
-from maxcast._io.normalise import settled
+from maxcast._io.normalise import normalised_points
 from maxcast._io.unpack import unsnappy
 from maxcast_service.answers.summary import summary
 from maxcast_service.parse.collectors.line_protocol import read_lines
@@ -105,7 +105,7 @@ def line_seeds():
 
 def check_file(data):
     with suppress(Refusal):
-        assert_sound(settled(read_one(data, ReadOptions()), "Europe/Rome", "sum", ReadOptions())[0])
+        assert_sound(normalised_points(read_one(data, ReadOptions()), "Europe/Rome", "sum", ReadOptions())[0])
     with suppress(Refusal):
         for parsed in read_many(data, ReadOptions(dayfirst=True)).values():
             assert_sound(parsed.points)

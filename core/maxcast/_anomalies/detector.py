@@ -36,7 +36,7 @@ class Episode(NamedTuple):
     start: int  # Steps count from 1, with or without a value.
     end: int
     raised: int
-    slot: int  # the position of the step `raised` on the grid, or NO_TIME until `pin` gives it
+    position: int  # the position of the step `raised` on the grid, or NO_TIME until `pin` gives it
     kind: int
     score: float
     value: float
@@ -57,12 +57,12 @@ _scratch = _Scratch()
 class Detector:
     """Takes each value with the mixture's expectation of it."""
 
-    __slots__ = ("_adjustment", "_earlier", "_held", "_slot", "has_unpinned")
+    __slots__ = ("_adjustment", "_earlier", "_held", "_position", "has_unpinned")
 
     def __init__(self) -> None:
         self._held: Array | bytes = np.zeros(1, DetectorState.dtype)
         self._earlier = b""  # the episodes, packed, but for the newest incident
-        self._slot = NO_TIME  # of that incident
+        self._position = NO_TIME  # of that incident
         self._adjustment = _AS_IT_IS
         self.has_unpinned = False
 
@@ -91,9 +91,11 @@ class Detector:
         now, news = int(state.now), []
         if state.incident.raised == now:
             news += (
-                [_episode(state.former, self._slot).adjusted(*self._adjustment)] if state.former.start else []
+                [_episode(state.former, self._position).adjusted(*self._adjustment)]
+                if state.former.start
+                else []
             )
-            self._slot, self._adjustment = NO_TIME, _AS_IT_IS
+            self._position, self._adjustment = NO_TIME, _AS_IT_IS
         if steps := int(state.silence):
             last = float(state.before_silence)
             news.append(Episode(now - steps, now - 1, now, NO_TIME, SILENCE, SILENCE_SCORE, math.nan, last))
@@ -102,13 +104,13 @@ class Detector:
     def skip(self, steps: int) -> None:
         self._states["now"] = min(self.now + steps, LAST_STEP)
 
-    def pin(self, slots: Array) -> None:
+    def pin(self, positions: Array) -> None:
         """Give new episodes their positions. Counting back from a later step would miss the grid's drift."""
-        first = self.now - len(slots) + 1
+        first = self.now - len(positions) + 1
         if (raised := int(self._states[0].incident.raised)) >= first:
-            self._slot = int(slots[raised - first])
+            self._position = int(positions[raised - first])
         self._earlier = _packed(
-            each._replace(slot=int(slots[each.raised - first])) if each.raised >= first else each
+            each._replace(position=int(positions[each.raised - first])) if each.raised >= first else each
             for each in _unpacked(self._earlier)
         )
         self.has_unpinned = False
@@ -129,8 +131,8 @@ class Detector:
         )
 
     def unpin(self) -> None:
-        self._earlier = _packed(each._replace(slot=NO_TIME) for each in _unpacked(self._earlier))
-        self._slot = NO_TIME
+        self._earlier = _packed(each._replace(position=NO_TIME) for each in _unpacked(self._earlier))
+        self._position = NO_TIME
 
     # Reading
 
@@ -148,7 +150,7 @@ class Detector:
 
     def _all_packed(self) -> bytes:
         incident = self._states[0].incident
-        newest = [_episode(incident, self._slot).adjusted(*self._adjustment)] if incident.start else []
+        newest = [_episode(incident, self._position).adjusted(*self._adjustment)] if incident.start else []
         return self._earlier + _packed(newest)
 
     @property
@@ -177,7 +179,7 @@ class Detector:
     def copy(self) -> Self:
         twin = object.__new__(type(self))
         twin._states = from_bytes(self._states.data.cast("B"), DetectorState.dtype)
-        twin._earlier, twin._slot, twin.has_unpinned = self._earlier, self._slot, self.has_unpinned
+        twin._earlier, twin._position, twin.has_unpinned = self._earlier, self._position, self.has_unpinned
         twin._adjustment = self._adjustment
         return twin
 
@@ -204,12 +206,15 @@ class Detector:
             factor, term = fields["line"].tolist()
             self._adjustment = factor, term
         if self._states[0].incident.start and self._earlier:
-            self._earlier, self._slot = self._earlier[: -_PACKED.size], _unpacked(self._earlier)[-1].slot
+            self._earlier, self._position = (
+                self._earlier[: -_PACKED.size],
+                _unpacked(self._earlier)[-1].position,
+            )
 
 
-def _episode(incident: Incident, slot: int) -> Episode:
+def _episode(incident: Incident, position: int) -> Episode:
     evidence = float(incident.evidence)
-    steps = int(incident.start), int(incident.end), int(incident.raised), slot, int(incident.kind)
+    steps = int(incident.start), int(incident.end), int(incident.raised), position, int(incident.kind)
     return Episode(
         *steps, 1 - THRESHOLD / (evidence + THRESHOLD), float(incident.value), float(incident.expected)
     )

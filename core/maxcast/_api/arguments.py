@@ -1,4 +1,4 @@
-"""Python's own values for options, written as the other doors take them."""
+"""Python's own values for options, written as the other front ends take them."""
 
 import inspect
 import os

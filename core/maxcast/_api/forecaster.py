@@ -13,7 +13,7 @@ from maxcast._base.errors import MaxcastError, as_maxcast_errors
 from maxcast._base.limits import MAGNITUDE
 from maxcast._base.options import PAPER_MODELS
 from maxcast._data import given
-from maxcast._data.plans import NOTHING_KNOWN, Known, Plan
+from maxcast._data.plans import NO_COVARIATES, Covariates, Plan
 from maxcast._models.base import Distribution, Model
 from maxcast._models.ensemble.fitted import METHODS, Ensemble
 from maxcast._models.model_set import ModelSet
@@ -75,9 +75,9 @@ class Forecaster:
         array = checks.values(values)
         self._models.learn(array, self._checked(inputs, len(array)))
 
-    def _checked(self, inputs: Any, steps: int | None) -> Known:
+    def _checked(self, inputs: Any, steps: int | None) -> Covariates:
         if inputs is None:
-            return NOTHING_KNOWN
+            return NO_COVARIATES
         with as_maxcast_errors():
             names = self._models.settings.inputs
             columns = (
@@ -86,7 +86,7 @@ class Forecaster:
                 else given.for_steps(inputs, names, steps, may_differ=False)
             )
             self._models.vocabulary.check(columns)
-        return Known(None, columns)
+        return Covariates(None, columns)
 
     def skip(self, steps: int) -> None:
         """Pass steps with no value, in a time that does not depend on how many."""

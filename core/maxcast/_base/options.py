@@ -14,7 +14,7 @@ from annotated_types import Interval, Len
 from maxcast._base import limits
 from maxcast._base.errors import BadInput
 
-Door = Literal["http", "command line", "python"]
+FrontEnd = Literal["http", "command line", "python"]
 ModelName = Literal["auto", "gaussian", "spherical", "quartic"]
 MODELS: tuple[ModelName, ...] = get_args(ModelName)
 PAPER_MODELS: tuple[ModelName, ...] = ("gaussian", "spherical", "quartic")
@@ -130,7 +130,7 @@ class ReadOptions:
     aggregate: Aggregate | None = None
     step: str | None = None
     known_inputs: tuple[str, ...] = ()
-    door: Door = "http"
+    front_end: FrontEnd = "http"
     advice_if_one_line: str = ""  # for an unreadable table that may have lost its line breaks
 
     @property
@@ -139,7 +139,7 @@ class ReadOptions:
         return bool(self.by or self.value or self.time_column or self.where)
 
     def hint(self, option: str, *values: str) -> str:
-        return hint(self.door, option, *values)
+        return hint(self.front_end, option, *values)
 
 
 class QuestionOptions:
@@ -169,8 +169,8 @@ def check_season_count(periods: Sized) -> None:
         raise BadInput(f"period lists {len(periods)} seasons; give at most {MOST_SEASONS}.")
 
 
-def hint(door: Door, option: str, *values: str) -> str:
+def hint(front_end: FrontEnd, option: str, *values: str) -> str:
     """How the user would give an option: `dayfirst=true or dayfirst=false`."""
-    if door == "command line":
+    if front_end == "command line":
         return " or ".join(f"--{option.replace('_', '-')} {shlex.quote(value)}" for value in values)
     return " or ".join(f"{option}={value}" for value in values)

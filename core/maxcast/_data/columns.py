@@ -32,7 +32,7 @@ def blank(size: int, like: Column) -> Column:
 
 
 def alike(column: Column, other: Column) -> Column:
-    """Beside labels, numbers are labels too: a column of 0, a and b may at times hold only zeros."""
+    """The column as labels if the other has labels: a column of 0, a and b may at times hold only zeros."""
     return as_labels(column) if has_labels(other) else column
 
 

@@ -57,7 +57,7 @@ def for_steps(given: Any, names: tuple[str, ...], steps: int, *, may_differ: boo
 
 
 def check_plan(columns: Columns, vocabulary: Vocabulary) -> None:
-    """A new label is no fault here, as nothing is kept. It has no effect."""
+    """Refuse labels for an input of numbers. An unknown label is allowed, and has no effect."""
     for name, column in columns.items():
         if has_labels(column):
             Vocabulary({name: ()} if vocabulary.labels.get(name) == () else {}).check({name: column})

@@ -28,7 +28,7 @@ class Inputs(NamedTuple):
         return self.part(slice(*np.searchsorted(self.times, (after, upto), side="right")))
 
     def in_time_order(self) -> "Inputs":
-        """One row for each time, with the last word on each input."""
+        """One row for each time. Where an input has several values at a time, the last wins."""
         if (self.times[1:] > self.times[:-1]).all():
             return self
         times, rows = np.unique(self.times, return_inverse=True)
@@ -46,8 +46,8 @@ class Inputs(NamedTuple):
             for name, column in rows.columns.items()
         }
 
-    def spent(self, steps: NDArray[np.intp], count: int) -> tuple[Columns, "Inputs"]:
-        """From the steps of the first rows: the inputs of `count` steps, and the rows after those."""
+    def split_off(self, steps: NDArray[np.intp], count: int) -> tuple[Columns, "Inputs"]:
+        """The inputs of the first `count` steps, and the rows left over. `steps` places each leading row."""
         is_left = np.ones(self.size, np.bool_)
         is_left[: len(steps)] = steps >= count
         first = int(is_left.argmax()) if is_left.any() else self.size

@@ -1,4 +1,4 @@
-"""What a model is told of steps beside their values: where they lie in time, and their inputs."""
+"""Covariates: what is known of steps beside their values, namely their place in time and their inputs."""
 
 from typing import NamedTuple, Protocol
 
@@ -8,30 +8,30 @@ from maxcast._base.arrays import Whole
 from maxcast._data.columns import Columns, alike, blank, is_given
 
 
-class Known(NamedTuple):
-    slots: Whole | None  # places on the almanac's axis
+class Covariates(NamedTuple):
+    positions: Whole | None  # on the grid's axis, if the series has dates
     inputs: Columns
 
 
-NOTHING_KNOWN = Known(None, {})
+NO_COVARIATES = Covariates(None, {})
 
 
 class Plan(Protocol):
-    """What is known of the steps to come."""
+    """The covariates of the steps to come. `start` counts from 0, the next step."""
 
-    def known(self, start: int, count: int, /) -> Known: ...
+    def covariates(self, start: int, count: int, /) -> Covariates: ...
     def steps_ahead(self, rows: Whole, /) -> Whole:
         """The step that each row of an answer stands for. Both count from 1."""
 
 
-class Listed(NamedTuple):
-    """A plan that gives inputs row by row, over another that may know more."""
+class ListedPlan(NamedTuple):
+    """A plan of inputs, row by row. Where it has none, the plan `under` it applies."""
 
     inputs: Columns
     under: Plan | None = None
 
-    def known(self, start: int, count: int, /) -> Known:
-        slots, inputs = self.under.known(start, count) if self.under else NOTHING_KNOWN
+    def covariates(self, start: int, count: int, /) -> Covariates:
+        positions, inputs = self.under.covariates(start, count) if self.under else NO_COVARIATES
         inputs = dict(inputs)
         for name, column in self.inputs.items():
             places = self.steps_ahead(np.arange(1, len(column) + 1)) - 1 - start
@@ -39,20 +39,20 @@ class Listed(NamedTuple):
             merged = alike(inputs.get(name, blank(count, column)), column).copy()
             merged[places[wanted]] = alike(column, merged)[wanted]
             inputs[name] = merged
-        return Known(slots, inputs)
+        return Covariates(positions, inputs)
 
     def steps_ahead(self, rows: Whole, /) -> Whole:
         return self.under.steps_ahead(rows) if self.under else rows
 
 
-class Later(NamedTuple):
+class ShiftedPlan(NamedTuple):
     """A plan as it looks some steps on."""
 
     plan: Plan
     steps: int
 
-    def known(self, start: int, count: int, /) -> Known:
-        return self.plan.known(start + self.steps, count)
+    def covariates(self, start: int, count: int, /) -> Covariates:
+        return self.plan.covariates(start + self.steps, count)
 
     def steps_ahead(self, rows: Whole, /) -> Whole:
         return rows

@@ -50,7 +50,7 @@ def distinct(times: Times) -> Times:
 
 
 def in_time_order(points: Points) -> Points:
-    """The last word on each time wins."""
+    """Of several points at one time, the last wins."""
     if points.size == 1 or (points.times[1:] > points.times[:-1]).all():
         return points
     points = points.part(np.argsort(points.times, kind="stable"))

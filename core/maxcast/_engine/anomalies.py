@@ -99,10 +99,12 @@ def _placed(episode: Episode, clock: Clock | None, now: int, points: int, *, is_
     steps, clock = np.array([episode.start, episode.end]), clock and clock._replace(closed=None)
     if clock is None:
         start, end = (steps + points - now).tolist()
-    elif episode.slot == NO_TIME:
+    elif episode.position == NO_TIME:
         start, end = clock.times_at(steps - now).tolist()
     else:
-        start, end = clock._replace(slot=episode.slot, jitter=0.0).times_at(steps - episode.raised).tolist()
+        start, end = (
+            clock._replace(position=episode.position, jitter=0.0).times_at(steps - episode.raised).tolist()
+        )
     reason = reasons.reason(episode, clock.grid.step.nominal if clock else None)
     figures = episode.score, episode.value, episode.expected
     return Anomaly(start, end, clock is not None, is_ongoing, KINDS[episode.kind], *figures, reason)

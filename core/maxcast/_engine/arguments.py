@@ -1,4 +1,4 @@
-"""Options as a user gave them, through any door, checked and sorted into settings and ways to read."""
+"""Options as a user gave them, through any front end, checked and sorted into settings and ways to read."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from maxcast._base.errors import BadInput, quoted
-from maxcast._base.options import READING, Door, ReadOptions, check_season_count
+from maxcast._base.options import READING, FrontEnd, ReadOptions, check_season_count
 from maxcast._engine.settings import DEFAULTS, Settings
 
 _READ_OPTIONS = TypeAdapter(ReadOptions)
@@ -21,7 +21,7 @@ class Arguments(NamedTuple):
     changes: dict[str, Any]  # of the settings
 
     @classmethod
-    def checked(cls, given: Mapping[str, Any], door: Door) -> "Arguments":
+    def checked(cls, given: Mapping[str, Any], front_end: FrontEnd) -> "Arguments":
         """None stands for an option that was left out."""
         given = {_ALIASES.get(name, name): value for name, value in given.items() if value is not None}
         if unknown := sorted(given.keys() - READING.keys() - Settings.model_fields.keys()):
@@ -32,7 +32,7 @@ class Arguments(NamedTuple):
         settings = DEFAULTS.changed(changes)
         reading = {name: _reading(name, given[name]) for name in READING if name in given}
         try:
-            options = _READ_OPTIONS.validate_python(reading | {"door": door})
+            options = _READ_OPTIONS.validate_python(reading | {"front_end": front_end})
         except ValidationError as error:
             fault = error.errors()[0]
             raise BadInput(f"{fault['loc'][0]} is {quoted(fault['input'])}: {fault['msg']}.") from None

@@ -13,7 +13,7 @@ from maxcast._base.arrays import Floats
 from maxcast._base.errors import MaxcastError
 from maxcast._base.options import ModelName
 from maxcast._base.preemption import preemption_point
-from maxcast._data.plans import NOTHING_KNOWN, Later, Plan
+from maxcast._data.plans import NO_COVARIATES, Plan, ShiftedPlan
 from maxcast._models.model_set import ModelSet
 
 # The mean pinball loss over these levels approximates half the continuous ranked probability score.
@@ -77,7 +77,7 @@ class Replay:
 
     def forecast_from(self, start: int) -> None:
         series, plan, seen = self._series, self._plan, self._seen
-        self._models.learn(series[seen:start], plan.known(seen, start - seen) if plan else NOTHING_KNOWN)
+        self._models.learn(series[seen:start], plan.covariates(seen, start - seen) if plan else NO_COVARIATES)
         self._seen = start
         known = [
             h for h in self._horizons if start + h <= len(series) and not np.isnan(series[start + h - 1])
@@ -85,7 +85,7 @@ class Replay:
         for horizon in known:
             self._scored[horizon].append(start)
         for name in self._names:
-            future = self._models.model(name).predict(known[-1], plan and Later(plan, start))
+            future = self._models.model(name).predict(known[-1], plan and ShiftedPlan(plan, start))
             _, quantiles = future.mean_and_quantiles(np.array(self._levels))
             for horizon in known:
                 self._forecasts[horizon][name].append(quantiles[horizon - 1].copy())

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from maxcast._base import limits
 from maxcast._base.errors import BadInput, NotFound, quoted
 from maxcast._base.options import ModelName
-from maxcast._data.plans import Later, Plan
+from maxcast._data.plans import Plan, ShiftedPlan
 from maxcast._data.points import Times, Values
 from maxcast._engine.open_step import OpenStep
 from maxcast._engine.request import LastDate, Question, as_months, check_reach, parse_horizon
@@ -67,7 +67,7 @@ class Outlook(NamedTuple):
         """For predicting the steps that follow these."""
         models = self.models.copy()
         models.skip(steps)
-        return self._replace(models=models, plan=self.plan and Later(self.plan, steps))
+        return self._replace(models=models, plan=self.plan and ShiftedPlan(self.plan, steps))
 
     @property
     def chosen(self) -> Model:

@@ -1,8 +1,11 @@
 """Warnings about a series' points as a whole, where a setting that was left out may matter."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from maxcast._base.options import Door, hint
+from maxcast._base.options import FrontEnd, hint
 from maxcast._data.points import is_timed
 from maxcast._engine.settings import Settings
 from maxcast._engine.state import Fold
@@ -11,18 +14,19 @@ from maxcast._time import holidays
 _LONG_RUN = 50  # times the mean run of steps with a value
 
 
-def doubts_about(fold: Fold, settings: Settings, door: Door) -> tuple[str, ...]:
+def doubts_about(fold: Fold, settings: Settings, front_end: FrontEnd) -> tuple[str, ...]:
     """`settings` are as the user gave them."""
+    option = partial(hint, front_end)
     if fold.grid is None or not (filled := fold.filled_steps):
         return ()
-    doubts, step = _about_holidays(settings.holidays, fold.newest, door), fold.grid.step.in_words()
+    doubts, step = _about_holidays(settings.holidays, fold.newest, option), fold.grid.step.in_words()
     if fold.settings.counter:
         return tuple(doubts)
     if settings.aggregate is None and fold.count >= max(1.2 * filled, filled + 5):
-        longer = "" if settings.step else f" and a step such as {hint(door, 'step', '1d')}"
+        longer = "" if settings.step else f" and a step such as {option('step', '1d')}"
         doubts.append(
-            f"Points that fall in the same step of {step} are averaged. Set {hint(door, 'aggregate', 'sum')}"
-            f"{longer} to add them up, or {hint(door, 'aggregate', 'mean')} if that is meant."
+            f"Points that fall in the same step of {step} are averaged. Set {option('aggregate', 'sum')}"
+            f"{longer} to add them up, or {option('aggregate', 'mean')} if that is meant."
         )
     gaps = fold.gaps
     absent = gaps.steps - (fold.points - fold.count)  # A point that says it has no value is not absent.
@@ -34,13 +38,13 @@ def doubts_about(fold: Fold, settings: Settings, door: Door) -> tuple[str, ...]:
     if settings.fill is None and gaps.count >= 4 and share >= least_share and not has_changed_pace:
         doubts.append(
             f"{share:.0%} of the steps of {step} have no point, and such steps are forecast like any other. "
-            f"Set {hint(door, 'fill', 'zero')} if nothing happened in them, as when a shop is closed, or "
-            f"{hint(door, 'fill', 'missing')} if they went unrecorded."
+            f"Set {option('fill', 'zero')} if nothing happened in them, as when a shop is closed, or "
+            f"{option('fill', 'missing')} if they went unrecorded."
         )
     return tuple(doubts)
 
 
-def _about_holidays(region: str | None, newest: int, door: Door) -> list[str]:
+def _about_holidays(region: str | None, newest: int, option: Callable[..., str]) -> list[str]:
     if region is None or not is_timed(newest):
         return []
     lacking, wider = holidays.omissions(region, np.datetime64(newest, "us").item().year)
@@ -49,6 +53,6 @@ def _about_holidays(region: str | None, newest: int, door: Door) -> list[str]:
     choices = f", with your region among {', '.join(wider)}" if len(wider) > 1 else ""
     return [
         f"The holidays of {region} leave out {', '.join(lacking)}, which most people there have off. Set "
-        f"{hint(door, 'holidays', wider[0])}{choices}; or {hint(door, 'holidays', f'{region}:public')} if "
+        f"{option('holidays', wider[0])}{choices}; or {option('holidays', f'{region}:public')} if "
         "that is meant."
     ]

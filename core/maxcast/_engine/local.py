@@ -11,7 +11,7 @@ import numpy as np
 
 from maxcast._base import limits
 from maxcast._base.errors import BadInput, NotFound, quoted
-from maxcast._base.options import Door, ModelName, ReadOptions
+from maxcast._base.options import FrontEnd, ModelName, ReadOptions
 from maxcast._data import counters
 from maxcast._data.inputs import NO_INPUTS, Inputs
 from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, in_time_order, is_timed
@@ -28,7 +28,7 @@ from maxcast._engine.request import Question
 from maxcast._engine.settings import DEFAULTS, Settings
 from maxcast._engine.state import Fold
 from maxcast._engine.totals import Intervals, by_intervals
-from maxcast._io.normalise import settled, settled_inputs
+from maxcast._io.normalise import normalised_inputs, normalised_points
 from maxcast._io.parsed import Origin, Parsed
 from maxcast._io.unpack import too_large
 
@@ -44,7 +44,7 @@ class LocalSeries(NamedTuple):
     warnings: tuple[str, ...]
     origin: Origin | None
     has_offsets: bool  # Its times came as moments, not as those of a local clock.
-    door: Door
+    front_end: FrontEnd
     inputs: Inputs = NO_INPUTS
 
     @property
@@ -59,7 +59,7 @@ class LocalSeries(NamedTuple):
         return fold
 
     def doubts(self, fold: Fold) -> tuple[str, ...]:
-        return *self.warnings, *doubts_about(fold, self.settings, self.door)
+        return *self.warnings, *doubts_about(fold, self.settings, self.front_end)
 
     def outlook(self, progress: Progress) -> Outlook:
         fold = self.empty_fold()
@@ -160,7 +160,7 @@ def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSe
 def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, present: int) -> LocalSeries:
     if parsed.inputs:  # They find their points by time.
         parsed = parsed.stamped(present if (parsed.points.times != NO_TIME).any() else NO_TIME + 1)
-    (times, values), doubts = settled(parsed, settings.timezone, settings.aggregate, options)
+    (times, values), doubts = normalised_points(parsed, settings.timezone, settings.aggregate, options)
     check_times(times, settings, None)
     lacks_time = (times < EARLIEST) | (times == NOW)
     if lacks_time.any() and not parsed.inputs:
@@ -173,9 +173,9 @@ def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, 
         claims, moves = counters.claims_of(parsed.metric), counters.Moves().after(points.values)
         verdict = counters.decide_if_counter(parsed.metric, settings.counter, claims, moves)
         settings = settings.changed({"counter": verdict.is_counter})
-    inputs = settled_inputs(parsed, settings.timezone, settings.aggregate)
+    inputs = normalised_inputs(parsed, settings.timezone, settings.aggregate)
     return LocalSeries(
-        name, points, settings, tuple(doubts), parsed.origin, has_offsets, options.door, inputs
+        name, points, settings, tuple(doubts), parsed.origin, has_offsets, options.front_end, inputs
     )
 
 

@@ -25,9 +25,9 @@ class OpenStep:
     def plan(self, steps_on: int = 0) -> Schedule:
         """What is known from this step on, or from a later one."""
         fold = self._fold
-        if fold.almanac and fold.beats:
-            slot = int(fold.state["slot"][0]) + steps_on * fold.almanac.width
-            return Schedule(fold.almanac, slot, fold.inputs, fold.closed if steps_on else None)
+        if fold.calendar and fold.beats:
+            position = int(fold.state["slot"][0]) + steps_on * fold.calendar.width
+            return Schedule(fold.calendar, position, fold.inputs, fold.closed if steps_on else None)
         return Schedule(None, fold.newest + steps_on, fold.inputs)
 
     def _plan_if_read(self) -> Schedule | None:
@@ -37,19 +37,19 @@ class OpenStep:
 
     def is_filling(self) -> bool:
         """Whether more points are due in it."""
-        filling = self._fold.filling
-        return filling is not None and filling.expects_more(self._reached())
+        partial_step = self._fold.partial_step
+        return partial_step is not None and partial_step.expects_more(self._reached())
 
     def unfinished(self) -> Unfinished | None:
         """None unless it is still filling."""
-        filling = self._fold.filling
-        if filling is None or not filling.expects_more(reached := self._reached()):
+        partial_step = self._fold.partial_step
+        if partial_step is None or not partial_step.expects_more(reached := self._reached()):
             return None
         models, forecast = self._fold.models, None
         if models.count:
             mean, band = models.auto.predict(1, self._plan_if_read()).mean_and_quantiles(_BAND)
             forecast = float(mean[0]), float(np.ptp(band)) / _BAND_WIDTH
-        return filling.estimate(self._fold.open_value, reached, forecast)
+        return partial_step.estimate(self._fold.open_value, reached, forecast)
 
     def _reached(self) -> float:
         fold = self._fold
@@ -57,7 +57,9 @@ class OpenStep:
             return 1.0
         where = fold.grid, fold.settings.timezone, fold.newest
         reached = share_reached(*where, fold.detector.grid)
-        of_open_days = fold.filling.share_of_open_days(*where) if fold.filling and reached < 1 else None
+        of_open_days = (
+            fold.partial_step.share_of_open_days(*where) if fold.partial_step and reached < 1 else None
+        )
         return reached if of_open_days is None else of_open_days
 
     def _whole_value(self) -> float:
@@ -107,5 +109,5 @@ class OpenStep:
         """A copy of the models that has learned this step too, and the plan of the steps after it."""
         latest = self._fold.models.copy()
         if self._fold.state["is_open"][0]:
-            latest.learn(np.array([self._whole_value()]), self.plan().known(0, 1))
+            latest.learn(np.array([self._whole_value()]), self.plan().covariates(0, 1))
         return latest, self.plan(1) if latest.auto.reads_plan else None

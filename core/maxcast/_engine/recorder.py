@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxcast._data.inputs import Inputs, joined
-from maxcast._data.plans import NOTHING_KNOWN, Known
+from maxcast._data.plans import NO_COVARIATES, Covariates
 from maxcast._data.points import NO_TIME, Times, Values
 from maxcast._engine.open_step import OpenStep
 from maxcast._engine.state import Fold
@@ -20,21 +20,23 @@ class Recorder:
 
     def __init__(self) -> None:
         self._parts: list[Values] = []
-        self._slots: list[Times] = []
+        self._positions: list[Times] = []
         self._inputs: list[Inputs] = []  # by the step's place among those recorded
         self._size = 0
 
-    def learn(self, values: Values, known: Known, /) -> None:
+    def learn(self, values: Values, covariates: Covariates, /) -> None:
         if self._size < _MOST_STEPS:
             self._parts.append(values.copy())
-            self._slots.append(np.full(len(values), NO_TIME) if known.slots is None else known.slots.copy())
-            if known.inputs:
-                self._inputs.append(Inputs(self._size + np.arange(len(values)), known.inputs))
+            self._positions.append(
+                np.full(len(values), NO_TIME) if covariates.positions is None else covariates.positions.copy()
+            )
+            if covariates.inputs:
+                self._inputs.append(Inputs(self._size + np.arange(len(values)), covariates.inputs))
             self._size += len(values)
 
     def skip(self, steps: int, /) -> None:
         self.learn(
-            np.full(min(steps, _LONGEST_GAP) if self._size < _MOST_STEPS // 2 else 1, np.nan), NOTHING_KNOWN
+            np.full(min(steps, _LONGEST_GAP) if self._size < _MOST_STEPS // 2 else 1, np.nan), NO_COVARIATES
         )
 
     def shift_clock(self, seconds: float, /) -> None:
@@ -45,31 +47,33 @@ class Recorder:
 
     def plan(self, fold: Fold) -> "Recorded":
         """The dates and inputs of the same steps."""
-        newest = OpenStep(fold).plan().known(0, 1)
+        newest = OpenStep(fold).plan().covariates(0, 1)
         inputs = joined([*self._inputs, Inputs(np.array([self._size]), newest.inputs)])
-        if fold.almanac is None or newest.slots is None:
+        if fold.calendar is None or newest.positions is None:
             return Recorded(None, 0, inputs)
-        slots = np.concatenate([*self._slots, newest.slots])
-        places = np.arange(len(slots))
-        # A step without a slot counts back from the next that has one.
-        anchors = np.minimum.accumulate(np.where(slots == NO_TIME, len(slots), places)[::-1])[::-1]
-        return Recorded(slots[anchors] - (anchors - places) * fold.almanac.width, fold.almanac.width, inputs)
+        positions = np.concatenate([*self._positions, newest.positions])
+        places = np.arange(len(positions))
+        # A step without a position counts back from the next that has one.
+        anchors = np.minimum.accumulate(np.where(positions == NO_TIME, len(positions), places)[::-1])[::-1]
+        return Recorded(
+            positions[anchors] - (anchors - places) * fold.calendar.width, fold.calendar.width, inputs
+        )
 
 
 class Recorded(NamedTuple):
     """A plan in which every step's inputs were known ahead."""
 
-    slots: Times | None
+    positions: Times | None
     width: int
     inputs: Inputs
 
-    def known(self, start: int, count: int, /) -> Known:
+    def covariates(self, start: int, count: int, /) -> Covariates:
         rows = self.inputs.between(start - 1, start + count - 1)
         inputs, places = rows.by_step(rows.times - start, count), np.arange(start, start + count)
-        if self.slots is None:
-            return Known(None, inputs)
-        recorded = np.minimum(places, len(self.slots) - 1)
-        return Known(self.slots[recorded] + (places - recorded) * self.width, inputs)
+        if self.positions is None:
+            return Covariates(None, inputs)
+        recorded = np.minimum(places, len(self.positions) - 1)
+        return Covariates(self.positions[recorded] + (places - recorded) * self.width, inputs)
 
     def steps_ahead(self, rows: Times, /) -> Times:
         return rows
@@ -82,7 +86,7 @@ class LastSteps:
         self._count = count
         self._last = deque([np.nan] * count, maxlen=count)
 
-    def learn(self, values: Values, known: Known, /) -> None:
+    def learn(self, values: Values, covariates: Covariates, /) -> None:
         self._last.extend(values[max(0, len(values) - self._count) :].tolist())
 
     def skip(self, steps: int, /) -> None:

@@ -53,7 +53,7 @@ def dump_fold(fold: Fold, *, build: str | None = None, **notes: Any) -> bytes:
         "grid": fold.grid,
         "detector": fold.detector.to_fields(),
         "state": {name: fold.state[name][0].tolist() for name in fold.state.dtype.names or ()},
-        "filling": fold.filling and fold.filling.to_fields(),
+        "filling": fold.partial_step and fold.partial_step.to_fields(),
         "points": fold.points,
         "newest": fold.newest,
         "utc_offset": fold.utc_offset,
@@ -86,7 +86,7 @@ def _fold_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Fold:
     settings = (WithInputs if "inputs" in fields["settings"] else Settings)(**fields["settings"])
     fold = Fold(settings, fields["grid"] and grid_from(fields["grid"]))
     try:
-        fold.models = ModelSet.from_bytes(model, fold.almanac, is_image=is_image)
+        fold.models = ModelSet.from_bytes(model, fold.calendar, is_image=is_image)
     except MaxcastError as error:
         raise Damaged(str(error)) from error
     detector = fields["detector"]
@@ -99,8 +99,8 @@ def _fold_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Fold:
     )
     for name, value in fields["state"].items():
         fold.state[name] = value
-    if fold.filling and fields.get("filling"):  # Release 0.1.0 saved none.
-        fold.filling.load(fields["filling"])
+    if fold.partial_step and fields.get("filling"):  # Release 0.1.0 saved none.
+        fold.partial_step.load(fields["filling"])
     fold.points, fold.newest, fold.utc_offset = fields["points"], fields["newest"], fields["utc_offset"]
     fold.checksums = tuple(fields["checksums"])
     fold.moves = Moves(*fields.get("moves", ()))  # Release 0.1.0 counted none.

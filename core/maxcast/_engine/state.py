@@ -12,15 +12,15 @@ from maxcast._base.preemption import preemption_point
 from maxcast._base.units import DAY
 from maxcast._data.counters import Moves
 from maxcast._data.inputs import NO_INPUTS, Inputs, joined
-from maxcast._data.plans import NOTHING_KNOWN, Known
+from maxcast._data.plans import NO_COVARIATES, Covariates
 from maxcast._data.points import EARLIEST, NO_TIME, Points, Times, Values, is_timed
 from maxcast._engine.settings import Settings
 from maxcast._models.model_set import ModelSet
 from maxcast._time import resampling, zones
 from maxcast._time.clock import Clock
 from maxcast._time.grid import Grid
-from maxcast._time.partial_step import Filling
-from maxcast._time.schedule import Almanac, Closed
+from maxcast._time.partial_step import PartialStep
+from maxcast._time.schedule import Calendar, SkippedHolidays
 from maxcast._time.step import Step
 from maxcast._time.step_detector import StepDetector
 
@@ -31,7 +31,7 @@ _BATCH = 8192  # points; bounds the temporary arrays, and how long Python code h
 class Learner(Protocol):
     """What steps are fed to: models, or something that records them."""
 
-    def learn(self, values: Values, known: Known, /) -> None: ...
+    def learn(self, values: Values, covariates: Covariates, /) -> None: ...
     def skip(self, steps: int, /) -> None: ...
     def shift_clock(self, seconds: float, /) -> None: ...
 
@@ -56,19 +56,19 @@ class Fold:
         self._set_step = settings.set_step()
         self.detector = StepDetector()
         self.grid = grid or self.wanted_grid()
-        self.almanac = self.grid and Almanac(self.grid, settings.timezone, settings.holidays)
-        self.models = ModelSet(settings.for_models(self.grid.step if self.grid else None), self.almanac)
+        self.calendar = self.grid and Calendar(self.grid, settings.timezone, settings.holidays)
+        self.models = ModelSet(settings.for_models(self.grid.step if self.grid else None), self.calendar)
         self.inputs = NO_INPUTS  # of the open step and of those to come
         skips_holidays = settings.holidays and self.grid and self.grid.step.unit == "business_day"
-        self.closed = Closed(self.almanac) if skips_holidays and self.almanac else None
+        self.closed = SkippedHolidays(self.calendar) if skips_holidays and self.calendar else None
         self.state = resampling.new_state()
         self.state["width"] = self.grid.width if self.grid else 1
         self.state["follows_points"] = self.grid is not None and self.grid.follows_points
         combine = resampling.RATE if settings.counter else resampling.COMBINE[settings.aggregate or "mean"]
         self.state["combine"] = combine
         gathers = self.grid and self._set_step and not self.grid.follows_points
-        self.filling = (
-            Filling(combine) if gathers and combine not in (resampling.RATE, resampling.LAST) else None
+        self.partial_step = (
+            PartialStep(combine) if gathers and combine not in (resampling.RATE, resampling.LAST) else None
         )
         self.fills_zeros = settings.fill == "zero" and not settings.counter
         self.state["filler"] = 0.0 if self.fills_zeros else np.nan
@@ -93,7 +93,7 @@ class Fold:
             self.state.copy(),
             self.detector.copy(),
         )
-        twin.filling = self.filling and self.filling.copy()
+        twin.partial_step = self.partial_step and self.partial_step.copy()
         return twin
 
     def wanted_grid(self, coming: Times | None = None) -> Grid | None:
@@ -160,58 +160,64 @@ class Fold:
         """`before` is the time of the last point, which is all that places a step without timestamps."""
         learner = learner or self.models
         grid = self.grid if is_timed(self.newest) else None
-        positions = grid.positions(times, self.settings.timezone) if grid else times
+        point_positions = grid.positions(times, self.settings.timezone) if grid else times
         starts_late = False
-        if grid and self.filling:
+        if grid and self.partial_step:
             points, has_history = Points(times, values), self.count > 0
-            starts_late = self.filling.add(grid, self.settings.timezone, points, positions, has_history)
+            starts_late = self.partial_step.add(
+                grid, self.settings.timezone, points, point_positions, has_history
+            )
         steps = np.empty(len(values) + resampling.SHORT_GAP + 1)
-        slots = np.empty(len(steps), np.int64)
+        positions = np.empty(len(steps), np.int64)
         while len(values):
             preemption_point()
-            taken, written, gap = resampling.gather(self.state, times, positions, values, steps, slots)
+            taken, written, gap = resampling.gather(
+                self.state, times, point_positions, values, steps, positions
+            )
             if starts_late and written:
                 steps[0], starts_late = np.nan, False
             if written:
-                known = (
-                    self._known(slots[:written], gap)
+                covariates = (
+                    self._covariates(positions[:written], gap)
                     if grid
-                    else self._known_by_number(before, times, written)
+                    else self._covariates_by_number(before, times, written)
                 )
-                learner.learn(steps[:written], known)
+                learner.learn(steps[:written], covariates)
             if gap:
                 self._cross_gap(learner, gap)
             if taken == len(values):
                 return
-            times, positions, values = times[taken:], positions[taken:], values[taken:]
+            times, point_positions, values = times[taken:], point_positions[taken:], values[taken:]
 
     def _cross_gap(self, learner: Learner, steps: int) -> None:
         zeros = min(steps, ZEROS_PER_GAP) if self.fills_zeros else 0
         if steps > zeros:
             learner.skip(steps - zeros)
         if zeros:
-            slots = self.state["slot"] - self.state["width"] * np.arange(zeros, 0, -1)
-            learner.learn(np.zeros(zeros), self._known(slots, 0))
+            positions = self.state["slot"] - self.state["width"] * np.arange(zeros, 0, -1)
+            learner.learn(np.zeros(zeros), self._covariates(positions, 0))
 
-    def _known(self, slots: Times, gap: int) -> Known:
+    def _covariates(self, positions: Times, gap: int) -> Covariates:
         """Of the steps that have just closed, with `gap` empty ones between them and the open one."""
-        if slots.item(0) == NO_TIME:  # It was opened before the series had timestamps.
-            slots[0] = (slots[1] if len(slots) > 1 else self.state["slot"][0]) - self.state["width"][0]
-        if not self.inputs.size or self.almanac is None:
-            return Known(slots, {})
-        edges = np.append(slots, slots[-1] + self.almanac.width if gap else self.state["slot"])
-        due = self.inputs.between(NO_TIME, self.newest + 2 * self.almanac.grid.step.nominal)
-        columns, self.inputs = self.inputs.spent(self.almanac.steps_of(due.times, edges), len(slots))
-        return Known(slots, columns)
+        if positions.item(0) == NO_TIME:  # It was opened before the series had timestamps.
+            positions[0] = (positions[1] if len(positions) > 1 else self.state["slot"][0]) - self.state[
+                "width"
+            ][0]
+        if not self.inputs.size or self.calendar is None:
+            return Covariates(positions, {})
+        edges = np.append(positions, positions[-1] + self.calendar.width if gap else self.state["slot"])
+        due = self.inputs.between(NO_TIME, self.newest + 2 * self.calendar.grid.step.nominal)
+        columns, self.inputs = self.inputs.split_off(self.calendar.steps_of(due.times, edges), len(positions))
+        return Covariates(positions, columns)
 
-    def _known_by_number(self, before: int, times: Times, count: int) -> Known:
+    def _covariates_by_number(self, before: int, times: Times, count: int) -> Covariates:
         """Of the `count` steps that these points without timestamps have closed."""
         if not self.inputs.size:
-            return NOTHING_KNOWN
+            return NO_COVARIATES
         edges = np.append(before, times)[-1 - count :]
         due = self.inputs.between(NO_TIME, edges[-1] - 1)
-        columns, self.inputs = self.inputs.spent(np.searchsorted(edges, due.times, "right") - 1, count)
-        return Known(None, columns)
+        columns, self.inputs = self.inputs.split_off(np.searchsorted(edges, due.times, "right") - 1, count)
+        return Covariates(None, columns)
 
     @property
     def latest(self) -> int:

@@ -14,7 +14,7 @@ from maxcast._engine.context import Outlook
 from maxcast._io.parsed import Parsed
 from maxcast._io.timestamps import parse_timestamp
 from maxcast._time.clock import Clock
-from maxcast._time.schedule import Almanac
+from maxcast._time.schedule import Calendar
 
 
 class WhatIf(NamedTuple):
@@ -39,17 +39,17 @@ class WhatIf(NamedTuple):
         # Twice the mean count of steps is enough on any calendar.
         reach = 2 * max(int(times.max()) - clock.newest, 0) // clock.grid.step.nominal + 3
         rows = np.arange(1, min(reach, limits.HORIZON) + 1)
-        ahead = clock.closed.steps_ahead(clock.slot, rows) if clock.closed else rows
-        slots = clock.slot + clock.grid.width * np.arange(1, (count := int(ahead[-1])) + 2)
-        almanac = Almanac(clock.grid, clock.zone, None)
-        steps = almanac.steps_of(times, slots)
+        ahead = clock.closed.steps_ahead(clock.position, rows) if clock.closed else rows
+        positions = clock.position + clock.grid.width * np.arange(1, (count := int(ahead[-1])) + 2)
+        calendar = Calendar(clock.grid, clock.zone, None)
+        steps = calendar.steps_of(times, positions)
         if (is_outside := (steps < 0) | (steps >= count)).any():
             raise BadInput(
                 f"The inputs' timestamp {quoted(timestamps[is_outside.argmax()])} is in none of the next "
                 f"{limits.HORIZON:,} steps; give only times after the series' last step."
             )
         inputs = Inputs(times, columns).in_time_order()
-        by_step = inputs.by_step(almanac.steps_of(inputs.times, slots), count)
+        by_step = inputs.by_step(calendar.steps_of(inputs.times, positions), count)
         return {name: column[ahead - 1] for name, column in by_step.items()}
 
 

@@ -4,7 +4,7 @@ from maxcast._io.files import is_quick_to_read, read_many, read_one, the_only_on
 from maxcast._io.json_documents import load_json
 from maxcast._io.json_points import without_literals
 from maxcast._io.labels import name_and_labels, series_id
-from maxcast._io.normalise import settled, settled_inputs
+from maxcast._io.normalise import normalised_inputs, normalised_points
 from maxcast._io.parsed import Parsed, Wanted, some_names
 from maxcast._io.tables.inputs import inputs_for
 from maxcast._io.tables.layout import VALUE_NAMES

@@ -1,4 +1,4 @@
-"""Any body or file to points: works out what it is, for every door alike."""
+"""Any body or file to points: works out what it is, for every front end alike."""
 
 import re
 from contextlib import suppress
@@ -48,7 +48,7 @@ def the_only_one(found: dict[str, Parsed], options: ReadOptions) -> Parsed:
     first = next(iter(found.values()))
     if len(found) == 1:
         return first
-    each = "--each" if options.door == "command line" else "POST /observe"
+    each = "--each" if options.front_end == "command line" else "POST /observe"
     is_log = (
         first.origin and first.origin.time_column and len(np.unique(first.points.times)) < first.points.size
     )

@@ -26,7 +26,7 @@ _ZONES_WITH_CHANGES = (
 )
 
 
-def settled(
+def normalised_points(
     parsed: Parsed, zone: str, aggregate: Aggregate | None, options: ReadOptions, newest: int = NO_TIME
 ) -> tuple[Points, list[str]]:
     """The points, and warnings about them. `newest` is the last time that the series already has."""
@@ -61,7 +61,7 @@ def settled(
     return Points(times, values), warnings
 
 
-def settled_inputs(parsed: Parsed, zone: str, aggregate: Aggregate | None) -> Inputs:
+def normalised_inputs(parsed: Parsed, zone: str, aggregate: Aggregate | None) -> Inputs:
     """Of rows that all have a time, or of which none has. Rows that `aggregate` combines give their mean."""
     if not parsed.inputs:
         return NO_INPUTS

@@ -9,7 +9,7 @@ from maxcast._base import limits
 from maxcast._base.errors import BadInput, TooLarge, quoted
 from maxcast._base.units import DAY
 from maxcast._data.columns import Columns
-from maxcast._data.plans import NOTHING_KNOWN
+from maxcast._data.plans import NO_COVARIATES
 from maxcast._data.points import NO_TIME, NOW, Points, Times, format_time
 from maxcast._time import zones
 
@@ -36,8 +36,8 @@ class Parsed(NamedTuple):
     origin: Origin | None = None
     zone: str | None = None  # that its column of times came with
     metric: str = ""  # Its name in Prometheus, if it came from there.
-    inputs: Columns = NOTHING_KNOWN.inputs  # a cell for each point
-    spellings: Columns = NOTHING_KNOWN.inputs  # as a table wrote them, of inputs that may yet be labels
+    inputs: Columns = NO_COVARIATES.inputs  # a cell for each point
+    spellings: Columns = NO_COVARIATES.inputs  # as a table wrote them, of inputs that may yet be labels
 
     def stamped(self, start: int) -> "Parsed":
         """Points that came without a time take their places in order, from `start`."""

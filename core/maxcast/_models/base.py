@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maxcast._base.arrays import Floats, Whole
-from maxcast._data.plans import Known, Plan
+from maxcast._data.plans import Covariates, Plan
 from maxcast._models.results import Parts
 
 Steps = int | Whole  # the next so many steps, or chosen steps ahead, counting from 1
@@ -94,7 +94,7 @@ class Model(ABC):
     follows_clock: ClassVar[bool] = False  # whether `shift_clock` can change its predictions
 
     @abstractmethod
-    def learn(self, values: Floats, known: Known) -> None:
+    def learn(self, values: Floats, covariates: Covariates) -> None:
         """NaN is a step with no value. How the steps are split between calls must change nothing."""
 
     @abstractmethod

@@ -7,7 +7,7 @@ from maxcast._base.arrays import Floats
 from maxcast._base.errors import MaxcastError, Refusal
 from maxcast._base.options import MODELS, PAPER_MODELS
 from maxcast._data import given
-from maxcast._data.plans import Known, Listed, Plan
+from maxcast._data.plans import Covariates, ListedPlan, Plan
 from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._models.auto.distribution import MixtureDistribution
 from maxcast._models.base import Model
@@ -16,7 +16,7 @@ from maxcast._models.ensemble.sums import add
 from maxcast._models.pipeline import AutoModel, UnivariateModel
 from maxcast._models.regression.model import RegressionModel
 from maxcast._models.settings import ModelSettings
-from maxcast._time.schedule import Almanac
+from maxcast._time.schedule import Calendar
 
 OBJECT_BYTES = 500  # these objects, the settings and an array's header
 
@@ -24,18 +24,18 @@ OBJECT_BYTES = 500  # these objects, the settings and an array's header
 class ModelSet:
     """The paper's ensembles are always learned. `auto` costs far more, so only if the settings name it."""
 
-    __slots__ = ("_almanac", "_auto", "ensemble", "settings")
+    __slots__ = ("_auto", "_calendar", "ensemble", "settings")
 
-    def __init__(self, settings: ModelSettings, almanac: Almanac | None = None) -> None:
-        """`almanac` gives the steps their dates."""
-        self.settings, self._almanac = settings, almanac
+    def __init__(self, settings: ModelSettings, calendar: Calendar | None = None) -> None:
+        """`calendar` gives the steps their dates."""
+        self.settings, self._calendar = settings, calendar
         self._auto: AutoModel | None = None
         if settings.model in PAPER_MODELS:
             self.ensemble = EnsembleModel(settings, settings.model)
         else:
-            has_regressors = settings.inputs or (almanac and almanac.region)
+            has_regressors = settings.inputs or (calendar and calendar.region)
             self.ensemble = EnsembleModel(settings, "quartic")
-            self._auto = (RegressionModel if has_regressors else UnivariateModel)(settings, almanac)
+            self._auto = (RegressionModel if has_regressors else UnivariateModel)(settings, calendar)
 
     def model(self, name: str | None = None) -> Model:
         """By default, the one that the settings name."""
@@ -61,9 +61,9 @@ class ModelSet:
 
     # Learning
 
-    def learn(self, values: Floats, known: Known) -> None:
+    def learn(self, values: Floats, covariates: Covariates) -> None:
         for model in self._all:
-            model.learn(values, known)
+            model.learn(values, covariates)
 
     def try_learn_one(self, value: float, inputs: Any) -> bool:
         """See `AutoModel.try_learn_one`."""
@@ -96,7 +96,7 @@ class ModelSet:
             given.for_steps(inputs, self.settings.inputs, horizon, may_differ=True)
         )
         given.check_plan(columns, self.vocabulary)
-        return Listed(columns, under)
+        return ListedPlan(columns, under)
 
     def seasons(self, plan: Plan | None) -> tuple[float, ...]:
         return self._auto.univariate(plan).mixture.seasons if self._auto else ()
@@ -112,7 +112,7 @@ class ModelSet:
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin.settings, twin._almanac = self.settings, self._almanac
+        twin.settings, twin._calendar = self.settings, self._calendar
         twin.ensemble, twin._auto = self.ensemble.copy(), self._auto and self._auto.copy()
         return twin
 
@@ -122,7 +122,7 @@ class ModelSet:
         self.ensemble.sums = sums.carried_over(settings.lag, settings.half_life)
         if self._auto is None:
             return
-        if old._auto and (whole := old._auto.copy_for(settings, self._almanac)):
+        if old._auto and (whole := old._auto.copy_for(settings, self._calendar)):
             self._auto = whole
         else:
             self._auto.start_from(old._auto.univariate(None) if old._auto else None, sums)
@@ -135,10 +135,10 @@ class ModelSet:
         return codec.encode(self.settings._asdict(), fields, level=0 if as_image else 1)
 
     @classmethod
-    def from_bytes(cls, data: bytes, almanac: Almanac | None = None, *, is_image: bool = False) -> Self:
+    def from_bytes(cls, data: bytes, calendar: Calendar | None = None, *, is_image: bool = False) -> Self:
         saved, fields = codec.decode(data)
         try:
-            new = cls(ModelSettings.checked(**saved), almanac)
+            new = cls(ModelSettings.checked(**saved), calendar)
             for model in new._all:
                 model.restore(fields, is_image=is_image)
         except (Refusal, LookupError, TypeError, ValueError, OverflowError, AttributeError) as error:

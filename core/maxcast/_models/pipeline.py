@@ -15,7 +15,7 @@ from maxcast._anomalies.detector import Detector
 from maxcast._base.arrays import Floats, Whole
 from maxcast._base.codec import nested, part
 from maxcast._base.units import DAY_SECONDS
-from maxcast._data.plans import Known, Plan
+from maxcast._data.plans import Covariates, Plan
 from maxcast._data.points import NO_TIME
 from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._models.adjusted import AdjustedDistribution, Support
@@ -27,7 +27,7 @@ from maxcast._models.ensemble.averages import Averages
 from maxcast._models.ensemble.model import saved_sums
 from maxcast._models.ensemble.sums import Sums
 from maxcast._models.settings import ModelSettings
-from maxcast._time.schedule import Almanac
+from maxcast._time.schedule import Calendar
 
 _BLOCK = 8192  # values; bounds the table of what was expected of them
 
@@ -66,7 +66,7 @@ class AutoModel(Model):
         """Of the steps that it still holds, the days of those with a value other than zero."""
         return np.empty(0, np.int64)
 
-    def copy_for(self, settings: ModelSettings, almanac: Almanac | None) -> Self | None:
+    def copy_for(self, settings: ModelSettings, calendar: Calendar | None) -> Self | None:
         """A copy under other settings, if all that it has learned holds under them."""
         return None
 
@@ -115,16 +115,16 @@ class NextStep(NamedTuple):
 class UnivariateModel(AutoModel):
     """Learns a series from its own values and their dates."""
 
-    __slots__ = ("_almanac", "_settings", "date_effects", "detector", "mixture")
+    __slots__ = ("_calendar", "_settings", "date_effects", "detector", "mixture")
 
-    def __init__(self, settings: ModelSettings, almanac: Almanac | None) -> None:
-        self._settings, self._almanac = settings, almanac
+    def __init__(self, settings: ModelSettings, calendar: Calendar | None) -> None:
+        self._settings, self._calendar = settings, calendar
         self.mixture = Mixture(periods=settings.period, step=settings.step)
         self.mixture.set_bounds(settings.lower, settings.upper)
         self.detector = Detector()  # It takes every step that the mixture does.
         self.date_effects = (
-            DateEffects(settings.step, almanac.shift_to_clock())
-            if almanac and settings.step and has_date_effects(settings.step)
+            DateEffects(settings.step, calendar.shift_to_clock())
+            if calendar and settings.step and has_date_effects(settings.step)
             else None
         )
 
@@ -134,18 +134,18 @@ class UnivariateModel(AutoModel):
         self.detector.observe(*self.mixture.learn_one(value))
         return True
 
-    def learn(self, values: Floats, known: Known, adjustments: Floats | None = None) -> None:
+    def learn(self, values: Floats, covariates: Covariates, adjustments: Floats | None = None) -> None:
         """If the values are residuals, `adjustments` has the factors and terms that give the series' own."""
-        slots, learned = known.slots, values
-        if self.date_effects is None or self._almanac is None or slots is None:
+        positions, learned = covariates.positions, values
+        if self.date_effects is None or self._calendar is None or positions is None:
             self._learn(values)
-        elif len(values) == 1 and self.date_effects.try_learn_plain(value := values.item(), slots.item()):
+        elif len(values) == 1 and self.date_effects.try_learn_plain(value := values.item(), positions.item()):
             self.detector.observe(*self.mixture.learn_one(value))
         else:
             learned = self._learn_without_dates(
-                self.date_effects, values, self._almanac.clock(slots) // DAY_SECONDS
+                self.date_effects, values, self._calendar.clock(positions) // DAY_SECONDS
             )
-        if not self.detector.has_unpinned or (slots is None and adjustments is None):
+        if not self.detector.has_unpinned or (positions is None and adjustments is None):
             return
         with np.errstate(all="ignore"):
             dated = np.where(values * learned > 0, values / learned, 1.0)
@@ -153,7 +153,7 @@ class UnivariateModel(AutoModel):
         self.detector.restate(
             factors * dated, factors * np.nan_to_num(values - dated * learned) * (dated == 1) + terms
         )
-        self.detector.pin(np.full(len(values), NO_TIME) if slots is None else slots)
+        self.detector.pin(np.full(len(values), NO_TIME) if positions is None else positions)
 
     def _learn_without_dates(self, effects: DateEffects, values: Floats, days: Whole) -> Floats:
         """Returns the values that the mixture learned."""
@@ -206,13 +206,13 @@ class UnivariateModel(AutoModel):
         """The calendar's factors and terms."""
         if (
             self.date_effects
-            and self._almanac
+            and self._calendar
             and self.reads_plan
             and plan
-            and (next_slot := plan.known(0, 1).slots) is not None
+            and (next_position := plan.covariates(0, 1).positions) is not None
         ):
             return self.date_effects.adjustments(
-                self._almanac.clock(next_slot + (ahead - 1) * self._almanac.width) // DAY_SECONDS
+                self._calendar.clock(next_position + (ahead - 1) * self._calendar.width) // DAY_SECONDS
             )
         return np.array([np.ones(len(ahead)), np.zeros(len(ahead))])
 
@@ -236,9 +236,9 @@ class UnivariateModel(AutoModel):
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin._settings, twin._almanac, twin.date_effects = (
+        twin._settings, twin._calendar, twin.date_effects = (
             self._settings,
-            self._almanac,
+            self._calendar,
             self.date_effects and self.date_effects.copy(),
         )
         twin.mixture, twin.detector = self.mixture.copy(), self.detector.copy()
@@ -270,7 +270,7 @@ class UnivariateModel(AutoModel):
         self.mixture.set_bounds(now.lower, now.upper)
         if same_steps:
             self.detector = old.detector.copy()
-            if self._almanac != old._almanac:
+            if self._calendar != old._calendar:
                 self.detector.unpin()
         if self.date_effects and old.date_effects and now.step == was.step:
             self.date_effects = old.date_effects.copy()

@@ -11,17 +11,17 @@ from maxcast._base.units import DAY, HOUR, MINUTE, SECOND
 from maxcast._data.points import LATEST, Times
 from maxcast._time import zones
 from maxcast._time.grid import Grid, month_of, start_of
-from maxcast._time.schedule import Closed
+from maxcast._time.schedule import SkippedHolidays
 from maxcast._time.step import Step
 
 
 class Clock(NamedTuple):
     grid: Grid
     zone: str
-    slot: int  # where the newest step lies on the grid's axis
+    position: int  # where the newest step lies on the grid's axis
     jitter: float  # in steps
     newest: int
-    closed: Closed | None = None
+    closed: SkippedHolidays | None = None
 
     def times(self, horizon: int) -> Times:
         """The newest step's time, then those of the next `horizon` steps."""
@@ -55,8 +55,8 @@ class Clock(NamedTuple):
 
     def times_at(self, steps_ahead: Times) -> Times:
         if self.closed:
-            steps_ahead = self.closed.steps_ahead(self.slot, steps_ahead)
-        positions = self._round_slot() + self.grid.width * steps_ahead
+            steps_ahead = self.closed.steps_ahead(self.position, steps_ahead)
+        positions = self._round_position() + self.grid.width * steps_ahead
         return self.grid.times(positions, self.zone, like=self.newest)
 
     def changes(self, steps_ahead: Times) -> list[tuple[float, NDArray[np.bool_]]]:
@@ -67,14 +67,14 @@ class Clock(NamedTuple):
         shifts = offsets[1:] - offsets[0]
         return [(shift / SECOND, shifts == shift) for shift in np.unique(shifts).tolist() if shift]
 
-    def _round_slot(self) -> int:
-        """The roundest time that the jitter cannot tell from the slot: 10:05:00, not 10:05:00.31."""
+    def _round_position(self) -> int:
+        """The roundest time that the jitter cannot tell from the position: 10:05:00, not 10:05:00.31."""
         width = self.grid.width
         tolerance = min(2.5 * self.jitter, 0.5) * width
         if self.grid.step.unit == "month":
-            return round(self.slot / (width // self.grid.step.size)) * (width // self.grid.step.size)
+            return round(self.position / (width // self.grid.step.size)) * (width // self.grid.step.size)
         for unit in (min(width, DAY), HOUR, MINUTE, SECOND, 1000):
-            rounded = (self.slot + unit // 2) // unit * unit
-            if unit <= width and abs(rounded - self.slot) <= tolerance:
+            rounded = (self.position + unit // 2) // unit * unit
+            if unit <= width and abs(rounded - self.position) <= tolerance:
                 return rounded
-        return self.slot
+        return self.position

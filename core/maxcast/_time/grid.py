@@ -1,4 +1,4 @@
-"""A series' calendar. It lays times on an axis along which all its steps are equally wide, and back."""
+"""A series' grid: it maps times to positions on an axis along which all steps are equally wide, and back."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ _WORKING_WEEK = 5 * DAY
 
 class Grid(NamedTuple):
     step: Step
-    # Regular points set the beat themselves (:02, :07, :12). Others fall into steps that start on the clock.
+    # Regular points set the phase themselves (:02, :07, :12). Others fall into steps that start on the clock.
     follows_points: bool = False
     day_of_month: int = 1
     week_shift: int = 0  # How long before Monday the working week starts.

@@ -59,14 +59,14 @@ class Unfinished(NamedTuple):
     most: float
 
 
-class Filling:
+class PartialStep:
     """Learns how a step's value builds up, so as to tell how one that is under way will end."""
 
     def __init__(self, combine: int) -> None:
         self._combine = combine
         self._state = np.zeros(1, STATE)
 
-    def copy(self) -> "Filling":
+    def copy(self) -> "PartialStep":
         twin = copy(self)
         twin._state = self._state.copy()
         return twin
@@ -111,7 +111,7 @@ class Filling:
         return 1 - left / len(open_dates)
 
     def expects_more(self, reached: float) -> bool:
-        """Not if earlier steps had all but ended by then, as a shop's day has at closing time."""
+        """Whether the step is still filling. Not if earlier steps were complete by this time in theirs."""
         if reached >= 1:
             return False
         change, variance, seen = self._usual(reached)
@@ -140,7 +140,7 @@ class Filling:
         ]
 
     def _share_to_come(self, reached: float) -> float:
-        """Of a sum."""
+        """The share of a sum that is still to come."""
         change, whole = self._usual(reached)[0], float(self._state["change"][0, 0])
         return change / whole if whole and 0 <= change / whole <= 1 else 1 - reached
 

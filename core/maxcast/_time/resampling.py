@@ -1,4 +1,4 @@
-"""The loop that gathers points, in time order, into steps."""
+"""Resampling: the loop that gathers points, in time order, into steps."""
 
 from typing import Any
 
@@ -27,7 +27,7 @@ STATE = np.dtype(
         ("total", "f8"),
         ("weight", "f8"),
         ("value", "f8"),
-        # The beat
+        # The phase of the steps: how many a point has opened, and the grid position of the newest
         ("beats", "i8"),
         ("slot", "i8"),
         ("opened_at", "i8"),
@@ -61,11 +61,11 @@ def new_state() -> State:
 
 @kernel
 def gather(
-    states: State, times: Times, positions: Times, values: Values, out: Values, slots: Times
+    states: State, times: Times, point_positions: Times, values: Values, out: Values, positions: Times
 ) -> tuple[int, int, int]:
     """Write the steps that these points close to `out`, stopping early after a long gap or when it is full.
 
-    `slots` gets their places on the grid's axis.
+    `positions` gets their places on the grid's axis.
     Returns how many points were taken, how many steps were written, and the length of that long gap.
     """
     state = states[0]
@@ -73,12 +73,12 @@ def gather(
     for i in range(len(values)):
         if written + SHORT_GAP >= len(out):
             return i, written, 0
-        slot = state.slot if state.beats else NO_TIME
-        advance = 1 if times[i] < EARLIEST else _advance(state, positions[i])
+        position = state.slot if state.beats else NO_TIME
+        advance = 1 if times[i] < EARLIEST else _advance(state, point_positions[i])
         gap = 0
         if advance > 0:
             if state.is_open:
-                out[written], slots[written] = state.value, slot
+                out[written], positions[written] = state.value, position
                 written += 1
                 gap = advance - 1
                 state.empty_run += gap + np.isnan(state.value)
@@ -88,32 +88,32 @@ def gather(
         if gap > SHORT_GAP:
             return i + 1, written, gap
         for empty in range(gap):
-            out[written], slots[written] = state.filler, slot + (empty + 1) * state.width
+            out[written], positions[written] = state.filler, position + (empty + 1) * state.width
             written += 1
     return len(values), written, 0
 
 
 @kernel(inline="always")
-def _advance(state: Any, position: int) -> int:
-    """How many steps after the open one a point falls. Moves the slot there."""
+def _advance(state: Any, point_position: int) -> int:
+    """How many steps after the open one a point falls. Moves the position there."""
     width: int = state.width
     if state.beats == 0:
-        state.slot = position if state.follows_points else position // width * width
-        state.beats, state.opened_at, state.steady, state.jitter = 1, position, 2, 0.1
+        state.slot = point_position if state.follows_points else point_position // width * width
+        state.beats, state.opened_at, state.steady, state.jitter = 1, point_position, 2, 0.1
         return 1
     # A phase-locked loop: a point may come as early as the jitter seen so far suggests.
     lead = int(min(max(6 * state.jitter, 0.1), 0.5) * width) if state.follows_points else 0
-    advance: int = (position - state.slot + lead) // width
+    advance: int = (point_position - state.slot + lead) // width
     if advance <= 0:
         return 0
     state.slot += advance * width
     state.beats += 1
     if state.follows_points:
-        state.steady = state.steady + 1 if (position - state.opened_at) % width == 0 else 0
-        lateness = position - state.slot
+        state.steady = state.steady + 1 if (point_position - state.opened_at) % width == 0 else 0
+        lateness = point_position - state.slot
         state.slot += lateness if state.steady >= 2 else lateness // 5
         state.jitter += max(0.1, 1 / (state.beats + 1)) * (abs(lateness) / width - state.jitter)
-        state.opened_at = position
+        state.opened_at = point_position
     return advance
 
 

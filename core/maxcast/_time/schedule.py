@@ -1,4 +1,4 @@
-"""What a series' timeline tells its forecaster: the dates of its steps, and their inputs."""
+"""What a series tells its models: the dates of its steps, and their inputs."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,14 +7,14 @@ import numpy as np
 
 from maxcast._base.units import DAY, MINUTE, SECOND
 from maxcast._data.inputs import Inputs
-from maxcast._data.plans import Known
+from maxcast._data.plans import Covariates
 from maxcast._data.points import EARLIEST, Times
 from maxcast._time import holidays, zones
 from maxcast._time.grid import Grid, start_of
 from maxcast._time.step import MONTH
 
 
-class Almanac(NamedTuple):
+class Calendar(NamedTuple):
     grid: Grid
     zone: str
     region: str | None  # of the holidays
@@ -23,46 +23,49 @@ class Almanac(NamedTuple):
     def width(self) -> int:
         return self.grid.width
 
-    def clock(self, slots: Times, /) -> Times:
+    def clock(self, positions: Times, /) -> Times:
         """Local seconds. A step that jitter starts a moment before midnight belongs to the new day."""
-        return (self.grid.walls(slots, self.zone) + _leeway(self.grid)) // SECOND
+        return (self.grid.walls(positions, self.zone) + _leeway(self.grid)) // SECOND
 
     def shift_to_clock(self) -> int | None:
-        """What turns a slot into the microseconds of `clock`, if adding is all that it takes."""
+        """What turns a position into the microseconds of `clock`, if adding is all that it takes."""
         return _shift_to_clock(self)
 
-    def starts(self, slots: Times) -> Times:
+    def starts(self, positions: Times) -> Times:
         """From where on the grid's axis an input belongs to each of these steps."""
         if not self.grid.follows_points:
-            return slots
-        is_whole_days = self.grid.is_local & (slots % DAY == 0)
-        return slots - np.where(is_whole_days, 0, self.grid.width // 2)
+            return positions
+        is_whole_days = self.grid.is_local & (positions % DAY == 0)
+        return positions - np.where(is_whole_days, 0, self.grid.width // 2)
 
-    def steps_of(self, times: Times, slots: Times) -> Times:
-        """Which of the steps at `slots` each time falls in: -1 before them, and past the last after them.
+    def steps_of(self, times: Times, positions: Times) -> Times:
+        """Which of these steps each time falls in: -1 before them, and past the last after them.
 
         A plain date goes by the calendar, however late in its day or month a step is stamped. So of two
         times, the later may be in the earlier step.
         """
         grid, steps, rows = self.grid, np.full(len(times), -1), np.flatnonzero(times >= EARLIEST)
-        steps[rows] = np.searchsorted(self.starts(slots), grid.positions(times[rows], self.zone), "right") - 1
+        steps[rows] = (
+            np.searchsorted(self.starts(positions), grid.positions(times[rows], self.zone), "right") - 1
+        )
         if grid.follows_points and grid.is_local:
             # Where the clocks skip midnight, a day starts at another time.
             days, days_before = (zones.to_wall(times[rows] - moment, self.zone) // DAY for moment in (0, 1))
             is_date = days != days_before
-            steps[rows[is_date]] = np.searchsorted(self._first_days(slots), days[is_date], "right") - 1
+            steps[rows[is_date]] = np.searchsorted(self._first_days(positions), days[is_date], "right") - 1
         return steps
 
-    def _first_days(self, slots: Times) -> Times:
+    def _first_days(self, positions: Times) -> Times:
         grid = self.grid
         if grid.step.unit == "month":
             # A quarter that is stamped late in a month is named by its end.
             earlier = grid.step.size - 1 if grid.day_of_month > 16 else 0
-            return start_of((slots + MONTH // 2) // MONTH - earlier) // DAY
-        walls = grid.walls(slots, self.zone)
-        if grid.width > DAY:  # Points that stray by days pull a slot off any round time, and off their date.
+            return start_of((positions + MONTH // 2) // MONTH - earlier) // DAY
+        walls = grid.walls(positions, self.zone)
+        # Points that stray by days pull a position off any round time, and off their date.
+        if grid.width > DAY:
             return np.where(walls % (5 * MINUTE), walls - grid.width // 2 + DAY, walls) // DAY
-        # Jitter may put a slot just before midnight, but hardly on a whole second, as 23:59:59 is.
+        # Jitter may put a position just before midnight, but hardly on a whole second, as 23:59:59 is.
         return (walls + np.where(walls % SECOND, _leeway(grid), 0)) // DAY
 
 
@@ -71,62 +74,68 @@ def _leeway(grid: Grid) -> int:
 
 
 @lru_cache(maxsize=64)
-def _shift_to_clock(almanac: Almanac) -> int | None:
-    grid = almanac.grid
-    if grid.step.unit in ("month", "business_day") or not (grid.is_local or almanac.zone == "UTC"):
+def _shift_to_clock(calendar: Calendar) -> int | None:
+    grid = calendar.grid
+    if grid.step.unit in ("month", "business_day") or not (grid.is_local or calendar.zone == "UTC"):
         return None
-    return int(grid.walls(np.zeros(1, np.int64), almanac.zone)[0]) + _leeway(grid)
+    return int(grid.walls(np.zeros(1, np.int64), calendar.zone)[0]) + _leeway(grid)
 
 
-class Closed(NamedTuple):
+class SkippedHolidays(NamedTuple):
     """The holidays that a series of business days skips: all but those that it has worked on."""
 
-    almanac: Almanac
+    calendar: Calendar
     worked: tuple[str, ...] = ()
 
     def _holidays(self, days: Times) -> list[tuple[int, str]]:
-        return holidays.between(self.almanac.region or "", int(days.min()), int(days.max()))
+        return holidays.between(self.calendar.region or "", int(days.min()), int(days.max()))
 
-    def after(self, busy_days: Times) -> "Closed":
+    def after(self, busy_days: Times) -> "SkippedHolidays":
         found = self._holidays(busy_days) if len(busy_days) else []
         names = {name for day, name in found if day in busy_days}
         return self._replace(worked=tuple(sorted(names.union(self.worked))))
 
-    def restored(self, worked: list[str], busy_days: Times) -> "Closed":
+    def restored(self, worked: list[str], busy_days: Times) -> "SkippedHolidays":
         """If the holidays package has dropped a saved name, the recent days show what it is called now."""
         closed = self._replace(worked=tuple(worked))
         current = {name for _, name in self._holidays(busy_days)} if len(busy_days) else set()
         return closed if current.issuperset(worked) else closed.after(busy_days)
 
-    def steps_ahead(self, slot: int, rows: Times) -> Times:
-        """How many steps after `slot` each of these working days comes."""
+    def steps_ahead(self, position: int, rows: Times) -> Times:
+        """How many steps after `position` each of these working days comes."""
         if (last := int(rows.max(initial=0))) < 1:
             return rows
         steps = np.arange(1, last + last // 4 + 30)
-        days = self.almanac.clock(slot + steps * self.almanac.width) * SECOND // DAY
+        days = self.calendar.clock(position + steps * self.calendar.width) * SECOND // DAY
         closed = [day for day, name in self._holidays(days) if name not in self.worked]
         return np.where(rows > 0, steps[~np.isin(days, closed)][np.maximum(rows, 1) - 1], rows)
 
 
 class Schedule(NamedTuple):
-    """The plan of the steps from the one at `slot` on. Without an almanac, a slot is a point's number."""
+    """The plan of the steps from `position` on. Without a calendar, a position is a point's number."""
 
-    almanac: Almanac | None
-    slot: int
+    calendar: Calendar | None
+    position: int
     inputs: Inputs
-    closed: Closed | None = None
+    closed: SkippedHolidays | None = None
 
-    def known(self, start: int, count: int, /) -> Known:
-        if self.almanac is None:
-            return Known(
+    def covariates(self, start: int, count: int, /) -> Covariates:
+        if self.calendar is None:
+            return Covariates(
                 None,
-                self.inputs.by_step(self.inputs.times - self.slot - start, count) if self.inputs.size else {},
+                self.inputs.by_step(self.inputs.times - self.position - start, count)
+                if self.inputs.size
+                else {},
             )
         if not self.inputs.size:
-            first, width = self.slot + start * self.almanac.width, self.almanac.width
-            return Known(np.arange(first, first + count * width, width), {})
-        slots = self.slot + self.almanac.width * np.arange(start, start + count + 1)
-        return Known(slots[:-1], self.inputs.by_step(self.almanac.steps_of(self.inputs.times, slots), count))
+            first, width = self.position + start * self.calendar.width, self.calendar.width
+            return Covariates(np.arange(first, first + count * width, width), {})
+        positions = self.position + self.calendar.width * np.arange(start, start + count + 1)
+        return Covariates(
+            positions[:-1], self.inputs.by_step(self.calendar.steps_of(self.inputs.times, positions), count)
+        )
 
     def steps_ahead(self, rows: Times, /) -> Times:
-        return self.closed.steps_ahead(self.slot - self.closed.almanac.width, rows) if self.closed else rows
+        return (
+            self.closed.steps_ahead(self.position - self.closed.calendar.width, rows) if self.closed else rows
+        )

@@ -1,4 +1,4 @@
-"""Which calendar explains a few dozen consecutive timestamps."""
+"""Which grid explains a few dozen consecutive timestamps."""
 
 import math
 from functools import lru_cache
@@ -35,40 +35,44 @@ def grid_of(times: list[int], zone: str) -> Grid:
 def _less_plain_grid(times: tuple[int, ...], zone: str) -> Grid:
     gaps = [later - earlier for earlier, later in pairwise(times)]
     typical = median_low(gaps)
-    beat = _beat(gaps, typical)
-    calendar = _calendar(zones.to_wall(np.array(times), zone), beat) if beat and beat > 0.9 * DAY else None
-    grid = calendar or (
-        Grid(_fixed_step(gaps, beat), follows_points=True) if beat else Grid(_nearest_usual(typical))
+    base_gap = _base_gap(gaps, typical)
+    calendar = (
+        _calendar(zones.to_wall(np.array(times), zone), base_gap)
+        if base_gap and base_gap > 0.9 * DAY
+        else None
     )
-    # Dates have no jitter. If they do not keep the beat exactly, they are days with many missing.
+    grid = calendar or (
+        Grid(_fixed_step(gaps, base_gap), follows_points=True) if base_gap else Grid(_nearest_usual(typical))
+    )
+    # Dates have no jitter. If their gaps are not multiples of the step, they are days with many missing.
     common, is_by_days = math.gcd(*gaps), not calendar or calendar.step.unit == "day"
-    keeps_beat = grid.follows_points and sum(gap % grid.width == 0 for gap in gaps) >= 0.7 * len(gaps)
-    if common % DAY == 0 and is_by_days and not keeps_beat:
+    fits_grid = grid.follows_points and sum(gap % grid.width == 0 for gap in gaps) >= 0.7 * len(gaps)
+    if common % DAY == 0 and is_by_days and not fits_grid:
         return Grid(Step("day", common // DAY), follows_points=True)
     return grid
 
 
-def _on_beat(gaps: list[int], beat: int) -> list[int]:
-    return [gap for gap in gaps if abs(gap / beat - max(1, round(gap / beat))) <= _JITTER]
+def _near_multiples(gaps: list[int], base_gap: int) -> list[int]:
+    return [gap for gap in gaps if abs(gap / base_gap - max(1, round(gap / base_gap))) <= _JITTER]
 
 
-def _beat(gaps: list[int], typical: int) -> int | None:
+def _base_gap(gaps: list[int], typical: int) -> int | None:
     """The gap of which nearly all are multiples. When many points are missing it is below the median."""
     short = sorted(gaps)[len(gaps) // 6]
     shortest_cluster = median_low([gap for gap in gaps if short <= gap <= 1.5 * short])
-    for beat, share in ((typical, 0.85), (shortest_cluster, 0.9), (typical, 0.7)):
-        if len(_on_beat(gaps, beat)) >= share * len(gaps):
-            return beat
+    for base_gap, share in ((typical, 0.85), (shortest_cluster, 0.9), (typical, 0.7)):
+        if len(_near_multiples(gaps, base_gap)) >= share * len(gaps):
+            return base_gap
     return None
 
 
-def _fixed_step(gaps: list[int], beat: int) -> Step:
-    if beat % SECOND == 0 and gaps.count(beat) >= 0.7 * len(gaps):
-        return Step.lasting(beat)
+def _fixed_step(gaps: list[int], base_gap: int) -> Step:
+    if base_gap % SECOND == 0 and gaps.count(base_gap) >= 0.7 * len(gaps):
+        return Step.lasting(base_gap)
     # Jitter cancels in the sum of neighbouring gaps, so their mean is far sharper than their median.
-    near = [gap for gap in gaps if gap < 3.5 * beat and gap > 0.4 * beat]
-    mean = sum(near) / sum(max(1, round(gap / beat)) for gap in near)
-    each = [gap / max(1, round(gap / beat)) for gap in near]
+    near = [gap for gap in gaps if gap < 3.5 * base_gap and gap > 0.4 * base_gap]
+    mean = sum(near) / sum(max(1, round(gap / base_gap)) for gap in near)
+    each = [gap / max(1, round(gap / base_gap)) for gap in near]
     error = (max(each) - min(each)) / mean / len(near)
     usual = _nearest_usual(mean)
     # A loop that sleeps for a minute takes a little over one, so a usual step gets some grace.
@@ -77,20 +81,20 @@ def _fixed_step(gaps: list[int], beat: int) -> Step:
     rounded = (
         round(mean / unit) * unit for unit in (HOUR, 5 * MINUTE, MINUTE, 5 * SECOND, SECOND, 100_000, 1000, 1)
     )
-    return Step.lasting(next((step for step in rounded if abs(step / mean - 1) < 0.01 + error), beat))
+    return Step.lasting(next((step for step in rounded if abs(step / mean - 1) < 0.01 + error), base_gap))
 
 
 def _nearest_usual(gap: float) -> Step:
     return min(_USUAL, key=lambda step: abs(math.log(step.nominal / gap)))
 
 
-def _calendar(wall: Times, beat: int) -> Grid | None:
-    months, days = round(beat / MONTH), round(beat / DAY)
-    if months and abs(beat - months * MONTH) < 3.5 * DAY:
+def _calendar(wall: Times, base_gap: int) -> Grid | None:
+    months, days = round(base_gap / MONTH), round(base_gap / DAY)
+    if months and abs(base_gap - months * MONTH) < 3.5 * DAY:
         day = _day_of_month(wall, days)
         if day is not None:
             return Grid(Step("month", months), follows_points=True, day_of_month=day)
-    if abs(beat - days * DAY) > 0.1 * DAY:
+    if abs(base_gap - days * DAY) > 0.1 * DAY:
         return None
     # East of Greenwich, Monday's midnight is on Sunday in UTC; and some working weeks do start on Sunday.
     for shift in (0, DAY // 2, DAY) if days == 1 else ():
@@ -100,7 +104,7 @@ def _calendar(wall: Times, beat: int) -> Grid | None:
     return Grid(Step("day", days), follows_points=True)
 
 
-def _day_of_month(wall: Times, beat_days: int) -> int | None:
+def _day_of_month(wall: Times, gap_days: int) -> int | None:
     """The day on which monthly points fall, or None if they really come every so many days."""
     months = month_of(wall)
     at_end = month_of(wall + DAY) != months
@@ -109,6 +113,6 @@ def _day_of_month(wall: Times, beat_days: int) -> int | None:
         return MONTH_END
     if (days == days[0]).all():
         return int(days[0])
-    if not (np.round(np.diff(wall) / DAY) % beat_days).any():
+    if not (np.round(np.diff(wall) / DAY) % gap_days).any():
         return None
     return MONTH_END if at_end.mean() > 0.6 else int(mode(days.tolist()))

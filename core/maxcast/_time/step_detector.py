@@ -16,10 +16,10 @@ _BLOCKS_TO_SWITCH = 8
 
 @dataclass
 class StepDetector:
-    """Each block of gaps votes for a grid. The grid changes only after several in a row object.
+    """Each block of gaps votes for a grid. The grid changes only after several in a row vote against it.
 
-    A change relearns the whole series, so a short burst or outage must not cause one, while a new
-    scrape interval must.
+    A change relearns the whole series, so a short burst or outage must not cause one, while a new scrape
+    interval must.
     """
 
     grid: Grid | None = None

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from maxcast._base import BadInput
 from maxcast._data import NO_TIME, NOW, claims_of
 from maxcast._engine import Arguments
-from maxcast._io import Parsed, settled, settled_inputs
+from maxcast._io import Parsed, normalised_inputs, normalised_points
 from maxcast_service import limits
 from maxcast_service.series.intake import (
     Standing,
@@ -47,7 +47,9 @@ def prepared(
     refuse_input_as_value(parsed, series, arguments.reading)
     if parsed.inputs:
         parsed = with_admitted_inputs(parsed, series)
-    points, warnings = settled(parsed, zone, series.settings.aggregate, arguments.reading, series.newest)
+    points, warnings = normalised_points(
+        parsed, zone, series.settings.aggregate, arguments.reading, series.newest
+    )
     points = admitted(points, series) if points.size else points
     if series.floor != NO_TIME:
         times = parsed.in_zone(zone).times
@@ -57,7 +59,7 @@ def prepared(
     entries = [new_entry(kind, packed(part), part.size) for part in points.in_batches(POINTS_PER_ENTRY)]
     if parsed.inputs:
         warnings += doubts_about_labels(parsed, series)
-        entries = [*input_entries(settled_inputs(parsed, zone, series.settings.aggregate)), *entries]
+        entries = [*input_entries(normalised_inputs(parsed, zone, series.settings.aggregate)), *entries]
     write = Write(series_id, entries, key, arrival=now() if needs_stamps else 0)
     if changes or (parsed.inputs and series.inputs.after(parsed.inputs) != series.inputs):
         write = with_settings(write, changes, series)

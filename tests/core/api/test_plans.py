@@ -65,7 +65,7 @@ def test_either_end_of_a_month_plans_that_month(frequency):
 
 
 def test_a_row_for_a_later_step_is_kept_among_spent_ones():
-    columns, left = Inputs(np.arange(4), {"x": np.arange(4.0)}).spent(np.array([0, 1, 0]), 1)
+    columns, left = Inputs(np.arange(4), {"x": np.arange(4.0)}).split_off(np.array([0, 1, 0]), 1)
     assert (columns["x"].tolist(), left.times.tolist()) == ([1], [1, 3])
 
 

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 from maxcast._base.options import MODELS
 from maxcast._base.units import DAY
-from maxcast._data.plans import Known, Later
+from maxcast._data.plans import Covariates, ShiftedPlan
 from maxcast._models.model_set import ModelSet
 from maxcast._models.settings import ModelSettings
 from maxcast._time.grid import Grid
-from maxcast._time.schedule import Almanac
+from maxcast._time.schedule import Calendar
 from maxcast._time.step import Step
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -39,21 +39,21 @@ class Case(NamedTuple):
     is_dated: bool = False
 
     def new(self):
-        almanac = Almanac(Grid(Step("day", 1)), "UTC", None) if self.is_dated else None
+        calendar = Calendar(Grid(Step("day", 1)), "UTC", None) if self.is_dated else None
         settings = ModelSettings.checked(self.model, 1, None, None, None, UPPER, 86400, self.inputs)
-        return ModelSet(settings, almanac).model()
+        return ModelSet(settings, calendar).model()
 
-    def known(self, start, count):
-        slots = (DAYS[0] + 3 + np.arange(start, start + count)) * DAY  # The axis starts on a Monday.
+    def covariates(self, start, count):
+        positions = (DAYS[0] + 3 + np.arange(start, start + count)) * DAY  # The axis starts on a Monday.
         prices = np.append(PRICE, np.zeros(count))[start : start + count]
-        return Known(slots if self.is_dated else None, dict.fromkeys(self.inputs, prices))
+        return Covariates(positions if self.is_dated else None, dict.fromkeys(self.inputs, prices))
 
     def teach(self, model, start=0, stop=PAST):
-        model.learn(VALUES[start:stop], self.known(start, stop - start))
+        model.learn(VALUES[start:stop], self.covariates(start, stop - start))
         return model
 
     def predict(self, model, steps=HORIZON):
-        return model.predict(steps, Later(self, PAST))
+        return model.predict(steps, ShiftedPlan(self, PAST))
 
     def readings(self, model):
         future = self.predict(model)
@@ -123,7 +123,7 @@ def test_chosen_steps_are_those_rows_of_the_whole_horizon(case, model):
 
 
 def test_a_step_with_all_its_inputs_is_expected_alike_once_it_has_come(case, model):
-    arrived = model.predict_arrived(Later(case, PAST)).mean_and_quantiles(LEVELS)[1]
+    arrived = model.predict_arrived(ShiftedPlan(case, PAST)).mean_and_quantiles(LEVELS)[1]
     assert_allclose(arrived, case.predict(model, 1).mean_and_quantiles(LEVELS)[1], rtol=0.01)
 
 

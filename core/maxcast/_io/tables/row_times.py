@@ -65,7 +65,7 @@ def _times_from_fields(columns: dict[str, Column], options: ReadOptions) -> Time
     for field, column in columns.items():
         if field in ("month", "quarter") and any(map(month_of_year, column.examples())):
             field, column = "month", column.mapped(lambda cell: str(month_of_year(cell) or cell))
-        numbers = read_numbers(column, ReadOptions(door=options.door), Dialect())
+        numbers = read_numbers(column, ReadOptions(front_end=options.front_end), Dialect())
         if field == "year":  # It may be written only beside its first month.
             numbers = numbers[np.maximum.accumulate(np.where(np.isnan(numbers), 0, np.arange(len(numbers))))]
         if not (is_whole := (numbers % 1 == 0) & (numbers >= 0) & (numbers < 9999)).all():

@@ -18,7 +18,7 @@ from maxcast._base.units import DAY_SECONDS
 from maxcast._models.auto.mixture import Mixture
 from maxcast._models.calendar import kernels
 
-_DAY_IN_SLOTS = DAY_SECONDS * 1_000_000
+_DAY_ON_GRID = DAY_SECONDS * 1_000_000
 SHORTEST_STEP = 900  # seconds. Finer series are mostly those of machines, and many.
 DAYS_KEPT = 1536  # where a step is a day
 WAKES_AFTER = 32  # values; until then, and while it is constant, a series needs no tables
@@ -49,12 +49,12 @@ class DateEffects:
         self._is_idle = not self.has_effects
         return out[:taken]
 
-    def try_learn_plain(self, value: float, slot: int) -> bool:
+    def try_learn_plain(self, value: float, position: int) -> bool:
         """A quicker `learn_and_remove` for one step, while no date has an effect. False if not taken."""
         if not self._is_idle or self._shift is None:
             return False
         return kernels.try_learn_plain(
-            self._state, self._table, self._means, value, (slot + self._shift) // _DAY_IN_SLOTS
+            self._state, self._table, self._means, value, (position + self._shift) // _DAY_ON_GRID
         )
 
     def _sleep_through(self, values: Floats, days: Whole) -> int | None:

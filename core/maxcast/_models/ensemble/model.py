@@ -12,7 +12,7 @@ from typing import Self
 
 from maxcast._base.arrays import Floats
 from maxcast._base.codec import nested, part
-from maxcast._data.plans import Known, Plan
+from maxcast._data.plans import Covariates, Plan
 from maxcast._models.base import Fields, Model, Steps
 from maxcast._models.ensemble.averages import Averages
 from maxcast._models.ensemble.distribution import EnsembleDistribution
@@ -37,7 +37,7 @@ class EnsembleModel(Model):
         other._settings, other.kind, other.sums, other._solver = self._settings, kind, self.sums, self._solver
         return other
 
-    def learn(self, values: Floats, known: Known) -> None:
+    def learn(self, values: Floats, covariates: Covariates) -> None:
         add_many(self.sums.state, values)
 
     def skip(self, steps: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from maxcast._base.arrays import Whole
 from maxcast._base.limits import MAGNITUDE
 from maxcast._base.units import DAY_SECONDS
-from maxcast._data.plans import Known
+from maxcast._data.plans import Covariates
 from maxcast._models.pipeline import UnivariateModel
 from maxcast._models.regression.fitting.filters import reach_of
 from maxcast._models.regression.fitting.fit import Fit
@@ -43,7 +43,7 @@ class Fitted(NamedTuple):
         return max(reach_of(cycle) + layout.memory + SHORT_BLOCK, LEAST_CONTEXT)
 
     def learn_residuals(
-        self, design: Design, new: slice, slots: Whole | None, shifts: Mapping[int, float]
+        self, design: Design, new: slice, positions: Whole | None, shifts: Mapping[int, float]
     ) -> UnivariateModel:
         """A copy of the residual's model that has also learned the design's `new` steps.
 
@@ -57,7 +57,9 @@ class Fitted(NamedTuple):
         for step in (*sorted(step for step in shifts if self.steps <= step < stop), stop):
             steps = slice(taken, taken := step - self.steps)
             univariate.learn(
-                residual[steps], Known(None if slots is None else slots[steps], {}), adjustments[:, steps]
+                residual[steps],
+                Covariates(None if positions is None else positions[steps], {}),
+                adjustments[:, steps],
             )
             if step < stop:
                 univariate.shift_clock(shifts[step])

@@ -26,7 +26,7 @@ from maxcast._base.preemption import preemption_point
 from maxcast._base.units import DAY_SECONDS
 from maxcast._data.columns import LARGEST_INPUT, has_labels
 from maxcast._data.labels import near_misses
-from maxcast._data.plans import NOTHING_KNOWN, Known, Plan
+from maxcast._data.plans import NO_COVARIATES, Covariates, Plan
 from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._models.adjusted import AdjustedDistribution, Support
 from maxcast._models.auto.mixture import Mixture
@@ -46,7 +46,7 @@ from maxcast._models.regression.terms.families import LEAD
 from maxcast._models.regression.unplanned import unplanned_in
 from maxcast._models.regression.window import Window
 from maxcast._models.settings import ModelSettings
-from maxcast._time.schedule import Almanac
+from maxcast._time.schedule import Calendar
 
 REACH = 20_000  # steps ahead; beyond this the effect is held constant
 
@@ -54,7 +54,7 @@ REACH = 20_000  # steps ahead; beyond this the effect is held constant
 class RegressionModel(AutoModel):
     __slots__ = (
         "_all_numbers",
-        "_almanac",
+        "_calendar",
         "_due",
         "_early",
         "_fitted",
@@ -67,10 +67,10 @@ class RegressionModel(AutoModel):
     )
     reads_plan = True
 
-    def __init__(self, settings: ModelSettings, almanac: Almanac | None) -> None:
-        self._settings, self._almanac = settings, almanac
+    def __init__(self, settings: ModelSettings, calendar: Calendar | None) -> None:
+        self._settings, self._calendar = settings, calendar
         self._vocabulary = NO_VOCABULARY
-        self._rows = Rows(len(settings.inputs), is_dated=almanac is not None)
+        self._rows = Rows(len(settings.inputs), is_dated=calendar is not None)
         self._all_numbers = False  # whether every input is known to be a number
         self._due = self._rows.capacity  # the count of steps at which the next block is fitted
         self._fitted: Fitted | None = None  # None until the ring is full
@@ -81,17 +81,21 @@ class RegressionModel(AutoModel):
 
     # Learning
 
-    def learn(self, values: Floats, known: Known) -> None:
-        self._vocabulary = self._vocabulary.after(known.inputs)
+    def learn(self, values: Floats, covariates: Covariates) -> None:
+        self._vocabulary = self._vocabulary.after(covariates.inputs)
         self._all_numbers = all(self._vocabulary.labels.get(name) == () for name in self._settings.inputs)
-        inputs = self._vocabulary.numbers(self._settings.inputs, known.inputs, len(values))
+        inputs = self._vocabulary.numbers(self._settings.inputs, covariates.inputs, len(values))
         is_signed, is_whole = self._traits
         self._traits = is_signed or bool((values < 0).any()), is_whole and not (values % 1 > 0).any()
         start, rows = 0, self._rows
         while start < len(values):
             preemption_point()
             taken = slice(start, start := start + self._due - rows.count)
-            rows.append(values[taken], inputs[:, taken], None if known.slots is None else known.slots[taken])
+            rows.append(
+                values[taken],
+                inputs[:, taken],
+                None if covariates.positions is None else covariates.positions[taken],
+            )
             if rows.count == self._due:
                 self._adopt(self._fit_block(self._fitted, self._due - LEAD))
 
@@ -120,12 +124,12 @@ class RegressionModel(AutoModel):
     def skip(self, steps: int) -> None:
         rows, noted = self._rows, min(steps, self._rows.capacity)
         last = rows.between(rows.count - 1, rows.count)[2] if rows.count else None
-        slots = (
+        positions = (
             None
-            if last is None or not self._almanac
-            else last + self._almanac.width * np.arange(1, noted + 1)
+            if last is None or not self._calendar
+            else last + self._calendar.width * np.arange(1, noted + 1)
         )
-        self.learn(np.full(noted, np.nan), Known(slots, {}))
+        self.learn(np.full(noted, np.nan), Covariates(positions, {}))
         if steps > noted and self._fitted:
             self._fitted = self._fitted._replace(univariate=self._fitted.univariate.copy())
             self._fitted.univariate.skip(steps - noted)
@@ -147,8 +151,10 @@ class RegressionModel(AutoModel):
         fit, design = input_outliers.updated_without_outliers(
             before.fit, window, new, self._labelled, seasons
         )
-        slots = self._rows.between(before.steps, steps)[2]
-        return Fitted(steps, fit, before._replace(fit=fit).learn_residuals(design, new, slots, self._shifts))
+        positions = self._rows.between(before.steps, steps)[2]
+        return Fitted(
+            steps, fit, before._replace(fit=fit).learn_residuals(design, new, positions, self._shifts)
+        )
 
     def _block(self, before: Fitted, steps: int) -> tuple[Window, slice]:
         """A window of earlier steps and the block that ends at `steps`, and where the block lies in it."""
@@ -161,30 +167,30 @@ class RegressionModel(AutoModel):
 
     @property
     def _region(self) -> str | None:
-        return self._almanac.region if self._almanac else None
+        return self._calendar.region if self._calendar else None
 
     def _new_univariate(self) -> UnivariateModel:
         """Bounds apply to the value, so the model of the residual has none."""
-        return UnivariateModel(self._settings._replace(lower=None, upper=None), self._almanac)
+        return UnivariateModel(self._settings._replace(lower=None, upper=None), self._calendar)
 
     def _blank(self, univariate: UnivariateModel) -> Fitted:
         return Fitted(0, Fit.empty(len(self._settings.inputs), self._settings.step, self._region), univariate)
 
     def _window(self, start: int, stop: int) -> Window:
         start = max(start, self._rows.oldest)
-        values, inputs, slots = self._rows.between(start, stop)
-        return Window(start + self._skipped, values, inputs, self._clock(slots))
+        values, inputs, positions = self._rows.between(start, stop)
+        return Window(start + self._skipped, values, inputs, self._clock(positions))
 
-    def _clock(self, slots: Whole | None) -> Whole | None:
-        return self._almanac.clock(slots) if self._almanac and slots is not None else None
+    def _clock(self, positions: Whole | None) -> Whole | None:
+        return self._calendar.clock(positions) if self._calendar and positions is not None else None
 
     def _day_span(self, steps: int) -> tuple[int, int] | None:
         """The days of the first and last of that many steps, counted back from the newest step."""
         count = self._rows.count
-        if not count or not self._almanac or (newest := self._rows.between(count - 1, count)[2]) is None:
+        if not count or not self._calendar or (newest := self._rows.between(count - 1, count)[2]) is None:
             return None
         back = np.array([count - 1 + self._skipped, count - steps])
-        first, last = self._almanac.clock(newest - back * self._almanac.width) // DAY_SECONDS
+        first, last = self._calendar.clock(newest - back * self._calendar.width) // DAY_SECONDS
         return int(first), int(last)
 
     def busy_days(self) -> Whole:
@@ -236,7 +242,7 @@ class RegressionModel(AutoModel):
         ):
             fitted = self._fit_block(fitted, last)
         fitted = self._with_structural_zeros(fitted)
-        slots, inputs = plan.known(0, size) if plan else NOTHING_KNOWN
+        positions, inputs = plan.covariates(0, size) if plan else NO_COVARIATES
         numbers = (
             self._vocabulary.numbers(self._settings.inputs, inputs, size)
             .astype(np.float32)
@@ -244,13 +250,13 @@ class RegressionModel(AutoModel):
         )
         context = self._rows.capacity if whole else reach_of(fitted.fit.cycle)
         past = self._window(min(fitted.steps, count - context) - fitted.fit.layout.memory, count)
-        steps = past.followed_by(Window(0, np.full(size, np.nan), numbers, self._clock(slots)))
+        steps = past.followed_by(Window(0, np.full(size, np.nan), numbers, self._clock(positions)))
         steps = input_outliers.impute_outliers(fitted.fit, steps)
         lead_in = min(past.size - (count - fitted.steps), fitted.fit.layout.memory)
         recent = steps.part(past.size - (count - fitted.steps) - lead_in, past.size + LEAD)
-        slots = self._rows.between(fitted.steps, count)[2]
+        positions = self._rows.between(fitted.steps, count)[2]
         univariate = fitted.learn_residuals(
-            Design(fitted.fit.layout, recent), slice(lead_in, -LEAD), slots, self._shifts
+            Design(fitted.fit.layout, recent), slice(lead_in, -LEAD), positions, self._shifts
         )
         if count in self._shifts:
             univariate.shift_clock(self._shifts[count])
@@ -296,7 +302,7 @@ class RegressionModel(AutoModel):
         return univariate, replace(distribution, notes=notes)
 
     def _misspelt(self, plan: Plan | None, horizon: int) -> tuple[tuple[str, str, str], ...]:
-        planned = plan.known(0, horizon).inputs if plan else {}
+        planned = plan.covariates(0, horizon).inputs if plan else {}
         return tuple(
             (name, *pair)
             for name, column in planned.items()
@@ -336,9 +342,9 @@ class RegressionModel(AutoModel):
         twin._rows = self._rows.copy()
         return twin
 
-    def copy_for(self, settings: ModelSettings, almanac: Almanac | None) -> Self | None:
-        was = self._almanac, self._settings.inputs, self._settings.period, self._settings.step
-        if was != (almanac, settings.inputs, settings.period, settings.step):
+    def copy_for(self, settings: ModelSettings, calendar: Calendar | None) -> Self | None:
+        was = self._calendar, self._settings.inputs, self._settings.period, self._settings.step
+        if was != (calendar, settings.inputs, settings.period, settings.step):
             return None
         twin = self.copy()
         twin._settings = settings

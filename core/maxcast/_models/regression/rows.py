@@ -13,16 +13,16 @@ _FIRST_ROWS = 16
 
 
 class Rows:
-    __slots__ = ("capacity", "count", "inputs", "slots", "values")
+    __slots__ = ("capacity", "count", "inputs", "positions", "values")
 
     def __init__(self, inputs: int, *, is_dated: bool) -> None:
         self.capacity = min(max(RING_BYTES // (8 + 8 * is_dated + 4 * inputs), FEWEST_ROWS), MOST_ROWS)
         self.count = 0
         self.values: Floats = np.zeros(_FIRST_ROWS)
         self.inputs: NDArray[np.float32] = np.zeros((inputs, _FIRST_ROWS), np.float32)
-        self.slots: Whole | None = np.zeros(_FIRST_ROWS, np.int64) if is_dated else None
+        self.positions: Whole | None = np.zeros(_FIRST_ROWS, np.int64) if is_dated else None
 
-    def append(self, values: Floats, inputs: Floats, slots: Whole | None) -> None:
+    def append(self, values: Floats, inputs: Floats, positions: Whole | None) -> None:
         """At most as many as the ring holds."""
         stop = self.count + len(values)
         while len(self.values) < min(stop, self.capacity):
@@ -31,15 +31,15 @@ class Rows:
                 np.pad(self.values, (0, more)),
                 np.pad(self.inputs, ((0, 0), (0, more))),
             )
-            self.slots = None if self.slots is None else np.pad(self.slots, (0, more))
+            self.positions = None if self.positions is None else np.pad(self.positions, (0, more))
         places = self._places(self.count, stop)
         self.values[places], self.inputs[:, places], self.count = values, inputs, stop
-        if self.slots is not None:
-            self.slots[places] = NO_TIME if slots is None else slots
+        if self.positions is not None:
+            self.positions[places] = NO_TIME if positions is None else positions
 
     def try_append_one(self, value: float, inputs: list[float]) -> bool:
-        """Append a step without a slot, unless the ring must first grow."""
-        if (place := self.count % self.capacity) >= len(self.values) or self.slots is not None:
+        """Append a step without a position, unless the ring must first grow."""
+        if (place := self.count % self.capacity) >= len(self.values) or self.positions is not None:
             return False
         self.values[place], self.inputs[:, place] = value, inputs
         self.count += 1
@@ -55,29 +55,29 @@ class Rows:
         return max(self.count - self.capacity, 0)
 
     def between(self, start: int, stop: int) -> tuple[Floats, Floats, Whole | None]:
-        """The slots are None unless every step has one."""
+        """The positions are None unless every step has one."""
         places = self._places(start, stop)
-        slots = None if self.slots is None else self.slots[places]
-        is_dated = slots is not None and not (slots == NO_TIME).any()
-        return self.values[places], self.inputs[:, places].astype(np.float64), slots if is_dated else None
+        positions = None if self.positions is None else self.positions[places]
+        is_dated = positions is not None and not (positions == NO_TIME).any()
+        return self.values[places], self.inputs[:, places].astype(np.float64), positions if is_dated else None
 
     @property
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self.to_fields().values())
 
     def copy(self) -> Self:
-        twin = type(self)(len(self.inputs), is_dated=self.slots is not None)
+        twin = type(self)(len(self.inputs), is_dated=self.positions is not None)
         twin.restore({name: array.copy() for name, array in self.to_fields().items()})
         return twin
 
     def to_fields(self) -> dict[str, NDArray[Any]]:
         fields = {"head": np.array([self.count, self.capacity]), "values": self.values, "inputs": self.inputs}
-        return fields if self.slots is None else fields | {"slots": self.slots}
+        return fields if self.positions is None else fields | {"slots": self.positions}
 
     def restore(self, fields: dict[str, NDArray[Any]]) -> None:
         inputs = len(self.inputs)
         self.count, self.capacity = map(int, fields["head"])
-        self.values, self.inputs, self.slots = fields["values"], fields["inputs"], fields.get("slots")
+        self.values, self.inputs, self.positions = fields["values"], fields["inputs"], fields.get("slots")
         size = len(self.values)
         if (
             self.inputs.shape != (inputs, size)
