@@ -15,7 +15,7 @@ from maxcast._api.warm_up import warm_up
 from maxcast._base.units import DAY, HOUR
 from maxcast._data.points import Points
 from maxcast._engine.settings import DEFAULTS
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._models.calendar import effects as calendar
 
 NAMES = [f"x{number}" for number in range(8)]
@@ -70,9 +70,9 @@ def with_inputs():
 
 def learn(points, batch, shortest_step):
     with patch.object(calendar, "SHORTEST_STEP", shortest_step):
-        fold = Fold.of(points, DEFAULTS.for_learning())
+        state = SeriesState.of(points, DEFAULTS.for_learning())
     for start in range(0, points.size, batch):
-        fold.learn(points.part(slice(start, start + batch)))
+        state.learn(points.part(slice(start, start + batch)))
 
 
 def without_inputs():

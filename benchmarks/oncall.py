@@ -11,10 +11,10 @@ from maxcast import Forecaster
 from maxcast._anomalies.detector import Detector
 from maxcast._base.units import SECOND
 from maxcast._data.points import Points
-from maxcast._engine.context import Outlook
+from maxcast._engine.context import ForecastContext
 from maxcast._engine.probability import Threshold, chances
 from maxcast._engine.settings import DEFAULTS
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 
 NOISES = {
     "plain": lambda rng, size: rng.normal(size=size),
@@ -72,12 +72,12 @@ def far_chances():
     points = Points(
         15 * SECOND * steps, 50 + steps / 5760 + NOISES["plain"](np.random.default_rng(0), len(steps))
     )
-    fold = Fold.of(points, DEFAULTS.for_learning())
-    fold.learn(points)
-    outlook = Outlook.of("disk", fold, "auto")
-    future, levels = outlook.predict(10_000), np.array([0.1, 0.5, 0.9])
+    state = SeriesState.of(points, DEFAULTS.for_learning())
+    state.learn(points)
+    context = ForecastContext.of("disk", state, "auto")
+    future, levels = context.predict(10_000), np.array([0.1, 0.5, 0.9])
     far, scenarios = best_of(
-        lambda: chances(outlook, Threshold(90, True), "60d", "1h"),
+        lambda: chances(context, Threshold(90, True), "60d", "1h"),
         lambda: (future.mean_and_quantiles(levels), future.sample(400, np.random.default_rng(0))),
     )
     print(f"60 days by the hour, over 10,000 steps with 400 scenarios: {far / scenarios:.2f}")

@@ -12,7 +12,7 @@ import numpy as np
 
 from maxcast._base import ModelName, TooLarge
 from maxcast._data import Points, is_given
-from maxcast._engine import REACH, Fold, Question, WhatIf
+from maxcast._engine import REACH, ForecastRequest, SeriesState, WhatIf
 from maxcast._io import Parsed
 from maxcast_service import limits
 from maxcast_service.store.entries import Entry
@@ -97,8 +97,8 @@ def finding_grid(points: Points) -> float:
     return points.size * 5e-6
 
 
-def learning(fold: Fold, points: Points) -> float:
-    return _learning(fold.steps_to_learn(points), fold.is_informed, len(fold.settings.input_names))
+def learning(state: SeriesState, points: Points) -> float:
+    return _learning(state.steps_to_learn(points), state.is_informed, len(state.settings.input_names))
 
 
 def _learning(steps: int, is_informed: bool, inputs: int) -> float:
@@ -107,9 +107,9 @@ def _learning(steps: int, is_informed: bool, inputs: int) -> float:
     return 0.02 + steps * (1.2e-5 + inputs * 2.5e-6)  # Any step may be the one that sets off a fit.
 
 
-def judging(fold: Fold, model: ModelName) -> float:
+def judging(state: SeriesState, model: ModelName) -> float:
     """Setting the newest step against the forecast that was made for it."""
-    return _judging(model, fold.is_informed, len(fold.settings.input_names))
+    return _judging(model, state.is_informed, len(state.settings.input_names))
 
 
 def _judging(model: ModelName, is_informed: bool, inputs: int) -> float:
@@ -129,14 +129,14 @@ class Tariff(NamedTuple):
     planned: tuple[int, ...]  # for each input, how many steps ahead
 
     @classmethod
-    def of(cls, fold: Fold, model: ModelName) -> "Tariff":
+    def of(cls, state: SeriesState, model: ModelName) -> "Tariff":
         def planned(name: str) -> int:
-            if fold.grid is None or (column := fold.inputs.columns.get(name)) is None:
+            if state.grid is None or (column := state.inputs.columns.get(name)) is None:
                 return 0
-            last = int(np.max(fold.inputs.times[is_given(column)], initial=fold.newest))
-            return (last - fold.newest) // fold.grid.step.nominal
+            last = int(np.max(state.inputs.times[is_given(column)], initial=state.newest))
+            return (last - state.newest) // state.grid.step.nominal
 
-        return cls(model, fold.is_informed, tuple(map(planned, fold.settings.input_names)))
+        return cls(model, state.is_informed, tuple(map(planned, state.settings.input_names)))
 
     def _unplanned(self, steps: int) -> int:
         return sum(ahead < steps for ahead in self.planned) if self.model == "auto" else 0
@@ -159,7 +159,7 @@ class Tariff(NamedTuple):
     def scenarios(self, steps: int, paths: int) -> float:
         return self.at_steps(steps, steps) + self._drawing(steps, paths) + steps * paths * 5e-8
 
-    def forecast(self, steps: int, question: Question) -> float:
+    def forecast(self, steps: int, question: ForecastRequest) -> float:
         if question.every:
             return self._intervals(steps, passes=2 + question.explain)
         each_level = steps * len(question.levels) * (3e-7 if self.model == "quartic" else 1e-8)

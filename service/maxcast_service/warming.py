@@ -7,7 +7,7 @@ import numpy as np
 
 from maxcast._api.warm_up import has_empty_cache, warm_up_mixture, warm_up_other_models
 from maxcast._base import ReadOptions
-from maxcast._engine import DEFAULTS, Fold
+from maxcast._engine import DEFAULTS, SeriesState
 from maxcast._io import read_one
 from maxcast_service.parse.collectors import protobuf
 
@@ -15,7 +15,7 @@ from maxcast_service.parse.collectors import protobuf
 def _warm_up_the_rest() -> None:
     warm_up_other_models()
     points = read_one(b"id,time,value\na,2026-01-01,1\na,2026-01-02,2\n", ReadOptions()).points
-    Fold(DEFAULTS.changed({"step": "1mo"})).learn(points.part(slice(1)))
+    SeriesState(DEFAULTS.changed({"step": "1mo"})).learn(points.part(slice(1)))
     no_room = np.empty((0, 3), np.int64)
     protobuf.scan(np.frombuffer(b"\x08\x01", np.uint8), no_room, no_room, no_room)
     protobuf.fields(b"\x08\x01")

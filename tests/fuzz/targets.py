@@ -28,9 +28,9 @@ from maxcast._base.errors import Refusal
 from maxcast._base.options import ReadOptions
 from maxcast._base.units import SECOND
 from maxcast._data.points import EARLIEST, LATEST, NO_TIME, NOW, Points, checked_id
-from maxcast._engine.saved import dump_fold, unseal
+from maxcast._engine.saved import dump_state, unseal
 from maxcast._engine.settings import DEFAULTS
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._io.files import read_many, read_one
 from maxcast._io.normalise import normalised_points
 from maxcast._io.unpack import unsnappy
@@ -201,9 +201,9 @@ def export_of(data):
 @cache
 def saved_base():
     points = POINTS.part(slice(2))
-    fold = Fold.of(points, DEFAULTS.for_learning())
-    fold.learn(points)
-    return dump_fold(fold, settings={}, collected_as_counter=False, trimmed=0)
+    state = SeriesState.of(points, DEFAULTS.for_learning())
+    state.learn(points)
+    return dump_state(state, settings={}, collected_as_counter=False, trimmed=0)
 
 
 def check_import(data):

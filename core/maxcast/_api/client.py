@@ -18,7 +18,7 @@ from maxcast._api.connection import Connection, series_path
 from maxcast._api.what_if import what_if
 from maxcast._base.errors import BadInput, MaxcastError, NotFound, as_maxcast_errors
 from maxcast._engine.arguments import Arguments
-from maxcast._engine.local import bytes_of, gathered
+from maxcast._engine.local import bytes_of, merged_warnings
 from maxcast._io.frames import as_frame, named_zone, without_durations
 
 Document = dict[str, Any]
@@ -99,7 +99,7 @@ class Client:
             for answer in page["forecasts"]:
                 rows += [{"id": answer["id"]} | row for row in answer["forecast"]]
                 notes += [(answer["id"], warning) for warning in answer.get("warnings", ())]
-        warn(gathered(notes, count))
+        warn(merged_warnings(notes, count))
         return self._table(rows)
 
     def probability(self, id: str, horizon: Horizon = 1, **question: Any) -> Any:

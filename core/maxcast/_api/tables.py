@@ -15,11 +15,11 @@ from maxcast._base import checks
 from maxcast._base.errors import as_maxcast_errors
 from maxcast._base.options import Combine, ModelName
 from maxcast._data.points import NO_TIME, Times, Values
-from maxcast._engine.context import Ahead, part_names
-from maxcast._engine.local import LocalSeries, Progress, each_of, gathered
+from maxcast._engine.context import ForecastTable, part_names
+from maxcast._engine.local import LocalSeries, Progress, each_of, merged_warnings
 from maxcast._engine.preview import preview_of
 from maxcast._engine.probability import Chances, Threshold
-from maxcast._engine.request import Question, band_levels
+from maxcast._engine.request import ForecastRequest, band_levels
 
 Columns = str | Sequence[str] | None
 Shown = bool | Callable[[float], None] | None
@@ -64,7 +64,7 @@ def forecast(
     """
     with as_maxcast_errors():
         interval = None if every is None else length_text(every)
-        question = Question.checked(
+        request = ForecastRequest.checked(
             length_text(horizon), share("level", level), joined(quantiles), interval, combine, explain
         )
         source = Source.of(table, {"time": time, "value": value, "by": by, "inputs": inputs} | options)
@@ -72,25 +72,25 @@ def forecast(
         is_slow = sum(one.points.size for one in source.series) > _QUICK_POINTS
         with _reporting(progress, "Forecasting", len(source.series), is_slow) as advance:
 
-            def work(one: LocalSeries) -> Ahead:
-                return one.ahead(one.outlook(advance), question)
+            def work(one: LocalSeries) -> ForecastTable:
+                return one.forecast(one.context(advance), request)
 
-            series, aheads = zip(*each_of(source.series, work, notes), strict=True)
+            series, forecasts = zip(*each_of(source.series, work, notes), strict=True)
         notes += [
             (one.name, warning)
-            for one, ahead in zip(series, aheads, strict=True)
-            for warning in ahead.warnings
+            for one, its in zip(series, forecasts, strict=True)
+            for warning in its.warnings
         ]
-        sizes = [len(ahead.figures) for ahead in aheads]
-        names = ("mean", "lower", "upper", *(f"q{level!r}" for level in question.quantiles))
+        sizes = [len(its.figures) for its in forecasts]
+        names = ("mean", "lower", "upper", *(f"q{level!r}" for level in request.quantiles))
         columns = {
-            **_steps_ahead(source, [ahead.times for ahead in aheads], sizes),
-            **dict(zip(names, np.concatenate([ahead.figures for ahead in aheads]).T.copy(), strict=True)),
+            **_steps_ahead(source, [its.times for its in forecasts], sizes),
+            **dict(zip(names, np.concatenate([its.figures for its in forecasts]).T.copy(), strict=True)),
         }
         if explain:
-            columns |= _parts(series, aheads)
+            columns |= _parts(series, forecasts)
         frame = source.labelled(series, sizes, columns)
-    warn(gathered(notes, len(source.series)))
+    warn(merged_warnings(notes, len(source.series)))
     return frame
 
 
@@ -103,12 +103,12 @@ def _steps_ahead(source: Source, times: Sequence[Times | None], sizes: Sequence[
     }
 
 
-def _parts(series: Sequence[LocalSeries], aheads: Sequence[Ahead]) -> dict[str, Values]:
+def _parts(series: Sequence[LocalSeries], forecasts: Sequence[ForecastTable]) -> dict[str, Values]:
     """A series has no part of an input that only others have."""
     parts = [
-        dict(zip(part_names(sorted(one.inputs.columns)), ahead.parts, strict=True))
-        for one, ahead in zip(series, aheads, strict=True)
-        if ahead.parts is not None
+        dict(zip(part_names(sorted(one.inputs.columns)), its.parts, strict=True))
+        for one, its in zip(series, forecasts, strict=True)
+        if its.parts is not None
     ]
     names = dict.fromkeys(name for own in parts for name in own)
     return {name: np.concatenate([own.get(name, 0 * own["from_level"]) for own in parts]) for name in names}
@@ -136,12 +136,14 @@ def probability(
         threshold = Threshold.checked(
             *(None if at is None else checks.number(side, at) for side, at in sides)
         )
-        question = Question.checked(length_text(horizon), every=None if every is None else length_text(every))
+        request = ForecastRequest.checked(
+            length_text(horizon), every=None if every is None else length_text(every)
+        )
         source = Source.of(table, options)
         notes: list[tuple[str, str]] = []
 
         def work(one: LocalSeries) -> Chances:
-            return one.chances(one.outlook(lambda _: None), threshold, question)
+            return one.chances(one.context(lambda _: None), threshold, request)
 
         series, found = zip(*each_of(source.series, work, notes), strict=True)
         notes += [(one.name, text) for one, its in zip(series, found, strict=True) for text in its.warnings]
@@ -149,7 +151,7 @@ def probability(
         columns = _steps_ahead(source, [its.times for its in found], sizes)
         columns |= {name: np.concatenate([getattr(its, name) for its in found]) for name in ("at", "by")}
         frame = source.labelled(series, sizes, columns)
-    warn(gathered(notes, len(source.series)))
+    warn(merged_warnings(notes, len(source.series)))
     return frame
 
 
@@ -166,15 +168,15 @@ def history(table: Any, limit: int = 500, *, level: float = 0.8, **options: Any)
         limit, level = checks.whole("limit", limit, 1, 10**9), share("level", level)
         band_levels(level)  # It refuses a wrong level before the table is read.
         source = Source.of(table, options)
-        found, doubts = zip(*(one.history(limit, level) for one in source.series), strict=True)
+        found, warnings = zip(*(one.history(limit, level) for one in source.series), strict=True)
         rows = [row for its in found for row in its]
         times = np.array([NO_TIME if row.timestamp is None else row.timestamp for row in rows])
         columns = {"timestamp": source.timestamps(times)}
         for name in ("value", "lower", "upper", "surprise"):
             columns[name] = np.array([getattr(row, name) for row in rows], float)
         frame = source.labelled(source.series, list(map(len, found)), columns)
-    notes = ((one.name, text) for one, its in zip(source.series, doubts, strict=True) for text in its)
-    warn(gathered(notes, len(found)))
+    notes = ((one.name, text) for one, its in zip(source.series, warnings, strict=True) for text in its)
+    warn(merged_warnings(notes, len(found)))
     return frame
 
 
@@ -197,7 +199,8 @@ def backtest(
     """
     with as_maxcast_errors():
         horizons = [
-            Question.checked(text, share("level", level)).horizon for text in joined(horizon).split(",")
+            ForecastRequest.checked(text, share("level", level)).horizon
+            for text in joined(horizon).split(",")
         ]
         source = Source.of(table, options | {"model": model})
         notes: list[tuple[str, str]] = []
@@ -205,13 +208,13 @@ def backtest(
             scored = list(
                 each_of(source.series, lambda one: one.scores(horizons, level, model, advance), notes)
             )
-        notes += [(one.name, doubt) for one, (_, doubts) in scored for doubt in doubts]
+        notes += [(one.name, warning) for one, (_, warnings) in scored for warning in warnings]
         rows = results.records_frame(
             [asdict(score) for _, (scores, _) in scored for score in scores], source.backend
         )
         sizes = [len(scores) for _, (scores, _) in scored]
         frame = source.labelled([one for one, _ in scored], sizes, rows.to_dict())
-    warn(gathered(notes, len(source.series)))
+    warn(merged_warnings(notes, len(source.series)))
     return frame
 
 
@@ -234,7 +237,11 @@ def anomalies(table: Any, **options: Any) -> Any:
             kind = str if name in ("kind", "reason") else float
             columns[name] = np.array([getattr(row, name) for row in rows], kind)
         frame = source.labelled(source.series, list(map(len, found)), columns)
-    warn(gathered(((one.name, doubt) for one in source.series for doubt in one.warnings), len(found)))
+    warn(
+        merged_warnings(
+            ((one.name, warning) for one in source.series for warning in one.warnings), len(found)
+        )
+    )
     return frame
 
 

@@ -10,6 +10,6 @@ from maxcast._base.errors import (
     as_maxcast_errors,
     quoted,
 )
-from maxcast._base.options import QUESTION, READING, SETTINGS, Combine, ModelName, Option, ReadOptions
+from maxcast._base.options import FORECASTING, READING, SETTINGS, Combine, ModelName, Option, ReadOptions
 from maxcast._base.preemption import preemption_point, scheduler
 from maxcast._base.units import DAY, MINUTE, SECOND

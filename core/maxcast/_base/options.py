@@ -142,7 +142,7 @@ class ReadOptions:
         return hint(self.front_end, option, *values)
 
 
-class QuestionOptions:
+class ForecastOptions:
     horizon: Annotated[str, Option("How far ahead: steps, a duration such as 6h or 3mo, or a last date.")]
     level: Annotated[float, Option("The share of outcomes that the band should hold.", float)]
     quantiles: Annotated[str, Option("Levels between 0 and 1, parted by commas.")]
@@ -156,7 +156,7 @@ class QuestionOptions:
     ]
 
 
-SETTINGS, READING, QUESTION = map(options_of, (SeriesSettings, ReadOptions, QuestionOptions))
+SETTINGS, READING, FORECASTING = map(options_of, (SeriesSettings, ReadOptions, ForecastOptions))
 
 
 def check_bounds(lower: float | None, upper: float | None) -> None:

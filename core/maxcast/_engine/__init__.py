@@ -5,19 +5,33 @@ from maxcast._engine.admission import LEEWAY, check_times, refuse_too_many_zeros
 from maxcast._engine.anomalies import Anomalies, Anomaly
 from maxcast._engine.arguments import NO_ARGUMENTS, Arguments
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
-from maxcast._engine.context import OWN_PARTS, Ahead, Outlook, flat_parts, reach_of, require_values, steps_in
-from maxcast._engine.data_warnings import doubts_about
+from maxcast._engine.context import (
+    OWN_PARTS,
+    ForecastContext,
+    ForecastTable,
+    flat_parts,
+    reach_of,
+    require_values,
+    steps_in,
+)
+from maxcast._engine.data_warnings import warnings_about
 from maxcast._engine.history import PastStep, learn_past_steps
-from maxcast._engine.local import LocalSeries, bytes_of, each_of, gathered, local_series, name_of
+from maxcast._engine.local import LocalSeries, bytes_of, each_of, local_series, merged_warnings, name_of
 from maxcast._engine.open_step import OpenStep
 from maxcast._engine.preview import preview_of
 from maxcast._engine.probability import LEVELS, Chances, Threshold, chances, rough_chances
-from maxcast._engine.reconfigure import carried_over
+from maxcast._engine.reconfigure import reconfigured
 from maxcast._engine.recorder import LastSteps, Recorder
-from maxcast._engine.request import Question, band_levels, check_horizon_count, check_reach, parse_length
-from maxcast._engine.saved import Damaged, dump_fold, grid_from, load_fold, load_image, seal, unseal
+from maxcast._engine.request import (
+    ForecastRequest,
+    band_levels,
+    check_horizon_count,
+    check_reach,
+    parse_length,
+)
+from maxcast._engine.saved import Damaged, dump_state, grid_from, load_image, load_state, seal, unseal
 from maxcast._engine.settings import DEFAULTS, Settings
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import Intervals, by_intervals, past_intervals
 from maxcast._engine.what_if import WhatIf
 from maxcast._models.pipeline import AutoModel

@@ -1,4 +1,4 @@
-"""A fold's anomalies, placed in time."""
+"""A state's anomalies, placed in time."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from maxcast._anomalies.incident import KINDS, SILENCE
 from maxcast._base.units import DAY, MINUTE
 from maxcast._data.points import NO_TIME, NOW, Points, format_time
 from maxcast._engine.open_step import OpenStep
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._time.clock import Clock
 
 _LATENESS = 2 * MINUTE  # A collector may hold points back this long.
@@ -45,28 +45,28 @@ class Anomaly(NamedTuple):
 
 
 class Anomalies(NamedTuple):
-    """All that follows from a fold. What is still going on also depends on the time of asking."""
+    """All that follows from a state. What is still going on also depends on the time of asking."""
 
     episodes: tuple[Anomaly, ...] = ()
     next_step: int = NO_TIME
     step: int = 0
-    overdue: int = NOW  # from when it is silent, unless a point comes
+    overdue: int = NOW  # the time from which the series is silent, unless a point comes
     last_value: float = math.nan
 
     @classmethod
-    def of(cls, fold: Fold) -> "Anomalies":
-        detector, clock = OpenStep(fold).detector(), fold.clock()
+    def of(cls, state: SeriesState) -> "Anomalies":
+        detector, clock = OpenStep(state).detector(), state.clock()
         episodes, now = detector.episodes, detector.now
         newest = len(episodes) - 1 if episodes and detector.is_in_incident else -1
         placed = tuple(
-            _placed(episode, clock, now, fold.points, is_ongoing=place == newest)
+            _placed(episode, clock, now, state.points, is_ongoing=place == newest)
             for place, episode in enumerate(episodes)
         )
         if clock is None or math.isinf(patience := detector.patience):
             return cls(placed)
         step = clock.grid.step.nominal
-        overdue = fold.newest + max(int((patience + 1) * step), _LATENESS)
-        return cls(placed, fold.newest + step, step, overdue, fold.open_value)
+        overdue = state.newest + max(int((patience + 1) * step), _LATENESS)
+        return cls(placed, state.newest + step, step, overdue, state.open_value)
 
     def at(self, now: int) -> tuple[Anomaly, ...]:
         if now <= self.overdue:
@@ -78,20 +78,20 @@ class Anomalies(NamedTuple):
         return (*over, Anomaly(self.next_step, None, True, True, KINDS[SILENCE], *figures))
 
 
-def all_episodes(fold: Fold, points: Points) -> tuple[Anomaly, ...]:
-    """Learn the points. A fold keeps only its newest episodes, so they are collected a batch at a time."""
+def all_episodes(state: SeriesState, points: Points) -> tuple[Anomaly, ...]:
+    """Learn the points. A state keeps only its newest episodes, so they are collected a batch at a time."""
     dropped: list[Anomaly] = []
     kept: dict[tuple[int, bool], Anomaly] = {}
     done, batch = 0, _FIRST_BATCH
     while done < points.size:
-        (later := fold.copy()).learn(points.part(slice(done, done + batch)))
+        (later := state.copy()).learn(points.part(slice(done, done + batch)))
         found = {(each.start, each.kind == KINDS[SILENCE]): each for each in Anomalies.of(later).episodes}
         is_full = len(found) >= KEPT - 1
         if is_full and len(found.keys() - kept.keys()) > KEPT // 2 and batch > 1:
-            batch //= 2  # Some may have come and gone within it.
+            batch //= 2  # The batch may have raised more episodes than the detector keeps.
             continue
         dropped += [each for key, each in kept.items() if is_full and key not in found]
-        fold, kept, done = later, found, done + batch
+        state, kept, done = later, found, done + batch
     return (*dropped, *kept.values())
 
 

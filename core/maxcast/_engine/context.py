@@ -1,4 +1,4 @@
-"""A series' future, step by step."""
+"""Forecasting a series step by step, with timestamps and warnings."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -12,8 +12,8 @@ from maxcast._base.options import ModelName
 from maxcast._data.plans import Plan, ShiftedPlan
 from maxcast._data.points import Times, Values
 from maxcast._engine.open_step import OpenStep
-from maxcast._engine.request import LastDate, Question, as_months, check_reach, parse_horizon
-from maxcast._engine.state import Fold
+from maxcast._engine.request import ForecastRequest, LastDate, as_months, check_reach, parse_horizon
+from maxcast._engine.state import SeriesState
 from maxcast._models.base import Distribution, InputNotes, Model, Steps, listed_steps
 from maxcast._models.model_set import ModelSet
 from maxcast._time import zones
@@ -26,11 +26,11 @@ _FAR_PAST = 2  # times the history
 _NEVER_FAR = 24  # steps. For a series that short, the status says that it is warming up.
 
 
-class Ahead(NamedTuple):
+class ForecastTable(NamedTuple):
     """A row for each coming step or interval."""
 
     times: Times | None
-    figures: Values  # the mean, then a column for each of the question's levels
+    figures: Values  # the mean, then a column for each of the request's levels
     status: str
     method: str
     warnings: tuple[str, ...] = ()
@@ -38,8 +38,8 @@ class Ahead(NamedTuple):
     parts: Values | None = None  # if asked: a row for each of OWN_PARTS, then for each of the series' inputs
 
 
-class Outlook(NamedTuple):
-    """All that answers need of a series. It stays as it is when more points arrive."""
+class ForecastContext(NamedTuple):
+    """A snapshot of all that forecasts need of a series. Later points leave it as it is."""
 
     id: str
     model: ModelName
@@ -52,18 +52,27 @@ class Outlook(NamedTuple):
     history: int = 0  # the steps from the first value to the last
 
     @classmethod
-    def of(cls, series_id: str, fold: Fold, model: ModelName, warnings: tuple[str, ...] = ()) -> "Outlook":
-        require_values(series_id, fold)
-        step, history = OpenStep(fold), fold.filled_steps + fold.gaps.steps
+    def of(
+        cls, series_id: str, state: SeriesState, model: ModelName, warnings: tuple[str, ...] = ()
+    ) -> "ForecastContext":
+        require_values(series_id, state)
+        step, history = OpenStep(state), state.filled_steps + state.gaps.steps
         return cls(
-            series_id, model, fold.count, *step.learned(), fold.clock(), step.unfinished(), warnings, history
+            series_id,
+            model,
+            state.count,
+            *step.learned(),
+            state.clock(),
+            step.unfinished(),
+            warnings,
+            history,
         )
 
-    def supposing(self, inputs: Mapping[str, Any]) -> "Outlook":
+    def with_inputs(self, inputs: Mapping[str, Any]) -> "ForecastContext":
         """With these inputs for the steps to come, in place of those that are planned."""
         return self._replace(plan=self.models.plan_with(inputs, limits.HORIZON, self.plan))
 
-    def skipping(self, steps: int) -> "Outlook":
+    def skipping(self, steps: int) -> "ForecastContext":
         """For predicting the steps that follow these."""
         models = self.models.copy()
         models.skip(steps)
@@ -93,7 +102,7 @@ class Outlook(NamedTuple):
 
     def warnings_for(self, horizon: str, steps: int) -> tuple[str, ...]:
         """All that is to be said of an answer that reaches so many steps ahead."""
-        warnings = self.warnings + self.doubts_about(horizon)
+        warnings = self.warnings + self.horizon_warnings(horizon)
         if self.history and steps > max(_FAR_PAST * self.history, _NEVER_FAR):
             warnings += (
                 f"The horizon is {steps:,} steps, and the history only {self.history:,}. The forecast "
@@ -102,7 +111,7 @@ class Outlook(NamedTuple):
             )
         return warnings
 
-    def doubts_about(self, horizon: str) -> tuple[str, ...]:
+    def horizon_warnings(self, horizon: str) -> tuple[str, ...]:
         """Where a step is a day or more, `6m` may have been meant as months."""
         if not self.clock or self.clock.grid.step.unit == "microsecond" or not (months := as_months(horizon)):
             return ()
@@ -127,19 +136,21 @@ class Outlook(NamedTuple):
                 shifted.shift_clock(seconds)
                 yield shifted, rows
 
-    def step_by_step(self, question: Question) -> Ahead:
-        steps, levels = self.steps_in(question.horizon), question.levels
+    def step_by_step(self, request: ForecastRequest) -> ForecastTable:
+        steps, levels = self.steps_in(request.horizon), request.levels
         times, future = self.times(steps), self.predict(steps)
         figures = _figures(future, levels)
         unshifted_mean = figures[:, 0].copy()
         for shifted, rows in self._after_clock_changes(steps):
             figures[rows] = _figures(shifted.predict(steps, self.plan), levels)[rows]
-        parts = self.parts(future) if question.explain else None
-        if parts is not None:  # What a change of the clocks moves is the seasons.
+        parts = self.parts(future) if request.explain else None
+        if parts is not None:  # A clock change only moves the seasons.
             parts[OWN_PARTS.index("seasons")] += figures[:, 0] - unshifted_mean
-        warnings = self.warnings_for(question.horizon, steps) + about_inputs(future.notes)
+        warnings = self.warnings_for(request.horizon, steps) + warnings_about_inputs(future.notes)
         figures += 0.0  # -0.0 + 0.0 is 0.0
-        return Ahead(times, figures, future.status, future.method, warnings, future.notes.unplanned, parts)
+        return ForecastTable(
+            times, figures, future.status, future.method, warnings, future.notes.unplanned, parts
+        )
 
 
 def _figures(future: Distribution, levels: tuple[float, ...]) -> Values:
@@ -160,30 +171,30 @@ def flat_parts(parts: Mapping[str, Any]) -> dict[str, float]:
     return dict(zip(part_names(parts["inputs"]), figures, strict=True))
 
 
-def about_inputs(notes: InputNotes) -> tuple[str, ...]:
-    doubts = []
+def warnings_about_inputs(notes: InputNotes) -> tuple[str, ...]:
+    warnings = []
     if notes.unplanned:
-        doubts.append(
+        warnings.append(
             "Not planned as far as the horizon, and so forecast too, with wider bands: "
             f"{', '.join(map(quoted, notes.unplanned))}. To plan them, add rows with inputs and no value."
         )
-    doubts += [
+    warnings += [
         f"The input {quoted(name)} is planned as {quoted(planned)}, which has no effect: the series knows "
         f"{quoted(known)}. If they are the same, write them alike."
         for name, planned, known in notes.misspelt[:3]
     ]
     explained = {name for name, _, _ in notes.misspelt[:3]}
     if unfamiliar := [name for name in notes.unfamiliar if name not in explained]:
-        doubts.append(
+        warnings.append(
             "Planned far outside all that the series has learned, so the forecast shows little of the "
             f"effect: {', '.join(map(quoted, unfamiliar))}. Check those inputs."
         )
-    return tuple(doubts)
+    return tuple(warnings)
 
 
-def require_values(series_id: str, fold: Fold) -> None:
-    if not fold.has_values:
-        needs = "two readings of its counter" if fold.settings.counter else "a value"
+def require_values(series_id: str, state: SeriesState) -> None:
+    if not state.has_values:
+        needs = "two readings of its counter" if state.settings.counter else "a value"
         raise NotFound(f"The series {quoted(series_id)} has nothing to forecast from yet; it needs {needs}.")
 
 

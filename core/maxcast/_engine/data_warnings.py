@@ -8,40 +8,40 @@ import numpy as np
 from maxcast._base.options import FrontEnd, hint
 from maxcast._data.points import is_timed
 from maxcast._engine.settings import Settings
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._time import holidays
 
 _LONG_RUN = 50  # times the mean run of steps with a value
 
 
-def doubts_about(fold: Fold, settings: Settings, front_end: FrontEnd) -> tuple[str, ...]:
+def warnings_about(state: SeriesState, settings: Settings, front_end: FrontEnd) -> tuple[str, ...]:
     """`settings` are as the user gave them."""
     option = partial(hint, front_end)
-    if fold.grid is None or not (filled := fold.filled_steps):
+    if state.grid is None or not (filled := state.filled_steps):
         return ()
-    doubts, step = _about_holidays(settings.holidays, fold.newest, option), fold.grid.step.in_words()
-    if fold.settings.counter:
-        return tuple(doubts)
-    if settings.aggregate is None and fold.count >= max(1.2 * filled, filled + 5):
+    warnings, step = _about_holidays(settings.holidays, state.newest, option), state.grid.step.in_words()
+    if state.settings.counter:
+        return tuple(warnings)
+    if settings.aggregate is None and state.count >= max(1.2 * filled, filled + 5):
         longer = "" if settings.step else f" and a step such as {option('step', '1d')}"
-        doubts.append(
+        warnings.append(
             f"Points that fall in the same step of {step} are averaged. Set {option('aggregate', 'sum')}"
             f"{longer} to add them up, or {option('aggregate', 'mean')} if that is meant."
         )
-    gaps = fold.gaps
-    absent = gaps.steps - (fold.points - fold.count)  # A point that says it has no value is not absent.
+    gaps = state.gaps
+    absent = gaps.steps - (state.points - state.count)  # A point that says it has no value is not absent.
     share, is_routine = absent / (filled + gaps.steps), gaps.steps == gaps.count * gaps.longest
     least_share = 0.02 if settings.aggregate == "sum" else 0.12 if is_routine else 0.25
-    # Live points after a sparser backfill: the gaps are no habit of the series.
-    run, gaps_before = fold.longest_run
+    # Live points after a sparser backfill: the gaps are not typical of the series.
+    run, gaps_before = state.longest_run
     has_changed_pace = gaps.count * run > _LONG_RUN * filled and gaps_before > 0.9 * gaps.count
     if settings.fill is None and gaps.count >= 4 and share >= least_share and not has_changed_pace:
-        doubts.append(
+        warnings.append(
             f"{share:.0%} of the steps of {step} have no point, and such steps are forecast like any other. "
             f"Set {option('fill', 'zero')} if nothing happened in them, as when a shop is closed, or "
             f"{option('fill', 'missing')} if they went unrecorded."
         )
-    return tuple(doubts)
+    return tuple(warnings)
 
 
 def _about_holidays(region: str | None, newest: int, option: Callable[..., str]) -> list[str]:

@@ -8,7 +8,7 @@ from maxcast._base.options import ModelName
 from maxcast._data.points import Points
 from maxcast._engine.open_step import OpenStep
 from maxcast._engine.request import band_levels
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 
 Stamp = str | int | None  # a point's time, in whichever form the caller wants it back
 
@@ -24,15 +24,20 @@ class PastStep(NamedTuple):
 
 
 def learn_past_steps(
-    fold: Fold, points: Points, stamps: Iterable[Stamp], model: ModelName, level: float, rows: list[PastStep]
+    state: SeriesState,
+    points: Points,
+    stamps: Iterable[Stamp],
+    model: ModelName,
+    level: float,
+    rows: list[PastStep],
 ) -> None:
     """Learn the points one by one, and add a row for each step. A point that joins a step updates its row."""
     levels = band_levels(level)
     for i, stamp in enumerate(stamps):
-        beat = fold.beats
-        fold.learn(points.part(slice(i, i + 1)))
-        if rows and stamp is not None and fold.beats == beat:
+        timed_steps = state.timed_steps
+        state.learn(points.part(slice(i, i + 1)))
+        if rows and stamp is not None and state.timed_steps == timed_steps:
             stamp = rows.pop().timestamp
-        value, (surprise, band) = fold.open_value, OpenStep(fold).judged(model, levels)
+        value, (surprise, band) = state.open_value, OpenStep(state).surprise_and_band(model, levels)
         lower, upper = band or (None, None)
         rows.append(PastStep(stamp, None if math.isnan(value) else value, lower, upper, surprise))

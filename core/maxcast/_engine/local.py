@@ -19,14 +19,14 @@ from maxcast._engine.admission import check_times
 from maxcast._engine.anomalies import Anomaly, all_episodes
 from maxcast._engine.arguments import Arguments
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
-from maxcast._engine.context import Ahead, Outlook
-from maxcast._engine.data_warnings import doubts_about
+from maxcast._engine.context import ForecastContext, ForecastTable
+from maxcast._engine.data_warnings import warnings_about
 from maxcast._engine.history import PastStep, learn_past_steps
 from maxcast._engine.probability import Chances, Threshold, chances
 from maxcast._engine.recorder import LastSteps, Recorder
-from maxcast._engine.request import Question
+from maxcast._engine.request import ForecastRequest
 from maxcast._engine.settings import DEFAULTS, Settings
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import Intervals, by_intervals
 from maxcast._io.normalise import normalised_inputs, normalised_points
 from maxcast._io.parsed import Origin, Parsed
@@ -53,84 +53,87 @@ class LocalSeries(NamedTuple):
         labels = "/".join(self.origin.labels.values()) if self.origin else ""
         return self.name if self.name.startswith(labels) else f"{self.name} ({labels})"
 
-    def empty_fold(self) -> Fold:
-        fold = Fold.of(self.points, self.settings.for_learning(inputs=self.inputs.columns))
-        fold.expect(self.inputs)
-        return fold
+    def empty_state(self) -> SeriesState:
+        state = SeriesState.of(self.points, self.settings.for_learning(inputs=self.inputs.columns))
+        state.add_inputs(self.inputs)
+        return state
 
-    def doubts(self, fold: Fold) -> tuple[str, ...]:
-        return *self.warnings, *doubts_about(fold, self.settings, self.front_end)
+    def all_warnings(self, state: SeriesState) -> tuple[str, ...]:
+        return *self.warnings, *warnings_about(state, self.settings, self.front_end)
 
-    def outlook(self, progress: Progress) -> Outlook:
-        fold = self.empty_fold()
+    def context(self, progress: Progress) -> ForecastContext:
+        state = self.empty_state()
         for start in range(0, self.points.size, _BATCH):
-            fold.learn(batch := self.points.part(slice(start, start + _BATCH)))
+            state.learn(batch := self.points.part(slice(start, start + _BATCH)))
             progress(batch.size / self.points.size)
-        return Outlook.of(self.name, fold, self.settings.model, self.doubts(fold))
+        return ForecastContext.of(self.name, state, self.settings.model, self.all_warnings(state))
 
     def anomalies(self) -> tuple[Anomaly, ...]:
         """A file has no present, so it is never silent at its end."""
-        return all_episodes(self.empty_fold(), self.points)
+        return all_episodes(self.empty_state(), self.points)
 
     def last_steps(self, count: int) -> Values:
         """As the model saw them: combined within steps, with gaps, and as rates for a counter."""
-        fold, last = self.empty_fold(), LastSteps(count)
-        fold.learn(self.points, last)
-        return last.steps(fold)
+        state, last = self.empty_state(), LastSteps(count)
+        state.learn(self.points, last)
+        return last.steps(state)
 
-    def ahead(self, outlook: Outlook, question: Question) -> Ahead:
-        _refuse_minutes_for_months(outlook, question.horizon)
-        if question.every is None:
-            return outlook.step_by_step(question)
-        intervals = Intervals.of(outlook, question.horizon, question.every)
-        return by_intervals(outlook, question, intervals, self.last_steps(intervals.behind))
+    def forecast(self, context: ForecastContext, request: ForecastRequest) -> ForecastTable:
+        _refuse_minutes_for_months(context, request.horizon)
+        if request.every is None:
+            return context.step_by_step(request)
+        intervals = Intervals.of(context, request.horizon, request.every)
+        return by_intervals(context, request, intervals, self.last_steps(intervals.behind))
 
-    def chances(self, outlook: Outlook, threshold: Threshold, question: Question) -> Chances:
-        _refuse_minutes_for_months(outlook, question.horizon)
-        return chances(outlook, threshold, question.horizon, question.every)
+    def chances(self, context: ForecastContext, threshold: Threshold, request: ForecastRequest) -> Chances:
+        _refuse_minutes_for_months(context, request.horizon)
+        return chances(context, threshold, request.horizon, request.every)
 
     def history(self, limit: int, level: float) -> tuple[list[PastStep], tuple[str, ...]]:
         """The steps of the newest `limit` points, and any warnings."""
-        fold, start = self.empty_fold(), max(self.points.size - limit, 0)
-        fold.learn(self.points.part(slice(start)))
+        state, start = self.empty_state(), max(self.points.size - limit, 0)
+        state.learn(self.points.part(slice(start)))
         shown = self.points.part(slice(start, None))
         stamps = [at if is_timed(at) else None for at in shown.times.tolist()]
         rows: list[PastStep] = []
-        learn_past_steps(fold, shown, stamps, self.settings.model, level, rows)
-        return rows, self.doubts(fold)
+        learn_past_steps(state, shown, stamps, self.settings.model, level, rows)
+        return rows, self.all_warnings(state)
 
     def scores(
         self, horizons: Sequence[str], level: float, model: ModelName | None, progress: Progress
     ) -> tuple[list[Score], tuple[str, ...]]:
-        fold, recorder = self.empty_fold(), Recorder()
-        fold.learn(self.points, recorder)
-        outlook = Outlook(self.name, "auto", fold.count, fold.models, None, fold.clock())
+        state, recorder = self.empty_state(), Recorder()
+        state.learn(self.points, recorder)
+        context = ForecastContext(self.name, "auto", state.count, state.models, None, state.clock())
         for horizon in horizons:
-            _refuse_minutes_for_months(outlook, horizon)
+            _refuse_minutes_for_months(context, horizon)
         scores = run_backtest(
-            recorder.steps(fold),
-            start_from=fold.models,
+            recorder.steps(state),
+            start_from=state.models,
             models=(model,) if model else SCORED_MODELS,
-            horizons=tuple(dict.fromkeys(map(outlook.steps_in, horizons))),
+            horizons=tuple(dict.fromkeys(map(context.steps_in, horizons))),
             level=level,
             progress=lambda _, total: progress(1 / total),
-            plan=recorder.plan(fold),
+            plan=recorder.plan(state),
         )
         if not scores:
             raise NotFound(
-                f"{quoted(self.name)} has {fold.count} values, too few to score; give it more history."
+                f"{quoted(self.name)} has {state.count} values, too few to score; give it more history."
             )
-        return scores, (*self.doubts(fold), *chain.from_iterable(map(outlook.doubts_about, horizons)))
+        return scores, (
+            *self.all_warnings(state),
+            *chain.from_iterable(map(context.horizon_warnings, horizons)),
+        )
 
 
-def _refuse_minutes_for_months(outlook: Outlook, horizon: str) -> None:
+def _refuse_minutes_for_months(context: ForecastContext, horizon: str) -> None:
     """A server only warns, because its callers ask one horizon of series with any step."""
     if (
-        outlook.clock
-        and outlook.clock.grid.step.unit == "month"
-        and (doubts := outlook.doubts_about(horizon))
+        context.clock
+        and context.clock.grid.step.unit == "month"
+        and (warnings := context.horizon_warnings(horizon))
     ):
-        raise BadInput(doubts[0])
+        raise BadInput(warnings[0])
 
 
 def bytes_of(source: BinaryIO, name: str) -> bytes:
@@ -160,7 +163,7 @@ def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSe
 def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, present: int) -> LocalSeries:
     if parsed.inputs:  # They find their points by time.
         parsed = parsed.stamped(present if (parsed.points.times != NO_TIME).any() else NO_TIME + 1)
-    (times, values), doubts = normalised_points(parsed, settings.timezone, settings.aggregate, options)
+    (times, values), warnings = normalised_points(parsed, settings.timezone, settings.aggregate, options)
     check_times(times, settings, None)
     lacks_time = (times < EARLIEST) | (times == NOW)
     if lacks_time.any() and not parsed.inputs:
@@ -175,7 +178,7 @@ def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, 
         settings = settings.changed({"counter": verdict.is_counter})
     inputs = normalised_inputs(parsed, settings.timezone, settings.aggregate)
     return LocalSeries(
-        name, points, settings, tuple(doubts), parsed.origin, has_offsets, options.front_end, inputs
+        name, points, settings, tuple(warnings), parsed.origin, has_offsets, options.front_end, inputs
     )
 
 
@@ -192,7 +195,7 @@ def each_of(
                 raise
 
 
-def gathered(warnings_by_name: Iterable[tuple[str, str]], series_count: int) -> list[str]:
+def merged_warnings(warnings_by_name: Iterable[tuple[str, str]], series_count: int) -> list[str]:
     """Each kind of warning once, however many series it is about, and whatever its figures."""
     kinds: dict[str, list[tuple[str, str]]] = {}
     for name, warning in warnings_by_name:

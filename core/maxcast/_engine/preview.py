@@ -3,7 +3,7 @@
 from typing import Any
 
 from maxcast._data.points import format_time
-from maxcast._engine.local import LocalSeries, gathered
+from maxcast._engine.local import LocalSeries, merged_warnings
 from maxcast._engine.recorder import LastSteps
 
 
@@ -11,14 +11,14 @@ def preview_of(series: list[LocalSeries]) -> dict[str, Any]:
     origin = series[0].origin
     rows, warnings = [], []
     for one in series:
-        fold = one.empty_fold()
-        fold.learn(one.points, LastSteps(0))
-        warnings += [(one.name, doubt) for doubt in one.doubts(fold)]
+        state = one.empty_state()
+        state.learn(one.points, LastSteps(0))
+        warnings += [(one.name, warning) for warning in one.all_warnings(state)]
         rows.append(
             {
                 "name": one.name,
                 "points": one.points.size,
-                "step": str(fold.grid.step) if fold.grid else None,
+                "step": str(state.grid.step) if state.grid else None,
                 "first_timestamp": format_time(one.points.times.item(0)),
                 "last_timestamp": format_time(one.points.times.item(-1)),
             }
@@ -29,5 +29,5 @@ def preview_of(series: list[LocalSeries]) -> dict[str, Any]:
         "labels": list(origin.label_columns) if origin else [],
         "by": list(origin.labels) if origin else [],
         "series": rows,
-        "warnings": gathered(warnings, len(series)),
+        "warnings": merged_warnings(warnings, len(series)),
     }

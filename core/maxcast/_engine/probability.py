@@ -8,7 +8,7 @@ import numpy as np
 from maxcast._base import limits
 from maxcast._base.errors import BadInput, quoted
 from maxcast._data.points import Times, Values, format_times
-from maxcast._engine.context import Outlook, about_inputs
+from maxcast._engine.context import ForecastContext, warnings_about_inputs
 from maxcast._engine.totals import Intervals, combined_paths
 from maxcast._models.probability import probability
 
@@ -19,7 +19,7 @@ _GOLDEN = 0.6180339887498949  # Its multiples lock onto no season.
 
 
 class Effort(NamedTuple):
-    """No block is over `1 / blocks` of the horizon, or `1 / near` of the way to it."""
+    """How finely to work. A block is at most 1 / `blocks` of the horizon, and 1 / `near` of its distance."""
 
     blocks: int
     near: int
@@ -50,12 +50,12 @@ class Threshold(NamedTuple):
     def is_passed_by(self, values: Values) -> Values:
         return np.asarray(values > self.value if self.is_above else values < self.value)
 
-    def is_a_bound_of(self, outlook: Outlook) -> bool:
-        """Free space runs out without ever going below zero."""
-        return self.value == outlook.chosen.bounds[self.is_above]
+    def is_a_bound_of(self, context: ForecastContext) -> bool:
+        """Whether the series can reach it but never pass it, as free space does zero."""
+        return self.value == context.chosen.bounds[self.is_above]
 
     def inclusive(self) -> "Threshold":
-        """One that is passed by reaching this one."""
+        """A threshold that is passed by merely reaching this one."""
         return self._replace(value=math.nextafter(self.value, -math.inf if self.is_above else math.inf))
 
 
@@ -81,35 +81,35 @@ class Chances(NamedTuple):
         return int(np.argmax(self.by >= level)) if self.by[-1] >= level else None
 
 
-def chances(outlook: Outlook, threshold: Threshold, horizon: str, every: str | None) -> Chances:
+def chances(context: ForecastContext, threshold: Threshold, horizon: str, every: str | None) -> Chances:
     if not every:
-        if (steps := outlook.all_steps_in(horizon)) > limits.HORIZON:
+        if (steps := context.all_steps_in(horizon)) > limits.HORIZON:
             raise BadInput(
                 f"horizon {quoted(horizon)} is {steps} steps; ask for 1 to {limits.HORIZON}, "
                 "or give every, such as 1h."
             )
-        each = probability(outlook.predict(steps), *threshold)
-        warnings = _warnings(outlook, threshold, horizon, steps)
-        return Chances(outlook.times(steps), np.arange(1, steps + 1), each.at, each.by, warnings)
-    intervals = Intervals.of(outlook._replace(unfinished=None), horizon, every)
+        each = probability(context.predict(steps), *threshold)
+        warnings = _warnings(context, threshold, horizon, steps)
+        return Chances(context.times(steps), np.arange(1, steps + 1), each.at, each.by, warnings)
+    intervals = Intervals.of(context._replace(unfinished=None), horizon, every)
     ends = np.searchsorted(intervals.rows, np.arange(intervals.count), side="right")
-    warnings = _warnings(outlook, threshold, horizon, int(ends[-1]))
-    if outlook.chosen.can_skip_ahead and ends[-1] > _DRAWN_IN_FULL:
-        return Chances(intervals.starts, ends, *_in_blocks(outlook, threshold, ends, THOROUGH), warnings)
+    warnings = _warnings(context, threshold, horizon, int(ends[-1]))
+    if context.chosen.can_skip_ahead and ends[-1] > _DRAWN_IN_FULL:
+        return Chances(intervals.starts, ends, *_in_blocks(context, threshold, ends, THOROUGH), warnings)
     is_past = threshold.is_passed_by(
-        combined_paths(outlook, intervals, "max" if threshold.is_above else "min")
+        combined_paths(context, intervals, "max" if threshold.is_above else "min")
     )
     by = np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
     return Chances(intervals.starts, ends, is_past.mean(axis=0), by, warnings)
 
 
-def rough_chances(outlook: Outlook, threshold: Threshold, horizons: set[int]) -> Chances:
+def rough_chances(context: ForecastContext, threshold: Threshold, horizons: set[int]) -> Chances:
     """Cheap enough for a scrape of many series. Some row ends at each of these steps."""
     furthest = max(horizons)
-    if outlook.chosen.can_skip_ahead:
+    if context.chosen.can_skip_ahead:
         ends = np.union1d(list(horizons), _block_ends(furthest, QUICK))
-        return Chances(None, ends, *_in_blocks(outlook, threshold, ends, QUICK))
-    is_past = threshold.is_passed_by(outlook.predict(furthest).sample(400, np.random.default_rng(0)))
+        return Chances(None, ends, *_in_blocks(context, threshold, ends, QUICK))
+    is_past = threshold.is_passed_by(context.predict(furthest).sample(400, np.random.default_rng(0)))
     by = np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
     return Chances(None, np.arange(1, furthest + 1), is_past.mean(axis=0), by)
 
@@ -122,19 +122,21 @@ def _block_ends(steps: int, effort: Effort) -> Times:
     return np.unique(ends[ends <= steps])
 
 
-def _in_blocks(outlook: Outlook, threshold: Threshold, ends: Times, effort: Effort) -> tuple[Values, Values]:
+def _in_blocks(
+    context: ForecastContext, threshold: Threshold, ends: Times, effort: Effort
+) -> tuple[Values, Values]:
     blocks = np.union1d(ends, _block_ends(int(ends[-1]), effort))
-    blocks = _with_peaks_apart(outlook, threshold, blocks)
+    blocks = _with_peaks_apart(context, threshold, blocks)
     sizes = np.diff(blocks, prepend=0)
     ahead = blocks - (sizes * (_GOLDEN * np.arange(len(blocks)) % 1)).astype(np.int64)
     paths = max(min(effort.paths, 2 * effort.paths * effort.blocks // len(blocks)), QUICK.paths)
-    return outlook.predict(ahead).chances_in_blocks(sizes, np.searchsorted(ends, blocks), *threshold, paths)
+    return context.predict(ahead).chances_in_blocks(sizes, np.searchsorted(ends, blocks), *threshold, paths)
 
 
-def _with_peaks_apart(outlook: Outlook, threshold: Threshold, blocks: Times) -> Times:
-    """One step stands for its block, and would miss a short planned event. So that gets its own."""
+def _with_peaks_apart(context: ForecastContext, threshold: Threshold, blocks: Times) -> Times:
+    """Give each peak of the effects its own block. One step stands for a block, and could miss the peak."""
     ahead = np.arange(1, min(blocks[-1], _SEARCHED) + 1)
-    if (effects := outlook.predict(ahead).effects()) is None:
+    if (effects := context.predict(ahead).effects()) is None:
         return blocks
     owners = np.searchsorted(blocks, ahead)
     order = np.lexsort((-effects if threshold.is_above else effects, owners))
@@ -144,13 +146,13 @@ def _with_peaks_apart(outlook: Outlook, threshold: Threshold, blocks: Times) -> 
     return np.union1d(blocks, np.append(peaks, peaks[peaks > 1] - 1))
 
 
-def _warnings(outlook: Outlook, threshold: Threshold, horizon: str, steps: int) -> tuple[str, ...]:
-    about_plan = about_inputs(outlook.predict(np.array([steps])).notes) if outlook.plan else ()
-    return outlook.warnings_for(horizon, steps) + _doubts_about_bound(outlook, threshold) + about_plan
+def _warnings(context: ForecastContext, threshold: Threshold, horizon: str, steps: int) -> tuple[str, ...]:
+    about_plan = warnings_about_inputs(context.predict(np.array([steps])).notes) if context.plan else ()
+    return context.warnings_for(horizon, steps) + _warnings_about_bound(context, threshold) + about_plan
 
 
-def _doubts_about_bound(outlook: Outlook, threshold: Threshold) -> tuple[str, ...]:
-    if not threshold.is_a_bound_of(outlook):
+def _warnings_about_bound(context: ForecastContext, threshold: Threshold) -> tuple[str, ...]:
+    if not threshold.is_a_bound_of(context):
         return ()
     return (
         f"This series is never forecast {threshold.side} {threshold.value:g}, so that chance is 0. For the "

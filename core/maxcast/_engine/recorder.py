@@ -9,14 +9,14 @@ from maxcast._data.inputs import Inputs, joined
 from maxcast._data.plans import NO_COVARIATES, Covariates
 from maxcast._data.points import NO_TIME, Times, Values
 from maxcast._engine.open_step import OpenStep
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 
 _LONGEST_GAP = 50_000
 _MOST_STEPS = 6_000_000
 
 
 class Recorder:
-    """Give it to `Fold.learn`. To bound its memory, a very long gap is recorded shorter."""
+    """Give it to `SeriesState.learn`. To bound its memory, a very long gap is recorded shorter."""
 
     def __init__(self) -> None:
         self._parts: list[Values] = []
@@ -42,21 +42,21 @@ class Recorder:
     def shift_clock(self, seconds: float, /) -> None:
         """A plain array of steps has no way to say this."""
 
-    def steps(self, fold: Fold) -> Values:
-        return np.concatenate([*self._parts, [_newest_step(fold)]])
+    def steps(self, state: SeriesState) -> Values:
+        return np.concatenate([*self._parts, [_newest_step(state)]])
 
-    def plan(self, fold: Fold) -> "Recorded":
+    def plan(self, state: SeriesState) -> "Recorded":
         """The dates and inputs of the same steps."""
-        newest = OpenStep(fold).plan().covariates(0, 1)
+        newest = OpenStep(state).plan().covariates(0, 1)
         inputs = joined([*self._inputs, Inputs(np.array([self._size]), newest.inputs)])
-        if fold.calendar is None or newest.positions is None:
+        if state.calendar is None or newest.positions is None:
             return Recorded(None, 0, inputs)
         positions = np.concatenate([*self._positions, newest.positions])
         places = np.arange(len(positions))
         # A step without a position counts back from the next that has one.
         anchors = np.minimum.accumulate(np.where(positions == NO_TIME, len(positions), places)[::-1])[::-1]
         return Recorded(
-            positions[anchors] - (anchors - places) * fold.calendar.width, fold.calendar.width, inputs
+            positions[anchors] - (anchors - places) * state.calendar.width, state.calendar.width, inputs
         )
 
 
@@ -95,10 +95,10 @@ class LastSteps:
     def shift_clock(self, seconds: float, /) -> None:
         """A plain array of steps has no way to say this."""
 
-    def steps(self, fold: Fold) -> Values:
-        return np.array([*self._last, _newest_step(fold)])[1:]
+    def steps(self, state: SeriesState) -> Values:
+        return np.array([*self._last, _newest_step(state)])[1:]
 
 
-def _newest_step(fold: Fold) -> float:
+def _newest_step(state: SeriesState) -> float:
     """One that is still filling has no value yet."""
-    return np.nan if OpenStep(fold).is_filling() else fold.open_value
+    return np.nan if OpenStep(state).is_filling() else state.open_value

@@ -22,7 +22,7 @@ class LastDate(NamedTuple):
     lasting: Step
 
 
-class Question(NamedTuple):
+class ForecastRequest(NamedTuple):
     horizon: str
     level: float = 0.8
     quantiles: tuple[float, ...] = ()
@@ -39,7 +39,7 @@ class Question(NamedTuple):
         every: str | None = None,
         combine: Combine | None = None,
         explain: bool | None = None,
-    ) -> "Question":
+    ) -> "ForecastRequest":
         """Refuses at once what no series could answer."""
         if isinstance(steps := parse_horizon(horizon), int) and not every:
             check_reach(horizon, steps)

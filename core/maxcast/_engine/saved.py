@@ -1,4 +1,4 @@
-"""A fold as bytes: a checksum, named fields as JSON, then the forecaster's own bytes."""
+"""A state as bytes: a checksum, named fields as JSON, then the forecaster's own bytes."""
 
 import json
 import struct
@@ -13,7 +13,7 @@ from maxcast._data.counters import Moves
 from maxcast._data.inputs import Inputs
 from maxcast._data.points import NO_TIME
 from maxcast._engine.settings import Settings, WithInputs
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._models.model_set import ModelSet
 from maxcast._time.grid import Grid
 from maxcast._time.step import Step
@@ -44,53 +44,53 @@ def grid_from(saved: list[Any]) -> Grid:
     return Grid(Step(*step), *rest)
 
 
-def dump_fold(fold: Fold, *, build: str | None = None, **notes: Any) -> bytes:
+def dump_state(state: SeriesState, *, build: str | None = None, **notes: Any) -> bytes:
     """With the name of a `build`, the model is saved as an image, which only that build can load."""
     fields: dict[str, Any] = {
         "notes": notes,
         "build": build,
-        "settings": fold.settings.model_dump(exclude_defaults=True),
-        "grid": fold.grid,
-        "detector": fold.detector.to_fields(),
-        "state": {name: fold.state[name][0].tolist() for name in fold.state.dtype.names or ()},
-        "filling": fold.partial_step and fold.partial_step.to_fields(),
-        "points": fold.points,
-        "newest": fold.newest,
-        "utc_offset": fold.utc_offset,
-        "checksums": fold.checksums,
-        "moves": fold.moves,
+        "settings": state.settings.model_dump(exclude_defaults=True),
+        "grid": state.grid,
+        "detector": state.detector.to_fields(),
+        "state": {name: state.resampler[name][0].tolist() for name in state.resampler.dtype.names or ()},
+        "filling": state.partial_step and state.partial_step.to_fields(),
+        "points": state.points,
+        "newest": state.newest,
+        "utc_offset": state.utc_offset,
+        "checksums": state.checksums,
+        "moves": state.moves,
     }
-    if (inputs := fold.inputs.between(NO_TIME, fold.newest)).size:  # Later ones are read from the log.
+    if (inputs := state.inputs.between(NO_TIME, state.newest)).size:  # Later ones are read from the log.
         fields["inputs"] = (
             inputs.times.tolist(),
             {name: column.tolist() for name, column in inputs.columns.items()},
         )
-    if fold.closed:
-        fields["worked"] = fold.closed.worked
-    return seal(fields, fold.models.to_bytes(as_image=build is not None))
+    if state.closed:
+        fields["worked"] = state.closed.worked
+    return seal(fields, state.models.to_bytes(as_image=build is not None))
 
 
-def load_fold(data: bytes) -> tuple[Fold, dict[str, Any]]:
-    """The fold, and the notes that were saved with it."""
+def load_state(data: bytes) -> tuple[SeriesState, dict[str, Any]]:
+    """The state, and the notes that were saved with it."""
     fields, model = unseal(data)
-    return _fold_of(fields, model, is_image=False), fields["notes"]
+    return _state_of(fields, model, is_image=False), fields["notes"]
 
 
-def load_image(data: bytes, build: str) -> Fold | None:
+def load_image(data: bytes, build: str) -> SeriesState | None:
     """None if another build saved it."""
     fields, model = unseal(data)
-    return _fold_of(fields, model, is_image=True) if fields.get("build") == build else None
+    return _state_of(fields, model, is_image=True) if fields.get("build") == build else None
 
 
-def _fold_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Fold:
+def _state_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> SeriesState:
     settings = (WithInputs if "inputs" in fields["settings"] else Settings)(**fields["settings"])
-    fold = Fold(settings, fields["grid"] and grid_from(fields["grid"]))
+    state = SeriesState(settings, fields["grid"] and grid_from(fields["grid"]))
     try:
-        fold.models = ModelSet.from_bytes(model, fold.calendar, is_image=is_image)
+        state.models = ModelSet.from_bytes(model, state.calendar, is_image=is_image)
     except MaxcastError as error:
         raise Damaged(str(error)) from error
     detector = fields["detector"]
-    fold.detector = StepDetector(
+    state.detector = StepDetector(
         detector["grid"] and grid_from(detector["grid"]),
         detector["blocks"],
         [grid_from(grid) for grid in detector["objections"]],
@@ -98,17 +98,17 @@ def _fold_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Fold:
         detector["newest"],
     )
     for name, value in fields["state"].items():
-        fold.state[name] = value
-    if fold.partial_step and fields.get("filling"):  # Release 0.1.0 saved none.
-        fold.partial_step.load(fields["filling"])
-    fold.points, fold.newest, fold.utc_offset = fields["points"], fields["newest"], fields["utc_offset"]
-    fold.checksums = tuple(fields["checksums"])
-    fold.moves = Moves(*fields.get("moves", ()))  # Release 0.1.0 counted none.
+        state.resampler[name] = value
+    if state.partial_step and fields.get("filling"):  # Release 0.1.0 saved none.
+        state.partial_step.load(fields["filling"])
+    state.points, state.newest, state.utc_offset = fields["points"], fields["newest"], fields["utc_offset"]
+    state.checksums = tuple(fields["checksums"])
+    state.moves = Moves(*fields.get("moves", ()))  # Release 0.1.0 counted none.
     if "inputs" in fields:
         times, columns = fields["inputs"]
-        fold.inputs = Inputs(
+        state.inputs = Inputs(
             np.array(times, np.int64), {name: column_of(name, cells) for name, cells in columns.items()}
         )
-    if fold.closed:
-        fold.closed = fold.closed.restored(fields["worked"], fold.models.auto.busy_days())
-    return fold
+    if state.closed:
+        state.closed = state.closed.restored(fields["worked"], state.models.auto.busy_days())
+    return state

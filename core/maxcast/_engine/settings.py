@@ -18,7 +18,7 @@ from maxcast._time.holidays import checked_region
 from maxcast._time.step import Step
 from maxcast._time.zones import checked_zone
 
-# These act alike whether they are unset or set so, except that a user who has chosen is not warned.
+# What these mean when unset. Setting one to the same only silences its warning.
 _UNSET_MEANS = {"aggregate": "mean", "fill": "missing"}
 
 
@@ -113,7 +113,7 @@ class Settings(BaseModel, SeriesSettings):
 
 
 class WithInputs(Settings):
-    """What a fold assumes where a series has been sent inputs. No user sets their names."""
+    """What a state assumes where a series has been sent inputs. No user sets their names."""
 
     inputs: list[str]
 

@@ -1,4 +1,4 @@
-"""Everything learned from a series' points, taken in time order. The same points give the same fold."""
+"""A series' state: all that is learned from its points in time order. The same points give the same state."""
 
 import math
 from collections.abc import Sequence
@@ -44,11 +44,11 @@ class Gaps(NamedTuple):
     longest: int
 
 
-class Fold:
+class SeriesState:
     """`models` have learned every step but the newest, which stays open for points that share it.
 
-    `OpenStep` reads that one. The fold assumes one grid throughout. If `wanted_grid()` comes to differ, fold
-    again with that one.
+    `OpenStep` reads that one. A state has one grid throughout. If `wanted_grid()` comes to differ, learn all
+    the points again in a state with that grid.
     """
 
     def __init__(self, settings: Settings, grid: Grid | None = None) -> None:
@@ -61,17 +61,17 @@ class Fold:
         self.inputs = NO_INPUTS  # of the open step and of those to come
         skips_holidays = settings.holidays and self.grid and self.grid.step.unit == "business_day"
         self.closed = SkippedHolidays(self.calendar) if skips_holidays and self.calendar else None
-        self.state = resampling.new_state()
-        self.state["width"] = self.grid.width if self.grid else 1
-        self.state["follows_points"] = self.grid is not None and self.grid.follows_points
+        self.resampler = resampling.new_state()
+        self.resampler["width"] = self.grid.width if self.grid else 1
+        self.resampler["follows_points"] = self.grid is not None and self.grid.follows_points
         combine = resampling.RATE if settings.counter else resampling.COMBINE[settings.aggregate or "mean"]
-        self.state["combine"] = combine
+        self.resampler["combine"] = combine
         gathers = self.grid and self._set_step and not self.grid.follows_points
         self.partial_step = (
             PartialStep(combine) if gathers and combine not in (resampling.RATE, resampling.LAST) else None
         )
         self.fills_zeros = settings.fill == "zero" and not settings.counter
-        self.state["filler"] = 0.0 if self.fills_zeros else np.nan
+        self.resampler["filler"] = 0.0 if self.fills_zeros else np.nan
         self._follows_clock_changes = settings.timezone != "UTC" and not (self.grid and self.grid.is_local)
         self.points = 0
         self.newest = NO_TIME
@@ -80,17 +80,17 @@ class Fold:
         self.moves = Moves()
 
     @classmethod
-    def of(cls, points: Points, settings: Settings) -> "Fold":
-        """An empty fold on the grid that suits these points."""
+    def of(cls, points: Points, settings: Settings) -> "SeriesState":
+        """An empty state on the grid that suits these points."""
         return cls(
             settings, _wanted_grid(StepDetector(), points.times, settings.set_step(), settings.timezone)
         )
 
-    def copy(self) -> "Fold":
+    def copy(self) -> "SeriesState":
         twin = copy(self)
-        twin.models, twin.state, twin.detector = (
+        twin.models, twin.resampler, twin.detector = (
             self.models.copy(),
-            self.state.copy(),
+            self.resampler.copy(),
             self.detector.copy(),
         )
         twin.partial_step = self.partial_step and self.partial_step.copy()
@@ -106,7 +106,7 @@ class Fold:
             return points.size + (int(points.times[-1]) - self.newest) // self.grid.width
         return points.size
 
-    def expect(self, inputs: Inputs) -> None:
+    def add_inputs(self, inputs: Inputs) -> None:
         """Take in the inputs of times after `newest`, ahead of their points."""
         if inputs.size:
             self.inputs = joined((self.inputs, inputs)).in_time_order()
@@ -172,7 +172,7 @@ class Fold:
         while len(values):
             preemption_point()
             taken, written, gap = resampling.gather(
-                self.state, times, point_positions, values, steps, positions
+                self.resampler, times, point_positions, values, steps, positions
             )
             if starts_late and written:
                 steps[0], starts_late = np.nan, False
@@ -194,18 +194,18 @@ class Fold:
         if steps > zeros:
             learner.skip(steps - zeros)
         if zeros:
-            positions = self.state["slot"] - self.state["width"] * np.arange(zeros, 0, -1)
+            positions = self.resampler["slot"] - self.resampler["width"] * np.arange(zeros, 0, -1)
             learner.learn(np.zeros(zeros), self._covariates(positions, 0))
 
     def _covariates(self, positions: Times, gap: int) -> Covariates:
         """Of the steps that have just closed, with `gap` empty ones between them and the open one."""
         if positions.item(0) == NO_TIME:  # It was opened before the series had timestamps.
-            positions[0] = (positions[1] if len(positions) > 1 else self.state["slot"][0]) - self.state[
-                "width"
-            ][0]
+            positions[0] = (
+                positions[1] if len(positions) > 1 else self.resampler["slot"][0]
+            ) - self.resampler["width"][0]
         if not self.inputs.size or self.calendar is None:
             return Covariates(positions, {})
-        edges = np.append(positions, positions[-1] + self.calendar.width if gap else self.state["slot"])
+        edges = np.append(positions, positions[-1] + self.calendar.width if gap else self.resampler["slot"])
         due = self.inputs.between(NO_TIME, self.newest + 2 * self.calendar.grid.step.nominal)
         columns, self.inputs = self.inputs.split_off(self.calendar.steps_of(due.times, edges), len(positions))
         return Covariates(positions, columns)
@@ -236,49 +236,49 @@ class Fold:
     @property
     def count(self) -> int:
         """How many points had a value."""
-        return int(self.state["count"][0])
+        return int(self.resampler["count"][0])
 
     @property
-    def beats(self) -> int:
+    def timed_steps(self) -> int:
         """How many steps a timestamped point has opened."""
-        return int(self.state["beats"][0])
+        return int(self.resampler["beats"][0])
 
     @property
     def open_value(self) -> float:
-        return float(self.state["value"][0])
+        return float(self.resampler["value"][0])
 
     @property
     def filled_steps(self) -> int:
         """How many steps have a value."""
-        return int(self.state["closed"][0]) + (not math.isnan(self.open_value))
+        return int(self.resampler["closed"][0]) + (not math.isnan(self.open_value))
 
     @property
     def gaps(self) -> Gaps:
-        return Gaps(*(int(self.state[name][0]) for name in ("gaps", "gap_steps", "longest_gap")))
+        return Gaps(*(int(self.resampler[name][0]) for name in ("gaps", "gap_steps", "longest_gap")))
 
     @property
     def longest_run(self) -> tuple[int, int]:
         """The most steps in a row that had a value, and how many gaps came before them."""
-        state = self.state[0]
-        earlier = int(state["longest_run"]), int(state["gaps_before_run"])
-        return max(earlier, (self.filled_steps - int(state["run_start"]), int(state["gaps"])))
+        record = self.resampler[0]
+        earlier = int(record["longest_run"]), int(record["gaps_before_run"])
+        return max(earlier, (self.filled_steps - int(record["run_start"]), int(record["gaps"])))
 
     @property
     def has_values(self) -> bool:
         return self.models.count > 0 or not math.isnan(self.open_value)
 
     def recent_values(self) -> Sequence[float]:
-        closed, ring = int(self.state["closed"][0]), self.state["recent"][0].tolist()
+        closed, ring = int(self.resampler["closed"][0]), self.resampler["recent"][0].tolist()
         turn = closed % resampling.RECENT
         values = ring[:closed] if closed < resampling.RECENT else ring[turn:] + ring[:turn]
         return values if math.isnan(self.open_value) else [*values, self.open_value]
 
     def clock(self) -> Clock | None:
-        state = self.state[0]
-        if self.grid is None or not state["beats"]:
+        record = self.resampler[0]
+        if self.grid is None or not record["beats"]:
             return None
-        jitter = float(state["jitter"]) if state["steady"] < 2 else 0.0
-        return Clock(self.grid, self.settings.timezone, int(state["slot"]), jitter, self.newest, self.closed)
+        jitter = float(record["jitter"]) if record["steady"] < 2 else 0.0
+        return Clock(self.grid, self.settings.timezone, int(record["slot"]), jitter, self.newest, self.closed)
 
 
 def _wanted_grid(detector: StepDetector, coming: Times | None, step: Step | None, zone: str) -> Grid | None:

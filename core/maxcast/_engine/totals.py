@@ -13,8 +13,8 @@ from maxcast._base.preemption import preemption_point
 from maxcast._base.units import DAY
 from maxcast._data.aggregates import REDUCERS, combine_runs
 from maxcast._data.points import Times, Values
-from maxcast._engine.context import Ahead, Outlook, about_inputs
-from maxcast._engine.request import Question, as_months, parse_length
+from maxcast._engine.context import ForecastContext, ForecastTable, warnings_about_inputs
+from maxcast._engine.request import ForecastRequest, as_months, parse_length
 from maxcast._models.base import Distribution
 from maxcast._time.clock import Clock
 from maxcast._time.grid import Grid
@@ -22,7 +22,7 @@ from maxcast._time.step import Step
 
 _FEWEST_PATHS, _MOST_PATHS = 200, 4000
 _VALUES_TO_DRAW = 4_000_000
-_JOINT = 500  # steps on each side of a joint between stretches
+_JOINT = 500  # steps on each side of the joint between two windows
 
 
 class Intervals(NamedTuple):
@@ -31,19 +31,19 @@ class Intervals(NamedTuple):
     behind: int  # how many steps of the first interval have begun already
 
     @classmethod
-    def of(cls, outlook: Outlook, horizon: str, every: str) -> "Intervals":
+    def of(cls, context: ForecastContext, horizon: str, every: str) -> "Intervals":
         """Those that the horizon reaches into, each taken whole."""
-        steps, length = outlook.all_steps_in(horizon, by_calendar=True), parse_length(every, "every")
+        steps, length = context.all_steps_in(horizon, by_calendar=True), parse_length(every, "every")
         if isinstance(length, int):
             _check_steps(steps + length - 1)
             rows = np.arange(math.ceil(steps / length)).repeat(length)
-            clock = outlook.clock
+            clock = context.clock
             intervals = cls(clock.times(len(rows))[1::length] if clock else None, rows, 0)
-        elif outlook.clock is None:
+        elif context.clock is None:
             raise BadInput(f"every {quoted(every)} is a duration, but the series has no step; give steps.")
         else:
-            _check_length(every, length, outlook.clock.grid.step)
-            intervals = _on_the_calendar(outlook.clock, Grid(length), steps, outlook.unfinished is not None)
+            _check_length(every, length, context.clock.grid.step)
+            intervals = _on_the_calendar(context.clock, Grid(length), steps, context.unfinished is not None)
         if intervals.count > limits.HORIZON:
             raise BadInput(
                 f"horizon {quoted(horizon)} is {intervals.count} intervals; ask for 1 to {limits.HORIZON}."
@@ -70,8 +70,8 @@ def _check_length(every: str, length: Step, step: Step) -> None:
         raise BadInput(f"every {quoted(every)} is shorter than a step, which is {step.in_words()}{advice}")
 
 
-def _doubts_about_fit(every: str, step: Step) -> tuple[str, ...]:
-    """Weeks make months of four and of five, whose totals differ by a quarter."""
+def _warnings_about_fit(every: str, step: Step) -> tuple[str, ...]:
+    """Warn if steps do not divide the interval: months of four and five weeks differ by a quarter."""
     length = parse_length(every, "every")
     if isinstance(length, int) or step.unit == "business_day" or length.unit == "business_day":
         return ()
@@ -87,7 +87,7 @@ def _doubts_about_fit(every: str, step: Step) -> tuple[str, ...]:
 
 
 def _interval_numbers(clock: Clock, grid: Grid, steps_ahead: Times) -> Times:
-    """They never fall, though the wall clock does."""
+    """The number of the interval of each step. It never decreases, even when the clocks go back."""
     return np.maximum.accumulate(grid.positions(clock.times_at(steps_ahead), clock.zone) // grid.width)
 
 
@@ -105,78 +105,82 @@ def _on_the_calendar(clock: Clock, grid: Grid, steps: int, is_filling: bool) -> 
     return Intervals(grid.times(distinct * grid.width, clock.zone, like=0), rows[behind:], behind)
 
 
-def by_intervals(outlook: Outlook, question: Question, intervals: Intervals, observed: Values) -> Ahead:
+def by_intervals(
+    context: ForecastContext, request: ForecastRequest, intervals: Intervals, observed: Values
+) -> ForecastTable:
     """`observed` holds the last `intervals.behind` steps, with NaN for any that has no value."""
-    combine, (combiner, _) = question.combine, REDUCERS[question.combine]
-    paths = combined_paths(outlook, intervals, combine)
+    combine, (combiner, _) = request.combine, REDUCERS[request.combine]
+    paths = combined_paths(context, intervals, combine)
     known, sizes = observed[~np.isnan(observed)], np.bincount(intervals.rows).astype(np.float64)
     if len(known):
         paths[:, 0] = combiner(paths[:, 0], combiner.reduce(known))
-    unfinished = outlook.unfinished if intervals.behind else None
+    unfinished = context.unfinished if intervals.behind else None
     if unfinished:
         ending = np.random.default_rng(1).normal(unfinished.estimate, unfinished.deviation, len(paths))
         paths[:, 0] = combiner(paths[:, 0], ending.clip(unfinished.least, unfinished.most))
 
     means = paths.mean(axis=0)
     if combiner is np.add:  # Then the mean needs no paths, and agrees with the forecast of each step.
-        means = np.bincount(intervals.rows, _step_means(outlook, len(intervals.rows)))
+        means = np.bincount(intervals.rows, _step_means(context, len(intervals.rows)))
         means[0] += known.sum() + (unfinished.estimate if unfinished else 0)
-    figures = np.column_stack((means, np.quantile(paths, question.levels, axis=0).T))
+    figures = np.column_stack((means, np.quantile(paths, request.levels, axis=0).T))
     if combine == "mean":
         sizes[0] += len(known) + bool(unfinished)
         figures /= sizes[:, None]
 
-    warnings = outlook.warnings_for(question.horizon, len(intervals.rows))
-    if combine == "sum" and outlook.clock and question.every:
-        warnings += _doubts_about_fit(question.every, outlook.clock.grid.step)
+    warnings = context.warnings_for(request.horizon, len(intervals.rows))
+    if combine == "sum" and context.clock and request.every:
+        warnings += _warnings_about_fit(request.every, context.clock.grid.step)
     if combine == "sum" and (empty := intervals.behind - len(known) - bool(unfinished)):
         warnings += (
             f"The first total leaves out {empty:,} of its past steps, which have no value. If nothing "
             "happened in them, set fill to zero.",
         )
     parts = None
-    if question.explain:
-        each_step = np.hstack([outlook.parts(future) for _, future in _reaches(outlook, len(intervals.rows))])
+    if request.explain:
+        each_step = np.hstack([context.parts(future) for _, future in _windows(context, len(intervals.rows))])
         parts = np.array([np.bincount(intervals.rows, part) for part in each_step]) / (
             sizes if combine == "mean" else 1
         )
         parts[0] = figures[:, 0] - parts[1:].sum(axis=0)  # What has been observed already counts as level.
-    future = outlook.predict(min(len(intervals.rows), limits.HORIZON) if outlook.inputs else 1)
-    warnings += about_inputs(future.notes)
-    return Ahead(
+    future = context.predict(min(len(intervals.rows), limits.HORIZON) if context.inputs else 1)
+    warnings += warnings_about_inputs(future.notes)
+    return ForecastTable(
         intervals.starts, figures + 0.0, future.status, future.method, warnings, future.notes.unplanned, parts
     )
 
 
-def past_intervals(outlook: Outlook, question: Question, steps: Values) -> tuple[Times | None, Values]:
+def past_intervals(
+    context: ForecastContext, request: ForecastRequest, steps: Values
+) -> tuple[Times | None, Values]:
     """The starts and values of the intervals that these newest steps cover whole."""
-    length, clock = parse_length(question.every or "1", "every"), outlook.clock
+    length, clock = parse_length(request.every or "1", "every"), context.clock
     ahead = np.arange(-len(steps), 2)  # One more on each side shows whether the ends are whole.
     if isinstance(length, int) or clock is None:
         numbers = (ahead - 1) // (length if isinstance(length, int) else 1)
     else:
         numbers = _interval_numbers(clock, Grid(length), ahead)
     edges = np.flatnonzero(np.diff(numbers))
-    edges = edges[edges < len(steps)] if outlook.unfinished else edges
-    values = combine_runs(np.append(steps, np.nan), edges, question.combine)[:-1]
+    edges = edges[edges < len(steps)] if context.unfinished else edges
+    values = combine_runs(np.append(steps, np.nan), edges, request.combine)[:-1]
     return clock.times_at(ahead[edges[:-1] + 1]) if clock else None, values
 
 
-def combined_paths(outlook: Outlook, intervals: Intervals, combine: Combine) -> Values:
+def combined_paths(context: ForecastContext, intervals: Intervals, combine: Combine) -> Values:
     """The coming steps of each interval combined, on each path. A mean is still a sum here."""
     (combiner, nothing), steps = REDUCERS[combine], len(intervals.rows)
     count = min(max(_VALUES_TO_DRAW // steps, _FEWEST_PATHS), _MOST_PATHS)
     combined = np.full((count, intervals.count), nothing)
-    for start, drawn in _stretches(outlook, steps, count):
+    for start, drawn in _paths_by_window(context, steps, count):
         rows, firsts = np.unique(intervals.rows[start : start + drawn.shape[1]], return_index=True)
         combined[:, rows] = combiner(combined[:, rows], combiner.reduceat(drawn, firsts, axis=1))
     return combined
 
 
-def _stretches(outlook: Outlook, steps: int, count: int) -> Iterator[tuple[int, Values]]:
-    """Paths, in stretches of the longest horizon. One that ends high goes on in one that starts high."""
+def _paths_by_window(context: ForecastContext, steps: int, count: int) -> Iterator[tuple[int, Values]]:
+    """Paths, in windows of the longest horizon. They are joined by rank, so one that ends high stays high."""
     rng, ranks = np.random.default_rng(0), None
-    for start, future in _reaches(outlook, steps):
+    for start, future in _windows(context, steps):
         drawn = future.sample(count, rng)
         if ranks is not None:
             drawn = drawn[np.argsort(drawn[:, :_JOINT].mean(axis=1))[ranks]]
@@ -184,17 +188,17 @@ def _stretches(outlook: Outlook, steps: int, count: int) -> Iterator[tuple[int, 
         ranks = np.argsort(np.argsort(drawn[:, -_JOINT:].mean(axis=1)))
 
 
-def _step_means(outlook: Outlook, steps: int) -> Values:
+def _step_means(context: ForecastContext, steps: int) -> Values:
     return np.concatenate(
-        [future.mean_and_quantiles(np.array([0.5]))[0] for _, future in _reaches(outlook, steps)]
+        [future.mean_and_quantiles(np.array([0.5]))[0] for _, future in _windows(context, steps)]
     )
 
 
-def _reaches(outlook: Outlook, steps: int) -> Iterator[tuple[int, Distribution]]:
-    """The start and the distribution of each stretch."""
+def _windows(context: ForecastContext, steps: int) -> Iterator[tuple[int, Distribution]]:
+    """The start and the distribution of each window."""
     for start in range(0, steps, limits.HORIZON):
         preemption_point()
         yield (
             start,
-            (outlook.skipping(start) if start else outlook).predict(min(limits.HORIZON, steps - start)),
+            (context.skipping(start) if start else context).predict(min(limits.HORIZON, steps - start)),
         )

@@ -10,7 +10,7 @@ from maxcast._base.errors import BadInput, quoted
 from maxcast._data.columns import column_of
 from maxcast._data.inputs import Inputs
 from maxcast._data.points import NOW, Points, Times
-from maxcast._engine.context import Outlook
+from maxcast._engine.context import ForecastContext
 from maxcast._io.parsed import Parsed
 from maxcast._io.timestamps import parse_timestamp
 from maxcast._time.clock import Clock
@@ -21,12 +21,12 @@ class WhatIf(NamedTuple):
     inputs: Mapping[str, Any]  # for each, a list, or one value for every step
     timestamps: list[Any] | None = None  # of the items of each list, as they were written
 
-    def applied_to(self, outlook: Outlook) -> Outlook:
+    def applied_to(self, context: ForecastContext) -> ForecastContext:
         if self.timestamps is None:
-            return outlook.supposing(self.inputs)
-        if outlook.clock is None:
+            return context.with_inputs(self.inputs)
+        if context.clock is None:
             raise BadInput("The inputs have timestamps, but the series has no step; list them step by step.")
-        return outlook.supposing({**self.inputs, **self._by_row(self.timestamps, outlook.clock)})
+        return context.with_inputs({**self.inputs, **self._by_row(self.timestamps, context.clock)})
 
     def _by_row(self, timestamps: list[Any], clock: Clock) -> Mapping[str, Any]:
         """Each list, with an item for each row of the forecast. A time counts as it would in a plan."""

@@ -66,7 +66,7 @@ class Watchlist:
 
 
 def anomalies_of(series: Present) -> Anomalies:
-    return Anomalies.of(series.fold)
+    return Anomalies.of(series.state)
 
 
 def time_since(since: str, now: int) -> int:

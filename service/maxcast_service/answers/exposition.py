@@ -11,9 +11,9 @@ from maxcast._base import SECOND, BadInput, ModelName
 from maxcast._data import is_timed
 from maxcast._engine import (
     LEVELS,
-    Fold,
+    ForecastContext,
     OpenStep,
-    Outlook,
+    SeriesState,
     Threshold,
     band_levels,
     chances,
@@ -61,15 +61,18 @@ class Scrape(NamedTuple):
                     steps[horizon] = ahead
         return steps
 
-    def cost(self, fold: Fold, model: ModelName) -> float:
-        furthest = max(self.steps(fold.clock(), reach_of(fold.models.model(model))).values(), default=1)
-        return Tariff.of(fold, model).scrape(furthest, (self.above is not None) + (self.below is not None))
+    def cost(self, state: SeriesState, model: ModelName) -> float:
+        furthest = max(self.steps(state.clock(), reach_of(state.models.model(model))).values(), default=1)
+        return Tariff.of(state, model).scrape(furthest, (self.above is not None) + (self.below is not None))
 
 
 def lines(series: Present, scrape: Scrape) -> bytes:
     """One series' samples, without its name and labels: a block for each of FAMILIES, parted by NUL."""
-    outlook, blocks = Outlook.of(series.id, series.fold, series.settings.model), dict.fromkeys(FAMILIES, "")
-    for family, more, value in (*_present(series.fold, outlook, scrape.level), *_future(outlook, scrape)):
+    context, blocks = (
+        ForecastContext.of(series.id, series.state, series.settings.model),
+        dict.fromkeys(FAMILIES, ""),
+    )
+    for family, more, value in (*_present(series.state, context, scrape.level), *_future(context, scrape)):
         if math.isfinite(value):
             blocks[family] += f"\1{more}}} {value!r}\n"
     return "\0".join(blocks.values()).encode()
@@ -87,44 +90,44 @@ def page(series: list[tuple[str, bytes]]) -> bytes:
     return b"".join(parts)
 
 
-def _present(fold: Fold, outlook: Outlook, level: float) -> Iterator[Sample]:
-    yield "value", "", fold.open_value
-    if outlook.unfinished:
-        yield "estimate", "", outlook.unfinished.estimate
-    if is_timed(fold.newest):
-        yield "timestamp_seconds", "", fold.newest / SECOND
-    surprise, band = OpenStep(fold).judged(outlook.model, band_levels(level))
+def _present(state: SeriesState, context: ForecastContext, level: float) -> Iterator[Sample]:
+    yield "value", "", state.open_value
+    if context.unfinished:
+        yield "estimate", "", context.unfinished.estimate
+    if is_timed(state.newest):
+        yield "timestamp_seconds", "", state.newest / SECOND
+    surprise, band = OpenStep(state).surprise_and_band(context.model, band_levels(level))
     if surprise is not None:
         yield from (("band_lower", "", band[0]), ("band_upper", "", band[1]), ("surprise", "", surprise))
-    yield "anomaly", "", outlook.models.auto.univariate(outlook.plan).detector.ongoing_score
+    yield "anomaly", "", context.models.auto.univariate(context.plan).detector.ongoing_score
 
 
-def _future(outlook: Outlook, scrape: Scrape) -> Iterator[Sample]:
-    if not (steps := scrape.steps(outlook.clock, reach_of(outlook.chosen))):
+def _future(context: ForecastContext, scrape: Scrape) -> Iterator[Sample]:
+    if not (steps := scrape.steps(context.clock, reach_of(context.chosen))):
         return
-    rows = outlook.at_steps(np.array(list(steps.values())), band_levels(scrape.level)).tolist()
+    rows = context.at_steps(np.array(list(steps.values())), band_levels(scrape.level)).tolist()
     for horizon, row in zip(steps, rows, strict=True):
         for family, figure in zip(("mean", "lower", "upper"), row, strict=True):
             yield family, f',horizon="{escaped(horizon)}"', figure
     for value, is_above in ((scrape.above, True), (scrape.below, False)):
         if value is not None:
-            yield from _crossing(outlook, Threshold(value, is_above), steps)
+            yield from _crossing(context, Threshold(value, is_above), steps)
 
 
-def _crossing(outlook: Outlook, threshold: Threshold, steps: dict[str, int]) -> Iterator[Sample]:
+def _crossing(context: ForecastContext, threshold: Threshold, steps: dict[str, int]) -> Iterator[Sample]:
     side, named = threshold.side, f',threshold="{threshold.value:.15g}"'
     if (furthest := max(steps.values())) <= _NEAR_STEPS:
-        found = chances(outlook, threshold, str(furthest), None)
+        found = chances(context, threshold, str(furthest), None)
     else:  # The full answer takes most of a second, and a scrape must cover many series in ten.
-        found = rough_chances(outlook, threshold, set(steps.values()))
+        found = rough_chances(context, threshold, set(steps.values()))
     for horizon, step in steps.items():
         chance = float(found.by[np.searchsorted(found.ends, step)])
         yield f"chance_{side}", f',horizon="{escaped(horizon)}"{named}', chance
-    if outlook.clock is None:
+    if context.clock is None:
         return
-    if threshold.is_a_bound_of(outlook):
-        found = rough_chances(outlook, threshold.inclusive(), {furthest})
+    if threshold.is_a_bound_of(context):
+        found = rough_chances(context, threshold.inclusive(), {furthest})
     for level in LEVELS:
         if (row := found.first_row(level)) is not None:
-            seconds = (outlook.clock.time_at(int(found.ends[row])) - outlook.clock.time_at(0)) / SECOND
+            seconds = (context.clock.time_at(int(found.ends[row])) - context.clock.time_at(0)) / SECOND
             yield "seconds_left", f'{named},crossing="{side}",crossing_chance="{level}"', seconds

@@ -4,15 +4,23 @@ import numpy as np
 
 from maxcast._base import TooLarge
 from maxcast._data import Times, format_time, format_times
-from maxcast._engine import OWN_PARTS, Ahead, Chances, Outlook, Question, Threshold, chances
+from maxcast._engine import (
+    OWN_PARTS,
+    Chances,
+    ForecastContext,
+    ForecastRequest,
+    ForecastTable,
+    Threshold,
+    chances,
+)
 from maxcast._time import Clock, Unfinished
 from maxcast_service import limits
 from maxcast_service.answers.encoding import Document
 
 
-def heading(outlook: Outlook) -> Document:
-    step = str(outlook.clock.grid.step) if outlook.clock else None
-    return {"id": outlook.id, "model": outlook.model, "count": outlook.count, "step": step}
+def heading(context: ForecastContext) -> Document:
+    step = str(context.clock.grid.step) if context.clock else None
+    return {"id": context.id, "model": context.model, "count": context.count, "step": step}
 
 
 def with_warnings(document: Document, warnings: tuple[str, ...] | list[str]) -> Document:
@@ -33,7 +41,7 @@ def _timestamps(times: Times | None, count: int) -> list[str] | list[None]:
     return [None] * count if times is None else format_times(times)
 
 
-def forecast(outlook: Outlook, question: Question, ahead: Ahead) -> Document:
+def forecast(context: ForecastContext, question: ForecastRequest, ahead: ForecastTable) -> Document:
     timestamps = _timestamps(ahead.times, len(ahead.figures))
     names = [repr(quantile) for quantile in question.quantiles]
     rows = [
@@ -47,17 +55,17 @@ def forecast(outlook: Outlook, question: Question, ahead: Ahead) -> Document:
         }
         for row, (mean, lower, upper, *others) in enumerate(ahead.figures.tolist())
     ]
-    document = heading(outlook) | {"status": ahead.status, "method": ahead.method, "level": question.level}
+    document = heading(context) | {"status": ahead.status, "method": ahead.method, "level": question.level}
     if ahead.parts is not None:
         for row, figures in zip(rows, (ahead.parts.T + 0.0).tolist(), strict=True):
             own, others = figures[: len(OWN_PARTS)], figures[len(OWN_PARTS) :]
-            inputs = dict(zip(outlook.inputs, others, strict=True))
+            inputs = dict(zip(context.inputs, others, strict=True))
             row["parts"] = dict(zip(OWN_PARTS, own, strict=True)) | {"inputs": inputs}
-    if outlook.inputs:
+    if context.inputs:
         document["unplanned"] = ahead.unplanned
     if question.every:
         document |= {"every": question.every, "combine": question.combine}
-    if unfinished := unfinished_step(outlook.clock, outlook.unfinished):
+    if unfinished := unfinished_step(context.clock, context.unfinished):
         document["unfinished"] = unfinished
     return with_warnings(document | {"forecast": rows}, ahead.warnings)
 
@@ -69,33 +77,33 @@ def check_scenarios(steps: int, paths: int) -> None:
         )
 
 
-def scenarios(outlook: Outlook, horizon: str, paths: int, seed: int) -> Document:
-    steps = outlook.steps_in(horizon)
-    timestamps = _timestamps(outlook.times(steps), steps)
-    drawn = outlook.predict(steps).sample(paths, np.random.default_rng(seed))
-    document = heading(outlook) | {
+def scenarios(context: ForecastContext, horizon: str, paths: int, seed: int) -> Document:
+    steps = context.steps_in(horizon)
+    timestamps = _timestamps(context.times(steps), steps)
+    drawn = context.predict(steps).sample(paths, np.random.default_rng(seed))
+    document = heading(context) | {
         "seed": seed,
         "timestamps": timestamps,
         "paths": np.ascontiguousarray(drawn),
     }
-    return with_warnings(document, outlook.warnings_for(horizon, steps))
+    return with_warnings(document, context.warnings_for(horizon, steps))
 
 
 def probability(
-    outlook: Outlook, horizon: str, every: str | None, above: float | None, below: float | None
+    context: ForecastContext, horizon: str, every: str | None, above: float | None, below: float | None
 ) -> Document:
     threshold = Threshold.checked(above, below)
-    return probability_document(outlook, threshold, every, chances(outlook, threshold, horizon, every))
+    return probability_document(context, threshold, every, chances(context, threshold, horizon, every))
 
 
 def probability_document(
-    outlook: Outlook, threshold: Threshold, every: str | None, found: Chances
+    context: ForecastContext, threshold: Threshold, every: str | None, found: Chances
 ) -> Document:
     timestamps = _timestamps(found.times, len(found.at))
     rows = [
         {"ahead": row + 1, "timestamp": timestamps[row], "at": chance_at, "by": chance_by}
         for row, (chance_at, chance_by) in enumerate(zip(found.at.tolist(), found.by.tolist(), strict=True))
     ]
-    document = heading(outlook) | {"above": None, "below": None, threshold.side: threshold.value}
+    document = heading(context) | {"above": None, "below": None, threshold.side: threshold.value}
     document |= {"when": found.when(), "probability": rows}
     return with_warnings(document | ({"every": every} if every else {}), found.warnings)

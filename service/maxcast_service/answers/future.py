@@ -8,7 +8,7 @@ import numpy as np
 
 from maxcast._base import MINUTE, BadInput, TooLarge
 from maxcast._data import LATEST, Times, distinct
-from maxcast._engine import Outlook, band_levels, reach_of
+from maxcast._engine import ForecastContext, band_levels, reach_of
 from maxcast._io import series_id
 from maxcast._time import Clock
 from maxcast_service import costs, jobs, limits
@@ -66,7 +66,7 @@ class _Bill:
             raise TooLarge(f"The answer would pass {limits.READ_SAMPLES} samples; {_ASK_FOR_LESS}.")
         if not wanted.steps:
             return 0.0
-        tariff = Tariff.of(series.fold, series.settings.model)
+        tariff = Tariff.of(series.state, series.settings.model)
         return self._work.add(
             tariff.at_steps(wanted.steps[-1], len(wanted.steps)) + costs.writing(wanted.size) / 4
         )
@@ -103,9 +103,9 @@ class Future(NamedTuple):
         )
 
     def _samples(self, series: Series, query: Query, series_count: int) -> _Samples | None:
-        if not series.fold.has_values or (clock := series.fold.clock()) is None:
+        if not series.state.has_values or (clock := series.state.clock()) is None:
             return None
-        step, reach = clock.grid.step.nominal, reach_of(series.fold.models.model(series.settings.model))
+        step, reach = clock.grid.step.nominal, reach_of(series.state.models.model(series.settings.model))
         end = min(query.end, clock.newest + reach * step, LATEST - 2 * step)
         if end < max(query.start, clock.newest):
             return None
@@ -128,9 +128,9 @@ class Future(NamedTuple):
         milliseconds, places = np.unique(times // 1000, return_index=True)
         figures, found = np.empty((0, len(METRICS))), []
         if len(ahead):
-            outlook = Outlook.of(series.id, series.fold, series.settings.model)
+            context = ForecastContext.of(series.id, series.state, series.settings.model)
             steps, rows = np.unique(ahead[places], return_inverse=True)
-            figures = outlook.at_steps(steps, band_levels(self.level))[rows]
+            figures = context.at_steps(steps, band_levels(self.level))[rows]
         for name in names if len(ahead) or is_for_labels else ():
             labels = labels_of(series.id) | {NAME: name}
             encoded = writing.time_series(labels, milliseconds, figures[:, METRICS.index(name)])

@@ -10,11 +10,11 @@ import orjson
 from maxcast._base import ModelName
 from maxcast._data import EARLIEST, NO_POINTS, Columns, Inputs, Points, Times, Values, distinct, format_times
 from maxcast._engine import (
-    Fold,
+    ForecastContext,
     LastSteps,
-    Outlook,
     PastStep,
     Recorder,
+    SeriesState,
     learn_past_steps,
     run_backtest,
 )
@@ -78,31 +78,31 @@ def _observations(points: Points, inputs: Columns) -> list[Document]:
     return rows
 
 
-async def last_steps(past: Past, outlook: Outlook, count: int) -> Values:
+async def last_steps(past: Past, context: ForecastContext, count: int) -> Values:
     """The newest `count` steps. Nothing is learned on the way."""
-    if not count or outlook.clock is None:
+    if not count or context.clock is None:
         return np.empty(0)
-    start, last = outlook.clock.time_at(-count), LastSteps(count)
-    fold = await past.fold_from(lambda checkpoint: checkpoint.newest < start)
-    async for points in past.points(fold.newest, outlook.clock.newest):
-        await jobs.compute(partial(fold.learn, points, last), costs.learning(fold, points))
-    return last.steps(fold)
+    start, last = context.clock.time_at(-count), LastSteps(count)
+    state = await past.state_from(lambda checkpoint: checkpoint.newest < start)
+    async for points in past.points(state.newest, context.clock.newest):
+        await jobs.compute(partial(state.learn, points, last), costs.learning(state, points))
+    return last.steps(state)
 
 
 async def history(past: Past, total: int, wanted: int, model: ModelName, level: float) -> list[Document]:
     """The steps of the last `wanted` of the series' `total` points."""
     start = total - wanted
-    fold = await past.fold_from(lambda checkpoint: checkpoint.points <= start)
+    state = await past.state_from(lambda checkpoint: checkpoint.points <= start)
     rows: list[PastStep] = []
 
     def follow(points: Points) -> None:
-        unseen = max(0, start - fold.points)
-        fold.learn(points.part(slice(unseen)))
+        unseen = max(0, start - state.points)
+        state.learn(points.part(slice(unseen)))
         shown = points.part(slice(unseen, None))
-        learn_past_steps(fold, shown, _timestamps(shown), model, level, rows)
+        learn_past_steps(state, shown, _timestamps(shown), model, level, rows)
 
-    async for points in past.points(fold.newest):
-        cost = Tariff.of(fold, model).history(points.size, min(points.size, wanted))
+    async for points in past.points(state.newest):
+        cost = Tariff.of(state, model).history(points.size, min(points.size, wanted))
         await jobs.compute(partial(follow, points), cost)
     return [row._asdict() for row in rows]
 
@@ -111,36 +111,36 @@ async def history_after(
     past: Past, after: int, spacing: int, model: ModelName, level: float
 ) -> list[Document]:
     """The steps after a time. Of those in a stretch of `spacing`, only the one that stands out most."""
-    fold = await past.fold_from(lambda checkpoint: checkpoint.newest <= after)
+    state = await past.state_from(lambda checkpoint: checkpoint.newest <= after)
     rows: list[PastStep] = []
 
     def follow(points: Points) -> None:
         done = int(np.searchsorted(points.times, after, side="right"))
-        fold.learn(points.part(slice(done)))
-        chosen = done + _standing_out(fold, points.part(slice(done, None)), after + 1, spacing)
+        state.learn(points.part(slice(done)))
+        chosen = done + _standing_out(state, points.part(slice(done, None)), after + 1, spacing)
         for start, stop in pairwise([done, *(chosen + 1).tolist()]):
-            fold.learn(points.part(slice(start, stop - 1)))
+            state.learn(points.part(slice(start, stop - 1)))
             point = points.part(slice(stop - 1, stop))
             row: list[PastStep] = []
-            learn_past_steps(fold, point, _timestamps(point), model, level, row)
+            learn_past_steps(state, point, _timestamps(point), model, level, row)
             rows.extend(row)
 
-    async for points in past.points(fold.newest):
+    async for points in past.points(state.newest):
         shown = min(points.size, int(points.times[-1] - points.times[0]) // spacing + 1)
-        await jobs.compute(partial(follow, points), Tariff.of(fold, model).history(points.size, shown))
+        await jobs.compute(partial(follow, points), Tariff.of(state, model).history(points.size, shown))
     return [row._asdict() for row in rows]
 
 
-def _standing_out(fold: Fold, points: Points, start: int, spacing: int) -> Times:
+def _standing_out(state: SeriesState, points: Points, start: int, spacing: int) -> Times:
     """Places among the points, each the last of its step. The newest stretch is told by its newest."""
-    places, grid = np.arange(points.size), fold.grid
+    places, grid = np.arange(points.size), state.grid
     if not points.size or grid is None:
         return places
     if not grid.follows_points:
-        steps = grid.positions(points.times, fold.settings.timezone) // grid.width
+        steps = grid.positions(points.times, state.settings.timezone) // grid.width
         places = places[np.diff(steps, append=steps[-1] + 1) != 0]
     times, values = points.part(places)
-    if fold.settings.counter:
+    if state.settings.counter:
         values = np.diff(values, prepend=values[0]) / np.diff(times, prepend=times[0] - 1)
     *stretches, _ = np.split(np.arange(len(places)), 1 + np.flatnonzero(np.diff((times - start) // spacing)))
     values = np.nan_to_num(values)
@@ -155,16 +155,16 @@ async def score(
     level: float,
     cost: float,
 ) -> list[Document]:
-    """The model is a fold over the log, so replaying the log gives the forecasts that it made then."""
-    fold = await past.fold_from(lambda checkpoint: checkpoint.points <= total - SCORED_POINTS)
+    """Learning is deterministic, so replaying the log gives the forecasts that were made at the time."""
+    state = await past.state_from(lambda checkpoint: checkpoint.points <= total - SCORED_POINTS)
     recorder = Recorder()
-    async for points in past.points(fold.newest):
-        await jobs.compute(partial(fold.learn, points, recorder), costs.learning(fold, points))
+    async for points in past.points(state.newest):
+        await jobs.compute(partial(state.learn, points, recorder), costs.learning(state, points))
 
     def replay() -> list[Document]:
-        steps, plan = recorder.steps(fold), recorder.plan(fold)
+        steps, plan = recorder.steps(state), recorder.plan(state)
         scores = run_backtest(
-            steps, start_from=fold.models, models=models, horizons=horizons, level=level, plan=plan
+            steps, start_from=state.models, models=models, horizons=horizons, level=level, plan=plan
         )
         return list(map(asdict, scores))
 

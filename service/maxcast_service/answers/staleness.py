@@ -2,20 +2,20 @@
 
 from maxcast._base import MINUTE
 from maxcast._data import format_time, is_timed
-from maxcast._engine import Fold
+from maxcast._engine import SeriesState
 from maxcast_service.series.intake import now
 
 _STEPS = 5
 _LATENESS = 2 * MINUTE  # A collector may hold points back this long.
 
 
-def staleness(fold: Fold) -> tuple[str, ...]:
+def staleness(state: SeriesState) -> tuple[str, ...]:
     """The warning, if it is due. It never names the present, so that it changes only with the series."""
-    if not fold.grid or not is_timed(fold.newest):
+    if not state.grid or not is_timed(state.newest):
         return ()
-    if now() - fold.newest <= max(_STEPS * fold.grid.step.nominal, _LATENESS):
+    if now() - state.newest <= max(_STEPS * state.grid.step.nominal, _LATENESS):
         return ()
     return (
-        f"No point has come since {format_time(fold.newest)}, more than {_STEPS} steps ago. The forecast "
+        f"No point has come since {format_time(state.newest)}, more than {_STEPS} steps ago. The forecast "
         "starts from there, not from the present. If the series should be live, check what feeds it.",
     )

@@ -5,7 +5,7 @@ from typing import Literal
 
 from maxcast import Ensemble, MaxcastError
 from maxcast._data import format_time
-from maxcast._engine import OpenStep, Outlook, doubts_about
+from maxcast._engine import ForecastContext, OpenStep, warnings_about
 from maxcast_service.answers.encoding import Document
 from maxcast_service.answers.forecast import heading, unfinished_step, with_warnings
 from maxcast_service.series.series import Present
@@ -16,42 +16,42 @@ def finite(number: float) -> float | None:
 
 
 def glance(series: Present) -> Document:
-    fold = series.fold
+    state = series.state
     return {
         "id": series.id,
-        "count": fold.count,
-        "step": str(fold.grid.step) if fold.grid else None,
-        "last_timestamp": format_time(fold.newest),
-        "last_value": finite(fold.open_value),
+        "count": state.count,
+        "step": str(state.grid.step) if state.grid else None,
+        "last_timestamp": format_time(state.newest),
+        "last_value": finite(state.open_value),
         "surprise": series.surprise(),
-        "counter": bool(fold.settings.counter),
-        "recent": fold.recent_values(),
+        "counter": bool(state.settings.counter),
+        "recent": state.recent_values(),
     }
 
 
 def summary(series: Present) -> Document:
-    fold, model = series.fold, series.settings.model
-    models, plan = OpenStep(fold).learned()
+    state, model = series.state, series.settings.model
+    models, plan = OpenStep(state).learned()
     document = glance(series) | {
         "model": model,
-        "status": models.model(model).predict(1, plan).status if fold.has_values else "empty",
+        "status": models.model(model).predict(1, plan).status if state.has_values else "empty",
         "counter_decided_by": series.counter_basis,
         "seasons": models.seasons(plan),
         "weights": models.weights(plan),
         "inputs": {name: {"labels": labels} for name, labels in series.inputs.labels.items()},
-        "steps": fold.filled_steps,
-        "gaps": fold.gaps._asdict(),
-        "unfinished": unfinished_step(fold.clock(), OpenStep(fold).unfinished()),
+        "steps": state.filled_steps,
+        "gaps": state.gaps._asdict(),
+        "unfinished": unfinished_step(state.clock(), OpenStep(state).unfinished()),
         "settings": series.settings.as_they_act(),
         "setting_sources": series.ruling.sources(series.own),
         "expire": series.ruling.expire and str(series.ruling.expire),
     }
-    return with_warnings(document, doubts_about(fold, series.settings, "http"))
+    return with_warnings(document, warnings_about(state, series.settings, "http"))
 
 
-def ensemble(outlook: Outlook, method: Literal["exact", "plefka"], lags: int) -> Document:
-    fit = outlook.models.ensemble_for(outlook.model).fit(method)
-    return heading(outlook) | {
+def ensemble(context: ForecastContext, method: Literal["exact", "plefka"], lags: int) -> Document:
+    fit = context.models.ensemble_for(context.model).fit(method)
+    return heading(context) | {
         "model": fit.model,
         "method": fit.method,
         "status": str(fit.status),

@@ -9,7 +9,7 @@ from rich.console import Console
 
 from maxcast._api.progress import progress_bar
 from maxcast._base import ModelName
-from maxcast._engine import LocalSeries, Score, each_of, gathered
+from maxcast._engine import LocalSeries, Score, each_of, merged_warnings
 from maxcast_service.answers import spreadsheets
 from maxcast_service.answers.figures import number_format
 from maxcast_service.answers.forecast import with_warnings
@@ -31,9 +31,9 @@ def show(
         def work(one: LocalSeries) -> tuple[list[Score], tuple[str, ...]]:
             return one.scores(horizons, level, model, lambda share: bar.advance(task, share))
 
-        for one, (scores[one.name], doubts) in each_of(series, work, notes):
-            notes += [(one.name, doubt) for doubt in doubts]
-    warnings = gathered(notes, len(series))
+        for one, (scores[one.name], of_series) in each_of(series, work, notes):
+            notes += [(one.name, text) for text in of_series]
+    warnings = merged_warnings(notes, len(series))
     if output.format == Format.table:
         with output.console() as console:
             _print_summary(console, scores, level, model) if is_summary else _print_one(

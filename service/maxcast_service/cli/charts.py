@@ -12,7 +12,15 @@ from rich.text import Text
 
 from maxcast._base import BadInput, Refusal
 from maxcast._data import Times, Values
-from maxcast._engine import OWN_PARTS, Ahead, LocalSeries, Outlook, Question, band_levels, past_intervals
+from maxcast._engine import (
+    OWN_PARTS,
+    ForecastContext,
+    ForecastRequest,
+    ForecastTable,
+    LocalSeries,
+    band_levels,
+    past_intervals,
+)
 from maxcast._time import to_wall
 from maxcast_service.answers.figures import number_format
 
@@ -25,17 +33,17 @@ _SEASONS_SHOWN = 2.5
 
 class Panel(NamedTuple):
     series: LocalSeries
-    outlook: Outlook
-    ahead: Ahead
+    context: ForecastContext
+    ahead: ForecastTable
 
-    def past(self, question: Question, rows: int, steps: int = 0) -> tuple[Times | None, Values]:
+    def past(self, question: ForecastRequest, rows: int, steps: int = 0) -> tuple[Times | None, Values]:
         """About that many rows like the forecast's own, or more if they span fewer `steps`."""
-        clock = self.outlook.clock
+        clock = self.context.clock
         if question.every is None:
             values = _from_first_value(self.series.last_steps(min(max(rows, steps), _MOST_STEPS)))
             return clock.times_at(np.arange(1 - len(values), 1)) if clock else None, values
         recent = _from_first_value(self.series.last_steps(_MOST_STEPS))
-        starts, values = past_intervals(self.outlook, question, recent)
+        starts, values = past_intervals(self.context, question, recent)
         count = max(rows, math.ceil(steps * len(values) / len(recent)))
         return None if starts is None else starts[-count:], values[-count:]
 
@@ -44,7 +52,7 @@ def _from_first_value(values: Values) -> Values:
     return values[np.isnan(values).argmin() :]
 
 
-def sketch(panel: Panel, question: Question, width: int, encoding: str) -> Text:
+def sketch(panel: Panel, question: ForecastRequest, width: int, encoding: str) -> Text:
     """The recent past as dots, then the band with the mean through it."""
     room, figures = max(20, min(width, 88) - 16), panel.ahead.figures[:, :3]
     per_column = math.ceil(len(figures) / (room // 2))
@@ -81,12 +89,12 @@ def check_drawable(count: int) -> None:
         raise BadInput(f"--plot draws at most {_MOST_PANELS} series, and there are {count}; pick a --column.")
 
 
-def steps_to_show(outlook: Outlook) -> int:
+def steps_to_show(context: ForecastContext) -> int:
     """Enough for the longest season to come round twice, and then some."""
-    return math.ceil(_SEASONS_SHOWN * max(outlook.models.seasons(outlook.plan), default=0))
+    return math.ceil(_SEASONS_SHOWN * max(context.models.seasons(context.plan), default=0))
 
 
-def draw_fans(panels: list[Panel], question: Question, file: Path) -> None:
+def draw_fans(panels: list[Panel], question: ForecastRequest, file: Path) -> None:
     """Where the seasons need so much history that the forecast is a sliver, a close-up goes beside it."""
     from matplotlib.figure import Figure
 
@@ -95,10 +103,10 @@ def draw_fans(panels: list[Panel], question: Question, file: Path) -> None:
     figure = Figure(figsize=(10, 1 + 3 * rows_each * len(panels)), layout="constrained")
     grid = figure.add_gridspec(rows_each * len(panels), 2, width_ratios=(2, 1))
     for row, panel in zip(range(0, grid.nrows, rows_each), panels, strict=True):
-        panel = panel._replace(ahead=panel.series.ahead(panel.outlook, question))
+        panel = panel._replace(ahead=panel.series.forecast(panel.context, question))
         count = len(panel.ahead.figures)
         times, past = panel.past(
-            question, max(36 if question.every else 60, 4 * count), steps_to_show(panel.outlook)
+            question, max(36 if question.every else 60, 4 * count), steps_to_show(panel.context)
         )
         needs_close_up = len(past) > max(16 * count, 200)
         axes = figure.add_subplot(grid[row, 0] if needs_close_up else grid[row, :])
@@ -139,7 +147,7 @@ def _draw_fan(axes: Any, panel: Panel, times: Times | None, past: Values) -> Non
 
 def _draw_parts(axes: Any, panel: Panel, parts: Values) -> None:
     """Each part that matters is stacked on the level: up where it adds, and down where it takes away."""
-    ahead, names = panel.ahead, (*OWN_PARTS, *panel.outlook.inputs)
+    ahead, names = panel.ahead, (*OWN_PARTS, *panel.context.inputs)
     places: NDArray[Any] = np.arange(1, len(ahead.figures) + 1)
     if ahead.times is not None:
         places = to_wall(ahead.times, panel.series.settings.timezone).astype("datetime64[us]")
@@ -174,11 +182,11 @@ def _draw_parts(axes: Any, panel: Panel, parts: Values) -> None:
 def _finish(axes: Any, panel: Panel) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    outlook, zone = panel.outlook, panel.series.settings.timezone
-    if outlook.clock:
+    context, zone = panel.context, panel.series.settings.timezone
+    if context.clock:
         axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        axes.set_xlabel(zone if outlook.clock.grid.step.unit == "microsecond" else "")
+        axes.set_xlabel(zone if context.clock.grid.step.unit == "microsecond" else "")
     else:
         axes.set_xlabel("ahead")
     axes.spines[["top", "right"]].set_visible(False)

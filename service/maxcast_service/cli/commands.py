@@ -96,10 +96,10 @@ def forecast(
     **flags: Any,
 ) -> None:
     """Forecast a file. Needs no server."""
-    from maxcast._engine import Question
+    from maxcast._engine import ForecastRequest
     from maxcast_service.cli import forecasting, inputs, terminal
 
-    question = Question.checked(*(flags[name] for name in Question._fields))
+    question = ForecastRequest.checked(*(flags[name] for name in ForecastRequest._fields))
     target = terminal.Output.checked(kind, output, file)
     series = inputs.read_series(file, flags, "each" if o.wants_many(each, flags) else "one")
     forecasting.show(series, question, target, plot, has_many=o.wants_many(each, flags) or len(series) > 1)
@@ -116,10 +116,10 @@ def backtest(
     **flags: Any,
 ) -> None:
     """Replay a file, and score each model, or one, beside the naive forecasts."""
-    from maxcast._engine import Question
+    from maxcast._engine import ForecastRequest
     from maxcast_service.cli import backtesting, inputs, terminal
 
-    horizons = [Question.checked(text, flags["level"]).horizon for text in horizon.split(",")]
+    horizons = [ForecastRequest.checked(text, flags["level"]).horizon for text in horizon.split(",")]
     target = terminal.Output.checked(kind, output, file)
     series = inputs.read_series(file, flags, "each" if o.wants_many(each, flags) else "one")
     backtesting.show(series, horizons, flags["level"], flags["model"], target)

@@ -7,7 +7,7 @@ import orjson
 from rich.console import Console
 
 from maxcast._api.progress import progress_bar
-from maxcast._engine import OWN_PARTS, LocalSeries, Question, band_levels, each_of, gathered
+from maxcast._engine import OWN_PARTS, ForecastRequest, LocalSeries, band_levels, each_of, merged_warnings
 from maxcast_service.answers import forecast as answers
 from maxcast_service.answers import spreadsheets
 from maxcast_service.answers.figures import local_times, number_format
@@ -20,7 +20,7 @@ _COMBINED = {"mean": "mean", "sum": "total", "max": "peak", "min": "low"}
 
 
 def show(
-    series: list[LocalSeries], question: Question, output: Output, plot: Path | None, *, has_many: bool
+    series: list[LocalSeries], question: ForecastRequest, output: Output, plot: Path | None, *, has_many: bool
 ) -> None:
     if plot:
         charts.check_drawable(len(series))
@@ -29,8 +29,8 @@ def show(
         task = bar.add_task(f"Forecasting {len(series):,} series", total=len(series))
 
         def work(one: LocalSeries) -> Panel:
-            outlook = one.outlook(lambda share: bar.advance(task, share))
-            return Panel(one, outlook, one.ahead(outlook, question))
+            context = one.context(lambda share: bar.advance(task, share))
+            return Panel(one, context, one.forecast(context, question))
 
         panels = [panel for _, panel in each_of(series, work, notes)]
     notes += [(panel.series.name, warning) for panel in panels for warning in panel.ahead.warnings]
@@ -43,11 +43,11 @@ def show(
             )
     else:
         output.write(_as_file(panels, question, output.format, has_many))
-    terminal.warn(gathered(notes, len(series)))
+    terminal.warn(merged_warnings(notes, len(series)))
 
 
-def _as_file(panels: list[Panel], question: Question, kind: Format, has_many: bool) -> bytes:
-    documents = [answers.forecast(panel.outlook, question, panel.ahead) for panel in panels]
+def _as_file(panels: list[Panel], question: ForecastRequest, kind: Format, has_many: bool) -> bytes:
+    documents = [answers.forecast(panel.context, question, panel.ahead) for panel in panels]
     if kind == Format.json:
         return orjson.dumps({"forecasts": documents} if has_many else documents[0]) + b"\n"
     if kind == Format.csv:
@@ -56,17 +56,17 @@ def _as_file(panels: list[Panel], question: Question, kind: Format, has_many: bo
     return spreadsheets.forecast_workbook(documents, zones, with_id=has_many)
 
 
-def _print_one(console: Console, panel: Panel, question: Question) -> None:
-    (series, outlook, ahead), zone = panel, panel.series.settings.timezone
-    facts = [f"{outlook.count:,} values", f"model {outlook.model}", ahead.status.replace("_", " ")]
-    if outlook.clock:
-        facts.insert(1, f"step {outlook.clock.grid.step.in_words()}")
+def _print_one(console: Console, panel: Panel, question: ForecastRequest) -> None:
+    (series, context, ahead), zone = panel, panel.series.settings.timezone
+    facts = [f"{context.count:,} values", f"model {context.model}", ahead.status.replace("_", " ")]
+    if context.clock:
+        facts.insert(1, f"step {context.clock.grid.step.in_words()}")
     console.print(f"{terminal.printable(series.title)}: {', '.join(facts)}\n", style="bold")
     console.print(charts.sketch(panel, question, min(console.width, 100), console.encoding))
-    if outlook.clock and (unfinished := outlook.unfinished):
+    if context.clock and (unfinished := context.unfinished):
         style = number_format(0, unfinished.estimate / 10)
         console.print(
-            f"\nThe step from {local_times(outlook.clock.times(0), zone)[0]} is unfinished: "
+            f"\nThe step from {local_times(context.clock.times(0), zone)[0]} is unfinished: "
             f"{unfinished.so_far:{style}} so far, and about {unfinished.estimate:{style}} in the end."
         )
 
@@ -81,7 +81,7 @@ def _print_one(console: Console, panel: Panel, question: Question) -> None:
     if ahead.parts is not None:
         shown, parts = (
             np.hstack((shown, ahead.parts.T)),
-            [*OWN_PARTS, *map(terminal.printable, outlook.inputs)],
+            [*OWN_PARTS, *map(terminal.printable, context.inputs)],
         )
     table = terminal.table(*titles, *(f"q{level}" for level in others.values()), *parts)
     style = number_format(*ahead.figures[-1 if question.every else 0, 1:3])
@@ -90,13 +90,13 @@ def _print_one(console: Console, panel: Panel, question: Question) -> None:
     console.print(table)
 
 
-def _print_summary(console: Console, panels: list[Panel], question: Question) -> None:
+def _print_summary(console: Console, panels: list[Panel], question: ForecastRequest) -> None:
     """A row for each series, with the first and the last of its forecast."""
     ends = [0, -1] if any(len(panel.ahead.figures) > 1 for panel in panels) else [0]
     zone, band = panels[0].series.settings.timezone, f"{question.level * 100:g}% band"
     titles = [title for end in ends for title in (("first", "last")[end], _mean_title(question), band)]
     table = terminal.table("series", "values", *titles)
-    for series, outlook, ahead in panels:
+    for series, context, ahead in panels:
         count = len(ahead.figures)
         times = (
             ["step 1", f"step {count}"] if ahead.times is None else local_times(ahead.times[[0, -1]], zone)
@@ -105,15 +105,15 @@ def _print_summary(console: Console, panels: list[Panel], question: Question) ->
         for end in ends:
             mean, lower, upper = (format(figure, style) for figure in ahead.figures[end, :3])
             cells += [times[end], mean, f"{lower} to {upper}"]
-        table.add_row(terminal.printable(series.name), f"{outlook.count:,}", *cells)
+        table.add_row(terminal.printable(series.name), f"{context.count:,}", *cells)
     console.print(f"{len(panels):,} series. For every row of each, add --output forecast.csv.", style="bold")
     console.print(table)
 
 
-def _mean_title(question: Question) -> str:
+def _mean_title(question: ForecastRequest) -> str:
     return _COMBINED[question.combine]
 
 
-def _time_title(times: list[str], zone: str, question: Question) -> str:
+def _time_title(times: list[str], zone: str, question: ForecastRequest) -> str:
     has_clock = bool(times) and " " in times[0]
     return ("from" if question.every else "time" if has_clock else "date") + f" ({zone})" * has_clock

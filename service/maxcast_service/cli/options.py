@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from maxcast._base import QUESTION, READING, SETTINGS, Option
+from maxcast._base import FORECASTING, READING, SETTINGS, Option
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -50,7 +50,7 @@ def with_flags(**question: Any) -> Callable[[Command], Command]:
             if given.kind != given.VAR_KEYWORD
         ]
         flags = [
-            *(_flag(name, QUESTION[name], default, None) for name, default in question.items()),
+            *(_flag(name, FORECASTING[name], default, None) for name, default in question.items()),
             *(_flag(name, option, None, "Reading the file") for name, option in READING.items()),
             *(_flag(name, option, None, "The series") for name, option in SETTINGS.items()),
         ]
@@ -80,7 +80,7 @@ def table_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in flags.items()
-        if name not in QUESTION.keys() - {"model"} and value not in (None, [])
+        if name not in FORECASTING.keys() - {"model"} and value not in (None, [])
     }
 
 

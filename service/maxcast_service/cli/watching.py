@@ -5,7 +5,7 @@ from typing import Any
 import orjson
 
 from maxcast._api.connection import Connection
-from maxcast._engine import LocalSeries, Threshold, chances, each_of, gathered
+from maxcast._engine import LocalSeries, Threshold, chances, each_of, merged_warnings
 from maxcast_service.answers import forecast as answers
 from maxcast_service.answers import spreadsheets
 from maxcast_service.answers.encoding import Document
@@ -55,9 +55,9 @@ def show_chances(series: list[LocalSeries], flags: Document, output: Output) -> 
     table, documents = terminal.table("series", f"chance {threshold.side}", "10% by", "50% by", "90% by"), []
 
     def work(one: LocalSeries) -> None:
-        outlook = one.outlook(lambda _: None)
-        found = chances(outlook, threshold, *asked)
-        documents.append(answers.probability_document(outlook, threshold, asked[1], found))
+        context = one.context(lambda _: None)
+        found = chances(context, threshold, *asked)
+        documents.append(answers.probability_document(context, threshold, asked[1], found))
         notes.extend((one.name, warning) for warning in found.warnings)
         names = (
             [f"step {end}" for end in found.ends]
@@ -76,7 +76,7 @@ def show_chances(series: list[LocalSeries], flags: Document, output: Output) -> 
         cells = [[each["id"], *row] for each in documents for row in _cells(each["probability"], _CHANCE)]
         whole = documents[0] if len(series) == 1 else {"probabilities": documents}
         _write(output, "Chances", whole, [("id", *_CHANCE), *cells])
-    terminal.warn(gathered(notes, len(series)))
+    terminal.warn(merged_warnings(notes, len(series)))
 
 
 def _cells(rows: list[Document], names: tuple[str, ...]) -> list[list[Any]]:

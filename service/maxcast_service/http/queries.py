@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Query
 from pydantic import BeforeValidator
 
-from maxcast._base import QUESTION, Combine, ModelName
-from maxcast._engine import Question
+from maxcast._base import FORECASTING, Combine, ModelName
+from maxcast._engine import ForecastRequest
 from maxcast_service import limits
 from maxcast_service.selecting.selection import Selection
 
@@ -17,7 +17,7 @@ def blank_is_none(text: Any) -> Any:
 
 
 def _query(name: str, **more: Any) -> Any:
-    return Query(description=QUESTION[name].text, **more)
+    return Query(description=FORECASTING[name].text, **more)
 
 
 Horizon = Annotated[str, _query("horizon")]
@@ -45,13 +45,13 @@ async def _question(
     every: Every = None,
     combine: Annotated[Combine, _query("combine")] = "mean",
     explain: Annotated[bool, _query("explain")] = False,
-) -> Question:
-    return Question.checked(horizon, level, quantiles, every, combine, explain)
+) -> ForecastRequest:
+    return ForecastRequest.checked(horizon, level, quantiles, every, combine, explain)
 
 
 async def _selection(prefix: Prefix = "", match: Pattern = "") -> Selection:
     return Selection.of(prefix, match)
 
 
-Asked = Annotated[Question, Depends(_question)]
+Asked = Annotated[ForecastRequest, Depends(_question)]
 Selected = Annotated[Selection, Depends(_selection)]

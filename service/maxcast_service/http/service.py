@@ -9,7 +9,7 @@ from fastapi import Depends, Path, Request
 
 from maxcast._base import BadInput, ModelName, quoted
 from maxcast._data import checked_id
-from maxcast._engine import Question
+from maxcast._engine import ForecastRequest
 from maxcast_service.answers.anomalies import Watchlist
 from maxcast_service.answers.listing import Listing
 from maxcast_service.config import Config
@@ -31,7 +31,7 @@ class Service:
     housekeeper: Housekeeper
     remote_write: RemoteWriteReader = field(default_factory=RemoteWriteReader)
     # What each raw query for a forecast was found to ask: its model, question and format.
-    queries: dict[bytes, tuple[ModelName | None, Question, Format]] = field(default_factory=dict)
+    queries: dict[bytes, tuple[ModelName | None, ForecastRequest, Format]] = field(default_factory=dict)
     listeners: int = 0
     is_draining: bool = False
 

@@ -47,7 +47,7 @@ class Shortcuts:
         catalog, query = service.catalog, scope["query_string"]
         if (asked := service.queries.get(query)) is None or not (series := await catalog.find(series_id)):
             return False
-        stale = staleness(series.fold)
+        stale = staleness(series.state)
         tag = polling.etag(series, query, is_stale=bool(stale))
         headers = [(b"etag", tag.encode()), (b"cache-control", b"no-cache")]
         if polling.is_known(tag, scope["maxcast.headers"].get(b"if-none-match")):

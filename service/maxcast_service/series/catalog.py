@@ -12,7 +12,7 @@ import numpy as np
 
 from maxcast._base import BadInput, quoted
 from maxcast._data import NO_TIME, is_named_as_counter
-from maxcast._engine import DEFAULTS, NO_ARGUMENTS, Arguments, doubts_about, refuse_too_many_zeros
+from maxcast._engine import DEFAULTS, NO_ARGUMENTS, Arguments, refuse_too_many_zeros, warnings_about
 from maxcast._io import Parsed, some_names
 from maxcast_service import background, callers, costs, jobs, limits, telemetry
 from maxcast_service.samples import Samples
@@ -203,8 +203,8 @@ class Catalog:
             warnings = (*batch.warnings, f"The points are stored, but not learned yet. {error}")
             return Observed(series_id, batch.accepted, None, None, None, warnings)
         # One who sends point by point would hear of these every time. The forecast has them too.
-        doubts = doubts_about(series.fold, series.settings, "http") if batch.accepted > 1 else ()
-        count, warnings = series.fold.count, (*batch.warnings, *doubts)
+        of_series = warnings_about(series.state, series.settings, "http") if batch.accepted > 1 else ()
+        count, warnings = series.state.count, (*batch.warnings, *of_series)
         surprise, anomaly = await series.read(Present.scores)
         return Observed(series.id, batch.accepted, count, surprise, anomaly, warnings)
 
@@ -317,6 +317,6 @@ async def _check_changes(series: Series | None, changes: dict[str, Any]) -> None
     if series is None:
         return
     in_force = series.index.ruling.settings.overlaid(settings.given())
-    newest, points = series.fold.newest, series.fold.points
+    newest, points = series.state.newest, series.state.points
     if in_force.fill == "zero" and (oldest := await series.past().oldest()) is not None:
         refuse_too_many_zeros(in_force, newest - oldest, points)

@@ -1,4 +1,4 @@
-"""Saved folds that bound a replay: close together near the newest point, ever sparser behind it."""
+"""Saved states that bound a replay: close together near the newest point, ever sparser behind it."""
 
 import hashlib
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import maxcast
 from maxcast._data import Points
-from maxcast._engine import Fold, dump_fold
+from maxcast._engine import SeriesState, dump_state
 
 EVERY = 256  # points
 STRETCH = 4096  # Older snapshots are this far apart, since one takes the room of thousands of points.
@@ -22,8 +22,8 @@ class Checkpoint(NamedTuple):
     checksums: tuple[int, int]
 
     @classmethod
-    def of(cls, fold: Fold) -> "Checkpoint":
-        return cls(fold.points, fold.newest, fold.checksums)
+    def of(cls, state: SeriesState) -> "Checkpoint":
+        return cls(state.points, state.newest, state.checksums)
 
     @property
     def name(self) -> str:
@@ -55,17 +55,17 @@ def is_due(points: int, saved: int) -> bool:
     return points - saved >= min(EVERY, max(saved, _YOUNGEST))
 
 
-def taken(fold: Fold) -> dict[Checkpoint, bytes]:
-    return {Checkpoint.of(fold): dump_fold(fold, build=build())}
+def taken(state: SeriesState) -> dict[Checkpoint, bytes]:
+    return {Checkpoint.of(state): dump_state(state, build=build())}
 
 
-def learn_and_save(fold: Fold, points: Points) -> dict[Checkpoint, bytes]:
+def learn_and_save(state: SeriesState, points: Points) -> dict[Checkpoint, bytes]:
     """Learn the points, pausing at the checkpoints that will still be kept afterwards."""
-    start, total = fold.points, fold.points + points.size
+    start, total = state.points, state.points + points.size
     saved: dict[Checkpoint, bytes] = {}
     for stop in range(start // EVERY * EVERY + EVERY, total + 1, EVERY):
         if total - stop < EVERY or (stop % STRETCH == 0 and _is_kept(stop // STRETCH, total)):
-            fold.learn(points.part(slice(fold.points - start, stop - start)))
-            saved |= taken(fold)
-    fold.learn(points.part(slice(fold.points - start, None)))
+            state.learn(points.part(slice(state.points - start, stop - start)))
+            saved |= taken(state)
+    state.learn(points.part(slice(state.points - start, None)))
     return saved

@@ -51,7 +51,7 @@ class Expiry:
             return seen._replace(head=head, since=present)
         if present < max(seen.safe_until, seen.since + min(expire, _GRACE)):
             return seen
-        newest = (await catalog.get(series_id)).fold.latest  # A series with a plan is still in use.
+        newest = (await catalog.get(series_id)).state.latest  # A series with a plan is still in use.
         # Without timestamps, nothing but this worker's own watch says when the last point came.
         safe_until = (newest if is_timed(newest) else seen.since) + expire
         if present >= safe_until:

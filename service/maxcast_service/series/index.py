@@ -75,9 +75,9 @@ class LogIndex:
         return times
 
     def _rebase(self, entry: Entry) -> None:
-        fold, _ = unseal(entry.body)
-        notes = fold["notes"]
-        self.base = Base(entry.number, entry.mark, fold["points"], fold["newest"])
+        state, _ = unseal(entry.body)
+        notes = state["notes"]
+        self.base = Base(entry.number, entry.mark, state["points"], state["newest"])
         self._take(Settings(**notes["settings"]))
         is_named = notes["collected_as_counter"]  # All that format 1 noted.
         self.claims = Claims(*notes.get("claims", (is_named, is_named)))

@@ -42,7 +42,7 @@ class Standing(NamedTuple):
 
     @classmethod
     def of(cls, series: Series | None) -> "Standing":
-        return cls.from_index(series.index, series.fold.newest, series.fold.grid) if series else cls()
+        return cls.from_index(series.index, series.state.newest, series.state.grid) if series else cls()
 
     @classmethod
     def from_index(cls, index: LogIndex, newest: int, grid: Grid | None) -> "Standing":
@@ -80,7 +80,7 @@ def refuse_input_as_value(parsed: Parsed, series: Standing, options: ReadOptions
         )
 
 
-def doubts_about_labels(parsed: Parsed, series: Standing) -> list[str]:
+def warnings_about_labels(parsed: Parsed, series: Standing) -> list[str]:
     """Of inputs that are new. A table's cells are not in doubt, as they have no types."""
     return [
         f"The input {quoted(name)} has numbers in quotation marks, so it is an input of labels. "

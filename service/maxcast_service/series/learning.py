@@ -3,7 +3,7 @@
 from functools import partial
 
 from maxcast._data import NO_TIME, Moves, Points, Verdict, decide_if_counter
-from maxcast._engine import DEFAULTS, Fold, Settings
+from maxcast._engine import DEFAULTS, SeriesState, Settings
 from maxcast._time import Grid
 from maxcast_service import costs, jobs, telemetry
 from maxcast_service.series import checkpoints
@@ -17,16 +17,16 @@ _NO_MOVES = Moves()
 
 
 class Learning:
-    """A fold assumes settings and a grid. It is None from a rewind until the replay that follows."""
+    """A state assumes settings and a grid. It is None from a rewind until the replay that follows."""
 
-    __slots__ = ("_metric", "fold", "grid", "moves", "saving", "settings")
+    __slots__ = ("_metric", "grid", "moves", "saving", "settings", "state")
 
     def __init__(self, metric: str) -> None:
         self._metric = metric
         self.settings = _DEFAULT_SETTINGS
         self.grid: Grid | None = None
-        self.moves = _NO_MOVES  # as of the last fold that was complete
-        self.fold: Fold | None = None
+        self.moves = _NO_MOVES  # as of the last state that was complete
+        self.state: SeriesState | None = None
         self.saving = Saving()
 
     @classmethod
@@ -49,28 +49,28 @@ class Learning:
         )
 
     def follow_settings(self, index: LogIndex) -> None:
-        """Rewind if the log's settings, or its claims about the metric, now call for another fold."""
+        """Rewind if the log's settings, or its claims about the metric, now call for another state."""
         if (wanted := self._wanted_settings(index)) == self.settings:
             return
-        likely = Fold(wanted)
-        if self.fold:
-            likely.detector = self.fold.detector
+        likely = SeriesState(wanted)
+        if self.state:
+            likely.detector = self.state.detector
         self.settings, self.grid = wanted, likely.wanted_grid()
         self.rewind(NO_TIME)
 
     def follow_base(self, floor: int) -> None:
         self.saving.keep(lambda saved: saved.newest > floor)
         self.saving.make_due()
-        if self.fold and self.fold.newest < floor:
-            self.fold = None
+        if self.state and self.state.newest < floor:
+            self.state = None
 
-    def reconsider(self, fold: Fold, index: LogIndex) -> bool:
+    def reconsider(self, state: SeriesState, index: LogIndex) -> bool:
         """Rewind if the points so far call for another grid, or show what kind of metric this is."""
-        self.moves = fold.moves
+        self.moves = state.moves
         if is_other_kind := self.verdict(index).is_counter != self.settings.counter:
             self.settings = self._wanted_settings(index)
             self.rewind(NO_TIME)
-        return self.regrid(fold.wanted_grid()) or is_other_kind
+        return self.regrid(state.wanted_grid()) or is_other_kind
 
     def regrid(self, wanted: Grid | None) -> bool:
         if wanted == self.grid:
@@ -81,32 +81,32 @@ class Learning:
 
     def rewind(self, time: int) -> None:
         """Drop all that was learned from `time` on."""
-        self.fold = None
+        self.state = None
         self.saving.keep(lambda saved: saved.newest < time)
 
-    async def start(self, points: Points) -> Fold:
-        """An empty fold on the grid that these points call for, which spares learning them twice."""
-        fold = await jobs.learn(partial(Fold.of, points, self.settings), costs.finding_grid(points))
-        self.grid = fold.grid
-        return fold
+    async def start(self, points: Points) -> SeriesState:
+        """An empty state on the grid that these points call for, which spares learning them twice."""
+        state = await jobs.learn(partial(SeriesState.of, points, self.settings), costs.finding_grid(points))
+        self.grid = state.grid
+        return state
 
-    async def learn(self, fold: Fold, points: Points) -> None:
-        cost = costs.learning(fold, points)
-        if cost <= jobs.INSTANT and fold.points + points.size - self.saving.newest < OVERDUE:
-            fold.learn(points)
-        elif saved := await jobs.learn(partial(checkpoints.learn_and_save, fold, points), cost):
-            self.saving.add(saved, fold.points)
+    async def learn(self, state: SeriesState, points: Points) -> None:
+        cost = costs.learning(state, points)
+        if cost <= jobs.INSTANT and state.points + points.size - self.saving.newest < OVERDUE:
+            state.learn(points)
+        elif saved := await jobs.learn(partial(checkpoints.learn_and_save, state, points), cost):
+            self.saving.add(saved, state.points)
 
     async def replay(self, past: Past) -> None:
         """Learn from the latest checkpoint on. What that shows may call for another replay."""
-        fold = await past.fold_from(lambda _: True)
-        self.saving.keep(lambda saved: saved.points <= fold.points)
-        self.grid = fold.grid
-        async for points in past.points(fold.newest):
-            if not fold.points and fold.grid is None:
-                inputs, fold = fold.inputs, await self.start(points)
-                fold.expect(inputs)
+        state = await past.state_from(lambda _: True)
+        self.saving.keep(lambda saved: saved.points <= state.points)
+        self.grid = state.grid
+        async for points in past.points(state.newest):
+            if not state.points and state.grid is None:
+                inputs, state = state.inputs, await self.start(points)
+                state.add_inputs(inputs)
             telemetry.REPLAYED_POINTS.inc(points.size)
-            await self.learn(fold, points)
-        self.fold = fold
-        self.reconsider(fold, past.index)
+            await self.learn(state, points)
+        self.state = state
+        self.reconsider(state, past.index)

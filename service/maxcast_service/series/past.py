@@ -10,7 +10,7 @@ import numpy as np
 
 from maxcast._base import Unavailable, quoted
 from maxcast._data import EARLIEST, NO_INPUTS, NO_TIME, NO_VOCABULARY, NOW, Inputs, Points, Vocabulary
-from maxcast._engine import Damaged, Fold, Settings, carried_over, load_fold, load_image
+from maxcast._engine import Damaged, SeriesState, Settings, load_image, load_state, reconfigured
 from maxcast._time import Grid
 from maxcast_service import costs, jobs, telemetry
 from maxcast_service.series.checkpoints import Checkpoint, build
@@ -102,41 +102,41 @@ class Past:
                 raise LogChanged(self.series)
         return entries
 
-    async def fold_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> Fold:
-        """The fold at the latest usable checkpoint that is early enough, or else at the very start.
+    async def state_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> SeriesState:
+        """The state at the latest usable checkpoint that is early enough, or else at the very start.
 
         It has been told the inputs of all that comes after.
         """
-        fold = await self._bare_fold_from(is_early_enough)
-        fold.expect(await self.inputs(fold.newest))
-        return fold
+        state = await self._bare_state_from(is_early_enough)
+        state.add_inputs(await self.inputs(state.newest))
+        return state
 
-    async def _bare_fold_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> Fold:
+    async def _bare_state_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> SeriesState:
         for checkpoint in filter(is_early_enough, reversed(self.checkpoints)):
-            if fold := await self._saved_fold(checkpoint):
-                return fold
+            if state := await self._saved_state(checkpoint):
+                return state
         if (base := self.index.base) is None:
-            return Fold(self.settings, self.grid)
+            return SeriesState(self.settings, self.grid)
         (entry,) = await self._entries([Span(base.number - 1, base.number, base.mark)])
         if entry.kind != Kind.BASE:  # A later one has replaced it.
             raise LogChanged(self.series)
 
-        def load() -> Fold:
-            return carried_over(load_fold(entry.body)[0], self.settings, self.grid)
+        def load() -> SeriesState:
+            return reconfigured(load_state(entry.body)[0], self.settings, self.grid)
 
         return await jobs.learn(load, jobs.SMALL)
 
-    async def _saved_fold(self, checkpoint: Checkpoint) -> Fold | None:
+    async def _saved_state(self, checkpoint: Checkpoint) -> SeriesState | None:
         if (data := await self.store.snapshot(self.series, checkpoint.name)) is None:
             return None
         try:
-            fold = load_image(data, build())
+            state = load_image(data, build())
         except Damaged as error:
             report_damage(self.series, error)
             return None
         # Another worker, further along the log, may have saved over it.
-        found = fold and (Checkpoint.of(fold), fold.settings, fold.grid)
-        return fold if found == (checkpoint, self.settings, self.grid) else None
+        found = state and (Checkpoint.of(state), state.settings, state.grid)
+        return state if found == (checkpoint, self.settings, self.grid) else None
 
     async def time_of(self, place: int) -> int:
         """The time of the series' point number `place`, counting from 1 and including those trimmed."""

@@ -4,7 +4,7 @@ from functools import partial
 from itertools import takewhile
 
 from maxcast._data import EARLIEST, NO_TIME, is_timed
-from maxcast._engine import dump_fold
+from maxcast._engine import dump_state
 from maxcast._time import Step
 from maxcast_service import costs, jobs
 from maxcast_service.series.catalog import Catalog
@@ -29,11 +29,11 @@ async def expired_upto(past: Past, retention: str | int | None, points: int, new
 
 
 async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
-    """Append the fold of the expired points as a base, then drop their entries.
+    """Append the state of the expired points as a base, then drop their entries.
 
     Raises `Overtaken` if the series keeps changing in ways that the base might not cover.
     """
-    past, total, newest = series.past(), series.fold.points, series.fold.newest
+    past, total, newest = series.past(), series.state.points, series.state.newest
     index = past.index
     if index.base:
         await _drop_leftovers(past)
@@ -48,17 +48,17 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
     expired = list(takewhile(lambda span: span.last <= cutoff, list(index.spans)[:-1]))
     if sum(span.size for span in expired) < worthwhile:
         return
-    fold = await past.fold_from(lambda checkpoint: checkpoint.newest <= cutoff)
-    async for points in past.points(fold.newest, cutoff):
-        await jobs.learn(partial(fold.learn, points), costs.learning(fold, points))
+    state = await past.state_from(lambda checkpoint: checkpoint.newest <= cutoff)
+    async for points in past.points(state.newest, cutoff):
+        await jobs.learn(partial(state.learn, points), costs.learning(state, points))
 
     trimmed_inputs = await past.vocabulary(cutoff)
     present = (await catalog.get(series.id)).past()
     if not await _only_grew(past, present, cutoff):
         return
     last = Head(expired[-1].upto, expired[-1].mark)
-    body = dump_fold(
-        fold,
+    body = dump_state(
+        state,
         settings=present.index.own.given(),
         collected_as_counter=present.index.claims.is_named_as_counter,
         claims=present.index.claims,

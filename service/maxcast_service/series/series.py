@@ -1,4 +1,4 @@
-"""One series in one worker's memory: a fold that follows the series' log."""
+"""One series in one worker's memory: a state that follows the series' log."""
 
 import asyncio
 import time
@@ -11,7 +11,7 @@ import numpy as np
 
 from maxcast._base import NotFound, quoted
 from maxcast._data import NO_TIME, NOW, Basis, Points, Verdict, Vocabulary
-from maxcast._engine import AutoModel, Fold, OpenStep, Settings
+from maxcast._engine import AutoModel, OpenStep, SeriesState, Settings
 from maxcast_service import costs, jobs
 from maxcast_service.answers.encoding import Answer
 from maxcast_service.selecting.rules import Ruling
@@ -40,17 +40,17 @@ class NoSuchSeries(NotFound):
 class Present(NamedTuple):
     id: str
     settings: Settings
-    fold: Fold
+    state: SeriesState
     counter_basis: Basis
     inputs: Vocabulary
     own: Settings
     ruling: Ruling
 
     def surprise(self) -> float | None:
-        return OpenStep(self.fold).surprise(self.settings.model)
+        return OpenStep(self.state).surprise(self.settings.model)
 
     def scores(self) -> tuple[float | None, float | None]:
-        return OpenStep(self.fold).scores(self.settings.model)
+        return OpenStep(self.state).scores(self.settings.model)
 
 
 class Series:
@@ -80,9 +80,9 @@ class Series:
             self._learning.follow_settings(self.index)
 
     @property
-    def fold(self) -> Fold:
-        assert self._learning.fold is not None
-        return self._learning.fold
+    def state(self) -> SeriesState:
+        assert self._learning.state is not None
+        return self._learning.state
 
     @property
     def settings(self) -> Settings:
@@ -99,13 +99,13 @@ class Series:
             _OVERHEAD_BYTES
             + self.index.spans.nbytes
             + answers
-            + (self._learning.fold.nbytes if self._learning.fold else 0)
+            + (self._learning.state.nbytes if self._learning.state else 0)
         )
 
     @property
     def _idle_model(self) -> AutoModel | None:
-        fold = self._learning.fold
-        return fold.models.auto if fold and not self._lock.locked() else None
+        state = self._learning.state
+        return state.models.auto if state and not self._lock.locked() else None
 
     @property
     def can_shrink(self) -> bool:
@@ -132,15 +132,15 @@ class Series:
         return Past(self._store, self.id, self.index.copy(), saved, learning.settings, learning.grid)
 
     def present(self, *, is_kept: bool) -> Present:
-        """One that `is_kept` past an `await` has a copy of the fold, which later points leave as it is."""
-        index, fold = self.index, self.fold.copy() if is_kept else self.fold
+        """One that `is_kept` past an `await` has a copy of the state, which later points leave as it is."""
+        index, state = self.index, self.state.copy() if is_kept else self.state
         return Present(
-            self.id, self.settings, fold, self.verdict.basis, index.inputs, index.own, index.ruling
+            self.id, self.settings, state, self.verdict.basis, index.inputs, index.own, index.ruling
         )
 
     async def read(self, work: Callable[[Present], Result]) -> Result:
         """Work that asks the series' own model about its newest step."""
-        cost = costs.judging(self.fold, self.settings.model)
+        cost = costs.judging(self.state, self.settings.model)
         return await jobs.learn(partial(work, self.present(is_kept=cost > jobs.INSTANT)), cost)
 
     async def compute(self, work: Callable[[Present], Result], cost: float) -> Result:
@@ -148,7 +148,7 @@ class Series:
         return await jobs.compute(partial(work, self.present(is_kept=cost > jobs.INSTANT)), cost)
 
     def is_at(self, head: Head) -> bool:
-        return self.index.head == head and self._learning.fold is not None and not self._lock.locked()
+        return self.index.head == head and self._learning.state is not None and not self._lock.locked()
 
     async def follow(self, head: Head) -> None:
         """Catch up with the log, at least as far as `head`."""
@@ -156,9 +156,9 @@ class Series:
 
     def took_next_point(self, receipt: Receipt, entry: Entry) -> bool:
         """A cheaper `follow_write` for one point that simply comes next. False if more is needed."""
-        fold, (before, after) = self._learning.fold, receipt
+        state, (before, after) = self._learning.state, receipt
         if (
-            fold is None
+            state is None
             or entry.kind != Kind.POINTS
             or after.number != before.number + 1
             or not self.is_at(before)
@@ -166,15 +166,15 @@ class Series:
             return False
         entry = Entry(after.number, entry.kind, 1, after.mark, entry.body)
         moment, value = only_point(entry)
-        may_be_slow = fold.fills_zeros or fold.is_informed
-        if self._learning.saving.is_due(after.number) or moment <= fold.newest or may_be_slow:
+        may_be_slow = state.fills_zeros or state.is_informed
+        if self._learning.saving.is_due(after.number) or moment <= state.newest or may_be_slow:
             return False
         now = time.monotonic()
         self._written_at, self._is_written_often = now, now - self._written_at < _BUSY_SECONDS
         self.answers = {}
         self.index.add(entry)
-        fold.learn(Points(np.array([moment]), np.array([value])))
-        return not self._learning.reconsider(fold, self.index)
+        state.learn(Points(np.array([moment]), np.array([value])))
+        return not self._learning.reconsider(state, self.index)
 
     async def follow_write(self, receipt: Receipt, entries: Sequence[Entry]) -> None:
         """Catch up after appending `entries`, without reading them back if nothing came between."""
@@ -185,7 +185,7 @@ class Series:
                         *first, last = numbered(entries, receipt.before.number)
                         await self._absorb([*first, last._replace(mark=receipt.after.mark)])
                         await self._replay_if_needed()
-                if self.index.head != receipt.after or self._learning.fold is None:
+                if self.index.head != receipt.after or self._learning.state is None:
                     await self._read_log(receipt.after)
                 await self._save_if_due()
             except BaseException:
@@ -236,22 +236,24 @@ class Series:
             return
         if is_first and index.base is None:
             points = await jobs.learn(partial(merged, entries), cost)
-            fold = learning.fold = await learning.start(points)
-        elif learning.fold is None or earliest <= learning.fold.newest:
+            state = learning.state = await learning.start(points)
+        elif learning.state is None or earliest <= learning.state.newest:
             learning.rewind(earliest)
             return
         else:
-            fold, points = learning.fold, await jobs.learn(partial(merged, entries), cost)
-            if points.size > max(_WORTH_A_LOOK_AHEAD, fold.points) or index.base:
+            state, points = learning.state, await jobs.learn(partial(merged, entries), cost)
+            if points.size > max(_WORTH_A_LOOK_AHEAD, state.points) or index.base:
                 points = points.part(slice(np.searchsorted(points.times, index.floor, side="right"), None))
-                wanted = await jobs.learn(partial(fold.wanted_grid, points.times), costs.finding_grid(points))
+                wanted = await jobs.learn(
+                    partial(state.wanted_grid, points.times), costs.finding_grid(points)
+                )
                 if learning.regrid(wanted):
                     return
         if index.inputs.labels:
             inputs = await jobs.learn(partial(merged_inputs, entries, index.inputs), cost)
-            fold.expect(inputs.between(index.floor))
-        await learning.learn(fold, points)
-        learning.reconsider(fold, index)
+            state.add_inputs(inputs.between(index.floor))
+        await learning.learn(state, points)
+        learning.reconsider(state, index)
 
     def _index(self, entries: Sequence[Entry]) -> int:
         """Note the entries. Returns the earliest time that they change."""
@@ -271,7 +273,7 @@ class Series:
     async def _replay_if_needed(self) -> None:
         if self.index.has_stale_inputs:
             await self._reread_inputs()
-        while self._learning.fold is None:
+        while self._learning.state is None:
             if self._learning.saving.unsaved:  # The replay may start from one of them.
                 await self._save_if_due()
             await self._learning.replay(self.past())
@@ -287,11 +289,11 @@ class Series:
         """Take a snapshot of the present, if that would spare a restart much."""
         async with self._lock:
             learning, saving = self._learning, self._learning.saving
-            if (fold := learning.fold) is None:
+            if (state := learning.state) is None:
                 return
-            is_worthwhile = is_last_chance and fold.points - saving.newest >= _WORTH_SAVING
-            if is_worthwhile or checkpoints.is_due(fold.points, saving.newest):
-                saving.add(checkpoints.taken(fold), fold.points)
+            is_worthwhile = is_last_chance and state.points - saving.newest >= _WORTH_SAVING
+            if is_worthwhile or checkpoints.is_due(state.points, saving.newest):
+                saving.add(checkpoints.taken(state), state.points)
             if saving.is_due(self.index.head.number, checkpoints.EVERY):
                 await saving.save(self._store, self.id, learning.manifest(self.index))
 

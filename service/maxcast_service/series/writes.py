@@ -10,9 +10,9 @@ from maxcast_service import limits
 from maxcast_service.series.intake import (
     Standing,
     admitted,
-    doubts_about_labels,
     now,
     refuse_input_as_value,
+    warnings_about_labels,
     with_admitted_inputs,
 )
 from maxcast_service.store.base import Key, Write
@@ -58,7 +58,7 @@ def prepared(
     kind = _kind_of_points(parsed.metric) if parsed.metric else Kind.POINTS
     entries = [new_entry(kind, packed(part), part.size) for part in points.in_batches(POINTS_PER_ENTRY)]
     if parsed.inputs:
-        warnings += doubts_about_labels(parsed, series)
+        warnings += warnings_about_labels(parsed, series)
         entries = [*input_entries(normalised_inputs(parsed, zone, series.settings.aggregate)), *entries]
     write = Write(series_id, entries, key, arrival=now() if needs_stamps else 0)
     if changes or (parsed.inputs and series.inputs.after(parsed.inputs) != series.inputs):

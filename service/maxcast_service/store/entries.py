@@ -39,7 +39,7 @@ class Kind(IntEnum):
     COUNTER_POINTS = 2  # the same, from monitoring, under the name of a running total
     SETTINGS = 3  # a JSON object of the settings that change
     DELETION = 4  # the first and last time to forget
-    BASE = 5  # a saved fold, which stands in for the points up to its newest
+    BASE = 5  # a saved state, which stands in for the points up to its newest
     DECLARATION = 6  # one byte: whether metadata calls the series a counter
     INPUTS = 7  # see `input_entries`
     LOST = 10  # no body: it stands where a repair dropped damaged entries

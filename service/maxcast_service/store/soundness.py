@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from maxcast._base import BadInput
 from maxcast._data import EARLIEST, LATEST, NO_TIME, NOW, Claims, Moves
-from maxcast._engine import Damaged, Settings, load_fold, unseal
+from maxcast._engine import Damaged, Settings, load_state, unseal
 from maxcast._time import Grid, StepDetector
 from maxcast_service import limits
 from maxcast_service.store import input_entries
@@ -30,7 +30,7 @@ class _BaseNotes(BaseModel):
 
 
 class _Base(BaseModel):
-    """`load_fold` trusts the types of these."""
+    """`load_state` trusts the types of these."""
 
     notes: _BaseNotes
     grid: Grid | None
@@ -68,7 +68,7 @@ def _is_sound_base(entry: Entry) -> bool:
     base = _Base.model_validate_json(json.dumps(unseal(entry.body)[0]), strict=True)
     detector = base.detector
     grids = [grid for grid in (base.grid, detector.grid, *detector.objections) if grid]
-    load_fold(entry.body)
+    load_state(entry.body)
     return (
         base.notes.trimmed < entry.number
         and all(0 < grid.step.nominal < LATEST - EARLIEST for grid in grids)

@@ -15,10 +15,10 @@ from maxcast import Forecaster, MaxcastError
 from maxcast._base.units import DAY, HOUR, MINUTE, SECOND
 from maxcast._data.points import Points
 from maxcast._engine.anomalies import Anomalies
-from maxcast._engine.data_warnings import doubts_about
-from maxcast._engine.saved import dump_fold, load_fold
+from maxcast._engine.data_warnings import warnings_about
+from maxcast._engine.saved import dump_state, load_state
 from maxcast._engine.settings import DEFAULTS
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 
 STEP, AT, LENGTH = 5 * MINUTE, 3000, 4500
 STEPS = np.arange(LENGTH)
@@ -46,15 +46,15 @@ INCIDENTS = {
 }
 
 
-def folded(values, times=TIMES, **settings):
+def learned_state(values, times=TIMES, **settings):
     points = Points(times[: len(values)], np.array(values, float))
-    fold = Fold.of(points, DEFAULTS.changed(settings).for_learning())
-    fold.learn(points)
-    return fold
+    state = SeriesState.of(points, DEFAULTS.changed(settings).for_learning())
+    state.learn(points)
+    return state
 
 
 def found(values, **options):
-    return Anomalies.of(folded(values, **options)).episodes
+    return Anomalies.of(learned_state(values, **options)).episodes
 
 
 def scores(values):
@@ -142,7 +142,7 @@ def test_live_points_after_a_sparser_backfill_are_no_anomaly_and_bring_no_warnin
     values = (totals if kind == "requests" else 1e11 - 4096 * totals)[steps]
     options = {"times": TIMES[0] + 15 * SECOND * steps, "counter": kind == "requests"}
     assert not found(values, **options)
-    assert not doubts_about(folded(values, **options), DEFAULTS, "http")
+    assert not warnings_about(learned_state(values, **options), DEFAULTS, "http")
     values[-100:] += 1000 if kind == "requests" else 10**10
     assert [each.start for each in found(values, **options)] == [options["times"][-100]]
 
@@ -166,8 +166,10 @@ def test_an_incident_is_raised_while_points_come_sooner_than_they_did(later):
 def test_gaps_that_began_after_a_long_unbroken_run_still_bring_their_warning():
     days = np.arange(1460)
     days = days[(days < 365) | (days % 7 < 5)]
-    (doubt,) = doubts_about(folded(noise(len(days)), times=TIMES[0] + DAY * days), DEFAULTS, "http")
-    assert "have no point" in doubt
+    (warning,) = warnings_about(
+        learned_state(noise(len(days)), times=TIMES[0] + DAY * days), DEFAULTS, "http"
+    )
+    assert "have no point" in warning
 
 
 def test_nightly_closing_stops_being_a_silence():
@@ -208,11 +210,11 @@ def test_batches_and_restarts_make_no_difference(cuts, seed):
     # The points drift from their step and jitter, and there is an outage.
     times = TIMES[0] + (60.3 * np.arange(1500) * SECOND).astype(np.int64) + rng.integers(0, SECOND, 1500)
     times[700:] += 3 * HOUR
-    whole = folded(values, times)
-    parts = Fold(whole.settings, whole.grid)
+    whole = learned_state(values, times)
+    parts = SeriesState(whole.settings, whole.grid)
     for first, last in zip([0, *sorted(cuts)], [*sorted(cuts), 1500], strict=True):
         parts.learn(Points(times[first:last], values[first:last]))
-        parts, _ = load_fold(dump_fold(parts))
+        parts, _ = load_state(dump_state(parts))
     assert repr(Anomalies.of(parts)) == repr(Anomalies.of(whole))
     starts = [each.start for each in Anomalies.of(whole).episodes]  # Noise may add one, by chance.
     for start in (times[400], times[699] + MINUTE, times[900], times[1499]):
@@ -220,7 +222,7 @@ def test_batches_and_restarts_make_no_difference(cuts, seed):
 
 
 def test_a_series_is_silent_once_it_is_overdue_and_until_it_has_plainly_ended():
-    anomalies, newest = Anomalies.of(folded(noise(200))), TIMES[199]
+    anomalies, newest = Anomalies.of(learned_state(noise(200))), TIMES[199]
     assert anomalies.at(newest + 5 * STEP) == anomalies.at(newest + 8 * DAY) == ()
     (silence,) = anomalies.at(newest + HOUR)
     assert (silence.kind, silence.start, silence.end, silence.is_ongoing) == (

@@ -13,9 +13,9 @@ import maxcast
 from maxcast import DataWarning, MaxcastError
 from maxcast._data.points import Points
 from maxcast._engine.open_step import OpenStep
-from maxcast._engine.saved import dump_fold, load_fold
+from maxcast._engine.saved import dump_state, load_state
 from maxcast._engine.settings import DEFAULTS
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 
 pytestmark = pytest.mark.filterwarnings("error::maxcast.DataWarning")
 SEEDS = pytest.mark.parametrize("seed", range(5))
@@ -93,17 +93,17 @@ def test_the_estimate_does_not_depend_on_batches_or_on_saving(cuts, aggregate):
     days = series("2025-01-20", "2026-02-23")
     points = Points(days.index.as_unit("us").asi8, days.to_numpy().copy())
     whole, in_parts = (
-        Fold.of(points, DEFAULTS.changed({"step": "1mo", "aggregate": aggregate}).for_learning())
+        SeriesState.of(points, DEFAULTS.changed({"step": "1mo", "aggregate": aggregate}).for_learning())
         for _ in "ab"
     )
     whole.learn(points)
     for part in np.split(np.arange(400), sorted(cuts)):
         in_parts.learn(points.part(part))
-        in_parts, _ = load_fold(dump_fold(in_parts))
+        in_parts, _ = load_state(dump_state(in_parts))
     assert OpenStep(whole).unfinished() is not None
-    assert (OpenStep(in_parts).unfinished(), dump_fold(in_parts)) == (
+    assert (OpenStep(in_parts).unfinished(), dump_state(in_parts)) == (
         OpenStep(whole).unfinished(),
-        dump_fold(whole),
+        dump_state(whole),
     )
 
 
@@ -227,11 +227,11 @@ def test_a_total_of_steps_that_do_not_fit_its_interval_gets_a_warning(frequency,
 
 
 def months_of(sales):
-    """The open step of a fold of monthly sums, after saving and loading it."""
+    """The open step of a state of monthly sums, after saving and loading it."""
     points = Points(sales.index.as_unit("us").asi8, sales.to_numpy(float))
-    fold = Fold.of(points, DEFAULTS.changed({"step": "1mo", "aggregate": "sum"}))
-    fold.learn(points)
-    return OpenStep(load_fold(dump_fold(fold))[0])
+    state = SeriesState.of(points, DEFAULTS.changed({"step": "1mo", "aggregate": "sum"}))
+    state.learn(points)
+    return OpenStep(load_state(dump_state(state))[0])
 
 
 WORKING_DAYS, WORKING_HOURS = series("2025", "2026-05-31", "B"), series("2025", "2026-05-31", "bh")

@@ -13,12 +13,12 @@ from maxcast import Forecaster
 from maxcast._base.errors import BadInput
 from maxcast._base.units import HOUR, MINUTE, SECOND
 from maxcast._data.points import Points
-from maxcast._engine.context import Outlook
+from maxcast._engine.context import ForecastContext
 from maxcast._engine.recorder import Recorder
-from maxcast._engine.request import Question
-from maxcast._engine.saved import dump_fold, load_fold
+from maxcast._engine.request import ForecastRequest
+from maxcast._engine.saved import dump_state, load_state
 from maxcast._engine.settings import DEFAULTS
-from maxcast._engine.state import ZEROS_PER_GAP, Fold
+from maxcast._engine.state import ZEROS_PER_GAP, SeriesState
 from maxcast._time import zones
 from maxcast._time.step import Step
 from maxcast_service.answers import forecast as answers
@@ -26,27 +26,27 @@ from maxcast_service.answers import forecast as answers
 T = START * SECOND
 
 
-def folded(times, values=None, learner=None, **settings):
+def learned_state(times, values=None, learner=None, **settings):
     times = np.array(
         [micros(str(time)) if isinstance(time, str | date) else time for time in times], np.int64
     )
     points = Points(times, noise(len(times)) if values is None else np.array(values, float))
-    fold = Fold.of(points, DEFAULTS.changed(settings).for_learning())
-    fold.learn(points, learner)
-    return fold
+    state = SeriesState.of(points, DEFAULTS.changed(settings).for_learning())
+    state.learn(points, learner)
+    return state
 
 
 def steps(times, values=None, **settings):
     recorder = Recorder()
-    return recorder.steps(folded(times, values, recorder, **settings))
+    return recorder.steps(learned_state(times, values, recorder, **settings))
 
 
-def outlook(*given, **settings):
-    return Outlook.of("x", folded(*given, **settings), "auto")
+def context(*given, **settings):
+    return ForecastContext.of("x", learned_state(*given, **settings), "auto")
 
 
 def forecast(seen, horizon, level=0.8):
-    question = Question(str(horizon), level)
+    question = ForecastRequest(str(horizon), level)
     return answers.forecast(seen, question, seen.step_by_step(question))
 
 
@@ -128,14 +128,14 @@ CALENDARS = {
 @pytest.mark.parametrize("calendar", CALENDARS)
 def test_the_forecast_continues_the_calendar(calendar):
     times, step, *expected = CALENDARS[calendar]
-    seen = outlook(times)
+    seen = context(times)
     assert answers.heading(seen)["step"] == step
     assert list(map(micros, timestamps(seen, 3)[: len(expected)])) == list(map(micros, expected))
 
 
 def test_local_days_keep_midnight_across_a_clock_change():
     days = [datetime(2026, 3, day, tzinfo=ROME) for day in range(1, 29)]
-    assert timestamps(outlook(days, timezone="Europe/Rome"), 2) == [
+    assert timestamps(context(days, timezone="Europe/Rome"), 2) == [
         "2026-03-28T23:00:00Z",
         "2026-03-29T22:00:00Z",
     ]
@@ -162,8 +162,8 @@ def test_jitter_neither_merges_steps_nor_splits_them(seed, step, name, jitter):
     offsets = np.random.default_rng(seed).uniform(-jitter, jitter, 300)
     times = (T + (np.arange(300) + offsets) * step * SECOND).astype(np.int64)
     assert_array_equal(steps(times), noise(300))
-    assert answers.heading(outlook(times))["step"] == name
-    assert micros(timestamps(outlook(times), 1)[0]) == T + 300 * step * SECOND
+    assert answers.heading(context(times))["step"] == name
+    assert micros(timestamps(context(times), 1)[0]) == T + 300 * step * SECOND
 
 
 def test_a_loop_that_sleeps_and_drifts_loses_no_step():
@@ -178,7 +178,7 @@ def test_the_step_is_found_when_most_points_are_missing():
 
 def test_a_new_scrape_interval_changes_the_step_but_a_burst_does_not():
     def step_after(count):
-        return answers.heading(outlook(T + np.cumsum([60] * 1000 + [15] * count) * SECOND))["step"]
+        return answers.heading(context(T + np.cumsum([60] * 1000 + [15] * count) * SECOND))["step"]
 
     assert (step_after(100), step_after(400)) == ("PT1M", "PT15S")
 
@@ -198,7 +198,7 @@ def test_set_days_start_at_local_midnight():
 
 
 def test_set_hours_start_on_the_local_clock():
-    seen = outlook(T + np.arange(20) * 5 * MINUTE, step="1h", timezone="Asia/Kolkata")
+    seen = context(T + np.arange(20) * 5 * MINUTE, step="1h", timezone="Asia/Kolkata")
     assert timestamps(seen, 1) == ["2026-01-01T02:30:00Z"]
 
 
@@ -215,13 +215,13 @@ def test_a_gap_of_ten_years_is_skipped_rather_than_walked(fill, zeros):
     twin.observe_many(noise(80)[:40])
     twin.skip(gap - zeros)
     twin.observe_many([*[0] * zeros, *noise(80)[40:]])
-    fold = folded(T + np.r_[0:40, gap + 40 : gap + 80] * SECOND, fill=fill)
-    assert_array_equal(forecast_of(fold, 3).quantiles, twin.forecast(3).quantiles)
+    state = learned_state(T + np.r_[0:40, gap + 40 : gap + 80] * SECOND, fill=fill)
+    assert_array_equal(forecast_of(state, 3).quantiles, twin.forecast(3).quantiles)
 
 
 def test_a_gap_is_not_zeros_and_the_peak_keeps_its_hour():
     hours = np.setdiff1d(np.arange(21 * 24), np.arange(19 * 24 + 3, 19 * 24 + 10))
-    rows = forecast(outlook(T + hours * HOUR, 50 + 10 * np.sin(2 * np.pi * hours / 24)), 24, 0.9)["forecast"]
+    rows = forecast(context(T + hours * HOUR, 50 + 10 * np.sin(2 * np.pi * hours / 24)), 24, 0.9)["forecast"]
     assert max(rows, key=lambda row: row["mean"])["timestamp"] == "2026-01-22T06:00:00Z"
     assert min(row["mean"] for row in rows) > 38
 
@@ -231,7 +231,7 @@ def test_seasons_follow_local_time(days_after_change):
     end = micros("2026-03-29T00:00") + days_after_change * 24 * HOUR
     times = end - HOUR * np.arange(40 * 24)[::-1]
     local_hours = np.array([datetime.fromtimestamp(time / SECOND, ROME).hour for time in times])
-    seen = outlook(times, 10.0 + 50 * (local_hours == 9) + noise(len(times)) / 10, timezone="Europe/Rome")
+    seen = context(times, 10.0 + 50 * (local_hours == 9) + noise(len(times)) / 10, timezone="Europe/Rome")
     peak = max(forecast(seen, 48)["forecast"][24:], key=lambda row: row["mean"])
     assert datetime.fromisoformat(peak["timestamp"]).astimezone(ROME).hour == 9
 
@@ -248,14 +248,14 @@ def test_a_counter_is_a_rate_through_its_reset():
     st.integers(0, 120),
     st.sampled_from([{}, {"counter": True}, {"step": "1m", "fill": "zero"}]),
 )
-def test_a_saved_fold_goes_on_as_if_never_saved(gaps, cut, settings):
+def test_a_saved_state_goes_on_as_if_never_saved(gaps, cut, settings):
     points = Points(T + np.cumsum(gaps) * SECOND, noise(len(gaps)))
-    whole = folded(*points, **settings)
-    first = Fold(whole.settings, whole.grid)
+    whole = learned_state(*points, **settings)
+    first = SeriesState(whole.settings, whole.grid)
     first.learn(points.part(slice(cut)))
-    resumed, _ = load_fold(dump_fold(first))
+    resumed, _ = load_state(dump_state(first))
     resumed.learn(points.part(slice(cut, None)))
-    assert dump_fold(resumed) == dump_fold(whole)
+    assert dump_state(resumed) == dump_state(whole)
 
 
 @given(

@@ -1,4 +1,4 @@
-"""A series in memory must equal the plain fold of its points, whatever happened on the way."""
+"""A series in memory must equal one that learned its points at once, whatever happened on the way."""
 
 import asyncio
 import tempfile
@@ -14,9 +14,9 @@ from tests.states import forecaster_of
 
 from maxcast._base.units import MINUTE, SECOND
 from maxcast._data.points import NO_TIME, NOW, Points
-from maxcast._engine.saved import dump_fold
+from maxcast._engine.saved import dump_state
 from maxcast._engine.settings import DEFAULTS
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._io.parsed import Parsed
 from maxcast_service import telemetry
 from maxcast_service.answers.history import points_between
@@ -53,16 +53,16 @@ def minutes(count):
     return Points(T + np.arange(count) * MINUTE, noise(count))
 
 
-def plain_fold(points, **changes):
-    fold = Fold.of(points, DEFAULTS.changed(changes).for_learning())
-    fold.learn(points)
-    return dump_fold(fold)
+def learned_plainly(points, **changes):
+    state = SeriesState.of(points, DEFAULTS.changed(changes).for_learning())
+    state.learn(points)
+    return dump_state(state)
 
 
-async def state(catalog, *, restarted=False):
+async def saved_state(catalog, *, restarted=False):
     if restarted:
         catalog.cache.drop("x")
-    return dump_fold((await catalog.get("x")).fold)
+    return dump_state((await catalog.get("x")).state)
 
 
 def replayed():
@@ -120,14 +120,14 @@ def test_order_batches_workers_and_restarts_change_nothing(spacing, size, disord
                     catalog.cache.drop("x")
                 await observe(catalog, part)
                 if rng.random() < 0.5:
-                    forecaster_of((await catalog.get("x")).fold)
+                    forecaster_of((await catalog.get("x")).state)
             return [
-                await state(catalogs[0]),
-                await state(catalogs[1]),
-                await state(catalogs[0], restarted=True),
+                await saved_state(catalogs[0]),
+                await saved_state(catalogs[1]),
+                await saved_state(catalogs[0], restarted=True),
             ]
 
-    assert asyncio.run(run()) == [plain_fold(points, **changes)] * 3
+    assert asyncio.run(run()) == [learned_plainly(points, **changes)] * 3
 
 
 @pytest.mark.anyio
@@ -140,7 +140,7 @@ async def test_a_late_point_replays_in_proportion_to_its_lateness(lateness):
         before = replayed()
         await observe(catalog, points.part(late))
         assert lateness < replayed() - before <= 3 * lateness + 2 * checkpoints.STRETCH
-        assert await state(catalog) == plain_fold(points)
+        assert await saved_state(catalog) == learned_plainly(points)
 
 
 @pytest.mark.anyio
@@ -148,7 +148,7 @@ async def test_a_restart_replays_only_since_the_last_snapshot():
     async with workers(2) as (first, second):
         await observe(first, minutes(5000))
         before = replayed()
-        assert await state(second) == await state(first)
+        assert await saved_state(second) == await saved_state(first)
         assert replayed() - before == 5000 % checkpoints.EVERY
 
 
@@ -162,10 +162,10 @@ async def test_a_damaged_snapshot_is_rebuilt_from_the_log(damaged, damage, caplo
         await observe(catalog, minutes(4500))
         ruins = {name: damage(await catalog.store.snapshot("x", name)) for name in damaged}
         await catalog.store.save_snapshots("x", ruins, ["manifest", "4096", "4352"])
-        assert await state(catalog, restarted=True) == plain_fold(minutes(4500))
+        assert await saved_state(catalog, restarted=True) == learned_plainly(minutes(4500))
         assert "damaged" in caplog.text
         caplog.clear()
-        await state(catalog, restarted=True)
+        await saved_state(catalog, restarted=True)
         assert not caplog.text
 
 
@@ -178,9 +178,9 @@ async def test_another_release_learns_again_from_the_log(monkeypatch):
         monkeypatch.setattr(
             checkpoints,
             "learn_and_save",
-            lambda fold, points: learned.append(points.size) or learn(fold, points),
+            lambda state, points: learned.append(points.size) or learn(state, points),
         )
-        assert await state(catalog, restarted=True) == plain_fold(minutes(1000))
+        assert await saved_state(catalog, restarted=True) == learned_plainly(minutes(1000))
         assert learned == [1000]
 
 
@@ -192,7 +192,7 @@ async def test_a_worker_notices_that_a_series_was_removed_and_made_again():
         other = Points(minutes(400).times, noise(400, seed=9))
         await observe(second, other.part(slice(300)))
         await observe(first, other.part(slice(300, None)))
-        assert await state(first) == plain_fold(other)
+        assert await saved_state(first) == learned_plainly(other)
 
 
 @pytest.mark.anyio
@@ -210,18 +210,20 @@ async def test_retention_trims_the_log_and_keeps_what_was_learned(retention):
         assert 600 <= sum(entry.size for entry in log if entry.holds_points) <= 1500
         assert [entry.kind for entry in log].count(Kind.BASE) == 1
         await first.store.save_snapshots("x", {}, ())
-        assert [await state(first, restarted=True), await state(second), await state(idle)] == [
-            plain_fold(points)
-        ] * 3
+        assert [
+            await saved_state(first, restarted=True),
+            await saved_state(second),
+            await saved_state(idle),
+        ] == [learned_plainly(points)] * 3
 
         assert (
             await observe(first, Points(points.times[[0, -1]], np.array([1e9, points.values[-1]])))
         ).accepted == 1
-        assert await state(first) == plain_fold(points)
-        moments = forecaster_of((await first.get("x")).fold).ensemble("gaussian").moments
+        assert await saved_state(first) == learned_plainly(points)
+        moments = forecaster_of((await first.get("x")).state).ensemble("gaussian").moments
         changed = await first.configure("x", {"lower": -100, "lag": 2})
-        assert changed.fold.count == 5000
-        assert forecaster_of(changed.fold).ensemble("gaussian").moments == pytest.approx(moments)
+        assert changed.state.count == 5000
+        assert forecaster_of(changed.state).ensemble("gaussian").moments == pytest.approx(moments)
 
 
 @pytest.mark.anyio
@@ -234,7 +236,7 @@ async def test_a_constant_series_stays_small_and_is_still_trimmed():
             catalog.cache.tidy()
             assert catalog.cache.nbytes < 8000
         assert sum(span.size for span in (await catalog.get("x")).index.spans) < 15_000
-        assert await state(catalog) == plain_fold(points)
+        assert await saved_state(catalog) == learned_plainly(points)
 
 
 @pytest.mark.anyio
@@ -271,7 +273,7 @@ async def test_the_cache_is_bounded_in_bytes_and_shrinks_series_before_it_drops_
                 await observe(catalog, minutes(100).part(slice(start, start + 50)), f"s{i}")
                 assert 0 < catalog.cache.nbytes <= most
         assert catalog.cache.misses == misses
-        assert dump_fold((await catalog.get("s0")).fold) == plain_fold(minutes(100))
+        assert dump_state((await catalog.get("s0")).state) == learned_plainly(minutes(100))
 
 
 async def collect(catalog, points):
@@ -291,10 +293,12 @@ def test_whether_a_metric_is_a_counter_depends_only_on_its_points(size, falls, s
         async with workers(2) as catalogs:
             for batch in np.array_split(np.argsort(np.arange(size) + rng.uniform(0, 300, size)), 8):
                 await collect(catalogs[0], points.part(batch))
-                await state(catalogs[rng.integers(2)], restarted=rng.random() < 0.3)
-            return {await state(catalog, restarted=again) for catalog in catalogs for again in (False, True)}
+                await saved_state(catalogs[rng.integers(2)], restarted=rng.random() < 0.3)
+            return {
+                await saved_state(catalog, restarted=again) for catalog in catalogs for again in (False, True)
+            }
 
-    assert asyncio.run(run()) == {plain_fold(points, counter=bool(is_counter))}
+    assert asyncio.run(run()) == {learned_plainly(points, counter=bool(is_counter))}
 
 
 @pytest.mark.anyio

@@ -12,7 +12,7 @@ from tests.states import forecast_of
 
 from maxcast._base.units import DAY, HOUR
 from maxcast._data.points import NO_TIME, NOW, Points
-from maxcast._engine.saved import dump_fold
+from maxcast._engine.saved import dump_state
 from maxcast._io.parsed import Parsed
 from maxcast_service.series.intake import Standing
 from maxcast_service.series.retention import trim
@@ -45,9 +45,9 @@ async def send(catalog, parsed, name="x"):
 
 
 async def outcome(catalog, name="x"):
-    fold = (await catalog.get(name)).fold
-    ahead = forecast_of(fold, PLANNED)
-    return dump_fold(fold), ahead.quantiles.tolist(), ahead.unplanned
+    state = (await catalog.get(name)).state
+    ahead = forecast_of(state, PLANNED)
+    return dump_state(state), ahead.quantiles.tolist(), ahead.unplanned
 
 
 @pytest.mark.slow
@@ -99,7 +99,9 @@ async def test_points_without_timestamps_keep_their_inputs_across_entries():
         for rows in (slice(1), slice(1, 1300), slice(1300, 1301), slice(1301, 2500)):
             await send(catalog, part(untimed, rows))
         plan = {name: cells[2500:] for name, cells in parsed.inputs.items()}
-        pieces, whole = [forecast_of((await catalog.get(name)).fold, 4, plan).mean for name in ("x", "whole")]
+        pieces, whole = [
+            forecast_of((await catalog.get(name)).state, 4, plan).mean for name in ("x", "whole")
+        ]
     assert_array_equal(pieces, whole)
     assert np.abs(whole - 50 - 5 * plan["x0"] - 9 * (plan["sky"] == "a")).max() < 1.5
 

@@ -154,7 +154,7 @@ async def test_a_trimmed_series_is_repaired_with_its_base_or_without(tmp_path, l
         flip(tmp_path, "log", "body", f"number = {901 if loses_base else 911}", 99)
         await asyncio.sleep(0)
         await damage.repair(store, "x")
-        assert (await catalog.get("x")).fold.count == (110 if loses_base else 900)
+        assert (await catalog.get("x")).state.count == (110 if loses_base else 900)
         assert (await held(store, "x")).values[:100].tolist() == points.values[800:].tolist()
 
 

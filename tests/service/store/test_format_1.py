@@ -54,19 +54,19 @@ def test_it_opens_whole(tmp_path, source):
 
     assert found["untimed"][1].values.tolist() == VALUES[:6].tolist()
     assert found["stamped"][1].times.tolist() == [micros("2026-12-21T07:58:02.436810")]
-    assert found['hits_total{job="web"}'][0].fold.open_value == pytest.approx(0.2)
+    assert found['hits_total{job="web"}'][0].state.open_value == pytest.approx(0.2)
 
     series, points = found["trimmed"]
-    assert (series.fold.count, points.values.tolist()) == (900, VALUES[800:].tolist())
-    assert forecaster_of(series.fold).ensemble("gaussian").moments == pytest.approx(
+    assert (series.state.count, points.values.tolist()) == (900, VALUES[800:].tolist())
+    assert forecaster_of(series.state).ensemble("gaussian").moments == pytest.approx(
         [VALUES.mean(), (VALUES**2).mean()]
     )
-    assert np.isfinite(forecast_of(series.fold, 5).quantiles).all()
+    assert np.isfinite(forecast_of(series.state, 5).quantiles).all()
 
 
 def test_a_trimmed_series_keeps_the_history_of_the_points_that_are_gone(tmp_path):
     series, _ = asyncio.run(opened(tmp_path, "store"))["trimmed"]
-    forecaster = forecaster_of(series.fold)
+    forecaster = forecaster_of(series.state)
     assert 7 in forecaster.seasons
     past = codec.decode(forecaster.to_bytes())[1]
     origin, unit = past["auto.past.frame"]

@@ -54,12 +54,12 @@ def test_it_opens_whole(tmp_path, source):
     assert inputs.times.tolist() == (START * SECOND + DAY * STEPS[:127]).tolist()  # The last week is planned.
     for name, column in {"price": PRICES, "promo": PROMOS, "weather": WEATHER}.items():
         assert inputs.columns[name].tolist() == column[:127].tolist()
-    assert np.isfinite(forecast_of(series.fold, 7).quantiles).all()
+    assert np.isfinite(forecast_of(series.state, 7).quantiles).all()
 
     series, points, _ = found['hits_total{job="web"}']
     assert points.times.tolist() == ((START + 15 * STEPS) * SECOND).tolist()
     assert points.values.tolist() == VALUES.cumsum().tolist()
-    assert (series.verdict, series.fold.open_value) == ((True, "name"), VALUES[-1] / 15)
+    assert (series.verdict, series.state.open_value) == ((True, "name"), VALUES[-1] / 15)
 
     series, points, _ = found["declared"]
     assert (series.verdict, points.size) == ((True, "metadata"), 5)
@@ -68,4 +68,4 @@ def test_it_opens_whole(tmp_path, source):
     assert points.values.tolist() == [-1.0, *VALUES[1:100], *VALUES[200:700]]
 
     series, points, _ = found["trimmed"]
-    assert (series.fold.count, points.values.tolist()) == (900, VALUES[800:900].tolist())
+    assert (series.state.count, points.values.tolist()) == (900, VALUES[800:900].tolist())

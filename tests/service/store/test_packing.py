@@ -19,9 +19,9 @@ from tests.servers import Redis
 from maxcast._base.errors import NotFound
 from maxcast._base.units import SECOND
 from maxcast._data.points import NO_TIME, NOW, Points
-from maxcast._engine.saved import dump_fold
+from maxcast._engine.saved import dump_state
 from maxcast._engine.settings import DEFAULTS
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._io.parsed import Parsed
 from maxcast_service import telemetry
 from maxcast_service.answers.history import points_between
@@ -154,11 +154,11 @@ def test_a_packed_log_says_what_a_dictionary_does(place, seed):
                     await catalog.save(await catalog.get(name))
             await pack(first, name)
             wanted = Points(np.array(sorted(truth)), np.array([truth[time] for time in sorted(truth)]))
-            twin = Fold.of(wanted, DEFAULTS.for_learning())
+            twin = SeriesState.of(wanted, DEFAULTS.for_learning())
             twin.learn(wanted)
             for catalog in [*catalogs, Catalog(first, 1 << 30)]:
                 series = await catalog.get(name)
-                assert dump_fold(series.fold) == dump_fold(twin)
+                assert dump_state(series.state) == dump_state(twin)
                 assert packed(await points_between(series.past(), NO_TIME, NOW, 10**6)) == packed(wanted)
 
     asyncio.run(run())
@@ -222,7 +222,7 @@ async def test_a_worker_keeps_its_place_while_the_inbox_is_sorted_and_packed(tmp
         catalog, replayed = Catalog(store, 1 << 30), telemetry.REPLAYED_POINTS.collect()[0].samples[0].value
         for start in range(0, 900, 100):
             await collect(other, "x_bytes", steps(start, start + 50))
-            assert (await catalog.get("x_bytes")).fold.count == start + 50
+            assert (await catalog.get("x_bytes")).state.count == start + 50
             await collect(other, "x_bytes", steps(start + 50, start + 100))
             assert len(await store.rows("x_bytes", start, 999)) == 0  # No read has written anything.
             await pack(other, "x_bytes")

@@ -11,18 +11,18 @@ from fastapi import APIRouter, Query, Request, Response
 
 from maxcast._base import BadInput, ModelName, NotFound, TooLarge
 from maxcast._engine import (
-    Ahead,
+    ForecastContext,
+    ForecastRequest,
+    ForecastTable,
     Intervals,
-    Outlook,
-    Question,
     WhatIf,
     by_intervals,
     check_reach,
-    doubts_about,
-    gathered,
+    merged_warnings,
     parse_length,
     require_values,
     steps_in,
+    warnings_about,
 )
 from maxcast_service import callers, costs, jobs, limits
 from maxcast_service.answers import forecast as answers
@@ -61,20 +61,20 @@ Paths = Annotated[int, Query(ge=1, le=limits.PATHS)]
 Seed = Annotated[int | None, Query(ge=0, lt=2**53)]
 
 
-def outlook_of(series: Present, model: ModelName | None, what_if: WhatIf | None = None) -> Outlook:
-    doubts = doubts_about(series.fold, series.settings, "http")
-    outlook = Outlook.of(series.id, series.fold, model or series.settings.model, doubts)
-    return what_if.applied_to(outlook) if what_if else outlook
+def context_of(series: Present, model: ModelName | None, what_if: WhatIf | None = None) -> ForecastContext:
+    warnings = warnings_about(series.state, series.settings, "http")
+    context = ForecastContext.of(series.id, series.state, model or series.settings.model, warnings)
+    return what_if.applied_to(context) if what_if else context
 
 
 def tariff_of(series: Series, model: ModelName | None) -> Tariff:
-    require_values(series.id, series.fold)
-    return Tariff.of(series.fold, model or series.settings.model)
+    require_values(series.id, series.state)
+    return Tariff.of(series.state, model or series.settings.model)
 
 
 def _steps_asked(series: Series, horizon: str, every: str | None) -> tuple[int, int]:
     """About how many steps an answer covers, and in how many rows."""
-    clock = series.fold.clock()
+    clock = series.state.clock()
     steps = steps_in(horizon, clock, by_calendar=bool(every))
     if not every:
         return steps, steps
@@ -83,7 +83,9 @@ def _steps_asked(series: Series, horizon: str, every: str | None) -> tuple[int, 
     return min(steps + each - 1, limits.STEPS_IN_INTERVALS), min(steps // each + 1, limits.HORIZON)
 
 
-def _cost_of_forecast(series: Series, model: ModelName | None, question: Question, format: Format) -> float:
+def _cost_of_forecast(
+    series: Series, model: ModelName | None, question: ForecastRequest, format: Format
+) -> float:
     tariff, (steps, rows) = tariff_of(series, model), _steps_asked(series, question.horizon, question.every)
     if not question.every:
         check_reach(question.horizon, steps)
@@ -100,7 +102,7 @@ def _written(documents: list[Document], zones: list[str], format: Format, *, wit
 async def render_forecast(
     series: Series,
     model: ModelName | None,
-    question: Question,
+    question: ForecastRequest,
     format: Format = "json",
     what_if: WhatIf | None = None,
 ) -> Answer:
@@ -108,34 +110,34 @@ async def render_forecast(
     cost += costs.supposing(what_if) if what_if else 0
     zone = series.settings.timezone
 
-    def answer(outlook: Outlook, ahead: Ahead) -> Answer:
-        document = answers.forecast(outlook, question, ahead)
+    def answer(context: ForecastContext, ahead: ForecastTable) -> Answer:
+        document = answers.forecast(context, question, ahead)
         if format == "json":
             return Answer.of(document)
         return Answer(_written([document], [zone], format, with_id=False), ahead.warnings)
 
     def by_steps(present: Present) -> Answer:
-        outlook = outlook_of(present, model, what_if)
-        return answer(outlook, outlook.step_by_step(question))
+        context = context_of(present, model, what_if)
+        return answer(context, context.step_by_step(question))
 
-    def find_intervals(present: Present) -> tuple[Outlook, Intervals]:
-        outlook = outlook_of(present, model, what_if)
-        return outlook, Intervals.of(outlook, question.horizon, str(question.every))
+    def find_intervals(present: Present) -> tuple[ForecastContext, Intervals]:
+        context = context_of(present, model, what_if)
+        return context, Intervals.of(context, question.horizon, str(question.every))
 
     if not question.every:
         return await series.compute(by_steps, cost)
     past = series.past()
-    outlook, intervals = await series.compute(find_intervals, cost)
-    observed = await history.last_steps(past, outlook, intervals.behind)
+    context, intervals = await series.compute(find_intervals, cost)
+    observed = await history.last_steps(past, context, intervals.behind)
     return await jobs.compute(
-        lambda: answer(outlook, by_intervals(outlook, question, intervals, observed)), cost
+        lambda: answer(context, by_intervals(context, question, intervals, observed)), cost
     )
 
 
 async def forecast_json(
-    service: Service, series: Series, model: ModelName | None, question: Question
+    service: Service, series: Series, model: ModelName | None, question: ForecastRequest
 ) -> Answer:
-    render, stale = partial(render_forecast, series, model, question), staleness(series.fold)
+    render, stale = partial(render_forecast, series, model, question), staleness(series.state)
     return (await polling.kept(service.catalog, series, (model, question), render)).warning_of(stale)
 
 
@@ -154,7 +156,7 @@ async def forecast(
 ) -> Response:
     """The mean, a band and quantiles of each coming step, or with `every` of each interval."""
     series, query = await service.catalog.get(series_id), request.scope["query_string"]
-    stale = staleness(series.fold)
+    stale = staleness(series.state)
     headers = {"ETag": polling.etag(series, query, is_stale=bool(stale)), "Cache-Control": "no-cache"}
     if polling.is_known(headers["ETag"], request.scope["maxcast.headers"].get(b"if-none-match")):
         return Response(status_code=304, headers=headers)
@@ -213,7 +215,9 @@ async def forecasts(
             for each, answer in zip(documents, found, strict=True)
             for text in answer.warnings
         ]
-        return Answer(_written(documents, zones, format, with_id=True), tuple(gathered(notes, len(heads))))
+        return Answer(
+            _written(documents, zones, format, with_id=True), tuple(merged_warnings(notes, len(heads)))
+        )
 
     if format == "json":
         return reply(await jobs.compute(page, costs.copying(size)))
@@ -246,13 +250,13 @@ async def scenarios_reply(
     seed: int | None,
     what_if: WhatIf | None = None,
 ) -> Response:
-    tariff, steps = tariff_of(series, model), check_reach(horizon, steps_in(horizon, series.fold.clock()))
+    tariff, steps = tariff_of(series, model), check_reach(horizon, steps_in(horizon, series.state.clock()))
     answers.check_scenarios(steps, paths)
     cost = tariff.scenarios(steps, paths) + (costs.supposing(what_if) if what_if else 0)
-    chosen, stale = secrets.randbits(32) if seed is None else seed, staleness(series.fold)
+    chosen, stale = secrets.randbits(32) if seed is None else seed, staleness(series.state)
 
     def draw(present: Present) -> Answer:
-        return Answer.of(answers.scenarios(outlook_of(present, model, what_if), horizon, paths, chosen))
+        return Answer.of(answers.scenarios(context_of(present, model, what_if), horizon, paths, chosen))
 
     return reply((await series.compute(draw, cost)).warning_of(stale))
 
@@ -269,10 +273,10 @@ async def probability(
 ) -> Response:
     """How likely the series is to be past a threshold at each step, and to have passed it by then."""
     series = await service.catalog.get(series_id)
-    stale = staleness(series.fold)
+    stale = staleness(series.state)
 
     def find(present: Present) -> Answer:
-        return Answer.of(answers.probability(outlook_of(present, model), horizon, every, above, below))
+        return Answer.of(answers.probability(context_of(present, model), horizon, every, above, below))
 
     async def render() -> Answer:
         tariff, (steps, _) = tariff_of(series, model), _steps_asked(series, horizon, every)
@@ -295,6 +299,6 @@ async def ensemble(
     series = await service.catalog.get(series_id)
 
     def solve(present: Present) -> Answer:
-        return Answer.of(summary.ensemble(outlook_of(present, model), method, lags))
+        return Answer.of(summary.ensemble(context_of(present, model), method, lags))
 
     return reply(await series.compute(solve, tariff_of(series, "quartic").at_steps(lags, lags)))

@@ -35,8 +35,8 @@ async def _stretch(
 ) -> tuple[Past, int, int]:
     """The series' past, and the stretch asked for as `after < time <= upto`."""
     series = await service.catalog.get(series_id)
-    past, points, newest = series.past(), series.fold.points, series.fold.newest
-    latest = series.fold.latest
+    past, points, newest = series.past(), series.state.points, series.state.newest
+    latest = series.state.latest
 
     async def time_of(text: str, name: str) -> int:
         if not is_timed(newest) and points:
@@ -68,7 +68,7 @@ async def observations(
     """The points that the series holds, oldest first, in pages. Those that plan a step have no value."""
     series = await service.catalog.get(series_id)
     retention = series.settings.retention or service.housekeeper.default_retention
-    expired = await expired_upto(series.past(), retention, series.fold.points, series.fold.newest)
+    expired = await expired_upto(series.past(), retention, series.state.points, series.state.newest)
     past, start, upto = await _stretch(service, series_id, first, to)
     points, inputs = await answers.rows_between(past, max(start, after, expired), upto, limit + 1)
     following = str(points.times[limit - 1]) if points.size > limit else None
@@ -102,7 +102,7 @@ async def delete_observations(
     deleted += len(planned)
     catalog = service.catalog
     series = await (catalog.forget(series_id, after + 1, upto) if deleted else catalog.get(series_id))
-    return json_reply({"id": series_id, "deleted": deleted, "count": series.fold.count})
+    return json_reply({"id": series_id, "deleted": deleted, "count": series.state.count})
 
 
 @router.get("/series/{id:path}/history", response_model=schemas.History)
@@ -121,11 +121,11 @@ async def history(
 ) -> Response:
     """The newest steps, each with the band that was forecast for it one step before, and its surprise."""
     series = await service.catalog.get(series_id)
-    chosen, past, total = model or series.settings.model, series.past(), series.fold.points
-    newest, duration = series.fold.newest, Step.parse(since, "since").nominal if since else 0
+    chosen, past, total = model or series.settings.model, series.past(), series.state.points
+    newest, duration = series.state.newest, Step.parse(since, "since").nominal if since else 0
     if since and not is_timed(newest):
         raise BadInput(f"since {quoted(since)} is a duration, but the series has no timestamps; give limit.")
-    tariff = Tariff.of(series.fold, chosen)
+    tariff = Tariff.of(series.state, chosen)
 
     async def render() -> Answer:
         document, learned = {"id": series_id, "model": chosen, "level": level}, min(limit, total)
@@ -156,10 +156,10 @@ async def score(
 ) -> Response:
     """How past forecasts did: each model's coverage and loss, beside the naive forecasts."""
     series = await service.catalog.get(series_id)
-    tariff, clock = tariff_of(series, model), series.fold.clock()
+    tariff, clock = tariff_of(series, model), series.state.clock()
     horizons = tuple(dict.fromkeys(check_reach(text, steps_in(text, clock)) for text in horizon.split(",")))
     check_horizon_count(horizons)
-    past, total, chosen = series.past(), series.fold.points, tariff.model
+    past, total, chosen = series.past(), series.state.points, tariff.model
     models = SCORED_MODELS if compare else (chosen,)
 
     async def render() -> Answer:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from maxcast._base import Unavailable
-from maxcast._engine import Question, band_levels, check_horizon_count
+from maxcast._engine import ForecastRequest, band_levels, check_horizon_count
 from maxcast_service import background, costs, jobs, limits, telemetry
 from maxcast_service.answers import anomalies, exposition
 from maxcast_service.answers.encoding import Answer
@@ -73,22 +73,22 @@ async def forecasts_as_metrics(
     horizons = tuple(dict.fromkeys(text.strip() for given in horizon for text in given.split(",")))
     check_horizon_count(horizons)
     for text in horizons:
-        Question.checked(text, level)
+        ForecastRequest.checked(text, level)
     scrape, catalog = Scrape(horizons, level, above, below), service.catalog
 
     heads = await selection.whole(catalog.store)
     estimate, bill = costs.Bill(_SCRAPE_IN_PARTS), costs.Bill(_SCRAPE_IN_PARTS)
     async for series in catalog.in_memory(heads):
-        estimate.add(scrape.cost(series.fold, series.settings.model))
+        estimate.add(scrape.cost(series.state, series.settings.model))
 
     async def render(series: Series) -> Answer:
-        cost = bill.add(scrape.cost(series.fold, series.settings.model))
+        cost = bill.add(scrape.cost(series.state, series.settings.model))
         return Answer(await series.compute(partial(exposition.lines, scrape=scrape), cost))
 
     found = [
         (series.id, (await polling.kept(catalog, series, scrape, partial(render, series))).body)
         async for series in catalog.each(heads)
-        if series.fold.has_values
+        if series.state.has_values
     ]
     return reply(
         Answer(await jobs.compute(partial(exposition.page, found), costs.sorting(len(found)))), EXPOSITION

@@ -12,7 +12,7 @@ from starlette.types import Receive, Scope
 
 from maxcast._base import READING, SETTINGS, BadInput, Option, Unsupported
 from maxcast._data import checked_id
-from maxcast._engine import NO_ARGUMENTS, Arguments, gathered, local_series, preview_of
+from maxcast._engine import NO_ARGUMENTS, Arguments, local_series, merged_warnings, preview_of
 from maxcast._io import Parsed, is_quick_to_read, read_many, read_one
 from maxcast_service import callers, costs, jobs, limits
 from maxcast_service.answers.encoding import Answer, Document, encoded
@@ -145,7 +145,7 @@ async def observe_many(
 def _answer_for_many(results: list[Observed]) -> Answer:
     answer = {"accepted": sum(result.accepted for result in results), "series": list(map(_document, results))}
     warnings = ((result.id, warning) for result in results for warning in result.warnings)
-    return Answer.of(with_warnings(answer, gathered(warnings, len(results))))
+    return Answer.of(with_warnings(answer, merged_warnings(warnings, len(results))))
 
 
 @router.post(

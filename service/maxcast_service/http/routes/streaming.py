@@ -63,7 +63,7 @@ class EventStream(StreamingResponse):
             # The series may get its first value, and the store may come back.
             with background.reporting("streaming", self._series_id), suppress(NotFound, callers.CallerLeft):
                 series = await self._service.catalog.find(self._series_id)
-                if series and (state := (series.index.head, staleness(series.fold))) != sent:
+                if series and (state := (series.index.head, staleness(series.state))) != sent:
                     event, sent = b"id: %d\ndata: %b\n\n" % (state[0].number, await render(series)), state
             if event:
                 yield event

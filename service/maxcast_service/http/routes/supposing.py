@@ -71,7 +71,7 @@ async def forecast_what_if(
     """The forecast with these inputs in place of the planned ones, which hold where a list has none."""
     what_if = await _what_if(request)
     series = await service.catalog.get(series_id)
-    stale = staleness(series.fold)
+    stale = staleness(series.state)
     answer = await render_forecast(series, model, question, format, what_if)
     return reply(answer.warning_of(stale), MEDIA_TYPES[format])
 

@@ -14,9 +14,9 @@ from tests.states import forecast_of
 
 import maxcast
 from maxcast._data.points import Points
-from maxcast._engine.saved import dump_fold, load_fold
+from maxcast._engine.saved import dump_state, load_state
 from maxcast._engine.settings import DEFAULTS
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._models.calendar import kernels
 
 GERMAN = holidays.DE(years=range(2020, 2028))
@@ -73,13 +73,13 @@ def test_a_yearly_sale_is_found_unasked_and_explained_as_the_calendar():
 def test_the_calendar_is_the_same_however_the_points_are_batched_or_saved():
     dates, values = days("2022-01-01", 400)
     points = Points(dates.as_unit("us").asi8, np.where(dates.day == 1, 300, values))
-    whole, pieces = (Fold.of(points, DEFAULTS.for_learning()) for _ in range(2))
+    whole, pieces = (SeriesState.of(points, DEFAULTS.for_learning()) for _ in range(2))
     whole.learn(points)
     for place in range(400):
         pieces.learn(points.part(slice(place, place + 1)))
-        pieces = load_fold(dump_fold(pieces))[0] if place % 45 == 20 else pieces
+        pieces = load_state(dump_state(pieces))[0] if place % 45 == 20 else pieces
     assert forecast_of(whole, 40).mean.max() > 280
-    assert dump_fold(pieces) == dump_fold(whole)
+    assert dump_state(pieces) == dump_state(whole)
 
 
 def test_christmas_and_thanksgiving_are_found_unasked():

@@ -14,9 +14,9 @@ import maxcast
 from maxcast._base.errors import BadInput
 from maxcast._base.units import DAY
 from maxcast._data.points import Points
-from maxcast._engine.saved import dump_fold, load_fold
+from maxcast._engine.saved import dump_state, load_state
 from maxcast._engine.settings import DEFAULTS
-from maxcast._engine.state import Fold
+from maxcast._engine.state import SeriesState
 from maxcast._models.regression.terms.renaming import current_names
 from maxcast._time import holidays
 from maxcast_service.series import checkpoints
@@ -117,9 +117,9 @@ RENAMINGS = {
 
 def saved(days, values):
     points = Points(days * DAY, values)
-    fold = Fold.of(points, DEFAULTS.changed({"holidays": "DE"}).for_learning())
-    fold.learn(points)
-    return dump_fold(fold)
+    state = SeriesState.of(points, DEFAULTS.changed({"holidays": "DE"}).for_learning())
+    state.learn(points)
+    return dump_state(state)
 
 
 def pentecost_mondays():
@@ -134,8 +134,8 @@ def test_a_renamed_holiday_keeps_its_effect(rename, value):
     values = np.select([np.isin(days, special), np.isin(days, every)], [value, 50], 100 + noise(len(days)))
     with earlier_package(rename):
         data = saved(days, values)
-    fold, _ = load_fold(data)
-    assert forecast_of(fold, 6).mean[-2:] == pytest.approx([100, value], rel=0.1)
+    state, _ = load_state(data)
+    assert forecast_of(state, 6).mean[-2:] == pytest.approx([100, value], rel=0.1)
 
 
 @pytest.mark.parametrize("rename", RENAMINGS.values(), ids=RENAMINGS)
@@ -144,7 +144,7 @@ def test_a_renamed_holiday_is_still_a_working_day(rename):
     days = days[np.is_busday(days.astype("M8[D]")) & (~np.isin(days, every) | np.isin(days, special))]
     with earlier_package(rename):
         data = saved(days, 100 + noise(len(days)))
-    ahead = load_fold(data)[0].clock().times_at(np.arange(1, 10)) // DAY
+    ahead = load_state(data)[0].clock().times_at(np.arange(1, 10)) // DAY
     assert (day("2026-05-25") in ahead, day("2026-05-14") in ahead) == (True, False)
 
 
