@@ -98,22 +98,22 @@ def finding_grid(points: Points) -> float:
 
 
 def learning(state: SeriesState, points: Points) -> float:
-    return _learning(state.steps_to_learn(points), state.is_informed, len(state.settings.input_names))
+    return _learning(state.steps_to_learn(points), state.has_regressors, len(state.settings.input_names))
 
 
-def _learning(steps: int, is_informed: bool, inputs: int) -> float:
-    if not is_informed:
+def _learning(steps: int, has_regressors: bool, inputs: int) -> float:
+    if not has_regressors:
         return steps * 5e-6
     return 0.02 + steps * (1.2e-5 + inputs * 2.5e-6)  # Any step may be the one that sets off a fit.
 
 
 def judging(state: SeriesState, model: ModelName) -> float:
     """Setting the newest step against the forecast that was made for it."""
-    return _judging(model, state.is_informed, len(state.settings.input_names))
+    return _judging(model, state.has_regressors, len(state.settings.input_names))
 
 
-def _judging(model: ModelName, is_informed: bool, inputs: int) -> float:
-    if is_informed:
+def _judging(model: ModelName, has_regressors: bool, inputs: int) -> float:
+    if has_regressors:
         return 0.003 + inputs * 2.5e-4
     return 0.003 if model == "quartic" else 2e-4
 
@@ -125,7 +125,7 @@ class Tariff(NamedTuple):
     """What makes one series dear to forecast. Its methods price the questions."""
 
     model: ModelName
-    is_informed: bool
+    has_regressors: bool
     planned: tuple[int, ...]  # for each input, how many steps ahead
 
     @classmethod
@@ -136,7 +136,7 @@ class Tariff(NamedTuple):
             last = int(np.max(state.inputs.times[is_given(column)], initial=state.newest))
             return (last - state.newest) // state.grid.step.nominal
 
-        return cls(model, state.is_informed, tuple(map(planned, state.settings.input_names)))
+        return cls(model, state.has_regressors, tuple(map(planned, state.settings.input_names)))
 
     def _unplanned(self, steps: int) -> int:
         return sum(ahead < steps for ahead in self.planned) if self.model == "auto" else 0
@@ -146,9 +146,9 @@ class Tariff(NamedTuple):
         if self.model == "quartic":
             return 0.02 + furthest * 2e-6
         if self.model != "auto":
-            return 2e-4 + furthest * 1e-7 + (0.005 if self.is_informed else 0)
+            return 2e-4 + furthest * 1e-7 + (0.005 if self.has_regressors else 0)
         own, reach = 1e-4 + count * 3e-6, min(furthest, REACH)
-        if not self.is_informed:
+        if not self.has_regressors:
             return own
         effects = 0.01 + reach * (1e-6 + len(self.planned) * 3e-7)
         return own + effects + self._unplanned(furthest) * (0.006 + reach * 8e-6)  # Each is forecast too.
@@ -168,7 +168,7 @@ class Tariff(NamedTuple):
     def _intervals(self, steps: int, passes: int) -> float:
         """Paths are drawn a stretch at a time, each from a model that has skipped the steps before it."""
         stretches, stretch = math.ceil(steps / limits.HORIZON), min(steps, limits.HORIZON)
-        skipping = _learning(4096, True, len(self.planned)) if self.is_informed else 0.0
+        skipping = _learning(4096, True, len(self.planned)) if self.has_regressors else 0.0
         dearest = self._replace(planned=(0,) * len(self.planned)) if stretches > 1 else self
         each = dearest.at_steps(stretch, stretch)
         drawing = self._drawing(steps, min(max(4_000_000 // steps, 200), 4000))
@@ -199,7 +199,7 @@ class Tariff(NamedTuple):
         return self._learning(learned) + _BACKTEST_ORIGINS * (each + self._judging())
 
     def _judging(self) -> float:
-        return _judging(self.model, self.is_informed, len(self.planned))
+        return _judging(self.model, self.has_regressors, len(self.planned))
 
     def _learning(self, steps: int) -> float:
-        return _learning(steps, self.is_informed, len(self.planned))
+        return _learning(steps, self.has_regressors, len(self.planned))

@@ -86,13 +86,8 @@ def score_value(state: DetectorState, value: float, expected: float, scale: floa
     follow_gaps(state)
     now = state.now
     note_onset(state.onset, statistics, now, value, expected, season)
-    update_statistics(
-        statistics,
-        value if noisier == 1 else expected + (value - expected) / noisier,
-        expected,
-        scale,
-        season,
-    )
+    damped = value if noisier == 1 else expected + (value - expected) / noisier
+    update_statistics(statistics, damped, expected, scale, season)
     evidence, chief = weigh_evidence(statistics)
     evidence *= noisier == 1 or evidence > STRONG_EVIDENCE
     if statistics.count <= READY_AFTER:

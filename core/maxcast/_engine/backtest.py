@@ -1,18 +1,18 @@
 """Replaying a series, to see how forecasts made along the way turned out."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from maxcast._base import checks
 from maxcast._base.arrays import Floats
 from maxcast._base.errors import MaxcastError
 from maxcast._base.options import ModelName
 from maxcast._base.preemption import preemption_point
+from maxcast._base.units import GOLDEN
 from maxcast._data.plans import NO_COVARIATES, Plan, ShiftedPlan
 from maxcast._models.model_set import ModelSet
 
@@ -21,7 +21,6 @@ LOSS_LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.
 SCORED_MODELS: tuple[ModelName, ...] = ("auto", "quartic", "spherical", "gaussian")  # in the order of rows
 LEAST_HISTORY, ENOUGH_HISTORY = 10, 300
 NAIVE_MEMORY = 500  # steps whose changes give a naive forecast its spread
-GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -39,83 +38,58 @@ class Score:
     wape: float | None  # the sum of those errors over the sum of the outcomes' sizes
 
 
-class Replay:
-    """Scores the models, and the naive forecasts, from up to `origins` places in the series.
-
-    Call `forecast_from` with each of `starts` in turn, and then `scores`. At each horizon every row is scored
-    on the same outcomes. NaN is a missing step. The seasonal naive forecast uses `period`, or else the
-    shortest season that the forecaster has found by the end. `plan` has the steps' dates and inputs.
-    """
-
-    def __init__(
-        self,
-        values: ArrayLike | Iterable[float],
-        *,
-        start_from: ModelSet,
-        models: Sequence[str] = SCORED_MODELS,
-        horizons: Sequence[int] = (1, 12),
-        level: float = 0.8,
-        origins: int = 200,
-        period: float | None = None,
-        plan: Plan | None = None,
-    ) -> None:
-        self._series = checks.values(values)
-        self._horizons = sorted({checks.horizon(horizon) for horizon in horizons})
-        origins = checks.whole("origins", origins, 1, 10**9)
-        if not self._horizons:
-            raise MaxcastError("Give at least one horizon to score.")
-        if not 0 < checks.number("level", level) < 1:
-            raise MaxcastError(f"level is {level}; give a share between 0 and 1, such as 0.8.")
-        if period is not None and checks.number("period", period) < 2:
-            raise MaxcastError(f"period is {period}; a season takes at least 2 steps.")
-        self._levels = (*LOSS_LEVELS, (1 - level) / 2, (1 + level) / 2)
-        self._names, self._period, self._plan = dict.fromkeys(models), period, plan
-        self._models, self._seen = start_from.copy(), 0
-        self._forecasts: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
-        self._scored: dict[int, list[int]] = defaultdict(list)
-        self.starts = _choose_origins(self._series, self._horizons[0], origins, self._models.count)
-
-    def forecast_from(self, start: int) -> None:
-        series, plan, seen = self._series, self._plan, self._seen
-        self._models.learn(series[seen:start], plan.covariates(seen, start - seen) if plan else NO_COVARIATES)
-        self._seen = start
-        known = [
-            h for h in self._horizons if start + h <= len(series) and not np.isnan(series[start + h - 1])
-        ]
-        for horizon in known:
-            self._scored[horizon].append(start)
-        for name in self._names:
-            future = self._models.model(name).predict(known[-1], plan and ShiftedPlan(plan, start))
-            _, quantiles = future.mean_and_quantiles(np.array(self._levels))
-            for horizon in known:
-                self._forecasts[horizon][name].append(quantiles[horizon - 1].copy())
-
-    def scores(self) -> list[Score]:
-        series, baselines = self._series, {"naive": 1}
-        if season := self._period or min(self._models.seasons(None), default=None):
-            baselines["seasonal_naive"] = round(season)
-        scores = []
-        for horizon, starts in sorted(self._scored.items()):
-            rows = self._forecasts[horizon] | {
-                name: [naive_quantiles(series[:start], horizon, cycle, self._levels) for start in starts]
-                for name, cycle in baselines.items()
-            }
-            outcomes = series[np.array(starts) + horizon - 1]
-            scores += _score(horizon, outcomes, {name: np.array(row) for name, row in rows.items()})
-        return scores
-
-
 def run_backtest(
-    values: ArrayLike | Iterable[float], *, progress: Callable[[int, int], None] | None = None, **options: Any
+    values: Floats,
+    *,
+    start_from: ModelSet,
+    models: Sequence[str] = SCORED_MODELS,
+    horizons: Sequence[int] = (1, 12),
+    level: float = 0.8,
+    origins: int = 200,
+    period: float | None = None,
+    plan: Plan | None = None,
+    progress: Callable[[float], None] = lambda _: None,
 ) -> list[Score]:
-    """A whole `Replay`. `progress` is told how many origins are done, and how many there are."""
-    replay = Replay(values, **options)
-    for done, start in enumerate(replay.starts, 1):
+    """Score the models, and the naive forecasts, from up to `origins` places in the series.
+
+    At each horizon every row is scored on the same outcomes. NaN is a missing step. The seasonal naive
+    forecast uses `period`, or else the shortest season found by the end. `plan` has the steps' dates and
+    inputs. `progress` is told each further share that is done.
+    """
+    series, horizons = checks.values(values), sorted({checks.horizon(horizon) for horizon in horizons})
+    origins = checks.whole("origins", origins, 1, 10**9)
+    if not horizons:
+        raise MaxcastError("Give at least one horizon to score.")
+    if not 0 < checks.number("level", level) < 1:
+        raise MaxcastError(f"level is {level}; give a share between 0 and 1, such as 0.8.")
+    if period is not None and checks.number("period", period) < 2:
+        raise MaxcastError(f"period is {period}; a season takes at least 2 steps.")
+    levels, learner = (*LOSS_LEVELS, (1 - level) / 2, (1 + level) / 2), start_from.copy()
+    starts = _choose_origins(series, horizons[0], origins, learner.count)
+    forecasts: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+    scored: dict[int, list[int]] = defaultdict(list)  # for each horizon, the starts that have an outcome
+    for seen, start in pairwise([0, *starts]):
         preemption_point()
-        replay.forecast_from(start)
-        if progress:
-            progress(done, len(replay.starts))
-    return replay.scores()
+        learner.learn(series[seen:start], plan.covariates(seen, start - seen) if plan else NO_COVARIATES)
+        known = [h for h in horizons if start + h <= len(series) and not np.isnan(series[start + h - 1])]
+        for horizon in known:
+            scored[horizon].append(start)
+        for name in dict.fromkeys(models):
+            future = learner.model(name).predict(known[-1], plan and ShiftedPlan(plan, start))
+            _, quantiles = future.mean_and_quantiles(np.array(levels))
+            for horizon in known:
+                forecasts[horizon][name].append(quantiles[horizon - 1].copy())
+        progress(1 / len(starts))
+    season = period or min(learner.seasons(None), default=None)
+    cycles, scores = {"naive": 1} | ({"seasonal_naive": round(season)} if season else {}), []
+    for horizon, its_starts in sorted(scored.items()):
+        rows = forecasts[horizon] | {
+            name: [naive_quantiles(series[:start], horizon, cycle, levels) for start in its_starts]
+            for name, cycle in cycles.items()
+        }
+        outcomes = series[np.array(its_starts) + horizon - 1]
+        scores += _score(horizon, outcomes, {name: np.array(row) for name, row in rows.items()})
+    return scores
 
 
 def naive_quantiles(past: Floats, horizon: int, cycle: int, levels: Sequence[float]) -> Floats:

@@ -57,16 +57,8 @@ class ForecastContext(NamedTuple):
     ) -> "ForecastContext":
         require_values(series_id, state)
         step, history = OpenStep(state), state.filled_steps + state.gaps.steps
-        return cls(
-            series_id,
-            model,
-            state.count,
-            *step.learned(),
-            state.clock(),
-            step.unfinished(),
-            warnings,
-            history,
-        )
+        (models, plan), unfinished = step.learned(), step.unfinished()
+        return cls(series_id, model, state.count, models, plan, state.clock(), unfinished, warnings, history)
 
     def with_inputs(self, inputs: Mapping[str, Any]) -> "ForecastContext":
         """With these inputs for the steps to come, in place of those that are planned."""

@@ -113,17 +113,15 @@ class LocalSeries(NamedTuple):
             models=(model,) if model else SCORED_MODELS,
             horizons=tuple(dict.fromkeys(map(context.steps_in, horizons))),
             level=level,
-            progress=lambda _, total: progress(1 / total),
+            progress=progress,
             plan=recorder.plan(state),
         )
         if not scores:
             raise NotFound(
                 f"{quoted(self.name)} has {state.count} values, too few to score; give it more history."
             )
-        return scores, (
-            *self.all_warnings(state),
-            *chain.from_iterable(map(context.horizon_warnings, horizons)),
-        )
+        about_horizons = chain.from_iterable(map(context.horizon_warnings, horizons))
+        return scores, (*self.all_warnings(state), *about_horizons)
 
 
 def _refuse_minutes_for_months(context: ForecastContext, horizon: str) -> None:

@@ -1,4 +1,4 @@
-"""A state's newest step, which its models have yet to learn: how it will end, and how it is judged."""
+"""A series' newest step, which its models have yet to learn: how it will end, and how it is judged."""
 
 import math
 from collections.abc import Sequence

@@ -7,6 +7,7 @@ import numpy as np
 
 from maxcast._base import limits
 from maxcast._base.errors import BadInput, quoted
+from maxcast._base.units import GOLDEN
 from maxcast._data.points import Times, Values, format_times
 from maxcast._engine.context import ForecastContext, warnings_about_inputs
 from maxcast._engine.totals import Intervals, combined_paths
@@ -15,7 +16,6 @@ from maxcast._models.probability import probability
 LEVELS = (0.1, 0.5, 0.9)
 _DRAWN_IN_FULL = 2000  # steps; further than this a model that can skip ahead takes them in blocks
 _SEARCHED = 20_000  # steps, for the peaks of inputs and of the calendar
-_GOLDEN = 0.6180339887498949  # Its multiples lock onto no season.
 
 
 class Effort(NamedTuple):
@@ -128,7 +128,7 @@ def _in_blocks(
     blocks = np.union1d(ends, _block_ends(int(ends[-1]), effort))
     blocks = _with_peaks_apart(context, threshold, blocks)
     sizes = np.diff(blocks, prepend=0)
-    ahead = blocks - (sizes * (_GOLDEN * np.arange(len(blocks)) % 1)).astype(np.int64)
+    ahead = blocks - (sizes * (GOLDEN * np.arange(len(blocks)) % 1)).astype(np.int64)
     paths = max(min(effort.paths, 2 * effort.paths * effort.blocks // len(blocks)), QUICK.paths)
     return context.predict(ahead).chances_in_blocks(sizes, np.searchsorted(ends, blocks), *threshold, paths)
 

@@ -88,11 +88,8 @@ class SeriesState:
 
     def copy(self) -> "SeriesState":
         twin = copy(self)
-        twin.models, twin.resampler, twin.detector = (
-            self.models.copy(),
-            self.resampler.copy(),
-            self.detector.copy(),
-        )
+        twin.models, twin.resampler = self.models.copy(), self.resampler.copy()
+        twin.detector = self.detector.copy()
         twin.partial_step = self.partial_step and self.partial_step.copy()
         return twin
 
@@ -200,9 +197,8 @@ class SeriesState:
     def _covariates(self, positions: Times, gap: int) -> Covariates:
         """Of the steps that have just closed, with `gap` empty ones between them and the open one."""
         if positions.item(0) == NO_TIME:  # It was opened before the series had timestamps.
-            positions[0] = (
-                positions[1] if len(positions) > 1 else self.resampler["slot"][0]
-            ) - self.resampler["width"][0]
+            following = positions[1] if len(positions) > 1 else self.resampler["slot"][0]
+            positions[0] = following - self.resampler["width"][0]
         if not self.inputs.size or self.calendar is None:
             return Covariates(positions, {})
         edges = np.append(positions, positions[-1] + self.calendar.width if gap else self.resampler["slot"])
@@ -225,7 +221,7 @@ class SeriesState:
         return max(self.newest, int(self.inputs.times[-1])) if self.inputs.size else self.newest
 
     @property
-    def is_informed(self) -> bool:
+    def has_regressors(self) -> bool:
         """Whether inputs or holidays bear on it, which makes reading it slower."""
         return bool(self.settings.holidays or self.settings.input_names)
 

@@ -98,9 +98,9 @@ class NextStep(NamedTuple):
 
     def anomaly(self, value: float) -> float | None:
         value = self.adjusted.residual(value) if self.adjusted else value
-        return (
-            None if math.isnan(value) else self.model.detector.score(value, self.model.mixture.expectation())
-        )
+        if math.isnan(value):
+            return None
+        return self.model.detector.score(value, self.model.mixture.expectation())
 
     def detector_after(self, value: float) -> Detector:
         """The detector as it would be after this step, at a fraction of the cost of learning it."""
@@ -142,9 +142,8 @@ class UnivariateModel(AutoModel):
         elif len(values) == 1 and self.date_effects.try_learn_plain(value := values.item(), positions.item()):
             self.detector.observe(*self.mixture.learn_one(value))
         else:
-            learned = self._learn_without_dates(
-                self.date_effects, values, self._calendar.clock(positions) // DAY_SECONDS
-            )
+            days = self._calendar.clock(positions) // DAY_SECONDS
+            learned = self._learn_without_dates(self.date_effects, values, days)
         if not self.detector.has_unpinned or (positions is None and adjustments is None):
             return
         with np.errstate(all="ignore"):
@@ -203,17 +202,11 @@ class UnivariateModel(AutoModel):
         return (self._adjusted(steps, plan) if plan else None) or MixtureDistribution(self.mixture, steps)
 
     def adjustments(self, plan: Plan | None, ahead: Whole) -> Floats:
-        """The calendar's factors and terms."""
-        if (
-            self.date_effects
-            and self._calendar
-            and self.reads_plan
-            and plan
-            and (next_position := plan.covariates(0, 1).positions) is not None
-        ):
-            return self.date_effects.adjustments(
-                self._calendar.clock(next_position + (ahead - 1) * self._calendar.width) // DAY_SECONDS
-            )
+        """The factors and terms of the dates of these steps."""
+        effects, calendar = self.date_effects, self._calendar
+        first = plan.covariates(0, 1).positions if plan and self.reads_plan else None
+        if effects and calendar and first is not None:
+            return effects.adjustments(calendar.clock(first + (ahead - 1) * calendar.width) // DAY_SECONDS)
         return np.array([np.ones(len(ahead)), np.zeros(len(ahead))])
 
     def _adjusted(self, steps: Steps, plan: Plan) -> AdjustedDistribution | None:
@@ -226,21 +219,14 @@ class UnivariateModel(AutoModel):
 
     @property
     def nbytes(self) -> int:
-        return (
-            self.mixture.nbytes
-            + self.detector.nbytes
-            + (self.date_effects.nbytes if self.date_effects else 0)
-        )
+        return sum(each.nbytes for each in (self.mixture, self.detector, self.date_effects) if each)
 
     # Copying and saving
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin._settings, twin._calendar, twin.date_effects = (
-            self._settings,
-            self._calendar,
-            self.date_effects and self.date_effects.copy(),
-        )
+        twin._settings, twin._calendar = self._settings, self._calendar
+        twin.date_effects = self.date_effects and self.date_effects.copy()
         twin.mixture, twin.detector = self.mixture.copy(), self.detector.copy()
         return twin
 

@@ -166,7 +166,7 @@ class Series:
             return False
         entry = Entry(after.number, entry.kind, 1, after.mark, entry.body)
         moment, value = only_point(entry)
-        may_be_slow = state.fills_zeros or state.is_informed
+        may_be_slow = state.fills_zeros or state.has_regressors
         if self._learning.saving.is_due(after.number) or moment <= state.newest or may_be_slow:
             return False
         now = time.monotonic()

@@ -62,7 +62,7 @@ class MixtureDistribution(Distribution):
         return self._tails(self._grid(), threshold)
 
     def sample(self, paths: int, rng: np.random.Generator) -> Array:
-        if not isinstance(steps := self.steps, int):  # A path runs through every step.
+        if isinstance(steps := self.steps, np.ndarray):  # A path runs through every step.
             return MixtureDistribution(self.mixture, int(steps.max())).sample(paths, rng)[:, steps - 1]
         return draw_paths(self.mixture.states, *self.grid_and_dependence(), paths, rng)
 

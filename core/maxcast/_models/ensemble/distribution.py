@@ -26,8 +26,8 @@ class EnsembleDistribution(Distribution):
     ) -> None:
         averages, (lower, upper) = Averages.of(sums), bounds
         # A chain must work through every step up to the last one that is wanted.
-        self._horizon = steps if isinstance(steps, int) else int(steps.max())
-        self._rows = slice(None) if isinstance(steps, int) else steps - 1
+        self._horizon = int(steps.max()) if isinstance(steps, np.ndarray) else steps
+        self._rows = steps - 1 if isinstance(steps, np.ndarray) else slice(None)
         self._is_ready = averages.enough_values if model == "gaussian" else averages.enough_pairs
         self._method, self._chain = _choose_chain(averages, model, solver)
         self._origin, self._spread = averages.origin, averages.spread

@@ -7,7 +7,7 @@ import numpy as np
 
 from maxcast._base.arrays import Whole
 from maxcast._base.limits import MAGNITUDE
-from maxcast._base.units import DAY_SECONDS
+from maxcast._base.units import DAY_SECONDS, GOLDEN
 from maxcast._data.plans import Covariates
 from maxcast._models.pipeline import UnivariateModel
 from maxcast._models.regression.fitting.filters import reach_of
@@ -17,7 +17,6 @@ from maxcast._models.regression.terms.design import Design
 SHORT_BLOCK, LONG_BLOCK = 32, 360  # steps
 MOST_OF_RING = 0.52  # The rest gives a block its context.
 LEAST_CONTEXT = 400  # steps
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Fitted(NamedTuple):
@@ -31,7 +30,7 @@ class Fitted(NamedTuple):
         """The next block's length. It varies, or the small jump at each refit would look like a season."""
         length = min(max(self.fit.steps // 2, SHORT_BLOCK), LONG_BLOCK, MOST_OF_RING * capacity)
         return round(
-            (SHORT_BLOCK if (step or 0) >= DAY_SECONDS else length) * (1 + 0.2 * (self.steps * _GOLDEN % 1))
+            (SHORT_BLOCK if (step or 0) >= DAY_SECONDS else length) * (1 + 0.2 * (self.steps * GOLDEN % 1))
         )
 
     def context(self, capacity: int) -> int:
@@ -56,11 +55,8 @@ class Fitted(NamedTuple):
         stop, taken = self.steps + len(residual), 0
         for step in (*sorted(step for step in shifts if self.steps <= step < stop), stop):
             steps = slice(taken, taken := step - self.steps)
-            univariate.learn(
-                residual[steps],
-                Covariates(None if positions is None else positions[steps], {}),
-                adjustments[:, steps],
-            )
+            covariates = Covariates(None if positions is None else positions[steps], {})
+            univariate.learn(residual[steps], covariates, adjustments[:, steps])
             if step < stop:
                 univariate.shift_clock(shifts[step])
         return univariate

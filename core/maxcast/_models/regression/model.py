@@ -33,13 +33,13 @@ from maxcast._models.auto.mixture import Mixture
 from maxcast._models.base import Fields, InputNotes, Steps, planned_steps
 from maxcast._models.ensemble.sums import Sums
 from maxcast._models.pipeline import AutoModel, NextStep, UnivariateModel
-from maxcast._models.regression import input_outliers
 from maxcast._models.regression.fitted import Fitted
 from maxcast._models.regression.fitting import saving
 from maxcast._models.regression.fitting.filters import reach_of
 from maxcast._models.regression.fitting.fit import Fit
 from maxcast._models.regression.fitting.update import cannot_wait, with_structural_zeros
 from maxcast._models.regression.future import FutureEffects
+from maxcast._models.regression.input_outliers import impute_outliers, updated_without_outliers
 from maxcast._models.regression.rows import Rows
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import LEAD
@@ -87,15 +87,11 @@ class RegressionModel(AutoModel):
         inputs = self._vocabulary.numbers(self._settings.inputs, covariates.inputs, len(values))
         is_signed, is_whole = self._traits
         self._traits = is_signed or bool((values < 0).any()), is_whole and not (values % 1 > 0).any()
-        start, rows = 0, self._rows
+        start, rows, positions = 0, self._rows, covariates.positions
         while start < len(values):
             preemption_point()
             taken = slice(start, start := start + self._due - rows.count)
-            rows.append(
-                values[taken],
-                inputs[:, taken],
-                None if covariates.positions is None else covariates.positions[taken],
-            )
+            rows.append(values[taken], inputs[:, taken], None if positions is None else positions[taken])
             if rows.count == self._due:
                 self._adopt(self._fit_block(self._fitted, self._due - LEAD))
 
@@ -148,9 +144,7 @@ class RegressionModel(AutoModel):
             scout = Mixture(periods=(), step=None)
             scout.learn_many(window.values)
             seasons = scout.seasons
-        fit, design = input_outliers.updated_without_outliers(
-            before.fit, window, new, self._labelled, seasons
-        )
+        fit, design = updated_without_outliers(before.fit, window, new, self._labelled, seasons)
         positions = self._rows.between(before.steps, steps)[2]
         return Fitted(
             steps, fit, before._replace(fit=fit).learn_residuals(design, new, positions, self._shifts)
@@ -243,15 +237,12 @@ class RegressionModel(AutoModel):
             fitted = self._fit_block(fitted, last)
         fitted = self._with_structural_zeros(fitted)
         positions, inputs = plan.covariates(0, size) if plan else NO_COVARIATES
-        numbers = (
-            self._vocabulary.numbers(self._settings.inputs, inputs, size)
-            .astype(np.float32)
-            .astype(np.float64)
-        )
+        numbers = self._vocabulary.numbers(self._settings.inputs, inputs, size)
+        numbers = numbers.astype(np.float32).astype(np.float64)  # as the ring will round them
         context = self._rows.capacity if whole else reach_of(fitted.fit.cycle)
         past = self._window(min(fitted.steps, count - context) - fitted.fit.layout.memory, count)
         steps = past.followed_by(Window(0, np.full(size, np.nan), numbers, self._clock(positions)))
-        steps = input_outliers.impute_outliers(fitted.fit, steps)
+        steps = impute_outliers(fitted.fit, steps)
         lead_in = min(past.size - (count - fitted.steps), fitted.fit.layout.memory)
         recent = steps.part(past.size - (count - fitted.steps) - lead_in, past.size + LEAD)
         positions = self._rows.between(fitted.steps, count)[2]
@@ -284,14 +275,8 @@ class RegressionModel(AutoModel):
         unplanned = unplanned_in(fit, steps, past, horizon) if is_ahead else ()
         future = FutureEffects.of(fit, steps, past, horizon, unplanned, settings.step)
         future = future.at(np.minimum(ahead, horizon) - 1)
-        distribution = future.distribution(
-            fit,
-            univariate.mixture,
-            ahead,
-            univariate.adjustments(plan, ahead),
-            self._support,
-            settings.inputs,
-        )
+        dates, mixture = univariate.adjustments(plan, ahead), univariate.mixture
+        distribution = future.distribution(fit, mixture, ahead, dates, self._support, settings.inputs)
         plans = zip(settings.inputs, fit.layout.ranges, steps.inputs[:, past : past + horizon], strict=True)
         unfamiliar = tuple(name for name, known, planned in plans if fit.steps and known.is_beyond(planned))
         notes = InputNotes(
@@ -368,9 +353,8 @@ class RegressionModel(AutoModel):
         ]
         fields = nested(informed={"facts": to_json(facts)}, rows=self._rows.to_fields())
         if fitted:
-            fields |= nested(fit=saving.to_fields(fitted.fit)) | fitted.univariate.to_fields(
-                as_image=as_image
-            )
+            fields |= nested(fit=saving.to_fields(fitted.fit))
+            fields |= fitted.univariate.to_fields(as_image=as_image)
         return fields
 
     def restore(self, fields: Fields, *, is_image: bool) -> None:

@@ -2,6 +2,7 @@
 
 import math
 
+from maxcast._base.units import GOLDEN
 from maxcast._jit.arithmetic import clip
 from maxcast._jit.records import Array, Record, entry_kernel, inner_kernel
 from maxcast._models.auto.learning.experts import MEDIUM, SLOW, Panel, consult, fences
@@ -21,8 +22,7 @@ LONGEST_TICK = 1 << 24  # A longer gap ages the state no further, so that the cl
 THINNEST_SAMPLE = 160  # values between two in the long-run window, on average
 DRIFT_MEMORY = 600
 FEWEST_MOVES = 20  # between blocks of the history, before their usual size is known
-# Their multiples modulo 1 are evenly spread, and in step with no season.
-GOLDEN, SILVER = 0.6180339887498949, 0.41421356237309515
+SILVER = 0.41421356237309515  # √2 − 1, for a second sequence like that of GOLDEN
 
 
 class LearningScratch(Record):
