@@ -1,10 +1,12 @@
 """One battery of checks on `Model` and `Distribution`, which every implementation passes."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from tests.needs import ROOT
 
 from maxcast._base.options import MODELS
 from maxcast._base.units import DAY
@@ -23,8 +25,8 @@ IS_PAYDAY = DAYS.astype("datetime64[D]") == DAYS.astype("datetime64[D]").astype(
 PRICE, NOISE = np.random.default_rng(0).standard_normal((2, len(DAYS)))
 VALUES = np.where(NOISE > 2, np.nan, 100 + 80 * IS_PAYDAY - 3 * PRICE + NOISE)
 UPPER = 170.0
-# To put another model through the battery, add it to `MODELS`, or give it a line here.
 CASES = {name: {"model": name} for name in MODELS} | {
+    "the example in the docs": {"model": "example"},
     "auto with a calendar": {"is_dated": True},
     "auto with inputs": {"inputs": ("price",)},
     "auto with both": {"inputs": ("price",), "is_dated": True},
@@ -39,6 +41,12 @@ class Case(NamedTuple):
     is_dated: bool = False
 
     def new(self):
+        if self.model == "example":
+            code = re.search(
+                r"```python\n(.*?)```", (ROOT / "docs/contributing.md").read_text("utf-8"), re.S
+            )[1]
+            exec(code, names := {})
+            return names["RandomWalk"](ModelSettings.checked("auto", 1, None, None, None, UPPER, None))
         calendar = Calendar(Grid(Step("day", 1)), "UTC", None) if self.is_dated else None
         settings = ModelSettings.checked(self.model, 1, None, None, None, UPPER, 86400, self.inputs)
         return ModelSet(settings, calendar).model()
