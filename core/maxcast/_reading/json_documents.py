@@ -1,6 +1,5 @@
 """JSON text to a document, within the limits. No step holds Python's lock for long, however long the text."""
 
-import io
 import json
 import math
 import re
@@ -8,13 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import ijson
 import numpy as np
 import orjson
 
 from maxcast import _limits as limits
 from maxcast._errors import BadInput, TooLarge, quoted
-from maxcast._preemption import empty_gradually, preemption_point
+from maxcast._preemption import empty_gradually
 from maxcast._reading.unpack import too_large
 
 FORMS = 'send {"value": 1.5}, {"timestamp": …, "value": 1.5}, {"values": […]} or a list'
@@ -36,11 +34,7 @@ def load(data: bytes) -> Any:
     if len(data) <= _PIECE:
         with suppress(orjson.JSONDecodeError):
             return orjson.loads(data)
-    try:
-        documents = list(ijson.items(_Reader(data), "", use_float=True, multiple_values=True))
-    except (ijson.JSONError, UnicodeError):
-        return _load_leniently(data.decode(errors="replace"))
-    return documents[0] if len(documents) == 1 else documents
+    return _load_slowly(data.decode(errors="replace"))
 
 
 @contextmanager
@@ -51,12 +45,6 @@ def loaded(data: bytes) -> Iterator[Any]:
     finally:
         if len(data) > _PIECE:
             empty_gradually(document)
-
-
-class _Reader(io.BytesIO):
-    def readinto(self, buffer: Any) -> int:
-        preemption_point()  # Other threads can run only while Python code does.
-        return super().readinto(buffer)
 
 
 def _check_size(data: bytes) -> None:
@@ -79,13 +67,16 @@ def _check_size(data: bytes) -> None:
         depth += int(opens.sum()) - int(closes.sum())
 
 
-def _load_leniently(text: str) -> Any:
-    """Slowly, keeping what is not a number so that the message can say where it is."""
+def _load_slowly(text: str) -> Any:
+    """Other threads get their turns at each number. What is not finite is kept, for the message to name."""
 
     def number(written: str) -> float | NonFinite:
         return value if math.isfinite(value := float(written)) else NonFinite(written)
 
-    decoder = json.JSONDecoder(parse_constant=NonFinite, parse_float=number, parse_int=number)
+    def whole(written: str) -> int | float | NonFinite:
+        return int(written) if len(written) < 20 else number(written)
+
+    decoder = json.JSONDecoder(parse_constant=NonFinite, parse_float=number, parse_int=whole)
     documents, end, blank = [], 0, re.compile(r"\s*")
     while (start := blank.match(text, end).end()) < len(text):  # type: ignore[union-attr]
         try:

@@ -12,8 +12,7 @@ from maxcast._options import ReadOptions
 from maxcast._reading.unpack import too_large
 
 _UNICODE = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
-# Those in which values hold letters, as in `£5` or `2026年1月`. A table is too little text to tell more.
-_CODE_PAGES = ["cp1252", "cp932", "gbk"]
+_CODE_PAGE = "cp1252"  # A table is too little text to tell code pages apart, and digits are the same in all.
 _NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋：／％", "0123456789.-+:/%")
 
@@ -27,7 +26,7 @@ def read_text(data: bytes, options: ReadOptions) -> Text:
     encoding = (
         options.encoding
         or chardet.detect(
-            data, include_encodings=_UNICODE + _CODE_PAGES, max_bytes=len(data) + 1, compat_names=False
+            data, include_encodings=[*_UNICODE, _CODE_PAGE], max_bytes=len(data) + 1, compat_names=False
         )["encoding"]
     )
     is_guessed = not options.encoding and encoding not in _UNICODE

@@ -119,7 +119,9 @@ def _workbook(title: str, rows: Iterator[Row]) -> bytes:
             cell.font = Font(bold=True)
         return cell
 
-    for number, row in enumerate(chain([header], rows)):
-        sheet.append([written(given, number == 0) for given in row])
-    book.save(out := io.BytesIO())
+    try:
+        for number, row in enumerate(chain([header], rows)):
+            sheet.append([written(given, number == 0) for given in row])
+    finally:  # Even if the work is stopped, since only saving removes openpyxl's temporary file.
+        book.save(out := io.BytesIO())
     return out.getvalue()

@@ -15,7 +15,7 @@ from maxcast._points import format_time
 from maxcast._progress import progress_bar
 from maxcast_service.config import Config
 from maxcast_service.store import backup, damage
-from maxcast_service.store.base import DamagedLog, Store
+from maxcast_service.store.base import DamagedLog, Overtaken, Store
 from maxcast_service.store.sqlite.database import FILE_NAME
 
 _DESCRIBED = 5  # losses of a series
@@ -28,11 +28,15 @@ def export(file: str, place: str | None, *, skips_damage: bool) -> None:
         damaged.append(f"Skipped what is damaged: {_described(series, found)}")
 
     def write_to(out: BinaryIO) -> int:
-        on_damage = note_damage if skips_damage else None
-        try:
-            return _run(
-                config, "Exporting", lambda store, progress: backup.export(store, out, progress, on_damage)
+        async def write(store: Store, progress: backup.Progress) -> int:
+            count = await backup.export(store, out, progress, note_damage if skips_damage else None)
+            damaged.extend(
+                f"Skipped the series {quoted(name, 600)}, whose id is damaged." for name in store.garbled
             )
+            return count
+
+        try:
+            return _run(config, "Exporting", write)
         except DamagedLog as error:
             raise Refusal(f"{error} Or export the rest now, with --skip-damaged.") from None
 
@@ -55,19 +59,36 @@ def export(file: str, place: str | None, *, skips_damage: bool) -> None:
 
 def check(place: str | None, only: list[str], *, repairs: bool) -> None:
     """Raises if damage is left, so that the command fails."""
-    damaged, faults = [], []
+    damaged: list[str] = []
+    repaired: list[str] = []
+    faults: list[str] = []
+
+    async def check_one(store: Store, series: str) -> None:
+        if (found := await damage.survey(store, series)) is None and only:
+            raise NotFound(f"The store has no series {quoted(series, 200)}.")
+        if found and found.losses and repairs:
+            await store.raise_format()
+            found = await damage.repair(store, series)
+        if found and found.losses:
+            (repaired if repairs else damaged).append(series)
+            print(f"{'Repaired' if repairs else 'Damaged'}: {_described(series, found)}")
 
     async def check_all(store: Store, progress: backup.Progress) -> int:
         names = only or [series async for series, _ in store.scan()]
+        for series in store.garbled:
+            (repaired if repairs else damaged).append(series)
+            print(
+                f"{'Repaired' if repairs else 'Damaged'}: an id has been garbled, to {quoted(series, 600)}."
+            )
+            names.append(series)
+        if repairs and store.garbled:
+            await store.rename_garbled()
         for series in names:
-            if (found := await damage.survey(store, series)) is None and only:
-                raise NotFound(f"The store has no series {quoted(series, 200)}.")
-            if found and found.losses and repairs:
-                await store.raise_format()
-                found = await damage.repair(store, series)
-            if found and found.losses:
+            try:
+                await check_one(store, series)
+            except Overtaken:
                 damaged.append(series)
-                print(f"{'Repaired' if repairs else 'Damaged'}: {_described(series, found)}")
+                print(f"Not repaired: {quoted(series, 600)} kept changing; pause what feeds it.")
             progress(1)
         faults.extend(await store.structural_faults())
         return len(names)
@@ -78,13 +99,13 @@ def check(place: str | None, only: list[str], *, repairs: bool) -> None:
             f"The store's own file is damaged ({faults[0]}). Run `maxcast export --skip-damaged`, and "
             "import that into a new store."
         )
-    if damaged and not repairs:
+    if damaged:
         raise Refusal(
-            f"Damage was found in {len(damaged):,} of {count:,} series. `maxcast check --repair` keeps all "
+            f"There is damage in {len(damaged):,} of {count:,} series. `maxcast check --repair` keeps all "
             "of them that is whole."
         )
     print(
-        f"Checked {count:,} series: {f'{len(damaged):,} repaired' if damaged else 'no damage'}.",
+        f"Checked {count:,} series: {f'{len(repaired):,} repaired' if repaired else 'no damage'}.",
         file=sys.stderr,
     )
 
@@ -103,7 +124,7 @@ def _described(series: str, found: damage.Survey) -> str:
         numbers = (
             f"entries {loss.after + 1} to {loss.upto}" if loss.upto > loss.after + 1 else f"entry {loss.upto}"
         )
-        parts.append(numbers + when if loss.upto > loss.after else "the record of where it ends")
+        parts.append(numbers + when if loss.upto > loss.after else "only some of its bookkeeping")
     more = f", and {len(found.losses) - _DESCRIBED:,} more" if len(found.losses) > _DESCRIBED else ""
     whole = sum(entry.size for entry in found.entries if entry.holds_points)
     return (

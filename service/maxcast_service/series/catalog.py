@@ -189,7 +189,13 @@ class Catalog:
         batch = await jobs.learn(prepare, costs.admitting(parsed))
         if batch.write.settings_as_of is not None:
             self._salvaged.pop(series_id, None)
-        if batch.changes and series_id not in self.store.damaged:
+        if series_id in self.store.damaged:
+            if parsed.is_local is not None and parsed.is_local.any() and "timezone" not in arguments.changes:
+                batch.warnings.append(
+                    f"Times without a zone were read as {standing.settings.timezone}, but the damage may "
+                    "hide another setting. Until the repair, give timezone with each request."
+                )
+        elif batch.changes:
             await _check_changes(await self.find(series_id), batch.changes)
         return batch
 

@@ -42,6 +42,8 @@ async def export(store: Store, out: BinaryIO, progress: Progress, on_damage: OnD
                 file.write(orjson.dumps({"series": series, "entries": entries}) + b"\n")
             count += bool(pages)
             progress(1)
+        if store.garbled and on_damage is None:
+            raise DamagedLog(min(store.garbled), 0)
         file.write(orjson.dumps({"total": count}) + b"\n")
     return count
 

@@ -105,7 +105,11 @@ class Store(ABC):
 
     def __init__(self, max_series: int) -> None:
         self.max_series = max_series
-        self.damaged: dict[str, DamagedLog] = {}  # as far as this process has found
+        # Both are as far as this process has found.
+        self.damaged: dict[str, DamagedLog] = {}
+        self.garbled: dict[
+            str, bytes
+        ] = {}  # Ids that are no longer text, and so are in no list: with escapes.
 
     def note_damage(self, series: str, number: int) -> DamagedLog:
         """Returns the error to raise."""
@@ -113,12 +117,15 @@ class Store(ABC):
         if series not in self.damaged:
             log.error("%s", damage)
         self.damaged[series] = damage
-        telemetry.DAMAGED_SERIES.set(len(self.damaged))
+        self._count_damage()
         return DamagedLog(series, number)  # Another, or the one that is kept would hold on to a traceback.
 
     def forget_damage(self, series: str) -> None:
         if self.damaged.pop(series, None):
-            telemetry.DAMAGED_SERIES.set(len(self.damaged))
+            self._count_damage()
+
+    def _count_damage(self) -> None:
+        telemetry.DAMAGED_SERIES.set(len(self.damaged) + len(self.garbled))
 
     def entries_in(self, series: str, rows: Sequence[Entry]) -> list[Entry]:
         """Of rows that were read together, and so must follow one another."""
@@ -224,6 +231,13 @@ class Store(ABC):
     @abstractmethod
     async def release_space(self, *, is_busy: bool) -> None:
         """Give back the room that dropped rows took."""
+
+    def compressed(self, entries: Sequence[Entry]) -> list[Entry]:
+        """As `append` would take them quickest. It is for a long write that may have to be tried again."""
+        return list(entries)
+
+    async def rename_garbled(self) -> None:  # noqa: B027
+        """Give each series in `garbled` the id that it has there."""
 
     async def structural_faults(self) -> list[str]:
         """Damage to what holds the logs together, if the store can look for that. It may take minutes."""

@@ -1,6 +1,7 @@
 """Finding the damage in a log, and keeping what is whole."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 from maxcast._errors import Unavailable, quoted
 from maxcast._points import EARLIEST, NO_TIME, Points
 from maxcast_service import costs, jobs
-from maxcast_service.store.base import DamagedLog, Head, Overtaken, Store, Write
+from maxcast_service.store.base import EMPTY, DamagedLog, Head, Overtaken, Store, Write
 from maxcast_service.store.cutting import between, plain_records
 from maxcast_service.store.entries import (
     Entry,
@@ -24,16 +25,19 @@ from maxcast_service.store.entries import (
 )
 from maxcast_service.store.rows import entries_in
 
-_ATTEMPTS = 5
+_ATTEMPTS, _ATTEMPTS_UNDER_A_FEED = 5, 200
 _LAST_NUMBER = 2**63 - 1
 _LONGEST_LOSS = 1 << 20  # numbers. Only a damaged number makes a log's end seem further off.
 
 
 class Loss(NamedTuple):
-    """The entries with `after < number <= upto`. There are none if only the record of them is damaged."""
+    """The entries with `after < number <= upto`."""
 
     after: int
     upto: int
+
+
+_NO_ENTRIES = Loss(0, 0)  # Every entry is whole, but the head, or a row that holds none of them, is damaged.
 
 
 class Survey(NamedTuple):
@@ -57,10 +61,7 @@ class Survey(NamedTuple):
     def salvaged(self) -> list[Entry]:
         """A sound log in which each whole entry keeps its number. The new marks make readers start again."""
         is_untimed = any(entry.holds_points for entry in self.entries) and not any(self._timed())
-        kept = [
-            entry._replace(mark=new_mark(), body=plain_records(entry) if entry.holds_points else entry.body)
-            for entry in self.entries
-        ]
+        kept = list(map(_with_new_mark, self.entries))
         stand_ins = [entry for loss in self.losses for entry in _stand_ins(loss, is_untimed=is_untimed)]
         return sorted(kept + stand_ins) or numbered([new_entry(Kind.LOST, b"")], 0)
 
@@ -104,14 +105,30 @@ async def repair(store: Store, series: str) -> Survey | None:
     for _ in range(_ATTEMPTS):
         if (found := await survey(store, series)) is None or not found.losses:
             return found
-        entries = found.salvaged()
-        skip = entries[0].number - entries[0].size
-        try:
-            await store.append([Write(series, entries, only_after=found.head, skip=skip, replaces_log=True)])
-        except Overtaken:
-            continue
-        return found
+        if await _replace(store, series, found):
+            return found
     raise Overtaken(series)
+
+
+async def _replace(store: Store, series: str, found: Survey) -> bool:
+    """Points that come meanwhile are carried over. False if the log has changed in some other way."""
+    entries, head = store.compressed(found.salvaged()), found.head
+    start = entries[0].number - entries[0].size
+    last = Head(found.entries[-1].number, found.entries[-1].mark) if found.entries else EMPTY
+    for _ in range(_ATTEMPTS_UNDER_A_FEED):
+        with suppress(Overtaken):
+            await store.append([Write(series, entries, only_after=head, skip=start, replaces_log=True)])
+            return True
+        ends_whole, latest = last.number >= found.head.number, await store.head(series) or EMPTY
+        if not ends_whole or (news := await store.read_on(series, last, latest.number)) is None:
+            return False
+        entries += map(_with_new_mark, news)
+        head = last = Head(news[-1].number, news[-1].mark) if news else last
+    return False
+
+
+def _with_new_mark(entry: Entry) -> Entry:
+    return entry._replace(mark=new_mark(), body=plain_records(entry) if entry.holds_points else entry.body)
 
 
 async def _read_past_damage(store: Store, series: str) -> Survey | None:
@@ -136,8 +153,8 @@ async def _read_past_damage(store: Store, series: str) -> Survey | None:
             has_bad_row = True
     start = trimmed_upto(entries)
     entries = between(entries, start, _LAST_NUMBER)
-    losses, end = _gaps(entries, start, head.number), entries[-1].number if entries else 0
-    return Survey(head, entries, losses or ([Loss(end, end)] if has_bad_row or has_bad_head else []))
+    losses = _gaps(entries, start, head.number)
+    return Survey(head, entries, losses or ([_NO_ENTRIES] if has_bad_row or has_bad_head else []))
 
 
 def _entries_by_row(rows: list[Entry]) -> list[list[Entry] | None]:

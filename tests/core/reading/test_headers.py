@@ -203,3 +203,29 @@ def test_columns_of_several_levels_are_named_as_in_their_frame(levels, names, in
 )
 def test_a_header_takes_as_many_rows_as_its_names_need(header, names):
     assert list(series_of(header + "\n" + "".join(f"{day:%F},1,2\n" for day in DAYS))) == names
+
+
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [
+        ("Site,Berlin\ndate,Humidity %", "Humidity %"),
+        ("Site,Berlin\nwhen,Humidity %", "Humidity %"),
+        ("Exported by,Anna\nDate,Hours", "Hours"),
+        ("Currency,EUR\nDate,Revenue EUR", "Revenue EUR"),
+        ("date,Count of Order ID", "Count of Order ID"),
+        ("date,distinct_user_id", "distinct_user_id"),
+    ],
+)
+def test_a_title_that_looks_like_a_unit_or_an_id_still_names_its_series(header, name):
+    rows = "".join(f"{day:%F},{100 + i * 7 % 13}\n" for i, day in enumerate(DAYS))
+    assert list(series_of(f"{header}\n{rows}")) == [name]
+
+
+def test_the_wettest_month_of_each_year_is_no_part_of_its_date():
+    rows = "".join(f"{2000 + i},{calendar.month_abbr[1 + i * 5 % 12]},{700 + i}\n" for i in range(9))
+    assert ending(only_series("year,wettest month,rain\n" + rows)) == (9, "2008-01-01T00:00", 708)
+
+
+def test_an_export_that_ends_in_an_error_is_refused():
+    with pytest.raises(Refusal, match="Row 32"):
+        only_series(months("{y}-{m:02},{v}", "month,v\n", "ERROR: query timed out after 30 rows\n"))

@@ -295,7 +295,9 @@ def test_a_series_for_each_column_or_label():
         ("Temp °C", "5", ["utf-8", "cp1252"]),
         ("销售额", "5", ["utf-8", "utf-16-be"]),
         ("Температура воздуха", "5", ["utf-8", "utf-16"]),
-        ("売上", "5", ["utf-8", "cp932"]),
+        ("売上", "5", ["utf-8"]),
+        ("Umsätze;Größe", "5;6", ["utf-8", "cp1252"]),
+        ("Año;Señal", "5;6", ["utf-8", "cp1252"]),
     ],
 )
 def test_a_table_is_decoded_though_it_is_nothing_like_prose(title, cell, encodings):
@@ -304,12 +306,15 @@ def test_a_table_is_decoded_though_it_is_nothing_like_prose(title, cell, encodin
         assert read_text(text.encode(encoding), ReadOptions()).utf8.decode() == text
 
 
-def test_a_title_in_another_code_page_leaves_the_values_right_and_the_cure_is_named():
-    data = "Дата;Значение\n2026-01-01;1,5\n2026-01-02;2,5\n".encode("cp1251")
+@pytest.mark.parametrize(
+    ("title", "encoding"), [("Значение", "cp1251"), ("売上", "cp932"), ("销售额", "gbk")]
+)
+def test_a_title_in_another_code_page_leaves_the_values_right_and_the_cure_is_named(title, encoding):
+    data = f"date;{title}\n2026-01-01;1,5\n2026-01-02;2,5\n".encode(encoding)
     assert read_one(data, ReadOptions()).points.values.tolist() == [1.5, 2.5]
     with pytest.raises(Refusal, match="encoding="):
-        read_one(data, ReadOptions(column="Значение"))
-    assert read_one(data, ReadOptions(column="Значение", encoding="cp1251")).points.size == 2
+        read_one(data, ReadOptions(column=title))
+    assert read_one(data, ReadOptions(column=title, encoding=encoding)).points.size == 2
 
 
 def test_ids_are_not_made_from_a_guessed_code_page():

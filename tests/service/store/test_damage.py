@@ -22,7 +22,7 @@ from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.retention import trim
 from maxcast_service.store import damage, rows
-from maxcast_service.store.base import DamagedLog, Write
+from maxcast_service.store.base import DamagedLog, Head, Write
 from maxcast_service.store.entries import Entry, Kind, merged, packed, settings_entry
 from maxcast_service.store.redis.store import _keys
 from maxcast_service.store.sqlite.inbox import UNKNOWN_SERIES
@@ -247,6 +247,8 @@ def test_from_a_flipped_bit_to_its_repair_as_an_operator_sees_it(tmp_path):
         late = {"timestamp": START + 30, "value": 7}
         bad, good = ok(http.post("/observe", json={"bad": late, "good": late}))["series"]
         assert (bad["count"], "stored" in bad["warnings"][0], good["count"]) == (None, True, 31)
+        local = ok(http.post("/series/bad/observe", json={"timestamp": "2026-01-01T00:00:30", "value": 7}))
+        assert "read as UTC" in local["warnings"][0]
         sent = remote_write([({"__name__": "bad"}, [(1000 * (START + 1800), 8.0)])])
         assert http.post("/api/v1/write", content=sent).status_code == 204
 
@@ -299,3 +301,46 @@ async def test_damage_behind_a_sound_model_stops_a_change_before_it_is_stored(tm
         await other.delete("x")
         await Housekeeper(catalog, None).recheck_damage()
         assert not store.damaged
+
+
+@pytest.mark.anyio
+async def test_points_that_keep_overtaking_a_repair_are_carried_over(place, monkeypatch):
+    async with opened(place) as store, opened(place) as feeder:
+        name, coming = uuid.uuid4().hex, [steps(start, start + 1) for start in range(600, 620)]
+        sent = b"".join(map(packed, [steps(0, 600), *coming]))
+        await append(store, name, steps(0, 600), each=300)
+        (first, *_) = await store.rows(name, 0, 1)
+        assert await store.replace(name, None, Head(first.number, first.mark), None)  # Its start is missing.
+        plain_append = store.append
+
+        async def overtaken(writes):
+            if coming:
+                await append(feeder, name, coming.pop(0))
+            return await plain_append(writes)
+
+        monkeypatch.setattr(store, "append", overtaken)
+        assert (await damage.repair(store, name)).losses == [(0, 300)]
+        assert (packed(await held(store, name)), coming) == (sent[300 * 16 :], [])
+
+
+@pytest.mark.slow
+def test_an_id_that_is_no_longer_text_harms_no_other_and_its_points_are_kept(tmp_path):
+    with Server(tmp_path) as server:
+        ok(server.http.post("/observe", json={"idn": [1, 2, 3], "good": [1, 2, 3]}))
+        with closing(sqlite3.connect(server.store / "maxcast.sqlite3", timeout=30)) as database, database:
+            database.execute("UPDATE series SET id = CAST(x'e9646e' AS TEXT) WHERE id = 'idn'")
+        assert [row["id"] for row in ok(server.http.get("/series"))["series"]] == ["good"]
+        assert metric(server, "maxcast_damaged_series") == 1
+        for command, status in (
+            (["check"], 1),
+            (["export", tmp_path / "f"], 1),
+            (["export", tmp_path / "f", "--skip-damaged"], 0),
+        ):
+            result = maxcast(*command, "--store", server.store)
+            assert (result.returncode, "xe9dn" in result.stdout + result.stderr) == (status, True)
+        assert maxcast("check", "--repair", "--store", server.store).returncode == 0
+        assert [(row["id"], row["count"]) for row in ok(server.http.get("/series"))["series"]] == [
+            ("\\xe9dn", 3),
+            ("good", 3),
+        ]
+        eventually(lambda: metric(server, "maxcast_damaged_series") == 0)

@@ -88,7 +88,10 @@ def titled_dayfirst(title: str) -> bool | None:
 def date_fields(columns: list[Column]) -> dict[str, Column]:
     """The year and the smaller fields, if a date is spread over several of these columns."""
     named = {field: column for column in reversed(columns) if (field := _FIELDS.get(column.name.lower()))}
-    if not named.keys() & _FIELDS_BELOW.keys() and (months := _first(columns, _holds_month_names)):
+    # With a row for each year, the names of months are a fact about it, such as its wettest.
+    is_yearly = "year" in named and len(named["year"].distinct[0]) == len(named["year"])
+    has_smaller_field = bool(named.keys() & _FIELDS_BELOW.keys())
+    if not is_yearly and not has_smaller_field and (months := _first(columns, _holds_month_names)):
         named["month"] = months
     if "year" not in named:
         is_beside_names = "month" in named and _holds_month_names(named["month"])

@@ -8,6 +8,7 @@ from maxcast._reading.tables.layout import Layout, kind_of
 _LAST_LINE = re.compile(
     rb'\n[,;\t" ]*(?:(?:grand )?total|sum|summe|average|source|notes?)\b[^\n]*\s*\Z', re.IGNORECASE
 )
+_FAILURE = re.compile(r"(?:error|exception|fatal|traceback)\b", re.IGNORECASE)  # The export was cut short.
 _MOST_NOTE_BYTES = 1 << 15
 
 
@@ -62,7 +63,7 @@ def _is_data(cells: list[str], layout: Layout) -> bool:
 
 
 def _is_note(cells: list[str], layout: Layout) -> bool:
-    if kind_of(cells[0]) == "date":
+    if kind_of(cells[0]) == "date" or _FAILURE.match(cells[0]):
         return False
     if len(layout.kinds) == 1:
         return _is_prose(cells[0]) or bool(re.fullmatch("[_=]{3,}", cells[0]))

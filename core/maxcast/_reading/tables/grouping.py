@@ -12,7 +12,12 @@ from maxcast._options import ReadOptions
 from maxcast._points import Times
 from maxcast._reading.parsed import Wanted, check_series_count
 from maxcast._reading.tables.cells import Column, Rows, distinct_numbers
-from maxcast._reading.tables.identifiers import has_title_of_number, is_serial
+from maxcast._reading.tables.identifiers import (
+    are_evenly_spaced,
+    has_title_of_number,
+    is_serial,
+    is_titled_as_id,
+)
 from maxcast._reading.tables.quality import is_flag
 from maxcast._reading.tables.roles import ID_NAMES, Roles
 
@@ -68,7 +73,7 @@ def without_ids(roles: Roles, times: Times) -> Roles:
     """In a log of events, the numbers of its orders and customers are not among the values."""
     if len(roles.values) < 2:
         return roles
-    titled = [column for column in roles.values if has_title_of_number(column)]
+    titled = [column for column in roles.values if has_title_of_number(column) or is_titled_as_id(column)]
     serial = [column for column in roles.values if is_serial(column, times)]
     if not titled and not serial:
         return roles
@@ -77,7 +82,7 @@ def without_ids(roles: Roles, times: Times) -> Roles:
         is_labelled = roles.labels and _is_panel(roles.labels, time_codes)
         is_log = not is_labelled and not _codes_among(roles.labels, roles.codes, time_codes)
     else:
-        is_log = not _are_evenly_spaced(np.sort(times[first_rows]))
+        is_log = not are_evenly_spaced(np.sort(times[first_rows]))
     # Elsewhere, it takes both signs to tell an id from a count.
     ids = (
         list(dict.fromkeys(titled + serial)) if is_log else [column for column in titled if column in serial]
@@ -100,11 +105,6 @@ def _without_flags(labels: list[Column], time_codes: Rows) -> list[Column]:
     others = [column for column in labels if not is_flag(column)]
     are_split = 0 < len(others) < len(labels) and codes_of(labels).max() > codes_of(others).max()
     return others if are_split and _is_panel(others, time_codes) else labels
-
-
-def _are_evenly_spaced(moments: Times) -> bool:
-    gaps = np.diff(moments)
-    return len(gaps) == 0 or bool(np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.15) > 0.6)
 
 
 def codes_of(columns: Sequence[Column]) -> Rows:
@@ -190,7 +190,7 @@ def _codes_among(labels: list[Column], numbers: list[Column], time_codes: Rows) 
 def _mixed_labels(varied: list[Column], moments: Times, options: ReadOptions) -> tuple[str, ...]:
     """Labels among evenly spaced rows are remarks. Among others they may be series that report in turn."""
     names = [column.name for column in varied if len(column.distinct[0]) <= len(column) / 3]
-    if options.aggregate or not names or _are_evenly_spaced(moments):
+    if options.aggregate or not names or are_evenly_spaced(moments):
         return ()
     return (
         f"Rows with different labels in {quoted(names[0])} are read as one series. Pass "

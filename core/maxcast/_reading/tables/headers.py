@@ -6,15 +6,19 @@ from itertools import takewhile
 Cells = list[str]
 _MOST_LEVELS = 5
 _UNIT = re.compile(
-    r".*[%=°²³€$£].*|[(\[].*[)\]]|in .*|[kmg]?wh?|[kcm]?m|k?g|t|s|h|hpa|deg ?[cft]|#?yr|mo|dy|hr|mn"
-    r"|\w{1,3}/\w{1,3}|(?:.* )?(?:eur|usd|gbp|chf)"
+    r"(?!.*[^\W\d]{6}).*[%=°²³€$£].*|[(\[].*[)\]]|in .*"
+    r"|[kmg]?wh?|[kcm]?m|k?g|t|s|h|hpa|deg ?[cft]|#?yr|mo|dy|hr|mn"
+    r"|\w{1,3}/\w{1,3}|(?:\S{1,5} )?(?:eur|usd|gbp|chf)"
     r"|days|hours|number|anzahl|percent|prozent|tonnes|thousands|millions|1 ?000",
     re.IGNORECASE,
 )
 
 
-def names_from(rows: list[Cells], header: int, values: list[int]) -> Cells:
-    """Of the `rows` above the data, `header` is the likeliest. `values` are the columns of numbers."""
+def names_from(rows: list[Cells], header: int, values: list[int], *, is_certain: bool) -> Cells:
+    """Of the `rows` above the data, `header` is the likeliest. `values` are the columns of numbers.
+
+    It `is_certain` if it has a usual title, such as `date`. Then it is no row of units.
+    """
     as_written = rows[header]
     nearby = range(max(header - _MOST_LEVELS, 0), min(header + _MOST_LEVELS, len(rows)))
     # Prose above the table may have more cells than the table has.
@@ -30,7 +34,8 @@ def names_from(rows: list[Cells], header: int, values: list[int]) -> Cells:
     own, top = rows[header], header
     while top > nearby[0] and len(rows[top - 1]) == width and rows[top - 1][values[0]]:
         top -= 1
-    if top < header and _tell_apart(above := rows[header - 1], values) and _are_units(own, above, values):
+    above = rows[header - 1]
+    if top < header and not is_certain and _tell_apart(above, values) and _are_units(own, above, values):
         return [name or unit for name, unit in zip(above, own, strict=True)]
     if _tell_apart(own, values):
         return own[: max(len(as_written), values[-1] + 1)]

@@ -41,3 +41,8 @@ def is_serial(column: Column, times: Times) -> bool:
     waits, rises = np.diff(np.array(serials, np.float64), axis=0).T
     # A running total rises too, but by amounts, and sometimes not at all.
     return bool(rises.min() >= 0 and (rises[waits > 0] > 0).all() and 0 < rises.sum() <= 3 * len(column))
+
+
+def are_evenly_spaced(moments: Times) -> bool:
+    gaps = np.diff(moments)
+    return len(gaps) == 0 or bool(np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.15) > 0.6)

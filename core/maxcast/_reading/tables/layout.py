@@ -100,7 +100,8 @@ def layout_of(text: bytes, start: int, delimiter: str, options: ReadOptions) -> 
     if header is not None and of_times is None:
         times = 0 if "date" in kinds or _has_known_name(rows[header]) or not _holds_years(body) else 1
         values = [i for i, kind in enumerate(kinds) if kind == "number" and i >= times]
-        names = names_from([row.cells for row in rows[:first]], header, values)
+        is_certain = _has_known_name(rows[header]) and not (header and _has_known_name(rows[header - 1]))
+        names = names_from([row.cells for row in rows[:first]], header, values, is_certain=is_certain)
     return Layout(delimiter, names, start + rows[first].start, kinds)
 
 

@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 from maxcast._effects.known import check_names
 from maxcast._errors import BadInput, quoted
 from maxcast._options import ReadOptions
+from maxcast._points import distinct
 from maxcast._reading.parsed import Wanted
 from maxcast._reading.tables.cells import Column, Rows, shape_of
 from maxcast._reading.tables.date_titles import date_fields, format_in, titled_spelling
 from maxcast._reading.tables.filters import conditions_of
-from maxcast._reading.tables.identifiers import is_titled_as_id, is_whole
+from maxcast._reading.tables.identifiers import are_evenly_spaced, is_titled_as_id, is_whole
 from maxcast._reading.tables.layout import TIME_NAME, VALUE_NAMES, Kind, kind_of
 from maxcast._reading.tables.naming import places_of
+from maxcast._reading.tables.row_times import times_of
 from maxcast._reading.tables.typed import Durations, Numbers, TypedColumn
 from maxcast._reading.timestamps import compact_date
 
@@ -79,6 +81,9 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     numeric = [i for i in rest if kinds[i] == "number" or names[i] in VALUE_NAMES]
     numeric = [i for i in numeric if names[i] not in ID_NAMES] or numeric
     named_ids = [i for i in numeric if is_titled_as_id(columns[i])]
+    if named_ids and time and _has_a_row_for_each_step([columns[i] for i in time], options):
+        # Then it is no log, and the likes of `Count of Order ID` are values. An id that never changes is not.
+        named_ids = [i for i in named_ids if len(columns[i].distinct[0]) == 1]
     filtered = [condition.column for condition in conditions_of(columns, options)]
     aside = [i for i in numeric if i in named_ids or columns[i] in filtered or type(columns[i]) is Durations]
     measures = [i for i in numeric if i not in aside] or [i for i in numeric if i not in named_ids]
@@ -119,6 +124,11 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     return Roles(
         at(time), at(values), at(labels), at(codes), at(unused), at(rest), at(inputs), asked, runs_backwards
     )
+
+
+def _has_a_row_for_each_step(time: list[Column], options: ReadOptions) -> bool:
+    times = distinct(times_of(time, len(time[0]), options)[0])
+    return len(times) == len(time[0]) and are_evenly_spaced(times)
 
 
 def _known_inputs(columns: list[Column], options: ReadOptions) -> list[int]:

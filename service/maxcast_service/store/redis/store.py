@@ -31,7 +31,7 @@ _LIST, _FORMAT, _CHECK = "maxcast:series", "maxcast:format", "maxcast:check"
 _ENTRY = struct.Struct("<qBI")  # mark, kind, size; the body follows
 _AT_ONCE = 500
 _SWEPT_KEYS = _COLLECTED_SERIES = 100  # by one script, since Redis does nothing else meanwhile
-_APPENDED_SERIES = 1000  # the same
+_APPENDED_SERIES = 1000  # by one script, which makes them atomic
 # How the script APPEND works. `existing`: it refuses a series that is new. `any`: it creates one. `trial`: it
 # only says whether it would refuse. `checked`: after a trial, it no longer minds `Write.settings_as_of`.
 Mode = Literal["existing", "any", "trial", "checked"]

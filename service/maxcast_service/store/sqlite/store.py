@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from maxcast._errors import Unavailable
+from maxcast._errors import Unavailable, quoted
 from maxcast._points import Samples
 from maxcast_service import costs, jobs
-from maxcast_service.store.base import PAGE, QUICK_SIZE, Head, Receipt, Store, Write
-from maxcast_service.store.chunks import SMALL, chunk_of
+from maxcast_service.store.base import PAGE, QUICK_SIZE, Head, Receipt, Store, Write, log
+from maxcast_service.store.chunks import SMALL, chunk_of, is_chunk
 from maxcast_service.store.cutting import between, mark_after
 from maxcast_service.store.entries import FORMAT, Entry
 from maxcast_service.store.sqlite import changes, inbox, space
@@ -225,17 +225,45 @@ class SqliteStore(Store):
 
     async def heads(self, prefix: str, after: str, limit: int) -> list[tuple[str, Head]]:
         """A part at a time, each in one transaction with the inbox."""
-        query = "SELECT id, number, mark FROM series WHERE id >= ? AND id < ? ORDER BY id LIMIT ?"
+        query = (
+            "SELECT CAST(id AS BLOB), number, mark FROM series "
+            "WHERE id >= CAST(? AS TEXT) AND id < CAST(? AS TEXT) ORDER BY id LIMIT ?"
+        )
+        first, end = max(prefix, after + "\x01").encode(), prefix.encode() + b"\xff\xff"
         found: list[tuple[str, Head]] = []
         while (wanted := min(limit - len(found), _QUICK_ROWS)) > 0:
             self._read_now(self._read_inbox.refresh)
-            rows = self._select_now(query, (max(prefix, after + "\x01"), prefix + "\U0010ffff", wanted))
-            found += [(row[0], head) for row in rows if (head := self._read_inbox.head(*row))]
+            rows = self._select_now(query, (first, end, wanted))
+            for stored, number, mark in rows:
+                if (series := self._decoded(stored)) and (
+                    head := self._read_inbox.head(series, number, mark)
+                ):
+                    found.append((series, head))
             if len(rows) < wanted:
                 break
-            after = rows[-1][0]
+            first = rows[-1][0] + b"\x01"
             await asyncio.sleep(0)
         return found
+
+    def _decoded(self, stored: bytes) -> str | None:
+        try:
+            return stored.decode()
+        except UnicodeError:
+            if (escaped := stored.decode(errors="backslashreplace")) not in self.garbled:
+                log.error(
+                    "The id of the series %s is damaged; run `maxcast check --repair`.", quoted(escaped, 200)
+                )
+                self.garbled[escaped] = stored
+                self._count_damage()
+            return None
+
+    async def rename_garbled(self) -> None:
+        query, pairs = "UPDATE series SET id = ? WHERE id = CAST(? AS TEXT)", list(self.garbled.items())
+        await self._committer.submit(lambda database: database.executemany(query, pairs))
+        self.garbled.clear()
+
+    def compressed(self, entries: Sequence[Entry]) -> list[Entry]:
+        return list(map(_as_chunk, entries))
 
     async def count(self) -> int:
         return int((await self._select("SELECT total FROM totals WHERE name = 'series'", ()))[0][0])
@@ -293,6 +321,10 @@ class SqliteStore(Store):
         return [fault for (fault,) in rows if fault != "ok"]
 
     async def sweep(self) -> None:
+        for escaped, stored in list(self.garbled.items()):  # A repair may have renamed it.
+            if not self._select_now("SELECT 1 FROM series WHERE id = CAST(? AS TEXT)", (stored,)):
+                del self.garbled[escaped]
+                self._count_damage()
         if time.monotonic() - self._sorted_at > _INBOX_SECONDS:
             await self.settle()
         if await self._select("SELECT 1 FROM idempotency WHERE expires < ? LIMIT 1", (time.time(),)):
@@ -333,12 +365,15 @@ class SqliteStore(Store):
         return await loop.run_in_executor(self._reading_thread, _select, self._slow_reader, query, arguments)
 
 
-def _with_chunks(writes: Sequence[Write]) -> list[Write]:
-    def row_of(entry: Entry) -> Entry:
-        return chunk_of([entry._replace(number=entry.size)], SMALL) if entry.size >= _WORTH_A_CHUNK else entry
+def _as_chunk(entry: Entry) -> Entry:
+    if entry.size < _WORTH_A_CHUNK or is_chunk(entry):
+        return entry
+    return chunk_of([entry._replace(number=entry.number or entry.size)], SMALL)
 
+
+def _with_chunks(writes: Sequence[Write]) -> list[Write]:
     return [
-        write if write.arrival else write._replace(entries=list(map(row_of, write.entries)))
+        write if write.arrival else write._replace(entries=list(map(_as_chunk, write.entries)))
         for write in writes
     ]
 
