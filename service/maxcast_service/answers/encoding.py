@@ -9,8 +9,8 @@ import orjson
 from maxcast._preemption import preemption_point
 
 Document = dict[str, Any]
-ROWS_AT_ONCE = 1000
-_NUMBERS_AT_ONCE = 100_000
+ROWS_AT_ONCE = 500
+_NUMBERS_AT_ONCE = 50_000
 
 
 def encoded(document: Any) -> bytes:
@@ -18,13 +18,19 @@ def encoded(document: Any) -> bytes:
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def joined_list(pieces: Iterable[Any]) -> orjson.Fragment:
-    """One list of the items of these, none of which is empty."""
-    parts = []
-    for piece in pieces:
-        preemption_point()
-        parts.append(encoded(piece)[1:-1])
-    return orjson.Fragment(b"[%b]" % b",".join(parts))
+class LongList(NamedTuple):
+    """A list that is encoded already: each part is one or more of its items."""
+
+    parts: list[bytes]
+
+    @classmethod
+    def of(cls, pieces: Iterable[Any]) -> "LongList":
+        """The items of these lists, none of which is empty."""
+        parts = []
+        for piece in pieces:
+            preemption_point()
+            parts.append(encoded(piece)[1:-1])
+        return cls(parts)
 
 
 class Answer(NamedTuple):
@@ -35,9 +41,12 @@ class Answer(NamedTuple):
 
     @classmethod
     def of(cls, document: Document) -> "Answer":
-        fields = {name: _in_pieces(field) for name, field in document.items() if name != "warnings"}
-        # The copy sheds orjson's spare buffer, which is several times the length of a short answer.
-        return cls(bytes(memoryview(encoded(fields))), tuple(document.get("warnings", ())))
+        parts: list[bytes] = []
+        for name, field in document.items():
+            if name != "warnings":
+                parts += [b"," if parts else b"{", encoded(name), b":", *_parts_of(field)]
+        # This is the only copy of a long answer, and Python lets other threads run during it.
+        return cls(b"".join([*parts, b"}"]), tuple(document.get("warnings", ())))
 
     def warning_of(self, warnings: tuple[str, ...]) -> "Answer":
         return Answer(self.body, self.warnings + warnings) if warnings else self
@@ -49,11 +58,15 @@ class Answer(NamedTuple):
         return b"".join([memoryview(self.body)[:-1], b',"warnings":', warnings, b"}"])
 
 
-def _in_pieces(field: Any) -> Any:
+def _parts_of(field: Any) -> list[bytes]:
     if isinstance(field, np.ndarray) and field.size > _NUMBERS_AT_ONCE:
-        rows = max(_NUMBERS_AT_ONCE * len(field) // field.size, 1)
+        field = _in_pieces(field, max(_NUMBERS_AT_ONCE * len(field) // field.size, 1))
     elif type(field) is list and len(field) > ROWS_AT_ONCE:
-        rows = ROWS_AT_ONCE
-    else:
-        return field
-    return joined_list(field[start : start + rows] for start in range(0, len(field), rows))
+        field = _in_pieces(field, ROWS_AT_ONCE)
+    if not isinstance(field, LongList):
+        return [encoded(field)]
+    return [b"[", *[each for part in field.parts for each in (b",", part)][1:], b"]"]
+
+
+def _in_pieces(items: Any, size: int) -> LongList:
+    return LongList.of(items[start : start + size] for start in range(0, len(items), size))

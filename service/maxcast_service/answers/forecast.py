@@ -48,7 +48,7 @@ def forecast(outlook: Outlook, question: Question, ahead: Ahead) -> Document:
             "upper": upper,
             "quantiles": dict(zip(names, others, strict=True)),
         }
-        for row, (mean, lower, upper, *others) in enumerate(ahead.figures.tolist())
+        for row, (mean, lower, upper, *others) in enumerate(map(np.ndarray.tolist, ahead.figures))
     ]
     document = heading(outlook) | {"status": ahead.status, "method": ahead.method, "level": question.level}
     if ahead.parts is not None:

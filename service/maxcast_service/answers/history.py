@@ -5,7 +5,6 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-import orjson
 
 from maxcast._effects.known import Columns
 from maxcast._forecasting.outlook import Outlook
@@ -17,7 +16,7 @@ from maxcast._timeline.inputs import Inputs
 from maxcast._timeline.open_step import OpenStep
 from maxcast._timeline.recorder import LastSteps, Recorder
 from maxcast_service import costs, jobs
-from maxcast_service.answers.encoding import ROWS_AT_ONCE, Document, joined_list
+from maxcast_service.answers.encoding import ROWS_AT_ONCE, Document, LongList
 from maxcast_service.answers.summary import finite
 from maxcast_service.costs import Tariff
 from maxcast_service.series.past import Past
@@ -56,9 +55,9 @@ def _timestamps(points: Points) -> list[str | None]:
     return [*[None] * untimed, *format_times(points.times[untimed:])]
 
 
-def observations(points: Points, inputs: Columns) -> orjson.Fragment:
+def observations(points: Points, inputs: Columns) -> LongList:
     parts = (slice(start, start + ROWS_AT_ONCE) for start in range(0, points.size, ROWS_AT_ONCE))
-    return joined_list(
+    return LongList.of(
         _observations(points.part(part), {name: column[part] for name, column in inputs.items()})
         for part in parts
     )

@@ -75,11 +75,12 @@ def _shown_time(moment: datetime, has_clock: bool) -> Shown | str:
 
 
 def as_csv(rows: Iterable[Row]) -> bytes:
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(
+    text = io.TextIOWrapper(out := io.BytesIO(), "utf-8", newline="")
+    csv.writer(text, lineterminator="\n").writerows(
         [_as_text(cell) if type(cell) is str else cell for cell in row] for row in rows
     )
-    return out.getvalue().encode()
+    text.flush()
+    return out.getvalue()
 
 
 def _as_text(text: str) -> str:

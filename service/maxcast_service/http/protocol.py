@@ -11,6 +11,7 @@ from maxcast_service.http.replies import problem
 
 STALLED_SECONDS = 60.0
 _LINGER_SECONDS = 10
+_WORTH_JOINING = 1 << 16  # bytes of a body, which joining must copy
 
 
 class Protocol(HttpToolsProtocol):
@@ -117,7 +118,10 @@ class _Wire:
     def write(self, data: bytes) -> None:
         if self.is_lingering:
             return
-        if self._head:
+        if self._head and len(data) > _WORTH_JOINING:
+            self._transport.write(self._head)
+            self._head = b""
+        elif self._head:
             data, self._head = self._head + data, b""
         elif data[:12] == b"HTTP/1.1 200":
             self._head = data

@@ -17,11 +17,12 @@ from maxcast._forecasting.outlook import Ahead, Outlook, require_values, steps_i
 from maxcast._forecasting.question import Question, check_reach, parse_length
 from maxcast._forecasting.what_if import WhatIf
 from maxcast._options import Model
+from maxcast._preemption import empty_gradually
 from maxcast._timeline.doubts import doubts_about
 from maxcast_service import callers, costs, jobs
 from maxcast_service.answers import forecast as answers
 from maxcast_service.answers import history, spreadsheets, summary
-from maxcast_service.answers.encoding import Answer, Document
+from maxcast_service.answers.encoding import Answer, Document, LongList
 from maxcast_service.answers.spreadsheets import XLSX
 from maxcast_service.answers.staleness import staleness
 from maxcast_service.costs import Tariff
@@ -104,9 +105,12 @@ async def render_forecast(
 
     def answer(outlook: Outlook, ahead: Ahead) -> Answer:
         document = answers.forecast(outlook, question, ahead)
-        if format == "json":
-            return Answer.of(document)
-        return Answer(_written([document], [zone], format, with_id=False), ahead.warnings)
+        try:
+            if format == "json":
+                return Answer.of(document)
+            return Answer(_written([document], [zone], format, with_id=False), ahead.warnings)
+        finally:
+            empty_gradually(document["forecast"])
 
     def by_steps(present: Present) -> Answer:
         outlook = outlook_of(present, model, what_if)
@@ -194,7 +198,7 @@ async def forecasts(
         await turns.share()
 
     def page() -> Answer:
-        each = [orjson.Fragment(answer.json()) for answer in found]
+        each = LongList([answer.json() for answer in found])
         return Answer.of({"forecasts": each, "skipped": skipped, "next": following})
 
     def table() -> Answer:
