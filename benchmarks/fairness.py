@@ -176,7 +176,6 @@ def writes():
             "/observe?prefix=many/{n}",
             lambda: by_id(limits.SERIES_PER_REQUEST, 15),
         ),
-        ("30 MB of JSON for 60,000 series", "POST", "/observe?prefix=some/", lambda: by_id(60_000, 25)),
         ("remote write", "POST", "/api/v1/write", lambda: samples(1000, 1400)),
         ("line protocol", "POST", "/write?precision=s", lines),
         ("new settings", "PUT", f"{one}a", b'{"step": "5m"}'),
