@@ -11,5 +11,5 @@ from maxcast._base.errors import (
     quoted,
 )
 from maxcast._base.options import FORECASTING, READING, SETTINGS, Combine, ModelName, Option, ReadOptions
-from maxcast._base.preemption import preemption_point, scheduler
+from maxcast._base.preemption import empty_gradually, preemption_point, scheduler
 from maxcast._base.units import DAY, MINUTE, SECOND

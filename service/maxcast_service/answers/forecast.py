@@ -53,7 +53,7 @@ def forecast(context: ForecastContext, question: ForecastRequest, ahead: Forecas
             "upper": upper,
             "quantiles": dict(zip(names, others, strict=True)),
         }
-        for row, (mean, lower, upper, *others) in enumerate(ahead.figures.tolist())
+        for row, (mean, lower, upper, *others) in enumerate(map(np.ndarray.tolist, ahead.figures))
     ]
     document = heading(context) | {"status": ahead.status, "method": ahead.method, "level": question.level}
     if ahead.parts is not None:

@@ -74,11 +74,12 @@ def _shown_time(moment: datetime, has_clock: bool) -> Shown | str:
 
 
 def as_csv(rows: Iterable[Row]) -> bytes:
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(
+    text = io.TextIOWrapper(out := io.BytesIO(), "utf-8", newline="")
+    csv.writer(text, lineterminator="\n").writerows(
         [_as_text(cell) if type(cell) is str else cell for cell in row] for row in rows
     )
-    return out.getvalue().encode()
+    text.flush()
+    return out.getvalue()
 
 
 def _as_text(text: str) -> str:
@@ -118,7 +119,9 @@ def _workbook(title: str, rows: Iterator[Row]) -> bytes:
             cell.font = Font(bold=True)
         return cell
 
-    for number, row in enumerate(chain([header], rows)):
-        sheet.append([written(given, number == 0) for given in row])
-    book.save(out := io.BytesIO())
+    try:
+        for number, row in enumerate(chain([header], rows)):
+            sheet.append([written(given, number == 0) for given in row])
+    finally:  # Even if the work is stopped, since only saving removes openpyxl's temporary file.
+        book.save(out := io.BytesIO())
     return out.getvalue()

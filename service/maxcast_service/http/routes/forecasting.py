@@ -9,7 +9,7 @@ from urllib.parse import quote
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 
-from maxcast._base import BadInput, ModelName, NotFound, TooLarge
+from maxcast._base import BadInput, ModelName, NotFound, TooLarge, empty_gradually
 from maxcast._engine import (
     ForecastContext,
     ForecastRequest,
@@ -27,7 +27,7 @@ from maxcast._engine import (
 from maxcast_service import callers, costs, jobs, limits
 from maxcast_service.answers import forecast as answers
 from maxcast_service.answers import history, spreadsheets, summary
-from maxcast_service.answers.encoding import Answer, Document
+from maxcast_service.answers.encoding import Answer, Document, LongList
 from maxcast_service.answers.spreadsheets import XLSX
 from maxcast_service.answers.staleness import staleness
 from maxcast_service.costs import Tariff
@@ -112,9 +112,12 @@ async def render_forecast(
 
     def answer(context: ForecastContext, ahead: ForecastTable) -> Answer:
         document = answers.forecast(context, question, ahead)
-        if format == "json":
-            return Answer.of(document)
-        return Answer(_written([document], [zone], format, with_id=False), ahead.warnings)
+        try:
+            if format == "json":
+                return Answer.of(document)
+            return Answer(_written([document], [zone], format, with_id=False), ahead.warnings)
+        finally:
+            empty_gradually(document["forecast"])
 
     def by_steps(present: Present) -> Answer:
         context = context_of(present, model, what_if)
@@ -204,7 +207,7 @@ async def forecasts(
         await turns.share()
 
     def page() -> Answer:
-        each = [orjson.Fragment(answer.json()) for answer in found]
+        each = LongList([answer.json() for answer in found])
         return Answer.of({"forecasts": each, "skipped": skipped, "next": following})
 
     def table() -> Answer:
