@@ -1,4 +1,4 @@
-"""Fit the default model's network:  python -m scripts.fitting ../shared/corpus/corpus.npz
+"""Fit the default model's network:  python -m scripts.fitting CORPUS.npz
 
 Run it after any change to what the state or the features compute. It needs the `fit` extra and 12 GB of
 memory, and overwrites the weights in the package.

@@ -1,14 +1,11 @@
 """The detector: what it finds, what it leaves alone, and that it follows from the points alone."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from benchmarks.oncall import NOISES, anomalies_in_noise
+from benchmarks.scoring.anomalies import report
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.needs import ROOT
 from tests.samples import START, noise
 
 from maxcast import Forecaster, MaxcastError
@@ -231,11 +228,8 @@ def test_a_series_is_silent_once_it_is_overdue_and_until_it_has_plainly_ended():
 
 
 def test_labelled_series(shared):
-    scorer = [sys.executable, shared / "accuracy/anomalies.py", shared / "anomalies"]
-    lines = subprocess.check_output(scorer, text=True, cwd=ROOT).splitlines()
-    (microsoft, _), (numenta, as_shipped) = (
-        (float(line.split()[3]), float(line.split()[8])) for line in lines
-    )
+    figures = report(shared / "anomalies")
+    (microsoft, _), (numenta, as_shipped) = figures["microsoft"], figures["numenta"]
     assert microsoft > 55
     assert numenta > 76
     assert as_shipped > 68

@@ -1,7 +1,6 @@
-import runpy
-
 import numpy as np
 import pytest
+from benchmarks.scoring import metrics, paths, series
 from scipy import signal, stats
 from tests.core.auto.series import learned, noise
 
@@ -65,30 +64,21 @@ def test_shocks_last_in_the_paths_of_a_walk_but_not_of_noise():
     assert abs(correlation(noise(2000))) < 0.15
 
 
-@pytest.fixture
-def scorer(shared, monkeypatch):
-    monkeypatch.syspath_prepend(shared / "accuracy")
-    return lambda name: runpy.run_path(shared / "accuracy" / f"{name}.py")
-
-
-def test_it_beats_the_best_peer_on_real_series(shared, scorer):
-    score = scorer("score")
-    figures = score["report"](
-        score["maxcast_quantiles"], shared / "series", shared / "accuracy" / "peers.json"
-    )
+def test_it_beats_the_best_peer_on_real_series(shared):
+    figures = series.report(shared / "series")
     assert (figures["best"] <= [0.77, 0.78]).all()
     assert (figures["worst series"] <= [1.09, 1.05]).all()
     assert figures["80% band"] == pytest.approx(0.81, abs=0.025)
 
 
 @pytest.mark.slow
-def test_it_beats_the_best_on_call_rule_on_real_metrics(shared, scorer):
-    figures = scorer("metrics")["report"](shared / "metrics")
+def test_it_beats_the_best_on_call_rule_on_real_metrics(shared):
+    figures = metrics.report(shared / "metrics")
     assert (figures["mean"] <= [0.75, 0.79]).all()
     assert (figures["worst"] <= 1.02).all()
     assert 0.62 <= figures["bands"][0] <= figures["bands"][2] <= 0.9
 
 
 @pytest.mark.slow
-def test_real_totals_and_peaks_fall_within_the_scenarios_bands(shared, scorer):
-    assert (scorer("paths")["report"](shared / "series") <= [0.065, 0.11] * 2).all()
+def test_real_totals_and_peaks_fall_within_the_scenarios_bands(shared):
+    assert (paths.report(shared / "series") <= [0.065, 0.11] * 2).all()

@@ -1,8 +1,8 @@
-import runpy
 import sys
 
 import numpy as np
 import pytest
+from benchmarks.scoring import table1
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
@@ -33,11 +33,10 @@ def test_the_true_quantiles_are_those_of_the_process(process):
         )
 
 
-def test_the_table_agrees_with_an_independent_scorer(shared):
-    scorer = runpy.run_path(str(shared / "accuracy/table1.py"))
-    assert scorer["PAPER"] == table.PUBLISHED
+def test_the_table_agrees_with_an_independent_scorer():
+    assert table1.PAPER == table.PUBLISHED
     assert_allclose(
-        table.median_rmse("spherical", PROCESSES[2], 180), scorer["median_rmse"]("spherical", "M3", 180)
+        table.median_rmse("spherical", PROCESSES[2], 180), table1.median_rmse("spherical", "M3", 180)
     )
 
 
