@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from maxcast._paper.ensemble import Ensemble
     from maxcast._results import Forecast, Parts, Probability
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Client",
     "DataWarning",

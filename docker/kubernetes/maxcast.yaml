@@ -39,7 +39,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: maxcast
-          image: maxcast:0.1.0 # Build it from the Dockerfile, and push it where the cluster can pull it.
+          image: maxcast:0.2.0 # Build it from the Dockerfile, and push it where the cluster can pull it.
           ports:
             - name: http
               containerPort: 8000
