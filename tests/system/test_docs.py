@@ -26,7 +26,7 @@ def page(name):
 def test_every_option_route_and_metric_is_documented(http):
     assert {option.name for option in COMMANDS["serve"].params} == set(Config.model_fields)
     wanted = {
-        "guides/operations.md": [f"`--{name.replace('_', '-')}`" for name in Config.model_fields]
+        "reference/server.md": [f"`--{name.replace('_', '-')}`" for name in Config.model_fields]
         + re.findall(r"# TYPE (maxcast_\w+)(?<!_created) ", telemetry.exposition().decode()),
         "reference/series.md": [f"`{name}`" for name in Settings.model_fields],
         "reference/files.md": [f"`{name}`" for name in READING],
