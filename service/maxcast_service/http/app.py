@@ -25,33 +25,33 @@ from maxcast_service.http.methods import Methods
 from maxcast_service.http.parameters import warn_of_ignored
 from maxcast_service.http.replies import EXPECTED, on_error
 from maxcast_service.http.routes import (
-    collecting,
-    forecasting,
-    looking_back,
-    managing,
-    monitoring,
-    observing,
+    anomalies,
+    collectors,
+    forecasts,
+    history,
+    metrics,
+    observe,
     pages,
-    streaming,
-    supposing,
-    watching,
+    series,
+    stream,
+    what_if,
 )
 from maxcast_service.http.schemas import REFUSALS
 from maxcast_service.http.service import Service
 from maxcast_service.http.shortcuts import Shortcuts
 
-# `managing` comes last, because its `/series/{id}` matches every other series route too.
+# `series` comes last, because its `/series/{id}` matches every other series route too.
 _ROUTES = (
-    observing,
-    collecting,
-    forecasting,
-    supposing,
-    streaming,
-    looking_back,
-    watching,
-    monitoring,
+    observe,
+    collectors,
+    forecasts,
+    what_if,
+    stream,
+    history,
+    anomalies,
+    metrics,
     pages,
-    managing,
+    series,
 )
 
 

@@ -10,9 +10,9 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from maxcast_service.answers.staleness import staleness
 from maxcast_service.http import polling
 from maxcast_service.http.replies import CSV, JSON, body_of
-from maxcast_service.http.routes.collecting import take_samples
-from maxcast_service.http.routes.forecasting import render_forecast
-from maxcast_service.http.routes.observing import take_points
+from maxcast_service.http.routes.collectors import take_samples
+from maxcast_service.http.routes.forecasts import render_forecast
+from maxcast_service.http.routes.observe import take_points
 from maxcast_service.http.service import Service, id_from_path
 
 _START = len("/series/")

@@ -13,7 +13,7 @@ from redis.exceptions import NoScriptError, ReadOnlyError, RedisError
 
 from maxcast._base import Unavailable
 from maxcast_service import limits, telemetry
-from maxcast_service.store.redis.connecting import client_of
+from maxcast_service.store.redis.connections import client_of
 from maxcast_service.store.redis.replicas import Replicas
 
 Command = tuple[Any, ...]

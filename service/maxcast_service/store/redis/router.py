@@ -16,7 +16,7 @@ from redis.exceptions import (
 )
 
 from maxcast._base import Unavailable
-from maxcast_service.store.redis.connecting import Address, pool_for, read_url
+from maxcast_service.store.redis.connections import Address, pool_for, read_url
 from maxcast_service.store.redis.node import Command, Node
 
 _PATIENCE_SECONDS = 3

@@ -22,7 +22,7 @@ from maxcast_service.store.base import (
     entries_by_series,
 )
 from maxcast_service.store.entries import FORMAT, Entry
-from maxcast_service.store.redis import scripts, vetting
+from maxcast_service.store.redis import preflight, scripts
 from maxcast_service.store.redis.router import Router
 from maxcast_service.store.rows import row_of
 
@@ -52,7 +52,7 @@ class RedisStore(Store):
         try:
             await self._router.map_slots()
             await self._router.call(_FORMAT, ("GET", _FORMAT))  # Waits a little for a Redis that is starting.
-            await vetting.vet(self._router.primaries())
+            await preflight.vet(self._router.primaries())
         finally:
             await self._router.close()
 

@@ -18,7 +18,7 @@ from maxcast_service.costs import Tariff
 from maxcast_service.http import polling, schemas
 from maxcast_service.http.queries import Level, ModelChoice
 from maxcast_service.http.replies import json_reply, reply
-from maxcast_service.http.routes.forecasting import tariff_of
+from maxcast_service.http.routes.forecasts import tariff_of
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.series.intake import now
 from maxcast_service.series.past import Past

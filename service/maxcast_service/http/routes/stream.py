@@ -13,7 +13,7 @@ from maxcast._base import NotFound, Unavailable
 from maxcast_service import background, callers, telemetry
 from maxcast_service.answers.staleness import staleness
 from maxcast_service.http.queries import Asked, ModelChoice
-from maxcast_service.http.routes.forecasting import forecast_json
+from maxcast_service.http.routes.forecasts import forecast_json
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.series.series import Series
 

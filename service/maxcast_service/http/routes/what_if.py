@@ -13,7 +13,7 @@ from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import Asked, Format, Horizon, ModelChoice
 from maxcast_service.http.replies import reply
-from maxcast_service.http.routes.forecasting import (
+from maxcast_service.http.routes.forecasts import (
     ALSO_TABLES,
     MEDIA_TYPES,
     Paths,
