@@ -162,3 +162,11 @@ async def test_snapshots_are_replaced_and_dropped(store, name):
     await store.save_snapshots(name, {"a": b"new"}, ["b"])
     assert [await store.snapshot(name, part) for part in "abc"] == [b"new", b"\0\xff", None]
     await store.check()
+
+
+async def test_a_very_large_batch_follows_the_small_one_before_it(store, name):
+    ids, values = [name + "a", name + "b"], np.arange(2, 60_002)
+    await store.append_samples(samples(ids, [0, 1], [0, 1]))
+    await store.append_samples(samples(ids, values % 2, values))
+    for start, series in enumerate(ids):
+        assert merged(await store.read(series, 0, 10**6)).values.tolist() == list(range(start, 60_002, 2))

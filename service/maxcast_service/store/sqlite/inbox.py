@@ -30,6 +30,7 @@ VERSION = (
     "coalesce((SELECT total FROM totals WHERE name = 'sortings'), 0), "
     "coalesce((SELECT max(arrival) FROM inbox), 0)"
 )
+_POINTS_AT_ONCE = 10_000
 _MULTIPLIERS = np.array([0x9E3779B1, 0x85EBCA77, 0xC2B2AE3D, 0x27D4EB2F], np.uint32)
 
 
@@ -88,7 +89,7 @@ class Inbox:
 
     def _add(self, is_plain: bool, names: bytes, is_counter: bytes, owners: bytes, points: bytes) -> None:
         """Raises, having added nothing, if the batch is damaged beyond telling whose its points are."""
-        records = np.frombuffer(points, f"V{POINT.itemsize}").tolist()
+        records = np.frombuffer(points, f"V{POINT.itemsize}")
         words = np.frombuffer(owners, "<u4")
         places, checksums = words[: len(records)], words[len(records) : -1]
         has_checksums = len(words) != len(records)
@@ -102,15 +103,17 @@ class Inbox:
             implied = checksums - _checksums(points, places) + places
             either = np.concatenate([places[is_wrong], implied[is_wrong]])
             suspects = {ids[place] for place in either.tolist() if place < len(ids)} or {UNKNOWN_SERIES}
-            places, records = places[~is_wrong], list(compress(records, ~is_wrong))
+            places, records = places[~is_wrong], records[~is_wrong]
         if places.max(initial=0) >= len(ids):
             raise ValueError("A point belongs to no series.")
         for series in suspects:
             self._note_damage(series)
         self._counters.update(compress(ids, is_counter))
         self.size += len(records)
-        targets = map(self.waiting.__getitem__, map(ids.__getitem__, places.tolist()))
-        deque(map(bytearray.extend, targets, records), maxlen=0)  # A `for` loop would take twice as long.
+        for start in range(0, len(records), _POINTS_AT_ONCE):  # Other threads get their turns between these.
+            part = slice(start, start + _POINTS_AT_ONCE)
+            targets = map(self.waiting.__getitem__, map(ids.__getitem__, places[part].tolist()))
+            deque(map(bytearray.extend, targets, records[part].tolist()), maxlen=0)  # twice as quick as `for`
 
     def _note_damage(self, series: str) -> None:
         """A blank stands for the point, so that the series gets a row, which will count as damaged."""

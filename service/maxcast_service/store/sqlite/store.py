@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 _INBOX_POINTS = 400_000
 _INBOX_SECONDS = 600
 _UNREAD_POINTS = 4000  # in the inbox, which the next reader would have to take in first
+_LARGE_BATCH = 50_000  # points
 _ADMITTED_IDS = 200_000
 _PACKED_FIRST = 50_000  # points; all other writes wait while an upload goes to the disk
 _WORTH_A_CHUNK = 256  # points
@@ -134,9 +135,12 @@ class SqliteStore(Store):
             if (taken := samples.without(refused)).ids:
                 inbox.post(database, taken)
                 self._doubt_inbox()
+            if is_large:  # Every reader would have to take it in from the inbox, on its event loop.
+                changes.sort_inbox(database, self._written_inbox)
             return refused
 
-        is_slow = len(samples.ids) > _QUICK_ROWS and not self._admitted.issuperset(samples.ids)
+        is_large = samples.points.size > _LARGE_BATCH
+        is_slow = is_large or (len(samples.ids) > _QUICK_ROWS and not self._admitted.issuperset(samples.ids))
         refused = await self._committer.submit(change, is_slow=is_slow)
         self._unread += samples.points.size
         if self._unread >= _UNREAD_POINTS:
