@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -172,9 +172,9 @@ class Catalog:
             receipts = await self.store.append([batch.write for batch in batches])
             return list(zip(batches, receipts, strict=True))
 
-        results = []
-        for batch, receipt in await _until_not_overtaken(write):
-            results.append(await self._learn(batch, receipt))
+        results, written = [], deque(await _until_not_overtaken(write))
+        while written:  # Each is freed as it is done. All at once would stop the event loop.
+            results.append(await self._learn(*written.popleft()))
             await turns.share()
         return results
 

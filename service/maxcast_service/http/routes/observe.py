@@ -10,7 +10,7 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from pydantic import BaseModel, BeforeValidator, Field, create_model
 from starlette.types import Receive, Scope
 
-from maxcast._base import READING, SETTINGS, BadInput, Option, Unsupported
+from maxcast._base import READING, SETTINGS, BadInput, Option, Unsupported, empty_gradually
 from maxcast._data import checked_id
 from maxcast._engine import NO_ARGUMENTS, Arguments, local_series, merged_warnings, preview_of
 from maxcast._io import Parsed, is_quick_to_read, read_many, read_one
@@ -139,13 +139,20 @@ async def observe_many(
     async with Body(request.scope, request.receive, limits.BODY_BYTES) as data:
         batches, key = await _read(request.scope, data, read)
         results = await service.catalog.observe_many(batches, key, arguments)
-    return reply(await jobs.learn(partial(_answer_for_many, results), costs.sorting(len(results))))
+    return reply(await jobs.learn(partial(_answer_for_many, results, batches), costs.sorting(len(results))))
 
 
-def _answer_for_many(results: list[Observed]) -> Answer:
-    answer = {"accepted": sum(result.accepted for result in results), "series": list(map(_document, results))}
+def _answer_for_many(results: list[Observed], batches: dict[str, Parsed]) -> Answer:
+    """Empties its arguments, which may be large."""
+    document = {
+        "accepted": sum(result.accepted for result in results),
+        "series": list(map(_document, results)),
+    }
     warnings = ((result.id, warning) for result in results for warning in result.warnings)
-    return Answer.of(with_warnings(answer, merged_warnings(warnings, len(results))))
+    answer = Answer.of(with_warnings(document, merged_warnings(warnings, len(results))))
+    for container in (document, results, batches):
+        empty_gradually(container)
+    return answer
 
 
 @router.post(
