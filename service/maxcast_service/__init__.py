@@ -11,9 +11,7 @@ __all__ = ["create_app"]
 def create_app(**options: Any) -> "App":
     """The server as an ASGI application, to mount or to test. It takes the options of `maxcast serve`."""
     # Imported here, so that the command line's `--help` need not wait for them.
-    from maxcast._base import as_maxcast_errors
     from maxcast_service.config import Config
     from maxcast_service.http import app
 
-    with as_maxcast_errors():
-        return app.create_app(Config.from_flags(**options))
+    return app.create_app(Config.from_flags(**options))

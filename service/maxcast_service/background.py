@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from maxcast._base import Refusal, quoted
+from maxcast._base import MaxcastError, quoted
 from maxcast_service import telemetry
 
 log = logging.getLogger("maxcast")
@@ -43,7 +43,7 @@ def report(task: str, error: BaseException, series: str | None = None) -> None:
         task,
         f" for {quoted(series)}" if series else "",
         error,
-        exc_info=None if isinstance(error, Refusal) else error,
+        exc_info=None if isinstance(error, MaxcastError) else error,
         extra={"fields": {"task": task}},
     )
 

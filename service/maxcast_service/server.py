@@ -21,7 +21,7 @@ from starlette.types import ASGIApp
 from uvicorn.server import HANDLED_SIGNALS
 from uvicorn.supervisors import Multiprocess
 
-from maxcast._base import Refusal
+from maxcast._base import MaxcastError
 from maxcast_service import logs
 from maxcast_service.config import Config
 from maxcast_service.warming import warm_up
@@ -85,7 +85,7 @@ def _bind(host: str, port: int) -> socket.socket:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind(address)
     except OSError as error:
-        raise Refusal(
+        raise MaxcastError(
             f"Cannot listen on {host}:{port} ({error.strerror}); choose another --host or --port."
         ) from None
     return listener

@@ -24,7 +24,6 @@ from tests.samples import START, WriteRequest, noise, remote_write, snappy
 
 from maxcast import Forecaster, MaxcastError
 from maxcast._base import codec, limits
-from maxcast._base.errors import Refusal
 from maxcast._base.options import ReadOptions
 from maxcast._base.units import SECOND
 from maxcast._data.points import EARLIEST, LATEST, NO_TIME, NOW, Points, checked_id
@@ -72,11 +71,11 @@ def assert_sound_samples(samples):
 
 def check_protobuf(data):
     """Also against Google's reader: each sample that we keep is one that it finds."""
-    with suppress(Refusal):
+    with suppress(MaxcastError):
         RemoteWriteReader().read(data, LATEST)
     try:
         samples = RemoteWriteReader().read(snappy(data), LATEST).samples
-    except Refusal:
+    except MaxcastError:
         return
     assert_sound_samples(samples)
     with suppress(DecodeError):  # It is stricter about the parts that we pass over.
@@ -104,9 +103,9 @@ def line_seeds():
 
 
 def check_file(data):
-    with suppress(Refusal):
+    with suppress(MaxcastError):
         assert_sound(normalised_points(read_one(data, ReadOptions()), "Europe/Rome", "sum", ReadOptions())[0])
-    with suppress(Refusal):
+    with suppress(MaxcastError):
         for parsed in read_many(data, ReadOptions(dayfirst=True)).values():
             assert_sound(parsed.points)
 
@@ -223,7 +222,7 @@ def check_import(data):
         (file := Path(folder, "export.gz")).write_bytes(gzip.compress(export_of(data), 1))
         try:
             list(pages_of(file))
-        except Refusal:
+        except MaxcastError:
             return
         asyncio.run(restore_and_read(file))
 

@@ -9,7 +9,7 @@ from tests.needs import need_program
 from tests.samples import noise, ok
 from tests.servers import Redis, Server, eventually, metric
 
-from maxcast._base.errors import Refusal
+from maxcast._base.errors import MaxcastError
 from maxcast_service import background, telemetry
 from maxcast_service.store import store_at
 
@@ -65,6 +65,6 @@ async def test_a_task_that_nobody_awaits_is_reported(caplog):
 @pytest.mark.anyio
 async def test_an_old_sqlite_is_refused_before_anything_is_made(tmp_path, monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 19, 3))
-    with pytest.raises(Refusal, match=r"3\.19\.3.*3\.20\.0 or later"):
+    with pytest.raises(MaxcastError, match=r"3\.19\.3.*3\.20\.0 or later"):
         await store_at(str(tmp_path), max_series=1).vet()
     assert list(tmp_path.iterdir()) == []

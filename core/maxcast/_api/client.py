@@ -16,7 +16,7 @@ from maxcast._api import results
 from maxcast._api.arguments import Horizon, Length, joined, length_text, warn
 from maxcast._api.connection import Connection, series_path
 from maxcast._api.what_if import what_if
-from maxcast._base.errors import BadInput, MaxcastError, NotFound, as_maxcast_errors
+from maxcast._base.errors import BadInput, MaxcastError, NotFound
 from maxcast._engine.arguments import Arguments
 from maxcast._engine.local import bytes_of, merged_warnings
 from maxcast._io.frames import as_frame, named_zone, without_durations
@@ -43,8 +43,7 @@ class Client:
         retry_seconds: float = 15,
         frames: results.Backend | None = None,
     ) -> None:
-        with as_maxcast_errors():
-            self._connection = Connection(url, token, retry_seconds)
+        self._connection = Connection(url, token, retry_seconds)
         self._frames = frames
 
     def __repr__(self) -> str:
@@ -66,9 +65,8 @@ class Client:
 
         A new series takes the time zone of the data. `options` are those of `maxcast.forecast`.
         """
-        with as_maxcast_errors():
-            body, query = _body_and_query(data, options)
-            adopts_zone = query.get("timezone", "UTC") != "UTC" and not self._exists(id)
+        body, query = _body_and_query(data, options)
+        adopts_zone = query.get("timezone", "UTC") != "UTC" and not self._exists(id)
         answer = self._ask("POST", series_path(id, "observe"), query, body)
         if adopts_zone:
             answer["surprise"] = self.configure(id, timezone=query["timezone"])["surprise"]
@@ -76,8 +74,7 @@ class Client:
 
     def observe_many(self, data: Any, prefix: str = "", **options: Any) -> Document:
         """Add to many series: a mapping from ids to points, or a table. `prefix` goes before each name."""
-        with as_maxcast_errors():
-            body, query = _body_and_query(data, options)
+        body, query = _body_and_query(data, options)
         return self._ask("POST", "/observe", query | {"prefix": prefix}, body)
 
     # The future
@@ -153,8 +150,7 @@ class Client:
 
     def configure(self, id: str, **settings: Any) -> Document:
         """Change a series' settings. None restores a default."""
-        with as_maxcast_errors():
-            changes = Arguments.checked(settings, "python").changes
+        changes = Arguments.checked(settings, "python").changes
         return self._ask("PUT", series_path(id), body=orjson.dumps(settings | changes, default=str))
 
     def delete(self, id: str | None = None, *, match: str | None = None, dry_run: bool = False) -> list[str]:
@@ -178,13 +174,11 @@ class Client:
     def _suppose(self, id: str, action: str, inputs: Any, **question: Any) -> Document:
         if inputs is None:
             return self._get(id, action, **question)
-        with as_maxcast_errors():
-            body = _as_json(what_if(inputs))
+        body = _as_json(what_if(inputs))
         return self._ask("POST", series_path(id, action), _query(question), body)
 
     def _ask(self, method: str, path: str, query: Document | None = None, body: bytes = b"") -> Document:
-        with as_maxcast_errors():
-            answer = self._connection.request(method, path, query, body)
+        answer = self._connection.request(method, path, query, body)
         warn(answer.get("warnings", ()))
         return answer
 
@@ -194,8 +188,7 @@ class Client:
             yield (page := self._ask("GET", path, query | {"after": page["next"]}))
 
     def _table(self, rows: list[Document]) -> Any:
-        with as_maxcast_errors():
-            return results.records_frame(rows, self._frames or results.installed_backend()).to_native()
+        return results.records_frame(rows, self._frames or results.installed_backend()).to_native()
 
 
 def _query(given: Mapping[str, Any]) -> Document:

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import httpx
 
-from maxcast._base.errors import BadInput, NotFound, Refusal, Unavailable
+from maxcast._base.errors import BadInput, MaxcastError, NotFound, Unavailable
 
 _PIECE = 1 << 16
 _REFUSALS = {400: BadInput, 404: NotFound}
@@ -79,7 +79,7 @@ class Connection:
 
     def _answer(self, reply: httpx.Response) -> dict[str, Any]:
         if not reply.is_success:
-            raise _REFUSALS.get(reply.status_code, Refusal)(_detail(reply))
+            raise _REFUSALS.get(reply.status_code, MaxcastError)(_detail(reply))
         if reply.status_code == 204:
             return {}
         try:
@@ -88,7 +88,7 @@ class Connection:
                 return answer
         except (ValueError, AttributeError):
             pass
-        raise Refusal(f"{self.server} does not answer as maxcast does; check the address.")
+        raise MaxcastError(f"{self.server} does not answer as maxcast does; check the address.")
 
 
 def _pieces(body: bytes, on_sent: Callable[[int], None]) -> Iterator[bytes]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from maxcast._base import checks
 from maxcast._base.arrays import Floats
-from maxcast._base.errors import MaxcastError, as_maxcast_errors
+from maxcast._base.errors import MaxcastError
 from maxcast._base.limits import MAGNITUDE
 from maxcast._base.options import PAPER_MODELS
 from maxcast._data import given
@@ -54,8 +54,7 @@ class Forecaster:
         step: float | None = None,
         inputs: str | Sequence[str] | None = None,
     ) -> None:
-        with as_maxcast_errors():
-            settings = ModelSettings.checked(model, lag, half_life, period, lower, upper, step, inputs)
+        settings = ModelSettings.checked(model, lag, half_life, period, lower, upper, step, inputs)
         self._models = ModelSet(settings)
 
     def __repr__(self) -> str:
@@ -78,14 +77,13 @@ class Forecaster:
     def _checked(self, inputs: Any, steps: int | None) -> Covariates:
         if inputs is None:
             return NO_COVARIATES
-        with as_maxcast_errors():
-            names = self._models.settings.inputs
-            columns = (
-                given.for_one_step(inputs, names)
-                if steps is None
-                else given.for_steps(inputs, names, steps, may_differ=False)
-            )
-            self._models.vocabulary.check(columns)
+        names = self._models.settings.inputs
+        columns = (
+            given.for_one_step(inputs, names)
+            if steps is None
+            else given.for_steps(inputs, names, steps, may_differ=False)
+        )
+        self._models.vocabulary.check(columns)
         return Covariates(None, columns)
 
     def skip(self, steps: int) -> None:
@@ -181,14 +179,12 @@ class Forecaster:
     def _plan(self, inputs: Any, horizon: int) -> Plan | None:
         if inputs is None:
             return None
-        with as_maxcast_errors():
-            return self._models.plan_with(inputs, horizon)
+        return self._models.plan_with(inputs, horizon)
 
     def _checked_step(self, inputs: Any) -> Any:
         if inputs is None:
             return None
-        with as_maxcast_errors():
-            return given.for_one_step(inputs, self._models.settings.inputs)
+        return given.for_one_step(inputs, self._models.settings.inputs)
 
     def ensemble(self, model: str | None = None, method: str = "exact") -> Ensemble:
         """The paper's ensemble for the values so far. For "auto" that is the quartic one."""

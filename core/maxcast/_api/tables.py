@@ -12,7 +12,6 @@ from maxcast._api.arguments import Horizon, Length, joined, length_text, share, 
 from maxcast._api.progress import progress_bar
 from maxcast._api.source import Source
 from maxcast._base import checks
-from maxcast._base.errors import as_maxcast_errors
 from maxcast._base.options import Combine, ModelName
 from maxcast._data.points import NO_TIME, Times, Values
 from maxcast._engine.context import ForecastTable, part_names
@@ -62,34 +61,31 @@ def forecast(
         A DataFrame of the table's own kind: the `by` columns, then ahead, timestamp, mean, lower, upper and
         the quantiles.
     """
-    with as_maxcast_errors():
-        interval = None if every is None else length_text(every)
-        request = ForecastRequest.checked(
-            length_text(horizon), share("level", level), joined(quantiles), interval, combine, explain
-        )
-        source = Source.of(table, {"time": time, "value": value, "by": by, "inputs": inputs} | options)
-        notes: list[tuple[str, str]] = []
-        is_slow = sum(one.points.size for one in source.series) > _QUICK_POINTS
-        with _reporting(progress, "Forecasting", len(source.series), is_slow) as advance:
+    interval = None if every is None else length_text(every)
+    request = ForecastRequest.checked(
+        length_text(horizon), share("level", level), joined(quantiles), interval, combine, explain
+    )
+    source = Source.of(table, {"time": time, "value": value, "by": by, "inputs": inputs} | options)
+    notes: list[tuple[str, str]] = []
+    is_slow = sum(one.points.size for one in source.series) > _QUICK_POINTS
+    with _reporting(progress, "Forecasting", len(source.series), is_slow) as advance:
 
-            def work(one: LocalSeries) -> ForecastTable:
-                return one.forecast(one.context(advance), request)
+        def work(one: LocalSeries) -> ForecastTable:
+            return one.forecast(one.context(advance), request)
 
-            series, forecasts = zip(*each_of(source.series, work, notes), strict=True)
-        notes += [
-            (one.name, warning)
-            for one, its in zip(series, forecasts, strict=True)
-            for warning in its.warnings
-        ]
-        sizes = [len(its.figures) for its in forecasts]
-        names = ("mean", "lower", "upper", *(f"q{level!r}" for level in request.quantiles))
-        columns = {
-            **_steps_ahead(source, [its.times for its in forecasts], sizes),
-            **dict(zip(names, np.concatenate([its.figures for its in forecasts]).T.copy(), strict=True)),
-        }
-        if explain:
-            columns |= _parts(series, forecasts)
-        frame = source.labelled(series, sizes, columns)
+        series, forecasts = zip(*each_of(source.series, work, notes), strict=True)
+    notes += [
+        (one.name, warning) for one, its in zip(series, forecasts, strict=True) for warning in its.warnings
+    ]
+    sizes = [len(its.figures) for its in forecasts]
+    names = ("mean", "lower", "upper", *(f"q{level!r}" for level in request.quantiles))
+    columns = {
+        **_steps_ahead(source, [its.times for its in forecasts], sizes),
+        **dict(zip(names, np.concatenate([its.figures for its in forecasts]).T.copy(), strict=True)),
+    }
+    if explain:
+        columns |= _parts(series, forecasts)
+    frame = source.labelled(series, sizes, columns)
     warn(merged_warnings(notes, len(source.series)))
     return frame
 
@@ -131,26 +127,23 @@ def probability(
         A DataFrame: the `by` columns, then ahead, timestamp, and two chances. `at` is that of being past the
         threshold in that step or interval, and `by` that of having been past it by then.
     """
-    with as_maxcast_errors():
-        sides = (("above", above), ("below", below))
-        threshold = Threshold.checked(
-            *(None if at is None else checks.number(side, at) for side, at in sides)
-        )
-        request = ForecastRequest.checked(
-            length_text(horizon), every=None if every is None else length_text(every)
-        )
-        source = Source.of(table, options)
-        notes: list[tuple[str, str]] = []
+    sides = (("above", above), ("below", below))
+    threshold = Threshold.checked(*(None if at is None else checks.number(side, at) for side, at in sides))
+    request = ForecastRequest.checked(
+        length_text(horizon), every=None if every is None else length_text(every)
+    )
+    source = Source.of(table, options)
+    notes: list[tuple[str, str]] = []
 
-        def work(one: LocalSeries) -> Chances:
-            return one.chances(one.context(lambda _: None), threshold, request)
+    def work(one: LocalSeries) -> Chances:
+        return one.chances(one.context(lambda _: None), threshold, request)
 
-        series, found = zip(*each_of(source.series, work, notes), strict=True)
-        notes += [(one.name, text) for one, its in zip(series, found, strict=True) for text in its.warnings]
-        sizes = [len(its.at) for its in found]
-        columns = _steps_ahead(source, [its.times for its in found], sizes)
-        columns |= {name: np.concatenate([getattr(its, name) for its in found]) for name in ("at", "by")}
-        frame = source.labelled(series, sizes, columns)
+    series, found = zip(*each_of(source.series, work, notes), strict=True)
+    notes += [(one.name, text) for one, its in zip(series, found, strict=True) for text in its.warnings]
+    sizes = [len(its.at) for its in found]
+    columns = _steps_ahead(source, [its.times for its in found], sizes)
+    columns |= {name: np.concatenate([getattr(its, name) for its in found]) for name in ("at", "by")}
+    frame = source.labelled(series, sizes, columns)
     warn(merged_warnings(notes, len(source.series)))
     return frame
 
@@ -164,17 +157,16 @@ def history(table: Any, limit: int = 500, *, level: float = 0.8, **options: Any)
         A DataFrame: the `by` columns, then timestamp, value, lower, upper and surprise. The last three are
         NaN while the model is warming up.
     """
-    with as_maxcast_errors():
-        limit, level = checks.whole("limit", limit, 1, 10**9), share("level", level)
-        band_levels(level)  # It refuses a wrong level before the table is read.
-        source = Source.of(table, options)
-        found, warnings = zip(*(one.history(limit, level) for one in source.series), strict=True)
-        rows = [row for its in found for row in its]
-        times = np.array([NO_TIME if row.timestamp is None else row.timestamp for row in rows])
-        columns = {"timestamp": source.timestamps(times)}
-        for name in ("value", "lower", "upper", "surprise"):
-            columns[name] = np.array([getattr(row, name) for row in rows], float)
-        frame = source.labelled(source.series, list(map(len, found)), columns)
+    limit, level = checks.whole("limit", limit, 1, 10**9), share("level", level)
+    band_levels(level)  # It refuses a wrong level before the table is read.
+    source = Source.of(table, options)
+    found, warnings = zip(*(one.history(limit, level) for one in source.series), strict=True)
+    rows = [row for its in found for row in its]
+    times = np.array([NO_TIME if row.timestamp is None else row.timestamp for row in rows])
+    columns = {"timestamp": source.timestamps(times)}
+    for name in ("value", "lower", "upper", "surprise"):
+        columns[name] = np.array([getattr(row, name) for row in rows], float)
+    frame = source.labelled(source.series, list(map(len, found)), columns)
     notes = ((one.name, text) for one, its in zip(source.series, warnings, strict=True) for text in its)
     warn(merged_warnings(notes, len(found)))
     return frame
@@ -197,23 +189,19 @@ def backtest(
         A DataFrame with a row for each series, horizon and model, the naive forecasts among them: the `by`
         columns, then model, horizon, forecasts, loss, coverage, relative_loss, mae, mape and wape.
     """
-    with as_maxcast_errors():
-        horizons = [
-            ForecastRequest.checked(text, share("level", level)).horizon
-            for text in joined(horizon).split(",")
-        ]
-        source = Source.of(table, options | {"model": model})
-        notes: list[tuple[str, str]] = []
-        with _reporting(progress, "Replaying", len(source.series), len(source.series) > 1) as advance:
-            scored = list(
-                each_of(source.series, lambda one: one.scores(horizons, level, model, advance), notes)
-            )
-        notes += [(one.name, warning) for one, (_, warnings) in scored for warning in warnings]
-        rows = results.records_frame(
-            [asdict(score) for _, (scores, _) in scored for score in scores], source.backend
-        )
-        sizes = [len(scores) for _, (scores, _) in scored]
-        frame = source.labelled([one for one, _ in scored], sizes, rows.to_dict())
+    horizons = [
+        ForecastRequest.checked(text, share("level", level)).horizon for text in joined(horizon).split(",")
+    ]
+    source = Source.of(table, options | {"model": model})
+    notes: list[tuple[str, str]] = []
+    with _reporting(progress, "Replaying", len(source.series), len(source.series) > 1) as advance:
+        scored = list(each_of(source.series, lambda one: one.scores(horizons, level, model, advance), notes))
+    notes += [(one.name, warning) for one, (_, warnings) in scored for warning in warnings]
+    rows = results.records_frame(
+        [asdict(score) for _, (scores, _) in scored for score in scores], source.backend
+    )
+    sizes = [len(scores) for _, (scores, _) in scored]
+    frame = source.labelled([one for one, _ in scored], sizes, rows.to_dict())
     warn(merged_warnings(notes, len(source.series)))
     return frame
 
@@ -225,18 +213,17 @@ def anomalies(table: Any, **options: Any) -> Any:
         A DataFrame: the `by` columns, then start, end, score, value, expected, kind and reason. Each series'
         rows are worst first. Without timestamps, start and end are places counting from 1.
     """
-    with as_maxcast_errors():
-        source = Source.of(table, options)
-        found = [sorted(one.anomalies(), key=lambda each: -each.score) for one in source.series]
-        rows = [each for its in found for each in its]
-        columns: dict[str, Any] = {}
-        for name in ("start", "end"):
-            places = np.array([getattr(row, name) for row in rows], np.int64)
-            columns[name] = source.timestamps(places) if all(row.is_timed for row in rows) else places
-        for name in ("score", "value", "expected", "kind", "reason"):
-            kind = str if name in ("kind", "reason") else float
-            columns[name] = np.array([getattr(row, name) for row in rows], kind)
-        frame = source.labelled(source.series, list(map(len, found)), columns)
+    source = Source.of(table, options)
+    found = [sorted(one.anomalies(), key=lambda each: -each.score) for one in source.series]
+    rows = [each for its in found for each in its]
+    columns: dict[str, Any] = {}
+    for name in ("start", "end"):
+        places = np.array([getattr(row, name) for row in rows], np.int64)
+        columns[name] = source.timestamps(places) if all(row.is_timed for row in rows) else places
+    for name in ("score", "value", "expected", "kind", "reason"):
+        kind = str if name in ("kind", "reason") else float
+        columns[name] = np.array([getattr(row, name) for row in rows], kind)
+    frame = source.labelled(source.series, list(map(len, found)), columns)
     warn(
         merged_warnings(
             ((one.name, warning) for one in source.series for warning in one.warnings), len(found)
@@ -247,9 +234,8 @@ def anomalies(table: Any, **options: Any) -> Any:
 
 def preview(table: Any, **options: Any) -> Any:
     """The series that `forecast` would find: each one's name, points, step, and first and last time."""
-    with as_maxcast_errors():
-        source = Source.of(table, options)
-        found = preview_of(source.series)
+    source = Source.of(table, options)
+    found = preview_of(source.series)
     warn(found["warnings"])
     return results.records_frame(found["series"], source.backend).to_native()
 

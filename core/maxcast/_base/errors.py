@@ -5,46 +5,45 @@ from contextlib import contextmanager
 
 
 class DataWarning(UserWarning):
-    """Data were taken, but may not mean what their sender thinks. The message names what would settle it."""
+    """Data were taken, but may not mean what their sender thinks. The message says what to set."""
 
 
-class Refusal(Exception):
-    """The root of every error. It is no ValueError, so the handlers around parsers let it pass."""
-
-
-class MaxcastError(Refusal, ValueError):
+class MaxcastError(ValueError):
     """A refusal. The message names the cause and what to change, and nothing has been changed."""
 
 
-class BadInput(Refusal):
+class BadInput(MaxcastError):
     pass
 
 
-class NotFound(Refusal):
+class NotFound(MaxcastError):
     pass
 
 
-class TooLarge(Refusal):
+class TooLarge(MaxcastError):
     pass
 
 
-class Unsupported(Refusal):
+class Unsupported(MaxcastError):
     pass
 
 
-class Unavailable(Refusal):
+class Unavailable(MaxcastError):
     """The same call may work in a moment."""
 
 
 @contextmanager
-def as_maxcast_errors() -> Iterator[None]:
-    """Around a public call, whose user need only catch MaxcastError."""
+def refuse_on(kinds: tuple[type[Exception], ...], message: str) -> Iterator[None]:
+    """Report a parser's errors as BadInput, with the cause in place of `{}`.
+
+    A plain `except ValueError` would also swallow the more exact refusals that the block itself raises.
+    """
     try:
         yield
     except MaxcastError:
         raise
-    except Refusal as refusal:
-        raise MaxcastError(str(refusal)) from None
+    except kinds as error:
+        raise BadInput(message.format(quoted(str(error)))) from None
 
 
 def quoted(text: object, width: int = 60) -> str:

@@ -3,13 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, Self
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
 from maxcast._base.errors import BadInput
 from maxcast._base.options import SeriesSettings, check_bounds
@@ -32,6 +26,14 @@ class Settings(BaseModel, SeriesSettings):
         allow_inf_nan=False,
         json_schema_extra={"examples": [{"lower": 0, "upper": 100, "step": "5m", "retention": "30d"}]},
     )
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:  # pydantic wraps what the validators below raise.
+            faults = error.errors()
+            own = (fault["ctx"]["error"] for fault in faults if fault["type"] == "value_error")
+            raise next(own, None) or BadInput(f"{faults[0]['loc'][0]}: {faults[0]['msg']}.") from None
 
     @field_validator("step")
     @classmethod
@@ -66,11 +68,7 @@ class Settings(BaseModel, SeriesSettings):
         if unknown := sorted(changes.keys() - Settings.model_fields.keys()):
             raise BadInput(f"{unknown[0][:60]!r} is not a setting; use {', '.join(Settings.model_fields)}.")
         merged = {name: value for name, value in (self.given() | changes).items() if value is not None}
-        try:
-            return Settings(**merged)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            raise BadInput(f"{fault['loc'][0]}: {fault['msg']}.") from None
+        return Settings(**merged)
 
     def given(self) -> dict[str, Any]:
         """Those that were set, even if to their default."""

@@ -9,13 +9,15 @@ from contextlib import contextmanager
 from typing import Literal
 
 from maxcast._base import limits
-from maxcast._base.errors import BadInput, quoted
+from maxcast._base.errors import BadInput, quoted, refuse_on
 from maxcast._base.options import ReadOptions
 from maxcast._io.unpack import too_large
 
 SIGNATURE = b"PK\x03\x04"
 _TABLE = re.compile(r"\.(?:csv|tsv|txt|dat|json|jsonl|ndjson|xlsx|xlsm|xls|ods|parquet)(?:\.gz)?$")
 _ABOUT = re.compile(r"(?:^|/)(?:__macosx/|\.|readme|licen[cs]e)|metadata")
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError, RuntimeError, ValueError)
+_UNREADABLE = "This is not a readable workbook or zip file ({}); save it again, without a password."
 
 
 def kind_of_zip(data: bytes) -> Literal["xlsx", "ods", "archive"]:
@@ -49,19 +51,5 @@ def table_in(data: bytes, options: ReadOptions) -> bytes:
 
 @contextmanager
 def _opened(data: bytes) -> Iterator[zipfile.ZipFile]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            yield archive
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        OverflowError,
-        RuntimeError,
-        ValueError,
-    ) as error:
-        raise BadInput(
-            f"This is not a readable workbook or zip file ({quoted(str(error))}); save it again, without a "
-            "password."
-        ) from None
+    with refuse_on(_ZIP_ERRORS, _UNREADABLE), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        yield archive

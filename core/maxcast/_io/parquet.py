@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from maxcast._base import limits
-from maxcast._base.errors import BadInput, TooLarge, Unsupported, quoted
+from maxcast._base.errors import TooLarge, Unsupported, refuse_on
 from maxcast._io.tables.cells import Column
 from maxcast._io.tables.typed import column_of, row_numbers
 from maxcast._io.unpack import too_large
@@ -26,14 +26,11 @@ def table_in(data: bytes) -> Any:
     from maxcast._io.frames import without_views
     from maxcast._io.pandas_metadata import as_pandas_had_it
 
-    try:
+    errors = pa.ArrowException, OSError, ValueError, OverflowError, LookupError, TypeError
+    with refuse_on(errors, "This is not a readable Parquet file ({}); save it again."):
         table = _table(data)
         table.validate(full=True)  # Text that is not UTF-8 would fail only when it is read.
         return as_pandas_had_it(table.cast(without_views(table.schema)))
-    except (pa.ArrowException, OSError, ValueError, OverflowError, LookupError, TypeError) as error:
-        raise BadInput(
-            f"This is not a readable Parquet file ({quoted(str(error))}); save it again."
-        ) from None
 
 
 def columns_in(table: Any) -> list[Column]:

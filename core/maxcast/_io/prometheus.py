@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from maxcast._base import limits
-from maxcast._base.errors import BadInput, TooLarge, quoted
+from maxcast._base.errors import BadInput, TooLarge, quoted, refuse_on
 from maxcast._base.options import Aggregate, ReadOptions
 from maxcast._data import counters
 from maxcast._data.points import Points, Values
@@ -45,7 +45,8 @@ def _results(answer: dict[str, Any]) -> dict[str, Parsed]:
     if answer["status"] != "success":
         raise BadInput(f"The Prometheus query failed ({quoted(answer.get('error'))}); run it again.")
     found = {}
-    try:
+    complaint = "data.result is not a list of series with values; send the answer to a range query."
+    with refuse_on((KeyError, TypeError, ValueError, AttributeError), complaint):
         for i, result in enumerate(answer["data"]["result"]):
             labels, place = dict(result["metric"]), f"data.result[{i}]"
             pairs = result["values"] if "values" in result else [result["value"]]
@@ -53,10 +54,6 @@ def _results(answer: dict[str, Any]) -> dict[str, Parsed]:
             numbers = [[time, value if math.isfinite(value := float(text)) else None] for time, text in pairs]
             metric = labels.pop("__name__", "")
             found[series_id(metric, labels)] = one_series(numbers, place + ".values")._replace(metric=metric)
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise BadInput(
-            "data.result is not a list of series with values; send the answer to a range query."
-        ) from None
     if not found:
         raise BadInput("The Prometheus query matched no series; check its selector and its range.")
     return found

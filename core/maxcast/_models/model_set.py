@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from maxcast._base import checks, codec
 from maxcast._base.arrays import Floats
-from maxcast._base.errors import MaxcastError, Refusal
+from maxcast._base.errors import MaxcastError
 from maxcast._base.options import MODELS, PAPER_MODELS
 from maxcast._data import given
 from maxcast._data.plans import Covariates, ListedPlan, Plan
@@ -141,6 +141,6 @@ class ModelSet:
             new = cls(ModelSettings.checked(**saved), calendar)
             for model in new._all:
                 model.restore(fields, is_image=is_image)
-        except (Refusal, LookupError, TypeError, ValueError, OverflowError, AttributeError) as error:
+        except (LookupError, TypeError, ValueError, OverflowError, AttributeError) as error:
             raise MaxcastError(codec.DAMAGED) from error
         return new

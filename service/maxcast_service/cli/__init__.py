@@ -4,7 +4,6 @@ import io
 import os
 import sys
 
-from maxcast._base import Refusal
 from maxcast_service.cli.commands import app
 
 
@@ -32,8 +31,4 @@ def _explained(error: Exception) -> str:
         return str(error.format_message())
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
-    return (
-        str(error)
-        if isinstance(error, Refusal | ValueError | OSError)
-        else f"{type(error).__name__}: {error}"
-    )
+    return str(error) if isinstance(error, ValueError | OSError) else f"{type(error).__name__}: {error}"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rich.text import Text
 
-from maxcast._base import BadInput, Refusal
+from maxcast._base import BadInput, MaxcastError
 from maxcast._data import Times, Values
 from maxcast._engine import (
     OWN_PARTS,
@@ -82,7 +82,7 @@ def sketch(panel: Panel, question: ForecastRequest, width: int, encoding: str) -
 
 def check_drawable(count: int) -> None:
     if find_spec("matplotlib") is None:
-        raise Refusal(
+        raise MaxcastError(
             "--plot needs matplotlib; install maxcast with its plot extra, or pip install matplotlib."
         )
     if count > _MOST_PANELS:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from maxcast._api.progress import progress_bar
-from maxcast._base import BadInput, NotFound, Refusal, quoted
+from maxcast._base import BadInput, MaxcastError, NotFound, quoted
 from maxcast._data import format_time
 from maxcast_service.config import Config
 from maxcast_service.store import backup, damage
@@ -38,7 +38,7 @@ def export(file: str, place: str | None, *, skips_damage: bool) -> None:
         try:
             return _run(config, "Exporting", write)
         except DamagedLog as error:
-            raise Refusal(f"{error} Or export the rest now, with --skip-damaged.") from None
+            raise MaxcastError(f"{error} Or export the rest now, with --skip-damaged.") from None
 
     if file == "-":
         if sys.stdout.isatty():
@@ -95,12 +95,12 @@ def check(place: str | None, only: list[str], *, repairs: bool) -> None:
 
     count = _run(_existing(place), "Checking", check_all)
     if faults:
-        raise Refusal(
+        raise MaxcastError(
             f"The store's own file is damaged ({faults[0]}). Run `maxcast export --skip-damaged`, and "
             "import that into a new store."
         )
     if damaged:
-        raise Refusal(
+        raise MaxcastError(
             f"There is damage in {len(damaged):,} of {count:,} series. `maxcast check --repair` keeps all "
             "of them that is whole."
         )

@@ -11,10 +11,10 @@ import httpx
 import numpy as np
 import orjson
 import yaml
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from maxcast._api.connection import http_client, shown_address
-from maxcast._base import BadInput, Refusal, Unavailable, quoted
+from maxcast._base import BadInput, MaxcastError, Unavailable, quoted
 from maxcast._data import Times, Values
 from maxcast_service.selecting.match import NAME, Match
 
@@ -101,7 +101,7 @@ class Prometheus:
             return dict(settings["global"].get("external_labels", {}))
         except Unavailable:
             raise
-        except (Refusal, yaml.YAMLError, KeyError, TypeError):
+        except (MaxcastError, yaml.YAMLError, KeyError, TypeError):
             return None
 
     def types(self) -> list[tuple[str, int]]:
@@ -110,7 +110,7 @@ class Prometheus:
             families = self._get("metadata", _FAMILIES) or {}
         except Unavailable:
             raise
-        except Refusal:  # Not every server has this route.
+        except MaxcastError:  # Not every server has this route.
             return []
         return [
             (name, _TYPES[said.type])
@@ -149,7 +149,7 @@ class Prometheus:
         )
         for key, row in values.items():
             if key not in stamps:
-                raise Refusal(f"{self._shown} gave values but no times for {query}; run this again.")
+                raise MaxcastError(f"{self._shown} gave values but no times for {query}; run this again.")
             read, stamped = (np.array(each.values) for each in (row, stamps[key]))
             _, here, there = np.intersect1d(read[:, 0], stamped[:, 0], return_indices=True)
             times, first = np.unique(np.rint(1000 * stamped[there, 1]).astype(np.int64), return_index=True)
@@ -179,7 +179,7 @@ class Prometheus:
                 f"No answer from {self._shown} ({trouble}). Is Prometheus running there?"
             ) from None
         if reply.status_code in (401, 403):
-            raise Refusal(
+            raise MaxcastError(
                 f"{self._shown} wants credentials ({_reason(reply)}); give --prometheus-token, "
                 "user:password@ in its URL, or for Mimir --prometheus-header 'X-Scope-OrgID: TENANT'."
             )
@@ -191,15 +191,17 @@ class Prometheus:
         try:
             answer = _Answer.model_validate(orjson.loads(reply.content))
             if answer.status != "success":
-                raise Refusal(f"Prometheus refused the query ({_reason(reply)}).")
+                raise MaxcastError(f"Prometheus refused the query ({_reason(reply)}).")
             if losses := [each for each in answer.warnings or () if not each.startswith(_HARMLESS)]:
                 raise Unavailable(
                     f"{self._shown} keeps giving a partial answer ({quoted(losses[0], 300)}). "
                     "Run this again once that is mended; it adds only what is missing."
                 )
             return shape.validate_python(answer.data)
-        except ValueError:
-            raise Refusal(f"{self._shown} does not answer as Prometheus does; check the address.") from None
+        except (ValidationError, orjson.JSONDecodeError):
+            raise MaxcastError(
+                f"{self._shown} does not answer as Prometheus does; check the address."
+            ) from None
 
 
 def _reason(reply: httpx.Response) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 
 from maxcast._api.connection import Connection, series_path
 from maxcast._api.progress import progress_bar
-from maxcast._base import READING, SETTINGS, BadInput, Refusal, TooLarge
+from maxcast._base import READING, SETTINGS, BadInput, MaxcastError, TooLarge
 from maxcast_service import limits
 from maxcast_service.cli import terminal
 
@@ -49,7 +49,7 @@ class Target(NamedTuple):
     def send(self, body: bytes, on_sent: Callable[[int], None] = lambda _: None) -> dict[str, Any]:
         try:
             return self.connection.request("POST", self.path, self.query, body, on_sent)
-        except Refusal as refusal:
+        except MaxcastError as refusal:
             raise type(refusal)(_with_flags(str(refusal))) from None
 
 

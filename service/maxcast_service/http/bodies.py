@@ -6,7 +6,7 @@ import io
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope
 
-from maxcast._base import Refusal, Unavailable, Unsupported, quoted
+from maxcast._base import MaxcastError, Unavailable, Unsupported, quoted
 from maxcast._io import too_large
 from maxcast_service import limits
 
@@ -16,11 +16,11 @@ _ENCODINGS = (b"", b"identity", b"gzip", b"x-gzip", b"snappy")
 _ABOUT_A_BODY = (b"content-type", b"content-encoding", b"expect")
 
 
-class Stalled(Refusal):
+class Stalled(MaxcastError):
     status = 408
 
 
-class LengthRequired(Refusal):
+class LengthRequired(MaxcastError):
     status = 411
 
 

@@ -8,7 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from maxcast._base import Refusal, quoted
+from maxcast._base import MaxcastError, quoted
 from maxcast_service import callers
 from maxcast_service.answers.encoding import Answer, Document, encoded
 from maxcast_service.callers import CallerLeft
@@ -18,7 +18,7 @@ PROBLEM = "application/problem+json"
 CSV = "text/csv; charset=utf-8"
 JSON = "application/json"
 EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
-EXPECTED = (Refusal, RequestValidationError, HTTPException)
+EXPECTED = (MaxcastError, RequestValidationError, HTTPException)
 _COLLECTORS = ("/write", "/api/v2/write", "/api/v3/write_lp", "/query")
 
 
@@ -61,7 +61,7 @@ async def on_error(request: Request, error: Exception) -> Response:
 
 
 def _explained(error: Exception, path: str) -> tuple[int, str, dict[str, str]]:
-    if isinstance(error, Refusal):
+    if isinstance(error, MaxcastError):
         return status_of(error), str(error), {}
     if isinstance(error, MemoryError):
         return 503, "The server ran out of memory; try again shortly, or send less at a time.", {}

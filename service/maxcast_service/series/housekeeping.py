@@ -8,7 +8,7 @@ from itertools import islice
 
 import psutil
 
-from maxcast._base import Refusal
+from maxcast._base import MaxcastError
 from maxcast_service import background, jobs, limits, telemetry
 from maxcast_service.series import checkpoints
 from maxcast_service.series.catalog import Catalog
@@ -94,7 +94,7 @@ class Housekeeper:
             await self.packer.pack_if_due(series_id, series.index.head.number)
         except Exception as error:
             # A refusal may pass, whereas damage or a fault of ours would only come again.
-            if isinstance(error, Refusal) and not isinstance(error, DamagedLog):
+            if isinstance(error, MaxcastError) and not isinstance(error, DamagedLog):
                 self._catalog.untended[series_id] = checkpoints.EVERY
             if not isinstance(error, Overtaken | LogChanged | NoSuchSeries):  # Another writer came between.
                 background.report(task, error, series_id)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maxcast._base import Refusal, quoted
+from maxcast._base import MaxcastError, quoted
 from maxcast_service import costs, jobs, telemetry
 from maxcast_service.errors import Conflict, Forbidden
 from maxcast_service.samples import Samples
@@ -62,7 +62,7 @@ class Overtaken(Conflict):
         super().__init__(f"The series {quoted(series)} changed meanwhile; try again.")
 
 
-class KeyReused(Refusal):
+class KeyReused(MaxcastError):
     status = 422
 
     def __init__(self, key: str) -> None:
@@ -77,7 +77,7 @@ class TooManySeries(Forbidden):
         )
 
 
-class DamagedLog(Refusal):
+class DamagedLog(MaxcastError):
     status = 500
 
     def __init__(self, series: str, number: int) -> None:
@@ -88,7 +88,7 @@ class DamagedLog(Refusal):
         self.number = number
 
 
-class NewerFormat(Refusal):
+class NewerFormat(MaxcastError):
     def __init__(self, what: str, found: int) -> None:
         super().__init__(
             f"{what} has format {found}, and this maxcast reads up to format {FORMAT}; "

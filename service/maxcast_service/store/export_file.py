@@ -20,7 +20,7 @@ from maxcast_service.store.soundness import Count, is_sound
 NAME = "maxcast export"
 _Mark = Annotated[int, Field(strict=True, ge=0, lt=1 << 63)]
 _ENTRIES = TypeAdapter(Annotated[list[tuple[Count, Kind, Count, _Mark, str]], Field(min_length=1)])
-_UNREADABLE = (OSError, EOFError, zlib.error, ValueError, LookupError, OverflowError, TypeError, BadInput)
+_UNREADABLE = (OSError, EOFError, zlib.error, ValueError, LookupError, OverflowError, TypeError)
 
 
 class Page(NamedTuple):
@@ -45,6 +45,8 @@ def pages_of(path: Path) -> Iterator[Page]:
             if heading["format"] > FORMAT:
                 raise NewerFormat(f"The file {path}", heading["format"])
             yield from _checked_logs(map(orjson.loads, file))
+    except NewerFormat:  # It is a ValueError too.
+        raise
     except _UNREADABLE as error:
         cause = " ".join(str(error).split())[:200]
         raise BadInput(f"{path} is not a whole maxcast export ({cause}). Nothing was imported.") from None

@@ -8,7 +8,6 @@ import numpy as np
 import orjson
 from pydantic import BaseModel, Field
 
-from maxcast._base import BadInput
 from maxcast._data import EARLIEST, LATEST, NO_TIME, NOW, Claims, Moves
 from maxcast._engine import Damaged, Settings, load_state, unseal
 from maxcast._time import Grid, StepDetector
@@ -50,7 +49,7 @@ def is_sound(entry: Entry) -> bool:
             is_whole = entry.kind >= 0 and 0 < len(entry.body) == entry.size * POINT.itemsize
             return is_whole and _has_sound_points(entry)
         return entry.size == 1 and _has_sound_body(entry)
-    except (ValueError, LookupError, OverflowError, TypeError, Damaged, BadInput):
+    except (ValueError, LookupError, OverflowError, TypeError, Damaged):
         return False
 
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from tests.tables import advice_in, ending, only_series, series_of
 
-from maxcast._base.errors import Refusal
+from maxcast._base.errors import MaxcastError
 from maxcast._base.units import HOUR
 
 HOURS = pd.date_range("2026-01-01", periods=100, freq="h")
@@ -89,7 +89,7 @@ def test_where_picks_rows(where, kept):
     ("where", "words"), [("kind", "no condition"), ("sort=a", "no column 'sort'"), ("kind=z", "no row.*'a'")]
 )
 def test_a_bad_where_is_refused(where, words):
-    with pytest.raises(Refusal, match=words):
+    with pytest.raises(MaxcastError, match=words):
         only_series(csv(time=HOURS[:2], kind=["a", "b"], v=[1, 2]), where=where)
 
 
@@ -102,7 +102,7 @@ def test_of_two_columns_of_times_the_complete_one_is_read(first, blank):
     assert (series.origin.time_column, ending(series)[0]) == ("Created at", 100)
     cured = [only_series(data, **advice) for advice in advice_in(series.warnings[0])]
     assert [(ending(one)[0], one.warnings) for one in cured] == [(100, ()), (90, ())]
-    with pytest.raises(Refusal) as refusal:
+    with pytest.raises(MaxcastError) as refusal:
         only_series(data, time_column=first)
     assert ending(only_series(data, time_column=first, **advice_in(str(refusal.value))[0]))[0] == 90
 
@@ -165,7 +165,7 @@ def test_the_numbers_of_orders_are_neither_values_nor_labels(title, ids, times):
 
 def test_a_log_with_only_ids_is_not_forecast_unasked():
     data = csv(order_id=SHUFFLED, date=ANY_TIME)
-    with pytest.raises(Refusal, match="only numbers are the ids") as refusal:
+    with pytest.raises(MaxcastError, match="only numbers are the ids") as refusal:
         series_of(data)
     assert list(series_of(data, **advice_in(str(refusal.value))[0])) == ["order_id"]
 

@@ -17,7 +17,7 @@ from tests.samples import micros
 from tests.workbooks import Percent, ods, xls, xlsx, zipped
 
 from maxcast._base import limits
-from maxcast._base.errors import Refusal, TooLarge
+from maxcast._base.errors import MaxcastError, TooLarge
 from maxcast._base.options import ReadOptions
 from maxcast._io.files import read_many, read_one
 
@@ -119,7 +119,9 @@ def test_a_formula_that_was_never_calculated_is_neither_zero_nor_a_gap(write, fo
     rows = [[day, i + 1, f"=B{i + 2}*2" if i in formulas else 9] for i, day in enumerate(DAYS)]
     book = write({"Data": [["day", "sold", "twice"], *rows, ["Total", "=SUM(B2:B6)"]]})
     for options in ({"column": "twice"}, {}):
-        with pytest.raises(Refusal, match=f"Row {formulas[0] + 2}, column 'twice' is a formula whose result"):
+        with pytest.raises(
+            MaxcastError, match=f"Row {formulas[0] + 2}, column 'twice' is a formula whose result"
+        ):
             read(book, **options)
     assert read(book, column="sold").points.values.tolist() == [1, 2, 3, 4, 5]
 
@@ -187,7 +189,7 @@ def test_repeats_in_an_ods_are_counted_before_they_are_made():
     ids=["nested", "bzip2", "parquet"],
 )
 def test_refusals_name_the_cause(data, words):
-    with pytest.raises(Refusal, match=words):
+    with pytest.raises(MaxcastError, match=words):
         read(data)
 
 
@@ -199,7 +201,7 @@ def test_a_damaged_file_gives_points_or_a_refusal(kind, place, junk):
     data[at : at + len(junk)] = junk
     try:
         points = read(bytes(data)).points
-    except Refusal:
+    except MaxcastError:
         return
     assert len(points.times) == points.size
     assert not np.isinf(points.values).any()

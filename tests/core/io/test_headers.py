@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from tests.tables import ending, only_series, series_of
 from tests.workbooks import xlsx
 
-from maxcast._base.errors import Refusal
+from maxcast._base.errors import MaxcastError
 from maxcast._io.frames import as_frame, columns_in
 
 DAYS = [datetime(2025, 1, 1) + timedelta(day) for day in range(40)]
@@ -108,13 +108,13 @@ def test_notes_below_years_across_are_passed_over():
 def test_a_summary_is_passed_over_but_another_series_is_not():
     table = months("{y}-{m:02},{v}", "month,v\n")
     assert ending(only_series(table + "\nMinimum,100\nMaximum,114.5\nExported\n2025-01-02\n")) == BY_MONTH
-    with pytest.raises(Refusal, match="several tables"):
+    with pytest.raises(MaxcastError, match="several tables"):
         only_series(table + "\nweek,users\n0,5\n1,6\n2,7\n")
 
 
 @pytest.mark.parametrize("last", ["2024-07,n.d.", "July,7", "2024-07-x,7"])
 def test_a_bad_last_row_is_no_note(last):
-    with pytest.raises(Refusal, match="Row 32"):
+    with pytest.raises(MaxcastError, match="Row 32"):
         only_series(months("{y}-{m:02},{v}", "month,v\n", last + "\nSource: us\n"))
 
 
@@ -158,7 +158,7 @@ def test_columns_may_be_parted_by_spaces(way):
 
 
 def test_a_bad_cell_among_spaces_is_refused_by_its_row():
-    with pytest.raises(Refusal, match="Row 35, column 'index': 'oops'"):
+    with pytest.raises(MaxcastError, match="Row 35, column 'index': 'oops'"):
         only_series(SPACED["prose and units"].replace("114.5", " oops"), value="index")
 
 
@@ -227,5 +227,5 @@ def test_the_wettest_month_of_each_year_is_no_part_of_its_date():
 
 
 def test_an_export_that_ends_in_an_error_is_refused():
-    with pytest.raises(Refusal, match="Row 32"):
+    with pytest.raises(MaxcastError, match="Row 32"):
         only_series(months("{y}-{m:02},{v}", "month,v\n", "ERROR: query timed out after 30 rows\n"))

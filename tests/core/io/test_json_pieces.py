@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from maxcast._base.errors import Refusal
+from maxcast._base.errors import MaxcastError
 from maxcast._base.options import ReadOptions
 from maxcast._io import json_pieces
 from maxcast._io.files import read_one
@@ -28,7 +28,7 @@ def document(rng):
 def outcome(text):
     try:
         parsed = read_one(text, ReadOptions())
-    except Refusal as refusal:
+    except MaxcastError as refusal:
         return str(refusal)
     return [None if column is None else column.tobytes() for column in (*parsed.points, parsed.is_local)]
 

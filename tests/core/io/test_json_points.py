@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from tests.samples import START
 
-from maxcast._base.errors import Refusal, TooLarge
+from maxcast._base.errors import MaxcastError, TooLarge
 from maxcast._base.options import ReadOptions
 from maxcast._data.points import NO_TIME, NOW
 from maxcast._io.files import read_many, read_one
@@ -75,7 +75,7 @@ def test_epochs_in_any_unit():
     ],
 )
 def test_what_is_not_a_number_is_named_with_its_place(bad, form, place):
-    with pytest.raises(Refusal, match=re.escape(f"{place} is {bad[:20]}")):
+    with pytest.raises(MaxcastError, match=re.escape(f"{place} is {bad[:20]}")):
         read(form % bad)
 
 
@@ -95,7 +95,7 @@ def test_what_is_not_a_number_is_named_with_its_place(bad, form, place):
     ],
 )
 def test_refusals(text, words):
-    with pytest.raises(Refusal, match=words):
+    with pytest.raises(MaxcastError, match=words):
         read(text)
 
 
@@ -152,6 +152,6 @@ def test_any_json_gives_points_or_a_refusal(document):
     for reader in (lambda *given: {"": read_one(*given)}, read_many):
         try:
             found = reader(json.dumps(document).encode(), ReadOptions())
-        except Refusal:
+        except MaxcastError:
             continue
         assert not any(np.isinf(parsed.points.values).any() for parsed in found.values())

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.samples import micros
 from tests.workbooks import xlsx, zipped
 
-from maxcast._base.errors import Refusal
+from maxcast._base.errors import MaxcastError
 from maxcast._base.limits import SERIES_PER_REQUEST
 from maxcast._data.points import NO_TIME, format_time
 from maxcast._engine.arguments import Arguments
@@ -250,7 +250,7 @@ def test_each_label_makes_a_series_when_asked_though_most_have_one_row():
 
 
 def test_a_log_with_too_many_orders_for_a_series_each_is_told_to_add_them_up():
-    with pytest.raises(Refusal, match="aggregate=sum"):
+    with pytest.raises(MaxcastError, match="aggregate=sum"):
         all_series(orders(0, days=SERIES_PER_REQUEST // 5).to_csv(index=False).encode(), "each")
 
 
@@ -382,7 +382,7 @@ def outcomes(data, options):
     try:
         yield options, one_series(data, **options)
         return
-    except Refusal as refusal:
+    except MaxcastError as refusal:
         message = str(refusal)
     assert list(offers(message)), message
     for option, value in offers(message):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from tests.samples import micros
 
-from maxcast._base.errors import Refusal
+from maxcast._base.errors import MaxcastError
 from maxcast._base.options import ReadOptions
 from maxcast._data.points import NO_TIME, in_time_order
 from maxcast._io.files import read_many, read_one
@@ -200,7 +200,7 @@ def test_tables_without_times(text, values):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(text, words, settled, meaning):
-    with pytest.raises(Refusal, match=words):
+    with pytest.raises(MaxcastError, match=words):
         read(text, delimiter=None)
     assert read(text, **settled).values.tolist() == meaning
 
@@ -213,7 +213,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(text, words, settled
 def test_a_bad_value_is_refused_by_its_row(bad, row, has_times):
     lines = CLEAN.splitlines()
     lines[row - 1] = f"{lines[row - 1].split(',')[0]},{bad}"
-    with pytest.raises(Refusal) as refusal:
+    with pytest.raises(MaxcastError) as refusal:
         read("\n".join(lines if has_times else [line.split(",")[1] for line in lines]))
     assert f"Row {row}" in str(refusal.value)
     assert bad in str(refusal.value)
@@ -224,7 +224,7 @@ def test_a_bad_value_is_refused_by_its_row(bad, row, has_times):
 def test_a_bad_time_is_refused_by_its_row(bad, row):
     lines = CLEAN.splitlines()
     lines[row - 1] = f"{bad},5"
-    with pytest.raises(Refusal, match=f"Row {row}"):
+    with pytest.raises(MaxcastError, match=f"Row {row}"):
         read("\n".join(lines))
 
 
@@ -248,7 +248,7 @@ def test_a_bad_time_is_refused_by_its_row(bad, row):
     ids=lambda value: value if isinstance(value, str) and len(value) < 22 else "",
 )
 def test_refusals_name_the_cause(data, words):
-    with pytest.raises(Refusal, match=words):
+    with pytest.raises(MaxcastError, match=words):
         read(data)
 
 
@@ -256,7 +256,7 @@ def test_rows_that_share_a_time_are_not_silently_collapsed():
     stores = "date,store,sales\n" + "".join(
         f"2026-01-0{day},{store},5\n" for day in (1, 2) for store in (7, 8)
     )
-    with pytest.raises(Refusal, match=r"2 series here \('7', '8'\)"):
+    with pytest.raises(MaxcastError, match=r"2 series here \('7', '8'\)"):
         read(stores, column="sales")
     assert list(read_many(stores.replace("store", "id").encode(), ReadOptions())) == ["7", "8"]
     assert read("year,quarter,value\n2026,1,5\n2026,2,6").times.tolist() == [
@@ -311,14 +311,14 @@ def test_a_table_is_decoded_though_it_is_nothing_like_prose(title, cell, encodin
 def test_a_title_in_another_code_page_leaves_the_values_right_and_the_cure_is_named(title, encoding):
     data = f"date;{title}\n2026-01-01;1,5\n2026-01-02;2,5\n".encode(encoding)
     assert read_one(data, ReadOptions()).points.values.tolist() == [1.5, 2.5]
-    with pytest.raises(Refusal, match="encoding="):
+    with pytest.raises(MaxcastError, match="encoding="):
         read_one(data, ReadOptions(column=title))
     assert read_one(data, ReadOptions(column=title, encoding=encoding)).points.size == 2
 
 
 def test_ids_are_not_made_from_a_guessed_code_page():
     data = "date,Łódź\n2026-01-01,1\n".encode("cp1250")
-    with pytest.raises(Refusal, match="encoding="):
+    with pytest.raises(MaxcastError, match="encoding="):
         read_many(data, ReadOptions())
     assert list(read_many(data, ReadOptions(encoding="cp1250"))) == ["Łódź"]
 
@@ -331,7 +331,7 @@ def test_the_hour_that_repeats_is_told_apart_by_order(order):
 
 
 def test_a_time_that_the_clocks_skipped_is_refused():
-    with pytest.raises(Refusal, match="2026-03-29T02:30:00 does not exist in Europe/Rome"):
+    with pytest.raises(MaxcastError, match="2026-03-29T02:30:00 does not exist in Europe/Rome"):
         read("2026-03-29 01:30,1\n2026-03-29 02:30,2", zone="Europe/Rome")
 
 
@@ -401,7 +401,7 @@ def test_any_bytes_give_points_or_a_refusal(data):
     for reader in (lambda *given: {"": read_one(*given)}, read_many):
         try:
             found = [parsed.in_zone("Europe/Rome") for parsed in reader(data, ReadOptions()).values()]
-        except Refusal:
+        except MaxcastError:
             continue
         assert found
         assert all(len(times) == len(values) and not np.isinf(values).any() for times, values in found)

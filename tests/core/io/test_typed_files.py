@@ -17,7 +17,7 @@ from tests.tables import ending, only_series, series_of
 from tests.workbooks import xlsx, zipped
 
 import maxcast
-from maxcast._base.errors import Refusal
+from maxcast._base.errors import MaxcastError
 from maxcast._io.frames import as_frame, columns_in
 
 ROWS = 8
@@ -91,7 +91,7 @@ def as_parquet(frame):
 def outcome(data):
     try:
         found = series_of(data)
-    except Refusal as refusal:
+    except MaxcastError as refusal:
         return str(refusal)
     return [
         (name, repr(one.points), one.settings, one.origin, one.has_offsets, one.warnings)
@@ -131,7 +131,7 @@ def test_a_new_series_on_a_server_takes_the_zone_of_a_parquet_file(http, series)
 def test_damaged_metadata_is_refused_and_does_not_end_the_process():
     data = pd.DataFrame({"a": [1.0, 2, 3]}).to_parquet()
     optional, required = b"%\x02\x18\x01a", b"%\x00\x18\x01a"  # Column a's entry in the schema
-    with pytest.raises(Refusal, match="not a readable Parquet"):
+    with pytest.raises(MaxcastError, match="not a readable Parquet"):
         series_of(data.replace(optional, required))
 
 
@@ -168,7 +168,7 @@ def test_views_are_read_from_parquet():
 
 @pytest.mark.parametrize("cell", ["00:01:30", "0 days 00:01:30"])
 def test_a_written_duration_is_refused_as_one(cell):
-    with pytest.raises(Refusal, match=r"'took'.*duration"):
+    with pytest.raises(MaxcastError, match=r"'took'.*duration"):
         only_series("day,took\n" + "".join(f"{day},{cell}\n" for day in DAYS))
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from influxdb_client import Point
 from tests.samples import START, WriteRequest, remote_write, snappy
 
-from maxcast._base.errors import Refusal, TooLarge
+from maxcast._base.errors import MaxcastError, TooLarge
 from maxcast._data.points import checked_id
 from maxcast._io.labels import name_and_labels, series_id
 from maxcast_service.parse.collectors.line_protocol import read_lines
@@ -111,7 +111,7 @@ def test_any_bytes_give_samples_or_a_refusal_as_remote_write(junk, at, length, c
     message[at : at + length] = junk
     try:
         batch = RemoteWriteReader().read(snappy(bytes(message)) if compress else junk, LATEST)
-    except Refusal:
+    except MaxcastError:
         return
     assert all(map(checked_id, by_series(batch)))
 

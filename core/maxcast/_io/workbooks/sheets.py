@@ -10,7 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from maxcast._base import limits
-from maxcast._base.errors import BadInput, Refusal, TooLarge, quoted
+from maxcast._base.errors import BadInput, TooLarge, quoted, refuse_on
 from maxcast._base.options import ReadOptions
 from maxcast._io.parsed import Parsed, Wanted
 from maxcast._io.tables.cells import UNCALCULATED
@@ -42,14 +42,9 @@ def too_many_cells() -> TooLarge:
 def read_workbook(
     sheets_of: Callable[[bytes], list[Sheet]], data: bytes, options: ReadOptions, wanted: Wanted
 ) -> dict[str, Parsed]:
-    try:
+    # Each library that reads a damaged workbook raises errors of its own.
+    with refuse_on((Exception,), "This is not a readable workbook ({}); save it again, without a password."):
         text = _as_text(_chosen(sheets_of(data), options))
-    except Refusal:
-        raise
-    except Exception as error:  # A damaged workbook fails in each layer's own way.
-        raise BadInput(
-            f"This is not a readable workbook ({quoted(str(error))}); save it again, without a password."
-        ) from None
     return read_table(text.encode(errors="replace"), options, wanted, is_sheet=True)
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from maxcast._base import BadInput, TooLarge, Unsupported
+from maxcast._base import BadInput, MaxcastError, TooLarge, Unsupported
 from maxcast._data import EARLIEST, LATEST
 from maxcast._io import unsnappy
 from maxcast_service import limits
@@ -52,6 +52,8 @@ def read_queries(body: bytes) -> list[Query]:
                 "Remote read is answered only with samples, not streamed chunks; accept SAMPLES."
             )
         return [_query(_bytes(content)) for content in queries]
+    except MaxcastError:  # It is a ValueError too.
+        raise
     except (ValueError, IndexError):
         raise BadInput("The body is not a protobuf ReadRequest.") from None
 

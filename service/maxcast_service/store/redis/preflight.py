@@ -6,7 +6,7 @@ from typing import Any
 
 from redis.exceptions import RedisError
 
-from maxcast._base import Refusal
+from maxcast._base import MaxcastError
 from maxcast_service.store.redis.node import HELLO, Command, Node
 
 log = logging.getLogger("maxcast")
@@ -23,7 +23,7 @@ async def vet(primaries: list[Node]) -> None:
     for node in primaries:
         version = await _version(node)
         if version and tuple(map(int, re.findall(r"\d+", version))) < OLDEST:
-            raise Refusal(
+            raise MaxcastError(
                 f"This is Redis {version}, and maxcast needs {OLDEST[0]}.{OLDEST[1]} or later to trim logs; "
                 "upgrade it. Nothing was changed, and maxcast export still reads it."
             )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from filelock import lock_descriptor, unlock_descriptor
 
-from maxcast._base import Refusal, Unavailable
+from maxcast._base import MaxcastError, Unavailable
 from maxcast_service import limits, telemetry
 from maxcast_service.jobs import started
 from maxcast_service.store.sqlite.space import Reserve
@@ -26,7 +26,7 @@ class _Job(NamedTuple):
 
 
 class Committer:
-    """A change that raises `Refusal` must not have done half of its work: nothing is rolled back."""
+    """A change that raises `MaxcastError` must not have done half of its work: nothing is rolled back."""
 
     def __init__(
         self,
@@ -147,7 +147,7 @@ class Committer:
         for job in jobs:
             try:
                 outcomes.append(job.change(self._database))
-            except Refusal as refusal:
+            except MaxcastError as refusal:
                 outcomes.append(refusal)
         return outcomes
 

@@ -6,7 +6,7 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-from maxcast._base import Refusal
+from maxcast._base import MaxcastError
 from maxcast_service.store.base import NewerFormat
 from maxcast_service.store.entries import FORMAT
 
@@ -41,7 +41,7 @@ COMMIT;
 def check_version() -> None:
     if sqlite3.sqlite_version_info < OLDEST:
         found, needed = (".".join(map(str, version)) for version in (sqlite3.sqlite_version_info, OLDEST))
-        raise Refusal(
+        raise MaxcastError(
             f"This Python has SQLite {found}, and maxcast needs {needed} or later; "
             "use a newer build of Python, or keep the store in Redis."
         )
@@ -69,7 +69,9 @@ def prepare(folder: Path) -> Path:
         if not _format_of(file):
             _create(file)
     except (OSError, sqlite3.Error) as error:
-        raise Refusal(f"Cannot open the store {file}: {error}. Choose another folder with --store.") from None
+        raise MaxcastError(
+            f"Cannot open the store {file}: {error}. Choose another folder with --store."
+        ) from None
     return file
 
 
