@@ -4,14 +4,13 @@ import numpy as np
 
 from maxcast import Forecast, Forecaster
 from maxcast._engine.context import ForecastContext
-from maxcast._engine.open_step import OpenStep
 
 LEVELS = (0.1, 0.5, 0.9)
 
 
 def forecaster_of(state):
     """It knows no dates or inputs of the steps to come."""
-    return Forecaster._of(OpenStep(state).learned()[0])
+    return Forecaster._of(state.latest_models()[0])
 
 
 def forecast_of(state, horizon, inputs=None):

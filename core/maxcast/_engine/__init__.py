@@ -2,7 +2,7 @@
 
 from maxcast._anomalies.detector import KEPT
 from maxcast._engine.admission import LEEWAY, check_times, refuse_too_many_zeros
-from maxcast._engine.anomalies import Anomalies, Anomaly
+from maxcast._engine.anomalies import Anomalies, SeriesAnomaly, incidents
 from maxcast._engine.arguments import NO_ARGUMENTS, Arguments
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
 from maxcast._engine.context import (
@@ -17,7 +17,6 @@ from maxcast._engine.context import (
 from maxcast._engine.data_warnings import warnings_about
 from maxcast._engine.history import PastStep, learn_past_steps
 from maxcast._engine.local import LocalSeries, bytes_of, each_of, local_series, merged_warnings, name_of
-from maxcast._engine.open_step import OpenStep
 from maxcast._engine.preview import preview_of
 from maxcast._engine.probability import LEVELS, Chances, Threshold, chances, rough_chances
 from maxcast._engine.reconfigure import reconfigured

@@ -1,6 +1,7 @@
-"""A state's anomalies, placed in time."""
+"""A state's anomalies, placed in time, and the incidents that those of several series make."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from maxcast._anomalies.detector import KEPT, SILENCE_SCORE, Episode
 from maxcast._anomalies.incident import KINDS, SILENCE
 from maxcast._base.units import DAY, MINUTE
 from maxcast._data.points import NO_TIME, NOW, Points, format_time
-from maxcast._engine.open_step import OpenStep
 from maxcast._engine.state import SeriesState
 from maxcast._time.clock import Clock
 
@@ -18,6 +18,7 @@ _LATENESS = 2 * MINUTE  # A collector may hold points back this long.
 # After the longer of these a silent series has simply ended, as a file's does.
 _ENDED_AFTER, _ENDED_AFTER_STEPS = 7 * DAY, 10
 _FIRST_BATCH = 16_384  # points
+_LONGEST_CHAIN = 5  # An incident's starts span at most this many times the gap allowed between two.
 
 
 class Anomaly(NamedTuple):
@@ -55,7 +56,7 @@ class Anomalies(NamedTuple):
 
     @classmethod
     def of(cls, state: SeriesState) -> "Anomalies":
-        detector, clock = OpenStep(state).detector(), state.clock()
+        detector, clock = state.latest_anomaly_detector(), state.clock()
         episodes, now = detector.episodes, detector.now
         newest = len(episodes) - 1 if episodes and detector.is_in_incident else -1
         placed = tuple(
@@ -76,6 +77,31 @@ class Anomalies(NamedTuple):
             return over
         figures = SILENCE_SCORE, math.nan, self.last_value, reasons.ongoing_silence(self.step)
         return (*over, Anomaly(self.next_step, None, True, True, KINDS[SILENCE], *figures))
+
+
+class SeriesAnomaly(NamedTuple):
+    id: str
+    anomaly: Anomaly
+    step: int = 0  # the series' step, in microseconds
+
+    @property
+    def rank(self) -> tuple[float, int, str, str]:
+        """Worst first, then newest."""
+        return -self.anomaly.score, -self.anomaly.start, self.anomaly.kind, self.id
+
+
+def incidents(found: Iterable[SeriesAnomaly]) -> list[list[SeriesAnomaly]]:
+    """Group anomalies that began together: each within a minute or two steps of the one before."""
+    groups: list[list[SeriesAnomaly]] = []
+    for each in sorted(found, key=lambda each: (each.anomaly.start, each.id)):
+        if groups and each.anomaly.is_timed and (last := groups[-1][-1]).anomaly.is_timed:
+            reach, start = max(MINUTE, 2 * min(each.step, last.step)), each.anomaly.start
+            since_first = start - groups[-1][0].anomaly.start
+            if start - last.anomaly.start <= reach and since_first <= _LONGEST_CHAIN * reach:
+                groups[-1].append(each)
+                continue
+        groups.append([each])
+    return groups
 
 
 def all_episodes(state: SeriesState, points: Points) -> tuple[Anomaly, ...]:
@@ -102,9 +128,8 @@ def _placed(episode: Episode, clock: Clock | None, now: int, points: int, *, is_
     elif episode.position == NO_TIME:
         start, end = clock.times_at(steps - now).tolist()
     else:
-        start, end = (
-            clock._replace(position=episode.position, jitter=0.0).times_at(steps - episode.raised).tolist()
-        )
+        when_raised = clock._replace(position=episode.position, jitter=0.0)
+        start, end = when_raised.times_at(steps - episode.raised).tolist()
     reason = reasons.reason(episode, clock.grid.step.nominal if clock else None)
     figures = episode.score, episode.value, episode.expected
     return Anomaly(start, end, clock is not None, is_ongoing, KINDS[episode.kind], *figures, reason)

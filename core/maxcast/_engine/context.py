@@ -11,7 +11,6 @@ from maxcast._base.errors import BadInput, NotFound, quoted
 from maxcast._base.options import ModelName
 from maxcast._data.plans import Plan, ShiftedPlan
 from maxcast._data.points import Times, Values
-from maxcast._engine.open_step import OpenStep
 from maxcast._engine.request import ForecastRequest, LastDate, as_months, check_reach, parse_horizon
 from maxcast._engine.state import SeriesState
 from maxcast._models.base import Distribution, InputNotes, Model, Steps, listed_steps
@@ -56,8 +55,8 @@ class ForecastContext(NamedTuple):
         cls, series_id: str, state: SeriesState, model: ModelName, warnings: tuple[str, ...] = ()
     ) -> "ForecastContext":
         require_values(series_id, state)
-        step, history = OpenStep(state), state.filled_steps + state.gaps.steps
-        (models, plan), unfinished = step.learned(), step.unfinished()
+        (models, plan), unfinished = state.latest_models(), state.unfinished()
+        history = state.filled_steps + state.gaps.steps
         return cls(series_id, model, state.count, models, plan, state.clock(), unfinished, warnings, history)
 
     def with_inputs(self, inputs: Mapping[str, Any]) -> "ForecastContext":
@@ -88,9 +87,6 @@ class ForecastContext(NamedTuple):
 
     def steps_in(self, horizon: str) -> int:
         return check_reach(horizon, steps_in(horizon, self.clock))
-
-    def all_steps_in(self, horizon: str, *, by_calendar: bool = False) -> int:
-        return steps_in(horizon, self.clock, by_calendar=by_calendar)
 
     def warnings_for(self, horizon: str, steps: int) -> tuple[str, ...]:
         """All that is to be said of an answer that reaches so many steps ahead."""

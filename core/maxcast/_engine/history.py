@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from maxcast._base.options import ModelName
 from maxcast._data.points import Points
-from maxcast._engine.open_step import OpenStep
 from maxcast._engine.request import band_levels
 from maxcast._engine.state import SeriesState
 
@@ -38,6 +37,6 @@ def learn_past_steps(
         state.learn(points.part(slice(i, i + 1)))
         if rows and stamp is not None and state.timed_steps == timed_steps:
             stamp = rows.pop().timestamp
-        value, (surprise, band) = state.open_value, OpenStep(state).surprise_and_band(model, levels)
+        value, (surprise, band) = state.open_value, state.surprise_and_band(model, levels)
         lower, upper = band or (None, None)
         rows.append(PastStep(stamp, None if math.isnan(value) else value, lower, upper, surprise))

@@ -9,7 +9,7 @@ from maxcast._base import limits
 from maxcast._base.errors import BadInput, quoted
 from maxcast._base.units import GOLDEN
 from maxcast._data.points import Times, Values, format_times
-from maxcast._engine.context import ForecastContext, warnings_about_inputs
+from maxcast._engine.context import ForecastContext, steps_in, warnings_about_inputs
 from maxcast._engine.totals import Intervals, combined_paths
 from maxcast._models.probability import probability
 
@@ -47,8 +47,10 @@ class Threshold(NamedTuple):
     def side(self) -> str:
         return "above" if self.is_above else "below"
 
-    def is_passed_by(self, values: Values) -> Values:
-        return np.asarray(values > self.value if self.is_above else values < self.value)
+    def shares_past(self, paths: Values) -> tuple[Values, Values]:
+        """The share of paths that are past it at each step, and the share that have been by then."""
+        is_past = paths > self.value if self.is_above else paths < self.value
+        return is_past.mean(axis=0), np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
 
     def is_a_bound_of(self, context: ForecastContext) -> bool:
         """Whether the series can reach it but never pass it, as free space does zero."""
@@ -83,7 +85,7 @@ class Chances(NamedTuple):
 
 def chances(context: ForecastContext, threshold: Threshold, horizon: str, every: str | None) -> Chances:
     if not every:
-        if (steps := context.all_steps_in(horizon)) > limits.HORIZON:
+        if (steps := steps_in(horizon, context.clock)) > limits.HORIZON:
             raise BadInput(
                 f"horizon {quoted(horizon)} is {steps} steps; ask for 1 to {limits.HORIZON}, "
                 "or give every, such as 1h."
@@ -96,11 +98,8 @@ def chances(context: ForecastContext, threshold: Threshold, horizon: str, every:
     warnings = _warnings(context, threshold, horizon, int(ends[-1]))
     if context.chosen.can_skip_ahead and ends[-1] > _DRAWN_IN_FULL:
         return Chances(intervals.starts, ends, *_in_blocks(context, threshold, ends, THOROUGH), warnings)
-    is_past = threshold.is_passed_by(
-        combined_paths(context, intervals, "max" if threshold.is_above else "min")
-    )
-    by = np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
-    return Chances(intervals.starts, ends, is_past.mean(axis=0), by, warnings)
+    extremes = combined_paths(context, intervals, "max" if threshold.is_above else "min")
+    return Chances(intervals.starts, ends, *threshold.shares_past(extremes), warnings)
 
 
 def rough_chances(context: ForecastContext, threshold: Threshold, horizons: set[int]) -> Chances:
@@ -109,9 +108,8 @@ def rough_chances(context: ForecastContext, threshold: Threshold, horizons: set[
     if context.chosen.can_skip_ahead:
         ends = np.union1d(list(horizons), _block_ends(furthest, QUICK))
         return Chances(None, ends, *_in_blocks(context, threshold, ends, QUICK))
-    is_past = threshold.is_passed_by(context.predict(furthest).sample(400, np.random.default_rng(0)))
-    by = np.logical_or.accumulate(is_past, axis=1).mean(axis=0)
-    return Chances(None, np.arange(1, furthest + 1), is_past.mean(axis=0), by)
+    paths = context.predict(furthest).sample(400, np.random.default_rng(0))
+    return Chances(None, np.arange(1, furthest + 1), *threshold.shares_past(paths))
 
 
 def _block_ends(steps: int, effort: Effort) -> Times:
@@ -148,13 +146,10 @@ def _with_peaks_apart(context: ForecastContext, threshold: Threshold, blocks: Ti
 
 def _warnings(context: ForecastContext, threshold: Threshold, horizon: str, steps: int) -> tuple[str, ...]:
     about_plan = warnings_about_inputs(context.predict(np.array([steps])).notes) if context.plan else ()
-    return context.warnings_for(horizon, steps) + _warnings_about_bound(context, threshold) + about_plan
-
-
-def _warnings_about_bound(context: ForecastContext, threshold: Threshold) -> tuple[str, ...]:
-    if not threshold.is_a_bound_of(context):
-        return ()
-    return (
-        f"This series is never forecast {threshold.side} {threshold.value:g}, so that chance is 0. For the "
-        f"chance of reaching it, set {threshold.side} just {'under' if threshold.is_above else 'over'} that.",
-    )
+    warnings, side = context.warnings_for(horizon, steps), threshold.side
+    if threshold.is_a_bound_of(context):
+        warnings += (
+            f"This series is never forecast {side} {threshold.value:g}, so that chance is 0. For the "
+            f"chance of reaching it, set {side} just {'under' if threshold.is_above else 'over'} that.",
+        )
+    return warnings + about_plan

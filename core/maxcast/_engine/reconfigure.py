@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from maxcast._engine.open_step import OpenStep
 from maxcast._engine.settings import Settings
 from maxcast._engine.state import SeriesState
 from maxcast._time.grid import Grid
@@ -16,7 +15,7 @@ def reconfigured(old: SeriesState, settings: Settings, grid: Grid | None) -> Ser
     new.detector, new.points, new.newest = old.detector, old.points, old.newest
     new.checksums, new.resampler["count"], new.moves = old.checksums, old.count, old.moves
     if settings.counter == old.settings.counter:
-        new.models.start_from(OpenStep(old).learned()[0])
+        new.models.start_from(old.latest_models()[0])
         for name in ("reading", "read_at"):
             new.resampler[name] = old.resampler[name]
         if grid == old.grid:

@@ -8,7 +8,6 @@ import numpy as np
 from maxcast._data.inputs import Inputs, joined
 from maxcast._data.plans import NO_COVARIATES, Covariates
 from maxcast._data.points import NO_TIME, Times, Values
-from maxcast._engine.open_step import OpenStep
 from maxcast._engine.state import SeriesState
 
 _LONGEST_GAP = 50_000
@@ -47,7 +46,7 @@ class Recorder:
 
     def plan(self, state: SeriesState) -> "Recorded":
         """The dates and inputs of the same steps."""
-        newest = OpenStep(state).plan().covariates(0, 1)
+        newest = state.plan().covariates(0, 1)
         inputs = joined([*self._inputs, Inputs(np.array([self._size]), newest.inputs)])
         if state.calendar is None or newest.positions is None:
             return Recorded(None, 0, inputs)
@@ -101,4 +100,4 @@ class LastSteps:
 
 def _newest_step(state: SeriesState) -> float:
     """One that is still filling has no value yet."""
-    return np.nan if OpenStep(state).is_filling() else state.open_value
+    return np.nan if state.is_filling() else state.open_value

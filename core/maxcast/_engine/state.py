@@ -8,6 +8,8 @@ from zlib import crc32
 
 import numpy as np
 
+from maxcast._anomalies.detector import Detector
+from maxcast._base.options import ModelName
 from maxcast._base.preemption import preemption_point
 from maxcast._base.units import DAY
 from maxcast._data.counters import Moves
@@ -19,12 +21,13 @@ from maxcast._models.model_set import ModelSet
 from maxcast._time import resampling, zones
 from maxcast._time.clock import Clock
 from maxcast._time.grid import Grid
-from maxcast._time.partial_step import PartialStep
-from maxcast._time.schedule import Calendar, SkippedHolidays
+from maxcast._time.partial_step import PartialStep, Unfinished
+from maxcast._time.schedule import Calendar, Schedule, SkippedHolidays
 from maxcast._time.step import Step
 from maxcast._time.step_detector import StepDetector
 
 ZEROS_PER_GAP = 10_000
+_BAND, _BAND_WIDTH = np.array([0.1, 0.9]), 2.563  # In a normal distribution it is so many deviations wide.
 _BATCH = 8192  # points; bounds the temporary arrays, and how long Python code holds the GIL
 
 
@@ -47,8 +50,8 @@ class Gaps(NamedTuple):
 class SeriesState:
     """`models` have learned every step but the newest, which stays open for points that share it.
 
-    `OpenStep` reads that one. A state has one grid throughout. If `wanted_grid()` comes to differ, learn all
-    the points again in a state with that grid.
+    A state has one grid throughout. If `wanted_grid()` comes to differ, learn all the points again in a state
+    with that grid.
     """
 
     def __init__(self, settings: Settings, grid: Grid | None = None) -> None:
@@ -66,10 +69,9 @@ class SeriesState:
         self.resampler["follows_points"] = self.grid is not None and self.grid.follows_points
         combine = resampling.RATE if settings.counter else resampling.COMBINE[settings.aggregate or "mean"]
         self.resampler["combine"] = combine
-        gathers = self.grid and self._set_step and not self.grid.follows_points
-        self.partial_step = (
-            PartialStep(combine) if gathers and combine not in (resampling.RATE, resampling.LAST) else None
-        )
+        can_be_partial = self.grid and self._set_step and not self.grid.follows_points
+        builds_up = combine not in (resampling.RATE, resampling.LAST)
+        self.partial_step = PartialStep(combine) if can_be_partial and builds_up else None
         self.fills_zeros = settings.fill == "zero" and not settings.counter
         self.resampler["filler"] = 0.0 if self.fills_zeros else np.nan
         self._follows_clock_changes = settings.timezone != "UTC" and not (self.grid and self.grid.is_local)
@@ -82,9 +84,8 @@ class SeriesState:
     @classmethod
     def of(cls, points: Points, settings: Settings) -> "SeriesState":
         """An empty state on the grid that suits these points."""
-        return cls(
-            settings, _wanted_grid(StepDetector(), points.times, settings.set_step(), settings.timezone)
-        )
+        grid = _wanted_grid(StepDetector(), points.times, settings.set_step(), settings.timezone)
+        return cls(settings, grid)
 
     def copy(self) -> "SeriesState":
         twin = copy(self)
@@ -111,59 +112,53 @@ class SeriesState:
     def learn(self, points: Points, learner: Learner | None = None) -> None:
         """Take in points whose times rise strictly and come after `newest`."""
         times, values = points
-        if len(times) > _BATCH:
-            for start in range(0, len(times), _BATCH):
-                self.learn(points.part(slice(start, start + _BATCH)), learner)
+        if not 0 < len(times) <= _BATCH:
+            for batch in points.in_batches(_BATCH):
+                self.learn(batch, learner)
             return
-        if not len(times):
-            return
-        first, last = times.item(0), times.item(-1)
-        if is_timed(first) != is_timed(last):
+        has_times, last = is_timed(times.item(0)), times.item(-1)
+        if not has_times and is_timed(last):
             first_timed = int(np.searchsorted(times, EARLIEST))
             self.learn(points.part(slice(first_timed)), learner)
             self.learn(points.part(slice(first_timed, None)), learner)
             return
         self.points += len(times)
-        before, self.newest = self.newest, last
+        before, self.newest, learner = self.newest, last, learner or self.models
         self.moves = self.moves.after(values)
         self.checksums = crc32(times.data, self.checksums[0]), crc32(values.data, self.checksums[1])
-        if not is_timed(first):
-            self._gather(times, values, learner, before)
+        if not has_times:
+            self._gather(points, learner, None, before)
             return
         if self.closed:
-            self.closed = self.closed.after(
-                zones.to_wall(times[np.abs(values) > 0], self.settings.timezone) // DAY
-            )
+            busy_days = zones.to_wall(times[np.abs(values) > 0], self.settings.timezone) // DAY
+            self.closed = self.closed.after(busy_days)
         self.detector.add(times, self.settings.timezone)
         if self._follows_clock_changes:
             self._gather_across_clock_changes(points, learner)
         else:
-            self._gather(times, values, learner)
+            self._gather(points, learner, self.grid)
 
-    def _gather_across_clock_changes(self, points: Points, learner: Learner | None) -> None:
+    def _gather_across_clock_changes(self, points: Points, learner: Learner) -> None:
         offsets = zones.offsets(points.times, self.settings.timezone)
         shifts = np.diff(offsets, prepend=offsets[0] if self.utc_offset is None else self.utc_offset)
         self.utc_offset = int(offsets[-1])
         start = 0
         for changed in [*np.flatnonzero(shifts).tolist(), None]:
             # The first point on the new clock closes the last step on the old one, so it goes in first.
-            times, values = points.part(slice(start, None if changed is None else changed + 1))
-            self._gather(times, values, learner)
+            self._gather(
+                points.part(slice(start, None if changed is None else changed + 1)), learner, self.grid
+            )
             if changed is not None:
-                (learner or self.models).shift_clock(int(shifts[changed]) / 1e6)
+                learner.shift_clock(int(shifts[changed]) / 1e6)
                 start = changed + 1
 
-    def _gather(self, times: Times, values: Values, learner: Learner | None, before: int = NO_TIME) -> None:
-        """`before` is the time of the last point, which is all that places a step without timestamps."""
-        learner = learner or self.models
-        grid = self.grid if is_timed(self.newest) else None
-        point_positions = grid.positions(times, self.settings.timezone) if grid else times
+    def _gather(self, points: Points, learner: Learner, grid: Grid | None, before: int = NO_TIME) -> None:
+        """Without timestamps there is no grid, and `before`, the last point's time, places the steps."""
+        (times, values), zone = points, self.settings.timezone
+        point_positions = grid.positions(times, zone) if grid else times
         starts_late = False
         if grid and self.partial_step:
-            points, has_history = Points(times, values), self.count > 0
-            starts_late = self.partial_step.add(
-                grid, self.settings.timezone, points, point_positions, has_history
-            )
+            starts_late = self.partial_step.add(grid, zone, points, point_positions, self.count > 0)
         steps = np.empty(len(values) + resampling.SHORT_GAP + 1)
         positions = np.empty(len(steps), np.int64)
         while len(values):
@@ -173,13 +168,10 @@ class SeriesState:
             )
             if starts_late and written:
                 steps[0], starts_late = np.nan, False
-            if written:
-                covariates = (
-                    self._covariates(positions[:written], gap)
-                    if grid
-                    else self._covariates_by_number(before, times, written)
-                )
-                learner.learn(steps[:written], covariates)
+            if written and grid:
+                learner.learn(steps[:written], self._take_covariates(positions[:written], gap))
+            elif written:
+                learner.learn(steps[:written], self._take_untimed_covariates(before, times, written))
             if gap:
                 self._cross_gap(learner, gap)
             if taken == len(values):
@@ -192,9 +184,9 @@ class SeriesState:
             learner.skip(steps - zeros)
         if zeros:
             positions = self.resampler["slot"] - self.resampler["width"] * np.arange(zeros, 0, -1)
-            learner.learn(np.zeros(zeros), self._covariates(positions, 0))
+            learner.learn(np.zeros(zeros), self._take_covariates(positions, 0))
 
-    def _covariates(self, positions: Times, gap: int) -> Covariates:
+    def _take_covariates(self, positions: Times, gap: int) -> Covariates:
         """Of the steps that have just closed, with `gap` empty ones between them and the open one."""
         if positions.item(0) == NO_TIME:  # It was opened before the series had timestamps.
             following = positions[1] if len(positions) > 1 else self.resampler["slot"][0]
@@ -206,7 +198,7 @@ class SeriesState:
         columns, self.inputs = self.inputs.split_off(self.calendar.steps_of(due.times, edges), len(positions))
         return Covariates(positions, columns)
 
-    def _covariates_by_number(self, before: int, times: Times, count: int) -> Covariates:
+    def _take_untimed_covariates(self, before: int, times: Times, count: int) -> Covariates:
         """Of the `count` steps that these points without timestamps have closed."""
         if not self.inputs.size:
             return NO_COVARIATES
@@ -275,6 +267,86 @@ class SeriesState:
             return None
         jitter = float(record["jitter"]) if record["steady"] < 2 else 0.0
         return Clock(self.grid, self.settings.timezone, int(record["slot"]), jitter, self.newest, self.closed)
+
+    # The open step: how it will end
+
+    def plan(self, steps_on: int = 0) -> Schedule:
+        """The dates and inputs from the open step on, or from a later one."""
+        if self.calendar and self.timed_steps:
+            position = int(self.resampler["slot"][0]) + steps_on * self.calendar.width
+            return Schedule(self.calendar, position, self.inputs, self.closed if steps_on else None)
+        return Schedule(None, self.newest + steps_on, self.inputs)
+
+    def _plan_if_read(self) -> Schedule | None:
+        return self.plan() if self.models.auto.reads_plan else None
+
+    def is_filling(self) -> bool:
+        """Whether more points are due in the open step."""
+        return self.partial_step is not None and self.partial_step.expects_more(self._share_reached())
+
+    def unfinished(self) -> Unfinished | None:
+        """An estimate of how the open step will end. None unless it is still filling."""
+        if self.partial_step is None or not self.partial_step.expects_more(reached := self._share_reached()):
+            return None
+        forecast = None
+        if self.models.count:
+            mean, band = self.models.auto.predict(1, self._plan_if_read()).mean_and_quantiles(_BAND)
+            forecast = float(mean[0]), float(np.ptp(band)) / _BAND_WIDTH
+        return self.partial_step.estimate(self.open_value, reached, forecast)
+
+    def _share_reached(self) -> float:
+        if self.grid is None or self.partial_step is None or math.isnan(self.open_value):
+            return 1.0
+        zone = self.settings.timezone
+        return self.partial_step.share_reached(self.grid, zone, self.newest, self.detector.grid)
+
+    def _final_value(self) -> float:
+        unfinished = self.unfinished()
+        return unfinished.estimate if unfinished else self.open_value
+
+    # The open step: how it compares with the forecast that was made before it
+
+    def surprise_and_band(
+        self, model: ModelName, levels: Sequence[float] = ()
+    ) -> tuple[float | None, list[float]]:
+        """The surprise, and if there is one, these quantiles of that forecast."""
+        value = self._final_value()
+        if math.isnan(value) or not self.models.count:
+            return None, []
+        expected = self.models.model(model).predict_arrived(self._plan_if_read())
+        if (surprise := expected.surprise(value)) is None or not levels:
+            return surprise, []
+        return surprise, expected.mean_and_quantiles(np.array(levels))[1][0].tolist()
+
+    def scores(self, model: ModelName) -> tuple[float | None, float | None]:
+        """The surprise and the anomaly score. A step that is still filling has no anomaly score."""
+        value = self.open_value
+        if self.is_filling() or math.isnan(value) or not self.models.count:
+            return self.surprise_and_band(model)[0], None
+        auto, chosen = self.models.auto, self.models.model(model)
+        step = auto.next_step(plan := self.plan() if auto.reads_plan else None)
+        # With inputs a prediction is most of the cost, so auto's is not made twice.
+        expected = step.distribution if chosen is auto else chosen.predict_arrived(plan)
+        return expected.surprise(value), step.anomaly(value)
+
+    # Copies that have learned the open step too
+
+    def latest_models(self) -> tuple[ModelSet, Schedule | None]:
+        """The models, and the plan of the steps that follow."""
+        latest = self.models.copy()
+        if self.resampler["is_open"][0]:
+            latest.learn(np.array([self._final_value()]), self.plan().covariates(0, 1))
+        return latest, self.plan(1) if latest.auto.reads_plan else None
+
+    def latest_anomaly_detector(self) -> Detector:
+        """A step that is still filling counts as missing."""
+        if not self.resampler["is_open"][0]:
+            return self.models.auto.next_step(None).model.detector.copy()
+        step = self.models.auto.next_step(self._plan_if_read())
+        detector = step.detector_after(math.nan if self.is_filling() else self.open_value)
+        if detector.has_unpinned and self.timed_steps:
+            detector.pin(self.resampler["slot"])
+        return detector
 
 
 def _wanted_grid(detector: StepDetector, coming: Times | None, step: Step | None, zone: str) -> Grid | None:

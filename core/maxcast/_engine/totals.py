@@ -13,7 +13,7 @@ from maxcast._base.preemption import preemption_point
 from maxcast._base.units import DAY
 from maxcast._data.aggregates import REDUCERS, combine_runs
 from maxcast._data.points import Times, Values
-from maxcast._engine.context import ForecastContext, ForecastTable, warnings_about_inputs
+from maxcast._engine.context import ForecastContext, ForecastTable, steps_in, warnings_about_inputs
 from maxcast._engine.request import ForecastRequest, as_months, parse_length
 from maxcast._models.base import Distribution
 from maxcast._time.clock import Clock
@@ -33,7 +33,7 @@ class Intervals(NamedTuple):
     @classmethod
     def of(cls, context: ForecastContext, horizon: str, every: str) -> "Intervals":
         """Those that the horizon reaches into, each taken whole."""
-        steps, length = context.all_steps_in(horizon, by_calendar=True), parse_length(every, "every")
+        steps, length = steps_in(horizon, context.clock, by_calendar=True), parse_length(every, "every")
         if isinstance(length, int):
             _check_steps(steps + length - 1)
             rows = np.arange(math.ceil(steps / length)).repeat(length)
@@ -78,7 +78,7 @@ def _warnings_about_fit(every: str, step: Step) -> tuple[str, ...]:
     # Months are made of whole days, so whatever fits a day fits them.
     whole = DAY if length.unit == "month" and step.unit != "month" else length.nominal
     steps = round(length.nominal / step.nominal)
-    if whole % step.nominal == 0 or steps > 100:  # Among so many, one more or less is no matter.
+    if whole % step.nominal == 0 or steps > 100:  # Among so many, one more or less hardly shows.
         return ()
     return (
         f"Steps of {step.in_words()} do not fit evenly into {quoted(every)}, so each counts whole in the "
@@ -95,9 +95,8 @@ def _on_the_calendar(clock: Clock, grid: Grid, steps: int, is_filling: bool) -> 
     margin = math.ceil(1.1 * grid.step.nominal / clock.grid.step.nominal) + 2
     _check_steps(steps + margin)
     clock.check_reach(steps + margin)
-    numbers = _interval_numbers(
-        clock, grid, np.arange(-margin, steps + margin + 1)
-    )  # The newest is at `margin`.
+    ahead = np.arange(-margin, steps + margin + 1)  # The newest step is at the index `margin`.
+    numbers = _interval_numbers(clock, grid, ahead)
     first, last = numbers[margin + (not is_filling)], numbers[margin + steps]
     start, end = int(np.searchsorted(numbers, first)), int(np.searchsorted(numbers, last, side="right"))
     distinct, rows = np.unique(numbers[start:end], return_inverse=True)
@@ -139,9 +138,8 @@ def by_intervals(
     parts = None
     if request.explain:
         each_step = np.hstack([context.parts(future) for _, future in _windows(context, len(intervals.rows))])
-        parts = np.array([np.bincount(intervals.rows, part) for part in each_step]) / (
-            sizes if combine == "mean" else 1
-        )
+        parts = np.array([np.bincount(intervals.rows, part) for part in each_step], np.float64)
+        parts /= sizes if combine == "mean" else 1
         parts[0] = figures[:, 0] - parts[1:].sum(axis=0)  # What has been observed already counts as level.
     future = context.predict(min(len(intervals.rows), limits.HORIZON) if context.inputs else 1)
     warnings += warnings_about_inputs(future.notes)
@@ -189,16 +187,13 @@ def _paths_by_window(context: ForecastContext, steps: int, count: int) -> Iterat
 
 
 def _step_means(context: ForecastContext, steps: int) -> Values:
-    return np.concatenate(
-        [future.mean_and_quantiles(np.array([0.5]))[0] for _, future in _windows(context, steps)]
-    )
+    means = [future.mean_and_quantiles(np.array([0.5]))[0] for _, future in _windows(context, steps)]
+    return np.concatenate(means)
 
 
 def _windows(context: ForecastContext, steps: int) -> Iterator[tuple[int, Distribution]]:
     """The start and the distribution of each window."""
     for start in range(0, steps, limits.HORIZON):
         preemption_point()
-        yield (
-            start,
-            (context.skipping(start) if start else context).predict(min(limits.HORIZON, steps - start)),
-        )
+        later = context.skipping(start) if start else context
+        yield start, later.predict(min(limits.HORIZON, steps - start))

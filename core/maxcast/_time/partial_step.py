@@ -15,12 +15,12 @@ from maxcast._time import zones
 from maxcast._time.grid import Grid, month_of, start_of, weekday_of
 from maxcast._time.resampling import MAX, MIN, SUM, combined_so_far
 
-PARTS = 96  # of a step
+PARTS = 96  # A step is cut into this many parts, whose boundaries are its edges.
 _MEMORY = 24  # steps, over which the shape of a step is averaged
 _NEGLIGIBLE = 0.01  # of a step
 _LATE_START = 0.08  # of a step: more than a weekend at the start of a month
 _SELDOM = 0.1  # of the busiest weekday's dates: a few open Sundays do not make a shop open on Sundays
-_WEEKS_THAT_TELL = 3
+_FEWEST_WEEKS = 3  # to tell on which weekdays it is closed
 
 
 STATE = np.dtype(
@@ -30,7 +30,7 @@ STATE = np.dtype(
         ("points", "i8"),
         ("total", "f8"),
         ("value", "f8"),
-        ("edge", "i8"),  # the next one that `so_far` awaits
+        ("edge", "i8"),  # the next edge at which to record `so_far`
         ("so_far", "f8", PARTS + 1),  # its value as each part began
         # Over earlier steps: how much the value still changed after each edge
         ("steps", "i8", PARTS + 1),
@@ -38,7 +38,7 @@ STATE = np.dtype(
         ("variance", "f8", PARTS + 1),
         ("has_negatives", "i8"),
         # The first step
-        ("opened", "i8"),  # how many steps have been
+        ("opened", "i8"),  # how many steps have been opened
         ("first_time", "i8"),
         ("first_phase", "f8"),
         # In steps of months: when in the week the points come
@@ -88,15 +88,31 @@ class PartialStep:
         steps = positions // grid.width
         if grid.step.unit == "month":
             count_weekdays(self._state, self._combine, zones.to_wall(points.times, zone), points.values)
-        return bool(follow(self._state, self._combine, days, points.times, steps, phases, points.values))
+        return bool(track_shape(self._state, self._combine, days, points.times, steps, phases, points.values))
 
-    def share_of_open_days(self, grid: Grid, zone: str, newest: int) -> float | None:
+    def share_reached(self, grid: Grid, zone: str, newest: int, spacing: Grid | None) -> float:
+        """The share of the newest step that its points cover. `spacing` is the points' own grid."""
+        if spacing is None or spacing.step.nominal > 0.75 * grid.step.nominal:
+            return 1.0
+        times = np.array([newest, newest + spacing.step.nominal])
+        if spacing.follows_points and spacing.is_local:
+            times[1:] = spacing.times(spacing.positions(times[:1], zone) + spacing.width, zone, like=newest)
+        positions = grid.positions(times, zone)
+        if positions[0] // grid.width != positions[1] // grid.width:
+            return 1.0
+        last, due = grid.phases(times, positions, zone).tolist()
+        # Regular points cover the step up to somewhere between the last one and the next.
+        reached = float((last + due) / 2 if spacing.follows_points else due)
+        of_open_days = self._share_of_open_days(grid, zone, newest) if reached < 1 else None
+        return reached if of_open_days is None else of_open_days
+
+    def _share_of_open_days(self, grid: Grid, zone: str, newest: int) -> float | None:
         """How much of the newest step's open days has passed. None unless some weekdays are always closed."""
         state = self._state[0]
         counts, weeks = state["weekdays"], (state["last_date"] - state["first_date"]) / 7
         is_open = counts > _SELDOM * counts.max()
-        # Points that are merely sparse miss some weekdays by chance, but keep to none.
-        if counts.max() < max(_WEEKS_THAT_TELL, 0.7 * weeks) or is_open.all():
+        # Points that are merely sparse miss some weekdays by chance, but not always the same ones.
+        if counts.max() < max(_FEWEST_WEEKS, 0.7 * weeks) or is_open.all():
             return None
         wall = zones.to_wall(np.array([newest]), zone)
         month = int(month_of(wall)[0]) // grid.step.size * grid.step.size
@@ -133,31 +149,15 @@ class PartialStep:
 
     def _usual(self, reached: float) -> list[float]:
         """The mean and variance of the change that was still to come in earlier steps, and their number."""
-        edges = np.arange(PARTS + 1)
+        edges, state = np.arange(PARTS + 1), self._state[0]
         return [
-            float(np.interp(reached * PARTS, edges, self._state[name][0]))
-            for name in ("change", "variance", "steps")
+            float(np.interp(reached * PARTS, edges, state[name])) for name in ("change", "variance", "steps")
         ]
 
     def _share_to_come(self, reached: float) -> float:
         """The share of a sum that is still to come."""
         change, whole = self._usual(reached)[0], float(self._state["change"][0, 0])
         return change / whole if whole and 0 <= change / whole <= 1 else 1 - reached
-
-
-def share_reached(grid: Grid, zone: str, newest: int, spacing: Grid | None) -> float:
-    """The share of the newest step that its points cover. `spacing` is the points' own calendar."""
-    if spacing is None or spacing.step.nominal > 0.75 * grid.step.nominal:
-        return 1.0
-    times = np.array([newest, newest + spacing.step.nominal])
-    if spacing.follows_points and spacing.is_local:
-        times[1:] = spacing.times(spacing.positions(times[:1], zone) + spacing.width, zone, like=newest)
-    positions = grid.positions(times, zone)
-    if positions[0] // grid.width != positions[1] // grid.width:
-        return 1.0
-    last, due = grid.phases(times, positions, zone).tolist()
-    # A regular point is known to come no sooner than it is due, and halfway there is safest.
-    return float((last + due) / 2 if spacing.follows_points else due)
 
 
 def _of_sum(so_far: float, share: float, expected: float, deviation: float) -> tuple[float, float]:
@@ -179,7 +179,7 @@ def _weighted(one: float, its_error: float, other: float, other_error: float) ->
 
 
 @kernel
-def follow(
+def track_shape(
     states: NDArray[np.void],
     combine: int,
     days: float,

@@ -2,12 +2,11 @@
 
 import re
 from collections import OrderedDict
-from collections.abc import Iterable
 from typing import NamedTuple
 
-from maxcast._base import MINUTE, SECOND, BadInput, quoted
+from maxcast._base import SECOND, BadInput, quoted
 from maxcast._data import NO_TIME, NOW, format_time
-from maxcast._engine import Anomalies, Anomaly
+from maxcast._engine import Anomalies, SeriesAnomaly, incidents
 from maxcast._io import parse_query_timestamp
 from maxcast._time import Step
 from maxcast_service import jobs, limits
@@ -20,25 +19,10 @@ from maxcast_service.series.series import Present
 from maxcast_service.store.base import Head
 
 _NAMED_OTHERS = 10
-_LONGEST_CHAIN = 5  # times the reach from one start to the next
 _FAMILIES = {
     "score": "The score of a series' anomaly, from 0.5 to 1.",
     "start_timestamp_seconds": "When that anomaly began.",
 }
-
-
-class Found(NamedTuple):
-    id: str
-    anomaly: Anomaly
-    step: int = 0
-
-    @property
-    def rank(self) -> tuple[float, int, str, str]:
-        """Worst first, then newest."""
-        return -self.anomaly.score, -self.anomaly.start, self.anomaly.kind, self.id
-
-    def document(self) -> Document:
-        return {"id": self.id} | self.anomaly.fields()
 
 
 class Watchlist:
@@ -48,7 +32,7 @@ class Watchlist:
         self._catalog = catalog
         self._known: OrderedDict[str, tuple[Head, Anomalies]] = OrderedDict()
 
-    async def find(self, selection: Selection, now: int) -> list[Found]:
+    async def find(self, selection: Selection, now: int) -> list[SeriesAnomaly]:
         heads, known = await selection.whole(self._catalog.store), self._known
         fresh = {name: row[1] for name, head in heads if (row := known.get(name)) and row[0] == head}
         for name in list(self._catalog.store.damaged):
@@ -60,7 +44,7 @@ class Watchlist:
                 known.popitem(last=False)
         found, turns = [], jobs.Turns()
         for name, its in fresh.items():
-            found += [Found(name, each, its.step) for each in its.at(now)]
+            found += [SeriesAnomaly(name, each, its.step) for each in its.at(now)]
             await turns.share()
         return found
 
@@ -78,20 +62,6 @@ def time_since(since: str, now: int) -> int:
     return now - Step.parse(since, "since").nominal
 
 
-def incidents(found: Iterable[Found]) -> list[list[Found]]:
-    """Anomalies that began together: each within a minute or two steps of the one before."""
-    groups: list[list[Found]] = []
-    for each in sorted(found, key=lambda each: (each.anomaly.start, each.id)):
-        if groups and each.anomaly.is_timed and (last := groups[-1][-1]).anomaly.is_timed:
-            reach, start = max(MINUTE, 2 * min(each.step, last.step)), each.anomaly.start
-            since_first = start - groups[-1][0].anomaly.start
-            if start - last.anomaly.start <= reach and since_first <= _LONGEST_CHAIN * reach:
-                groups[-1].append(each)
-                continue
-        groups.append([each])
-    return groups
-
-
 class Listed(NamedTuple):
     """A page of the list."""
 
@@ -99,13 +69,13 @@ class Listed(NamedTuple):
     after: str
     limit: int
 
-    def of_series(self, found: list[Found]) -> Document:
+    def of_series(self, found: list[SeriesAnomaly]) -> Document:
         shown, following = self._page([each for each in found if each.anomaly.reaches(self.since)])
-        return {"anomalies": [each.document() for each in shown], "next": following}
+        return {"anomalies": [_document(each) for each in shown], "next": following}
 
-    def of_fleet(self, found: list[Found], incident: str, *, is_grouped: bool) -> Document:
+    def of_fleet(self, found: list[SeriesAnomaly], incident: str, *, is_grouped: bool) -> Document:
         """Incidents are made before `since` is applied, so that their names stay as time goes by."""
-        listed: list[Found] = []
+        listed: list[SeriesAnomaly] = []
         company: dict[tuple[float, int, str, str], tuple[str | None, list[str]]] = {}
         for group in incidents(found):
             members = sorted((each for each in group if each.anomaly.reaches(self.since)), key=_rank)
@@ -119,10 +89,10 @@ class Listed(NamedTuple):
         for each in shown:
             name, ids = company[each.rank]
             others = [other for other in ids[: _NAMED_OTHERS + 1] if other != each.id][:_NAMED_OTHERS]
-            rows.append(each.document() | {"incident": name, "together": len(ids) - 1, "with": others})
+            rows.append(_document(each) | {"incident": name, "together": len(ids) - 1, "with": others})
         return {"anomalies": rows, "next": following}
 
-    def _page(self, found: list[Found]) -> tuple[list[Found], str | None]:
+    def _page(self, found: list[SeriesAnomaly]) -> tuple[list[SeriesAnomaly], str | None]:
         if self.after:
             last = _rank_from(self.after)
             found = [each for each in found if each.rank > last]
@@ -130,7 +100,11 @@ class Listed(NamedTuple):
         return shown, "~".join(map(str, shown[-1].rank)) if len(found) > self.limit else None
 
 
-def _rank(found: Found) -> tuple[float, int, str, str]:
+def _document(found: SeriesAnomaly) -> Document:
+    return {"id": found.id} | found.anomaly.fields()
+
+
+def _rank(found: SeriesAnomaly) -> tuple[float, int, str, str]:
     return found.rank
 
 
@@ -142,7 +116,7 @@ def _rank_from(after: str) -> tuple[float, int, str, str]:
         raise BadInput(f"after is {quoted(after)}; give the next of the page before.") from None
 
 
-def exposition(found: list[Found], since: int) -> bytes:
+def exposition(found: list[SeriesAnomaly], since: int) -> bytes:
     """Each series' newest anomaly, if it is going on or has only just ended."""
     recent = (each for each in found if each.anomaly.is_ongoing or each.anomaly.reaches(since))
     newest = {each.id: each.anomaly for each in sorted(recent, key=lambda each: each.anomaly.start)}

@@ -12,7 +12,6 @@ from maxcast._data import is_timed
 from maxcast._engine import (
     LEVELS,
     ForecastContext,
-    OpenStep,
     SeriesState,
     Threshold,
     band_levels,
@@ -96,7 +95,7 @@ def _present(state: SeriesState, context: ForecastContext, level: float) -> Iter
         yield "estimate", "", context.unfinished.estimate
     if is_timed(state.newest):
         yield "timestamp_seconds", "", state.newest / SECOND
-    surprise, band = OpenStep(state).surprise_and_band(context.model, band_levels(level))
+    surprise, band = state.surprise_and_band(context.model, band_levels(level))
     if surprise is not None:
         yield from (("band_lower", "", band[0]), ("band_upper", "", band[1]), ("surprise", "", surprise))
     yield "anomaly", "", context.models.auto.univariate(context.plan).detector.ongoing_score

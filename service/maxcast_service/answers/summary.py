@@ -5,7 +5,7 @@ from typing import Literal
 
 from maxcast import Ensemble, MaxcastError
 from maxcast._data import format_time
-from maxcast._engine import ForecastContext, OpenStep, warnings_about
+from maxcast._engine import ForecastContext, warnings_about
 from maxcast_service.answers.encoding import Document
 from maxcast_service.answers.forecast import heading, unfinished_step, with_warnings
 from maxcast_service.series.series import Present
@@ -31,7 +31,7 @@ def glance(series: Present) -> Document:
 
 def summary(series: Present) -> Document:
     state, model = series.state, series.settings.model
-    models, plan = OpenStep(state).learned()
+    models, plan = state.latest_models()
     document = glance(series) | {
         "model": model,
         "status": models.model(model).predict(1, plan).status if state.has_values else "empty",
@@ -41,7 +41,7 @@ def summary(series: Present) -> Document:
         "inputs": {name: {"labels": labels} for name, labels in series.inputs.labels.items()},
         "steps": state.filled_steps,
         "gaps": state.gaps._asdict(),
-        "unfinished": unfinished_step(state.clock(), OpenStep(state).unfinished()),
+        "unfinished": unfinished_step(state.clock(), state.unfinished()),
         "settings": series.settings.as_they_act(),
         "setting_sources": series.ruling.sources(series.own),
         "expire": series.ruling.expire and str(series.ruling.expire),

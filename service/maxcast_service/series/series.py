@@ -11,7 +11,7 @@ import numpy as np
 
 from maxcast._base import NotFound, quoted
 from maxcast._data import NO_TIME, NOW, Basis, Points, Verdict, Vocabulary
-from maxcast._engine import AutoModel, OpenStep, SeriesState, Settings
+from maxcast._engine import AutoModel, SeriesState, Settings
 from maxcast_service import costs, jobs
 from maxcast_service.answers.encoding import Answer
 from maxcast_service.selecting.rules import Ruling
@@ -47,10 +47,10 @@ class Present(NamedTuple):
     ruling: Ruling
 
     def surprise(self) -> float | None:
-        return OpenStep(self.state).surprise(self.settings.model)
+        return self.state.surprise_and_band(self.settings.model)[0]
 
     def scores(self) -> tuple[float | None, float | None]:
-        return OpenStep(self.state).scores(self.settings.model)
+        return self.state.scores(self.settings.model)
 
 
 class Series:

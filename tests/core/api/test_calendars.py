@@ -12,7 +12,6 @@ from tests.samples import noise
 import maxcast
 from maxcast import DataWarning, MaxcastError
 from maxcast._data.points import Points
-from maxcast._engine.open_step import OpenStep
 from maxcast._engine.saved import dump_state, load_state
 from maxcast._engine.settings import DEFAULTS
 from maxcast._engine.state import SeriesState
@@ -100,9 +99,9 @@ def test_the_estimate_does_not_depend_on_batches_or_on_saving(cuts, aggregate):
     for part in np.split(np.arange(400), sorted(cuts)):
         in_parts.learn(points.part(part))
         in_parts, _ = load_state(dump_state(in_parts))
-    assert OpenStep(whole).unfinished() is not None
-    assert (OpenStep(in_parts).unfinished(), dump_state(in_parts)) == (
-        OpenStep(whole).unfinished(),
+    assert whole.unfinished() is not None
+    assert (in_parts.unfinished(), dump_state(in_parts)) == (
+        whole.unfinished(),
         dump_state(whole),
     )
 
@@ -227,11 +226,11 @@ def test_a_total_of_steps_that_do_not_fit_its_interval_gets_a_warning(frequency,
 
 
 def months_of(sales):
-    """The open step of a state of monthly sums, after saving and loading it."""
+    """A state of monthly sums, after saving and loading it."""
     points = Points(sales.index.as_unit("us").asi8, sales.to_numpy(float))
     state = SeriesState.of(points, DEFAULTS.changed({"step": "1mo", "aggregate": "sum"}))
     state.learn(points)
-    return OpenStep(load_state(dump_state(state))[0])
+    return load_state(dump_state(state))[0]
 
 
 WORKING_DAYS, WORKING_HOURS = series("2025", "2026-05-31", "B"), series("2025", "2026-05-31", "bh")

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, Field
 
-from maxcast._engine import KEPT
+from maxcast._engine import KEPT, SeriesAnomaly
 from maxcast_service import callers, costs, jobs, limits
-from maxcast_service.answers.anomalies import Found, Listed, anomalies_of, time_since
+from maxcast_service.answers.anomalies import Listed, anomalies_of, time_since
 from maxcast_service.http.queries import Selected, Since
 from maxcast_service.http.replies import json_reply
 from maxcast_service.http.schemas import Warned
@@ -82,4 +82,4 @@ async def anomalies_of_series(service: TheService, series_id: SeriesId, page: Pa
             f"A server keeps only a series' last {KEPT} anomalies, and there may have been earlier ones. "
             "For all of them, give its observations to maxcast.anomalies."
         )
-    return json_reply(page.of_series([Found(series_id, each) for each in found.at(now())]))
+    return json_reply(page.of_series([SeriesAnomaly(series_id, each) for each in found.at(now())]))
