@@ -46,12 +46,14 @@ class Episode(NamedTuple):
         return self._replace(value=factor * self.value + term, expected=factor * self.expected + term)
 
 
-class _Scratch(threading.local):
+class _TrialState(threading.local):
+    """Where a value is scored without being learned."""
+
     def __init__(self) -> None:
         self.states = np.zeros(1, DetectorState.dtype)
 
 
-_scratch = _Scratch()
+_trial = _TrialState()
 
 
 class Detector:
@@ -72,10 +74,6 @@ class Detector:
             held = self._held = from_bytes(cramjam.lz4.decompress_block(held), DetectorState.dtype)
         return held
 
-    @_states.setter
-    def _states(self, states: Array) -> None:
-        self._held = states
-
     def shrink(self) -> None:
         """Hold less memory until the next use."""
         if not isinstance(held := self._held, bytes):
@@ -90,11 +88,8 @@ class Detector:
         state: DetectorState = self._states[0]
         now, news = int(state.now), []
         if state.incident.raised == now:
-            news += (
-                [_episode(state.former, self._position).adjusted(*self._adjustment)]
-                if state.former.start
-                else []
-            )
+            if state.former.start:
+                news.append(_episode(state.former, self._position).adjusted(*self._adjustment))
             self._position, self._adjustment = NO_TIME, _AS_IT_IS
         if steps := int(state.silence):
             last = float(state.before_silence)
@@ -117,10 +112,8 @@ class Detector:
 
     def restate(self, factors: Array, terms: Array) -> None:
         """The newest steps came with effects removed. Put those back into their episodes' values."""
-        first, adjustments = (
-            self.now - len(factors) + 1,
-            list(zip(factors.tolist(), terms.tolist(), strict=True)),
-        )
+        first = self.now - len(factors) + 1
+        adjustments = list(zip(factors.tolist(), terms.tolist(), strict=True))
         if (raised := int(self._states[0].incident.raised)) >= first:
             self._adjustment = adjustments[raised - first]
         self._earlier = _packed(
@@ -137,7 +130,7 @@ class Detector:
     # Reading
 
     def score(self, value: float, expectations: Array) -> float | None:
-        score = try_value(self._states, value, expectations, _scratch.states)
+        score = try_value(self._states, value, expectations, _trial.states)
         return None if math.isnan(score) else score
 
     @property
@@ -178,7 +171,7 @@ class Detector:
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin._states = from_bytes(self._states.data.cast("B"), DetectorState.dtype)
+        twin._held = from_bytes(self._states.data.cast("B"), DetectorState.dtype)
         twin._earlier, twin._position, twin.has_unpinned = self._earlier, self._position, self.has_unpinned
         twin._adjustment = self._adjustment
         return twin
@@ -189,35 +182,31 @@ class Detector:
         return fields | {"episodes": np.frombuffer(self._all_packed(), np.uint8)}
 
     def restore(self, fields: dict[str, Array]) -> None:
-        """Raises KeyError, TypeError or ValueError if the fields are damaged. Release 0.1.0 saved none."""
+        """Raises KeyError, TypeError or ValueError if the fields are damaged. Format 1 has none."""
         if not fields:
             return
         version, now = fields["head"].tolist()
         self._earlier = fields["episodes"].tobytes()
-        if len(self._earlier) % _PACKED.size or any(
-            each.kind >= len(KINDS) for each in _unpacked(self._earlier)
-        ):
+        is_cut_short = len(self._earlier) % _PACKED.size
+        if is_cut_short or any(each.kind >= len(KINDS) for each in _unpacked(self._earlier)):
             raise ValueError("The episodes are cut short, or of no known kind.")
         if (version, fields["state"].nbytes) != (VERSION, DetectorState.dtype.itemsize):
             self._states["now"] = self._states["last_seen"] = now
             return
-        self._states = from_bytes(fields["state"].tobytes(), DetectorState.dtype).reshape(1)
+        self._held = from_bytes(fields["state"].tobytes(), DetectorState.dtype).reshape(1)
         if "line" in fields:
             factor, term = fields["line"].tolist()
             self._adjustment = factor, term
         if self._states[0].incident.start and self._earlier:
-            self._earlier, self._position = (
-                self._earlier[: -_PACKED.size],
-                _unpacked(self._earlier)[-1].position,
-            )
+            self._position = _unpacked(self._earlier)[-1].position
+            self._earlier = self._earlier[: -_PACKED.size]
 
 
 def _episode(incident: Incident, position: int) -> Episode:
     evidence = float(incident.evidence)
     steps = int(incident.start), int(incident.end), int(incident.raised), position, int(incident.kind)
-    return Episode(
-        *steps, 1 - THRESHOLD / (evidence + THRESHOLD), float(incident.value), float(incident.expected)
-    )
+    score = 1 - THRESHOLD / (evidence + THRESHOLD)
+    return Episode(*steps, score, float(incident.value), float(incident.expected))
 
 
 def _packed(episodes: Iterable[Episode]) -> bytes:

@@ -76,12 +76,8 @@ def is_open(incident: Incident, now: int) -> bool:
 def is_recovery(incident: Incident, now: int, adjusted: float) -> bool:
     is_back = abs(adjusted - incident.baseline) < incident.height / 2
     has_lasted = incident.kind in (SHIFT, DRIFT) and incident.count >= NEW_NORMAL
-    return (
-        has_lasted
-        and is_back
-        and abs(incident.lately) > incident.height / 2
-        and now - incident.end < RECOVERY
-    )
+    was_away = abs(incident.lately) > incident.height / 2
+    return has_lasted and is_back and was_away and now - incident.end < RECOVERY
 
 
 @inner_kernel
@@ -100,9 +96,8 @@ def goes_on(
     is_alike = (adjusted - incident.baseline) * incident.total > 0
     has_only_begun = incident.kind == SPIKE and stats.run > 2 * RUN_START
     is_alike &= not incident.was_sudden or (has_only_begun and onset.run_start <= incident.end)
-    return (is_alike or (is_news and onset.run_start <= incident.end)) and not is_sudden(
-        onset, stats, adjusted
-    )
+    is_same_run = is_news and onset.run_start <= incident.end
+    return (is_alike or is_same_run) and not is_sudden(onset, stats, adjusted)
 
 
 @inner_kernel
@@ -116,11 +111,8 @@ def begin(
         incident.value, incident.expected = onset.jump_value, onset.jump_expected
     else:
         start = now - int(stats.flat_run) if chief == FLATNESS else max(onset.run_start, now - NEW_NORMAL)
-        incident.baseline, incident.value, incident.expected = (
-            stats.adjusted_level,
-            value,
-            stats.adjusted_level + season,
-        )
+        incident.baseline = stats.adjusted_level
+        incident.value, incident.expected = value, stats.adjusted_level + season
     incident.start, incident.raised, incident.end = max(start, earliest), now, now
     incident.usual_error, incident.height = onset.usual_error, abs(incident.value - incident.expected)
     incident.first_value, incident.first_season = value, season
@@ -151,9 +143,8 @@ def track(
     if incident.kind == FLAT:
         is_off = stats.flat_run >= now - incident.end
     elif incident.kind == CALMER:
-        is_off = (
-            stats.averages[ROUGHNESS] * stats.unit < incident.usual_error / 2 and incident.count <= NEW_NORMAL
-        )
+        is_off = stats.averages[ROUGHNESS] * stats.unit < incident.usual_error / 2
+        is_off &= incident.count <= NEW_NORMAL
     else:
         is_off = abs(departure) > max(incident.height / 2, 3 * incident.usual_error)
         is_off &= now == incident.end + 1 or incident.size_lately > 2 * incident.usual_error

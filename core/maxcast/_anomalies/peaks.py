@@ -11,7 +11,7 @@ MARGIN, YOUTH = 0.1, 10.0  # A young series has had less chance to set its recor
 
 
 class Peaks(Record):
-    entered: int  # how many peaks have been
+    entered: int  # how many peaks have been recorded
     peaks: Annotated[Array, f4, OFTEN]  # highest first
     bar: Single  # the one of them that a reading is compared with
     last: Single

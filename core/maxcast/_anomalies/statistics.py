@@ -115,9 +115,8 @@ def update_statistics(stats: Statistics, value: float, expected: float, scale: f
     stats.averages[DEPARTURE], stats.averages[SURPRISE] = departure, surprise
     for which, memory in ((ROUGHNESS, 10), (LONG_ROUGHNESS, 66)):
         # A glitch is judged in full, but only what was learned of it stays. No other error reaches this cap.
-        stats.averages[which] = min(
-            stats.averages[which], MEMORY / memory * stats.error / stats.unit if stats.unit else 0.0
-        )
+        cap = MEMORY / memory * stats.error / stats.unit if stats.unit else 0.0
+        stats.averages[which] = min(stats.averages[which], cap)
         blend(stats, which, size, memory)
     blend(stats, LEVEL, high, 11)
     blend(stats, RECENT_LEVEL, high, 13)
@@ -209,12 +208,10 @@ def reading_of(statistics: Statistics, which: int) -> float:
 
 @inner_kernel
 def weigh_evidence(stats: Statistics) -> tuple[float, int]:
-    """The evidence of the newest value, and the statistic that gives most of it. Then the records follow."""
+    """The evidence of the newest value, and the statistic that gives most of it. Also tracks the peaks."""
     jumpy = steady = most = 0.0
-    chief, spike_weight = (
-        DEPARTURE,
-        1 / (1 + WILD_COST * max(stats.reached[WILD_RUNG] - 1, 0) / stats.reached[0]),
-    )
+    chief = DEPARTURE
+    spike_weight = 1 / (1 + WILD_COST * max(stats.reached[WILD_RUNG] - 1, 0) / stats.reached[0])
     for which in range(STATISTICS if stats.count > WARM_UP else 0):
         reading, records = reading_of(stats, which), stats.records[which]
         count = stats.count - stats.season_found * (which == LONG_DEPARTURE)

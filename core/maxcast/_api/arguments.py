@@ -12,6 +12,7 @@ import numpy as np
 
 from maxcast._base.errors import BadInput, DataWarning, quoted
 from maxcast._engine.arguments import listed
+from maxcast._engine.local import bytes_of
 
 Length = int | str | timedelta
 Horizon = Length | date
@@ -31,6 +32,11 @@ def length_text(given: object) -> str:
 def joined(given: object) -> str:
     """One or several, parted by commas."""
     return ",".join(map(length_text, listed(given)))
+
+
+def file_bytes(path: str | os.PathLike[str]) -> bytes:
+    with Path(path).expanduser().open("rb") as file:
+        return bytes_of(file, str(path))
 
 
 def share(name: str, given: object) -> float:

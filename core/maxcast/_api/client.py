@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
-from pathlib import Path
 from typing import Any, Self
 
 import narwhals as nw
@@ -13,12 +12,12 @@ import numpy as np
 import orjson
 
 from maxcast._api import results
-from maxcast._api.arguments import Horizon, Length, joined, length_text, warn
+from maxcast._api.arguments import Horizon, Length, file_bytes, joined, length_text, warn
 from maxcast._api.connection import Connection, series_path
 from maxcast._api.what_if import what_if
 from maxcast._base.errors import BadInput, MaxcastError, NotFound
 from maxcast._engine.arguments import Arguments
-from maxcast._engine.local import bytes_of, merged_warnings
+from maxcast._engine.local import merged_warnings
 from maxcast._io.frames import as_frame, named_zone, without_durations
 
 Document = dict[str, Any]
@@ -79,18 +78,20 @@ class Client:
 
     # The future
 
-    def forecast(self, id: str, horizon: Horizon = 1, *, inputs: Any = None, **question: Any) -> Any:
+    def forecast(self, id: str, horizon: Horizon = 1, *, inputs: Any = None, **query: Any) -> Any:
         """A DataFrame like that of `maxcast.forecast`.
 
         Takes level, quantiles, every, combine, explain and model. `inputs`, a mapping or a DataFrame of the
         steps to come, asks what would happen with those. Its rows go by their dates, if it has any.
         """
-        return self._table(self._suppose(id, "forecast", inputs, horizon=horizon, **question)["forecast"])
+        return self._table(
+            self._get_with_inputs(id, "forecast", inputs, horizon=horizon, **query)["forecast"]
+        )
 
-    def forecasts(self, prefix: str = "", horizon: Horizon = 1, **question: Any) -> Any:
+    def forecasts(self, prefix: str = "", horizon: Horizon = 1, **query: Any) -> Any:
         """The same for every series that `prefix` or `match` selects, with a column `id`."""
         rows, notes, count = [], [], 0
-        for page in self._pages("/forecasts", _query(question | {"prefix": prefix, "horizon": horizon})):
+        for page in self._pages("/forecasts", _query(query | {"prefix": prefix, "horizon": horizon})):
             count += len(page["forecasts"]) + len(page["skipped"])
             notes += [(left["id"], f"Left out: {left['detail']}") for left in page["skipped"]]
             for answer in page["forecasts"]:
@@ -99,47 +100,46 @@ class Client:
         warn(merged_warnings(notes, count))
         return self._table(rows)
 
-    def probability(self, id: str, horizon: Horizon = 1, **question: Any) -> Any:
+    def probability(self, id: str, horizon: Horizon = 1, **query: Any) -> Any:
         """A DataFrame of the chances of being `above` or `below` a threshold: at each step, and by then."""
-        return self._table(self._get(id, "probability", horizon=horizon, **question)["probability"])
+        return self._table(self._get(id, "probability", horizon=horizon, **query)["probability"])
 
-    def when(self, id: str, horizon: Horizon = 1, **question: Any) -> dict[float, Any]:
+    def when(self, id: str, horizon: Horizon = 1, **query: Any) -> dict[float, Any]:
         """By when that chance reaches 0.1, 0.5 and 0.9: a datetime, a step, or None if not in the horizon."""
-        found = self._get(id, "probability", horizon=horizon, **question)["when"].items()
+        found = self._get(id, "probability", horizon=horizon, **query)["when"].items()
         return {
             float(level): datetime.fromisoformat(at) if isinstance(at, str) else at for level, at in found
         }
 
-    def scenarios(self, id: str, horizon: Horizon = 1, *, inputs: Any = None, **question: Any) -> np.ndarray:
+    def scenarios(self, id: str, horizon: Horizon = 1, *, inputs: Any = None, **query: Any) -> np.ndarray:
         """Possible futures, with shape (paths, horizon). Takes paths, seed and model."""
-        return np.array(self._suppose(id, "scenarios", inputs, horizon=horizon, **question)["paths"])
+        return np.array(self._get_with_inputs(id, "scenarios", inputs, horizon=horizon, **query)["paths"])
 
     # The past
 
     def anomalies(self, id: str | None = None, **query: Any) -> Any:
         """A DataFrame of one series' anomalies, or of all, worst first. Takes since, match and grouped."""
-        pages = self._pages("/anomalies" if id is None else series_path(id, "anomalies"), _query(query))
-        return self._table([row for page in pages for row in page["anomalies"]])
+        return self._all_rows(
+            "/anomalies" if id is None else series_path(id, "anomalies"), "anomalies", query
+        )
 
-    def score(self, id: str, horizon: Length | Sequence[Length] = (1, 12), **question: Any) -> Any:
+    def score(self, id: str, horizon: Length | Sequence[Length] = (1, 12), **query: Any) -> Any:
         """A DataFrame like that of `maxcast.backtest`."""
-        return self._table(self._get(id, "score", horizon=horizon, **question)["scores"])
+        return self._table(self._get(id, "score", horizon=horizon, **query)["scores"])
 
-    def history(self, id: str, **question: Any) -> Any:
+    def history(self, id: str, **query: Any) -> Any:
         """A DataFrame of the newest steps, each with the band that was forecast for it."""
-        return self._table(self._get(id, "history", **question)["history"])
+        return self._table(self._get(id, "history", **query)["history"])
 
     def observations(self, id: str, start: date | str | None = None, end: date | str | None = None) -> Any:
         """A DataFrame of the points that the series holds, from `start` to `end`."""
-        pages = self._pages(series_path(id, "observations"), _query({"from": start, "to": end}))
-        return self._table([row for page in pages for row in page["observations"]])
+        return self._all_rows(series_path(id, "observations"), "observations", {"from": start, "to": end})
 
     # Managing
 
     def series(self, prefix: str = "", **query: Any) -> Any:
         """A DataFrame with a row for each series. Takes match, search and sort."""
-        pages = self._pages("/series", _query(query | {"prefix": prefix}))
-        return self._table([row for page in pages for row in page["series"]])
+        return self._all_rows("/series", "series", query | {"prefix": prefix})
 
     def labels(self, **query: Any) -> Document:
         """The `metrics` and `labels` that the series have. Takes prefix and match."""
@@ -168,14 +168,13 @@ class Client:
         except NotFound:
             return False
 
-    def _get(self, id: str, action: str, **question: Any) -> Document:
-        return self._ask("GET", series_path(id, action), _query(question))
+    def _get(self, id: str, action: str, **query: Any) -> Document:
+        return self._ask("GET", series_path(id, action), _query(query))
 
-    def _suppose(self, id: str, action: str, inputs: Any, **question: Any) -> Document:
+    def _get_with_inputs(self, id: str, action: str, inputs: Any, **query: Any) -> Document:
         if inputs is None:
-            return self._get(id, action, **question)
-        body = _as_json(what_if(inputs))
-        return self._ask("POST", series_path(id, action), _query(question), body)
+            return self._get(id, action, **query)
+        return self._ask("POST", series_path(id, action), _query(query), _as_json(what_if(inputs)))
 
     def _ask(self, method: str, path: str, query: Document | None = None, body: bytes = b"") -> Document:
         answer = self._connection.request(method, path, query, body)
@@ -186,6 +185,9 @@ class Client:
         yield (page := self._ask("GET", path, query))
         while page["next"] is not None:
             yield (page := self._ask("GET", path, query | {"after": page["next"]}))
+
+    def _all_rows(self, path: str, field: str, query: Document) -> Any:
+        return self._table([row for page in self._pages(path, _query(query)) for row in page[field]])
 
     def _table(self, rows: list[Document]) -> Any:
         return results.records_frame(rows, self._frames or results.installed_backend()).to_native()
@@ -200,14 +202,12 @@ def _query(given: Mapping[str, Any]) -> Document:
 def _body_and_query(data: Any, options: Mapping[str, Any]) -> tuple[bytes, Document]:
     query = Arguments.checked(options, "python").as_query()
     if isinstance(data, str | os.PathLike):
-        with Path(data).expanduser().open("rb") as file:
-            return bytes_of(file, str(data)), query
+        return file_bytes(data), query
     if isinstance(data, bytes):
         return data, query
     if not hasattr(data, "columns") and not nw.dependencies.is_into_series(data):
-        is_flat = isinstance(data, np.ndarray) or (
-            isinstance(data, list | tuple) and all(map(np.isscalar, data))
-        )
+        is_list_of_numbers = isinstance(data, list | tuple) and all(map(np.isscalar, data))
+        is_flat = is_list_of_numbers or isinstance(data, np.ndarray)
         return _as_json({"values": data} if is_flat else data), query
     frame = without_durations(as_frame(data), str(list(query.values())))
     zone = next(filter(None, map(named_zone, frame.schema.values())), None)

@@ -13,13 +13,15 @@ from maxcast._base.errors import MaxcastError
 from maxcast._base.limits import MAGNITUDE
 from maxcast._base.options import PAPER_MODELS
 from maxcast._data import given
-from maxcast._data.plans import NO_COVARIATES, Covariates, Plan
+from maxcast._data.plans import NO_COVARIATES, Covariates
 from maxcast._models.base import Distribution, Model
 from maxcast._models.ensemble.fitted import METHODS, Ensemble
 from maxcast._models.model_set import ModelSet
 from maxcast._models.probability import probability
 from maxcast._models.results import Forecast, Parts, Probability
 from maxcast._models.settings import ModelSettings
+
+_NO_VALUES = "There is nothing to go on yet; observe at least one value first."
 
 
 class Forecaster:
@@ -54,8 +56,9 @@ class Forecaster:
         step: float | None = None,
         inputs: str | Sequence[str] | None = None,
     ) -> None:
-        settings = ModelSettings.checked(model, lag, half_life, period, lower, upper, step, inputs)
-        self._models = ModelSet(settings)
+        self._models = ModelSet(
+            ModelSettings.checked(model, lag, half_life, period, lower, upper, step, inputs)
+        )
 
     def __repr__(self) -> str:
         return f"<Forecaster {self._models.settings.model}, {self.count:,} values>"
@@ -78,11 +81,10 @@ class Forecaster:
         if inputs is None:
             return NO_COVARIATES
         names = self._models.settings.inputs
-        columns = (
-            given.for_one_step(inputs, names)
-            if steps is None
-            else given.for_steps(inputs, names, steps, may_differ=False)
-        )
+        if steps is None:
+            columns = given.for_one_step(inputs, names)
+        else:
+            columns = given.for_steps(inputs, names, steps, may_differ=False)
         self._models.vocabulary.check(columns)
         return Covariates(None, columns)
 
@@ -151,12 +153,11 @@ class Forecaster:
 
     def surprise(self, value: float, *, model: str | None = None, inputs: Any = None) -> float | None:
         """The two-sided tail probability of `value` as the next step. None while warming up, or for NaN."""
-        if type(value) is not float or abs(value) > MAGNITUDE:
-            value = checks.value("value", value)
-        chosen, inputs = self._models.model(model), self._checked_step(inputs)
+        value, chosen = checks.value("value", value), self._models.model(model)
+        columns = None if inputs is None else given.for_one_step(inputs, self.inputs)
         if math.isnan(value) or not self._models.count:
             return None
-        return chosen.predict(1, self._plan(inputs, 1)).surprise(value)
+        return self._predict(chosen, 1, columns).surprise(value)
 
     def anomaly(self, value: float, *, inputs: Any = None) -> float | None:
         """How much `value`, as the next step, calls for a look: from 0 to 1, and from 0.5 on it does.
@@ -164,34 +165,22 @@ class Forecaster:
         An incident scores as it begins, and again only if it grows much worse. None while warming up, or for
         NaN. Only "auto" can tell.
         """
-        if type(value) is not float or abs(value) > MAGNITUDE:
-            value = checks.value("value", value)
-        return self._models.auto.next_step(self._plan(self._checked_step(inputs), 1)).anomaly(value)
+        value, auto = checks.value("value", value), self._models.auto
+        plan = None if inputs is None else self._models.plan_with(given.for_one_step(inputs, self.inputs), 1)
+        return auto.next_step(plan).anomaly(value)
 
     def _predict(self, model: Model, horizon: int, inputs: Any) -> Distribution:
-        self._require_values()
-        return model.predict(horizon, self._plan(inputs, horizon))
-
-    def _require_values(self) -> None:
         if not self._models.count:
-            raise MaxcastError("There is nothing to go on yet; observe at least one value first.")
-
-    def _plan(self, inputs: Any, horizon: int) -> Plan | None:
-        if inputs is None:
-            return None
-        return self._models.plan_with(inputs, horizon)
-
-    def _checked_step(self, inputs: Any) -> Any:
-        if inputs is None:
-            return None
-        return given.for_one_step(inputs, self._models.settings.inputs)
+            raise MaxcastError(_NO_VALUES)
+        return model.predict(horizon, None if inputs is None else self._models.plan_with(inputs, horizon))
 
     def ensemble(self, model: str | None = None, method: str = "exact") -> Ensemble:
         """The paper's ensemble for the values so far. For "auto" that is the quartic one."""
         ensemble = self._models.ensemble
         kind = ensemble.kind if model is None else checks.choice("model", model, PAPER_MODELS)
         method = checks.choice("method", method, METHODS)
-        self._require_values()
+        if not self._models.count:
+            raise MaxcastError(_NO_VALUES)
         return ensemble.as_kind(kind).fit(method)
 
     @property

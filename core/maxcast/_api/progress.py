@@ -6,17 +6,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 def progress_bar(is_shown: bool | None = None) -> Progress:
     errors = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
+    title = TextColumn("{task.description}", markup=False)
+    columns = title, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     is_watched = errors.is_terminal or errors.is_jupyter
-    return Progress(
-        *columns,
-        console=errors,
-        transient=is_watched,
-        redirect_stdout=False,
-        disable=not (is_watched if is_shown is None else is_shown),
-    )
+    is_hidden = not (is_watched if is_shown is None else is_shown)
+    return Progress(*columns, console=errors, transient=is_watched, redirect_stdout=False, disable=is_hidden)

@@ -33,21 +33,17 @@ def frame_of(columns: Mapping[str, Any], backend: Any) -> Frame:
 def records_frame(records: Sequence[Mapping[str, Any]], backend: Any) -> Frame:
     """From rows as the server gives them. Timestamps become real ones, and quantiles get a column each."""
     columns: dict[str, Any] = {}
-    records = (
-        [_flat(record) for record in records]
-        if any(record.keys() & {"parts", "inputs"} for record in records)
-        else records
-    )
+    if any(record.keys() & {"parts", "inputs"} for record in records):
+        records = [_flat(record) for record in records]
     for name, first in {name: cell for record in records for name, cell in record.items()}.items():
         cells: list[Any] = [record.get(name) for record in records]
+        is_time = name.endswith("timestamp") or (name in _MOMENTS and int not in map(type, cells))
         if name == "quantiles":
             columns |= {f"q{level}": [cell[level] for cell in cells] for level in first}
-        elif name.endswith("timestamp") or (
-            name in _MOMENTS and not any(type(cell) is int for cell in cells)
-        ):
+        elif is_time:
             moments = np.array([cell and cell.removesuffix("Z") for cell in cells], "datetime64[us]")
             columns[name] = nw.new_series(name, moments, backend=backend).dt.replace_time_zone("UTC")
-        elif name in _MOMENTS and any(type(cell) is str for cell in cells):
+        elif name in _MOMENTS and str in map(type, cells):
             columns[name] = [None if cell is None else str(cell) for cell in cells]
         elif all(cell is None or type(cell) is float for cell in cells):
             columns[name] = nw.new_series(name, cells, nw.Float64, backend=backend)
@@ -77,10 +73,8 @@ def timestamps(times: Times, zone: str, like: nw.dtypes.DType | None, has_offset
         series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone_of(like) or zone)
     if isinstance(like, nw.Date) and not (shown % DAY).any():
         return series.cast(like)
+    if not isinstance(like, nw.Datetime):
+        return series
     fits_nanoseconds = np.abs(shown[is_timed]).max(initial=0) < 2**63 // 1000
-    is_coarser = (
-        isinstance(like, nw.Datetime) and (shown % {"s": 10**6, "ms": 1000}.get(like.time_unit, 1)).any()
-    )
-    return (
-        series.cast(like) if isinstance(like, nw.Datetime) and fits_nanoseconds and not is_coarser else series
-    )
+    is_too_coarse = (shown % {"s": 10**6, "ms": 1000}.get(like.time_unit, 1)).any()
+    return series.cast(like) if fits_nanoseconds and not is_too_coarse else series

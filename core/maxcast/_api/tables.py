@@ -15,9 +15,9 @@ from maxcast._base import checks
 from maxcast._base.options import Combine, ModelName
 from maxcast._data.points import NO_TIME, Times, Values
 from maxcast._engine.context import ForecastTable, part_names
-from maxcast._engine.local import LocalSeries, Progress, each_of, merged_warnings
+from maxcast._engine.local import LocalSeries, Progress
 from maxcast._engine.preview import preview_of
-from maxcast._engine.probability import Chances, Threshold
+from maxcast._engine.probability import Threshold
 from maxcast._engine.request import ForecastRequest, band_levels
 
 Columns = str | Sequence[str] | None
@@ -62,32 +62,21 @@ def forecast(
         the quantiles.
     """
     interval = None if every is None else length_text(every)
+    band = share("level", level)
     request = ForecastRequest.checked(
-        length_text(horizon), share("level", level), joined(quantiles), interval, combine, explain
+        length_text(horizon), band, joined(quantiles), interval, combine, explain
     )
-    source = Source.of(table, {"time": time, "value": value, "by": by, "inputs": inputs} | options)
-    notes: list[tuple[str, str]] = []
+    source = Source(table, {"time": time, "value": value, "by": by, "inputs": inputs} | options)
     is_slow = sum(one.points.size for one in source.series) > _QUICK_POINTS
     with _reporting(progress, "Forecasting", len(source.series), is_slow) as advance:
-
-        def work(one: LocalSeries) -> ForecastTable:
-            return one.forecast(one.context(advance), request)
-
-        series, forecasts = zip(*each_of(source.series, work, notes), strict=True)
-    notes += [
-        (one.name, warning) for one, its in zip(series, forecasts, strict=True) for warning in its.warnings
-    ]
-    sizes = [len(its.figures) for its in forecasts]
+        series, found = source.run(lambda one: one.forecast(one.context(advance), request))
+    sizes = [len(its.figures) for its in found]
     names = ("mean", "lower", "upper", *(f"q{level!r}" for level in request.quantiles))
-    columns = {
-        **_steps_ahead(source, [its.times for its in forecasts], sizes),
-        **dict(zip(names, np.concatenate([its.figures for its in forecasts]).T.copy(), strict=True)),
-    }
+    columns = _steps_ahead(source, [its.times for its in found], sizes)
+    columns |= zip(names, np.concatenate([its.figures for its in found]).T.copy(), strict=True)
     if explain:
-        columns |= _parts(series, forecasts)
-    frame = source.labelled(series, sizes, columns)
-    warn(merged_warnings(notes, len(source.series)))
-    return frame
+        columns |= _parts(series, found)
+    return source.answer(series, sizes, columns, (its.warnings for its in found))
 
 
 def _steps_ahead(source: Source, times: Sequence[Times | None], sizes: Sequence[int]) -> dict[str, Any]:
@@ -129,23 +118,13 @@ def probability(
     """
     sides = (("above", above), ("below", below))
     threshold = Threshold.checked(*(None if at is None else checks.number(side, at) for side, at in sides))
-    request = ForecastRequest.checked(
-        length_text(horizon), every=None if every is None else length_text(every)
-    )
-    source = Source.of(table, options)
-    notes: list[tuple[str, str]] = []
-
-    def work(one: LocalSeries) -> Chances:
-        return one.chances(one.context(lambda _: None), threshold, request)
-
-    series, found = zip(*each_of(source.series, work, notes), strict=True)
-    notes += [(one.name, text) for one, its in zip(series, found, strict=True) for text in its.warnings]
+    interval = None if every is None else length_text(every)
+    request, source = ForecastRequest.checked(length_text(horizon), every=interval), Source(table, options)
+    series, found = source.run(lambda one: one.chances(one.context(lambda _: None), threshold, request))
     sizes = [len(its.at) for its in found]
     columns = _steps_ahead(source, [its.times for its in found], sizes)
     columns |= {name: np.concatenate([getattr(its, name) for its in found]) for name in ("at", "by")}
-    frame = source.labelled(series, sizes, columns)
-    warn(merged_warnings(notes, len(source.series)))
-    return frame
+    return source.answer(series, sizes, columns, (its.warnings for its in found))
 
 
 def history(table: Any, limit: int = 500, *, level: float = 0.8, **options: Any) -> Any:
@@ -159,17 +138,14 @@ def history(table: Any, limit: int = 500, *, level: float = 0.8, **options: Any)
     """
     limit, level = checks.whole("limit", limit, 1, 10**9), share("level", level)
     band_levels(level)  # It refuses a wrong level before the table is read.
-    source = Source.of(table, options)
+    source = Source(table, options)
     found, warnings = zip(*(one.history(limit, level) for one in source.series), strict=True)
     rows = [row for its in found for row in its]
     times = np.array([NO_TIME if row.timestamp is None else row.timestamp for row in rows])
     columns = {"timestamp": source.timestamps(times)}
     for name in ("value", "lower", "upper", "surprise"):
         columns[name] = np.array([getattr(row, name) for row in rows], float)
-    frame = source.labelled(source.series, list(map(len, found)), columns)
-    notes = ((one.name, text) for one, its in zip(source.series, warnings, strict=True) for text in its)
-    warn(merged_warnings(notes, len(found)))
-    return frame
+    return source.answer(source.series, list(map(len, found)), columns, warnings)
 
 
 def backtest(
@@ -192,18 +168,12 @@ def backtest(
     horizons = [
         ForecastRequest.checked(text, share("level", level)).horizon for text in joined(horizon).split(",")
     ]
-    source = Source.of(table, options | {"model": model})
-    notes: list[tuple[str, str]] = []
+    source = Source(table, options | {"model": model})
     with _reporting(progress, "Replaying", len(source.series), len(source.series) > 1) as advance:
-        scored = list(each_of(source.series, lambda one: one.scores(horizons, level, model, advance), notes))
-    notes += [(one.name, warning) for one, (_, warnings) in scored for warning in warnings]
-    rows = results.records_frame(
-        [asdict(score) for _, (scores, _) in scored for score in scores], source.backend
-    )
-    sizes = [len(scores) for _, (scores, _) in scored]
-    frame = source.labelled([one for one, _ in scored], sizes, rows.to_dict())
-    warn(merged_warnings(notes, len(source.series)))
-    return frame
+        series, found = source.run(lambda one: one.scores(horizons, level, model, advance))
+    scores, warnings = zip(*found, strict=True)
+    rows = results.records_frame([asdict(score) for its in scores for score in its], source.backend)
+    return source.answer(series, list(map(len, scores)), rows.to_dict(), warnings)
 
 
 def anomalies(table: Any, **options: Any) -> Any:
@@ -213,7 +183,7 @@ def anomalies(table: Any, **options: Any) -> Any:
         A DataFrame: the `by` columns, then start, end, score, value, expected, kind and reason. Each series'
         rows are worst first. Without timestamps, start and end are places counting from 1.
     """
-    source = Source.of(table, options)
+    source = Source(table, options)
     found = [sorted(one.anomalies(), key=lambda each: -each.score) for one in source.series]
     rows = [each for its in found for each in its]
     columns: dict[str, Any] = {}
@@ -223,18 +193,14 @@ def anomalies(table: Any, **options: Any) -> Any:
     for name in ("score", "value", "expected", "kind", "reason"):
         kind = str if name in ("kind", "reason") else float
         columns[name] = np.array([getattr(row, name) for row in rows], kind)
-    frame = source.labelled(source.series, list(map(len, found)), columns)
-    warn(
-        merged_warnings(
-            ((one.name, warning) for one in source.series for warning in one.warnings), len(found)
-        )
+    return source.answer(
+        source.series, list(map(len, found)), columns, (one.warnings for one in source.series)
     )
-    return frame
 
 
 def preview(table: Any, **options: Any) -> Any:
     """The series that `forecast` would find: each one's name, points, step, and first and last time."""
-    source = Source.of(table, options)
+    source = Source(table, options)
     found = preview_of(source.series)
     warn(found["warnings"])
     return results.records_frame(found["series"], source.backend).to_native()
@@ -249,9 +215,8 @@ def _reporting(progress: Shown, doing: str, count: int, is_slow: bool) -> Iterat
         done = min(done + share_of_one / count, 1.0)
         report(done)
 
-    with progress_bar(
-        progress if isinstance(progress, bool) else None if is_slow and not progress else False
-    ) as bar:
+    is_shown = progress if isinstance(progress, bool) else None if is_slow and not progress else False
+    with progress_bar(is_shown) as bar:
         task = bar.add_task(f"{doing} {count:,} series", total=1)
         report = progress if callable(progress) else lambda share_done: bar.update(task, completed=share_done)
         yield advance

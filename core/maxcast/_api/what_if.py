@@ -48,7 +48,5 @@ def _of_frame(table: Any) -> Document:
 
 
 def _cells(series: nw.Series[Any]) -> list[Any]:
-    return [
-        None if is_null else cell
-        for cell, is_null in zip(series.to_list(), series.is_null().to_list(), strict=True)
-    ]
+    cells = zip(series.to_list(), series.is_null().to_list(), strict=True)
+    return [None if is_null else cell for cell, is_null in cells]

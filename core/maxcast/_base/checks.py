@@ -54,7 +54,7 @@ def choice(name: str, given: object, options: Sequence[str]) -> str:
 
 
 def value(name: str, given: object) -> float:
-    found = _as_float(given)
+    found = given if type(given) is float else _as_float(given)
     if found is None or abs(found) > MAGNITUDE:
         raise MaxcastError(
             f"{name} must be a number between -1e150 and 1e150, or NaN for a step with no value, "

@@ -39,9 +39,7 @@ def alike(column: Column, other: Column) -> Column:
 def as_labels(column: Column) -> Column:
     if has_labels(column):
         return column
-    labels = np.empty(len(column), object)
-    labels[:] = [None if math.isnan(number) else f"{number:.15g}" for number in column.tolist()]
-    return labels
+    return np.array([None if math.isnan(number) else f"{number:.15g}" for number in column.tolist()], object)
 
 
 def as_numbers(column: Column) -> Column:
@@ -60,10 +58,9 @@ def column_of(name: str, cells: Iterable[Any]) -> Column:
     plain = [_plain(name, cell) for cell in cells]
     if not any(isinstance(cell, str) for cell in plain):
         return _finite(np.array(plain, np.float64))
-    column = np.empty(len(plain), object)
-    column[:] = [cell if isinstance(cell, str) else as_labels(np.array([cell]))[0] for cell in plain]
-    check_labels(name, set(column.tolist()) - {None})
-    return column
+    labels = [cell if isinstance(cell, str) else as_labels(np.array([cell]))[0] for cell in plain]
+    check_labels(name, set(labels) - {None})
+    return np.array(labels, object)
 
 
 def _plain(name: str, cell: Any) -> float | str:
@@ -88,11 +85,7 @@ def check_names(names: Iterable[object]) -> None:
             f"give at most {limits.INPUTS}."
         )
     for name in names:
-        if (
-            not isinstance(name, str)
-            or not name.isprintable()
-            or not 0 < len(name) <= limits.LABEL_CHARACTERS
-        ):
+        if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= limits.LABEL_CHARACTERS):
             raise BadInput(
                 f"An input is named {quoted(name)}; use 1 to {limits.LABEL_CHARACTERS} printable characters."
             )

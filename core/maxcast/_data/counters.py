@@ -10,7 +10,7 @@ from maxcast._jit.kernels import kernel
 Basis = Literal["setting", "metadata", "name", "values", "default"]
 
 _SURE_SUFFIXES = ("_total", "_bucket")
-_LIKELY_SUFFIXES = ("_count", "_sum")  # Histograms' end so, but so does the gauge `queue_count`.
+_LIKELY_SUFFIXES = ("_count", "_sum")  # of histograms, but also of gauges such as `queue_count`
 # A disk can fill for weeks without one fall, so only its name tells it from a counter. In Prometheus a name
 # that ends in a unit is a gauge's, but Telegraf's `diskio.read_bytes` is a counter.
 _GAUGE_WORDS = (
@@ -82,7 +82,7 @@ class Claims(NamedTuple):
     """What a series' sources have said of it."""
 
     # Whether its first points came from monitoring. Other series may simply grow, as a population does.
-    # Release 0.1.0 did not mark them, so what it forecast as a level stays one.
+    # Format 1 does not mark such points, so its series are still forecast as levels.
     is_metric: bool | None = None
     is_named_as_counter: bool = False
     is_declared_counter: bool | None = None  # by metadata
@@ -132,7 +132,7 @@ def decide_if_counter(metric: str, setting: bool | None, claims: Claims, moves: 
 
 
 def _has_risen_enough(metric: str, moves: Moves) -> bool:
-    """Line protocol's `measurement.field` is as often a sensor's, which may climb for a while."""
+    """An Influx `measurement.field` needs more evidence: it may be a sensor that climbs for a while."""
     if "." in metric:
         return moves.tallies > _RISES_TO_CONFIRM_A_FIELD
     return moves.rises >= _RISES_TO_CONFIRM

@@ -66,9 +66,9 @@ def joined(parts: Sequence[Inputs]) -> Inputs:
     columns = {}
     for name in dict.fromkeys(name for part in parts for name in part.columns):
         pieces = [part.columns.get(name, np.full(part.size, np.nan)) for part in parts]
-        columns[name] = np.concatenate(
-            list(map(as_labels, pieces)) if any(map(has_labels, pieces)) else pieces
-        )
+        if any(map(has_labels, pieces)):
+            pieces = list(map(as_labels, pieces))
+        columns[name] = np.concatenate(pieces)
     return Inputs(np.concatenate([part.times for part in parts]), columns)
 
 

@@ -46,11 +46,8 @@ class Vocabulary(NamedTuple):
         labels = dict(self.labels)
         for name, column in inputs.items():
             known = labels.get(name)
-            if (
-                known == ()
-                or (known is None and len(labels) == limits.INPUTS)
-                or not (given := is_given(column)).any()
-            ):
+            is_one_too_many = known is None and len(labels) == limits.INPUTS
+            if known == () or is_one_too_many or not (given := is_given(column)).any():
                 continue
             found = as_labels(column[given]).tolist() if known or has_labels(column) else ()
             labels[name] = tuple(dict.fromkeys((*(known or ()), *found)))[: limits.LABELS]
@@ -80,10 +77,7 @@ class Vocabulary(NamedTuple):
             if (column := inputs.get(name)) is None:
                 continue
             if known := self.labels.get(name):
-                places: dict[str | None, float] = {
-                    None: np.nan,
-                    **{label: place for place, label in enumerate(known)},
-                }
+                places = {None: np.nan} | {label: place for place, label in enumerate(known)}
                 row[:] = [places.get(label, -1) for label in as_labels(column).tolist()]
             elif not has_labels(column):
                 row[:] = column

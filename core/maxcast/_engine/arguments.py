@@ -48,10 +48,8 @@ class Arguments(NamedTuple):
 
     def as_query(self) -> dict[str, Any]:
         """For a server, which gets a repeated parameter for each item of a list."""
-        reading = {
-            name: value for name in READING if (value := getattr(self.reading, name)) not in (None, ())
-        }
-        return reading | self.changes
+        reading = {name: getattr(self.reading, name) for name in READING}
+        return {name: value for name, value in reading.items() if value not in (None, ())} | self.changes
 
 
 NO_ARGUMENTS = Arguments(ReadOptions(), {})
@@ -62,7 +60,7 @@ def listed(given: Any) -> list[Any]:
 
 
 def _reading(name: str, value: Any) -> Any:
-    """A frame's columns may be named by numbers, and so may a marker be."""
+    """A frame's columns may be named by numbers, and a missing-value marker may be a number too."""
     if name == "inputs" and (isinstance(value, Mapping) or hasattr(value, "columns")):
         raise BadInput(
             "inputs takes the names of columns; put their cells in the table, with a row for each date."

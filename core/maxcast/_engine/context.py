@@ -89,7 +89,7 @@ class ForecastContext(NamedTuple):
         return check_reach(horizon, steps_in(horizon, self.clock))
 
     def warnings_for(self, horizon: str, steps: int) -> tuple[str, ...]:
-        """All that is to be said of an answer that reaches so many steps ahead."""
+        """The warnings for an answer that reaches so many steps ahead."""
         warnings = self.warnings + self.horizon_warnings(horizon)
         if self.history and steps > max(_FAR_PAST * self.history, _NEVER_FAR):
             warnings += (

@@ -29,7 +29,7 @@ def warnings_about(state: SeriesState, settings: Settings, front_end: FrontEnd) 
             f"{longer} to add them up, or {option('aggregate', 'mean')} if that is meant."
         )
     gaps = state.gaps
-    absent = gaps.steps - (state.points - state.count)  # A point that says it has no value is not absent.
+    absent = gaps.steps - (state.points - state.count)  # A null point is not an absent one.
     share, is_routine = absent / (filled + gaps.steps), gaps.steps == gaps.count * gaps.longest
     least_share = 0.02 if settings.aggregate == "sum" else 0.12 if is_routine else 0.25
     # Live points after a sparser backfill: the gaps are not typical of the series.

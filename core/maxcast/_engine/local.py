@@ -43,7 +43,7 @@ class LocalSeries(NamedTuple):
     settings: Settings
     warnings: tuple[str, ...]
     origin: Origin | None
-    has_offsets: bool  # Its times came as moments, not as those of a local clock.
+    has_offsets: bool  # Its times came with UTC offsets, and not as wall times.
     front_end: FrontEnd
     inputs: Inputs = NO_INPUTS
 
@@ -63,8 +63,8 @@ class LocalSeries(NamedTuple):
 
     def context(self, progress: Progress) -> ForecastContext:
         state = self.empty_state()
-        for start in range(0, self.points.size, _BATCH):
-            state.learn(batch := self.points.part(slice(start, start + _BATCH)))
+        for batch in self.points.in_batches(_BATCH):
+            state.learn(batch)
             progress(batch.size / self.points.size)
         return ForecastContext.of(self.name, state, self.settings.model, self.all_warnings(state))
 
@@ -126,11 +126,8 @@ class LocalSeries(NamedTuple):
 
 def _refuse_minutes_for_months(context: ForecastContext, horizon: str) -> None:
     """A server only warns, because its callers ask one horizon of series with any step."""
-    if (
-        context.clock
-        and context.clock.grid.step.unit == "month"
-        and (warnings := context.horizon_warnings(horizon))
-    ):
+    has_monthly_steps = context.clock and context.clock.grid.step.unit == "month"
+    if has_monthly_steps and (warnings := context.horizon_warnings(horizon)):
         raise BadInput(warnings[0])
 
 
@@ -145,7 +142,7 @@ def name_of(file: str | Path) -> str:
 
 
 def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSeries]:
-    """Those that have a value."""
+    """The series that have a value."""
     zone = next((parsed.zone for parsed in found.values()), None) or DEFAULTS.timezone
     settings, present = DEFAULTS.changed({"timezone": zone} | arguments.changes), time.time_ns() // 1000
     series = [
@@ -159,13 +156,13 @@ def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSe
 
 
 def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, present: int) -> LocalSeries:
-    if parsed.inputs:  # They find their points by time.
+    if parsed.inputs:  # Inputs are matched to points by time, so every row needs one.
         parsed = parsed.stamped(present if (parsed.points.times != NO_TIME).any() else NO_TIME + 1)
     (times, values), warnings = normalised_points(parsed, settings.timezone, settings.aggregate, options)
     check_times(times, settings, None)
     lacks_time = (times < EARLIEST) | (times == NOW)
     if lacks_time.any() and not parsed.inputs:
-        # They take their places in order: on the clock if any other is.
+        # Number them in order, from the present if any other point has a time.
         start = present if (times != NO_TIME).any() else NO_TIME + 1
         times = np.where(lacks_time, start + np.arange(len(times)), times)
     has_offsets = parsed.is_local is None or not parsed.is_local.all()
@@ -197,9 +194,8 @@ def merged_warnings(warnings_by_name: Iterable[tuple[str, str]], series_count: i
     """Each kind of warning once, however many series it is about, and whatever its figures."""
     kinds: dict[str, list[tuple[str, str]]] = {}
     for name, warning in warnings_by_name:
-        kinds.setdefault(re.sub(r"[0-9][0-9,.]*", "", warning.replace(quoted(name), "")), []).append(
-            (name, warning)
-        )
+        kind = re.sub(r"[0-9][0-9,.]*", "", warning.replace(quoted(name), ""))
+        kinds.setdefault(kind, []).append((name, warning))
     messages = []
     for (name, warning), *others in kinds.values():
         is_general = len(others) + 1 == series_count and all(other == warning for _, other in others)

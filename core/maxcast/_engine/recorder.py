@@ -26,17 +26,15 @@ class Recorder:
     def learn(self, values: Values, covariates: Covariates, /) -> None:
         if self._size < _MOST_STEPS:
             self._parts.append(values.copy())
-            self._positions.append(
-                np.full(len(values), NO_TIME) if covariates.positions is None else covariates.positions.copy()
-            )
+            positions = covariates.positions
+            self._positions.append(np.full(len(values), NO_TIME) if positions is None else positions.copy())
             if covariates.inputs:
                 self._inputs.append(Inputs(self._size + np.arange(len(values)), covariates.inputs))
             self._size += len(values)
 
     def skip(self, steps: int, /) -> None:
-        self.learn(
-            np.full(min(steps, _LONGEST_GAP) if self._size < _MOST_STEPS // 2 else 1, np.nan), NO_COVARIATES
-        )
+        recorded = min(steps, _LONGEST_GAP) if self._size < _MOST_STEPS // 2 else 1
+        self.learn(np.full(recorded, np.nan), NO_COVARIATES)
 
     def shift_clock(self, seconds: float, /) -> None:
         """A plain array of steps has no way to say this."""
@@ -51,12 +49,10 @@ class Recorder:
         if state.calendar is None or newest.positions is None:
             return Recorded(None, 0, inputs)
         positions = np.concatenate([*self._positions, newest.positions])
-        places = np.arange(len(positions))
+        places, width = np.arange(len(positions)), state.calendar.width
         # A step without a position counts back from the next that has one.
         anchors = np.minimum.accumulate(np.where(positions == NO_TIME, len(positions), places)[::-1])[::-1]
-        return Recorded(
-            positions[anchors] - (anchors - places) * state.calendar.width, state.calendar.width, inputs
-        )
+        return Recorded(positions[anchors] - (anchors - places) * width, width, inputs)
 
 
 class Recorded(NamedTuple):

@@ -61,10 +61,8 @@ def dump_state(state: SeriesState, *, build: str | None = None, **notes: Any) ->
         "moves": state.moves,
     }
     if (inputs := state.inputs.between(NO_TIME, state.newest)).size:  # Later ones are read from the log.
-        fields["inputs"] = (
-            inputs.times.tolist(),
-            {name: column.tolist() for name, column in inputs.columns.items()},
-        )
+        columns = {name: column.tolist() for name, column in inputs.columns.items()}
+        fields["inputs"] = inputs.times.tolist(), columns
     if state.closed:
         fields["worked"] = state.closed.worked
     return seal(fields, state.models.to_bytes(as_image=build is not None))
@@ -89,26 +87,20 @@ def _state_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Series
         state.models = ModelSet.from_bytes(model, state.calendar, is_image=is_image)
     except MaxcastError as error:
         raise Damaged(str(error)) from error
-    detector = fields["detector"]
-    state.detector = StepDetector(
-        detector["grid"] and grid_from(detector["grid"]),
-        detector["blocks"],
-        [grid_from(grid) for grid in detector["objections"]],
-        detector["pending"],
-        detector["newest"],
-    )
+    saved = fields["detector"]
+    grid, objections = saved["grid"] and grid_from(saved["grid"]), list(map(grid_from, saved["objections"]))
+    state.detector = StepDetector(grid, saved["blocks"], objections, saved["pending"], saved["newest"])
     for name, value in fields["state"].items():
         state.resampler[name] = value
-    if state.partial_step and fields.get("filling"):  # Release 0.1.0 saved none.
+    if state.partial_step and fields.get("filling"):  # Format 1 lacks it.
         state.partial_step.load(fields["filling"])
     state.points, state.newest, state.utc_offset = fields["points"], fields["newest"], fields["utc_offset"]
     state.checksums = tuple(fields["checksums"])
-    state.moves = Moves(*fields.get("moves", ()))  # Release 0.1.0 counted none.
+    state.moves = Moves(*fields.get("moves", ()))  # Format 1 lacks them.
     if "inputs" in fields:
-        times, columns = fields["inputs"]
-        state.inputs = Inputs(
-            np.array(times, np.int64), {name: column_of(name, cells) for name, cells in columns.items()}
-        )
+        times, lists = fields["inputs"]
+        columns = {name: column_of(name, cells) for name, cells in lists.items()}
+        state.inputs = Inputs(np.array(times, np.int64), columns)
     if state.closed:
         state.closed = state.closed.restored(fields["worked"], state.models.auto.busy_days())
     return state

@@ -92,9 +92,8 @@ class ModelSet:
 
     def plan_with(self, inputs: Any, horizon: int, under: Plan | None = None) -> Plan:
         """The plan that a user's inputs for the coming steps make. `under` supplies what they leave out."""
-        columns = self.vocabulary.alike(
-            given.for_steps(inputs, self.settings.inputs, horizon, may_differ=True)
-        )
+        columns = given.for_steps(inputs, self.settings.inputs, horizon, may_differ=True)
+        columns = self.vocabulary.alike(columns)
         given.check_plan(columns, self.vocabulary)
         return ListedPlan(columns, under)
 
@@ -130,7 +129,7 @@ class ModelSet:
     def to_bytes(self, *, as_image: bool = False) -> bytes:
         """An image is many times quicker to save and to load, but only this very code can load it."""
         fields = {
-            name: each for model in self._all for name, each in model.to_fields(as_image=as_image).items()
+            key: array for each in self._all for key, array in each.to_fields(as_image=as_image).items()
         }
         return codec.encode(self.settings._asdict(), fields, level=0 if as_image else 1)
 

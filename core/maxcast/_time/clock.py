@@ -48,9 +48,8 @@ class Clock(NamedTuple):
         if duration.unit != "month":
             return int(zones.readings(wall + duration.nominal, self.zone)[0][0])
         month = month_of(wall)
-        later = np.minimum(
-            wall - start_of(month) + start_of(month + duration.size), start_of(month + duration.size + 1)
-        )
+        same_day = wall - start_of(month) + start_of(month + duration.size)
+        later = np.minimum(same_day, start_of(month + duration.size + 1))
         return int(zones.readings(later, self.zone)[0][0])
 
     def times_at(self, steps_ahead: Times) -> Times:

@@ -17,7 +17,7 @@ RECENT = 32
 
 STATE = np.dtype(
     [
-        # What to do
+        # Settings
         ("width", "i8"),
         ("follows_points", "i8"),
         ("combine", "i8"),
@@ -27,9 +27,9 @@ STATE = np.dtype(
         ("total", "f8"),
         ("weight", "f8"),
         ("value", "f8"),
-        # The phase of the steps: how many a point has opened, and the grid position of the newest
-        ("beats", "i8"),
-        ("slot", "i8"),
+        # The phase. These names are part of the stored format.
+        ("beats", "i8"),  # how many steps a timestamped point has opened
+        ("slot", "i8"),  # the grid position of the open step
         ("opened_at", "i8"),
         ("steady", "i8"),
         ("jitter", "f8"),

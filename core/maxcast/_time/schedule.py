@@ -28,11 +28,11 @@ class Calendar(NamedTuple):
         return (self.grid.walls(positions, self.zone) + _leeway(self.grid)) // SECOND
 
     def shift_to_clock(self) -> int | None:
-        """What turns a position into the microseconds of `clock`, if adding is all that it takes."""
+        """The offset from a position to the microseconds of `clock`, if it is constant."""
         return _shift_to_clock(self)
 
     def starts(self, positions: Times) -> Times:
-        """From where on the grid's axis an input belongs to each of these steps."""
+        """The position at which each of these steps begins, for assigning inputs to it."""
         if not self.grid.follows_points:
             return positions
         is_whole_days = self.grid.is_local & (positions % DAY == 0)
@@ -45,9 +45,8 @@ class Calendar(NamedTuple):
         times, the later may be in the earlier step.
         """
         grid, steps, rows = self.grid, np.full(len(times), -1), np.flatnonzero(times >= EARLIEST)
-        steps[rows] = (
-            np.searchsorted(self.starts(positions), grid.positions(times[rows], self.zone), "right") - 1
-        )
+        own_positions = grid.positions(times[rows], self.zone)
+        steps[rows] = np.searchsorted(self.starts(positions), own_positions, "right") - 1
         if grid.follows_points and grid.is_local:
             # Where the clocks skip midnight, a day starts at another time.
             days, days_before = (zones.to_wall(times[rows] - moment, self.zone) // DAY for moment in (0, 1))
@@ -62,7 +61,7 @@ class Calendar(NamedTuple):
             earlier = grid.step.size - 1 if grid.day_of_month > 16 else 0
             return start_of((positions + MONTH // 2) // MONTH - earlier) // DAY
         walls = grid.walls(positions, self.zone)
-        # Points that stray by days pull a position off any round time, and off their date.
+        # A position at an odd time was moved by points that stray by days, so its date is unreliable.
         if grid.width > DAY:
             return np.where(walls % (5 * MINUTE), walls - grid.width // 2 + DAY, walls) // DAY
         # Jitter may put a position just before midnight, but hardly on a whole second, as 23:59:59 is.
@@ -120,22 +119,16 @@ class Schedule(NamedTuple):
     closed: SkippedHolidays | None = None
 
     def covariates(self, start: int, count: int, /) -> Covariates:
-        if self.calendar is None:
-            return Covariates(
-                None,
-                self.inputs.by_step(self.inputs.times - self.position - start, count)
-                if self.inputs.size
-                else {},
-            )
-        if not self.inputs.size:
-            first, width = self.position + start * self.calendar.width, self.calendar.width
-            return Covariates(np.arange(first, first + count * width, width), {})
-        positions = self.position + self.calendar.width * np.arange(start, start + count + 1)
-        return Covariates(
-            positions[:-1], self.inputs.by_step(self.calendar.steps_of(self.inputs.times, positions), count)
-        )
+        calendar, inputs = self.calendar, self.inputs
+        if calendar is None:
+            steps = inputs.times - self.position - start
+            return Covariates(None, inputs.by_step(steps, count) if inputs.size else {})
+        first, width = self.position + start * calendar.width, calendar.width
+        edges = np.arange(first, first + (count + 1) * width, width)
+        columns = inputs.by_step(calendar.steps_of(inputs.times, edges), count) if inputs.size else {}
+        return Covariates(edges[:-1], columns)
 
     def steps_ahead(self, rows: Times, /) -> Times:
-        return (
-            self.closed.steps_ahead(self.position - self.closed.calendar.width, rows) if self.closed else rows
-        )
+        if self.closed is None:
+            return rows
+        return self.closed.steps_ahead(self.position - self.closed.calendar.width, rows)

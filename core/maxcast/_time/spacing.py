@@ -36,14 +36,13 @@ def _less_plain_grid(times: tuple[int, ...], zone: str) -> Grid:
     gaps = [later - earlier for earlier, later in pairwise(times)]
     typical = median_low(gaps)
     base_gap = _base_gap(gaps, typical)
-    calendar = (
-        _calendar(zones.to_wall(np.array(times), zone), base_gap)
-        if base_gap and base_gap > 0.9 * DAY
-        else None
-    )
-    grid = calendar or (
-        Grid(_fixed_step(gaps, base_gap), follows_points=True) if base_gap else Grid(_nearest_usual(typical))
-    )
+    calendar = None
+    if base_gap and base_gap > 0.9 * DAY:
+        calendar = _calendar(zones.to_wall(np.array(times), zone), base_gap)
+    if base_gap:
+        grid = calendar or Grid(_fixed_step(gaps, base_gap), follows_points=True)
+    else:
+        grid = Grid(_nearest_usual(typical))
     # Dates have no jitter. If their gaps are not multiples of the step, they are days with many missing.
     common, is_by_days = math.gcd(*gaps), not calendar or calendar.step.unit == "day"
     fits_grid = grid.follows_points and sum(gap % grid.width == 0 for gap in gaps) >= 0.7 * len(gaps)
@@ -75,12 +74,11 @@ def _fixed_step(gaps: list[int], base_gap: int) -> Step:
     each = [gap / max(1, round(gap / base_gap)) for gap in near]
     error = (max(each) - min(each)) / mean / len(near)
     usual = _nearest_usual(mean)
-    # A loop that sleeps for a minute takes a little over one, so a usual step gets some grace.
+    # A loop that sleeps for a minute takes a little over one, so allow a little slack.
     if usual.unit != "month" and abs(usual.nominal / mean - 1) < 0.025 + error + 0.2 / len(gaps):
         return usual
-    rounded = (
-        round(mean / unit) * unit for unit in (HOUR, 5 * MINUTE, MINUTE, 5 * SECOND, SECOND, 100_000, 1000, 1)
-    )
+    units = HOUR, 5 * MINUTE, MINUTE, 5 * SECOND, SECOND, 100_000, 1000, 1
+    rounded = (round(mean / unit) * unit for unit in units)
     return Step.lasting(next((step for step in rounded if abs(step / mean - 1) < 0.01 + error), base_gap))
 
 

@@ -12,7 +12,7 @@ from maxcast._base.units import DAY, SECOND
 from maxcast._data.points import EARLIEST, LATEST, Times
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_SEASON = 64 * DAY
+_WINDOW = 64 * DAY
 
 
 @lru_cache(maxsize=1)
@@ -35,11 +35,10 @@ def offsets(times: Times, zone: str) -> Times:
         return np.zeros_like(times)
     if len(times) == 1:  # As when points come one by one.
         time = times.item()
-        return np.array(
-            [next(ahead for start, ahead in reversed(_changes(zone, time // _SEASON)) if start <= time)]
-        )
-    seasons = np.unique(times // _SEASON).tolist()
-    starts, ahead = np.array([change for season in seasons for change in _changes(zone, season)]).T
+        changes = _changes(zone, time // _WINDOW)
+        return np.array([next(ahead for start, ahead in reversed(changes) if start <= time)])
+    windows = np.unique(times // _WINDOW).tolist()
+    starts, ahead = np.array([change for window in windows for change in _changes(zone, window)]).T
     found: Times = ahead[np.searchsorted(starts, times, side="right") - 1]
     return found
 
@@ -63,19 +62,18 @@ def readings(wall: Times, zone: str) -> tuple[Times, Times]:
 
 
 @lru_cache(maxsize=4096)
-def _changes(zone: str, season: int) -> list[tuple[int, int]]:
-    """The offset at the start of a stretch of days, and at each clock change within it."""
+def _changes(zone: str, window: int) -> list[tuple[int, int]]:
+    """The offset at the start of a window of days, and at each clock change within it."""
 
     def offset(time: int) -> int:
         moment = _EPOCH + timedelta(microseconds=min(max(time, EARLIEST), LATEST))
         return (moment.astimezone(ZoneInfo(zone)).utcoffset() or timedelta()) // timedelta(microseconds=1)
 
-    start = season * _SEASON
+    start = window * _WINDOW
     changes = [(start, offset(start))]
-    for day in range(start, start + _SEASON, DAY):
+    for day in range(start, start + _WINDOW, DAY):
         if (after := offset(day + DAY)) != changes[-1][1]:
             seconds = range(day, day + DAY + 1, SECOND)
-            changes.append(
-                (seconds[bisect_left(seconds, True, key=lambda time: offset(time) == after)], after)
-            )
+            first = bisect_left(seconds, True, key=lambda time: offset(time) == after)
+            changes.append((seconds[first], after))
     return changes

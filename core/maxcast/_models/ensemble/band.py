@@ -1,8 +1,8 @@
 """The transfer kernel as a band matrix, and its top eigenvector.
 
 The more a value resembles the next, the more nodes a grid needs, and the fewer of them one step can reach.
-LAPACK would work through all the zeros, and share that among threads, which on a busy machine takes up to a
-hundred times as long again.
+LAPACK would work through all the zeros, and share that among threads, which is up to a hundred times slower
+when other work has the cores.
 
 Only the lower triangle of a matrix is kept, and of its row i only the columns from `first[i]` on.
 """

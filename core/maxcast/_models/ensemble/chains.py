@@ -139,16 +139,14 @@ class LinearChain:
         reach = 8 * deviation * math.exp(6 * self.arch / room)
         means = self.level + self.slope * (last - self.level)
         reaches = reach + 8 * math.sqrt(self.arch) * np.abs(last)
-        ends = (
-            min(self.level - reach, (means - reaches).min()),
-            max(self.level + reach, (means + reaches).max()),
-        )
+        lowest = min(self.level - reach, (means - reaches).min())
+        highest = max(self.level + reach, (means + reaches).max())
         # On this scale every cell is the same share of the local standard deviation.
         knee = math.sqrt(self.floor / self.arch)
-        marks = np.linspace(math.asinh(ends[0] / knee), math.asinh(ends[1] / knee), 2 * CELLS + 1)
-        if marks[2] - marks[0] > math.sqrt(self.arch):
+        points = np.linspace(math.asinh(lowest / knee), math.asinh(highest / knee), 2 * CELLS + 1)
+        if points[2] - points[0] > math.sqrt(self.arch):
             return None
-        return _GriddedLinearChain(self, NodeGrid.halving(knee * np.sinh(marks)))
+        return _GriddedLinearChain(self, NodeGrid.halving(knee * np.sinh(points)))
 
 
 class _GriddedLinearChain(GridChain):
@@ -187,9 +185,8 @@ def _autoregress(draws: Floats, lag: int, level: float, slope: float, floor: flo
     for path in range(draws.shape[0]):
         for step in range(lag, draws.shape[1]):
             z = draws[path, step - lag]
-            draws[path, step] = (
-                level + slope * (z - level) + math.sqrt(floor + arch * z * z) * draws[path, step]
-            )
+            deviation = math.sqrt(floor + arch * z * z)
+            draws[path, step] = level + slope * (z - level) + deviation * draws[path, step]
 
 
 @kernel

@@ -52,9 +52,8 @@ class EnsembleDistribution(Distribution):
         return self._restored(mean)[self._rows], self._restored(marginals.quantiles(levels))[self._rows]
 
     def sample(self, paths: int, rng: np.random.Generator) -> Floats:
-        return self._restored(self._chain.sample(self._last, self._missed, self._horizon, paths, rng))[
-            :, self._rows
-        ]
+        draws = self._chain.sample(self._last, self._missed, self._horizon, paths, rng)
+        return self._restored(draws)[:, self._rows]
 
     def tails(self, threshold: float) -> tuple[Floats, Floats]:
         below, above = self._marginals().tails(self._standardised(threshold))

@@ -43,7 +43,7 @@ class Solution:
 
 
 class Solver:
-    """Remembers its last solution, as the answer to the same question and the start for the next."""
+    """Remembers its last solution, as a cache and as a warm start for the next."""
 
     __slots__ = ("_last", "_starts")
 
@@ -183,11 +183,11 @@ class _Problem:
             cells = self.to_cells @ aim
             stride = np.abs(cells - self.to_cells @ point.couplings).max()
             # Convergence is quadratic, and 1000 is a generous bound on its constant.
-            if (doubt := min(stride, 1000 * CELL * stride**2)) < 0.5:
+            if (uncertainty := min(stride, 1000 * CELL * stride**2)) < 0.5:
                 nearest, noise = np.rint(cells) + 0.0, self._noise(point)
-                if doubt + noise < 0.5 - np.abs(cells - nearest).max():
+                if uncertainty + noise < 0.5 - np.abs(cells - nearest).max():
                     return self.from_cells @ nearest, point
-                if doubt < noise:  # Rounding errors could tip it either way, so the cold solve decides.
+                if uncertainty < noise:  # Rounding errors could tip it either way, so the cold solve decides.
                     return None if warm else (self.from_cells @ nearest, point)
             if (better := self._advance(operator, point, aim)) is None:
                 return None

@@ -23,12 +23,12 @@ class NodeGrid:
 
 @dataclass(frozen=True)
 class Table:
-    """Laws given as the mass in each cell of a grid."""
+    """Distributions given as the mass in each cell of a grid."""
 
     grid: NodeGrid
     masses: list[Floats]
     rows: NDArray[np.intp]
-    """Which of the masses belongs to each step. Steps share one when the chain has settled."""
+    """Which of the masses belongs to each step. Steps share one once the chain is stationary."""
 
     def _curve(self, mass: Floats) -> tuple[Floats, Floats]:
         """Edges and the normal scores of their cumulative chances, between which a line is a close fit."""
@@ -63,9 +63,7 @@ class Marginals:
         mean = self.centre.copy()
         if lower == -np.inf and upper == np.inf:
             return mean
-        mean += _overshoot(lower - self.centre, self.deviation) - _overshoot(
-            self.centre - upper, self.deviation
-        )
+        mean += _overshoot(lower - mean, self.deviation) - _overshoot(mean - upper, self.deviation)
         if self.table:
             nodes = self.table.grid.nodes
             moved = self.table.averages(np.clip(nodes, lower, upper) - nodes)
