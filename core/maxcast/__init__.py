@@ -32,20 +32,12 @@ __all__ = [
 
 # Each name is imported when it is first used, so that nobody waits for a part that they do not need.
 _HOMES = {
-    "Client": "_api.client",
-    "DataWarning": "_base.errors",
-    "Ensemble": "_models.ensemble.fitted",
-    "Forecast": "_models.results",
-    "Forecaster": "_api.forecaster",
-    "MaxcastError": "_base.errors",
-    "Parts": "_models.results",
-    "Probability": "_models.results",
-    "anomalies": "_api.tables",
-    "backtest": "_api.tables",
-    "forecast": "_api.tables",
-    "history": "_api.tables",
-    "preview": "_api.tables",
-    "probability": "_api.tables",
+    "_api.client": ["Client"],
+    "_api.forecaster": ["Forecaster"],
+    "_api.tables": ["anomalies", "backtest", "forecast", "history", "preview", "probability"],
+    "_base.errors": ["DataWarning", "MaxcastError"],
+    "_models.ensemble.fitted": ["Ensemble"],
+    "_models.results": ["Forecast", "Parts", "Probability"],
 }
 
 
@@ -56,7 +48,8 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:  # A type checker would take this to allow any name.
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'maxcast' has no attribute {name!r}")
-        globals()[name] = found = getattr(import_module(f"maxcast.{_HOMES[name]}"), name)
-        return found
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = found = getattr(import_module(f"maxcast.{module}"), name)
+                return found
+        raise AttributeError(f"module 'maxcast' has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""Independent references for the quartic ensemble, which share no code with the engine."""
+"""Independent references for the quartic ensemble, which share no code with maxcast."""
 
 from functools import cache
 

@@ -15,8 +15,7 @@ from maxcast._base import checks
 from maxcast._base.options import Combine, ModelName
 from maxcast._data.points import NO_TIME, Times, Values
 from maxcast._engine.context import ForecastTable, part_names
-from maxcast._engine.local import LocalSeries, Progress
-from maxcast._engine.preview import preview_of
+from maxcast._engine.local import LocalSeries, Progress, preview_of
 from maxcast._engine.probability import Threshold
 from maxcast._engine.request import ForecastRequest, band_levels
 

@@ -1,4 +1,4 @@
-"""Checks of a caller's arguments. Each returns the argument in the form that the engine uses."""
+"""Checks of a caller's arguments. Each returns the argument in the form that the models use."""
 
 import math
 import reprlib

@@ -92,7 +92,7 @@ class SeriesSettings:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What settles a table that could be read in more than one way."""
+    """How to read a table that could be read in more than one way."""
 
     column: Annotated[str | None, Option("The column or series to read: its name, or its number from 1.")] = (
         None
@@ -126,7 +126,7 @@ class ReadOptions:
     table: Annotated[int | None, Option("Which of several tables in one file, from 1.", int)] = None
     member: Annotated[str | None, Option("The file to read in a zip archive.")] = None
 
-    # What bears on reading of the series that the table is for, and who is asking.
+    # Not options: facts about the series that the table is for, and about who is asking.
     aggregate: Aggregate | None = None
     step: str | None = None
     known_inputs: tuple[str, ...] = ()

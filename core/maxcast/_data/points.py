@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maxcast._base import limits
+from maxcast._base.arrays import Floats, Mask, Rows, Whole
 from maxcast._base.errors import BadInput, quoted
 from maxcast._base.units import SECOND
 
-Times = NDArray[np.int64]
-Values = NDArray[np.float64]
+Times = Whole
+Values = Floats
 
 # Times are microseconds since 1970 in UTC.
 EARLIEST = -62_135_510_400 * SECOND  # 0001-01-02, so that every time zone can show it
@@ -31,7 +31,7 @@ class Points(NamedTuple):
     def size(self) -> int:
         return len(self.values)
 
-    def part(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Points":
+    def part(self, which: slice | Mask | Rows) -> "Points":
         return Points(self.times[which], self.values[which])
 
     def in_batches(self, size: int) -> list["Points"]:
@@ -44,7 +44,7 @@ NO_POINTS = Points(np.empty(0, np.int64), np.empty(0))
 
 
 def distinct(times: Times) -> Times:
-    """In order. `np.unique` would hash them, and hold Python's lock all the while."""
+    """In order. `np.unique` would hash them, and hold the GIL all the while."""
     ordered = np.sort(times)
     return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
 

@@ -16,8 +16,15 @@ from maxcast._engine.context import (
 )
 from maxcast._engine.data_warnings import warnings_about
 from maxcast._engine.history import PastStep, learn_past_steps
-from maxcast._engine.local import LocalSeries, bytes_of, each_of, local_series, merged_warnings, name_of
-from maxcast._engine.preview import preview_of
+from maxcast._engine.local import (
+    LocalSeries,
+    bytes_of,
+    each_of,
+    local_series,
+    merged_warnings,
+    name_of,
+    preview_of,
+)
 from maxcast._engine.probability import LEVELS, Chances, Threshold, chances, rough_chances
 from maxcast._engine.reconfigure import reconfigured
 from maxcast._engine.recorder import LastSteps, Recorder

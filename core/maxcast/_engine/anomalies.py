@@ -122,7 +122,7 @@ def all_episodes(state: SeriesState, points: Points) -> tuple[Anomaly, ...]:
 
 
 def _placed(episode: Episode, clock: Clock | None, now: int, points: int, *, is_ongoing: bool) -> Anomaly:
-    steps, clock = np.array([episode.start, episode.end]), clock and clock._replace(closed=None)
+    steps, clock = np.array([episode.start, episode.end]), clock and clock._replace(days_off=None)
     if clock is None:
         start, end = (steps + points - now).tolist()
     elif episode.position == NO_TIME:

@@ -103,7 +103,7 @@ def naive_quantiles(past: Floats, horizon: int, cycle: int, levels: Sequence[flo
     changes = recent[lag:] - recent[:-lag]
     changes = changes[~np.isnan(changes)]
     if len(changes) < 5:
-        # Too few to go by: stretch the changes from value to value, as for a random walk.
+        # Too few to go by: scale up the changes from value to value, as for a random walk.
         places = np.flatnonzero(~np.isnan(past))[-NAIVE_MEMORY:]
         changes = np.diff(past[places]) * np.sqrt(lag / cycle / np.diff(places))
     return np.asarray(same_phase[present[0]] + np.quantile(changes, levels))
@@ -119,7 +119,7 @@ def _choose_origins(series: Floats, horizon: int, wanted: int, already_learned: 
     starts = present - horizon + 1
     starts = starts[starts > present[warm_up - 1]]
     if len(starts) > wanted:
-        # One from each of as many equal stretches, at a place that locks onto no season.
+        # One from each of `wanted` equal windows, placed so as to keep in phase with no season.
         edges = np.arange(wanted + 1) * len(starts) // wanted
         starts = starts[edges[:-1] + (np.arange(wanted) * GOLDEN % 1 * np.diff(edges)).astype(int)]
     return list(starts.tolist())

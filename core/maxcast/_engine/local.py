@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, TypeVar
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from maxcast._base.errors import BadInput, NotFound, quoted
 from maxcast._base.options import FrontEnd, ModelName, ReadOptions
 from maxcast._data import counters
 from maxcast._data.inputs import NO_INPUTS, Inputs
-from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, in_time_order, is_timed
+from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, format_time, in_time_order, is_timed
 from maxcast._engine.admission import check_times
 from maxcast._engine.anomalies import Anomaly, all_episodes
 from maxcast._engine.arguments import Arguments
@@ -202,3 +202,29 @@ def merged_warnings(warnings_by_name: Iterable[tuple[str, str]], series_count: i
         more = f" (and {len(others):,} more)" if others else ""
         messages.append(warning if is_general else f"{quoted(name)}{more}: {warning}")
     return messages
+
+
+def preview_of(series: list[LocalSeries]) -> dict[str, Any]:
+    origin = series[0].origin
+    rows, warnings = [], []
+    for one in series:
+        state = one.empty_state()
+        state.learn(one.points, LastSteps(0))
+        warnings += [(one.name, warning) for warning in one.all_warnings(state)]
+        rows.append(
+            {
+                "name": one.name,
+                "points": one.points.size,
+                "step": str(state.grid.step) if state.grid else None,
+                "first_timestamp": format_time(one.points.times.item(0)),
+                "last_timestamp": format_time(one.points.times.item(-1)),
+            }
+        )
+    return {
+        "time_column": origin and origin.time_column,
+        "values": list(dict.fromkeys(one.origin.column for one in series if one.origin)),
+        "labels": list(origin.label_columns) if origin else [],
+        "by": list(origin.labels) if origin else [],
+        "series": rows,
+        "warnings": merged_warnings(warnings, len(series)),
+    }

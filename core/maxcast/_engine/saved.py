@@ -15,11 +15,14 @@ from maxcast._data.points import NO_TIME
 from maxcast._engine.settings import Settings, WithInputs
 from maxcast._engine.state import SeriesState
 from maxcast._models.model_set import ModelSet
+from maxcast._time import resampling
 from maxcast._time.grid import Grid
 from maxcast._time.step import Step
 from maxcast._time.step_detector import StepDetector
 
 _NUMBER = struct.Struct("<I")
+_STORED_NAMES = {name: name for name in resampling.STATE.names or ()}
+_STORED_NAMES |= {"position": "slot", "timed_steps": "beats"}
 
 
 class Damaged(Exception):
@@ -52,7 +55,7 @@ def dump_state(state: SeriesState, *, build: str | None = None, **notes: Any) ->
         "settings": state.settings.model_dump(exclude_defaults=True),
         "grid": state.grid,
         "detector": state.detector.to_fields(),
-        "state": {name: state.resampler[name][0].tolist() for name in state.resampler.dtype.names or ()},
+        "state": {stored: state.resampler[name][0].tolist() for name, stored in _STORED_NAMES.items()},
         "filling": state.partial_step and state.partial_step.to_fields(),
         "points": state.points,
         "newest": state.newest,
@@ -63,8 +66,8 @@ def dump_state(state: SeriesState, *, build: str | None = None, **notes: Any) ->
     if (inputs := state.inputs.between(NO_TIME, state.newest)).size:  # Later ones are read from the log.
         columns = {name: column.tolist() for name, column in inputs.columns.items()}
         fields["inputs"] = inputs.times.tolist(), columns
-    if state.closed:
-        fields["worked"] = state.closed.worked
+    if state.days_off:
+        fields["worked"] = state.days_off.worked
     return seal(fields, state.models.to_bytes(as_image=build is not None))
 
 
@@ -90,8 +93,9 @@ def _state_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Series
     saved = fields["detector"]
     grid, objections = saved["grid"] and grid_from(saved["grid"]), list(map(grid_from, saved["objections"]))
     state.detector = StepDetector(grid, saved["blocks"], objections, saved["pending"], saved["newest"])
-    for name, value in fields["state"].items():
-        state.resampler[name] = value
+    names = {stored: name for name, stored in _STORED_NAMES.items()}
+    for stored, value in fields["state"].items():
+        state.resampler[names[stored]] = value
     if state.partial_step and fields.get("filling"):  # Format 1 lacks it.
         state.partial_step.load(fields["filling"])
     state.points, state.newest, state.utc_offset = fields["points"], fields["newest"], fields["utc_offset"]
@@ -101,6 +105,6 @@ def _state_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Series
         times, lists = fields["inputs"]
         columns = {name: column_of(name, cells) for name, cells in lists.items()}
         state.inputs = Inputs(np.array(times, np.int64), columns)
-    if state.closed:
-        state.closed = state.closed.restored(fields["worked"], state.models.auto.busy_days())
+    if state.days_off:
+        state.days_off = state.days_off.restored(fields["worked"], state.models.auto.busy_days())
     return state

@@ -32,7 +32,7 @@ _BATCH = 8192  # points; bounds the temporary arrays, and how long Python code h
 
 
 class Learner(Protocol):
-    """What steps are fed to: models, or something that records them."""
+    """What takes the finished steps: models, or a recorder."""
 
     def learn(self, values: Values, covariates: Covariates, /) -> None: ...
     def skip(self, steps: int, /) -> None: ...
@@ -63,7 +63,7 @@ class SeriesState:
         self.models = ModelSet(settings.for_models(self.grid.step if self.grid else None), self.calendar)
         self.inputs = NO_INPUTS  # of the open step and of those to come
         skips_holidays = settings.holidays and self.grid and self.grid.step.unit == "business_day"
-        self.closed = SkippedHolidays(self.calendar) if skips_holidays and self.calendar else None
+        self.days_off = SkippedHolidays(self.calendar) if skips_holidays and self.calendar else None
         self.resampler = resampling.new_state()
         self.resampler["width"] = self.grid.width if self.grid else 1
         self.resampler["follows_points"] = self.grid is not None and self.grid.follows_points
@@ -129,9 +129,9 @@ class SeriesState:
         if not has_times:
             self._gather(points, learner, None, before)
             return
-        if self.closed:
+        if self.days_off:
             busy_days = zones.to_wall(times[np.abs(values) > 0], self.settings.timezone) // DAY
-            self.closed = self.closed.after(busy_days)
+            self.days_off = self.days_off.after(busy_days)
         self.detector.add(times, self.settings.timezone)
         if self._follows_clock_changes:
             self._gather_across_clock_changes(points, learner)
@@ -183,17 +183,19 @@ class SeriesState:
         if steps > zeros:
             learner.skip(steps - zeros)
         if zeros:
-            positions = self.resampler["slot"] - self.resampler["width"] * np.arange(zeros, 0, -1)
+            positions = self.resampler["position"] - self.resampler["width"] * np.arange(zeros, 0, -1)
             learner.learn(np.zeros(zeros), self._take_covariates(positions, 0))
 
     def _take_covariates(self, positions: Times, gap: int) -> Covariates:
         """Of the steps that have just closed, with `gap` empty ones between them and the open one."""
         if positions.item(0) == NO_TIME:  # It was opened before the series had timestamps.
-            following = positions[1] if len(positions) > 1 else self.resampler["slot"][0]
+            following = positions[1] if len(positions) > 1 else self.resampler["position"][0]
             positions[0] = following - self.resampler["width"][0]
         if not self.inputs.size or self.calendar is None:
             return Covariates(positions, {})
-        edges = np.append(positions, positions[-1] + self.calendar.width if gap else self.resampler["slot"])
+        edges = np.append(
+            positions, positions[-1] + self.calendar.width if gap else self.resampler["position"]
+        )
         due = self.inputs.between(NO_TIME, self.newest + 2 * self.calendar.grid.step.nominal)
         columns, self.inputs = self.inputs.split_off(self.calendar.steps_of(due.times, edges), len(positions))
         return Covariates(positions, columns)
@@ -229,7 +231,7 @@ class SeriesState:
     @property
     def timed_steps(self) -> int:
         """How many steps a timestamped point has opened."""
-        return int(self.resampler["beats"][0])
+        return int(self.resampler["timed_steps"][0])
 
     @property
     def open_value(self) -> float:
@@ -263,18 +265,20 @@ class SeriesState:
 
     def clock(self) -> Clock | None:
         record = self.resampler[0]
-        if self.grid is None or not record["beats"]:
+        if self.grid is None or not record["timed_steps"]:
             return None
         jitter = float(record["jitter"]) if record["steady"] < 2 else 0.0
-        return Clock(self.grid, self.settings.timezone, int(record["slot"]), jitter, self.newest, self.closed)
+        return Clock(
+            self.grid, self.settings.timezone, int(record["position"]), jitter, self.newest, self.days_off
+        )
 
     # The open step: how it will end
 
     def plan(self, steps_on: int = 0) -> Schedule:
         """The dates and inputs from the open step on, or from a later one."""
         if self.calendar and self.timed_steps:
-            position = int(self.resampler["slot"][0]) + steps_on * self.calendar.width
-            return Schedule(self.calendar, position, self.inputs, self.closed if steps_on else None)
+            position = int(self.resampler["position"][0]) + steps_on * self.calendar.width
+            return Schedule(self.calendar, position, self.inputs, self.days_off if steps_on else None)
         return Schedule(None, self.newest + steps_on, self.inputs)
 
     def _plan_if_read(self) -> Schedule | None:
@@ -345,7 +349,7 @@ class SeriesState:
         step = self.models.auto.next_step(self._plan_if_read())
         detector = step.detector_after(math.nan if self.is_filling() else self.open_value)
         if detector.has_unpinned and self.timed_steps:
-            detector.pin(self.resampler["slot"])
+            detector.pin(self.resampler["position"])
         return detector
 
 

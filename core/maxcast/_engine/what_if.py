@@ -39,7 +39,7 @@ class WhatIf(NamedTuple):
         # Twice the mean count of steps is enough on any calendar.
         reach = 2 * max(int(times.max()) - clock.newest, 0) // clock.grid.step.nominal + 3
         rows = np.arange(1, min(reach, limits.HORIZON) + 1)
-        ahead = clock.closed.steps_ahead(clock.position, rows) if clock.closed else rows
+        ahead = clock.days_off.steps_ahead(clock.position, rows) if clock.days_off else rows
         positions = clock.position + clock.grid.width * np.arange(1, (count := int(ahead[-1])) + 2)
         calendar = Calendar(clock.grid, clock.zone, None)
         steps = calendar.steps_of(times, positions)

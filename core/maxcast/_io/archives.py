@@ -23,10 +23,8 @@ _UNREADABLE = "This is not a readable workbook or zip file ({}); save it again, 
 def kind_of_zip(data: bytes) -> Literal["xlsx", "ods", "archive"]:
     with _opened(data) as archive:
         names = set(archive.namelist())
-        # zipfile unpacks the other methods without a bound, whatever size a member declares.
-        if any(
-            part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in archive.filelist
-        ):
+        # zipfile puts no bound on what the other compression methods unpack to.
+        if {part.compress_type for part in archive.filelist} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
             raise BadInput("The zip file uses an unusual compression; zip it again in the ordinary way.")
     if "[Content_Types].xml" in names:
         return "xlsx"

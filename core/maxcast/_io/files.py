@@ -1,4 +1,4 @@
-"""Any body or file to points: works out what it is, for every front end alike."""
+"""Any body or file to points: finds the format, and calls its reader."""
 
 import re
 from contextlib import suppress
@@ -49,14 +49,10 @@ def the_only_one(found: dict[str, Parsed], options: ReadOptions) -> Parsed:
     if len(found) == 1:
         return first
     each = "--each" if options.front_end == "command line" else "POST /observe"
-    is_log = (
-        first.origin and first.origin.time_column and len(np.unique(first.points.times)) < first.points.size
-    )
-    total = (
-        f"add up the rows with {options.hint('aggregate', 'sum')}, "
-        if is_log and not options.aggregate
-        else ""
-    )
+    has_times = first.origin and first.origin.time_column
+    is_log = has_times and len(np.unique(first.points.times)) < first.points.size
+    hint = options.hint("aggregate", "sum")
+    total = f"add up the rows with {hint}, " if is_log and not options.aggregate else ""
     raise BadInput(
         f"There are {len(found)} series here ({some_names(list(found))}); pick one with "
         f"{options.hint('column', 'NAME')}, {total}or get a series for each with {each}."
@@ -78,8 +74,8 @@ def read_many(data: bytes | list[Column], options: ReadOptions, wanted: Wanted =
         with suppress(ValueError):
             number = float(marker.replace(",", "."))
             for parsed in found.values():
-                for name, spelt in parsed.spellings.items():
-                    spelt[parsed.inputs[name] == number] = None
+                for name, texts in parsed.input_texts.items():
+                    texts[parsed.inputs[name] == number] = None
                 for column in (parsed.points.values, *parsed.inputs.values()):
                     column[column == number] = None if has_labels(column) else np.nan
     return found
@@ -103,16 +99,16 @@ def _read(data: bytes, options: ReadOptions, wanted: Wanted) -> dict[str, Parsed
     if parquet.is_parquet(data):
         return series_in(parquet.columns_in(parquet.table_in(data)), options, wanted, Dialect())
     text = read_text(data, options)
-    cure = f"pass {options.hint('encoding', 'cp1252')} or whichever it was saved in."
+    advice = f"pass {options.hint('encoding', 'cp1252')} or whichever it was saved in."
     try:
         found = (_read_json if _JSON.match(text.utf8) else _read_delimited)(text.utf8, options, wanted)
     except BadInput as refusal:
         if not text.is_guessed:
             raise
-        raise BadInput(f"{refusal} The text is not UTF-8; if its letters look wrong here, {cure}") from None
+        raise BadInput(f"{refusal} The text is not UTF-8; if its letters look wrong here, {advice}") from None
     names_matter = text.is_guessed and (wanted == "each" or (wanted == "any" and len(found) > 1))
     if names_matter and (name := next((name for name in found if not name.isascii()), None)):
-        raise BadInput(f"The text is not UTF-8, so the name {quoted(name)} is a guess; {cure}")
+        raise BadInput(f"The text is not UTF-8, so the name {quoted(name)} is a guess; {advice}")
     return found
 
 
@@ -126,11 +122,8 @@ def _read_delimited(text: bytes, options: ReadOptions, wanted: Wanted) -> dict[s
 
 
 def _read_json(text: bytes, options: ReadOptions, wanted: Wanted) -> dict[str, Parsed]:
-    if (
-        wanted == "one"
-        and not (options.names_columns or options.column)
-        and (parsed := json_pieces.read(text))
-    ):
+    may_be_points = wanted == "one" and not (options.names_columns or options.column)
+    if may_be_points and (parsed := json_pieces.read(text)):
         return {"value": parsed}
     with json_documents.loaded(text) as document:
         return _series_in_json(document, options, wanted)
@@ -141,9 +134,8 @@ def _series_in_json(document: Any, options: ReadOptions, wanted: Wanted) -> dict
         return prometheus.series_of(document, options)
     if columns := json_tables.columns_in(document, options, wanted):
         return series_in(columns, options, wanted, Dialect())
-    is_by_id = wanted == "each" or (
-        bool(wanted == "any" or options.column) and json_points.is_by_id(document)
-    )
+    may_be_many = wanted == "any" or options.column
+    is_by_id = wanted == "each" or (may_be_many and json_points.is_by_id(document))
     found = json_points.many_series(document) if is_by_id else json_points.named_series(document)
     if found is None:
         return {"value": json_points.one_series(document)}

@@ -13,14 +13,15 @@ from maxcast._data.points import NO_TIME
 from maxcast._io.tables.cells import Column
 from maxcast._io.tables.scanning import Offsets
 from maxcast._io.tables.series import distinct_names
-from maxcast._io.tables.typed import Durations, Moments, Numbers, WallTimes, column_of, row_numbers
+from maxcast._io.tables.typed import Durations, Numbers, UtcTimes, WallTimes, column_of, row_numbers
 from maxcast._time.zones import checked_zone
 
 Frame = nw.DataFrame[Any]
+_DATEUTIL_ZONE = re.compile(r"tzfile\('(?:.*zoneinfo/)?(.+)'\)")  # narwhals does not know these.
 
 
 def as_frame(table: Any) -> Frame:
-    """With a column for whatever a pandas index holds, and each column under the name that options use."""
+    """A pandas index becomes columns, and the names are cleaned up as those of a file's header are."""
     if nw.dependencies.is_pandas_dataframe(table) or nw.dependencies.is_pandas_series(table):
         table = _flattened(table)
     elif nw.dependencies.is_pyarrow_table(table):
@@ -58,29 +59,26 @@ def _flattened(table: Any) -> Any:
             table[name] = pandas.Series(table[name].array.__arrow_array__().to_pylist(), dtype=object)
         elif isinstance(dtype, pandas.PeriodDtype):
             table[name] = table[name].dt.to_timestamp()
-        elif zone := re.search(
-            r"tzfile\('(?:.*zoneinfo/)?(.+)'\)", str(dtype)
-        ):  # narwhals lacks dateutil's zones.
+        elif zone := _DATEUTIL_ZONE.search(str(dtype)):
             table[name] = table[name].dt.tz_convert(zone[1])
     return table
 
 
 def are_years(index: NDArray[Any]) -> bool:
-    """Of an index without a name, whose whole numbers otherwise only count the rows."""
+    """Whether an unnamed index of whole numbers holds years. If not, it only numbers the rows."""
     return bool(len(index) > 3 and index.min() >= 1700 and index.max() <= 2100)
 
 
 def joined_name(name: object) -> str:
-    """A column of several levels has a part of its name in each."""
+    """Join the levels of a MultiIndex column's name with slashes."""
     return "/".join(filter(None, map(str, name if isinstance(name, tuple) else (name,))))
 
 
 def without_views(schema: Any) -> Any:
-    """Arrow's own functions do not take its type `string_view`."""
+    """Replace the type `string_view`, which Arrow's compute functions do not take."""
     pa = nw.dependencies.get_pyarrow()
-    fields = [
-        field.with_type(pa.large_string()) if str(field.type) == "string_view" else field for field in schema
-    ]
+    text = pa.large_string()
+    fields = [field.with_type(text) if str(field.type) == "string_view" else field for field in schema]
     return pa.schema(fields, schema.metadata)
 
 
@@ -103,9 +101,8 @@ def column_from(name: str, series: nw.Series[Any], lines: Offsets) -> Column:
 
 def _column_from(name: str, series: nw.Series[Any], lines: Offsets) -> Column:
     dtype, is_null = series.dtype, series.is_null().to_numpy()
-    if (
-        dtype.is_integer() and not is_null.any() and dtype not in (nw.Int128, nw.UInt128)
-    ):  # numpy lacks those.
+    fits_numpy = dtype not in (nw.Int128, nw.UInt128)
+    if dtype.is_integer() and fits_numpy and not is_null.any():
         return Numbers(name, series.to_numpy(), lines)
     if dtype.is_numeric():
         return Numbers(name, series.cast(nw.Float64).to_numpy().astype(np.float64, copy=False), lines)
@@ -119,7 +116,7 @@ def _column_from(name: str, series: nw.Series[Any], lines: Offsets) -> Column:
         times[~is_null] = moments.drop_nulls().dt.timestamp("us").to_numpy()
         if not zone_of(dtype):
             return WallTimes(name, times, lines)
-        column = Moments(name, times, lines)
+        column = UtcTimes(name, times, lines)
         column.zone = named_zone(dtype)
         return column
     cells = series.to_list()
@@ -129,7 +126,7 @@ def _column_from(name: str, series: nw.Series[Any], lines: Offsets) -> Column:
 
 
 def without_durations(frame: Frame, options: str) -> Frame:
-    """For writing as text. Those that would be read, or that the `options` name, become seconds."""
+    """For writing as CSV. Durations become seconds if `options` name them or there are no other numbers."""
     has_numbers = any(dtype.is_numeric() for dtype in frame.schema.values())
     for name, dtype in frame.schema.items():
         if dtype == nw.Duration and has_numbers and name.lower() not in options.lower():

@@ -1,4 +1,4 @@
-"""JSON text to a document, within the limits. No step holds Python's lock for long, however long the text."""
+"""JSON text to a document, within the limits. It never holds the GIL for long, whatever the text's size."""
 
 import json
 import math
@@ -51,7 +51,7 @@ def _check_size(data: bytes) -> None:
     if len(data) > limits.JSON_BYTES:
         raise too_large("The JSON", limits.JSON_BYTES)
     items = depth = quotes = 0
-    escape = b""  # that the last piece ended on
+    escape = b""  # a backslash that the last piece ended on
     for start in range(0, len(data), _PIECE):
         piece = (escape + data[start : start + _PIECE]).replace(b"\\\\", b"").replace(b'\\"', b"")
         escape = b"\\" if piece.endswith(b"\\") else b""
@@ -68,7 +68,7 @@ def _check_size(data: bytes) -> None:
 
 
 def _load_slowly(text: str) -> Any:
-    """Other threads get their turns at each number. What is not finite is kept, for the message to name."""
+    """The hooks let other threads run at each number. NaN and infinity keep their text, for messages."""
 
     def number(written: str) -> float | NonFinite:
         return value if math.isfinite(value := float(written)) else NonFinite(written)

@@ -1,7 +1,7 @@
 """A long JSON document of one series' plain points, read a piece at a time.
 
-Parsed whole, it would hold Python's lock for most of a second, and take many times its size. Anything unusual
-or wrong is left to that slower way, which has the words for it.
+Parsed whole, it would hold the GIL for most of a second, and take many times its size in memory. Anything
+unusual or wrong falls back to `json_points`, which gives the error messages.
 """
 
 import re
@@ -17,7 +17,6 @@ from maxcast._base.errors import BadInput
 from maxcast._data.points import NO_TIME, Points
 from maxcast._io import json_points
 from maxcast._io.parsed import Parsed
-from maxcast._io.timestamps import parse_timestamp
 
 LONG = 1 << 17  # bytes
 _PIECE = 1 << 13
@@ -48,7 +47,7 @@ class _Pieces:
         self.text, self._items = text, 0
 
     def between(self, start: int, end: int, separator: re.Pattern[bytes]) -> Iterator[list[Any]]:
-        """A cut within a string or an item leaves a piece that does not parse."""
+        """The items of each piece. A cut inside a string or an item fails to parse, so it is safe."""
         while start <= end:
             cut = separator.search(self.text, min(start + _PIECE, end), end)
             piece, start = self.text[start : cut.start() if cut else end], cut.end() if cut else end + 1
@@ -57,13 +56,11 @@ class _Pieces:
                 raise _NotPlain
             if separator is _NEW_LINE:
                 yield [orjson.loads(line) for line in piece.split(b"\n") if line.strip()]
-            else:
-                yield orjson.loads(b"[%b]" % piece) or _refuse()
-            time.sleep(1e-5)  # Other threads get the lock for longer than they would by asking for it.
-
-
-def _refuse() -> list[Any]:
-    raise _NotPlain
+            elif items := orjson.loads(b"[%b]" % piece):
+                yield items
+            else:  # A comma too many
+                raise _NotPlain
+            time.sleep(1e-5)  # This gives other threads the GIL for longer than the interpreter would.
 
 
 def _of_rows(pieces: _Pieces) -> Parsed:
@@ -81,9 +78,7 @@ def _of_rows(pieces: _Pieces) -> Parsed:
     points = Points(*map(np.concatenate, zip(*(part.points for part in parts), strict=True)))
     if all(part.is_local is None for part in parts):
         return Parsed(points)
-    flags = [
-        np.zeros(part.points.size, np.bool_) if part.is_local is None else part.is_local for part in parts
-    ]
+    flags = [np.zeros(each.points.size, bool) if each.is_local is None else each.is_local for each in parts]
     return Parsed(points, np.concatenate(flags))
 
 
@@ -119,6 +114,4 @@ def _values(items: list[Any]) -> np.ndarray:
 
 def _times(items: list[Any]) -> np.ndarray:
     """Each time, and whether it is on the wall clock."""
-    return np.array(
-        [(NO_TIME, False) if item is None else parse_timestamp(item, "") for item in items], np.int64
-    )
+    return np.array([json_points.time_of(item, "") for item in items], np.int64)

@@ -52,7 +52,7 @@ def _parsed(readings: Iterable[_Reading]) -> Parsed:
         values.append(value)
     points = Points(np.array(times, np.int64), np.array(values, np.float64))
     check_names(inputs)
-    # Each is popped, so that they are not all freed in one long step.
+    # Popping frees one input at a time. Freeing them all at once would hold the GIL too long.
     columns = {name: column_of(name, map(inputs.pop(name).get, range(points.size))) for name in list(inputs)}
     return Parsed(points, np.array(is_local, np.bool_) if any(is_local) else None, inputs=columns)
 
@@ -74,7 +74,7 @@ def _readings(document: Any, place: str) -> Iterator[_Reading]:
         prefix, timestamps = f"{place}." if place else "", document.get("timestamps")
         if type(timestamps) is list:
             yield from _columns(document | {"values": [None] * len(timestamps)}, prefix)
-        elif (plan := _point(document | {"value": None}, prefix))[-1]:  # An empty one says nothing.
+        elif (plan := _point(document | {"value": None}, prefix))[-1]:  # It has some inputs.
             yield plan
     elif name := next((name for name in _LISTS if type(document.get(name)) is list), None):
         yield from _readings(document[name], f"{place}.{name}".lstrip("."))
@@ -87,9 +87,11 @@ def _point(point: dict[str, Any], prefix: str) -> _Reading:
     _check_fields(point, "value", "timestamp", prefix)
     value = _value(point["value"], prefix + "value")
     inputs = _inputs(point, prefix)
-    if (timestamp := point.get("timestamp")) is None:
-        return NO_TIME, False, value, inputs
-    return *parse_timestamp(timestamp, prefix + "timestamp"), value, inputs
+    return *time_of(point.get("timestamp"), prefix + "timestamp"), value, inputs
+
+
+def time_of(timestamp: Any, place: str) -> tuple[int, bool]:
+    return (NO_TIME, False) if timestamp is None else parse_timestamp(timestamp, place)
 
 
 def _inputs(document: dict[str, Any], prefix: str) -> dict[str, Any] | None:
@@ -101,7 +103,7 @@ def _inputs(document: dict[str, Any], prefix: str) -> dict[str, Any] | None:
 
 
 def without_literals(inputs: dict[str, Any]) -> dict[str, Any]:
-    """An input that is NaN or infinite is missing, and no label."""
+    """Make an input that is written as NaN or Infinity missing, so that it is not taken for a label."""
 
     def plain(cell: Any) -> Any:
         return None if isinstance(cell, NonFinite) else cell
@@ -134,15 +136,9 @@ def _columns(document: dict[str, Any], prefix: str) -> Iterator[_Reading]:
                 f"{prefix}inputs: {quoted(name)} must be a list of {len(values)}, one for each point."
             )
     for i, value in enumerate(values):
-        timestamp = timestamps[i] if timestamps else None
-        time = (
-            (NO_TIME, False) if timestamp is None else parse_timestamp(timestamp, f"{prefix}timestamps[{i}]")
-        )
-        yield (
-            *time,
-            _value(value, f"{prefix}values[{i}]"),
-            {name: cells[i] for name, cells in inputs.items()} if inputs else None,
-        )
+        time = time_of(timestamps[i], f"{prefix}timestamps[{i}]") if timestamps else (NO_TIME, False)
+        given = {name: cells[i] for name, cells in inputs.items()} if inputs else None
+        yield *time, _value(value, f"{prefix}values[{i}]"), given
 
 
 def _check_fields(document: dict[str, Any], value_field: str, time_field: str, prefix: str) -> None:
@@ -194,12 +190,7 @@ def many_series(document: Any) -> dict[str, Parsed]:
         document = [document]
     if named := named_series(document):
         return named
-    if (
-        type(document) is not dict
-        or not document
-        or document.keys() & {"value", "values"}
-        or _is_plan(document)
-    ):
+    if type(document) is not dict or not document or _is_one_series(document):
         raise BadInput('Name the series: send {"cpu": 1.5, "disk": [2, 3]} or [{"id": "cpu", "value": 1.5}].')
     check_series_count(len(document))
     if "timestamp" in document and len(document) > 1:  # One time for all.
@@ -209,15 +200,12 @@ def many_series(document: Any) -> dict[str, Parsed]:
 
 
 def is_by_id(document: Any) -> bool:
-    return (
-        type(document) is dict
-        and not document.keys() & {"value", "values", *_LISTS}
-        and not _is_plan(document)
-    )
+    return type(document) is dict and not _is_one_series(document) and not document.keys() & _LISTS
 
 
-def _is_plan(document: dict[str, Any]) -> bool:
-    return type(document.get("inputs")) is dict and bool(document.keys() & {"timestamp", "timestamps"})
+def _is_one_series(document: dict[str, Any]) -> bool:
+    is_plan = type(document.get("inputs")) is dict and document.keys() & {"timestamp", "timestamps"}
+    return bool(is_plan or document.keys() & {"value", "values"})
 
 
 def _is_collection(content: Any) -> bool:

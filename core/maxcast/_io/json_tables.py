@@ -19,7 +19,7 @@ _POINT_FIELDS = {"value", "values", "timestamp", "timestamps", "id", "series", "
 def columns_in(document: Any, options: ReadOptions, wanted: Wanted) -> list[Column] | None:
     """None for a document in one of maxcast's own forms, or one that holds no table with times."""
     first = document[0] if type(document) is list and document else document
-    has_inputs = type(_fields_of(first).get("inputs")) is dict
+    has_inputs = type(first) is dict and type(first.get("inputs")) is dict
     is_asked = options.names_columns or bool(options.inputs and not has_inputs)
     if not is_asked and _is_own_form(document, "any" if options.column else wanted):
         return None
@@ -47,36 +47,26 @@ def _is_own_form(document: Any, wanted: Wanted) -> bool:
 
 
 def _are_points(node: Any) -> bool:
-    """Whether this is one series' points, or a list of such with their ids, if perhaps badly written."""
+    """Whether this is meant as points in one of maxcast's own forms, even if it has mistakes."""
     first = node[0] if type(node) is list and node else node
     if type(first) is not dict:
         return type(node) is not list or type(first) is not str
     if lists := [first[name] for name in ("observations", "points") if name in first]:
         return _are_points(lists[0])
-    has_own_time = bool(
-        first.keys() & {"value", "values", "inputs"} and first.keys() & {"timestamp", "timestamps"}
-    )
+    has_own_time = first.keys() & {"value", "values", "inputs"} and first.keys() & {"timestamp", "timestamps"}
     holds_series = isinstance(first.get("series"), list | dict)
-    return has_own_time or (first.keys() <= _POINT_FIELDS and not holds_series)
-
-
-def _fields_of(node: Any) -> dict[str, Any]:
-    return node if type(node) is dict else {}
+    return bool(has_own_time) or (first.keys() <= _POINT_FIELDS and not holds_series)
 
 
 def _tables(node: Any) -> list[Fields]:
     if type(node) is list:
-        return (
-            [fields]
-            if node and all(type(item) is dict for item in node) and (fields := _records(node))
-            else []
-        )
+        are_records = node and all(type(item) is dict for item in node)
+        return [fields] if are_records and (fields := _records(node)) else []
     if type(node) is not dict:
         return []
     names, rows = node.get("columns"), node.get("data")
-    if (
-        type(names) is list and type(rows) is list and all(type(row) is list for row in rows)
-    ):  # pandas' "split"
+    # pandas' orient="split"
+    if type(names) is list and type(rows) is list and all(type(row) is list for row in rows):
         return _tables([dict(zip(map(str, names), row, strict=False)) for row in rows])
     if keyed := _keyed(node):
         return [keyed]
@@ -85,7 +75,7 @@ def _tables(node: Any) -> list[Fields]:
 
 
 def _keyed(node: dict[str, Any]) -> Fields | None:
-    """A table whose rows are under their dates or numbers, either outermost or within each column."""
+    """A table whose rows are keyed by date or number: pandas' orient="index" or orient="columns"."""
     first = next(iter(node.values()), None)
     if _are_rows(node):
         rows = [row if type(row) is dict else {"value": row} for row in node.values()]
@@ -94,9 +84,8 @@ def _keyed(node: dict[str, Any]) -> Fields | None:
         if len(first) * len(node) > limits.CELLS:
             raise TooLarge(f"The table has more than {limits.CELLS} cells; send it in parts.")
         if not any(isinstance(cell, list | dict) for cell in first.values()):
-            return {"index": list(first)} | {
-                name: list(map(cells.get, first)) for name, cells in node.items()
-            }
+            columns = {name: list(map(cells.get, first)) for name, cells in node.items()}
+            return {"index": list(first)} | columns
     return None
 
 
@@ -122,10 +111,8 @@ def _records(records: list[dict[str, Any]]) -> Fields:
         lists = _parallel_lists(record) if nests_tables else {}
         count = max(map(len, lists.values()), default=0) if nests_tables else 1
         cells = _flat(record)
-        if (
-            len(fields) + len(cells) > 2 * limits.COLUMNS
-            or (rows + count) * max(len(fields), len(cells)) > limits.CELLS
-        ):
+        size = (rows + count) * max(len(fields), len(cells))
+        if len(fields) + len(cells) > 2 * limits.COLUMNS or size > limits.CELLS:
             raise TooLarge(f"The records have more than {limits.COLUMNS} fields or {limits.CELLS} cells.")
         for name, items in ({name: [cell] * count for name, cell in cells.items()} | lists).items():
             column = fields.setdefault(name, [])

@@ -43,7 +43,7 @@ def series_id(name: str, labels: Mapping[str, str]) -> str:
     whole = f"{start}{{{','.join(pairs)}}}" if pairs or not name else start
     if len(whole.encode()) <= limits.ID_BYTES:
         return whole
-    # Too long: keep the shortest labels, and tell it from its siblings by a digest of them all.
+    # Too long: keep the shortest labels, and add a digest of them all to keep the id unique.
     start = start if len(start.encode()) <= 200 else _name(name[:18])
     kept = [f'{_DIGEST_LABEL}="{hashlib.sha256(whole.encode()).hexdigest()[:24]}"']
     room = limits.ID_BYTES - len(start.encode()) - len(kept[0]) - 2
@@ -57,6 +57,5 @@ def name_and_labels(series: str) -> tuple[str, dict[str, str]]:
     """Any other id is a name without labels."""
     if not (found := _ID.fullmatch(series)):
         return series, {}
-    return _unquote(found[1] or ""), {
-        _unquote(label): _unquote(value) for label, value in _LABEL.findall(found[2])
-    }
+    labels = {_unquote(label): _unquote(value) for label, value in _LABEL.findall(found[2])}
+    return _unquote(found[1] or ""), labels

@@ -52,9 +52,8 @@ def normalised_points(
     if len(starts) == timed.size:
         return points, warnings
     if aggregate is None:
-        warnings += _about_repeats(
-            timed.times, points.size, zone if parsed.is_local is not None else None, options
-        )
+        wall_zone = None if parsed.is_local is None else zone
+        warnings += _about_repeats(timed.times, points.size, wall_zone, options)
         return points, warnings
     times = np.concatenate((timed.times[starts], points.times[~is_timed]))
     values = np.concatenate((combined(timed.values, starts, aggregate), points.values[~is_timed]))
@@ -62,7 +61,7 @@ def normalised_points(
 
 
 def normalised_inputs(parsed: Parsed, zone: str, aggregate: Aggregate | None) -> Inputs:
-    """Of rows that all have a time, or of which none has. Rows that `aggregate` combines give their mean."""
+    """All rows have a time, or none has. Where `aggregate` combines rows, their inputs are averaged."""
     if not parsed.inputs:
         return NO_INPUTS
     inputs = Inputs(parsed.in_zone(zone).times, parsed.inputs)
@@ -75,9 +74,9 @@ def normalised_inputs(parsed: Parsed, zone: str, aggregate: Aggregate | None) ->
 
 
 def _without_plans(points: Points, inputs: Columns) -> Points:
-    """A row with inputs and no value says nothing of the value, nor does any row after the last value.
+    """Drop the rows that only plan inputs: those after the last value, and timed ones with inputs only.
 
-    Without a time, an earlier one still holds its place.
+    An earlier row without a time stays, as a missing value.
     """
     has_value = ~np.isnan(points.values)
     has_inputs = np.logical_or.reduce([is_given(column) for column in inputs.values()])
@@ -88,7 +87,7 @@ def _without_plans(points: Points, inputs: Columns) -> Points:
 
 
 def _without_planned_rows(points: Points, newest: int) -> Points:
-    """Dates after a table's last value have not come yet, so its forecast starts with them."""
+    """Drop the empty rows after a table's last value. They are the future, where the forecast starts."""
     has_value = ~np.isnan(points.values)
     if has_value.all() or not has_value.any():
         return points
@@ -96,7 +95,7 @@ def _without_planned_rows(points: Points, newest: int) -> Points:
 
 
 def combined(values: Values, starts: np.ndarray, aggregate: Aggregate) -> Values:
-    """A sum is held within the size that a value may have."""
+    """A sum is clipped to the largest value allowed."""
     return np.asarray(combine_runs(values, starts, aggregate).clip(-MAGNITUDE, MAGNITUDE))
 
 
@@ -104,11 +103,8 @@ def _about_repeats(times: Times, rows: int, zone: str | None, options: ReadOptio
     """`times` are in order. `zone` is the one that they were read in, if they came without offsets."""
     repeats = times[1:][times[1:] == times[:-1]]
     # The clocks go back once a year, so only a few of the times can come twice because of it.
-    if (
-        zone
-        and len(np.unique(repeats // DAY)) <= 2 + np.ptp(times) // (180 * DAY)
-        and np.ptp(times) < 200 * 365 * DAY
-    ):
+    span = np.ptp(times)
+    if zone and len(np.unique(repeats // DAY)) <= 2 + span // (180 * DAY) and span < 200 * 365 * DAY:
         walls = zones.to_wall(repeats, zone)
         twice = {other: np.not_equal(*zones.readings(walls, other)) for other in _ZONES_WITH_CHANGES}
         other = max(twice, key=lambda name: twice[name].sum())
@@ -128,12 +124,12 @@ def _about_repeats(times: Times, rows: int, zone: str | None, options: ReadOptio
 
 
 def _about_whole_weeks(times: Times, zone: str, options: ReadOptions) -> Iterator[str]:
-    """A retailer's 4-4-5 calendar has twelve periods a year. It takes a rule of its own to date the next."""
+    """Warn of a retailer's 4-4-5 calendar, whose periods can only be dated roughly, as months."""
     if not 4 < len(times) < 5000 or times.min() < EARLIEST or NOW in times or np.ptp(times) < 100 * DAY:
         return
     dates: Times = zones.to_wall(times, zone) // DAY
     gaps = np.diff(np.unique(dates)).astype(np.int64)
-    # Six weeks take up a 53rd week, and any longer gap is a missing period.
+    # Longer gaps are allowed: six weeks absorb a 53rd week, and more mean a missing period.
     if not (gaps % 7).any() and gaps.min() == 28 and np.mean(gaps == 35) > 0.2:
         yield (
             "The dates are 4 or 5 weeks apart, as in a 4-4-5 calendar. Each period is read as a month, so "
@@ -154,7 +150,7 @@ def _suspected_markers(values: Values, options: ReadOptions) -> Iterator[str]:
 
 
 def _suspected_dates(points: Points) -> Iterator[str]:
-    """In JSON a number is always an epoch, for one number alone cannot show that it is not."""
+    """Warn of timestamps such as 20260301. In JSON a number is always read as an epoch number."""
     ends = points.times.item(0), points.times.item(-1)
     for unit in (SECOND, 1000) if all(0 < time < _BEFORE_1977 for time in ends) else ():
         if all(time % unit == 0 and compact_date(str(time // unit)) for time in ends):

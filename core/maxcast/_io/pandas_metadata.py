@@ -1,4 +1,4 @@
-"""What pandas notes in a Parquet file about its index, periods and names. A server may have no pandas.
+"""Reads pandas' metadata in a Parquet file (index, periods and names), without needing pandas.
 
 https://pandas.pydata.org/docs/development/developer.html
 """
@@ -49,7 +49,7 @@ def as_pandas_had_it(table: Any) -> Any:
 
 
 def _named(index: list[tuple[str | None, Any]], taken: set[str]) -> list[tuple[str, Any]]:
-    """As `frames.as_frame` names an index, and leaves out one that says nothing new."""
+    """Name an index as `frames.as_frame` does. One that repeats columns or numbers rows is left out."""
     if all(name in taken for name, _ in index):
         return []
     if len(index) > 1 or index[0][0] is not None:

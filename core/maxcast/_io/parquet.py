@@ -52,14 +52,14 @@ def _table(data: bytes) -> Any:
         )
     if sum(group.total_byte_size for group in groups) > limits.WORKBOOK_BYTES:
         raise too_large("Unpacked, the Parquet file", limits.WORKBOOK_BYTES)
-    # Lists and blobs are no series, and text stays in its dictionary: either could unpack without a bound.
+    # To bound the unpacked size, skip lists and blobs, and keep text dictionary-encoded.
     flat = [
         field.name
         for field in file.schema_arrow
         if not pa.types.is_nested(getattr(field.type, "storage_type", field.type))
         and not pa.types.is_fixed_size_binary(field.type)
     ]
-    # pyarrow has no dictionary for text that is stored as differences, so that is unpacked bit by bit.
+    # pyarrow cannot read delta-encoded text as a dictionary, so that is unpacked in batches.
     chunks = _chunks(file, flat)
     deltas = [chunk for chunk in chunks if any(name.endswith("BYTE_ARRAY") for name in chunk.encodings)]
     coded = sorted(set(flat) - {chunk.path_in_schema for chunk in deltas})
@@ -70,9 +70,8 @@ def _table(data: bytes) -> Any:
     batches, size = [], 0
     for batch in file.iter_batches(min(max(at_once, 1), 1 << 16), columns=flat, use_threads=False):
         batches.append(batch)
-        if (
-            size := size + sum(batch[name].nbytes for name in flat if name not in coded)
-        ) > limits.WORKBOOK_BYTES:
+        size += sum(batch[name].nbytes for name in flat if name not in coded)
+        if size > limits.WORKBOOK_BYTES:
             raise too_large("Unpacked, the Parquet file", limits.WORKBOOK_BYTES)
     return pa.Table.from_batches(batches)
 
@@ -83,7 +82,7 @@ def _chunks(file: Any, names: list[str]) -> list[Any]:
     places = [i for i in range(about.num_columns) if about.schema.column(i).path in wanted]
     chunks: list[Any] = []
     for number in range(about.num_row_groups):
-        # Asked for damaged metadata, pyarrow aborts the process. Reading a row finds the damage, and raises.
+        # pyarrow aborts the process on damaged metadata. Reading a row first raises an error instead.
         if next(file.iter_batches(1, [number], names, use_threads=False), None) is not None:
             chunks += map(about.row_group(number).column, places)
     return chunks

@@ -13,7 +13,7 @@ from maxcast._data.plans import NO_COVARIATES
 from maxcast._data.points import NO_TIME, NOW, Points, Times, format_time
 from maxcast._time import zones
 
-# One series; a series for each column and label; or as many as the table seems to be about.
+# How many series to read: exactly one, one for each column and label, or as many as the table suggests.
 Wanted = Literal["one", "each", "any"]
 
 
@@ -34,24 +34,23 @@ class Parsed(NamedTuple):
     is_local: NDArray[np.bool_] | None = None  # Which times came without an offset, and are still wall times.
     warnings: tuple[str, ...] = ()
     origin: Origin | None = None
-    zone: str | None = None  # that its column of times came with
+    zone: str | None = None  # the time zone of a frame's column of times
     metric: str = ""  # Its name in Prometheus, if it came from there.
     inputs: Columns = NO_COVARIATES.inputs  # a cell for each point
-    spellings: Columns = NO_COVARIATES.inputs  # as a table wrote them, of inputs that may yet be labels
+    input_texts: Columns = NO_COVARIATES.inputs  # the text of inputs that may turn out to be labels
 
     def stamped(self, start: int) -> "Parsed":
-        """Points that came without a time take their places in order, from `start`."""
+        """Give the points without a time consecutive times from `start`."""
         times, values = self.points
         lacks_time = (times == NO_TIME) | (times == NOW)
-        return self._replace(
-            points=Points(np.where(lacks_time, start + np.arange(len(times)), times), values)
-        )
+        times = np.where(lacks_time, start + np.arange(len(times)), times)
+        return self._replace(points=Points(times, values))
 
     def in_zone(self, zone: str) -> Points:
         if zone == "UTC" or self.is_local is None or not self.is_local.any():
             return self.points
         times = self.points.times.copy()
-        times[self.is_local] = _moments(times[self.is_local], zone)
+        times[self.is_local] = _to_utc(times[self.is_local], zone)
         return Points(times, self.points.values)
 
 
@@ -65,7 +64,7 @@ def some_names(names: list[str]) -> str:
 
 
 def pick(found: dict[str, Parsed], wanted: str) -> dict[str, Parsed]:
-    """The series of that name; or those that have it as a label; or the one of that number, from 1."""
+    """Choose series by name, or failing that by label, or failing that by number from 1."""
     if wanted in found:
         return {wanted: found[wanted]}
     part = f"/{wanted.casefold()}/"
@@ -76,7 +75,7 @@ def pick(found: dict[str, Parsed], wanted: str) -> dict[str, Parsed]:
     raise BadInput(f"There is no column or series {quoted(wanted)}; there is {some_names(list(found))}.")
 
 
-def _moments(wall: Times, zone: str) -> Times:
+def _to_utc(wall: Times, zone: str) -> Times:
     first, last = zones.readings(wall, zone)
     skipped = zones.to_wall(first, zone) != wall
     # Where the clocks skip midnight, a plain date still means the start of that day.

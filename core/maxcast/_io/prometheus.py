@@ -15,8 +15,7 @@ from maxcast._io.labels import name_and_labels, series_id
 from maxcast._io.normalise import combined
 from maxcast._io.parsed import Origin, Parsed, pick
 from maxcast._io.tables.cells import Column
-from maxcast._io.tables.filters import conditions_of, rows_where
-from maxcast._io.tables.naming import places_of
+from maxcast._io.tables.selection import conditions_of, places_of, rows_where
 from maxcast._io.tables.series import distinct_names
 from maxcast._io.tables.typed import row_numbers
 
@@ -76,9 +75,8 @@ def _grouped(found: dict[str, Parsed], options: ReadOptions) -> dict[str, Parsed
     for row, parsed in enumerate(found.values()):
         groups.setdefault(tuple(column.cell(row) for column in by), []).append(parsed)
     names, grouped = tuple(column.name for column in by), {}
-    for name, (labels, members) in zip(
-        distinct_names(["/".join(key) or "value" for key in groups]), groups.items(), strict=True
-    ):
+    titles = distinct_names(["/".join(key) or "value" for key in groups])
+    for name, (labels, members) in zip(titles, groups.items(), strict=True):
         origin = Origin("value", "timestamp", dict(zip(names, labels, strict=True)), 0, names)
         grouped[name] = _merged(members, options.aggregate)._replace(origin=origin)
     return grouped
@@ -87,25 +85,19 @@ def _grouped(found: dict[str, Parsed], options: ReadOptions) -> dict[str, Parsed
 def _merged(members: list[Parsed], aggregate: Aggregate | None) -> Parsed:
     metric = members[0].metric if len({parsed.metric for parsed in members}) == 1 else ""
     all_points = [parsed.points for parsed in members]
-    if (
-        len(members) > 1
-        and aggregate
-        and all(points.size for points in all_points)
-        and all(map(_is_counter, members))
-    ):
+    are_several = len(members) > 1 and all(points.size for points in all_points)
+    if are_several and aggregate and all(map(_is_counter, members)):
         return Parsed(_merged_counter(all_points, aggregate), metric=members[0].metric)
     return Parsed(Points(*map(np.concatenate, zip(*all_points, strict=True))), metric=metric)
 
 
 def _is_counter(parsed: Parsed) -> bool:
-    moves = counters.Moves().after(parsed.points.values)
-    return counters.decide_if_counter(
-        parsed.metric, None, counters.claims_of(parsed.metric), moves
-    ).is_counter
+    claims, moves = counters.claims_of(parsed.metric), counters.Moves().after(parsed.points.values)
+    return counters.decide_if_counter(parsed.metric, None, claims, moves).is_counter
 
 
 def _merged_counter(all_points: list[Points], aggregate: Aggregate) -> Points:
-    """One whose rate is the combined rate. A plain sum would fall or leap whenever a pod restarts or ends."""
+    """A counter with the combined rate. A plain sum would jump whenever a pod restarts or ends."""
     times = np.concatenate([points.times for points in all_points])
     rates = np.concatenate([_rates(points) for points in all_points])
     order = np.argsort(times, kind="stable")
@@ -117,7 +109,7 @@ def _merged_counter(all_points: list[Points], aggregate: Aggregate) -> Points:
 
 
 def _rates(points: Points) -> Values:
-    """Of each reading since the one before. After a restart, the reading is all of the increase."""
+    """The rate since the reading before. After a restart, the whole reading is the increase."""
     rises, lengths = np.diff(points.values, prepend=np.nan), np.diff(points.times, prepend=points.times[:1])
     rates: Values = np.where(rises < 0, points.values, rises) / np.maximum(lengths, 1)
     return rates

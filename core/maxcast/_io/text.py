@@ -23,18 +23,19 @@ class Text(NamedTuple):
 
 
 def read_text(data: bytes, options: ReadOptions) -> Text:
-    encoding = (
-        options.encoding
-        or chardet.detect(
-            data, include_encodings=[*_UNICODE, _CODE_PAGE], max_bytes=len(data) + 1, compat_names=False
-        )["encoding"]
-    )
+    encoding = options.encoding or _detected_encoding(data)
     is_guessed = not options.encoding and encoding not in _UNICODE
     if encoding is None or b"\0" in (utf8 := _as_utf8(data, encoding, is_guessed=is_guessed)):
         raise BadInput("The data is not text; send CSV, JSON, a workbook or Parquet.")
     if len(utf8) > limits.BODY_BYTES:
         raise too_large("As UTF-8, the text", limits.BODY_BYTES)
     return Text(utf8.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in utf8 else utf8, is_guessed)
+
+
+def _detected_encoding(data: bytes) -> str | None:
+    known = [*_UNICODE, _CODE_PAGE]
+    found = chardet.detect(data, include_encodings=known, max_bytes=len(data) + 1, compat_names=False)
+    return found["encoding"]
 
 
 def _as_utf8(data: bytes, encoding: str, *, is_guessed: bool) -> bytes:

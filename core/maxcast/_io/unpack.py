@@ -18,7 +18,7 @@ def too_large(what: str, most: int) -> TooLarge:
 
 
 def gunzip(data: bytes, most: int) -> bytes:
-    """Joined gzip files count as one, as they do for `gunzip`."""
+    """Joined files count as one. `gzip.GzipFile` skips padding a byte at a time, 60 times slower."""
     parts, size = [], 0
     inflater = zlib.decompressobj(wbits=31)
     for start in range(0, len(data), 1 << 14):

@@ -21,7 +21,7 @@ class Clock(NamedTuple):
     position: int  # where the newest step lies on the grid's axis
     jitter: float  # in steps
     newest: int
-    closed: SkippedHolidays | None = None
+    days_off: SkippedHolidays | None = None
 
     def times(self, horizon: int) -> Times:
         """The newest step's time, then those of the next `horizon` steps."""
@@ -53,8 +53,8 @@ class Clock(NamedTuple):
         return int(zones.readings(later, self.zone)[0][0])
 
     def times_at(self, steps_ahead: Times) -> Times:
-        if self.closed:
-            steps_ahead = self.closed.steps_ahead(self.position, steps_ahead)
+        if self.days_off:
+            steps_ahead = self.days_off.steps_ahead(self.position, steps_ahead)
         positions = self._round_position() + self.grid.width * steps_ahead
         return self.grid.times(positions, self.zone, like=self.newest)
 

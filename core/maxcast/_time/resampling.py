@@ -27,9 +27,9 @@ STATE = np.dtype(
         ("total", "f8"),
         ("weight", "f8"),
         ("value", "f8"),
-        # The phase. These names are part of the stored format.
-        ("beats", "i8"),  # how many steps a timestamped point has opened
-        ("slot", "i8"),  # the grid position of the open step
+        # The phase of the steps
+        ("timed_steps", "i8"),  # how many steps a timestamped point has opened
+        ("position", "i8"),  # of the open step, on the grid's axis
         ("opened_at", "i8"),
         ("steady", "i8"),
         ("jitter", "f8"),
@@ -73,7 +73,7 @@ def gather(
     for i in range(len(values)):
         if written + SHORT_GAP >= len(out):
             return i, written, 0
-        position = state.slot if state.beats else NO_TIME
+        position = state.position if state.timed_steps else NO_TIME
         advance = 1 if times[i] < EARLIEST else _advance(state, point_positions[i])
         gap = 0
         if advance > 0:
@@ -97,22 +97,22 @@ def gather(
 def _advance(state: Any, point_position: int) -> int:
     """How many steps after the open one a point falls. Moves the position there."""
     width: int = state.width
-    if state.beats == 0:
-        state.slot = point_position if state.follows_points else point_position // width * width
-        state.beats, state.opened_at, state.steady, state.jitter = 1, point_position, 2, 0.1
+    if state.timed_steps == 0:
+        state.position = point_position if state.follows_points else point_position // width * width
+        state.timed_steps, state.opened_at, state.steady, state.jitter = 1, point_position, 2, 0.1
         return 1
     # A phase-locked loop: a point may come as early as the jitter seen so far suggests.
     lead = int(min(max(6 * state.jitter, 0.1), 0.5) * width) if state.follows_points else 0
-    advance: int = (point_position - state.slot + lead) // width
+    advance: int = (point_position - state.position + lead) // width
     if advance <= 0:
         return 0
-    state.slot += advance * width
-    state.beats += 1
+    state.position += advance * width
+    state.timed_steps += 1
     if state.follows_points:
         state.steady = state.steady + 1 if (point_position - state.opened_at) % width == 0 else 0
-        lateness = point_position - state.slot
-        state.slot += lateness if state.steady >= 2 else lateness // 5
-        state.jitter += max(0.1, 1 / (state.beats + 1)) * (abs(lateness) / width - state.jitter)
+        lateness = point_position - state.position
+        state.position += lateness if state.steady >= 2 else lateness // 5
+        state.jitter += max(0.1, 1 / (state.timed_steps + 1)) * (abs(lateness) / width - state.jitter)
         state.opened_at = point_position
     return advance
 

@@ -116,7 +116,7 @@ class Schedule(NamedTuple):
     calendar: Calendar | None
     position: int
     inputs: Inputs
-    closed: SkippedHolidays | None = None
+    days_off: SkippedHolidays | None = None
 
     def covariates(self, start: int, count: int, /) -> Covariates:
         calendar, inputs = self.calendar, self.inputs
@@ -129,6 +129,6 @@ class Schedule(NamedTuple):
         return Covariates(edges[:-1], columns)
 
     def steps_ahead(self, rows: Times, /) -> Times:
-        if self.closed is None:
+        if self.days_off is None:
             return rows
-        return self.closed.steps_ahead(self.position - self.closed.calendar.width, rows)
+        return self.days_off.steps_ahead(self.position - self.days_off.calendar.width, rows)

@@ -139,7 +139,7 @@ def test_the_bands_of_totals_and_peaks_are_those_of_theory():
     """The gaussian model draws independent normal steps, whose sum and largest have known distributions."""
     days = series("2024-01-01", "2026-03-12")
     step = maxcast.forecast(days, 1, model="gaussian").iloc[0]
-    law = stats.norm(step["mean"], (step["upper"] - step["mean"]) / stats.norm.ppf(0.9))
+    one_step = stats.norm(step["mean"], (step["upper"] - step["mean"]) / stats.norm.ppf(0.9))
     levels = np.array([0.1, 0.9])
 
     def bands(combine):
@@ -147,15 +147,18 @@ def test_the_bands_of_totals_and_peaks_are_those_of_theory():
         return ahead[["lower", "upper"]].to_numpy()
 
     def total(count):
-        return count * law.mean() + np.sqrt(count) * law.std() * stats.norm.ppf(levels)
+        return count * one_step.mean() + np.sqrt(count) * one_step.std() * stats.norm.ppf(levels)
 
     assert_allclose(bands("sum"), [days["2026-03"].sum() + total(19), total(30)], atol=3)
     assert_allclose(
         bands("max"),
-        [np.maximum(days["2026-03"].max(), law.ppf(levels ** (1 / 19))), law.ppf(levels ** (1 / 30))],
+        [
+            np.maximum(days["2026-03"].max(), one_step.ppf(levels ** (1 / 19))),
+            one_step.ppf(levels ** (1 / 30)),
+        ],
         atol=0.4,
     )
-    assert_allclose(bands("min")[1], law.ppf(1 - (1 - levels) ** (1 / 30)), atol=0.4)
+    assert_allclose(bands("min")[1], one_step.ppf(1 - (1 - levels) ** (1 / 30)), atol=0.4)
 
 
 def test_each_local_day_has_its_own_hours_and_its_peak():

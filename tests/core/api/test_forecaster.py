@@ -102,10 +102,10 @@ def test_a_new_lag_keeps_the_values_but_not_the_pairs():
 
 def test_auto_starts_from_the_sums_when_it_has_nothing_else():
     settings, fields = _codec.decode(fitted(VALUES, "auto").to_bytes())
-    from_another_release = Forecaster.from_bytes(
+    from_other_code = Forecaster.from_bytes(
         _codec.encode(settings, fields | {"auto.version": np.array([-1])})
     )
-    for forecaster in (from_another_release, fitted(VALUES).with_settings(model="auto")):
+    for forecaster in (from_other_code, fitted(VALUES).with_settings(model="auto")):
         ahead = forecaster.forecast()
         assert (forecaster.count, ahead.model) == (400, "auto")
         assert ahead.mean[0] == pytest.approx(20, abs=3)
@@ -120,7 +120,7 @@ def test_any_damage_to_saved_bytes_is_noticed():
                 Forecaster.from_bytes(damaged)
 
 
-def test_bytes_from_a_newer_release_ask_for_an_upgrade():
+def test_bytes_in_a_newer_format_ask_for_an_upgrade():
     data = fitted(VALUES).to_bytes()
     with pytest.raises(MaxcastError, match=r"format 3.*upgrade"):
         Forecaster.from_bytes(data[:4] + b"\x03" + data[5:])

@@ -323,13 +323,13 @@ IN_TURN = lines(
     ],
     ids=["-999", "9999", "<1", "mixed steps", "repeats", "counts", "labels"],
 )
-def test_what_is_doubtful_gets_a_warning_whose_option_settles_it(data, option, before, after):
+def test_what_is_ambiguous_gets_a_warning_whose_option_resolves_it(data, option, before, after):
     ((name, value),) = option.items()
-    doubtful, settled = one_series(data), next(iter(all_series(data, **option).values()))
-    assert_array_equal(doubtful.points.values, before)
-    assert [f"{name}={value}" in warning for warning in doubtful.warnings] == [True]
-    assert_array_equal(settled.points.values, after)
-    assert settled.warnings == ()
+    ambiguous, resolved = one_series(data), next(iter(all_series(data, **option).values()))
+    assert_array_equal(ambiguous.points.values, before)
+    assert [f"{name}={value}" in warning for warning in ambiguous.warnings] == [True]
+    assert_array_equal(resolved.points.values, after)
+    assert resolved.warnings == ()
 
 
 def test_labels_that_are_nearly_the_same_get_a_warning():

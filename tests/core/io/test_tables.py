@@ -181,7 +181,7 @@ def test_tables_without_times(text, values):
 
 
 @pytest.mark.parametrize(
-    ("text", "words", "settled", "meaning"),
+    ("text", "words", "resolved", "meaning"),
     [
         ("d,v\n03/04/2026,1\n03/05/2026,2", "dayfirst=true or dayfirst=false", {"dayfirst": True}, [1, 2]),
         (
@@ -199,10 +199,10 @@ def test_tables_without_times(text, values):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_an_ambiguous_file_names_the_option_that_settles_it(text, words, settled, meaning):
+def test_an_ambiguous_file_names_the_option_that_resolves_it(text, words, resolved, meaning):
     with pytest.raises(MaxcastError, match=words):
         read(text, delimiter=None)
-    assert read(text, **settled).values.tolist() == meaning
+    assert read(text, **resolved).values.tolist() == meaning
 
 
 @pytest.mark.parametrize(

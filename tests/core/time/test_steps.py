@@ -46,8 +46,8 @@ def context(*given, **settings):
 
 
 def forecast(seen, horizon, level=0.8):
-    question = ForecastRequest(str(horizon), level)
-    return answers.forecast(seen, question, seen.step_by_step(question))
+    request = ForecastRequest(str(horizon), level)
+    return answers.forecast(seen, request, seen.step_by_step(request))
 
 
 def timestamps(seen, horizon):

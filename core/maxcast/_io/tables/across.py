@@ -1,4 +1,4 @@
-"""Tables whose time runs across the columns, stood up into a row for each value."""
+"""Wide tables, whose time runs across the columns, melted into a row for each value."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from maxcast._base import limits
+from maxcast._base.arrays import Rows
 from maxcast._base.errors import BadInput, TooLarge
 from maxcast._base.options import ReadOptions
 from maxcast._io.tables import titles
-from maxcast._io.tables.cells import Column, Rows
+from maxcast._io.tables.cells import Column
 from maxcast._io.tables.layout import TIME_NAME, Kind
 from maxcast._io.tables.roles import kind_of_column, looks_like_times
 from maxcast._io.tables.typed import Numbers
@@ -17,8 +18,8 @@ from maxcast._io.tables.typed import Numbers
 ROW = "row"  # names the rows of a table that has no labels
 
 
-def stood_up(columns: list[Column], options: ReadOptions) -> tuple[list[Column], Rows] | None:
-    """Label columns, a time column if there is one, then the values; and the row that each came from."""
+def melted(columns: list[Column], options: ReadOptions) -> tuple[list[Column], Rows] | None:
+    """The long table (labels, any times, values), and each row's source row. None if it is not wide."""
     if options.across is False:
         return None
     names, kinds = [column.name for column in columns], list(map(kind_of_column, columns))
@@ -47,9 +48,7 @@ def stood_up(columns: list[Column], options: ReadOptions) -> tuple[list[Column],
     if not dated or options.time_column == "none":
         return [*labels, values], rows
     times = Column.of("time", list(dated.values()), which, values.lines)
-    months = next(
-        (label for label in labels if all(map(titles.month_of_year, label.examples() or [""]))), None
-    )
+    months = next((each for each in labels if all(map(titles.month_of_year, each.examples() or [""]))), None)
     if months is not None and all(len(title) == 4 for title in dated.values()):
         labels.remove(months)
         return [*labels, times.mapped(str, "year"), _as_months(months), values], rows
@@ -57,10 +56,9 @@ def stood_up(columns: list[Column], options: ReadOptions) -> tuple[list[Column],
 
 
 def _is_label(place: int, kinds: list[Kind], places: list[int]) -> bool:
-    """A number names the rows only if nothing else does: beside a country, a latitude is just a remark."""
-    return kinds[place] == "text" or (
-        place == 0 and "text" not in kinds[: min(places)] and kinds[0] != "missing"
-    )
+    """Numbers are labels only if no text is: a latitude beside a country's name is left out."""
+    is_only_label = place == 0 and "text" not in kinds[: min(places)] and kinds[0] != "missing"
+    return kinds[place] == "text" or is_only_label
 
 
 def _steps(columns: list[Column], kinds: list[Kind], is_asked: bool) -> list[int]:
@@ -75,15 +73,14 @@ def _steps(columns: list[Column], kinds: list[Kind], is_asked: bool) -> list[int
         return []
     label = columns[kinds.index("text")]
     # Labels that start with a digit may be times, oddly written.
-    names_rows = len(label.distinct[0]) == len(label) and not any(
-        cell[:1].isdigit() for cell in label.examples()
-    )
+    may_be_times = any(cell[:1].isdigit() for cell in label.examples())
+    names_rows = len(label.distinct[0]) == len(label) and not may_be_times
     is_untitled = columns[0].name == "column 1" and columns[-1].name.startswith("column ")
     return numbered if names_rows and (not is_untitled or len(numbered) > len(label) > 1) else []
 
 
 def _parts_of_rows(columns: list[Column], kinds: list[Kind], time: int) -> dict[int, str]:
-    """Where each row is a year of months or quarters, or a day of hours: those columns, and their parts."""
+    """If each row is a year or a day: the places of its months, quarters or hours, with their names."""
     names = [column.name for column in columns]
     if kinds[time] == "date":
         clocks = titles.clock_titles(names)
@@ -101,11 +98,8 @@ def _one_part_after_another(
     values, rows, which = _stacked([columns[i] for i in parts], trims=False)
     labels = [column.take(rows) for i, column in enumerate(columns[: min(parts)]) if kinds[i] == "text"]
     whole, part = ("date", "time of day") if kinds[time] == "date" else ("year", "month")
-    times = (
-        columns[time].take(rows).mapped(str, whole),
-        Column.of(part, list(parts.values()), which, values.lines),
-    )
-    return [*labels, *times, values], rows
+    parts_column = Column.of(part, list(parts.values()), which, values.lines)
+    return [*labels, columns[time].take(rows).mapped(str, whole), parts_column, values], rows
 
 
 def _stacked(columns: Sequence[Column], *, trims: bool) -> tuple[Column, Rows, Rows]:

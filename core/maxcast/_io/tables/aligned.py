@@ -12,12 +12,12 @@ _HEADER_LINES = 3
 _MOST_LINES_AROUND = 500  # of prose, above or below
 _WIDEST = 1000  # characters
 _MOST_BYTES, _MOST_LINES = 32 * limits.MIB, 1_000_000  # Each line is cut in Python.
-_INK = bytes(byte not in b" \n" for byte in range(256))
+_IS_FILLED = bytes(byte not in b" \n" for byte in range(256))
 Span = tuple[int, int]
 
 
 def with_tabs(text: bytes) -> bytes | None:
-    """None where it is needless, or the columns do not line up. Then any run of spaces parts two cells."""
+    """None if splitting at spaces will do, or if the columns do not line up."""
     if len(text) > _MOST_BYTES or text.count(b"\n") > _MOST_LINES or _has_equal_rows(text):
         return None
     lines = text.decode().replace("\t", " ").split("\n")
@@ -31,9 +31,8 @@ def with_tabs(text: bytes) -> bytes | None:
     columns = _columns(body)
     if not 2 <= len(columns) <= limits.CELLS // len(body):
         return None
-    if any(
-        _holds_two_cells(line[slice(*span)]) for line in body[:: len(body) // 100 + 1] for span in columns
-    ):
+    sample = body[:: len(body) // 100 + 1]
+    if any(_holds_two_cells(line[slice(*span)]) for line in sample for span in columns):
         return None
     columns = _with_whole_dates(columns, body[0])
     cuts = [slice(*span) for span in columns]
@@ -54,7 +53,7 @@ def _both_ends(count: int) -> list[int]:
 
 
 def _first_row(lines: list[str], rows: list[int]) -> int:
-    """Going up from within the table until a line of words. Prose above that may have numbers too."""
+    """Search upwards from inside the table to a line of words, since prose above may have numbers too."""
     head = [row for row in rows if row < _MOST_LINES_AROUND] or rows
     first, known = head[len(head) // 2], set(head)
     for number in reversed(range(first)):
@@ -66,11 +65,11 @@ def _first_row(lines: list[str], rows: list[int]) -> int:
 
 
 def _columns(body: list[str]) -> list[Span]:
-    """The runs of places at which any row has something."""
-    ink = 0
-    for mask in {line[:_WIDEST].encode("ascii", "replace").translate(_INK) for line in body}:
-        ink |= int.from_bytes(mask, "little")
-    spans = [run.span() for run in re.finditer(b"\1+", ink.to_bytes(_WIDEST, "little"))]
+    """The spans of characters in which some row has more than spaces."""
+    filled = 0
+    for mask in {line[:_WIDEST].encode("ascii", "replace").translate(_IS_FILLED) for line in body}:
+        filled |= int.from_bytes(mask, "little")
+    spans = [run.span() for run in re.finditer(b"\1+", filled.to_bytes(_WIDEST, "little"))]
     return [] if spans[-1][1] == _WIDEST else spans
 
 

@@ -1,4 +1,4 @@
-"""A table's columns. Their cells are held as places in one text, or as the numbers that a frame had."""
+"""A table's columns. A cell is a span of the table's text; `typed` has the columns of frames."""
 
 import re
 import secrets
@@ -11,16 +11,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from maxcast._base import limits
+from maxcast._base.arrays import Rows
 from maxcast._base.errors import BadInput, TooLarge, quoted
+from maxcast._base.units import GOLDEN
 from maxcast._io.tables import scanning
 from maxcast._io.tables.scanning import Bytes, Offsets
 
-Rows = NDArray[np.intp]
 LONGEST_CELL = 100  # bytes; anything longer is neither a number nor a date
 UNCALCULATED = "=…"  # stands for a formula whose result the workbook does not hold
 _MOST_SHAPES = 4000
+_TOO_ODD = "is too long, or unlike too many others, to be a number or a date"
 _ROWS_AT_ONCE = 1 << 16  # so that a group's arrays stay in the processor's cache
-_GOLDEN = (5**0.5 - 1) / 2
 _AS_ZERO = str.maketrans("123456789", "0" * 9)
 _MISSING = re.compile(
     r"|n/?a|n\.a\.|#n/?a|#nv|-?nan|<na>|nat|null|none|nil|undefined|unavailable|unknown|\\n"
@@ -36,7 +37,7 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell.strip().lower()) is not None
 
 
-class Group(NamedTuple):
+class ShapeGroup(NamedTuple):
     """Cells of a column that have one shape."""
 
     shape: str
@@ -62,7 +63,7 @@ class Column:
         self.text = text
         self.spans = spans  # (rows, 2)
         self.lines = lines  # each row's number in the file
-        self.doubts: list[str] = []  # left by whatever reads it
+        self.warnings: list[str] = []  # added as its cells are parsed
 
     @staticmethod
     def of(name: str, cells: Sequence[str], codes: Rows, lines: Offsets) -> "Column":
@@ -83,7 +84,7 @@ class Column:
 
     def take(self, rows: Rows) -> "Column":
         taken = Column(self.name, self.text, self.spans[rows], self.lines[rows])
-        taken.doubts = self.doubts.copy()
+        taken.warnings = self.warnings.copy()
         return taken
 
     def as_text(self) -> "Column":
@@ -102,14 +103,14 @@ class Column:
         return Column.of(name or self.name, cells, self.distinct[1], self.lines)
 
     def examples(self, most: int = 60) -> list[str]:
-        """Cells from all along the column, leaving out missing ones, at a pace that locks onto no cycle."""
+        """A sample of the cells that are not missing, spaced so as to keep in phase with no cycle."""
         filled = self.filled_rows()
         if len(filled) >= 2 * most:
             places = np.arange(most)
-            filled = filled[((places + places * _GOLDEN % 1) * len(filled) / most).astype(np.intp)]
+            filled = filled[((places + places * GOLDEN % 1) * len(filled) / most).astype(np.intp)]
         return [cell for cell in map(self.cell, filled.tolist()) if not is_missing(cell)]
 
-    def fault(self, row: int, complaint: str) -> BadInput:
+    def refusal(self, row: int, complaint: str) -> BadInput:
         place, cell = f"Row {self.lines[row]}, column {quoted(self.name)}", self.cell(row)
         if cell == UNCALCULATED:
             return BadInput(
@@ -118,7 +119,7 @@ class Column:
             )
         return BadInput(f"{place}: {quoted(cell)} {complaint}.")
 
-    def groups(self) -> Iterator[Group]:
+    def groups(self) -> Iterator[ShapeGroup]:
         """The cells that are not missing, by shape, in order of first appearance."""
         data, shapes = np.frombuffer(self.text, np.uint8), set[str]()
         for first in range(0, len(self.spans), _ROWS_AT_ONCE):
@@ -126,12 +127,10 @@ class Column:
                 rows += first
                 start, end = self.spans[rows[0]].tolist()
                 if end - start > LONGEST_CELL or len(shapes) > _MOST_SHAPES:
-                    raise self.fault(
-                        rows[0], "is too long, or unlike too many others, to be a number or a date"
-                    )
+                    raise self.refusal(rows[0], _TOO_ODD)
                 if not is_missing(cell := self.text[start:end].decode(errors="replace")):
                     shapes.add(shape := shape_of(cell))
-                    yield Group(shape, rows, sliding_window_view(data, end - start)[self.spans[rows, 0]])
+                    yield ShapeGroup(shape, rows, sliding_window_view(data, end - start)[self.spans[rows, 0]])
 
 
 def _distinct(data: Bytes, spans: Offsets) -> tuple[Rows, Rows]:
@@ -159,9 +158,7 @@ def _by_shape(data: Bytes, spans: Offsets) -> list[Rows]:
 def columns_of(text: bytes, start: int, delimiter: str, names: list[str], advice: str) -> list[Column]:
     """Split the rows from byte `start` on. `advice` is for a row with more cells than there are names."""
     data = np.frombuffer(text, np.uint8)
-    line_ends = int(
-        np.count_nonzero(data[start:] == ord("\n"))
-    )  # Unlike bytes.count, this lets go of the GIL.
+    line_ends = int(np.count_nonzero(data[start:] == ord("\n")))  # Unlike bytes.count, it releases the GIL.
     room = min(line_ends, limits.POINTS, limits.CELLS // len(names))
     spans, lines = np.zeros((room, len(names), 2), np.int32), np.empty(room, np.int32)
     first_line = text.count(b"\n", 0, start) + 1
@@ -174,7 +171,5 @@ def columns_of(text: bytes, start: int, delimiter: str, names: list[str], advice
         raise TooLarge(
             f"The table has more than {limits.POINTS} rows or {limits.CELLS} cells; send it in parts."
         )
-    return [
-        Column(name, text, np.ascontiguousarray(spans[:rows, i]), lines[:rows])
-        for i, name in enumerate(names)
-    ]
+    spans, lines = spans[:rows], lines[:rows]
+    return [Column(name, text, np.ascontiguousarray(spans[:, i]), lines) for i, name in enumerate(names)]

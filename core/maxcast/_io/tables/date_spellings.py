@@ -27,18 +27,8 @@ _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 _FILLERS = {*_WEEKDAYS, *(day[:3] for day in _WEEKDAYS), "tues", "thur", "thurs"}
 _FILLERS |= {"st", "nd", "rd", "th", "of", "at", "de", "年", "月", "日"}
 # Only abbreviations with one meaning; CST, IST and BST have several.
-_ZONE_HOURS = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-    "jst": 9,
-    "aest": 10,
-    "aedt": 11,
-}
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+_ZONE_HOURS |= {"jst": 9, "aest": 10, "aedt": 11}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
 _AFTER_CLOCK = (
@@ -57,7 +47,7 @@ _CLOCKS = [
         r"\s(?P<hour>00?)(?=\s?[ap]\.?m\b)",
     )
 ]
-# Y is four digits, n one or two, M a month's name; s, q, m and w mark a half-year down to a week.
+# Y is four digits, n one or two, M a month's name; s, q, m and w: half-year, quarter, month and week.
 _ORDERS = {
     "Ynn": ("year", "month", "day"),
     "nnY": ("either", "other", "year"),
@@ -132,8 +122,7 @@ def _kind(token: str) -> str:
 
 
 def spelling_of(cell: str) -> DateSpelling | None:
-    """Of a cell that can only be a date or a time: `2026.1` and `1,2026` are numbers."""
+    """None unless the cell can only be a date or a time. `2026.1` and `1,2026` are numbers."""
     shape = shape_of(cell.strip())
-    return (
-        None if len(shape) > LONGEST_CELL or re.fullmatch(r"-?[0 ]*[.,]?0*", shape) else date_spelling(shape)
-    )
+    is_no_date = len(shape) > LONGEST_CELL or re.fullmatch(r"-?[0 ]*[.,]?0*", shape)
+    return None if is_no_date else date_spelling(shape)

@@ -1,7 +1,6 @@
 """Columns whose titles say how to read a time: a format such as `YYYYMMDD`, or one field such as `month`."""
 
 import re
-from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
 
@@ -26,7 +25,7 @@ _FIELDS = {
     "hr": "hour",
     **dict.fromkeys(("doy", "yday", "dayofyear", "day_of_year", "day of year"), "day of year"),
 }
-# These may title anything, as `mm` does rain. They are a field only straight after the next larger one.
+# These titles are ambiguous (`mm` may be rain), so they count only straight after the next larger field.
 _NEXT_FIELDS = {
     "year": ("month", 12, ("mm",)),
     "month": ("day", 31, ("dd", "tag", "jour", "día", "dia", "giorno", "dag")),
@@ -60,14 +59,11 @@ def format_in(title: str) -> tuple[tuple[str, int], ...]:
 
 
 def titled_spelling(title: str, shape: str) -> DateSpelling | None:
-    """Of a cell that needs its title's format to be read. As a number, it may have lost leading zeros."""
+    """For a cell that only its title's format explains. Saved as a number, it may lack leading zeros."""
     fields = dict(format_in(title))
     runs = [run.span() for run in re.finditer("0+", shape)]
-    if (
-        "short_year" in list(fields)[:1]
-        and len(runs) == len(fields)
-        and not re.search("0{3}|[^0 ./:-]", shape)
-    ):
+    starts_with_short_year = "short_year" in list(fields)[:1]
+    if starts_with_short_year and len(runs) == len(fields) and not re.search("0{3}|[^0 ./:-]", shape):
         return DateSpelling(dict(zip(fields, runs, strict=True)), None, None, None, 0)  # 26/03/01
     if not fields or shape.strip("0"):
         return None
@@ -88,17 +84,15 @@ def titled_dayfirst(title: str) -> bool | None:
 def date_fields(columns: list[Column]) -> dict[str, Column]:
     """The year and the smaller fields, if a date is spread over several of these columns."""
     named = {field: column for column in reversed(columns) if (field := _FIELDS.get(column.name.lower()))}
-    # With a row for each year, the names of months are a fact about it, such as its wettest.
+    # With a row for each year, a column of months is data, such as the wettest month.
     is_yearly = "year" in named and len(named["year"].distinct[0]) == len(named["year"])
-    has_smaller_field = bool(named.keys() & _FIELDS_BELOW.keys())
-    if not is_yearly and not has_smaller_field and (months := _first(columns, _holds_month_names)):
+    lacks_months = not is_yearly and not named.keys() & _FIELDS_BELOW.keys()
+    if lacks_months and (months := next(filter(_holds_month_names, columns), None)):
         named["month"] = months
     if "year" not in named:
         is_beside_names = "month" in named and _holds_month_names(named["month"])
-        years = _first(
-            [column for column in columns if is_beside_names or _is_untitled(column)], _holds_years
-        )
-        if years is None:
+        candidates = [column for column in columns if is_beside_names or _is_untitled(column)]
+        if (years := next(filter(_holds_years, candidates), None)) is None:
             return {}
         named["year"] = years
     for larger, (field, most, titles) in _NEXT_FIELDS.items():
@@ -111,10 +105,6 @@ def date_fields(columns: list[Column]) -> dict[str, Column]:
     part = next((part for part in _FIELDS_BELOW if part in named), None)
     wanted = ("year", part, *_FIELDS_BELOW[part]) if part else ()
     return {field: named[field] for field in wanted if field in named}
-
-
-def _first(columns: list[Column], is_wanted: Callable[[Column], bool]) -> Column | None:
-    return next(filter(is_wanted, columns), None)
 
 
 def _is_untitled(column: Column) -> bool:

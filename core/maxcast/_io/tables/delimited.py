@@ -37,8 +37,8 @@ def _read(text: bytes, options: ReadOptions, wanted: Wanted, is_sheet: bool) -> 
         if holds_series(text[len(table) :]):
             refuse_several_tables(text, options)
         text, layout = table, layout_of(table, start, delimiter, options)
-    advice = (
-        "give that column a name" if is_sheet else "put quotation marks round cells that hold the delimiter"
-    )
+    advice = "put quotation marks round cells that hold the delimiter"
+    if is_sheet:
+        advice = "give that column a name"
     columns = columns_of(text, layout.start, delimiter, distinct_names(layout.names), advice)
     return series_in(columns, options, wanted, Dialect(written, is_sheet))

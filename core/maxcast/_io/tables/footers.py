@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from maxcast._io.tables.layout import Layout, kind_of
+from maxcast._io.tables.layout import TableLayout, kind_of
 
 _LAST_LINE = re.compile(
     rb'\n[,;\t" ]*(?:(?:grand )?total|sum|summe|average|source|notes?)\b[^\n]*\s*\Z', re.IGNORECASE
@@ -16,15 +16,13 @@ def without_total(text: bytes) -> bytes:
     footer = _LAST_LINE.search(text, max(0, len(text) - 1000))
     if footer is None or b"\n" not in text[: footer.start()]:
         return text
-    has_date = any(
-        kind_of(cell.strip('"\n ')) == "date"
-        for cell in re.split("[,;\t|]", footer[0].decode(errors="replace"))
-    )
+    cells = re.split("[,;\t|]", footer[0].decode(errors="replace"))
+    has_date = any(kind_of(cell.strip('"\n ')) == "date" for cell in cells)
     return text if has_date else text[: footer.start() + 1]
 
 
-def without_notes(text: bytes, layout: Layout) -> bytes:
-    """Notes begin, after the last row of data, at the first line that could not be data gone wrong."""
+def without_notes(text: bytes, layout: TableLayout) -> bytes:
+    """Cut at the first line after the data that is clearly a note. A malformed row stays, to be reported."""
     start = max(layout.start, len(text) - _MOST_NOTE_BYTES)
     lines = text[start:].split(b"\n")[:-1]
     end = at = len(text)
@@ -37,20 +35,19 @@ def without_notes(text: bytes, layout: Layout) -> bytes:
         is_apart = layout.kinds[0] == "date" and not above.strip(b",;\t ") and "".join(cells[:1]).isalpha()
         if any(cells) and (is_apart or _is_note(cells, layout)):
             end = at
-    # A quoted cell may have line breaks, and then its last lines are no notes.
+    # A quoted cell may have line breaks, so never cut inside quotation marks.
     return text[:end] if end < len(text) and text.count(b'"', end) % 2 == 0 else text
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
     cell = rf'(?:"[^"]*"|[^{re.escape(delimiter)}])'
-    found = re.findall(
-        f"{cell}+" if delimiter == " " else f"({cell}*){re.escape(delimiter)}", line + delimiter
-    )
+    pattern = f"{cell}+" if delimiter == " " else f"({cell}*){re.escape(delimiter)}"
+    found = re.findall(pattern, line + delimiter)
     return [each.strip().removeprefix("=").strip('" ') for each in found]
 
 
-def _is_data(cells: list[str], layout: Layout) -> bool:
-    """It has a date where the table has. In a table without dates, it has a year or most of the numbers."""
+def _is_data(cells: list[str], layout: TableLayout) -> bool:
+    """A row of data has a date in a column of dates, or if there is none, a year or most of its numbers."""
     kinds = list(zip(layout.kinds, map(kind_of, cells), strict=False))
     if "date" in layout.kinds:
         return ("date", "date") in kinds and len(cells) >= min(2, len(layout.kinds))
@@ -62,7 +59,7 @@ def _is_data(cells: list[str], layout: Layout) -> bool:
     return bool(re.fullmatch("[12][0-9]{3}", cells[0]) or (has_numbers and not is_labelled_note))
 
 
-def _is_note(cells: list[str], layout: Layout) -> bool:
+def _is_note(cells: list[str], layout: TableLayout) -> bool:
     if kind_of(cells[0]) == "date" or _FAILURE.match(cells[0]):
         return False
     if len(layout.kinds) == 1:

@@ -17,7 +17,7 @@ _UNIT = re.compile(
 def names_from(rows: list[Cells], header: int, values: list[int], *, is_certain: bool) -> Cells:
     """Of the `rows` above the data, `header` is the likeliest. `values` are the columns of numbers.
 
-    It `is_certain` if it has a usual title, such as `date`. Then it is no row of units.
+    `is_certain` says that it has a usual title, such as `date`, and so cannot be a row of units.
     """
     as_written = rows[header]
     nearby = range(max(header - _MOST_LEVELS, 0), min(header + _MOST_LEVELS, len(rows)))
@@ -64,13 +64,12 @@ def _names_only_index(row: Cells, values: list[int]) -> bool:
 def _are_units(row: Cells, above: Cells, values: list[int]) -> bool:
     cells = list(filter(None, _cells(row, values)))
     is_indented = values[0] > 0 and not any(row[: values[0]]) and not any(above[: values[0]])
-    return bool(cells) and (
-        is_indented or 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
-    )
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
+    return bool(cells) and (is_indented or 2 * units > len(cells))
 
 
 def _joined(levels: list[Cells], header: Cells, places: list[int]) -> Cells:
-    """In all but the last level, a merged cell holds for the empty ones to its right."""
+    """In all but the last level, an empty cell is merged with the one to its left."""
     names, held = header.copy(), [""] * len(levels)
     for place in places:
         held = [

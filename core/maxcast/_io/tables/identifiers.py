@@ -1,4 +1,4 @@
-"""Columns of numbers that name things, as order numbers do, and so are nothing to forecast."""
+"""Columns of numbers that name things, as order numbers do, and so are not forecast."""
 
 import re
 
@@ -8,7 +8,7 @@ from maxcast._data.points import Times
 from maxcast._io.tables.cells import Column
 
 _ID_TITLE = re.compile(r"(?i:(?:.*[\W_])?id|id[\W_].*)|.*[a-z](?:Id|ID)")
-# These could also title a count, so they tell only in a log.
+# These could also title a count, so they mark an id only in a log of events.
 _NUMBER_TITLE = re.compile(
     r"(?i:.+[\W_](?:no|nr|num|number|code|key|ref)\.?|.*(?:#|nr\.?|nummer)|(?:n[°º]|nr\.?|#)(?: .*)?|sku|zip"
     r"|postcode|(?:order|invoice|receipt|ticket|transaction|customer|product|user|bestell)(?:id|no|nr|number)?)"
@@ -33,13 +33,12 @@ def is_serial(column: Column, times: Times) -> bool:
     if not is_whole(column):
         return False
     rows = np.unique(np.linspace(0, len(column) - 1, 200).astype(np.intp))
-    serials = sorted(
-        (times[row], int(cell)) for row in rows.tolist() if (cell := column.cell(row)[:30]).isdecimal()
-    )
+    cells = ((row, column.cell(row)[:30]) for row in rows.tolist())
+    serials = sorted((times[row], int(cell)) for row, cell in cells if cell.isdecimal())
     if len(serials) < 10:
         return False
     waits, rises = np.diff(np.array(serials, np.float64), axis=0).T
-    # A running total rises too, but by amounts, and sometimes not at all.
+    # A running total rises too, but by larger amounts, and sometimes not at all.
     return bool(rises.min() >= 0 and (rises[waits > 0] > 0).all() and 0 < rises.sum() <= 3 * len(column))
 
 

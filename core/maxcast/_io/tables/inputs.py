@@ -12,11 +12,11 @@ from maxcast._data.vocabulary import Vocabulary
 from maxcast._io.parsed import Parsed
 from maxcast._io.tables.cells import Column, is_missing
 from maxcast._io.tables.numbers import Dialect, is_number, read_numbers
-from maxcast._io.tables.roles import kind_of_column, no_input
+from maxcast._io.tables.roles import kind_of_column, not_an_input
 from maxcast._io.tables.typed import Numbers
 
 _NO_LABEL = ("", "n/a", "#n/a", "nan", "<na>", "null")  # "none" and "unknown" are labels like any other.
-_ROWS_THAT_TELL = 20
+_FEWEST_FOR_A_COPY = 20  # different values; with fewer, an input may equal the value by chance
 
 
 def read_input(column: Column, options: ReadOptions, dialect: Dialect) -> known.Column:
@@ -31,7 +31,7 @@ def read_input(column: Column, options: ReadOptions, dialect: Dialect) -> known.
     written = [cell for cell in cells if not is_missing(cell)]
     if all(cell.lower() in FLAGS for cell in written):
         return np.array([FLAGS.get(cell.lower(), np.nan) for cell in cells])[codes]
-    # Among the different cells, so that 0, a, b and c are labels, and one slip among prices is named.
+    # Count different cells, not rows: 0, a, b and c are then labels, while a typo among prices is refused.
     if sum(map(is_number, written)) > len(written) / 2:
         return known.column_of(column.name, read_numbers(column, options, dialect))
     return known.column_of(column.name, _labels(cells))[codes]
@@ -47,7 +47,7 @@ def name_of(column: Column, options: ReadOptions) -> str:
     return column.name if column.name in options.known_inputs else next(alike, column.name)
 
 
-def spellings_of(columns: list[Column], inputs: known.Columns, options: ReadOptions) -> known.Columns:
+def texts_of(columns: list[Column], inputs: known.Columns, options: ReadOptions) -> known.Columns:
     """The cells of inputs that were read as flags or numbers, where they could be labels instead."""
     return {
         name_of(column, options): np.array(_labels(column.different_cells()), object)[column.distinct[1]]
@@ -59,10 +59,10 @@ def spellings_of(columns: list[Column], inputs: known.Columns, options: ReadOpti
 
 
 def inputs_for(parsed: Parsed, vocabulary: Vocabulary) -> known.Columns:
-    """For a series that has this vocabulary. A table alone cannot show whether `no` or `01` is a label."""
+    """The inputs in a series' own terms. Only its vocabulary shows whether `no` or `01` is a label."""
     inputs = dict(parsed.inputs)
-    for name, spelt in parsed.spellings.items():
-        cells = spelt.tolist()
+    for name, text in parsed.input_texts.items():
+        cells = text.tolist()
         if labels := vocabulary.labels.get(name):
             pairs = dict(zip(cells, known.as_labels(inputs[name]).tolist(), strict=True))
             # A spreadsheet may have made 3.0 of the label 3.
@@ -73,14 +73,13 @@ def inputs_for(parsed: Parsed, vocabulary: Vocabulary) -> known.Columns:
             }
             inputs[name] = np.array([numbers.get(cell, cell) for cell in cells], object)
         elif labels is None and len(set(cells)) == 1 and str(cells[0]).lower() in COMMON_LABELS:
-            inputs[name] = spelt  # Labels can go on to be yes and no, but a flag can never be a third thing.
+            inputs[name] = text  # Keep it a label, since a flag could never take a third value later.
     return vocabulary.alike(inputs)
 
 
 def refuse_copies(inputs: known.Columns, values: Values) -> None:
     has_value = ~np.isnan(values)
     for name, column in inputs.items():
-        if (column[has_value] == values[has_value]).all() and len(
-            np.unique(values[has_value])
-        ) >= _ROWS_THAT_TELL:
-            raise no_input(name, "the value")
+        is_copy = (column[has_value] == values[has_value]).all()
+        if is_copy and len(np.unique(values[has_value])) >= _FEWEST_FOR_A_COPY:
+            raise not_an_input(name, "the value")

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Literal, NamedTuple
 
 from maxcast._base import limits
@@ -31,7 +31,7 @@ _SAMPLE_BYTES = 1 << 19
 _SAMPLE_ROWS = 120
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     delimiter: str
     names: list[str]  # empty where the header has none
     start: int  # the byte at which the data begin
@@ -61,15 +61,12 @@ def is_spaced_row(words: list[str]) -> bool:
     """Whether a line that is split at its spaces is data, and not prose."""
     kinds = list(map(kind_of, words))
     has_value = "number" in kinds or "date" in kinds
-    return (
-        len(kinds) > 1
-        and has_value
-        and (2 * kinds.count("text") <= len(kinds) or (kinds[-1] == "number" and len(kinds) < 5))
-    )
+    has_few_words = 2 * kinds.count("text") <= len(kinds) or (kinds[-1] == "number" and len(kinds) < 5)
+    return len(kinds) > 1 and has_value and has_few_words
 
 
 def delimiter_of(text: bytes, options: ReadOptions, delimiter: str | None) -> tuple[str, int]:
-    """The one that is given, declared or found; and the byte at which the rows begin."""
+    """The delimiter (as given, from a `sep=` line, or detected), and the byte at which the rows begin."""
     start, delimiter = len(text) - len(text.lstrip(b"\n")), _DELIMITERS.get(delimiter or "", delimiter)
     if declared := re.match(rb'"?sep=([ -~\t])"?\n', text):
         start, delimiter = declared.end(), delimiter or declared[1].decode()
@@ -84,7 +81,7 @@ def _sample(text: bytes, start: int) -> bytes:
     return text[start : text.rfind(b"\n", 0, start + _SAMPLE_BYTES) + 1]
 
 
-def layout_of(text: bytes, start: int, delimiter: str, options: ReadOptions) -> Layout:
+def layout_of(text: bytes, start: int, delimiter: str, options: ReadOptions) -> TableLayout:
     rows = _rows(_sample(text, start), delimiter)
     if not rows:
         raise BadInput("There are no rows to read; send a table, JSON or a number.")
@@ -102,7 +99,7 @@ def layout_of(text: bytes, start: int, delimiter: str, options: ReadOptions) -> 
         values = [i for i, kind in enumerate(kinds) if kind == "number" and i >= times]
         is_certain = _has_known_name(rows[header]) and not (header and _has_known_name(rows[header - 1]))
         names = names_from([row.cells for row in rows[:first]], header, values, is_certain=is_certain)
-    return Layout(delimiter, names, start + rows[first].start, kinds)
+    return TableLayout(delimiter, names, start + rows[first].start, kinds)
 
 
 def _holds_years(rows: list[_Row]) -> bool:
@@ -120,9 +117,8 @@ def _usual_kinds(rows: list[_Row]) -> list[Kind]:
 def _rows(sample: bytes, delimiter: str) -> list[_Row]:
     lines, rows, start, read = sample.split(b"\n", 20 * _SAMPLE_ROWS)[:-1], [], 0, 0
     texts = (line.decode(errors="replace") + "\n" for line in lines)
-    reader = csv.reader(
-        texts, delimiter="\0" if delimiter == ONE_COLUMN else delimiter, skipinitialspace=True
-    )
+    separator = "\0" if delimiter == ONE_COLUMN else delimiter
+    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True)
     try:
         for written in reader:
             if len(written) > limits.COLUMNS:
@@ -149,16 +145,11 @@ def _usual_width(rows: list[_Row]) -> int:
 
 
 def _delimiter(sample: bytes, options: ReadOptions) -> str:
-    """The one that leaves the least text which is neither a number nor a date."""
+    """The delimiter that leaves the least text that is neither a number nor a date."""
 
     def unread(rows: list[_Row]) -> int:
-        data = rows[len(rows) // 2 :]
-        return sum(
-            len(cell)
-            for row in data
-            for cell, kind in zip(row.cells, row.kinds, strict=True)
-            if kind == "text"
-        )
+        cells = (pair for row in rows[len(rows) // 2 :] for pair in zip(row.cells, row.kinds, strict=True))
+        return sum(len(cell) for cell, kind in cells if kind == "text")
 
     def without_notes(rows: list[_Row]) -> list[_Row]:
         return [row for row in rows if row.start <= end] or rows
@@ -215,12 +206,10 @@ def _header_of_times(rows: list[_Row]) -> int | None:
 
 
 def _header_and_first_row(rows: list[_Row]) -> tuple[int | None, int]:
-    """Titles above the header are passed over, but never a row that may be data gone wrong."""
+    """Skip titles above the header, but never a row that may be malformed data."""
     if not (typed := _typed(rows)):
         named = next((i for i, row in enumerate(rows) if _has_known_name(row)), None)
-        is_data = all(kind == "missing" for kind in rows[0].kinds) or _NEVER_A_NAME.fullmatch(
-            rows[0].cells[0]
-        )
+        is_data = set(rows[0].kinds) <= {"missing"} or _NEVER_A_NAME.fullmatch(rows[0].cells[0])
         return (None, 0) if is_data else (named, len(rows) if named is None else named + 1)
     usual = _usual_kinds(typed[len(typed) // 3 :])
     wanted: Kind = "date" if "date" in usual else "number"
@@ -228,30 +217,21 @@ def _header_and_first_row(rows: list[_Row]) -> tuple[int | None, int]:
     first = next((i for i, row in enumerate(rows) if all(row.kind(key) == wanted for key in keys)), 0)
     # "Exported 2026-03-01" alone on a line is a title too, if a header follows it.
     for i, row in enumerate(rows[first : first + 10], first):
-        if (
-            i > first
-            and _has_known_name(row)
-            and "date" not in row.kinds
-            and len(rows[first].cells) < len(usual)
-        ):
+        if i > first and _has_known_name(row) and len(rows[first].cells) < len(usual):
             first = i + 1
     above = range(first - 1, -1, -1)
-    header = next(
-        (i for i in above if _has_known_name(rows[i]) and len(rows[i].cells) >= min(2, len(usual))), None
-    )
-    if header is None:
-        header = next((i for i in above if _may_be_header(rows[i], usual)), None)
+    with_names = (i for i in above if _has_known_name(rows[i]) and len(rows[i].cells) >= min(2, len(usual)))
+    header = next(chain(with_names, (i for i in above if _may_be_header(rows[i], usual))), None)
     if header is not None and wanted == "date" and _goes_on_in_numbers(rows[header:first], usual):
         return header, first
-    while first > (0 if header is None else header + 1) and _may_be_data(
-        rows[first - 1], usual, header is not None
-    ):
+    top = 0 if header is None else header + 1
+    while first > top and _may_be_data(rows[first - 1], usual, header is not None):
         first -= 1
     return header, first
 
 
 def _goes_on_in_numbers(header: list[_Row], usual: list[Kind]) -> bool:
-    """Titles that repeat, or are merged, may be told apart by a row of numbers, such as those of stores."""
+    """Whether rows of numbers, such as store numbers, belong to a header whose titles repeat."""
     are_too_few = 2 * len(set(header[0].cells[1:]) - {""}) <= usual.count("number")
     return are_too_few and all(cell.isdigit() for row in header[1:] for cell in row.cells[1:] if cell)
 

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maxcast._base import limits
+from maxcast._base.arrays import Rows
 from maxcast._base.errors import quoted
 from maxcast._base.options import ReadOptions
 from maxcast._data.points import Values
-from maxcast._io.tables.cells import LONGEST_CELL, Column, Group, Rows, shape_of
+from maxcast._io.tables.cells import LONGEST_CELL, Column, ShapeGroup, shape_of
 from maxcast._io.tables.scanning import LARGEST
 from maxcast._io.tables.typed import Numbers
 
@@ -73,9 +74,7 @@ def is_number(cell: str) -> bool:
 def mark_shown_by(cells: list[str]) -> Mark | None:
     """The decimal mark, if these cells leave no doubt about it."""
     spellings = (_spelling(shape_of(cell)) for cell in cells if len(cell) <= LONGEST_CELL)
-    shown = {
-        mark for spelling in spellings if spelling and len(spelling.marks) == 1 for mark in spelling.marks
-    }
+    shown = {mark for each in spellings if each and len(each.marks) == 1 for mark in each.marks}
     return shown.pop() if len(shown) == 1 else None
 
 
@@ -85,7 +84,7 @@ def read_numbers(column: Column, options: ReadOptions, dialect: Dialect) -> Valu
     else:
         values = _written_numbers(column, options, dialect)
     if (huge := np.abs(values) > limits.MAGNITUDE).any():
-        raise column.fault(
+        raise column.refusal(
             int(huge.argmax()), f"is past the limit of ±{limits.MAGNITUDE:g}; use a larger unit"
         )
     return values
@@ -99,10 +98,9 @@ def _written_numbers(column: Column, options: ReadOptions, dialect: Dialect) -> 
             if _DURATION.fullmatch(group.shape):
                 complaint = "is a duration or a time of day; write it as a number, such as of seconds"
             elif any(map(is_number, column.examples())):
-                complaint += (
-                    f", or if it means no value, pass {options.hint('missing', column.cell(group.rows[0]))}"
-                )
-            raise column.fault(group.rows[0], complaint)
+                hint = options.hint("missing", column.cell(group.rows[0]))
+                complaint += f", or if it means no value, pass {hint}"
+            raise column.refusal(group.rows[0], complaint)
         groups.append((group, spelling))
     _check_units(column, groups)
     mark = options.decimal or _decimal_mark(column, groups, options, dialect)
@@ -110,42 +108,42 @@ def _written_numbers(column: Column, options: ReadOptions, dialect: Dialect) -> 
     for group, spelling in groups:
         own = _exponent_mark(group, spelling) or mark
         if own not in spelling.marks:
-            raise column.fault(
+            raise column.refusal(
                 group.rows[0], f"is not a number with a decimal {mark}; write the column one way"
             )
         values[group.rows] = _converted(group, spelling, own)
         if spelling.unit == "%" and options.percent == "fraction":
             values[group.rows] /= 100
         elif spelling.unit in _BOUNDS[:2] and not spelling.is_negative:
-            values[group.rows] /= 2  # Between nothing and a limit of detection.
-    column.doubts = _doubts(column, groups, values, options, dialect)
+            values[group.rows] /= 2  # Below a limit of detection, half of that limit is the convention.
+    column.warnings = _warnings(column, groups, values, options, dialect)
     return values
 
 
-def _doubts(
+def _warnings(
     column: Column,
-    groups: list[tuple[Group, Spelling]],
+    groups: list[tuple[ShapeGroup, Spelling]],
     values: Values,
     options: ReadOptions,
     dialect: Dialect,
 ) -> list[str]:
-    doubts, name = [], quoted(column.name)
+    warnings, name = [], quoted(column.name)
     if bounded := [int(group.rows[0]) for group, spelling in groups if spelling.unit in _BOUNDS]:
         cell = column.cell(bounded[0])
-        doubts.append(
+        warnings.append(
             f"In column {name}, {quoted(cell)} is read as {values[bounded[0]]:g}. "
             f"Pass {options.hint('missing', cell)} to leave such cells out."
         )
     if dialect.is_sheet and options.percent is None and any(spelling.unit == "%" for _, spelling in groups):
-        doubts.append(
+        warnings.append(
             f"In column {name}, a cell shown as 5% is read as 5. Pass {options.hint('percent', 'fraction')} "
             f"for 0.05, or {options.hint('percent', 'shown')} if 5 is meant."
         )
-    return doubts
+    return warnings
 
 
-def _check_units(column: Column, groups: list[tuple[Group, Spelling]]) -> None:
-    """One unit throughout is decoration. `900 ms` beside `1.2 s` is not."""
+def _check_units(column: Column, groups: list[tuple[ShapeGroup, Spelling]]) -> None:
+    """A unit that every cell has is ignored. Mixed units, such as `900 ms` and `1.2 s`, are refused."""
     units = Counter[str]()
     for group, spelling in groups:
         if spelling.unit not in _BOUNDS and not _FLAG.fullmatch(spelling.unit):
@@ -156,10 +154,10 @@ def _check_units(column: Column, groups: list[tuple[Group, Spelling]]) -> None:
         rarest = units.most_common()[-1][0]
         odd = next(group for group, spelling in groups if spelling.unit == rarest)
         advice = "" if "" in units else " (in Grafana, turn off Formatted data)"
-        raise column.fault(odd.rows[0], f"is not in the unit of the other rows; give plain numbers{advice}")
+        raise column.refusal(odd.rows[0], f"is not in the unit of the other rows; give plain numbers{advice}")
 
 
-def _exponent_mark(group: Group, spelling: Spelling) -> Mark | None:
+def _exponent_mark(group: ShapeGroup, spelling: Spelling) -> Mark | None:
     """Scientific notation has no thousands."""
     if spelling.end == spelling.digits[1]:
         return None
@@ -167,12 +165,9 @@ def _exponent_mark(group: Group, spelling: Spelling) -> Mark | None:
 
 
 def _decimal_mark(
-    column: Column,
-    groups: list[tuple[Group, Spelling]],
-    options: ReadOptions,
-    dialect: Dialect,
+    column: Column, groups: list[tuple[ShapeGroup, Spelling]], options: ReadOptions, dialect: Dialect
 ) -> Mark:
-    doubtful: dict[Mark, Group] = {}
+    ambiguous: dict[Mark, ShapeGroup] = {}
     for group, spelling in groups:
         digits = group.shape[slice(*spelling.digits)]
         if digits.strip("0" + _SPACERS) == "":
@@ -184,33 +179,30 @@ def _decimal_mark(
             continue
         if (group.letters[:, group.byte_at(spelling.digits[0])] == ord("0")).any():  # 0,125 has no thousands.
             return written
-        doubtful.setdefault(written, group)
-    if dialect.mark or not doubtful:
+        ambiguous.setdefault(written, group)
+    if dialect.mark or not ambiguous:
         return dialect.mark or "point"
     # 1.234 is a thousand only where commas are decimal: beside semicolons, or among values such as 987.
     has_hundreds = any(group.shape[slice(*spelling.digits)] == "000" for group, spelling in groups)
-    if (
-        "comma" not in doubtful
-        and dialect.delimiter != ";"
-        and (dialect.delimiter == "," or not has_hundreds)
-    ):
+    may_be_thousands = dialect.delimiter == ";" or (dialect.delimiter != "," and has_hundreds)
+    if "comma" not in ambiguous and not may_be_thousands:
         return "point"
-    row = (doubtful.get("comma") or doubtful["point"]).rows[0]
+    row = (ambiguous.get("comma") or ambiguous["point"]).rows[0]
     hint = options.hint("decimal", "point", "comma")
-    raise column.fault(row, f"is ambiguous: the mark may be decimal or part thousands; pass {hint}")
+    raise column.refusal(row, f"is ambiguous: the mark may be decimal or part thousands; pass {hint}")
 
 
-def _converted(group: Group, spelling: Spelling, mark: Mark) -> Values:
-    """Exactly what `float` would give, which is only asked where arithmetic cannot be sure of that."""
+def _converted(group: ShapeGroup, spelling: Spelling, mark: Mark) -> Values:
+    """Exactly what `float` would give. Text is converted only where division might round differently."""
     point, (start, exponent) = "." if mark == "point" else ",", spelling.digits
     places = [at for at in range(start, spelling.end) if at >= exponent or group.shape[at] in ("0", point)]
     decimals = group.shape[start:exponent].partition(point)[2].count("0")
     if exponent == spelling.end and decimals <= 22:
-        values, doubtful = _divided(group.digits(at for at in places if group.shape[at] == "0"), decimals)
+        values, inexact = _divided(group.digits(at for at in places if group.shape[at] == "0"), decimals)
     else:
-        values, doubtful = np.empty(len(group.rows)), np.arange(len(group.rows))
-    for at in range(0, len(doubtful), _CHUNK):
-        rows = doubtful[at : at + _CHUNK]
+        values, inexact = np.empty(len(group.rows)), np.arange(len(group.rows))
+    for at in range(0, len(inexact), _CHUNK):
+        rows = inexact[at : at + _CHUNK]
         letters = np.ascontiguousarray(group.letters[rows][:, [group.byte_at(at) for at in places]])
         letters[letters == ord(",")] = ord(".")
         with np.errstate(over="ignore"):
@@ -221,7 +213,7 @@ def _converted(group: Group, spelling: Spelling, mark: Mark) -> Values:
 def _divided(digits: NDArray[np.int64], decimals: int) -> tuple[Values, Rows]:
     """digits / 10^decimals, and the rows where that may not be the nearest float.
 
-    One division of two exact floats is rounded rightly. Longer digits are exact only in a long double,
+    One division of two exact floats is correctly rounded. Longer digits are exact only in a long double,
     and rounding twice goes wrong only where the first result is halfway between two floats.
     """
     is_long = digits >= 2**53
@@ -230,5 +222,5 @@ def _divided(digits: NDArray[np.int64], decimals: int) -> tuple[Values, Rows]:
     precise = digits.astype(np.longdouble) / np.longdouble(10.0**decimals)
     values = precise.astype(np.float64)
     # In units of the last place; just below a power of two, halfway is a quarter.
-    slip = np.abs((precise - values).astype(np.float64)) / np.spacing(values)
-    return values, np.flatnonzero((slip == 0.5) | (slip == 0.25) | (digits == LARGEST))
+    error = np.abs((precise - values).astype(np.float64)) / np.spacing(values)
+    return values, np.flatnonzero((error == 0.5) | (error == 0.25) | (digits == LARGEST))

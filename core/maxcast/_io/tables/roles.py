@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from maxcast._base.arrays import Rows
 from maxcast._base.errors import BadInput, quoted
 from maxcast._base.options import ReadOptions
 from maxcast._data.columns import check_names
 from maxcast._data.points import distinct
 from maxcast._io.parsed import Wanted
-from maxcast._io.tables.cells import Column, Rows, shape_of
+from maxcast._io.tables.cells import Column, shape_of
 from maxcast._io.tables.date_titles import date_fields, format_in, titled_spelling
-from maxcast._io.tables.filters import conditions_of
 from maxcast._io.tables.identifiers import are_evenly_spaced, is_titled_as_id, is_whole
 from maxcast._io.tables.layout import TIME_NAME, VALUE_NAMES, Kind, kind_of
-from maxcast._io.tables.naming import places_of
 from maxcast._io.tables.row_times import times_of
+from maxcast._io.tables.selection import conditions_of, places_of
 from maxcast._io.tables.typed import Durations, Numbers, TypedColumn
 from maxcast._io.timestamps import compact_date
 
@@ -34,7 +34,7 @@ class Roles(NamedTuple):
     time: list[Column]  # one; or a date and a time of day; or a year, a month and so on; or none
     values: list[Column]
     labels: list[Column]
-    codes: list[Column]  # whole numbers before the values, which may be labels too
+    numeric_labels: list[Column]  # whole numbers before the values, which may be labels too
     unused: list[Column]  # all but the times and the values
     in_order: list[Column]  # the values and the unused, from left to right
     inputs: list[Column]
@@ -42,10 +42,8 @@ class Roles(NamedTuple):
     runs_backwards: bool  # Rows without times are numbered from the newest.
 
     def take(self, rows: Rows) -> "Roles":
-        taken = {
-            column: column.take(rows)
-            for column in (*self.time, *self.in_order, *self.inputs, *(self.by or ()))
-        }
+        columns = *self.time, *self.in_order, *self.inputs, *(self.by or ())
+        taken = {column: column.take(rows) for column in columns}
         roles: Any = (role and [taken[column] for column in role] for role in self[:-1])
         return Roles._make((*roles, self.runs_backwards))
 
@@ -60,11 +58,11 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     taken_values = chosen or [i for i in places if names[i] in VALUE_NAMES]
     for role, taken in (("the value", taken_values), ("the time", named_time), ("the label of a series", by)):
         if both := [i for i in inputs if i in taken]:
-            raise no_input(columns[both[0]].name, role)
+            raise not_an_input(columns[both[0]].name, role)
     inputs += [i for i in _known_inputs(columns, options) if i not in inputs + taken_values + named_time + by]
     check_names(columns[i].name for i in inputs)
     named = chosen + by + named_time + inputs
-    named += map(columns.index, date_fields(columns).values())  # A month is no row number, though it counts.
+    named += map(columns.index, date_fields(columns).values())  # Months count up, but do not number rows.
     counters = {
         i: step
         for i in places
@@ -77,12 +75,12 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
     rest = [i for i in sorted(free + chosen) if i not in time + by]
     may_be_plan = bool(inputs and time)
     if counters and not may_be_plan and all(kinds[i] == "date" for i in rest):
-        rest.append(counters.popitem()[0])  # These are values that happen to count.
+        rest.append(counters.popitem()[0])  # There are no other values, so this one does not number the rows.
     numeric = [i for i in rest if kinds[i] == "number" or names[i] in VALUE_NAMES]
     numeric = [i for i in numeric if names[i] not in ID_NAMES] or numeric
     named_ids = [i for i in numeric if is_titled_as_id(columns[i])]
     if named_ids and time and _has_a_row_for_each_step([columns[i] for i in time], options):
-        # Then it is no log, and the likes of `Count of Order ID` are values. An id that never changes is not.
+        # It is not a log of events, so `Count of Order ID` is a value. Only a constant is still an id.
         named_ids = [i for i in named_ids if len(columns[i].distinct[0]) == 1]
     filtered = [condition.column for condition in conditions_of(columns, options)]
     aside = [i for i in numeric if i in named_ids or columns[i] in filtered or type(columns[i]) is Durations]
@@ -105,7 +103,7 @@ def roles_of(columns: list[Column], options: ReadOptions, wanted: Wanted) -> Rol
                 "The table has no column of values beside its inputs; add one, even if it is empty."
             )
         if clocks := [i for i in time if kinds[i] == "clock"]:
-            raise columns[clocks[0]].fault(
+            raise columns[clocks[0]].refusal(
                 0, "is read as the time of day, which leaves no values; write a duration as a number"
             )
         raise BadInput("The table has times but no values; add a column of numbers.")
@@ -136,7 +134,7 @@ def _known_inputs(columns: list[Column], options: ReadOptions) -> list[int]:
     return [i for i, column in enumerate(columns) if column.name.lower() in names]
 
 
-def no_input(name: str, role: str) -> BadInput:
+def not_an_input(name: str, role: str) -> BadInput:
     return BadInput(f"The input {quoted(name)} is {role} itself; leave it out of inputs.")
 
 
@@ -163,9 +161,7 @@ def _counts_rows(column: Column) -> int:
     if not all(cell.isascii() and cell.isdigit() and len(cell) < 8 for cell in cells):
         return 0
     for step, start in ((1, int(cells[0])), (-1, int(cells[-1]))):
-        if start <= 1 and all(
-            int(cell) == int(cells[0]) + step * row for cell, row in zip(cells, places, strict=True)
-        ):
+        if start <= 1 and list(map(int, cells)) == [int(cells[0]) + step * row for row in places]:
             return step
     return 0
 
@@ -180,9 +176,8 @@ def _time_places(
         candidates = places_of(columns, [options.time_column])
     elif dated := [i for i in free if kinds[i] == "date"]:
         dated.sort(key=lambda i: not TIME_NAME.fullmatch(names[i]))
-        candidates = [
-            columns.index(_most_complete([columns[i] for i in dated], [columns[i] for i in values], options))
-        ]
+        best = _most_complete([columns[i] for i in dated], [columns[i] for i in values], options)
+        candidates = [columns.index(best)]
     elif fields := date_fields([columns[i] for i in free]):
         return [columns.index(column) for column in fields.values()]
     elif len(columns) > 1:
@@ -199,7 +194,7 @@ def _time_places(
         return []
     date = candidates[0]
     if kinds[date] == "clock":
-        raise columns[date].fault(0, "has no date; add it")
+        raise columns[date].refusal(0, "has no date; add it")
     is_plain_date = all(":" not in cell for cell in columns[date].examples())
     clocks = [i for i in free if kinds[i] == "clock"]
     if format_in(names[date]) and "hour" not in dict(format_in(names[date])):  # YYYYMMDD, and then HH
@@ -208,14 +203,14 @@ def _time_places(
 
 
 def _most_complete(dated: list[Column], values: list[Column], options: ReadOptions) -> Column:
-    """The first that has a time for every value. Every order was created, but not every one was paid."""
+    """The first column with a time for every value: all orders have `created`, but not all have `paid`."""
     first = dated[0]
     if len(dated) == 1 or not values:
         return first
     has_value = np.logical_or.reduce([_has_cell(column) for column in values])
     complete = next((column for column in dated if _has_cell(column)[has_value].all()), first)
     if complete is not first:
-        complete.doubts.append(
+        complete.warnings.append(
             f"The times are those of {quoted(complete.name)}, since some rows have none in "
             f"{quoted(first.name)}. Pass {options.hint('time_column', complete.name)} if that is meant, or "
             f"{options.hint('where', f'{first.name}!=')} to leave those rows out."
@@ -225,12 +220,11 @@ def _most_complete(dated: list[Column], values: list[Column], options: ReadOptio
 
 def _has_cell(column: Column) -> NDArray[np.bool_]:
     has_cell = np.zeros(len(column), np.bool_)
-    for rows in (
-        [column.filled_rows()]
-        if isinstance(column, TypedColumn)
-        else (group.rows for group in column.groups())
-    ):
-        has_cell[rows] = True
+    if isinstance(column, TypedColumn):
+        has_cell[column.filled_rows()] = True
+    else:
+        for group in column.groups():
+            has_cell[group.rows] = True
     return has_cell
 
 
@@ -240,7 +234,7 @@ def _holds_compact_dates(column: Column) -> bool:
 
 
 def looks_like_times(column: Column) -> bool:
-    """Without a header that says so, only years in a row, or recent dates that keep to one direction."""
+    """Whether numbers under no known title are times: consecutive years, or recent dates in order."""
     cells = column.examples()
     if cells and all(map(_NUMERIC_TIME.fullmatch, cells)):
         return cells in (sorted(cells), sorted(cells, reverse=True)) or column.name == "column 1"
@@ -253,10 +247,6 @@ def looks_like_times(column: Column) -> bool:
 def _refuse_unread_times(others: list[Column], options: ReadOptions) -> None:
     for column in others:
         cells = column.examples()
-        if (
-            cells
-            and column.name.lower() not in ID_NAMES
-            and all(re.search(_DATE_LIKE, cell) for cell in cells)
-        ):
+        if cells and column.name.lower() not in ID_NAMES and all(map(_DATE_LIKE.search, cells)):
             hint = options.hint("time_column", "none")
-            raise column.fault(0, f"is not a full date; write it like 2026-03-01 10:05, or pass {hint}")
+            raise column.refusal(0, f"is not a full date; write it like 2026-03-01 10:05, or pass {hint}")

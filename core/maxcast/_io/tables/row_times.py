@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 
+from maxcast._base.arrays import Mask, Rows
 from maxcast._base.options import ReadOptions
 from maxcast._data.points import NO_TIME, Times
-from maxcast._io.tables.cells import Column, Rows, shape_of
+from maxcast._io.tables.cells import Column, shape_of
 from maxcast._io.tables.date_spellings import date_spelling
 from maxcast._io.tables.date_titles import date_fields
-from maxcast._io.tables.dates import Flags, from_fields, read_times
+from maxcast._io.tables.dates import from_fields, read_times
 from maxcast._io.tables.numbers import Dialect, read_numbers
 from maxcast._io.tables.titles import month_of_year
 from maxcast._io.tables.typed import TypedColumn
@@ -18,8 +19,8 @@ _STEPS = {"months": "P1M", "quarters": "P3M", "years": "P1Y"}
 _SHORTHAND = {"months": "1mo", "quarters": "1q", "years": "1y"}
 
 
-def times_of(columns: list[Column], rows: int, options: ReadOptions) -> tuple[Times, Flags]:
-    """NO_TIME where there is none; and which are wall times."""
+def times_of(columns: list[Column], rows: int, options: ReadOptions) -> tuple[Times, Mask]:
+    """Each row's time (NO_TIME if it has none), and whether that is a wall time."""
     if not columns:
         return np.full(rows, NO_TIME), np.zeros(rows, np.bool_)
     first, *more = columns
@@ -69,11 +70,11 @@ def _times_from_fields(columns: dict[str, Column], options: ReadOptions) -> Time
         if field == "year":  # It may be written only beside its first month.
             numbers = numbers[np.maximum.accumulate(np.where(np.isnan(numbers), 0, np.arange(len(numbers))))]
         if not (is_whole := (numbers % 1 == 0) & (numbers >= 0) & (numbers < 9999)).all():
-            raise column.fault(int(is_whole.argmin()), f"is not a {field}; give a whole number")
+            raise column.refusal(int(is_whole.argmin()), f"is not a {field}; give a whole number")
         fields[field] = numbers.astype(np.int64)
     times, is_real = from_fields(fields)
     if not (is_real := is_real & (fields["year"] > 1)).all():
-        raise columns["year"].fault(
+        raise columns["year"].refusal(
             int(is_real.argmin()), "and the cells beside it are not a real date; correct them"
         )
     return times

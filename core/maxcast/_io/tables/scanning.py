@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from maxcast._base.arrays import Rows
 from maxcast._jit.kernels import kernel
 
 Bytes = NDArray[np.uint8]
 Offsets = NDArray[np.int32]
-Rows = NDArray[np.intp]
 TOO_MANY_CELLS, OPEN_QUOTE, TOO_MANY_ROWS = 1, 2, 3
 LARGEST = 2**63 - 1
 _MIXER = 0x5851F42D4C957F2D  # odd, with its bits well spread
@@ -18,9 +18,9 @@ _LINE_FEED, _QUOTE, _SPACE, _TAB, _HASH, _EQUALS, _ZERO, _NINE = b'\n" \t#=09'
 def split(
     data: Bytes, at: int, line: int, delimiter: int, spans: Offsets, lines: Offsets
 ) -> tuple[int, int, int]:
-    """Fill `spans[row, column]` with each cell's start and end, less quotes and padding. `data` ends a line.
+    """Fill `spans[row, column]` with each cell's start and end, without quotes and padding.
 
-    Passes over empty rows and comments. Returns the number of rows, and a fault with its line.
+    `data` ends in a line feed. Skips empty rows and comments. Returns the count of rows, any fault, its line.
     """
     rows, width = 0, spans.shape[1]
     while at < len(data):
@@ -77,11 +77,8 @@ def read_digits(letters: Bytes, places: NDArray[np.int64], numbers: NDArray[np.i
     for row in range(len(letters)):
         number = np.int64(0)
         for at in places:
-            number = (
-                number * 10 + (np.int32(letters[row, at]) - _ZERO)
-                if number < LARGEST // 10
-                else np.int64(LARGEST)
-            )
+            digit = np.int32(letters[row, at]) - _ZERO
+            number = number * 10 + digit if number < LARGEST // 10 else np.int64(LARGEST)
         numbers[row] = number
 
 

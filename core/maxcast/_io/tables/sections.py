@@ -20,7 +20,7 @@ class _Section(NamedTuple):
 
 
 def chosen_section(text: bytes, options: ReadOptions) -> bytes:
-    """The text with only that table left, and each of its rows still on its own line."""
+    """The text of the chosen table, after enough empty lines to keep its rows' numbers."""
     starts = [section.start for section in _sections(text)] or [0]
     if not 1 <= (number := options.table or 0) <= len(starts):
         raise BadInput(f"There is no table {number}; give a number from 1 to {len(starts)}.")
@@ -52,9 +52,8 @@ def _sections(text: bytes) -> list[_Section]:
         rows = [line for line in lines if not line.startswith(b"#") and len(_kinds(line)) > 1]
         if len(rows) > 1 and set(_kinds(rows[0])) == {"text"} and "number" in (first := _kinds(rows[1])):
             header = rows[0].decode(errors="replace").replace("\t", ",").strip(", ")
-            sections.append(
-                _Section(start, header, len(rows) > 2 and ("date" in first or first[0] == "number"))
-            )
+            may_hold_series = len(rows) > 2 and ("date" in first or first[0] == "number")
+            sections.append(_Section(start, header, may_hold_series))
     return sections
 
 

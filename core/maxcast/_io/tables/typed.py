@@ -8,19 +8,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from maxcast._base.arrays import Rows
 from maxcast._data.points import NO_TIME
-from maxcast._io.tables.cells import Column, Group, Rows, distinct_numbers
+from maxcast._io.tables.cells import Column, ShapeGroup, distinct_numbers
 from maxcast._io.tables.scanning import Offsets
 
 
 class TypedColumn(Column):
     def __init__(self, name: str, array: NDArray[Any], lines: Offsets) -> None:
-        self.name, self.array, self.lines, self.doubts = name, array, lines, []
+        self.name, self.array, self.lines, self.warnings = name, array, lines, []
 
     def take(self, rows: Rows) -> Self:
         taken = copy(self)
         vars(taken).pop("distinct", None)
-        taken.array, taken.lines, taken.doubts = self.array[rows], self.lines[rows], self.doubts.copy()
+        taken.array, taken.lines, taken.warnings = self.array[rows], self.lines[rows], self.warnings.copy()
         return taken
 
     @cached_property
@@ -30,7 +31,7 @@ class TypedColumn(Column):
     def as_text(self) -> Column:
         return self.mapped(str)
 
-    def groups(self) -> Iterator[Group]:
+    def groups(self) -> Iterator[ShapeGroup]:
         return self.as_text().groups()
 
 
@@ -58,7 +59,7 @@ class WallTimes(TypedColumn):
         return np.flatnonzero(self.array != NO_TIME)
 
 
-class Moments(WallTimes):
+class UtcTimes(WallTimes):
     """Microseconds in UTC."""
 
     zone: str | None = None  # that the column's type names

@@ -81,7 +81,7 @@ def _sheets(content: IO[bytes]) -> Iterator[Sheet]:
 
 
 def _finished_elements(content: IO[bytes]) -> Iterator[tuple[Element, Element]]:
-    """Each cell whole, and each element outside the cells, with its parent. Then it is forgotten."""
+    """Each complete cell, and each element outside the cells, with its parent. Each is then freed."""
     path: list[Element] = []
     cell, inside = None, 0
     for event, element in iterparse(content, ("start", "end")):

@@ -62,11 +62,10 @@ def _chosen(book: list[Sheet], options: ReadOptions) -> Sheet:
 
 
 def _has_numbers(sheet: Sheet) -> bool:
-    rows = islice(sheet.rows(), 200)
-    return (
-        sum(any(isinstance(cell, int | float | date) or cell == UNCALCULATED for cell in row) for row in rows)
-        > 1
-    )
+    def is_number(cell: object) -> bool:
+        return isinstance(cell, int | float | date) or cell == UNCALCULATED
+
+    return sum(any(map(is_number, row)) for row in islice(sheet.rows(), 200)) > 1
 
 
 def _as_text(sheet: Sheet) -> str:
@@ -84,7 +83,7 @@ def _as_text(sheet: Sheet) -> str:
 def _cell_as_text(cell: object) -> str:
     if isinstance(cell, Percent):  # Moving the point keeps 7% from becoming 7.000000000000001.
         return text_of(float(Decimal(repr(cell)).scaleb(2))) + "%"
-    if isinstance(cell, datetime) and cell.microsecond in (1000, 999_000):  # Rounding in a count of days.
+    if isinstance(cell, datetime) and cell.microsecond in (1000, 999_000):  # A float's rounding error.
         cell = (cell + timedelta(milliseconds=500)).replace(microsecond=0)
     if isinstance(cell, datetime) and cell.time() == time():
         cell = cell.date()

@@ -38,11 +38,8 @@ def _value(book: Any, cell: Any) -> object:
         return moment.time() if cell.value < 1 else moment
     if cell.ctype == xlrd.XL_CELL_NUMBER:
         number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return (
-            Percent(cell.value)
-            if number_format and shows_percent(number_format.format_str or "")
-            else cell.value
-        )
+        is_percent = number_format and shows_percent(number_format.format_str or "")
+        return Percent(cell.value) if is_percent else cell.value
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return xlrd.error_text_from_code.get(cell.value, "#ERROR!")
     return str(bool(cell.value)) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value

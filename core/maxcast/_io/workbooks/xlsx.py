@@ -1,4 +1,4 @@
-"""Excel's present format."""
+"""The format of Excel since 2007."""
 
 import io
 import re
@@ -30,20 +30,17 @@ def sheets_of(data: bytes) -> list[Sheet]:
     book = _opened(data, data_only=True)
     formulas = _opened(data, data_only=False) if has_formulas else None
     awaits_calculation = re.search(rb'fullCalcOnLoad="(?:1|true)"', about) is not None
-    return [
-        Sheet(
-            sheet.title,
-            sheet.sheet_state == "visible",
-            partial(_rows, sheet)
-            if formulas is None
-            else partial(_checked_rows, sheet, formulas[sheet.title], awaits_calculation),
-        )
-        for sheet in book.worksheets
-    ]
+
+    def rows(sheet: Any) -> Iterator[list[object]]:
+        if formulas is None:
+            return ([_value(cell) for cell in row] for row in sheet.iter_rows())
+        return _checked_rows(sheet, formulas[sheet.title], awaits_calculation)
+
+    return [Sheet(each.title, each.sheet_state == "visible", partial(rows, each)) for each in book.worksheets]
 
 
 def _check_sizes(parts: list[zipfile.ZipInfo]) -> None:
-    """zipfile never gives more of a member than it declares."""
+    """The declared sizes can be trusted, since zipfile never unpacks more than those."""
     if sum(part.file_size for part in parts) > limits.WORKBOOK_BYTES:
         raise too_large("Unpacked, the workbook", limits.WORKBOOK_BYTES)
     # Sheets are streamed, but the other parts are held whole, at many times their size.
@@ -57,9 +54,8 @@ def _as_transitional(archive: zipfile.ZipFile) -> bytes:
     with zipfile.ZipFile(out := io.BytesIO(), "w") as renamed:
         for name in dict.fromkeys(archive.namelist()):
             part = archive.read(name).replace(b' conformance="strict"', b"")
-            renamed.writestr(
-                name, re.sub(_STRICT + rb"(\w+)/", rb"http://schemas.openxmlformats.org/\1/2006/", part)
-            )
+            part = re.sub(_STRICT + rb"(\w+)/", rb"http://schemas.openxmlformats.org/\1/2006/", part)
+            renamed.writestr(name, part)
     return out.getvalue()
 
 
@@ -83,31 +79,20 @@ def _opened(data: bytes, *, data_only: bool) -> Any:
     return book
 
 
-def _rows(sheet: Any) -> Iterator[list[object]]:
-    for row in sheet.iter_rows():
-        yield [_value(cell) for cell in row]
-
-
 def _checked_rows(sheet: Any, formulas: Any, awaits_calculation: bool) -> Iterator[list[object]]:
-    """A script cannot calculate the formulas that it writes: it stores no result, or 0 and asks Excel to."""
+    """Mark formulas that were never calculated. A script that writes one stores no result, or 0."""
 
     def pairs() -> Iterator[list[tuple[Any, bool]]]:
-        cells = 0
-        for number, (results, sources) in enumerate(
-            zip(sheet.iter_rows(), formulas.iter_rows(), strict=True)
-        ):
+        cells, rows = 0, zip(sheet.iter_rows(), formulas.iter_rows(), strict=True)
+        for number, (results, sources) in enumerate(rows):
             if (cells := cells + len(results)) > limits.CELLS or number > SHEET_ROWS:
                 raise too_many_cells()
             yield [(cell, source.data_type == "f") for cell, source in zip(results, sources, strict=True)]
 
     @cache
     def columns_with_results() -> set[int]:
-        return {
-            cell.column
-            for row in pairs()
-            for cell, is_formula in row
-            if is_formula and cell.value not in zeros
-        }
+        formula_cells = (cell for row in pairs() for cell, is_formula in row if is_formula)
+        return {cell.column for cell in formula_cells if cell.value not in zeros}
 
     def lacks_result(cell: Any) -> bool:
         if cell.value is None:

@@ -1,20 +1,50 @@
-"""The rows that the option `where` keeps."""
+"""The columns that an option names, and the rows that `where` keeps."""
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from maxcast._base.arrays import Rows
 from maxcast._base.errors import BadInput, quoted
 from maxcast._base.options import ReadOptions
-from maxcast._io.tables.cells import Column, Rows, is_missing
-from maxcast._io.tables.naming import places_of
+from maxcast._io.tables.cells import Column, is_missing
+
+
+def has_column(columns: list[Column], wanted: str) -> bool:
+    return _place(columns, wanted) is not None
+
+
+def _place(columns: list[Column], wanted: str) -> int | None:
+    """By name, in any case, or by number from 1."""
+    names = [column.name for column in columns]
+    numbers = [str(number) for number in range(1, len(names) + 1)]
+    wanted = " ".join(wanted.split())
+    for known, name in ((names, wanted), (list(map(str.lower, names)), wanted.lower()), (numbers, wanted)):
+        if name in known:
+            return known.index(name)
+    return None
+
+
+def places_of(columns: list[Column], given: Iterable[str]) -> list[int]:
+    """Names are separated by commas, unless a column's name has those commas in it."""
+    places = []
+    for text in given:
+        for wanted in [text] if has_column(columns, text) else text.split(","):
+            if (place := _place(columns, wanted)) is None:
+                names = quoted([column.name for column in columns], 300)
+                raise BadInput(
+                    f"There is no column {quoted(wanted)}; give a number from 1, or one of {names}."
+                )
+            places.append(place)
+    return list(dict.fromkeys(places))
 
 
 class Condition(NamedTuple):
     column: Column
-    cells: str  # parted by commas
+    cells: str  # separated by commas
     keeps: bool  # whether the rows with those cells are the ones to read
 
 
