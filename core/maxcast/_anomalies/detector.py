@@ -62,7 +62,7 @@ class Detector:
     __slots__ = ("_adjustment", "_earlier", "_held", "_position", "has_unpinned")
 
     def __init__(self) -> None:
-        self._held: Array | bytes = np.zeros(1, DetectorState.dtype)
+        self._held: Array | bytes = np.zeros(1, DetectorState.dtype)  # bytes while it is compressed
         self._earlier = b""  # the episodes, packed, but for the newest incident
         self._position = NO_TIME  # of that incident
         self._adjustment = _AS_IT_IS
@@ -116,12 +116,11 @@ class Detector:
         adjustments = list(zip(factors.tolist(), terms.tolist(), strict=True))
         if (raised := int(self._states[0].incident.raised)) >= first:
             self._adjustment = adjustments[raised - first]
-        self._earlier = _packed(
-            each.adjusted(*adjustments[each.raised - first])
-            if each.raised >= first and each.kind != SILENCE
-            else each
-            for each in _unpacked(self._earlier)
-        )
+        episodes = list(_unpacked(self._earlier))
+        for i, each in enumerate(episodes):
+            if each.raised >= first and each.kind != SILENCE:
+                episodes[i] = each.adjusted(*adjustments[each.raised - first])
+        self._earlier = _packed(episodes)
 
     def unpin(self) -> None:
         self._earlier = _packed(each._replace(position=NO_TIME) for each in _unpacked(self._earlier))

@@ -84,9 +84,8 @@ class Client:
         Takes level, quantiles, every, combine, explain and model. `inputs`, a mapping or a DataFrame of the
         steps to come, asks what would happen with those. Its rows go by their dates, if it has any.
         """
-        return self._table(
-            self._get_with_inputs(id, "forecast", inputs, horizon=horizon, **query)["forecast"]
-        )
+        answer = self._get_with_inputs(id, "forecast", inputs, horizon=horizon, **query)
+        return self._table(answer["forecast"])
 
     def forecasts(self, prefix: str = "", horizon: Horizon = 1, **query: Any) -> Any:
         """The same for every series that `prefix` or `match` selects, with a column `id`."""
@@ -119,9 +118,8 @@ class Client:
 
     def anomalies(self, id: str | None = None, **query: Any) -> Any:
         """A DataFrame of one series' anomalies, or of all, worst first. Takes since, match and grouped."""
-        return self._all_rows(
-            "/anomalies" if id is None else series_path(id, "anomalies"), "anomalies", query
-        )
+        path = "/anomalies" if id is None else series_path(id, "anomalies")
+        return self._all_rows(path, "anomalies", query)
 
     def score(self, id: str, horizon: Length | Sequence[Length] = (1, 12), **query: Any) -> Any:
         """A DataFrame like that of `maxcast.backtest`."""

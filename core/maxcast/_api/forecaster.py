@@ -56,9 +56,8 @@ class Forecaster:
         step: float | None = None,
         inputs: str | Sequence[str] | None = None,
     ) -> None:
-        self._models = ModelSet(
-            ModelSettings.checked(model, lag, half_life, period, lower, upper, step, inputs)
-        )
+        settings = ModelSettings.checked(model, lag, half_life, period, lower, upper, step, inputs)
+        self._models = ModelSet(settings)
 
     def __repr__(self) -> str:
         return f"<Forecaster {self._models.settings.model}, {self.count:,} values>"

@@ -60,10 +60,9 @@ def forecast(
         A DataFrame of the table's own kind: the `by` columns, then ahead, timestamp, mean, lower, upper and
         the quantiles.
     """
-    interval = None if every is None else length_text(every)
-    band = share("level", level)
+    length, interval = length_text(horizon), None if every is None else length_text(every)
     request = ForecastRequest.checked(
-        length_text(horizon), band, joined(quantiles), interval, combine, explain
+        length, share("level", level), joined(quantiles), interval, combine, explain
     )
     source = Source(table, {"time": time, "value": value, "by": by, "inputs": inputs} | options)
     is_slow = sum(one.points.size for one in source.series) > _QUICK_POINTS
@@ -192,9 +191,8 @@ def anomalies(table: Any, **options: Any) -> Any:
     for name in ("score", "value", "expected", "kind", "reason"):
         kind = str if name in ("kind", "reason") else float
         columns[name] = np.array([getattr(row, name) for row in rows], kind)
-    return source.answer(
-        source.series, list(map(len, found)), columns, (one.warnings for one in source.series)
-    )
+    warnings = (one.warnings for one in source.series)
+    return source.answer(source.series, list(map(len, found)), columns, warnings)
 
 
 def preview(table: Any, **options: Any) -> Any:

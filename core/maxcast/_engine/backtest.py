@@ -126,24 +126,16 @@ def _choose_origins(series: Floats, horizon: int, wanted: int, already_learned: 
 
 
 def _score(horizon: int, outcomes: Floats, forecasts: dict[str, Floats]) -> list[Score]:
-    levels, losses, coverages = np.array(LOSS_LEVELS), {}, {}
+    levels, losses, scores = np.array(LOSS_LEVELS), {}, []
     for name, quantiles in forecasts.items():
         errors = outcomes[:, None] - quantiles[:, :-2]
         losses[name] = float(np.maximum(levels * errors, (levels - 1) * errors).mean())
-        coverages[name] = float(((quantiles[:, -2] <= outcomes) & (outcomes <= quantiles[:, -1])).mean())
-    naive = losses["naive"]
-    return [
-        Score(
-            name,
-            horizon,
-            len(outcomes),
-            loss,
-            coverages[name],
-            loss / naive if naive else None,
-            *_point_errors(outcomes, forecasts[name][:, LOSS_LEVELS.index(0.5)]),
-        )
-        for name, loss in losses.items()
-    ]
+    for name, quantiles in forecasts.items():
+        coverage = float(((quantiles[:, -2] <= outcomes) & (outcomes <= quantiles[:, -1])).mean())
+        relative = losses[name] / losses["naive"] if losses["naive"] else None
+        point_errors = _point_errors(outcomes, quantiles[:, LOSS_LEVELS.index(0.5)])
+        scores.append(Score(name, horizon, len(outcomes), losses[name], coverage, relative, *point_errors))
+    return scores
 
 
 def _point_errors(outcomes: Floats, medians: Floats) -> tuple[float, float | None, float | None]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
 from maxcast._base.errors import BadInput
@@ -87,9 +88,8 @@ class Settings(BaseModel, SeriesSettings):
         return Step.parse(str(self.step), "step") if self.step else None
 
     def as_they_act(self) -> dict[str, Any]:
-        return self.model_dump() | {
-            name: getattr(self, name) or usual for name, usual in _UNSET_MEANS.items()
-        }
+        unset = {name: usual for name, usual in _UNSET_MEANS.items() if getattr(self, name) is None}
+        return self.model_dump() | unset
 
     def for_learning(self, *, counter_by_default: bool = False, inputs: Iterable[str] = ()) -> "Settings":
         """Only what shapes the model, so that other changes need no replay."""
@@ -102,8 +102,9 @@ class Settings(BaseModel, SeriesSettings):
     def for_models(self, step: Step | None) -> ModelSettings:
         """A series learns every model, whichever it answers with. `step` is the one in use, set or not."""
         seconds = step.nominal / 1e6 if step else None
-        shared = self.lag, self.half_life, self.period, self.lower, self.upper
-        return ModelSettings.checked("auto", *shared, seconds, self.input_names or None)
+        periods = () if self.period is None else tuple(np.atleast_1d(self.period).tolist())
+        shared = self.lag, self.half_life, periods, self.lower, self.upper
+        return ModelSettings("auto", *shared, seconds, self.input_names)
 
     @property
     def input_names(self) -> tuple[str, ...]:

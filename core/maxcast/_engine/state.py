@@ -193,9 +193,8 @@ class SeriesState:
             positions[0] = following - self.resampler["width"][0]
         if not self.inputs.size or self.calendar is None:
             return Covariates(positions, {})
-        edges = np.append(
-            positions, positions[-1] + self.calendar.width if gap else self.resampler["position"]
-        )
+        end = positions[-1] + self.calendar.width if gap else self.resampler["position"]
+        edges = np.append(positions, end)
         due = self.inputs.between(NO_TIME, self.newest + 2 * self.calendar.grid.step.nominal)
         columns, self.inputs = self.inputs.split_off(self.calendar.steps_of(due.times, edges), len(positions))
         return Covariates(positions, columns)
@@ -268,9 +267,8 @@ class SeriesState:
         if self.grid is None or not record["timed_steps"]:
             return None
         jitter = float(record["jitter"]) if record["steady"] < 2 else 0.0
-        return Clock(
-            self.grid, self.settings.timezone, int(record["position"]), jitter, self.newest, self.days_off
-        )
+        position = int(record["position"])
+        return Clock(self.grid, self.settings.timezone, position, jitter, self.newest, self.days_off)
 
     # The open step: how it will end
 

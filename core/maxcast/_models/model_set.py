@@ -10,7 +10,7 @@ from maxcast._data import given
 from maxcast._data.plans import Covariates, ListedPlan, Plan
 from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._models.auto.distribution import MixtureDistribution
-from maxcast._models.base import Model
+from maxcast._models.base import Fields, Model
 from maxcast._models.ensemble.model import EnsembleModel
 from maxcast._models.ensemble.sums import add
 from maxcast._models.pipeline import AutoModel, UnivariateModel
@@ -128,9 +128,9 @@ class ModelSet:
 
     def to_bytes(self, *, as_image: bool = False) -> bytes:
         """An image is many times quicker to save and to load, but only this very code can load it."""
-        fields = {
-            key: array for each in self._all for key, array in each.to_fields(as_image=as_image).items()
-        }
+        fields: Fields = {}
+        for model in self._all:
+            fields |= model.to_fields(as_image=as_image)
         return codec.encode(self.settings._asdict(), fields, level=0 if as_image else 1)
 
     @classmethod

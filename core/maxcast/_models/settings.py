@@ -29,6 +29,7 @@ class ModelSettings(NamedTuple):
         step: object,
         inputs: object = None,
     ) -> Self:
+        """From `Forecaster`'s arguments or saved bytes. A series' `Settings` are checked already."""
         names = () if inputs is None else names_in(inputs)
         settings = cls(
             model=checks.choice("model", model, options.MODELS),
