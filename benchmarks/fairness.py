@@ -28,7 +28,7 @@ from tests.samples import ok, remote_read, snappy
 from tests.servers import Server
 
 from maxcast._base import limits
-from maxcast_service.parse.collectors import writing
+from maxcast_service.collectors.prometheus import protobuf
 
 HEALTH_TARGET, FORECAST_TARGET = 0.1, 1.0  # seconds of the server's CPU; seconds of the clock
 PATIENCE = 5  # seconds
@@ -81,7 +81,7 @@ def records(size, ids):
 
 def samples(series, each):
     times, values = 1000 * (NOW - 15 * np.arange(each)[::-1]), np.arange(each) % 7.0
-    parts = (writing.time_series({"__name__": "sent", "n": str(i)}, times, values) for i in range(series))
+    parts = (protobuf.time_series({"__name__": "sent", "n": str(i)}, times, values) for i in range(series))
     return snappy(b"".join(parts))
 
 

@@ -7,17 +7,17 @@ from pathlib import Path
 
 from tests.servers import Server, eventually
 
-from maxcast_service import server, warming
+from maxcast_service import warming
 from maxcast_service.config import Config
-from maxcast_service.http import lifecycle
-from maxcast_service.series import packer
-from maxcast_service.store import packing
+from maxcast_service.http import lifecycle, server
+from maxcast_service.series import compactor
+from maxcast_service.store import compaction
 from maxcast_service.store.sqlite import space
 
 # What a worker is in the middle of, as a byte each in a file that outlives it.
 ACTIVITIES = {
-    "packing": (packing, "_merge"),
-    "trimming": (packing, "trim"),
+    "packing": (compaction, "_merge"),
+    "trimming": (compaction, "trim"),
     "shrinking": (space, "release_some"),
 }
 _FORKS = multiprocessing.get_context("forkserver")
@@ -53,7 +53,7 @@ def _serve(port, store, log, flags_file):
         flags = mmap.mmap(file.fileno(), 0)
     for place, (module, name) in enumerate(ACTIVITIES.values()):
         _watch(flags, place, module, name)
-    lifecycle._CHORE_SECONDS, packer._QUIET_SECONDS = 0.02, 0  # A worker lives for under a second.
+    lifecycle._CHORE_SECONDS, compactor._QUIET_SECONDS = 0.02, 0  # A worker lives for under a second.
     server.serve(Config(port=port, store=str(store)))
 
 

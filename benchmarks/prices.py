@@ -1,4 +1,4 @@
-"""The estimates of `maxcast_service/costs.py`, as multiples of the CPU time that the work then takes.
+"""The estimates of `maxcast_service/runtime/costs.py`, as multiples of the CPU time that the work then takes.
 
 python -m benchmarks.prices
 """
@@ -18,7 +18,7 @@ from maxcast._engine.request import ForecastRequest
 from maxcast._engine.settings import DEFAULTS
 from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import Intervals, by_intervals
-from maxcast_service.costs import Tariff
+from maxcast_service.runtime.costs import Tariff
 from maxcast_service.warming import warm_up
 
 ABOVE = Threshold(112, True)

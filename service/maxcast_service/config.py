@@ -8,7 +8,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from maxcast._base import BadInput
 from maxcast._engine import DEFAULTS
-from maxcast_service.selecting.rules import NO_RULES, Rules
+from maxcast_service.selectors.rules import NO_RULES, Rules
 from maxcast_service.store import store_at
 from maxcast_service.store.base import Store
 

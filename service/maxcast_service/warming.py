@@ -9,7 +9,7 @@ from maxcast._api.warm_up import has_empty_cache, warm_up_mixture, warm_up_other
 from maxcast._base import ReadOptions
 from maxcast._engine import DEFAULTS, SeriesState
 from maxcast._io import read_one
-from maxcast_service.parse.collectors import protobuf
+from maxcast_service.collectors.prometheus import protobuf
 
 
 def _warm_up_the_rest() -> None:

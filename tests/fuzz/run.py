@@ -16,7 +16,7 @@ FOLDER = ROOT / "fuzzing"
 PARSERS = (
     *("maxcast._io", "maxcast._data", "maxcast._time", "maxcast._engine", "maxcast._api.forecaster"),
     *("maxcast._base.codec", "maxcast._base.checks", "maxcast._models.model_set"),
-    *("maxcast_service.parse", "maxcast_service.store", "maxcast_service.series"),
+    *("maxcast_service.collectors", "maxcast_service.store", "maxcast_service.series"),
 )
 
 

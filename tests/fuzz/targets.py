@@ -34,9 +34,9 @@ from maxcast._engine.state import SeriesState
 from maxcast._io.files import read_many, read_one
 from maxcast._io.normalise import normalised_points
 from maxcast._io.unpack import unsnappy
-from maxcast_service.answers.summary import summary
-from maxcast_service.parse.collectors.line_protocol import read_lines
-from maxcast_service.parse.collectors.remote_write import RemoteWriteReader
+from maxcast_service.collectors.influx import read_lines
+from maxcast_service.collectors.prometheus.remote_write import RemoteWriteReader
+from maxcast_service.render.summary import summary
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.store import backup, store_at
 from maxcast_service.store.entries import Kind, deletion_entry, packed

@@ -12,7 +12,8 @@ import pytest
 from tests import terminal
 from tests.samples import ok
 
-from maxcast_service.cli import prometheus
+from maxcast_service.collectors import prometheus
+from maxcast_service.collectors.prometheus import client
 
 STEP, POINTS = 300, 1200  # three pages
 TIMED_OUT = {"status": "error", "errorType": "timeout", "error": "query timed out in expression evaluation"}
@@ -58,7 +59,7 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def source(monkeypatch):
-    monkeypatch.setattr(prometheus, "_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(client, "_PAUSE_SECONDS", 0)
     with Source() as running:
         Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
         yield running
@@ -135,7 +136,7 @@ def test_a_lasting_fault_is_named_and_a_passing_one_is_outlasted(source, backfil
 
 
 def test_a_source_that_takes_too_long_is_not_called_absent(source, backfill, monkeypatch):
-    monkeypatch.setattr(prometheus, "_WAIT_SECONDS", 0.05)
+    monkeypatch.setattr(client, "_WAIT_SECONDS", 0.05)
     source.handle_error = lambda *_: None  # It answers a client that has left.
     source.interfere = lambda *_: time.sleep(5)
     assert "took over 0.05 s to answer" in backfill(status=1)

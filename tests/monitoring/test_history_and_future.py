@@ -16,8 +16,8 @@ from tests.monitoring.prometheus import Prometheus, code_blocks
 from tests.samples import noise, ok, remote_write, snappy, timed
 from tests.servers import Server, eventually
 
-from maxcast_service.cli.backfilling import _pages
-from maxcast_service.parse.collectors.writing import nested
+from maxcast_service.cli.backfill import _pages
+from maxcast_service.collectors.prometheus.protobuf import nested
 
 pytestmark = pytest.mark.slow
 
@@ -93,7 +93,7 @@ def test_backfill_gives_the_ids_samples_and_counters_of_remote_write(maxcast, pr
     assert set(times) < set(PAST.tolist())
     assert len(times) == pytest.approx(28 * 288 - 24, abs=3)
 
-    monkeypatch.setattr("maxcast_service.cli.backfilling._PAGE_STEPS", 777)
+    monkeypatch.setattr("maxcast_service.cli.backfill._PAGE_STEPS", 777)
     backfill(maxcast, prometheus, "--match", "req*", "--since", NOW - 28 * 86400 + 600)
     assert points() == before
 

@@ -19,7 +19,7 @@ from tests.needs import ROOT, need_program
 from tests.samples import START, ok
 from tests.servers import Server, eventually
 
-from maxcast_service import limits
+from maxcast_service.runtime import limits
 
 
 @pytest.fixture(scope="module")

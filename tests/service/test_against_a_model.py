@@ -15,7 +15,7 @@ from tests.samples import START, ok
 
 from maxcast_service import create_app
 from maxcast_service.series.retention import trim
-from maxcast_service.store import packing
+from maxcast_service.store import compaction
 
 pytestmark = pytest.mark.anyio
 DAY = 86400
@@ -191,7 +191,7 @@ class Run:
     async def pack(self):
         store = self.rng.choice(self.workers).catalog.store
         for name, head in await store.heads(self.prefix, "", 9):
-            await packing.pack(store, name, head.number)
+            await compaction.pack(store, name, head.number)
 
     async def check(self):
         listed = ok(await self.http.get("/series", params={"prefix": self.prefix}))["series"]

@@ -10,7 +10,7 @@ from tests.samples import noise, ok
 from tests.servers import Redis, Server, eventually, metric
 
 from maxcast._base.errors import Refusal
-from maxcast_service import background, telemetry
+from maxcast_service.runtime import background, telemetry
 from maxcast_service.store import store_at
 
 

@@ -10,9 +10,9 @@ from tests.servers import eventually
 
 from maxcast._base.errors import Unavailable
 from maxcast._base.preemption import preemption_point
-from maxcast_service import callers, jobs
-from maxcast_service.callers import Caller, CallerLeft
 from maxcast_service.http.replies import on_error
+from maxcast_service.runtime import callers, jobs
+from maxcast_service.runtime.callers import Caller, CallerLeft
 
 pytestmark = pytest.mark.anyio
 LARGE = 10 * jobs.SMALL

@@ -11,10 +11,10 @@ from tests.samples import ok
 from maxcast._base import limits
 from maxcast._base.options import READING
 from maxcast._engine.settings import Settings
-from maxcast_service import limits as server_limits
-from maxcast_service import telemetry
 from maxcast_service.cli.commands import app
 from maxcast_service.config import Config
+from maxcast_service.runtime import limits as server_limits
+from maxcast_service.runtime import telemetry
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands

@@ -18,7 +18,7 @@ from tests.needs import ROOT, need
 from tests.samples import START, noise, ok, timed
 from tests.servers import Server, eventually, metric, patched
 
-from maxcast_service import limits
+from maxcast_service.runtime import limits
 
 
 @pytest.fixture(scope="module")

@@ -17,8 +17,8 @@ from tests.needs import ROOT, need, need_program
 from tests.samples import noise, ok
 from tests.servers import Process, Server, free_port
 
+from maxcast_service.http.server import _DRAIN_SECONDS
 from maxcast_service.series.housekeeping import _FINISHING_SECONDS
-from maxcast_service.server import _DRAIN_SECONDS
 
 USER = 10001
 AS_USER = {"user": USER, "group": USER, "extra_groups": []} if os.geteuid() == 0 else {}

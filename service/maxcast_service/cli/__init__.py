@@ -9,9 +9,8 @@ from maxcast_service.cli.commands import app
 
 
 def main() -> None:
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # A pipe on Windows has a code page, which lacks most letters.
+    # A pipe on Windows has a code page, which lacks most letters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # On Windows, `--match *` would otherwise become the names of the files in the current folder.
@@ -32,8 +31,5 @@ def _explained(error: Exception) -> str:
         return str(error.format_message())
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
-    return (
-        str(error)
-        if isinstance(error, Refusal | ValueError | OSError)
-        else f"{type(error).__name__}: {error}"
-    )
+    is_expected = isinstance(error, Refusal | ValueError | OSError)
+    return str(error) if is_expected else f"{type(error).__name__}: {error}"

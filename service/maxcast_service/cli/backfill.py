@@ -7,11 +7,11 @@ from maxcast._api.connection import Connection
 from maxcast._api.progress import progress_bar
 from maxcast._base import BadInput, NotFound, quoted
 from maxcast._time import Step
-from maxcast_service.answers.anomalies import time_since
 from maxcast_service.cli import terminal
-from maxcast_service.cli.prometheus import Prometheus, Selector
-from maxcast_service.parse.collectors import writing
-from maxcast_service.series.intake import now
+from maxcast_service.collectors.prometheus import protobuf
+from maxcast_service.collectors.prometheus.client import Prometheus, Selector
+from maxcast_service.render.anomalies import time_since
+from maxcast_service.runtime.clock import now
 
 _PAGE_STEPS, _PAGE_SAMPLES = 500, 400_000  # In Prometheus 2.42 `timestamp` slows with the square of a range.
 _BODY_BYTES = 4 << 20
@@ -32,7 +32,7 @@ class Sender:
 
     def flush(self) -> None:
         try:
-            self._connection.request("POST", "/api/v1/write", body=writing.snappy(bytes(self._body)))
+            self._connection.request("POST", "/api/v1/write", body=protobuf.snappy(bytes(self._body)))
         except BadInput as refusal:
             if not str(refusal).startswith("partial write"):
                 raise
@@ -40,7 +40,7 @@ class Sender:
         self._body.clear()
 
 
-def backfill(
+def run(
     source: Prometheus, connection: Connection, match: str, since: str, step: str, labels: list[str]
 ) -> None:
     selector = Selector.of(match)
@@ -66,7 +66,7 @@ def backfill(
                 page = stride * min(max(_PAGE_SAMPLES // count, 1), _PAGE_STEPS)
                 for first, last in (pages := _pages(start, end, page, stride)):
                     for own, times, values in source.history(selector.named(name), first, last, stride):
-                        sender.add(writing.time_series(external | own, times, values))
+                        sender.add(protobuf.time_series(external | own, times, values))
                         seen.add(frozenset(own.items()))
                         sent += len(times)
                     bar.advance(task, count / len(pages))
@@ -75,7 +75,7 @@ def backfill(
                 done += count
         sender.flush()
         # Last, as the server applies it to the series that it has.
-        sender.add(b"".join(writing.metadata(family, kind) for family, kind in source.types()))
+        sender.add(b"".join(protobuf.metadata(family, kind) for family, kind in source.types()))
         sender.flush()
     if not sent:
         raise NotFound(f"Prometheus has such series, but no sample at any step of {step}; shorten --step.")

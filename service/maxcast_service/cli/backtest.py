@@ -2,27 +2,31 @@
 
 from dataclasses import asdict
 from itertools import groupby
+from pathlib import Path
 from statistics import fmean
 
-import orjson
 from rich.console import Console
 
 from maxcast._api.progress import progress_bar
 from maxcast._base import ModelName
-from maxcast._engine import LocalSeries, Score, each_of, merged_warnings
-from maxcast_service.answers import spreadsheets
-from maxcast_service.answers.figures import number_format
-from maxcast_service.answers.forecast import with_warnings
+from maxcast._engine import ForecastRequest, LocalSeries, Score, each_of, merged_warnings
+from maxcast._io import Wanted
 from maxcast_service.cli import terminal
+from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import Format
-from maxcast_service.cli.terminal import Output
+from maxcast_service.render.figures import number_format
+from maxcast_service.render.forecast import with_warnings
+from maxcast_service.runtime.encoding import Document
 
 
-def show(
-    series: list[LocalSeries], horizons: list[str], level: float, model: ModelName | None, output: Output
+def run(
+    file: str, wanted: Wanted, flags: Document, kind: Format | None, path: Path | None, horizon: str
 ) -> None:
+    level = flags["level"]
+    horizons = [ForecastRequest.checked(text, level).horizon for text in horizon.split(",")]
+    output, series = Output.checked(kind, path, file), read_series(file, flags, wanted)
     is_summary = len(series) > 1 and output.format == Format.table
-    model = model or ("auto" if is_summary else None)
+    model = flags["model"] or ("auto" if is_summary else None)
     notes: list[tuple[str, str]] = []
     scores: dict[str, list[Score]] = {}
     with progress_bar() as bar:
@@ -36,20 +40,16 @@ def show(
     warnings = merged_warnings(notes, len(series))
     if output.format == Format.table:
         with output.console() as console:
-            _print_summary(console, scores, level, model) if is_summary else _print_one(
-                console, scores, level
-            )
+            if is_summary:
+                _print_summary(console, scores, level, model)
+            else:
+                _print_one(console, scores, level)
     else:
-        output.write(_as_file(scores, level, warnings, output.format))
+        records = [{"id": name, **asdict(score)} for name, found in scores.items() for score in found]
+        output.write_records(
+            "Backtest", with_warnings({"level": level, "scores": records}, warnings), records
+        )
     terminal.warn(warnings)
-
-
-def _as_file(scores: dict[str, list[Score]], level: float, warnings: list[str], kind: Format) -> bytes:
-    records = [{"id": name, **asdict(score)} for name, found in scores.items() for score in found]
-    if kind == Format.json:
-        return orjson.dumps(with_warnings({"level": level, "scores": records}, warnings)) + b"\n"
-    rows = [list(records[0]), *(list(record.values()) for record in records)]
-    return spreadsheets.as_csv(rows) if kind == Format.csv else spreadsheets.as_workbook("Backtest", rows)
 
 
 def _titles(level: float) -> tuple[str, ...]:
@@ -77,9 +77,8 @@ def _print_one(console: Console, scores: dict[str, list[Score]], level: float) -
         ranked = sorted(rivals, key=lambda score: score.loss)
         for score in ranked:
             cells = (str(horizon), score.model, format(score.loss, style), *_cells(score, style))
-            table.add_row(
-                *cells, style="bold" if score is ranked[0] else None, end_section=score is ranked[-1]
-            )
+            is_best, is_last = score is ranked[0], score is ranked[-1]
+            table.add_row(*cells, style="bold" if is_best else None, end_section=is_last)
     console.print(
         f"{terminal.printable(name)}: past forecasts against what happened, best first", style="bold"
     )

@@ -22,7 +22,7 @@ from maxcast._engine import (
     past_intervals,
 )
 from maxcast._time import to_wall
-from maxcast_service.answers.figures import number_format
+from maxcast_service.render.figures import number_format
 
 _HEIGHT = 10
 _BANDS = {0.99: "#dbeafe", 0.8: "#a9ccfb", 0.5: "#74adf7"}

@@ -1,13 +1,12 @@
-"""The commands and their options. The work is in the modules beside this one."""
+"""Each command's options. Its work is in the module of the same name, which is imported when it runs."""
 
 import gc
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Context, Option
 
-from maxcast_service.cli import oncall
 from maxcast_service.cli import options as o
 
 app = typer.Typer(
@@ -17,6 +16,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+if TYPE_CHECKING:
+    from maxcast._api.connection import Connection
+
+
+_MATCH = """A glob, or a selector such as 'up{job="a"}'."""
 
 
 def _show_version(wanted: bool) -> None:
@@ -77,8 +81,8 @@ def serve(
 ) -> None:
     """Run the server. Each option is also a variable MAXCAST_<NAME>."""
     gc.disable()  # Until the server is built. Collecting while it imports would take a fifth of its start.
-    from maxcast_service import server
     from maxcast_service.config import Config
+    from maxcast_service.http import server
 
     server.serve(Config.from_flags(**context.params))
 
@@ -96,13 +100,9 @@ def forecast(
     **flags: Any,
 ) -> None:
     """Forecast a file. Needs no server."""
-    from maxcast._engine import ForecastRequest
-    from maxcast_service.cli import forecasting, inputs, terminal
+    from maxcast_service.cli.forecast import run
 
-    question = ForecastRequest.checked(*(flags[name] for name in ForecastRequest._fields))
-    target = terminal.Output.checked(kind, output, file)
-    series = inputs.read_series(file, flags, "each" if o.wants_many(each, flags) else "one")
-    forecasting.show(series, question, target, plot, has_many=o.wants_many(each, flags) or len(series) > 1)
+    run(file, o.series_wanted(each, flags), flags, kind, output, plot)
 
 
 @app.command()
@@ -116,23 +116,18 @@ def backtest(
     **flags: Any,
 ) -> None:
     """Replay a file, and score each model, or one, beside the naive forecasts."""
-    from maxcast._engine import ForecastRequest
-    from maxcast_service.cli import backtesting, inputs, terminal
+    from maxcast_service.cli.backtest import run
 
-    horizons = [ForecastRequest.checked(text, flags["level"]).horizon for text in horizon.split(",")]
-    target = terminal.Output.checked(kind, output, file)
-    series = inputs.read_series(file, flags, "each" if o.wants_many(each, flags) else "one")
-    backtesting.show(series, horizons, flags["level"], flags["model"], target)
+    run(file, o.series_wanted(each, flags), flags, kind, output, horizon)
 
 
 @app.command()
 @o.with_flags()
 def preview(file: o.File, kind: o.Kind = None, output: o.Output = None, **flags: Any) -> None:
     """List the series in a file, and how it is read."""
-    from maxcast_service.cli import inputs, previewing, terminal
+    from maxcast_service.cli.preview import run
 
-    target = terminal.Output.checked(kind, output, file)
-    previewing.show(inputs.read_series(file, flags, "any"), target)
+    run(file, flags, kind, output)
 
 
 @app.command()
@@ -153,21 +148,102 @@ def push(
     **flags: Any,
 ) -> None:
     """Upload a file, or with - follow standard input line by line. The series keeps the settings given."""
-    from maxcast_service.cli import pushing
+    from maxcast_service.cli.push import run
 
-    connection = oncall.connect(url, token, token_file, retry_seconds)
-    pushing.push(
-        file, pushing.Target.of(connection, file, series, o.wants_many(each, flags), o.table_options(flags))
-    )
+    connection = _connect(url, token, token_file, retry_seconds)
+    run(connection, file, series, o.series_wanted(each, flags) == "each", o.table_options(flags))
 
 
-app.registered_commands += oncall.commands.registered_commands
+def _connect(url: str, token: str | None, token_file: Path | None, retry_seconds: float = 15) -> "Connection":
+    from maxcast._api.connection import Connection
+
+    return Connection(url, token_file.read_text("utf-8-sig").strip() if token_file else token, retry_seconds)
+
+
+@app.command()
+@o.with_flags()
+def anomalies(
+    file: Annotated[str | None, Argument(metavar="[FILE]", help="Left out, the server is asked.")] = None,
+    since: Annotated[str | None, Option(help="On a server: a duration ago, or a timestamp.")] = None,
+    match: Annotated[str | None, Option(help=f"On a server: {_MATCH.lower()}")] = None,
+    grouped: Annotated[bool, Option("--grouped", help="On a server: only each incident's worst.")] = False,
+    url: o.Url = o.LOCAL_URL,
+    token: o.Token = None,
+    token_file: o.TokenFile = None,
+    kind: o.Kind = None,
+    output: o.Output = None,
+    **flags: Any,
+) -> None:
+    """List what went wrong, worst first: in every series of a file, or on a server."""
+    from maxcast_service.cli.anomalies import run
+
+    query = {"since": since, "match": match, "grouped": grouped}
+    run(file, flags, kind, output, query, lambda: _connect(url, token, token_file))
+
+
+@app.command()
+@o.with_flags(horizon="12", every=None, model=None)
+def probability(
+    file: o.File,
+    above: Annotated[float | None, Option(help="The threshold, to be passed upwards.")] = None,
+    below: Annotated[float | None, Option(help="Or downwards.")] = None,
+    kind: o.Kind = None,
+    output: o.Output = None,
+    each: o.Each = False,
+    **flags: Any,
+) -> None:
+    """Say whether a file's series will pass a threshold, and when. Needs no server."""
+    from maxcast_service.cli.probability import run
+
+    run(file, o.series_wanted(each, flags), flags | {"above": above, "below": below}, kind, output)
+
+
+@app.command()
+def backfill(
+    prometheus: Annotated[str, Argument(metavar="PROMETHEUS_URL", help="Such as http://127.0.0.1:9090.")],
+    match: Annotated[str, Option(help=_MATCH)],
+    since: Annotated[str, Option(help="A duration ago, or a timestamp.")] = "4w",
+    step: Annotated[str, Option(help="Copy one sample for each stretch this long.")] = "5m",
+    label: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Add this, as external_labels would.")
+    ] = None,
+    prometheus_token: Annotated[
+        str | None, Option(envvar="PROMETHEUS_TOKEN", help="If it needs one.")
+    ] = None,
+    prometheus_header: Annotated[
+        list[str] | None,
+        Option(metavar="'NAME: VALUE'", help="Such as Mimir's X-Scope-OrgID; may be repeated."),
+    ] = None,
+    url: o.Url = o.LOCAL_URL,
+    token: o.Token = None,
+    token_file: o.TokenFile = None,
+) -> None:
+    """Copy a Prometheus's history into a server. Running it again adds only what is missing."""
+    from maxcast_service.cli.backfill import run
+    from maxcast_service.collectors.prometheus.client import Prometheus
+
+    source = Prometheus(prometheus, prometheus_token, prometheus_header or [])
+    run(source, _connect(url, token, token_file), match, since, step, label or [])
+
+
+@app.command()
+def delete(
+    match: Annotated[str, Option(help=_MATCH)],
+    dry_run: Annotated[bool, Option("--dry-run", help="Only list them.")] = False,
+    url: o.Url = o.LOCAL_URL,
+    token: o.Token = None,
+    token_file: o.TokenFile = None,
+) -> None:
+    """Remove from a server every series that matches, with its points and settings."""
+    query = {"match": match, "dry_run": dry_run}
+    found = _connect(url, token, token_file).request("DELETE", "/series", query)["series"]
+    print(*found, f"{'Would delete' if dry_run else 'Deleted'} {len(found):,} series.", sep="\n")
 
 
 @app.command()
 def paper(out: Annotated[Path, Option(help="The folder for the two figures.")] = Path()) -> None:
     """Redraw the paper's figures, and print its Table 1 beside ours."""
-    from maxcast_service.paper import reproduce
+    from maxcast_service.paper.report import reproduce
 
     reproduce(out)
 
@@ -181,36 +257,32 @@ def export(
     ] = False,
 ) -> None:
     """Back up every series. The server may be running."""
-    from maxcast_service.cli import moving
+    from maxcast_service.cli.export import run
 
-    moving.export(file, store, skips_damage=skip_damaged)
+    run(file, store, skips_damage=skip_damaged)
 
 
 @app.command()
 def check(
     store: o.Store = None,
-    series: Annotated[
-        list[str] | None, Option(metavar="ID", help="Only this series; may be repeated.", show_default="all")
-    ] = None,
+    series: o.OnlySeries = None,
     repair: Annotated[
         bool, Option("--repair", help="Drop what is damaged, and keep all that is whole.")
     ] = False,
 ) -> None:
     """Read every stored entry, and fail if any is damaged. The server may be running."""
-    from maxcast_service.cli import moving
+    from maxcast_service.cli.check import run
 
-    moving.check(store, series or [], repairs=repair)
+    run(store, series or [], repairs=repair)
 
 
 @app.command("import")
 def import_(
     file: Annotated[str, Argument(metavar="FILE", help="An export; - is standard input.")] = "-",
     store: o.Store = None,
-    series: Annotated[
-        list[str] | None, Option(metavar="ID", help="Only this series; may be repeated.", show_default="all")
-    ] = None,
+    series: o.OnlySeries = None,
 ) -> None:
     """Copy an export into a store. Running it again adds only what is missing."""
-    from maxcast_service.cli import moving
+    from maxcast_service.cli.import_ import run
 
-    moving.restore(file, store, series or [])
+    run(file, store, series or [])

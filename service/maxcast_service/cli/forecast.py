@@ -3,25 +3,28 @@
 from pathlib import Path
 
 import numpy as np
-import orjson
 from rich.console import Console
 
 from maxcast._api.progress import progress_bar
 from maxcast._engine import OWN_PARTS, ForecastRequest, LocalSeries, band_levels, each_of, merged_warnings
-from maxcast_service.answers import forecast as answers
-from maxcast_service.answers import spreadsheets
-from maxcast_service.answers.figures import local_times, number_format
+from maxcast._io import Wanted
 from maxcast_service.cli import charts, terminal
 from maxcast_service.cli.charts import Panel
+from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import Format
-from maxcast_service.cli.terminal import Output
+from maxcast_service.render.figures import local_times, number_format
+from maxcast_service.render.forecast import forecast_document
+from maxcast_service.render.spreadsheets import forecast_file
+from maxcast_service.runtime.encoding import Document
 
 _COMBINED = {"mean": "mean", "sum": "total", "max": "peak", "min": "low"}
 
 
-def show(
-    series: list[LocalSeries], question: ForecastRequest, output: Output, plot: Path | None, *, has_many: bool
+def run(
+    file: str, wanted: Wanted, flags: Document, kind: Format | None, path: Path | None, plot: Path | None
 ) -> None:
+    question = ForecastRequest.checked(*(flags[name] for name in ForecastRequest._fields))
+    output, series = Output.checked(kind, path, file), read_series(file, flags, wanted)
     if plot:
         charts.check_drawable(len(series))
     notes: list[tuple[str, str]] = []
@@ -38,22 +41,19 @@ def show(
         charts.draw_fans(panels, question, plot)
     if output.format == Format.table:
         with output.console() as console:
-            _print_summary(console, panels, question) if len(series) > 1 else _print_one(
-                console, panels[0], question
-            )
+            if len(series) > 1:
+                _print_summary(console, panels, question)
+            else:
+                _print_one(console, panels[0], question)
     else:
-        output.write(_as_file(panels, question, output.format, has_many))
+        documents = [forecast_document(panel.context, question, panel.ahead) for panel in panels]
+        zones = [panel.series.settings.timezone for panel in panels]
+        has_many = wanted == "each" or len(series) > 1
+        if output.format == Format.json:
+            output.write_json({"forecasts": documents} if has_many else documents[0])
+        else:
+            output.write(forecast_file(documents, zones, output.format, with_id=has_many))
     terminal.warn(merged_warnings(notes, len(series)))
-
-
-def _as_file(panels: list[Panel], question: ForecastRequest, kind: Format, has_many: bool) -> bytes:
-    documents = [answers.forecast(panel.context, question, panel.ahead) for panel in panels]
-    if kind == Format.json:
-        return orjson.dumps({"forecasts": documents} if has_many else documents[0]) + b"\n"
-    if kind == Format.csv:
-        return spreadsheets.as_csv(spreadsheets.forecast_rows(documents, with_id=has_many))
-    zones = [panel.series.settings.timezone for panel in panels]
-    return spreadsheets.forecast_workbook(documents, zones, with_id=has_many)
 
 
 def _print_one(console: Console, panel: Panel, question: ForecastRequest) -> None:
@@ -76,13 +76,17 @@ def _print_one(console: Console, panel: Panel, question: ForecastRequest) -> Non
     }
     times = [] if ahead.times is None else local_times(ahead.times, zone)
     band, time_title = f"{question.level * 100:g}%", _time_title(times, zone, question)
-    titles = ("ahead", *[time_title] * bool(times), _mean_title(question), f"{band} lower", f"{band} upper")
+    titles = (
+        "ahead",
+        *[time_title] * bool(times),
+        _COMBINED[question.combine],
+        f"{band} lower",
+        f"{band} upper",
+    )
     shown, parts = ahead.figures[:, [0, 1, 2, *others]], []
     if ahead.parts is not None:
-        shown, parts = (
-            np.hstack((shown, ahead.parts.T)),
-            [*OWN_PARTS, *map(terminal.printable, context.inputs)],
-        )
+        shown = np.hstack((shown, ahead.parts.T))
+        parts = [*OWN_PARTS, *map(terminal.printable, context.inputs)]
     table = terminal.table(*titles, *(f"q{level}" for level in others.values()), *parts)
     style = number_format(*ahead.figures[-1 if question.every else 0, 1:3])
     for row, figures in enumerate(shown.tolist()):
@@ -94,7 +98,7 @@ def _print_summary(console: Console, panels: list[Panel], question: ForecastRequ
     """A row for each series, with the first and the last of its forecast."""
     ends = [0, -1] if any(len(panel.ahead.figures) > 1 for panel in panels) else [0]
     zone, band = panels[0].series.settings.timezone, f"{question.level * 100:g}% band"
-    titles = [title for end in ends for title in (("first", "last")[end], _mean_title(question), band)]
+    titles = [title for end in ends for title in (("first", "last")[end], _COMBINED[question.combine], band)]
     table = terminal.table("series", "values", *titles)
     for series, context, ahead in panels:
         count = len(ahead.figures)
@@ -108,10 +112,6 @@ def _print_summary(console: Console, panels: list[Panel], question: ForecastRequ
         table.add_row(terminal.printable(series.name), f"{context.count:,}", *cells)
     console.print(f"{len(panels):,} series. For every row of each, add --output forecast.csv.", style="bold")
     console.print(table)
-
-
-def _mean_title(question: ForecastRequest) -> str:
-    return _COMBINED[question.combine]
 
 
 def _time_title(times: list[str], zone: str, question: ForecastRequest) -> str:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import typer
 
@@ -34,23 +34,23 @@ Each = Annotated[bool, typer.Option("--each", help="Take every series in the fil
 Store = Annotated[
     str | None, typer.Option(help="A folder, redis://… or redis+cluster://….", show_default="maxcast-data")
 ]
+OnlySeries = Annotated[
+    list[str] | None,
+    typer.Option(metavar="ID", help="Only this series; may be repeated.", show_default="all"),
+]
 LOCAL_URL = "http://127.0.0.1:8000"
 Url = Annotated[str, typer.Option(envvar="MAXCAST_URL", help="The server.")]
 Token = Annotated[str | None, typer.Option(envvar="MAXCAST_TOKEN", help="The server's, if it has any.")]
 TokenFile = Annotated[Path | None, typer.Option(envvar="MAXCAST_TOKEN_FILE", help="A file that holds it.")]
 
 
-def with_flags(**question: Any) -> Callable[[Command], Command]:
-    """Gives a command that takes `**flags` these parts of a question, with defaults, then every option."""
+def with_flags(**defaults: Any) -> Callable[[Command], Command]:
+    """Replace a command's `**flags` by the forecast options in `defaults`, and all file and series options."""
 
     def extend(command: Command) -> Command:
-        own = [
-            given
-            for given in inspect.signature(command).parameters.values()
-            if given.kind != given.VAR_KEYWORD
-        ]
+        *own, _ = inspect.signature(command).parameters.values()
         flags = [
-            *(_flag(name, FORECASTING[name], default, None) for name, default in question.items()),
+            *(_flag(name, FORECASTING[name], default, None) for name, default in defaults.items()),
             *(_flag(name, option, None, "Reading the file") for name, option in READING.items()),
             *(_flag(name, option, None, "The series") for name, option in SETTINGS.items()),
         ]
@@ -84,6 +84,7 @@ def table_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def wants_many(each: bool, flags: Mapping[str, Any]) -> bool:
-    """`--by store` gives a series for each store, unless `--column` picks one."""
-    return each or (flags["by"] not in (None, [], ["none"]) and flags["column"] is None)
+def series_wanted(each: bool, flags: Mapping[str, Any]) -> Literal["each", "one"]:
+    """`--by store` implies `--each`, unless `--column` picks one series."""
+    is_split = flags["by"] not in (None, [], ["none"]) and flags["column"] is None
+    return "each" if each or is_split else "one"

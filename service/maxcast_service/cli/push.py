@@ -11,22 +11,13 @@ from typing import Any, NamedTuple, cast
 from maxcast._api.connection import Connection, series_path
 from maxcast._api.progress import progress_bar
 from maxcast._base import READING, SETTINGS, BadInput, Refusal, TooLarge
-from maxcast_service import limits
 from maxcast_service.cli import terminal
+from maxcast_service.runtime import limits
 
 _PIECE = 1 << 16
-_WHOLE_FILES = (
-    b"\x1f\x8b",
-    b"PK\x03\x04",
-    b"PAR1",
-    b"\xd0\xcf",
-    b"\xff\xfe",
-    b"\xfe\xff",
-    b"[\n",
-    b"[\r",
-    b"{\n",
-    b"{\r",
-)
+# Input that starts so cannot be sent line by line.
+_BINARY = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf", b"\xff\xfe", b"\xfe\xff")
+_JSON_ON_MANY_LINES = (b"[\n", b"[\r", b"{\n", b"{\r")
 _OPTION = re.compile(rf"\b({'|'.join(READING | SETTINGS)})=")
 _NUMERIC_CELL = re.compile(rb'(?:^|[,;\t|])[\s"]*[^\w\s,;|]{0,3}[0-9]')
 
@@ -35,16 +26,6 @@ class Target(NamedTuple):
     connection: Connection
     path: str
     query: dict[str, Any]
-
-    @classmethod
-    def of(
-        cls, connection: Connection, file: str, series: str | None, each: bool, query: dict[str, Any]
-    ) -> "Target":
-        if each:
-            return cls(connection, "/observe", query | {"prefix": series or ""})
-        if file == "-" and series is None:
-            raise BadInput("Standard input has no name; give the series one with --series.")
-        return cls(connection, series_path(series or Path(file.removesuffix(".gz")).stem, "observe"), query)
 
     def send(self, body: bytes, on_sent: Callable[[int], None] = lambda _: None) -> dict[str, Any]:
         try:
@@ -55,16 +36,22 @@ class Target(NamedTuple):
 
 def _with_flags(message: str) -> str:
     """The server's words, with its options spelt as this command's."""
-    return _OPTION.sub(lambda option: f"--{option[1].replace('_', '-')} ", message).replace(
-        "POST /observe", "--each"
-    )
+    message = _OPTION.sub(lambda option: f"--{option[1].replace('_', '-')} ", message)
+    return message.replace("POST /observe", "--each")
 
 
-def push(file: str, target: Target) -> None:
+def run(connection: Connection, file: str, series: str | None, each: bool, query: dict[str, Any]) -> None:
+    if each:
+        target = Target(connection, "/observe", query | {"prefix": series or ""})
+    elif file == "-" and series is None:
+        raise BadInput("Standard input has no name; give the series one with --series.")
+    else:
+        series = series or Path(file.removesuffix(".gz")).stem
+        target = Target(connection, series_path(series, "observe"), query)
     source = cast(io.BufferedReader, sys.stdin.buffer) if file == "-" else Path(file).open("rb")  # noqa: SIM115
-    with source, closing(target.connection):
-        if file == "-" and not source.peek(4).startswith(_WHOLE_FILES):
-            if target.query.get("aggregate") in (None, "last"):
+    with source, closing(connection):
+        if file == "-" and not source.peek(4).startswith(_BINARY + _JSON_ON_MANY_LINES):
+            if query.get("aggregate") in (None, "last"):
                 _follow(source, target)
                 return
             # A later request would replace the rows of a time, not add to them.
@@ -117,10 +104,8 @@ def _follow(source: io.BufferedReader, target: Target) -> None:
                     pending += [batch[len(batch) // 2 :], batch[: len(batch) // 2]]
                     continue
                 refused += 1
-                print(
-                    f"maxcast: line {batch[0][0]}: {re.sub(r'^Row [0-9]+,? ', '', str(refusal))}",
-                    file=sys.stderr,
-                )
+                cause = re.sub("^Row [0-9]+,? ", "", str(refusal))
+                print(f"maxcast: line {batch[0][0]}: {cause}", file=sys.stderr)
     print(f"Sent {sent:,} points" + (f"; {refused:,} lines were refused." if refused else "."))
     if refused:
         raise SystemExit(1)

@@ -1,1 +1,1 @@
-"""What Prometheus and Telegraf send. One unusable sample does not cost the rest of its batch."""
+"""The protocols of Prometheus and Influx. An unusable sample is skipped, and the rest of its batch stored."""

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from maxcast._base import quoted
 from maxcast._data import EARLIEST, LATEST, Points, format_time
-from maxcast_service import limits
-from maxcast_service.samples import Samples
+from maxcast_service.runtime import limits
+from maxcast_service.store.samples import Samples
 
 
 @dataclass

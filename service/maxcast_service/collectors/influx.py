@@ -9,9 +9,9 @@ import numpy as np
 from maxcast._base import BadInput, TooLarge, quoted
 from maxcast._data import NOW, Points
 from maxcast._io import series_id
-from maxcast_service import limits
-from maxcast_service.parse.collectors.batch import Batch
-from maxcast_service.samples import Samples
+from maxcast_service.collectors.batch import Batch
+from maxcast_service.runtime import limits
+from maxcast_service.store.samples import Samples
 
 _NANOSECONDS = {
     **dict.fromkeys(("n", "ns", "nanosecond"), 1),

@@ -9,8 +9,8 @@ from starlette.types import Scope
 
 from maxcast._base import quoted
 from maxcast_service.config import Config, listed
-from maxcast_service.errors import Forbidden, Unauthorized
 from maxcast_service.http.hosts import is_kubernetes_service, public_name
+from maxcast_service.runtime.errors import Forbidden, Unauthorized
 
 Headers = dict[bytes, bytes]
 _OPEN = ("/", "/healthz", "/readyz")

@@ -3,11 +3,11 @@
 from collections.abc import Awaitable, Callable, Hashable
 from zlib import crc32
 
-from maxcast_service import telemetry
-from maxcast_service.answers.encoding import Answer
+from maxcast_service.runtime import telemetry
+from maxcast_service.runtime.encoding import Answer
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.checkpoints import build
 from maxcast_service.series.series import Series
+from maxcast_service.series.snapshots import build
 
 _ANSWERS_PER_SERIES = 12
 _SMALL_BYTES = 4096

@@ -16,7 +16,6 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from uvicorn.server import HANDLED_SIGNALS
 
 from maxcast import __version__
-from maxcast_service import background
 from maxcast_service.config import Config, listed
 from maxcast_service.http.access import Access
 from maxcast_service.http.gate import WARNING, Gate
@@ -39,6 +38,7 @@ from maxcast_service.http.routes import (
 from maxcast_service.http.schemas import REFUSALS
 from maxcast_service.http.service import Service
 from maxcast_service.http.shortcuts import Shortcuts
+from maxcast_service.runtime import background
 
 # `series` comes last, because its `/series/{id}` matches every other series route too.
 _ROUTES = (

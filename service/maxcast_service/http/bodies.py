@@ -8,7 +8,7 @@ from starlette.types import Receive, Scope
 
 from maxcast._base import Refusal, Unavailable, Unsupported, quoted
 from maxcast._io import too_large
-from maxcast_service import limits
+from maxcast_service.runtime import limits
 
 SILENCE_SECONDS = 60.0
 _ALWAYS_ROOM = 64 << 10  # So that uploads cannot crowd out single points.

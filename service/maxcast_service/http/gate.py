@@ -9,11 +9,11 @@ from prometheus_client import Counter, Histogram
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from maxcast_service import callers, jobs, telemetry
-from maxcast_service.callers import Caller, CallerLeft
 from maxcast_service.http import bodies
 from maxcast_service.http.access import Access, only_reads
 from maxcast_service.http.replies import EXPECTED, problem
+from maxcast_service.runtime import callers, jobs, telemetry
+from maxcast_service.runtime.callers import Caller, CallerLeft
 
 log = logging.getLogger("maxcast")
 _METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS")

@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from maxcast_service import background, jobs, limits
-from maxcast_service.answers.anomalies import Watchlist
-from maxcast_service.answers.listing import Listing
 from maxcast_service.config import Config
 from maxcast_service.http.service import Service
+from maxcast_service.render.anomalies import Watchlist
+from maxcast_service.render.series_list import Listing
+from maxcast_service.runtime import background, jobs, limits
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.expiry import Expiry
 from maxcast_service.series.housekeeping import Housekeeper
@@ -34,7 +34,7 @@ async def running(config: Config, *, is_prepared: bool) -> AsyncIterator[Service
             await store.raise_format()
         chores += _start_chores(catalog, housekeeper)
         if config.demo:
-            from maxcast_service.demo import Demo
+            from maxcast_service.series.demo import Demo
 
             await (demo := Demo(catalog)).start()
             chores.append(background.repeat("demo", demo.feed_next_second, pause=0))
@@ -51,7 +51,7 @@ def _start_chores(catalog: Catalog, housekeeper: Housekeeper) -> list["asyncio.T
     chores = [
         asyncio.create_task(housekeeper.load_fleet()),
         background.repeat("housekeeping", housekeeper.tend_all, pause=_CHORE_SECONDS),
-        background.repeat("packing", housekeeper.packer.tidy, pause=_CHORE_SECONDS),
+        background.repeat("packing", housekeeper.compactor.tidy, pause=_CHORE_SECONDS),
         background.repeat("housekeeping", housekeeper.recheck_damage, pause=10),
         background.repeat("sweeping", catalog.store.sweep, pause=10),
     ]

@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import Request
 
 from maxcast._base import quoted
-from maxcast_service import callers
+from maxcast_service.runtime import callers
 
 _NAMED = 8
 # Influx's clients send these. They choose among databases and users, of which there is only one here.

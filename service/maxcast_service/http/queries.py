@@ -7,8 +7,8 @@ from pydantic import BeforeValidator
 
 from maxcast._base import FORECASTING, Combine, ModelName
 from maxcast._engine import ForecastRequest
-from maxcast_service import limits
-from maxcast_service.selecting.selection import Selection
+from maxcast_service.runtime import limits
+from maxcast_service.selectors.selection import Selection
 
 
 def blank_is_none(text: Any) -> Any:
@@ -35,7 +35,7 @@ After = Annotated[str, Query(max_length=limits.ID_BYTES, description="The `next`
 Since = Annotated[
     str, Query(max_length=64, description="Leave out what ended before this: a duration ago, or a timestamp.")
 ]
-Threshold = Annotated[float | None, Query(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
+ThresholdValue = Annotated[float | None, Query(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 
 
 async def _question(

@@ -9,10 +9,10 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from maxcast._base import Refusal, quoted
-from maxcast_service import callers
-from maxcast_service.answers.encoding import Answer, Document, encoded
-from maxcast_service.callers import CallerLeft
-from maxcast_service.errors import status_of
+from maxcast_service.runtime import callers
+from maxcast_service.runtime.callers import CallerLeft
+from maxcast_service.runtime.encoding import Answer, Document, encoded
+from maxcast_service.runtime.errors import status_of
 
 PROBLEM = "application/problem+json"
 CSV = "text/csv; charset=utf-8"

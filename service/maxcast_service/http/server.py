@@ -15,14 +15,15 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 
+import orjson
 import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.server import HANDLED_SIGNALS
 from uvicorn.supervisors import Multiprocess
 
 from maxcast._base import Refusal
-from maxcast_service import logs
 from maxcast_service.config import Config
 from maxcast_service.warming import warm_up
 
@@ -33,7 +34,7 @@ _SWITCH_SECONDS = 0.0002  # How long the event loop waits for a busy thread's GI
 
 
 def serve(config: Config) -> None:
-    logs.configure(config.log_format)
+    _configure_log(config.log_format)
     has_token = any(config.tokens())
     config.default_retention()
     config.read_rules()
@@ -94,11 +95,8 @@ def _bind(host: str, port: int) -> socket.socket:
 async def _check_store(config: Config) -> None:
     store = config.new_store()
     await store.vet()
-    await store.open()
-    try:
+    async with store:
         await store.raise_format()
-    finally:
-        await store.close()
 
 
 def _greet(config: Config, port: int, has_token: bool) -> None:
@@ -129,7 +127,7 @@ def _worker_environment(config: Config) -> Iterator[None]:
 def worker_app() -> ASGIApp:
     gc.disable()
     config = Config()
-    logs.configure(config.log_format)
+    _configure_log(config.log_format)
     threading.Thread(target=_stop_if_orphaned, daemon=True).start()
     warm_up()
     return _app(config)
@@ -159,3 +157,27 @@ def _app(config: Config) -> ASGIApp:
     gc.set_threshold(10_000, 2, 2000)  # A collection stops every thread, so all but the rarest are small.
     gc.enable()
     return app
+
+
+class JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "message": record.getMessage(),
+            "process": record.process,
+            **getattr(record, "fields", {}),
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return orjson.dumps(entry).decode()
+
+
+def _configure_log(log_format: str) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        JsonLines() if log_format == "json" else logging.Formatter("%(asctime)s %(levelname)s %(message)s")
+    )
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.getLogger("maxcast").setLevel(logging.INFO)
+    logging.captureWarnings(True)

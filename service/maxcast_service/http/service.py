@@ -10,11 +10,11 @@ from fastapi import Depends, Path, Request
 from maxcast._base import BadInput, ModelName, quoted
 from maxcast._data import checked_id
 from maxcast._engine import ForecastRequest
-from maxcast_service.answers.anomalies import Watchlist
-from maxcast_service.answers.listing import Listing
+from maxcast_service.collectors.prometheus.remote_write import RemoteWriteReader
 from maxcast_service.config import Config
 from maxcast_service.http.queries import Format
-from maxcast_service.parse.collectors.remote_write import RemoteWriteReader
+from maxcast_service.render.anomalies import Watchlist
+from maxcast_service.render.series_list import Listing
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 

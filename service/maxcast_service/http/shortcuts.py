@@ -7,13 +7,13 @@ from functools import partial
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from maxcast_service.answers.staleness import staleness
-from maxcast_service.http import polling
+from maxcast_service.http import answer_cache
 from maxcast_service.http.replies import CSV, JSON, body_of
 from maxcast_service.http.routes.collectors import take_samples
 from maxcast_service.http.routes.forecasts import render_forecast
 from maxcast_service.http.routes.observe import take_points
 from maxcast_service.http.service import Service, id_from_path
+from maxcast_service.render.forecast import staleness
 
 _START = len("/series/")
 _AS_JSON, _AS_CSV = ((b"content-type", media_type.encode()) for media_type in (JSON, CSV))
@@ -48,12 +48,12 @@ class Shortcuts:
         if (asked := service.queries.get(query)) is None or not (series := await catalog.find(series_id)):
             return False
         stale = staleness(series.state)
-        tag = polling.etag(series, query, is_stale=bool(stale))
+        tag = answer_cache.etag(series, query, is_stale=bool(stale))
         headers = [(b"etag", tag.encode()), (b"cache-control", b"no-cache")]
-        if polling.is_known(tag, scope["maxcast.headers"].get(b"if-none-match")):
+        if answer_cache.is_known(tag, scope["maxcast.headers"].get(b"if-none-match")):
             await _reply(send, 304, headers, b"")
             return True
-        answer = series.answers.get(query) or await polling.kept(
+        answer = series.answers.get(query) or await answer_cache.kept(
             catalog, series, query, partial(render_forecast, series, *asked)
         )
         media_type, header = (JSON, _AS_JSON) if asked[2] == "json" else (CSV, _AS_CSV)

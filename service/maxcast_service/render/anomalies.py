@@ -10,11 +10,11 @@ from maxcast._data import NO_TIME, NOW, format_time
 from maxcast._engine import Anomalies, Anomaly
 from maxcast._io import parse_query_timestamp
 from maxcast._time import Step
-from maxcast_service import jobs, limits
-from maxcast_service.answers.encoding import Document
-from maxcast_service.answers.labelling import label_text
-from maxcast_service.parse.collectors.remote_write import OWN_ANOMALIES
-from maxcast_service.selecting.selection import Selection
+from maxcast_service.collectors.prometheus.labels import label_text
+from maxcast_service.collectors.prometheus.remote_write import OWN_ANOMALIES
+from maxcast_service.runtime import jobs, limits
+from maxcast_service.runtime.encoding import Document
+from maxcast_service.selectors.selection import Selection
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.series import Present
 from maxcast_service.store.base import Head

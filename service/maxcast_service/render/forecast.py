@@ -2,20 +2,23 @@
 
 import numpy as np
 
-from maxcast._base import TooLarge
-from maxcast._data import Times, format_time, format_times
+from maxcast._base import MINUTE
+from maxcast._data import Times, format_time, format_times, is_timed
 from maxcast._engine import (
     OWN_PARTS,
     Chances,
     ForecastContext,
     ForecastRequest,
     ForecastTable,
+    SeriesState,
     Threshold,
-    chances,
 )
 from maxcast._time import Clock, Unfinished
-from maxcast_service import limits
-from maxcast_service.answers.encoding import Document
+from maxcast_service.runtime.clock import now
+from maxcast_service.runtime.encoding import Document
+
+_STEPS = 5
+_LATENESS = 2 * MINUTE  # A collector may hold points back this long.
 
 
 def heading(context: ForecastContext) -> Document:
@@ -41,7 +44,7 @@ def _timestamps(times: Times | None, count: int) -> list[str] | list[None]:
     return [None] * count if times is None else format_times(times)
 
 
-def forecast(context: ForecastContext, question: ForecastRequest, ahead: ForecastTable) -> Document:
+def forecast_document(context: ForecastContext, question: ForecastRequest, ahead: ForecastTable) -> Document:
     timestamps = _timestamps(ahead.times, len(ahead.figures))
     names = [repr(quantile) for quantile in question.quantiles]
     rows = [
@@ -70,14 +73,7 @@ def forecast(context: ForecastContext, question: ForecastRequest, ahead: Forecas
     return with_warnings(document | {"forecast": rows}, ahead.warnings)
 
 
-def check_scenarios(steps: int, paths: int) -> None:
-    if paths * steps > limits.SCENARIO_VALUES:
-        raise TooLarge(
-            f"paths × horizon is {paths * steps}, past the limit of {limits.SCENARIO_VALUES}; ask for fewer."
-        )
-
-
-def scenarios(context: ForecastContext, horizon: str, paths: int, seed: int) -> Document:
+def scenarios_document(context: ForecastContext, horizon: str, paths: int, seed: int) -> Document:
     steps = context.steps_in(horizon)
     timestamps = _timestamps(context.times(steps), steps)
     drawn = context.predict(steps).sample(paths, np.random.default_rng(seed))
@@ -87,13 +83,6 @@ def scenarios(context: ForecastContext, horizon: str, paths: int, seed: int) -> 
         "paths": np.ascontiguousarray(drawn),
     }
     return with_warnings(document, context.warnings_for(horizon, steps))
-
-
-def probability(
-    context: ForecastContext, horizon: str, every: str | None, above: float | None, below: float | None
-) -> Document:
-    threshold = Threshold.checked(above, below)
-    return probability_document(context, threshold, every, chances(context, threshold, horizon, every))
 
 
 def probability_document(
@@ -107,3 +96,15 @@ def probability_document(
     document = heading(context) | {"above": None, "below": None, threshold.side: threshold.value}
     document |= {"when": found.when(), "probability": rows}
     return with_warnings(document | ({"every": every} if every else {}), found.warnings)
+
+
+def staleness(state: SeriesState) -> tuple[str, ...]:
+    """The warning, if it is due. It never names the present, so that it changes only with the series."""
+    if not state.grid or not is_timed(state.newest):
+        return ()
+    if now() - state.newest <= max(_STEPS * state.grid.step.nominal, _LATENESS):
+        return ()
+    return (
+        f"No point has come since {format_time(state.newest)}, more than {_STEPS} steps ago. The forecast "
+        "starts from there, not from the present. If the series should be live, check what feeds it.",
+    )

@@ -17,9 +17,9 @@ from maxcast._engine import (
     learn_past_steps,
     run_backtest,
 )
-from maxcast_service import costs, jobs
-from maxcast_service.answers.encoding import ROWS_AT_ONCE, Document, LongList
-from maxcast_service.costs import Tariff
+from maxcast_service.runtime import costs, jobs
+from maxcast_service.runtime.costs import Tariff
+from maxcast_service.runtime.encoding import ROWS_AT_ONCE, Document, LongList
 from maxcast_service.series.past import Past
 
 SCORED_POINTS = 10_000

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import orjson
 
-from maxcast_service import limits
-from maxcast_service.answers.encoding import Answer, Document
-from maxcast_service.answers.summary import glance
-from maxcast_service.selecting.selection import Selection
+from maxcast_service.render.summary import glance
+from maxcast_service.runtime import limits
+from maxcast_service.runtime.encoding import Answer, Document
+from maxcast_service.selectors.selection import Selection
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.series import Present
 from maxcast_service.store.base import Head

@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 from maxcast._base import TooLarge, preemption_point
 from maxcast._engine import flat_parts
 from maxcast._io import SHEET_ROWS
-from maxcast_service.answers.encoding import Document
-from maxcast_service.answers.figures import decimals_for
+from maxcast_service.render.figures import decimals_for
+from maxcast_service.runtime.encoding import Document
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _COLUMNS = ("ahead", "timestamp", "mean", "lower", "upper")
@@ -28,7 +28,7 @@ class Shown(NamedTuple):
     number_format: str
 
 
-def forecast_rows(forecasts: list[Document], *, with_id: bool, zones: Sequence[str] = ()) -> Iterator[Row]:
+def _forecast_rows(forecasts: list[Document], *, with_id: bool, zones: Sequence[str] = ()) -> Iterator[Row]:
     """A header, then a row for each step of each series. With `zones`, as a workbook shows them."""
     levels = forecasts[0]["forecast"][0]["quantiles"] if forecasts else ()
     explained = (row["parts"] for document in forecasts if "parts" in (row := document["forecast"][0]))
@@ -44,10 +44,12 @@ def forecast_rows(forecasts: list[Document], *, with_id: bool, zones: Sequence[s
             yield [*[document["id"]] * with_id, *(row[name] for name in _COLUMNS), *figures]
 
 
-def forecast_workbook(forecasts: list[Document], zones: Sequence[str], *, with_id: bool) -> bytes:
-    """Times are those of each series' own clock, since a cell has no time zone."""
+def forecast_file(forecasts: list[Document], zones: Sequence[str], format: str, *, with_id: bool) -> bytes:
+    """As "csv" or "xlsx". A workbook's cells have no time zone, so it shows each series' local time."""
+    if format == "csv":
+        return as_csv(_forecast_rows(forecasts, with_id=with_id))
     _check_size(1 + sum(len(document["forecast"]) for document in forecasts))
-    return _workbook("Forecast", forecast_rows(forecasts, with_id=with_id, zones=zones))
+    return _workbook("Forecast", _forecast_rows(forecasts, with_id=with_id, zones=zones))
 
 
 def _shown(rows: list[Document], zone: str) -> Iterator[Document]:

@@ -6,8 +6,8 @@ from typing import Literal
 from maxcast import Ensemble, MaxcastError
 from maxcast._data import format_time
 from maxcast._engine import ForecastContext, OpenStep, warnings_about
-from maxcast_service.answers.encoding import Document
-from maxcast_service.answers.forecast import heading, unfinished_step, with_warnings
+from maxcast_service.render.forecast import heading, unfinished_step, with_warnings
+from maxcast_service.runtime.encoding import Document
 from maxcast_service.series.series import Present
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from maxcast._base import Refusal, quoted
-from maxcast_service import telemetry
+from maxcast_service.runtime import telemetry
 
 log = logging.getLogger("maxcast")
 TASKS = (

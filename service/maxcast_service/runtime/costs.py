@@ -14,8 +14,7 @@ from maxcast._base import ModelName, TooLarge
 from maxcast._data import Points, is_given
 from maxcast._engine import REACH, ForecastRequest, SeriesState, WhatIf
 from maxcast._io import Parsed
-from maxcast_service import limits
-from maxcast_service.store.entries import Entry
+from maxcast_service.runtime import limits
 
 _FIGURE = {"json": 4e-7, "csv": 1.2e-6, "xlsx": 2.2e-5}
 _ROW = 8  # figures, for what a row has beside its quantiles
@@ -55,16 +54,8 @@ def admitting(parsed: Parsed) -> float:
     return parsed.points.size * (4e-7 + 1e-6 * len(parsed.inputs))
 
 
-def unpacking(rows: Sequence[Entry]) -> float:
-    return sum(2e-6 + len(row.body) * 3e-8 for row in rows)
-
-
-def packing(points: int) -> float:
+def compressing(points: int) -> float:
     return 0.002 + points * 3e-7
-
-
-def decoding(entries: Sequence[Entry]) -> float:
-    return sum((3e-6 if entry.holds_points else 1e-4) + len(entry.body) * 2e-8 for entry in entries)
 
 
 def writing(rows: int, figures: int = 0, format: str = "json") -> float:

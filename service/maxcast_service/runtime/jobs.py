@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from maxcast._base import Unavailable, scheduler
-from maxcast_service import callers, limits
-from maxcast_service.callers import Caller
+from maxcast_service.runtime import callers, limits
+from maxcast_service.runtime.callers import Caller
 
 Result = TypeVar("Result")
 INSTANT = 0.002  # seconds. Work that is no longer than this would take twice as long in a thread.

@@ -12,7 +12,7 @@ import re2
 
 from maxcast._base import BadInput, quoted
 from maxcast._io import name_and_labels, series_id
-from maxcast_service import limits
+from maxcast_service.runtime import limits
 
 Operator = Literal["=", "!=", "=~", "!~"]
 NAME = "__name__"

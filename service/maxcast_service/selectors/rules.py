@@ -11,7 +11,7 @@ from zlib import crc32
 from maxcast._base import BadInput, quoted
 from maxcast._engine import DEFAULTS, Settings
 from maxcast._time import Step
-from maxcast_service.selecting.match import Match
+from maxcast_service.selectors.match import Match
 
 _HEADER = re.compile(r"""\s*\[\[\s*["']?rule["']?\s*\]\]""")
 _KEYS = ("match", "expire", "drop", *Settings.model_fields)

@@ -6,8 +6,8 @@ from contextlib import aclosing
 from typing import NamedTuple
 
 from maxcast._base import BadInput, TooLarge
-from maxcast_service import limits
-from maxcast_service.selecting.match import Match
+from maxcast_service.runtime import limits
+from maxcast_service.selectors.match import Match
 from maxcast_service.store.base import Head, Store
 
 _PAGE = 2000

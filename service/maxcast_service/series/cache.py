@@ -3,7 +3,7 @@
 import time
 from collections import OrderedDict
 
-from maxcast_service.selecting.rules import Rules
+from maxcast_service.selectors.rules import Rules
 from maxcast_service.series.series import Series
 from maxcast_service.store.base import Store
 

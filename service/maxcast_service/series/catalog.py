@@ -14,22 +14,17 @@ from maxcast._base import BadInput, quoted
 from maxcast._data import NO_TIME, is_named_as_counter
 from maxcast._engine import DEFAULTS, NO_ARGUMENTS, Arguments, refuse_too_many_zeros, warnings_about
 from maxcast._io import Parsed, some_names
-from maxcast_service import background, callers, costs, jobs, limits, telemetry
-from maxcast_service.samples import Samples
-from maxcast_service.selecting.rules import NO_RULES, Rules
-from maxcast_service.series import checkpoints
+from maxcast_service.runtime import background, callers, costs, jobs, limits, telemetry
+from maxcast_service.selectors.rules import NO_RULES, Rules
+from maxcast_service.series import snapshots
 from maxcast_service.series.cache import IN_USE, Cache
 from maxcast_service.series.index import LogIndex
-from maxcast_service.series.intake import Standing
-from maxcast_service.series.series import NoSuchSeries, Present, Series
+from maxcast_service.series.series import NoSuchSeries, Present, Series, Standing
 from maxcast_service.series.writes import Prepared, prepared, with_settings
 from maxcast_service.store import damage
 from maxcast_service.store.base import DamagedLog, Head, Key, Overtaken, Receipt, Store, Write
-from maxcast_service.store.entries import (
-    Entry,
-    declaration_entry,
-    deletion_entry,
-)
+from maxcast_service.store.entries import Entry, declaration_entry, decoding_cost, deletion_entry
+from maxcast_service.store.samples import Samples
 
 Result = TypeVar("Result")
 _ATTEMPTS = 100  # of a write that other changes of settings or inputs keep overtaking
@@ -130,7 +125,7 @@ class Catalog:
     async def _salvage_standing(self, series_id: str) -> Standing:
         found = await damage.survey(self.store, series_id)
         index, entries = LogIndex(ruling=self.rules.ruling(series_id)), found.entries if found else []
-        await jobs.learn(lambda: list(map(index.add, entries)), costs.decoding(entries))
+        await jobs.learn(lambda: list(map(index.add, entries)), decoding_cost(entries))
         newest = max((span.last for span in index.spans), default=NO_TIME)
         standing = Standing.from_index(index, newest, None)._replace(number=found.head.number if found else 0)
         self._salvaged[series_id] = standing
@@ -200,7 +195,7 @@ class Catalog:
         if receipt.after != receipt.before:
             telemetry.POINTS.inc(batch.accepted)
         if batch.changes:
-            self.untended[series_id] += checkpoints.EVERY  # A new retention applies at once.
+            self.untended[series_id] += snapshots.EVERY  # A new retention applies at once.
         try:
             if series_id in self.store.damaged:
                 await damage.verify(self.store, series_id)
@@ -240,7 +235,7 @@ class Catalog:
 
         await damage.verify(self.store, series_id)  # Or learning again might fail, with the change stored.
         series = await _until_not_overtaken(write)
-        self.untended[series_id] += checkpoints.EVERY  # A new retention applies at once.
+        self.untended[series_id] += snapshots.EVERY  # A new retention applies at once.
         return series
 
     async def declare(self, metric: str, *, is_counter: bool) -> None:

@@ -5,10 +5,10 @@ import math
 import time
 
 from maxcast._base import Unavailable
-from maxcast_service import background, jobs
-from maxcast_service.series import manifest
+from maxcast_service.runtime import background, jobs
+from maxcast_service.series import snapshots
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.store import packing
+from maxcast_service.store import compaction
 
 _QUIET_SECONDS = 3
 _ROUND_SECONDS = 24 * 3600
@@ -41,7 +41,7 @@ class Packer:
 
     async def pack_if_due(self, series_id: str, head: int) -> None:
         self.note_growth(series_id)
-        if await packing.is_due(self._store, series_id):
+        if await compaction.is_due(self._store, series_id):
             await self._pack(series_id, head)
 
     async def tidy(self) -> None:
@@ -84,8 +84,10 @@ class Packer:
     async def _pack(self, series_id: str, head: int) -> None:
         """Snapshots are of use only while the log has the mark that their manifest ends at."""
         try:
-            saved = await manifest.load(self._store, series_id, self._catalog.rules.ruling(series_id))
-            await packing.pack(self._store, series_id, head, spare=saved.index.head.number if saved else 0)
+            saved = await snapshots.load_manifest(
+                self._store, series_id, self._catalog.rules.ruling(series_id)
+            )
+            await compaction.pack(self._store, series_id, head, spare=saved.index.head.number if saved else 0)
         except Unavailable:
             self.note_growth(series_id)
             raise

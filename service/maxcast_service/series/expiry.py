@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from maxcast._base import SECOND
 from maxcast._data import is_timed
-from maxcast_service import background, telemetry
+from maxcast_service.runtime import background, telemetry
+from maxcast_service.runtime.clock import now
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.intake import now
 from maxcast_service.series.series import NoSuchSeries
 from maxcast_service.store.base import Head
 

@@ -9,10 +9,10 @@ from itertools import islice
 import psutil
 
 from maxcast._base import Refusal
-from maxcast_service import background, jobs, limits, telemetry
-from maxcast_service.series import checkpoints
+from maxcast_service.runtime import background, jobs, limits, telemetry
+from maxcast_service.series import snapshots
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.packer import Packer
+from maxcast_service.series.compactor import Packer
 from maxcast_service.series.past import LogChanged
 from maxcast_service.series.retention import trim
 from maxcast_service.series.series import NoSuchSeries
@@ -29,7 +29,7 @@ class Housekeeper:
     def __init__(self, catalog: Catalog, default_retention: str | int | None) -> None:
         self._catalog = catalog
         self.default_retention = default_retention
-        self.packer = Packer(catalog)
+        self.compactor = Packer(catalog)
         self.has_loaded = asyncio.Event()  # or has been at it for long enough
         self._hits = self._misses = 0
         self._collected = self._learned = 0  # `catalog.collected` at the last turn, and the last catching up
@@ -50,7 +50,7 @@ class Housekeeper:
         catalog = self._catalog
         untended = catalog.untended
         self.publish_gauges()
-        due = [series_id for series_id, points in untended.items() if points >= checkpoints.EVERY]
+        due = [series_id for series_id, points in untended.items() if points >= snapshots.EVERY]
         await self._learn_and(self.tend, due)
         is_quiet, self._collected = catalog.collected == self._collected, catalog.collected
         has_waited = is_quiet or time.monotonic() - self._learned_at > _BACKLOG_SECONDS
@@ -91,11 +91,11 @@ class Housekeeper:
                 task = "retention"
                 await trim(self._catalog, await self._catalog.get(series_id), retention)
             task = "packing"
-            await self.packer.pack_if_due(series_id, series.index.head.number)
+            await self.compactor.pack_if_due(series_id, series.index.head.number)
         except Exception as error:
             # A refusal may pass, whereas damage or a fault of ours would only come again.
             if isinstance(error, Refusal) and not isinstance(error, DamagedLog):
-                self._catalog.untended[series_id] = checkpoints.EVERY
+                self._catalog.untended[series_id] = snapshots.EVERY
             if not isinstance(error, Overtaken | LogChanged | NoSuchSeries):  # Another writer came between.
                 background.report(task, error, series_id)
 
@@ -116,9 +116,9 @@ class Housekeeper:
                     some = held[start : start + _SAVED_TOGETHER]
                     await asyncio.gather(*(catalog.save(series, is_last_chance=True) for series in some))
                 for series_id, points in catalog.untended.items():
-                    if points >= checkpoints.EVERY:
-                        self.packer.note_growth(series_id)
-                await self.packer.pack_the_rest(jobs.Pace())
+                    if points >= snapshots.EVERY:
+                        self.compactor.note_growth(series_id)
+                await self.compactor.pack_the_rest(jobs.Pace())
                 await catalog.store.release_space(is_busy=False)
 
     def publish_gauges(self) -> None:

@@ -10,7 +10,7 @@ import orjson
 from maxcast._base import BadInput
 from maxcast._data import NO_TIME, NO_VOCABULARY, Claims, Vocabulary
 from maxcast._engine import DEFAULTS, Settings, unseal
-from maxcast_service.selecting.rules import NO_RULING, Ruling
+from maxcast_service.selectors.rules import NO_RULING, Ruling
 from maxcast_service.series.spans import Spans
 from maxcast_service.store.base import EMPTY, Head
 from maxcast_service.store.entries import Entry, Kind, time_range

@@ -1,19 +1,22 @@
 """What a series has learned and under which assumptions, and learning it again when those fail."""
 
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from maxcast._data import NO_TIME, Moves, Points, Verdict, decide_if_counter
 from maxcast._engine import DEFAULTS, SeriesState, Settings
 from maxcast._time import Grid
-from maxcast_service import costs, jobs, telemetry
-from maxcast_service.series import checkpoints
+from maxcast_service.runtime import background, costs, jobs, telemetry
+from maxcast_service.series import snapshots
 from maxcast_service.series.index import LogIndex
-from maxcast_service.series.manifest import Manifest
 from maxcast_service.series.past import Past
-from maxcast_service.series.saving import OVERDUE, Saving
+from maxcast_service.series.snapshots import Checkpoint, Manifest
+from maxcast_service.store.base import Store
 
 _DEFAULT_SETTINGS = DEFAULTS.for_learning()
 _NO_MOVES = Moves()
+# Housekeeping saves in good time. A request does so only where that has fallen this many points behind.
+OVERDUE = 4 * snapshots.EVERY
 
 
 class Learning:
@@ -34,11 +37,11 @@ class Learning:
         learning = cls(metric)
         learning.grid, learning.moves = saved.grid, saved.moves
         learning.settings = learning._wanted_settings(saved.index)
-        learning.saving = Saving(saved.checkpoints, saved.index.head.number)
+        learning.saving = Saving(saved.snapshots, saved.index.head.number)
         return learning
 
     def manifest(self, index: LogIndex) -> Manifest:
-        return Manifest(index, self.grid, self.moves, self.saving.checkpoints)
+        return Manifest(index, self.grid, self.moves, self.saving.snapshots)
 
     def verdict(self, index: LogIndex) -> Verdict:
         return decide_if_counter(self._metric, index.settings.counter, index.claims, self.moves)
@@ -94,7 +97,7 @@ class Learning:
         cost = costs.learning(state, points)
         if cost <= jobs.INSTANT and state.points + points.size - self.saving.newest < OVERDUE:
             state.learn(points)
-        elif saved := await jobs.learn(partial(checkpoints.learn_and_save, state, points), cost):
+        elif saved := await jobs.learn(partial(snapshots.learn_and_save, state, points), cost):
             self.saving.add(saved, state.points)
 
     async def replay(self, past: Past) -> None:
@@ -110,3 +113,38 @@ class Learning:
             await self.learn(state, points)
         self.state = state
         self.reconsider(state, past.index)
+
+
+class Saving:
+    __slots__ = ("_saved_at", "checkpoints", "unsaved")
+
+    def __init__(self, stored: Iterable[Checkpoint] = (), saved_at: int = 0) -> None:
+        self.snapshots = list(stored)
+        self.unsaved: dict[Checkpoint, bytes] = {}
+        self._saved_at = saved_at  # the log's number when the manifest was last stored
+
+    def add(self, new: dict[Checkpoint, bytes], total: int) -> None:
+        """Take new checkpoints of a series that now has `total` points."""
+        self.snapshots = snapshots.thinned([*self.snapshots, *new], total)
+        self.unsaved |= new
+
+    def keep(self, is_valid: Callable[[Checkpoint], bool]) -> None:
+        self.snapshots = list(filter(is_valid, self.snapshots))
+
+    @property
+    def newest(self) -> int:
+        """How many points the newest checkpoint holds."""
+        return self.snapshots[-1].points if self.snapshots else 0
+
+    def make_due(self) -> None:
+        self._saved_at = -OVERDUE
+
+    def is_due(self, number: int, patience: int = OVERDUE) -> bool:
+        return bool(self.unsaved) or number - self._saved_at >= patience
+
+    async def save(self, store: Store, series: str, listing: Manifest) -> None:
+        new = {saved.name: data for saved, data in self.unsaved.items() if saved in self.snapshots}
+        self.unsaved, self._saved_at = {}, listing.index.head.number
+        keep = {saved.name for saved in self.snapshots}
+        with background.reporting("snapshots", series):  # They only save time, so the request goes on.
+            await store.save_snapshots(series, new | {snapshots.MANIFEST: listing.to_bytes()}, keep)

@@ -1,6 +1,5 @@
 """Reading back what a series was told, and what it had learned at earlier points."""
 
-import logging
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from dataclasses import dataclass
@@ -12,16 +11,14 @@ from maxcast._base import Unavailable, quoted
 from maxcast._data import EARLIEST, NO_INPUTS, NO_TIME, NO_VOCABULARY, NOW, Inputs, Points, Vocabulary
 from maxcast._engine import Damaged, SeriesState, Settings, load_image, load_state, reconfigured
 from maxcast._time import Grid
-from maxcast_service import costs, jobs, telemetry
-from maxcast_service.series.checkpoints import Checkpoint, build
+from maxcast_service.runtime import jobs
 from maxcast_service.series.index import LogIndex
+from maxcast_service.series.snapshots import Checkpoint, build, report_damage
 from maxcast_service.series.spans import Span
 from maxcast_service.store import damage
 from maxcast_service.store.base import Store
-from maxcast_service.store.entries import Entry, Kind, merged
+from maxcast_service.store.entries import Entry, Kind, decoding_cost, merged
 from maxcast_service.store.input_entries import merged_inputs, vocabulary_after
-
-log = logging.getLogger("maxcast")
 
 
 class LogChanged(Unavailable):
@@ -36,7 +33,7 @@ class Past:
     store: Store
     series: str
     index: LogIndex
-    checkpoints: list[Checkpoint]
+    snapshots: list[Checkpoint]
     settings: Settings  # for learning
     grid: Grid | None
 
@@ -48,7 +45,7 @@ class Past:
         ]:
             end = min(upto, _end_of_batch(spans, after, batch))
             entries = await self._entries([span for span in spans if span.first <= end])
-            points = await jobs.learn(partial(merged, entries), costs.decoding(entries))
+            points = await jobs.learn(partial(merged, entries), decoding_cost(entries))
             points = points.part(slice(*np.searchsorted(points.times, (after, end), side="right")))
             if points.size:
                 yield points
@@ -65,7 +62,7 @@ class Past:
         if not self.index.inputs.labels:
             return NO_INPUTS
         entries = await self._input_entries(after := max(after, self.index.floor), upto)
-        rows = await jobs.learn(partial(merged_inputs, entries, self.index.inputs), costs.decoding(entries))
+        rows = await jobs.learn(partial(merged_inputs, entries, self.index.inputs), decoding_cost(entries))
         return rows.between(after, upto)
 
     async def vocabulary(self, upto: int = NOW) -> Vocabulary:
@@ -75,7 +72,7 @@ class Past:
         index = self.index
         entries = await self._input_entries(NO_TIME, NOW)
         work = partial(vocabulary_after, index.trimmed_inputs, entries, index.floor, upto)
-        return await jobs.learn(work, costs.decoding(entries))
+        return await jobs.learn(work, decoding_cost(entries))
 
     async def _input_entries(self, after: int, upto: int) -> list[Entry]:
         entries, turns = [], jobs.Turns(is_stoppable=False)
@@ -112,7 +109,7 @@ class Past:
         return state
 
     async def _bare_state_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> SeriesState:
-        for checkpoint in filter(is_early_enough, reversed(self.checkpoints)):
+        for checkpoint in filter(is_early_enough, reversed(self.snapshots)):
             if state := await self._saved_state(checkpoint):
                 return state
         if (base := self.index.base) is None:
@@ -141,7 +138,7 @@ class Past:
     async def time_of(self, place: int) -> int:
         """The time of the series' point number `place`, counting from 1 and including those trimmed."""
         passed, newest = self.index.base[2:] if self.index.base else (0, self.index.floor)
-        for checkpoint in self.checkpoints:
+        for checkpoint in self.snapshots:
             if checkpoint.points <= place:
                 passed, newest = checkpoint.points, checkpoint.newest
         if place <= passed:
@@ -151,11 +148,6 @@ class Past:
                 return int(points.times[place - passed - 1])
             passed += points.size
         return NOW
-
-
-def report_damage(series: str, error: Damaged) -> None:
-    telemetry.BACKGROUND_FAILURES.labels("snapshots").inc()
-    log.warning("A snapshot of %s is damaged (%s); replaying its log.", quoted(series), error)
 
 
 def _joined(spans: list[Span]) -> list[Span]:

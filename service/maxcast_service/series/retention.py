@@ -6,12 +6,12 @@ from itertools import takewhile
 from maxcast._data import EARLIEST, NO_TIME, is_timed
 from maxcast._engine import dump_state
 from maxcast._time import Step
-from maxcast_service import costs, jobs
+from maxcast_service.runtime import costs, jobs
+from maxcast_service.runtime.clock import now
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.intake import now
 from maxcast_service.series.past import Past
 from maxcast_service.series.series import Series
-from maxcast_service.store import packing
+from maxcast_service.store import compaction
 from maxcast_service.store.base import Head
 from maxcast_service.store.entries import Kind, new_entry, time_range
 
@@ -67,7 +67,7 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
         trimmed=last.number,
     )
     await catalog.append(series.id, new_entry(Kind.BASE, body), only_after=present.index.head)
-    await packing.trim(catalog.store, series.id, last)
+    await compaction.trim(catalog.store, series.id, last)
     catalog.erased.add(series.id)
 
 
@@ -75,7 +75,7 @@ async def _drop_leftovers(past: Past) -> None:
     """The last trim may have failed after its base was appended."""
     trimmed = past.index.spans.start
     for entry in await past.store.read(past.series, trimmed - 1, trimmed):
-        await packing.trim(past.store, past.series, Head(entry.number, entry.mark))
+        await compaction.trim(past.store, past.series, Head(entry.number, entry.mark))
 
 
 async def _only_grew(then: Past, present: Past, cutoff: int) -> bool:

@@ -10,18 +10,19 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from maxcast._base import NotFound, quoted
-from maxcast._data import NO_TIME, NOW, Basis, Points, Verdict, Vocabulary
-from maxcast._engine import AutoModel, OpenStep, SeriesState, Settings
-from maxcast_service import costs, jobs
-from maxcast_service.answers.encoding import Answer
-from maxcast_service.selecting.rules import Ruling
-from maxcast_service.series import checkpoints, manifest
+from maxcast._data import NO_TIME, NO_VOCABULARY, NOW, Basis, Points, Verdict, Vocabulary
+from maxcast._engine import DEFAULTS, AutoModel, OpenStep, SeriesState, Settings
+from maxcast._time import Grid
+from maxcast_service.runtime import costs, jobs
+from maxcast_service.runtime.encoding import Answer
+from maxcast_service.selectors.rules import Ruling
+from maxcast_service.series import snapshots
 from maxcast_service.series.index import LogIndex
-from maxcast_service.series.learning import Learning
+from maxcast_service.series.learner import Learning
 from maxcast_service.series.past import LogChanged, Past
 from maxcast_service.store import damage
 from maxcast_service.store.base import EMPTY, Head, Receipt, Store
-from maxcast_service.store.entries import Entry, Kind, merged, numbered, only_point
+from maxcast_service.store.entries import Entry, Kind, decoding_cost, merged, numbered, only_point
 from maxcast_service.store.input_entries import merged_inputs
 
 Result = TypeVar("Result")
@@ -35,6 +36,26 @@ _BUSY_SECONDS = 1
 class NoSuchSeries(NotFound):
     def __init__(self, series: str) -> None:
         super().__init__(f"There is no series {quoted(series)}; its first observation creates it.")
+
+
+class Standing(NamedTuple):
+    """Where a series stood when a request for it arrived."""
+
+    settings: Settings = DEFAULTS
+    newest: int = NO_TIME
+    grid: Grid | None = None
+    floor: int = NO_TIME
+    inputs: Vocabulary = NO_VOCABULARY
+    own: Settings = DEFAULTS  # those of its settings that are not a rule's
+    number: int = 0  # of its log's last entry
+
+    @classmethod
+    def of(cls, series: "Series | None") -> "Standing":
+        return cls.from_index(series.index, series.state.newest, series.state.grid) if series else cls()
+
+    @classmethod
+    def from_index(cls, index: LogIndex, newest: int, grid: Grid | None) -> "Standing":
+        return cls(index.settings, newest, grid, index.floor, index.inputs, index.own, index.head.number)
 
 
 class Present(NamedTuple):
@@ -128,7 +149,7 @@ class Series:
     def past(self) -> Past:
         """A view that stays as it is while the series moves on."""
         learning = self._learning
-        saved = learning.saving.checkpoints.copy()
+        saved = learning.saving.snapshots.copy()
         return Past(self._store, self.id, self.index.copy(), saved, learning.settings, learning.grid)
 
     def present(self, *, is_kept: bool) -> Present:
@@ -229,7 +250,7 @@ class Series:
     async def _absorb(self, entries: Sequence[Entry]) -> None:
         index, learning = self.index, self._learning
         is_first = index.head == EMPTY and entries[0].number == entries[0].size
-        cost = costs.decoding(entries)
+        cost = decoding_cost(entries)
         earliest = await jobs.learn(partial(self._index, entries), cost)
         if index.has_stale_inputs:
             learning.rewind(earliest)
@@ -292,9 +313,9 @@ class Series:
             if (state := learning.state) is None:
                 return
             is_worthwhile = is_last_chance and state.points - saving.newest >= _WORTH_SAVING
-            if is_worthwhile or checkpoints.is_due(state.points, saving.newest):
-                saving.add(checkpoints.taken(state), state.points)
-            if saving.is_due(self.index.head.number, checkpoints.EVERY):
+            if is_worthwhile or snapshots.is_due(state.points, saving.newest):
+                saving.add(snapshots.taken(state), state.points)
+            if saving.is_due(self.index.head.number, snapshots.EVERY):
                 await saving.save(self._store, self.id, learning.manifest(self.index))
 
     async def _save_if_due(self) -> None:
@@ -303,5 +324,5 @@ class Series:
             await learning.saving.save(self._store, self.id, learning.manifest(self.index))
 
     async def _load_manifest(self) -> None:
-        if found := await manifest.load(self._store, self.id, self.index.ruling):
+        if found := await snapshots.load_manifest(self._store, self.id, self.index.ruling):
             self.index, self._learning = found.index, Learning.resumed(self.metric, found)

@@ -1,6 +1,7 @@
 """Saved states that bound a replay: close together near the newest point, ever sparser behind it."""
 
 import hashlib
+import logging
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
@@ -8,12 +9,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 import maxcast
-from maxcast._data import Points
-from maxcast._engine import SeriesState, dump_state
+from maxcast._base import quoted
+from maxcast._data import Moves, Points
+from maxcast._engine import Damaged, SeriesState, dump_state, grid_from, seal, unseal
+from maxcast._time import Grid
+from maxcast_service.runtime import telemetry
+from maxcast_service.selectors.rules import Ruling
+from maxcast_service.series.index import LogIndex
+from maxcast_service.store.base import Store
+
+log = logging.getLogger("maxcast")
 
 EVERY = 256  # points
 STRETCH = 4096  # Older snapshots are this far apart, since one takes the room of thousands of points.
 _YOUNGEST = 40  # points
+MANIFEST = "manifest"
 
 
 class Checkpoint(NamedTuple):
@@ -43,11 +53,11 @@ def _is_kept(stretch: int, total: int) -> bool:
     return total // STRETCH - stretch < 2 * (stretch & -stretch)
 
 
-def thinned(checkpoints: Sequence[Checkpoint], total: int) -> list[Checkpoint]:
+def thinned(snapshots: Sequence[Checkpoint], total: int) -> list[Checkpoint]:
     """The newest, and the first of some stretches."""
-    firsts = {checkpoint.points // STRETCH: checkpoint for checkpoint in reversed(checkpoints)}
+    firsts = {checkpoint.points // STRETCH: checkpoint for checkpoint in reversed(snapshots)}
     kept = {checkpoint for stretch, checkpoint in firsts.items() if _is_kept(stretch, total)}
-    return sorted(kept.union(checkpoints[-1:]))
+    return sorted(kept.union(snapshots[-1:]))
 
 
 def is_due(points: int, saved: int) -> bool:
@@ -69,3 +79,37 @@ def learn_and_save(state: SeriesState, points: Points) -> dict[Checkpoint, bytes
             saved |= taken(state)
     state.learn(points.part(slice(state.points - start, None)))
     return saved
+
+
+class Manifest(NamedTuple):
+    index: LogIndex  # type: ignore[assignment]
+    grid: Grid | None
+    moves: Moves
+    snapshots: list[Checkpoint]
+
+    def to_bytes(self) -> bytes:
+        return seal(self._asdict() | {"build": build(), "index": self.index.to_fields()})
+
+
+async def load_manifest(store: Store, series: str, ruling: Ruling) -> Manifest | None:
+    """None unless there is a sound one that this build made, under the same rules."""
+    if (data := await store.snapshot(series, MANIFEST)) is None:
+        return None
+    try:
+        fields, _ = unseal(data)
+    except Damaged as damage:
+        report_damage(series, damage)
+        return None
+    if fields["build"] != build() or fields["index"]["ruling"] != ruling.digest:
+        return None
+    return Manifest(
+        LogIndex.from_fields(fields["index"], ruling),
+        fields["grid"] and grid_from(fields["grid"]),
+        Moves(*fields["moves"]),
+        [Checkpoint(points, newest, tuple(sums)) for points, newest, sums in fields["checkpoints"]],
+    )
+
+
+def report_damage(series: str, error: Damaged) -> None:
+    telemetry.BACKGROUND_FAILURES.labels("snapshots").inc()
+    log.warning("A snapshot of %s is damaged (%s); replaying its log.", quoted(series), error)

@@ -2,19 +2,24 @@
 
 from typing import Any, NamedTuple
 
-from maxcast._base import BadInput
-from maxcast._data import NO_TIME, NOW, claims_of
-from maxcast._engine import Arguments
-from maxcast._io import Parsed, normalised_inputs, normalised_points
-from maxcast_service import limits
-from maxcast_service.series.intake import (
-    Standing,
-    admitted,
-    now,
-    refuse_input_as_value,
-    warnings_about_labels,
-    with_admitted_inputs,
+import numpy as np
+
+from maxcast._base import BadInput, ReadOptions, quoted
+from maxcast._data import (
+    EARLIEST,
+    NO_TIME,
+    NOW,
+    Points,
+    claims_of,
+    has_labels,
+    is_given,
+    is_timed,
 )
+from maxcast._engine import Arguments, check_times
+from maxcast._io import VALUE_NAMES, Parsed, inputs_for, is_number, normalised_inputs, normalised_points
+from maxcast_service.runtime import limits
+from maxcast_service.runtime.clock import now
+from maxcast_service.series.series import Standing
 from maxcast_service.store.base import Key, Write
 from maxcast_service.store.entries import POINTS_PER_ENTRY, Kind, new_entry, packed, settings_entry
 from maxcast_service.store.input_entries import input_entries
@@ -83,3 +88,65 @@ def _kind_of_points(metric: str) -> Kind:
     if claims.is_named_as_counter:
         return Kind.COUNTER_POINTS
     return Kind.METRIC_POINTS if claims.is_metric else Kind.POINTS
+
+
+def admitted(points: Points, series: Standing) -> Points:
+    """The points as the log will hold them, to be stamped where the series runs by the clock."""
+    times = points.times
+    earliest, latest = (times.item(), times.item()) if points.size == 1 else (times.min(), times.max())
+    if latest == NO_TIME and not (is_timed(series.newest) or series.settings.step):
+        return points
+    step = series.grid.step.nominal if series.grid else None
+    check_times(times, series.settings, max(now(), series.newest), step)
+    if earliest >= EARLIEST and latest != NOW:
+        return points
+    unstamped = (times == NO_TIME) | (times == NOW)
+    if unstamped.any() and points.size > limits.STAMPED_POINTS:
+        raise BadInput(
+            f"Point {unstamped.argmax() + 1} has no timestamp, though the series has timestamps or a step. "
+            f"Only a batch of up to {limits.STAMPED_POINTS} points is stamped on arrival; add timestamps."
+        )
+    return Points(np.where(unstamped, NOW, times), points.values)
+
+
+def refuse_input_as_value(parsed: Parsed, series: Standing, options: ReadOptions) -> None:
+    """A table for many series is read before it is known which they are, and so what inputs they have."""
+    if not parsed.origin or (column := parsed.origin.column).lower() in VALUE_NAMES:
+        return
+    is_named = options.value or (options.column or "").lower() == column.lower()
+    if not is_named and column.lower() in map(str.lower, series.inputs.labels):
+        raise BadInput(
+            f"The column {quoted(column)} is an input of this series; pass {options.hint('inputs', column)} "
+            f"to plan it, or {options.hint('value', column)} if it holds the values."
+        )
+
+
+def warnings_about_labels(parsed: Parsed, series: Standing) -> list[str]:
+    """Of inputs that are new. A table's cells are not in doubt, as they have no types."""
+    return [
+        f"The input {quoted(name)} has numbers in quotation marks, so it is an input of labels. "
+        "If it is one of numbers, delete the series and send them without."
+        for name, column in parsed.inputs.items()
+        if has_labels(column)
+        and name not in series.inputs.labels
+        and not parsed.origin
+        and all(map(is_number, set(column[is_given(column)])))
+    ]
+
+
+def with_admitted_inputs(parsed: Parsed, series: Standing) -> Parsed:
+    """Inputs find their points by time, so points that would be stamped on arrival are stamped here."""
+    parsed, (times, values) = parsed._replace(inputs=inputs_for(parsed, series.inputs)), parsed.points
+    series.inputs.check(parsed.inputs)
+    lacks_time = (times == NO_TIME) | (times == NOW)
+    if lacks_time[-1] and np.isnan(values[-1]):
+        raise BadInput(
+            f"Point {len(times)} has inputs and no value, so it plans a step; give it that step's timestamp. "
+            "Without timestamps, send the inputs with the request for a forecast."
+        )
+    if (
+        lacks_time.any()
+        and (admitted(Points(np.where(lacks_time, times, EARLIEST), values), series).times == NOW).any()
+    ):
+        return parsed.stamped(now())
+    return parsed

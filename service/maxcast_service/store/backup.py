@@ -10,12 +10,12 @@ from typing import BinaryIO
 import orjson
 
 from maxcast._base import NotFound, Unavailable, quoted
-from maxcast_service.errors import Conflict
+from maxcast_service.runtime.errors import Conflict
 from maxcast_service.store import damage
 from maxcast_service.store.base import EMPTY, PAGE, DamagedLog, Head, Store, TooManySeries, Write
-from maxcast_service.store.cutting import between, plain_records
 from maxcast_service.store.entries import FORMAT, Entry, Kind, merged, packed, trimmed_upto
 from maxcast_service.store.export_file import NAME, Page, pages_of
+from maxcast_service.store.slices import between, plain_records
 
 Progress = Callable[[int], None]  # told of each series, or page of one, that is done
 OnDamage = Callable[[str, damage.Survey], None]

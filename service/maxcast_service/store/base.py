@@ -3,17 +3,17 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from maxcast._base import Refusal, quoted
-from maxcast_service import costs, jobs, telemetry
-from maxcast_service.errors import Conflict, Forbidden
-from maxcast_service.samples import Samples
-from maxcast_service.store.cutting import between, following
+from maxcast_service.runtime import jobs, telemetry
+from maxcast_service.runtime.errors import Conflict, Forbidden
 from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind, packed, point_entries
-from maxcast_service.store.rows import entries_in
+from maxcast_service.store.rows import entries_in, reading_cost
+from maxcast_service.store.samples import Samples
+from maxcast_service.store.slices import between, following
 
 log = logging.getLogger("maxcast")
 KEY_SECONDS = 24 * 3600
@@ -112,6 +112,13 @@ class Store(ABC):
             str, bytes
         ] = {}  # Ids that are no longer text, and so are in no list: with escapes.
 
+    async def __aenter__(self) -> Self:
+        await self.open()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
     def note_damage(self, series: str, number: int) -> DamagedLog:
         """Returns the error to raise."""
         damage = DamagedLog(series, number)
@@ -172,7 +179,7 @@ class Store(ABC):
         """A page of the entries with `after < number <= upto`. One that runs past either end is cut there."""
         rows = await self.rows(series, after, upto)
         return await jobs.learn(
-            lambda: between(self.entries_in(series, rows), after, upto), costs.unpacking(rows)
+            lambda: between(self.entries_in(series, rows), after, upto), reading_cost(rows)
         )
 
     async def read_on(self, series: str, known: Head, upto: int) -> list[Entry] | None:

@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from maxcast._data import EARLIEST
-from maxcast_service import costs, jobs
+from maxcast_service.runtime import costs, jobs
 from maxcast_service.store.base import Head, Store
 from maxcast_service.store.chunks import FULL, SMALL, chunk_of, is_chunk
-from maxcast_service.store.cutting import between, following, plain_records
 from maxcast_service.store.entries import POINT, Entry, Kind, deleted_range, has_landmark, points_of
 from maxcast_service.store.input_entries import blanked_inputs
 from maxcast_service.store.rows import kind_of, lacks_checksum
+from maxcast_service.store.slices import between, following, plain_records
 
 _WORTH_PACKING = 512  # numbers, as are the next three
 _WORTH_PACKING_ONCE = 64
@@ -94,7 +94,7 @@ async def _erase_before(store: Store, series: str, upto: int, erasers: list[Entr
     async for row in _rows(store, series, 0, upto):
         entries = store.entries_in(series, [row])
         if is_chunk(row) and (left := _erased(entries, erasers)) != entries:
-            chunk = await jobs.learn(partial(chunk_of, left, row.kind), costs.packing(row.size))
+            chunk = await jobs.learn(partial(chunk_of, left, row.kind), costs.compressing(row.size))
             if not await store.replace(series, row.number - row.size, Head(row.number, row.mark), chunk):
                 return False
         await turns.share()

@@ -9,9 +9,8 @@ import numpy as np
 
 from maxcast._base import Unavailable, quoted
 from maxcast._data import EARLIEST, NO_TIME, Points
-from maxcast_service import costs, jobs
+from maxcast_service.runtime import jobs
 from maxcast_service.store.base import EMPTY, DamagedLog, Head, Overtaken, Store, Write
-from maxcast_service.store.cutting import between, plain_records
 from maxcast_service.store.entries import (
     Entry,
     Kind,
@@ -23,7 +22,8 @@ from maxcast_service.store.entries import (
     time_range,
     trimmed_upto,
 )
-from maxcast_service.store.rows import entries_in
+from maxcast_service.store.rows import entries_in, reading_cost
+from maxcast_service.store.slices import between, plain_records
 
 _ATTEMPTS, _ATTEMPTS_UNDER_A_FEED = 5, 200
 _LAST_NUMBER = 2**63 - 1
@@ -140,7 +140,7 @@ async def _read_past_damage(store: Store, series: str) -> Survey | None:
     # To the very end, since the head may be what is damaged.
     while rows := await store.rows(series, last_row, _LAST_NUMBER):
         last_row = rows[-1].number
-        for found in await jobs.learn(partial(_entries_by_row, rows), costs.unpacking(rows)):
+        for found in await jobs.learn(partial(_entries_by_row, rows), reading_cost(rows)):
             has_bad_row |= found is None
             entries += between(found or [], entries[-1].number if entries else 0, _LAST_NUMBER)
         await turns.share()

@@ -179,3 +179,7 @@ def _after_deletions(points: Points, entries: Sequence[Entry]) -> Points:
     # Without timestamps only its place tells a step's season, so the step stays, empty.
     points.values[gone] = np.nan
     return points.part(~gone | (points.times < EARLIEST))
+
+
+def decoding_cost(entries: Sequence[Entry]) -> float:
+    return sum((3e-6 if entry.holds_points else 1e-4) + len(entry.body) * 2e-8 for entry in entries)

@@ -28,7 +28,7 @@ from maxcast._data import (
     is_given,
     joined,
 )
-from maxcast_service import limits
+from maxcast_service.runtime import limits
 from maxcast_service.store.entries import INPUTS_HEAD, Entry, Kind, deleted_range, new_entry
 
 ROWS_PER_ENTRY = 1024

@@ -8,6 +8,7 @@ The mark and the number are only added, so that a Redis script can put them in a
 """
 
 import struct
+from collections.abc import Sequence
 from zlib import crc32
 
 from maxcast_service.store import chunks
@@ -62,3 +63,7 @@ def entries_in(row: Entry) -> list[Entry] | None:
 
 def _checksum(number: int, kind: int, size: int, mark: int, body: bytes) -> bytes:
     return _CHECKSUM.pack((crc32(body, crc32(_KIND_AND_SIZE.pack(kind, size))) + mark + number) % MODULUS)
+
+
+def reading_cost(rows: Sequence[Entry]) -> float:
+    return sum(2e-6 + len(row.body) * 3e-8 for row in rows)

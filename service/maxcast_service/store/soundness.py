@@ -12,7 +12,7 @@ from maxcast._base import BadInput
 from maxcast._data import EARLIEST, LATEST, NO_TIME, NOW, Claims, Moves
 from maxcast._engine import Damaged, Settings, load_state, unseal
 from maxcast._time import Grid, StepDetector
-from maxcast_service import limits
+from maxcast_service.runtime import limits
 from maxcast_service.store import input_entries
 from maxcast_service.store.entries import POINT, Entry, Kind
 

@@ -21,7 +21,7 @@ from maxcast._engine.settings import DEFAULTS
 from maxcast._engine.state import ZEROS_PER_GAP, SeriesState
 from maxcast._time import zones
 from maxcast._time.step import Step
-from maxcast_service.answers import forecast as answers
+from maxcast_service.render.forecast import forecast_document, heading
 
 T = START * SECOND
 
@@ -47,7 +47,7 @@ def context(*given, **settings):
 
 def forecast(seen, horizon, level=0.8):
     question = ForecastRequest(str(horizon), level)
-    return answers.forecast(seen, question, seen.step_by_step(question))
+    return forecast_document(seen, question, seen.step_by_step(question))
 
 
 def timestamps(seen, horizon):
@@ -129,7 +129,7 @@ CALENDARS = {
 def test_the_forecast_continues_the_calendar(calendar):
     times, step, *expected = CALENDARS[calendar]
     seen = context(times)
-    assert answers.heading(seen)["step"] == step
+    assert heading(seen)["step"] == step
     assert list(map(micros, timestamps(seen, 3)[: len(expected)])) == list(map(micros, expected))
 
 
@@ -162,7 +162,7 @@ def test_jitter_neither_merges_steps_nor_splits_them(seed, step, name, jitter):
     offsets = np.random.default_rng(seed).uniform(-jitter, jitter, 300)
     times = (T + (np.arange(300) + offsets) * step * SECOND).astype(np.int64)
     assert_array_equal(steps(times), noise(300))
-    assert answers.heading(context(times))["step"] == name
+    assert heading(context(times))["step"] == name
     assert micros(timestamps(context(times), 1)[0]) == T + 300 * step * SECOND
 
 
@@ -178,7 +178,7 @@ def test_the_step_is_found_when_most_points_are_missing():
 
 def test_a_new_scrape_interval_changes_the_step_but_a_burst_does_not():
     def step_after(count):
-        return answers.heading(context(T + np.cumsum([60] * 1000 + [15] * count) * SECOND))["step"]
+        return heading(context(T + np.cumsum([60] * 1000 + [15] * count) * SECOND))["step"]
 
     assert (step_after(100), step_after(400)) == ("PT1M", "PT15S")
 

@@ -2,7 +2,7 @@ import pytest
 
 from maxcast._api.connection import Connection
 from maxcast._base.errors import BadInput
-from maxcast_service.cli.prometheus import Prometheus
+from maxcast_service.collectors.prometheus.client import Prometheus
 
 
 @pytest.mark.parametrize(

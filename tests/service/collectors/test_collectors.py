@@ -10,8 +10,8 @@ from tests.samples import START, WriteRequest, remote_write, snappy
 from maxcast._base.errors import Refusal, TooLarge
 from maxcast._data.points import checked_id
 from maxcast._io.labels import name_and_labels, series_id
-from maxcast_service.parse.collectors.line_protocol import read_lines
-from maxcast_service.parse.collectors.remote_write import RemoteWriteReader
+from maxcast_service.collectors.influx import read_lines
+from maxcast_service.collectors.prometheus.remote_write import RemoteWriteReader
 
 NOW = START * 10**6
 LATEST = NOW + 10**11

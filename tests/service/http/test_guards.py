@@ -11,7 +11,7 @@ from tests.samples import ok, remote_write
 from tests.servers import Server, maxcast
 
 from maxcast._base import limits
-from maxcast_service.server import warn_if_exposed
+from maxcast_service.http.server import warn_if_exposed
 
 WRITE, READ = "w-s3cret", "r-s3cret"
 FRIEND, STRANGER = "https://dash.example", "https://other.example"

@@ -9,7 +9,7 @@ import pytest
 from tests.samples import START, noise, ok, read_results, remote_read, timed
 from tests.servers import Server, eventually, metric
 
-from maxcast_service import limits
+from maxcast_service.runtime import limits
 
 YEAR = 365 * 86400
 

@@ -6,9 +6,10 @@ from benchmarks.scoring import table1
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
-from maxcast_service.paper import reproduce, table
+from maxcast_service.paper import table
 from maxcast_service.paper.figures import correlations
 from maxcast_service.paper.processes import PROCESSES
+from maxcast_service.paper.report import reproduce
 
 each_process = pytest.mark.parametrize("process", PROCESSES, ids=lambda process: process.name)
 AT_180 = {"M1": (0.039, 0.060, 0.053), "M2": (0.051, 0.108, 0.086), "M3": (0.051, 0.086, 0.076)}

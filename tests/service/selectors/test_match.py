@@ -13,7 +13,7 @@ from tests.samples import ok
 from maxcast import Client
 from maxcast._base.errors import BadInput
 from maxcast._io.labels import series_id
-from maxcast_service.selecting.match import Match
+from maxcast_service.selectors.match import Match
 
 ROOT, DATA = 'disk{job="a",path="/"}', 'disk{job="b",path="/data 1"}'
 IDS = [ROOT, DATA, "disk", 'disk_io{job="a"}', "shop/7/units", "shop/7/price", "cpu [%]"]

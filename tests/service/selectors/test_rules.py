@@ -10,7 +10,7 @@ from tests.samples import forecast_of, noise, ok, remote_write, timed
 from tests.servers import Server, eventually, maxcast, patched
 
 from maxcast._base.errors import BadInput
-from maxcast_service.selecting.rules import Rules
+from maxcast_service.selectors.rules import Rules
 
 RULES = """\
 [[rule]]

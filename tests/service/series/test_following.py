@@ -18,15 +18,15 @@ from maxcast._engine.saved import dump_state
 from maxcast._engine.settings import DEFAULTS
 from maxcast._engine.state import SeriesState
 from maxcast._io.parsed import Parsed
-from maxcast_service import telemetry
-from maxcast_service.answers.history import points_between
-from maxcast_service.samples import Samples
-from maxcast_service.series import checkpoints
+from maxcast_service.render.history import points_between
+from maxcast_service.runtime import telemetry
+from maxcast_service.series import snapshots
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.intake import Standing
 from maxcast_service.series.retention import trim
-from maxcast_service.store import packing, store_at
+from maxcast_service.series.series import Standing
+from maxcast_service.store import compaction, store_at
 from maxcast_service.store.entries import Kind
+from maxcast_service.store.samples import Samples
 
 T = START * SECOND
 
@@ -139,7 +139,7 @@ async def test_a_late_point_replays_in_proportion_to_its_lateness(lateness):
         await observe(catalog, points.part(~late))
         before = replayed()
         await observe(catalog, points.part(late))
-        assert lateness < replayed() - before <= 3 * lateness + 2 * checkpoints.STRETCH
+        assert lateness < replayed() - before <= 3 * lateness + 2 * snapshots.STRETCH
         assert await saved_state(catalog) == learned_plainly(points)
 
 
@@ -149,7 +149,7 @@ async def test_a_restart_replays_only_since_the_last_snapshot():
         await observe(first, minutes(5000))
         before = replayed()
         assert await saved_state(second) == await saved_state(first)
-        assert replayed() - before == 5000 % checkpoints.EVERY
+        assert replayed() - before == 5000 % snapshots.EVERY
 
 
 @pytest.mark.anyio
@@ -173,10 +173,10 @@ async def test_a_damaged_snapshot_is_rebuilt_from_the_log(damaged, damage, caplo
 async def test_another_release_learns_again_from_the_log(monkeypatch):
     async with workers() as (catalog,):
         await observe(catalog, minutes(1000))
-        monkeypatch.setattr(checkpoints, "build", lambda: "a later one")
-        learned, learn = [], checkpoints.learn_and_save
+        monkeypatch.setattr(snapshots, "build", lambda: "a later one")
+        learned, learn = [], snapshots.learn_and_save
         monkeypatch.setattr(
-            checkpoints,
+            snapshots,
             "learn_and_save",
             lambda state, points: learned.append(points.size) or learn(state, points),
         )
@@ -203,7 +203,7 @@ async def test_retention_trims_the_log_and_keeps_what_was_learned(retention):
         for start in range(0, 5000, 250):
             await observe(first if start % 500 else second, points.part(slice(start, start + 250)))
             await trim(first, await first.get("x"), retention)
-            await packing.pack(second.store, "x", (await second.store.head("x")).number)
+            await compaction.pack(second.store, "x", (await second.store.head("x")).number)
             if not start:
                 await idle.get("x")
         log = await first.store.read("x", 0, 10**6)

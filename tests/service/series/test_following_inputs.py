@@ -14,9 +14,9 @@ from maxcast._base.units import DAY, HOUR
 from maxcast._data.points import NO_TIME, NOW, Points
 from maxcast._engine.saved import dump_state
 from maxcast._io.parsed import Parsed
-from maxcast_service.series.intake import Standing
 from maxcast_service.series.retention import trim
-from maxcast_service.store import packing
+from maxcast_service.series.series import Standing
+from maxcast_service.store import compaction
 
 PLANNED = 4
 
@@ -114,7 +114,7 @@ async def test_retention_and_packing_keep_the_effects_and_the_plan():
             await send(catalog, part(parsed, rows))
         before = await outcome(catalog)
         await trim(catalog, await catalog.get("x"), 200)
-        await packing.pack(catalog.store, "x", (await catalog.store.head("x")).number)
+        await compaction.pack(catalog.store, "x", (await catalog.store.head("x")).number)
         await catalog.store.save_snapshots("x", {}, set())
         catalog.cache.drop("x")
         series = await catalog.get("x")

@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from maxcast._base.errors import Unavailable
-from maxcast_service import limits
+from maxcast_service.runtime import limits
 from maxcast_service.store import store_at
 from maxcast_service.store.base import Write
 from maxcast_service.store.entries import settings_entry

@@ -23,14 +23,13 @@ from maxcast._engine.saved import dump_state
 from maxcast._engine.settings import DEFAULTS
 from maxcast._engine.state import SeriesState
 from maxcast._io.parsed import Parsed
-from maxcast_service import telemetry
-from maxcast_service.answers.history import points_between
-from maxcast_service.errors import Conflict
-from maxcast_service.samples import Samples
+from maxcast_service.render.history import points_between
+from maxcast_service.runtime import telemetry
+from maxcast_service.runtime.errors import Conflict
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
-from maxcast_service.series.intake import Standing
-from maxcast_service.store import backup, chunks, packing, store_at
+from maxcast_service.series.series import Standing
+from maxcast_service.store import backup, chunks, compaction, store_at
 from maxcast_service.store.base import DamagedLog, Head, Write
 from maxcast_service.store.entries import (
     Kind,
@@ -43,6 +42,7 @@ from maxcast_service.store.entries import (
     settings_entry,
 )
 from maxcast_service.store.rows import entries_in
+from maxcast_service.store.samples import Samples
 
 T, STEP = START * SECOND, 15 * SECOND
 
@@ -83,7 +83,7 @@ async def collect(store, name, points):
 
 async def pack(store, name):
     await store.settle()
-    await packing.pack(store, name, (await store.head(name)).number)
+    await compaction.pack(store, name, (await store.head(name)).number)
 
 
 async def whole(read, name):
@@ -195,7 +195,7 @@ async def test_deleted_and_trimmed_points_take_no_room(place):
         await pack(store, "gone")
         assert await stored_bytes(store, "gone") / 10_000 < 8
         (entry,) = await store.read("gone", 17_999, 18_000)
-        await packing.trim(store, "gone", Head(entry.number, entry.mark))
+        await compaction.trim(store, "gone", Head(entry.number, entry.mark))
         assert await stored_bytes(store, "gone") / 2000 < 8
         assert packed(merged(await whole(store.read, "gone"))) == packed(
             steps(0, 20_000).part(slice(18_000, None))
@@ -301,7 +301,7 @@ async def test_one_series_comes_back_from_an_export_that_others_have_left_behind
         await append(store, "trimmed", steps(10, 20))
         known = await store.head("trimmed")
         await append(store, "trimmed", steps(20, 30))
-        await packing.trim(store, "trimmed", known)
+        await compaction.trim(store, "trimmed", known)
         await store.delete("lost")
         await store.delete("removed")
         with pytest.raises(Conflict, match=r"retention.*--series"):
@@ -321,13 +321,13 @@ async def test_the_file_shrinks_after_packing_and_after_a_removal(tmp_path, is_f
     if is_format_1:
         shutil.copy(Path(__file__).with_name("format_1") / "maxcast.sqlite3", tmp_path)
     async with opened(tmp_path) as store:
-        packer = Housekeeper(Catalog(store, 1 << 30), None).packer
+        compactor = Housekeeper(Catalog(store, 1 << 30), None).compactor
         await append(store, "long", steps(0, 200_000), each=50)
         assert size() > 3_200_000
-        await packer.tidy()
+        await compactor.tidy()
         assert 1_400_000 < size() < 1_800_000
         await store.delete("long")
-        await packer.tidy()
+        await compactor.tidy()
         assert size() < 250_000
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from maxcast._data.points import NOW, Points
-from maxcast_service.samples import Samples
-from maxcast_service.store import packing, store_at
+from maxcast_service.store import compaction, store_at
 from maxcast_service.store.base import EMPTY, PAGE, Head, Key, KeyReused, Overtaken, TooManySeries, Write
 from maxcast_service.store.entries import Kind, merged, numbered, packed, point_entries, settings_entry
+from maxcast_service.store.samples import Samples
 
 pytestmark = pytest.mark.anyio
 
@@ -151,8 +151,8 @@ async def test_removal_at_a_head_spares_a_series_that_has_moved_on(store, name):
 
 async def test_trimming_needs_the_right_entry(store, name):
     heads = [(await append(store, name, entries(i))).after for i in range(4)]
-    await packing.trim(store, name, Head(3, heads[2].mark + 1))
-    await packing.trim(store, name, heads[1])
+    await compaction.trim(store, name, Head(3, heads[2].mark + 1))
+    await compaction.trim(store, name, heads[1])
     assert [entry.number for entry in await store.read(name, 0, 9)] == [3, 4]
 
 

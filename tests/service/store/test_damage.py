@@ -14,11 +14,10 @@ from hypothesis import strategies as st
 from tests.needs import need_program
 from tests.samples import START, noise, ok, remote_write, timed
 from tests.servers import Redis, Server, eventually, maxcast, metric
-from tests.service.store.test_packing import append, opened, pack, steps, whole
+from tests.service.store.test_compaction import append, opened, pack, steps, whole
 
 from maxcast._data.points import NO_TIME, NOW, Points
-from maxcast_service.answers.history import points_between
-from maxcast_service.samples import Samples
+from maxcast_service.render.history import points_between
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.retention import trim
@@ -26,6 +25,7 @@ from maxcast_service.store import damage, rows
 from maxcast_service.store.base import DamagedLog, Head, Write
 from maxcast_service.store.entries import Entry, Kind, merged, packed, settings_entry
 from maxcast_service.store.redis.store import _keys
+from maxcast_service.store.samples import Samples
 from maxcast_service.store.sqlite.inbox import UNKNOWN_SERIES
 
 COLUMNS = ("number", "kind", "size", "mark", "body")
@@ -202,7 +202,7 @@ async def test_the_rows_of_earlier_formats_get_checksums_in_the_background(tmp_p
         lacks_checksums, points = await contents()
         assert lacks_checksums
         assert not any([(await damage.survey(store, name)).losses for name in names])
-        await Housekeeper(Catalog(store, 1 << 30), None).packer.tidy()
+        await Housekeeper(Catalog(store, 1 << 30), None).compactor.tidy()
         assert await contents() == (False, points)
 
 

@@ -13,7 +13,7 @@ from tests.states import forecast_of, forecaster_of
 from maxcast._base import codec
 from maxcast._base.units import SECOND
 from maxcast._data.points import NO_TIME, NOW
-from maxcast_service.answers.history import points_between
+from maxcast_service.render.history import points_between
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.store import backup, store_at
 

@@ -1,1 +1,1 @@
-"""The formats that only the server takes. Files and JSON are read by `maxcast._io`."""
+"""Prometheus: remote write, remote read, forecasts to scrape, and a client of its HTTP API."""

@@ -16,7 +16,7 @@ from pydantic import BaseModel, TypeAdapter
 from maxcast._api.connection import http_client, shown_address
 from maxcast._base import BadInput, Refusal, Unavailable, quoted
 from maxcast._data import Times, Values
-from maxcast_service.selecting.match import NAME, Match
+from maxcast_service.selectors.match import NAME, Match
 
 Data = TypeVar("Data")
 _TYPES = {"counter": 1, "gauge": 2, "histogram": 3, "gaugehistogram": 4, "summary": 5}  # in remote write

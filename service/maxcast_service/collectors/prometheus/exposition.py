@@ -22,9 +22,9 @@ from maxcast._engine import (
     steps_in,
 )
 from maxcast._time import Clock
-from maxcast_service.answers.labelling import escaped, label_text
-from maxcast_service.costs import Tariff
-from maxcast_service.parse.collectors.remote_write import OWN_FORECASTS
+from maxcast_service.collectors.prometheus.labels import escaped, label_text
+from maxcast_service.collectors.prometheus.remote_write import OWN_FORECASTS
+from maxcast_service.runtime.costs import Tariff
 from maxcast_service.series.series import Present
 
 FAMILIES = {

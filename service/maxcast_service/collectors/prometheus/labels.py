@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from maxcast._io import name_and_labels
-from maxcast_service import limits
+from maxcast_service.runtime import limits
 
 _OWN_LABELS = {"series", "metric", "horizon", "threshold", "crossing", "crossing_chance", "anomaly_kind"}
 

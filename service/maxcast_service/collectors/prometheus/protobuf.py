@@ -3,9 +3,13 @@
 A generated class would build an object for every label of every sample, which costs more than storing it.
 """
 
+from collections.abc import Mapping
+
+import cramjam
 import numpy as np
 from numpy.typing import NDArray
 
+from maxcast._data import Times, Values
 from maxcast._jit import kernel
 
 Bytes = NDArray[np.uint8]
@@ -14,6 +18,10 @@ VARINT, FIXED64, NESTED, FIXED32, BROKEN = 0, 1, 2, 5, -1
 SERIES, METADATA = 1 << 3 | NESTED, 3 << 3 | NESTED  # in a WriteRequest
 LABEL, SAMPLE, HISTOGRAM = 1 << 3 | NESTED, 2 << 3 | NESTED, 4 << 3 | NESTED  # in a TimeSeries
 VALUE, TIMESTAMP = 1 << 3 | FIXED64, 2 << 3 | VARINT  # in a Sample
+# A varint may be padded, so with ten bytes for each time every sample has one layout.
+_SAMPLE = np.dtype([("head", "u1", 3), ("value", "<f8"), ("tag", "u1"), ("time", "u1", 10)])
+_SHIFTS = np.arange(0, 70, 7, dtype=np.uint64)
+_MORE_TO_COME = np.array([0x80] * 9 + [0], np.uint8)
 
 
 @kernel(inline="always")
@@ -95,3 +103,36 @@ def fields(message: bytes) -> list[tuple[int, int | bytes]]:
             raise ValueError("a field is cut short")
         found.append((tag, message[content:at] if tag & 7 == NESTED else content))
     return found
+
+
+def varint(number: int) -> bytes:
+    encoded = bytearray()
+    while number > 0x7F:
+        encoded.append(number & 0x7F | 0x80)
+        number >>= 7
+    return bytes([*encoded, number])
+
+
+def nested(field: int, content: bytes) -> bytes:
+    return varint(field << 3 | NESTED) + varint(len(content)) + content
+
+
+def time_series(labels: Mapping[str, str], milliseconds: Times, values: Values) -> bytes:
+    """As field 1, which it is in a WriteRequest and in a QueryResult."""
+    pairs = (nested(1, name.encode()) + nested(2, text.encode()) for name, text in sorted(labels.items()))
+    samples = np.empty(len(values), _SAMPLE)
+    samples["head"], samples["tag"] = (
+        (SAMPLE, _SAMPLE.itemsize - 2, VALUE),
+        TIMESTAMP,
+    )
+    samples["value"] = values
+    samples["time"] = milliseconds.astype(np.uint64)[:, None] >> _SHIFTS & np.uint64(0x7F) | _MORE_TO_COME
+    return nested(1, b"".join(nested(1, pair) for pair in pairs) + samples.tobytes())
+
+
+def metadata(family: str, kind: int) -> bytes:
+    return nested(3, varint(1 << 3 | VARINT) + varint(kind) + nested(2, family.encode()))
+
+
+def snappy(message: bytes) -> bytes:
+    return bytes(cramjam.snappy.compress_raw(message))

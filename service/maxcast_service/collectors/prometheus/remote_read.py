@@ -1,18 +1,37 @@
 """The request of Prometheus's remote read."""
 
+import math
+from functools import partial
 from typing import NamedTuple
 
-from maxcast._base import BadInput, TooLarge, Unsupported
-from maxcast._data import EARLIEST, LATEST
-from maxcast._io import unsnappy
-from maxcast_service import limits
-from maxcast_service.parse.collectors import protobuf
-from maxcast_service.selecting.match import NAME, Condition, Operator
+import numpy as np
+
+from maxcast._base import MINUTE, BadInput, TooLarge, Unsupported
+from maxcast._data import EARLIEST, LATEST, Times, distinct
+from maxcast._engine import ForecastContext, band_levels, reach_of
+from maxcast._io import series_id, unsnappy
+from maxcast._time import Clock
+from maxcast_service.collectors.prometheus import protobuf
+from maxcast_service.collectors.prometheus.labels import labels_of
+from maxcast_service.collectors.prometheus.remote_write import OWN_FUTURE
+from maxcast_service.runtime import costs, jobs, limits
+from maxcast_service.runtime.costs import Tariff
+from maxcast_service.selectors.match import NAME, Condition, Operator, all_hold
+from maxcast_service.selectors.selection import Selection
+from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.series import Present, Series
+from maxcast_service.store.base import Head
 
 _OPERATORS: tuple[Operator, ...] = ("=", "!=", "=~", "!~")
 _SAMPLES = 0  # the type of response that is not streamed
 _FUNCTION, _RANGE = 2, 7  # in ReadHints
 _MOST_QUERIES = 16
+METRICS = [OWN_FUTURE + figure for figure in ("mean", "lower", "upper")]  # in the order of `at_steps`
+_STALE_AFTER = 5 * MINUTE - 1  # PromQL sees a sample for this long.
+_LOOK_BACK = 4 * MINUTE
+_AMPLE_STEPS = 200_000  # in one answer; past this, steps are left out as far as `_LOOK_BACK` allows
+_ASK_FOR_LESS = "select fewer series, or a shorter time"
+_Encoded = tuple[list[tuple[str, str]], bytes]  # a series' labels, which sort it, and its TimeSeries
 
 
 class Matcher(NamedTuple):
@@ -81,3 +100,121 @@ def _number(content: int | bytes) -> int:
     if isinstance(content, bytes):
         raise ValueError("a message stands for a number")
     return content
+
+
+class _Samples(NamedTuple):
+    """Those of one series for one query, known by their number before any is made."""
+
+    clock: Clock
+    steps: range  # that they forecast
+    held: range  # further times, at which the step before is repeated
+
+    @property
+    def size(self) -> int:
+        return len(self.steps) + len(self.held)
+
+    def made(self) -> tuple[Times, Times]:
+        """The step that each sample forecasts, and its time."""
+        steps, held = self.steps, self.held
+        ahead = np.arange(steps.start, steps.stop, steps.step)
+        own = self.clock.times_at(ahead)
+        if held.step == 1:
+            return ahead, own
+        repeats = np.arange(held.start + -held.start % held.step, held.stop, held.step)
+        times = distinct(np.append(own[own >= held.start], repeats))
+        return ahead[np.searchsorted(own, times, side="right") - 1], times
+
+
+class _Bill:
+    """The size and the price of a whole request."""
+
+    def __init__(self) -> None:
+        self._samples, self._work = 0, costs.Bill(_ASK_FOR_LESS)
+
+    def add(self, series: Series, wanted: _Samples, metrics: int) -> float:
+        self._samples += wanted.size * metrics
+        if self._samples > limits.READ_SAMPLES:
+            raise TooLarge(f"The answer would pass {limits.READ_SAMPLES} samples; {_ASK_FOR_LESS}.")
+        if not wanted.steps:
+            return 0.0
+        tariff = Tariff.of(series.state, series.settings.model)
+        return self._work.add(
+            tariff.at_steps(wanted.steps[-1], len(wanted.steps)) + costs.writing(wanted.size) / 4
+        )
+
+
+class Future(NamedTuple):
+    level: float
+    holds: bool  # Whether a long step is repeated until the next.
+
+    async def results(self, catalog: Catalog, queries: list[Query]) -> list[bytes]:
+        """A QueryResult for each. Rules ask for every other metric too, which costs nothing."""
+        chosen = [
+            (query, names, await _selection(query).whole(catalog.store) if names else [])
+            for query in queries
+            for names in [query.names_among(METRICS)]
+        ]
+        estimate, bill = _Bill(), _Bill()
+        for query, names, heads in chosen:
+            async for series in catalog.in_memory(heads):
+                if wanted := self._samples(series, query, len(heads)):
+                    estimate.add(series, wanted, len(names))
+        return [await self._result(catalog, *each, bill) for each in chosen]
+
+    async def _result(
+        self, catalog: Catalog, query: Query, names: list[str], heads: list[tuple[str, Head]], bill: _Bill
+    ) -> bytes:
+        found: list[_Encoded] = []
+        async for series in catalog.each(heads):
+            if wanted := self._samples(series, query, len(heads)):
+                work = partial(self._encoded, names=names, wanted=wanted, is_for_labels=query.is_for_labels)
+                found += await series.compute(work, bill.add(series, wanted, len(names)))
+        return await jobs.compute(
+            lambda: b"".join(each for _, each in sorted(found)), costs.sorting(len(found))
+        )
+
+    def _samples(self, series: Series, query: Query, series_count: int) -> _Samples | None:
+        if not series.state.has_values or (clock := series.state.clock()) is None:
+            return None
+        step, reach = clock.grid.step.nominal, reach_of(series.state.models.model(series.settings.model))
+        end = min(query.end, clock.newest + reach * step, LATEST - 2 * step)
+        if end < max(query.start, clock.newest):
+            return None
+        first, last = clock.steps_before(query.start) + 1, min(clock.steps_before(end + 1000), reach)
+        if self.holds and step > _STALE_AFTER and not query.is_over_range:
+            held = range(max(query.start, clock.time_at(1)), end + 1, _LOOK_BACK)
+            wanted = _Samples(clock, range(max(first - 1, 1), last + 1), held)
+        else:
+            share = max(_AMPLE_STEPS // series_count, 1)
+            stride = max(min(math.ceil((last - first + 1) / share), _LOOK_BACK // step), 1)
+            wanted = _Samples(clock, range(first, last + 1, stride), range(0))
+        if not wanted.steps:
+            return None
+        return _Samples(clock, range(0), range(0)) if query.is_for_labels else wanted
+
+    def _encoded(
+        self, series: Present, names: list[str], wanted: _Samples, is_for_labels: bool
+    ) -> list[_Encoded]:
+        ahead, times = wanted.made()
+        milliseconds, places = np.unique(times // 1000, return_index=True)
+        figures, found = np.empty((0, len(METRICS))), []
+        if len(ahead):
+            context = ForecastContext.of(series.id, series.state, series.settings.model)
+            steps, rows = np.unique(ahead[places], return_inverse=True)
+            figures = context.at_steps(steps, band_levels(self.level))[rows]
+        for name in names if len(ahead) or is_for_labels else ():
+            labels = labels_of(series.id) | {NAME: name}
+            encoded = protobuf.time_series(labels, milliseconds, figures[:, METRICS.index(name)])
+            found.append((sorted(labels.items()), encoded))
+        return found
+
+
+def _selection(query: Query) -> Selection:
+    matchers = [each for each in query.matchers if each.label != NAME]
+    if len(matchers) > limits.MATCH_TERMS:
+        raise BadInput(f"The query has more than {limits.MATCH_TERMS} matchers.")
+    conditions = [each.condition() for each in matchers]
+    exact = {each.label: each.exactly for each in conditions if each.exactly}
+    metric = exact.get("metric", "")
+    prefix = exact.get("series") or (metric if metric and series_id(metric, {}) == metric else "")
+    return Selection(prefix, (lambda name: all_hold(conditions, labels_of(name)),))

@@ -7,13 +7,13 @@ from fastapi import APIRouter, Depends, Query, Response
 from pydantic import BaseModel, Field
 
 from maxcast._engine import KEPT
-from maxcast_service import callers, costs, jobs, limits
-from maxcast_service.answers.anomalies import Found, Listed, anomalies_of, time_since
 from maxcast_service.http.queries import Selected, Since
 from maxcast_service.http.replies import json_reply
 from maxcast_service.http.schemas import Warned
 from maxcast_service.http.service import SeriesId, TheService
-from maxcast_service.series.intake import now
+from maxcast_service.render.anomalies import Found, Listed, anomalies_of, time_since
+from maxcast_service.runtime import callers, costs, jobs, limits
+from maxcast_service.runtime.clock import now
 
 router = APIRouter(tags=["Look back"])
 

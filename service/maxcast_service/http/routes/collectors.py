@@ -8,14 +8,14 @@ from starlette.types import Receive, Scope
 from maxcast._base import BadInput, Unsupported
 from maxcast._engine import LEEWAY
 from maxcast._io import gunzip, is_gzip
-from maxcast_service import costs, jobs, limits, telemetry
+from maxcast_service.collectors.batch import Batch
+from maxcast_service.collectors.influx import read_lines
 from maxcast_service.http import request_bodies
 from maxcast_service.http.bodies import Body, discard
 from maxcast_service.http.replies import json_reply
 from maxcast_service.http.service import Service, TheService
-from maxcast_service.parse.collectors.batch import Batch
-from maxcast_service.parse.collectors.line_protocol import read_lines
-from maxcast_service.series.intake import now
+from maxcast_service.runtime import costs, jobs, limits, telemetry
+from maxcast_service.runtime.clock import now
 from maxcast_service.store.base import TooManySeries
 
 router = APIRouter(tags=["Collectors"])

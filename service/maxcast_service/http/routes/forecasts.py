@@ -15,8 +15,10 @@ from maxcast._engine import (
     ForecastRequest,
     ForecastTable,
     Intervals,
+    Threshold,
     WhatIf,
     by_intervals,
+    chances,
     check_reach,
     merged_warnings,
     parse_length,
@@ -24,14 +26,7 @@ from maxcast._engine import (
     steps_in,
     warnings_about,
 )
-from maxcast_service import callers, costs, jobs, limits
-from maxcast_service.answers import forecast as answers
-from maxcast_service.answers import history, spreadsheets, summary
-from maxcast_service.answers.encoding import Answer, Document, LongList
-from maxcast_service.answers.spreadsheets import XLSX
-from maxcast_service.answers.staleness import staleness
-from maxcast_service.costs import Tariff
-from maxcast_service.http import polling, schemas
+from maxcast_service.http import answer_cache, schemas
 from maxcast_service.http.queries import (
     After,
     Asked,
@@ -40,10 +35,21 @@ from maxcast_service.http.queries import (
     Horizon,
     ModelChoice,
     Selected,
-    Threshold,
+    ThresholdValue,
 )
 from maxcast_service.http.replies import CSV, JSON, reply
 from maxcast_service.http.service import SeriesId, Service, TheService
+from maxcast_service.render import history, summary
+from maxcast_service.render.forecast import (
+    forecast_document,
+    probability_document,
+    scenarios_document,
+    staleness,
+)
+from maxcast_service.render.spreadsheets import XLSX, forecast_file
+from maxcast_service.runtime import callers, costs, jobs, limits
+from maxcast_service.runtime.costs import Tariff
+from maxcast_service.runtime.encoding import Answer, LongList
 from maxcast_service.series.series import Present, Series
 from maxcast_service.store.base import DamagedLog
 
@@ -93,12 +99,6 @@ def _cost_of_forecast(
     return tariff.forecast(steps, question) + costs.writing(rows, figures, format)
 
 
-def _written(documents: list[Document], zones: list[str], format: Format, *, with_id: bool) -> bytes:
-    if format == "xlsx":
-        return spreadsheets.forecast_workbook(documents, zones, with_id=with_id)
-    return spreadsheets.as_csv(spreadsheets.forecast_rows(documents, with_id=with_id))
-
-
 async def render_forecast(
     series: Series,
     model: ModelName | None,
@@ -111,11 +111,11 @@ async def render_forecast(
     zone = series.settings.timezone
 
     def answer(context: ForecastContext, ahead: ForecastTable) -> Answer:
-        document = answers.forecast(context, question, ahead)
+        document = forecast_document(context, question, ahead)
         try:
             if format == "json":
                 return Answer.of(document)
-            return Answer(_written([document], [zone], format, with_id=False), ahead.warnings)
+            return Answer(forecast_file([document], [zone], format, with_id=False), ahead.warnings)
         finally:
             empty_gradually(document["forecast"])
 
@@ -141,7 +141,7 @@ async def forecast_json(
     service: Service, series: Series, model: ModelName | None, question: ForecastRequest
 ) -> Answer:
     render, stale = partial(render_forecast, series, model, question), staleness(series.state)
-    return (await polling.kept(service.catalog, series, (model, question), render)).warning_of(stale)
+    return (await answer_cache.kept(service.catalog, series, (model, question), render)).warning_of(stale)
 
 
 @router.get(
@@ -160,8 +160,8 @@ async def forecast(
     """The mean, a band and quantiles of each coming step, or with `every` of each interval."""
     series, query = await service.catalog.get(series_id), request.scope["query_string"]
     stale = staleness(series.state)
-    headers = {"ETag": polling.etag(series, query, is_stale=bool(stale)), "Cache-Control": "no-cache"}
-    if polling.is_known(headers["ETag"], request.scope["maxcast.headers"].get(b"if-none-match")):
+    headers = {"ETag": answer_cache.etag(series, query, is_stale=bool(stale)), "Cache-Control": "no-cache"}
+    if answer_cache.is_known(headers["ETag"], request.scope["maxcast.headers"].get(b"if-none-match")):
         return Response(status_code=304, headers=headers)
     render = partial(render_forecast, series, model, question, format)
     # Text, and what it answers, are kept under the raw query, where `shortcuts` finds them for the next poll.
@@ -169,7 +169,9 @@ async def forecast(
         if len(service.queries) >= _KNOWN_QUERIES:
             service.queries.clear()
         service.queries[query] = model, question, format
-    answer = await (render() if format == "xlsx" else polling.kept(service.catalog, series, query, render))
+    answer = await (
+        render() if format == "xlsx" else answer_cache.kept(service.catalog, series, query, render)
+    )
     return reply(answer.warning_of(stale), MEDIA_TYPES[format], headers)
 
 
@@ -219,7 +221,7 @@ async def forecasts(
             for text in answer.warnings
         ]
         return Answer(
-            _written(documents, zones, format, with_id=True), tuple(merged_warnings(notes, len(heads)))
+            forecast_file(documents, zones, format, with_id=True), tuple(merged_warnings(notes, len(heads)))
         )
 
     if format == "json":
@@ -254,12 +256,15 @@ async def scenarios_reply(
     what_if: WhatIf | None = None,
 ) -> Response:
     tariff, steps = tariff_of(series, model), check_reach(horizon, steps_in(horizon, series.state.clock()))
-    answers.check_scenarios(steps, paths)
+    if paths * steps > limits.SCENARIO_VALUES:
+        raise TooLarge(
+            f"paths × horizon is {paths * steps}, past the limit of {limits.SCENARIO_VALUES}; ask for fewer."
+        )
     cost = tariff.scenarios(steps, paths) + (costs.supposing(what_if) if what_if else 0)
     chosen, stale = secrets.randbits(32) if seed is None else seed, staleness(series.state)
 
     def draw(present: Present) -> Answer:
-        return Answer.of(answers.scenarios(context_of(present, model, what_if), horizon, paths, chosen))
+        return Answer.of(scenarios_document(context_of(present, model, what_if), horizon, paths, chosen))
 
     return reply((await series.compute(draw, cost)).warning_of(stale))
 
@@ -268,8 +273,8 @@ async def scenarios_reply(
 async def probability(
     service: TheService,
     series_id: SeriesId,
-    above: Threshold = None,
-    below: Threshold = None,
+    above: ThresholdValue = None,
+    below: ThresholdValue = None,
     horizon: Horizon = "1",
     every: Every = None,
     model: ModelChoice = None,
@@ -279,7 +284,9 @@ async def probability(
     stale = staleness(series.state)
 
     def find(present: Present) -> Answer:
-        return Answer.of(answers.probability(context_of(present, model), horizon, every, above, below))
+        context, threshold = context_of(present, model), Threshold.checked(above, below)
+        found = chances(context, threshold, horizon, every)
+        return Answer.of(probability_document(context, threshold, every, found))
 
     async def render() -> Answer:
         tariff, (steps, _) = tariff_of(series, model), _steps_asked(series, horizon, every)
@@ -287,7 +294,7 @@ async def probability(
         return await series.compute(find, costs.afford(cost, _LOOK_LESS_FAR))
 
     question = ("probability", model, horizon, every, above, below)
-    return reply((await polling.kept(service.catalog, series, question, render)).warning_of(stale))
+    return reply((await answer_cache.kept(service.catalog, series, question, render)).warning_of(stale))
 
 
 @router.get("/series/{id:path}/ensemble", response_model=schemas.Ensemble)

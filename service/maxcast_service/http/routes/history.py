@@ -11,16 +11,16 @@ from maxcast._data import EARLIEST, NO_TIME, NOW, Points, is_timed
 from maxcast._engine import SCORED_MODELS, check_horizon_count, check_reach, steps_in
 from maxcast._io import Parsed, parse_query_timestamp
 from maxcast._time import Step
-from maxcast_service import costs, jobs, limits
-from maxcast_service.answers import history as answers
-from maxcast_service.answers.encoding import Answer
-from maxcast_service.costs import Tariff
-from maxcast_service.http import polling, schemas
+from maxcast_service.http import answer_cache, schemas
 from maxcast_service.http.queries import Level, ModelChoice
 from maxcast_service.http.replies import json_reply, reply
 from maxcast_service.http.routes.forecasts import tariff_of
 from maxcast_service.http.service import SeriesId, Service, TheService
-from maxcast_service.series.intake import now
+from maxcast_service.render import history as answers
+from maxcast_service.runtime import costs, jobs, limits
+from maxcast_service.runtime.clock import now
+from maxcast_service.runtime.costs import Tariff
+from maxcast_service.runtime.encoding import Answer
 from maxcast_service.series.past import Past
 from maxcast_service.series.retention import expired_upto
 
@@ -141,7 +141,7 @@ async def history(
         return Answer.of(document | {"spacing": spacing / SECOND, "history": rows})
 
     return reply(
-        await polling.kept(service.catalog, series, ("history", chosen, limit, since, level), render)
+        await answer_cache.kept(service.catalog, series, ("history", chosen, limit, since, level), render)
     )
 
 
@@ -172,5 +172,5 @@ async def score(
         return Answer.of({"id": series_id, "model": chosen, "level": level, **headline, "scores": rows})
 
     return reply(
-        await polling.kept(service.catalog, series, ("score", chosen, compare, horizons, level), render)
+        await answer_cache.kept(service.catalog, series, ("score", chosen, compare, horizons, level), render)
     )

@@ -9,19 +9,18 @@ from fastapi.responses import PlainTextResponse
 
 from maxcast._base import Unavailable
 from maxcast._engine import ForecastRequest, band_levels, check_horizon_count
-from maxcast_service import background, costs, jobs, limits, telemetry
-from maxcast_service.answers import anomalies, exposition
-from maxcast_service.answers.encoding import Answer
-from maxcast_service.answers.exposition import Scrape
-from maxcast_service.answers.future import Future
-from maxcast_service.http import polling, request_bodies, schemas
+from maxcast_service.collectors.prometheus import exposition, protobuf
+from maxcast_service.collectors.prometheus.exposition import Scrape
+from maxcast_service.collectors.prometheus.remote_read import Future, read_queries
+from maxcast_service.http import answer_cache, request_bodies, schemas
 from maxcast_service.http.bodies import Body
-from maxcast_service.http.queries import Level, Selected, Since, Threshold
+from maxcast_service.http.queries import Level, Selected, Since, ThresholdValue
 from maxcast_service.http.replies import EXPOSITION, json_reply, reply
 from maxcast_service.http.service import TheService
-from maxcast_service.parse.collectors import writing
-from maxcast_service.parse.collectors.remote_read import read_queries
-from maxcast_service.series.intake import now
+from maxcast_service.render import anomalies
+from maxcast_service.runtime import background, costs, jobs, limits, telemetry
+from maxcast_service.runtime.clock import now
+from maxcast_service.runtime.encoding import Answer
 from maxcast_service.series.series import Series
 
 router = APIRouter(tags=["Monitor"])
@@ -66,8 +65,8 @@ async def forecasts_as_metrics(
         list[str], Query(description="Steps or durations; repeat it, or part them by commas.")
     ] = ["1"],  # noqa: B006
     level: Level = 0.99,
-    above: Threshold = None,
-    below: Threshold = None,
+    above: ThresholdValue = None,
+    below: ThresholdValue = None,
 ) -> Response:
     """Each series' band, surprise and forecasts, under the labels that it came with."""
     horizons = tuple(dict.fromkeys(text.strip() for given in horizon for text in given.split(",")))
@@ -86,7 +85,7 @@ async def forecasts_as_metrics(
         return Answer(await series.compute(partial(exposition.lines, scrape=scrape), cost))
 
     found = [
-        (series.id, (await polling.kept(catalog, series, scrape, partial(render, series))).body)
+        (series.id, (await answer_cache.kept(catalog, series, scrape, partial(render, series))).body)
         async for series in catalog.each(heads)
         if series.state.has_values
     ]
@@ -125,7 +124,7 @@ async def remote_read(
     results = await Future(level, hold).results(service.catalog, queries)
 
     def pack() -> bytes:
-        return writing.snappy(b"".join(writing.nested(1, result) for result in results))
+        return protobuf.snappy(b"".join(protobuf.nested(1, result) for result in results))
 
     body = await jobs.compute(pack, 3 * costs.copying(sum(map(len, results))))
     return Response(body, headers={"Content-Encoding": "snappy"}, media_type=_PROTOBUF)

@@ -14,14 +14,14 @@ from maxcast._base import READING, SETTINGS, BadInput, Option, Unsupported, empt
 from maxcast._data import checked_id
 from maxcast._engine import NO_ARGUMENTS, Arguments, local_series, merged_warnings, preview_of
 from maxcast._io import Parsed, is_quick_to_read, read_many, read_one
-from maxcast_service import callers, costs, jobs, limits
-from maxcast_service.answers.encoding import Answer, Document, encoded
-from maxcast_service.answers.forecast import with_warnings
 from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import blank_is_none
 from maxcast_service.http.replies import JSON, reply
 from maxcast_service.http.service import SeriesId, Service, TheService
+from maxcast_service.render.forecast import with_warnings
+from maxcast_service.runtime import callers, costs, jobs, limits
+from maxcast_service.runtime.encoding import Answer, Document, encoded
 from maxcast_service.series.catalog import Observed
 from maxcast_service.store.base import Key
 

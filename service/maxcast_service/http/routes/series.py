@@ -10,15 +10,15 @@ from pydantic import Field
 
 from maxcast._base import BadInput, NotFound
 from maxcast._engine import Settings
-from maxcast_service import costs, jobs, limits
-from maxcast_service.answers.labelling import labels_among
-from maxcast_service.answers.summary import summary
+from maxcast_service.collectors.prometheus.labels import labels_among
 from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import After, Pattern, Prefix, Selected
 from maxcast_service.http.replies import json_reply
 from maxcast_service.http.service import SeriesId, TheService
-from maxcast_service.selecting.selection import Selection
+from maxcast_service.render.summary import summary
+from maxcast_service.runtime import costs, jobs, limits
+from maxcast_service.selectors.selection import Selection
 from maxcast_service.series.catalog import Catalog
 
 router = APIRouter(tags=["Manage"])

@@ -10,11 +10,11 @@ from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from maxcast._base import NotFound, Unavailable
-from maxcast_service import background, callers, telemetry
-from maxcast_service.answers.staleness import staleness
 from maxcast_service.http.queries import Asked, ModelChoice
 from maxcast_service.http.routes.forecasts import forecast_json
 from maxcast_service.http.service import SeriesId, Service, TheService
+from maxcast_service.render.forecast import staleness
+from maxcast_service.runtime import background, callers, telemetry
 from maxcast_service.series.series import Series
 
 router = APIRouter(tags=["Forecast"])

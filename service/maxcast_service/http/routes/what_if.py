@@ -7,8 +7,6 @@ from fastapi import APIRouter, Request, Response
 from maxcast._base import BadInput, TooLarge
 from maxcast._engine import WhatIf
 from maxcast._io import load_json, without_literals
-from maxcast_service import costs, jobs, limits
-from maxcast_service.answers.staleness import staleness
 from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import Asked, Format, Horizon, ModelChoice
@@ -22,6 +20,8 @@ from maxcast_service.http.routes.forecasts import (
     scenarios_reply,
 )
 from maxcast_service.http.service import SeriesId, TheService
+from maxcast_service.render.forecast import staleness
+from maxcast_service.runtime import costs, jobs, limits
 
 router = APIRouter(tags=["Forecast"])
 _BODY = request_bodies.body(

@@ -12,7 +12,7 @@ from redis.asyncio import ConnectionPool, Redis
 from redis.exceptions import NoScriptError, ReadOnlyError, RedisError
 
 from maxcast._base import Unavailable
-from maxcast_service import limits, telemetry
+from maxcast_service.runtime import limits, telemetry
 from maxcast_service.store.redis.connections import client_of
 from maxcast_service.store.redis.replicas import Replicas
 

@@ -6,7 +6,6 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, Literal, TypeVar
 
-from maxcast_service.samples import Samples
 from maxcast_service.store.base import (
     EMPTY,
     KEY_SECONDS,
@@ -25,6 +24,7 @@ from maxcast_service.store.entries import FORMAT, Entry
 from maxcast_service.store.redis import preflight, scripts
 from maxcast_service.store.redis.router import Router
 from maxcast_service.store.rows import row_of
+from maxcast_service.store.samples import Samples
 
 Result = TypeVar("Result")
 _LIST, _FORMAT, _CHECK = "maxcast:series", "maxcast:format", "maxcast:check"

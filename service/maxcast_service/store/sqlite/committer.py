@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 from filelock import lock_descriptor, unlock_descriptor
 
 from maxcast._base import Refusal, Unavailable
-from maxcast_service import limits, telemetry
-from maxcast_service.jobs import started
+from maxcast_service.runtime import limits, telemetry
+from maxcast_service.runtime.jobs import started
 from maxcast_service.store.sqlite.space import Reserve
 
 Result = TypeVar("Result")

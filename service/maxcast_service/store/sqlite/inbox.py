@@ -17,11 +17,11 @@ import cramjam
 import numpy as np
 from numpy.typing import NDArray
 
-from maxcast_service.samples import Samples
 from maxcast_service.store.base import Head
-from maxcast_service.store.cutting import mark_after
 from maxcast_service.store.entries import POINT, POINTS_PER_ENTRY, Entry, Kind, packed
 from maxcast_service.store.rows import unreadable
+from maxcast_service.store.samples import Samples
+from maxcast_service.store.slices import mark_after
 
 # A batch whose ids are damaged is kept under this one, so that it is reported like any other damage.
 UNKNOWN_SERIES = "(a collector's batch, whose series are unknown)"

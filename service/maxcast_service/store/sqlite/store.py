@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from maxcast._base import Unavailable, quoted
-from maxcast_service import costs, jobs
-from maxcast_service.samples import Samples
+from maxcast_service.runtime import costs, jobs
 from maxcast_service.store.base import PAGE, QUICK_SIZE, Head, Receipt, Store, Write, log
 from maxcast_service.store.chunks import SMALL, chunk_of, is_chunk
-from maxcast_service.store.cutting import between, mark_after
 from maxcast_service.store.entries import FORMAT, Entry
+from maxcast_service.store.samples import Samples
+from maxcast_service.store.slices import between, mark_after
 from maxcast_service.store.sqlite import changes, inbox, space
 from maxcast_service.store.sqlite.committer import Committer
 from maxcast_service.store.sqlite.database import check_version, connect, prepare
@@ -113,7 +113,7 @@ class SqliteStore(Store):
             is_large
             and (size := sum(entry.size for write in writes for entry in write.entries)) > _PACKED_FIRST
         ):
-            writes = await jobs.learn(partial(_with_chunks, writes), costs.packing(size))
+            writes = await jobs.learn(partial(_with_chunks, writes), costs.compressing(size))
 
         def change(database: sqlite3.Connection) -> list[Receipt]:
             return changes.append(database, self._written_inbox, writes, self.max_series)

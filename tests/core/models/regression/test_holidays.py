@@ -19,7 +19,7 @@ from maxcast._engine.settings import DEFAULTS
 from maxcast._engine.state import SeriesState
 from maxcast._models.regression.terms.renaming import current_names
 from maxcast._time import holidays
-from maxcast_service.series import checkpoints
+from maxcast_service.series import snapshots
 
 EPOCH = date(1970, 1, 1)
 
@@ -159,7 +159,7 @@ def test_substitute_days_that_were_saved_by_date_become_one():
 
 
 def test_snapshots_are_rebuilt_under_another_version_of_the_package(monkeypatch):
-    before = checkpoints.build()
-    assert checkpoints.build.__wrapped__() == before
-    monkeypatch.setattr(checkpoints, "version", lambda package: "0.1")
-    assert checkpoints.build.__wrapped__() != before
+    before = snapshots.build()
+    assert snapshots.build.__wrapped__() == before
+    monkeypatch.setattr(snapshots, "version", lambda package: "0.1")
+    assert snapshots.build.__wrapped__() != before

@@ -1,0 +1,68 @@
+"""The file that a command reads, and where it writes its result."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import orjson
+from rich.console import Console
+
+from maxcast._base import BadInput, quoted
+from maxcast._engine import Arguments, LocalSeries, bytes_of, local_series, name_of
+from maxcast._io import Wanted, read_many, the_only_one
+from maxcast_service.cli.options import Format, table_options
+from maxcast_service.render.spreadsheets import as_csv, as_workbook
+from maxcast_service.runtime.encoding import Document
+
+_SUFFIXES = {".txt": Format.table, ".csv": Format.csv, ".json": Format.json, ".xlsx": Format.xlsx}
+
+
+def read_series(file: str, flags: Mapping[str, Any], wanted: Wanted) -> list[LocalSeries]:
+    arguments = Arguments.checked(table_options(flags), "command line")
+    with sys.stdin.buffer if file == "-" else Path(file).open("rb") as source:
+        found = read_many(bytes_of(source, file), arguments.reading, wanted)
+    if wanted == "one" and not (arguments.reading.by and len(found) > 1):
+        found = {"stdin" if file == "-" else name_of(file): the_only_one(found, arguments.reading)}
+    return local_series(found, arguments)
+
+
+class Output(NamedTuple):
+    format: Format
+    file: Path | None  # None for standard output
+
+    @classmethod
+    def checked(cls, kind: Format | None, file: Path | None, source: str) -> "Output":
+        if kind is None and file and file.suffix.lower() not in _SUFFIXES:
+            raise BadInput(
+                f"--output {quoted(file.name)} should end in {', '.join(_SUFFIXES)}; or give --format."
+            )
+        if file and file.exists() and Path(source).exists() and file.samefile(source):
+            raise BadInput("--output is the file that is being read; name another.")
+        if kind == Format.xlsx and file is None and sys.stdout.isatty():
+            raise BadInput("A workbook is not for a terminal; name a file, as in --output forecast.xlsx.")
+        return cls(kind or (_SUFFIXES[file.suffix.lower()] if file else Format.table), file)
+
+    def write(self, content: bytes) -> None:
+        (self.file.write_bytes if self.file else sys.stdout.buffer.write)(content)
+
+    def write_json(self, document: Document) -> None:
+        self.write(orjson.dumps(document) + b"\n")
+
+    def write_records(self, title: str, document: Document, records: list[Document], *columns: str) -> None:
+        """Write `document` as JSON, or else `records` as CSV or a workbook. By default with every column."""
+        if self.format == Format.json:
+            return self.write_json(document)
+        columns = columns or tuple(records[0])
+        rows = [columns, *([record[name] for name in columns] for record in records)]
+        return self.write(as_csv(rows) if self.format == Format.csv else as_workbook(title, rows))
+
+    @contextmanager
+    def console(self) -> Iterator[Console]:
+        """Users' text is never read as markup. Only output for a terminal is wrapped to its width."""
+        with self.file.open("w", encoding="utf-8") if self.file else nullcontext() as text:
+            console = Console(file=text, markup=False, highlight=False, emoji=False)
+            if self.file or not console.is_terminal:
+                console.width = 200
+            yield console
