@@ -16,7 +16,7 @@ from maxcast_service.store.sqlite import space
 
 # What a worker is in the middle of, as a byte each in a file that outlives it.
 ACTIVITIES = {
-    "packing": (compaction, "_merge"),
+    "compacting": (compaction, "_merge"),
     "trimming": (compaction, "trim"),
     "shrinking": (space, "release_some"),
 }

@@ -18,7 +18,7 @@ from maxcast._engine.request import ForecastRequest
 from maxcast._engine.settings import DEFAULTS
 from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import Intervals, by_intervals
-from maxcast_service.runtime.costs import Tariff
+from maxcast_service.runtime.costs import Prices
 from maxcast_service.warming import warm_up
 
 ABOVE = Threshold(112, True)
@@ -34,18 +34,18 @@ def totals(context):
 
 
 WORK = {
-    "100 steps": (lambda tariff: tariff.forecast(100, NEAR), lambda context: context.step_by_step(NEAR)),
-    "10,000": (lambda tariff: tariff.forecast(10_000, FAR), lambda context: context.step_by_step(FAR)),
-    "totals": (lambda tariff: tariff.forecast(30_000, TOTALS), totals),
+    "100 steps": (lambda prices: prices.forecast(100, NEAR), lambda context: context.step_by_step(NEAR)),
+    "10,000": (lambda prices: prices.forecast(10_000, FAR), lambda context: context.step_by_step(FAR)),
+    "totals": (lambda prices: prices.forecast(30_000, TOTALS), totals),
     "scenarios": (
-        lambda tariff: tariff.scenarios(200, 10_000),
+        lambda prices: prices.scenarios(200, 10_000),
         lambda context: context.predict(200).sample(10_000, np.random.default_rng()),
     ),
     "chances": (
-        lambda tariff: tariff.probability(1000),
+        lambda prices: prices.probability(1000),
         lambda context: chances(context, ABOVE, "1000", None),
     ),
-    "scrape": (lambda tariff: tariff.scrape(1000, 1), lambda context: rough_chances(context, ABOVE, {1000})),
+    "scrape": (lambda prices: prices.scrape(1000, 1), lambda context: rough_chances(context, ABOVE, {1000})),
 }
 
 
@@ -69,7 +69,7 @@ def main():
         for price, work in WORK.values():
             started = time.thread_time()
             work(context)
-            ratios.append(price(Tariff.of(state, model)) / (time.thread_time() - started))
+            ratios.append(price(Prices.of(state, model)) / (time.thread_time() - started))
         print(f"{f'{model}, {inputs} inputs':20}", *(f"{ratio:10.1f}" for ratio in ratios))
 
 

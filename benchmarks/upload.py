@@ -15,7 +15,7 @@ from maxcast._base.options import ReadOptions
 from maxcast._io.files import read_one
 from maxcast_service.store import store_at
 from maxcast_service.store.base import Write
-from maxcast_service.store.entries import packed, point_entries
+from maxcast_service.store.entries import point_entries, point_records
 from maxcast_service.warming import warm_up
 
 
@@ -39,7 +39,7 @@ def best_seconds(work, tries=3):
 async def parse_and_store(data, folder):
     store = store_at(folder, max_series=9)
     await store.open()
-    await store.append([Write("x", point_entries(packed(read_one(data, ReadOptions()).points)))])
+    await store.append([Write("x", point_entries(point_records(read_one(data, ReadOptions()).points)))])
     await store.close()
 
 

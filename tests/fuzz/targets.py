@@ -39,7 +39,7 @@ from maxcast_service.collectors.prometheus.remote_write import RemoteWriteReader
 from maxcast_service.render.summary import summary
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.store import backup, store_at
-from maxcast_service.store.entries import Kind, deletion_entry, packed
+from maxcast_service.store.entries import Kind, deletion_entry, point_records
 from maxcast_service.store.export_file import pages_of
 
 POINTS = Points((START + 60 * np.arange(4)) * SECOND, noise(4))
@@ -186,11 +186,11 @@ def export_of(data):
     if data[:1] == b"{":
         return data
     kind, body = data[0] if data else 0, data[1:]
-    if kind == Kind.BASE:
+    if kind == Kind.CHECKPOINT:
         content = len(body).to_bytes(4, "little") + body + unseal(saved_base())[1]
         body = zlib.crc32(content).to_bytes(4, "little") + content
     size = len(body) // 16 if kind <= Kind.COUNTER_POINTS else 1
-    entries = [(4, Kind.POINTS, 4, 7, packed(POINTS)), (4 + size, kind, size, 8, body)]
+    entries = [(4, Kind.POINTS, 4, 7, point_records(POINTS)), (4 + size, kind, size, 8, body)]
     page = {
         "series": "x",
         "entries": [(*entry[:4], base64.b64encode(entry[4]).decode()) for entry in entries],
@@ -230,10 +230,10 @@ def check_import(data):
 
 def import_seeds():
     bodies = {
-        Kind.METRIC_POINTS: packed(POINTS),
+        Kind.METRIC_POINTS: point_records(POINTS),
         Kind.SETTINGS: b'{"step": "1m", "lower": 0, "timezone": "Europe/Rome"}',
         Kind.DELETION: deletion_entry(*POINTS.times[1:3]).body,
-        Kind.BASE: saved_base()[8 : -len(unseal(saved_base())[1])],
+        Kind.CHECKPOINT: saved_base()[8 : -len(unseal(saved_base())[1])],
         Kind.DECLARATION: b"\x01",
     }
     seeds = [bytes([kind]) + body for kind, body in bodies.items()]

@@ -8,10 +8,10 @@ from tests.fuzz.targets import POINTS, TARGETS, export_of, import_seeds
 
 from maxcast._base.errors import BadInput
 from maxcast._data.points import LATEST, Points
-from maxcast_service.store.entries import Kind, packed
+from maxcast_service.store.entries import Kind, point_records
 from maxcast_service.store.export_file import pages_of
 
-BASE = next(seed for seed in import_seeds() if seed[0] == Kind.BASE)
+CHECKPOINT = next(seed for seed in import_seeds() if seed[0] == Kind.CHECKPOINT)
 HEADING, PAGE, TOTAL = export_of(import_seeds()[0]).split(b"\n")
 
 
@@ -25,16 +25,16 @@ BROKEN_EXPORTS = {
     "settings that are not JSON": b'\x03{"step"',
     "settings that are a list": b"\x03[]",
     "a short deletion": b"\x04\x00",
-    "a base that is not JSON": BASE[:-1],
-    "a base that is not UTF-8": BASE.replace(b"notes", b"n\xeetes"),
-    "a base that lacks a field": BASE.replace(b"utc_offset", b"utc_offsex"),
-    "a base that lacks a note": BASE.replace(b"trimmed", b"trimmex"),
-    "a base with an unknown unit": BASE.replace(b"microsecond", b"microecsond"),
-    "a base with times out of order": BASE.replace(b'"pending":[', b'"pending":[1767225660000001,'),
-    "a base for part of an entry": BASE.replace(b'"trimmed":0', b'"trimmed":1'),
+    "a base that is not JSON": CHECKPOINT[:-1],
+    "a base that is not UTF-8": CHECKPOINT.replace(b"notes", b"n\xeetes"),
+    "a base that lacks a field": CHECKPOINT.replace(b"utc_offset", b"utc_offsex"),
+    "a base that lacks a note": CHECKPOINT.replace(b"trimmed", b"trimmex"),
+    "a base with an unknown unit": CHECKPOINT.replace(b"microsecond", b"microecsond"),
+    "a base with times out of order": CHECKPOINT.replace(b'"pending":[', b'"pending":[1767225660000001,'),
+    "a base for part of an entry": CHECKPOINT.replace(b'"trimmed":0', b'"trimmed":1'),
     "no points": b"\x01",
-    "an infinite value": b"\x01" + packed(Points(POINTS.times, POINTS.values * float("inf"))),
-    "a time past the year 9999": b"\x01" + packed(Points(POINTS.times + LATEST, POINTS.values)),
+    "an infinite value": b"\x01" + point_records(Points(POINTS.times, POINTS.values * float("inf"))),
+    "a time past the year 9999": b"\x01" + point_records(Points(POINTS.times + LATEST, POINTS.values)),
     "an unknown kind": b"\x09",
     "a mark past 63 bits": with_first_entry(4, 1, 4, 1 << 63),
     "a number that is a fraction": with_first_entry(4.5),

@@ -188,10 +188,10 @@ class Run:
         await worker.__aexit__()
         await worker.__aenter__()
 
-    async def pack(self):
+    async def compact(self):
         store = self.rng.choice(self.workers).catalog.store
         for name, head in await store.heads(self.prefix, "", 9):
-            await compaction.pack(store, name, head.number)
+            await compaction.compact(store, name, head.number)
 
     async def check(self):
         listed = ok(await self.http.get("/series", params={"prefix": self.prefix}))["series"]
@@ -242,7 +242,7 @@ async def test_a_run_leaves_what_a_dict_and_a_twin_say(workers, seed):
         run.repeat: 1,
         run.configure: 2,
         run.delete_stretch: 2,
-        run.pack: 1,
+        run.compact: 1,
     }
     weights |= {run.send_a_slip_and_delete_it: 2, run.delete_series: 1, run.be_refused: 3, run.restart: 1}
     for step, act in enumerate(run.rng.choices(list(weights), list(weights.values()), k=40), 1):
@@ -309,7 +309,7 @@ async def test_retention_keeps_old_inputs_but_not_those_of_a_later_point_that_is
     for start in range(0, 900, 100):
         ok(await worker.http.post(f"/series/{name}/observe", json=points[start : start + 100]))
     await trim(worker.catalog, await worker.catalog.get(name), 100)
-    assert (await worker.catalog.get(name)).index.base
+    assert (await worker.catalog.get(name)).index.checkpoint
     ok(await worker.http.delete(f"/series/{name}/observations?from={START + 60 * 899}"))
     for each in (worker, other):
         assert ok(await each.http.get(f"/series/{name}"))["inputs"] == {"old": {"labels": ["a"]}}

@@ -66,5 +66,5 @@ async def test_a_task_that_nobody_awaits_is_reported(caplog):
 async def test_an_old_sqlite_is_refused_before_anything_is_made(tmp_path, monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 19, 3))
     with pytest.raises(Refusal, match=r"3\.19\.3.*3\.20\.0 or later"):
-        await store_at(str(tmp_path), max_series=1).vet()
+        await store_at(str(tmp_path), max_series=1).check_environment()
     assert list(tmp_path.iterdir()) == []

@@ -57,7 +57,7 @@ def as_user(url, user):
 @asynccontextmanager
 async def opened(url, **options):
     store = store_at(url, max_series=1000, **options)
-    await store.vet()
+    await store.check_environment()
     await store.open()
     try:
         yield store

@@ -26,7 +26,7 @@ def run(
     horizons = [ForecastRequest.checked(text, level).horizon for text in horizon.split(",")]
     output, series = Output.checked(kind, path, file), read_series(file, flags, wanted)
     is_summary = len(series) > 1 and output.format == Format.table
-    model = flags["model"] or ("auto" if is_summary else None)
+    model: ModelName | None = flags["model"] or ("auto" if is_summary else None)
     notes: list[tuple[str, str]] = []
     scores: dict[str, list[Score]] = {}
     with progress_bar() as bar:

@@ -26,24 +26,24 @@ from maxcast_service.render.figures import number_format
 
 _HEIGHT = 10
 _BANDS = {0.99: "#dbeafe", 0.8: "#a9ccfb", 0.5: "#74adf7"}
-_MOST_PANELS = 12
+_MOST_PLOTS = 12
 _MOST_STEPS = 200_000
 _SEASONS_SHOWN = 2.5
 
 
-class Panel(NamedTuple):
+class SeriesForecast(NamedTuple):
     series: LocalSeries
     context: ForecastContext
-    ahead: ForecastTable
+    forecast: ForecastTable
 
-    def past(self, question: ForecastRequest, rows: int, steps: int = 0) -> tuple[Times | None, Values]:
+    def past(self, request: ForecastRequest, rows: int, steps: int = 0) -> tuple[Times | None, Values]:
         """About that many rows like the forecast's own, or more if they span fewer `steps`."""
         clock = self.context.clock
-        if question.every is None:
+        if request.every is None:
             values = _from_first_value(self.series.last_steps(min(max(rows, steps), _MOST_STEPS)))
             return clock.times_at(np.arange(1 - len(values), 1)) if clock else None, values
         recent = _from_first_value(self.series.last_steps(_MOST_STEPS))
-        starts, values = past_intervals(self.context, question, recent)
+        starts, values = past_intervals(self.context, request, recent)
         count = max(rows, math.ceil(steps * len(values) / len(recent)))
         return None if starts is None else starts[-count:], values[-count:]
 
@@ -52,12 +52,12 @@ def _from_first_value(values: Values) -> Values:
     return values[np.isnan(values).argmin() :]
 
 
-def sketch(panel: Panel, question: ForecastRequest, width: int, encoding: str) -> Text:
+def sketch(result: SeriesForecast, request: ForecastRequest, width: int, encoding: str) -> Text:
     """The recent past as dots, then the band with the mean through it."""
-    room, figures = max(20, min(width, 88) - 16), panel.ahead.figures[:, :3]
+    room, figures = max(20, min(width, 88) - 16), result.forecast.figures[:, :3]
     per_column = math.ceil(len(figures) / (room // 2))
     future = figures[per_column - 1 :: per_column].tolist()
-    past = panel.past(question, (room - len(future)) * per_column)[1][::-per_column][::-1].tolist()
+    past = result.past(request, (room - len(future)) * per_column)[1][::-per_column][::-1].tolist()
     shown = [*filter(math.isfinite, past), *(figure for row in future for figure in row)]
     low, high = min(shown), max(shown)
 
@@ -85,8 +85,8 @@ def check_drawable(count: int) -> None:
         raise Refusal(
             "--plot needs matplotlib; install maxcast with its plot extra, or pip install matplotlib."
         )
-    if count > _MOST_PANELS:
-        raise BadInput(f"--plot draws at most {_MOST_PANELS} series, and there are {count}; pick a --column.")
+    if count > _MOST_PLOTS:
+        raise BadInput(f"--plot draws at most {_MOST_PLOTS} series, and there are {count}; pick a --column.")
 
 
 def steps_to_show(context: ForecastContext) -> int:
@@ -94,47 +94,47 @@ def steps_to_show(context: ForecastContext) -> int:
     return math.ceil(_SEASONS_SHOWN * max(context.models.seasons(context.plan), default=0))
 
 
-def draw_fans(panels: list[Panel], question: ForecastRequest, file: Path) -> None:
+def draw_fans(results: list[SeriesForecast], request: ForecastRequest, file: Path) -> None:
     """Where the seasons need so much history that the forecast is a sliver, a close-up goes beside it."""
     from matplotlib.figure import Figure
 
-    question = question._replace(quantiles=tuple(edge for level in _BANDS for edge in band_levels(level)))
-    rows_each = 2 if question.explain else 1
-    figure = Figure(figsize=(10, 1 + 3 * rows_each * len(panels)), layout="constrained")
-    grid = figure.add_gridspec(rows_each * len(panels), 2, width_ratios=(2, 1))
-    for row, panel in zip(range(0, grid.nrows, rows_each), panels, strict=True):
-        panel = panel._replace(ahead=panel.series.forecast(panel.context, question))
-        count = len(panel.ahead.figures)
-        times, past = panel.past(
-            question, max(36 if question.every else 60, 4 * count), steps_to_show(panel.context)
+    request = request._replace(quantiles=tuple(edge for level in _BANDS for edge in band_levels(level)))
+    rows_each = 2 if request.explain else 1
+    figure = Figure(figsize=(10, 1 + 3 * rows_each * len(results)), layout="constrained")
+    grid = figure.add_gridspec(rows_each * len(results), 2, width_ratios=(2, 1))
+    for row, result in zip(range(0, grid.nrows, rows_each), results, strict=True):
+        result = result._replace(forecast=result.series.forecast(result.context, request))
+        count = len(result.forecast.figures)
+        times, past = result.past(
+            request, max(36 if request.every else 60, 4 * count), steps_to_show(result.context)
         )
         needs_close_up = len(past) > max(16 * count, 200)
         axes = figure.add_subplot(grid[row, 0] if needs_close_up else grid[row, :])
-        _draw_fan(axes, panel, times, past)
-        what = f": {question.combine} of every {question.every}" if question.every else ""
-        axes.set_title(panel.series.title + what, loc="left", parse_math=False)
+        _draw_fan(axes, result, times, past)
+        what = f": {request.combine} of every {request.every}" if request.every else ""
+        axes.set_title(result.series.title + what, loc="left", parse_math=False)
         if needs_close_up:
             recent, close_up = slice(-max(2 * count, 21), None), figure.add_subplot(grid[row, 1], sharey=axes)
-            _draw_fan(close_up, panel, None if times is None else times[recent], past[recent])
+            _draw_fan(close_up, result, None if times is None else times[recent], past[recent])
             close_up.set_title("close up", loc="left", color="#6b7280", fontsize="medium")
-        if panel.ahead.parts is not None:
-            _draw_parts(figure.add_subplot(grid[row + 1, :]), panel, panel.ahead.parts)
+        if result.forecast.parts is not None:
+            _draw_parts(figure.add_subplot(grid[row + 1, :]), result, result.forecast.parts)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=5, frameon=False)
     with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
         figure.savefig(file, format="png", dpi=120)
 
 
-def _draw_fan(axes: Any, panel: Panel, times: Times | None, past: Values) -> None:
-    ahead, zone = panel.ahead, panel.series.settings.timezone
-    places: NDArray[Any] = np.arange(1 - len(past), len(ahead.figures) + 1)
-    if times is not None and ahead.times is not None:
-        places = to_wall(np.concatenate((times, ahead.times)), zone).astype("datetime64[us]")
+def _draw_fan(axes: Any, result: SeriesForecast, times: Times | None, past: Values) -> None:
+    forecast, zone = result.forecast, result.series.settings.timezone
+    places: NDArray[Any] = np.arange(1 - len(past), len(forecast.figures) + 1)
+    if times is not None and forecast.times is not None:
+        places = to_wall(np.concatenate((times, forecast.times)), zone).astype("datetime64[us]")
     is_dense = len(past) > 400
     style = {"linewidth": 0.5} if is_dense else {"linewidth": 1, "marker": ".", "markersize": 3}
     axes.plot(places[: len(past)], past, color="#1f2937", label="observed", **style)
 
     # The fan opens from the last value, so that even one step ahead has a width to see.
-    figures = ahead.figures
+    figures = forecast.figures
     if len(known := np.flatnonzero(~np.isnan(past))):
         figures = np.vstack((np.full(figures.shape[1], past[known[-1]]), figures))
     coming = places[[*known[-1:], *range(len(past), len(places))]]
@@ -142,20 +142,20 @@ def _draw_fan(axes: Any, panel: Panel, times: Times | None, past: Values) -> Non
         lower, upper = figures[:, 3 + 2 * i], figures[:, 4 + 2 * i]
         axes.fill_between(coming, lower, upper, color=shade, linewidth=0, label=f"{level:.0%} band")
     axes.plot(coming, figures[:, 0], color="#1d4ed8", linewidth=0.8 if is_dense else 1.5, label="forecast")
-    _finish(axes, panel)
+    _finish(axes, result)
 
 
-def _draw_parts(axes: Any, panel: Panel, parts: Values) -> None:
+def _draw_parts(axes: Any, result: SeriesForecast, parts: Values) -> None:
     """Each part that matters is stacked on the level: up where it adds, and down where it takes away."""
-    ahead, names = panel.ahead, (*OWN_PARTS, *panel.context.inputs)
-    places: NDArray[Any] = np.arange(1, len(ahead.figures) + 1)
-    if ahead.times is not None:
-        places = to_wall(ahead.times, panel.series.settings.timezone).astype("datetime64[us]")
+    forecast, names = result.forecast, (*OWN_PARTS, *result.context.inputs)
+    places: NDArray[Any] = np.arange(1, len(forecast.figures) + 1)
+    if forecast.times is not None:
+        places = to_wall(forecast.times, result.series.settings.timezone).astype("datetime64[us]")
     gap = (
         places[-1] - places[-2]
         if len(places) > 1
         else places.dtype.type(1)
-        if ahead.times is None
+        if forecast.times is None
         else np.timedelta64(1, "D")
     )
     edges, top, bottom = np.append(places, places[-1] + gap) - gap / 2, parts[0], parts[0]
@@ -168,7 +168,7 @@ def _draw_parts(axes: Any, panel: Panel, parts: Values) -> None:
             titles.append(names[place])
             top, bottom = np.maximum(top, start + parts[place]), np.minimum(bottom, start + parts[place])
     drawn += axes.plot(places, parts[0], color="#1f2937", linewidth=1, linestyle="--")
-    drawn += axes.plot(places, ahead.figures[:, 0], color="#1f2937", linewidth=0, marker=".", markersize=4)
+    drawn += axes.plot(places, forecast.figures[:, 0], color="#1f2937", linewidth=0, marker=".", markersize=4)
     axes.use_sticky_edges = False
     legend = axes.legend(
         drawn, [*titles, "level", "forecast"], loc="upper left", bbox_to_anchor=(1, 1), frameon=False
@@ -176,13 +176,13 @@ def _draw_parts(axes: Any, panel: Panel, parts: Values) -> None:
     for text in legend.get_texts():
         text.set_parse_math(False)
     axes.set_title("what it is made of", loc="left", color="#6b7280", fontsize="medium")
-    _finish(axes, panel)
+    _finish(axes, result)
 
 
-def _finish(axes: Any, panel: Panel) -> None:
+def _finish(axes: Any, result: SeriesForecast) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    context, zone = panel.context, panel.series.settings.timezone
+    context, zone = result.context, result.series.settings.timezone
     if context.clock:
         axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

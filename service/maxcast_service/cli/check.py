@@ -28,7 +28,7 @@ async def _check(store: Store, progress: backup.Progress, only: list[str], repai
             if (found := await damage.survey(store, series)) is None and only:
                 raise NotFound(f"The store has no series {quoted(series, 200)}.")
             if found and found.losses and repairs:
-                await store.raise_format()
+                await store.upgrade_format()
                 found = await damage.repair(store, series)
             if found and found.losses:
                 found_damaged += 1

@@ -45,7 +45,7 @@ TokenFile = Annotated[Path | None, typer.Option(envvar="MAXCAST_TOKEN_FILE", hel
 
 
 def with_flags(**defaults: Any) -> Callable[[Command], Command]:
-    """Replace a command's `**flags` by the forecast options in `defaults`, and all file and series options."""
+    """Replace a command's `**flags` by these forecast options, and all options for files and series."""
 
     def extend(command: Command) -> Command:
         *own, _ = inspect.signature(command).parameters.values()

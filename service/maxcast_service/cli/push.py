@@ -94,9 +94,9 @@ def _follow(source: io.BufferedReader, target: Target) -> None:
             try:
                 answer = target.send(_body(header or b"", [line for _, line in batch]))
                 sent += answer["accepted"]
-                news = {re.sub("[0-9,]", "", warning): warning for warning in answer.get("warnings", ())}
-                terminal.warn(_with_flags(warning) for kind, warning in news.items() if kind not in warned)
-                warned |= news.keys()
+                newer = {re.sub("[0-9,]", "", warning): warning for warning in answer.get("warnings", ())}
+                terminal.warn(_with_flags(warning) for kind, warning in newer.items() if kind not in warned)
+                warned |= newer.keys()
             except BadInput as refusal:
                 if "ambiguous" in str(refusal) or "--each" in str(refusal):
                     raise

@@ -15,22 +15,22 @@ _SMALL_BYTES = 4096
 
 def etag(series: Series, query: bytes, *, is_stale: bool) -> str:
     """Beside staleness, an answer depends only on the log, the rules, the question and the code."""
-    asked = crc32(query, series.index.ruling.digest + is_stale)
-    return f'"{series.index.head.mark:x}-{asked:x}-{build()[:8]}"'
+    digest = crc32(query, series.index.policy.digest + is_stale)
+    return f'"{series.index.head.id:x}-{digest:x}-{build()[:8]}"'
 
 
 def is_known(tag: str, if_none_match: bytes | None) -> bool:
     return if_none_match is not None and (tag.encode() in if_none_match or if_none_match == b"*")
 
 
-async def kept(
-    catalog: Catalog, series: Series, question: Hashable, answer: Callable[[], Awaitable[Answer]]
+async def cached(
+    catalog: Catalog, series: Series, key: Hashable, answer: Callable[[], Awaitable[Answer]]
 ) -> Answer:
     answers = series.answers  # A new point replaces this dict, so a late answer goes into the old one.
-    if (found := answers.get(question)) is None:
+    if (found := answers.get(key)) is None:
         telemetry.FORECASTS.inc()
-        found = answers[question] = await answer()
+        found = answers[key] = await answer()
         if len(answers) > _ANSWERS_PER_SERIES:
             del answers[next(iter(answers))]
-        (catalog.cache.weigh if len(found.body) > _SMALL_BYTES else catalog.cache.weigh_soon)(series)
+        (catalog.cache.update_size if len(found.body) > _SMALL_BYTES else catalog.cache.touch)(series)
     return found

@@ -25,13 +25,13 @@ async def running(config: Config, *, is_prepared: bool) -> AsyncIterator[Service
     housekeeper = Housekeeper(catalog, config.default_retention())
     jobs.start_pools()
     if not is_prepared:
-        await store.vet()
+        await store.check_environment()
         await asyncio.to_thread(warm_up)
     await store.open()
     chores: list[asyncio.Task[None]] = []
     try:
         if not is_prepared:
-            await store.raise_format()
+            await store.upgrade_format()
         chores += _start_chores(catalog, housekeeper)
         if config.demo:
             from maxcast_service.series.demo import Demo
@@ -50,8 +50,8 @@ async def running(config: Config, *, is_prepared: bool) -> AsyncIterator[Service
 def _start_chores(catalog: Catalog, housekeeper: Housekeeper) -> list["asyncio.Task[None]"]:
     chores = [
         asyncio.create_task(housekeeper.load_fleet()),
-        background.repeat("housekeeping", housekeeper.tend_all, pause=_CHORE_SECONDS),
-        background.repeat("packing", housekeeper.compactor.tidy, pause=_CHORE_SECONDS),
+        background.repeat("housekeeping", housekeeper.maintain_due, pause=_CHORE_SECONDS),
+        background.repeat("packing", housekeeper.compactor.run_due, pause=_CHORE_SECONDS),
         background.repeat("housekeeping", housekeeper.recheck_damage, pause=10),
         background.repeat("sweeping", catalog.store.sweep, pause=10),
     ]

@@ -38,7 +38,7 @@ Since = Annotated[
 ThresholdValue = Annotated[float | None, Query(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 
 
-async def _question(
+async def _forecast_request(
     horizon: Horizon = "1",
     level: Level = 0.8,
     quantiles: Annotated[str, _query("quantiles")] = "0.1,0.5,0.9",
@@ -53,5 +53,5 @@ async def _selection(prefix: Prefix = "", match: Pattern = "") -> Selection:
     return Selection.of(prefix, match)
 
 
-Asked = Annotated[ForecastRequest, Depends(_question)]
+Requested = Annotated[ForecastRequest, Depends(_forecast_request)]
 Selected = Annotated[Selection, Depends(_selection)]

@@ -94,9 +94,9 @@ def _bind(host: str, port: int) -> socket.socket:
 
 async def _check_store(config: Config) -> None:
     store = config.new_store()
-    await store.vet()
+    await store.check_environment()
     async with store:
-        await store.raise_format()
+        await store.upgrade_format()
 
 
 def _greet(config: Config, port: int, has_token: bool) -> None:

@@ -48,9 +48,9 @@ async def id_from_path(service: Service, escaped: str) -> str:
     given = _unescaped(escaped)
     if not _MERGED_SLASHES.search(escaped) or await service.catalog.store.head(given):
         return given
-    mended = unquote(_MERGED_SLASHES.sub("://", escaped))
-    if await service.catalog.store.head(mended):
-        return mended
+    restored = unquote(_MERGED_SLASHES.sub("://", escaped))
+    if await service.catalog.store.head(restored):
+        return restored
     return _unescaped(_MERGED_IN_WEB_ADDRESS.sub(r"\1://", escaped))  # Another may be new, as `nfs:/home` is.
 
 

@@ -45,7 +45,7 @@ class Shortcuts:
     async def _poll(self, service: Service, series_id: str, scope: Scope, send: Send) -> bool:
         """Answer if this very query has been through the route before, for any series."""
         catalog, query = service.catalog, scope["query_string"]
-        if (asked := service.queries.get(query)) is None or not (series := await catalog.find(series_id)):
+        if (parsed := service.queries.get(query)) is None or not (series := await catalog.find(series_id)):
             return False
         stale = staleness(series.state)
         tag = answer_cache.etag(series, query, is_stale=bool(stale))
@@ -53,11 +53,11 @@ class Shortcuts:
         if answer_cache.is_known(tag, scope["maxcast.headers"].get(b"if-none-match")):
             await _reply(send, 304, headers, b"")
             return True
-        answer = series.answers.get(query) or await answer_cache.kept(
-            catalog, series, query, partial(render_forecast, series, *asked)
+        answer = series.answers.get(query) or await answer_cache.cached(
+            catalog, series, query, partial(render_forecast, series, *parsed)
         )
-        media_type, header = (JSON, _AS_JSON) if asked[2] == "json" else (CSV, _AS_CSV)
-        await _reply(send, 200, [*headers, header], body_of(answer.warning_of(stale), media_type))
+        media_type, header = (JSON, _AS_JSON) if parsed[2] == "json" else (CSV, _AS_CSV)
+        await _reply(send, 200, [*headers, header], body_of(answer.with_warnings(stale), media_type))
         return True
 
 

@@ -25,8 +25,8 @@ def real_time(model: str, values: Floats, seen: int, levels: Sequence[float]) ->
     forecaster.observe_many(values[:seen])
     rows = []
     for value in values[seen:]:
-        ahead = forecaster.forecast(1, levels)
-        rows.append([ahead.mean[0], *ahead.quantiles[0]])
+        forecast = forecaster.forecast(1, levels)
+        rows.append([forecast.mean[0], *forecast.quantiles[0]])
         forecaster.observe(value)
     return np.array(rows)
 
@@ -44,7 +44,7 @@ def median_rmse(
     errors, levels = [], (0.9, 0.1)
     for seed in SEEDS:
         values = process.simulate(seen + STEPS, seed)
-        misses = real_time(model, values, seen, levels) - truth(process, values, seen, levels)
-        errors.append(np.sqrt(np.mean(misses**2, axis=0)))
+        differences = real_time(model, values, seen, levels) - truth(process, values, seen, levels)
+        errors.append(np.sqrt(np.mean(differences**2, axis=0)))
         advance()
     return np.asarray(np.median(errors, axis=0))

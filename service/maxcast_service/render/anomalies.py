@@ -16,7 +16,7 @@ from maxcast_service.runtime import jobs, limits
 from maxcast_service.runtime.encoding import Document
 from maxcast_service.selectors.selection import Selection
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.series import Present
+from maxcast_service.series.series import SeriesView
 from maxcast_service.store.base import Head
 
 _NAMED_OTHERS = 10
@@ -65,7 +65,7 @@ class Watchlist:
         return found
 
 
-def anomalies_of(series: Present) -> Anomalies:
+def anomalies_of(series: SeriesView) -> Anomalies:
     return Anomalies.of(series.state)
 
 

@@ -44,9 +44,9 @@ def _timestamps(times: Times | None, count: int) -> list[str] | list[None]:
     return [None] * count if times is None else format_times(times)
 
 
-def forecast_document(context: ForecastContext, question: ForecastRequest, ahead: ForecastTable) -> Document:
-    timestamps = _timestamps(ahead.times, len(ahead.figures))
-    names = [repr(quantile) for quantile in question.quantiles]
+def forecast_document(context: ForecastContext, request: ForecastRequest, table: ForecastTable) -> Document:
+    timestamps = _timestamps(table.times, len(table.figures))
+    names = [repr(quantile) for quantile in request.quantiles]
     rows = [
         {
             "ahead": row + 1,
@@ -56,21 +56,21 @@ def forecast_document(context: ForecastContext, question: ForecastRequest, ahead
             "upper": upper,
             "quantiles": dict(zip(names, others, strict=True)),
         }
-        for row, (mean, lower, upper, *others) in enumerate(map(np.ndarray.tolist, ahead.figures))
+        for row, (mean, lower, upper, *others) in enumerate(map(np.ndarray.tolist, table.figures))
     ]
-    document = heading(context) | {"status": ahead.status, "method": ahead.method, "level": question.level}
-    if ahead.parts is not None:
-        for row, figures in zip(rows, (ahead.parts.T + 0.0).tolist(), strict=True):
+    document = heading(context) | {"status": table.status, "method": table.method, "level": request.level}
+    if table.parts is not None:
+        for row, figures in zip(rows, (table.parts.T + 0.0).tolist(), strict=True):
             own, others = figures[: len(OWN_PARTS)], figures[len(OWN_PARTS) :]
             inputs = dict(zip(context.inputs, others, strict=True))
             row["parts"] = dict(zip(OWN_PARTS, own, strict=True)) | {"inputs": inputs}
     if context.inputs:
-        document["unplanned"] = ahead.unplanned
-    if question.every:
-        document |= {"every": question.every, "combine": question.combine}
+        document["unplanned"] = table.unplanned
+    if request.every:
+        document |= {"every": request.every, "combine": request.combine}
     if unfinished := unfinished_step(context.clock, context.unfinished):
         document["unfinished"] = unfinished
-    return with_warnings(document | {"forecast": rows}, ahead.warnings)
+    return with_warnings(document | {"forecast": rows}, table.warnings)
 
 
 def scenarios_document(context: ForecastContext, horizon: str, paths: int, seed: int) -> Document:

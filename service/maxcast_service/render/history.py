@@ -18,7 +18,7 @@ from maxcast._engine import (
     run_backtest,
 )
 from maxcast_service.runtime import costs, jobs
-from maxcast_service.runtime.costs import Tariff
+from maxcast_service.runtime.costs import Prices
 from maxcast_service.runtime.encoding import ROWS_AT_ONCE, Document, LongList
 from maxcast_service.series.past import Past
 
@@ -82,7 +82,7 @@ async def last_steps(past: Past, context: ForecastContext, count: int) -> Values
     if not count or context.clock is None:
         return np.empty(0)
     start, last = context.clock.time_at(-count), LastSteps(count)
-    state = await past.state_from(lambda checkpoint: checkpoint.newest < start)
+    state = await past.state_from(lambda snapshot: snapshot.newest < start)
     async for points in past.points(state.newest, context.clock.newest):
         await jobs.compute(partial(state.learn, points, last), costs.learning(state, points))
     return last.steps(state)
@@ -91,7 +91,7 @@ async def last_steps(past: Past, context: ForecastContext, count: int) -> Values
 async def history(past: Past, total: int, wanted: int, model: ModelName, level: float) -> list[Document]:
     """The steps of the last `wanted` of the series' `total` points."""
     start = total - wanted
-    state = await past.state_from(lambda checkpoint: checkpoint.points <= start)
+    state = await past.state_from(lambda snapshot: snapshot.points <= start)
     rows: list[PastStep] = []
 
     def follow(points: Points) -> None:
@@ -101,7 +101,7 @@ async def history(past: Past, total: int, wanted: int, model: ModelName, level: 
         learn_past_steps(state, shown, _timestamps(shown), model, level, rows)
 
     async for points in past.points(state.newest):
-        cost = Tariff.of(state, model).history(points.size, min(points.size, wanted))
+        cost = Prices.of(state, model).history(points.size, min(points.size, wanted))
         await jobs.compute(partial(follow, points), cost)
     return [row._asdict() for row in rows]
 
@@ -110,13 +110,13 @@ async def history_after(
     past: Past, after: int, spacing: int, model: ModelName, level: float
 ) -> list[Document]:
     """The steps after a time. Of those in a stretch of `spacing`, only the one that stands out most."""
-    state = await past.state_from(lambda checkpoint: checkpoint.newest <= after)
+    state = await past.state_from(lambda snapshot: snapshot.newest <= after)
     rows: list[PastStep] = []
 
     def follow(points: Points) -> None:
         done = int(np.searchsorted(points.times, after, side="right"))
         state.learn(points.part(slice(done)))
-        chosen = done + _standing_out(state, points.part(slice(done, None)), after + 1, spacing)
+        chosen = done + _most_extreme(state, points.part(slice(done, None)), after + 1, spacing)
         for start, stop in pairwise([done, *(chosen + 1).tolist()]):
             state.learn(points.part(slice(start, stop - 1)))
             point = points.part(slice(stop - 1, stop))
@@ -126,11 +126,11 @@ async def history_after(
 
     async for points in past.points(state.newest):
         shown = min(points.size, int(points.times[-1] - points.times[0]) // spacing + 1)
-        await jobs.compute(partial(follow, points), Tariff.of(state, model).history(points.size, shown))
+        await jobs.compute(partial(follow, points), Prices.of(state, model).history(points.size, shown))
     return [row._asdict() for row in rows]
 
 
-def _standing_out(state: SeriesState, points: Points, start: int, spacing: int) -> Times:
+def _most_extreme(state: SeriesState, points: Points, start: int, spacing: int) -> Times:
     """Places among the points, each the last of its step. The newest stretch is told by its newest."""
     places, grid = np.arange(points.size), state.grid
     if not points.size or grid is None:
@@ -141,9 +141,9 @@ def _standing_out(state: SeriesState, points: Points, start: int, spacing: int) 
     times, values = points.part(places)
     if state.settings.counter:
         values = np.diff(values, prepend=values[0]) / np.diff(times, prepend=times[0] - 1)
-    *stretches, _ = np.split(np.arange(len(places)), 1 + np.flatnonzero(np.diff((times - start) // spacing)))
+    *windows, _ = np.split(np.arange(len(places)), 1 + np.flatnonzero(np.diff((times - start) // spacing)))
     values = np.nan_to_num(values)
-    return places[[*(each[np.abs(values[each] - values[each].mean()).argmax()] for each in stretches), -1]]
+    return places[[*(each[np.abs(values[each] - values[each].mean()).argmax()] for each in windows), -1]]
 
 
 async def score(
@@ -155,7 +155,7 @@ async def score(
     cost: float,
 ) -> list[Document]:
     """Learning is deterministic, so replaying the log gives the forecasts that were made at the time."""
-    state = await past.state_from(lambda checkpoint: checkpoint.points <= total - SCORED_POINTS)
+    state = await past.state_from(lambda snapshot: snapshot.points <= total - SCORED_POINTS)
     recorder = Recorder()
     async for points in past.points(state.newest):
         await jobs.compute(partial(state.learn, points, recorder), costs.learning(state, points))

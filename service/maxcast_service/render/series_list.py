@@ -12,14 +12,14 @@ from maxcast_service.runtime import limits
 from maxcast_service.runtime.encoding import Answer, Document
 from maxcast_service.selectors.selection import Selection
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.series import Present
+from maxcast_service.series.series import SeriesView
 from maxcast_service.store.base import Head
 
 _REFRESH_SECONDS = 8  # within the 10 that many clients wait
 _NO_SURPRISE = 2.0  # ranks last
 
 
-class _Row(NamedTuple):
+class _CachedRow(NamedTuple):
     head: Head
     made: float
     surprise: float
@@ -31,7 +31,7 @@ class Listing:
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
-        self._rows: OrderedDict[str, _Row] = OrderedDict()
+        self._rows: OrderedDict[str, _CachedRow] = OrderedDict()
 
     async def by_id(self, selection: Selection, after: str, limit: int) -> Document:
         found, following = await selection.page(self._catalog.store, after, limit)
@@ -45,7 +45,7 @@ class Listing:
         stale.sort(key=lambda item: rows[item[0]].made if item[0] in rows else 0)
         deadline, pending = time.monotonic() + _REFRESH_SECONDS, 0
         async for series in self._catalog.each(stale):
-            self._keep(series.id, series.index.head, await series.read(Present.surprise), None)
+            self._keep(series.id, series.index.head, await series.read(SeriesView.surprise), None)
             if time.monotonic() > deadline:
                 pending = len(stale) - 1 - [series_id for series_id, _ in stale].index(series.id)
                 break
@@ -65,6 +65,6 @@ class Listing:
 
     def _keep(self, series_id: str, head: Head, surprise: float | None, json: bytes | None) -> None:
         rank = _NO_SURPRISE if surprise is None else surprise
-        self._rows[series_id] = _Row(head, time.monotonic(), rank, json)
+        self._rows[series_id] = _CachedRow(head, time.monotonic(), rank, json)
         if len(self._rows) > limits.RANKED_SERIES:
             self._rows.popitem(last=False)

@@ -8,14 +8,14 @@ from maxcast._data import format_time
 from maxcast._engine import ForecastContext, OpenStep, warnings_about
 from maxcast_service.render.forecast import heading, unfinished_step, with_warnings
 from maxcast_service.runtime.encoding import Document
-from maxcast_service.series.series import Present
+from maxcast_service.series.series import SeriesView
 
 
 def finite(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def glance(series: Present) -> Document:
+def glance(series: SeriesView) -> Document:
     state = series.state
     return {
         "id": series.id,
@@ -29,7 +29,7 @@ def glance(series: Present) -> Document:
     }
 
 
-def summary(series: Present) -> Document:
+def summary(series: SeriesView) -> Document:
     state, model = series.state, series.settings.model
     models, plan = OpenStep(state).learned()
     document = glance(series) | {
@@ -43,8 +43,8 @@ def summary(series: Present) -> Document:
         "gaps": state.gaps._asdict(),
         "unfinished": unfinished_step(state.clock(), OpenStep(state).unfinished()),
         "settings": series.settings.as_they_act(),
-        "setting_sources": series.ruling.sources(series.own),
-        "expire": series.ruling.expire and str(series.ruling.expire),
+        "setting_sources": series.policy.sources(series.own),
+        "expire": series.policy.expire and str(series.policy.expire),
     }
     return with_warnings(document, warnings_about(state, series.settings, "http"))
 

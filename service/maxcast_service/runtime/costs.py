@@ -21,24 +21,24 @@ _ROW = 8  # figures, for what a row has beside its quantiles
 _BACKTEST_ORIGINS = 200
 
 
-def afford(seconds: float, cure: str) -> float:
+def check_affordable(seconds: float, advice: str) -> float:
     """Returns the price, unless it is past the limit."""
     if seconds > limits.WORK_SECONDS:
         raise TooLarge(
-            f"This would take more work than the limit of {limits.WORK_SECONDS} s for one request; {cure}."
+            f"This would take more work than the limit of {limits.WORK_SECONDS} s for one request; {advice}."
         )
     return seconds
 
 
-class Bill:
+class Budget:
     """The price of a request for many series, as it adds up."""
 
-    def __init__(self, cure: str) -> None:
-        self._cure, self._total = cure, 0.0
+    def __init__(self, advice: str) -> None:
+        self._advice, self._total = advice, 0.0
 
     def add(self, seconds: float) -> float:
         """Returns its argument, unless the total is then past the limit."""
-        self._total = afford(self._total + seconds, self._cure)
+        self._total = check_affordable(self._total + seconds, self._advice)
         return seconds
 
 
@@ -46,8 +46,8 @@ class Bill:
 
 
 def parsing(body: bytes) -> float:
-    is_packed = body.startswith((b"\x1f\x8b", b"PK", b"PAR1"))
-    return 0.005 + len(body) * (3e-6 if is_packed else 1e-7)
+    is_compressed = body.startswith((b"\x1f\x8b", b"PK", b"PAR1"))
+    return 0.005 + len(body) * (3e-6 if is_compressed else 1e-7)
 
 
 def admitting(parsed: Parsed) -> float:
@@ -70,7 +70,7 @@ def copying(size: int) -> float:
     return size * 2e-9
 
 
-def supposing(what_if: WhatIf) -> float:
+def applying_what_if(what_if: WhatIf) -> float:
     """One value for an input is spread over the longest horizon."""
     items = sum(len(cells) if type(cells) is list else 1000 for cells in what_if.inputs.values())
     return (items + len(what_if.timestamps or ())) * 3e-6
@@ -98,12 +98,12 @@ def _learning(steps: int, has_regressors: bool, inputs: int) -> float:
     return 0.02 + steps * (1.2e-5 + inputs * 2.5e-6)  # Any step may be the one that sets off a fit.
 
 
-def judging(state: SeriesState, model: ModelName) -> float:
+def scoring(state: SeriesState, model: ModelName) -> float:
     """Setting the newest step against the forecast that was made for it."""
-    return _judging(model, state.has_regressors, len(state.settings.input_names))
+    return _scoring(model, state.has_regressors, len(state.settings.input_names))
 
 
-def _judging(model: ModelName, has_regressors: bool, inputs: int) -> float:
+def _scoring(model: ModelName, has_regressors: bool, inputs: int) -> float:
     if has_regressors:
         return 0.003 + inputs * 2.5e-4
     return 0.003 if model == "quartic" else 2e-4
@@ -112,7 +112,7 @@ def _judging(model: ModelName, has_regressors: bool, inputs: int) -> float:
 # Forecasting
 
 
-class Tariff(NamedTuple):
+class Prices(NamedTuple):
     """What makes one series dear to forecast. Its methods price the questions."""
 
     model: ModelName
@@ -120,7 +120,7 @@ class Tariff(NamedTuple):
     planned: tuple[int, ...]  # for each input, how many steps ahead
 
     @classmethod
-    def of(cls, state: SeriesState, model: ModelName) -> "Tariff":
+    def of(cls, state: SeriesState, model: ModelName) -> "Prices":
         def planned(name: str) -> int:
             if state.grid is None or (column := state.inputs.columns.get(name)) is None:
                 return 0
@@ -150,20 +150,20 @@ class Tariff(NamedTuple):
     def scenarios(self, steps: int, paths: int) -> float:
         return self.at_steps(steps, steps) + self._drawing(steps, paths) + steps * paths * 5e-8
 
-    def forecast(self, steps: int, question: ForecastRequest) -> float:
-        if question.every:
-            return self._intervals(steps, passes=2 + question.explain)
-        each_level = steps * len(question.levels) * (3e-7 if self.model == "quartic" else 1e-8)
-        return (1 + question.explain) * self.at_steps(steps, steps) + each_level
+    def forecast(self, steps: int, request: ForecastRequest) -> float:
+        if request.every:
+            return self._intervals(steps, passes=2 + request.explain)
+        each_level = steps * len(request.levels) * (3e-7 if self.model == "quartic" else 1e-8)
+        return (1 + request.explain) * self.at_steps(steps, steps) + each_level
 
     def _intervals(self, steps: int, passes: int) -> float:
         """Paths are drawn a stretch at a time, each from a model that has skipped the steps before it."""
-        stretches, stretch = math.ceil(steps / limits.HORIZON), min(steps, limits.HORIZON)
+        windows, window = math.ceil(steps / limits.HORIZON), min(steps, limits.HORIZON)
         skipping = _learning(4096, True, len(self.planned)) if self.has_regressors else 0.0
-        dearest = self._replace(planned=(0,) * len(self.planned)) if stretches > 1 else self
-        each = dearest.at_steps(stretch, stretch)
+        costliest = self._replace(planned=(0,) * len(self.planned)) if windows > 1 else self
+        each = costliest.at_steps(window, window)
         drawing = self._drawing(steps, min(max(4_000_000 // steps, 200), 4000))
-        return passes * (stretches * each + (stretches - 1) * skipping) + drawing
+        return passes * (windows * each + (windows - 1) * skipping) + drawing
 
     def probability(self, steps: int, *, by_intervals: bool = False) -> float:
         if not by_intervals:
@@ -179,18 +179,18 @@ class Tariff(NamedTuple):
         else:
             crossing = 0.003 + 3 * self.at_steps(furthest, 200)
             crossing += 0 if self.model == "auto" else self._drawing(furthest, 400)
-        return self._judging() + self.at_steps(furthest, limits.HORIZONS) + thresholds * crossing
+        return self._scoring() + self.at_steps(furthest, limits.HORIZONS) + thresholds * crossing
 
     def history(self, learned: int, shown: int) -> float:
-        return self._learning(learned) + shown * self._judging()
+        return self._learning(learned) + shown * self._scoring()
 
     def score(self, learned: int, furthest: int, models: Sequence[ModelName]) -> float:
         planned = self._replace(planned=(furthest,) * len(self.planned))  # A replay knows the inputs.
         each = sum(planned._replace(model=model).at_steps(furthest, furthest) for model in models)
-        return self._learning(learned) + _BACKTEST_ORIGINS * (each + self._judging())
+        return self._learning(learned) + _BACKTEST_ORIGINS * (each + self._scoring())
 
-    def _judging(self) -> float:
-        return _judging(self.model, self.has_regressors, len(self.planned))
+    def _scoring(self) -> float:
+        return _scoring(self.model, self.has_regressors, len(self.planned))
 
     def _learning(self, steps: int) -> float:
         return _learning(steps, self.has_regressors, len(self.planned))

@@ -48,7 +48,7 @@ class Answer(NamedTuple):
         # This is the only copy of a long answer, and Python lets other threads run during it.
         return cls(b"".join([*parts, b"}"]), tuple(document.get("warnings", ())))
 
-    def warning_of(self, warnings: tuple[str, ...]) -> "Answer":
+    def with_warnings(self, warnings: tuple[str, ...]) -> "Answer":
         return Answer(self.body, self.warnings + warnings) if warnings else self
 
     def json(self, more_warnings: Sequence[str] = ()) -> bytes:

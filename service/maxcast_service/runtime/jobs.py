@@ -19,7 +19,7 @@ SMALL = 0.1
 _TURN_SECONDS = 0.02
 
 
-def started(threads: ThreadPoolExecutor, count: int = 1) -> ThreadPoolExecutor:
+def start_threads(threads: ThreadPoolExecutor, count: int = 1) -> ThreadPoolExecutor:
     """Left to start one when memory is short, an executor raises, and yet runs the work later."""
     all_started = threading.Event()
     try:
@@ -90,7 +90,7 @@ class Pool:
 
     def start(self) -> None:
         for lane in (self._small, self._large):
-            started(lane.threads, lane.thread_count)
+            start_threads(lane.threads, lane.thread_count)
 
     async def __call__(self, work: Callable[[], Result], seconds: float) -> Result:
         """Raises `CallerLeft`, and stops the work, if the client of a read has gone."""

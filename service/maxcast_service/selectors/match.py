@@ -24,7 +24,7 @@ _WILDCARD = re.compile(r"\*+|\?|\[!?[^\[][^\[\]]*\]")
 _LARGEST_PROGRAM = 10_000  # of RE2's instructions, each of which may run for each byte of an id
 
 
-class Condition(NamedTuple):
+class LabelMatcher(NamedTuple):
     """One term of a selector. A label that is absent counts as empty."""
 
     label: str
@@ -32,7 +32,7 @@ class Condition(NamedTuple):
     exactly: str | None = None
 
     @classmethod
-    def of(cls, label: str, operator: Operator, value: str) -> "Condition":
+    def of(cls, label: str, operator: Operator, value: str) -> "LabelMatcher":
         if operator == "=":
             return cls(label, value.__eq__, value)
         if operator == "!=":
@@ -41,7 +41,7 @@ class Condition(NamedTuple):
         return cls(label, fits if operator == "=~" else lambda text: not fits(text))
 
 
-def all_hold(conditions: Iterable[Condition], labels: Mapping[str, str]) -> bool:
+def all_hold(conditions: Iterable[LabelMatcher], labels: Mapping[str, str]) -> bool:
     return all(condition.holds(labels.get(condition.label, "")) for condition in conditions)
 
 
@@ -140,8 +140,8 @@ def _selector(text: str) -> tuple[str, Callable[[str], bool]]:
     return prefix, selects
 
 
-def _conditions(terms: str) -> list[Condition]:
-    conditions: list[Condition] = []
+def _conditions(terms: str) -> list[LabelMatcher]:
+    conditions: list[LabelMatcher] = []
     at = 0
     while at < len(terms):
         term = _TERM.match(terms, at)
@@ -154,9 +154,9 @@ def _conditions(terms: str) -> list[Condition]:
             raise BadInput(f"it has more than {limits.MATCH_TERMS} terms.")
         label, at = _unquoted(term[1]), term.end()
         if term[2] is None:  # Prometheus 3 writes an unusual metric's name so: {"my.metric"}.
-            conditions.append(Condition.of(NAME, "=", label))
+            conditions.append(LabelMatcher.of(NAME, "=", label))
         else:
-            conditions.append(Condition.of(label, cast(Operator, term[2]), _unquoted(term[3])))
+            conditions.append(LabelMatcher.of(label, cast(Operator, term[2]), _unquoted(term[3])))
     return conditions
 
 

@@ -26,7 +26,7 @@ class Rule(NamedTuple):
     drop: bool | None
 
 
-class Ruling(NamedTuple):
+class Policy(NamedTuple):
     """What all the rules say of one series."""
 
     settings: Settings = DEFAULTS
@@ -36,7 +36,7 @@ class Ruling(NamedTuple):
     digest: int = 0  # of the settings
 
     @classmethod
-    def of(cls, rules: Iterable[Rule]) -> "Ruling":
+    def of(cls, rules: Iterable[Rule]) -> "Policy":
         settings, expire, drop = DEFAULTS, None, False
         lines: dict[str, int] = {}
         for rule in rules:
@@ -54,7 +54,7 @@ class Ruling(NamedTuple):
         return dict.fromkeys(Settings.model_fields, "default") | ruled | dict.fromkeys(own.given(), "series")
 
 
-NO_RULING = Ruling()
+NO_POLICY = Policy()
 
 
 class Rules:
@@ -64,7 +64,7 @@ class Rules:
         self.rules = tuple(rules)
         self.drops_any = any(rule.drop for rule in self.rules)
         self._of_id = lru_cache(_REMEMBERED)(self._find)
-        self._combined = lru_cache(1024)(lambda places: Ruling.of(self.rules[place] for place in places))
+        self._combined = lru_cache(1024)(lambda places: Policy.of(self.rules[place] for place in places))
 
     @classmethod
     def read(cls, file: Path) -> "Rules":
@@ -75,10 +75,10 @@ class Rules:
         except BadInput as fault:
             raise BadInput(f"{file}, {fault}") from None
 
-    def ruling(self, series_id: str) -> Ruling:
-        return self._of_id(series_id) if self.rules else NO_RULING
+    def policy(self, series_id: str) -> Policy:
+        return self._of_id(series_id) if self.rules else NO_POLICY
 
-    def _find(self, series_id: str) -> Ruling:
+    def _find(self, series_id: str) -> Policy:
         places = (place for place, rule in enumerate(self.rules) if rule.match.selects(series_id))
         return self._combined(tuple(places))
 

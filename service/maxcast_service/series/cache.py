@@ -49,7 +49,7 @@ class Cache:
         series = self._series.get(series_id)
         if series is None:
             self.misses += 1
-            series = self._series[series_id] = Series(series_id, self._store, self._rules.ruling(series_id))
+            series = self._series[series_id] = Series(series_id, self._store, self._rules.policy(series_id))
         else:
             self.hits += 1
             self._series.move_to_end(series_id)
@@ -60,19 +60,19 @@ class Cache:
             self._use(series)
         return series
 
-    def weigh_soon(self, series: Series) -> None:
+    def touch(self, series: Series) -> None:
         """Call after a series may have grown a little."""
         if self._series.get(series.id) is series:
             self._use(series)
 
-    def weigh(self, series: Series) -> None:
+    def update_size(self, series: Series) -> None:
         """Call after a series may have grown."""
         if self._series.get(series.id) is series:
             self._use(series)
             self._count(series)
             self._make_room()
 
-    def tidy(self) -> None:
+    def retire_used(self) -> None:
         """Call now and then."""
         for series in [*self._in_use.values(), *self._busy.values()]:
             self._in_use.pop(series.id, None)

@@ -19,8 +19,8 @@ from maxcast_service.selectors.rules import NO_RULES, Rules
 from maxcast_service.series import snapshots
 from maxcast_service.series.cache import IN_USE, Cache
 from maxcast_service.series.index import LogIndex
-from maxcast_service.series.series import NoSuchSeries, Present, Series, Standing
-from maxcast_service.series.writes import Prepared, prepared, with_settings
+from maxcast_service.series.series import NoSuchSeries, Series, SeriesInfo, SeriesView
+from maxcast_service.series.writes import PreparedWrite, prepare_write, with_settings
 from maxcast_service.store import damage
 from maxcast_service.store.base import DamagedLog, Head, Key, Overtaken, Receipt, Store, Write
 from maxcast_service.store.entries import Entry, declaration_entry, decoding_cost, deletion_entry
@@ -30,7 +30,7 @@ Result = TypeVar("Result")
 _ATTEMPTS = 100  # of a write that other changes of settings or inputs keep overtaking
 
 
-class Observed(NamedTuple):
+class WriteResult(NamedTuple):
     id: str
     accepted: int
     count: int | None  # type: ignore[assignment]
@@ -43,11 +43,11 @@ class Catalog:
     def __init__(self, store: Store, cache_bytes: int, rules: Rules = NO_RULES) -> None:
         self.store, self.rules = store, rules
         self.cache = Cache(store, cache_bytes, rules)
-        self.untended: Counter[str] = Counter()  # Points written since housekeeping last saw each series.
+        self.backlog: Counter[str] = Counter()  # Points written since housekeeping last saw each series.
         self.collected = self.written = 0  # Points from collectors, which are learned later; and others.
         self.erased: set[str] = set()  # Series whose deleted points or old bases still take room.
         self.watchers: dict[str, set[asyncio.Event]] = {}
-        self._salvaged: dict[str, Standing] = {}  # of damaged series, by what is whole of their logs
+        self._salvaged: dict[str, SeriesInfo] = {}  # of damaged series, by what is whole of their logs
         self._declared: dict[str, bool] = {}  # Whether each metric is a counter, by the metadata seen here.
 
     async def find(self, series_id: str, head: Head | None = None) -> Series | None:
@@ -73,7 +73,7 @@ class Catalog:
                 await series.follow(head)
             except NoSuchSeries:
                 return None
-            self.cache.weigh_soon(series)
+            self.cache.touch(series)
         return series
 
     async def each(self, heads: Sequence[tuple[str, Head]]) -> AsyncGenerator[Series, None]:
@@ -105,62 +105,62 @@ class Catalog:
             if series := self.cache.peek(series_id):
                 yield series
 
-    async def save(self, series: Series, *, is_last_chance: bool = False) -> None:
-        await series.save(is_last_chance=is_last_chance)
-        self.cache.weigh(series)
+    async def save(self, series: Series, *, is_stopping: bool = False) -> None:
+        await series.save(is_stopping=is_stopping)
+        self.cache.update_size(series)
 
     async def get(self, series_id: str) -> Series:
         if (series := await self.find(series_id)) is None:
             raise NoSuchSeries(series_id)
         return series
 
-    async def standing(self, series_id: str) -> Standing:
+    async def info(self, series_id: str) -> SeriesInfo:
         """A damaged series has one too. It goes on taking points, so that its feed loses none."""
         try:
             series = await self.find(series_id)
         except DamagedLog:
-            return self._salvaged.get(series_id) or await self._salvage_standing(series_id)
-        return Standing.of(series) if series else Standing(self.rules.ruling(series_id).settings)
+            return self._salvaged.get(series_id) or await self._salvage_info(series_id)
+        return SeriesInfo.of(series) if series else SeriesInfo(self.rules.policy(series_id).settings)
 
-    async def _salvage_standing(self, series_id: str) -> Standing:
+    async def _salvage_info(self, series_id: str) -> SeriesInfo:
         found = await damage.survey(self.store, series_id)
-        index, entries = LogIndex(ruling=self.rules.ruling(series_id)), found.entries if found else []
+        index, entries = LogIndex(policy=self.rules.policy(series_id)), found.entries if found else []
         await jobs.learn(lambda: list(map(index.add, entries)), decoding_cost(entries))
         newest = max((span.last for span in index.spans), default=NO_TIME)
-        standing = Standing.from_index(index, newest, None)._replace(number=found.head.number if found else 0)
-        self._salvaged[series_id] = standing
-        return standing
+        info = SeriesInfo.from_index(index, newest, None)._replace(number=found.head.number if found else 0)
+        self._salvaged[series_id] = info
+        return info
 
     async def observe(
         self,
         series_id: str,
         parsed: Parsed,
-        standing: Standing,
+        info: SeriesInfo,
         key: Key | None,
         arguments: Arguments = NO_ARGUMENTS,
-    ) -> Observed:
+    ) -> WriteResult:
         for _ in range(_ATTEMPTS):
-            batch = await self._prepare(series_id, parsed, standing, key, arguments)
+            batch = await self._prepare(series_id, parsed, info, key, arguments)
             try:
                 (receipt,) = await self.store.append([batch.write])
             except Overtaken:
-                standing = await self.standing(series_id)
+                info = await self.info(series_id)
             else:
                 return await self._learn(batch, receipt)
         raise Overtaken(series_id)
 
     async def observe_many(
         self, found: Mapping[str, Parsed], key: Key | None, arguments: Arguments = NO_ARGUMENTS
-    ) -> list[Observed]:
+    ) -> list[WriteResult]:
         """Nothing is stored unless every series takes its points."""
         turns = jobs.Turns()
 
-        async def write() -> list[tuple[Prepared, Receipt]]:
+        async def write() -> list[tuple[PreparedWrite, Receipt]]:
             batches = []
             for series_id, parsed in found.items():
                 try:
-                    standing = await self.standing(series_id)
-                    batches.append(await self._prepare(series_id, parsed, standing, key, arguments))
+                    info = await self.info(series_id)
+                    batches.append(await self._prepare(series_id, parsed, info, key, arguments))
                 except BadInput as refusal:
                     raise BadInput(f"Series {quoted(series_id)}: {refusal}") from None
                 await turns.share()
@@ -174,45 +174,45 @@ class Catalog:
         return results
 
     async def _prepare(
-        self, series_id: str, parsed: Parsed, standing: Standing, key: Key | None, arguments: Arguments
-    ) -> Prepared:
-        prepare = partial(prepared, series_id, parsed, standing, key, arguments)
+        self, series_id: str, parsed: Parsed, info: SeriesInfo, key: Key | None, arguments: Arguments
+    ) -> PreparedWrite:
+        prepare = partial(prepare_write, series_id, parsed, info, key, arguments)
         batch = await jobs.learn(prepare, costs.admitting(parsed))
         if batch.write.settings_as_of is not None:
             self._salvaged.pop(series_id, None)
         if series_id in self.store.damaged:
             if parsed.is_local is not None and parsed.is_local.any() and "timezone" not in arguments.changes:
                 batch.warnings.append(
-                    f"Times without a zone were read as {standing.settings.timezone}, but the damage may "
+                    f"Times without a zone were read as {info.settings.timezone}, but the damage may "
                     "hide another setting. Until the repair, give timezone with each request."
                 )
         elif batch.changes:
             await _check_changes(await self.find(series_id), batch.changes)
         return batch
 
-    async def _learn(self, batch: Prepared, receipt: Receipt) -> Observed:
+    async def _learn(self, batch: PreparedWrite, receipt: Receipt) -> WriteResult:
         series_id = batch.write.series
         if receipt.after != receipt.before:
             telemetry.POINTS.inc(batch.accepted)
         if batch.changes:
-            self.untended[series_id] += snapshots.EVERY  # A new retention applies at once.
+            self.backlog[series_id] += snapshots.EVERY  # A new retention applies at once.
         try:
             if series_id in self.store.damaged:
                 await damage.verify(self.store, series_id)
             series = await self._follow(batch.write, receipt)
         except DamagedLog as error:
             warnings = (*batch.warnings, f"The points are stored, but not learned yet. {error}")
-            return Observed(series_id, batch.accepted, None, None, None, warnings)
+            return WriteResult(series_id, batch.accepted, None, None, None, warnings)
         # One who sends point by point would hear of these every time. The forecast has them too.
         of_series = warnings_about(series.state, series.settings, "http") if batch.accepted > 1 else ()
         count, warnings = series.state.count, (*batch.warnings, *of_series)
-        surprise, anomaly = await series.read(Present.scores)
-        return Observed(series.id, batch.accepted, count, surprise, anomaly, warnings)
+        surprise, anomaly = await series.read(SeriesView.scores)
+        return WriteResult(series.id, batch.accepted, count, surprise, anomaly, warnings)
 
     async def collect(self, samples: Samples) -> list[str]:
         """Store a collector's batch, to be learned later. Returns the ids past the limit on series."""
         if self.rules.drops_any:
-            samples = samples.without([name for name in samples.ids if self.rules.ruling(name).drop])
+            samples = samples.without([name for name in samples.ids if self.rules.policy(name).drop])
         if not samples.ids:
             return []
         refused = await self.store.append_samples(samples)
@@ -220,22 +220,22 @@ class Catalog:
         telemetry.POINTS.inc(stored.points.size)
         self.collected += stored.points.size
         if stored.points.size == len(stored.ids):  # as usual, and far quicker to count
-            self.untended.update(stored.ids)
+            self.backlog.update(stored.ids)
         else:
-            self.untended.update(dict(zip(stored.ids, np.bincount(stored.owners).tolist(), strict=False)))
+            self.backlog.update(dict(zip(stored.ids, np.bincount(stored.owners).tolist(), strict=False)))
         for series_id in self.watchers.keys() & stored.ids if self.watchers else ():
             self._announce(series_id)
         return refused
 
     async def configure(self, series_id: str, changes: dict[str, Any]) -> Series:
         async def write() -> Series:
-            standing = Standing.of(series := await self.find(series_id))
+            info = SeriesInfo.of(series := await self.find(series_id))
             await _check_changes(series, changes)
-            return await self._write(with_settings(Write(series_id, []), changes, standing))
+            return await self._write(with_settings(Write(series_id, []), changes, info))
 
         await damage.verify(self.store, series_id)  # Or learning again might fail, with the change stored.
         series = await _until_not_overtaken(write)
-        self.untended[series_id] += snapshots.EVERY  # A new retention applies at once.
+        self.backlog[series_id] += snapshots.EVERY  # A new retention applies at once.
         return series
 
     async def declare(self, metric: str, *, is_counter: bool) -> None:
@@ -268,7 +268,7 @@ class Catalog:
         else:
             await self.append(series.id, declaration_entry(is_counter))
 
-    async def forget(self, series_id: str, first: int, last: int) -> Series:
+    async def delete_points(self, series_id: str, first: int, last: int) -> Series:
         await damage.verify(self.store, series_id)  # Or learning again might fail, with the deletion stored.
         series = await self.append(series_id, deletion_entry(first, last))
         self.erased.add(series_id)
@@ -292,11 +292,11 @@ class Catalog:
 
     async def _follow(self, write: Write, receipt: Receipt) -> Series:
         series = self.cache.get(write.series)
-        if not series.took_next_point(receipt, write.entries[0]):
+        if not series.try_learn_next_point(receipt, write.entries[0]):
             await series.follow_write(receipt, write.entries)
-            self.cache.weigh(series)
+            self.cache.update_size(series)
         written = receipt.after.number - receipt.before.number
-        self.untended[series.id] += written
+        self.backlog[series.id] += written
         self.written += written
         self._announce(series.id)
         return series
@@ -317,7 +317,7 @@ async def _check_changes(series: Series | None, changes: dict[str, Any]) -> None
     settings = (series.index.own if series else DEFAULTS).changed(changes)
     if series is None:
         return
-    in_force = series.index.ruling.settings.overlaid(settings.given())
+    in_force = series.index.policy.settings.overlaid(settings.given())
     newest, points = series.state.newest, series.state.points
     if in_force.fill == "zero" and (oldest := await series.past().oldest()) is not None:
         refuse_too_many_zeros(in_force, newest - oldest, points)

@@ -22,7 +22,7 @@ class Demo:
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
-        self._fed_until = int(time.time()) - _HISTORY_SECONDS
+        self._written_until = int(time.time()) - _HISTORY_SECONDS
         self._last = dict.fromkeys(PROCESSES, 0.0)
 
     async def start(self) -> None:
@@ -30,7 +30,7 @@ class Demo:
             await self._catalog.configure(name, _SETTINGS | {"lower": 0, "upper": 100})
         for process in PROCESSES:
             await self._catalog.configure(f"demo/{process.name}", _SETTINGS)
-            self._advance(process, range(self._fed_until - 3 * BURN_IN, self._fed_until + 1))
+            self._advance(process, range(self._written_until - 3 * BURN_IN, self._written_until + 1))
         psutil.cpu_percent()  # Its first reading only sets a baseline.
         await asyncio.sleep(0.1)
         await self._feed()
@@ -41,9 +41,9 @@ class Demo:
 
     async def _feed(self) -> None:
         now = int(time.time())
-        if not (seconds := range(max(self._fed_until, now - _HISTORY_SECONDS) + 1, now + 1)):
+        if not (seconds := range(max(self._written_until, now - _HISTORY_SECONDS) + 1, now + 1)):
             return
-        self._fed_until, times = now, np.array(seconds) * SECOND
+        self._written_until, times = now, np.array(seconds) * SECOND
         batches = {
             f"demo/{process.name}": Parsed(Points(times, self._advance(process, seconds)))
             for process in PROCESSES

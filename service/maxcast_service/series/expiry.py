@@ -38,7 +38,7 @@ class Expiry:
         started, seen = time.monotonic(), {}
         for prefix in self._prefixes:
             async for series_id, head in self._catalog.store.scan(prefix):
-                if expire := self._catalog.rules.ruling(series_id).expire:
+                if expire := self._catalog.rules.policy(series_id).expire:
                     with background.reporting("expiry", series_id), suppress(NoSuchSeries):
                         seen[series_id] = await self._check(series_id, head, expire.nominal)
         self._seen = seen

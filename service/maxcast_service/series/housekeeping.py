@@ -12,24 +12,24 @@ from maxcast._base import Refusal
 from maxcast_service.runtime import background, jobs, limits, telemetry
 from maxcast_service.series import snapshots
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.compactor import Packer
+from maxcast_service.series.compactor import Compactor
 from maxcast_service.series.past import LogChanged
 from maxcast_service.series.retention import trim
 from maxcast_service.series.series import NoSuchSeries
 from maxcast_service.store.base import DamagedLog, Overtaken
 
-_MOST_UNTENDED = 1_000_000
+_MOST_IN_BACKLOG = 1_000_000
 # A batch of points costs little more than one. But a scrape must learn all that waits, within its timeout.
 _BACKLOG_POINTS, _BACKLOG_SECONDS = 20_000, 20
 _LOADING_SECONDS, _FINISHING_SECONDS = 60, 8
-_TENDED_TOGETHER, _SAVED_TOGETHER = 8, 64
+_MAINTAINED_TOGETHER, _SAVED_TOGETHER = 8, 64
 
 
 class Housekeeper:
     def __init__(self, catalog: Catalog, default_retention: str | int | None) -> None:
         self._catalog = catalog
         self.default_retention = default_retention
-        self.compactor = Packer(catalog)
+        self.compactor = Compactor(catalog)
         self.has_loaded = asyncio.Event()  # or has been at it for long enough
         self._hits = self._misses = 0
         self._collected = self._learned = 0  # `catalog.collected` at the last turn, and the last catching up
@@ -46,28 +46,28 @@ class Housekeeper:
                         break
         self.has_loaded.set()
 
-    async def tend_all(self) -> None:
+    async def maintain_due(self) -> None:
         catalog = self._catalog
-        untended = catalog.untended
+        backlog = catalog.backlog
         self.publish_gauges()
-        due = [series_id for series_id, points in untended.items() if points >= snapshots.EVERY]
-        await self._learn_and(self.tend, due)
+        due = [series_id for series_id, points in backlog.items() if points >= snapshots.EVERY]
+        await self._learn_and(self.maintain, due)
         is_quiet, self._collected = catalog.collected == self._collected, catalog.collected
         has_waited = is_quiet or time.monotonic() - self._learned_at > _BACKLOG_SECONDS
         if has_waited and catalog.collected - self._learned >= _BACKLOG_POINTS:
             self._learned, cache = catalog.collected, catalog.cache
             # Only series that stay in memory: what another learned would be lost again.
             await self._learn_and(
-                self._save, (one for one in list(untended) if one in cache or cache.has_room)
+                self._save, (one for one in list(backlog) if one in cache or cache.has_room)
             )
             self._learned_at = time.monotonic()
-        if len(untended) > _MOST_UNTENDED:
-            untended.clear()  # Mostly series that have ended. Live ones come back.
+        if len(backlog) > _MOST_IN_BACKLOG:
+            backlog.clear()  # Mostly series that have ended. Live ones come back.
 
     async def _learn_and(self, write: Callable[[str], Awaitable[None]], ids: Iterable[str]) -> None:
         """Series learn one by one, between requests. Then a few write together, to share their commits."""
         pace, remaining = jobs.Pace(), iter(ids)
-        while group := list(islice(remaining, _TENDED_TOGETHER)):
+        while group := list(islice(remaining, _MAINTAINED_TOGETHER)):
             for series_id in group:
                 with suppress(Exception):  # `write` will meet it again, and report it.
                     await self._catalog.find(series_id)
@@ -80,8 +80,8 @@ class Housekeeper:
             if series := await self._catalog.find(series_id):
                 await self._catalog.save(series)
 
-    async def tend(self, series_id: str) -> None:
-        del self._catalog.untended[series_id]
+    async def maintain(self, series_id: str) -> None:
+        del self._catalog.backlog[series_id]
         task = "learning"
         try:
             if (series := await self._catalog.find(series_id)) is None:
@@ -91,11 +91,11 @@ class Housekeeper:
                 task = "retention"
                 await trim(self._catalog, await self._catalog.get(series_id), retention)
             task = "packing"
-            await self.compactor.pack_if_due(series_id, series.index.head.number)
+            await self.compactor.compact_if_due(series_id, series.index.head.number)
         except Exception as error:
             # A refusal may pass, whereas damage or a fault of ours would only come again.
             if isinstance(error, Refusal) and not isinstance(error, DamagedLog):
-                self._catalog.untended[series_id] = snapshots.EVERY
+                self._catalog.backlog[series_id] = snapshots.EVERY
             if not isinstance(error, Overtaken | LogChanged | NoSuchSeries):  # Another writer came between.
                 background.report(task, error, series_id)
 
@@ -110,21 +110,21 @@ class Housekeeper:
         catalog = self._catalog
         with background.reporting("snapshots"), suppress(TimeoutError):
             async with asyncio.timeout(_FINISHING_SECONDS):
-                await catalog.store.settle()
+                await catalog.store.flush()
                 held = catalog.cache.held()
                 for start in range(0, len(held), _SAVED_TOGETHER):
                     some = held[start : start + _SAVED_TOGETHER]
-                    await asyncio.gather(*(catalog.save(series, is_last_chance=True) for series in some))
-                for series_id, points in catalog.untended.items():
+                    await asyncio.gather(*(catalog.save(series, is_stopping=True) for series in some))
+                for series_id, points in catalog.backlog.items():
                     if points >= snapshots.EVERY:
                         self.compactor.note_growth(series_id)
-                await self.compactor.pack_the_rest(jobs.Pace())
+                await self.compactor.compact_grown(jobs.Pace())
                 await catalog.store.release_space(is_busy=False)
 
     def publish_gauges(self) -> None:
         """The cache counts in plain integers, which is cheaper on the path of a request."""
         cache = self._catalog.cache
-        cache.tidy()
+        cache.retire_used()
         telemetry.CACHE_HITS.inc(cache.hits - self._hits)
         telemetry.CACHE_MISSES.inc(cache.misses - self._misses)
         self._hits, self._misses = cache.hits, cache.misses

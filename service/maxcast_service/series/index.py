@@ -10,7 +10,7 @@ import orjson
 from maxcast._base import BadInput
 from maxcast._data import NO_TIME, NO_VOCABULARY, Claims, Vocabulary
 from maxcast._engine import DEFAULTS, Settings, unseal
-from maxcast_service.selectors.rules import NO_RULING, Ruling
+from maxcast_service.selectors.rules import NO_POLICY, Policy
 from maxcast_service.series.spans import Spans
 from maxcast_service.store.base import EMPTY, Head
 from maxcast_service.store.entries import Entry, Kind, time_range
@@ -19,11 +19,11 @@ from maxcast_service.store.input_entries import inputs_in
 _NO_CLAIMS = Claims()
 
 
-class Base(NamedTuple):
+class Checkpoint(NamedTuple):
     """The entry that stands in for the points which retention has trimmed."""
 
     number: int
-    mark: int
+    id: int
     points: int
     newest: int
 
@@ -33,11 +33,11 @@ class LogIndex:
     head: Head = EMPTY
     own: Settings = DEFAULTS
     claims: Claims = _NO_CLAIMS
-    base: Base | None = None
+    checkpoint: Checkpoint | None = None
     spans: Spans = field(default_factory=Spans)
     inputs: Vocabulary = NO_VOCABULARY
     trimmed_inputs: Vocabulary = NO_VOCABULARY  # those of the points that the base stands in for
-    ruling: Ruling = NO_RULING  # It is the server's, and not in the log.
+    policy: Policy = NO_POLICY  # It is the server's, and not in the log.
     settings: Settings = field(init=False)  # its own, over the ruling's
     has_stale_inputs: bool = False  # A deletion may have taken some, so they must be read from the log again.
 
@@ -45,17 +45,17 @@ class LogIndex:
         self._take(self.own)
 
     def _take(self, own: Settings) -> None:
-        ruling = self.ruling
-        self.own, self.settings = own, ruling.settings.overlaid(own.given()) if ruling.lines else own
+        policy = self.policy
+        self.own, self.settings = own, policy.settings.overlaid(own.given()) if policy.lines else own
 
     @property
     def floor(self) -> int:
         """Points up to this time are beyond change."""
-        return self.base.newest if self.base else NO_TIME
+        return self.checkpoint.newest if self.checkpoint else NO_TIME
 
     def add(self, entry: Entry) -> tuple[int, int] | None:
         """Take in the next entry. Returns the times that it bears on."""
-        self.head = Head(entry.number, entry.mark)
+        self.head = Head(entry.number, entry.id)
         self.spans.add(entry, times := time_range(entry))
         if entry.kind == Kind.COUNTER_POINTS and not self.claims.is_named_as_counter:
             self.claims = self.claims._replace(is_metric=True, is_named_as_counter=True)
@@ -70,14 +70,14 @@ class LogIndex:
         elif entry.kind == Kind.SETTINGS:
             with suppress(BadInput):  # In earlier formats, two changes that raced could clash.
                 self._take(self.own.changed(orjson.loads(entry.body)))
-        elif entry.kind == Kind.BASE:
-            self._rebase(entry)
+        elif entry.kind == Kind.CHECKPOINT:
+            self._apply_checkpoint(entry)
         return times
 
-    def _rebase(self, entry: Entry) -> None:
+    def _apply_checkpoint(self, entry: Entry) -> None:
         state, _ = unseal(entry.body)
         notes = state["notes"]
-        self.base = Base(entry.number, entry.mark, state["points"], state["newest"])
+        self.checkpoint = Checkpoint(entry.number, entry.id, state["points"], state["newest"])
         self._take(Settings(**notes["settings"]))
         is_named = notes["collected_as_counter"]  # All that format 1 noted.
         self.claims = Claims(*notes.get("claims", (is_named, is_named)))
@@ -89,19 +89,24 @@ class LogIndex:
         return replace(self, spans=copy(self.spans))
 
     def to_fields(self) -> dict[str, Any]:
-        known = {"head": self.head, "claims": self.claims, "base": self.base, "spans": list(self.spans)}
+        known = {
+            "head": self.head,
+            "claims": self.claims,
+            "checkpoint": self.checkpoint,
+            "spans": list(self.spans),
+        }
         inputs = {"inputs": self.inputs, "trimmed_inputs": self.trimmed_inputs}
-        return known | inputs | {"settings": self.own.given(), "ruling": self.ruling.digest}
+        return known | inputs | {"settings": self.own.given(), "policy": self.policy.digest}
 
     @classmethod
-    def from_fields(cls, fields: dict[str, Any], ruling: Ruling) -> "LogIndex":
+    def from_fields(cls, fields: dict[str, Any], policy: Policy) -> "LogIndex":
         return cls(
             Head(*fields["head"]),
             Settings(**fields["settings"]) if fields["settings"] else DEFAULTS,
             Claims(*fields["claims"]),
-            fields["base"] and Base(*fields["base"]),
+            fields["checkpoint"] and Checkpoint(*fields["checkpoint"]),
             Spans(fields["spans"]),
             Vocabulary.of(*fields["inputs"]),
             Vocabulary.of(*fields["trimmed_inputs"]),
-            ruling,
+            policy,
         )

@@ -10,7 +10,7 @@ from maxcast_service.runtime import background, costs, jobs, telemetry
 from maxcast_service.series import snapshots
 from maxcast_service.series.index import LogIndex
 from maxcast_service.series.past import Past
-from maxcast_service.series.snapshots import Checkpoint, Manifest
+from maxcast_service.series.snapshots import Manifest, Snapshot
 from maxcast_service.store.base import Store
 
 _DEFAULT_SETTINGS = DEFAULTS.for_learning()
@@ -19,7 +19,7 @@ _NO_MOVES = Moves()
 OVERDUE = 4 * snapshots.EVERY
 
 
-class Learning:
+class Learner:
     """A state assumes settings and a grid. It is None from a rewind until the replay that follows."""
 
     __slots__ = ("_metric", "grid", "moves", "saving", "settings", "state")
@@ -33,12 +33,12 @@ class Learning:
         self.saving = Saving()
 
     @classmethod
-    def resumed(cls, metric: str, saved: Manifest) -> "Learning":
-        learning = cls(metric)
-        learning.grid, learning.moves = saved.grid, saved.moves
-        learning.settings = learning._wanted_settings(saved.index)
-        learning.saving = Saving(saved.snapshots, saved.index.head.number)
-        return learning
+    def resumed(cls, metric: str, saved: Manifest) -> "Learner":
+        learner = cls(metric)
+        learner.grid, learner.moves = saved.grid, saved.moves
+        learner.settings = learner._wanted_settings(saved.index)
+        learner.saving = Saving(saved.snapshots, saved.index.head.number)
+        return learner
 
     def manifest(self, index: LogIndex) -> Manifest:
         return Manifest(index, self.grid, self.moves, self.saving.snapshots)
@@ -61,21 +61,21 @@ class Learning:
         self.settings, self.grid = wanted, likely.wanted_grid()
         self.rewind(NO_TIME)
 
-    def follow_base(self, floor: int) -> None:
+    def follow_checkpoint(self, floor: int) -> None:
         self.saving.keep(lambda saved: saved.newest > floor)
         self.saving.make_due()
         if self.state and self.state.newest < floor:
             self.state = None
 
-    def reconsider(self, state: SeriesState, index: LogIndex) -> bool:
+    def rewind_if_outdated(self, state: SeriesState, index: LogIndex) -> bool:
         """Rewind if the points so far call for another grid, or show what kind of metric this is."""
         self.moves = state.moves
         if is_other_kind := self.verdict(index).is_counter != self.settings.counter:
             self.settings = self._wanted_settings(index)
             self.rewind(NO_TIME)
-        return self.regrid(state.wanted_grid()) or is_other_kind
+        return self.change_grid(state.wanted_grid()) or is_other_kind
 
-    def regrid(self, wanted: Grid | None) -> bool:
+    def change_grid(self, wanted: Grid | None) -> bool:
         if wanted == self.grid:
             return False
         self.grid = wanted
@@ -112,23 +112,23 @@ class Learning:
             telemetry.REPLAYED_POINTS.inc(points.size)
             await self.learn(state, points)
         self.state = state
-        self.reconsider(state, past.index)
+        self.rewind_if_outdated(state, past.index)
 
 
 class Saving:
     __slots__ = ("_saved_at", "checkpoints", "unsaved")
 
-    def __init__(self, stored: Iterable[Checkpoint] = (), saved_at: int = 0) -> None:
+    def __init__(self, stored: Iterable[Snapshot] = (), saved_at: int = 0) -> None:
         self.snapshots = list(stored)
-        self.unsaved: dict[Checkpoint, bytes] = {}
+        self.unsaved: dict[Snapshot, bytes] = {}
         self._saved_at = saved_at  # the log's number when the manifest was last stored
 
-    def add(self, new: dict[Checkpoint, bytes], total: int) -> None:
+    def add(self, new: dict[Snapshot, bytes], total: int) -> None:
         """Take new checkpoints of a series that now has `total` points."""
         self.snapshots = snapshots.thinned([*self.snapshots, *new], total)
         self.unsaved |= new
 
-    def keep(self, is_valid: Callable[[Checkpoint], bool]) -> None:
+    def keep(self, is_valid: Callable[[Snapshot], bool]) -> None:
         self.snapshots = list(filter(is_valid, self.snapshots))
 
     @property

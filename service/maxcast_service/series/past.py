@@ -13,7 +13,7 @@ from maxcast._engine import Damaged, SeriesState, Settings, load_image, load_sta
 from maxcast._time import Grid
 from maxcast_service.runtime import jobs
 from maxcast_service.series.index import LogIndex
-from maxcast_service.series.snapshots import Checkpoint, build, report_damage
+from maxcast_service.series.snapshots import Snapshot, build, report_damage
 from maxcast_service.series.spans import Span
 from maxcast_service.store import damage
 from maxcast_service.store.base import Store
@@ -33,7 +33,7 @@ class Past:
     store: Store
     series: str
     index: LogIndex
-    snapshots: list[Checkpoint]
+    snapshots: list[Snapshot]
     settings: Settings  # for learning
     grid: Grid | None
 
@@ -95,11 +95,11 @@ class Past:
                 entries += page
                 reached = page[-1].number
                 await turns.share()
-            if entries[-1].mark != span.mark:
+            if entries[-1].id != span.id:
                 raise LogChanged(self.series)
         return entries
 
-    async def state_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> SeriesState:
+    async def state_from(self, is_early_enough: Callable[[Snapshot], bool]) -> SeriesState:
         """The state at the latest usable checkpoint that is early enough, or else at the very start.
 
         It has been told the inputs of all that comes after.
@@ -108,14 +108,14 @@ class Past:
         state.add_inputs(await self.inputs(state.newest))
         return state
 
-    async def _bare_state_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> SeriesState:
-        for checkpoint in filter(is_early_enough, reversed(self.snapshots)):
-            if state := await self._saved_state(checkpoint):
+    async def _bare_state_from(self, is_early_enough: Callable[[Snapshot], bool]) -> SeriesState:
+        for snapshot in filter(is_early_enough, reversed(self.snapshots)):
+            if state := await self._saved_state(snapshot):
                 return state
-        if (base := self.index.base) is None:
+        if (checkpoint := self.index.checkpoint) is None:
             return SeriesState(self.settings, self.grid)
-        (entry,) = await self._entries([Span(base.number - 1, base.number, base.mark)])
-        if entry.kind != Kind.BASE:  # A later one has replaced it.
+        (entry,) = await self._entries([Span(checkpoint.number - 1, checkpoint.number, checkpoint.id)])
+        if entry.kind != Kind.CHECKPOINT:  # A later one has replaced it.
             raise LogChanged(self.series)
 
         def load() -> SeriesState:
@@ -123,8 +123,8 @@ class Past:
 
         return await jobs.learn(load, jobs.SMALL)
 
-    async def _saved_state(self, checkpoint: Checkpoint) -> SeriesState | None:
-        if (data := await self.store.snapshot(self.series, checkpoint.name)) is None:
+    async def _saved_state(self, snapshot: Snapshot) -> SeriesState | None:
+        if (data := await self.store.snapshot(self.series, snapshot.name)) is None:
             return None
         try:
             state = load_image(data, build())
@@ -132,15 +132,15 @@ class Past:
             report_damage(self.series, error)
             return None
         # Another worker, further along the log, may have saved over it.
-        found = state and (Checkpoint.of(state), state.settings, state.grid)
-        return state if found == (checkpoint, self.settings, self.grid) else None
+        found = state and (Snapshot.of(state), state.settings, state.grid)
+        return state if found == (snapshot, self.settings, self.grid) else None
 
     async def time_of(self, place: int) -> int:
         """The time of the series' point number `place`, counting from 1 and including those trimmed."""
-        passed, newest = self.index.base[2:] if self.index.base else (0, self.index.floor)
-        for checkpoint in self.snapshots:
-            if checkpoint.points <= place:
-                passed, newest = checkpoint.points, checkpoint.newest
+        passed, newest = self.index.checkpoint[2:] if self.index.checkpoint else (0, self.index.floor)
+        for snapshot in self.snapshots:
+            if snapshot.points <= place:
+                passed, newest = snapshot.points, snapshot.newest
         if place <= passed:
             return newest
         async for points in self.points(newest, batch=min(place - passed, 1 << 20)):
@@ -155,7 +155,7 @@ def _joined(spans: list[Span]) -> list[Span]:
     joined: list[Span] = []
     for span in spans:
         after = joined.pop().after if joined and joined[-1].upto == span.after else span.after
-        joined.append(Span(after, span.upto, span.mark))
+        joined.append(Span(after, span.upto, span.id))
     return joined
 
 

@@ -35,20 +35,20 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
     """
     past, total, newest = series.past(), series.state.points, series.state.newest
     index = past.index
-    if index.base:
+    if index.checkpoint:
         await _drop_leftovers(past)
     # A quarter at a time, so that the cost of a base is spread over many points.
     worthwhile = max(_WORTH_TRIMMING, sum(span.size for span in index.spans) // 4)
     if (
         isinstance(retention, int)
-        and total - (index.base.points if index.base else 0) - retention < worthwhile
+        and total - (index.checkpoint.points if index.checkpoint else 0) - retention < worthwhile
     ):
         return
     cutoff = await expired_upto(past, retention, total, newest)
     expired = list(takewhile(lambda span: span.last <= cutoff, list(index.spans)[:-1]))
     if sum(span.size for span in expired) < worthwhile:
         return
-    state = await past.state_from(lambda checkpoint: checkpoint.newest <= cutoff)
+    state = await past.state_from(lambda snapshot: snapshot.newest <= cutoff)
     async for points in past.points(state.newest, cutoff):
         await jobs.learn(partial(state.learn, points), costs.learning(state, points))
 
@@ -56,7 +56,7 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
     present = (await catalog.get(series.id)).past()
     if not await _only_grew(past, present, cutoff):
         return
-    last = Head(expired[-1].upto, expired[-1].mark)
+    last = Head(expired[-1].upto, expired[-1].id)
     body = dump_state(
         state,
         settings=present.index.own.given(),
@@ -66,7 +66,7 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
         trimmed_inputs=trimmed_inputs.labels,
         trimmed=last.number,
     )
-    await catalog.append(series.id, new_entry(Kind.BASE, body), only_after=present.index.head)
+    await catalog.append(series.id, new_entry(Kind.CHECKPOINT, body), only_after=present.index.head)
     await compaction.trim(catalog.store, series.id, last)
     catalog.erased.add(series.id)
 
@@ -75,15 +75,19 @@ async def _drop_leftovers(past: Past) -> None:
     """The last trim may have failed after its base was appended."""
     trimmed = past.index.spans.start
     for entry in await past.store.read(past.series, trimmed - 1, trimmed):
-        await compaction.trim(past.store, past.series, Head(entry.number, entry.mark))
+        await compaction.trim(past.store, past.series, Head(entry.number, entry.id))
 
 
 async def _only_grew(then: Past, present: Past, cutoff: int) -> bool:
     """Whether all that happened between two views is that points later than `cutoff` arrived."""
-    if (then.settings, then.grid, then.index.base) != (present.settings, present.grid, present.index.base):
+    if (then.settings, then.grid, then.index.checkpoint) != (
+        present.settings,
+        present.grid,
+        present.index.checkpoint,
+    ):
         return False
     known, head = then.index.head, present.index.head
-    news = await present.store.read_on(present.series, known, head.number)
-    if news is None or (news[-1].mark if news else known.mark) != head.mark:
+    newer = await present.store.read_after(present.series, known, head.number)
+    if newer is None or (newer[-1].id if newer else known.id) != head.id:
         return False
-    return all(times[0] > cutoff for entry in news if (times := time_range(entry)))
+    return all(times[0] > cutoff for entry in newer if (times := time_range(entry)))

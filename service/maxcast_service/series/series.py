@@ -15,10 +15,10 @@ from maxcast._engine import DEFAULTS, AutoModel, OpenStep, SeriesState, Settings
 from maxcast._time import Grid
 from maxcast_service.runtime import costs, jobs
 from maxcast_service.runtime.encoding import Answer
-from maxcast_service.selectors.rules import Ruling
+from maxcast_service.selectors.rules import Policy
 from maxcast_service.series import snapshots
 from maxcast_service.series.index import LogIndex
-from maxcast_service.series.learner import Learning
+from maxcast_service.series.learner import Learner
 from maxcast_service.series.past import LogChanged, Past
 from maxcast_service.store import damage
 from maxcast_service.store.base import EMPTY, Head, Receipt, Store
@@ -38,7 +38,7 @@ class NoSuchSeries(NotFound):
         super().__init__(f"There is no series {quoted(series)}; its first observation creates it.")
 
 
-class Standing(NamedTuple):
+class SeriesInfo(NamedTuple):
     """Where a series stood when a request for it arrived."""
 
     settings: Settings = DEFAULTS
@@ -50,22 +50,22 @@ class Standing(NamedTuple):
     number: int = 0  # of its log's last entry
 
     @classmethod
-    def of(cls, series: "Series | None") -> "Standing":
+    def of(cls, series: "Series | None") -> "SeriesInfo":
         return cls.from_index(series.index, series.state.newest, series.state.grid) if series else cls()
 
     @classmethod
-    def from_index(cls, index: LogIndex, newest: int, grid: Grid | None) -> "Standing":
+    def from_index(cls, index: LogIndex, newest: int, grid: Grid | None) -> "SeriesInfo":
         return cls(index.settings, newest, grid, index.floor, index.inputs, index.own, index.head.number)
 
 
-class Present(NamedTuple):
+class SeriesView(NamedTuple):
     id: str
     settings: Settings
     state: SeriesState
     counter_basis: Basis
     inputs: Vocabulary
     own: Settings
-    ruling: Ruling
+    policy: Policy
 
     def surprise(self) -> float | None:
         return OpenStep(self.state).surprise(self.settings.model)
@@ -79,10 +79,10 @@ class Series:
 
     __slots__ = (
         *("id", "metric", "index", "answers", "counted_bytes"),
-        *("_store", "_lock", "_learning", "_written_at", "_is_written_often"),
+        *("_store", "_lock", "_learner", "_written_at", "_is_written_often"),
     )
 
-    def __init__(self, series_id: str, store: Store, ruling: Ruling) -> None:
+    def __init__(self, series_id: str, store: Store, policy: Policy) -> None:
         self.id = series_id
         self.metric = series_id.partition("{")[0]
         self.answers: dict[Hashable, Answer] = {}  # Valid until the log moves on.
@@ -90,20 +90,20 @@ class Series:
         self._store = store
         self._lock = asyncio.Lock()
         self._written_at, self._is_written_often = 0.0, False
-        self.index = LogIndex(ruling=ruling)
-        self._forget()
+        self.index = LogIndex(policy=policy)
+        self._reset()
 
-    def _forget(self) -> None:
-        self.index = LogIndex(ruling=self.index.ruling)
+    def _reset(self) -> None:
+        self.index = LogIndex(policy=self.index.policy)
         self.answers = {}
-        self._learning = Learning(self.metric)
-        if self.index.ruling.lines:
-            self._learning.follow_settings(self.index)
+        self._learner = Learner(self.metric)
+        if self.index.policy.lines:
+            self._learner.follow_settings(self.index)
 
     @property
     def state(self) -> SeriesState:
-        assert self._learning.state is not None
-        return self._learning.state
+        assert self._learner.state is not None
+        return self._learner.state
 
     @property
     def settings(self) -> Settings:
@@ -111,7 +111,7 @@ class Series:
 
     @property
     def verdict(self) -> Verdict:
-        return self._learning.verdict(self.index)
+        return self._learner.verdict(self.index)
 
     @property
     def nbytes(self) -> int:
@@ -120,12 +120,12 @@ class Series:
             _OVERHEAD_BYTES
             + self.index.spans.nbytes
             + answers
-            + (self._learning.state.nbytes if self._learning.state else 0)
+            + (self._learner.state.nbytes if self._learner.state else 0)
         )
 
     @property
     def _idle_model(self) -> AutoModel | None:
-        state = self._learning.state
+        state = self._learner.state
         return state.models.auto if state and not self._lock.locked() else None
 
     @property
@@ -148,36 +148,36 @@ class Series:
 
     def past(self) -> Past:
         """A view that stays as it is while the series moves on."""
-        learning = self._learning
-        saved = learning.saving.snapshots.copy()
-        return Past(self._store, self.id, self.index.copy(), saved, learning.settings, learning.grid)
+        learner = self._learner
+        saved = learner.saving.snapshots.copy()
+        return Past(self._store, self.id, self.index.copy(), saved, learner.settings, learner.grid)
 
-    def present(self, *, is_kept: bool) -> Present:
+    def view(self, *, is_kept: bool) -> SeriesView:
         """One that `is_kept` past an `await` has a copy of the state, which later points leave as it is."""
         index, state = self.index, self.state.copy() if is_kept else self.state
-        return Present(
-            self.id, self.settings, state, self.verdict.basis, index.inputs, index.own, index.ruling
+        return SeriesView(
+            self.id, self.settings, state, self.verdict.basis, index.inputs, index.own, index.policy
         )
 
-    async def read(self, work: Callable[[Present], Result]) -> Result:
+    async def read(self, work: Callable[[SeriesView], Result]) -> Result:
         """Work that asks the series' own model about its newest step."""
-        cost = costs.judging(self.state, self.settings.model)
-        return await jobs.learn(partial(work, self.present(is_kept=cost > jobs.INSTANT)), cost)
+        cost = costs.scoring(self.state, self.settings.model)
+        return await jobs.learn(partial(work, self.view(is_kept=cost > jobs.INSTANT)), cost)
 
-    async def compute(self, work: Callable[[Present], Result], cost: float) -> Result:
+    async def compute(self, work: Callable[[SeriesView], Result], cost: float) -> Result:
         """Work for a reader, on the series as it is now."""
-        return await jobs.compute(partial(work, self.present(is_kept=cost > jobs.INSTANT)), cost)
+        return await jobs.compute(partial(work, self.view(is_kept=cost > jobs.INSTANT)), cost)
 
     def is_at(self, head: Head) -> bool:
-        return self.index.head == head and self._learning.state is not None and not self._lock.locked()
+        return self.index.head == head and self._learner.state is not None and not self._lock.locked()
 
     async def follow(self, head: Head) -> None:
         """Catch up with the log, at least as far as `head`."""
         await self.follow_write(Receipt(head, head), ())
 
-    def took_next_point(self, receipt: Receipt, entry: Entry) -> bool:
+    def try_learn_next_point(self, receipt: Receipt, entry: Entry) -> bool:
         """A cheaper `follow_write` for one point that simply comes next. False if more is needed."""
-        state, (before, after) = self._learning.state, receipt
+        state, (before, after) = self._learner.state, receipt
         if (
             state is None
             or entry.kind != Kind.POINTS
@@ -185,17 +185,17 @@ class Series:
             or not self.is_at(before)
         ):
             return False
-        entry = Entry(after.number, entry.kind, 1, after.mark, entry.body)
+        entry = Entry(after.number, entry.kind, 1, after.id, entry.body)
         moment, value = only_point(entry)
         may_be_slow = state.fills_zeros or state.has_regressors
-        if self._learning.saving.is_due(after.number) or moment <= state.newest or may_be_slow:
+        if self._learner.saving.is_due(after.number) or moment <= state.newest or may_be_slow:
             return False
         now = time.monotonic()
         self._written_at, self._is_written_often = now, now - self._written_at < _BUSY_SECONDS
         self.answers = {}
         self.index.add(entry)
         state.learn(Points(np.array([moment]), np.array([value])))
-        return not self._learning.reconsider(state, self.index)
+        return not self._learner.rewind_if_outdated(state, self.index)
 
     async def follow_write(self, receipt: Receipt, entries: Sequence[Entry]) -> None:
         """Catch up after appending `entries`, without reading them back if nothing came between."""
@@ -204,13 +204,13 @@ class Series:
                 if receipt.before == self.index.head != receipt.after:
                     with suppress(LogChanged):
                         *first, last = numbered(entries, receipt.before.number)
-                        await self._absorb([*first, last._replace(mark=receipt.after.mark)])
+                        await self._apply([*first, last._replace(id=receipt.after.id)])
                         await self._replay_if_needed()
-                if self.index.head != receipt.after or self._learning.state is None:
+                if self.index.head != receipt.after or self._learner.state is None:
                     await self._read_log(receipt.after)
                 await self._save_if_due()
             except BaseException:
-                self._forget()
+                self._reset()
                 raise
 
     async def _read_log(self, head: Head) -> None:
@@ -221,60 +221,60 @@ class Series:
             if source == "snapshots":
                 await self._load_manifest()
             try:
-                await self._read_on(head)
+                await self._catch_up(head)
                 await self._replay_if_needed()
                 return
             except LogChanged:
-                self._forget()
+                self._reset()
                 if (latest := await self._store.head(self.id)) is None:
                     raise NoSuchSeries(self.id) from None
                 head = latest
         await damage.verify(self._store, self.id)
         raise LogChanged(self.id)
 
-    async def _read_on(self, head: Head) -> None:
+    async def _catch_up(self, head: Head) -> None:
         while True:
-            if (news := await self._store.read_on(self.id, self.index.head, head.number)) is None:
+            if (newer := await self._store.read_after(self.id, self.index.head, head.number)) is None:
                 raise LogChanged(self.id)
-            if news:
-                await self._absorb(news)
+            if newer:
+                await self._apply(newer)
             if self.index.head.number >= head.number:
                 break
-            if not news:
+            if not newer:
                 raise LogChanged(self.id)
-        lacks_start = self.index.spans.start and self.index.base is None
+        lacks_start = self.index.spans.start and self.index.checkpoint is None
         ends_otherwise = self.index.head.number == head.number and self.index.head != head
         if lacks_start or (ends_otherwise and await self._store.head(self.id) == head):
             raise LogChanged(self.id)
 
-    async def _absorb(self, entries: Sequence[Entry]) -> None:
-        index, learning = self.index, self._learning
+    async def _apply(self, entries: Sequence[Entry]) -> None:
+        index, learner = self.index, self._learner
         is_first = index.head == EMPTY and entries[0].number == entries[0].size
         cost = decoding_cost(entries)
         earliest = await jobs.learn(partial(self._index, entries), cost)
         if index.has_stale_inputs:
-            learning.rewind(earliest)
+            learner.rewind(earliest)
             return
-        if is_first and index.base is None:
+        if is_first and index.checkpoint is None:
             points = await jobs.learn(partial(merged, entries), cost)
-            state = learning.state = await learning.start(points)
-        elif learning.state is None or earliest <= learning.state.newest:
-            learning.rewind(earliest)
+            state = learner.state = await learner.start(points)
+        elif learner.state is None or earliest <= learner.state.newest:
+            learner.rewind(earliest)
             return
         else:
-            state, points = learning.state, await jobs.learn(partial(merged, entries), cost)
-            if points.size > max(_WORTH_A_LOOK_AHEAD, state.points) or index.base:
+            state, points = learner.state, await jobs.learn(partial(merged, entries), cost)
+            if points.size > max(_WORTH_A_LOOK_AHEAD, state.points) or index.checkpoint:
                 points = points.part(slice(np.searchsorted(points.times, index.floor, side="right"), None))
                 wanted = await jobs.learn(
                     partial(state.wanted_grid, points.times), costs.finding_grid(points)
                 )
-                if learning.regrid(wanted):
+                if learner.change_grid(wanted):
                     return
         if index.inputs.labels:
             inputs = await jobs.learn(partial(merged_inputs, entries, index.inputs), cost)
             state.add_inputs(inputs.between(index.floor))
-        await learning.learn(state, points)
-        learning.reconsider(state, index)
+        await learner.learn(state, points)
+        learner.rewind_if_outdated(state, index)
 
     def _index(self, entries: Sequence[Entry]) -> int:
         """Note the entries. Returns the earliest time that they change."""
@@ -285,44 +285,44 @@ class Series:
             times = index.add(entry)
             if times and times[1] > index.floor:
                 earliest = min(earliest, max(times[0], index.floor + 1))
-            elif entry.kind == Kind.BASE:
-                self._learning.follow_base(index.floor)
+            elif entry.kind == Kind.CHECKPOINT:
+                self._learner.follow_checkpoint(index.floor)
         if was != (index.settings, index.claims, len(index.inputs.labels)):
-            self._learning.follow_settings(index)
+            self._learner.follow_settings(index)
         return earliest
 
     async def _replay_if_needed(self) -> None:
         if self.index.has_stale_inputs:
             await self._reread_inputs()
-        while self._learning.state is None:
-            if self._learning.saving.unsaved:  # The replay may start from one of them.
+        while self._learner.state is None:
+            if self._learner.saving.unsaved:  # The replay may start from one of them.
                 await self._save_if_due()
-            await self._learning.replay(self.past())
+            await self._learner.replay(self.past())
 
     async def _reread_inputs(self) -> None:
         index, kinds = self.index, self.index.inputs.kinds
         index.inputs, index.has_stale_inputs = await self.past().vocabulary(), False
         if index.inputs.kinds != kinds:
-            self._learning.follow_settings(index)
-            self._learning.rewind(NO_TIME)
+            self._learner.follow_settings(index)
+            self._learner.rewind(NO_TIME)
 
-    async def save(self, *, is_last_chance: bool = False) -> None:
+    async def save(self, *, is_stopping: bool = False) -> None:
         """Take a snapshot of the present, if that would spare a restart much."""
         async with self._lock:
-            learning, saving = self._learning, self._learning.saving
-            if (state := learning.state) is None:
+            learner, saving = self._learner, self._learner.saving
+            if (state := learner.state) is None:
                 return
-            is_worthwhile = is_last_chance and state.points - saving.newest >= _WORTH_SAVING
+            is_worthwhile = is_stopping and state.points - saving.newest >= _WORTH_SAVING
             if is_worthwhile or snapshots.is_due(state.points, saving.newest):
-                saving.add(snapshots.taken(state), state.points)
+                saving.add(snapshots.take(state), state.points)
             if saving.is_due(self.index.head.number, snapshots.EVERY):
-                await saving.save(self._store, self.id, learning.manifest(self.index))
+                await saving.save(self._store, self.id, learner.manifest(self.index))
 
     async def _save_if_due(self) -> None:
-        learning = self._learning
-        if learning.saving.is_due(self.index.head.number):
-            await learning.saving.save(self._store, self.id, learning.manifest(self.index))
+        learner = self._learner
+        if learner.saving.is_due(self.index.head.number):
+            await learner.saving.save(self._store, self.id, learner.manifest(self.index))
 
     async def _load_manifest(self) -> None:
-        if found := await snapshots.load_manifest(self._store, self.id, self.index.ruling):
-            self.index, self._learning = found.index, Learning.resumed(self.metric, found)
+        if found := await snapshots.load_manifest(self._store, self.id, self.index.policy):
+            self.index, self._learner = found.index, Learner.resumed(self.metric, found)

@@ -14,25 +14,25 @@ from maxcast._data import Moves, Points
 from maxcast._engine import Damaged, SeriesState, dump_state, grid_from, seal, unseal
 from maxcast._time import Grid
 from maxcast_service.runtime import telemetry
-from maxcast_service.selectors.rules import Ruling
+from maxcast_service.selectors.rules import Policy
 from maxcast_service.series.index import LogIndex
 from maxcast_service.store.base import Store
 
 log = logging.getLogger("maxcast")
 
 EVERY = 256  # points
-STRETCH = 4096  # Older snapshots are this far apart, since one takes the room of thousands of points.
+WINDOW = 4096  # Older snapshots are this far apart, since one takes the room of thousands of points.
 _YOUNGEST = 40  # points
 MANIFEST = "manifest"
 
 
-class Checkpoint(NamedTuple):
+class Snapshot(NamedTuple):
     points: int
     newest: int
     checksums: tuple[int, int]
 
     @classmethod
-    def of(cls, state: SeriesState) -> "Checkpoint":
+    def of(cls, state: SeriesState) -> "Snapshot":
         return cls(state.points, state.newest, state.checksums)
 
     @property
@@ -48,15 +48,15 @@ def build() -> str:
     return hashlib.sha256(b"".join(sources) + version("holidays").encode()).hexdigest()[:16]
 
 
-def _is_kept(stretch: int, total: int) -> bool:
+def _is_kept(window: int, total: int) -> bool:
     """One for each power of two, so a point n places late replays at most about 3n and two stretches."""
-    return total // STRETCH - stretch < 2 * (stretch & -stretch)
+    return total // WINDOW - window < 2 * (window & -window)
 
 
-def thinned(snapshots: Sequence[Checkpoint], total: int) -> list[Checkpoint]:
+def thinned(snapshots: Sequence[Snapshot], total: int) -> list[Snapshot]:
     """The newest, and the first of some stretches."""
-    firsts = {checkpoint.points // STRETCH: checkpoint for checkpoint in reversed(snapshots)}
-    kept = {checkpoint for stretch, checkpoint in firsts.items() if _is_kept(stretch, total)}
+    firsts = {snapshot.points // WINDOW: snapshot for snapshot in reversed(snapshots)}
+    kept = {snapshot for window, snapshot in firsts.items() if _is_kept(window, total)}
     return sorted(kept.union(snapshots[-1:]))
 
 
@@ -65,18 +65,18 @@ def is_due(points: int, saved: int) -> bool:
     return points - saved >= min(EVERY, max(saved, _YOUNGEST))
 
 
-def taken(state: SeriesState) -> dict[Checkpoint, bytes]:
-    return {Checkpoint.of(state): dump_state(state, build=build())}
+def take(state: SeriesState) -> dict[Snapshot, bytes]:
+    return {Snapshot.of(state): dump_state(state, build=build())}
 
 
-def learn_and_save(state: SeriesState, points: Points) -> dict[Checkpoint, bytes]:
+def learn_and_save(state: SeriesState, points: Points) -> dict[Snapshot, bytes]:
     """Learn the points, pausing at the checkpoints that will still be kept afterwards."""
     start, total = state.points, state.points + points.size
-    saved: dict[Checkpoint, bytes] = {}
+    saved: dict[Snapshot, bytes] = {}
     for stop in range(start // EVERY * EVERY + EVERY, total + 1, EVERY):
-        if total - stop < EVERY or (stop % STRETCH == 0 and _is_kept(stop // STRETCH, total)):
+        if total - stop < EVERY or (stop % WINDOW == 0 and _is_kept(stop // WINDOW, total)):
             state.learn(points.part(slice(state.points - start, stop - start)))
-            saved |= taken(state)
+            saved |= take(state)
     state.learn(points.part(slice(state.points - start, None)))
     return saved
 
@@ -85,13 +85,13 @@ class Manifest(NamedTuple):
     index: LogIndex  # type: ignore[assignment]
     grid: Grid | None
     moves: Moves
-    snapshots: list[Checkpoint]
+    snapshots: list[Snapshot]
 
     def to_bytes(self) -> bytes:
         return seal(self._asdict() | {"build": build(), "index": self.index.to_fields()})
 
 
-async def load_manifest(store: Store, series: str, ruling: Ruling) -> Manifest | None:
+async def load_manifest(store: Store, series: str, policy: Policy) -> Manifest | None:
     """None unless there is a sound one that this build made, under the same rules."""
     if (data := await store.snapshot(series, MANIFEST)) is None:
         return None
@@ -100,13 +100,13 @@ async def load_manifest(store: Store, series: str, ruling: Ruling) -> Manifest |
     except Damaged as damage:
         report_damage(series, damage)
         return None
-    if fields["build"] != build() or fields["index"]["ruling"] != ruling.digest:
+    if fields["build"] != build() or fields["index"]["policy"] != policy.digest:
         return None
     return Manifest(
-        LogIndex.from_fields(fields["index"], ruling),
+        LogIndex.from_fields(fields["index"], policy),
         fields["grid"] and grid_from(fields["grid"]),
         Moves(*fields["moves"]),
-        [Checkpoint(points, newest, tuple(sums)) for points, newest, sums in fields["checkpoints"]],
+        [Snapshot(points, newest, tuple(sums)) for points, newest, sums in fields["snapshots"]],
     )
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from maxcast._data import NO_TIME, NOW
-from maxcast_service.store.entries import Entry, has_landmark
+from maxcast_service.store.entries import Entry, has_boundary
 
 _MOST = 128
-_PACKED = struct.Struct("<5q")
+_SPAN = struct.Struct("<5q")
 
 
 class Span(NamedTuple):
@@ -16,7 +16,7 @@ class Span(NamedTuple):
 
     after: int
     upto: int
-    mark: int  # of the last
+    id: int  # of the last
     first: int = NOW
     last: int = NO_TIME
 
@@ -28,36 +28,34 @@ class Span(NamedTuple):
 class Spans:
     """All but the last end with a landmark, so that packing leaves their marks. Old ones are merged."""
 
-    __slots__ = ("_packed",)
+    __slots__ = ("_bytes",)
 
     def __init__(self, spans: Iterable[Iterable[int]] = ()) -> None:
-        self._packed = b"".join(_PACKED.pack(*span) for span in spans)  # a sixth of the memory of objects
+        self._bytes = b"".join(_SPAN.pack(*span) for span in spans)  # a sixth of the memory of objects
 
     def __len__(self) -> int:
-        return len(self._packed) // _PACKED.size
+        return len(self._bytes) // _SPAN.size
 
     def __iter__(self) -> Iterator[Span]:
-        return map(Span._make, _PACKED.iter_unpack(self._packed))
+        return map(Span._make, _SPAN.iter_unpack(self._bytes))
 
     @property
     def start(self) -> int:
         """The number before the first entry."""
-        return int(_PACKED.unpack_from(self._packed)[0])
+        return int(_SPAN.unpack_from(self._bytes)[0])
 
     @property
     def nbytes(self) -> int:
-        return len(self._packed)
+        return len(self._bytes)
 
     def add(self, entry: Entry, times: tuple[int, int] | None) -> None:
         first, last = times or (NOW, NO_TIME)
-        newest = _PACKED.unpack(self._packed[-_PACKED.size :]) if self._packed else None
-        if newest and not has_landmark(newest[0], newest[1]):
-            grown = _PACKED.pack(
-                newest[0], entry.number, entry.mark, min(first, newest[3]), max(last, newest[4])
-            )
-            self._packed = self._packed[: -_PACKED.size] + grown
+        newest = _SPAN.unpack(self._bytes[-_SPAN.size :]) if self._bytes else None
+        if newest and not has_boundary(newest[0], newest[1]):
+            grown = _SPAN.pack(newest[0], entry.number, entry.id, min(first, newest[3]), max(last, newest[4]))
+            self._bytes = self._bytes[: -_SPAN.size] + grown
         else:
-            self._packed += _PACKED.pack(entry.number - entry.size, entry.number, entry.mark, first, last)
+            self._bytes += _SPAN.pack(entry.number - entry.size, entry.number, entry.id, first, last)
             self.thin(_MOST)
 
     def thin(self, most: int) -> None:
@@ -68,8 +66,8 @@ class Spans:
             at = min(range(len(spans) - young - 1), key=lambda i: spans[i + 1].upto - spans[i].after)
             old, new = spans[at : at + 2]
             first, last = min(old.first, new.first), max(old.last, new.last)
-            spans[at : at + 2] = [Span(old.after, new.upto, new.mark, first, last)]
-        self._packed = Spans(spans)._packed
+            spans[at : at + 2] = [Span(old.after, new.upto, new.id, first, last)]
+        self._bytes = Spans(spans)._bytes
 
     def after(self, number: int) -> "Spans":
         return Spans(span._replace(after=max(span.after, number)) for span in self if span.upto > number)

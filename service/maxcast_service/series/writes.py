@@ -19,22 +19,22 @@ from maxcast._engine import Arguments, check_times
 from maxcast._io import VALUE_NAMES, Parsed, inputs_for, is_number, normalised_inputs, normalised_points
 from maxcast_service.runtime import limits
 from maxcast_service.runtime.clock import now
-from maxcast_service.series.series import Standing
+from maxcast_service.series.series import SeriesInfo
 from maxcast_service.store.base import Key, Write
-from maxcast_service.store.entries import POINTS_PER_ENTRY, Kind, new_entry, packed, settings_entry
+from maxcast_service.store.entries import POINTS_PER_ENTRY, Kind, new_entry, point_records, settings_entry
 from maxcast_service.store.input_entries import input_entries
 
 
-class Prepared(NamedTuple):
+class PreparedWrite(NamedTuple):
     write: Write
     accepted: int
     warnings: list[str]
     changes: dict[str, Any]  # of the settings
 
 
-def prepared(
-    series_id: str, parsed: Parsed, series: Standing, key: Key | None, arguments: Arguments
-) -> Prepared:
+def prepare_write(
+    series_id: str, parsed: Parsed, series: SeriesInfo, key: Key | None, arguments: Arguments
+) -> PreparedWrite:
     if not (accepted := parsed.points.size):
         raise BadInput("There are no points in the request; send at least one.")
     zone = arguments.changes.get("timezone", series.settings.timezone)
@@ -51,27 +51,29 @@ def prepared(
         series = series._replace(settings=series.settings.overlaid(series.own.changed(changes).given()))
     refuse_input_as_value(parsed, series, arguments.reading)
     if parsed.inputs:
-        parsed = with_admitted_inputs(parsed, series)
+        parsed = admit_inputs(parsed, series)
     points, warnings = normalised_points(
         parsed, zone, series.settings.aggregate, arguments.reading, series.newest
     )
-    points = admitted(points, series) if points.size else points
+    points = admit_points(points, series) if points.size else points
     if series.floor != NO_TIME:
         times = parsed.in_zone(zone).times
         accepted -= int(((times <= series.floor) & (times != NO_TIME)).sum())
     needs_stamps = points.size <= limits.STAMPED_POINTS and NOW in points.times.tolist()
     kind = _kind_of_points(parsed.metric) if parsed.metric else Kind.POINTS
-    entries = [new_entry(kind, packed(part), part.size) for part in points.in_batches(POINTS_PER_ENTRY)]
+    entries = [
+        new_entry(kind, point_records(part), part.size) for part in points.in_batches(POINTS_PER_ENTRY)
+    ]
     if parsed.inputs:
         warnings += warnings_about_labels(parsed, series)
         entries = [*input_entries(normalised_inputs(parsed, zone, series.settings.aggregate)), *entries]
     write = Write(series_id, entries, key, arrival=now() if needs_stamps else 0)
     if changes or (parsed.inputs and series.inputs.after(parsed.inputs) != series.inputs):
         write = with_settings(write, changes, series)
-    return Prepared(write, accepted, warnings, changes)
+    return PreparedWrite(write, accepted, warnings, changes)
 
 
-def with_settings(write: Write, changes: dict[str, Any], series: Standing) -> Write:
+def with_settings(write: Write, changes: dict[str, Any], series: SeriesInfo) -> Write:
     """For a write that changes the series' settings or inputs, and was checked against them as they stood.
 
     Each such write starts with an entry of settings, if only an empty one, and is refused if another has
@@ -90,7 +92,7 @@ def _kind_of_points(metric: str) -> Kind:
     return Kind.METRIC_POINTS if claims.is_metric else Kind.POINTS
 
 
-def admitted(points: Points, series: Standing) -> Points:
+def admit_points(points: Points, series: SeriesInfo) -> Points:
     """The points as the log will hold them, to be stamped where the series runs by the clock."""
     times = points.times
     earliest, latest = (times.item(), times.item()) if points.size == 1 else (times.min(), times.max())
@@ -109,7 +111,7 @@ def admitted(points: Points, series: Standing) -> Points:
     return Points(np.where(unstamped, NOW, times), points.values)
 
 
-def refuse_input_as_value(parsed: Parsed, series: Standing, options: ReadOptions) -> None:
+def refuse_input_as_value(parsed: Parsed, series: SeriesInfo, options: ReadOptions) -> None:
     """A table for many series is read before it is known which they are, and so what inputs they have."""
     if not parsed.origin or (column := parsed.origin.column).lower() in VALUE_NAMES:
         return
@@ -121,7 +123,7 @@ def refuse_input_as_value(parsed: Parsed, series: Standing, options: ReadOptions
         )
 
 
-def warnings_about_labels(parsed: Parsed, series: Standing) -> list[str]:
+def warnings_about_labels(parsed: Parsed, series: SeriesInfo) -> list[str]:
     """Of inputs that are new. A table's cells are not in doubt, as they have no types."""
     return [
         f"The input {quoted(name)} has numbers in quotation marks, so it is an input of labels. "
@@ -134,7 +136,7 @@ def warnings_about_labels(parsed: Parsed, series: Standing) -> list[str]:
     ]
 
 
-def with_admitted_inputs(parsed: Parsed, series: Standing) -> Parsed:
+def admit_inputs(parsed: Parsed, series: SeriesInfo) -> Parsed:
     """Inputs find their points by time, so points that would be stamped on arrival are stamped here."""
     parsed, (times, values) = parsed._replace(inputs=inputs_for(parsed, series.inputs)), parsed.points
     series.inputs.check(parsed.inputs)
@@ -146,7 +148,7 @@ def with_admitted_inputs(parsed: Parsed, series: Standing) -> Parsed:
         )
     if (
         lacks_time.any()
-        and (admitted(Points(np.where(lacks_time, times, EARLIEST), values), series).times == NOW).any()
+        and (admit_points(Points(np.where(lacks_time, times, EARLIEST), values), series).times == NOW).any()
     ):
         return parsed.stamped(now())
     return parsed

@@ -13,7 +13,7 @@ from maxcast._base import NotFound, Unavailable, quoted
 from maxcast_service.runtime.errors import Conflict
 from maxcast_service.store import damage
 from maxcast_service.store.base import EMPTY, PAGE, DamagedLog, Head, Store, TooManySeries, Write
-from maxcast_service.store.entries import FORMAT, Entry, Kind, merged, packed, trimmed_upto
+from maxcast_service.store.entries import FORMAT, Entry, Kind, merged, point_records, trimmed_upto
 from maxcast_service.store.export_file import NAME, Page, pages_of
 from maxcast_service.store.slices import between, plain_records
 
@@ -73,7 +73,7 @@ async def _whole_log(store: Store, series: str, head: Head | None) -> list[Page]
             reached = page.head.number
             if reached == head.number:  # A later deletion may have blanked what was just read.
                 async for deletion in _deletions_after(store, series, reached):
-                    head = Head(deletion.number, deletion.mark)
+                    head = Head(deletion.number, deletion.id)
         # A trimmed log needs the base that was appended when it was trimmed.
         trimmed = max((trimmed_upto(page.entries) for page in pages), default=0)
         if pages and pages[-1].head == head and pages[0].after <= trimmed:
@@ -105,7 +105,7 @@ async def restore(store: Store, file: Path, progress: Progress, only: Collection
     held = await _compare(store, pages())
     if absent := [series for series in only if series not in held]:
         raise NotFound(f"The export has no series {quoted(absent[0], 200)}. Nothing was imported.")
-    await store.raise_format()
+    await store.upgrade_format()
     writes: dict[str, Write] = {}
     size = 0
     for page in pages():
@@ -153,7 +153,7 @@ async def _agrees(store: Store, series: str, theirs: list[Entry], later: list[En
     ours: list[Entry] = []
     while page := await store.read(series, ours[-1].number if ours else start, end):
         ours += page
-    common = {(entry.number, entry.mark) for entry in ours} & {(entry.number, entry.mark) for entry in theirs}
+    common = {(entry.number, entry.id) for entry in ours} & {(entry.number, entry.id) for entry in theirs}
     after = max(common)[0] if common else 0
     if after < start or not ours:
         return False
@@ -165,7 +165,7 @@ async def _agrees(store: Store, series: str, theirs: list[Entry], later: list[En
     if not later or not all(entry.holds_points for entry in ours + theirs):
         return False
     left = [merged(entries + later) for entries in (ours, theirs)]
-    return bool(common or left[0].size) and packed(left[0]) == packed(left[1])
+    return bool(common or left[0].size) and point_records(left[0]) == point_records(left[1])
 
 
 def _contents(entries: list[Entry]) -> bytes:

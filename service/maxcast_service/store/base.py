@@ -10,7 +10,7 @@ import numpy as np
 from maxcast._base import Refusal, quoted
 from maxcast_service.runtime import jobs, telemetry
 from maxcast_service.runtime.errors import Conflict, Forbidden
-from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind, packed, point_entries
+from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind, point_entries, point_records
 from maxcast_service.store.rows import entries_in, reading_cost
 from maxcast_service.store.samples import Samples
 from maxcast_service.store.slices import between, following
@@ -25,7 +25,7 @@ class Head(NamedTuple):
     """Names an entry, usually a log's last."""
 
     number: int
-    mark: int
+    id: int
 
 
 EMPTY = Head(0, 0)
@@ -147,14 +147,14 @@ class Store(ABC):
         return entries
 
     @abstractmethod
-    async def vet(self) -> None:
+    async def check_environment(self) -> None:
         """Before a server starts, and before `open`: refuse what is too old, and warn of what loses data."""
 
     @abstractmethod
     async def open(self) -> None: ...
 
     @abstractmethod
-    async def raise_format(self) -> None:
+    async def upgrade_format(self) -> None:
         """Before writing: make earlier releases refuse the store, which they would misread from now on."""
 
     @abstractmethod
@@ -182,7 +182,7 @@ class Store(ABC):
             lambda: between(self.entries_in(series, rows), after, upto), reading_cost(rows)
         )
 
-    async def read_on(self, series: str, known: Head, upto: int) -> list[Entry] | None:
+    async def read_after(self, series: str, known: Head, upto: int) -> list[Entry] | None:
         """A page of what follows an entry. None if the log does not have that entry, with that mark."""
         if known == EMPTY:
             return await self.read(series, 0, upto) or None
@@ -197,7 +197,7 @@ class Store(ABC):
         return await self.head(series) or EMPTY
 
     @abstractmethod
-    async def packed_upto(self, series: str, *kinds: int) -> int:
+    async def compacted_upto(self, series: str, *kinds: int) -> int:
         """The number of the last chunk of these kinds, or 0."""
 
     @abstractmethod
@@ -233,7 +233,7 @@ class Store(ABC):
         """False if there is no such series, or if it has another head than `only_at`."""
 
     @abstractmethod
-    async def settle(self) -> None:
+    async def flush(self) -> None:
         """Turn all that has been written into rows of logs, where it can be packed."""
 
     @abstractmethod
@@ -265,7 +265,7 @@ class Store(ABC):
 
 def entries_by_series(samples: Samples) -> Iterator[tuple[str, list[Entry]]]:
     """Each series' points as entries, in their order of arrival."""
-    records = packed(samples.points.part(np.argsort(samples.owners, kind="stable")))
+    records = point_records(samples.points.part(np.argsort(samples.owners, kind="stable")))
     ends = (np.bincount(samples.owners, minlength=len(samples.ids)).cumsum() * POINT.itemsize).tolist()
     start = 0
     for series, is_counter, end in zip(samples.ids, samples.is_counter.tolist(), ends, strict=True):

@@ -34,7 +34,7 @@ def is_chunk(row: Entry) -> bool:
 def chunk_of(entries: Sequence[Entry], kind: int) -> Entry:
     """`entries` are numbered, and follow one another."""
     listing = b"".join(
-        _LISTED.pack(entry.kind, entry.size, entry.mark, len(entry.body))
+        _LISTED.pack(entry.kind, entry.size, entry.id, len(entry.body))
         + (b"" if entry.holds_points else entry.body)
         for entry in entries
     )
@@ -44,7 +44,7 @@ def chunk_of(entries: Sequence[Entry], kind: int) -> Entry:
         column = np.ascontiguousarray(records[name])
         parts.append(standalone.simple_compress(column, _PCODEC) if len(column) else b"")
     content = _LENGTHS.pack(*map(len, parts)) + b"".join(parts)
-    row = Entry(entries[-1].number, kind, sum(entry.size for entry in entries), entries[-1].mark, b"")
+    row = Entry(entries[-1].number, kind, sum(entry.size for entry in entries), entries[-1].id, b"")
     row = _sealed(row, content)
     if decoded(row) != list(entries):  # The entries are about to be dropped, so the codec is not trusted.
         raise RuntimeError("A chunk did not give back the entries that it was made of.")
@@ -75,13 +75,13 @@ def decoded(chunk: Entry) -> list[Entry]:
     listing, records = bytes(cramjam.zstd.decompress(parts[0])), _records(*parts[1:])
     entries, number, at, taken = [], chunk.number - chunk.size, 0, 0
     while at < len(listing):
-        kind, size, mark, length = _LISTED.unpack_from(listing, at)
+        kind, size, entry_id, length = _LISTED.unpack_from(listing, at)
         at += _LISTED.size
         if kind <= Kind.COUNTER_POINTS:
             body = records[taken : (taken := taken + length)]
         else:
             body = listing[at : (at := at + length)]
-        entries.append(Entry(number := number + size, kind, size, mark, body))
+        entries.append(Entry(number := number + size, kind, size, entry_id, body))
     return entries
 
 

@@ -13,43 +13,43 @@ from maxcast._data import EARLIEST
 from maxcast_service.runtime import costs, jobs
 from maxcast_service.store.base import Head, Store
 from maxcast_service.store.chunks import FULL, SMALL, chunk_of, is_chunk
-from maxcast_service.store.entries import POINT, Entry, Kind, deleted_range, has_landmark, points_of
+from maxcast_service.store.entries import POINT, Entry, Kind, deleted_range, has_boundary, points_of
 from maxcast_service.store.input_entries import blanked_inputs
 from maxcast_service.store.rows import kind_of, lacks_checksum
 from maxcast_service.store.slices import between, following, plain_records
 
-_WORTH_PACKING = 512  # numbers, as are the next three
-_WORTH_PACKING_ONCE = 64
+_WORTH_COMPACTING = 512  # numbers, as are the next three
+_SMALLEST_CHUNK = 64
 _FULL_SIZE = 4096
-_UNSETTLED = 32  # Readers that are this close behind the head keep the marks that they know.
+_RECENT = 32  # Readers that are this close behind the head keep the marks that they know.
 _FULL_BYTES = 1 << 18
-_ERASERS = (Kind.DELETION, Kind.BASE)  # One makes earlier points needless, and the other earlier bases.
+_ERASERS = (Kind.DELETION, Kind.CHECKPOINT)  # One makes earlier points needless, and the other earlier bases.
 
 
 async def is_due(store: Store, series: str) -> bool:
-    loose = (await store.stored_head(series)).number - await store.packed_upto(series, FULL, SMALL)
-    return loose >= _WORTH_PACKING + _UNSETTLED
+    loose = (await store.stored_head(series)).number - await store.compacted_upto(series, FULL, SMALL)
+    return loose >= _WORTH_COMPACTING + _RECENT
 
 
-async def pack(store: Store, series: str, head: int, spare: int = 0) -> None:
+async def compact(store: Store, series: str, head: int, spare: int = 0) -> None:
     """Pack what has settled. Neighbouring points lose their marks, but for the one at the number `spare`."""
     rows: list[Entry] = []
     size = nbytes = 0
-    async for row in _rows(store, series, await store.packed_upto(series, FULL), head):
+    async for row in _rows(store, series, await store.compacted_upto(series, FULL), head):
         if not is_chunk(row):  # So that damage comes to light even in a log too short to pack.
             store.entries_in(series, [row])
         rows.append(row)
         size, nbytes = size + row.size, nbytes + len(row.body)
-        if (size >= _FULL_SIZE or nbytes >= _FULL_BYTES) and _is_settled(row, head):
+        if (size >= _FULL_SIZE or nbytes >= _FULL_BYTES) and _is_old(row, head):
             if not await _merge(store, series, rows, FULL, spare):
                 return
             rows, size, nbytes = [], 0, 0
     # These cannot wait for more: packing is when an eraser does its work, and an old row gets a checksum.
     urgent = max((row.number for row in rows if kind_of(row) in _ERASERS or lacks_checksum(row)), default=0)
-    loose = [row for row in rows if not is_chunk(row) and (_is_settled(row, head) or row.number <= urgent)]
-    if urgent or sum(row.size for row in loose) >= _WORTH_PACKING_ONCE:
-        stretch = [row for row in rows if loose[0].number <= row.number <= loose[-1].number]
-        await _merge(store, series, stretch, SMALL, spare)
+    loose = [row for row in rows if not is_chunk(row) and (_is_old(row, head) or row.number <= urgent)]
+    if urgent or sum(row.size for row in loose) >= _SMALLEST_CHUNK:
+        window = [row for row in rows if loose[0].number <= row.number <= loose[-1].number]
+        await _merge(store, series, window, SMALL, spare)
 
 
 async def trim(store: Store, series: str, upto: Head) -> None:
@@ -58,11 +58,11 @@ async def trim(store: Store, series: str, upto: Head) -> None:
         rest = following(between(store.entries_in(series, [row]), upto.number - 1, row.number), *upto)
         if rest is not None:
             kept = chunk_of(rest, row.kind if is_chunk(row) else SMALL) if rest else None
-            await store.replace(series, None, Head(row.number, row.mark), kept)
+            await store.replace(series, None, Head(row.number, row.id), kept)
 
 
-def _is_settled(row: Entry, head: int) -> bool:
-    return row.number - row.size <= head - _UNSETTLED
+def _is_old(row: Entry, head: int) -> bool:
+    return row.number - row.size <= head - _RECENT
 
 
 async def _rows(store: Store, series: str, after: int, upto: int) -> AsyncIterator[Entry]:
@@ -86,7 +86,7 @@ async def _merge(store: Store, series: str, rows: list[Entry], kind: int, spare:
     # What is in a chunk already was joined then, around a mark that may still be needed.
     joined_upto = max((row.number for row in rows if is_chunk(row)), default=0)
     chunk = chunk_of(_joined(entries, joined_upto, spare), kind)
-    return await store.replace(series, start, Head(chunk.number, chunk.mark), chunk)
+    return await store.replace(series, start, Head(chunk.number, chunk.id), chunk)
 
 
 async def _erase_before(store: Store, series: str, upto: int, erasers: list[Entry]) -> bool:
@@ -95,7 +95,7 @@ async def _erase_before(store: Store, series: str, upto: int, erasers: list[Entr
         entries = store.entries_in(series, [row])
         if is_chunk(row) and (left := _erased(entries, erasers)) != entries:
             chunk = await jobs.learn(partial(chunk_of, left, row.kind), costs.compressing(row.size))
-            if not await store.replace(series, row.number - row.size, Head(row.number, row.mark), chunk):
+            if not await store.replace(series, row.number - row.size, Head(row.number, row.id), chunk):
                 return False
         await turns.share()
     return True
@@ -108,7 +108,7 @@ def _erased(entries: list[Entry], erasers: Sequence[Entry]) -> list[Entry]:
 
 
 def _after(eraser: Entry, entry: Entry) -> Entry:
-    if entry.kind == eraser.kind == Kind.BASE:
+    if entry.kind == eraser.kind == Kind.CHECKPOINT:
         return entry._replace(kind=Kind.SETTINGS, body=b"{}")
     is_deletion = eraser.kind == Kind.DELETION
     if is_deletion and entry.kind == Kind.INPUTS:
@@ -136,7 +136,7 @@ def _joined(entries: Sequence[Entry], after: int, spare: int) -> list[Entry]:
         run.append(entry)
         goes_on = next_entry and entry.holds_points and next_entry.kind == entry.kind and entry.number > after
         start = entry.number - entry.size
-        if not goes_on or has_landmark(start, entry.number) or start < spare <= entry.number:
+        if not goes_on or has_boundary(start, entry.number) or start < spare <= entry.number:
             size = sum(part.size for part in run)
             body = b"".join(map(plain_records, run)) if len(run) > 1 else entry.body
             joined.append(entry._replace(size=size, body=body))

@@ -15,10 +15,10 @@ from maxcast_service.store.entries import (
     Entry,
     Kind,
     new_entry,
-    new_mark,
+    new_entry_id,
     numbered,
-    packed,
     point_entries,
+    point_records,
     time_range,
     trimmed_upto,
 )
@@ -61,7 +61,7 @@ class Survey(NamedTuple):
     def salvaged(self) -> list[Entry]:
         """A sound log in which each whole entry keeps its number. The new marks make readers start again."""
         is_untimed = any(entry.holds_points for entry in self.entries) and not any(self._timed())
-        kept = list(map(_with_new_mark, self.entries))
+        kept = list(map(_with_new_id, self.entries))
         stand_ins = [entry for loss in self.losses for entry in _stand_ins(loss, is_untimed=is_untimed)]
         return sorted(kept + stand_ins) or numbered([new_entry(Kind.LOST, b"")], 0)
 
@@ -71,7 +71,7 @@ def _stand_ins(loss: Loss, *, is_untimed: bool) -> list[Entry]:
     size = loss.upto - loss.after
     if is_untimed:
         return numbered(
-            point_entries(packed(Points(np.full(size, NO_TIME), np.full(size, np.nan)))), loss.after
+            point_entries(point_records(Points(np.full(size, NO_TIME), np.full(size, np.nan)))), loss.after
         )
     return numbered([new_entry(Kind.LOST, b"", size)] if size else [], loss.after)
 
@@ -114,21 +114,21 @@ async def _replace(store: Store, series: str, found: Survey) -> bool:
     """Points that come meanwhile are carried over. False if the log has changed in some other way."""
     entries, head = store.compressed(found.salvaged()), found.head
     start = entries[0].number - entries[0].size
-    last = Head(found.entries[-1].number, found.entries[-1].mark) if found.entries else EMPTY
+    last = Head(found.entries[-1].number, found.entries[-1].id) if found.entries else EMPTY
     for _ in range(_ATTEMPTS_UNDER_A_FEED):
         with suppress(Overtaken):
             await store.append([Write(series, entries, only_after=head, skip=start, replaces_log=True)])
             return True
         ends_whole, latest = last.number >= found.head.number, await store.head(series) or EMPTY
-        if not ends_whole or (news := await store.read_on(series, last, latest.number)) is None:
+        if not ends_whole or (newer := await store.read_after(series, last, latest.number)) is None:
             return False
-        entries += map(_with_new_mark, news)
-        head = last = Head(news[-1].number, news[-1].mark) if news else last
+        entries += map(_with_new_id, newer)
+        head = last = Head(newer[-1].number, newer[-1].id) if newer else last
     return False
 
 
-def _with_new_mark(entry: Entry) -> Entry:
-    return entry._replace(mark=new_mark(), body=plain_records(entry) if entry.holds_points else entry.body)
+def _with_new_id(entry: Entry) -> Entry:
+    return entry._replace(id=new_entry_id(), body=plain_records(entry) if entry.holds_points else entry.body)
 
 
 async def _read_past_damage(store: Store, series: str) -> Survey | None:
@@ -144,7 +144,7 @@ async def _read_past_damage(store: Store, series: str) -> Survey | None:
             has_bad_row |= found is None
             entries += between(found or [], entries[-1].number if entries else 0, _LAST_NUMBER)
         await turns.share()
-    ends_at_head = bool(entries) and stored_head == Head(entries[-1].number, entries[-1].mark)
+    ends_at_head = bool(entries) and stored_head == Head(entries[-1].number, entries[-1].id)
     has_bad_head = bool(entries) and not ends_at_head and await store.stored_head(series) == stored_head
     if head.number > (reached := max(stored_head.number, entries[-1].number if entries else 0)):
         try:

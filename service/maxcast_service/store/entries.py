@@ -24,13 +24,13 @@ FORMAT = 3
 POINT = np.dtype([("time", "<i8"), ("value", "<f8")])
 POINTS_PER_ENTRY = 4096
 _FEW_POINTS = 16
-_LANDMARK_EVERY = 256  # numbers
+_BOUNDARY_EVERY = 256  # numbers
 _ONE_POINT = struct.Struct("<qd")
 INPUTS_HEAD = struct.Struct("<qqI")
 _RANGE = struct.Struct("<qq")
-_marks = random.Random()  # Its own generator, so that no `random.seed()` makes two workers agree.
+_ids = random.Random()  # Its own generator, so that no `random.seed()` makes two workers agree.
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_marks.seed)
+    os.register_at_fork(after_in_child=_ids.seed)
 
 
 class Kind(IntEnum):
@@ -39,7 +39,7 @@ class Kind(IntEnum):
     COUNTER_POINTS = 2  # the same, from monitoring, under the name of a running total
     SETTINGS = 3  # a JSON object of the settings that change
     DELETION = 4  # the first and last time to forget
-    BASE = 5  # a saved state, which stands in for the points up to its newest
+    CHECKPOINT = 5  # a saved state, which stands in for the points up to its newest
     DECLARATION = 6  # one byte: whether metadata calls the series a counter
     INPUTS = 7  # see `input_entries`
     LOST = 10  # no body: it stands where a repair dropped damaged entries
@@ -51,7 +51,7 @@ class Entry(NamedTuple):
     size: int
     # Tells this entry from another that took the same number after a loss or removal. It is random, or else
     # the time that the store stamped the entry with.
-    mark: int
+    id: int
     body: bytes
 
     @property
@@ -59,20 +59,20 @@ class Entry(NamedTuple):
         return self.kind <= Kind.COUNTER_POINTS
 
 
-def new_mark() -> int:
-    return _marks.getrandbits(63)
+def new_entry_id() -> int:
+    return _ids.getrandbits(63)
 
 
 def new_entry(kind: Kind, body: bytes, size: int = 1) -> Entry:
-    return Entry(0, kind, size, new_mark(), body)
+    return Entry(0, kind, size, new_entry_id(), body)
 
 
-def has_landmark(after: int, upto: int) -> bool:
+def has_boundary(after: int, upto: int) -> bool:
     """Packing joins entries of points to the next, unless they hold one of these numbers."""
-    return after // _LANDMARK_EVERY < upto // _LANDMARK_EVERY
+    return after // _BOUNDARY_EVERY < upto // _BOUNDARY_EVERY
 
 
-def packed(points: Points) -> bytes:
+def point_records(points: Points) -> bytes:
     if points.size == 1:
         return _ONE_POINT.pack(points.times.item(), points.values.item())
     records = np.empty(points.size, POINT)
@@ -105,17 +105,19 @@ def deleted_range(entry: Entry) -> tuple[int, int]:
 
 def trimmed_upto(entries: Sequence[Entry]) -> int:
     """The number up to which a base among these entries stands in for the log, or 0."""
-    bases = (entry for entry in entries if entry.kind == Kind.BASE)
-    return max((unseal(base.body)[0]["notes"]["trimmed"] for base in bases), default=0)
+    checkpoints = (entry for entry in entries if entry.kind == Kind.CHECKPOINT)
+    return max((unseal(checkpoint.body)[0]["notes"]["trimmed"] for checkpoint in checkpoints), default=0)
 
 
 def numbered(entries: Sequence[Entry], after: int) -> list[Entry]:
-    return [Entry(after := after + size, kind, size, mark, body) for _, kind, size, mark, body in entries]
+    return [
+        Entry(after := after + size, kind, size, entry_id, body) for _, kind, size, entry_id, body in entries
+    ]
 
 
 def only_point(entry: Entry) -> tuple[int, float]:
     time, value = _ONE_POINT.unpack(entry.body)
-    return NO_TIME + entry.number if time == NO_TIME else entry.mark if time == NOW else time, value
+    return NO_TIME + entry.number if time == NO_TIME else entry.id if time == NOW else time, value
 
 
 def points_of(entries: Sequence[Entry]) -> Points:
@@ -135,7 +137,7 @@ def points_of(entries: Sequence[Entry]) -> Points:
         firsts = np.repeat(np.array([entry.number for entry in entries]) - sizes + 1, sizes)
         places = np.arange(len(times)) - np.repeat(sizes.cumsum() - sizes, sizes)
         times[untimed] += (firsts + places)[untimed]
-        times[stamped] = (np.repeat([entry.mark for entry in entries], sizes) + places)[stamped]
+        times[stamped] = (np.repeat([entry.id for entry in entries], sizes) + places)[stamped]
     return Points(times, values)
 
 

@@ -18,8 +18,8 @@ from maxcast_service.store.entries import FORMAT, Entry, Kind, trimmed_upto
 from maxcast_service.store.soundness import Count, is_sound
 
 NAME = "maxcast export"
-_Mark = Annotated[int, Field(strict=True, ge=0, lt=1 << 63)]
-_ENTRIES = TypeAdapter(Annotated[list[tuple[Count, Kind, Count, _Mark, str]], Field(min_length=1)])
+_EntryId = Annotated[int, Field(strict=True, ge=0, lt=1 << 63)]
+_ENTRIES = TypeAdapter(Annotated[list[tuple[Count, Kind, Count, _EntryId, str]], Field(min_length=1)])
 _UNREADABLE = (OSError, EOFError, zlib.error, ValueError, LookupError, OverflowError, TypeError, BadInput)
 
 
@@ -33,7 +33,7 @@ class Page(NamedTuple):
 
     @property
     def head(self) -> Head:
-        return Head(self.entries[-1].number, self.entries[-1].mark)
+        return Head(self.entries[-1].number, self.entries[-1].id)
 
 
 def pages_of(path: Path) -> Iterator[Page]:

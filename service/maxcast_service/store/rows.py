@@ -26,9 +26,9 @@ def row_of(entry: Entry, number: int) -> Entry:
     """The row that keeps an entry, or a chunk, at this number."""
     if chunks.is_chunk(entry):
         return chunks.renumbered(entry, number)
-    _, kind, size, mark, body = entry
+    _, kind, size, entry_id, body = entry
     return Entry(
-        number, kind | CHECKED, size, mark, body + _checksum(number, kind | CHECKED, size, mark, body)
+        number, kind | CHECKED, size, entry_id, body + _checksum(number, kind | CHECKED, size, entry_id, body)
     )
 
 
@@ -48,21 +48,21 @@ def lacks_checksum(row: Entry) -> bool:
 
 def entries_in(row: Entry) -> list[Entry] | None:
     """None if the row is damaged."""
-    number, kind, size, mark, stored = row
+    number, kind, size, entry_id, stored = row
     try:
         if chunks.is_chunk(row):
             return chunks.decoded(row) if chunks.is_whole(row) else None
         if not kind & CHECKED:  # It has no checksum, but it must at least make sense.
             return [row] if is_sound(row) else None
         body, checksum = stored[: -_CHECKSUM.size], stored[-_CHECKSUM.size :]
-        is_whole = kind != _UNKNOWN and checksum == _checksum(number, kind, size, mark, body)
+        is_whole = kind != _UNKNOWN and checksum == _checksum(number, kind, size, entry_id, body)
     except (struct.error, TypeError):  # A field is out of its range, or no longer of its type.
         return None
-    return [Entry(number, kind ^ CHECKED, size, mark, body)] if is_whole else None
+    return [Entry(number, kind ^ CHECKED, size, entry_id, body)] if is_whole else None
 
 
-def _checksum(number: int, kind: int, size: int, mark: int, body: bytes) -> bytes:
-    return _CHECKSUM.pack((crc32(body, crc32(_KIND_AND_SIZE.pack(kind, size))) + mark + number) % MODULUS)
+def _checksum(number: int, kind: int, size: int, entry_id: int, body: bytes) -> bytes:
+    return _CHECKSUM.pack((crc32(body, crc32(_KIND_AND_SIZE.pack(kind, size))) + entry_id + number) % MODULUS)
 
 
 def reading_cost(rows: Sequence[Entry]) -> float:

@@ -14,12 +14,12 @@ from maxcast_service.store.entries import POINT, Entry
 _STRIDE = 0x1E3779B97F4A7C15  # Odd, so that the marks of a run never repeat.
 
 
-def mark_after(mark: int, points: int) -> int:
-    return (mark + _STRIDE * points) % (1 << 63)
+def id_after(entry_id: int, points: int) -> int:
+    return (entry_id + _STRIDE * points) % (1 << 63)
 
 
-def mark_at(entry: Entry, number: int) -> int:
-    return mark_after(entry.mark, number - entry.number)
+def id_at(entry: Entry, number: int) -> int:
+    return id_after(entry.id, number - entry.number)
 
 
 def plain_records(entry: Entry) -> bytes:
@@ -28,7 +28,7 @@ def plain_records(entry: Entry) -> bytes:
         return entry.body
     records = np.frombuffer(entry.body, POINT).copy()
     stamped = np.flatnonzero(records["time"] == NOW)
-    records["time"][stamped] = entry.mark + stamped
+    records["time"][stamped] = entry.id + stamped
     return records.tobytes()
 
 
@@ -39,7 +39,7 @@ def cut(entry: Entry, after: int, upto: int) -> Entry:
         return entry
     after, upto = max(after, start), min(upto, entry.number)
     body = plain_records(entry)[(after - start) * POINT.itemsize : (upto - start) * POINT.itemsize]
-    return Entry(upto, entry.kind, upto - after, mark_at(entry, upto), body)
+    return Entry(upto, entry.kind, upto - after, id_at(entry, upto), body)
 
 
 def between(entries: Sequence[Entry], after: int, upto: int) -> list[Entry]:
@@ -50,10 +50,10 @@ def between(entries: Sequence[Entry], after: int, upto: int) -> list[Entry]:
     ]
 
 
-def following(entries: Sequence[Entry], number: int, mark: int) -> list[Entry] | None:
+def following(entries: Sequence[Entry], number: int, entry_id: int) -> list[Entry] | None:
     """What comes after a place in the first entry. None if it has another mark there, or lacks the place."""
     if not entries or not 0 <= (first := entries[0]).number - number < first.size:
         return None
-    if mark_at(first, number) != mark:
+    if id_at(first, number) != entry_id:
         return None
     return [cut(first, number, first.number), *entries[1:]] if first.number > number else list(entries[1:])

@@ -20,7 +20,7 @@ Count = Annotated[int, Field(strict=True, ge=0, lt=1 << 53)]  # Redis's Lua coun
 _BODY_LENGTHS = {Kind.DELETION: 16, Kind.DECLARATION: 1}
 
 
-class _BaseNotes(BaseModel):
+class _CheckpointNotes(BaseModel):
     settings: Settings
     collected_as_counter: bool
     claims: Claims = Claims()
@@ -29,10 +29,10 @@ class _BaseNotes(BaseModel):
     trimmed: Count
 
 
-class _Base(BaseModel):
+class _CheckpointFields(BaseModel):
     """`load_state` trusts the types of these."""
 
-    notes: _BaseNotes
+    notes: _CheckpointNotes
     grid: Grid | None
     detector: StepDetector
     points: Count
@@ -59,26 +59,26 @@ def _has_sound_body(entry: Entry) -> bool:
         return isinstance(orjson.loads(entry.body), dict)
     if entry.kind == Kind.INPUTS:
         return input_entries.are_sound(entry)
-    if entry.kind == Kind.BASE:
-        return _is_sound_base(entry)
+    if entry.kind == Kind.CHECKPOINT:
+        return _is_sound_checkpoint(entry)
     return len(entry.body) == _BODY_LENGTHS[Kind(entry.kind)]
 
 
-def _is_sound_base(entry: Entry) -> bool:
-    base = _Base.model_validate_json(json.dumps(unseal(entry.body)[0]), strict=True)
-    detector = base.detector
-    grids = [grid for grid in (base.grid, detector.grid, *detector.objections) if grid]
+def _is_sound_checkpoint(entry: Entry) -> bool:
+    checkpoint = _CheckpointFields.model_validate_json(json.dumps(unseal(entry.body)[0]), strict=True)
+    detector = checkpoint.detector
+    grids = [grid for grid in (checkpoint.grid, detector.grid, *detector.objections) if grid]
     load_state(entry.body)
     return (
-        base.notes.trimmed < entry.number
+        checkpoint.notes.trimmed < entry.number
         and all(0 < grid.step.nominal < LATEST - EARLIEST for grid in grids)
         and all(earlier < later for earlier, later in pairwise([EARLIEST - 1, *detector.pending]))
-        and max(detector.pending, default=NO_TIME) <= detector.newest <= base.newest <= LATEST
+        and max(detector.pending, default=NO_TIME) <= detector.newest <= checkpoint.newest <= LATEST
     )
 
 
 def _has_sound_points(entry: Entry) -> bool:
     records = np.frombuffer(entry.body, POINT)
-    times = np.where(records["time"] == NOW, entry.mark, records["time"])
+    times = np.where(records["time"] == NOW, entry.id, records["time"])
     is_time = (times == NO_TIME) | ((times >= EARLIEST) & (times <= LATEST))
     return bool(is_time.all() and not (np.abs(records["value"]) > limits.MAGNITUDE).any())

@@ -133,18 +133,18 @@ def test_observe_the_client_the_library_and_the_command_line_agree(server, serie
 def test_when_is_the_first_row_whose_chance_reaches_each_level(server, http, series, tmp_path):
     points = timed(np.arange(3000) / 100 + 0.05 * noise(3000), step=15)
     ok(http.post(f"{series}/observe", json=points))
-    for question in ({"above": 32, "horizon": 400}, {"above": 1000, "horizon": "60d", "every": "1h"}):
-        answer = ok(http.get(f"{series}/probability", params=question))
+    for query in ({"above": 32, "horizon": 400}, {"above": 1000, "horizon": "60d", "every": "1h"}):
+        answer = ok(http.get(f"{series}/probability", params=query))
         for level, when in answer["when"].items():
             assert when == next(
                 row["timestamp"] for row in answer["probability"] if row["by"] >= float(level)
             )
-        truth = START + 15 * 100 * question["above"]
+        truth = START + 15 * 100 * query["above"]
         assert seconds(answer["when"]["0.5"]) - START == pytest.approx(truth - START, rel=0.05)
     with maxcast.Client(server.url) as client:
-        assert client.when(answer["id"], **question)[0.5].timestamp() == seconds(answer["when"]["0.5"])
+        assert client.when(answer["id"], **query)[0.5].timestamp() == seconds(answer["when"]["0.5"])
     (file := tmp_path / "disk.json").write_text(json.dumps(points))
-    flags = [text for name, value in question.items() for text in (f"--{name}", value)]
+    flags = [text for name, value in query.items() for text in (f"--{name}", value)]
     assert (
         json.loads(terminal.run("probability", file, *flags, "--format", "json")[0])["when"] == answer["when"]
     )

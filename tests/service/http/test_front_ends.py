@@ -48,7 +48,7 @@ def flags(options):
 
 
 @pytest.mark.parametrize(
-    ("options", "question"),
+    ("options", "query"),
     [
         ({"by": "store", "aggregate": "sum"}, {"horizon": "2w"}),
         ({"by": "store", "aggregate": "sum"}, {"horizon": "2026-05-01", "every": "1mo", "combine": "sum"}),
@@ -62,12 +62,12 @@ def flags(options):
         ),
     ],
 )
-def test_three_doors_give_the_same_figures(client, name, options, question):
-    by_library = maxcast.forecast(pd.read_csv(SALES, parse_dates=["date"]), **question, **options)
-    printed = run("forecast", SALES, "--format", "csv", *flags(options | question)).out
+def test_three_front_ends_give_the_same_figures(client, name, options, query):
+    by_library = maxcast.forecast(pd.read_csv(SALES, parse_dates=["date"]), **query, **options)
+    printed = run("forecast", SALES, "--format", "csv", *flags(options | query)).out
     by_command = pd.read_csv(io.BytesIO(printed), float_precision="round_trip")
     client.observe_many(SALES, f"{name}/", **options)
-    by_server = client.forecasts(f"{name}/", **question)
+    by_server = client.forecasts(f"{name}/", **query)
     for other in (by_command, by_server):
         assert other["id"].str.removeprefix(f"{name}/").tolist() == by_library[options["by"]].tolist()
         assert (
@@ -136,7 +136,7 @@ def test_a_piped_log_is_added_up_across_the_pieces_that_it_arrives_in(server, ht
     assert ok(http.get(f"/series/{name}"))["recent"] == [10_000, 20_000]
 
 
-def test_without_aggregate_the_last_row_counts_and_every_door_warns(server, http, client, name, tmp_path):
+def test_without_aggregate_the_last_row_counts_and_all_front_ends_warn(server, http, client, name, tmp_path):
     (file := tmp_path / "log.csv").write_bytes(LOG)
     answer = ok(http.post(f"/observe?by=shop&prefix={name}", content=LOG))
     assert ["aggregate=sum" in warning for warning in answer["warnings"]] == [True]

@@ -40,11 +40,11 @@ def future(series, seconds, queries=1, **hints):
         ("/metrics/forecasts?horizon=10000&above=1", "in parts"),
     ],
 )
-def test_what_would_take_too_long_is_refused(own, path, cure):
+def test_what_would_take_too_long_is_refused(own, path, advice):
     reply = own.http.get(path)
     assert reply.status_code == 413
     assert f"limit of {limits.WORK_SECONDS} s" in reply.text
-    assert cure in reply.text
+    assert advice in reply.text
 
 
 def test_a_request_for_many_series_is_refused_before_the_first_is_forecast(own):

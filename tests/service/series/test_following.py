@@ -23,7 +23,7 @@ from maxcast_service.runtime import telemetry
 from maxcast_service.series import snapshots
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.retention import trim
-from maxcast_service.series.series import Standing
+from maxcast_service.series.series import SeriesInfo
 from maxcast_service.store import compaction, store_at
 from maxcast_service.store.entries import Kind
 from maxcast_service.store.samples import Samples
@@ -46,7 +46,7 @@ async def workers(count=1):
 
 
 async def observe(catalog, points, name="x"):
-    return await catalog.observe(name, Parsed(points), Standing.of(await catalog.find(name)), None)
+    return await catalog.observe(name, Parsed(points), SeriesInfo.of(await catalog.find(name)), None)
 
 
 def minutes(count):
@@ -115,7 +115,7 @@ def test_order_batches_workers_and_restarts_change_nothing(spacing, size, disord
                     await observe(catalogs[0], Points(part.times, part.values + 1))
                 if rng.random() < 0.2:  # A stray point, removed again.
                     await observe(catalogs[1], Points(part.times[:1] + 7, np.array([1e6])))
-                    await catalog.forget("x", int(part.times[0]) + 7, int(part.times[0]) + 7)
+                    await catalog.delete_points("x", int(part.times[0]) + 7, int(part.times[0]) + 7)
                 if rng.random() < 0.2:
                     catalog.cache.drop("x")
                 await observe(catalog, part)
@@ -139,7 +139,7 @@ async def test_a_late_point_replays_in_proportion_to_its_lateness(lateness):
         await observe(catalog, points.part(~late))
         before = replayed()
         await observe(catalog, points.part(late))
-        assert lateness < replayed() - before <= 3 * lateness + 2 * snapshots.STRETCH
+        assert lateness < replayed() - before <= 3 * lateness + 2 * snapshots.WINDOW
         assert await saved_state(catalog) == learned_plainly(points)
 
 
@@ -203,12 +203,12 @@ async def test_retention_trims_the_log_and_keeps_what_was_learned(retention):
         for start in range(0, 5000, 250):
             await observe(first if start % 500 else second, points.part(slice(start, start + 250)))
             await trim(first, await first.get("x"), retention)
-            await compaction.pack(second.store, "x", (await second.store.head("x")).number)
+            await compaction.compact(second.store, "x", (await second.store.head("x")).number)
             if not start:
                 await idle.get("x")
         log = await first.store.read("x", 0, 10**6)
         assert 600 <= sum(entry.size for entry in log if entry.holds_points) <= 1500
-        assert [entry.kind for entry in log].count(Kind.BASE) == 1
+        assert [entry.kind for entry in log].count(Kind.CHECKPOINT) == 1
         await first.store.save_snapshots("x", {}, ())
         assert [
             await saved_state(first, restarted=True),
@@ -233,7 +233,7 @@ async def test_a_constant_series_stays_small_and_is_still_trimmed():
         for start in range(0, points.size, 300):
             await observe(catalog, points.part(slice(start, start + 300)))
             await trim(catalog, await catalog.get("x"), 10_000)
-            catalog.cache.tidy()
+            catalog.cache.retire_used()
             assert catalog.cache.nbytes < 8000
         assert sum(span.size for span in (await catalog.get("x")).index.spans) < 15_000
         assert await saved_state(catalog) == learned_plainly(points)
@@ -314,4 +314,4 @@ async def test_what_decided_the_kind_of_a_metric_outlasts_trimming(declared, ver
         await trim(catalog, await catalog.get("x"), 100)
         await catalog.store.save_snapshots("x", {}, keep=())
         series = await other.get("x")
-        assert (series.index.base.points > 1000, series.verdict) == (True, verdict)
+        assert (series.index.checkpoint.points > 1000, series.verdict) == (True, verdict)

@@ -15,7 +15,7 @@ from maxcast._data.points import NO_TIME, NOW, Points
 from maxcast._engine.saved import dump_state
 from maxcast._io.parsed import Parsed
 from maxcast_service.series.retention import trim
-from maxcast_service.series.series import Standing
+from maxcast_service.series.series import SeriesInfo
 from maxcast_service.store import compaction
 
 PLANNED = 4
@@ -41,7 +41,7 @@ def part(parsed, rows, *, values=True, names=None, error=0):
 
 
 async def send(catalog, parsed, name="x"):
-    await catalog.observe(name, parsed, Standing.of(await catalog.find(name)), None)
+    await catalog.observe(name, parsed, SeriesInfo.of(await catalog.find(name)), None)
 
 
 async def outcome(catalog, name="x"):
@@ -81,7 +81,7 @@ def test_late_corrected_and_planned_inputs_give_the_same_forecast(size, spacing,
                 for each in sends[place]:
                     await send(catalogs[rng.integers(2)], each)
             found = [await outcome(catalog) for catalog in catalogs]
-            await catalogs[0].save(await catalogs[0].get("x"), is_last_chance=True)
+            await catalogs[0].save(await catalogs[0].get("x"), is_stopping=True)
             catalogs[0].cache.drop("x")
             return [*found, await outcome(catalogs[0])], await outcome(catalogs[1], "timely")
 
@@ -114,11 +114,11 @@ async def test_retention_and_packing_keep_the_effects_and_the_plan():
             await send(catalog, part(parsed, rows))
         before = await outcome(catalog)
         await trim(catalog, await catalog.get("x"), 200)
-        await compaction.pack(catalog.store, "x", (await catalog.store.head("x")).number)
+        await compaction.compact(catalog.store, "x", (await catalog.store.head("x")).number)
         await catalog.store.save_snapshots("x", {}, set())
         catalog.cache.drop("x")
         series = await catalog.get("x")
-        assert series.index.base.points == 1296
+        assert series.index.checkpoint.points == 1296
         assert series.index.inputs.labels["sky"]
         assert (await outcome(catalog))[1:] == before[1:]
         assert (await series.past().inputs(NO_TIME, NOW)).size == 204

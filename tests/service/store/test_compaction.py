@@ -28,7 +28,7 @@ from maxcast_service.runtime import telemetry
 from maxcast_service.runtime.errors import Conflict
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
-from maxcast_service.series.series import Standing
+from maxcast_service.series.series import SeriesInfo
 from maxcast_service.store import backup, chunks, compaction, store_at
 from maxcast_service.store.base import DamagedLog, Head, Write
 from maxcast_service.store.entries import (
@@ -37,8 +37,8 @@ from maxcast_service.store.entries import (
     merged,
     new_entry,
     numbered,
-    packed,
     point_entries,
+    point_records,
     settings_entry,
 )
 from maxcast_service.store.rows import entries_in
@@ -74,16 +74,18 @@ def steps(start, stop, values=None):
 
 async def append(store, name, points, each=4096):
     parts = (points.part(slice(start, start + each)) for start in range(0, points.size, each))
-    await store.append([Write(name, [entry for part in parts for entry in point_entries(packed(part))])])
+    await store.append(
+        [Write(name, [entry for part in parts for entry in point_entries(point_records(part))])]
+    )
 
 
 async def collect(store, name, points):
     await store.append_samples(Samples([name], np.array([False]), np.zeros(points.size, np.int32), points))
 
 
-async def pack(store, name):
-    await store.settle()
-    await compaction.pack(store, name, (await store.head(name)).number)
+async def compact(store, name):
+    await store.flush()
+    await compaction.compact(store, name, (await store.head(name)).number)
 
 
 async def whole(read, name):
@@ -103,7 +105,9 @@ def test_a_chunk_gives_back_every_bit(parts):
     """Any bits at all: every kind of NaN, subnormals, and times at the ends of their range."""
     entries = numbered(
         [
-            new_entry(Kind.POINTS, part[0] * 3, 3) if isinstance(part, list) else new_entry(Kind.BASE, part)
+            new_entry(Kind.POINTS, part[0] * 3, 3)
+            if isinstance(part, list)
+            else new_entry(Kind.CHECKPOINT, part)
             for part in parts
         ],
         7,
@@ -112,14 +116,14 @@ def test_a_chunk_gives_back_every_bit(parts):
 
 
 def test_any_change_to_a_chunk_is_detected_and_named():
-    chunk = chunks.chunk_of(numbered(point_entries(packed(steps(0, 40))), 0), chunks.FULL)
+    chunk = chunks.chunk_of(numbered(point_entries(point_records(steps(0, 40))), 0), chunks.FULL)
     body = chunk.body
     ruins = [
         chunk._replace(body=body[:at] + bytes([body[at] ^ 4]) + body[at + 1 :]) for at in range(len(body))
     ]
     ruins += [chunk._replace(body=body[:at]) for at in range(len(body))]
     ruins += [chunk._replace(kind=kind) for kind in range(256) if kind != chunk.kind]
-    ruins += [chunk._replace(size=39), chunk._replace(mark=1)]
+    ruins += [chunk._replace(size=39), chunk._replace(id=1)]
     for ruin in ruins:
         with pytest.raises(DamagedLog, match="'disk' is damaged at entry 40"):
             store_at("unopened", max_series=1).entries_in("disk", [ruin])
@@ -139,7 +143,7 @@ def test_a_packed_log_says_what_a_dictionary_does(place, seed):
                 points = steps(start, start + int(rng.choice([1, 20, 150, 900])))
                 points = Points(points.times, rng.standard_normal(points.size))
                 if action < 0.12 and truth:
-                    await catalog.forget(name, int(points.times[0]), int(points.times[-1]))
+                    await catalog.delete_points(name, int(points.times[0]), int(points.times[-1]))
                     truth = {time: value for time, value in truth.items() if time not in points.times}
                     continue
                 if rng.random() < 0.5:
@@ -149,17 +153,19 @@ def test_a_packed_log_says_what_a_dictionary_does(place, seed):
                 truth |= zip(points.times.tolist(), points.values.tolist(), strict=True)
                 end = max(end, start + points.size)
                 if rng.random() < 0.4:
-                    await asyncio.gather(pack(first, name), pack(second, name), catalog.get(name))
+                    await asyncio.gather(compact(first, name), compact(second, name), catalog.get(name))
                 elif rng.random() < 0.5:
                     await catalog.save(await catalog.get(name))
-            await pack(first, name)
+            await compact(first, name)
             wanted = Points(np.array(sorted(truth)), np.array([truth[time] for time in sorted(truth)]))
             twin = SeriesState.of(wanted, DEFAULTS.for_learning())
             twin.learn(wanted)
             for catalog in [*catalogs, Catalog(first, 1 << 30)]:
                 series = await catalog.get(name)
                 assert dump_state(series.state) == dump_state(twin)
-                assert packed(await points_between(series.past(), NO_TIME, NOW, 10**6)) == packed(wanted)
+                assert point_records(
+                    await points_between(series.past(), NO_TIME, NOW, 10**6)
+                ) == point_records(wanted)
 
     asyncio.run(run())
 
@@ -172,16 +178,16 @@ async def test_stamps_points_without_times_and_other_entries_outlast_packing(pla
             await append(store, "odd", Points(np.full(50, NO_TIME), noise(50, i)), each=1)
             await store.append([Write("odd", [other])])
             for _ in range(30):
-                stamped = point_entries(packed(Points(np.full(2, NOW), noise(2, i))))
+                stamped = point_entries(point_records(Points(np.full(2, NOW), noise(2, i))))
                 await store.append([Write("odd", stamped, arrival=T)])
         await store.append(
             [Write("odd", [deletion_entry(NO_TIME + 5, NO_TIME + 9), deletion_entry(T, T + 2)])]
         )
         before = await whole(store.read, "odd")
-        await pack(store, "odd")
+        await compact(store, "odd")
         after = await whole(store.read, "odd")
         assert len(await whole(store.rows, "odd")) == 1
-    assert packed(merged(after)) == packed(merged(before))
+    assert point_records(merged(after)) == point_records(merged(before))
     assert [entry for entry in after if not entry.holds_points] == [e for e in before if not e.holds_points]
 
 
@@ -189,15 +195,15 @@ async def test_stamps_points_without_times_and_other_entries_outlast_packing(pla
 async def test_deleted_and_trimmed_points_take_no_room(place):
     async with opened(place) as store:
         await append(store, "gone", steps(0, 20_000), each=100)
-        await pack(store, "gone")
+        await compact(store, "gone")
         assert 6.5 < await stored_bytes(store, "gone") / 20_000 < 7.5
         await store.append([Write("gone", [deletion_entry(T + 5000 * STEP, T + 14_999 * STEP)])])
-        await pack(store, "gone")
+        await compact(store, "gone")
         assert await stored_bytes(store, "gone") / 10_000 < 8
         (entry,) = await store.read("gone", 17_999, 18_000)
-        await compaction.trim(store, "gone", Head(entry.number, entry.mark))
+        await compaction.trim(store, "gone", Head(entry.number, entry.id))
         assert await stored_bytes(store, "gone") / 2000 < 8
-        assert packed(merged(await whole(store.read, "gone"))) == packed(
+        assert point_records(merged(await whole(store.read, "gone"))) == point_records(
             steps(0, 20_000).part(slice(18_000, None))
         )
 
@@ -211,8 +217,11 @@ async def test_a_large_upload_is_stored_packed_among_other_entries(tmp_path):
         await store.append([Write("x", [deletion_entry(T, T)])])
         assert await stored_bytes(store, "x") < 8 * 60_000
         for _ in range(2):
-            assert packed(merged(await whole(store.read, "x"))) == b"".join(map(packed, parts))[16:]
-            await pack(store, "x")
+            assert (
+                point_records(merged(await whole(store.read, "x")))
+                == b"".join(map(point_records, parts))[16:]
+            )
+            await compact(store, "x")
         assert all(map(chunks.is_chunk, await whole(store.rows, "x")))
 
 
@@ -225,7 +234,7 @@ async def test_a_worker_keeps_its_place_while_the_inbox_is_sorted_and_packed(tmp
             assert (await catalog.get("x_bytes")).state.count == start + 50
             await collect(other, "x_bytes", steps(start + 50, start + 100))
             assert len(await store.rows("x_bytes", start, 999)) == 0  # No read has written anything.
-            await pack(other, "x_bytes")
+            await compact(other, "x_bytes")
         assert telemetry.REPLAYED_POINTS.collect()[0].samples[0].value == replayed
 
 
@@ -240,11 +249,11 @@ async def test_an_import_goes_on_from_an_earlier_one_whichever_side_was_packed(t
         await append(source, "moved", steps(0, 700), each=1)
         await backup.restore(copy, early := await exported("early"), lambda _: None)
         await append(source, "moved", steps(700, 1500), each=1)
-        await pack(source, "moved")
+        await compact(source, "moved")
         await backup.restore(copy, await exported("late"), lambda _: None)
-        await pack(copy, "moved")
+        await compact(copy, "moved")
         await backup.restore(copy, early, lambda _: None)
-        logs = [packed(merged(await whole(store.read, "moved"))) for store in (source, copy)]
+        logs = [point_records(merged(await whole(store.read, "moved"))) for store in (source, copy)]
         assert logs[0] == logs[1]
         await append(source, "moved", steps(1500, 1510))
         await append(copy, "moved", steps(1500, 1505, np.zeros(5)))
@@ -260,7 +269,7 @@ async def export_to(file, store):
 
 async def delete_and_pack(store, name, start, stop):
     await store.append([Write(name, [deletion_entry(T + STEP * start, T + STEP * (stop - 1))])])
-    await pack(store, name)
+    await compact(store, name)
 
 
 @pytest.mark.anyio
@@ -273,7 +282,9 @@ async def test_an_import_knows_a_log_whose_points_a_deletion_has_blanked(tmp_pat
         await delete_and_pack(source, "x", size - 20, size - 10)
         await backup.restore(source, early, lambda _: None)
         await backup.restore(copy, await export_to(tmp_path / "late", source), lambda _: None)
-        assert packed(merged(await whole(copy.read, "x"))) == packed(merged(await whole(source.read, "x")))
+        assert point_records(merged(await whole(copy.read, "x"))) == point_records(
+            merged(await whole(source.read, "x"))
+        )
 
 
 @pytest.mark.anyio
@@ -289,7 +300,9 @@ async def test_an_export_takes_a_deletion_that_blanks_points_meanwhile(tmp_path,
 
         monkeypatch.setattr(source, "read", late_read)
         await backup.restore(copy, await export_to(tmp_path / "file", source), lambda _: None)
-        assert packed(merged(await whole(copy.read, "x"))) == packed(merged(await whole(read, "x")))
+        assert point_records(merged(await whole(copy.read, "x"))) == point_records(
+            merged(await whole(read, "x"))
+        )
 
 
 @pytest.mark.anyio
@@ -324,10 +337,10 @@ async def test_the_file_shrinks_after_packing_and_after_a_removal(tmp_path, is_f
         compactor = Housekeeper(Catalog(store, 1 << 30), None).compactor
         await append(store, "long", steps(0, 200_000), each=50)
         assert size() > 3_200_000
-        await compactor.tidy()
+        await compactor.run_due()
         assert 1_400_000 < size() < 1_800_000
         await store.delete("long")
-        await compactor.tidy()
+        await compactor.run_due()
         assert size() < 250_000
 
 
@@ -336,7 +349,7 @@ async def test_a_damaged_series_fails_alone_and_can_be_deleted(tmp_path, caplog)
     async with opened(tmp_path) as store:
         for name in ("bad", "good"):
             await append(store, name, steps(0, 200))
-            await pack(store, name)
+            await compact(store, name)
         with closing(sqlite3.connect(tmp_path / "maxcast.sqlite3")) as database, database:
             database.execute("UPDATE log SET body = substr(body, 1, 99) || 'x' WHERE series = 1")
         await asyncio.sleep(0)
@@ -347,4 +360,4 @@ async def test_a_damaged_series_fails_alone_and_can_be_deleted(tmp_path, caplog)
         assert "'bad' is damaged at entry 200" in caplog.text
         await catalog.declare("bad", is_counter=True)
         await catalog.delete("bad")
-        assert (await catalog.observe("bad", Parsed(steps(0, 1)), Standing(), None)).count == 1
+        assert (await catalog.observe("bad", Parsed(steps(0, 1)), SeriesInfo(), None)).count == 1

@@ -9,7 +9,7 @@ import pytest
 from maxcast._data.points import NOW, Points
 from maxcast_service.store import compaction, store_at
 from maxcast_service.store.base import EMPTY, PAGE, Head, Key, KeyReused, Overtaken, TooManySeries, Write
-from maxcast_service.store.entries import Kind, merged, numbered, packed, point_entries, settings_entry
+from maxcast_service.store.entries import Kind, merged, numbered, point_entries, point_records, settings_entry
 from maxcast_service.store.samples import Samples
 
 pytestmark = pytest.mark.anyio
@@ -29,7 +29,7 @@ def name():
 
 
 def entries(*values):
-    return point_entries(packed(Points(np.array(values, np.int64), np.array(values, float))))
+    return point_entries(point_records(Points(np.array(values, np.int64), np.array(values, float))))
 
 
 async def append(store, *write, **options):
@@ -46,7 +46,7 @@ async def test_entries_are_numbered_by_their_points(store, name):
     assert await store.head(name) is None
     first, second = entries(1, 2, 3), [settings_entry({"lower": 0}), *entries(4)]
     receipts = [await append(store, name, first), await append(store, name, second)]
-    assert receipts == [(EMPTY, (3, first[0].mark)), ((3, first[0].mark), (5, second[1].mark))]
+    assert receipts == [(EMPTY, (3, first[0].id)), ((3, first[0].id), (5, second[1].id))]
     assert await store.head(name) == receipts[1].after
     assert await store.read(name, 0, 99) == numbered(first + second, 0)
     assert [entry.number for entry in await store.read(name, 3, 4)] == [4]
@@ -75,7 +75,7 @@ async def test_an_idempotency_key_applies_a_write_once(store, name):
 async def test_stamps_never_collide(store, name):
     arrival = 1_800_000_000_000_001
     for size, time in ((3, arrival), (2, arrival + 1), (1, arrival - 5), (1, arrival + 50)):
-        unstamped = point_entries(packed(Points(np.full(size, NOW), np.ones(size))))
+        unstamped = point_entries(point_records(Points(np.full(size, NOW), np.ones(size))))
         assert (await append(store, name, unstamped, arrival=time)).after == await store.head(name)
         await store.save_snapshots(name, {}, ())
     assert (merged(await store.read(name, 0, 9)).times - arrival).tolist() == [0, 1, 2, 3, 4, 5, 50]
@@ -151,7 +151,7 @@ async def test_removal_at_a_head_spares_a_series_that_has_moved_on(store, name):
 
 async def test_trimming_needs_the_right_entry(store, name):
     heads = [(await append(store, name, entries(i))).after for i in range(4)]
-    await compaction.trim(store, name, Head(3, heads[2].mark + 1))
+    await compaction.trim(store, name, Head(3, heads[2].id + 1))
     await compaction.trim(store, name, heads[1])
     assert [entry.number for entry in await store.read(name, 0, 9)] == [3, 4]
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from tests.needs import need_program
 from tests.samples import START, noise, ok, remote_write, timed
 from tests.servers import Redis, Server, eventually, maxcast, metric
-from tests.service.store.test_compaction import append, opened, pack, steps, whole
+from tests.service.store.test_compaction import append, compact, opened, steps, whole
 
 from maxcast._data.points import NO_TIME, NOW, Points
 from maxcast_service.render.history import points_between
@@ -23,7 +23,7 @@ from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.retention import trim
 from maxcast_service.store import damage, rows
 from maxcast_service.store.base import DamagedLog, Head, Write
-from maxcast_service.store.entries import Entry, Kind, merged, packed, settings_entry
+from maxcast_service.store.entries import Entry, Kind, merged, point_records, settings_entry
 from maxcast_service.store.redis.store import _keys
 from maxcast_service.store.samples import Samples
 from maxcast_service.store.sqlite.inbox import UNKNOWN_SERIES
@@ -58,8 +58,8 @@ async def held(store, name):
 
 @settings(max_examples=30)
 @given(st.sampled_from(Kind), st.integers(1, 2**40), st.integers(0, 2**63 - 1), st.binary(max_size=40))
-def test_every_flipped_bit_of_a_row_is_noticed(kind, number, mark, body):
-    row = rows.row_of(entry := Entry(number, kind, 2, mark, body), number)
+def test_every_flipped_bit_of_a_row_is_noticed(kind, number, entry_id, body):
+    row = rows.row_of(entry := Entry(number, kind, 2, entry_id, body), number)
     assert rows.entries_in(row) == [entry]
     for place, field in enumerate(row):
         for bit in range(62 if isinstance(field, int) else 8 * len(field)):
@@ -75,7 +75,7 @@ async def test_a_repair_keeps_every_other_row(tmp_path, column, bit):
         for place, number in enumerate((300, 310, 320, 330)):
             name = f"x{place}"
             await append(store, name, parts[0])
-            await pack(store, name)
+            await compact(store, name)
             for part in parts[1:]:
                 await append(store, name, part)
             flip(tmp_path, "log", column, in_series(name, f"number = {number}"), bit)
@@ -85,7 +85,7 @@ async def test_a_repair_keeps_every_other_row(tmp_path, column, bit):
             await append(store, name, later := steps(330, 335))
             assert (await damage.repair(store, name)).losses
             kept = [*parts[:place], *parts[place + 1 :], later]
-            assert packed(await held(store, name)) == b"".join(map(packed, kept))
+            assert point_records(await held(store, name)) == b"".join(map(point_records, kept))
             assert (await damage.survey(store, name)).losses == []
         assert not store.damaged
 
@@ -101,7 +101,9 @@ async def test_a_damaged_head_loses_nothing_and_fails_no_write(tmp_path, column,
             await held(store, "x")
         await asyncio.gather(append(store, "x", steps(30, 31)), append(store, "other", steps(0, 1)))
         await damage.repair(store, "x")
-        assert packed(await held(store, "x")) == packed(steps(0, 30)) + packed(steps(30, 31))
+        assert point_records(await held(store, "x")) == point_records(steps(0, 30)) + point_records(
+            steps(30, 31)
+        )
 
 
 @pytest.mark.anyio
@@ -121,7 +123,7 @@ async def test_damage_to_a_collectors_batch_stays_in_its_series(tmp_path, column
                 Samples(list("abc"), np.zeros(3, bool), np.arange(3), steps(start, start + 3))
             )
             if not start:
-                await store.settle()
+                await store.flush()
     flip(tmp_path, "inbox", column, "1", bit)
     async with opened(tmp_path) as store:
         found = {name: await damage.repair(store, name) async for name, _ in store.scan()}
@@ -145,16 +147,16 @@ async def test_without_timestamps_the_steps_keep_their_places(tmp_path):
 
 @pytest.mark.anyio
 @pytest.mark.parametrize("loses_base", [False, True])
-async def test_a_trimmed_series_is_repaired_with_its_base_or_without(tmp_path, loses_base):
+async def test_a_trimmed_series_is_repaired_with_its_base_or_without(tmp_path, loses_checkpoint):
     async with opened(tmp_path) as store:
         await append(store, "x", points := steps(0, 900), each=100)
         await trim(catalog := Catalog(store, 1 << 30), await catalog.get("x"), 100)
         await append(store, "x", steps(900, 910))
         assert (await damage.survey(store, "x")).losses == []
-        flip(tmp_path, "log", "body", f"number = {901 if loses_base else 911}", 99)
+        flip(tmp_path, "log", "body", f"number = {901 if loses_checkpoint else 911}", 99)
         await asyncio.sleep(0)
         await damage.repair(store, "x")
-        assert (await catalog.get("x")).state.count == (110 if loses_base else 900)
+        assert (await catalog.get("x")).state.count == (110 if loses_checkpoint else 900)
         assert (await held(store, "x")).values[:100].tolist() == points.values[800:].tolist()
 
 
@@ -165,7 +167,7 @@ async def test_redis_rows_are_checked_and_repaired_too(tmp_path):
         async with opened(redis.url) as store:
             name = uuid.uuid4().hex
             await append(store, name, steps(0, 200))
-            await pack(store, name)
+            await compact(store, name)
             await store.append([Write(name, [settings_entry({"lower": -9})])])
             await append(store, name, steps(200, 210))
             log, state, *_, chunks = _keys(name)
@@ -179,7 +181,7 @@ async def test_redis_rows_are_checked_and_repaired_too(tmp_path):
             with pytest.raises(DamagedLog):
                 await held(store, name)
             assert (await damage.repair(store, name)).losses == [(0, 201)]
-            assert packed(await held(store, name)) == packed(steps(200, 210))
+            assert point_records(await held(store, name)) == point_records(steps(200, 210))
             redis.client.hset(state, "head", "2\x111 7")
             assert [
                 series.id async for series in Catalog(store, 1 << 30).each(await store.heads("", "", 9))
@@ -196,13 +198,13 @@ async def test_the_rows_of_earlier_formats_get_checksums_in_the_background(tmp_p
         async def contents():
             found = [row for name in names for row in await whole(store.rows, name)]
             return any(map(rows.lacks_checksum, found)), [
-                packed(merged(await whole(store.read, n))) for n in names
+                point_records(merged(await whole(store.read, n))) for n in names
             ]
 
         lacks_checksums, points = await contents()
         assert lacks_checksums
         assert not any([(await damage.survey(store, name)).losses for name in names])
-        await Housekeeper(Catalog(store, 1 << 30), None).compactor.tidy()
+        await Housekeeper(Catalog(store, 1 << 30), None).compactor.run_due()
         assert await contents() == (False, points)
 
 
@@ -294,7 +296,7 @@ async def test_damage_behind_a_sound_model_stops_a_change_before_it_is_stored(tm
         head = (await catalog.get("x")).index.head
         flip(tmp_path, "log", "body", "number = 10", 9)
         await asyncio.sleep(0)
-        for change in (catalog.configure("x", {"lower": 0}), catalog.forget("x", NO_TIME, NOW)):
+        for change in (catalog.configure("x", {"lower": 0}), catalog.delete_points("x", NO_TIME, NOW)):
             store.forget_damage("x")
             with pytest.raises(DamagedLog):
                 await change
@@ -308,10 +310,10 @@ async def test_damage_behind_a_sound_model_stops_a_change_before_it_is_stored(tm
 async def test_points_that_keep_overtaking_a_repair_are_carried_over(place, monkeypatch):
     async with opened(place) as store, opened(place) as feeder:
         name, coming = uuid.uuid4().hex, [steps(start, start + 1) for start in range(600, 620)]
-        sent = b"".join(map(packed, [steps(0, 600), *coming]))
+        sent = b"".join(map(point_records, [steps(0, 600), *coming]))
         await append(store, name, steps(0, 600), each=300)
         (first, *_) = await store.rows(name, 0, 1)
-        assert await store.replace(name, None, Head(first.number, first.mark), None)  # Its start is missing.
+        assert await store.replace(name, None, Head(first.number, first.id), None)  # Its start is missing.
         plain_append = store.append
 
         async def overtaken(writes):
@@ -321,7 +323,7 @@ async def test_points_that_keep_overtaking_a_repair_are_carried_over(place, monk
 
         monkeypatch.setattr(store, "append", overtaken)
         assert (await damage.repair(store, name)).losses == [(0, 300)]
-        assert (packed(await held(store, name)), coming) == (sent[300 * 16 :], [])
+        assert (point_records(await held(store, name)), coming) == (sent[300 * 16 :], [])
 
 
 @pytest.mark.slow

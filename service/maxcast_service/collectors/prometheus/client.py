@@ -30,7 +30,7 @@ _HEADER = re.compile(r"([\w-]+): *([ -~]+)", re.ASCII)
 _EXPRESSION = re.compile(r"^[^{]*([(<>=]|\[\d+[smhdwy]]|[^\s{]\s+[^\s{])|\}[^}\"'`]+$")
 
 
-class History(NamedTuple):
+class SeriesHistory(NamedTuple):
     labels: dict[str, str]
     milliseconds: Times
     values: Values
@@ -42,13 +42,13 @@ class _Answer(BaseModel):
     warnings: list[str] | None = None
 
 
-class _Row(BaseModel):
+class _MatrixRow(BaseModel):
     metric: dict[str, str]
     values: list[tuple[float, float]] = []  # A native histogram has none.
 
 
 class _Matrix(BaseModel):
-    result: list[_Row] | None
+    result: list[_MatrixRow] | None
 
 
 class _Declared(BaseModel):
@@ -137,7 +137,7 @@ class Prometheus:
                     len(self._get("series", _SERIES, during | {"match[]": selector.named(name)}) or []),
                 )
 
-    def history(self, query: str, start: int, end: int, step: int) -> Iterator[History]:
+    def history(self, query: str, start: int, end: int, step: int) -> Iterator[SeriesHistory]:
         """The last sample before each step, at its own time: so each is one that remote write also sends.
 
         A range query stamps its values with the times asked for, and repeats one until the next.
@@ -153,9 +153,9 @@ class Prometheus:
             read, stamped = (np.array(each.values) for each in (row, stamps[key]))
             _, here, there = np.intersect1d(read[:, 0], stamped[:, 0], return_indices=True)
             times, first = np.unique(np.rint(1000 * stamped[there, 1]).astype(np.int64), return_index=True)
-            yield History(row.metric, times, read[here, 1][first])
+            yield SeriesHistory(row.metric, times, read[here, 1][first])
 
-    def _rows(self, query: dict[str, Any]) -> list[_Row]:
+    def _rows(self, query: dict[str, Any]) -> list[_MatrixRow]:
         return self._get("query_range", _MATRIX, query).result or []
 
     def _get(self, path: str, shape: TypeAdapter[Data], query: dict[str, Any] | None = None) -> Data:

@@ -24,8 +24,8 @@ from maxcast._engine import (
 from maxcast._time import Clock
 from maxcast_service.collectors.prometheus.labels import escaped, label_text
 from maxcast_service.collectors.prometheus.remote_write import OWN_FORECASTS
-from maxcast_service.runtime.costs import Tariff
-from maxcast_service.series.series import Present
+from maxcast_service.runtime.costs import Prices
+from maxcast_service.series.series import SeriesView
 
 FAMILIES = {
     "value": "The newest value; for a counter, its rate per second.",
@@ -63,16 +63,19 @@ class Scrape(NamedTuple):
 
     def cost(self, state: SeriesState, model: ModelName) -> float:
         furthest = max(self.steps(state.clock(), reach_of(state.models.model(model))).values(), default=1)
-        return Tariff.of(state, model).scrape(furthest, (self.above is not None) + (self.below is not None))
+        return Prices.of(state, model).scrape(furthest, (self.above is not None) + (self.below is not None))
 
 
-def lines(series: Present, scrape: Scrape) -> bytes:
+def lines(series: SeriesView, scrape: Scrape) -> bytes:
     """One series' samples, without its name and labels: a block for each of FAMILIES, parted by NUL."""
     context, blocks = (
         ForecastContext.of(series.id, series.state, series.settings.model),
         dict.fromkeys(FAMILIES, ""),
     )
-    for family, more, value in (*_present(series.state, context, scrape.level), *_future(context, scrape)):
+    for family, more, value in (
+        *_newest_samples(series.state, context, scrape.level),
+        *_forecast_samples(context, scrape),
+    ):
         if math.isfinite(value):
             blocks[family] += f"\1{more}}} {value!r}\n"
     return "\0".join(blocks.values()).encode()
@@ -90,7 +93,7 @@ def page(series: list[tuple[str, bytes]]) -> bytes:
     return b"".join(parts)
 
 
-def _present(state: SeriesState, context: ForecastContext, level: float) -> Iterator[Sample]:
+def _newest_samples(state: SeriesState, context: ForecastContext, level: float) -> Iterator[Sample]:
     yield "value", "", state.open_value
     if context.unfinished:
         yield "estimate", "", context.unfinished.estimate
@@ -102,7 +105,7 @@ def _present(state: SeriesState, context: ForecastContext, level: float) -> Iter
     yield "anomaly", "", context.models.auto.univariate(context.plan).detector.ongoing_score
 
 
-def _future(context: ForecastContext, scrape: Scrape) -> Iterator[Sample]:
+def _forecast_samples(context: ForecastContext, scrape: Scrape) -> Iterator[Sample]:
     if not (steps := scrape.steps(context.clock, reach_of(context.chosen))):
         return
     rows = context.at_steps(np.array(list(steps.values())), band_levels(scrape.level)).tolist()

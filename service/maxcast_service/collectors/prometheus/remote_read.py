@@ -15,11 +15,11 @@ from maxcast_service.collectors.prometheus import protobuf
 from maxcast_service.collectors.prometheus.labels import labels_of
 from maxcast_service.collectors.prometheus.remote_write import OWN_FUTURE
 from maxcast_service.runtime import costs, jobs, limits
-from maxcast_service.runtime.costs import Tariff
-from maxcast_service.selectors.match import NAME, Condition, Operator, all_hold
+from maxcast_service.runtime.costs import Prices
+from maxcast_service.selectors.match import NAME, LabelMatcher, Operator, all_hold
 from maxcast_service.selectors.selection import Selection
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.series import Present, Series
+from maxcast_service.series.series import Series, SeriesView
 from maxcast_service.store.base import Head
 
 _OPERATORS: tuple[Operator, ...] = ("=", "!=", "=~", "!~")
@@ -39,8 +39,8 @@ class Matcher(NamedTuple):
     operator: Operator
     value: str
 
-    def condition(self) -> Condition:
-        return Condition.of(*self)
+    def condition(self) -> LabelMatcher:
+        return LabelMatcher.of(*self)
 
 
 class Query(NamedTuple):
@@ -113,7 +113,7 @@ class _Samples(NamedTuple):
     def size(self) -> int:
         return len(self.steps) + len(self.held)
 
-    def made(self) -> tuple[Times, Times]:
+    def steps_and_times(self) -> tuple[Times, Times]:
         """The step that each sample forecasts, and its time."""
         steps, held = self.steps, self.held
         ahead = np.arange(steps.start, steps.stop, steps.step)
@@ -125,11 +125,11 @@ class _Samples(NamedTuple):
         return ahead[np.searchsorted(own, times, side="right") - 1], times
 
 
-class _Bill:
+class _ReadBudget:
     """The size and the price of a whole request."""
 
     def __init__(self) -> None:
-        self._samples, self._work = 0, costs.Bill(_ASK_FOR_LESS)
+        self._samples, self._work = 0, costs.Budget(_ASK_FOR_LESS)
 
     def add(self, series: Series, wanted: _Samples, metrics: int) -> float:
         self._samples += wanted.size * metrics
@@ -137,13 +137,13 @@ class _Bill:
             raise TooLarge(f"The answer would pass {limits.READ_SAMPLES} samples; {_ASK_FOR_LESS}.")
         if not wanted.steps:
             return 0.0
-        tariff = Tariff.of(series.state, series.settings.model)
+        prices = Prices.of(series.state, series.settings.model)
         return self._work.add(
-            tariff.at_steps(wanted.steps[-1], len(wanted.steps)) + costs.writing(wanted.size) / 4
+            prices.at_steps(wanted.steps[-1], len(wanted.steps)) + costs.writing(wanted.size) / 4
         )
 
 
-class Future(NamedTuple):
+class RemoteRead(NamedTuple):
     level: float
     holds: bool  # Whether a long step is repeated until the next.
 
@@ -154,21 +154,26 @@ class Future(NamedTuple):
             for query in queries
             for names in [query.names_among(METRICS)]
         ]
-        estimate, bill = _Bill(), _Bill()
+        estimate, budget = _ReadBudget(), _ReadBudget()
         for query, names, heads in chosen:
             async for series in catalog.in_memory(heads):
                 if wanted := self._samples(series, query, len(heads)):
                     estimate.add(series, wanted, len(names))
-        return [await self._result(catalog, *each, bill) for each in chosen]
+        return [await self._result(catalog, *each, budget) for each in chosen]
 
     async def _result(
-        self, catalog: Catalog, query: Query, names: list[str], heads: list[tuple[str, Head]], bill: _Bill
+        self,
+        catalog: Catalog,
+        query: Query,
+        names: list[str],
+        heads: list[tuple[str, Head]],
+        budget: _ReadBudget,
     ) -> bytes:
         found: list[_Encoded] = []
         async for series in catalog.each(heads):
             if wanted := self._samples(series, query, len(heads)):
                 work = partial(self._encoded, names=names, wanted=wanted, is_for_labels=query.is_for_labels)
-                found += await series.compute(work, bill.add(series, wanted, len(names)))
+                found += await series.compute(work, budget.add(series, wanted, len(names)))
         return await jobs.compute(
             lambda: b"".join(each for _, each in sorted(found)), costs.sorting(len(found))
         )
@@ -193,9 +198,9 @@ class Future(NamedTuple):
         return _Samples(clock, range(0), range(0)) if query.is_for_labels else wanted
 
     def _encoded(
-        self, series: Present, names: list[str], wanted: _Samples, is_for_labels: bool
+        self, series: SeriesView, names: list[str], wanted: _Samples, is_for_labels: bool
     ) -> list[_Encoded]:
-        ahead, times = wanted.made()
+        ahead, times = wanted.steps_and_times()
         milliseconds, places = np.unique(times // 1000, return_index=True)
         figures, found = np.empty((0, len(METRICS))), []
         if len(ahead):

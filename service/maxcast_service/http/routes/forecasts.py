@@ -29,11 +29,11 @@ from maxcast._engine import (
 from maxcast_service.http import answer_cache, schemas
 from maxcast_service.http.queries import (
     After,
-    Asked,
     Every,
     Format,
     Horizon,
     ModelChoice,
+    Requested,
     Selected,
     ThresholdValue,
 )
@@ -48,9 +48,9 @@ from maxcast_service.render.forecast import (
 )
 from maxcast_service.render.spreadsheets import XLSX, forecast_file
 from maxcast_service.runtime import callers, costs, jobs, limits
-from maxcast_service.runtime.costs import Tariff
+from maxcast_service.runtime.costs import Prices
 from maxcast_service.runtime.encoding import Answer, LongList
-from maxcast_service.series.series import Present, Series
+from maxcast_service.series.series import Series, SeriesView
 from maxcast_service.store.base import DamagedLog
 
 router = APIRouter(tags=["Forecast"])
@@ -67,15 +67,15 @@ Paths = Annotated[int, Query(ge=1, le=limits.PATHS)]
 Seed = Annotated[int | None, Query(ge=0, lt=2**53)]
 
 
-def context_of(series: Present, model: ModelName | None, what_if: WhatIf | None = None) -> ForecastContext:
+def context_of(series: SeriesView, model: ModelName | None, what_if: WhatIf | None = None) -> ForecastContext:
     warnings = warnings_about(series.state, series.settings, "http")
     context = ForecastContext.of(series.id, series.state, model or series.settings.model, warnings)
     return what_if.applied_to(context) if what_if else context
 
 
-def tariff_of(series: Series, model: ModelName | None) -> Tariff:
+def prices_of(series: Series, model: ModelName | None) -> Prices:
     require_values(series.id, series.state)
-    return Tariff.of(series.state, model or series.settings.model)
+    return Prices.of(series.state, model or series.settings.model)
 
 
 def _steps_asked(series: Series, horizon: str, every: str | None) -> tuple[int, int]:
@@ -90,58 +90,58 @@ def _steps_asked(series: Series, horizon: str, every: str | None) -> tuple[int, 
 
 
 def _cost_of_forecast(
-    series: Series, model: ModelName | None, question: ForecastRequest, format: Format
+    series: Series, model: ModelName | None, request: ForecastRequest, format: Format
 ) -> float:
-    tariff, (steps, rows) = tariff_of(series, model), _steps_asked(series, question.horizon, question.every)
-    if not question.every:
-        check_reach(question.horizon, steps)
-    figures = len(question.quantiles) + question.explain * (3 + len(tariff.planned))
-    return tariff.forecast(steps, question) + costs.writing(rows, figures, format)
+    prices, (steps, rows) = prices_of(series, model), _steps_asked(series, request.horizon, request.every)
+    if not request.every:
+        check_reach(request.horizon, steps)
+    figures = len(request.quantiles) + request.explain * (3 + len(prices.planned))
+    return prices.forecast(steps, request) + costs.writing(rows, figures, format)
 
 
 async def render_forecast(
     series: Series,
     model: ModelName | None,
-    question: ForecastRequest,
+    request: ForecastRequest,
     format: Format = "json",
     what_if: WhatIf | None = None,
 ) -> Answer:
-    cost = costs.afford(_cost_of_forecast(series, model, question, format), _LOOK_LESS_FAR)
-    cost += costs.supposing(what_if) if what_if else 0
+    cost = costs.check_affordable(_cost_of_forecast(series, model, request, format), _LOOK_LESS_FAR)
+    cost += costs.applying_what_if(what_if) if what_if else 0
     zone = series.settings.timezone
 
-    def answer(context: ForecastContext, ahead: ForecastTable) -> Answer:
-        document = forecast_document(context, question, ahead)
+    def answer(context: ForecastContext, table: ForecastTable) -> Answer:
+        document = forecast_document(context, request, table)
         try:
             if format == "json":
                 return Answer.of(document)
-            return Answer(forecast_file([document], [zone], format, with_id=False), ahead.warnings)
+            return Answer(forecast_file([document], [zone], format, with_id=False), table.warnings)
         finally:
             empty_gradually(document["forecast"])
 
-    def by_steps(present: Present) -> Answer:
-        context = context_of(present, model, what_if)
-        return answer(context, context.step_by_step(question))
+    def by_steps(view: SeriesView) -> Answer:
+        context = context_of(view, model, what_if)
+        return answer(context, context.step_by_step(request))
 
-    def find_intervals(present: Present) -> tuple[ForecastContext, Intervals]:
-        context = context_of(present, model, what_if)
-        return context, Intervals.of(context, question.horizon, str(question.every))
+    def find_intervals(view: SeriesView) -> tuple[ForecastContext, Intervals]:
+        context = context_of(view, model, what_if)
+        return context, Intervals.of(context, request.horizon, str(request.every))
 
-    if not question.every:
+    if not request.every:
         return await series.compute(by_steps, cost)
     past = series.past()
     context, intervals = await series.compute(find_intervals, cost)
     observed = await history.last_steps(past, context, intervals.behind)
     return await jobs.compute(
-        lambda: answer(context, by_intervals(context, question, intervals, observed)), cost
+        lambda: answer(context, by_intervals(context, request, intervals, observed)), cost
     )
 
 
 async def forecast_json(
-    service: Service, series: Series, model: ModelName | None, question: ForecastRequest
+    service: Service, series: Series, model: ModelName | None, request: ForecastRequest
 ) -> Answer:
-    render, stale = partial(render_forecast, series, model, question), staleness(series.state)
-    return (await answer_cache.kept(service.catalog, series, (model, question), render)).warning_of(stale)
+    render, stale = partial(render_forecast, series, model, request), staleness(series.state)
+    return (await answer_cache.cached(service.catalog, series, (model, request), render)).with_warnings(stale)
 
 
 @router.get(
@@ -150,35 +150,35 @@ async def forecast_json(
     responses={200: ALSO_TABLES, 304: {"description": "Unchanged since the ETag in If-None-Match."}},
 )
 async def forecast(
-    request: Request,
+    http_request: Request,
     service: TheService,
     series_id: SeriesId,
-    question: Asked,
+    request: Requested,
     model: ModelChoice = None,
     format: Format = "json",
 ) -> Response:
     """The mean, a band and quantiles of each coming step, or with `every` of each interval."""
-    series, query = await service.catalog.get(series_id), request.scope["query_string"]
+    series, query = await service.catalog.get(series_id), http_request.scope["query_string"]
     stale = staleness(series.state)
     headers = {"ETag": answer_cache.etag(series, query, is_stale=bool(stale)), "Cache-Control": "no-cache"}
-    if answer_cache.is_known(headers["ETag"], request.scope["maxcast.headers"].get(b"if-none-match")):
+    if answer_cache.is_known(headers["ETag"], http_request.scope["maxcast.headers"].get(b"if-none-match")):
         return Response(status_code=304, headers=headers)
-    render = partial(render_forecast, series, model, question, format)
+    render = partial(render_forecast, series, model, request, format)
     # Text, and what it answers, are kept under the raw query, where `shortcuts` finds them for the next poll.
     if format != "xlsx" and not callers.warnings():
         if len(service.queries) >= _KNOWN_QUERIES:
             service.queries.clear()
-        service.queries[query] = model, question, format
+        service.queries[query] = model, request, format
     answer = await (
-        render() if format == "xlsx" else answer_cache.kept(service.catalog, series, query, render)
+        render() if format == "xlsx" else answer_cache.cached(service.catalog, series, query, render)
     )
-    return reply(answer.warning_of(stale), MEDIA_TYPES[format], headers)
+    return reply(answer.with_warnings(stale), MEDIA_TYPES[format], headers)
 
 
 @router.get("/forecasts", response_model=schemas.Forecasts, responses={200: ALSO_TABLES})
 async def forecasts(
     service: TheService,
-    question: Asked,
+    request: Requested,
     selection: Selected,
     after: After = "",
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_SERIES)] = 100,
@@ -188,16 +188,16 @@ async def forecasts(
     """The forecasts of many series, in pages by id. For a table, `next` is the header `X-Next`."""
     catalog = service.catalog
     heads, following = await selection.page(catalog.store, after, limit)
-    estimate, bill = costs.Bill("lower limit or horizon"), costs.Bill("lower limit or horizon")
+    estimate, budget = costs.Budget("lower limit or horizon"), costs.Budget("lower limit or horizon")
     async for held in catalog.in_memory(heads):
         with suppress(NotFound, BadInput):
-            estimate.add(_cost_of_forecast(held, model, question, format))
+            estimate.add(_cost_of_forecast(held, model, request, format))
     found, zones, skipped, size, turns = [], [], [], 0, jobs.Turns()
     for series_id, head in heads:
         try:
             if series := await catalog.find(series_id, head):
-                bill.add(_cost_of_forecast(series, model, question, format))
-                found.append(await forecast_json(service, series, model, question))
+                budget.add(_cost_of_forecast(series, model, request, format))
+                found.append(await forecast_json(service, series, model, request))
                 zones.append(series.settings.timezone)
                 size += len(found[-1].body)
         except (NotFound, BadInput, DamagedLog) as refusal:
@@ -255,18 +255,18 @@ async def scenarios_reply(
     seed: int | None,
     what_if: WhatIf | None = None,
 ) -> Response:
-    tariff, steps = tariff_of(series, model), check_reach(horizon, steps_in(horizon, series.state.clock()))
+    prices, steps = prices_of(series, model), check_reach(horizon, steps_in(horizon, series.state.clock()))
     if paths * steps > limits.SCENARIO_VALUES:
         raise TooLarge(
             f"paths × horizon is {paths * steps}, past the limit of {limits.SCENARIO_VALUES}; ask for fewer."
         )
-    cost = tariff.scenarios(steps, paths) + (costs.supposing(what_if) if what_if else 0)
+    cost = prices.scenarios(steps, paths) + (costs.applying_what_if(what_if) if what_if else 0)
     chosen, stale = secrets.randbits(32) if seed is None else seed, staleness(series.state)
 
-    def draw(present: Present) -> Answer:
-        return Answer.of(scenarios_document(context_of(present, model, what_if), horizon, paths, chosen))
+    def draw(view: SeriesView) -> Answer:
+        return Answer.of(scenarios_document(context_of(view, model, what_if), horizon, paths, chosen))
 
-    return reply((await series.compute(draw, cost)).warning_of(stale))
+    return reply((await series.compute(draw, cost)).with_warnings(stale))
 
 
 @router.get("/series/{id:path}/probability", response_model=schemas.Probability)
@@ -283,18 +283,18 @@ async def probability(
     series = await service.catalog.get(series_id)
     stale = staleness(series.state)
 
-    def find(present: Present) -> Answer:
-        context, threshold = context_of(present, model), Threshold.checked(above, below)
+    def find(view: SeriesView) -> Answer:
+        context, threshold = context_of(view, model), Threshold.checked(above, below)
         found = chances(context, threshold, horizon, every)
         return Answer.of(probability_document(context, threshold, every, found))
 
     async def render() -> Answer:
-        tariff, (steps, _) = tariff_of(series, model), _steps_asked(series, horizon, every)
-        cost = tariff.probability(steps if every else min(steps, limits.HORIZON), by_intervals=bool(every))
-        return await series.compute(find, costs.afford(cost, _LOOK_LESS_FAR))
+        prices, (steps, _) = prices_of(series, model), _steps_asked(series, horizon, every)
+        cost = prices.probability(steps if every else min(steps, limits.HORIZON), by_intervals=bool(every))
+        return await series.compute(find, costs.check_affordable(cost, _LOOK_LESS_FAR))
 
-    question = ("probability", model, horizon, every, above, below)
-    return reply((await answer_cache.kept(service.catalog, series, question, render)).warning_of(stale))
+    key = ("probability", model, horizon, every, above, below)
+    return reply((await answer_cache.cached(service.catalog, series, key, render)).with_warnings(stale))
 
 
 @router.get("/series/{id:path}/ensemble", response_model=schemas.Ensemble)
@@ -308,7 +308,7 @@ async def ensemble(
     """The paper's ensemble for this series. For `auto` that is the quartic one."""
     series = await service.catalog.get(series_id)
 
-    def solve(present: Present) -> Answer:
-        return Answer.of(summary.ensemble(context_of(present, model), method, lags))
+    def solve(view: SeriesView) -> Answer:
+        return Answer.of(summary.ensemble(context_of(view, model), method, lags))
 
-    return reply(await series.compute(solve, tariff_of(series, "quartic").at_steps(lags, lags)))
+    return reply(await series.compute(solve, prices_of(series, "quartic").at_steps(lags, lags)))

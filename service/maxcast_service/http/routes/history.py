@@ -14,12 +14,12 @@ from maxcast._time import Step
 from maxcast_service.http import answer_cache, schemas
 from maxcast_service.http.queries import Level, ModelChoice
 from maxcast_service.http.replies import json_reply, reply
-from maxcast_service.http.routes.forecasts import tariff_of
+from maxcast_service.http.routes.forecasts import prices_of
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.render import history as answers
 from maxcast_service.runtime import costs, jobs, limits
 from maxcast_service.runtime.clock import now
-from maxcast_service.runtime.costs import Tariff
+from maxcast_service.runtime.costs import Prices
 from maxcast_service.runtime.encoding import Answer
 from maxcast_service.series.past import Past
 from maxcast_service.series.retention import expired_upto
@@ -30,7 +30,7 @@ From = Annotated[str | None, Query(alias="from", description=_BOUND)]
 To = Annotated[str | None, Query(description=_BOUND)]
 
 
-async def _stretch(
+async def _time_range(
     service: Service, series_id: str, first: str | None, last: str | None
 ) -> tuple[Past, int, int]:
     """The series' past, and the stretch asked for as `after < time <= upto`."""
@@ -69,7 +69,7 @@ async def observations(
     series = await service.catalog.get(series_id)
     retention = series.settings.retention or service.housekeeper.default_retention
     expired = await expired_upto(series.past(), retention, series.state.points, series.state.newest)
-    past, start, upto = await _stretch(service, series_id, first, to)
+    past, start, upto = await _time_range(service, series_id, first, to)
     points, inputs = await answers.rows_between(past, max(start, after, expired), upto, limit + 1)
     following = str(points.times[limit - 1]) if points.size > limit else None
 
@@ -92,7 +92,7 @@ async def delete_observations(
     """Remove a bad stretch. The series then forecasts as if it had never been told of it."""
     if not first and not to:
         raise BadInput("Give from, to or both. To remove everything, delete the series.")
-    past, after, upto = await _stretch(service, series_id, first, to)
+    past, after, upto = await _time_range(service, series_id, first, to)
     if first and after >= EARLIEST - 1 and max(after, upto) < past.index.floor:
         raise BadInput("That stretch is past the series' retention, and can no longer be unlearned.")
     deleted, planned = 0, (await past.inputs(after, upto)).times
@@ -101,7 +101,7 @@ async def delete_observations(
         planned = planned[points.times.searchsorted(planned) == points.times.searchsorted(planned, "right")]
     deleted += len(planned)
     catalog = service.catalog
-    series = await (catalog.forget(series_id, after + 1, upto) if deleted else catalog.get(series_id))
+    series = await (catalog.delete_points(series_id, after + 1, upto) if deleted else catalog.get(series_id))
     return json_reply({"id": series_id, "deleted": deleted, "count": series.state.count})
 
 
@@ -125,7 +125,7 @@ async def history(
     newest, duration = series.state.newest, Step.parse(since, "since").nominal if since else 0
     if since and not is_timed(newest):
         raise BadInput(f"since {quoted(since)} is a duration, but the series has no timestamps; give limit.")
-    tariff = Tariff.of(series.state, chosen)
+    prices = Prices.of(series.state, chosen)
 
     async def render() -> Answer:
         document, learned = {"id": series_id, "model": chosen, "level": level}, min(limit, total)
@@ -133,7 +133,9 @@ async def history(
             oldest = await past.oldest()
             after = max(newest - duration, (newest if oldest is None else oldest) - 1, EARLIEST - 1)
             learned = min(total, sum(span.size for span in past.index.spans if span.last > after))
-        costs.afford(tariff.history(learned, min(limit, total)), "lower limit, or look less far back")
+        costs.check_affordable(
+            prices.history(learned, min(limit, total)), "lower limit, or look less far back"
+        )
         if not since:
             return Answer.of(document | {"history": await answers.history(past, total, limit, chosen, level)})
         spacing = max(-((after - newest) // limit), 1)
@@ -141,7 +143,7 @@ async def history(
         return Answer.of(document | {"spacing": spacing / SECOND, "history": rows})
 
     return reply(
-        await answer_cache.kept(service.catalog, series, ("history", chosen, limit, since, level), render)
+        await answer_cache.cached(service.catalog, series, ("history", chosen, limit, since, level), render)
     )
 
 
@@ -156,15 +158,15 @@ async def score(
 ) -> Response:
     """How past forecasts did: each model's coverage and loss, beside the naive forecasts."""
     series = await service.catalog.get(series_id)
-    tariff, clock = tariff_of(series, model), series.state.clock()
+    prices, clock = prices_of(series, model), series.state.clock()
     horizons = tuple(dict.fromkeys(check_reach(text, steps_in(text, clock)) for text in horizon.split(",")))
     check_horizon_count(horizons)
-    past, total, chosen = series.past(), series.state.points, tariff.model
+    past, total, chosen = series.past(), series.state.points, prices.model
     models = SCORED_MODELS if compare else (chosen,)
 
     async def render() -> Answer:
-        cost = tariff.score(min(total, 2 * answers.SCORED_POINTS), max(horizons), models)
-        costs.afford(cost, "score a shorter horizon, or set compare to false")
+        cost = prices.score(min(total, 2 * answers.SCORED_POINTS), max(horizons), models)
+        costs.check_affordable(cost, "score a shorter horizon, or set compare to false")
         rows = await answers.score(past, total, models, horizons, level, cost)
         nearest = {row["model"]: row for row in rows if row["horizon"] == horizons[0]}
         own, naive = nearest.get(chosen, {}), nearest.get("naive", {})
@@ -172,5 +174,7 @@ async def score(
         return Answer.of({"id": series_id, "model": chosen, "level": level, **headline, "scores": rows})
 
     return reply(
-        await answer_cache.kept(service.catalog, series, ("score", chosen, compare, horizons, level), render)
+        await answer_cache.cached(
+            service.catalog, series, ("score", chosen, compare, horizons, level), render
+        )
     )

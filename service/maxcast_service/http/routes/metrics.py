@@ -11,7 +11,7 @@ from maxcast._base import Unavailable
 from maxcast._engine import ForecastRequest, band_levels, check_horizon_count
 from maxcast_service.collectors.prometheus import exposition, protobuf
 from maxcast_service.collectors.prometheus.exposition import Scrape
-from maxcast_service.collectors.prometheus.remote_read import Future, read_queries
+from maxcast_service.collectors.prometheus.remote_read import RemoteRead, read_queries
 from maxcast_service.http import answer_cache, request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import Level, Selected, Since, ThresholdValue
@@ -76,16 +76,16 @@ async def forecasts_as_metrics(
     scrape, catalog = Scrape(horizons, level, above, below), service.catalog
 
     heads = await selection.whole(catalog.store)
-    estimate, bill = costs.Bill(_SCRAPE_IN_PARTS), costs.Bill(_SCRAPE_IN_PARTS)
+    estimate, budget = costs.Budget(_SCRAPE_IN_PARTS), costs.Budget(_SCRAPE_IN_PARTS)
     async for series in catalog.in_memory(heads):
         estimate.add(scrape.cost(series.state, series.settings.model))
 
     async def render(series: Series) -> Answer:
-        cost = bill.add(scrape.cost(series.state, series.settings.model))
+        cost = budget.add(scrape.cost(series.state, series.settings.model))
         return Answer(await series.compute(partial(exposition.lines, scrape=scrape), cost))
 
     found = [
-        (series.id, (await answer_cache.kept(catalog, series, scrape, partial(render, series))).body)
+        (series.id, (await answer_cache.cached(catalog, series, scrape, partial(render, series))).body)
         async for series in catalog.each(heads)
         if series.state.has_values
     ]
@@ -121,10 +121,10 @@ async def remote_read(
         queries = await jobs.parse(
             partial(read_queries, data), 0 if len(data) < 2048 else costs.parsing(data)
         )
-    results = await Future(level, hold).results(service.catalog, queries)
+    results = await RemoteRead(level, hold).results(service.catalog, queries)
 
-    def pack() -> bytes:
+    def encode() -> bytes:
         return protobuf.snappy(b"".join(protobuf.nested(1, result) for result in results))
 
-    body = await jobs.compute(pack, 3 * costs.copying(sum(map(len, results))))
+    body = await jobs.compute(encode, 3 * costs.copying(sum(map(len, results))))
     return Response(body, headers={"Content-Encoding": "snappy"}, media_type=_PROTOBUF)

@@ -22,7 +22,7 @@ from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.render.forecast import with_warnings
 from maxcast_service.runtime import callers, costs, jobs, limits
 from maxcast_service.runtime.encoding import Answer, Document, encoded
-from maxcast_service.series.catalog import Observed
+from maxcast_service.series.catalog import WriteResult
 from maxcast_service.store.base import Key
 
 Result = TypeVar("Result")
@@ -63,7 +63,7 @@ def _arguments(query: BaseModel) -> Arguments:
     return _with_advice(Arguments.checked(query.model_dump(exclude={"prefix"}), "http"))
 
 
-def _document(observed: Observed) -> Document:
+def _document(observed: WriteResult) -> Document:
     document = observed._asdict()
     return with_warnings(document, document.pop("warnings"))
 
@@ -103,10 +103,10 @@ async def take_points(
     service: Service, series_id: str, scope: Scope, receive: Receive, arguments: Arguments = _NO_ARGUMENTS
 ) -> bytes:
     async with Body(scope, receive, limits.BODY_BYTES) as data:
-        standing = await service.catalog.standing(series_id)
-        options = arguments.given(standing.settings, standing.inputs.labels).reading
+        info = await service.catalog.info(series_id)
+        options = arguments.given(info.settings, info.inputs.labels).reading
         parsed, key = await _read(scope, data, lambda: read_one(data, options))
-        observed = await service.catalog.observe(series_id, parsed, standing, key, arguments)
+        observed = await service.catalog.observe(series_id, parsed, info, key, arguments)
     return encoded(_document(observed._replace(warnings=(*observed.warnings, *callers.warnings()))))
 
 
@@ -142,7 +142,7 @@ async def observe_many(
     return reply(await jobs.learn(partial(_answer_for_many, results, batches), costs.sorting(len(results))))
 
 
-def _answer_for_many(results: list[Observed], batches: dict[str, Parsed]) -> Answer:
+def _answer_for_many(results: list[WriteResult], batches: dict[str, Parsed]) -> Answer:
     """Empties its arguments, which may be large."""
     document = {
         "accepted": sum(result.accepted for result in results),

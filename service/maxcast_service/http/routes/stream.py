@@ -10,7 +10,7 @@ from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from maxcast._base import NotFound, Unavailable
-from maxcast_service.http.queries import Asked, ModelChoice
+from maxcast_service.http.queries import ModelChoice, Requested
 from maxcast_service.http.routes.forecasts import forecast_json
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.render.forecast import staleness
@@ -81,13 +81,13 @@ class EventStream(StreamingResponse):
 async def stream(
     service: TheService,
     series_id: SeriesId,
-    question: Asked,
+    request: Requested,
     model: ModelChoice = None,
 ) -> Response:
     """Server-sent events: the forecast now, and again after each change."""
 
     async def render(series: Series) -> bytes:
-        return (await forecast_json(service, series, model, question)).json(callers.warnings())
+        return (await forecast_json(service, series, model, request)).json(callers.warnings())
 
     series = await service.catalog.get(series_id)
     with suppress(NotFound):

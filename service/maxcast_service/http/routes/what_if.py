@@ -9,7 +9,7 @@ from maxcast._engine import WhatIf
 from maxcast._io import load_json, without_literals
 from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
-from maxcast_service.http.queries import Asked, Format, Horizon, ModelChoice
+from maxcast_service.http.queries import Format, Horizon, ModelChoice, Requested
 from maxcast_service.http.replies import reply
 from maxcast_service.http.routes.forecasts import (
     ALSO_TABLES,
@@ -34,8 +34,8 @@ _BODY = request_bodies.body(
 )
 
 
-async def _what_if(request: Request) -> WhatIf:
-    async with Body(request.scope, request.receive, limits.WHAT_IF_BYTES) as data:
+async def _what_if(http_request: Request) -> WhatIf:
+    async with Body(http_request.scope, http_request.receive, limits.WHAT_IF_BYTES) as data:
         if data.count(b",") > limits.WHAT_IF_ITEMS:
             raise TooLarge(
                 f"The inputs have more than {limits.WHAT_IF_ITEMS:,} items; end them at the horizon."
@@ -61,24 +61,24 @@ def _read(data: bytes) -> WhatIf:
     openapi_extra=_BODY,
 )
 async def forecast_what_if(
-    request: Request,
+    http_request: Request,
     service: TheService,
     series_id: SeriesId,
-    question: Asked,
+    request: Requested,
     model: ModelChoice = None,
     format: Format = "json",
 ) -> Response:
     """The forecast with these inputs in place of the planned ones, which hold where a list has none."""
-    what_if = await _what_if(request)
+    what_if = await _what_if(http_request)
     series = await service.catalog.get(series_id)
     stale = staleness(series.state)
-    answer = await render_forecast(series, model, question, format, what_if)
-    return reply(answer.warning_of(stale), MEDIA_TYPES[format])
+    answer = await render_forecast(series, model, request, format, what_if)
+    return reply(answer.with_warnings(stale), MEDIA_TYPES[format])
 
 
 @router.post("/series/{id:path}/scenarios", response_model=schemas.Scenarios, openapi_extra=_BODY)
 async def scenarios_what_if(
-    request: Request,
+    http_request: Request,
     service: TheService,
     series_id: SeriesId,
     horizon: Horizon = "1",
@@ -87,5 +87,5 @@ async def scenarios_what_if(
     model: ModelChoice = None,
 ) -> Response:
     """Possible futures with these inputs in place of the planned ones."""
-    what_if = await _what_if(request)
+    what_if = await _what_if(http_request)
     return await scenarios_reply(await service.catalog.get(series_id), model, horizon, paths, seed, what_if)

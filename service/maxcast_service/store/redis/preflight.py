@@ -18,7 +18,7 @@ _SAFE = {
 }
 
 
-async def vet(primaries: list[Node]) -> None:
+async def check_environment(primaries: list[Node]) -> None:
     unsafe, is_hidden = set(), False
     for node in primaries:
         version = await _version(node)

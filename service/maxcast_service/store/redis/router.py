@@ -20,7 +20,7 @@ from maxcast_service.store.redis.connections import Address, pool_for, read_url
 from maxcast_service.store.redis.node import Command, Node
 
 _PATIENCE_SECONDS = 3
-_NOT_PASSING = (OutOfMemoryError, AuthenticationError, NoPermissionError)
+_PERMANENT = (OutOfMemoryError, AuthenticationError, NoPermissionError)
 
 
 class Router:
@@ -68,7 +68,7 @@ class Router:
                         "This Redis is a Cluster; write its address as redis+cluster://."
                     ) from None
                 # Always once more: the first attempt may have spent all the time on a dead connection.
-                if (has_retried and time.monotonic() > deadline) or isinstance(error, _NOT_PASSING):
+                if (has_retried and time.monotonic() > deadline) or isinstance(error, _PERMANENT):
                     raise Unavailable(
                         f"Redis did not take the request ({_cause(error)}); try again shortly."
                     ) from None
@@ -88,7 +88,7 @@ class Router:
                 except (RedisError, OSError):
                     continue
                 for first, last, *holders in ranges:
-                    addresses = [self._meet(holder, told_by=address) for holder in holders]
+                    addresses = [self._add_node(holder, told_by=address) for holder in holders]
                     self._owners[first : last + 1] = addresses[:1] * (last + 1 - first)
                 # Next time another goes first: this one may be cut off, and repeat a stale map.
                 self._seeds = [
@@ -98,7 +98,7 @@ class Router:
                 break
             self._mapped_at = time.monotonic()
 
-    def _meet(self, holder: list[Any], *, told_by: Address) -> Address:
+    def _add_node(self, holder: list[Any], *, told_by: Address) -> Address:
         """Note a node from CLUSTER SLOTS: its endpoint, port and id, and since Redis 7 its other names."""
         endpoint, port, *rest = holder
         others = dict(zip(rest[1][::2], rest[1][1::2], strict=True)) if len(rest) > 1 else {}

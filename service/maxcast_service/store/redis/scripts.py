@@ -210,7 +210,7 @@ end
 READ = _ROWS + "return rows(ARGV[1], ARGV[2], tonumber(ARGV[3]))"
 
 # KEYS: chunks. ARGV: kinds. Returns the number of the last chunk of one of them.
-PACKED_UPTO = """
+COMPACTED_UPTO = """
 for place = 0, redis.call('ZCARD', KEYS[1]) - 1 do
   local chunk = redis.call('ZREVRANGE', KEYS[1], place, place, 'WITHSCORES')
   for _, kind in ipairs(ARGV) do

@@ -48,11 +48,11 @@ class RedisStore(Store):
         self._router = Router(url, replicas)
         self._swept_upto = ""
 
-    async def vet(self) -> None:
+    async def check_environment(self) -> None:
         try:
             await self._router.map_slots()
             await self._router.call(_FORMAT, ("GET", _FORMAT))  # Waits a little for a Redis that is starting.
-            await preflight.vet(self._router.primaries())
+            await preflight.check_environment(self._router.primaries())
         finally:
             await self._router.close()
 
@@ -64,7 +64,7 @@ class RedisStore(Store):
         elif int(found) > FORMAT:
             raise NewerFormat("The Redis store", int(found))
 
-    async def raise_format(self) -> None:
+    async def upgrade_format(self) -> None:
         if int(await self._router.call(_FORMAT, ("GET", _FORMAT))) < FORMAT:
             await self._router.call(_FORMAT, ("SET", _FORMAT, FORMAT), is_write=True)
 
@@ -151,15 +151,17 @@ class RedisStore(Store):
         for number, stored in await self._run(
             scripts.READ, _row_keys(series), after, upto, PAGE, writes=False
         ):
-            mark, kind, size = _ENTRY.unpack_from(stored.ljust(_ENTRY.size, b"\xff"))  # It may be damaged.
-            rows.append(Entry(number, kind, size, mark, stored[_ENTRY.size :]))
+            entry_id, kind, size = _ENTRY.unpack_from(
+                stored.ljust(_ENTRY.size, b"\xff")
+            )  # It may be damaged.
+            rows.append(Entry(number, kind, size, entry_id, stored[_ENTRY.size :]))
         return rows
 
-    async def packed_upto(self, series: str, *kinds: int) -> int:
-        return int(await self._run(scripts.PACKED_UPTO, _row_keys(series)[1:], *kinds, writes=False))
+    async def compacted_upto(self, series: str, *kinds: int) -> int:
+        return int(await self._run(scripts.COMPACTED_UPTO, _row_keys(series)[1:], *kinds, writes=False))
 
     async def replace(self, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
-        ends = ("" if after is None else after, upto.number, struct.pack("<q", upto.mark))
+        ends = ("" if after is None else after, upto.number, struct.pack("<q", upto.id))
         return bool(
             await self._run(scripts.REPLACE, _row_keys(series), *ends, _stored(chunk) if chunk else "")
         )
@@ -192,7 +194,7 @@ class RedisStore(Store):
         if await self.head(series):  # Made again in between.
             await self._router.call(_LIST, ("ZADD", _LIST, 0, series), is_write=True)
 
-    async def settle(self) -> None:
+    async def flush(self) -> None:
         """Every write goes straight to its log."""
 
     async def release_space(self, *, is_busy: bool) -> None:
@@ -239,16 +241,16 @@ def _row_keys(series: str) -> list[str]:
 
 
 def _stored(row: Entry) -> bytes:
-    return _ENTRY.pack(row.mark, row.kind, row.size) + row.body
+    return _ENTRY.pack(row.id, row.kind, row.size) + row.body
 
 
 def _fields(write: Write, *, is_trial: bool) -> list[Any]:
     """As APPEND takes them. The mark of the first entry tells a write that the router has sent again."""
     entries = [] if is_trial else list(write.entries)
     if write.arrival and entries:
-        entries[-1] = entries[-1]._replace(mark=0)  # The script adds the stamp.
+        entries[-1] = entries[-1]._replace(id=0)  # The script adds the stamp.
     return [
-        write.entries[0].mark,
+        write.entries[0].id,
         "{} {}".format(*write.only_after) if write.only_after else "",
         "" if write.settings_as_of is None else write.settings_as_of,
         int(write.replaces_log),
@@ -261,12 +263,12 @@ def _fields(write: Write, *, is_trial: bool) -> list[Any]:
 
 
 def _as_arguments(entries: Sequence[Entry]) -> list[Any]:
-    return [argument for entry in entries for argument in (entry.size, entry.mark, _stored(row_of(entry, 0)))]
+    return [argument for entry in entries for argument in (entry.size, entry.id, _stored(row_of(entry, 0)))]
 
 
 def _head(stored: bytes) -> Head:
-    number, _, mark = stored.partition(b" ")
-    return Head(int(number), int(mark)) if number.isdigit() and mark.isdigit() else _DAMAGED_HEAD
+    number, _, entry_id = stored.partition(b" ")
+    return Head(int(number), int(entry_id)) if number.isdigit() and entry_id.isdigit() else _DAMAGED_HEAD
 
 
 async def _together(calls: Iterable[Awaitable[Result]]) -> list[Result]:

@@ -15,7 +15,7 @@ from maxcast_service.store.base import (
     Write,
 )
 from maxcast_service.store.chunks import FULL, SMALL
-from maxcast_service.store.entries import FORMAT, Entry, Kind, new_mark
+from maxcast_service.store.entries import FORMAT, Entry, Kind, new_entry_id
 from maxcast_service.store.rows import CHECKED, row_of
 from maxcast_service.store.sqlite.inbox import Inbox
 
@@ -40,10 +40,10 @@ def _count(database: Connection, name: str, change: int = 1) -> None:
 
 
 def _create(database: Connection, series: str) -> _Row:
-    mark = new_mark()  # The marks of a collector's points run on from this.
-    key = database.execute("INSERT INTO series VALUES (NULL, ?, 0, ?, 0)", (series, mark)).lastrowid
+    entry_id = new_entry_id()  # The marks of a collector's points run on from this.
+    key = database.execute("INSERT INTO series VALUES (NULL, ?, 0, ?, 0)", (series, entry_id)).lastrowid
     _count(database, "series")
-    return key or 0, 0, mark
+    return key or 0, 0, entry_id
 
 
 def _head(row: _Row | None) -> Head:
@@ -57,13 +57,13 @@ def _extend(database: Connection, key: int, number: int, entries: Iterable[Entry
         while not database.execute(_INSERT, (key, *row_of(entry, number))).rowcount:
             (last,) = database.execute("SELECT max(number) FROM log WHERE series = ?", (key,)).fetchone()
             number = last + entry.size
-    database.execute("UPDATE series SET number = ?, mark = ? WHERE key = ?", (number, entry.mark, key))
-    return Head(number, entry.mark)
+    database.execute("UPDATE series SET number = ?, mark = ? WHERE key = ?", (number, entry.id, key))
+    return Head(number, entry.id)
 
 
 def append(database: Connection, inbox: Inbox, writes: Sequence[Write], max_series: int) -> list[Receipt]:
     """All the writes or none. They name different series."""
-    _sort_inbox_for(database, inbox, [write.series for write in writes])
+    _flush_inbox_for(database, inbox, [write.series for write in writes])
     rows = [_find(database, write.series) for write in writes]
     if None in rows and total(database, "series") + rows.count(None) > max_series:
         raise TooManySeries(writes[rows.index(None)].series, max_series)
@@ -92,7 +92,7 @@ def _stamped(database: Connection, key: int, write: Write) -> Entry:
         write.arrival, database.execute("SELECT next_stamp FROM series WHERE key = ?", (key,)).fetchone()[0]
     )
     database.execute("UPDATE series SET next_stamp = ? WHERE key = ?", (stamp + entry.size, key))
-    return entry._replace(mark=stamp)
+    return entry._replace(id=stamp)
 
 
 def _is_repeat(database: Connection, write: Write, row: _Row | None) -> bool:
@@ -141,29 +141,29 @@ def admit(database: Connection, ids: Iterable[str], max_series: int) -> list[str
     return new[room:]
 
 
-def _sort_inbox_for(database: Connection, inbox: Inbox, ids: list[str]) -> None:
+def _flush_inbox_for(database: Connection, inbox: Inbox, ids: list[str]) -> None:
     """Points that wait for these series came first."""
     if not inbox.is_current:
         inbox.refresh(database)
     if not inbox.waiting.keys().isdisjoint(ids):
-        sort_inbox(database, inbox)
+        flush_inbox(database, inbox)
 
 
-def sort_inbox(database: Connection, inbox: Inbox) -> None:
+def flush_inbox(database: Connection, inbox: Inbox) -> None:
     """Move the inbox's points to their series' logs."""
     inbox.refresh(database)
     if not inbox.waiting:
         return
     for series in inbox.waiting:
-        key, number, mark = _find(database, series) or _create(database, series)
-        _extend(database, key, number, inbox.entries(series, number, mark))
+        key, number, entry_id = _find(database, series) or _create(database, series)
+        _extend(database, key, number, inbox.entries(series, number, entry_id))
     database.execute("DELETE FROM inbox")
     _count(database, "sortings")
     inbox.clear()
 
 
 def delete(database: Connection, inbox: Inbox, series: str, only_at: Head | None) -> bool:
-    _sort_inbox_for(database, inbox, [series])
+    _flush_inbox_for(database, inbox, [series])
     if (row := _find(database, series)) is None or only_at not in (None, _head(row)):
         return False
     for table in ("log", "snapshots", "idempotency"):
@@ -182,7 +182,7 @@ def replace(database: Connection, series: str, after: int | None, upto: Head, ch
     first = database.execute(
         "SELECT number - size FROM log WHERE series = ? AND number > ? ORDER BY number LIMIT 1", (key, after)
     )
-    if last.fetchall() != [(upto.mark,)] or first.fetchall() != ([] if after is None else [(after,)]):
+    if last.fetchall() != [(upto.id,)] or first.fetchall() != ([] if after is None else [(after,)]):
         return False
     database.execute(
         "DELETE FROM log WHERE series = ? AND number > ? AND number <= ?", (key, after or 0, upto.number)
@@ -206,7 +206,7 @@ def save_snapshots(
     )
 
 
-def raise_format(database: Connection) -> None:
+def upgrade_format(database: Connection) -> None:
     database.execute(f"PRAGMA user_version = {FORMAT}")
 
 

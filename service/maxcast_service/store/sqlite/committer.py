@@ -12,7 +12,7 @@ from filelock import lock_descriptor, unlock_descriptor
 
 from maxcast._base import Refusal, Unavailable
 from maxcast_service.runtime import limits, telemetry
-from maxcast_service.runtime.jobs import started
+from maxcast_service.runtime.jobs import start_threads
 from maxcast_service.store.sqlite.space import Reserve
 
 Result = TypeVar("Result")
@@ -42,7 +42,7 @@ class Committer:
         self._lock, self._has_lock = lock.open("ab"), False
         self._on_begin, self._on_rollback = on_begin, on_rollback
         self._waiting: list[_Job] = []
-        self._thread = started(ThreadPoolExecutor(1, "commit"))
+        self._thread = start_threads(ThreadPoolExecutor(1, "commit"))
         self._task: asyncio.Task[None] | None = None
         self._turn = asyncio.Lock()
         self.failures = 0  # of commits

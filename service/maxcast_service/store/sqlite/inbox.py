@@ -18,10 +18,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maxcast_service.store.base import Head
-from maxcast_service.store.entries import POINT, POINTS_PER_ENTRY, Entry, Kind, packed
+from maxcast_service.store.entries import POINT, POINTS_PER_ENTRY, Entry, Kind, point_records
 from maxcast_service.store.rows import unreadable
 from maxcast_service.store.samples import Samples
-from maxcast_service.store.slices import mark_after
+from maxcast_service.store.slices import id_after
 
 # A batch whose ids are damaged is kept under this one, so that it is reported like any other damage.
 UNKNOWN_SERIES = "(a collector's batch, whose series are unknown)"
@@ -39,7 +39,7 @@ def post(database: Connection, samples: Samples) -> None:
     is_counter, places, points = (
         samples.is_counter.tobytes(),
         samples.owners.astype("<u4"),
-        packed(samples.points),
+        point_records(samples.points),
     )
     owners = np.concatenate([places, _checksums(points, places), [crc32(ids + is_counter)]]).astype("<u4")
     row = (samples.points.size, ids, is_counter, owners.tobytes(), points)
@@ -63,17 +63,17 @@ class Inbox:
         self.is_current = False  # Set by `refresh`. Its owner unsets it when the table may change.
         self.damaged: set[str] = set()
         self._counters: set[str] = set()
-        self._sortings = self._newest = 0
+        self._flushes = self._newest = 0
 
     def refresh(self, database: Connection) -> None:
         self.catch_up(database, *database.execute(f"SELECT {VERSION}").fetchone())
         self.is_current = True
 
-    def catch_up(self, database: Connection, sortings: int, newest: int) -> None:
+    def catch_up(self, database: Connection, flushes: int, newest: int) -> None:
         """To the `VERSION` that was read in the transaction under way."""
-        if sortings != self._sortings or newest < self._newest:
+        if flushes != self._flushes or newest < self._newest:
             self.clear()
-            self._sortings = sortings
+            self._flushes = flushes
         if newest == self._newest:
             return
         query = (
@@ -120,19 +120,21 @@ class Inbox:
         self.waiting[series] += bytes(POINT.itemsize)
         self.damaged.add(series)
 
-    def head(self, series: str, number: int, mark: int) -> Head | None:
+    def head(self, series: str, number: int, entry_id: int) -> Head | None:
         """Given where the series' stored log ends."""
         if records := self.waiting.get(series):
             size = len(records) // POINT.itemsize
-            return Head(number + size, mark_after(mark, size))
-        return Head(number, mark) if number else None
+            return Head(number + size, id_after(entry_id, size))
+        return Head(number, entry_id) if number else None
 
-    def entries(self, series: str, number: int, mark: int) -> list[Entry]:
+    def entries(self, series: str, number: int, entry_id: int) -> list[Entry]:
         """Just as they will be stored after that end. Their marks run on from it, so all workers agree."""
         records, most = self.waiting.get(series, b""), POINTS_PER_ENTRY * POINT.itemsize
         kind = Kind.COUNTER_POINTS if series in self._counters else Kind.METRIC_POINTS
         entries = []
         for start in range(0, len(records), most):
             size = len(body := bytes(records[start : start + most])) // POINT.itemsize
-            entries.append(Entry(number := number + size, kind, size, mark := mark_after(mark, size), body))
+            entries.append(
+                Entry(number := number + size, kind, size, entry_id := id_after(entry_id, size), body)
+            )
         return list(map(unreadable, entries)) if series in self.damaged else entries

@@ -14,7 +14,7 @@ from maxcast_service.store.base import PAGE, QUICK_SIZE, Head, Receipt, Store, W
 from maxcast_service.store.chunks import SMALL, chunk_of, is_chunk
 from maxcast_service.store.entries import FORMAT, Entry
 from maxcast_service.store.samples import Samples
-from maxcast_service.store.slices import between, mark_after
+from maxcast_service.store.slices import between, id_after
 from maxcast_service.store.sqlite import changes, inbox, space
 from maxcast_service.store.sqlite.committer import Committer
 from maxcast_service.store.sqlite.database import check_version, connect, prepare
@@ -25,7 +25,7 @@ _INBOX_SECONDS = 600
 _UNREAD_POINTS = 4000  # in the inbox, which the next reader would have to take in first
 _LARGE_BATCH = 50_000  # points
 _ADMITTED_IDS = 200_000
-_PACKED_FIRST = 50_000  # points; all other writes wait while an upload goes to the disk
+_COMPRESSED_FIRST = 50_000  # points; all other writes wait while an upload goes to the disk
 _WORTH_A_CHUNK = 256  # points
 _QUICK_ROWS = 300  # More than this many are read or written off the event loop.
 _REST_AFTER_FAILURE = 100  # times as long as the attempt took
@@ -45,12 +45,12 @@ class SqliteStore(Store):
         self._admitted: set[str] = set()  # Collectors' series that the store has,
         self._removals = 0  # as of so many removals by any worker.
         self._read_inbox, self._written_inbox = inbox.Inbox(), inbox.Inbox()  # one for each connection
-        self._sorted_at = self._may_release_at = time.monotonic()
+        self._flushed_at = self._may_release_at = time.monotonic()
         self._unread = 0
         self._is_shortened = True
-        self._failures_mended = 0
+        self._failures_recovered = 0
 
-    async def vet(self) -> None:
+    async def check_environment(self) -> None:
         check_version()
 
     async def open(self) -> None:
@@ -60,27 +60,27 @@ class SqliteStore(Store):
             connect(file, wait_seconds=0, cache_mib=16),  # A reader's cache lasts only until the next commit.
             file.with_suffix(".lock"),
             self._reserve,
-            on_begin=self._doubt_inbox,
+            on_begin=self._invalidate_inbox,
             on_rollback=self._forget_changes,
         )
         # Under write-ahead logging a reader waits for no writer, so short reads can stay on the event loop.
         self._quick_reader = connect(file, wait_seconds=0.1)
         self._slow_reader = connect(file, wait_seconds=3)
-        self._reading_thread = jobs.started(ThreadPoolExecutor(1, "read"))
+        self._reading_thread = jobs.start_threads(ThreadPoolExecutor(1, "read"))
         with suppress(Unavailable):  # A full disk must not stop a start.
-            await self.settle()
+            await self.flush()
 
-    def _doubt_inbox(self) -> None:
+    def _invalidate_inbox(self) -> None:
         self._written_inbox.is_current = False
 
     def _forget_changes(self) -> None:
         self._admitted.clear()
         self._written_inbox.clear()
 
-    async def raise_format(self) -> None:
+    async def upgrade_format(self) -> None:
         # Asked first, so that a server can start on a full disk.
         if self._quick_reader.execute("PRAGMA user_version").fetchone()[0] < FORMAT:
-            await self._committer.submit(changes.raise_format)
+            await self._committer.submit(changes.upgrade_format)
 
     async def close(self) -> None:
         self._reading_thread.shutdown()
@@ -102,26 +102,26 @@ class SqliteStore(Store):
             finally:
                 self._reserve.fit(database)
 
-        if (failures := self._committer.failures) != self._failures_mended:
+        if (failures := self._committer.failures) != self._failures_recovered:
             await self._committer.alone(make_room)
             await self._committer.submit(changes.touch)
-            self._failures_mended = failures
+            self._failures_recovered = failures
 
     async def append(self, writes: Sequence[Write]) -> list[Receipt]:
         is_large = len(writes) > 1 or len(writes[0].entries) > 2
         if (
             is_large
-            and (size := sum(entry.size for write in writes for entry in write.entries)) > _PACKED_FIRST
+            and (size := sum(entry.size for write in writes for entry in write.entries)) > _COMPRESSED_FIRST
         ):
             writes = await jobs.learn(partial(_with_chunks, writes), costs.compressing(size))
 
         def change(database: sqlite3.Connection) -> list[Receipt]:
             return changes.append(database, self._written_inbox, writes, self.max_series)
 
-        may_sort = (
+        may_flush = (
             len(self._read_inbox.waiting) > _QUICK_ROWS and writes[0].series in self._read_inbox.waiting
         )
-        is_slow = len(writes) > 20 or len(writes[0].entries) > 2 or may_sort
+        is_slow = len(writes) > 20 or len(writes[0].entries) > 2 or may_flush
         return await self._committer.submit(change, is_slow=is_slow)
 
     async def append_samples(self, samples: Samples) -> list[str]:
@@ -134,9 +134,9 @@ class SqliteStore(Store):
             self._admitted.update(set(unknown).difference(refused))
             if (taken := samples.without(refused)).ids:
                 inbox.post(database, taken)
-                self._doubt_inbox()
+                self._invalidate_inbox()
             if is_large:  # Every reader would have to take it in from the inbox, on its event loop.
-                changes.sort_inbox(database, self._written_inbox)
+                changes.flush_inbox(database, self._written_inbox)
             return refused
 
         is_large = samples.points.size > _LARGE_BATCH
@@ -148,31 +148,31 @@ class SqliteStore(Store):
             with suppress(Unavailable):  # The batch is durable, whatever becomes of this.
                 self._read_now(self._read_inbox.refresh)
                 if self._read_inbox.size > _INBOX_POINTS:
-                    await self.settle()
+                    await self.flush()
         return refused
 
-    async def settle(self) -> None:
-        self._sorted_at = time.monotonic()
+    async def flush(self) -> None:
+        self._flushed_at = time.monotonic()
         if self._select_now("SELECT 1 FROM inbox LIMIT 1", ()):
             await self._committer.submit(
-                lambda database: changes.sort_inbox(database, self._written_inbox), is_slow=True
+                lambda database: changes.flush_inbox(database, self._written_inbox), is_slow=True
             )
 
     def _stored_end(self, series: str) -> tuple[int, int]:
         """The number and mark at which its rows end. What waits in `_read_inbox` then follows that."""
 
         def read(database: sqlite3.Connection) -> tuple[int, int]:
-            number, mark, sortings, newest = database.execute(_END, (series,)).fetchone()
-            self._read_inbox.catch_up(database, sortings, newest)
-            return number or 0, mark or 0
+            number, entry_id, flushes, newest = database.execute(_END, (series,)).fetchone()
+            self._read_inbox.catch_up(database, flushes, newest)
+            return number or 0, entry_id or 0
 
         return self._read_now(read)
 
-    def _waiting(self, series: str, number: int, mark: int) -> list[Entry]:
+    def _waiting(self, series: str, number: int, entry_id: int) -> list[Entry]:
         """The series' points in the inbox, given where its rows end."""
         if series in self._read_inbox.damaged:
             raise self.note_damage(series, number + 1)
-        return self._read_inbox.entries(series, number, mark)
+        return self._read_inbox.entries(series, number, entry_id)
 
     async def head(self, series: str) -> Head | None:
         return self._read_inbox.head(series, *self._stored_end(series))
@@ -180,23 +180,23 @@ class SqliteStore(Store):
     async def read(self, series: str, after: int, upto: int) -> list[Entry]:
         entries: list[Entry] = []
         while True:
-            number, mark = self._stored_end(series)
+            number, entry_id = self._stored_end(series)
             if after >= number or not number:
-                return entries + between(self._waiting(series, number, mark), after, upto)
+                return entries + between(self._waiting(series, number, entry_id), after, upto)
             page = await super().read(series, after, upto)
             entries += page
             if not page or page[-1].number != number or page[-1].number == upto:
                 return entries
             after = page[-1].number
 
-    async def read_on(self, series: str, known: Head, upto: int) -> list[Entry] | None:
-        number, mark = self._stored_end(series)
+    async def read_after(self, series: str, known: Head, upto: int) -> list[Entry] | None:
+        number, entry_id = self._stored_end(series)
         if known.number >= number and known.number:  # Then no row need be read, and no chunk unpacked.
-            waiting = self._waiting(series, number, mark)
+            waiting = self._waiting(series, number, entry_id)
             is_there = known.number <= (waiting[-1].number if waiting else number)
-            is_same = is_there and known.mark == mark_after(mark, known.number - number)
+            is_same = is_there and known.id == id_after(entry_id, known.number - number)
             return between(waiting, known.number, upto) if is_same else None
-        return await super().read_on(series, known, upto)
+        return await super().read_after(series, known, upto)
 
     async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
         try:
@@ -207,7 +207,7 @@ class SqliteStore(Store):
             raise
         return list(map(Entry._make, rows))
 
-    async def packed_upto(self, series: str, *kinds: int) -> int:
+    async def compacted_upto(self, series: str, *kinds: int) -> int:
         listed = ", ".join(map(str, kinds))
         query = (
             f"SELECT number FROM log WHERE series = {_KEY} AND number > ?2 AND kind IN ({listed}) "
@@ -238,9 +238,9 @@ class SqliteStore(Store):
         while (wanted := min(limit - len(found), _QUICK_ROWS)) > 0:
             self._read_now(self._read_inbox.refresh)
             rows = self._select_now(query, (first, end, wanted))
-            for stored, number, mark in rows:
+            for stored, number, entry_id in rows:
                 if (series := self._decoded(stored)) and (
-                    head := self._read_inbox.head(series, number, mark)
+                    head := self._read_inbox.head(series, number, entry_id)
                 ):
                     found.append((series, head))
             if len(rows) < wanted:
@@ -284,7 +284,7 @@ class SqliteStore(Store):
             try:
                 with database:
                     database.execute("BEGIN IMMEDIATE")
-                    self._doubt_inbox()
+                    self._invalidate_inbox()
                     return change(database)
             except sqlite3.Error:
                 self._forget_changes()
@@ -329,8 +329,8 @@ class SqliteStore(Store):
             if not self._select_now("SELECT 1 FROM series WHERE id = CAST(? AS TEXT)", (stored,)):
                 del self.garbled[escaped]
                 self._count_damage()
-        if time.monotonic() - self._sorted_at > _INBOX_SECONDS:
-            await self.settle()
+        if time.monotonic() - self._flushed_at > _INBOX_SECONDS:
+            await self.flush()
         if await self._select("SELECT 1 FROM idempotency WHERE expires < ? LIMIT 1", (time.time(),)):
             await self._committer.submit(lambda database: changes.drop_expired_keys(database, 1000))
 
