@@ -9,7 +9,7 @@ from tests.servers import Server, eventually
 
 from maxcast_service import warming
 from maxcast_service.config import Config
-from maxcast_service.http import lifecycle, server
+from maxcast_service.http import server, service
 from maxcast_service.series import compactor
 from maxcast_service.store import compaction
 from maxcast_service.store.sqlite import space
@@ -53,7 +53,7 @@ def _serve(port, store, log, flags_file):
         flags = mmap.mmap(file.fileno(), 0)
     for place, (module, name) in enumerate(ACTIVITIES.values()):
         _watch(flags, place, module, name)
-    lifecycle._CHORE_SECONDS, compactor._QUIET_SECONDS = 0.02, 0  # A worker lives for under a second.
+    service._CHORE_SECONDS, compactor._QUIET_SECONDS = 0.02, 0  # A worker lives for under a second.
     server.serve(Config(port=port, store=str(store)))
 
 

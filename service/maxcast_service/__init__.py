@@ -13,7 +13,7 @@ def create_app(**options: Any) -> "App":
     # Imported here, so that the command line's `--help` need not wait for them.
     from maxcast._base import as_maxcast_errors
     from maxcast_service.config import Config
-    from maxcast_service.http import app
+    from maxcast_service.http.app import App
 
     with as_maxcast_errors():
-        return app.create_app(Config.from_flags(**options))
+        return App(Config.from_flags(**options))

@@ -69,10 +69,8 @@ class Config(BaseSettings):
         return store_at(self.store, max_series=self.max_series, replicas=self.redis_replicas)
 
     def default_retention(self) -> str | int | None:
-        is_count = self.retention is not None and self.retention.isdecimal()
-        return DEFAULTS.changed(
-            {"retention": int(str(self.retention)) if is_count else self.retention}
-        ).retention
+        text = self.retention
+        return DEFAULTS.changed({"retention": int(text) if text and text.isdecimal() else text}).retention
 
     def read_rules(self) -> Rules:
         return Rules.read(self.rules) if self.rules else NO_RULES
@@ -88,16 +86,14 @@ def _secret(given: SecretStr | None, file: Path | None) -> str | None:
     if file is None and given is None:
         return None
     try:
-        token = (
-            given.get_secret_value() if given is not None else Path(str(file)).read_text("utf-8-sig")
-        ).strip()
+        token = given.get_secret_value() if given is not None else Path(str(file)).read_text("utf-8-sig")
     except (OSError, UnicodeError) as error:
         raise BadInput(f"Cannot read the token file {file} ({type(error).__name__}).") from None
-    if not token:
+    if not token.strip():
         raise BadInput(
             f"The token{f' in {file}' if file else ''} is empty, which would leave the server open."
         )
-    return token
+    return token.strip()
 
 
 def listed(text: str) -> list[str]:

@@ -36,11 +36,11 @@ from maxcast._io.normalise import normalised_points
 from maxcast._io.unpack import unsnappy
 from maxcast_service.collectors.influx import read_lines
 from maxcast_service.collectors.prometheus.remote_write import RemoteWriteReader
-from maxcast_service.render.summary import summary
+from maxcast_service.render.summary import describe
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.store import backup, store_at
+from maxcast_service.store.backup import pages_of
 from maxcast_service.store.entries import Kind, deletion_entry, point_records
-from maxcast_service.store.export_file import pages_of
 
 POINTS = Points((START + 60 * np.arange(4)) * SECOND, noise(4))
 SHEET = "xl/worksheets/sheet1.xml"
@@ -215,7 +215,7 @@ def check_import(data):
         try:
             assert await backup.restore(store, file, lambda _: None) == await store.count()
             for name, _ in await store.heads("", "", 999):
-                await (await Catalog(store, 1 << 30).get(name)).read(summary)
+                await describe(await Catalog(store, 1 << 30).get(name))
         finally:
             await store.close()
 

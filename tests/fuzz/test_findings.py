@@ -8,8 +8,8 @@ from tests.fuzz.targets import POINTS, TARGETS, export_of, import_seeds
 
 from maxcast._base.errors import BadInput
 from maxcast._data.points import LATEST, Points
+from maxcast_service.store.backup import pages_of
 from maxcast_service.store.entries import Kind, point_records
-from maxcast_service.store.export_file import pages_of
 
 CHECKPOINT = next(seed for seed in import_seeds() if seed[0] == Kind.CHECKPOINT)
 HEADING, PAGE, TOTAL = export_of(import_seeds()[0]).split(b"\n")

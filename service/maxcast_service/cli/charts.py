@@ -151,13 +151,9 @@ def _draw_parts(axes: Any, result: SeriesForecast, parts: Values) -> None:
     places: NDArray[Any] = np.arange(1, len(forecast.figures) + 1)
     if forecast.times is not None:
         places = to_wall(forecast.times, result.series.settings.timezone).astype("datetime64[us]")
-    gap = (
-        places[-1] - places[-2]
-        if len(places) > 1
-        else places.dtype.type(1)
-        if forecast.times is None
-        else np.timedelta64(1, "D")
-    )
+    gap = places.dtype.type(1) if forecast.times is None else np.timedelta64(1, "D")
+    if len(places) > 1:
+        gap = places[-1] - places[-2]
     edges, top, bottom = np.append(places, places[-1] + gap) - gap / 2, parts[0], parts[0]
     drawn, titles = [], []
     for place in np.flatnonzero(np.abs(parts).max(axis=1) > 0.001 * np.abs(parts).max()).tolist():

@@ -1,12 +1,11 @@
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maxcast._base import quoted
-from maxcast._data import EARLIEST, LATEST, Points, format_time
+from maxcast._data import EARLIEST, LATEST, format_time
 from maxcast_service.runtime import limits
-from maxcast_service.store.samples import Samples
+from maxcast_service.store.base import Samples
 
 
 @dataclass
@@ -34,17 +33,11 @@ class Batch:
             if EARLIEST <= time <= latest:
                 fault = f"{series} has the value {values[at]}, which is not a finite number within ±1e150"
             else:
-                shown = (
-                    format_time(time) if EARLIEST <= time <= LATEST else "a time outside the years 1 to 9999"
-                )
+                is_printable = EARLIEST <= time <= LATEST
+                shown = format_time(time) if is_printable else "a time outside the years 1 to 9999"
                 fault = f"{series} is stamped {shown}; check the sender's clock and the precision"
             self.note(int(faulty.sum()), fault)
-        self.samples = _only(samples, is_good)
-
-
-def _only(samples: Samples, wanted: NDArray[np.bool_]) -> Samples:
-    if not wanted.all():
-        points: Points = samples.points.part(wanted)
-        samples = Samples(samples.ids, samples.is_counter, samples.owners[wanted], points)
-    empty = np.flatnonzero(np.bincount(samples.owners, minlength=len(samples.ids)) == 0)
-    return samples.without([samples.ids[place] for place in empty.tolist()])
+        if not is_good.all():
+            samples = replace(samples, owners=samples.owners[is_good], points=samples.points.part(is_good))
+        empty = np.flatnonzero(np.bincount(samples.owners, minlength=len(samples.ids)) == 0)
+        self.samples = samples.without([samples.ids[place] for place in empty.tolist()])

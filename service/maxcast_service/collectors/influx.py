@@ -11,7 +11,7 @@ from maxcast._data import NOW, Points
 from maxcast._io import series_id
 from maxcast_service.collectors.batch import Batch
 from maxcast_service.runtime import limits
-from maxcast_service.store.samples import Samples
+from maxcast_service.store.base import Samples
 
 _NANOSECONDS = {
     **dict.fromkeys(("n", "ns", "nanosecond"), 1),
@@ -21,9 +21,8 @@ _NANOSECONDS = {
     "m": 60 * 10**9,
     "h": 3600 * 10**9,
 }
-_BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1.0) | dict.fromkeys(
-    ("f", "F", "false", "False", "FALSE"), 0.0
-)
+_BOOLEANS = dict.fromkeys(("t", "T", "true", "True", "TRUE"), 1.0)
+_BOOLEANS |= dict.fromkeys(("f", "F", "false", "False", "FALSE"), 0.0)
 _WORD = r"(?:\\[ ,=]|[^ ,=\n])++"
 _MEASUREMENT = r"(?:\\[ ,]|[^ ,\n])++"
 _VALUE = r'"(?:[^"\\]++|\\.)*+"|[^ ,"\r\n]++'  # Only a string may hold a line break.

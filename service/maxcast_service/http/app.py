@@ -19,9 +19,8 @@ from maxcast import __version__
 from maxcast_service.config import Config, listed
 from maxcast_service.http.access import Access
 from maxcast_service.http.gate import WARNING, Gate
-from maxcast_service.http.lifecycle import running
 from maxcast_service.http.methods import Methods
-from maxcast_service.http.parameters import warn_of_ignored
+from maxcast_service.http.queries import warn_of_ignored
 from maxcast_service.http.replies import EXPECTED, on_error
 from maxcast_service.http.routes import (
     anomalies,
@@ -33,26 +32,14 @@ from maxcast_service.http.routes import (
     pages,
     series,
     stream,
-    what_if,
 )
 from maxcast_service.http.schemas import REFUSALS
-from maxcast_service.http.service import Service
+from maxcast_service.http.service import Service, running
 from maxcast_service.http.shortcuts import Shortcuts
 from maxcast_service.runtime import background
 
 # `series` comes last, because its `/series/{id}` matches every other series route too.
-_ROUTES = (
-    observe,
-    collectors,
-    forecasts,
-    what_if,
-    stream,
-    history,
-    anomalies,
-    metrics,
-    pages,
-    series,
-)
+_ROUTES = (observe, collectors, forecasts, stream, history, anomalies, metrics, pages, series)
 
 
 class App:
@@ -118,10 +105,6 @@ class App:
             self._starting = asyncio.get_running_loop().create_future()
             self._keeper = asyncio.create_task(keep_running(self._starting), context=contextvars.Context())
         await asyncio.shield(self._starting)
-
-
-def create_app(config: Config) -> App:
-    return App(config)
 
 
 def _api(config: Config) -> FastAPI:

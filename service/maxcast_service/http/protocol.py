@@ -38,11 +38,8 @@ class Protocol(HttpToolsProtocol):
                 return
             except httptools.HttpParserError as error:
                 cause = error.__context__  # A 400 would make a collector drop a batch that is sound.
-                self._refuse(
-                    cause
-                    if isinstance(cause, MemoryError)
-                    else BadInput(f"The request is not valid HTTP ({error}).")
-                )
+                invalid = BadInput(f"The request is not valid HTTP ({error}).")
+                self._refuse(cause if isinstance(cause, MemoryError) else invalid)
                 return
             except httptools.HttpParserUpgrade as offer:
                 if self.scope["method"] == "CONNECT":

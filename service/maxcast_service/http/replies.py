@@ -70,9 +70,6 @@ def _explained(error: Exception, path: str) -> tuple[int, str, dict[str, str]]:
         cause = re.sub(r"\d{21,}", lambda digits: f"{float(digits[0]):g}", fault["msg"])  # a bound of 1e150
         return 400, f"{fault['loc'][-1]} is {quoted(fault.get('input'))}: {cause}.", {}
     if isinstance(error, HTTPException):
-        return (
-            error.status_code,
-            f"{error.detail}: {quoted(path, 200)}; see /docs.",
-            dict(error.headers or {}),
-        )
+        detail = f"{error.detail}: {quoted(path, 200)}; see /docs."
+        return error.status_code, detail, dict(error.headers or {})
     return 500, "This is a fault in maxcast; the server's log has the details.", {}

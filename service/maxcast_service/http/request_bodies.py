@@ -47,9 +47,7 @@ def body(json_schema: dict[str, Any], examples: dict[str, Any], csv: str | None 
 
 
 def raw_body(media_type: str, example: str | None = None) -> dict[str, Any]:
-    content = (
-        {"schema": {"type": "string"}, "example": example}
-        if example
-        else {"schema": {"type": "string", "format": "binary"}}
-    )
+    content: dict[str, Any] = {"schema": {"type": "string", "format": "binary"}}
+    if example:
+        content = {"schema": {"type": "string"}, "example": example}
     return {"requestBody": {"required": True, "content": {media_type: content}}}

@@ -7,14 +7,12 @@ import ipaddress
 import logging
 import multiprocessing
 import os
-import shutil
 import signal
 import socket
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import orjson
@@ -65,7 +63,8 @@ def serve(config: Config) -> None:
         uvicorn.Server(options).run([listener])
         return
     gc.enable()
-    with _worker_environment(config):
+    with tempfile.TemporaryDirectory(prefix="maxcast-metrics-", ignore_cleanup_errors=True) as metrics:
+        os.environ.update(config.as_environment(), PROMETHEUS_MULTIPROC_DIR=metrics)
         Multiprocess(options, sockets=[listener]).run()
 
 
@@ -112,16 +111,6 @@ def _greet(config: Config, port: int, has_token: bool) -> None:
         f"  {curl} {address}/series/cpu/forecast\n",
         flush=True,
     )
-
-
-@contextmanager
-def _worker_environment(config: Config) -> Iterator[None]:
-    metrics = tempfile.mkdtemp(prefix="maxcast-metrics-")
-    os.environ.update(config.as_environment(), PROMETHEUS_MULTIPROC_DIR=metrics)
-    try:
-        yield
-    finally:
-        shutil.rmtree(metrics, ignore_errors=True)
 
 
 def worker_app() -> ASGIApp:
@@ -174,10 +163,8 @@ class JsonLines(logging.Formatter):
 
 
 def _configure_log(log_format: str) -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(
-        JsonLines() if log_format == "json" else logging.Formatter("%(asctime)s %(levelname)s %(message)s")
-    )
+    handler, plain = logging.StreamHandler(), logging.Formatter("%(asctime)s %(levelname)s %(message)s")
+    handler.setFormatter(JsonLines() if log_format == "json" else plain)
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("maxcast").setLevel(logging.INFO)
     logging.captureWarnings(True)

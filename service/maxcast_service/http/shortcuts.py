@@ -10,10 +10,9 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from maxcast_service.http import answer_cache
 from maxcast_service.http.replies import CSV, JSON, body_of
 from maxcast_service.http.routes.collectors import take_samples
-from maxcast_service.http.routes.forecasts import render_forecast
 from maxcast_service.http.routes.observe import take_points
 from maxcast_service.http.service import Service, id_from_path
-from maxcast_service.render.forecast import staleness
+from maxcast_service.render.forecast_job import render_forecast, staleness
 
 _START = len("/series/")
 _AS_JSON, _AS_CSV = ((b"content-type", media_type.encode()) for media_type in (JSON, CSV))

@@ -15,10 +15,8 @@ from maxcast_service.paper.table import LENGTHS, PUBLISHED, SEEDS, STEPS, TARGET
 
 def reproduce(folder: Path) -> None:
     """Print Table 1 beside the published one, and write figure1.png and figure2.png to `folder`."""
-    console, can_draw = (
-        Console(markup=False, highlight=False, emoji=False),
-        find_spec("matplotlib") is not None,
-    )
+    console = Console(markup=False, highlight=False, emoji=False)
+    can_draw = find_spec("matplotlib") is not None
     if can_draw:
         folder.mkdir(parents=True, exist_ok=True)  # A bad folder should fail before the wait.
     errors = Console(stderr=True)

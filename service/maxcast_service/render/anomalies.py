@@ -17,7 +17,7 @@ from maxcast_service.runtime.encoding import Document
 from maxcast_service.selectors.selection import Selection
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.series import SeriesView
-from maxcast_service.store.base import Head
+from maxcast_service.store.entries import Head
 
 _NAMED_OTHERS = 10
 _LONGEST_CHAIN = 5  # times the reach from one start to the next

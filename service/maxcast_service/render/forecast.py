@@ -2,23 +2,17 @@
 
 import numpy as np
 
-from maxcast._base import MINUTE
-from maxcast._data import Times, format_time, format_times, is_timed
+from maxcast._data import Times, format_time, format_times
 from maxcast._engine import (
     OWN_PARTS,
     Chances,
     ForecastContext,
     ForecastRequest,
     ForecastTable,
-    SeriesState,
     Threshold,
 )
 from maxcast._time import Clock, Unfinished
-from maxcast_service.runtime.clock import now
 from maxcast_service.runtime.encoding import Document
-
-_STEPS = 5
-_LATENESS = 2 * MINUTE  # A collector may hold points back this long.
 
 
 def heading(context: ForecastContext) -> Document:
@@ -76,12 +70,8 @@ def forecast_document(context: ForecastContext, request: ForecastRequest, table:
 def scenarios_document(context: ForecastContext, horizon: str, paths: int, seed: int) -> Document:
     steps = context.steps_in(horizon)
     timestamps = _timestamps(context.times(steps), steps)
-    drawn = context.predict(steps).sample(paths, np.random.default_rng(seed))
-    document = heading(context) | {
-        "seed": seed,
-        "timestamps": timestamps,
-        "paths": np.ascontiguousarray(drawn),
-    }
+    drawn = np.ascontiguousarray(context.predict(steps).sample(paths, np.random.default_rng(seed)))
+    document = heading(context) | {"seed": seed, "timestamps": timestamps, "paths": drawn}
     return with_warnings(document, context.warnings_for(horizon, steps))
 
 
@@ -96,15 +86,3 @@ def probability_document(
     document = heading(context) | {"above": None, "below": None, threshold.side: threshold.value}
     document |= {"when": found.when(), "probability": rows}
     return with_warnings(document | ({"every": every} if every else {}), found.warnings)
-
-
-def staleness(state: SeriesState) -> tuple[str, ...]:
-    """The warning, if it is due. It never names the present, so that it changes only with the series."""
-    if not state.grid or not is_timed(state.newest):
-        return ()
-    if now() - state.newest <= max(_STEPS * state.grid.step.nominal, _LATENESS):
-        return ()
-    return (
-        f"No point has come since {format_time(state.newest)}, more than {_STEPS} steps ago. The forecast "
-        "starts from there, not from the present. If the series should be live, check what feeds it.",
-    )

@@ -37,10 +37,8 @@ def _forecast_rows(forecasts: list[Document], *, with_id: bool, zones: Sequence[
     for place, document in enumerate(forecasts):
         for row in _shown(document["forecast"], zones[place]) if zones else document["forecast"]:
             preemption_point()
-            figures = (
-                *row["quantiles"].values(),
-                *((parts | flat_parts(row["parts"])).values() if parts else ()),
-            )
+            own_parts = parts | flat_parts(row["parts"]) if parts else {}
+            figures = *row["quantiles"].values(), *own_parts.values()
             yield [*[document["id"]] * with_id, *(row[name] for name in _COLUMNS), *figures]
 
 

@@ -30,6 +30,12 @@ def start_threads(threads: ThreadPoolExecutor, count: int = 1) -> ThreadPoolExec
     return threads
 
 
+def resolve(future: "asyncio.Future[Any]", outcome: Any) -> None:
+    """Give a future its result or its exception, unless it was cancelled."""
+    if not future.cancelled():
+        (future.set_exception if isinstance(outcome, Exception) else future.set_result)(outcome)
+
+
 class _Lane:
     """Threads, of which only `at_once` work at a time. They take turns at the work's preemption points."""
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from maxcast._base import BadInput, TooLarge
 from maxcast_service.runtime import limits
 from maxcast_service.selectors.match import Match
-from maxcast_service.store.base import Head, Store
+from maxcast_service.store.base import Store
+from maxcast_service.store.entries import Head
 
 _PAGE = 2000
 # An ordinary pattern takes a tenth of this for each id. One that keeps taking more is stopped.

@@ -22,9 +22,8 @@ from maxcast_service.series.index import LogIndex
 from maxcast_service.series.series import NoSuchSeries, Series, SeriesInfo, SeriesView
 from maxcast_service.series.writes import PreparedWrite, prepare_write, with_settings
 from maxcast_service.store import damage
-from maxcast_service.store.base import DamagedLog, Head, Key, Overtaken, Receipt, Store, Write
-from maxcast_service.store.entries import Entry, declaration_entry, decoding_cost, deletion_entry
-from maxcast_service.store.samples import Samples
+from maxcast_service.store.base import DamagedLog, Key, Overtaken, Receipt, Samples, Store, Write
+from maxcast_service.store.entries import Head, declaration_entry, decoding_cost, deletion_entry
 
 Result = TypeVar("Result")
 _ATTEMPTS = 100  # of a write that other changes of settings or inputs keep overtaking
@@ -70,7 +69,7 @@ class Catalog:
         series = self.cache.get(series_id)
         if not series.is_at(head):
             try:
-                await series.follow(head)
+                await series.follow(Receipt(head, head))
             except NoSuchSeries:
                 return None
             self.cache.touch(series)
@@ -93,9 +92,8 @@ class Catalog:
             if series:
                 yield series
         if left_out:
-            callers.warn(
-                f"Left out, as the stored log is damaged: {some_names(left_out)}. Run `maxcast check`."
-            )
+            names = some_names(left_out)
+            callers.warn(f"Left out, as the stored log is damaged: {names}. Run `maxcast check`.")
 
     async def in_memory(self, heads: Sequence[tuple[str, Head]]) -> AsyncGenerator[Series, None]:
         """Those that need no loading, as they last stood: enough to price a request before it starts."""
@@ -231,7 +229,7 @@ class Catalog:
         async def write() -> Series:
             info = SeriesInfo.of(series := await self.find(series_id))
             await _check_changes(series, changes)
-            return await self._write(with_settings(Write(series_id, []), changes, info))
+            return await self.append(with_settings(Write(series_id, []), changes, info))
 
         await damage.verify(self.store, series_id)  # Or learning again might fail, with the change stored.
         series = await _until_not_overtaken(write)
@@ -266,18 +264,15 @@ class Catalog:
         if is_counter and (await self.store.head(twin) or await self.store.heads(twin + "{", "", 1)):
             self._declared.pop(series.metric, None)  # OpenMetrics declares that counter under this name.
         else:
-            await self.append(series.id, declaration_entry(is_counter))
+            await self.append(Write(series.id, [declaration_entry(is_counter)]))
 
     async def delete_points(self, series_id: str, first: int, last: int) -> Series:
         await damage.verify(self.store, series_id)  # Or learning again might fail, with the deletion stored.
-        series = await self.append(series_id, deletion_entry(first, last))
+        series = await self.append(Write(series_id, [deletion_entry(first, last)]))
         self.erased.add(series_id)
         return series
 
-    async def append(self, series_id: str, entry: Entry, only_after: Head | None = None) -> Series:
-        return await self._write(Write(series_id, [entry], only_after=only_after))
-
-    async def _write(self, write: Write) -> Series:
+    async def append(self, write: Write) -> Series:
         (receipt,) = await self.store.append([write])
         return await self._follow(write, receipt)
 
@@ -293,7 +288,7 @@ class Catalog:
     async def _follow(self, write: Write, receipt: Receipt) -> Series:
         series = self.cache.get(write.series)
         if not series.try_learn_next_point(receipt, write.entries[0]):
-            await series.follow_write(receipt, write.entries)
+            await series.follow(receipt, write.entries)
             self.cache.update_size(series)
         written = receipt.after.number - receipt.before.number
         self.backlog[series.id] += written

@@ -48,9 +48,8 @@ class Demo:
             f"demo/{process.name}": Parsed(Points(times, self._advance(process, seconds)))
             for process in PROCESSES
         }
-        for name, reading in zip(
-            _PERCENTAGES, (psutil.cpu_percent(), psutil.virtual_memory().percent), strict=True
-        ):
+        readings = psutil.cpu_percent(), psutil.virtual_memory().percent
+        for name, reading in zip(_PERCENTAGES, readings, strict=True):
             batches[name] = Parsed(Points(times[-1:], np.array([float(reading)])))
         await self._catalog.observe_many(batches, None)
 

@@ -57,9 +57,8 @@ class Housekeeper:
         if has_waited and catalog.collected - self._learned >= _BACKLOG_POINTS:
             self._learned, cache = catalog.collected, catalog.cache
             # Only series that stay in memory: what another learned would be lost again.
-            await self._learn_and(
-                self._save, (one for one in list(backlog) if one in cache or cache.has_room)
-            )
+            staying = (one for one in list(backlog) if one in cache or cache.has_room)
+            await self._learn_and(self._save, staying)
             self._learned_at = time.monotonic()
         if len(backlog) > _MOST_IN_BACKLOG:
             backlog.clear()  # Mostly series that have ended. Live ones come back.

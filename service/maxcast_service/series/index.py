@@ -12,8 +12,7 @@ from maxcast._data import NO_TIME, NO_VOCABULARY, Claims, Vocabulary
 from maxcast._engine import DEFAULTS, Settings, unseal
 from maxcast_service.selectors.rules import NO_POLICY, Policy
 from maxcast_service.series.spans import Spans
-from maxcast_service.store.base import EMPTY, Head
-from maxcast_service.store.entries import Entry, Kind, time_range
+from maxcast_service.store.entries import EMPTY, Entry, Head, Kind, time_range
 from maxcast_service.store.input_entries import inputs_in
 
 _NO_CLAIMS = Claims()
@@ -55,7 +54,7 @@ class LogIndex:
 
     def add(self, entry: Entry) -> tuple[int, int] | None:
         """Take in the next entry. Returns the times that it bears on."""
-        self.head = Head(entry.number, entry.id)
+        self.head = entry.head
         self.spans.add(entry, times := time_range(entry))
         if entry.kind == Kind.COUNTER_POINTS and not self.claims.is_named_as_counter:
             self.claims = self.claims._replace(is_metric=True, is_named_as_counter=True)

@@ -1,6 +1,5 @@
 """What a series has learned and under which assumptions, and learning it again when those fail."""
 
-from collections.abc import Callable, Iterable
 from functools import partial
 
 from maxcast._data import NO_TIME, Moves, Points, Verdict, decide_if_counter
@@ -22,7 +21,7 @@ OVERDUE = 4 * snapshots.EVERY
 class Learner:
     """A state assumes settings and a grid. It is None from a rewind until the replay that follows."""
 
-    __slots__ = ("_metric", "grid", "moves", "saving", "settings", "state")
+    __slots__ = ("_metric", "_saved_at", "grid", "moves", "settings", "snapshots", "state", "unsaved")
 
     def __init__(self, metric: str) -> None:
         self._metric = metric
@@ -30,18 +29,17 @@ class Learner:
         self.grid: Grid | None = None
         self.moves = _NO_MOVES  # as of the last state that was complete
         self.state: SeriesState | None = None
-        self.saving = Saving()
+        self.snapshots: list[Snapshot] = []  # oldest first
+        self.unsaved: dict[Snapshot, bytes] = {}  # those that the store does not have yet
+        self._saved_at = 0  # the log's number when the manifest was last stored
 
     @classmethod
     def resumed(cls, metric: str, saved: Manifest) -> "Learner":
         learner = cls(metric)
         learner.grid, learner.moves = saved.grid, saved.moves
         learner.settings = learner._wanted_settings(saved.index)
-        learner.saving = Saving(saved.snapshots, saved.index.head.number)
+        learner.snapshots, learner._saved_at = saved.snapshots, saved.index.head.number
         return learner
-
-    def manifest(self, index: LogIndex) -> Manifest:
-        return Manifest(index, self.grid, self.moves, self.saving.snapshots)
 
     def verdict(self, index: LogIndex) -> Verdict:
         return decide_if_counter(self._metric, index.settings.counter, index.claims, self.moves)
@@ -62,8 +60,8 @@ class Learner:
         self.rewind(NO_TIME)
 
     def follow_checkpoint(self, floor: int) -> None:
-        self.saving.keep(lambda saved: saved.newest > floor)
-        self.saving.make_due()
+        self.snapshots = [saved for saved in self.snapshots if saved.newest > floor]
+        self._saved_at = -OVERDUE  # The stored manifest is out of date.
         if self.state and self.state.newest < floor:
             self.state = None
 
@@ -85,7 +83,7 @@ class Learner:
     def rewind(self, time: int) -> None:
         """Drop all that was learned from `time` on."""
         self.state = None
-        self.saving.keep(lambda saved: saved.newest < time)
+        self.snapshots = [saved for saved in self.snapshots if saved.newest < time]
 
     async def start(self, points: Points) -> SeriesState:
         """An empty state on the grid that these points call for, which spares learning them twice."""
@@ -95,15 +93,15 @@ class Learner:
 
     async def learn(self, state: SeriesState, points: Points) -> None:
         cost = costs.learning(state, points)
-        if cost <= jobs.INSTANT and state.points + points.size - self.saving.newest < OVERDUE:
+        if cost <= jobs.INSTANT and state.points + points.size - self.saved_points < OVERDUE:
             state.learn(points)
         elif saved := await jobs.learn(partial(snapshots.learn_and_save, state, points), cost):
-            self.saving.add(saved, state.points)
+            self.add_snapshots(saved, state.points)
 
     async def replay(self, past: Past) -> None:
         """Learn from the latest checkpoint on. What that shows may call for another replay."""
         state = await past.state_from(lambda _: True)
-        self.saving.keep(lambda saved: saved.points <= state.points)
+        self.snapshots = [saved for saved in self.snapshots if saved.points <= state.points]
         self.grid = state.grid
         async for points in past.points(state.newest):
             if not state.points and state.grid is None:
@@ -114,37 +112,24 @@ class Learner:
         self.state = state
         self.rewind_if_outdated(state, past.index)
 
-
-class Saving:
-    __slots__ = ("_saved_at", "checkpoints", "unsaved")
-
-    def __init__(self, stored: Iterable[Snapshot] = (), saved_at: int = 0) -> None:
-        self.snapshots = list(stored)
-        self.unsaved: dict[Snapshot, bytes] = {}
-        self._saved_at = saved_at  # the log's number when the manifest was last stored
-
-    def add(self, new: dict[Snapshot, bytes], total: int) -> None:
-        """Take new checkpoints of a series that now has `total` points."""
-        self.snapshots = snapshots.thinned([*self.snapshots, *new], total)
-        self.unsaved |= new
-
-    def keep(self, is_valid: Callable[[Snapshot], bool]) -> None:
-        self.snapshots = list(filter(is_valid, self.snapshots))
-
     @property
-    def newest(self) -> int:
-        """How many points the newest checkpoint holds."""
+    def saved_points(self) -> int:
+        """How many points the newest snapshot holds."""
         return self.snapshots[-1].points if self.snapshots else 0
 
-    def make_due(self) -> None:
-        self._saved_at = -OVERDUE
+    def add_snapshots(self, new: dict[Snapshot, bytes], total_points: int) -> None:
+        self.snapshots = snapshots.thinned([*self.snapshots, *new], total_points)
+        self.unsaved |= new
 
-    def is_due(self, number: int, patience: int = OVERDUE) -> bool:
-        return bool(self.unsaved) or number - self._saved_at >= patience
+    def is_save_due(self, number: int, interval: int = OVERDUE) -> bool:
+        return bool(self.unsaved) or number - self._saved_at >= interval
 
-    async def save(self, store: Store, series: str, listing: Manifest) -> None:
+    async def save_if_due(self, store: Store, series: str, index: LogIndex, interval: int = OVERDUE) -> None:
+        """Store the new snapshots and a manifest. A failure is only reported, as the log has everything."""
+        if not self.is_save_due(index.head.number, interval):
+            return
         new = {saved.name: data for saved, data in self.unsaved.items() if saved in self.snapshots}
-        self.unsaved, self._saved_at = {}, listing.index.head.number
-        keep = {saved.name for saved in self.snapshots}
-        with background.reporting("snapshots", series):  # They only save time, so the request goes on.
-            await store.save_snapshots(series, new | {snapshots.MANIFEST: listing.to_bytes()}, keep)
+        self.unsaved, self._saved_at = {}, index.head.number
+        with background.reporting("snapshots", series):
+            new[snapshots.MANIFEST] = Manifest(index, self.grid, self.moves, self.snapshots).to_bytes()
+            await store.save_snapshots(series, new, {saved.name for saved in self.snapshots})

@@ -89,7 +89,7 @@ class Past:
             reached = span.after
             while reached < span.upto:
                 page = await self.store.read(self.series, reached, span.upto)
-                if not page or page[0].number - page[0].size != reached:
+                if not page or page[0].start != reached:
                     await damage.verify(self.store, self.series)
                     raise LogChanged(self.series)
                 entries += page
@@ -118,10 +118,9 @@ class Past:
         if entry.kind != Kind.CHECKPOINT:  # A later one has replaced it.
             raise LogChanged(self.series)
 
-        def load() -> SeriesState:
-            return reconfigured(load_state(entry.body)[0], self.settings, self.grid)
-
-        return await jobs.learn(load, jobs.SMALL)
+        return await jobs.learn(
+            lambda: reconfigured(load_state(entry.body)[0], self.settings, self.grid), jobs.SMALL
+        )
 
     async def _saved_state(self, snapshot: Snapshot) -> SeriesState | None:
         if (data := await self.store.snapshot(self.series, snapshot.name)) is None:

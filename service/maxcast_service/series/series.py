@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from maxcast._base import NotFound, quoted
-from maxcast._data import NO_TIME, NO_VOCABULARY, NOW, Basis, Points, Verdict, Vocabulary
+from maxcast._data import NO_TIME, NO_VOCABULARY, NOW, Points, Verdict, Vocabulary
 from maxcast._engine import DEFAULTS, AutoModel, OpenStep, SeriesState, Settings
 from maxcast._time import Grid
 from maxcast_service.runtime import costs, jobs
@@ -20,9 +20,19 @@ from maxcast_service.series import snapshots
 from maxcast_service.series.index import LogIndex
 from maxcast_service.series.learner import Learner
 from maxcast_service.series.past import LogChanged, Past
+from maxcast_service.series.snapshots import load_manifest
 from maxcast_service.store import damage
-from maxcast_service.store.base import EMPTY, Head, Receipt, Store
-from maxcast_service.store.entries import Entry, Kind, decoding_cost, merged, numbered, only_point
+from maxcast_service.store.base import Receipt, Store
+from maxcast_service.store.entries import (
+    EMPTY,
+    Entry,
+    Head,
+    Kind,
+    decoding_cost,
+    merged,
+    numbered,
+    only_point,
+)
 from maxcast_service.store.input_entries import merged_inputs
 
 Result = TypeVar("Result")
@@ -62,10 +72,6 @@ class SeriesView(NamedTuple):
     id: str
     settings: Settings
     state: SeriesState
-    counter_basis: Basis
-    inputs: Vocabulary
-    own: Settings
-    policy: Policy
 
     def surprise(self) -> float | None:
         return OpenStep(self.state).surprise(self.settings.model)
@@ -116,12 +122,8 @@ class Series:
     @property
     def nbytes(self) -> int:
         answers = sum(len(answer.body) for answer in self.answers.values()) if self.answers else 0
-        return (
-            _OVERHEAD_BYTES
-            + self.index.spans.nbytes
-            + answers
-            + (self._learner.state.nbytes if self._learner.state else 0)
-        )
+        state = self._learner.state
+        return _OVERHEAD_BYTES + self.index.spans.nbytes + answers + (state.nbytes if state else 0)
 
     @property
     def _idle_model(self) -> AutoModel | None:
@@ -149,31 +151,24 @@ class Series:
     def past(self) -> Past:
         """A view that stays as it is while the series moves on."""
         learner = self._learner
-        saved = learner.saving.snapshots.copy()
+        saved = learner.snapshots.copy()
         return Past(self._store, self.id, self.index.copy(), saved, learner.settings, learner.grid)
 
-    def view(self, *, is_kept: bool) -> SeriesView:
-        """One that `is_kept` past an `await` has a copy of the state, which later points leave as it is."""
-        index, state = self.index, self.state.copy() if is_kept else self.state
-        return SeriesView(
-            self.id, self.settings, state, self.verdict.basis, index.inputs, index.own, index.policy
-        )
+    def _view(self, cost: float) -> SeriesView:
+        """Work that goes to a thread gets a copy of the state, since new points may arrive meanwhile."""
+        return SeriesView(self.id, self.settings, self.state.copy() if cost > jobs.INSTANT else self.state)
 
     async def read(self, work: Callable[[SeriesView], Result]) -> Result:
         """Work that asks the series' own model about its newest step."""
         cost = costs.scoring(self.state, self.settings.model)
-        return await jobs.learn(partial(work, self.view(is_kept=cost > jobs.INSTANT)), cost)
+        return await jobs.learn(partial(work, self._view(cost)), cost)
 
     async def compute(self, work: Callable[[SeriesView], Result], cost: float) -> Result:
         """Work for a reader, on the series as it is now."""
-        return await jobs.compute(partial(work, self.view(is_kept=cost > jobs.INSTANT)), cost)
+        return await jobs.compute(partial(work, self._view(cost)), cost)
 
     def is_at(self, head: Head) -> bool:
         return self.index.head == head and self._learner.state is not None and not self._lock.locked()
-
-    async def follow(self, head: Head) -> None:
-        """Catch up with the log, at least as far as `head`."""
-        await self.follow_write(Receipt(head, head), ())
 
     def try_learn_next_point(self, receipt: Receipt, entry: Entry) -> bool:
         """A cheaper `follow_write` for one point that simply comes next. False if more is needed."""
@@ -188,7 +183,7 @@ class Series:
         entry = Entry(after.number, entry.kind, 1, after.id, entry.body)
         moment, value = only_point(entry)
         may_be_slow = state.fills_zeros or state.has_regressors
-        if self._learner.saving.is_due(after.number) or moment <= state.newest or may_be_slow:
+        if self._learner.is_save_due(after.number) or moment <= state.newest or may_be_slow:
             return False
         now = time.monotonic()
         self._written_at, self._is_written_often = now, now - self._written_at < _BUSY_SECONDS
@@ -197,7 +192,7 @@ class Series:
         state.learn(Points(np.array([moment]), np.array([value])))
         return not self._learner.rewind_if_outdated(state, self.index)
 
-    async def follow_write(self, receipt: Receipt, entries: Sequence[Entry]) -> None:
+    async def follow(self, receipt: Receipt, entries: Sequence[Entry] = ()) -> None:
         """Catch up after appending `entries`, without reading them back if nothing came between."""
         async with self._lock:
             try:
@@ -208,18 +203,19 @@ class Series:
                         await self._replay_if_needed()
                 if self.index.head != receipt.after or self._learner.state is None:
                     await self._read_log(receipt.after)
-                await self._save_if_due()
+                await self._learner.save_if_due(self._store, self.id, self.index)
             except BaseException:
                 self._reset()
                 raise
 
     async def _read_log(self, head: Head) -> None:
         """Read on from memory; failing that from the snapshots; failing that from the log's start."""
+        policy = self.index.policy
         for source in ("memory", "snapshots", "start", "start"):
             if source == "memory" and self.index.head == EMPTY:
                 continue
-            if source == "snapshots":
-                await self._load_manifest()
+            if source == "snapshots" and (found := await load_manifest(self._store, self.id, policy)):
+                self.index, self._learner = found.index, Learner.resumed(self.metric, found)
             try:
                 await self._catch_up(head)
                 await self._replay_if_needed()
@@ -295,8 +291,8 @@ class Series:
         if self.index.has_stale_inputs:
             await self._reread_inputs()
         while self._learner.state is None:
-            if self._learner.saving.unsaved:  # The replay may start from one of them.
-                await self._save_if_due()
+            if self._learner.unsaved:  # The replay may start from one of them.
+                await self._learner.save_if_due(self._store, self.id, self.index)
             await self._learner.replay(self.past())
 
     async def _reread_inputs(self) -> None:
@@ -309,20 +305,10 @@ class Series:
     async def save(self, *, is_stopping: bool = False) -> None:
         """Take a snapshot of the present, if that would spare a restart much."""
         async with self._lock:
-            learner, saving = self._learner, self._learner.saving
+            learner = self._learner
             if (state := learner.state) is None:
                 return
-            is_worthwhile = is_stopping and state.points - saving.newest >= _WORTH_SAVING
-            if is_worthwhile or snapshots.is_due(state.points, saving.newest):
-                saving.add(snapshots.take(state), state.points)
-            if saving.is_due(self.index.head.number, snapshots.EVERY):
-                await saving.save(self._store, self.id, learner.manifest(self.index))
-
-    async def _save_if_due(self) -> None:
-        learner = self._learner
-        if learner.saving.is_due(self.index.head.number):
-            await learner.saving.save(self._store, self.id, learner.manifest(self.index))
-
-    async def _load_manifest(self) -> None:
-        if found := await snapshots.load_manifest(self._store, self.id, self.index.policy):
-            self.index, self._learner = found.index, Learner.resumed(self.metric, found)
+            is_worthwhile = is_stopping and state.points - learner.saved_points >= _WORTH_SAVING
+            if is_worthwhile or snapshots.is_due(state.points, learner.saved_points):
+                learner.add_snapshots(snapshots.take(state), state.points)
+            await learner.save_if_due(self._store, self.id, self.index, snapshots.EVERY)

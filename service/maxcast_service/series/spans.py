@@ -55,7 +55,7 @@ class Spans:
             grown = _SPAN.pack(newest[0], entry.number, entry.id, min(first, newest[3]), max(last, newest[4]))
             self._bytes = self._bytes[: -_SPAN.size] + grown
         else:
-            self._bytes += _SPAN.pack(entry.number - entry.size, entry.number, entry.id, first, last)
+            self._bytes += _SPAN.pack(entry.start, entry.number, entry.id, first, last)
             self.thin(_MOST)
 
     def thin(self, most: int) -> None:

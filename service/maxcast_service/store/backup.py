@@ -2,25 +2,54 @@
 
 import base64
 import gzip
-from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator
+import zlib
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import BinaryIO
+from typing import Annotated, Any, BinaryIO, NamedTuple
 
 import orjson
+from pydantic import Field, TypeAdapter
 
-from maxcast._base import NotFound, Unavailable, quoted
+from maxcast._base import BadInput, NotFound, Unavailable, quoted
+from maxcast._data import checked_id
 from maxcast_service.runtime.errors import Conflict
 from maxcast_service.store import damage
-from maxcast_service.store.base import EMPTY, PAGE, DamagedLog, Head, Store, TooManySeries, Write
-from maxcast_service.store.entries import FORMAT, Entry, Kind, merged, point_records, trimmed_upto
-from maxcast_service.store.export_file import NAME, Page, pages_of
+from maxcast_service.store.base import PAGE, DamagedLog, NewerFormat, Store, TooManySeries, Write
+from maxcast_service.store.entries import (
+    EMPTY,
+    FORMAT,
+    Entry,
+    Head,
+    Kind,
+    merged,
+    point_records,
+    trimmed_upto,
+)
 from maxcast_service.store.slices import between, plain_records
+from maxcast_service.store.soundness import Count, is_sound
 
 Progress = Callable[[int], None]  # told of each series, or page of one, that is done
 OnDamage = Callable[[str, damage.Survey], None]
 _COMPARED = 8192  # numbers; more than packing joins into one entry
 _AT_ONCE = 200  # series that share a commit on import
+NAME = "maxcast export"
+_EntryId = Annotated[int, Field(strict=True, ge=0, lt=1 << 63)]
+_ENTRIES = TypeAdapter(Annotated[list[tuple[Count, Kind, Count, _EntryId, str]], Field(min_length=1)])
+_UNREADABLE = (OSError, EOFError, zlib.error, ValueError, LookupError, OverflowError, TypeError, BadInput)
+
+
+class Page(NamedTuple):
+    series: str
+    entries: list[Entry]
+
+    @property
+    def after(self) -> int:
+        return self.entries[0].start
+
+    @property
+    def head(self) -> Head:
+        return self.entries[-1].head
 
 
 async def export(store: Store, out: BinaryIO, progress: Progress, on_damage: OnDamage | None = None) -> int:
@@ -72,8 +101,8 @@ async def _whole_log(store: Store, series: str, head: Head | None) -> list[Page]
             pages.append(page)
             reached = page.head.number
             if reached == head.number:  # A later deletion may have blanked what was just read.
-                async for deletion in _deletions_after(store, series, reached):
-                    head = Head(deletion.number, deletion.id)
+                for deletion in await _deletions_after(store, series, reached):
+                    head = deletion.head
         # A trimmed log needs the base that was appended when it was trimmed.
         trimmed = max((trimmed_upto(page.entries) for page in pages), default=0)
         if pages and pages[-1].head == head and pages[0].after <= trimmed:
@@ -84,16 +113,12 @@ async def _whole_log(store: Store, series: str, head: Head | None) -> list[Page]
     raise Unavailable(f"The series {quoted(series)} kept changing while it was read; try again.")
 
 
-async def _deletions_after(store: Store, series: str, after: int) -> AsyncIterator[Entry]:
-    upto = (await store.head(series) or EMPTY).number
+async def _deletions_after(store: Store, series: str, after: int) -> list[Entry]:
+    upto, found = (await store.head(series) or EMPTY).number, []
     while after < upto and (entries := await store.read(series, after, upto)):
-        for deletion in _deletions(entries):
-            yield deletion
+        found += [entry for entry in entries if entry.kind == Kind.DELETION]
         after = entries[-1].number
-
-
-def _deletions(entries: Iterable[Entry]) -> list[Entry]:
-    return [entry for entry in entries if entry.kind == Kind.DELETION]
+    return found
 
 
 async def restore(store: Store, file: Path, progress: Progress, only: Collection[str] = ()) -> int:
@@ -114,7 +139,7 @@ async def restore(store: Store, file: Path, progress: Progress, only: Collection
             if page.series in writes or len(writes) == _AT_ONCE or size > 1 << 20:
                 await store.append(list(writes.values()))
                 writes, size = {}, 0
-            skip = entries[0].number - entries[0].size - head.number
+            skip = entries[0].start - head.number
             writes[page.series] = Write(page.series, entries, only_after=head, skip=skip)
             held[page.series], size = page.head, size + page.head.number - page.after
         progress(1)
@@ -131,7 +156,7 @@ async def _compare(store: Store, file: Iterable[Page]) -> dict[str, Head]:
         shared: list[Entry] = []  # the end of what both should hold
         later: list[Entry] = []  # deletions that only the file has
         for page in pages:
-            later += [deletion for deletion in _deletions(page.entries) if deletion.number > head.number]
+            later += [one for one in page.entries if one.kind == Kind.DELETION and one.number > head.number]
             if page.after < head.number:
                 end = min(head.number, page.head.number)
                 shared = between(shared + page.entries, end - _COMPARED, end)
@@ -149,11 +174,11 @@ async def _compare(store: Store, file: Iterable[Page]) -> dict[str, Head]:
 
 async def _agrees(store: Store, series: str, theirs: list[Entry], later: list[Entry]) -> bool:
     """Packing drops marks on either side. So find the last that both have, and compare what follows it."""
-    start, end = theirs[0].number - theirs[0].size, theirs[-1].number
+    start, end = theirs[0].start, theirs[-1].number
     ours: list[Entry] = []
     while page := await store.read(series, ours[-1].number if ours else start, end):
         ours += page
-    common = {(entry.number, entry.id) for entry in ours} & {(entry.number, entry.id) for entry in theirs}
+    common = {entry.head for entry in ours} & {entry.head for entry in theirs}
     after = max(common)[0] if common else 0
     if after < start or not ours:
         return False
@@ -161,7 +186,7 @@ async def _agrees(store: Store, series: str, theirs: list[Entry], later: list[En
     if _contents(ours) == _contents(theirs):
         return True
     # The longer log may have blanked points that it deleted later.
-    later = later + [deletion async for deletion in _deletions_after(store, series, end)]
+    later = later + await _deletions_after(store, series, end)
     if not later or not all(entry.holds_points for entry in ours + theirs):
         return False
     left = [merged(entries + later) for entries in (ours, theirs)]
@@ -170,3 +195,48 @@ async def _agrees(store: Store, series: str, theirs: list[Entry], later: list[En
 
 def _contents(entries: list[Entry]) -> bytes:
     return b"".join(plain_records(entry) if entry.holds_points else entry.body for entry in entries)
+
+
+def pages_of(path: Path) -> Iterator[Page]:
+    try:
+        with gzip.open(path) as file:
+            heading = orjson.loads(file.readline(1000))
+            if heading["file"] != NAME:
+                raise ValueError("it has another heading")
+            if heading["format"] > FORMAT:
+                raise NewerFormat(f"The file {path}", heading["format"])
+            yield from _checked_logs(map(orjson.loads, file))
+    except _UNREADABLE as error:
+        cause = " ".join(str(error).split())[:200]
+        raise BadInput(f"{path} is not a whole maxcast export ({cause}). Nothing was imported.") from None
+
+
+def _checked_logs(lines: Iterator[Any]) -> Iterator[Page]:
+    seen: set[str] = set()
+    for series, own in groupby(lines, lambda line: None if "total" in line else line["series"]):
+        if series is None:
+            if [line["total"] for line in own] != [len(seen)] or next(lines, None) is not None:
+                raise ValueError("its count of series is wrong")
+            return
+        if not isinstance(series, str) or series in seen:
+            raise ValueError(f"the id {quoted(series)} comes twice, or is not text")
+        seen.add(checked_id(series))
+        yield from _checked_log(series, own)
+    raise ValueError("it ends early")
+
+
+def _checked_log(series: str, lines: Iterator[Any]) -> Iterator[Page]:
+    numbers: list[int] = []  # where the log starts, and where each entry ends
+    trimmed = 0
+    for line in lines:
+        rows = _ENTRIES.validate_python(line["entries"])
+        page = Page(series, [Entry(*row[:4], base64.b64decode(row[4], validate=True)) for row in rows])
+        numbers = numbers or [max(page.after, 0)]
+        for entry in page.entries:
+            numbers.append(numbers[-1] + entry.size)
+            if entry.number != numbers[-1] or not is_sound(entry):
+                raise ValueError(f"entry {entry.number} of {quoted(series)} is damaged")
+        trimmed = max(trimmed, trimmed_upto(page.entries))
+        yield page
+    if trimmed not in numbers:
+        raise ValueError(f"{quoted(series)} lacks its start, and no base stands in for just that")

@@ -3,16 +3,27 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from maxcast._base import Refusal, quoted
+from maxcast._data import Points
 from maxcast_service.runtime import jobs, telemetry
 from maxcast_service.runtime.errors import Conflict, Forbidden
-from maxcast_service.store.entries import FORMAT, POINT, Entry, Kind, point_entries, point_records
+from maxcast_service.store.entries import (
+    EMPTY,
+    FORMAT,
+    POINT,
+    Entry,
+    Head,
+    Kind,
+    point_entries,
+    point_records,
+)
 from maxcast_service.store.rows import entries_in, reading_cost
-from maxcast_service.store.samples import Samples
 from maxcast_service.store.slices import between, following
 
 log = logging.getLogger("maxcast")
@@ -21,14 +32,24 @@ PAGE = 512  # rows
 QUICK_SIZE = 8192  # Up to so many numbers of a log are read on the event loop.
 
 
-class Head(NamedTuple):
-    """Names an entry, usually a log's last."""
+@dataclass(frozen=True)
+class Samples:
+    """A collector's batch: many series with a few timestamped points each."""
 
-    number: int
-    id: int
+    ids: list[str]
+    is_counter: NDArray[np.bool_]  # one for each id
+    owners: NDArray[np.int32]  # for each point, its place in `ids`
+    points: Points
 
-
-EMPTY = Head(0, 0)
+    def without(self, ids: Collection[str]) -> "Samples":
+        if not ids:
+            return self
+        unwanted = set(ids)
+        kept = np.array([series not in unwanted for series in self.ids])
+        their_points = kept[self.owners]
+        owners = (kept.cumsum(dtype=np.int32) - 1)[self.owners[their_points]]
+        left = [series for series in self.ids if series not in unwanted]
+        return Samples(left, self.is_counter[kept], owners, self.points.part(their_points))
 
 
 class Key(NamedTuple):
@@ -85,7 +106,6 @@ class DamagedLog(Refusal):
             f"The stored log of the series {quoted(series, 200)} is damaged at entry {number}; "
             "run `maxcast check --repair`, which keeps all of it that is whole."
         )
-        self.number = number
 
 
 class NewerFormat(Refusal):
@@ -107,10 +127,8 @@ class Store(ABC):
     def __init__(self, max_series: int) -> None:
         self.max_series = max_series
         # Both are as far as this process has found.
-        self.damaged: dict[str, DamagedLog] = {}
-        self.garbled: dict[
-            str, bytes
-        ] = {}  # Ids that are no longer text, and so are in no list: with escapes.
+        self.damaged: dict[str, int] = {}  # For each damaged series, the number of a damaged entry
+        self.garbled: dict[str, bytes] = {}  # Series ids that are no longer UTF-8, by their escaped form
 
     async def __aenter__(self) -> Self:
         await self.open()
@@ -124,12 +142,12 @@ class Store(ABC):
         damage = DamagedLog(series, number)
         if series not in self.damaged:
             log.error("%s", damage)
-        self.damaged[series] = damage
+        self.damaged[series] = number
         self._count_damage()
-        return DamagedLog(series, number)  # Another, or the one that is kept would hold on to a traceback.
+        return damage
 
     def forget_damage(self, series: str) -> None:
-        if self.damaged.pop(series, None):
+        if self.damaged.pop(series, None) is not None:
             self._count_damage()
 
     def _count_damage(self) -> None:
@@ -139,9 +157,8 @@ class Store(ABC):
         """Of rows that were read together, and so must follow one another."""
         entries: list[Entry] = []
         for row in rows:
-            if (found := entries_in(row)) is None or (
-                entries and row.number - row.size != entries[-1].number
-            ):
+            found = entries_in(row)
+            if found is None or (entries and row.start != entries[-1].number):
                 raise self.note_damage(series, row.number)
             entries += found
         return entries
@@ -186,7 +203,7 @@ class Store(ABC):
         """A page of what follows an entry. None if the log does not have that entry, with that mark."""
         if known == EMPTY:
             return await self.read(series, 0, upto) or None
-        return following(await self.read(series, known.number - 1, max(upto, known.number)), *known)
+        return following(await self.read(series, known.number - 1, max(upto, known.number)), known)
 
     @abstractmethod
     async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
@@ -232,11 +249,9 @@ class Store(ABC):
     async def delete(self, series: str, only_at: Head | None = None) -> bool:
         """False if there is no such series, or if it has another head than `only_at`."""
 
-    @abstractmethod
     async def flush(self) -> None:
         """Turn all that has been written into rows of logs, where it can be packed."""
 
-    @abstractmethod
     async def release_space(self, *, is_busy: bool) -> None:
         """Give back the room that dropped rows took."""
 
@@ -244,7 +259,7 @@ class Store(ABC):
         """As `append` would take them quickest. It is for a long write that may have to be tried again."""
         return list(entries)
 
-    async def rename_garbled(self) -> None:  # noqa: B027
+    async def rename_garbled(self) -> None:
         """Give each series in `garbled` the id that it has there."""
 
     async def structural_faults(self) -> list[str]:

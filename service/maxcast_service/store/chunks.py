@@ -73,7 +73,7 @@ def decoded(chunk: Entry) -> list[Entry]:
     for length in _LENGTHS.unpack_from(chunk.body, _CHECKSUM.size):
         parts.append(chunk.body[at : (at := at + length)])
     listing, records = bytes(cramjam.zstd.decompress(parts[0])), _records(*parts[1:])
-    entries, number, at, taken = [], chunk.number - chunk.size, 0, 0
+    entries, number, at, taken = [], chunk.start, 0, 0
     while at < len(listing):
         kind, size, entry_id, length = _LISTED.unpack_from(listing, at)
         at += _LISTED.size

@@ -11,9 +11,9 @@ import numpy as np
 
 from maxcast._data import EARLIEST
 from maxcast_service.runtime import costs, jobs
-from maxcast_service.store.base import Head, Store
+from maxcast_service.store.base import Store
 from maxcast_service.store.chunks import FULL, SMALL, chunk_of, is_chunk
-from maxcast_service.store.entries import POINT, Entry, Kind, deleted_range, has_boundary, points_of
+from maxcast_service.store.entries import POINT, Entry, Head, Kind, deleted_range, has_boundary, points_of
 from maxcast_service.store.input_entries import blanked_inputs
 from maxcast_service.store.rows import kind_of, lacks_checksum
 from maxcast_service.store.slices import between, following, plain_records
@@ -55,14 +55,14 @@ async def compact(store: Store, series: str, head: int, spare: int = 0) -> None:
 async def trim(store: Store, series: str, upto: Head) -> None:
     """Drop the entries up to this one, if it is in the log."""
     for row in await store.rows(series, upto.number - 1, upto.number):
-        rest = following(between(store.entries_in(series, [row]), upto.number - 1, row.number), *upto)
+        rest = following(between(store.entries_in(series, [row]), upto.number - 1, row.number), upto)
         if rest is not None:
             kept = chunk_of(rest, row.kind if is_chunk(row) else SMALL) if rest else None
-            await store.replace(series, None, Head(row.number, row.id), kept)
+            await store.replace(series, None, row.head, kept)
 
 
 def _is_old(row: Entry, head: int) -> bool:
-    return row.number - row.size <= head - _RECENT
+    return row.start <= head - _RECENT
 
 
 async def _rows(store: Store, series: str, after: int, upto: int) -> AsyncIterator[Entry]:
@@ -75,7 +75,7 @@ async def _rows(store: Store, series: str, after: int, upto: int) -> AsyncIterat
 
 async def _merge(store: Store, series: str, rows: list[Entry], kind: int, spare: int) -> bool:
     """False if the rows have changed meanwhile."""
-    start = rows[0].number - rows[0].size
+    start = rows[0].start
     if sum(row.size for row in rows) != rows[-1].number - start:
         return False
     # An eraser is packed only once it has done its work, so that a crash cannot leave that undone.
@@ -86,7 +86,7 @@ async def _merge(store: Store, series: str, rows: list[Entry], kind: int, spare:
     # What is in a chunk already was joined then, around a mark that may still be needed.
     joined_upto = max((row.number for row in rows if is_chunk(row)), default=0)
     chunk = chunk_of(_joined(entries, joined_upto, spare), kind)
-    return await store.replace(series, start, Head(chunk.number, chunk.id), chunk)
+    return await store.replace(series, start, chunk.head, chunk)
 
 
 async def _erase_before(store: Store, series: str, upto: int, erasers: list[Entry]) -> bool:
@@ -95,7 +95,7 @@ async def _erase_before(store: Store, series: str, upto: int, erasers: list[Entr
         entries = store.entries_in(series, [row])
         if is_chunk(row) and (left := _erased(entries, erasers)) != entries:
             chunk = await jobs.learn(partial(chunk_of, left, row.kind), costs.compressing(row.size))
-            if not await store.replace(series, row.number - row.size, Head(row.number, row.id), chunk):
+            if not await store.replace(series, row.start, row.head, chunk):
                 return False
         await turns.share()
     return True
@@ -135,8 +135,7 @@ def _joined(entries: Sequence[Entry], after: int, spare: int) -> list[Entry]:
     for entry, next_entry in zip(entries, [*entries[1:], None], strict=True):
         run.append(entry)
         goes_on = next_entry and entry.holds_points and next_entry.kind == entry.kind and entry.number > after
-        start = entry.number - entry.size
-        if not goes_on or has_boundary(start, entry.number) or start < spare <= entry.number:
+        if not goes_on or has_boundary(entry.start, entry.number) or entry.start < spare <= entry.number:
             size = sum(part.size for part in run)
             body = b"".join(map(plain_records, run)) if len(run) > 1 else entry.body
             joined.append(entry._replace(size=size, body=body))

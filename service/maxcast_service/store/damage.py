@@ -10,9 +10,11 @@ import numpy as np
 from maxcast._base import Unavailable, quoted
 from maxcast._data import EARLIEST, NO_TIME, Points
 from maxcast_service.runtime import jobs
-from maxcast_service.store.base import EMPTY, DamagedLog, Head, Overtaken, Store, Write
+from maxcast_service.store.base import DamagedLog, Overtaken, Store, Write
 from maxcast_service.store.entries import (
+    EMPTY,
     Entry,
+    Head,
     Kind,
     new_entry,
     new_entry_id,
@@ -70,9 +72,8 @@ def _stand_ins(loss: Loss, *, is_untimed: bool) -> list[Entry]:
     """Without timestamps only its place tells a step's season, so lost points become empty steps."""
     size = loss.upto - loss.after
     if is_untimed:
-        return numbered(
-            point_entries(point_records(Points(np.full(size, NO_TIME), np.full(size, np.nan)))), loss.after
-        )
+        empty_steps = Points(np.full(size, NO_TIME), np.full(size, np.nan))
+        return numbered(point_entries(point_records(empty_steps)), loss.after)
     return numbered([new_entry(Kind.LOST, b"", size)] if size else [], loss.after)
 
 
@@ -93,8 +94,8 @@ async def survey(store: Store, series: str) -> Survey | None:
 
 async def verify(store: Store, series: str) -> None:
     """Raise `DamagedLog` unless the series is whole, or absent."""
-    if known := store.damaged.get(series):  # Usually it is still there, which one row shows.
-        await store.read(series, known.number - 1, known.number)
+    if (number := store.damaged.get(series)) is not None:  # Usually it is still there, which one row shows.
+        await store.read(series, number - 1, number)
     if (found := await survey(store, series)) and found.losses:
         raise store.note_damage(series, found.losses[0].upto)
     store.forget_damage(series)
@@ -113,8 +114,8 @@ async def repair(store: Store, series: str) -> Survey | None:
 async def _replace(store: Store, series: str, found: Survey) -> bool:
     """Points that come meanwhile are carried over. False if the log has changed in some other way."""
     entries, head = store.compressed(found.salvaged()), found.head
-    start = entries[0].number - entries[0].size
-    last = Head(found.entries[-1].number, found.entries[-1].id) if found.entries else EMPTY
+    start = entries[0].start
+    last = found.entries[-1].head if found.entries else EMPTY
     for _ in range(_ATTEMPTS_UNDER_A_FEED):
         with suppress(Overtaken):
             await store.append([Write(series, entries, only_after=head, skip=start, replaces_log=True)])
@@ -123,7 +124,7 @@ async def _replace(store: Store, series: str, found: Survey) -> bool:
         if not ends_whole or (newer := await store.read_after(series, last, latest.number)) is None:
             return False
         entries += map(_with_new_id, newer)
-        head = last = Head(newer[-1].number, newer[-1].id) if newer else last
+        head = last = newer[-1].head if newer else last
     return False
 
 
@@ -144,7 +145,7 @@ async def _read_past_damage(store: Store, series: str) -> Survey | None:
             has_bad_row |= found is None
             entries += between(found or [], entries[-1].number if entries else 0, _LAST_NUMBER)
         await turns.share()
-    ends_at_head = bool(entries) and stored_head == Head(entries[-1].number, entries[-1].id)
+    ends_at_head = bool(entries) and stored_head == entries[-1].head
     has_bad_head = bool(entries) and not ends_at_head and await store.stored_head(series) == stored_head
     if head.number > (reached := max(stored_head.number, entries[-1].number if entries else 0)):
         try:
@@ -163,5 +164,5 @@ def _entries_by_row(rows: list[Entry]) -> list[list[Entry] | None]:
 
 def _gaps(entries: list[Entry], start: int, end: int) -> list[Loss]:
     afters = [start, *(entry.number for entry in entries)]
-    uptos = [*(entry.number - entry.size for entry in entries), min(end, afters[-1] + _LONGEST_LOSS)]
+    uptos = [*(entry.start for entry in entries), min(end, afters[-1] + _LONGEST_LOSS)]
     return [Loss(after, upto) for after, upto in zip(afters, uptos, strict=True) if after < upto]

@@ -45,6 +45,16 @@ class Kind(IntEnum):
     LOST = 10  # no body: it stands where a repair dropped damaged entries
 
 
+class Head(NamedTuple):
+    """Names an entry, usually a log's last."""
+
+    number: int
+    id: int
+
+
+EMPTY = Head(0, 0)
+
+
 class Entry(NamedTuple):
     number: int  # given by the store
     kind: int
@@ -53,6 +63,15 @@ class Entry(NamedTuple):
     # the time that the store stamped the entry with.
     id: int
     body: bytes
+
+    @property
+    def start(self) -> int:
+        """The number of the entry before this one."""
+        return self.number - self.size
+
+    @property
+    def head(self) -> Head:
+        return Head(self.number, self.id)
 
     @property
     def holds_points(self) -> bool:

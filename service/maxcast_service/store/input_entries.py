@@ -68,9 +68,8 @@ def inputs_in(entry: Entry) -> Inputs:
     first, _, length = INPUTS_HEAD.unpack_from(entry.body)
     start = INPUTS_HEAD.size + length
     labels = orjson.loads(entry.body[INPUTS_HEAD.size : start])
-    size, rest = divmod(
-        len(entry.body) - start, 8 + sum(8 if known is None else 1 for known in labels.values())
-    )
+    row_bytes = 8 + sum(8 if known is None else 1 for known in labels.values())
+    size, rest = divmod(len(entry.body) - start, row_bytes)
     if rest:
         raise ValueError("its inputs are cut short")
     times = np.frombuffer(entry.body, "<i8", size, start) + (entry.number if first < EARLIEST else 0)
@@ -78,11 +77,10 @@ def inputs_in(entry: Entry) -> Inputs:
     start += 8 * size
     for name, known in labels.items():
         stored = np.frombuffer(entry.body, "<f8" if known is None else "u1", size, start)
-        columns[name] = (
-            stored.copy()
-            if known is None
-            else np.array([*known, None], object)[np.minimum(stored, len(known))]
-        )
+        if known is None:
+            columns[name] = stored.copy()
+        else:
+            columns[name] = np.array([*known, None], object)[np.minimum(stored, len(known))]
         start += stored.nbytes
     return Inputs(times, columns)
 
@@ -113,23 +111,23 @@ def _undeleted(entries: Sequence[Entry]) -> list[Inputs]:
 
 
 def _after_deletion(parts: list[Inputs], first: int, last: int) -> list[Inputs]:
-    kept, lost_a_word = [], set()
+    kept, lost_text = [], set()
     for part in parts:
         if part.times[0] <= last and part.times[-1] >= first:
             is_gone = (part.times >= first) & (part.times <= last)
-            lost_a_word |= _names_with_words(part.part(is_gone))
+            lost_text |= _names_with_text(part.part(is_gone))
             part = part.part(~is_gone)
         if part.size:
             kept.append(part)
     # Numbers that came beside a word were stored as labels. With the last word gone, they are numbers again.
-    if lost_a_word and (numeric := lost_a_word.difference(*map(_names_with_words, kept))):
+    if lost_text and (numeric := lost_text.difference(*map(_names_with_text, kept))):
         for place, (times, columns) in enumerate(kept):
             restored = {name: as_numbers(columns[name]) for name in numeric & columns.keys()}
             kept[place] = Inputs(times, {**columns, **restored})
     return kept
 
 
-def _names_with_words(rows: Inputs) -> set[str]:
+def _names_with_text(rows: Inputs) -> set[str]:
     """The inputs that have a label which is not a number."""
     return {
         name
@@ -146,9 +144,8 @@ def blanked_inputs(entry: Entry, first: int, last: int) -> Entry:
     for column in rows.columns.values():
         if not has_labels(column):
             column[gone & is_given(column)] = 0
-    return entry._replace(
-        body=_body(rows._replace(times=rows.times - entry.number * (rows.times < EARLIEST)))
-    )
+    stored_times = rows.times - entry.number * (rows.times < EARLIEST)
+    return entry._replace(body=_body(rows._replace(times=stored_times)))
 
 
 def are_sound(entry: Entry) -> bool:
@@ -160,17 +157,14 @@ def are_sound(entry: Entry) -> bool:
         return False
     times, columns = inputs_in(entry)
     check_names(columns)
-    shift, lists = (
-        entry.number if first < EARLIEST else 0,
-        [known for known in labels.values() if known is not None],
-    )
+    shift = entry.number if first < EARLIEST else 0
+    lists = [known for known in labels.values() if known is not None]
+    numbers = [column for column in columns.values() if not has_labels(column)]
     return bool(
         len(times)
         and (NO_TIME < first <= last < NO_TIME // 2 or EARLIEST <= first <= last <= LATEST)
         and (times[0], times[-1]) == (first + shift, last + shift)
         and (times[1:] > times[:-1]).all()
         and all(len(known) <= limits.LABELS and all(type(label) is str for label in known) for known in lists)
-        and not any(
-            (np.abs(column) > LARGEST_INPUT).any() for column in columns.values() if not has_labels(column)
-        )
+        and not any((np.abs(column) > LARGEST_INPUT).any() for column in numbers)
     )

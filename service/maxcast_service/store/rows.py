@@ -27,9 +27,8 @@ def row_of(entry: Entry, number: int) -> Entry:
     if chunks.is_chunk(entry):
         return chunks.renumbered(entry, number)
     _, kind, size, entry_id, body = entry
-    return Entry(
-        number, kind | CHECKED, size, entry_id, body + _checksum(number, kind | CHECKED, size, entry_id, body)
-    )
+    kind |= CHECKED
+    return Entry(number, kind, size, entry_id, body + _checksum(number, kind, size, entry_id, body))
 
 
 def unreadable(entry: Entry) -> Entry:

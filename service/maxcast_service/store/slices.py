@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from maxcast._data import NOW
-from maxcast_service.store.entries import POINT, Entry
+from maxcast_service.store.entries import POINT, Entry, Head
 
 _STRIDE = 0x1E3779B97F4A7C15  # Odd, so that the marks of a run never repeat.
 
@@ -34,7 +34,7 @@ def plain_records(entry: Entry) -> bytes:
 
 def cut(entry: Entry, after: int, upto: int) -> Entry:
     """The part with `after < number <= upto`, which must not be empty."""
-    start = entry.number - entry.size
+    start = entry.start
     if after <= start and entry.number <= upto:
         return entry
     after, upto = max(after, start), min(upto, entry.number)
@@ -43,17 +43,11 @@ def cut(entry: Entry, after: int, upto: int) -> Entry:
 
 
 def between(entries: Sequence[Entry], after: int, upto: int) -> list[Entry]:
-    return [
-        cut(entry, after, upto)
-        for entry in entries
-        if max(after, entry.number - entry.size) < min(upto, entry.number)
-    ]
+    return [cut(entry, after, upto) for entry in entries if max(after, entry.start) < min(upto, entry.number)]
 
 
-def following(entries: Sequence[Entry], number: int, entry_id: int) -> list[Entry] | None:
-    """What comes after a place in the first entry. None if it has another mark there, or lacks the place."""
-    if not entries or not 0 <= (first := entries[0]).number - number < first.size:
+def following(entries: Sequence[Entry], head: Head) -> list[Entry] | None:
+    """What comes after `head`. None unless it lies in the first entry, and the id there is the same."""
+    if not entries or not (first := entries[0]).start < head.number <= first.number:
         return None
-    if id_at(first, number) != entry_id:
-        return None
-    return [cut(first, number, first.number), *entries[1:]] if first.number > number else list(entries[1:])
+    return between(entries, head.number, entries[-1].number) if id_at(first, head.number) == head.id else None

@@ -88,7 +88,7 @@ def test_a_remembered_answer_and_its_etag_go_stale_with_no_write(tmp_path, monke
         live(http, "/series/x")
         fresh = http.get("/series/x/forecast")
         monkeypatch.setattr(
-            "maxcast_service.render.forecast.now", lambda: int(time.time() + 6 * 3600) * 10**6
+            "maxcast_service.render.forecast_job.now", lambda: int(time.time() + 6 * 3600) * 10**6
         )
         later = ok(http.get("/series/x/forecast", headers={"If-None-Match": fresh.headers["etag"]}))
         assert later == ok(fresh) | {"warnings": later["warnings"]}

@@ -41,7 +41,7 @@ expire = "1h"
 def ruled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rules")
     (folder / "rules.toml").write_text(RULES)
-    program = patched({"series.expiry._GRACE": 1})
+    program = patched({"series.retention._GRACE": 1})
     with Server(folder, "--rules", folder / "rules.toml", program=program) as server:
         yield server
         assert "Traceback" not in server.log.read_text()

@@ -25,8 +25,8 @@ from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.retention import trim
 from maxcast_service.series.series import SeriesInfo
 from maxcast_service.store import compaction, store_at
+from maxcast_service.store.base import Samples
 from maxcast_service.store.entries import Kind
-from maxcast_service.store.samples import Samples
 
 T = START * SECOND
 

@@ -30,8 +30,9 @@ from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.series import SeriesInfo
 from maxcast_service.store import backup, chunks, compaction, store_at
-from maxcast_service.store.base import DamagedLog, Head, Write
+from maxcast_service.store.base import DamagedLog, Samples, Write
 from maxcast_service.store.entries import (
+    Head,
     Kind,
     deletion_entry,
     merged,
@@ -42,7 +43,6 @@ from maxcast_service.store.entries import (
     settings_entry,
 )
 from maxcast_service.store.rows import entries_in
-from maxcast_service.store.samples import Samples
 
 T, STEP = START * SECOND, 15 * SECOND
 

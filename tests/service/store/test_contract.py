@@ -8,9 +8,17 @@ import pytest
 
 from maxcast._data.points import NOW, Points
 from maxcast_service.store import compaction, store_at
-from maxcast_service.store.base import EMPTY, PAGE, Head, Key, KeyReused, Overtaken, TooManySeries, Write
-from maxcast_service.store.entries import Kind, merged, numbered, point_entries, point_records, settings_entry
-from maxcast_service.store.samples import Samples
+from maxcast_service.store.base import PAGE, Key, KeyReused, Overtaken, Samples, TooManySeries, Write
+from maxcast_service.store.entries import (
+    EMPTY,
+    Head,
+    Kind,
+    merged,
+    numbered,
+    point_entries,
+    point_records,
+    settings_entry,
+)
 
 pytestmark = pytest.mark.anyio
 

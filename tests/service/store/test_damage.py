@@ -22,10 +22,9 @@ from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.retention import trim
 from maxcast_service.store import damage, rows
-from maxcast_service.store.base import DamagedLog, Head, Write
-from maxcast_service.store.entries import Entry, Kind, merged, point_records, settings_entry
+from maxcast_service.store.base import DamagedLog, Samples, Write
+from maxcast_service.store.entries import Entry, Head, Kind, merged, point_records, settings_entry
 from maxcast_service.store.redis.store import _keys
-from maxcast_service.store.samples import Samples
 from maxcast_service.store.sqlite.inbox import UNKNOWN_SERIES
 
 COLUMNS = ("number", "kind", "size", "mark", "body")

@@ -30,12 +30,6 @@ _HEADER = re.compile(r"([\w-]+): *([ -~]+)", re.ASCII)
 _EXPRESSION = re.compile(r"^[^{]*([(<>=]|\[\d+[smhdwy]]|[^\s{]\s+[^\s{])|\}[^}\"'`]+$")
 
 
-class SeriesHistory(NamedTuple):
-    labels: dict[str, str]
-    milliseconds: Times
-    values: Values
-
-
 class _Answer(BaseModel):
     status: str
     data: Any = None
@@ -112,51 +106,42 @@ class Prometheus:
             raise
         except Refusal:  # Not every server has this route.
             return []
-        return [
-            (name, _TYPES[said.type])
-            for name, all_said in families.items()
-            for said in all_said
-            if said.type in _TYPES
-        ]
+        declared = ((name, each.type) for name, declarations in families.items() for each in declarations)
+        return [(name, _TYPES[kind]) for name, kind in declared if kind in _TYPES]
 
     def counts(self, selector: Selector, start: int, end: int) -> Iterator[tuple[str, int]]:
         """Each metric's name, and how many of its series match. Times are milliseconds."""
         during = {"start": start / 1000, "end": end / 1000}
         any_name = f'{{{NAME}=~".+",{selector.terms}}}'
-        is_plain = not set(selector.names) & set("*?[")
-        names = (
-            [selector.names]
-            if is_plain
-            else self._get(f"label/{NAME}/values", _NAMES, during | {"match[]": any_name})
-        )
+        names: list[str] | None = [selector.names]
+        if set(selector.names) & set("*?["):
+            names = self._get(f"label/{NAME}/values", _NAMES, during | {"match[]": any_name})
         for name in names or []:
             # A Prometheus that reads from maxcast would offer its forecasts as history.
             if fnmatchcase(name, selector.names) and not name.startswith("maxcast_future_"):
-                yield (
-                    name,
-                    len(self._get("series", _SERIES, during | {"match[]": selector.named(name)}) or []),
-                )
+                found = self._get("series", _SERIES, during | {"match[]": selector.named(name)})
+                yield name, len(found or [])
 
-    def history(self, query: str, start: int, end: int, step: int) -> Iterator[SeriesHistory]:
+    def history(
+        self, query: str, start: int, end: int, step: int
+    ) -> Iterator[tuple[dict[str, str], Times, Values]]:
         """The last sample before each step, at its own time: so each is one that remote write also sends.
 
         A range query stamps its values with the times asked for, and repeats one until the next.
         """
         during = {"start": start / 1000, "end": end / 1000, "step": f"{step}ms"}
-        values, stamps = (
-            {_key(row.metric): row for row in self._rows(during | {"query": text}) if row.values}
-            for text in (query, f"timestamp({query})")
-        )
+        values, stamps = (self._rows(during | {"query": text}) for text in (query, f"timestamp({query})"))
         for key, row in values.items():
             if key not in stamps:
                 raise Refusal(f"{self._shown} gave values but no times for {query}; run this again.")
             read, stamped = (np.array(each.values) for each in (row, stamps[key]))
             _, here, there = np.intersect1d(read[:, 0], stamped[:, 0], return_indices=True)
             times, first = np.unique(np.rint(1000 * stamped[there, 1]).astype(np.int64), return_index=True)
-            yield SeriesHistory(row.metric, times, read[here, 1][first])
+            yield row.metric, times, read[here, 1][first]
 
-    def _rows(self, query: dict[str, Any]) -> list[_MatrixRow]:
-        return self._get("query_range", _MATRIX, query).result or []
+    def _rows(self, query: dict[str, Any]) -> dict[frozenset[tuple[str, str]], _MatrixRow]:
+        rows = self._get("query_range", _MATRIX, query).result or []
+        return {_key(row.metric): row for row in rows if row.values}
 
     def _get(self, path: str, shape: TypeAdapter[Data], query: dict[str, Any] | None = None) -> Data:
         # Unless told otherwise, Thanos answers with what it has while one of its stores is down.

@@ -68,14 +68,10 @@ class Scrape(NamedTuple):
 
 def lines(series: SeriesView, scrape: Scrape) -> bytes:
     """One series' samples, without its name and labels: a block for each of FAMILIES, parted by NUL."""
-    context, blocks = (
-        ForecastContext.of(series.id, series.state, series.settings.model),
-        dict.fromkeys(FAMILIES, ""),
-    )
-    for family, more, value in (
-        *_newest_samples(series.state, context, scrape.level),
-        *_forecast_samples(context, scrape),
-    ):
+    context = ForecastContext.of(series.id, series.state, series.settings.model)
+    blocks = dict.fromkeys(FAMILIES, "")
+    samples = *_newest_samples(series.state, context, scrape.level), *_forecast_samples(context, scrape)
+    for family, more, value in samples:
         if math.isfinite(value):
             blocks[family] += f"\1{more}}} {value!r}\n"
     return "\0".join(blocks.values()).encode()

@@ -121,11 +121,8 @@ def time_series(labels: Mapping[str, str], milliseconds: Times, values: Values) 
     """As field 1, which it is in a WriteRequest and in a QueryResult."""
     pairs = (nested(1, name.encode()) + nested(2, text.encode()) for name, text in sorted(labels.items()))
     samples = np.empty(len(values), _SAMPLE)
-    samples["head"], samples["tag"] = (
-        (SAMPLE, _SAMPLE.itemsize - 2, VALUE),
-        TIMESTAMP,
-    )
-    samples["value"] = values
+    samples["head"] = SAMPLE, _SAMPLE.itemsize - 2, VALUE
+    samples["value"], samples["tag"] = values, TIMESTAMP
     samples["time"] = milliseconds.astype(np.uint64)[:, None] >> _SHIFTS & np.uint64(0x7F) | _MORE_TO_COME
     return nested(1, b"".join(nested(1, pair) for pair in pairs) + samples.tobytes())
 

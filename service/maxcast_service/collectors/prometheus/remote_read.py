@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,12 +20,13 @@ from maxcast_service.selectors.match import NAME, LabelMatcher, Operator, all_ho
 from maxcast_service.selectors.selection import Selection
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.series import Series, SeriesView
-from maxcast_service.store.base import Head
+from maxcast_service.store.entries import Head
 
 _OPERATORS: tuple[Operator, ...] = ("=", "!=", "=~", "!~")
 _SAMPLES = 0  # the type of response that is not streamed
 _FUNCTION, _RANGE = 2, 7  # in ReadHints
 _MOST_QUERIES = 16
+Content = TypeVar("Content", int, bytes)
 METRICS = [OWN_FUTURE + figure for figure in ("mean", "lower", "upper")]  # in the order of `at_steps`
 _STALE_AFTER = 5 * MINUTE - 1  # PromQL sees a sample for this long.
 _LOOK_BACK = 4 * MINUTE
@@ -63,14 +64,12 @@ def read_queries(body: bytes) -> list[Query]:
         queries = [content for tag, content in fields if tag >> 3 == 1]
         if len(queries) > _MOST_QUERIES:
             raise TooLarge(f"There are more than {_MOST_QUERIES} queries; send fewer at once.")
-        accepted = [content for tag, content in fields if tag >> 3 == 2]
-        if accepted and not any(
-            _SAMPLES in ([kinds] if isinstance(kinds, int) else kinds) for kinds in accepted
-        ):
+        accepted = [[kinds] if isinstance(kinds, int) else kinds for tag, kinds in fields if tag >> 3 == 2]
+        if accepted and not any(_SAMPLES in kinds for kinds in accepted):
             raise Unsupported(
                 "Remote read is answered only with samples, not streamed chunks; accept SAMPLES."
             )
-        return [_query(_bytes(content)) for content in queries]
+        return [_query(_expect(bytes, content)) for content in queries]
     except (ValueError, IndexError):
         raise BadInput("The body is not a protobuf ReadRequest.") from None
 
@@ -78,27 +77,21 @@ def read_queries(body: bytes) -> list[Query]:
 def _query(message: bytes) -> Query:
     fields = protobuf.fields(message)
     single = {tag >> 3: content for tag, content in fields}
-    start, end = (min(max(1000 * _number(single.get(field, 0)), EARLIEST), LATEST) for field in (1, 2))
-    matchers = [_matcher(_bytes(content)) for tag, content in fields if tag >> 3 == 3]
-    hints = {tag >> 3: content for tag, content in protobuf.fields(_bytes(single.get(4, b"")))}
+    start, end = (min(max(1000 * _expect(int, single.get(field, 0)), EARLIEST), LATEST) for field in (1, 2))
+    matchers = [_matcher(_expect(bytes, content)) for tag, content in fields if tag >> 3 == 3]
+    hints = {tag >> 3: content for tag, content in protobuf.fields(_expect(bytes, single.get(4, b"")))}
     return Query(start, end, matchers, bool(hints.get(_RANGE)), hints.get(_FUNCTION) == b"series")
 
 
 def _matcher(message: bytes) -> Matcher:
     fields = {tag >> 3: content for tag, content in protobuf.fields(message)}
-    label, value = (_bytes(fields.get(field, b"")).decode() for field in (2, 3))
-    return Matcher(label, _OPERATORS[abs(_number(fields.get(1, 0)))], value)
+    label, value = (_expect(bytes, fields.get(field, b"")).decode() for field in (2, 3))
+    return Matcher(label, _OPERATORS[abs(_expect(int, fields.get(1, 0)))], value)
 
 
-def _bytes(content: int | bytes) -> bytes:
-    if isinstance(content, int):
-        raise ValueError("a number stands for a message")
-    return content
-
-
-def _number(content: int | bytes) -> int:
-    if isinstance(content, bytes):
-        raise ValueError("a message stands for a number")
+def _expect(kind: type[Content], content: int | bytes) -> Content:
+    if not isinstance(content, kind):
+        raise ValueError("a field has the wrong type")
     return content
 
 

@@ -10,7 +10,7 @@ from maxcast._io import series_id, unsnappy
 from maxcast_service.collectors.batch import Batch
 from maxcast_service.collectors.prometheus import protobuf
 from maxcast_service.runtime import limits
-from maxcast_service.store.samples import Samples
+from maxcast_service.store.base import Samples
 
 # Forecasts that Prometheus scraped here and sent back. Forecasting those would breed series without end.
 OWN_FORECASTS, OWN_ANOMALIES, OWN_FUTURE = _OWN = "maxcast_forecast_", "maxcast_anomaly_", "maxcast_future_"

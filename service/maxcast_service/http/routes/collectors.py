@@ -37,9 +37,8 @@ async def take_samples(service: Service, scope: Scope, receive: Receive) -> None
     async with Body(scope, receive, limits.COLLECTOR_BYTES) as data:
         reader, latest = service.remote_write, now() + LEEWAY
         batch = reader.read_if_quick(data, latest)
-        await _store(
-            service, batch or await jobs.parse(lambda: reader.read(data, latest), costs.parsing(data))
-        )
+        batch = batch or await jobs.parse(lambda: reader.read(data, latest), costs.parsing(data))
+        await _store(service, batch)
 
 
 @router.post("/write", status_code=204, openapi_extra=_LINES, name="influx_v1_write")

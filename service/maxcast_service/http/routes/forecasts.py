@@ -9,24 +9,19 @@ from urllib.parse import quote
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 
-from maxcast._base import BadInput, ModelName, NotFound, TooLarge, empty_gradually
+from maxcast._base import BadInput, ModelName, NotFound, TooLarge
 from maxcast._engine import (
-    ForecastContext,
     ForecastRequest,
-    ForecastTable,
-    Intervals,
     Threshold,
     WhatIf,
-    by_intervals,
     chances,
     check_reach,
     merged_warnings,
-    parse_length,
-    require_values,
     steps_in,
-    warnings_about,
 )
-from maxcast_service.http import answer_cache, schemas
+from maxcast._io import load_json, without_literals
+from maxcast_service.http import answer_cache, request_bodies, schemas
+from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import (
     After,
     Every,
@@ -39,102 +34,41 @@ from maxcast_service.http.queries import (
 )
 from maxcast_service.http.replies import CSV, JSON, reply
 from maxcast_service.http.service import SeriesId, Service, TheService
-from maxcast_service.render import history, summary
-from maxcast_service.render.forecast import (
-    forecast_document,
-    probability_document,
-    scenarios_document,
+from maxcast_service.render import summary
+from maxcast_service.render.forecast import probability_document, scenarios_document
+from maxcast_service.render.forecast_job import (
+    LOOK_LESS_FAR,
+    context_of,
+    cost_of_forecast,
+    prices_of,
+    render_forecast,
     staleness,
+    steps_asked,
 )
 from maxcast_service.render.spreadsheets import XLSX, forecast_file
 from maxcast_service.runtime import callers, costs, jobs, limits
-from maxcast_service.runtime.costs import Prices
 from maxcast_service.runtime.encoding import Answer, LongList
 from maxcast_service.series.series import Series, SeriesView
 from maxcast_service.store.base import DamagedLog
 
 router = APIRouter(tags=["Forecast"])
-ALSO_TABLES = {
+_ALSO_TABLES = {
     "content": {
         "text/csv": {"schema": {"type": "string"}},
         XLSX: {"schema": {"type": "string", "format": "binary"}},
     }
 }
-MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
+_MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
 _KNOWN_QUERIES = 256
-_LOOK_LESS_FAR = "look less far ahead, plan the inputs that far, or set a longer step"
-Paths = Annotated[int, Query(ge=1, le=limits.PATHS)]
-Seed = Annotated[int | None, Query(ge=0, lt=2**53)]
 
-
-def context_of(series: SeriesView, model: ModelName | None, what_if: WhatIf | None = None) -> ForecastContext:
-    warnings = warnings_about(series.state, series.settings, "http")
-    context = ForecastContext.of(series.id, series.state, model or series.settings.model, warnings)
-    return what_if.applied_to(context) if what_if else context
-
-
-def prices_of(series: Series, model: ModelName | None) -> Prices:
-    require_values(series.id, series.state)
-    return Prices.of(series.state, model or series.settings.model)
-
-
-def _steps_asked(series: Series, horizon: str, every: str | None) -> tuple[int, int]:
-    """About how many steps an answer covers, and in how many rows."""
-    clock = series.state.clock()
-    steps = steps_in(horizon, clock, by_calendar=bool(every))
-    if not every:
-        return steps, steps
-    length = parse_length(every, "every")
-    each = length if isinstance(length, int) else clock.grid.step.count_in(length) if clock else 1
-    return min(steps + each - 1, limits.STEPS_IN_INTERVALS), min(steps // each + 1, limits.HORIZON)
-
-
-def _cost_of_forecast(
-    series: Series, model: ModelName | None, request: ForecastRequest, format: Format
-) -> float:
-    prices, (steps, rows) = prices_of(series, model), _steps_asked(series, request.horizon, request.every)
-    if not request.every:
-        check_reach(request.horizon, steps)
-    figures = len(request.quantiles) + request.explain * (3 + len(prices.planned))
-    return prices.forecast(steps, request) + costs.writing(rows, figures, format)
-
-
-async def render_forecast(
-    series: Series,
-    model: ModelName | None,
-    request: ForecastRequest,
-    format: Format = "json",
-    what_if: WhatIf | None = None,
-) -> Answer:
-    cost = costs.check_affordable(_cost_of_forecast(series, model, request, format), _LOOK_LESS_FAR)
-    cost += costs.applying_what_if(what_if) if what_if else 0
-    zone = series.settings.timezone
-
-    def answer(context: ForecastContext, table: ForecastTable) -> Answer:
-        document = forecast_document(context, request, table)
-        try:
-            if format == "json":
-                return Answer.of(document)
-            return Answer(forecast_file([document], [zone], format, with_id=False), table.warnings)
-        finally:
-            empty_gradually(document["forecast"])
-
-    def by_steps(view: SeriesView) -> Answer:
-        context = context_of(view, model, what_if)
-        return answer(context, context.step_by_step(request))
-
-    def find_intervals(view: SeriesView) -> tuple[ForecastContext, Intervals]:
-        context = context_of(view, model, what_if)
-        return context, Intervals.of(context, request.horizon, str(request.every))
-
-    if not request.every:
-        return await series.compute(by_steps, cost)
-    past = series.past()
-    context, intervals = await series.compute(find_intervals, cost)
-    observed = await history.last_steps(past, context, intervals.behind)
-    return await jobs.compute(
-        lambda: answer(context, by_intervals(context, request, intervals, observed)), cost
-    )
+_WHAT_IF_BODY = request_bodies.body(
+    request_bodies.WHAT_IF,
+    {
+        "Step by step": {"inputs": {"price": [2.9, 2.9]}},
+        "By date": {"timestamps": ["2026-03-14"], "inputs": {"promo": [True]}},
+        "Throughout": {"inputs": {"promo": True}},
+    },
+)
 
 
 async def forecast_json(
@@ -147,7 +81,7 @@ async def forecast_json(
 @router.get(
     "/series/{id:path}/forecast",
     response_model=schemas.Forecast,
-    responses={200: ALSO_TABLES, 304: {"description": "Unchanged since the ETag in If-None-Match."}},
+    responses={200: _ALSO_TABLES, 304: {"description": "Unchanged since the ETag in If-None-Match."}},
 )
 async def forecast(
     http_request: Request,
@@ -172,10 +106,10 @@ async def forecast(
     answer = await (
         render() if format == "xlsx" else answer_cache.cached(service.catalog, series, query, render)
     )
-    return reply(answer.with_warnings(stale), MEDIA_TYPES[format], headers)
+    return reply(answer.with_warnings(stale), _MEDIA_TYPES[format], headers)
 
 
-@router.get("/forecasts", response_model=schemas.Forecasts, responses={200: ALSO_TABLES})
+@router.get("/forecasts", response_model=schemas.Forecasts, responses={200: _ALSO_TABLES})
 async def forecasts(
     service: TheService,
     request: Requested,
@@ -191,12 +125,12 @@ async def forecasts(
     estimate, budget = costs.Budget("lower limit or horizon"), costs.Budget("lower limit or horizon")
     async for held in catalog.in_memory(heads):
         with suppress(NotFound, BadInput):
-            estimate.add(_cost_of_forecast(held, model, request, format))
+            estimate.add(cost_of_forecast(held, model, request, format))
     found, zones, skipped, size, turns = [], [], [], 0, jobs.Turns()
     for series_id, head in heads:
         try:
             if series := await catalog.find(series_id, head):
-                budget.add(_cost_of_forecast(series, model, request, format))
+                budget.add(cost_of_forecast(series, model, request, format))
                 found.append(await forecast_json(service, series, model, request))
                 zones.append(series.settings.timezone)
                 size += len(found[-1].body)
@@ -215,46 +149,38 @@ async def forecasts(
     def table() -> Answer:
         documents = [orjson.loads(answer.body) for answer in found]
         notes = [(left["id"], f"Left out: {left['detail']}") for left in skipped]
-        notes += [
-            (each["id"], text)
-            for each, answer in zip(documents, found, strict=True)
-            for text in answer.warnings
-        ]
-        return Answer(
-            forecast_file(documents, zones, format, with_id=True), tuple(merged_warnings(notes, len(heads)))
-        )
+        for document, answer in zip(documents, found, strict=True):
+            notes += [(document["id"], text) for text in answer.warnings]
+        body = forecast_file(documents, zones, format, with_id=True)
+        return Answer(body, tuple(merged_warnings(notes, len(heads))))
 
     if format == "json":
         return reply(await jobs.compute(page, costs.copying(size)))
     headers = {"X-Next": quote(following, safe="")} if following else None
-    return reply(
-        await jobs.compute(table, costs.writing(0, 0, format) + costs.rewriting(size, format)),
-        MEDIA_TYPES[format],
-        headers,
-    )
+    cost = costs.writing(0, 0, format) + costs.rewriting(size, format)
+    return reply(await jobs.compute(table, cost), _MEDIA_TYPES[format], headers)
 
 
+@router.post(
+    "/series/{id:path}/scenarios",
+    response_model=schemas.Scenarios,
+    openapi_extra=_WHAT_IF_BODY,
+    name="scenarios_what_if",
+    description="Possible futures with these inputs in place of the planned ones.",
+)
 @router.get("/series/{id:path}/scenarios", response_model=schemas.Scenarios)
 async def scenarios(
+    http_request: Request,
     service: TheService,
     series_id: SeriesId,
     horizon: Horizon = "1",
-    paths: Paths = 100,
-    seed: Seed = None,
+    paths: Annotated[int, Query(ge=1, le=limits.PATHS)] = 100,
+    seed: Annotated[int | None, Query(ge=0, lt=2**53)] = None,
     model: ModelChoice = None,
 ) -> Response:
     """Possible futures, given the past."""
-    return await scenarios_reply(await service.catalog.get(series_id), model, horizon, paths, seed)
-
-
-async def scenarios_reply(
-    series: Series,
-    model: ModelName | None,
-    horizon: str,
-    paths: int,
-    seed: int | None,
-    what_if: WhatIf | None = None,
-) -> Response:
+    what_if = await _what_if(http_request) if http_request.method == "POST" else None
+    series = await service.catalog.get(series_id)
     prices, steps = prices_of(series, model), check_reach(horizon, steps_in(horizon, series.state.clock()))
     if paths * steps > limits.SCENARIO_VALUES:
         raise TooLarge(
@@ -289,9 +215,9 @@ async def probability(
         return Answer.of(probability_document(context, threshold, every, found))
 
     async def render() -> Answer:
-        prices, (steps, _) = prices_of(series, model), _steps_asked(series, horizon, every)
+        prices, (steps, _) = prices_of(series, model), steps_asked(series, horizon, every)
         cost = prices.probability(steps if every else min(steps, limits.HORIZON), by_intervals=bool(every))
-        return await series.compute(find, costs.check_affordable(cost, _LOOK_LESS_FAR))
+        return await series.compute(find, costs.check_affordable(cost, LOOK_LESS_FAR))
 
     key = ("probability", model, horizon, every, above, below)
     return reply((await answer_cache.cached(service.catalog, series, key, render)).with_warnings(stale))
@@ -312,3 +238,45 @@ async def ensemble(
         return Answer.of(summary.ensemble(context_of(view, model), method, lags))
 
     return reply(await series.compute(solve, prices_of(series, "quartic").at_steps(lags, lags)))
+
+
+async def _what_if(http_request: Request) -> WhatIf:
+    async with Body(http_request.scope, http_request.receive, limits.WHAT_IF_BYTES) as data:
+        if data.count(b",") > limits.WHAT_IF_ITEMS:
+            raise TooLarge(
+                f"The inputs have more than {limits.WHAT_IF_ITEMS:,} items; end them at the horizon."
+            )
+        return await jobs.parse(partial(_parse_what_if, data), 0 if len(data) < 2048 else costs.parsing(data))
+
+
+def _parse_what_if(data: bytes) -> WhatIf:
+    document = load_json(data)
+    kinds = {name: type(part) for name, part in document.items()} if type(document) is dict else {}
+    if kinds not in ({"inputs": dict}, {"inputs": dict, "timestamps": list}):
+        raise BadInput(
+            'Send the inputs of the steps to come, as in {"inputs": {"price": [2.9, 2.9]}}, '
+            'with or without a list of "timestamps".'
+        )
+    return WhatIf(without_literals(document["inputs"]), document.get("timestamps"))
+
+
+@router.post(
+    "/series/{id:path}/forecast",
+    response_model=schemas.Forecast,
+    responses={200: _ALSO_TABLES},
+    openapi_extra=_WHAT_IF_BODY,
+)
+async def forecast_what_if(
+    http_request: Request,
+    service: TheService,
+    series_id: SeriesId,
+    request: Requested,
+    model: ModelChoice = None,
+    format: Format = "json",
+) -> Response:
+    """The forecast with these inputs in place of the planned ones, which hold where a list has none."""
+    what_if = await _what_if(http_request)
+    series = await service.catalog.get(series_id)
+    stale = staleness(series.state)
+    answer = await render_forecast(series, model, request, format, what_if)
+    return reply(answer.with_warnings(stale), _MEDIA_TYPES[format])

@@ -14,9 +14,9 @@ from maxcast._time import Step
 from maxcast_service.http import answer_cache, schemas
 from maxcast_service.http.queries import Level, ModelChoice
 from maxcast_service.http.replies import json_reply, reply
-from maxcast_service.http.routes.forecasts import prices_of
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.render import history as answers
+from maxcast_service.render.forecast_job import prices_of
 from maxcast_service.runtime import costs, jobs, limits
 from maxcast_service.runtime.clock import now
 from maxcast_service.runtime.costs import Prices
@@ -74,13 +74,8 @@ async def observations(
     following = str(points.times[limit - 1]) if points.size > limit else None
 
     def render() -> Answer:
-        return Answer.of(
-            {
-                "id": series_id,
-                "observations": answers.observations(points.part(slice(limit)), inputs),
-                "next": following,
-            }
-        )
+        rows = answers.observations(points.part(slice(limit)), inputs)
+        return Answer.of({"id": series_id, "observations": rows, "next": following})
 
     return reply(await jobs.compute(render, costs.writing(points.size, len(inputs))))
 
@@ -142,9 +137,8 @@ async def history(
         rows = await answers.history_after(past, after, spacing, chosen, level)
         return Answer.of(document | {"spacing": spacing / SECOND, "history": rows})
 
-    return reply(
-        await answer_cache.cached(service.catalog, series, ("history", chosen, limit, since, level), render)
-    )
+    key = "history", chosen, limit, since, level
+    return reply(await answer_cache.cached(service.catalog, series, key, render))
 
 
 @router.get("/series/{id:path}/score", response_model=schemas.Score)
@@ -173,8 +167,5 @@ async def score(
         headline = {"coverage": own.get("coverage"), "loss": own.get("loss"), "naive_loss": naive.get("loss")}
         return Answer.of({"id": series_id, "model": chosen, "level": level, **headline, "scores": rows})
 
-    return reply(
-        await answer_cache.cached(
-            service.catalog, series, ("score", chosen, compare, horizons, level), render
-        )
-    )
+    key = "score", chosen, compare, horizons, level
+    return reply(await answer_cache.cached(service.catalog, series, key, render))

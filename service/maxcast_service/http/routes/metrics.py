@@ -89,9 +89,8 @@ async def forecasts_as_metrics(
         async for series in catalog.each(heads)
         if series.state.has_values
     ]
-    return reply(
-        Answer(await jobs.compute(partial(exposition.page, found), costs.sorting(len(found)))), EXPOSITION
-    )
+    page = await jobs.compute(partial(exposition.page, found), costs.sorting(len(found)))
+    return reply(Answer(page), EXPOSITION)
 
 
 @router.get("/metrics/anomalies", response_class=PlainTextResponse)
@@ -118,9 +117,8 @@ async def remote_read(
     """Prometheus remote read, of `maxcast_future_mean`, `_lower` and `_upper`. A read-only token may ask."""
     band_levels(level)
     async with Body(request.scope, request.receive, limits.READ_REQUEST_BYTES) as data:
-        queries = await jobs.parse(
-            partial(read_queries, data), 0 if len(data) < 2048 else costs.parsing(data)
-        )
+        cost = 0 if len(data) < 2048 else costs.parsing(data)
+        queries = await jobs.parse(partial(read_queries, data), cost)
     results = await RemoteRead(level, hold).results(service.catalog, queries)
 
     def encode() -> bytes:

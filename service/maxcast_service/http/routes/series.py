@@ -16,7 +16,7 @@ from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import After, Pattern, Prefix, Selected
 from maxcast_service.http.replies import json_reply
 from maxcast_service.http.service import SeriesId, TheService
-from maxcast_service.render.summary import summary
+from maxcast_service.render import summary
 from maxcast_service.runtime import costs, jobs, limits
 from maxcast_service.selectors.selection import Selection
 from maxcast_service.series.catalog import Catalog
@@ -55,11 +55,8 @@ class Labels(schemas.Warned):
 async def labels(service: TheService, selection: Selected) -> Response:
     """The names and labels that the series have, for building a `match`."""
     heads, _ = await selection.page(service.catalog.store, "", limits.RANKED_SERIES)
-    return json_reply(
-        await jobs.compute(
-            lambda: labels_among(series_id for series_id, _ in heads), costs.sorting(len(heads))
-        )
-    )
+    ids = (series_id for series_id, _ in heads)
+    return json_reply(await jobs.compute(lambda: labels_among(ids), costs.sorting(len(heads))))
 
 
 @router.delete("/series", response_model=schemas.DeletedSeries)
@@ -87,8 +84,7 @@ async def _remove(catalog: Catalog, series_id: str) -> None:
 @router.get("/series/{id:path}", response_model=schemas.Summary)
 async def describe(service: TheService, series_id: SeriesId) -> Response:
     """The series' count, step, seasons, experts and settings."""
-    series = await service.catalog.get(series_id)
-    return json_reply(await series.read(summary))
+    return json_reply(await summary.describe(await service.catalog.get(series_id)))
 
 
 @router.put(
@@ -108,7 +104,7 @@ async def configure(request: Request, service: TheService, series_id: SeriesId) 
     if not isinstance(changes, dict):
         raise BadInput('The settings must be a JSON object, such as {"lower": 0}.')
     series = await service.catalog.configure(series_id, changes)
-    return json_reply(await series.read(summary))
+    return json_reply(await summary.describe(series))
 
 
 @router.delete("/series/{id:path}", status_code=204)

@@ -13,7 +13,7 @@ from maxcast._base import NotFound, Unavailable
 from maxcast_service.http.queries import ModelChoice, Requested
 from maxcast_service.http.routes.forecasts import forecast_json
 from maxcast_service.http.service import SeriesId, Service, TheService
-from maxcast_service.render.forecast import staleness
+from maxcast_service.render.forecast_job import staleness
 from maxcast_service.runtime import background, callers, telemetry
 from maxcast_service.series.series import Series
 
@@ -79,10 +79,7 @@ class EventStream(StreamingResponse):
     responses={200: {"content": {"text/event-stream": {"schema": {"type": "string"}}}}},
 )
 async def stream(
-    service: TheService,
-    series_id: SeriesId,
-    request: Requested,
-    model: ModelChoice = None,
+    service: TheService, series_id: SeriesId, request: Requested, model: ModelChoice = None
 ) -> Response:
     """Server-sent events: the forecast now, and again after each change."""
 

@@ -13,6 +13,7 @@ from redis.exceptions import NoScriptError, ReadOnlyError, RedisError
 
 from maxcast._base import Unavailable
 from maxcast_service.runtime import limits, telemetry
+from maxcast_service.runtime.jobs import resolve
 from maxcast_service.store.redis.connections import client_of
 from maxcast_service.store.redis.replicas import Replicas
 
@@ -72,12 +73,7 @@ class Node:
             except Exception as error:
                 replies = [error] * len(batch)
             for request, reply in zip(batch, replies, strict=True):
-                if not request.reply.cancelled():
-                    (
-                        request.reply.set_exception
-                        if isinstance(reply, Exception)
-                        else request.reply.set_result
-                    )(reply)
+                resolve(request.reply, reply)
         del self._senders[is_write]
 
     async def _write(self, batch: list[_Request]) -> list[Any]:
@@ -135,6 +131,5 @@ class Node:
 
 def _is_from_replica(reply: Any) -> bool:
     """Redis 6.2 wraps a script's READONLY in a plain error."""
-    return isinstance(reply, RedisError) and (
-        isinstance(reply, ReadOnlyError) or bool(_SAYS_REPLICA.search(str(reply)))
-    )
+    is_error = isinstance(reply, RedisError)
+    return is_error and (isinstance(reply, ReadOnlyError) or bool(_SAYS_REPLICA.search(str(reply))))

@@ -16,10 +16,9 @@ class Replicas:
     def __init__(self, client: Redis, wanted: int | None) -> None:
         self._client = client
         self._wanted = wanted
+        timeout = client.connection_pool.connection_kwargs["socket_timeout"]
         # Less than the socket's timeout, so that a shortfall does not look like a dead connection.
-        self._milliseconds = math.ceil(
-            min(1000, 500 * client.connection_pool.connection_kwargs["socket_timeout"])
-        )
+        self._milliseconds = math.ceil(min(1000, 500 * timeout))
         self._may_ask = True
         self._has_any, self._counted_at = True, -math.inf
 

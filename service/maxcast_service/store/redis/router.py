@@ -17,7 +17,7 @@ from redis.exceptions import (
 
 from maxcast._base import Unavailable
 from maxcast_service.store.redis.connections import Address, pool_for, read_url
-from maxcast_service.store.redis.node import Command, Node
+from maxcast_service.store.redis.node import Node
 
 _PATIENCE_SECONDS = 3
 _PERMANENT = (OutOfMemoryError, AuthenticationError, NoPermissionError)
@@ -27,7 +27,7 @@ class Router:
     """Resends after any failure, so every command must be safe to run twice."""
 
     def __init__(self, url: str, replicas: int | None) -> None:
-        self._seeds, self._options, self._is_cluster = read_url(url)
+        self._seeds, self._options, self.is_cluster = read_url(url)
         self._seed_names = [host for host, _ in self._seeds]
         self._host_names: dict[Address, str] = {}
         self._replicas = replicas
@@ -35,10 +35,6 @@ class Router:
         self._owners = [self._seeds[0]] * REDIS_CLUSTER_HASH_SLOTS
         self._mapping = asyncio.Lock()
         self._mapped_at = -1e9
-
-    @property
-    def is_cluster(self) -> bool:
-        return self._is_cluster
 
     def primaries(self) -> list[Node]:
         return [self._node(address) for address in set(self._owners)]
@@ -54,8 +50,9 @@ class Router:
         names = [self._host_names.get(address), address[0], *self._seed_names]
         return [name for name in dict.fromkeys(names) if name]
 
-    async def call(self, key: str, command: Command, *, is_write: bool = False) -> Any:
-        slot = key_slot(key.encode()) if self._is_cluster else 0
+    async def call(self, *command: Any, is_write: bool = False) -> Any:
+        key = command[3 if command[0] == "EVAL" else 1]
+        slot = key_slot(key.encode()) if self.is_cluster else 0
         deadline, asked = time.monotonic() + _PATIENCE_SECONDS, None
         has_retried = False
         while True:
@@ -63,7 +60,7 @@ class Router:
                 node = self._node(asked or self._owners[slot])
                 return await node.send(command, is_write=is_write, is_asking=asked is not None)
             except (RedisError, OSError) as error:
-                if isinstance(error, MovedError) and not self._is_cluster:
+                if isinstance(error, MovedError) and not self.is_cluster:
                     raise Unavailable(
                         "This Redis is a Cluster; write its address as redis+cluster://."
                     ) from None
@@ -80,7 +77,7 @@ class Router:
     async def map_slots(self) -> None:
         """Ask any node that answers who owns what."""
         async with self._mapping:
-            if not self._is_cluster or time.monotonic() - self._mapped_at < 0.2:
+            if not self.is_cluster or time.monotonic() - self._mapped_at < 0.2:
                 return
             for address in dict.fromkeys([*self._seeds, *self._nodes]):
                 try:
@@ -91,10 +88,8 @@ class Router:
                     addresses = [self._add_node(holder, told_by=address) for holder in holders]
                     self._owners[first : last + 1] = addresses[:1] * (last + 1 - first)
                 # Next time another goes first: this one may be cut off, and repeat a stale map.
-                self._seeds = [
-                    *(seed for seed in dict.fromkeys([*self._seeds, *self._nodes]) if seed != address),
-                    address,
-                ]
+                others = (seed for seed in dict.fromkeys([*self._seeds, *self._nodes]) if seed != address)
+                self._seeds = [*others, address]
                 break
             self._mapped_at = time.monotonic()
 

@@ -7,24 +7,22 @@ from itertools import chain, islice
 from typing import Any, Literal, TypeVar
 
 from maxcast_service.store.base import (
-    EMPTY,
     KEY_SECONDS,
     PAGE,
-    Head,
     KeyReused,
     NewerFormat,
     Overtaken,
     Receipt,
+    Samples,
     Store,
     TooManySeries,
     Write,
     entries_by_series,
 )
-from maxcast_service.store.entries import FORMAT, Entry
+from maxcast_service.store.entries import EMPTY, FORMAT, Entry, Head
 from maxcast_service.store.redis import preflight, scripts
 from maxcast_service.store.redis.router import Router
 from maxcast_service.store.rows import row_of
-from maxcast_service.store.samples import Samples
 
 Result = TypeVar("Result")
 _LIST, _FORMAT, _CHECK = "maxcast:series", "maxcast:format", "maxcast:check"
@@ -51,28 +49,28 @@ class RedisStore(Store):
     async def check_environment(self) -> None:
         try:
             await self._router.map_slots()
-            await self._router.call(_FORMAT, ("GET", _FORMAT))  # Waits a little for a Redis that is starting.
+            await self._router.call("GET", _FORMAT)  # Waits a little for a Redis that is starting.
             await preflight.check_environment(self._router.primaries())
         finally:
             await self._router.close()
 
     async def open(self) -> None:
         await self._router.map_slots()
-        found = await self._router.call(_FORMAT, ("GET", _FORMAT))
+        found = await self._router.call("GET", _FORMAT)
         if found is None:
-            await self._router.call(_FORMAT, ("SET", _FORMAT, FORMAT, "NX"), is_write=True)
+            await self._router.call("SET", _FORMAT, FORMAT, "NX", is_write=True)
         elif int(found) > FORMAT:
             raise NewerFormat("The Redis store", int(found))
 
     async def upgrade_format(self) -> None:
-        if int(await self._router.call(_FORMAT, ("GET", _FORMAT))) < FORMAT:
-            await self._router.call(_FORMAT, ("SET", _FORMAT, FORMAT), is_write=True)
+        if int(await self._router.call("GET", _FORMAT)) < FORMAT:
+            await self._router.call("SET", _FORMAT, FORMAT, is_write=True)
 
     async def close(self) -> None:
         await self._router.close()
 
     async def check(self) -> None:
-        await self._router.call(_CHECK, ("SET", _CHECK, 1), is_write=True)
+        await self._router.call("SET", _CHECK, 1, is_write=True)
 
     async def append(self, writes: Sequence[Write]) -> list[Receipt]:
         """One script is atomic. Writes that need several are all tried first, so a refusal leaves none."""
@@ -121,12 +119,9 @@ class RedisStore(Store):
             )
             raise
         # A removal may have struck a new one off the list since it was put there.
-        if new := [
-            (0, write.series)
-            for write, receipt in zip(writes, receipts, strict=True)
-            if receipt.before == EMPTY
-        ]:
-            await self._router.call(_LIST, ("ZADD", _LIST, *chain(*new)), is_write=True)
+        written = zip(writes, receipts, strict=True)
+        if new := [(0, write.series) for write, receipt in written if receipt.before == EMPTY]:
+            await self._router.call("ZADD", _LIST, *chain(*new), is_write=True)
         return receipts
 
     async def _append(self, writes: Sequence[Write], mode: Mode) -> list[Receipt]:
@@ -142,15 +137,12 @@ class RedisStore(Store):
         return list(map(Receipt, heads[::2], heads[1::2]))
 
     async def head(self, series: str) -> Head | None:
-        state = _keys(series)[1]
-        found = await self._router.call(state, ("HGET", state, "head"))
+        found = await self._router.call("HGET", _keys(series)[1], "head")
         return _head(found) if found else None
 
     async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
-        rows = []
-        for number, stored in await self._run(
-            scripts.READ, _row_keys(series), after, upto, PAGE, writes=False
-        ):
+        found, rows = await self._run(scripts.READ, _row_keys(series), after, upto, PAGE, writes=False), []
+        for number, stored in found:
             entry_id, kind, size = _ENTRY.unpack_from(
                 stored.ljust(_ENTRY.size, b"\xff")
             )  # It may be damaged.
@@ -162,15 +154,14 @@ class RedisStore(Store):
 
     async def replace(self, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
         ends = ("" if after is None else after, upto.number, struct.pack("<q", upto.id))
-        return bool(
-            await self._run(scripts.REPLACE, _row_keys(series), *ends, _stored(chunk) if chunk else "")
-        )
+        new_row = _stored(chunk) if chunk else ""
+        return bool(await self._run(scripts.REPLACE, _row_keys(series), *ends, new_row))
 
     async def heads(self, prefix: str, after: str, limit: int) -> list[tuple[str, Head]]:
         found: list[tuple[str, Head]] = []
         while (wanted := limit - len(found)) > 0:
             bounds = ("[" + max(prefix, after + "\x01"), "(" + prefix + "\U0010ffff")
-            listed = await self._router.call(_LIST, ("ZRANGEBYLEX", _LIST, *bounds, "LIMIT", 0, wanted))
+            listed = await self._router.call("ZRANGEBYLEX", _LIST, *bounds, "LIMIT", 0, wanted)
             ids = [series.decode() for series in listed]
             heads = await _together(map(self.head, ids))
             found += [(series, head) for series, head in zip(ids, heads, strict=True) if head]
@@ -180,7 +171,7 @@ class RedisStore(Store):
         return found
 
     async def count(self) -> int:
-        return int(await self._router.call(_LIST, ("ZCARD", _LIST)))
+        return int(await self._router.call("ZCARD", _LIST))
 
     async def delete(self, series: str, only_at: Head | None = None) -> bool:
         existed, keys = await self.head(series) is not None, _keys(series)
@@ -190,28 +181,21 @@ class RedisStore(Store):
         return existed
 
     async def _unlist(self, series: str) -> None:
-        await self._router.call(_LIST, ("ZREM", _LIST, series), is_write=True)
+        await self._router.call("ZREM", _LIST, series, is_write=True)
         if await self.head(series):  # Made again in between.
-            await self._router.call(_LIST, ("ZADD", _LIST, 0, series), is_write=True)
-
-    async def flush(self) -> None:
-        """Every write goes straight to its log."""
-
-    async def release_space(self, *, is_busy: bool) -> None:
-        """Redis frees memory by itself, and its files as it rewrites them."""
+            await self._router.call("ZADD", _LIST, 0, series, is_write=True)
 
     async def sweep(self) -> None:
         """A write drops a few of its own series' keys. This goes round for the series that have stopped."""
         bounds = ("(" + self._swept_upto, "+", "LIMIT", 0, _AT_ONCE)
-        ids = [series.decode() for series in await self._router.call(_LIST, ("ZRANGEBYLEX", _LIST, *bounds))]
+        ids = [series.decode() for series in await self._router.call("ZRANGEBYLEX", _LIST, *bounds)]
         self._swept_upto = ids[-1] if len(ids) == _AT_ONCE else ""
         while ids:
             dropped = await _together(self._run(scripts.SWEEP, _keys(series), _SWEPT_KEYS) for series in ids)
             ids = [series for series, count in zip(ids, dropped, strict=True) if count == _SWEPT_KEYS]
 
     async def snapshot(self, series: str, name: str) -> bytes | None:
-        state = _keys(series)[1]
-        found: bytes | None = await self._router.call(state, ("HGET", state, "snapshot " + name))
+        found: bytes | None = await self._router.call("HGET", _keys(series)[1], "snapshot " + name)
         return found
 
     async def save_snapshots(self, series: str, new: Mapping[str, bytes], keep: Collection[str]) -> None:
@@ -220,8 +204,7 @@ class RedisStore(Store):
         await self._run(scripts.SAVE_SNAPSHOTS, _keys(series)[1:2], len(kept), *kept, *fields)
 
     async def _run(self, script: str, keys: Sequence[str], *arguments: Any, writes: bool = True) -> Any:
-        command = ("EVAL", script, len(keys), *keys, *arguments)
-        return await self._router.call(keys[0], command, is_write=writes)
+        return await self._router.call("EVAL", script, len(keys), *keys, *arguments, is_write=writes)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -236,8 +219,7 @@ def _keys(series: str) -> list[str]:
 
 
 def _row_keys(series: str) -> list[str]:
-    log, *_, chunks = _keys(series)
-    return [log, chunks]
+    return [_prefix(series) + "log", _prefix(series) + "chunks"]
 
 
 def _stored(row: Entry) -> bytes:

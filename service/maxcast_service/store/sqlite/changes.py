@@ -4,18 +4,9 @@ import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from sqlite3 import Connection
 
-from maxcast_service.store.base import (
-    EMPTY,
-    KEY_SECONDS,
-    Head,
-    KeyReused,
-    Overtaken,
-    Receipt,
-    TooManySeries,
-    Write,
-)
+from maxcast_service.store.base import KEY_SECONDS, KeyReused, Overtaken, Receipt, TooManySeries, Write
 from maxcast_service.store.chunks import FULL, SMALL
-from maxcast_service.store.entries import FORMAT, Entry, Kind, new_entry_id
+from maxcast_service.store.entries import EMPTY, FORMAT, Entry, Head, Kind, new_entry_id
 from maxcast_service.store.rows import CHECKED, row_of
 from maxcast_service.store.sqlite.inbox import Inbox
 
@@ -88,9 +79,8 @@ def append(database: Connection, inbox: Inbox, writes: Sequence[Write], max_seri
 
 def _stamped(database: Connection, key: int, write: Write) -> Entry:
     entry = write.entries[-1]
-    stamp = max(
-        write.arrival, database.execute("SELECT next_stamp FROM series WHERE key = ?", (key,)).fetchone()[0]
-    )
+    (next_stamp,) = database.execute("SELECT next_stamp FROM series WHERE key = ?", (key,)).fetchone()
+    stamp = max(write.arrival, next_stamp)
     database.execute("UPDATE series SET next_stamp = ? WHERE key = ?", (stamp + entry.size, key))
     return entry._replace(id=stamp)
 
@@ -200,10 +190,9 @@ def save_snapshots(
     key = row[0]
     held = database.execute("SELECT name FROM snapshots WHERE series = ?", (key,)).fetchall()
     dropped = [(key, name) for (name,) in held if name not in keep]
+    rows = [(key, name, body) for name, body in new.items()]
     database.executemany("DELETE FROM snapshots WHERE series = ? AND name = ?", dropped)
-    database.executemany(
-        "INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?)", [(key, *item) for item in new.items()]
-    )
+    database.executemany("INSERT OR REPLACE INTO snapshots VALUES (?, ?, ?)", rows)
 
 
 def upgrade_format(database: Connection) -> None:

@@ -12,7 +12,7 @@ from filelock import lock_descriptor, unlock_descriptor
 
 from maxcast._base import Refusal, Unavailable
 from maxcast_service.runtime import limits, telemetry
-from maxcast_service.runtime.jobs import start_threads
+from maxcast_service.runtime.jobs import resolve, start_threads
 from maxcast_service.store.sqlite.space import Reserve
 
 Result = TypeVar("Result")
@@ -102,10 +102,7 @@ class Committer:
             self._unlock()
             self._turn.release()
             for job, outcome in zip(jobs, outcomes, strict=True):
-                if not job.done.cancelled():
-                    (job.done.set_exception if isinstance(outcome, Exception) else job.done.set_result)(
-                        outcome
-                    )
+                resolve(job.done, outcome)
         self._task = None
 
     async def _begin(self) -> None:

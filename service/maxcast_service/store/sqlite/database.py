@@ -51,9 +51,7 @@ def connect(file: Path, *, wait_seconds: float, cache_mib: int = 2) -> sqlite3.C
     database = sqlite3.connect(file, timeout=5, isolation_level=None, check_same_thread=False)
     database.execute("PRAGMA synchronous = FULL")
     database.execute("PRAGMA fullfsync = ON")  # On macOS a plain fsync stops at the drive's cache.
-    database.execute(
-        "PRAGMA secure_delete = FAST"
-    )  # Some builds would write every freed page again as zeros.
+    database.execute("PRAGMA secure_delete = FAST")  # Or some builds write zeros over every freed page.
     database.execute(f"PRAGMA cache_size = -{cache_mib * 1024}")
     database.execute("PRAGMA wal_autocheckpoint = 8000")
     database.execute("PRAGMA journal_size_limit = 67108864")

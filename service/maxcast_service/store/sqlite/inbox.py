@@ -17,10 +17,9 @@ import cramjam
 import numpy as np
 from numpy.typing import NDArray
 
-from maxcast_service.store.base import Head
-from maxcast_service.store.entries import POINT, POINTS_PER_ENTRY, Entry, Kind, point_records
+from maxcast_service.store.base import Samples
+from maxcast_service.store.entries import POINT, POINTS_PER_ENTRY, Entry, Head, Kind, point_records
 from maxcast_service.store.rows import unreadable
-from maxcast_service.store.samples import Samples
 from maxcast_service.store.slices import id_after
 
 # A batch whose ids are damaged is kept under this one, so that it is reported like any other damage.
@@ -36,11 +35,8 @@ _MULTIPLIERS = np.array([0x9E3779B1, 0x85EBCA77, 0xC2B2AE3D, 0x27D4EB2F], np.uin
 
 def post(database: Connection, samples: Samples) -> None:
     ids = bytes(cramjam.lz4.compress_block("\n".join(samples.ids).encode()))
-    is_counter, places, points = (
-        samples.is_counter.tobytes(),
-        samples.owners.astype("<u4"),
-        point_records(samples.points),
-    )
+    is_counter, places = samples.is_counter.tobytes(), samples.owners.astype("<u4")
+    points = point_records(samples.points)
     owners = np.concatenate([places, _checksums(points, places), [crc32(ids + is_counter)]]).astype("<u4")
     row = (samples.points.size, ids, is_counter, owners.tobytes(), points)
     database.execute("INSERT INTO inbox VALUES (NULL, ?, ?, ?, ?, ?)", row)

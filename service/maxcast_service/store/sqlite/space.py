@@ -61,18 +61,15 @@ class Reserve:
 
     def is_too_large(self) -> bool:
         """Whether much of it is for pages that are only in the log."""
-        return self._file.exists() and self._file.stat().st_size > 2 * _for_deleting(
-            self._database_file.stat().st_size
-        )
+        needed = _for_deleting(self._database_file.stat().st_size)
+        return self._file.exists() and self._file.stat().st_size > 2 * needed
 
     def fit(self, database: Connection) -> None:
         """Raises OSError if the disk has no room. The bytes are random, as a file system may compress."""
         pages, page_size = database.execute("SELECT * FROM pragma_page_count, pragma_page_size").fetchone()
         only_in_log = max(pages * page_size - self._database_file.stat().st_size, 0)
-        size, filling = (
-            min(only_in_log + _for_deleting(pages * page_size), _MOST_RESERVE),
-            os.urandom(_LEAST_RESERVE),
-        )
+        size = min(only_in_log + _for_deleting(pages * page_size), _MOST_RESERVE)
+        filling = os.urandom(_LEAST_RESERVE)
         if not os.access(self._file, os.W_OK):  # A command that root ran may have made it.
             self._file.unlink(missing_ok=True)
         with self._file.open("ab", buffering=0) as file:

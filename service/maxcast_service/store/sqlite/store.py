@@ -10,10 +10,9 @@ from typing import Any, TypeVar
 
 from maxcast._base import Unavailable, quoted
 from maxcast_service.runtime import costs, jobs
-from maxcast_service.store.base import PAGE, QUICK_SIZE, Head, Receipt, Store, Write, log
+from maxcast_service.store.base import PAGE, QUICK_SIZE, Receipt, Samples, Store, Write, log
 from maxcast_service.store.chunks import SMALL, chunk_of, is_chunk
-from maxcast_service.store.entries import FORMAT, Entry
-from maxcast_service.store.samples import Samples
+from maxcast_service.store.entries import FORMAT, Entry, Head
 from maxcast_service.store.slices import between, id_after
 from maxcast_service.store.sqlite import changes, inbox, space
 from maxcast_service.store.sqlite.committer import Committer
@@ -108,19 +107,16 @@ class SqliteStore(Store):
             self._failures_recovered = failures
 
     async def append(self, writes: Sequence[Write]) -> list[Receipt]:
-        is_large = len(writes) > 1 or len(writes[0].entries) > 2
-        if (
-            is_large
-            and (size := sum(entry.size for write in writes for entry in write.entries)) > _COMPRESSED_FIRST
-        ):
+        may_be_large = len(writes) > 1 or len(writes[0].entries) > 2
+        size = sum(entry.size for write in writes for entry in write.entries) if may_be_large else 0
+        if size > _COMPRESSED_FIRST:
             writes = await jobs.learn(partial(_with_chunks, writes), costs.compressing(size))
 
         def change(database: sqlite3.Connection) -> list[Receipt]:
             return changes.append(database, self._written_inbox, writes, self.max_series)
 
-        may_flush = (
-            len(self._read_inbox.waiting) > _QUICK_ROWS and writes[0].series in self._read_inbox.waiting
-        )
+        waiting = self._read_inbox.waiting
+        may_flush = len(waiting) > _QUICK_ROWS and writes[0].series in waiting
         is_slow = len(writes) > 20 or len(writes[0].entries) > 2 or may_flush
         return await self._committer.submit(change, is_slow=is_slow)
 
@@ -155,7 +151,7 @@ class SqliteStore(Store):
         self._flushed_at = time.monotonic()
         if self._select_now("SELECT 1 FROM inbox LIMIT 1", ()):
             await self._committer.submit(
-                lambda database: changes.flush_inbox(database, self._written_inbox), is_slow=True
+                partial(changes.flush_inbox, inbox=self._written_inbox), is_slow=True
             )
 
     def _stored_end(self, series: str) -> tuple[int, int]:
@@ -223,9 +219,8 @@ class SqliteStore(Store):
         return Head(*self._stored_end(series))
 
     async def replace(self, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
-        return await self._committer.submit(
-            lambda database: changes.replace(database, series, after, upto, chunk), is_slow=after is None
-        )
+        change = partial(changes.replace, series=series, after=after, upto=upto, chunk=chunk)
+        return await self._committer.submit(change, is_slow=after is None)
 
     async def heads(self, prefix: str, after: str, limit: int) -> list[tuple[str, Head]]:
         """A part at a time, each in one transaction with the inbox."""
@@ -239,9 +234,8 @@ class SqliteStore(Store):
             self._read_now(self._read_inbox.refresh)
             rows = self._select_now(query, (first, end, wanted))
             for stored, number, entry_id in rows:
-                if (series := self._decoded(stored)) and (
-                    head := self._read_inbox.head(series, number, entry_id)
-                ):
+                series = self._decoded(stored)
+                if series and (head := self._read_inbox.head(series, number, entry_id)):
                     found.append((series, head))
             if len(rows) < wanted:
                 break
@@ -270,11 +264,10 @@ class SqliteStore(Store):
         return list(map(_as_chunk, entries))
 
     async def count(self) -> int:
-        return int((await self._select("SELECT total FROM totals WHERE name = 'series'", ()))[0][0])
+        return self._read_now(lambda database: changes.total(database, "series"))
 
     async def delete(self, series: str, only_at: Head | None = None) -> bool:
-        def change(database: sqlite3.Connection) -> bool:
-            return changes.delete(database, self._written_inbox, series, only_at)
+        change = partial(changes.delete, inbox=self._written_inbox, series=series, only_at=only_at)
 
         def in_reserved_room(database: sqlite3.Connection) -> bool:
             """While it has the lock, so that no other write takes that room first."""
@@ -331,12 +324,12 @@ class SqliteStore(Store):
                 self._count_damage()
         if time.monotonic() - self._flushed_at > _INBOX_SECONDS:
             await self.flush()
-        if await self._select("SELECT 1 FROM idempotency WHERE expires < ? LIMIT 1", (time.time(),)):
+        if self._select_now("SELECT 1 FROM idempotency WHERE expires < ? LIMIT 1", (time.time(),)):
             await self._committer.submit(lambda database: changes.drop_expired_keys(database, 1000))
 
     async def snapshot(self, series: str, name: str) -> bytes | None:
         query = f"SELECT CAST(body AS BLOB) FROM snapshots WHERE series = {_KEY} AND name = ?2"
-        rows = await self._select(query, (series, name))
+        rows = self._select_now(query, (series, name))
         return bytes(rows[0][0]) if rows else None
 
     async def save_snapshots(self, series: str, new: Mapping[str, bytes], keep: Collection[str]) -> None:
@@ -365,8 +358,12 @@ class SqliteStore(Store):
     async def _select(self, query: str, arguments: tuple[Any, ...], *, is_quick: bool = True) -> list[Any]:
         if is_quick:
             return self._select_now(query, arguments)
-        loop = asyncio.get_running_loop()
-        return await loop.run_in_executor(self._reading_thread, _select, self._slow_reader, query, arguments)
+        try:
+            return await asyncio.get_running_loop().run_in_executor(
+                self._reading_thread, lambda: self._slow_reader.execute(query, arguments).fetchall()
+            )
+        except sqlite3.Error as error:
+            raise _unreadable(error) from error
 
 
 def _as_chunk(entry: Entry) -> Entry:
@@ -380,13 +377,6 @@ def _with_chunks(writes: Sequence[Write]) -> list[Write]:
         write if write.arrival else write._replace(entries=list(map(_as_chunk, write.entries)))
         for write in writes
     ]
-
-
-def _select(database: sqlite3.Connection, query: str, arguments: tuple[Any, ...]) -> list[Any]:
-    try:
-        return database.execute(query, arguments).fetchall()
-    except sqlite3.Error as error:
-        raise _unreadable(error) from error
 
 
 def _unreadable(error: sqlite3.Error) -> Unavailable:
