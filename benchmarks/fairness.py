@@ -186,7 +186,7 @@ def writes():
             f"{one}d/observe",
             as_json({"timestamp": NOW - 13 * YEAR, "value": 1}),
         ),
-        ("deleting a stretch", "DELETE", f"{one}d/observations?to={NOW - YEAR}", b""),
+        ("deleting a range", "DELETE", f"{one}d/observations?to={NOW - YEAR}", b""),
         ("deleting a series", "DELETE", f"{one}a", b""),
         ("deleting many", "DELETE", "/series?match=many/{n}s[1-4]*", b""),
     ]:

@@ -117,7 +117,7 @@ def redis_bytes(store):
 
 
 def week(folder, series=50, singly=1000):
-    """Only the last scrapes go in a request each: packing leaves no trace of how the earlier ones came."""
+    """Only the last scrapes go in a request each: after compaction, how the others came makes no difference."""
 
     def measure(name, server, sizes):
         fleet = Fleet(series)

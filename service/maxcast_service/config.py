@@ -59,7 +59,7 @@ class Config(BaseSettings):
             raise BadInput(f"--{name.replace('_', '-')} (MAXCAST_{name.upper()}): {fault['msg']}.") from None
 
     def as_environment(self) -> dict[str, str]:
-        """The same options for worker processes."""
+        """These options as environment variables, for worker processes."""
         plain = {
             name: value.get_secret_value() if isinstance(value, SecretStr) else value for name, value in self
         }

@@ -1,4 +1,4 @@
-"""Compiling every kernel, or loading it from disk, before a request needs it."""
+"""Compiles every kernel, or loads it from disk, before a request needs it."""
 
 import subprocess
 import sys
@@ -23,7 +23,7 @@ def _warm_up_the_rest() -> None:
 
 def warm_up() -> None:
     if has_empty_cache():
-        # The default model takes as long as all the rest, and numba compiles on one core.
+        # numba compiles on one core, and the default model takes as long as all the rest together.
         with subprocess.Popen([sys.executable, "-m", __spec__.name, "--the-rest"], stdin=subprocess.DEVNULL):
             warm_up_mixture()
     warm_up_mixture()

@@ -37,7 +37,7 @@ def is_sound(name, seconds):
     """In a process of its own, since libFuzzer ends the one that it runs in."""
     found, log = FOLDER / name / "found", FOLDER / name / "log"
     found.mkdir(parents=True, exist_ok=True)
-    for earlier in found.iterdir():  # Tried again as seeds, and so found again unless they are mended.
+    for earlier in found.iterdir():  # Tried again as seeds, and so found again unless they are fixed.
         earlier.rename(FOLDER / name / "corpus" / earlier.name)
     # Compiled kernels give no coverage. The walk through protobuf is all kernels, so it runs as plain Python.
     numba = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(FOLDER / "kernels")}

@@ -136,7 +136,7 @@ def test_sigterm_finishes_a_request_under_way_and_ends_streams(tmp_path):
         assert forecast_of(server.start().http, "/series/x")["count"] == 1
 
 
-def test_a_store_from_a_newer_release_is_refused_untouched(tmp_path):
+def test_a_store_in_a_newer_format_is_refused_untouched(tmp_path):
     file = tmp_path / "maxcast.sqlite3"
     with closing(sqlite3.connect(file)) as database:
         database.executescript("PRAGMA journal_mode = WAL; PRAGMA user_version = 9; CREATE TABLE future (x);")

@@ -147,7 +147,7 @@ async def test_a_retry_is_applied_once_after_redis_has_evicted_all_that_it_may(r
     async with opened(redis.url) as store:
         await write(store, key="first")
         for key in redis.client.keys("*:keys") + redis.client.keys("*:expiry"):
-            redis.client.expire(key, 3600)  # as release 0.1.0 left them
+            redis.client.expire(key, 3600)  # as stored format 1 has them
         await write(store, key="second")
         redis.client.set("another program's", "x", ex=3600)
         redis.client.config_set("maxmemory", 1)

@@ -1,4 +1,4 @@
-"""An earlier release can go on with its store until this one may have written to it."""
+"""A store keeps its older format, which older code can read, until something may be written to it."""
 
 import shutil
 import sqlite3

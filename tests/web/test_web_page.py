@@ -263,7 +263,7 @@ def test_a_dropped_file_never_joins_a_series_that_exists(server, visit, name):
     assert ok(server.http.get(path_of(f"files/{name}")))["recent"] == [1, 2, 3]
 
 
-def test_doubts_about_a_file_are_settled_in_the_page(server, visit, name):
+def test_ambiguities_in_a_file_are_resolved_in_the_page(server, visit, name):
     page = visit(server, refusals="400")
     table = "date,north,it's <b>\n01/02/2026,1,10\n01/03/2026,2,20\n02/05/2026,3,30\n"
     drop(page, f"{name}.csv", table)

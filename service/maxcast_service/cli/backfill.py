@@ -51,7 +51,7 @@ def run(
         raise BadInput(f"--since {quoted(since)} is not in the past.")
     with closing(source), closing(connection):
         external, sender = _external_labels(source, labels), Sender(connection)
-        sender.flush()  # A wrong address or token shows before any long query.
+        sender.flush()  # An empty write, so that a wrong address or token fails before any long query.
         counts = {name: count for name, count in source.counts(selector, start, end) if count}
         if not counts:
             raise NotFound(
@@ -74,7 +74,7 @@ def run(
                     print(f"{done + count:,} of {total:,} series", file=sys.stderr)
                 done += count
         sender.flush()
-        # Last, as the server applies it to the series that it has.
+        # Metadata goes last, since the server applies it only to series that exist.
         sender.add(b"".join(protobuf.metadata(family, kind) for family, kind in source.types()))
         sender.flush()
     if not sent:

@@ -37,7 +37,7 @@ class SeriesForecast(NamedTuple):
     forecast: ForecastTable
 
     def past(self, request: ForecastRequest, rows: int, steps: int = 0) -> tuple[Times | None, Values]:
-        """About that many rows like the forecast's own, or more if they span fewer `steps`."""
+        """The recent past at the forecast's resolution: about `rows` rows, and at least `steps` steps."""
         clock = self.context.clock
         if request.every is None:
             values = _from_first_value(self.series.last_steps(min(max(rows, steps), _MOST_STEPS)))
@@ -90,7 +90,7 @@ def check_drawable(count: int) -> None:
 
 
 def steps_to_show(context: ForecastContext) -> int:
-    """Enough for the longest season to come round twice, and then some."""
+    """Enough to show the longest season two and a half times."""
     return math.ceil(_SEASONS_SHOWN * max(context.models.seasons(context.plan), default=0))
 
 

@@ -35,7 +35,7 @@ class Target(NamedTuple):
 
 
 def _with_flags(message: str) -> str:
-    """The server's words, with its options spelt as this command's."""
+    """Rewrite the options in the server's message as this command's flags."""
     message = _OPTION.sub(lambda option: f"--{option[1].replace('_', '-')} ", message)
     return message.replace("POST /observe", "--each")
 
@@ -118,7 +118,7 @@ def _body(header: bytes, lines: list[bytes]) -> bytes:
 
 
 def _header_for(first: bytes) -> tuple[bytes, bool]:
-    """What to put above every batch, so that no bad line passes for a title; and whether `first` is data."""
+    """A header for every batch, so that no bad line is taken for one, and whether `first` is data."""
     first = first.removeprefix(b"\xef\xbb\xbf")
     if first.lstrip().startswith((b"{", b"[")):
         return b"", True
@@ -129,7 +129,7 @@ def _header_for(first: bytes) -> tuple[bytes, bool]:
 
 
 def _arrivals(source: io.BufferedReader) -> Iterator[list[bytes]]:
-    """The whole lines that have arrived so far, again and again."""
+    """Yield the complete lines of each read, as they arrive."""
     rest = b""
     while piece := source.read1(_PIECE):
         *lines, rest = (rest + piece).split(b"\n")

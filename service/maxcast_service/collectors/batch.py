@@ -10,7 +10,7 @@ from maxcast_service.store.base import Samples
 
 @dataclass
 class Batch:
-    """The usable samples of a request, and an account of the others."""
+    """The usable samples of a request, with a count of the others and the first one's fault."""
 
     samples: Samples
     unusable: int = 0
@@ -22,7 +22,7 @@ class Batch:
         self.first_fault = self.first_fault or fault
 
     def keep_usable(self, latest: int) -> None:
-        """Drop NaN, which marks a stale series or an empty summary, and set aside what cannot be stored."""
+        """Drop NaN, which marks a stale series or an empty summary. Drop and count what cannot be stored."""
         samples = self.samples
         times, values = samples.points
         has_value = ~np.isnan(values)

@@ -1,1 +1,1 @@
-"""HTTP: a request passes the `gate`, then `shortcuts` or one of the `routes`."""
+"""The HTTP server. A request passes the `gate`, and then goes to `shortcuts` or one of the `routes`."""

@@ -18,7 +18,7 @@ Headers = dict[bytes, bytes]
 _OPEN = ("/", "/healthz", "/readyz")
 _WHAT_IF = ("/forecast", "/scenarios")
 _READING = ("GET", "HEAD", "OPTIONS")
-_STAND_FOR_PUBLIC = ("example", "invalid", "test")  # RFC 2606
+_STAND_FOR_PUBLIC = ("example", "invalid", "test")  # RFC 2606 reserves these, and they are treated as public.
 
 
 class UnknownHost(Forbidden):
@@ -66,7 +66,7 @@ class Access:
             raise Forbidden("This token may only read; use the one in MAXCAST_TOKEN.")
 
     def _check_host(self, headers: Headers, is_reading: bool) -> None:
-        """A site can point its own name at this machine, which would make it the same origin."""
+        """Stop DNS rebinding, where a site points its own name at this machine to share its origin."""
         if name := self._unknown_name(_text(headers, b"host")):
             may_be_a_page = is_reading or b"origin" in headers  # A browser names the origin of every write.
             if may_be_a_page or not is_kubernetes_service(name):

@@ -1,4 +1,4 @@
-"""Answers that are kept until their series changes, and their ETags."""
+"""Answers that are cached until their series changes, and their ETags."""
 
 from collections.abc import Awaitable, Callable, Hashable
 from zlib import crc32
@@ -14,7 +14,7 @@ _SMALL_BYTES = 4096
 
 
 def etag(series: Series, query: bytes, *, is_stale: bool) -> str:
-    """Beside staleness, an answer depends only on the log, the rules, the question and the code."""
+    """An answer depends only on the log, the rules, the query, the code and whether the series is stale."""
     digest = crc32(query, series.index.policy.digest + is_stale)
     return f'"{series.index.head.id:x}-{digest:x}-{build()[:8]}"'
 
@@ -26,7 +26,7 @@ def is_known(tag: str, if_none_match: bytes | None) -> bool:
 async def cached(
     catalog: Catalog, series: Series, key: Hashable, answer: Callable[[], Awaitable[Answer]]
 ) -> Answer:
-    answers = series.answers  # A new point replaces this dict, so a late answer goes into the old one.
+    answers = series.answers  # A new point replaces this dict, so an outdated answer is never found.
     if (found := answers.get(key)) is None:
         telemetry.FORECASTS.inc()
         found = answers[key] = await answer()

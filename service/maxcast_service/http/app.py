@@ -45,7 +45,7 @@ _ROUTES = (observe, collectors, forecasts, stream, history, anomalies, metrics, 
 class App:
     """An ASGI application. It starts with its server's lifespan, or else at its first request.
 
-    The latter is for one that is mounted, since a framework passes no lifespan on to those. It then ends with
+    A mounted application gets no lifespan from its framework. It starts at its first request, and ends with
     the event loop.
     """
 
@@ -143,7 +143,7 @@ def _document_token(api: FastAPI) -> None:
 
 
 def _drain_on_signals(service: Service) -> None:
-    """uvicorn waits for open responses before it tells the application anything, so listen in."""
+    """Drain as soon as a signal comes. uvicorn ends the lifespan only after open responses have ended."""
     if threading.current_thread() is not threading.main_thread():
         return
     loop, uvicorns = asyncio.get_running_loop(), signal.getsignal(signal.SIGTERM)

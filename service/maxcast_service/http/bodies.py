@@ -38,14 +38,14 @@ def _hints_at_body(scope: Scope) -> bool:
 
 
 async def discard(receive: Receive) -> None:
-    """Wait out a body that means nothing to its route, so that a request cut short still has no effect."""
+    """Read a body that the route ignores, so that a request which is cut short has no effect."""
     has_more = True
     while has_more:
         _, has_more = await _next_part(receive)
 
 
 async def wait_for_leaving(receive: Receive) -> None:
-    """Once the body has been read."""
+    """Return when the client disconnects. Call it only once the body has been read."""
     while (await receive())["type"] != "http.disconnect":
         pass
 
@@ -67,15 +67,15 @@ class Body:
             raise Unsupported(
                 f"Content-Encoding {quoted(encoding.decode('latin-1'))} is not read; use gzip or none."
             )
-        # HTTP would call it empty, whatever the client goes on to send.
+        # By HTTP's rules such a body is empty, whatever the client goes on to send.
         if not announces_body(self._headers) and _hints_at_body(self._scope):
             raise LengthRequired(
                 "The request has no Content-Length, and so no body; send one with its length."
             )
         try:
             self._count(length := int(self._headers.get(b"content-length", 0)))
-            # Room for all of it at once. Filled bit by bit, memory would run out in the event loop instead,
-            # which can only drop the connection.
+            # Allocate it all now, so that a lack of memory gives a 503. In the event loop it would drop the
+            # connection.
             body, has_more = io.BytesIO(bytes(length)), True
             while has_more:
                 part, has_more = await _next_part(self._receive, "maxcast.has_arrived" in self._scope)

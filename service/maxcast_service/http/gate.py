@@ -87,7 +87,7 @@ def _own_scope(scope: Scope) -> Scope:
     if root and path.startswith(root := root.rstrip("/") + "/"):
         scope["path"], depth = path[len(root) - 1 :], root.count("/")
     if scope["path"].startswith("/series/"):
-        # Routes see ids still escaped, so that `a%2Fforecast` is a series and not the forecast of `a`.
+        # Routes get ids still escaped, so that `a%2Fforecast` is a series and not the forecast of `a`.
         escaped = raw.decode(errors="replace") if (raw := scope.get("raw_path")) else quote(path)
         scope["path"] = "/" + escaped.split("/", depth)[-1] if depth else escaped
     return scope

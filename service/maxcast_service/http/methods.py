@@ -14,7 +14,7 @@ _ID = "{id}"
 class Methods:
     """Answers 405 with a complete `Allow`.
 
-    So `PUT /series/cpu/observe` is the wrong method, far more likely than a series named `cpu/observe`.
+    `PUT /series/cpu/observe` is far more likely a wrong method than a series named `cpu/observe`.
     """
 
     def __init__(self, app: ASGIApp, routes: Iterable[BaseRoute]) -> None:

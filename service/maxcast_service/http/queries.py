@@ -1,4 +1,4 @@
-"""Query parameters that several routes share."""
+"""Query parameters that several routes share, and warnings about those that a route ignores."""
 
 from collections import Counter
 from difflib import get_close_matches
@@ -64,7 +64,7 @@ Selected = Annotated[Selection, Depends(_selection)]
 
 
 async def warn_of_ignored(request: Request) -> None:
-    """Every route depends on this. What a route knows is what its API reference lists."""
+    """Warn of parameters that are repeated, or not in the route's API reference. Every route runs this."""
     if not request.scope["query_string"]:
         return
     paths = request.app.state.paths

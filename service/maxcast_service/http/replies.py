@@ -31,7 +31,7 @@ def reply(answer: Answer, media_type: str = JSON, headers: dict[str, str] | None
 
 
 def body_of(answer: Answer, media_type: str) -> bytes:
-    """With the request's own warnings. A table has no place for any, so `Gate` sends them as headers."""
+    """Add the request's own warnings. A table has no place for any, so `Gate` sends those as headers."""
     if media_type == JSON:
         return answer.json(callers.warnings())
     if media_type == EXPOSITION:

@@ -1,4 +1,4 @@
-"""Starting the server: checks, the socket, the greeting and the workers."""
+"""`maxcast serve`: the checks, the log, the socket, the greeting and the workers."""
 
 import asyncio
 import ctypes
@@ -130,7 +130,7 @@ def _stop_if_orphaned() -> None:
 
 
 def _share_one_heap() -> None:
-    """glibc gives each thread its own, and what one frees no other can use. The cache could double."""
+    """glibc gives each thread a heap, whose free memory no other can use. That could double the cache."""
     if sys.platform == "linux":
         with suppress(AttributeError):  # Another C library
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)

@@ -1,4 +1,4 @@
-"""What the routes of one worker share."""
+"""One worker's service: what its routes share, and how it starts and stops."""
 
 import asyncio
 import re
@@ -37,7 +37,7 @@ class Service:
     watchlist: Watchlist
     housekeeper: Housekeeper
     remote_write: RemoteWriteReader = field(default_factory=RemoteWriteReader)
-    # What each raw query for a forecast was found to ask: its model, question and format.
+    # The model, request and format that each raw forecast query was parsed to, for `shortcuts`.
     queries: dict[bytes, tuple[ModelName | None, ForecastRequest, Format]] = field(default_factory=dict)
     listeners: int = 0
     is_draining: bool = False
@@ -58,7 +58,7 @@ async def id_from_path(service: Service, escaped: str) -> str:
     restored = unquote(_MERGED_SLASHES.sub("://", escaped))
     if await service.catalog.store.head(restored):
         return restored
-    return _unescaped(_MERGED_IN_WEB_ADDRESS.sub(r"\1://", escaped))  # Another may be new, as `nfs:/home` is.
+    return _unescaped(_MERGED_IN_WEB_ADDRESS.sub(r"\1://", escaped))  # Only in URLs: `nfs:/home` is fine.
 
 
 def _unescaped(escaped: str) -> str:

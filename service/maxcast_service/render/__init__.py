@@ -1,1 +1,1 @@
-"""What the server and the command line say about a series, as plain data."""
+"""Turns series and their forecasts into documents, CSV and workbooks."""

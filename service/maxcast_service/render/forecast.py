@@ -1,4 +1,4 @@
-"""The future of a series as documents: its forecast, scenarios and chances, with their timestamps."""
+"""Forecasts, scenarios and probabilities as documents."""
 
 import numpy as np
 

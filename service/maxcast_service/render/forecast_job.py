@@ -31,14 +31,15 @@ _LATENESS = 2 * MINUTE  # A collector may hold points back this long.
 
 
 def staleness(state: SeriesState) -> tuple[str, ...]:
-    """The warning, if it is due. It never names the present, so that it changes only with the series."""
+    """A warning if points have stopped. It omits the current time, so that an ETag can cover it."""
     if not state.grid or not is_timed(state.newest):
         return ()
     if now() - state.newest <= max(_STALE_STEPS * state.grid.step.nominal, _LATENESS):
         return ()
     return (
-        f"No point has come since {format_time(state.newest)}, more than {_STALE_STEPS} steps ago. The "
-        "forecast starts from there, not from the present. If the series should be live, check what feeds it.",
+        f"No point has come since {format_time(state.newest)}, more than {_STALE_STEPS} steps ago. "
+        "The forecast starts from there, not from the present. If the series should be live, check what "
+        "feeds it.",
     )
 
 

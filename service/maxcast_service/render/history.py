@@ -78,7 +78,7 @@ def _observations(points: Points, inputs: Columns) -> list[Document]:
 
 
 async def last_steps(past: Past, context: ForecastContext, count: int) -> Values:
-    """The newest `count` steps. Nothing is learned on the way."""
+    """The values of the newest `count` steps. Points are only resampled, and no model learns them."""
     if not count or context.clock is None:
         return np.empty(0)
     start, last = context.clock.time_at(-count), LastSteps(count)
@@ -109,7 +109,7 @@ async def history(past: Past, total: int, wanted: int, model: ModelName, level: 
 async def history_after(
     past: Past, after: int, spacing: int, model: ModelName, level: float
 ) -> list[Document]:
-    """The steps after a time. Of those in a stretch of `spacing`, only the one that stands out most."""
+    """The steps after a time, thinned to the most extreme one in each window of length `spacing`."""
     state = await past.state_from(lambda snapshot: snapshot.newest <= after)
     rows: list[PastStep] = []
 
@@ -131,7 +131,7 @@ async def history_after(
 
 
 def _most_extreme(state: SeriesState, points: Points, start: int, spacing: int) -> Times:
-    """Places among the points, each the last of its step. The newest stretch is told by its newest."""
+    """For each window, the index of the point that ends its most extreme step. The last gives its newest."""
     places, grid = np.arange(points.size), state.grid
     if not points.size or grid is None:
         return places

@@ -29,7 +29,7 @@ class Shown(NamedTuple):
 
 
 def _forecast_rows(forecasts: list[Document], *, with_id: bool, zones: Sequence[str] = ()) -> Iterator[Row]:
-    """A header, then a row for each step of each series. With `zones`, as a workbook shows them."""
+    """A header, then a row for each step of each series. With `zones`, cells are formatted for a workbook."""
     levels = forecasts[0]["forecast"][0]["quantiles"] if forecasts else ()
     explained = (row["parts"] for document in forecasts if "parts" in (row := document["forecast"][0]))
     parts = dict.fromkeys((name for own in explained for name in flat_parts(own)), 0.0)

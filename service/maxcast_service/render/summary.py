@@ -1,4 +1,4 @@
-"""A series as it stands: at a glance, in full, and through the paper's ensemble."""
+"""Descriptions of series: a row of the list, the full summary, and the fitted ensemble."""
 
 import heapq
 import time
@@ -97,7 +97,7 @@ class _CachedRow(NamedTuple):
 
 
 class Listing:
-    """Remembers each series' row, which is far smaller than its model, until its log moves on."""
+    """Caches each series' row, which is far smaller than its model, until its log changes."""
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
@@ -108,7 +108,7 @@ class Listing:
         return {"series": await self._shown(found), "next": following, "pending": 0}
 
     async def by_surprise(self, selection: Selection, limit: int) -> Document:
-        """Ranks by what is known, after bringing as many rows up to date as time allows."""
+        """Refresh as many rows as time allows, then rank. `pending` counts those still out of date."""
         found, _ = await selection.page(self._catalog.store, "", limits.RANKED_SERIES)
         rows = self._rows
         stale = [item for item in found if item[0] not in rows or rows[item[0]].head != item[1]]

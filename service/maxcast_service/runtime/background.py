@@ -18,7 +18,7 @@ TASKS = (
     "retention",
     "expiry",
     "snapshots",
-    "packing",
+    "packing",  # compaction
     "sweeping",
     "streaming",
     "metadata",
@@ -26,7 +26,7 @@ TASKS = (
     "demo",
     "other",
 )
-_QUIET_SECONDS = 60  # A store that is down fails every series in turn, which would flood the log.
+_QUIET_SECONDS = 60  # Between like messages. A store that is down would otherwise flood the log.
 _logged_at: dict[tuple[str, type], float] = {}
 
 for _task in TASKS:  # Prometheus sees no increase in a counter that first appears at 1.
@@ -58,7 +58,7 @@ def reporting(task: str, series: str | None = None) -> Iterator[None]:
 
 
 def repeat(task: str, work: Callable[[], Awaitable[None]], *, pause: float) -> "asyncio.Task[None]":
-    """Do `work` after each pause of so many seconds, whether or not it failed the last time."""
+    """Call `work` for ever, `pause` seconds apart. A failure is reported, and does not end the loop."""
 
     async def run() -> None:
         while True:
@@ -70,5 +70,5 @@ def repeat(task: str, work: Callable[[], Awaitable[None]], *, pause: float) -> "
 
 
 def report_unhandled(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """For the event loop: a task or callback failed, and nothing was there to hear of it."""
+    """The event loop's handler for exceptions that no task or callback caught."""
     report("other", context.get("exception") or RuntimeError(context["message"]))

@@ -1,4 +1,4 @@
-"""The client of the request under way, as the work done for it sees them."""
+"""The client of the current request: whether it has disconnected, and the warnings to send it."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -6,7 +6,7 @@ from contextvars import ContextVar
 
 
 class CallerLeft(Exception):
-    """Nobody waits for the answer any more."""
+    """The client has disconnected, so its request can be abandoned."""
 
 
 class Caller:
@@ -17,10 +17,10 @@ class Caller:
     def __init__(self, wait_for_leaving: Callable[[], Awaitable[None]] | None = None) -> None:
         self._wait_for_leaving = wait_for_leaving
         self._leaving: asyncio.Future[None] | None = None
-        self.warnings: list[str] = []  # about this request, which no remembered answer may keep
+        self.warnings: list[str] = []  # about this request only, so never cached with an answer
 
     def watch(self) -> "asyncio.Future[None] | None":
-        """A future that is done once they have left. It is made on demand, since most requests are brief."""
+        """A future that completes when the client disconnects. Made on demand, as most requests are brief."""
         if self._leaving is None and self._wait_for_leaving:
             self._leaving = asyncio.ensure_future(self._wait_for_leaving())
         return self._leaving

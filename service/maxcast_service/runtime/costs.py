@@ -1,7 +1,7 @@
 """What work will cost, estimated before it starts, in seconds of one core.
 
-`jobs.py` runs work by this price, and `afford` refuses what is past the limit. An estimate need only be right
-to within a few times. `benchmarks/prices.py` sets them beside what the work takes.
+`jobs.py` chooses where to run work by its cost, and `check_affordable` refuses what is past the limit. An
+estimate need only be right to within a few times. `benchmarks/prices.py` compares them with real timings.
 """
 
 import math
@@ -17,12 +17,12 @@ from maxcast._io import Parsed
 from maxcast_service.runtime import limits
 
 _FIGURE = {"json": 4e-7, "csv": 1.2e-6, "xlsx": 2.2e-5}
-_ROW = 8  # figures, for what a row has beside its quantiles
+_ROW = 8  # A row's other fields cost about as much as this many numbers.
 _BACKTEST_ORIGINS = 200
 
 
 def check_affordable(seconds: float, advice: str) -> float:
-    """Returns the price, unless it is past the limit."""
+    """Return `seconds`, or raise `TooLarge` with the advice if that is past the limit."""
     if seconds > limits.WORK_SECONDS:
         raise TooLarge(
             f"This would take more work than the limit of {limits.WORK_SECONDS} s for one request; {advice}."
@@ -31,13 +31,13 @@ def check_affordable(seconds: float, advice: str) -> float:
 
 
 class Budget:
-    """The price of a request for many series, as it adds up."""
+    """The running cost of a request for many series."""
 
     def __init__(self, advice: str) -> None:
         self._advice, self._total = advice, 0.0
 
     def add(self, seconds: float) -> float:
-        """Returns its argument, unless the total is then past the limit."""
+        """Return `seconds`, or raise `TooLarge` if the total is now past the limit."""
         self._total = check_affordable(self._total + seconds, self._advice)
         return seconds
 
@@ -71,13 +71,13 @@ def copying(size: int) -> float:
 
 
 def applying_what_if(what_if: WhatIf) -> float:
-    """One value for an input is spread over the longest horizon."""
+    """A single value for an input is repeated at every step, so it counts as a long list."""
     items = sum(len(cells) if type(cells) is list else 1000 for cells in what_if.inputs.values())
     return (items + len(what_if.timestamps or ())) * 3e-6
 
 
 def sorting(items: int) -> float:
-    """And grouping or labelling them."""
+    """Also grouping or labelling that many items."""
     return items * 1e-5
 
 
@@ -95,11 +95,11 @@ def learning(state: SeriesState, points: Points) -> float:
 def _learning(steps: int, has_regressors: bool, inputs: int) -> float:
     if not has_regressors:
         return steps * 5e-6
-    return 0.02 + steps * (1.2e-5 + inputs * 2.5e-6)  # Any step may be the one that sets off a fit.
+    return 0.02 + steps * (1.2e-5 + inputs * 2.5e-6)  # Any step may trigger a refit.
 
 
 def scoring(state: SeriesState, model: ModelName) -> float:
-    """Setting the newest step against the forecast that was made for it."""
+    """Scoring the newest step against the forecast that was made for it."""
     return _scoring(model, state.has_regressors, len(state.settings.input_names))
 
 
@@ -113,11 +113,11 @@ def _scoring(model: ModelName, has_regressors: bool, inputs: int) -> float:
 
 
 class Prices(NamedTuple):
-    """What makes one series dear to forecast. Its methods price the questions."""
+    """The cost of each kind of request, given the features of a series that make it slow to forecast."""
 
     model: ModelName
     has_regressors: bool
-    planned: tuple[int, ...]  # for each input, how many steps ahead
+    planned: tuple[int, ...]  # for each input, how many steps its plan covers
 
     @classmethod
     def of(cls, state: SeriesState, model: ModelName) -> "Prices":
@@ -133,7 +133,7 @@ class Prices(NamedTuple):
         return sum(ahead < steps for ahead in self.planned) if self.model == "auto" else 0
 
     def at_steps(self, furthest: int, count: int) -> float:
-        """The distributions of `count` steps. Effects, and the paper's models, go through all before them."""
+        """Predicting `count` steps. A regression or an ensemble also passes every step up to `furthest`."""
         if self.model == "quartic":
             return 0.02 + furthest * 2e-6
         if self.model != "auto":
@@ -142,7 +142,8 @@ class Prices(NamedTuple):
         if not self.has_regressors:
             return own
         effects = 0.01 + reach * (1e-6 + len(self.planned) * 3e-7)
-        return own + effects + self._unplanned(furthest) * (0.006 + reach * 8e-6)  # Each is forecast too.
+        # An input without a plan must be forecast too.
+        return own + effects + self._unplanned(furthest) * (0.006 + reach * 8e-6)
 
     def _drawing(self, steps: int, paths: int) -> float:
         return paths * (steps * 6e-8 + len(self.planned) * 1e-7 + self._unplanned(steps) * 1.8e-6)
@@ -157,7 +158,7 @@ class Prices(NamedTuple):
         return (1 + request.explain) * self.at_steps(steps, steps) + each_level
 
     def _intervals(self, steps: int, passes: int) -> float:
-        """Paths are drawn a stretch at a time, each from a model that has skipped the steps before it."""
+        """Paths are drawn a window at a time, each from a model that has skipped the steps before it."""
         windows, window = math.ceil(steps / limits.HORIZON), min(steps, limits.HORIZON)
         skipping = _learning(4096, True, len(self.planned)) if self.has_regressors else 0.0
         costliest = self._replace(planned=(0,) * len(self.planned)) if windows > 1 else self

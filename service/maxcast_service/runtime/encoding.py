@@ -1,4 +1,4 @@
-"""Documents as JSON. Encoding holds Python's lock, so long lists go a piece at a time."""
+"""Documents as JSON. Encoding holds the GIL, so long lists are encoded a piece at a time."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -34,7 +34,7 @@ class LongList(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """A body that may be remembered. Its warnings are kept apart, since each request may add its own."""
+    """An encoded body that can be cached. Warnings are kept apart, since each request may add its own."""
 
     body: bytes
     warnings: tuple[str, ...] = ()
@@ -45,7 +45,7 @@ class Answer(NamedTuple):
         for name, field in document.items():
             if name != "warnings":
                 parts += [b"," if parts else b"{", encoded(name), b":", *_parts_of(field)]
-        # This is the only copy of a long answer, and Python lets other threads run during it.
+        # The only time that a long answer is copied, and `join` releases the GIL for it.
         return cls(b"".join([*parts, b"}"]), tuple(document.get("warnings", ())))
 
     def with_warnings(self, warnings: tuple[str, ...]) -> "Answer":

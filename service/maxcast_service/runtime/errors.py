@@ -18,6 +18,6 @@ class Conflict(Refusal):
 
 
 def status_of(refusal: Refusal) -> int:
-    """The server's own refusals name their `status`."""
+    """The server's own errors have a `status`. The core's are looked up by their class."""
     of_core = (status for kind, status in _CORE_STATUSES.items() if isinstance(refusal, kind))
     return getattr(refusal, "status", None) or next(of_core, 400)

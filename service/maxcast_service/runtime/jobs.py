@@ -1,4 +1,4 @@
-"""Running work by its price, so that no request holds up another. `costs.py` gives the prices."""
+"""Runs work on the event loop or in threads by its cost (`costs.py`), so that no request blocks another."""
 
 import asyncio
 import contextvars
@@ -20,7 +20,7 @@ _TURN_SECONDS = 0.02
 
 
 def start_threads(threads: ThreadPoolExecutor, count: int = 1) -> ThreadPoolExecutor:
-    """Left to start one when memory is short, an executor raises, and yet runs the work later."""
+    """Start the threads now. An executor that fails to start one later raises, yet still runs the work."""
     all_started = threading.Event()
     try:
         for _ in range(count):
@@ -65,7 +65,7 @@ class _Lane:
             self._leave_line()
 
     def _wait_in_line(self) -> float:
-        """Returns when the turn that then begins will end."""
+        """Block until this thread may work. Returns the time at which its turn ends."""
         with self._line_moved:
             self._line.append(thread := threading.get_ident())
             self._line_moved.wait_for(lambda: thread in self._line[: self._at_once])
@@ -125,7 +125,8 @@ class Pool:
 # A pool for each kind of work, so that no write waits behind somebody's scenarios or upload.
 # A large body takes many times its size while it is parsed, so only two are under way at a time.
 parse = Pool("parse", large_threads=2, most_small=limits.QUEUED_WRITES)
-# Learning is never refused, as its points are durable by now. Nor is it stopped: later readers need it too.
+# Learning is never refused, as its points are already stored. It goes on if its client leaves, since later
+# readers need the result.
 learn = Pool("learn", large_at_once=2, most_small=math.inf, most_large=math.inf, is_stoppable=False)
 compute = Pool("compute")
 
@@ -136,14 +137,14 @@ def start_pools() -> None:
 
 
 class Traffic:
-    """What background work makes way for."""
+    """When requests last ran, so that background work can slow down for them."""
 
-    last_request = -math.inf  # when it began
-    last_fleet_step = -math.inf  # when a reader of many series last took one
+    last_request = -math.inf  # when the latest request began
+    last_fleet_step = -math.inf  # when a request for many series last moved on to the next one
 
 
 class Turns:
-    """Lets other requests in during a long run of quick work, and ends a read whose client has left."""
+    """Yields to the event loop every millisecond of a long loop, and ends a read whose client has left."""
 
     def __init__(self, *, is_stoppable: bool = True) -> None:
         self._since = time.monotonic()
@@ -158,9 +159,9 @@ class Turns:
 
 
 class Pace:
-    """For a long run of background work: while requests keep coming, it takes at most half of the time.
+    """Throttles background work to half of the time while requests keep coming.
 
-    A scrape must end within its timeout, so beside one it takes a twentieth.
+    During a request for many series it gets a twentieth, since a scrape must end within its timeout.
     """
 
     def __init__(self) -> None:

@@ -36,6 +36,6 @@ RANKED_SERIES = 50_000  # sorted by surprise, or in one scrape of forecasts
 LABEL_VALUES = 2_000
 HISTORY_POINTS = 10_000
 
-WORK_SECONDS = 60  # of one read, as estimated before it starts
+WORK_SECONDS = 60  # for one read, by its estimate in `costs.py`
 QUEUED_WRITES = 10_000
 QUEUED_JOBS = 64

@@ -1,1 +1,1 @@
-"""Choosing series by their ids and labels, for a request or for a rule."""
+"""Selects series by their ids and labels, for a request or for a rule."""

@@ -47,7 +47,7 @@ def all_hold(conditions: Iterable[LabelMatcher], labels: Mapping[str, str]) -> b
 
 class Match(NamedTuple):
     text: str
-    prefix: str  # of every id that it can select
+    prefix: str  # that every selected id starts with
     selects: Callable[[str], bool]
 
     @classmethod
@@ -68,7 +68,7 @@ class Match(NamedTuple):
 
 
 def _is_unusual_id(text: str) -> bool:
-    """Ids leave names bare that a selector must quote, as in `up{it's="a"}`. But `job~="a"` is a slip."""
+    """Whether it is an exact id that is no valid selector, as `up{it's="a"}`. `job~="a"` is only a typo."""
     name, labels = name_and_labels(text)
     is_slip = any(label.endswith("~") for label in labels)
     return bool(labels) and not is_slip and series_id(name, labels) == text
@@ -94,7 +94,7 @@ def _compiled(pattern: str) -> Callable[[str], bool]:
 
 
 def _glob(text: str) -> tuple[str, Callable[[str], bool]]:
-    """It may fit the whole id, or the metric's name before the labels."""
+    """The glob's literal prefix, and its test. It may match the whole id, or only the metric's name."""
     literals, wildcards = _WILDCARD.split(text), _WILDCARD.findall(text)
     pattern = re2.escape(literals[0])
     for wildcard, literal in zip(wildcards, literals[1:], strict=True):

@@ -27,10 +27,10 @@ class Rule(NamedTuple):
 
 
 class Policy(NamedTuple):
-    """What all the rules say of one series."""
+    """The combined effect of all the rules that match one series."""
 
     settings: Settings = DEFAULTS
-    lines: tuple[tuple[str, int], ...] = ()  # of the rule that decided each setting
+    lines: tuple[tuple[str, int], ...] = ()  # for each setting, the line of the rule that decided it
     expire: Step | None = None
     drop: bool = False
     digest: int = 0  # of the settings
@@ -48,7 +48,7 @@ class Policy(NamedTuple):
         return cls(settings, decided, expire, drop, crc32(repr(given).encode()) if given else 0)
 
     def sources(self, own: Settings) -> dict[str, str]:
-        """Where each setting of a series with these of its own comes from."""
+        """Where each setting comes from, for a series whose own settings are `own`."""
         in_force = self.settings.overlaid(own.given()).given()
         ruled = {name: f"rule at line {line}" for name, line in self.lines if name in in_force}
         return dict.fromkeys(Settings.model_fields, "default") | ruled | dict.fromkeys(own.given(), "series")

@@ -12,7 +12,7 @@ from maxcast_service.store.base import Store
 from maxcast_service.store.entries import Head
 
 _PAGE = 2000
-# An ordinary pattern takes a tenth of this for each id. One that keeps taking more is stopped.
+# The time that `match` may take. An ordinary pattern needs a tenth of this for each id.
 _SECONDS_AN_ID, _SPARE_SECONDS = 1e-4, 0.25
 _SCANNED = 200_000  # ids for one page
 

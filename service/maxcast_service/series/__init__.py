@@ -1,1 +1,1 @@
-"""Series in memory: each follows its log, and answers for it."""
+"""Series in memory, each kept up to date with its log, and the background work on them."""

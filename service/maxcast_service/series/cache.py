@@ -13,17 +13,17 @@ _IDLE_SECONDS = 120
 
 
 class Cache:
-    """Bounded in bytes. Series are compressed first, and then the least recently used are dropped.
+    """Bounded in bytes. When it is full, series are compressed, and then the least recently used dropped.
 
-    A series that is constant or young shrinks to little, and does so as soon as it is out of use. Neither
-    shrinking nor dropping loses anything but time.
+    A constant or young series compresses very well, and so is compressed as soon as it is out of use. Nothing
+    is lost either way, since a dropped series is rebuilt from the store.
     """
 
     def __init__(self, store: Store, most_bytes: int, rules: Rules) -> None:
         self._store, self._rules = store, rules
         self._most_bytes = most_bytes
         self._series: OrderedDict[str, Series] = OrderedDict()
-        # Those that can shrink: the last few used; those that are written to too often for it; the others.
+        # Uncompressed series: those used just now, those written too often to compress, and the rest.
         self._in_use: OrderedDict[str, Series] = OrderedDict()
         self._busy: dict[str, Series] = {}
         self._whole: OrderedDict[str, float] = OrderedDict()  # and when each was last used
@@ -33,7 +33,7 @@ class Cache:
         return series_id in self._series
 
     def peek(self, series_id: str) -> Series | None:
-        """The series if it is here and can be read, however far behind its log. This counts as no use."""
+        """The series if it is in memory and readable, even if behind its log. It does not count as a use."""
         series = self._series.get(series_id)
         return series if series and series.is_at(series.index.head) else None
 
@@ -61,19 +61,19 @@ class Cache:
         return series
 
     def touch(self, series: Series) -> None:
-        """Call after a series may have grown a little."""
+        """Call after a series may have grown a little. Its size is counted when it goes out of use."""
         if self._series.get(series.id) is series:
             self._use(series)
 
     def update_size(self, series: Series) -> None:
-        """Call after a series may have grown."""
+        """Call after a series may have grown much. Its size is counted at once."""
         if self._series.get(series.id) is series:
             self._use(series)
             self._count(series)
             self._make_room()
 
     def retire_used(self) -> None:
-        """Call now and then."""
+        """Call now and then, to count and perhaps compress the series that have been in use."""
         for series in [*self._in_use.values(), *self._busy.values()]:
             self._in_use.pop(series.id, None)
             self._busy.pop(series.id, None)
@@ -112,7 +112,8 @@ class Cache:
     def _make_room(self) -> None:
         while self.nbytes > self._most_bytes and len(self._series) > 1:
             if self._whole:
-                # Scrapes go round and round, so of series that are all in use, the oldest is needed next.
+                # A scrape visits series in a cycle, so the oldest is needed next. Unless that is idle,
+                # compress the newest.
                 is_idle = time.monotonic() - next(iter(self._whole.values())) > _IDLE_SECONDS
                 series = self._series[self._whole.popitem(last=not is_idle)[0]]
                 series.shrink()

@@ -1,4 +1,4 @@
-"""All the series of a store: what the routes call."""
+"""The catalog of a store's series. The routes read and write series through it."""
 
 import asyncio
 import time
@@ -26,7 +26,7 @@ from maxcast_service.store.base import DamagedLog, Key, Overtaken, Receipt, Samp
 from maxcast_service.store.entries import Head, declaration_entry, decoding_cost, deletion_entry
 
 Result = TypeVar("Result")
-_ATTEMPTS = 100  # of a write that other changes of settings or inputs keep overtaking
+_ATTEMPTS = 100  # for a write that keeps losing the race to other changes of settings or inputs
 
 
 class WriteResult(NamedTuple):
@@ -42,11 +42,12 @@ class Catalog:
     def __init__(self, store: Store, cache_bytes: int, rules: Rules = NO_RULES) -> None:
         self.store, self.rules = store, rules
         self.cache = Cache(store, cache_bytes, rules)
-        self.backlog: Counter[str] = Counter()  # Points written since housekeeping last saw each series.
-        self.collected = self.written = 0  # Points from collectors, which are learned later; and others.
-        self.erased: set[str] = set()  # Series whose deleted points or old bases still take room.
+        # For each series, the points written since its last maintenance.
+        self.backlog: Counter[str] = Counter()
+        self.collected = self.written = 0  # Counts of the points from collectors, and from other writes.
+        self.erased: set[str] = set()  # Series with deleted points or old checkpoints still to compact.
         self.watchers: dict[str, set[asyncio.Event]] = {}
-        self._salvaged: dict[str, SeriesInfo] = {}  # of damaged series, by what is whole of their logs
+        self._salvaged: dict[str, SeriesInfo] = {}  # for damaged series, from their intact entries
         self._declared: dict[str, bool] = {}  # Whether each metric is a counter, by the metadata seen here.
 
     async def find(self, series_id: str, head: Head | None = None) -> Series | None:
@@ -56,7 +57,7 @@ class Catalog:
             self._salvaged.pop(series_id, None)
         series = await self._caught_up(series_id, head)
         if series and self._goes_against_metadata(series):
-            with background.reporting("metadata", series_id):  # A read must not fail for want of a write.
+            with background.reporting("metadata", series_id):  # The read goes on even if this write fails.
                 await self._record_metadata(series)
             return await self._caught_up(series_id)
         return series
@@ -76,7 +77,7 @@ class Catalog:
         return series
 
     async def each(self, heads: Sequence[tuple[str, Head]]) -> AsyncGenerator[Series, None]:
-        """Many series, each to be read before anything is awaited. A damaged one is named and left out."""
+        """Yield each series, up to date until the next `await`. Damaged ones are skipped with a warning."""
         turns, left_out = jobs.Turns(), []
         for place, (series_id, head) in enumerate(heads):
             if self.store.is_remote and place % IN_USE == 0:  # So that they share round trips.
@@ -96,7 +97,7 @@ class Catalog:
             callers.warn(f"Left out, as the stored log is damaged: {names}. Run `maxcast check`.")
 
     async def in_memory(self, heads: Sequence[tuple[str, Head]]) -> AsyncGenerator[Series, None]:
-        """Those that need no loading, as they last stood: enough to price a request before it starts."""
+        """Yield those that are in memory, perhaps out of date: enough to estimate a request's cost."""
         turns = jobs.Turns()
         for series_id, _ in heads:
             await turns.share()
@@ -113,7 +114,7 @@ class Catalog:
         return series
 
     async def info(self, series_id: str) -> SeriesInfo:
-        """A damaged series has one too. It goes on taking points, so that its feed loses none."""
+        """This works for a damaged series too, which goes on storing points so that none are lost."""
         try:
             series = await self.find(series_id)
         except DamagedLog:
@@ -201,7 +202,7 @@ class Catalog:
         except DamagedLog as error:
             warnings = (*batch.warnings, f"The points are stored, but not learned yet. {error}")
             return WriteResult(series_id, batch.accepted, None, None, None, warnings)
-        # One who sends point by point would hear of these every time. The forecast has them too.
+        # A client that sends single points would get these every time, and the forecast has them too.
         of_series = warnings_about(series.state, series.settings, "http") if batch.accepted > 1 else ()
         count, warnings = series.state.count, (*batch.warnings, *of_series)
         surprise, anomaly = await series.read(SeriesView.scores)
@@ -231,13 +232,13 @@ class Catalog:
             await _check_changes(series, changes)
             return await self.append(with_settings(Write(series_id, []), changes, info))
 
-        await damage.verify(self.store, series_id)  # Or learning again might fail, with the change stored.
+        await damage.verify(self.store, series_id)  # Or the change would be stored, and the replay then fail.
         series = await _until_not_overtaken(write)
         self.backlog[series_id] += snapshots.EVERY  # A new retention applies at once.
         return series
 
     async def declare(self, metric: str, *, is_counter: bool) -> None:
-        """Take note of metadata. It goes into a series' log only if the series would go against it."""
+        """Note Prometheus's metadata for a metric. It is stored only for series that it contradicts."""
         if len(self._declared) < limits.SERIES_PER_REQUEST:
             self._declared[metric] = is_counter
         if is_counter != is_named_as_counter(metric):  # Others are checked when they are used.
@@ -250,7 +251,7 @@ class Catalog:
                     await self._record_metadata(series)
 
     def _goes_against_metadata(self, series: Series) -> bool:
-        """Once a gauge, always a gauge: or workers that heard from different targets would never agree."""
+        """A declared gauge stays one. Otherwise targets that disagree would flip the series for ever."""
         is_counter = self._declared.get(series.metric)
         return (
             is_counter is not None
@@ -267,7 +268,7 @@ class Catalog:
             await self.append(Write(series.id, [declaration_entry(is_counter)]))
 
     async def delete_points(self, series_id: str, first: int, last: int) -> Series:
-        await damage.verify(self.store, series_id)  # Or learning again might fail, with the deletion stored.
+        await damage.verify(self.store, series_id)  # Or the deletion would be stored, and the replay fail.
         series = await self.append(Write(series_id, [deletion_entry(first, last)]))
         self.erased.add(series_id)
         return series
@@ -277,7 +278,7 @@ class Catalog:
         return await self._follow(write, receipt)
 
     async def delete(self, series_id: str, only_at: Head | None = None) -> None:
-        """With `only_at`, a series that has been written to since stays, and counts as not found."""
+        """With `only_at`, a series whose head has moved is kept, and `NoSuchSeries` is raised."""
         if not await self.store.delete(series_id, only_at):
             raise NoSuchSeries(series_id)
         self.store.forget_damage(series_id)

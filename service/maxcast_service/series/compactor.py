@@ -1,4 +1,4 @@
-"""When logs are packed, and their room given back."""
+"""Decides when to compact logs and release their space."""
 
 import asyncio
 import math
@@ -27,12 +27,12 @@ class _Activity:
 
 
 class Compactor:
-    """Packs the series that this worker writes to, and goes round all others after a start and then daily."""
+    """Compacts the series that this worker writes to. It visits all others after a start, and then daily."""
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
         self._store = catalog.store
-        self._grown: set[str] = set()  # Their newest points may not have been rows of their logs yet.
+        self._grown: set[str] = set()  # Series to compact once the store has been flushed.
         self._collecting, self._writing = _Activity(), _Activity()
         self._round_at, self._visited_upto = 0.0, ""
 
@@ -63,7 +63,7 @@ class Compactor:
             await pace.rest()
 
     async def _go_round(self, pace: jobs.Pace) -> None:
-        """For what an earlier release, an import or a crash has left, and series that have stopped."""
+        """Visit the next few series, for what an older format, an import or a crash left uncompacted."""
         if time.monotonic() < self._round_at:
             return
         heads = await self._store.heads("", self._visited_upto, _VISITS_A_TURN)
@@ -82,7 +82,7 @@ class Compactor:
                 await self._compact(series_id, head.number)
 
     async def _compact(self, series_id: str, head: int) -> None:
-        """Snapshots are of use only while the log has the mark that their manifest ends at."""
+        """Keep the entry id at which the manifest ends, or the series' snapshots would become unusable."""
         try:
             saved = await snapshots.load_manifest(
                 self._store, series_id, self._catalog.rules.policy(series_id)

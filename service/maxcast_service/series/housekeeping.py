@@ -19,7 +19,8 @@ from maxcast_service.series.series import NoSuchSeries
 from maxcast_service.store.base import DamagedLog, Overtaken
 
 _MOST_IN_BACKLOG = 1_000_000
-# A batch of points costs little more than one. But a scrape must learn all that waits, within its timeout.
+# Learning many points at once costs little more than one. But a scrape must learn all that wait within its
+# timeout, so they are learned in the background past these limits.
 _BACKLOG_POINTS, _BACKLOG_SECONDS = 20_000, 20
 _LOADING_SECONDS, _FINISHING_SECONDS = 60, 8
 _MAINTAINED_TOGETHER, _SAVED_TOGETHER = 8, 64
@@ -30,13 +31,13 @@ class Housekeeper:
         self._catalog = catalog
         self.default_retention = default_retention
         self.compactor = Compactor(catalog)
-        self.has_loaded = asyncio.Event()  # or has been at it for long enough
+        self.has_loaded = asyncio.Event()  # Also set after `_LOADING_SECONDS`.
         self._hits = self._misses = 0
-        self._collected = self._learned = 0  # `catalog.collected` at the last turn, and the last catching up
+        self._collected = self._learned = 0  # `catalog.collected` at the last call, and when last learned
         self._learned_at = time.monotonic()
 
     async def load_fleet(self) -> None:
-        """After a start, so that the first scrape need not. Requests are answered meanwhile."""
+        """Load the series after a start, so that the first scrape need not. Requests go on meanwhile."""
         catalog = self._catalog
         asyncio.get_running_loop().call_later(_LOADING_SECONDS, self.has_loaded.set)
         with background.reporting("learning"):
@@ -56,7 +57,7 @@ class Housekeeper:
         has_waited = is_quiet or time.monotonic() - self._learned_at > _BACKLOG_SECONDS
         if has_waited and catalog.collected - self._learned >= _BACKLOG_POINTS:
             self._learned, cache = catalog.collected, catalog.cache
-            # Only series that stay in memory: what another learned would be lost again.
+            # Skip series that would not stay in memory, since what they learned would be lost again.
             staying = (one for one in list(backlog) if one in cache or cache.has_room)
             await self._learn_and(self._save, staying)
             self._learned_at = time.monotonic()
@@ -64,11 +65,11 @@ class Housekeeper:
             backlog.clear()  # Mostly series that have ended. Live ones come back.
 
     async def _learn_and(self, write: Callable[[str], Awaitable[None]], ids: Iterable[str]) -> None:
-        """Series learn one by one, between requests. Then a few write together, to share their commits."""
+        """Bring series up to date one by one. Then `write` a few together, so that they share a commit."""
         pace, remaining = jobs.Pace(), iter(ids)
         while group := list(islice(remaining, _MAINTAINED_TOGETHER)):
             for series_id in group:
-                with suppress(Exception):  # `write` will meet it again, and report it.
+                with suppress(Exception):  # `write` will fail the same way, and report it.
                     await self._catalog.find(series_id)
                 await pace.rest()
             await asyncio.gather(*map(write, group))
@@ -92,20 +93,20 @@ class Housekeeper:
             task = "packing"
             await self.compactor.compact_if_due(series_id, series.index.head.number)
         except Exception as error:
-            # A refusal may pass, whereas damage or a fault of ours would only come again.
+            # Retry after a refusal, which may be temporary. Damage or a bug would only recur.
             if isinstance(error, Refusal) and not isinstance(error, DamagedLog):
                 self._catalog.backlog[series_id] = snapshots.EVERY
             if not isinstance(error, Overtaken | LogChanged | NoSuchSeries):  # Another writer came between.
                 background.report(task, error, series_id)
 
     async def recheck_damage(self) -> None:
-        """Another process may have repaired or deleted a damaged series, which nobody need ask for again."""
+        """Notice when another process has repaired or deleted a damaged series, even if nobody reads it."""
         for series_id in list(self._catalog.store.damaged):
             with suppress(DamagedLog):
                 await self._catalog.find(series_id)
 
     async def finish(self) -> None:
-        """Before a clean stop, as far as time allows: make the next start quick, and the store small."""
+        """Before a clean stop, save snapshots and compact logs, as far as time allows."""
         catalog = self._catalog
         with background.reporting("snapshots"), suppress(TimeoutError):
             async with asyncio.timeout(_FINISHING_SECONDS):

@@ -1,4 +1,4 @@
-"""What a log says, short of its points: the settings, and which entries bear on which times."""
+"""An index of a log: its settings and inputs, and which entries affect which times."""
 
 from contextlib import suppress
 from copy import copy
@@ -19,7 +19,7 @@ _NO_CLAIMS = Claims()
 
 
 class Checkpoint(NamedTuple):
-    """The entry that stands in for the points which retention has trimmed."""
+    """The entry that replaces the points which retention has trimmed."""
 
     number: int
     id: int
@@ -35,10 +35,10 @@ class LogIndex:
     checkpoint: Checkpoint | None = None
     spans: Spans = field(default_factory=Spans)
     inputs: Vocabulary = NO_VOCABULARY
-    trimmed_inputs: Vocabulary = NO_VOCABULARY  # those of the points that the base stands in for
-    policy: Policy = NO_POLICY  # It is the server's, and not in the log.
-    settings: Settings = field(init=False)  # its own, over the ruling's
-    has_stale_inputs: bool = False  # A deletion may have taken some, so they must be read from the log again.
+    trimmed_inputs: Vocabulary = NO_VOCABULARY  # those of the points that the checkpoint replaces
+    policy: Policy = NO_POLICY  # from the server's rules, not from the log
+    settings: Settings = field(init=False)  # its own, laid over the policy's
+    has_stale_inputs: bool = False  # A deletion may have removed some, so they must be read again.
 
     def __post_init__(self) -> None:
         self._take(self.own)
@@ -49,11 +49,11 @@ class LogIndex:
 
     @property
     def floor(self) -> int:
-        """Points up to this time are beyond change."""
+        """The time of the newest trimmed point. Points up to it can no longer be changed."""
         return self.checkpoint.newest if self.checkpoint else NO_TIME
 
     def add(self, entry: Entry) -> tuple[int, int] | None:
-        """Take in the next entry. Returns the times that it bears on."""
+        """Index the next entry. Returns the first and last time that it affects."""
         self.head = entry.head
         self.spans.add(entry, times := time_range(entry))
         if entry.kind == Kind.COUNTER_POINTS and not self.claims.is_named_as_counter:
@@ -67,7 +67,7 @@ class LogIndex:
         elif entry.kind == Kind.DELETION:
             self.has_stale_inputs = bool(self.inputs.labels)
         elif entry.kind == Kind.SETTINGS:
-            with suppress(BadInput):  # In earlier formats, two changes that raced could clash.
+            with suppress(BadInput):  # In formats 1 and 2, two concurrent changes could conflict.
                 self._take(self.own.changed(orjson.loads(entry.body)))
         elif entry.kind == Kind.CHECKPOINT:
             self._apply_checkpoint(entry)
@@ -78,7 +78,7 @@ class LogIndex:
         notes = state["notes"]
         self.checkpoint = Checkpoint(entry.number, entry.id, state["points"], state["newest"])
         self._take(Settings(**notes["settings"]))
-        is_named = notes["collected_as_counter"]  # All that format 1 noted.
+        is_named = notes["collected_as_counter"]  # The only claim that format 1 stored.
         self.claims = Claims(*notes.get("claims", (is_named, is_named)))
         self.inputs = Vocabulary.of(notes.get("inputs", {}))
         self.trimmed_inputs = Vocabulary.of(notes.get("trimmed_inputs", self.inputs.labels))

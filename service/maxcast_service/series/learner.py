@@ -1,4 +1,4 @@
-"""What a series has learned and under which assumptions, and learning it again when those fail."""
+"""A series' learned state and its snapshots, and the replay that rebuilds the state when it is outdated."""
 
 from functools import partial
 
@@ -14,12 +14,12 @@ from maxcast_service.store.base import Store
 
 _DEFAULT_SETTINGS = DEFAULTS.for_learning()
 _NO_MOVES = Moves()
-# Housekeeping saves in good time. A request does so only where that has fallen this many points behind.
+# Housekeeping normally saves snapshots. A request does so only when that is this many points behind.
 OVERDUE = 4 * snapshots.EVERY
 
 
 class Learner:
-    """A state assumes settings and a grid. It is None from a rewind until the replay that follows."""
+    """A state holds only for its settings and grid. It is None from a `rewind` until the next `replay`."""
 
     __slots__ = ("_metric", "_saved_at", "grid", "moves", "settings", "snapshots", "state", "unsaved")
 
@@ -50,7 +50,7 @@ class Learner:
         )
 
     def follow_settings(self, index: LogIndex) -> None:
-        """Rewind if the log's settings, or its claims about the metric, now call for another state."""
+        """Rewind if the settings for learning have changed, including whether the series is a counter."""
         if (wanted := self._wanted_settings(index)) == self.settings:
             return
         likely = SeriesState(wanted)
@@ -66,7 +66,7 @@ class Learner:
             self.state = None
 
     def rewind_if_outdated(self, state: SeriesState, index: LogIndex) -> bool:
-        """Rewind if the points so far call for another grid, or show what kind of metric this is."""
+        """Rewind if the points so far need another grid, or change whether this is a counter. True if so."""
         self.moves = state.moves
         if is_other_kind := self.verdict(index).is_counter != self.settings.counter:
             self.settings = self._wanted_settings(index)
@@ -74,6 +74,7 @@ class Learner:
         return self.change_grid(state.wanted_grid()) or is_other_kind
 
     def change_grid(self, wanted: Grid | None) -> bool:
+        """Rewind if the grid differs. True if so."""
         if wanted == self.grid:
             return False
         self.grid = wanted
@@ -86,7 +87,7 @@ class Learner:
         self.snapshots = [saved for saved in self.snapshots if saved.newest < time]
 
     async def start(self, points: Points) -> SeriesState:
-        """An empty state on the grid that these points call for, which spares learning them twice."""
+        """An empty state on the grid that suits these points, so that they need not be learned twice."""
         state = await jobs.learn(partial(SeriesState.of, points, self.settings), costs.finding_grid(points))
         self.grid = state.grid
         return state
@@ -99,7 +100,7 @@ class Learner:
             self.add_snapshots(saved, state.points)
 
     async def replay(self, past: Past) -> None:
-        """Learn from the latest checkpoint on. What that shows may call for another replay."""
+        """Rebuild the state from the latest snapshot. It is None again if the points need another grid."""
         state = await past.state_from(lambda _: True)
         self.snapshots = [saved for saved in self.snapshots if saved.points <= state.points]
         self.grid = state.grid

@@ -1,4 +1,4 @@
-"""Reading back what a series was told, and what it had learned at earlier points."""
+"""Reads a series' past from the store: its points, its inputs, and its state at an earlier point."""
 
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
@@ -100,9 +100,9 @@ class Past:
         return entries
 
     async def state_from(self, is_early_enough: Callable[[Snapshot], bool]) -> SeriesState:
-        """The state at the latest usable checkpoint that is early enough, or else at the very start.
+        """The state at the latest usable snapshot that is early enough, or else at the start of the log.
 
-        It has been told the inputs of all that comes after.
+        It already has the inputs of all later steps.
         """
         state = await self._bare_state_from(is_early_enough)
         state.add_inputs(await self.inputs(state.newest))
@@ -150,7 +150,7 @@ class Past:
 
 
 def _joined(spans: list[Span]) -> list[Span]:
-    """Neighbours as one, since they may share a chunk."""
+    """Merge adjacent spans, so that a chunk which they share is read once."""
     joined: list[Span] = []
     for span in spans:
         after = joined.pop().after if joined and joined[-1].upto == span.after else span.after

@@ -1,4 +1,4 @@
-"""Trimming old points from a log, while the model keeps what it learned from them."""
+"""Retention trims a log's old points, which the model still remembers. Expiry removes whole idle series."""
 
 import asyncio
 import time
@@ -21,12 +21,12 @@ from maxcast_service.store.base import Write
 from maxcast_service.store.entries import Head, Kind, new_entry, time_range
 
 _WORTH_TRIMMING = 256  # points
-_GRACE = 10 * SECOND  # A series that is being filled with old points is in use, however old they are.
+_GRACE = 10 * SECOND  # After a write, so that a series does not expire while old points are backfilled.
 _REST_PER_WORK = 20
 
 
 async def expired_upto(past: Past, retention: str | int | None, points: int, newest: int) -> int:
-    """The time up to which a series of that many points is past its retention."""
+    """The time up to which a series' points are past its retention."""
     if isinstance(retention, int):
         return await past.time_of(points - retention) if points > retention else NO_TIME
     if retention is None or not is_timed(newest):
@@ -36,15 +36,15 @@ async def expired_upto(past: Past, retention: str | int | None, points: int, new
 
 
 async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
-    """Append the state of the expired points as a base, then drop their entries.
+    """Append the state after the expired points as a checkpoint, then drop their entries.
 
-    Raises `Overtaken` if the series keeps changing in ways that the base might not cover.
+    Raises `Overtaken` if another write comes just before the checkpoint.
     """
     past, total, newest = series.past(), series.state.points, series.state.newest
     index = past.index
     if index.checkpoint:
         await _drop_leftovers(past)
-    # A quarter at a time, so that the cost of a base is spread over many points.
+    # A quarter at a time, so that the cost of a checkpoint is spread over many points.
     worthwhile = max(_WORTH_TRIMMING, sum(span.size for span in index.spans) // 4)
     held = total - (index.checkpoint.points if index.checkpoint else 0)
     if isinstance(retention, int) and held - retention < worthwhile:
@@ -77,14 +77,14 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
 
 
 async def _drop_leftovers(past: Past) -> None:
-    """The last trim may have failed after its base was appended."""
+    """Finish the last trim, which may have failed after its checkpoint was appended."""
     trimmed = past.index.spans.start
     for entry in await past.store.read(past.series, trimmed - 1, trimmed):
         await compaction.trim(past.store, past.series, entry.head)
 
 
 async def _only_grew(then: Past, present: Past, cutoff: int) -> bool:
-    """Whether all that happened between two views is that points later than `cutoff` arrived."""
+    """Whether the only change between two views of a log is new points, all later than `cutoff`."""
     before, after = ((past.settings, past.grid, past.index.checkpoint) for past in (then, present))
     if before != after:
         return False
@@ -98,10 +98,12 @@ async def _only_grew(then: Past, present: Past, cutoff: int) -> bool:
 class _Seen(NamedTuple):
     head: Head
     since: int  # when this worker first saw that head
-    safe_until: int  # by its newest point or plan, as last read
+    safe_until: int  # the earliest that it can expire, by its newest point or plan
 
 
 class Expiry:
+    """Removes each series that has had no point for as long as its rule's `expire`."""
+
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
         prefixes = {rule.match.prefix for rule in catalog.rules.rules if rule.expire}
@@ -130,7 +132,7 @@ class Expiry:
         if present < max(seen.safe_until, seen.since + min(expire, _GRACE)):
             return seen
         newest = (await catalog.get(series_id)).state.latest  # A series with a plan is still in use.
-        # Without timestamps, nothing but this worker's own watch says when the last point came.
+        # Without timestamps, count from when this worker first saw the newest entry.
         safe_until = (newest if is_timed(newest) else seen.since) + expire
         if present >= safe_until:
             await catalog.delete(series_id, only_at=head)

@@ -1,4 +1,4 @@
-"""One series in one worker's memory: a state that follows the series' log."""
+"""One series in one worker's memory, kept up to date with its log."""
 
 import asyncio
 import time
@@ -38,7 +38,7 @@ from maxcast_service.store.input_entries import merged_inputs
 Result = TypeVar("Result")
 _OVERHEAD_BYTES = 3300
 _FEW_SPANS = 16
-_WORTH_A_LOOK_AHEAD = 64  # points, which might call for another grid and so be learned twice
+_WORTH_A_LOOK_AHEAD = 64  # A larger batch is first checked for a new grid, or it might be learned twice.
 _WORTH_SAVING = 16  # points
 _BUSY_SECONDS = 1
 
@@ -49,14 +49,14 @@ class NoSuchSeries(NotFound):
 
 
 class SeriesInfo(NamedTuple):
-    """Where a series stood when a request for it arrived."""
+    """What a write is checked against. A new or damaged series has this too, though it has no state."""
 
     settings: Settings = DEFAULTS
     newest: int = NO_TIME
     grid: Grid | None = None
     floor: int = NO_TIME
     inputs: Vocabulary = NO_VOCABULARY
-    own: Settings = DEFAULTS  # those of its settings that are not a rule's
+    own: Settings = DEFAULTS  # the settings that were set on the series, not by a rule
     number: int = 0  # of its log's last entry
 
     @classmethod
@@ -69,6 +69,8 @@ class SeriesInfo(NamedTuple):
 
 
 class SeriesView(NamedTuple):
+    """What a reader may use of a series, in any thread."""
+
     id: str
     settings: Settings
     state: SeriesState
@@ -81,7 +83,7 @@ class SeriesView(NamedTuple):
 
 
 class Series:
-    """Read it only straight after `follow` or `follow_write`, before awaiting anything else."""
+    """Read it only straight after `follow`, before awaiting anything else."""
 
     __slots__ = (
         *("id", "metric", "index", "answers", "counted_bytes"),
@@ -91,7 +93,7 @@ class Series:
     def __init__(self, series_id: str, store: Store, policy: Policy) -> None:
         self.id = series_id
         self.metric = series_id.partition("{")[0]
-        self.answers: dict[Hashable, Answer] = {}  # Valid until the log moves on.
+        self.answers: dict[Hashable, Answer] = {}  # Cached until the log changes.
         self.counted_bytes = 0
         self._store = store
         self._lock = asyncio.Lock()
@@ -149,7 +151,7 @@ class Series:
             model.shrink()
 
     def past(self) -> Past:
-        """A view that stays as it is while the series moves on."""
+        """A reader of the log as it is now, which later writes do not affect."""
         learner = self._learner
         saved = learner.snapshots.copy()
         return Past(self._store, self.id, self.index.copy(), saved, learner.settings, learner.grid)
@@ -159,19 +161,19 @@ class Series:
         return SeriesView(self.id, self.settings, self.state.copy() if cost > jobs.INSTANT else self.state)
 
     async def read(self, work: Callable[[SeriesView], Result]) -> Result:
-        """Work that asks the series' own model about its newest step."""
+        """Run work that scores the newest step. It is never refused or cancelled."""
         cost = costs.scoring(self.state, self.settings.model)
         return await jobs.learn(partial(work, self._view(cost)), cost)
 
     async def compute(self, work: Callable[[SeriesView], Result], cost: float) -> Result:
-        """Work for a reader, on the series as it is now."""
+        """Run a reader's work on the series as it is now. It is cancelled if the client leaves."""
         return await jobs.compute(partial(work, self._view(cost)), cost)
 
     def is_at(self, head: Head) -> bool:
         return self.index.head == head and self._learner.state is not None and not self._lock.locked()
 
     def try_learn_next_point(self, receipt: Receipt, entry: Entry) -> bool:
-        """A cheaper `follow_write` for one point that simply comes next. False if more is needed."""
+        """The fast path of `follow`, for one point in time order. False if `follow` is still needed."""
         state, (before, after) = self._learner.state, receipt
         if (
             state is None
@@ -193,7 +195,7 @@ class Series:
         return not self._learner.rewind_if_outdated(state, self.index)
 
     async def follow(self, receipt: Receipt, entries: Sequence[Entry] = ()) -> None:
-        """Catch up after appending `entries`, without reading them back if nothing came between."""
+        """Catch up with the log to `receipt.after`. `entries` are what was just appended, if anything."""
         async with self._lock:
             try:
                 if receipt.before == self.index.head != receipt.after:
@@ -209,7 +211,7 @@ class Series:
                 raise
 
     async def _read_log(self, head: Head) -> None:
-        """Read on from memory; failing that from the snapshots; failing that from the log's start."""
+        """Catch up from the state in memory, or else from the snapshots, or else from the log's start."""
         policy = self.index.policy
         for source in ("memory", "snapshots", "start", "start"):
             if source == "memory" and self.index.head == EMPTY:
@@ -273,7 +275,7 @@ class Series:
         learner.rewind_if_outdated(state, index)
 
     def _index(self, entries: Sequence[Entry]) -> int:
-        """Note the entries. Returns the earliest time that they change."""
+        """Add the entries to the index. Returns the earliest time that they change."""
         index, earliest = self.index, NOW
         self.answers = {}
         was = (index.settings, index.claims, len(index.inputs.labels))
@@ -303,7 +305,7 @@ class Series:
             self._learner.rewind(NO_TIME)
 
     async def save(self, *, is_stopping: bool = False) -> None:
-        """Take a snapshot of the present, if that would spare a restart much."""
+        """Take and store a snapshot, if enough has been learned since the last one."""
         async with self._lock:
             learner = self._learner
             if (state := learner.state) is None:

@@ -1,4 +1,7 @@
-"""Saved states that bound a replay: close together near the newest point, ever sparser behind it."""
+"""Snapshots of a series' state, which shorten a replay: dense near the newest point, and sparser behind it.
+
+A manifest lists a series' snapshots and indexes its log, so that a worker need not read the whole log.
+"""
 
 import hashlib
 import logging
@@ -21,12 +24,14 @@ from maxcast_service.store.base import Store
 log = logging.getLogger("maxcast")
 
 EVERY = 256  # points
-WINDOW = 4096  # Older snapshots are this far apart, since one takes the room of thousands of points.
+WINDOW = 4096  # points. Older snapshots are at least this far apart, since each takes much space.
 _YOUNGEST = 40  # points
 MANIFEST = "manifest"
 
 
 class Snapshot(NamedTuple):
+    """Identifies a saved state by the points that it has learned."""
+
     points: int
     newest: int
     checksums: tuple[int, int]
@@ -42,26 +47,26 @@ class Snapshot(NamedTuple):
 
 @cache
 def build() -> str:
-    """Names the code that learns, and its holidays. Snapshots that others made are rebuilt from the log."""
+    """A digest of the learning code and the holiday data. Snapshots of another build are ignored."""
     folders = (Path(maxcast.__file__).parent, Path(__file__).parent)
     sources = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
     return hashlib.sha256(b"".join(sources) + version("holidays").encode()).hexdigest()[:16]
 
 
 def _is_kept(window: int, total: int) -> bool:
-    """One for each power of two, so a point n places late replays at most about 3n and two stretches."""
+    """Keep one window for each power of two. A point n places late replays about 3n plus two windows."""
     return total // WINDOW - window < 2 * (window & -window)
 
 
 def thinned(snapshots: Sequence[Snapshot], total: int) -> list[Snapshot]:
-    """The newest, and the first of some stretches."""
+    """Keep the newest snapshot, and the first in each window that `_is_kept`."""
     firsts = {snapshot.points // WINDOW: snapshot for snapshot in reversed(snapshots)}
     kept = {snapshot for window, snapshot in firsts.items() if _is_kept(window, total)}
     return sorted(kept.union(snapshots[-1:]))
 
 
 def is_due(points: int, saved: int) -> bool:
-    """A young series looks for seasons often, which makes it slow to learn again."""
+    """Save a young series sooner. It searches for seasons often, which makes it slow to replay."""
     return points - saved >= min(EVERY, max(saved, _YOUNGEST))
 
 
@@ -70,7 +75,7 @@ def take(state: SeriesState) -> dict[Snapshot, bytes]:
 
 
 def learn_and_save(state: SeriesState, points: Points) -> dict[Snapshot, bytes]:
-    """Learn the points, pausing at the checkpoints that will still be kept afterwards."""
+    """Learn the points, taking only those snapshots that `thinned` will keep."""
     start, total = state.points, state.points + points.size
     saved: dict[Snapshot, bytes] = {}
     for stop in range(start // EVERY * EVERY + EVERY, total + 1, EVERY):
@@ -92,7 +97,7 @@ class Manifest(NamedTuple):
 
 
 async def load_manifest(store: Store, series: str, policy: Policy) -> Manifest | None:
-    """None unless there is a sound one that this build made, under the same rules."""
+    """None unless an intact manifest exists that this build made, under the same rules."""
     if (data := await store.snapshot(series, MANIFEST)) is None:
         return None
     try:

@@ -1,4 +1,4 @@
-"""Which stretches of a log bear on which times."""
+"""Which ranges of a log's entries affect which times."""
 
 import struct
 from collections.abc import Iterable, Iterator
@@ -12,11 +12,11 @@ _SPAN = struct.Struct("<5q")
 
 
 class Span(NamedTuple):
-    """The entries with `after < number <= upto`, and the times that they bear on."""
+    """The entries with `after < number <= upto`, and the first and last time that they affect."""
 
     after: int
     upto: int
-    id: int  # of the last
+    id: int  # of the last entry
     first: int = NOW
     last: int = NO_TIME
 
@@ -26,7 +26,7 @@ class Span(NamedTuple):
 
 
 class Spans:
-    """All but the last end with a landmark, so that packing leaves their marks. Old ones are merged."""
+    """Each but the last ends at an entry that `has_boundary`, whose id compaction keeps. Old ones merge."""
 
     __slots__ = ("_bytes",)
 

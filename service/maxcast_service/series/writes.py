@@ -1,4 +1,4 @@
-"""What a request adds to one series' log, worked out before anything is stored."""
+"""Checks a request's points and inputs, and turns them into a write to the series' log."""
 
 from typing import Any, NamedTuple
 
@@ -74,10 +74,10 @@ def prepare_write(
 
 
 def with_settings(write: Write, changes: dict[str, Any], series: SeriesInfo) -> Write:
-    """For a write that changes the series' settings or inputs, and was checked against them as they stood.
+    """Make a write conditional on the settings and inputs that it was checked against.
 
-    Each such write starts with an entry of settings, if only an empty one, and is refused if another has
-    come first. So two that clash are never both taken.
+    It then starts with an entry of settings, even an empty one, and the store refuses it if another such
+    entry has come first. So two conflicting changes are never both stored.
     """
     settings = series.own.changed(changes)
     canonical = {name: None if value is None else getattr(settings, name) for name, value in changes.items()}
@@ -85,7 +85,7 @@ def with_settings(write: Write, changes: dict[str, Any], series: SeriesInfo) -> 
 
 
 def _kind_of_points(metric: str) -> Kind:
-    """An upload's id need not be its metric's name, so the log keeps what that name said."""
+    """Record in the entry's kind what the metric's name implies, since the series may have another id."""
     claims = claims_of(metric)
     if claims.is_named_as_counter:
         return Kind.COUNTER_POINTS
@@ -93,7 +93,7 @@ def _kind_of_points(metric: str) -> Kind:
 
 
 def admit_points(points: Points, series: SeriesInfo) -> Points:
-    """The points as the log will hold them, to be stamped where the series runs by the clock."""
+    """Check the times. In a series with timestamps or a step, points without one get `NOW`, to be stamped."""
     times = points.times
     earliest, latest = (times.item(), times.item()) if points.size == 1 else (times.min(), times.max())
     if latest == NO_TIME and not (is_timed(series.newest) or series.settings.step):
@@ -112,7 +112,7 @@ def admit_points(points: Points, series: SeriesInfo) -> Points:
 
 
 def refuse_input_as_value(parsed: Parsed, series: SeriesInfo, options: ReadOptions) -> None:
-    """A table for many series is read before it is known which they are, and so what inputs they have."""
+    """A table of many series is read before their inputs are known, so one may be taken for the value."""
     if not parsed.origin or (column := parsed.origin.column).lower() in VALUE_NAMES:
         return
     is_named = options.value or (options.column or "").lower() == column.lower()
@@ -124,7 +124,7 @@ def refuse_input_as_value(parsed: Parsed, series: SeriesInfo, options: ReadOptio
 
 
 def warnings_about_labels(parsed: Parsed, series: SeriesInfo) -> list[str]:
-    """Of inputs that are new. A table's cells are not in doubt, as they have no types."""
+    """Warn of a new JSON input whose labels are all quoted numbers. A table's cells have no types."""
     return [
         f"The input {quoted(name)} has numbers in quotation marks, so it is an input of labels. "
         "If it is one of numbers, delete the series and send them without."
@@ -137,7 +137,7 @@ def warnings_about_labels(parsed: Parsed, series: SeriesInfo) -> list[str]:
 
 
 def admit_inputs(parsed: Parsed, series: SeriesInfo) -> Parsed:
-    """Inputs find their points by time, so points that would be stamped on arrival are stamped here."""
+    """Check the inputs. They are matched to points by time, so points that need a stamp get it here."""
     parsed, (times, values) = parsed._replace(inputs=inputs_for(parsed, series.inputs)), parsed.points
     series.inputs.check(parsed.inputs)
     lacks_time = (times == NO_TIME) | (times == NOW)

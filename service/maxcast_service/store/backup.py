@@ -1,4 +1,4 @@
-"""Logs to a file and back. The file is gzipped JSON Lines: a heading, then pages of entries, then a count."""
+"""Export and import. An export is gzipped JSON Lines: a heading, then pages of entries, then a count."""
 
 import base64
 import gzip
@@ -29,9 +29,9 @@ from maxcast_service.store.entries import (
 from maxcast_service.store.slices import between, plain_records
 from maxcast_service.store.soundness import Count, is_sound
 
-Progress = Callable[[int], None]  # told of each series, or page of one, that is done
+Progress = Callable[[int], None]  # called as each series, or page of one, is done
 OnDamage = Callable[[str, damage.Survey], None]
-_COMPARED = 8192  # numbers; more than packing joins into one entry
+_COMPARED = 8192  # numbers to compare, which is more than compaction joins into one entry
 _AT_ONCE = 200  # series that share a commit on import
 NAME = "maxcast export"
 _EntryId = Annotated[int, Field(strict=True, ge=0, lt=1 << 63)]
@@ -53,9 +53,9 @@ class Page(NamedTuple):
 
 
 async def export(store: Store, out: BinaryIO, progress: Progress, on_damage: OnDamage | None = None) -> int:
-    """Each series as it stood at one moment during the export. Returns how many there were.
+    """Write each series as it was at one moment during the export. Returns how many there were.
 
-    Damage fails it, unless there is an `on_damage` to tell. Then what is whole of that series is written.
+    Damage raises `DamagedLog`, unless `on_damage` is given. Then the series' intact entries are written.
     """
     count = 0
     with gzip.GzipFile(filename="", fileobj=out, mode="wb", compresslevel=3) as file:
@@ -103,7 +103,7 @@ async def _whole_log(store: Store, series: str, head: Head | None) -> list[Page]
             if reached == head.number:  # A later deletion may have blanked what was just read.
                 for deletion in await _deletions_after(store, series, reached):
                     head = deletion.head
-        # A trimmed log needs the base that was appended when it was trimmed.
+        # A trimmed log is complete only with the checkpoint that replaces its start.
         trimmed = max((trimmed_upto(page.entries) for page in pages), default=0)
         if pages and pages[-1].head == head and pages[0].after <= trimmed:
             kept = (between(page.entries, trimmed, head.number) for page in pages)
@@ -122,7 +122,7 @@ async def _deletions_after(store: Store, series: str, after: int) -> list[Entry]
 
 
 async def restore(store: Store, file: Path, progress: Progress, only: Collection[str] = ()) -> int:
-    """Copy in what the store lacks. Nothing is written unless the whole file is sound and fits."""
+    """Copy in what the store lacks. Nothing is written unless the whole file is valid and compatible."""
 
     def pages() -> Iterator[Page]:
         return (page for page in pages_of(file) if not only or page.series in only)
@@ -149,7 +149,7 @@ async def restore(store: Store, file: Path, progress: Progress, only: Collection
 
 
 async def _compare(store: Store, file: Iterable[Page]) -> dict[str, Head]:
-    """The store's head of each series in the file. Either log may run on past the other, but not differ."""
+    """The store's head of each series in the file. Either log may be longer, but they must not conflict."""
     held: dict[str, Head] = {}
     for series, pages in groupby(file, lambda page: page.series):
         head = held[series] = await store.head(series) or EMPTY
@@ -173,7 +173,7 @@ async def _compare(store: Store, file: Iterable[Page]) -> dict[str, Head]:
 
 
 async def _agrees(store: Store, series: str, theirs: list[Entry], later: list[Entry]) -> bool:
-    """Packing drops marks on either side. So find the last that both have, and compare what follows it."""
+    """Whether two logs agree after their last common entry id. Compaction may have dropped the later ids."""
     start, end = theirs[0].start, theirs[-1].number
     ours: list[Entry] = []
     while page := await store.read(series, ours[-1].number if ours else start, end):
@@ -198,6 +198,7 @@ def _contents(entries: list[Entry]) -> bytes:
 
 
 def pages_of(path: Path) -> Iterator[Page]:
+    """Read an export. It is untrusted, so it is checked for everything that could make a server fail."""
     try:
         with gzip.open(path) as file:
             heading = orjson.loads(file.readline(1000))

@@ -1,4 +1,4 @@
-"""What every store offers. `tests/service/store/test_contract.py` holds both to it."""
+"""The interface of a store. `tests/service/store/test_contract.py` tests SQLite and Redis against it."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -29,7 +29,7 @@ from maxcast_service.store.slices import between, following
 log = logging.getLogger("maxcast")
 KEY_SECONDS = 24 * 3600
 PAGE = 512  # rows
-QUICK_SIZE = 8192  # Up to so many numbers of a log are read on the event loop.
+QUICK_SIZE = 8192  # A read of up to this many numbers runs on the event loop.
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Samples:
 
     ids: list[str]
     is_counter: NDArray[np.bool_]  # one for each id
-    owners: NDArray[np.int32]  # for each point, its place in `ids`
+    owners: NDArray[np.int32]  # for each point, the index of its series in `ids`
     points: Points
 
     def without(self, ids: Collection[str]) -> "Samples":
@@ -64,9 +64,9 @@ class Write(NamedTuple):
     entries: Sequence[Entry]
     key: Key | None = None
     only_after: Head | None = None  # Refuse with `Overtaken` unless this is the head.
-    skip: int = 0  # Numbers to pass over first, when copying a log whose start was trimmed.
-    # When the write came, if the points of its last entry need stamping. The store marks that entry with this
-    # time, or with the first after the series' last stamp, so that stamps never collide.
+    skip: int = 0  # Numbers to leave unused first, when copying a log whose start was trimmed.
+    # The time of arrival, if the points of the last entry need stamping. That entry's id becomes this time,
+    # or the next one after the series' last stamp, so that stamps never collide.
     arrival: int = 0
     # Refuse with `Overtaken` if settings may have been appended after this number. Points may come between.
     settings_as_of: int | None = None
@@ -126,9 +126,9 @@ class Store(ABC):
 
     def __init__(self, max_series: int) -> None:
         self.max_series = max_series
-        # Both are as far as this process has found.
-        self.damaged: dict[str, int] = {}  # For each damaged series, the number of a damaged entry
-        self.garbled: dict[str, bytes] = {}  # Series ids that are no longer UTF-8, by their escaped form
+        # The damage that this process has found so far.
+        self.damaged: dict[str, int] = {}  # the number of a damaged entry, by series
+        self.garbled: dict[str, bytes] = {}  # ids that are no longer UTF-8, by their escaped form
 
     async def __aenter__(self) -> Self:
         await self.open()
@@ -138,7 +138,7 @@ class Store(ABC):
         await self.close()
 
     def note_damage(self, series: str, number: int) -> DamagedLog:
-        """Returns the error to raise."""
+        """Record and log the damage. Returns the error to raise."""
         damage = DamagedLog(series, number)
         if series not in self.damaged:
             log.error("%s", damage)
@@ -154,7 +154,7 @@ class Store(ABC):
         telemetry.DAMAGED_SERIES.set(len(self.damaged) + len(self.garbled))
 
     def entries_in(self, series: str, rows: Sequence[Entry]) -> list[Entry]:
-        """Of rows that were read together, and so must follow one another."""
+        """Decode consecutive rows. Raises `DamagedLog` if one is damaged or missing."""
         entries: list[Entry] = []
         for row in rows:
             found = entries_in(row)
@@ -165,14 +165,14 @@ class Store(ABC):
 
     @abstractmethod
     async def check_environment(self) -> None:
-        """Before a server starts, and before `open`: refuse what is too old, and warn of what loses data."""
+        """Before `open`: refuse a database that is too old, and warn of settings that can lose data."""
 
     @abstractmethod
     async def open(self) -> None: ...
 
     @abstractmethod
     async def upgrade_format(self) -> None:
-        """Before writing: make earlier releases refuse the store, which they would misread from now on."""
+        """Before writing: raise the stored format, so that older code refuses what it would misread."""
 
     @abstractmethod
     async def close(self) -> None: ...
@@ -200,17 +200,17 @@ class Store(ABC):
         )
 
     async def read_after(self, series: str, known: Head, upto: int) -> list[Entry] | None:
-        """A page of what follows an entry. None if the log does not have that entry, with that mark."""
+        """A page of the entries after `known`. None if the log no longer has that entry."""
         if known == EMPTY:
             return await self.read(series, 0, upto) or None
         return following(await self.read(series, known.number - 1, max(upto, known.number)), known)
 
     @abstractmethod
     async def rows(self, series: str, after: int, upto: int) -> list[Entry]:
-        """The first `PAGE` stored entries or chunks that end past `after`, up to one that reaches `upto`."""
+        """Up to `PAGE` stored rows, from the first past `after` to the first that reaches `upto`."""
 
     async def stored_head(self, series: str) -> Head:
-        """The last of `rows`. A store may hold newer points aside, which `read` adds."""
+        """The head of the last row. SQLite may have newer points in its inbox, which `head` includes."""
         return await self.head(series) or EMPTY
 
     @abstractmethod
@@ -219,9 +219,9 @@ class Store(ABC):
 
     @abstractmethod
     async def replace(self, series: str, after: int | None, upto: Head, chunk: Entry | None) -> bool:
-        """Swap rows for a chunk, whole or not at all. False if they no longer start and end just there.
+        """Atomically replace the rows from `after` to `upto` by a chunk. False if they have changed.
 
-        With `after` None they are all the rows up to that one. Packing goes from a log's start.
+        With `after` None, it replaces every row up to `upto`. Compaction must work from a log's start.
         """
 
     @abstractmethod
@@ -231,7 +231,7 @@ class Store(ABC):
     async def scan(
         self, prefix: str = "", after: str = "", page: int = 2000
     ) -> AsyncGenerator[tuple[str, Head], None]:
-        """All of `heads`. Other requests get their turns meanwhile."""
+        """Every page of `heads`, yielding to other requests meanwhile."""
         turns = jobs.Turns()
         while True:
             heads = await self.heads(prefix, after, page)
@@ -250,20 +250,20 @@ class Store(ABC):
         """False if there is no such series, or if it has another head than `only_at`."""
 
     async def flush(self) -> None:
-        """Turn all that has been written into rows of logs, where it can be packed."""
+        """Move any buffered points into their logs' rows, where they can be compacted."""
 
     async def release_space(self, *, is_busy: bool) -> None:
-        """Give back the room that dropped rows took."""
+        """Return the space of dropped rows to the disk."""
 
     def compressed(self, entries: Sequence[Entry]) -> list[Entry]:
-        """As `append` would take them quickest. It is for a long write that may have to be tried again."""
+        """The entries in the form that is quickest to `append`, for a long write that may be retried."""
         return list(entries)
 
     async def rename_garbled(self) -> None:
-        """Give each series in `garbled` the id that it has there."""
+        """Rename each series in `garbled` to the escaped form of its id."""
 
     async def structural_faults(self) -> list[str]:
-        """Damage to what holds the logs together, if the store can look for that. It may take minutes."""
+        """Faults in the database's own structure, if it can check for them. This may take minutes."""
         return []
 
     @abstractmethod

@@ -1,11 +1,11 @@
-"""Settled entries, compressed into one row of a log. This is part of the durable format.
+"""A chunk: a run of older entries, compressed into one row of a log. This is part of the stored format.
 
-A chunk has the number and mark of its last entry, and the size of them all. Its body is:
+A chunk has the number and id of its last entry, and the size of them all. Its body is:
 
     CRC-32 | three lengths | the listing, by zstd | all points' times, by pcodec | their values, by pcodec
 
-The listing gives each entry's kind, size, mark and length; an entry that holds no points follows whole. The
-checksum also covers the row's number, kind, size and mark.
+The listing gives each entry's kind, size, id and length, and then its body unless it holds points. The
+checksum also covers the row's number, kind, size and id.
 """
 
 import struct
@@ -18,7 +18,7 @@ from pcodec import ChunkConfig, standalone
 
 from maxcast_service.store.entries import POINT, Entry, Kind
 
-# Kinds of row that no reader of a store sees, and no export holds. A small chunk is later merged with others.
+# The kinds of a chunk's row. Readers and exports see only the entries inside. Small chunks are merged later.
 SMALL, FULL = 8, 9
 _CHECKSUM = struct.Struct("<I")
 _LENGTHS = struct.Struct("<III")
@@ -52,7 +52,7 @@ def chunk_of(entries: Sequence[Entry], kind: int) -> Entry:
 
 
 def renumbered(chunk: Entry, number: int) -> Entry:
-    """For one that was made before its place in the log was known."""
+    """Give a chunk its number, if it was made before its place in the log was known."""
     return _sealed(chunk._replace(number=number), chunk.body[_CHECKSUM.size :])
 
 

@@ -1,7 +1,7 @@
-"""Rewriting a log's rows: settled ones into chunks, and chunks without what was deleted or trimmed.
+"""Compaction: compresses a log's older rows into chunks, and erases what was deleted or trimmed.
 
-Each step swaps some rows for one that means the same, whole or not at all. So it may be cut short
-anywhere, and any number of workers may be at it.
+Each step atomically replaces some rows by one that means the same. So compaction may be interrupted
+anywhere, and any number of workers may run it at once.
 """
 
 from collections.abc import AsyncIterator, Sequence
@@ -21,9 +21,10 @@ from maxcast_service.store.slices import between, following, plain_records
 _WORTH_COMPACTING = 512  # numbers, as are the next three
 _SMALLEST_CHUNK = 64
 _FULL_SIZE = 4096
-_RECENT = 32  # Readers that are this close behind the head keep the marks that they know.
+_RECENT = 32  # The newest entries are left alone, so that workers just behind the head keep their place.
 _FULL_BYTES = 1 << 18
-_ERASERS = (Kind.DELETION, Kind.CHECKPOINT)  # One makes earlier points needless, and the other earlier bases.
+# These make earlier entries obsolete: deleted points, or older checkpoints.
+_ERASERS = (Kind.DELETION, Kind.CHECKPOINT)
 
 
 async def is_due(store: Store, series: str) -> bool:
@@ -32,11 +33,11 @@ async def is_due(store: Store, series: str) -> bool:
 
 
 async def compact(store: Store, series: str, head: int, spare: int = 0) -> None:
-    """Pack what has settled. Neighbouring points lose their marks, but for the one at the number `spare`."""
+    """Compact all but the newest entries. Joined points lose their ids, except at the number `spare`."""
     rows: list[Entry] = []
     size = nbytes = 0
     async for row in _rows(store, series, await store.compacted_upto(series, FULL), head):
-        if not is_chunk(row):  # So that damage comes to light even in a log too short to pack.
+        if not is_chunk(row):  # This detects damage even in a log too short to compact.
             store.entries_in(series, [row])
         rows.append(row)
         size, nbytes = size + row.size, nbytes + len(row.body)
@@ -44,7 +45,8 @@ async def compact(store: Store, series: str, head: int, spare: int = 0) -> None:
             if not await _merge(store, series, rows, FULL, spare):
                 return
             rows, size, nbytes = [], 0, 0
-    # These cannot wait for more: packing is when an eraser does its work, and an old row gets a checksum.
+    # Compact these however few they are: only then are obsolete entries erased, and rows of formats 1 and 2
+    # given a checksum.
     urgent = max((row.number for row in rows if kind_of(row) in _ERASERS or lacks_checksum(row)), default=0)
     loose = [row for row in rows if not is_chunk(row) and (_is_old(row, head) or row.number <= urgent)]
     if urgent or sum(row.size for row in loose) >= _SMALLEST_CHUNK:
@@ -78,12 +80,12 @@ async def _merge(store: Store, series: str, rows: list[Entry], kind: int, spare:
     start = rows[0].start
     if sum(row.size for row in rows) != rows[-1].number - start:
         return False
-    # An eraser is packed only once it has done its work, so that a crash cannot leave that undone.
+    # Erase first. Once an eraser is in a chunk nothing looks at it again, so a crash would leave that undone.
     erasers = [store.entries_in(series, [row])[0] for row in rows if kind_of(row) in _ERASERS]
     if erasers and not await _erase_before(store, series, start, erasers):
         return False
     entries = _erased(store.entries_in(series, rows), erasers)
-    # What is in a chunk already was joined then, around a mark that may still be needed.
+    # Entries that are already in a chunk are not joined again, since a snapshot may still need their ids.
     joined_upto = max((row.number for row in rows if is_chunk(row)), default=0)
     chunk = chunk_of(_joined(entries, joined_upto, spare), kind)
     return await store.replace(series, start, chunk.head, chunk)
@@ -117,7 +119,7 @@ def _after(eraser: Entry, entry: Entry) -> Entry:
 
 
 def _blanked(entry: Entry, first: int, last: int) -> Entry:
-    """Deleted points keep their numbers, but become all alike, which takes next to no room."""
+    """Overwrite deleted points with identical ones, which keep their numbers and compress well."""
     times = points_of([entry]).times
     if not (gone := (times >= first) & (times <= last)).any():
         return entry
@@ -129,7 +131,7 @@ def _blanked(entry: Entry, first: int, last: int) -> Entry:
 
 
 def _joined(entries: Sequence[Entry], after: int, spare: int) -> list[Entry]:
-    """Runs of points as single entries, since a mark takes more room than a packed point."""
+    """Join runs of points into single entries, since an entry id takes more space than a compressed point."""
     joined: list[Entry] = []
     run: list[Entry] = []
     for entry, next_entry in zip(entries, [*entries[1:], None], strict=True):

@@ -1,4 +1,4 @@
-"""Finding the damage in a log, and keeping what is whole."""
+"""Finds the damage in a log, and repairs it by keeping the intact entries."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -29,7 +29,7 @@ from maxcast_service.store.slices import between, plain_records
 
 _ATTEMPTS, _ATTEMPTS_UNDER_A_FEED = 5, 200
 _LAST_NUMBER = 2**63 - 1
-_LONGEST_LOSS = 1 << 20  # numbers. Only a damaged number makes a log's end seem further off.
+_LONGEST_LOSS = 1 << 20  # A head further than this past the last entry has a damaged number itself.
 
 
 class Loss(NamedTuple):
@@ -39,18 +39,18 @@ class Loss(NamedTuple):
     upto: int
 
 
-_NO_ENTRIES = Loss(0, 0)  # Every entry is whole, but the head, or a row that holds none of them, is damaged.
+_NO_ENTRIES = Loss(0, 0)  # No entry is lost, but the head or a row is damaged.
 
 
 class Survey(NamedTuple):
-    """A whole log, read past any damage."""
+    """Everything that can be read of a log, skipping any damage."""
 
     head: Head
-    entries: list[Entry]  # that are whole
+    entries: list[Entry]  # the intact ones
     losses: list[Loss]
 
     def times_around(self, loss: Loss) -> tuple[int | None, int | None]:
-        """The timestamps of the whole points that came just before it, and just after."""
+        """The timestamps of the intact points just before a loss and just after it."""
         timed = list(self._timed())
         before = (last for number, _, last in reversed(timed) if number <= loss.after)
         return next(before, None), next((first for number, first, _ in timed if number > loss.upto), None)
@@ -61,7 +61,7 @@ class Survey(NamedTuple):
                 yield entry.number, *times
 
     def salvaged(self) -> list[Entry]:
-        """A sound log in which each whole entry keeps its number. The new marks make readers start again."""
+        """A valid log in which each intact entry keeps its number. New ids make every worker reload it."""
         is_untimed = any(entry.holds_points for entry in self.entries) and not any(self._timed())
         kept = list(map(_with_new_id, self.entries))
         stand_ins = [entry for loss in self.losses for entry in _stand_ins(loss, is_untimed=is_untimed)]
@@ -69,7 +69,7 @@ class Survey(NamedTuple):
 
 
 def _stand_ins(loss: Loss, *, is_untimed: bool) -> list[Entry]:
-    """Without timestamps only its place tells a step's season, so lost points become empty steps."""
+    """Entries to fill a loss. Without timestamps they are missing values, which keeps the seasons aligned."""
     size = loss.upto - loss.after
     if is_untimed:
         empty_steps = Points(np.full(size, NO_TIME), np.full(size, np.nan))
@@ -93,8 +93,9 @@ async def survey(store: Store, series: str) -> Survey | None:
 
 
 async def verify(store: Store, series: str) -> None:
-    """Raise `DamagedLog` unless the series is whole, or absent."""
-    if (number := store.damaged.get(series)) is not None:  # Usually it is still there, which one row shows.
+    """Raise `DamagedLog` if the series is damaged."""
+    # Usually the damage is still there, and this one read raises.
+    if (number := store.damaged.get(series)) is not None:
         await store.read(series, number - 1, number)
     if (found := await survey(store, series)) and found.losses:
         raise store.note_damage(series, found.losses[0].upto)
@@ -102,7 +103,7 @@ async def verify(store: Store, series: str) -> None:
 
 
 async def repair(store: Store, series: str) -> Survey | None:
-    """Replace a damaged log by what is whole of it, in one write. Returns what it had found."""
+    """Replace a damaged log by its intact entries, in one write. Returns the survey that it acted on."""
     for _ in range(_ATTEMPTS):
         if (found := await survey(store, series)) is None or not found.losses:
             return found

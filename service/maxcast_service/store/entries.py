@@ -1,7 +1,7 @@
-"""The entries of a series' log, and how they add up to its points. This is the durable format.
+"""The entries of a series' log, and how they add up to its points. This is part of the stored format.
 
 Entries are numbered by the points that they hold: one of 3 points that follows number 10 is number 13.
-A LOST entry takes the numbers of what it replaces, and any other entry one number.
+A LOST entry takes the numbers of what it replaces, and any other entry takes one number.
 All integers are little-endian.
 """
 
@@ -34,19 +34,19 @@ if hasattr(os, "register_at_fork"):
 
 
 class Kind(IntEnum):
-    METRIC_POINTS = 0  # the next, from monitoring, and so perhaps a running total
+    METRIC_POINTS = 0  # as POINTS, but from monitoring, so they may be a counter's
     POINTS = 1  # records of POINT
-    COUNTER_POINTS = 2  # the same, from monitoring, under the name of a running total
+    COUNTER_POINTS = 2  # as METRIC_POINTS, and the metric is named like a counter
     SETTINGS = 3  # a JSON object of the settings that change
-    DELETION = 4  # the first and last time to forget
-    CHECKPOINT = 5  # a saved state, which stands in for the points up to its newest
+    DELETION = 4  # the first and last time to delete
+    CHECKPOINT = 5  # a saved series state, which replaces the points that retention has dropped
     DECLARATION = 6  # one byte: whether metadata calls the series a counter
     INPUTS = 7  # see `input_entries`
-    LOST = 10  # no body: it stands where a repair dropped damaged entries
+    LOST = 10  # no body; it replaces damaged entries that a repair dropped
 
 
 class Head(NamedTuple):
-    """Names an entry, usually a log's last."""
+    """Identifies an entry, usually a log's last."""
 
     number: int
     id: int
@@ -59,8 +59,8 @@ class Entry(NamedTuple):
     number: int  # given by the store
     kind: int
     size: int
-    # Tells this entry from another that took the same number after a loss or removal. It is random, or else
-    # the time that the store stamped the entry with.
+    # Distinguishes entries that got the same number, as after a failover or when a series is deleted and made
+    # again. It is random, or the time of arrival if the store stamped the points. SQLite's column is `mark`.
     id: int
     body: bytes
 
@@ -87,7 +87,7 @@ def new_entry(kind: Kind, body: bytes, size: int = 1) -> Entry:
 
 
 def has_boundary(after: int, upto: int) -> bool:
-    """Packing joins entries of points to the next, unless they hold one of these numbers."""
+    """Whether these numbers include a multiple of 256. Compaction keeps the id of an entry that does."""
     return after // _BOUNDARY_EVERY < upto // _BOUNDARY_EVERY
 
 
@@ -123,7 +123,7 @@ def deleted_range(entry: Entry) -> tuple[int, int]:
 
 
 def trimmed_upto(entries: Sequence[Entry]) -> int:
-    """The number up to which a base among these entries stands in for the log, or 0."""
+    """The number up to which a checkpoint among these entries replaces the log, or 0."""
     checkpoints = (entry for entry in entries if entry.kind == Kind.CHECKPOINT)
     return max((unseal(checkpoint.body)[0]["notes"]["trimmed"] for checkpoint in checkpoints), default=0)
 
@@ -140,10 +140,10 @@ def only_point(entry: Entry) -> tuple[int, float]:
 
 
 def points_of(entries: Sequence[Entry]) -> Points:
-    """The points of these entries as they came, each with a time that sorts it.
+    """The points of these entries in their order of arrival, each with a time that sorts it.
 
-    Points without a time sort by their number, before all others. Those stamped on arrival count their
-    microseconds from their entry's mark.
+    Points without a timestamp sort by their number, before all others. Those stamped on arrival are a
+    microsecond apart, starting at their entry's id.
     """
     if len(entries) == 1 and entries[0].size == 1:
         time, value = only_point(entries[0])
@@ -161,7 +161,7 @@ def points_of(entries: Sequence[Entry]) -> Points:
 
 
 def time_range(entry: Entry) -> tuple[int, int] | None:
-    """The first and last time that an entry bears on."""
+    """The first and last time that an entry affects, if it affects any."""
     if entry.kind == Kind.INPUTS:
         first, last, _ = INPUTS_HEAD.unpack_from(entry.body)
         return (first + entry.number, last + entry.number) if first < EARLIEST else (first, last)
@@ -170,7 +170,7 @@ def time_range(entry: Entry) -> tuple[int, int] | None:
     if entry.size == 1:
         time = only_point(entry)[0]
         return time, time
-    if entry.size <= _FEW_POINTS:  # as between two scrapes; numpy would take ten times as long
+    if entry.size <= _FEW_POINTS:  # For so few, numpy would take ten times as long.
         few = [time for time, _ in _ONE_POINT.iter_unpack(entry.body)]
         if NO_TIME < (first := min(few)) <= (last := max(few)) < NOW:
             return first, last
@@ -179,7 +179,7 @@ def time_range(entry: Entry) -> tuple[int, int] | None:
 
 
 def merged(entries: Sequence[Entry]) -> Points:
-    """What these entries leave: points in time order, where the last word on each time wins."""
+    """The points that remain after deletions, in time order. At the same time, the later entry wins."""
     holders = [entry for entry in entries if entry.holds_points]
     if not holders:
         return NO_POINTS
@@ -197,7 +197,8 @@ def _after_deletions(points: Points, entries: Sequence[Entry]) -> Points:
         elif entry.kind == Kind.DELETION:
             first, last = deleted_range(entry)
             gone[:earlier] |= (points.times[:earlier] >= first) & (points.times[:earlier] <= last)
-    # Without timestamps only its place tells a step's season, so the step stays, empty.
+    # A point without a timestamp becomes a missing value, so that later points keep their place in the
+    # season.
     points.values[gone] = np.nan
     return points.part(~gone | (points.times < EARLIEST))
 

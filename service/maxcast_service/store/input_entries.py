@@ -1,11 +1,10 @@
-"""The entries that hold inputs. This is part of the durable format.
+"""The entries that hold inputs. This is part of the stored format.
 
 A body is the first and last time and the length of a heading (little-endian i8, i8 and u4); the heading, a
 JSON object of each input's labels, or null for a number; each row's time (i8); and then, input after input,
 a number (f8, NaN for none) or a label's place (u1, 255 for none) for each row.
 
-The rows of points without timestamps come just before those points, and give their times less the entry's
-number.
+For points without timestamps, this entry comes just before theirs, and stores each time minus its own number.
 """
 
 from collections.abc import Sequence
@@ -36,7 +35,7 @@ _NO_LABEL = 255
 
 
 def input_entries(inputs: Inputs) -> list[Entry]:
-    """Of rows in time order, or of a row for each of the untimed points that will follow."""
+    """`inputs` are in time order, or else have one row for each of the untimed points that will follow."""
     starts = range(0, inputs.size, ROWS_PER_ENTRY)
     entries = []
     for place, start in enumerate(starts):
@@ -86,13 +85,13 @@ def inputs_in(entry: Entry) -> Inputs:
 
 
 def merged_inputs(entries: Sequence[Entry], vocabulary: Vocabulary) -> Inputs:
-    """What these entries leave: rows in time order, with the last word on each input."""
+    """The rows that remain after deletions, in time order. For each input and time, the later entry wins."""
     parts = [part._replace(columns=vocabulary.typed(part.columns)) for part in _undeleted(entries)]
     return joined(parts).in_time_order()
 
 
 def vocabulary_after(earlier: Vocabulary, entries: Sequence[Entry], after: int, upto: int) -> Vocabulary:
-    """With the inputs of the rows that these entries leave, of those with `after < time <= upto`."""
+    """Extend `earlier` by the inputs of the undeleted rows with `after < time <= upto`."""
     for part in _undeleted(entries):
         earlier = earlier.after(part.between(after, upto).columns)
     return earlier
@@ -119,7 +118,8 @@ def _after_deletion(parts: list[Inputs], first: int, last: int) -> list[Inputs]:
             part = part.part(~is_gone)
         if part.size:
             kept.append(part)
-    # Numbers that came beside a word were stored as labels. With the last word gone, they are numbers again.
+    # Numbers in a column with text were stored as labels. Once all its text is deleted, they are numbers
+    # again.
     if lost_text and (numeric := lost_text.difference(*map(_names_with_text, kept))):
         for place, (times, columns) in enumerate(kept):
             restored = {name: as_numbers(columns[name]) for name in numeric & columns.keys()}
@@ -137,7 +137,7 @@ def _names_with_text(rows: Inputs) -> set[str]:
 
 
 def blanked_inputs(entry: Entry, first: int, last: int) -> Entry:
-    """Deleted numbers are not kept. Labels are, since they tell whether other rows are numbers again."""
+    """Overwrite deleted numbers. Labels stay, since they decide whether other rows are read as numbers."""
     rows = inputs_in(entry)
     if not (gone := (rows.times >= first) & (rows.times <= last)).any():
         return entry
@@ -149,7 +149,7 @@ def blanked_inputs(entry: Entry, first: int, last: int) -> Entry:
 
 
 def are_sound(entry: Entry) -> bool:
-    """May raise ValueError, TypeError or BadInput instead."""
+    """Whether an entry of inputs is valid. If not, it may also raise ValueError, TypeError or BadInput."""
     if len(entry.body) < INPUTS_HEAD.size:
         return False
     first, last, length = INPUTS_HEAD.unpack_from(entry.body)

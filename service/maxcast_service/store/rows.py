@@ -1,10 +1,10 @@
-"""The rows in which a store keeps a log: each is one entry, or a chunk of many. Part of the durable format.
+"""The rows in which a store keeps a log: each is one entry, or a chunk of many. Part of the stored format.
 
 The row of one entry has 0x30 added to its kind, and four bytes of checksum after its body:
 
-    (CRC-32 of the stored kind, the size and the body + the mark + the number) mod (2³² − 1)
+    (CRC-32 of the stored kind, the size and the body + the entry id + the number) mod (2³² − 1)
 
-The mark and the number are only added, so that a Redis script can put them in as it appends the row.
+The id and the number are only added, so that a Redis script can put them in as it appends the row.
 """
 
 import struct
@@ -15,7 +15,7 @@ from maxcast_service.store import chunks
 from maxcast_service.store.entries import Entry
 from maxcast_service.store.soundness import is_sound
 
-CHECKED = 0x30  # Two bits, so that no single flip passes a row off as one of an earlier format.
+CHECKED = 0x30  # Two bits, so that no single flipped bit makes a row look like one of format 1 or 2.
 MODULUS = 2**32 - 1
 _CHECKSUM = struct.Struct("<I")
 _KIND_AND_SIZE = struct.Struct("<BI")
@@ -32,7 +32,7 @@ def row_of(entry: Entry, number: int) -> Entry:
 
 
 def unreadable(entry: Entry) -> Entry:
-    """For an entry whose points were damaged before they reached a log. Its row will count as damaged."""
+    """Flag an entry whose points were damaged in SQLite's inbox, so that its row reads as damaged."""
     return entry._replace(kind=_UNKNOWN)
 
 
@@ -41,7 +41,7 @@ def kind_of(row: Entry) -> int:
 
 
 def lacks_checksum(row: Entry) -> bool:
-    """Whether format 1 or 2 wrote it, and it has not been packed since."""
+    """Whether it was written in format 1 or 2, and has not been compacted since."""
     return not (row.kind & CHECKED or chunks.is_chunk(row))
 
 
@@ -51,7 +51,7 @@ def entries_in(row: Entry) -> list[Entry] | None:
     try:
         if chunks.is_chunk(row):
             return chunks.decoded(row) if chunks.is_whole(row) else None
-        if not kind & CHECKED:  # It has no checksum, but it must at least make sense.
+        if not kind & CHECKED:  # Without a checksum, it can only be validated.
             return [row] if is_sound(row) else None
         body, checksum = stored[: -_CHECKSUM.size], stored[-_CHECKSUM.size :]
         is_whole = kind != _UNKNOWN and checksum == _checksum(number, kind, size, entry_id, body)

@@ -1,7 +1,7 @@
-"""Parts of entries. A reader may have stopped within what the store later keeps as one entry of points.
+"""Slices of entries. A reader may have stopped partway through points that are later stored as one entry.
 
-Every place in such an entry has a mark, which follows from the entry's own. Where points were appended with
-marks that run on by the same rule, a reader finds the mark that it remembers at the place where it stopped.
+So every number within an entry has an id, computed from the entry's own. SQLite gives a collector's points
+ids by the same rule, and so a reader still finds the id that it remembers at the number where it stopped.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from maxcast._data import NOW
 from maxcast_service.store.entries import POINT, Entry, Head
 
-_STRIDE = 0x1E3779B97F4A7C15  # Odd, so that the marks of a run never repeat.
+_STRIDE = 0x1E3779B97F4A7C15  # Odd, so that the ids in a sequence never repeat.
 
 
 def id_after(entry_id: int, points: int) -> int:

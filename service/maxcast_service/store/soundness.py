@@ -1,4 +1,4 @@
-"""Whether an entry makes sense. For those that no checksum vouches for: an export's, and older formats'."""
+"""Validates the entries that have no checksum: those of an export, and those of stored formats 1 and 2."""
 
 import json
 from itertools import pairwise

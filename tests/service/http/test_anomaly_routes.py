@@ -1,4 +1,4 @@
-"""Anomalies, and when a threshold is passed, through each door."""
+"""Anomalies, and when a threshold is passed, through each front end."""
 
 import json
 import time
@@ -77,7 +77,7 @@ def test_series_that_went_wrong_together_are_shown_together(fleet):
 
 
 @pytest.mark.parametrize("query", ["since=yesterday", "after=3", "match={", "limit=0"])
-def test_bad_questions_name_their_parameter(http, query):
+def test_bad_requests_name_their_parameter(http, query):
     reply = http.get(f"/anomalies?{query}")
     assert reply.status_code == 400
     assert query.partition("=")[0] in reply.json()["detail"]

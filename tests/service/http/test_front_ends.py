@@ -84,10 +84,10 @@ def test_a_client_sends_frames_with_their_zone_and_every_digit(server, name, kin
     table = table if kind == "pandas" else pl.from_pandas(table)
     with maxcast.Client(server.url, frames=kind) as client:
         assert client.observe(name, table)["count"] == 70
-        ahead, local = client.forecast(name, "1w"), maxcast.forecast(table, "1w")
+        forecast, local = client.forecast(name, "1w"), maxcast.forecast(table, "1w")
         scores = client.score(name, (1, 2), compare=False)
-    assert type(ahead) is type(table)
-    assert [list(ahead[column]) for column in ahead.columns] == [
+    assert type(forecast) is type(table)
+    assert [list(forecast[column]) for column in forecast.columns] == [
         list(local[column]) for column in local.columns
     ]
     assert list(scores["mae"]) == list(maxcast.backtest(table, (1, 2), model="auto")["mae"])
@@ -170,8 +170,8 @@ def test_planned_rows_do_not_move_the_start_but_an_empty_cell_still_corrects(htt
             f"{series}/observe", content=b"date,v\n2026-03-02,2\n2026-03-03,\n2026-03-04,\n2026-03-05,\n"
         )
     )
-    ahead = forecast_of(http, series)
-    assert (ahead["count"], ahead["forecast"][0]["timestamp"]) == (2, "2026-03-04T00:00:00Z")
+    forecast = forecast_of(http, series)
+    assert (forecast["count"], forecast["forecast"][0]["timestamp"]) == (2, "2026-03-04T00:00:00Z")
 
 
 def test_a_summary_reports_gaps_and_a_step_that_is_filling(http, series):

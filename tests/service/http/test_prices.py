@@ -32,7 +32,7 @@ def future(series, seconds, queries=1, **hints):
 
 
 @pytest.mark.parametrize(
-    ("path", "cure"),
+    ("path", "advice"),
     [
         ("/series/wide/0/forecast?horizon=900000&every=100", "less far ahead"),
         ("/series/wide/0/stream?horizon=900000&every=100", "less far ahead"),

@@ -198,7 +198,7 @@ def test_ids_that_are_refused(http, name, words):
     ],
     ids=lambda value: str(value)[:40],
 )
-def test_bad_questions(http, series, twin, query, status, word):
+def test_bad_requests(http, series, twin, query, status, word):
     refused(http.get(f"{series}/{query}"), status, word)
 
 
@@ -293,7 +293,7 @@ def test_observations_come_in_pages(http, series):
     assert values == [list(range(1, 11)), list(range(11, 21)), [21, 22, 23]]
 
 
-def test_a_deleted_stretch_is_as_if_never_sent(http, series):
+def test_a_deleted_range_is_as_if_never_sent(http, series):
     document = timed(noise(600))
     send(http, series + "-twin", {name: column[:100] + column[120:] for name, column in document.items()})
     document["values"][100:120] = [1e9] * 20
@@ -304,7 +304,7 @@ def test_a_deleted_stretch_is_as_if_never_sent(http, series):
     assert forecast_of(http, series) == forecast_of(http, series + "-twin")
 
 
-def test_without_timestamps_a_stretch_is_named_by_place(http, series):
+def test_without_timestamps_a_range_is_named_by_place(http, series):
     send(http, series, [1, 2])
     ok(http.put(series, json={"lower": 0}))
     send(http, series, [99, 99, 5])

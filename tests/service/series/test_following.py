@@ -170,7 +170,7 @@ async def test_a_damaged_snapshot_is_rebuilt_from_the_log(damaged, damage, caplo
 
 
 @pytest.mark.anyio
-async def test_another_release_learns_again_from_the_log(monkeypatch):
+async def test_another_build_learns_again_from_the_log(monkeypatch):
     async with workers() as (catalog,):
         await observe(catalog, minutes(1000))
         monkeypatch.setattr(snapshots, "build", lambda: "a later one")

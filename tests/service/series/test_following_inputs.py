@@ -46,8 +46,8 @@ async def send(catalog, parsed, name="x"):
 
 async def outcome(catalog, name="x"):
     state = (await catalog.get(name)).state
-    ahead = forecast_of(state, PLANNED)
-    return dump_state(state), ahead.quantiles.tolist(), ahead.unplanned
+    forecast = forecast_of(state, PLANNED)
+    return dump_state(state), forecast.quantiles.tolist(), forecast.unplanned
 
 
 @pytest.mark.slow
@@ -107,7 +107,7 @@ async def test_points_without_timestamps_keep_their_inputs_across_entries():
 
 
 @pytest.mark.anyio
-async def test_retention_and_packing_keep_the_effects_and_the_plan():
+async def test_retention_and_compaction_keep_the_effects_and_the_plan():
     parsed = rows_of(1500, HOUR, np.random.default_rng(1))
     async with workers() as (catalog,):
         for rows in np.array_split(np.arange(1500), 15):

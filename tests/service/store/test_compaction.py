@@ -1,4 +1,4 @@
-"""Packing changes how a log is kept, and nothing that it says."""
+"""Compaction changes how a log is stored, and not what it holds."""
 
 import asyncio
 import io
@@ -131,7 +131,7 @@ def test_any_change_to_a_chunk_is_detected_and_named():
 
 @settings(max_examples=6)
 @given(seed=st.integers(0, 2**32))
-def test_a_packed_log_says_what_a_dictionary_does(place, seed):
+def test_a_compacted_log_holds_what_a_dictionary_does(place, seed):
     rng, name = np.random.default_rng(seed), uuid.uuid4().hex
 
     async def run():
@@ -171,7 +171,7 @@ def test_a_packed_log_says_what_a_dictionary_does(place, seed):
 
 
 @pytest.mark.anyio
-async def test_stamps_points_without_times_and_other_entries_outlast_packing(place):
+async def test_stamps_points_without_times_and_other_entries_outlast_compaction(place):
     async with opened(place) as store:
         others = [settings_entry({"lower": i}) for i in range(3)]
         for i, other in enumerate(others):
@@ -209,7 +209,7 @@ async def test_deleted_and_trimmed_points_take_no_room(place):
 
 
 @pytest.mark.anyio
-async def test_a_large_upload_is_stored_packed_among_other_entries(tmp_path):
+async def test_a_large_upload_is_stored_compressed_among_other_entries(tmp_path):
     async with opened(tmp_path) as store:
         parts = [steps(0, 9), steps(9, 60_000), steps(60_000, 60_010)]
         for points in parts:
@@ -226,7 +226,7 @@ async def test_a_large_upload_is_stored_packed_among_other_entries(tmp_path):
 
 
 @pytest.mark.anyio
-async def test_a_worker_keeps_its_place_while_the_inbox_is_sorted_and_packed(tmp_path):
+async def test_a_worker_keeps_its_place_while_the_inbox_is_flushed_and_compacted(tmp_path):
     async with opened(tmp_path) as store, opened(tmp_path) as other:
         catalog, replayed = Catalog(store, 1 << 30), telemetry.REPLAYED_POINTS.collect()[0].samples[0].value
         for start in range(0, 900, 100):
@@ -239,7 +239,7 @@ async def test_a_worker_keeps_its_place_while_the_inbox_is_sorted_and_packed(tmp
 
 
 @pytest.mark.anyio
-async def test_an_import_goes_on_from_an_earlier_one_whichever_side_was_packed(tmp_path, place):
+async def test_an_import_goes_on_from_an_earlier_one_whichever_side_was_compacted(tmp_path, place):
     async def exported(name):
         await backup.export(source, out := io.BytesIO(), lambda _: None)
         (tmp_path / name).write_bytes(out.getvalue())
@@ -327,7 +327,7 @@ async def test_one_series_comes_back_from_an_export_that_others_have_left_behind
 
 @pytest.mark.anyio
 @pytest.mark.parametrize("is_format_1", [False, True])
-async def test_the_file_shrinks_after_packing_and_after_a_removal(tmp_path, is_format_1):
+async def test_the_file_shrinks_after_compaction_and_after_a_removal(tmp_path, is_format_1):
     def size():
         return sum(file.stat().st_size for file in tmp_path.iterdir())
 

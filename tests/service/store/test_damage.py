@@ -145,8 +145,8 @@ async def test_without_timestamps_the_steps_keep_their_places(tmp_path):
 
 
 @pytest.mark.anyio
-@pytest.mark.parametrize("loses_base", [False, True])
-async def test_a_trimmed_series_is_repaired_with_its_base_or_without(tmp_path, loses_checkpoint):
+@pytest.mark.parametrize("loses_checkpoint", [False, True])
+async def test_a_trimmed_series_is_repaired_with_its_checkpoint_or_without(tmp_path, loses_checkpoint):
     async with opened(tmp_path) as store:
         await append(store, "x", points := steps(0, 900), each=100)
         await trim(catalog := Catalog(store, 1 << 30), await catalog.get("x"), 100)

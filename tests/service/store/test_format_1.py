@@ -1,4 +1,4 @@
-"""A store and an export that format 1 wrote. Every release must open both. Never write them again."""
+"""A store and an export in stored format 1. Both must always open. Never write them again."""
 
 import asyncio
 import math

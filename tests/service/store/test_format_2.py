@@ -1,6 +1,6 @@
-"""A store and an export that format 2 wrote. Every release must open both. Never write them again.
+"""A store and an export in stored format 2. Both must always open. Never write them again.
 
-The store has full and small chunks, plain entries, a base, and a collector's batch in the inbox.
+The store has full and small chunks, plain entries, a checkpoint, and a collector's batch in the inbox.
 """
 
 import asyncio

@@ -1,4 +1,4 @@
-"""Reading history through Prometheus's HTTP API."""
+"""Reads history through Prometheus's HTTP API, for `maxcast backfill`."""
 
 import re
 import time
@@ -57,7 +57,7 @@ _CONFIG, _MATRIX = TypeAdapter(dict[str, str]), TypeAdapter(_Matrix)
 
 
 class Selector(NamedTuple):
-    """A `match` as Prometheus can take it: it has no globs, so each name is asked for by itself."""
+    """A `match` in Prometheus's terms. It has no globs, so each matching name is queried separately."""
 
     names: str
     terms: str
@@ -125,9 +125,10 @@ class Prometheus:
     def history(
         self, query: str, start: int, end: int, step: int
     ) -> Iterator[tuple[dict[str, str], Times, Values]]:
-        """The last sample before each step, at its own time: so each is one that remote write also sends.
+        """Each series' labels, milliseconds and values: the last sample before each step, at its true time.
 
-        A range query stamps its values with the times asked for, and repeats one until the next.
+        A range query stamps values with the times asked for. So `timestamp()` is queried too, to get the same
+        samples that remote write sends.
         """
         during = {"start": start / 1000, "end": end / 1000, "step": f"{step}ms"}
         values, stamps = (self._rows(during | {"query": text}) for text in (query, f"timestamp({query})"))

@@ -1,4 +1,4 @@
-"""Forecasts as Prometheus metrics, which keep the labels of the series that they are about."""
+"""Forecasts as Prometheus metrics, which keep the labels of their series."""
 
 import math
 from collections.abc import Iterator
@@ -53,7 +53,7 @@ class Scrape(NamedTuple):
     below: float | None
 
     def steps(self, clock: Clock | None, reach: int) -> dict[str, int]:
-        """A duration may be beyond one series' reach, and must not fail the others."""
+        """Each horizon in steps. One that is too far for this series is left out, and is no error."""
         steps = {}
         for horizon in self.horizons:
             with suppress(BadInput):
@@ -67,7 +67,7 @@ class Scrape(NamedTuple):
 
 
 def lines(series: SeriesView, scrape: Scrape) -> bytes:
-    """One series' samples, without its name and labels: a block for each of FAMILIES, parted by NUL."""
+    """One series' samples: a block for each of FAMILIES, parted by NUL. Byte 1 stands for name and labels."""
     context = ForecastContext.of(series.id, series.state, series.settings.model)
     blocks = dict.fromkeys(FAMILIES, "")
     samples = *_newest_samples(series.state, context, scrape.level), *_forecast_samples(context, scrape)
@@ -78,7 +78,7 @@ def lines(series: SeriesView, scrape: Scrape) -> bytes:
 
 
 def page(series: list[tuple[str, bytes]]) -> bytes:
-    """From each series' id and `lines`. The format wants each family's lines together."""
+    """Join the `lines` of each (id, lines) pair. The format needs each family's lines together."""
     found = [(label_text(series_id).encode(), blocks.split(b"\0")) for series_id, blocks in series]
     parts = []
     for i, (family, meaning) in enumerate(FAMILIES.items()):
@@ -117,7 +117,7 @@ def _crossing(context: ForecastContext, threshold: Threshold, steps: dict[str, i
     side, named = threshold.side, f',threshold="{threshold.value:.15g}"'
     if (furthest := max(steps.values())) <= _NEAR_STEPS:
         found = chances(context, threshold, str(furthest), None)
-    else:  # The full answer takes most of a second, and a scrape must cover many series in ten.
+    else:  # The exact answer takes most of a second, and a whole scrape has ten.
         found = rough_chances(context, threshold, set(steps.values()))
     for horizon, step in steps.items():
         chance = float(found.by[np.searchsorted(found.ends, step)])

@@ -1,4 +1,4 @@
-"""The labels under which Prometheus is told of a series: its own, its id and its metric's name."""
+"""The labels that Prometheus sees on a series' forecasts: its own labels, its id and its metric's name."""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Just enough of protobuf's wire format to walk a remote-write request.
+"""Just enough of protobuf's wire format to read and write Prometheus's messages.
 
 A generated class would build an object for every label of every sample, which costs more than storing it.
 """
@@ -118,7 +118,7 @@ def nested(field: int, content: bytes) -> bytes:
 
 
 def time_series(labels: Mapping[str, str], milliseconds: Times, values: Values) -> bytes:
-    """As field 1, which it is in a WriteRequest and in a QueryResult."""
+    """A TimeSeries as field 1, its place in both a WriteRequest and a QueryResult."""
     pairs = (nested(1, name.encode()) + nested(2, text.encode()) for name, text in sorted(labels.items()))
     samples = np.empty(len(values), _SAMPLE)
     samples["head"] = SAMPLE, _SAMPLE.itemsize - 2, VALUE

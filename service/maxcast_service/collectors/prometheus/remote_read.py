@@ -1,4 +1,4 @@
-"""The request of Prometheus's remote read."""
+"""Prometheus's remote read: its queries, answered with forecasts as samples at future times."""
 
 import math
 from functools import partial
@@ -96,11 +96,11 @@ def _expect(kind: type[Content], content: int | bytes) -> Content:
 
 
 class _Samples(NamedTuple):
-    """Those of one series for one query, known by their number before any is made."""
+    """The samples of one series for one query, as ranges, to be counted before they are made."""
 
     clock: Clock
-    steps: range  # that they forecast
-    held: range  # further times, at which the step before is repeated
+    steps: range  # the steps ahead that they forecast
+    held: range  # extra times, at which the previous step's sample is repeated
 
     @property
     def size(self) -> int:
@@ -141,7 +141,7 @@ class RemoteRead(NamedTuple):
     holds: bool  # Whether a long step is repeated until the next.
 
     async def results(self, catalog: Catalog, queries: list[Query]) -> list[bytes]:
-        """A QueryResult for each. Rules ask for every other metric too, which costs nothing."""
+        """A QueryResult for each query. Prometheus also sends those for other metrics, which get none."""
         chosen = [
             (query, names, await _selection(query).whole(catalog.store) if names else [])
             for query in queries

@@ -12,7 +12,8 @@ from maxcast_service.collectors.prometheus import protobuf
 from maxcast_service.runtime import limits
 from maxcast_service.store.base import Samples
 
-# Forecasts that Prometheus scraped here and sent back. Forecasting those would breed series without end.
+# Our own metrics, which Prometheus may scrape and send back. Forecasting them would create series without
+# end.
 OWN_FORECASTS, OWN_ANOMALIES, OWN_FUTURE = _OWN = "maxcast_forecast_", "maxcast_anomaly_", "maxcast_future_"
 _ALERTS = ("ALERTS", "ALERTS_FOR_STATE")  # Likewise: an alert on a forecast would be forecast in its turn.
 _NAME, _VALUE = 1 << 3 | protobuf.NESTED, 2 << 3 | protobuf.NESTED  # in a Label

@@ -1,1 +1,1 @@
-"""The routes, by what they are for."""
+"""The routes, by resource."""

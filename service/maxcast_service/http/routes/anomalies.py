@@ -1,4 +1,4 @@
-"""What went wrong."""
+"""The routes that list anomalies."""
 
 from functools import partial
 from typing import Annotated, Literal

@@ -1,4 +1,4 @@
-"""Asking about the future."""
+"""Forecasts, scenarios and probabilities. A POST tries other inputs, and stores nothing."""
 
 import secrets
 from contextlib import suppress
@@ -98,7 +98,7 @@ async def forecast(
     if answer_cache.is_known(headers["ETag"], http_request.scope["maxcast.headers"].get(b"if-none-match")):
         return Response(status_code=304, headers=headers)
     render = partial(render_forecast, series, model, request, format)
-    # Text, and what it answers, are kept under the raw query, where `shortcuts` finds them for the next poll.
+    # The parsed query and its answer are cached by the raw query, where `shortcuts` finds them next time.
     if format != "xlsx" and not callers.warnings():
         if len(service.queries) >= _KNOWN_QUERIES:
             service.queries.clear()

@@ -1,4 +1,4 @@
-"""What a series was told, and how its forecasts did."""
+"""A series' observations, and how its past forecasts did."""
 
 import re
 from typing import Annotated
@@ -33,7 +33,7 @@ To = Annotated[str | None, Query(description=_BOUND)]
 async def _time_range(
     service: Service, series_id: str, first: str | None, last: str | None
 ) -> tuple[Past, int, int]:
-    """The series' past, and the stretch asked for as `after < time <= upto`."""
+    """The series' past, and the range asked for as `after < time <= upto`."""
     series = await service.catalog.get(series_id)
     past, points, newest = series.past(), series.state.points, series.state.newest
     latest = series.state.latest

@@ -1,4 +1,4 @@
-"""Taking points."""
+"""The routes that take points, and the preview of a file."""
 
 import hashlib
 from collections.abc import Callable

@@ -88,5 +88,5 @@ async def stream(
 
     series = await service.catalog.get(series_id)
     with suppress(NotFound):
-        await render(series)  # So that a question which it cannot answer is refused now.
+        await render(series)  # So that an invalid request is refused before the stream starts.
     return EventStream(service, series_id, render)

@@ -73,7 +73,7 @@ def _checked(given: dict[str, Any], *, is_tls: bool) -> dict[str, Any]:
 
 
 def pool_for(address: Address, options: dict[str, Any], names: Callable[[], list[str]]) -> ConnectionPool:
-    """`names` gives those that the server's certificate may hold."""
+    """`names` returns the host names that the server's certificate may hold."""
     if options["connection_class"] is _NamedConnection:
         options = options | {"names": names}
     # No retries here: the router resends, and knows what is safe to.
@@ -81,7 +81,7 @@ def pool_for(address: Address, options: dict[str, Any], names: Callable[[], list
 
 
 def client_of(pool: ConnectionPool) -> Redis:
-    """One that gives replies as Redis sent them."""
+    """A client that returns replies unparsed, as Redis sent them."""
     client = Redis.from_pool(pool)
     client.response_callbacks.clear()
     return client

@@ -1,4 +1,4 @@
-"""One Redis server, spoken to in batches."""
+"""The connections to one Redis server, which send commands in batches."""
 
 import asyncio
 import math
@@ -37,7 +37,7 @@ class _Request(NamedTuple):
 class Node:
     """Commands that arrive together share a round trip, and writes share one WAIT.
 
-    WAIT only speaks for its own connection, which is why redis-py's cluster client cannot be used for it.
+    WAIT covers only the writes of its own connection, which rules out redis-py's cluster client.
     """
 
     def __init__(self, new_pool: Callable[[], ConnectionPool], replicas: int | None) -> None:
@@ -92,7 +92,7 @@ class Node:
         return [reply if isinstance(reply, Exception) else shortfall for reply in replies]
 
     async def _read(self, batch: list[_Request]) -> list[Any]:
-        """A demoted primary goes on answering reads, ever staler, so now and then ask what it is."""
+        """A demoted primary goes on answering reads with stale data, so check its role now and then."""
         client = self._clients[False]
         if time.monotonic() - self._role_asked_at > _ROLE_SECONDS:
             self._role_asked_at = time.monotonic()

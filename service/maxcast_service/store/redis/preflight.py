@@ -1,4 +1,4 @@
-"""What is asked of Redis at a server's start: its version, and the settings that keep data safe."""
+"""Checks on Redis when a server starts: its version, and the settings that keep data safe."""
 
 import logging
 import re

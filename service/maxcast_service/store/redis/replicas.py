@@ -7,11 +7,11 @@ from typing import Any
 from redis.asyncio import Redis
 from redis.exceptions import NoPermissionError, ResponseError
 
-_RECOUNT_SECONDS = 1.1  # Just longer than a replica takes to confirm unasked.
+_RECOUNT_SECONDS = 1.1  # A replica acknowledges by itself every second.
 
 
 class Replicas:
-    """As many as were asked for. Unless told: one, while the primary has any."""
+    """The number in `--redis-replicas`. By default: one if the primary has any, or else none."""
 
     def __init__(self, client: Redis, wanted: int | None) -> None:
         self._client = client
@@ -23,7 +23,7 @@ class Replicas:
         self._has_any, self._counted_at = True, -math.inf
 
     async def wait_command(self) -> tuple[Any, ...]:
-        """What must follow writes on their own connection, if anything."""
+        """The WAIT to send after a batch of writes on the same connection, or () if none is needed."""
         wanted = self._wanted
         if wanted is None:
             if time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
@@ -39,7 +39,8 @@ class Replicas:
                 self._may_ask = not _is_denied(error)
                 if self._may_ask:
                     raise
-        # WAIT counts the replicas that have caught up with this connection's last command, a count ago.
+        # Without INFO, use WAIT. It counts the replicas that have caught up with this connection's last
+        # command.
         try:
             return int(await self._call("WAIT", int(self._has_any), self._milliseconds))
         except ResponseError as error:

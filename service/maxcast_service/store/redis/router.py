@@ -1,4 +1,4 @@
-"""Sending each command to the primary that owns its key, through failovers and resharding."""
+"""Sends each command to the primary that owns its key, through failovers and resharding."""
 
 import asyncio
 import time
@@ -46,7 +46,7 @@ class Router:
         return self._nodes[address]
 
     def _names_of(self, address: Address) -> list[str]:
-        """What a node's certificate may call it. A cluster's nodes often share the seed's."""
+        """The names that a node's certificate may hold. A cluster's nodes often share the seed's."""
         names = [self._host_names.get(address), address[0], *self._seed_names]
         return [name for name in dict.fromkeys(names) if name]
 
@@ -75,7 +75,7 @@ class Router:
                 await self.map_slots()
 
     async def map_slots(self) -> None:
-        """Ask any node that answers who owns what."""
+        """Refresh the owner of each slot from the first node that answers."""
         async with self._mapping:
             if not self.is_cluster or time.monotonic() - self._mapped_at < 0.2:
                 return

@@ -3,8 +3,8 @@
 from maxcast_service.store.entries import Kind
 from maxcast_service.store.rows import CHECKED, MODULUS
 
-# What is remembered has its own record of when it expires, and no Redis expiry: the volatile-* policies
-# evict keys that have one, and a retry would then be applied twice. Format 1 did set one.
+# Idempotency keys expire by a sorted set of ours, not by Redis's own expiry. The volatile-* policies evict
+# keys that have one, and a retry would then be applied twice. Format 1 did set one, hence PERSIST.
 _FORGET = """
 local now = tonumber(redis.call('TIME')[1])
 local function forget_expired(digests, expiry, most)
@@ -33,8 +33,8 @@ end
 
 # KEYS: for each series its log, state, remembered digests, their expiry, and chunks.
 # ARGV: a mode (see `store.py`), seconds to remember a key; then for each series the fields that `next_write`
-# names, and each entry's size, mark and row.
-# Returns 'ok' and each series' head before and after; or a refusal and the place of the series that met it.
+# names, and each entry's size, id and row.
+# Returns 'ok' and each series' head before and after; or a refusal and the index of its series.
 APPEND = (
     _FORGET
     + _ADD_ROW
@@ -101,15 +101,15 @@ local function append(write)
     number = number + number_of(write.before)
   end
   for i = write.first, write.last, 3 do
-    local size, mark, row, stamp = tonumber(ARGV[i]), ARGV[i + 1], ARGV[i + 2], 0
+    local size, id, row, stamp = tonumber(ARGV[i]), ARGV[i + 1], ARGV[i + 2], 0
     if i == write.last and write.arrival ~= '0' then
       stamp = math.max(tonumber(write.arrival), tonumber(redis.call('HGET', write.state, 'next_stamp') or 0))
-      mark, row = string.format('%d', stamp), struct.pack('<i8', stamp) .. string.sub(row, 9)
+      id, row = string.format('%d', stamp), struct.pack('<i8', stamp) .. string.sub(row, 9)
       redis.call('HSET', write.state, 'next_stamp', string.format('%d', stamp + size))
     end
     number = number + size
     add_row(write.log, number, row, stamp)
-    after = string.format('%d %s', number, mark)
+    after = string.format('%d %s', number, id)
   end
   redis.call('HSET', write.state, 'head', after)
   forget_expired(write.digests, write.expiry, 4)
@@ -132,7 +132,7 @@ return reply
 """
 )
 
-# KEYS: one series', as for APPEND. ARGV: the head to insist on. Returns 0 if the series has another.
+# KEYS: one series', as for APPEND. ARGV: the head that it must have, or ''. Returns 0 if it has another.
 DELETE = """
 local head = redis.call('HGET', KEYS[2], 'head')
 if head and ARGV[1] ~= '' and ARGV[1] ~= head then return 0 end
@@ -154,8 +154,8 @@ end
 return refused
 """
 
-# KEYS: each series' log and state. ARGV: for each, how many entries; then their sizes, marks and bytes.
-# Returns the places of the series that do not exist. Sent twice, a point only overwrites itself.
+# KEYS: each series' log and state. ARGV: for each, how many entries; then their sizes, ids and bytes.
+# Returns the indices of the series that do not exist. Sent twice, a point only overwrites itself.
 COLLECT = (
     _ADD_ROW
     + """
@@ -178,8 +178,8 @@ return unlisted
 """
 )
 
-# A stream takes nothing in its middle, so the packed start of a log is a sorted set, scored by number.
-# KEYS: log, chunks. A row is its number and its bytes: mark, kind, size and body.
+# A stream takes nothing in its middle, so the compacted start of a log is a sorted set, scored by number.
+# KEYS: log, chunks. A row is its number and its bytes: entry id, kind, size and body.
 _ROWS = """
 local function rows(after, upto, most)
   local found, reached = {}, tonumber(after)
@@ -220,7 +220,7 @@ end
 return 0
 """
 
-# ARGV: the number before the first row or '', the last row's number, its mark as stored, the new chunk or ''.
+# ARGV: the number before the first row or '', the last row's number, its id as stored, the new chunk or ''.
 REPLACE = (
     _ROWS
     + """

@@ -26,14 +26,14 @@ from maxcast_service.store.rows import row_of
 
 Result = TypeVar("Result")
 _LIST, _FORMAT, _CHECK = "maxcast:series", "maxcast:format", "maxcast:check"
-_ENTRY = struct.Struct("<qBI")  # mark, kind, size; the body follows
+_ENTRY = struct.Struct("<qBI")  # entry id, kind, size; the body follows
 _AT_ONCE = 500
 _SWEPT_KEYS = _COLLECTED_SERIES = 100  # by one script, since Redis does nothing else meanwhile
 _APPENDED_SERIES = 1000  # by one script, which makes them atomic
-# How the script APPEND works. `existing`: it refuses a series that is new. `any`: it creates one. `trial`: it
-# only says whether it would refuse. `checked`: after a trial, it no longer minds `Write.settings_as_of`.
+# The modes of the script APPEND. `existing` refuses a new series, and `any` creates it. `trial` only reports
+# whether it would refuse. `checked` follows a trial, and ignores `Write.settings_as_of`.
 Mode = Literal["existing", "any", "trial", "checked"]
-_DAMAGED_HEAD = Head(1, -1)  # No entry has such a mark.
+_DAMAGED_HEAD = Head(1, -1)  # No entry has such an id.
 
 
 class RedisStore(Store):
@@ -110,7 +110,7 @@ class RedisStore(Store):
         return [series.decode() for series in refused]
 
     async def _create_or_append(self, writes: Sequence[Write], mode: Mode) -> list[Receipt]:
-        """For series that have been put on the list."""
+        """Append to series that `_enlist` has accepted, creating those that are new."""
         try:
             receipts = await self._append(writes, mode)
         except (Overtaken, KeyReused):
@@ -118,7 +118,7 @@ class RedisStore(Store):
                 [self._unlist(write.series) for write in writes if not await self.head(write.series)]
             )
             raise
-        # A removal may have struck a new one off the list since it was put there.
+        # A concurrent deletion may have taken a new series off the list, so add it again.
         written = zip(writes, receipts, strict=True)
         if new := [(0, write.series) for write, receipt in written if receipt.before == EMPTY]:
             await self._router.call("ZADD", _LIST, *chain(*new), is_write=True)
@@ -182,11 +182,11 @@ class RedisStore(Store):
 
     async def _unlist(self, series: str) -> None:
         await self._router.call("ZREM", _LIST, series, is_write=True)
-        if await self.head(series):  # Made again in between.
+        if await self.head(series):  # It has been created again meanwhile.
             await self._router.call("ZADD", _LIST, 0, series, is_write=True)
 
     async def sweep(self) -> None:
-        """A write drops a few of its own series' keys. This goes round for the series that have stopped."""
+        """A write drops a few of its own series' expired keys. This visits series that get no writes."""
         bounds = ("(" + self._swept_upto, "+", "LIMIT", 0, _AT_ONCE)
         ids = [series.decode() for series in await self._router.call("ZRANGEBYLEX", _LIST, *bounds)]
         self._swept_upto = ids[-1] if len(ids) == _AT_ONCE else ""
@@ -227,7 +227,7 @@ def _stored(row: Entry) -> bytes:
 
 
 def _fields(write: Write, *, is_trial: bool) -> list[Any]:
-    """As APPEND takes them. The mark of the first entry tells a write that the router has sent again."""
+    """The arguments of APPEND. The first entry's id lets it recognise a write that the router has resent."""
     entries = [] if is_trial else list(write.entries)
     if write.arrival and entries:
         entries[-1] = entries[-1]._replace(id=0)  # The script adds the stamp.

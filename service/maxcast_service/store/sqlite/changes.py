@@ -10,7 +10,7 @@ from maxcast_service.store.entries import EMPTY, FORMAT, Entry, Head, Kind, new_
 from maxcast_service.store.rows import CHECKED, row_of
 from maxcast_service.store.sqlite.inbox import Inbox
 
-_Row = tuple[int, int, int]  # a series' key, and its head's number and mark
+_Row = tuple[int, int, int]  # a series' key, and its head's number and entry id
 _INSERT = "INSERT OR IGNORE INTO log VALUES (?, ?, ?, ?, ?, ?)"
 
 
@@ -31,7 +31,7 @@ def _count(database: Connection, name: str, change: int = 1) -> None:
 
 
 def _create(database: Connection, series: str) -> _Row:
-    entry_id = new_entry_id()  # The marks of a collector's points run on from this.
+    entry_id = new_entry_id()  # The ids of a collector's first entries are computed from this.
     key = database.execute("INSERT INTO series VALUES (NULL, ?, 0, ?, 0)", (series, entry_id)).lastrowid
     _count(database, "series")
     return key or 0, 0, entry_id
@@ -132,7 +132,7 @@ def admit(database: Connection, ids: Iterable[str], max_series: int) -> list[str
 
 
 def _flush_inbox_for(database: Connection, inbox: Inbox, ids: list[str]) -> None:
-    """Points that wait for these series came first."""
+    """Flush the inbox if it has points of these series, since those arrived before this write."""
     if not inbox.is_current:
         inbox.refresh(database)
     if not inbox.waiting.keys().isdisjoint(ids):
@@ -200,5 +200,5 @@ def upgrade_format(database: Connection) -> None:
 
 
 def touch(database: Connection) -> None:
-    """A write that means nothing, but has the disk take a write and sync the log."""
+    """A dummy write, which makes the commit reach the disk."""
     _count(database, "checks")

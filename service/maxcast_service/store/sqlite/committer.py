@@ -26,7 +26,7 @@ class _Job(NamedTuple):
 
 
 class Committer:
-    """A change that raises `Refusal` must not have done half of its work: nothing is rolled back."""
+    """A change must raise any `Refusal` before it writes, since the shared transaction is not rolled back."""
 
     def __init__(
         self,
@@ -37,8 +37,8 @@ class Committer:
         on_rollback: Callable[[], None],
     ) -> None:
         self._database, self._reserve = database, reserve
-        # A commit may checkpoint after it has let go of SQLite's own lock. Before SQLite 3.51.3, another
-        # worker's write at that instant could corrupt the file. So workers also take turns by this one.
+        # A commit may copy the WAL to the database after releasing SQLite's lock. Before SQLite 3.51.3,
+        # another worker's write at that instant could corrupt the file. So workers also hold this lock.
         self._lock, self._has_lock = lock.open("ab"), False
         self._on_begin, self._on_rollback = on_begin, on_rollback
         self._waiting: list[_Job] = []
@@ -60,7 +60,7 @@ class Committer:
         return done
 
     async def alone(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
-        """Work that cannot be done within a transaction. It has its turn between two."""
+        """Run work that cannot be part of a transaction, such as VACUUM, between two commits."""
 
         async def run() -> Result:
             async with self._turn:

@@ -87,7 +87,7 @@ def _make_folder(folder: Path) -> None:
 def _format_of(file: Path) -> int:
     if not file.exists():
         return 0
-    # Read-only, or closing the connection would fold a newer release's write-ahead log into its file.
+    # Read-only, or closing the connection would write to a store that may have a newer format.
     with closing(sqlite3.connect(file.resolve().as_uri() + "?mode=ro", uri=True)) as database:
         found, application, tables = database.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
@@ -106,7 +106,7 @@ def _create(file: Path) -> None:
                 database.execute("PRAGMA auto_vacuum = INCREMENTAL")
                 database.execute("PRAGMA journal_mode = WAL")
                 break
-            except sqlite3.OperationalError:  # This pragma does not wait for a worker that starts beside us.
+            except sqlite3.OperationalError:  # This pragma does not wait for another worker's lock.
                 if not attempts_left:
                     raise
                 time.sleep(0.05)

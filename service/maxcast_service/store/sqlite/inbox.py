@@ -1,11 +1,11 @@
 """Collectors' batches that wait in the table `inbox`, by series.
 
 Appending to thousands of logs would rewrite thousands of pages for every batch. So a batch is stored as one
-row, and many are sorted into logs together. Until then a reader adds a series' waiting points to its log.
+row, and many are flushed to the logs together. Until then a reader adds a series' waiting points to its log.
 
-The column `owners` holds the place of each point's series among the ids (i4), then a checksum of each point
+The column `owners` holds the index of each point's series among the ids (i4), then a checksum of each point
 (u4), then a CRC-32 of the columns `ids` and `is_counter`. So a damaged point harms only its own series.
-Formats 1 and 2 have only the places.
+Formats 1 and 2 have only the indices.
 """
 
 from collections import defaultdict, deque
@@ -22,9 +22,9 @@ from maxcast_service.store.entries import POINT, POINTS_PER_ENTRY, Entry, Head, 
 from maxcast_service.store.rows import unreadable
 from maxcast_service.store.slices import id_after
 
-# A batch whose ids are damaged is kept under this one, so that it is reported like any other damage.
+# A batch whose ids are damaged is filed under this series, so that it is reported like any other damage.
 UNKNOWN_SERIES = "(a collector's batch, whose series are unknown)"
-# How often the inbox has been emptied, and its newest row. Together they name its contents.
+# Identifies the inbox's contents: how often it has been flushed (stored as 'sortings'), and its newest row.
 VERSION = (
     "coalesce((SELECT total FROM totals WHERE name = 'sortings'), 0), "
     "coalesce((SELECT max(arrival) FROM inbox), 0)"
@@ -43,7 +43,7 @@ def post(database: Connection, samples: Samples) -> None:
 
 
 def _checksums(points: bytes, places: NDArray[np.uint32]) -> NDArray[np.uint32]:
-    """A point's four words, each times its own odd number, are summed with its place."""
+    """For each point: its four 32-bit words, each times its own odd number, plus the index of its series."""
     return np.asarray(np.frombuffer(points, "<u4").reshape(-1, 4) @ _MULTIPLIERS + places, np.uint32)
 
 
@@ -66,7 +66,7 @@ class Inbox:
         self.is_current = True
 
     def catch_up(self, database: Connection, flushes: int, newest: int) -> None:
-        """To the `VERSION` that was read in the transaction under way."""
+        """Load the new rows, given the `VERSION` that was read in the current transaction."""
         if flushes != self._flushes or newest < self._newest:
             self.clear()
             self._flushes = flushes
@@ -84,18 +84,19 @@ class Inbox:
             self._newest = arrival
 
     def _add(self, is_plain: bool, names: bytes, is_counter: bytes, owners: bytes, points: bytes) -> None:
-        """Raises, having added nothing, if the batch is damaged beyond telling whose its points are."""
+        """Add one batch. Raises, having added nothing, if damage hides which series its points belong to."""
         records = np.frombuffer(points, f"V{POINT.itemsize}")
         words = np.frombuffer(owners, "<u4")
         places, checksums = words[: len(records)], words[len(records) : -1]
         has_checksums = len(words) != len(records)
         if has_checksums and (len(checksums) != len(records) or words[-1] != crc32(names + is_counter)):
             raise ValueError("The ids are damaged.")
-        # Earlier formats may have left the ids as plain text.
+        # Formats 1 and 2 may have the ids as plain text.
         ids = (names if is_plain else bytes(cramjam.lz4.decompress_block(names))).decode().split("\n")
         suspects: set[str] = set()
         if has_checksums and (is_wrong := checksums != _checksums(points, places)).any():
-            # The checksum implies a place too. If that is one of the batch's, the stored one may be at fault.
+            # The damage may be in the stored index itself, so also suspect the series that the checksum
+            # implies.
             implied = checksums - _checksums(points, places) + places
             either = np.concatenate([places[is_wrong], implied[is_wrong]])
             suspects = {ids[place] for place in either.tolist() if place < len(ids)} or {UNKNOWN_SERIES}
@@ -112,19 +113,19 @@ class Inbox:
             deque(map(bytearray.extend, targets, records[part].tolist()), maxlen=0)  # twice as quick as `for`
 
     def _note_damage(self, series: str) -> None:
-        """A blank stands for the point, so that the series gets a row, which will count as damaged."""
+        """Add a blank point, so that a flush gives the series a row, which will read as damaged."""
         self.waiting[series] += bytes(POINT.itemsize)
         self.damaged.add(series)
 
     def head(self, series: str, number: int, entry_id: int) -> Head | None:
-        """Given where the series' stored log ends."""
+        """The series' head with its waiting points, given the head of its stored rows."""
         if records := self.waiting.get(series):
             size = len(records) // POINT.itemsize
             return Head(number + size, id_after(entry_id, size))
         return Head(number, entry_id) if number else None
 
     def entries(self, series: str, number: int, entry_id: int) -> list[Entry]:
-        """Just as they will be stored after that end. Their marks run on from it, so all workers agree."""
+        """The waiting points as a flush will store them. Their ids are computed, so all workers agree."""
         records, most = self.waiting.get(series, b""), POINTS_PER_ENTRY * POINT.itemsize
         kind = Kind.COUNTER_POINTS if series in self._counters else Kind.METRIC_POINTS
         entries = []

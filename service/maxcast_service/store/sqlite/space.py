@@ -1,4 +1,4 @@
-"""Giving the file's free pages back to the disk, and keeping room to delete when that is full."""
+"""Returns the file's free pages to the disk, and reserves the space to delete on a full disk."""
 
 import os
 from pathlib import Path
@@ -25,18 +25,18 @@ def release_some(database: Connection) -> bool:
     if database.execute("PRAGMA auto_vacuum").fetchone()[0] == _INCREMENTAL:
         # `execute` would stop after one page.
         database.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_ONCE})")
-    else:  # An earlier release made the file, which must be written afresh once before it can shrink.
+    else:  # Format 1 had no auto_vacuum, and turning it on takes one full VACUUM.
         database.executescript("PRAGMA auto_vacuum = INCREMENTAL; VACUUM")
     return bool(database.execute("PRAGMA freelist_count").fetchone()[0])
 
 
 def shorten_files(database: Connection) -> bool:
-    """The file shrinks only as the write-ahead log is folded into it. False if a reader was in the way."""
+    """Copy the write-ahead log to the database, and truncate both. False if a reader prevented it."""
     return not database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()[0][0]
 
 
 def make_room(database: Connection) -> None:
-    """On a full disk. Releasing pages needs room too, so each step fits in what the last ones freed."""
+    """Free pages on a full disk. That needs space too, so start small and grow with the space freed."""
     shorten_files(database)
     pages = _PAGES_WHEN_FULL
     while pages <= _PAGES_AT_ONCE and database.execute("PRAGMA freelist_count").fetchone()[0]:
@@ -60,7 +60,7 @@ class Reserve:
         return bool(database.execute("PRAGMA page_count").fetchone()[0] > self._covered_pages)
 
     def is_too_large(self) -> bool:
-        """Whether much of it is for pages that are only in the log."""
+        """Whether it is much larger than a deletion needs, as it is while the write-ahead log is long."""
         needed = _for_deleting(self._database_file.stat().st_size)
         return self._file.exists() and self._file.stat().st_size > 2 * needed
 

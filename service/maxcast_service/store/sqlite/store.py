@@ -41,8 +41,8 @@ class SqliteStore(Store):
     def __init__(self, folder: Path, max_series: int) -> None:
         super().__init__(max_series)
         self._folder = folder
-        self._admitted: set[str] = set()  # Collectors' series that the store has,
-        self._removals = 0  # as of so many removals by any worker.
+        self._admitted: set[str] = set()  # Collectors' series that are known to exist,
+        self._removals = 0  # as of this count of deleted series.
         self._read_inbox, self._written_inbox = inbox.Inbox(), inbox.Inbox()  # one for each connection
         self._flushed_at = self._may_release_at = time.monotonic()
         self._unread = 0
@@ -92,7 +92,7 @@ class SqliteStore(Store):
         await self.count()
 
     async def _recover(self) -> None:
-        """After a commit has failed. One small write would prove little, as it may just fit."""
+        """If a commit has failed, free space and restore the reserve. A small write alone might just fit."""
 
         def make_room(database: sqlite3.Connection) -> None:
             self._reserve.give_up()
@@ -131,7 +131,7 @@ class SqliteStore(Store):
             if (taken := samples.without(refused)).ids:
                 inbox.post(database, taken)
                 self._invalidate_inbox()
-            if is_large:  # Every reader would have to take it in from the inbox, on its event loop.
+            if is_large:  # Or every worker would load it from the inbox, on its event loop.
                 changes.flush_inbox(database, self._written_inbox)
             return refused
 
@@ -155,7 +155,7 @@ class SqliteStore(Store):
             )
 
     def _stored_end(self, series: str) -> tuple[int, int]:
-        """The number and mark at which its rows end. What waits in `_read_inbox` then follows that."""
+        """The number and id of the series' last row. Also updates `_read_inbox` in the same transaction."""
 
         def read(database: sqlite3.Connection) -> tuple[int, int]:
             number, entry_id, flushes, newest = database.execute(_END, (series,)).fetchone()
@@ -187,7 +187,7 @@ class SqliteStore(Store):
 
     async def read_after(self, series: str, known: Head, upto: int) -> list[Entry] | None:
         number, entry_id = self._stored_end(series)
-        if known.number >= number and known.number:  # Then no row need be read, and no chunk unpacked.
+        if known.number >= number and known.number:  # Then only the inbox need be read.
             waiting = self._waiting(series, number, entry_id)
             is_there = known.number <= (waiting[-1].number if waiting else number)
             is_same = is_there and known.id == id_after(entry_id, known.number - number)
@@ -211,7 +211,7 @@ class SqliteStore(Store):
         )
         recent = (await self.stored_head(series)).number - QUICK_SIZE
         rows = self._select_now(query, (series, recent))
-        if not rows and recent > 0:  # A log that was never packed is read to its start.
+        if not rows and recent > 0:  # No recent chunk, so search the whole log.
             rows = await self._select(query, (series, 0), is_quick=False)
         return int(rows[0][0]) if rows else 0
 
@@ -270,7 +270,7 @@ class SqliteStore(Store):
         change = partial(changes.delete, inbox=self._written_inbox, series=series, only_at=only_at)
 
         def in_reserved_room(database: sqlite3.Connection) -> bool:
-            """While it has the lock, so that no other write takes that room first."""
+            """Delete in the reserve's space, holding the lock so that no other write takes it first."""
             self._reserve.give_up()
             with suppress(sqlite3.OperationalError):  # The deletion may fit even so.
                 space.make_room(database)
@@ -339,9 +339,9 @@ class SqliteStore(Store):
         return self._read_now(lambda database: database.execute(query, arguments).fetchall())
 
     def _read_now(self, read: Callable[[sqlite3.Connection], Result]) -> Result:
-        """Reads share a transaction until the event loop gets to what is scheduled next.
+        """Read on the event loop. Reads share one transaction until the loop's next iteration.
 
-        Whatever runs before then was set off before the transaction began, so it misses nothing.
+        Any callback that runs until then was scheduled before the transaction began, so it misses no write.
         """
         try:
             if not self._quick_reader.in_transaction:

@@ -1,8 +1,8 @@
-// The stretch of the axis that is shown. It is kept in the address, so new points leave it alone.
+// The range of the axis that is shown. It is kept in the address, so new points leave it alone.
 
 import { adjust, currentView } from "../shell/address.js";
 
-/** The stretch in the address, or null if there is none or it misses these places altogether. */
+/** The range in the address, or null if there is none or it misses these places altogether. */
 export function zoomWithin(places) {
   const view = currentView();
   const [from, to] = [view.from, view.to].map(Number.parseFloat);

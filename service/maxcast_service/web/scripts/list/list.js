@@ -12,13 +12,13 @@ import { fillRow, newRow, tellerAmong } from "./row.js";
 const PAGE = 100;
 const rows = byId("rows");
 let earlierPages = []; // the last id of each
-let shown = { question: null, next: null };
+let shown = { query: null, next: null };
 let filter = "";
 let onListed;
 
 // It always runs, so it is also what tells whether the server is there.
 const poll = new Poll({
-  load: (question, signal) => json("series", { ...question, limit: PAGE }, { signal, patience: 15 }),
+  load: (query, signal) => json("series", { ...query, limit: PAGE }, { signal, patience: 15 }),
   show,
   fail: (failure) => (failure.status === 400 ? fill(byId("list-note"), failure.message) : showLost(failure)),
   isUnfinished: () => shown.isGaining,
@@ -60,29 +60,29 @@ function turnTo(pages) {
   poll.ask({ search, match, sort: sort === "surprise" ? sort : "id", after: pages.at(-1) });
 }
 
-function show({ series, next, pending }, question) {
+function show({ series, next, pending }, query) {
   showLive();
   if (!series.length && !next && earlierPages.length) {
     turnTo(earlierPages.slice(0, -1));
     return;
   }
-  const isNewQuestion = JSON.stringify(question) !== JSON.stringify(shown.question);
+  const isNewQuery = JSON.stringify(query) !== JSON.stringify(shown.query);
   // A ranking that moved under the pointer would open the wrong series.
   const isInUse =
     rows.querySelector(":focus-visible") || (rows.querySelector(":hover") && matchMedia("(hover)").matches);
-  place(series, { keepsOrder: question.sort === "surprise" && !isNewQuestion && isInUse });
-  if (isNewQuestion) rows.scrollTop = 0;
+  place(series, { keepsOrder: query.sort === "surprise" && !isNewQuery && isInUse });
+  if (isNewQuery) rows.scrollTop = 0;
   // A busy server always has some series left to rank, so hurry only while they get fewer.
-  const fewest = isNewQuestion ? Infinity : shown.fewest;
-  shown = { question, next, fewest: Math.min(pending, fewest), isGaining: pending > 0 && pending < fewest };
+  const fewest = isNewQuery ? Infinity : shown.fewest;
+  shown = { query, next, fewest: Math.min(pending, fewest), isGaining: pending > 0 && pending < fewest };
 
-  fill(byId("list-note"), note(series.length, next, pending, question));
+  fill(byId("list-note"), note(series.length, next, pending, query));
   byId("previous-page").hidden = byId("next-page").hidden = !next && !earlierPages.length;
   byId("previous-page").disabled = !earlierPages.length;
   byId("next-page").disabled = !next;
   onListed({
     first: series[0]?.id,
-    isServerEmpty: !series.length && !pending && !question.search && !question.match,
+    isServerEmpty: !series.length && !pending && !query.search && !query.match,
   });
 }
 

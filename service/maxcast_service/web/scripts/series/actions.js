@@ -4,10 +4,10 @@ import { byId, element, say } from "../lib/dom.js";
 import { Failure, request, seriesPath } from "../server/api.js";
 import { openSeries } from "../shell/address.js";
 
-export function startActions({ question, onDeleted }) {
-  onClick("download", () => download(question()));
+export function startActions({ query, onDeleted }) {
+  onClick("download", () => download(query()));
   onClick("delete", async () => {
-    const { series } = question();
+    const { series } = query();
     if (!confirm(`Delete “${series}” and all its points? This cannot be undone.`)) return;
     await request(seriesPath(series), {}, { method: "DELETE" });
     openSeries("");

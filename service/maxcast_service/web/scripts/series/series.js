@@ -12,13 +12,13 @@ import { startActions } from "./actions.js";
 import { chanceCard } from "./chance.js";
 import { showControls, startControls } from "./controls.js";
 import { ensembleCard } from "./ensemble.js";
-import { defaultHorizon, outlook } from "./outlook.js";
+import { defaultHorizon, forecastCard } from "./forecast.js";
 import { partsCard, startParts } from "./parts.js";
 import { startSettings } from "./settings.js";
 import { trustCard } from "./trust.js";
 import { showWhy } from "./why.js";
 
-const parts = [outlook, chanceCard, partsCard, trustCard, ensembleCard];
+const parts = [forecastCard, chanceCard, partsCard, trustCard, ensembleCard];
 let id = null;
 let summary = null;
 
@@ -49,8 +49,8 @@ export function startSeries({ onDeleted }) {
   startChart();
   startControls();
   startParts();
-  startActions({ question, onDeleted });
-  startSettings({ question, onSaved: () => summaries.refresh() });
+  startActions({ query, onDeleted });
+  startSettings({ query, onSaved: () => summaries.refresh() });
   onView(({ series }) => {
     byId("back").href = addressOf("");
     if (series !== id) open(series);
@@ -95,7 +95,7 @@ function showOnly(message) {
 }
 
 /** The view, with what it leaves open filled in from the series. */
-function question() {
+function query() {
   const view = currentView();
   const history = view.history || view.points;
   return { ...view, history, horizon: view.horizon || String(defaultHorizon(summary, history)), summary };
@@ -124,7 +124,7 @@ function render() {
   fill(byId("warnings"), ...remarks.map((text) => element("li", { class: "notice" }, text)));
   byId("details").hidden = byId("download").hidden = byId("delete").hidden = false;
   byId("edit-settings").hidden = false;
-  const asked = question();
+  const asked = query();
   showControls(currentView(), asked);
   showWhy(asked);
   for (const part of parts) part.follow(asked);

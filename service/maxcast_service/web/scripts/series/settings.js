@@ -24,8 +24,8 @@ const CHOICES = {
 };
 let editing = null;
 
-export function startSettings({ question, onSaved }) {
-  byId("edit-settings").addEventListener("click", () => open(question().summary));
+export function startSettings({ query, onSaved }) {
+  byId("edit-settings").addEventListener("click", () => open(query().summary));
   byId("settings-close").addEventListener("click", () => byId("settings").close());
   byId("settings-form").addEventListener("submit", async (event) => {
     event.preventDefault();

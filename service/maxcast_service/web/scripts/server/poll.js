@@ -13,31 +13,31 @@ function untilVisible() {
   );
 }
 
-/** Asks one question at a time, and never from a hidden tab. */
+/** Asks one query at a time, and never from a hidden tab. */
 export class Poll {
   #options;
   #key = null;
   #run = null;
 
   /**
-   * `load(question, signal)` gets an answer for `show(answer, question)`, or a Failure for `fail`.
+   * `load(query, signal)` gets an answer for `show(answer, query)`, or a Failure for `fail`.
    * It then rests for `rest` times as long as that took, but `least` to `most` seconds.
    * It loads again on `refresh()`, or unasked after `every` seconds.
    * While `isUnfinished()`, it does not rest at all.
-   * `delay` spares the server a question that is soon replaced.
+   * `delay` spares the server a query that is soon replaced.
    */
   constructor(options) {
     this.#options = { least: 1, most: 10, rest: 4, delay: 0, ...options };
   }
 
-  /** Drop the last question for this one, unless they are the same. Returns whether it is new. */
-  ask(question) {
-    const key = JSON.stringify(question);
+  /** Drop the last query for this one, unless they are the same. Returns whether it is new. */
+  ask(query) {
+    const key = JSON.stringify(query);
     if (key === this.#key) return false;
     this.stop();
     this.#key = key;
     this.#run = { controller: new AbortController(), wake: () => {} };
-    this.#repeat(question, this.#run);
+    this.#repeat(query, this.#run);
     return true;
   }
 
@@ -50,7 +50,7 @@ export class Poll {
     this.#key = this.#run = null;
   }
 
-  async #repeat(question, run) {
+  async #repeat(query, run) {
     const { load, show, fail, least, most, rest, every, delay, isUnfinished } = this.#options;
     const { signal } = run.controller;
     await sleep(delay);
@@ -58,7 +58,7 @@ export class Poll {
       const stale = new Promise((resolve) => (run.wake = resolve));
       const started = performance.now();
       try {
-        show(await load(question, signal), question);
+        show(await load(query, signal), query);
         if (isUnfinished?.()) continue;
       } catch (error) {
         if (signal.aborted) return;

@@ -1,4 +1,4 @@
-// The server's refusal of a file names the options that would settle it. These become buttons.
+// The server's refusal of a file names the options that would resolve it. These become buttons.
 
 const LABELS = {
   "dayfirst=true": "Day first: 03/04 is 3 April",

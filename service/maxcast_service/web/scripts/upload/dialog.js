@@ -1,4 +1,4 @@
-// Looking into a file, asking about whatever the server could not settle alone, and storing it.
+// Looking into a file, asking about whatever the server could not resolve alone, and storing it.
 
 import { byId, element, fill } from "../lib/dom.js";
 import { Failure } from "../server/api.js";

@@ -18,9 +18,9 @@ const showLoading = (isLoading) => byId("chart").setAttribute("aria-busy", isLoa
 const poll = new Poll({
   load({ series, history, horizon, level, model }, signal) {
     const quantiles = quantilesFor(fanLevels(Number(level)));
-    const stretch = /[a-z]/.test(history) ? { since: history, limit: MOST_ROWS } : { limit: history };
+    const range = /[a-z]/.test(history) ? { since: history, limit: MOST_ROWS } : { limit: history };
     return Promise.all([
-      json(seriesPath(series, "history"), { ...stretch, level, model }, { signal }),
+      json(seriesPath(series, "history"), { ...range, level, model }, { signal }),
       json(seriesPath(series, "forecast"), { horizon, level, model, quantiles }, { signal }),
       json(seriesPath(series, "anomalies"), {}, { signal }),
     ]);
@@ -45,7 +45,7 @@ const poll = new Poll({
   least: 0.7,
 });
 
-export const outlook = {
+export const forecastCard = {
   follow({ series, history, horizon, level, model, summary: latest }) {
     summary = latest;
     if (poll.ask({ series, history, horizon, level, model })) showLoading(true);
