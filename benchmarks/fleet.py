@@ -117,7 +117,7 @@ def redis_bytes(store):
 
 
 def week(folder, series=50, singly=1000):
-    """Only the last scrapes go in a request each: after compaction, how the others came makes no difference."""
+    """Only the last scrapes go in a request each: compaction leaves no trace of how the others came."""
 
     def measure(name, server, sizes):
         fleet = Fleet(series)

@@ -195,7 +195,7 @@ def probability(
     """Say whether a file's series will pass a threshold, and when. Needs no server."""
     from maxcast_service.cli.probability import run
 
-    run(file, o.series_wanted(each, flags), flags | {"above": above, "below": below}, kind, output)
+    run(file, o.series_wanted(each, flags), flags, kind, output, above, below)
 
 
 @app.command()

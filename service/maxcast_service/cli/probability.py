@@ -12,9 +12,17 @@ from maxcast_service.render.forecast import probability_document
 from maxcast_service.runtime.encoding import Document
 
 
-def run(file: str, wanted: Wanted, flags: Document, kind: Format | None, path: Path | None) -> None:
+def run(
+    file: str,
+    wanted: Wanted,
+    flags: Document,
+    kind: Format | None,
+    path: Path | None,
+    above: float | None,
+    below: float | None,
+) -> None:
     output, series = Output.checked(kind, path, file), read_series(file, flags, wanted)
-    threshold, every = Threshold.checked(flags["above"], flags["below"]), flags["every"]
+    threshold, every = Threshold.checked(above, below), flags["every"]
     notes: list[tuple[str, str]] = []
     table, documents = terminal.table("series", f"chance {threshold.side}", "10% by", "50% by", "90% by"), []
 
