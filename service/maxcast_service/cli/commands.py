@@ -1,4 +1,4 @@
-"""Each command's options. Its work is in the module of the same name, which is imported when it runs."""
+"""Each command's options. The work is in modules of the commands' names, imported only when they run."""
 
 import gc
 from pathlib import Path
@@ -9,6 +9,9 @@ from typer import Argument, Context, Option
 
 from maxcast_service.cli import options as o
 
+if TYPE_CHECKING:
+    from maxcast._api.connection import Connection
+
 app = typer.Typer(
     help="Forecasts with honest bands: from a file, or from a server that learns as numbers arrive.",
     add_completion=False,
@@ -16,11 +19,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-if TYPE_CHECKING:
+_MATCH = """A glob, or a selector such as 'up{job="a"}'."""
+
+
+def _connect(url: str, token: str | None, token_file: Path | None, retry_seconds: float = 15) -> "Connection":
     from maxcast._api.connection import Connection
 
-
-_MATCH = """A glob, or a selector such as 'up{job="a"}'."""
+    return Connection(url, token_file.read_text("utf-8-sig").strip() if token_file else token, retry_seconds)
 
 
 def _show_version(wanted: bool) -> None:
@@ -152,12 +157,6 @@ def push(
 
     connection = _connect(url, token, token_file, retry_seconds)
     run(connection, file, series, o.series_wanted(each, flags) == "each", o.table_options(flags))
-
-
-def _connect(url: str, token: str | None, token_file: Path | None, retry_seconds: float = 15) -> "Connection":
-    from maxcast._api.connection import Connection
-
-    return Connection(url, token_file.read_text("utf-8-sig").strip() if token_file else token, retry_seconds)
 
 
 @app.command()

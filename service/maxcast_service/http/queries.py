@@ -82,11 +82,7 @@ async def warn_of_ignored(request: Request) -> None:
         advice = f"Did you mean {close[0]}?" if close else f"This route takes {', '.join(known) or 'none'}."
         callers.warn(f"The parameter {quoted(name)} is unknown, and was ignored. {advice}")
     for name in (name for name, count in counts.items() if count > 1 and name in known):
-        if not _is_list(known[name]):
+        if not any(each.get("type") == "array" for each in known[name].get("anyOf", [known[name]])):
             callers.warn(
                 f"The parameter {quoted(name)} is given {counts[name]} times, and only the last counts."
             )
-
-
-def _is_list(schema: dict[str, Any]) -> bool:
-    return any(each.get("type") == "array" for each in schema.get("anyOf", [schema]))

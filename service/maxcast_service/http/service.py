@@ -122,6 +122,6 @@ def _start_chores(catalog: Catalog, housekeeper: Housekeeper) -> list["asyncio.T
         background.repeat("housekeeping", housekeeper.recheck_damage, pause=10),
         background.repeat("sweeping", catalog.store.sweep, pause=10),
     ]
-    if (expiry := Expiry(catalog)).is_needed:
+    if (expiry := Expiry(catalog)).prefixes:
         chores.append(background.repeat("expiry", expiry.sweep, pause=_CHORE_SECONDS))
     return chores

@@ -3,14 +3,7 @@
 import numpy as np
 
 from maxcast._data import Times, format_time, format_times
-from maxcast._engine import (
-    OWN_PARTS,
-    Chances,
-    ForecastContext,
-    ForecastRequest,
-    ForecastTable,
-    Threshold,
-)
+from maxcast._engine import OWN_PARTS, Chances, ForecastContext, ForecastRequest, ForecastTable, Threshold
 from maxcast._time import Clock, Unfinished
 from maxcast_service.runtime.encoding import Document
 

@@ -107,16 +107,12 @@ class Expiry:
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
         prefixes = {rule.match.prefix for rule in catalog.rules.rules if rule.expire}
-        self._prefixes = [each for each in prefixes if not each.startswith(tuple(prefixes - {each}))]
+        self.prefixes = [each for each in prefixes if not each.startswith(tuple(prefixes - {each}))]
         self._seen: dict[str, _Seen] = {}
-
-    @property
-    def is_needed(self) -> bool:
-        return bool(self._prefixes)
 
     async def sweep(self) -> None:
         started, seen = time.monotonic(), {}
-        for prefix in self._prefixes:
+        for prefix in self.prefixes:
             async for series_id, head in self._catalog.store.scan(prefix):
                 if expire := self._catalog.rules.policy(series_id).expire:
                     with background.reporting("expiry", series_id), suppress(NoSuchSeries):

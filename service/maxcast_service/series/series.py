@@ -93,19 +93,18 @@ class Series:
     def __init__(self, series_id: str, store: Store, policy: Policy) -> None:
         self.id = series_id
         self.metric = series_id.partition("{")[0]
-        self.answers: dict[Hashable, Answer] = {}  # Cached until the log changes.
+
         self.counted_bytes = 0
         self._store = store
         self._lock = asyncio.Lock()
         self._written_at, self._is_written_often = 0.0, False
-        self.index = LogIndex(policy=policy)
-        self._reset()
+        self._reset(policy)
 
-    def _reset(self) -> None:
-        self.index = LogIndex(policy=self.index.policy)
-        self.answers = {}
+    def _reset(self, policy: Policy) -> None:
+        self.index = LogIndex(policy=policy)
+        self.answers: dict[Hashable, Answer] = {}  # Cached until the log changes.
         self._learner = Learner(self.metric)
-        if self.index.policy.lines:
+        if policy.lines:
             self._learner.follow_settings(self.index)
 
     @property
@@ -207,7 +206,7 @@ class Series:
                     await self._read_log(receipt.after)
                 await self._learner.save_if_due(self._store, self.id, self.index)
             except BaseException:
-                self._reset()
+                self._reset(self.index.policy)
                 raise
 
     async def _read_log(self, head: Head) -> None:
@@ -223,7 +222,7 @@ class Series:
                 await self._replay_if_needed()
                 return
             except LogChanged:
-                self._reset()
+                self._reset(policy)
                 if (latest := await self._store.head(self.id)) is None:
                     raise NoSuchSeries(self.id) from None
                 head = latest

@@ -5,16 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maxcast._base import BadInput, ReadOptions, quoted
-from maxcast._data import (
-    EARLIEST,
-    NO_TIME,
-    NOW,
-    Points,
-    claims_of,
-    has_labels,
-    is_given,
-    is_timed,
-)
+from maxcast._data import EARLIEST, NO_TIME, NOW, Points, claims_of, has_labels, is_given, is_timed
 from maxcast._engine import Arguments, check_times
 from maxcast._io import VALUE_NAMES, Parsed, inputs_for, is_number, normalised_inputs, normalised_points
 from maxcast_service.runtime import limits
