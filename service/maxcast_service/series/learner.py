@@ -18,7 +18,7 @@ _NO_MOVES = Moves()
 OVERDUE = 4 * snapshots.EVERY
 
 
-class Learner:
+class SeriesLearner:
     """A state holds only for its settings and grid. It is None from a `rewind` until the next `replay`."""
 
     __slots__ = ("_metric", "_saved_at", "grid", "moves", "settings", "snapshots", "state", "unsaved")
@@ -34,7 +34,7 @@ class Learner:
         self._saved_at = 0  # the log's number when the manifest was last stored
 
     @classmethod
-    def resumed(cls, metric: str, saved: Manifest) -> "Learner":
+    def resumed(cls, metric: str, saved: Manifest) -> "SeriesLearner":
         learner = cls(metric)
         learner.grid, learner.moves = saved.grid, saved.moves
         learner.settings = learner._wanted_settings(saved.index)

@@ -18,7 +18,7 @@ from maxcast_service.runtime.encoding import Answer
 from maxcast_service.selectors.rules import Policy
 from maxcast_service.series import snapshots
 from maxcast_service.series.index import LogIndex
-from maxcast_service.series.learner import Learner
+from maxcast_service.series.learner import SeriesLearner
 from maxcast_service.series.past import LogChanged, Past
 from maxcast_service.series.snapshots import load_manifest
 from maxcast_service.store import damage
@@ -103,7 +103,7 @@ class Series:
     def _reset(self, policy: Policy) -> None:
         self.index = LogIndex(policy=policy)
         self.answers: dict[Hashable, Answer] = {}  # Cached until the log changes.
-        self._learner = Learner(self.metric)
+        self._learner = SeriesLearner(self.metric)
         if policy.lines:
             self._learner.follow_settings(self.index)
 
@@ -216,7 +216,7 @@ class Series:
             if source == "memory" and self.index.head == EMPTY:
                 continue
             if source == "snapshots" and (found := await load_manifest(self._store, self.id, policy)):
-                self.index, self._learner = found.index, Learner.resumed(self.metric, found)
+                self.index, self._learner = found.index, SeriesLearner.resumed(self.metric, found)
             try:
                 await self._catch_up(head)
                 await self._replay_if_needed()
