@@ -12,7 +12,6 @@ import pytest
 from tests import terminal
 from tests.samples import ok
 
-from maxcast_service.collectors import prometheus
 from maxcast_service.collectors.prometheus import client
 
 STEP, POINTS = 300, 1200  # three pages
@@ -172,4 +171,4 @@ def test_an_expression_is_refused_as_one(backfill, match):
     "match", ["node_*", "a:b.c/d", "load[15]", ' up { job = "a (b) > {c} d" } ', '{"a b"}']
 )
 def test_a_selector_is_not_taken_for_an_expression(match):
-    assert prometheus.Selector.of(match).names == (match.partition("{")[0].strip() or "*")
+    assert client.Selector.of(match).names == (match.partition("{")[0].strip() or "*")
