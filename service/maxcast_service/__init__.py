@@ -12,6 +12,6 @@ def create_app(**options: Any) -> "App":
     """The server as an ASGI application, to mount or to test. It takes the options of `maxcast serve`."""
     # Imported here, so that the command line's `--help` need not wait for them.
     from maxcast_service.config import Config
-    from maxcast_service.http import app
+    from maxcast_service.http.app import App
 
-    return app.create_app(Config.from_flags(**options))
+    return App(Config.from_flags(**options))

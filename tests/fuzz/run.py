@@ -16,7 +16,7 @@ FOLDER = ROOT / "fuzzing"
 PARSERS = (
     *("maxcast._io", "maxcast._data", "maxcast._time", "maxcast._engine", "maxcast._api.forecaster"),
     *("maxcast._base.codec", "maxcast._base.checks", "maxcast._models.model_set"),
-    *("maxcast_service.parse", "maxcast_service.store", "maxcast_service.series"),
+    *("maxcast_service.collectors", "maxcast_service.store", "maxcast_service.series"),
 )
 
 
@@ -37,7 +37,7 @@ def is_sound(name, seconds):
     """In a process of its own, since libFuzzer ends the one that it runs in."""
     found, log = FOLDER / name / "found", FOLDER / name / "log"
     found.mkdir(parents=True, exist_ok=True)
-    for earlier in found.iterdir():  # Tried again as seeds, and so found again unless they are mended.
+    for earlier in found.iterdir():  # Tried again as seeds, and so found again unless they are fixed.
         earlier.rename(FOLDER / name / "corpus" / earlier.name)
     # Compiled kernels give no coverage. The walk through protobuf is all kernels, so it runs as plain Python.
     numba = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(FOLDER / "kernels")}

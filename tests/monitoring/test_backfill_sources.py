@@ -12,7 +12,7 @@ import pytest
 from tests import terminal
 from tests.samples import ok
 
-from maxcast_service.cli import prometheus
+from maxcast_service.collectors.prometheus import client
 
 STEP, POINTS = 300, 1200  # three pages
 TIMED_OUT = {"status": "error", "errorType": "timeout", "error": "query timed out in expression evaluation"}
@@ -58,7 +58,7 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def source(monkeypatch):
-    monkeypatch.setattr(prometheus, "_PAUSE_SECONDS", 0)
+    monkeypatch.setattr(client, "_PAUSE_SECONDS", 0)
     with Source() as running:
         Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
         yield running
@@ -135,7 +135,7 @@ def test_a_lasting_fault_is_named_and_a_passing_one_is_outlasted(source, backfil
 
 
 def test_a_source_that_takes_too_long_is_not_called_absent(source, backfill, monkeypatch):
-    monkeypatch.setattr(prometheus, "_WAIT_SECONDS", 0.05)
+    monkeypatch.setattr(client, "_WAIT_SECONDS", 0.05)
     source.handle_error = lambda *_: None  # It answers a client that has left.
     source.interfere = lambda *_: time.sleep(5)
     assert "took over 0.05 s to answer" in backfill(status=1)
@@ -171,4 +171,4 @@ def test_an_expression_is_refused_as_one(backfill, match):
     "match", ["node_*", "a:b.c/d", "load[15]", ' up { job = "a (b) > {c} d" } ', '{"a b"}']
 )
 def test_a_selector_is_not_taken_for_an_expression(match):
-    assert prometheus.Selector.of(match).names == (match.partition("{")[0].strip() or "*")
+    assert client.Selector.of(match).names == (match.partition("{")[0].strip() or "*")

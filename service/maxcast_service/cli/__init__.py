@@ -8,9 +8,8 @@ from maxcast_service.cli.commands import app
 
 
 def main() -> None:
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # A pipe on Windows has a code page, which lacks most letters.
+    # A pipe on Windows has a code page, which lacks most letters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # On Windows, `--match *` would otherwise become the names of the files in the current folder.

@@ -16,13 +16,11 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from uvicorn.server import HANDLED_SIGNALS
 
 from maxcast import __version__
-from maxcast_service import background
 from maxcast_service.config import Config, listed
 from maxcast_service.http.access import Access
 from maxcast_service.http.gate import WARNING, Gate
-from maxcast_service.http.lifecycle import running
 from maxcast_service.http.methods import Methods
-from maxcast_service.http.parameters import warn_of_ignored
+from maxcast_service.http.queries import warn_of_ignored
 from maxcast_service.http.replies import EXPECTED, on_error
 from maxcast_service.http.routes import (
     anomalies,
@@ -34,31 +32,20 @@ from maxcast_service.http.routes import (
     pages,
     series,
     stream,
-    what_if,
 )
 from maxcast_service.http.schemas import REFUSALS
-from maxcast_service.http.service import Service
+from maxcast_service.http.service import Service, running
 from maxcast_service.http.shortcuts import Shortcuts
+from maxcast_service.runtime import background
 
 # `series` comes last, because its `/series/{id}` matches every other series route too.
-_ROUTES = (
-    observe,
-    collectors,
-    forecasts,
-    what_if,
-    stream,
-    history,
-    anomalies,
-    metrics,
-    pages,
-    series,
-)
+_ROUTES = (observe, collectors, forecasts, stream, history, anomalies, metrics, pages, series)
 
 
 class App:
     """An ASGI application. It starts with its server's lifespan, or else at its first request.
 
-    The latter is for one that is mounted, since a framework passes no lifespan on to those. It then ends with
+    A mounted application gets no lifespan from its framework. It starts at its first request, and ends with
     the event loop.
     """
 
@@ -120,10 +107,6 @@ class App:
         await asyncio.shield(self._starting)
 
 
-def create_app(config: Config) -> App:
-    return App(config)
-
-
 def _api(config: Config) -> FastAPI:
     api = FastAPI(
         title="maxcast",
@@ -160,7 +143,7 @@ def _document_token(api: FastAPI) -> None:
 
 
 def _drain_on_signals(service: Service) -> None:
-    """uvicorn waits for open responses before it tells the application anything, so listen in."""
+    """Drain as soon as a signal comes. uvicorn ends the lifespan only after open responses have ended."""
     if threading.current_thread() is not threading.main_thread():
         return
     loop, uvicorns = asyncio.get_running_loop(), signal.getsignal(signal.SIGTERM)

@@ -9,11 +9,11 @@ from prometheus_client import Counter, Histogram
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from maxcast_service import callers, jobs, telemetry
-from maxcast_service.callers import Caller, CallerLeft
 from maxcast_service.http import bodies
 from maxcast_service.http.access import Access, only_reads
 from maxcast_service.http.replies import EXPECTED, problem
+from maxcast_service.runtime import callers, jobs, telemetry
+from maxcast_service.runtime.callers import Caller, CallerLeft
 
 log = logging.getLogger("maxcast")
 _METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS")
@@ -87,7 +87,7 @@ def _own_scope(scope: Scope) -> Scope:
     if root and path.startswith(root := root.rstrip("/") + "/"):
         scope["path"], depth = path[len(root) - 1 :], root.count("/")
     if scope["path"].startswith("/series/"):
-        # Routes see ids still escaped, so that `a%2Fforecast` is a series and not the forecast of `a`.
+        # Routes get ids still escaped, so that `a%2Fforecast` is a series and not the forecast of `a`.
         escaped = raw.decode(errors="replace") if (raw := scope.get("raw_path")) else quote(path)
         scope["path"] = "/" + escaped.split("/", depth)[-1] if depth else escaped
     return scope

@@ -1,14 +1,20 @@
-"""Query parameters that several routes share."""
+"""Query parameters that several routes share, and warnings about those that a route ignores."""
 
+from collections import Counter
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal
 
-from fastapi import Depends, Query
+from fastapi import Depends, Query, Request
 from pydantic import BeforeValidator
 
-from maxcast._base import FORECASTING, Combine, ModelName
+from maxcast._base import FORECASTING, Combine, ModelName, quoted
 from maxcast._engine import ForecastRequest
-from maxcast_service import limits
-from maxcast_service.selecting.selection import Selection
+from maxcast_service.runtime import callers, limits
+from maxcast_service.selectors.selection import Selection
+
+_NAMED = 8
+# Influx's clients send these. They choose among databases and users, of which there is only one here.
+_OF_INFLUX = {"db", "rp", "bucket", "org", "orgID", "u", "p", "consistency", "no_sync"}
 
 
 def blank_is_none(text: Any) -> Any:
@@ -35,10 +41,10 @@ After = Annotated[str, Query(max_length=limits.ID_BYTES, description="The `next`
 Since = Annotated[
     str, Query(max_length=64, description="Leave out what ended before this: a duration ago, or a timestamp.")
 ]
-Threshold = Annotated[float | None, Query(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
+ThresholdValue = Annotated[float | None, Query(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 
 
-async def _question(
+async def _forecast_request(
     horizon: Horizon = "1",
     level: Level = 0.8,
     quantiles: Annotated[str, _query("quantiles")] = "0.1,0.5,0.9",
@@ -53,5 +59,30 @@ async def _selection(prefix: Prefix = "", match: Pattern = "") -> Selection:
     return Selection.of(prefix, match)
 
 
-Asked = Annotated[ForecastRequest, Depends(_question)]
+Requested = Annotated[ForecastRequest, Depends(_forecast_request)]
 Selected = Annotated[Selection, Depends(_selection)]
+
+
+async def warn_of_ignored(request: Request) -> None:
+    """Warn of parameters that are repeated, or not in the route's API reference. Every route runs this."""
+    if not request.scope["query_string"]:
+        return
+    paths = request.app.state.paths
+    operation = paths.get(request.scope["route"].path_format, {}).get(request.method.lower())
+    if operation is None:
+        return
+    known = {
+        each["name"]: each["schema"] for each in operation.get("parameters", ()) if each["in"] == "query"
+    }
+    if "precision" in known:
+        known |= {name: {} for name in _OF_INFLUX}
+    counts = Counter(name for name, _ in request.query_params.multi_items())
+    for name in [name for name in counts if name not in known][:_NAMED]:
+        close = get_close_matches(name[:100], known, 1)
+        advice = f"Did you mean {close[0]}?" if close else f"This route takes {', '.join(known) or 'none'}."
+        callers.warn(f"The parameter {quoted(name)} is unknown, and was ignored. {advice}")
+    for name in (name for name, count in counts.items() if count > 1 and name in known):
+        if not any(each.get("type") == "array" for each in known[name].get("anyOf", [known[name]])):
+            callers.warn(
+                f"The parameter {quoted(name)} is given {counts[name]} times, and only the last counts."
+            )

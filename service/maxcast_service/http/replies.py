@@ -9,10 +9,10 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from maxcast._base import MaxcastError, quoted
-from maxcast_service import callers
-from maxcast_service.answers.encoding import Answer, Document, encoded
-from maxcast_service.callers import CallerLeft
-from maxcast_service.errors import status_of
+from maxcast_service.runtime import callers
+from maxcast_service.runtime.callers import CallerLeft
+from maxcast_service.runtime.encoding import Answer, Document, encoded
+from maxcast_service.runtime.errors import status_of
 
 PROBLEM = "application/problem+json"
 CSV = "text/csv; charset=utf-8"
@@ -31,7 +31,7 @@ def reply(answer: Answer, media_type: str = JSON, headers: dict[str, str] | None
 
 
 def body_of(answer: Answer, media_type: str) -> bytes:
-    """With the request's own warnings. A table has no place for any, so `Gate` sends them as headers."""
+    """Add the request's own warnings. A table has no place for any, so `Gate` sends those as headers."""
     if media_type == JSON:
         return answer.json(callers.warnings())
     if media_type == EXPOSITION:
@@ -70,9 +70,6 @@ def _explained(error: Exception, path: str) -> tuple[int, str, dict[str, str]]:
         cause = re.sub(r"\d{21,}", lambda digits: f"{float(digits[0]):g}", fault["msg"])  # a bound of 1e150
         return 400, f"{fault['loc'][-1]} is {quoted(fault.get('input'))}: {cause}.", {}
     if isinstance(error, HTTPException):
-        return (
-            error.status_code,
-            f"{error.detail}: {quoted(path, 200)}; see /docs.",
-            dict(error.headers or {}),
-        )
+        detail = f"{error.detail}: {quoted(path, 200)}; see /docs."
+        return error.status_code, detail, dict(error.headers or {})
     return 500, "This is a fault in maxcast; the server's log has the details.", {}

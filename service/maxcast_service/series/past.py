@@ -1,6 +1,5 @@
-"""Reading back what a series was told, and what it had learned at earlier points."""
+"""Reads a series' past from the store: its points, its inputs, and its state at an earlier point."""
 
-import logging
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from dataclasses import dataclass
@@ -12,16 +11,14 @@ from maxcast._base import Unavailable, quoted
 from maxcast._data import EARLIEST, NO_INPUTS, NO_TIME, NO_VOCABULARY, NOW, Inputs, Points, Vocabulary
 from maxcast._engine import Damaged, SeriesState, Settings, load_image, load_state, reconfigured
 from maxcast._time import Grid
-from maxcast_service import costs, jobs, telemetry
-from maxcast_service.series.checkpoints import Checkpoint, build
+from maxcast_service.runtime import jobs
 from maxcast_service.series.index import LogIndex
+from maxcast_service.series.snapshots import Snapshot, build, report_damage
 from maxcast_service.series.spans import Span
 from maxcast_service.store import damage
 from maxcast_service.store.base import Store
-from maxcast_service.store.entries import Entry, Kind, merged
+from maxcast_service.store.entries import Entry, Kind, decoding_cost, merged
 from maxcast_service.store.input_entries import merged_inputs, vocabulary_after
-
-log = logging.getLogger("maxcast")
 
 
 class LogChanged(Unavailable):
@@ -36,7 +33,7 @@ class Past:
     store: Store
     series: str
     index: LogIndex
-    checkpoints: list[Checkpoint]
+    snapshots: list[Snapshot]
     settings: Settings  # for learning
     grid: Grid | None
 
@@ -48,7 +45,7 @@ class Past:
         ]:
             end = min(upto, _end_of_batch(spans, after, batch))
             entries = await self._entries([span for span in spans if span.first <= end])
-            points = await jobs.learn(partial(merged, entries), costs.decoding(entries))
+            points = await jobs.learn(partial(merged, entries), decoding_cost(entries))
             points = points.part(slice(*np.searchsorted(points.times, (after, end), side="right")))
             if points.size:
                 yield points
@@ -65,7 +62,7 @@ class Past:
         if not self.index.inputs.labels:
             return NO_INPUTS
         entries = await self._input_entries(after := max(after, self.index.floor), upto)
-        rows = await jobs.learn(partial(merged_inputs, entries, self.index.inputs), costs.decoding(entries))
+        rows = await jobs.learn(partial(merged_inputs, entries, self.index.inputs), decoding_cost(entries))
         return rows.between(after, upto)
 
     async def vocabulary(self, upto: int = NOW) -> Vocabulary:
@@ -75,7 +72,7 @@ class Past:
         index = self.index
         entries = await self._input_entries(NO_TIME, NOW)
         work = partial(vocabulary_after, index.trimmed_inputs, entries, index.floor, upto)
-        return await jobs.learn(work, costs.decoding(entries))
+        return await jobs.learn(work, decoding_cost(entries))
 
     async def _input_entries(self, after: int, upto: int) -> list[Entry]:
         entries, turns = [], jobs.Turns(is_stoppable=False)
@@ -92,42 +89,41 @@ class Past:
             reached = span.after
             while reached < span.upto:
                 page = await self.store.read(self.series, reached, span.upto)
-                if not page or page[0].number - page[0].size != reached:
+                if not page or page[0].start != reached:
                     await damage.verify(self.store, self.series)
                     raise LogChanged(self.series)
                 entries += page
                 reached = page[-1].number
                 await turns.share()
-            if entries[-1].mark != span.mark:
+            if entries[-1].id != span.id:
                 raise LogChanged(self.series)
         return entries
 
-    async def state_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> SeriesState:
-        """The state at the latest usable checkpoint that is early enough, or else at the very start.
+    async def state_from(self, is_early_enough: Callable[[Snapshot], bool]) -> SeriesState:
+        """The state at the latest usable snapshot that is early enough, or else at the start of the log.
 
-        It has been told the inputs of all that comes after.
+        It already has the inputs of all later steps.
         """
         state = await self._bare_state_from(is_early_enough)
         state.add_inputs(await self.inputs(state.newest))
         return state
 
-    async def _bare_state_from(self, is_early_enough: Callable[[Checkpoint], bool]) -> SeriesState:
-        for checkpoint in filter(is_early_enough, reversed(self.checkpoints)):
-            if state := await self._saved_state(checkpoint):
+    async def _bare_state_from(self, is_early_enough: Callable[[Snapshot], bool]) -> SeriesState:
+        for snapshot in filter(is_early_enough, reversed(self.snapshots)):
+            if state := await self._saved_state(snapshot):
                 return state
-        if (base := self.index.base) is None:
+        if (checkpoint := self.index.checkpoint) is None:
             return SeriesState(self.settings, self.grid)
-        (entry,) = await self._entries([Span(base.number - 1, base.number, base.mark)])
-        if entry.kind != Kind.BASE:  # A later one has replaced it.
+        (entry,) = await self._entries([Span(checkpoint.number - 1, checkpoint.number, checkpoint.id)])
+        if entry.kind != Kind.CHECKPOINT:  # A later one has replaced it.
             raise LogChanged(self.series)
 
-        def load() -> SeriesState:
-            return reconfigured(load_state(entry.body)[0], self.settings, self.grid)
+        return await jobs.learn(
+            lambda: reconfigured(load_state(entry.body)[0], self.settings, self.grid), jobs.SMALL
+        )
 
-        return await jobs.learn(load, jobs.SMALL)
-
-    async def _saved_state(self, checkpoint: Checkpoint) -> SeriesState | None:
-        if (data := await self.store.snapshot(self.series, checkpoint.name)) is None:
+    async def _saved_state(self, snapshot: Snapshot) -> SeriesState | None:
+        if (data := await self.store.snapshot(self.series, snapshot.name)) is None:
             return None
         try:
             state = load_image(data, build())
@@ -135,15 +131,15 @@ class Past:
             report_damage(self.series, error)
             return None
         # Another worker, further along the log, may have saved over it.
-        found = state and (Checkpoint.of(state), state.settings, state.grid)
-        return state if found == (checkpoint, self.settings, self.grid) else None
+        found = state and (Snapshot.of(state), state.settings, state.grid)
+        return state if found == (snapshot, self.settings, self.grid) else None
 
     async def time_of(self, place: int) -> int:
         """The time of the series' point number `place`, counting from 1 and including those trimmed."""
-        passed, newest = self.index.base[2:] if self.index.base else (0, self.index.floor)
-        for checkpoint in self.checkpoints:
-            if checkpoint.points <= place:
-                passed, newest = checkpoint.points, checkpoint.newest
+        passed, newest = self.index.checkpoint[2:] if self.index.checkpoint else (0, self.index.floor)
+        for snapshot in self.snapshots:
+            if snapshot.points <= place:
+                passed, newest = snapshot.points, snapshot.newest
         if place <= passed:
             return newest
         async for points in self.points(newest, batch=min(place - passed, 1 << 20)):
@@ -153,17 +149,12 @@ class Past:
         return NOW
 
 
-def report_damage(series: str, error: Damaged) -> None:
-    telemetry.BACKGROUND_FAILURES.labels("snapshots").inc()
-    log.warning("A snapshot of %s is damaged (%s); replaying its log.", quoted(series), error)
-
-
 def _joined(spans: list[Span]) -> list[Span]:
-    """Neighbours as one, since they may share a chunk."""
+    """Merge adjacent spans, so that a chunk which they share is read once."""
     joined: list[Span] = []
     for span in spans:
         after = joined.pop().after if joined and joined[-1].upto == span.after else span.after
-        joined.append(Span(after, span.upto, span.mark))
+        joined.append(Span(after, span.upto, span.id))
     return joined
 
 

@@ -1,35 +1,31 @@
-"""What a request adds to one series' log, worked out before anything is stored."""
+"""Checks a request's points and inputs, and turns them into a write to the series' log."""
 
 from typing import Any, NamedTuple
 
-from maxcast._base import BadInput
-from maxcast._data import NO_TIME, NOW, claims_of
-from maxcast._engine import Arguments
-from maxcast._io import Parsed, normalised_inputs, normalised_points
-from maxcast_service import limits
-from maxcast_service.series.intake import (
-    Standing,
-    admitted,
-    now,
-    refuse_input_as_value,
-    warnings_about_labels,
-    with_admitted_inputs,
-)
+import numpy as np
+
+from maxcast._base import BadInput, ReadOptions, quoted
+from maxcast._data import EARLIEST, NO_TIME, NOW, Points, claims_of, has_labels, is_given, is_timed
+from maxcast._engine import Arguments, check_times
+from maxcast._io import VALUE_NAMES, Parsed, inputs_for, is_number, normalised_inputs, normalised_points
+from maxcast_service.runtime import limits
+from maxcast_service.runtime.clock import now
+from maxcast_service.series.series import SeriesInfo
 from maxcast_service.store.base import Key, Write
-from maxcast_service.store.entries import POINTS_PER_ENTRY, Kind, new_entry, packed, settings_entry
+from maxcast_service.store.entries import POINTS_PER_ENTRY, Kind, new_entry, point_records, settings_entry
 from maxcast_service.store.input_entries import input_entries
 
 
-class Prepared(NamedTuple):
+class PreparedWrite(NamedTuple):
     write: Write
     accepted: int
     warnings: list[str]
     changes: dict[str, Any]  # of the settings
 
 
-def prepared(
-    series_id: str, parsed: Parsed, series: Standing, key: Key | None, arguments: Arguments
-) -> Prepared:
+def prepare_write(
+    series_id: str, parsed: Parsed, series: SeriesInfo, key: Key | None, arguments: Arguments
+) -> PreparedWrite:
     if not (accepted := parsed.points.size):
         raise BadInput("There are no points in the request; send at least one.")
     zone = arguments.changes.get("timezone", series.settings.timezone)
@@ -46,31 +42,33 @@ def prepared(
         series = series._replace(settings=series.settings.overlaid(series.own.changed(changes).given()))
     refuse_input_as_value(parsed, series, arguments.reading)
     if parsed.inputs:
-        parsed = with_admitted_inputs(parsed, series)
+        parsed = admit_inputs(parsed, series)
     points, warnings = normalised_points(
         parsed, zone, series.settings.aggregate, arguments.reading, series.newest
     )
-    points = admitted(points, series) if points.size else points
+    points = admit_points(points, series) if points.size else points
     if series.floor != NO_TIME:
         times = parsed.in_zone(zone).times
         accepted -= int(((times <= series.floor) & (times != NO_TIME)).sum())
     needs_stamps = points.size <= limits.STAMPED_POINTS and NOW in points.times.tolist()
     kind = _kind_of_points(parsed.metric) if parsed.metric else Kind.POINTS
-    entries = [new_entry(kind, packed(part), part.size) for part in points.in_batches(POINTS_PER_ENTRY)]
+    entries = [
+        new_entry(kind, point_records(part), part.size) for part in points.in_batches(POINTS_PER_ENTRY)
+    ]
     if parsed.inputs:
         warnings += warnings_about_labels(parsed, series)
         entries = [*input_entries(normalised_inputs(parsed, zone, series.settings.aggregate)), *entries]
     write = Write(series_id, entries, key, arrival=now() if needs_stamps else 0)
     if changes or (parsed.inputs and series.inputs.after(parsed.inputs) != series.inputs):
         write = with_settings(write, changes, series)
-    return Prepared(write, accepted, warnings, changes)
+    return PreparedWrite(write, accepted, warnings, changes)
 
 
-def with_settings(write: Write, changes: dict[str, Any], series: Standing) -> Write:
-    """For a write that changes the series' settings or inputs, and was checked against them as they stood.
+def with_settings(write: Write, changes: dict[str, Any], series: SeriesInfo) -> Write:
+    """Make a write conditional on the settings and inputs that it was checked against.
 
-    Each such write starts with an entry of settings, if only an empty one, and is refused if another has
-    come first. So two that clash are never both taken.
+    It then starts with an entry of settings, even an empty one, and the store refuses it if another such
+    entry has come first. So two conflicting changes are never both stored.
     """
     settings = series.own.changed(changes)
     canonical = {name: None if value is None else getattr(settings, name) for name, value in changes.items()}
@@ -78,8 +76,70 @@ def with_settings(write: Write, changes: dict[str, Any], series: Standing) -> Wr
 
 
 def _kind_of_points(metric: str) -> Kind:
-    """An upload's id need not be its metric's name, so the log keeps what that name said."""
+    """Record in the entry's kind what the metric's name implies, since the series may have another id."""
     claims = claims_of(metric)
     if claims.is_named_as_counter:
         return Kind.COUNTER_POINTS
     return Kind.METRIC_POINTS if claims.is_metric else Kind.POINTS
+
+
+def admit_points(points: Points, series: SeriesInfo) -> Points:
+    """Check the times. In a series with timestamps or a step, points without one get `NOW`, to be stamped."""
+    times = points.times
+    earliest, latest = (times.item(), times.item()) if points.size == 1 else (times.min(), times.max())
+    if latest == NO_TIME and not (is_timed(series.newest) or series.settings.step):
+        return points
+    step = series.grid.step.nominal if series.grid else None
+    check_times(times, series.settings, max(now(), series.newest), step)
+    if earliest >= EARLIEST and latest != NOW:
+        return points
+    unstamped = (times == NO_TIME) | (times == NOW)
+    if unstamped.any() and points.size > limits.STAMPED_POINTS:
+        raise BadInput(
+            f"Point {unstamped.argmax() + 1} has no timestamp, though the series has timestamps or a step. "
+            f"Only a batch of up to {limits.STAMPED_POINTS} points is stamped on arrival; add timestamps."
+        )
+    return Points(np.where(unstamped, NOW, times), points.values)
+
+
+def refuse_input_as_value(parsed: Parsed, series: SeriesInfo, options: ReadOptions) -> None:
+    """A table of many series is read before their inputs are known, so one may be taken for the value."""
+    if not parsed.origin or (column := parsed.origin.column).lower() in VALUE_NAMES:
+        return
+    is_named = options.value or (options.column or "").lower() == column.lower()
+    if not is_named and column.lower() in map(str.lower, series.inputs.labels):
+        raise BadInput(
+            f"The column {quoted(column)} is an input of this series; pass {options.hint('inputs', column)} "
+            f"to plan it, or {options.hint('value', column)} if it holds the values."
+        )
+
+
+def warnings_about_labels(parsed: Parsed, series: SeriesInfo) -> list[str]:
+    """Warn of a new JSON input whose labels are all quoted numbers. A table's cells have no types."""
+    return [
+        f"The input {quoted(name)} has numbers in quotation marks, so it is an input of labels. "
+        "If it is one of numbers, delete the series and send them without."
+        for name, column in parsed.inputs.items()
+        if has_labels(column)
+        and name not in series.inputs.labels
+        and not parsed.origin
+        and all(map(is_number, set(column[is_given(column)])))
+    ]
+
+
+def admit_inputs(parsed: Parsed, series: SeriesInfo) -> Parsed:
+    """Check the inputs. They are matched to points by time, so points that need a stamp get it here."""
+    parsed, (times, values) = parsed._replace(inputs=inputs_for(parsed, series.inputs)), parsed.points
+    series.inputs.check(parsed.inputs)
+    lacks_time = (times == NO_TIME) | (times == NOW)
+    if lacks_time[-1] and np.isnan(values[-1]):
+        raise BadInput(
+            f"Point {len(times)} has inputs and no value, so it plans a step; give it that step's timestamp. "
+            "Without timestamps, send the inputs with the request for a forecast."
+        )
+    if (
+        lacks_time.any()
+        and (admit_points(Points(np.where(lacks_time, times, EARLIEST), values), series).times == NOW).any()
+    ):
+        return parsed.stamped(now())
+    return parsed

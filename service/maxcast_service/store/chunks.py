@@ -1,11 +1,11 @@
-"""Settled entries, compressed into one row of a log. This is part of the durable format.
+"""A chunk: a run of older entries, compressed into one row of a log. This is part of the stored format.
 
-A chunk has the number and mark of its last entry, and the size of them all. Its body is:
+A chunk has the number and id of its last entry, and the size of them all. Its body is:
 
     CRC-32 | three lengths | the listing, by zstd | all points' times, by pcodec | their values, by pcodec
 
-The listing gives each entry's kind, size, mark and length; an entry that holds no points follows whole. The
-checksum also covers the row's number, kind, size and mark.
+The listing gives each entry's kind, size, id and length, and then its body unless it holds points. The
+checksum also covers the row's number, kind, size and id.
 """
 
 import struct
@@ -18,7 +18,7 @@ from pcodec import ChunkConfig, standalone
 
 from maxcast_service.store.entries import POINT, Entry, Kind
 
-# Kinds of row that no reader of a store sees, and no export holds. A small chunk is later merged with others.
+# The kinds of a chunk's row. Readers and exports see only the entries inside. Small chunks are merged later.
 SMALL, FULL = 8, 9
 _CHECKSUM = struct.Struct("<I")
 _LENGTHS = struct.Struct("<III")
@@ -34,7 +34,7 @@ def is_chunk(row: Entry) -> bool:
 def chunk_of(entries: Sequence[Entry], kind: int) -> Entry:
     """`entries` are numbered, and follow one another."""
     listing = b"".join(
-        _LISTED.pack(entry.kind, entry.size, entry.mark, len(entry.body))
+        _LISTED.pack(entry.kind, entry.size, entry.id, len(entry.body))
         + (b"" if entry.holds_points else entry.body)
         for entry in entries
     )
@@ -44,7 +44,7 @@ def chunk_of(entries: Sequence[Entry], kind: int) -> Entry:
         column = np.ascontiguousarray(records[name])
         parts.append(standalone.simple_compress(column, _PCODEC) if len(column) else b"")
     content = _LENGTHS.pack(*map(len, parts)) + b"".join(parts)
-    row = Entry(entries[-1].number, kind, sum(entry.size for entry in entries), entries[-1].mark, b"")
+    row = Entry(entries[-1].number, kind, sum(entry.size for entry in entries), entries[-1].id, b"")
     row = _sealed(row, content)
     if decoded(row) != list(entries):  # The entries are about to be dropped, so the codec is not trusted.
         raise RuntimeError("A chunk did not give back the entries that it was made of.")
@@ -52,7 +52,7 @@ def chunk_of(entries: Sequence[Entry], kind: int) -> Entry:
 
 
 def renumbered(chunk: Entry, number: int) -> Entry:
-    """For one that was made before its place in the log was known."""
+    """Give a chunk its number, if it was made before its place in the log was known."""
     return _sealed(chunk._replace(number=number), chunk.body[_CHECKSUM.size :])
 
 
@@ -73,15 +73,15 @@ def decoded(chunk: Entry) -> list[Entry]:
     for length in _LENGTHS.unpack_from(chunk.body, _CHECKSUM.size):
         parts.append(chunk.body[at : (at := at + length)])
     listing, records = bytes(cramjam.zstd.decompress(parts[0])), _records(*parts[1:])
-    entries, number, at, taken = [], chunk.number - chunk.size, 0, 0
+    entries, number, at, taken = [], chunk.start, 0, 0
     while at < len(listing):
-        kind, size, mark, length = _LISTED.unpack_from(listing, at)
+        kind, size, entry_id, length = _LISTED.unpack_from(listing, at)
         at += _LISTED.size
         if kind <= Kind.COUNTER_POINTS:
             body = records[taken : (taken := taken + length)]
         else:
             body = listing[at : (at := at + length)]
-        entries.append(Entry(number := number + size, kind, size, mark, body))
+        entries.append(Entry(number := number + size, kind, size, entry_id, body))
     return entries
 
 

@@ -1,4 +1,4 @@
-"""Finding the damage in a log, and keeping what is whole."""
+"""Finds the damage in a log, and repairs it by keeping the intact entries."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,25 +9,27 @@ import numpy as np
 
 from maxcast._base import Unavailable, quoted
 from maxcast._data import EARLIEST, NO_TIME, Points
-from maxcast_service import costs, jobs
-from maxcast_service.store.base import EMPTY, DamagedLog, Head, Overtaken, Store, Write
-from maxcast_service.store.cutting import between, plain_records
+from maxcast_service.runtime import jobs
+from maxcast_service.store.base import DamagedLog, Overtaken, Store, Write
 from maxcast_service.store.entries import (
+    EMPTY,
     Entry,
+    Head,
     Kind,
     new_entry,
-    new_mark,
+    new_entry_id,
     numbered,
-    packed,
     point_entries,
+    point_records,
     time_range,
     trimmed_upto,
 )
-from maxcast_service.store.rows import entries_in
+from maxcast_service.store.rows import entries_in, reading_cost
+from maxcast_service.store.slices import between, plain_records
 
 _ATTEMPTS, _ATTEMPTS_UNDER_A_FEED = 5, 200
 _LAST_NUMBER = 2**63 - 1
-_LONGEST_LOSS = 1 << 20  # numbers. Only a damaged number makes a log's end seem further off.
+_LONGEST_LOSS = 1 << 20  # A head further than this past the last entry has a damaged number itself.
 
 
 class Loss(NamedTuple):
@@ -37,18 +39,18 @@ class Loss(NamedTuple):
     upto: int
 
 
-_NO_ENTRIES = Loss(0, 0)  # Every entry is whole, but the head, or a row that holds none of them, is damaged.
+_NO_ENTRIES = Loss(0, 0)  # No entry is lost, but the head or a row is damaged.
 
 
 class Survey(NamedTuple):
-    """A whole log, read past any damage."""
+    """Everything that can be read of a log, skipping any damage."""
 
     head: Head
-    entries: list[Entry]  # that are whole
+    entries: list[Entry]  # the intact ones
     losses: list[Loss]
 
     def times_around(self, loss: Loss) -> tuple[int | None, int | None]:
-        """The timestamps of the whole points that came just before it, and just after."""
+        """The timestamps of the intact points just before a loss and just after it."""
         timed = list(self._timed())
         before = (last for number, _, last in reversed(timed) if number <= loss.after)
         return next(before, None), next((first for number, first, _ in timed if number > loss.upto), None)
@@ -59,20 +61,19 @@ class Survey(NamedTuple):
                 yield entry.number, *times
 
     def salvaged(self) -> list[Entry]:
-        """A sound log in which each whole entry keeps its number. The new marks make readers start again."""
+        """A valid log in which each intact entry keeps its number. New ids make every worker reload it."""
         is_untimed = any(entry.holds_points for entry in self.entries) and not any(self._timed())
-        kept = list(map(_with_new_mark, self.entries))
+        kept = list(map(_with_new_id, self.entries))
         stand_ins = [entry for loss in self.losses for entry in _stand_ins(loss, is_untimed=is_untimed)]
         return sorted(kept + stand_ins) or numbered([new_entry(Kind.LOST, b"")], 0)
 
 
 def _stand_ins(loss: Loss, *, is_untimed: bool) -> list[Entry]:
-    """Without timestamps only its place tells a step's season, so lost points become empty steps."""
+    """Entries to fill a loss. Without timestamps they are missing values, which keeps the seasons aligned."""
     size = loss.upto - loss.after
     if is_untimed:
-        return numbered(
-            point_entries(packed(Points(np.full(size, NO_TIME), np.full(size, np.nan)))), loss.after
-        )
+        empty_steps = Points(np.full(size, NO_TIME), np.full(size, np.nan))
+        return numbered(point_entries(point_records(empty_steps)), loss.after)
     return numbered([new_entry(Kind.LOST, b"", size)] if size else [], loss.after)
 
 
@@ -92,16 +93,17 @@ async def survey(store: Store, series: str) -> Survey | None:
 
 
 async def verify(store: Store, series: str) -> None:
-    """Raise `DamagedLog` unless the series is whole, or absent."""
-    if known := store.damaged.get(series):  # Usually it is still there, which one row shows.
-        await store.read(series, known.number - 1, known.number)
+    """Raise `DamagedLog` if the series is damaged."""
+    # Usually the damage is still there, and this one read raises.
+    if (number := store.damaged.get(series)) is not None:
+        await store.read(series, number - 1, number)
     if (found := await survey(store, series)) and found.losses:
         raise store.note_damage(series, found.losses[0].upto)
     store.forget_damage(series)
 
 
 async def repair(store: Store, series: str) -> Survey | None:
-    """Replace a damaged log by what is whole of it, in one write. Returns what it had found."""
+    """Replace a damaged log by its intact entries, in one write. Returns the survey that it acted on."""
     for _ in range(_ATTEMPTS):
         if (found := await survey(store, series)) is None or not found.losses:
             return found
@@ -113,22 +115,22 @@ async def repair(store: Store, series: str) -> Survey | None:
 async def _replace(store: Store, series: str, found: Survey) -> bool:
     """Points that come meanwhile are carried over. False if the log has changed in some other way."""
     entries, head = store.compressed(found.salvaged()), found.head
-    start = entries[0].number - entries[0].size
-    last = Head(found.entries[-1].number, found.entries[-1].mark) if found.entries else EMPTY
+    start = entries[0].start
+    last = found.entries[-1].head if found.entries else EMPTY
     for _ in range(_ATTEMPTS_UNDER_A_FEED):
         with suppress(Overtaken):
             await store.append([Write(series, entries, only_after=head, skip=start, replaces_log=True)])
             return True
         ends_whole, latest = last.number >= found.head.number, await store.head(series) or EMPTY
-        if not ends_whole or (news := await store.read_on(series, last, latest.number)) is None:
+        if not ends_whole or (newer := await store.read_after(series, last, latest.number)) is None:
             return False
-        entries += map(_with_new_mark, news)
-        head = last = Head(news[-1].number, news[-1].mark) if news else last
+        entries += map(_with_new_id, newer)
+        head = last = newer[-1].head if newer else last
     return False
 
 
-def _with_new_mark(entry: Entry) -> Entry:
-    return entry._replace(mark=new_mark(), body=plain_records(entry) if entry.holds_points else entry.body)
+def _with_new_id(entry: Entry) -> Entry:
+    return entry._replace(id=new_entry_id(), body=plain_records(entry) if entry.holds_points else entry.body)
 
 
 async def _read_past_damage(store: Store, series: str) -> Survey | None:
@@ -140,11 +142,11 @@ async def _read_past_damage(store: Store, series: str) -> Survey | None:
     # To the very end, since the head may be what is damaged.
     while rows := await store.rows(series, last_row, _LAST_NUMBER):
         last_row = rows[-1].number
-        for found in await jobs.learn(partial(_entries_by_row, rows), costs.unpacking(rows)):
+        for found in await jobs.learn(partial(_entries_by_row, rows), reading_cost(rows)):
             has_bad_row |= found is None
             entries += between(found or [], entries[-1].number if entries else 0, _LAST_NUMBER)
         await turns.share()
-    ends_at_head = bool(entries) and stored_head == Head(entries[-1].number, entries[-1].mark)
+    ends_at_head = bool(entries) and stored_head == entries[-1].head
     has_bad_head = bool(entries) and not ends_at_head and await store.stored_head(series) == stored_head
     if head.number > (reached := max(stored_head.number, entries[-1].number if entries else 0)):
         try:
@@ -163,5 +165,5 @@ def _entries_by_row(rows: list[Entry]) -> list[list[Entry] | None]:
 
 def _gaps(entries: list[Entry], start: int, end: int) -> list[Loss]:
     afters = [start, *(entry.number for entry in entries)]
-    uptos = [*(entry.number - entry.size for entry in entries), min(end, afters[-1] + _LONGEST_LOSS)]
+    uptos = [*(entry.start for entry in entries), min(end, afters[-1] + _LONGEST_LOSS)]
     return [Loss(after, upto) for after, upto in zip(afters, uptos, strict=True) if after < upto]

@@ -1,11 +1,10 @@
-"""The entries that hold inputs. This is part of the durable format.
+"""The entries that hold inputs. This is part of the stored format.
 
 A body is the first and last time and the length of a heading (little-endian i8, i8 and u4); the heading, a
 JSON object of each input's labels, or null for a number; each row's time (i8); and then, input after input,
 a number (f8, NaN for none) or a label's place (u1, 255 for none) for each row.
 
-The rows of points without timestamps come just before those points, and give their times less the entry's
-number.
+For points without timestamps, this entry comes just before theirs, and stores each time minus its own number.
 """
 
 from collections.abc import Sequence
@@ -28,7 +27,7 @@ from maxcast._data import (
     is_given,
     joined,
 )
-from maxcast_service import limits
+from maxcast_service.runtime import limits
 from maxcast_service.store.entries import INPUTS_HEAD, Entry, Kind, deleted_range, new_entry
 
 ROWS_PER_ENTRY = 1024
@@ -36,7 +35,7 @@ _NO_LABEL = 255
 
 
 def input_entries(inputs: Inputs) -> list[Entry]:
-    """Of rows in time order, or of a row for each of the untimed points that will follow."""
+    """`inputs` are in time order, or else have one row for each of the untimed points that will follow."""
     starts = range(0, inputs.size, ROWS_PER_ENTRY)
     entries = []
     for place, start in enumerate(starts):
@@ -68,9 +67,8 @@ def inputs_in(entry: Entry) -> Inputs:
     first, _, length = INPUTS_HEAD.unpack_from(entry.body)
     start = INPUTS_HEAD.size + length
     labels = orjson.loads(entry.body[INPUTS_HEAD.size : start])
-    size, rest = divmod(
-        len(entry.body) - start, 8 + sum(8 if known is None else 1 for known in labels.values())
-    )
+    row_bytes = 8 + sum(8 if known is None else 1 for known in labels.values())
+    size, rest = divmod(len(entry.body) - start, row_bytes)
     if rest:
         raise ValueError("its inputs are cut short")
     times = np.frombuffer(entry.body, "<i8", size, start) + (entry.number if first < EARLIEST else 0)
@@ -78,23 +76,22 @@ def inputs_in(entry: Entry) -> Inputs:
     start += 8 * size
     for name, known in labels.items():
         stored = np.frombuffer(entry.body, "<f8" if known is None else "u1", size, start)
-        columns[name] = (
-            stored.copy()
-            if known is None
-            else np.array([*known, None], object)[np.minimum(stored, len(known))]
-        )
+        if known is None:
+            columns[name] = stored.copy()
+        else:
+            columns[name] = np.array([*known, None], object)[np.minimum(stored, len(known))]
         start += stored.nbytes
     return Inputs(times, columns)
 
 
 def merged_inputs(entries: Sequence[Entry], vocabulary: Vocabulary) -> Inputs:
-    """What these entries leave: rows in time order, with the last word on each input."""
+    """The rows that remain after deletions, in time order. For each input and time, the later entry wins."""
     parts = [part._replace(columns=vocabulary.typed(part.columns)) for part in _undeleted(entries)]
     return joined(parts).in_time_order()
 
 
 def vocabulary_after(earlier: Vocabulary, entries: Sequence[Entry], after: int, upto: int) -> Vocabulary:
-    """With the inputs of the rows that these entries leave, of those with `after < time <= upto`."""
+    """Extend `earlier` by the inputs of the undeleted rows with `after < time <= upto`."""
     for part in _undeleted(entries):
         earlier = earlier.after(part.between(after, upto).columns)
     return earlier
@@ -113,23 +110,24 @@ def _undeleted(entries: Sequence[Entry]) -> list[Inputs]:
 
 
 def _after_deletion(parts: list[Inputs], first: int, last: int) -> list[Inputs]:
-    kept, lost_a_word = [], set()
+    kept, lost_text = [], set()
     for part in parts:
         if part.times[0] <= last and part.times[-1] >= first:
             is_gone = (part.times >= first) & (part.times <= last)
-            lost_a_word |= _names_with_words(part.part(is_gone))
+            lost_text |= _names_with_text(part.part(is_gone))
             part = part.part(~is_gone)
         if part.size:
             kept.append(part)
-    # Numbers that came beside a word were stored as labels. With the last word gone, they are numbers again.
-    if lost_a_word and (numeric := lost_a_word.difference(*map(_names_with_words, kept))):
+    # Numbers in a column with text were stored as labels. Once all its text is deleted, they are numbers
+    # again.
+    if lost_text and (numeric := lost_text.difference(*map(_names_with_text, kept))):
         for place, (times, columns) in enumerate(kept):
             restored = {name: as_numbers(columns[name]) for name in numeric & columns.keys()}
             kept[place] = Inputs(times, {**columns, **restored})
     return kept
 
 
-def _names_with_words(rows: Inputs) -> set[str]:
+def _names_with_text(rows: Inputs) -> set[str]:
     """The inputs that have a label which is not a number."""
     return {
         name
@@ -139,20 +137,19 @@ def _names_with_words(rows: Inputs) -> set[str]:
 
 
 def blanked_inputs(entry: Entry, first: int, last: int) -> Entry:
-    """Deleted numbers are not kept. Labels are, since they tell whether other rows are numbers again."""
+    """Overwrite deleted numbers. Labels stay, since they decide whether other rows are read as numbers."""
     rows = inputs_in(entry)
     if not (gone := (rows.times >= first) & (rows.times <= last)).any():
         return entry
     for column in rows.columns.values():
         if not has_labels(column):
             column[gone & is_given(column)] = 0
-    return entry._replace(
-        body=_body(rows._replace(times=rows.times - entry.number * (rows.times < EARLIEST)))
-    )
+    stored_times = rows.times - entry.number * (rows.times < EARLIEST)
+    return entry._replace(body=_body(rows._replace(times=stored_times)))
 
 
 def are_sound(entry: Entry) -> bool:
-    """May raise ValueError, TypeError or BadInput instead."""
+    """Whether an entry of inputs is valid. If not, it may also raise ValueError, TypeError or BadInput."""
     if len(entry.body) < INPUTS_HEAD.size:
         return False
     first, last, length = INPUTS_HEAD.unpack_from(entry.body)
@@ -160,17 +157,14 @@ def are_sound(entry: Entry) -> bool:
         return False
     times, columns = inputs_in(entry)
     check_names(columns)
-    shift, lists = (
-        entry.number if first < EARLIEST else 0,
-        [known for known in labels.values() if known is not None],
-    )
+    shift = entry.number if first < EARLIEST else 0
+    lists = [known for known in labels.values() if known is not None]
+    numbers = [column for column in columns.values() if not has_labels(column)]
     return bool(
         len(times)
         and (NO_TIME < first <= last < NO_TIME // 2 or EARLIEST <= first <= last <= LATEST)
         and (times[0], times[-1]) == (first + shift, last + shift)
         and (times[1:] > times[:-1]).all()
         and all(len(known) <= limits.LABELS and all(type(label) is str for label in known) for known in lists)
-        and not any(
-            (np.abs(column) > LARGEST_INPUT).any() for column in columns.values() if not has_labels(column)
-        )
+        and not any((np.abs(column) > LARGEST_INPUT).any() for column in numbers)
     )

@@ -1,6 +1,6 @@
-"""A store and an export that format 2 wrote. Every release must open both. Never write them again.
+"""A store and an export in stored format 2. Both must always open. Never write them again.
 
-The store has full and small chunks, plain entries, a base, and a collector's batch in the inbox.
+The store has full and small chunks, plain entries, a checkpoint, and a collector's batch in the inbox.
 """
 
 import asyncio
@@ -16,7 +16,7 @@ from tests.states import forecast_of
 
 from maxcast._base.units import DAY, SECOND
 from maxcast._data.points import NO_TIME, NOW
-from maxcast_service.answers.history import points_between
+from maxcast_service.render.history import points_between
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.store import backup, store_at
 

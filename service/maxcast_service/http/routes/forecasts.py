@@ -1,4 +1,4 @@
-"""Asking about the future."""
+"""Forecasts, scenarios and probabilities. A POST tries other inputs, and stores nothing."""
 
 import secrets
 from contextlib import suppress
@@ -9,174 +9,110 @@ from urllib.parse import quote
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 
-from maxcast._base import BadInput, ModelName, NotFound, TooLarge, empty_gradually
+from maxcast._base import BadInput, ModelName, NotFound, TooLarge
 from maxcast._engine import (
-    ForecastContext,
     ForecastRequest,
-    ForecastTable,
-    Intervals,
+    Threshold,
     WhatIf,
-    by_intervals,
+    chances,
     check_reach,
     merged_warnings,
-    parse_length,
-    require_values,
     steps_in,
-    warnings_about,
 )
-from maxcast_service import callers, costs, jobs, limits
-from maxcast_service.answers import forecast as answers
-from maxcast_service.answers import history, spreadsheets, summary
-from maxcast_service.answers.encoding import Answer, Document, LongList
-from maxcast_service.answers.spreadsheets import XLSX
-from maxcast_service.answers.staleness import staleness
-from maxcast_service.costs import Tariff
-from maxcast_service.http import polling, schemas
+from maxcast._io import load_json, without_literals
+from maxcast_service.http import answer_cache, request_bodies, schemas
+from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import (
     After,
-    Asked,
     Every,
     Format,
     Horizon,
     ModelChoice,
+    Requested,
     Selected,
-    Threshold,
+    ThresholdValue,
 )
 from maxcast_service.http.replies import CSV, JSON, reply
 from maxcast_service.http.service import SeriesId, Service, TheService
-from maxcast_service.series.series import Present, Series
+from maxcast_service.render import summary
+from maxcast_service.render.forecast import probability_document, scenarios_document
+from maxcast_service.render.forecast_job import (
+    LOOK_LESS_FAR,
+    context_of,
+    cost_of_forecast,
+    prices_of,
+    render_forecast,
+    staleness,
+    steps_asked,
+)
+from maxcast_service.render.spreadsheets import XLSX, forecast_file
+from maxcast_service.runtime import callers, costs, jobs, limits
+from maxcast_service.runtime.encoding import Answer, LongList
+from maxcast_service.series.series import Series, SeriesView
 from maxcast_service.store.base import DamagedLog
 
 router = APIRouter(tags=["Forecast"])
-ALSO_TABLES = {
+_ALSO_TABLES = {
     "content": {
         "text/csv": {"schema": {"type": "string"}},
         XLSX: {"schema": {"type": "string", "format": "binary"}},
     }
 }
-MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
+_MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
 _KNOWN_QUERIES = 256
-_LOOK_LESS_FAR = "look less far ahead, plan the inputs that far, or set a longer step"
-Paths = Annotated[int, Query(ge=1, le=limits.PATHS)]
-Seed = Annotated[int | None, Query(ge=0, lt=2**53)]
 
-
-def context_of(series: Present, model: ModelName | None, what_if: WhatIf | None = None) -> ForecastContext:
-    warnings = warnings_about(series.state, series.settings, "http")
-    context = ForecastContext.of(series.id, series.state, model or series.settings.model, warnings)
-    return what_if.applied_to(context) if what_if else context
-
-
-def tariff_of(series: Series, model: ModelName | None) -> Tariff:
-    require_values(series.id, series.state)
-    return Tariff.of(series.state, model or series.settings.model)
-
-
-def _steps_asked(series: Series, horizon: str, every: str | None) -> tuple[int, int]:
-    """About how many steps an answer covers, and in how many rows."""
-    clock = series.state.clock()
-    steps = steps_in(horizon, clock, by_calendar=bool(every))
-    if not every:
-        return steps, steps
-    length = parse_length(every, "every")
-    each = length if isinstance(length, int) else clock.grid.step.count_in(length) if clock else 1
-    return min(steps + each - 1, limits.STEPS_IN_INTERVALS), min(steps // each + 1, limits.HORIZON)
-
-
-def _cost_of_forecast(
-    series: Series, model: ModelName | None, question: ForecastRequest, format: Format
-) -> float:
-    tariff, (steps, rows) = tariff_of(series, model), _steps_asked(series, question.horizon, question.every)
-    if not question.every:
-        check_reach(question.horizon, steps)
-    figures = len(question.quantiles) + question.explain * (3 + len(tariff.planned))
-    return tariff.forecast(steps, question) + costs.writing(rows, figures, format)
-
-
-def _written(documents: list[Document], zones: list[str], format: Format, *, with_id: bool) -> bytes:
-    if format == "xlsx":
-        return spreadsheets.forecast_workbook(documents, zones, with_id=with_id)
-    return spreadsheets.as_csv(spreadsheets.forecast_rows(documents, with_id=with_id))
-
-
-async def render_forecast(
-    series: Series,
-    model: ModelName | None,
-    question: ForecastRequest,
-    format: Format = "json",
-    what_if: WhatIf | None = None,
-) -> Answer:
-    cost = costs.afford(_cost_of_forecast(series, model, question, format), _LOOK_LESS_FAR)
-    cost += costs.supposing(what_if) if what_if else 0
-    zone = series.settings.timezone
-
-    def answer(context: ForecastContext, ahead: ForecastTable) -> Answer:
-        document = answers.forecast(context, question, ahead)
-        try:
-            if format == "json":
-                return Answer.of(document)
-            return Answer(_written([document], [zone], format, with_id=False), ahead.warnings)
-        finally:
-            empty_gradually(document["forecast"])
-
-    def by_steps(present: Present) -> Answer:
-        context = context_of(present, model, what_if)
-        return answer(context, context.step_by_step(question))
-
-    def find_intervals(present: Present) -> tuple[ForecastContext, Intervals]:
-        context = context_of(present, model, what_if)
-        return context, Intervals.of(context, question.horizon, str(question.every))
-
-    if not question.every:
-        return await series.compute(by_steps, cost)
-    past = series.past()
-    context, intervals = await series.compute(find_intervals, cost)
-    observed = await history.last_steps(past, context, intervals.behind)
-    return await jobs.compute(
-        lambda: answer(context, by_intervals(context, question, intervals, observed)), cost
-    )
+_WHAT_IF_BODY = request_bodies.body(
+    request_bodies.WHAT_IF,
+    {
+        "Step by step": {"inputs": {"price": [2.9, 2.9]}},
+        "By date": {"timestamps": ["2026-03-14"], "inputs": {"promo": [True]}},
+        "Throughout": {"inputs": {"promo": True}},
+    },
+)
 
 
 async def forecast_json(
-    service: Service, series: Series, model: ModelName | None, question: ForecastRequest
+    service: Service, series: Series, model: ModelName | None, request: ForecastRequest
 ) -> Answer:
-    render, stale = partial(render_forecast, series, model, question), staleness(series.state)
-    return (await polling.kept(service.catalog, series, (model, question), render)).warning_of(stale)
+    render, stale = partial(render_forecast, series, model, request), staleness(series.state)
+    return (await answer_cache.cached(service.catalog, series, (model, request), render)).with_warnings(stale)
 
 
 @router.get(
     "/series/{id:path}/forecast",
     response_model=schemas.Forecast,
-    responses={200: ALSO_TABLES, 304: {"description": "Unchanged since the ETag in If-None-Match."}},
+    responses={200: _ALSO_TABLES, 304: {"description": "Unchanged since the ETag in If-None-Match."}},
 )
 async def forecast(
-    request: Request,
+    http_request: Request,
     service: TheService,
     series_id: SeriesId,
-    question: Asked,
+    request: Requested,
     model: ModelChoice = None,
     format: Format = "json",
 ) -> Response:
     """The mean, a band and quantiles of each coming step, or with `every` of each interval."""
-    series, query = await service.catalog.get(series_id), request.scope["query_string"]
+    series, query = await service.catalog.get(series_id), http_request.scope["query_string"]
     stale = staleness(series.state)
-    headers = {"ETag": polling.etag(series, query, is_stale=bool(stale)), "Cache-Control": "no-cache"}
-    if polling.is_known(headers["ETag"], request.scope["maxcast.headers"].get(b"if-none-match")):
+    headers = {"ETag": answer_cache.etag(series, query, is_stale=bool(stale)), "Cache-Control": "no-cache"}
+    if answer_cache.is_known(headers["ETag"], http_request.scope["maxcast.headers"].get(b"if-none-match")):
         return Response(status_code=304, headers=headers)
-    render = partial(render_forecast, series, model, question, format)
-    # Text, and what it answers, are kept under the raw query, where `shortcuts` finds them for the next poll.
+    render = partial(render_forecast, series, model, request, format)
+    # The parsed query and its answer are cached by the raw query, where `shortcuts` finds them next time.
     if format != "xlsx" and not callers.warnings():
         if len(service.queries) >= _KNOWN_QUERIES:
             service.queries.clear()
-        service.queries[query] = model, question, format
-    answer = await (render() if format == "xlsx" else polling.kept(service.catalog, series, query, render))
-    return reply(answer.warning_of(stale), MEDIA_TYPES[format], headers)
+        service.queries[query] = model, request, format
+    answer = await (
+        render() if format == "xlsx" else answer_cache.cached(service.catalog, series, query, render)
+    )
+    return reply(answer.with_warnings(stale), _MEDIA_TYPES[format], headers)
 
 
-@router.get("/forecasts", response_model=schemas.Forecasts, responses={200: ALSO_TABLES})
+@router.get("/forecasts", response_model=schemas.Forecasts, responses={200: _ALSO_TABLES})
 async def forecasts(
     service: TheService,
-    question: Asked,
+    request: Requested,
     selection: Selected,
     after: After = "",
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_SERIES)] = 100,
@@ -186,16 +122,16 @@ async def forecasts(
     """The forecasts of many series, in pages by id. For a table, `next` is the header `X-Next`."""
     catalog = service.catalog
     heads, following = await selection.page(catalog.store, after, limit)
-    estimate, bill = costs.Bill("lower limit or horizon"), costs.Bill("lower limit or horizon")
+    estimate, budget = costs.Budget("lower limit or horizon"), costs.Budget("lower limit or horizon")
     async for held in catalog.in_memory(heads):
         with suppress(NotFound, BadInput):
-            estimate.add(_cost_of_forecast(held, model, question, format))
+            estimate.add(cost_of_forecast(held, model, request, format))
     found, zones, skipped, size, turns = [], [], [], 0, jobs.Turns()
     for series_id, head in heads:
         try:
             if series := await catalog.find(series_id, head):
-                bill.add(_cost_of_forecast(series, model, question, format))
-                found.append(await forecast_json(service, series, model, question))
+                budget.add(cost_of_forecast(series, model, request, format))
+                found.append(await forecast_json(service, series, model, request))
                 zones.append(series.settings.timezone)
                 size += len(found[-1].body)
         except (NotFound, BadInput, DamagedLog) as refusal:
@@ -213,63 +149,58 @@ async def forecasts(
     def table() -> Answer:
         documents = [orjson.loads(answer.body) for answer in found]
         notes = [(left["id"], f"Left out: {left['detail']}") for left in skipped]
-        notes += [
-            (each["id"], text)
-            for each, answer in zip(documents, found, strict=True)
-            for text in answer.warnings
-        ]
-        return Answer(
-            _written(documents, zones, format, with_id=True), tuple(merged_warnings(notes, len(heads)))
-        )
+        for document, answer in zip(documents, found, strict=True):
+            notes += [(document["id"], text) for text in answer.warnings]
+        body = forecast_file(documents, zones, format, with_id=True)
+        return Answer(body, tuple(merged_warnings(notes, len(heads))))
 
     if format == "json":
         return reply(await jobs.compute(page, costs.copying(size)))
     headers = {"X-Next": quote(following, safe="")} if following else None
-    return reply(
-        await jobs.compute(table, costs.writing(0, 0, format) + costs.rewriting(size, format)),
-        MEDIA_TYPES[format],
-        headers,
-    )
+    cost = costs.writing(0, 0, format) + costs.rewriting(size, format)
+    return reply(await jobs.compute(table, cost), _MEDIA_TYPES[format], headers)
 
 
+@router.post(
+    "/series/{id:path}/scenarios",
+    response_model=schemas.Scenarios,
+    openapi_extra=_WHAT_IF_BODY,
+    name="scenarios_what_if",
+    description="Possible futures with these inputs in place of the planned ones.",
+)
 @router.get("/series/{id:path}/scenarios", response_model=schemas.Scenarios)
 async def scenarios(
+    http_request: Request,
     service: TheService,
     series_id: SeriesId,
     horizon: Horizon = "1",
-    paths: Paths = 100,
-    seed: Seed = None,
+    paths: Annotated[int, Query(ge=1, le=limits.PATHS)] = 100,
+    seed: Annotated[int | None, Query(ge=0, lt=2**53)] = None,
     model: ModelChoice = None,
 ) -> Response:
     """Possible futures, given the past."""
-    return await scenarios_reply(await service.catalog.get(series_id), model, horizon, paths, seed)
-
-
-async def scenarios_reply(
-    series: Series,
-    model: ModelName | None,
-    horizon: str,
-    paths: int,
-    seed: int | None,
-    what_if: WhatIf | None = None,
-) -> Response:
-    tariff, steps = tariff_of(series, model), check_reach(horizon, steps_in(horizon, series.state.clock()))
-    answers.check_scenarios(steps, paths)
-    cost = tariff.scenarios(steps, paths) + (costs.supposing(what_if) if what_if else 0)
+    what_if = await _what_if(http_request) if http_request.method == "POST" else None
+    series = await service.catalog.get(series_id)
+    prices, steps = prices_of(series, model), check_reach(horizon, steps_in(horizon, series.state.clock()))
+    if paths * steps > limits.SCENARIO_VALUES:
+        raise TooLarge(
+            f"paths × horizon is {paths * steps}, past the limit of {limits.SCENARIO_VALUES}; ask for fewer."
+        )
+    cost = prices.scenarios(steps, paths) + (costs.applying_what_if(what_if) if what_if else 0)
     chosen, stale = secrets.randbits(32) if seed is None else seed, staleness(series.state)
 
-    def draw(present: Present) -> Answer:
-        return Answer.of(answers.scenarios(context_of(present, model, what_if), horizon, paths, chosen))
+    def draw(view: SeriesView) -> Answer:
+        return Answer.of(scenarios_document(context_of(view, model, what_if), horizon, paths, chosen))
 
-    return reply((await series.compute(draw, cost)).warning_of(stale))
+    return reply((await series.compute(draw, cost)).with_warnings(stale))
 
 
 @router.get("/series/{id:path}/probability", response_model=schemas.Probability)
 async def probability(
     service: TheService,
     series_id: SeriesId,
-    above: Threshold = None,
-    below: Threshold = None,
+    above: ThresholdValue = None,
+    below: ThresholdValue = None,
     horizon: Horizon = "1",
     every: Every = None,
     model: ModelChoice = None,
@@ -278,16 +209,18 @@ async def probability(
     series = await service.catalog.get(series_id)
     stale = staleness(series.state)
 
-    def find(present: Present) -> Answer:
-        return Answer.of(answers.probability(context_of(present, model), horizon, every, above, below))
+    def find(view: SeriesView) -> Answer:
+        context, threshold = context_of(view, model), Threshold.checked(above, below)
+        found = chances(context, threshold, horizon, every)
+        return Answer.of(probability_document(context, threshold, every, found))
 
     async def render() -> Answer:
-        tariff, (steps, _) = tariff_of(series, model), _steps_asked(series, horizon, every)
-        cost = tariff.probability(steps if every else min(steps, limits.HORIZON), by_intervals=bool(every))
-        return await series.compute(find, costs.afford(cost, _LOOK_LESS_FAR))
+        prices, (steps, _) = prices_of(series, model), steps_asked(series, horizon, every)
+        cost = prices.probability(steps if every else min(steps, limits.HORIZON), by_intervals=bool(every))
+        return await series.compute(find, costs.check_affordable(cost, LOOK_LESS_FAR))
 
-    question = ("probability", model, horizon, every, above, below)
-    return reply((await polling.kept(service.catalog, series, question, render)).warning_of(stale))
+    key = ("probability", model, horizon, every, above, below)
+    return reply((await answer_cache.cached(service.catalog, series, key, render)).with_warnings(stale))
 
 
 @router.get("/series/{id:path}/ensemble", response_model=schemas.Ensemble)
@@ -301,7 +234,49 @@ async def ensemble(
     """The paper's ensemble for this series. For `auto` that is the quartic one."""
     series = await service.catalog.get(series_id)
 
-    def solve(present: Present) -> Answer:
-        return Answer.of(summary.ensemble(context_of(present, model), method, lags))
+    def solve(view: SeriesView) -> Answer:
+        return Answer.of(summary.ensemble(context_of(view, model), method, lags))
 
-    return reply(await series.compute(solve, tariff_of(series, "quartic").at_steps(lags, lags)))
+    return reply(await series.compute(solve, prices_of(series, "quartic").at_steps(lags, lags)))
+
+
+async def _what_if(http_request: Request) -> WhatIf:
+    async with Body(http_request.scope, http_request.receive, limits.WHAT_IF_BYTES) as data:
+        if data.count(b",") > limits.WHAT_IF_ITEMS:
+            raise TooLarge(
+                f"The inputs have more than {limits.WHAT_IF_ITEMS:,} items; end them at the horizon."
+            )
+        return await jobs.parse(partial(_parse_what_if, data), 0 if len(data) < 2048 else costs.parsing(data))
+
+
+def _parse_what_if(data: bytes) -> WhatIf:
+    document = load_json(data)
+    kinds = {name: type(part) for name, part in document.items()} if type(document) is dict else {}
+    if kinds not in ({"inputs": dict}, {"inputs": dict, "timestamps": list}):
+        raise BadInput(
+            'Send the inputs of the steps to come, as in {"inputs": {"price": [2.9, 2.9]}}, '
+            'with or without a list of "timestamps".'
+        )
+    return WhatIf(without_literals(document["inputs"]), document.get("timestamps"))
+
+
+@router.post(
+    "/series/{id:path}/forecast",
+    response_model=schemas.Forecast,
+    responses={200: _ALSO_TABLES},
+    openapi_extra=_WHAT_IF_BODY,
+)
+async def forecast_what_if(
+    http_request: Request,
+    service: TheService,
+    series_id: SeriesId,
+    request: Requested,
+    model: ModelChoice = None,
+    format: Format = "json",
+) -> Response:
+    """The forecast with these inputs in place of the planned ones, which hold where a list has none."""
+    what_if = await _what_if(http_request)
+    series = await service.catalog.get(series_id)
+    stale = staleness(series.state)
+    answer = await render_forecast(series, model, request, format, what_if)
+    return reply(answer.with_warnings(stale), _MEDIA_TYPES[format])

@@ -9,19 +9,18 @@ from fastapi.responses import PlainTextResponse
 
 from maxcast._base import Unavailable
 from maxcast._engine import ForecastRequest, band_levels, check_horizon_count
-from maxcast_service import background, costs, jobs, limits, telemetry
-from maxcast_service.answers import anomalies, exposition
-from maxcast_service.answers.encoding import Answer
-from maxcast_service.answers.exposition import Scrape
-from maxcast_service.answers.future import Future
-from maxcast_service.http import polling, request_bodies, schemas
+from maxcast_service.collectors.prometheus import exposition, protobuf
+from maxcast_service.collectors.prometheus.exposition import Scrape
+from maxcast_service.collectors.prometheus.remote_read import RemoteRead, read_queries
+from maxcast_service.http import answer_cache, request_bodies, schemas
 from maxcast_service.http.bodies import Body
-from maxcast_service.http.queries import Level, Selected, Since, Threshold
+from maxcast_service.http.queries import Level, Selected, Since, ThresholdValue
 from maxcast_service.http.replies import EXPOSITION, json_reply, reply
 from maxcast_service.http.service import TheService
-from maxcast_service.parse.collectors import writing
-from maxcast_service.parse.collectors.remote_read import read_queries
-from maxcast_service.series.intake import now
+from maxcast_service.render import anomalies
+from maxcast_service.runtime import background, costs, jobs, limits, telemetry
+from maxcast_service.runtime.clock import now
+from maxcast_service.runtime.encoding import Answer
 from maxcast_service.series.series import Series
 
 router = APIRouter(tags=["Monitor"])
@@ -66,8 +65,8 @@ async def forecasts_as_metrics(
         list[str], Query(description="Steps or durations; repeat it, or part them by commas.")
     ] = ["1"],  # noqa: B006
     level: Level = 0.99,
-    above: Threshold = None,
-    below: Threshold = None,
+    above: ThresholdValue = None,
+    below: ThresholdValue = None,
 ) -> Response:
     """Each series' band, surprise and forecasts, under the labels that it came with."""
     horizons = tuple(dict.fromkeys(text.strip() for given in horizon for text in given.split(",")))
@@ -77,22 +76,21 @@ async def forecasts_as_metrics(
     scrape, catalog = Scrape(horizons, level, above, below), service.catalog
 
     heads = await selection.whole(catalog.store)
-    estimate, bill = costs.Bill(_SCRAPE_IN_PARTS), costs.Bill(_SCRAPE_IN_PARTS)
+    estimate, budget = costs.Budget(_SCRAPE_IN_PARTS), costs.Budget(_SCRAPE_IN_PARTS)
     async for series in catalog.in_memory(heads):
         estimate.add(scrape.cost(series.state, series.settings.model))
 
     async def render(series: Series) -> Answer:
-        cost = bill.add(scrape.cost(series.state, series.settings.model))
+        cost = budget.add(scrape.cost(series.state, series.settings.model))
         return Answer(await series.compute(partial(exposition.lines, scrape=scrape), cost))
 
     found = [
-        (series.id, (await polling.kept(catalog, series, scrape, partial(render, series))).body)
+        (series.id, (await answer_cache.cached(catalog, series, scrape, partial(render, series))).body)
         async for series in catalog.each(heads)
         if series.state.has_values
     ]
-    return reply(
-        Answer(await jobs.compute(partial(exposition.page, found), costs.sorting(len(found)))), EXPOSITION
-    )
+    page = await jobs.compute(partial(exposition.page, found), costs.sorting(len(found)))
+    return reply(Answer(page), EXPOSITION)
 
 
 @router.get("/metrics/anomalies", response_class=PlainTextResponse)
@@ -119,13 +117,12 @@ async def remote_read(
     """Prometheus remote read, of `maxcast_future_mean`, `_lower` and `_upper`. A read-only token may ask."""
     band_levels(level)
     async with Body(request.scope, request.receive, limits.READ_REQUEST_BYTES) as data:
-        queries = await jobs.parse(
-            partial(read_queries, data), 0 if len(data) < 2048 else costs.parsing(data)
-        )
-    results = await Future(level, hold).results(service.catalog, queries)
+        cost = 0 if len(data) < 2048 else costs.parsing(data)
+        queries = await jobs.parse(partial(read_queries, data), cost)
+    results = await RemoteRead(level, hold).results(service.catalog, queries)
 
-    def pack() -> bytes:
-        return writing.snappy(b"".join(writing.nested(1, result) for result in results))
+    def encode() -> bytes:
+        return protobuf.snappy(b"".join(protobuf.nested(1, result) for result in results))
 
-    body = await jobs.compute(pack, 3 * costs.copying(sum(map(len, results))))
+    body = await jobs.compute(encode, 3 * costs.copying(sum(map(len, results))))
     return Response(body, headers={"Content-Encoding": "snappy"}, media_type=_PROTOBUF)

@@ -10,11 +10,11 @@ from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from maxcast._base import NotFound, Unavailable
-from maxcast_service import background, callers, telemetry
-from maxcast_service.answers.staleness import staleness
-from maxcast_service.http.queries import Asked, ModelChoice
+from maxcast_service.http.queries import ModelChoice, Requested
 from maxcast_service.http.routes.forecasts import forecast_json
 from maxcast_service.http.service import SeriesId, Service, TheService
+from maxcast_service.render.forecast_job import staleness
+from maxcast_service.runtime import background, callers, telemetry
 from maxcast_service.series.series import Series
 
 router = APIRouter(tags=["Forecast"])
@@ -79,17 +79,14 @@ class EventStream(StreamingResponse):
     responses={200: {"content": {"text/event-stream": {"schema": {"type": "string"}}}}},
 )
 async def stream(
-    service: TheService,
-    series_id: SeriesId,
-    question: Asked,
-    model: ModelChoice = None,
+    service: TheService, series_id: SeriesId, request: Requested, model: ModelChoice = None
 ) -> Response:
     """Server-sent events: the forecast now, and again after each change."""
 
     async def render(series: Series) -> bytes:
-        return (await forecast_json(service, series, model, question)).json(callers.warnings())
+        return (await forecast_json(service, series, model, request)).json(callers.warnings())
 
     series = await service.catalog.get(series_id)
     with suppress(NotFound):
-        await render(series)  # So that a question which it cannot answer is refused now.
+        await render(series)  # So that an invalid request is refused before the stream starts.
     return EventStream(service, series_id, render)

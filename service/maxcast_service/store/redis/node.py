@@ -1,4 +1,4 @@
-"""One Redis server, spoken to in batches."""
+"""The connections to one Redis server, which send commands in batches."""
 
 import asyncio
 import math
@@ -12,7 +12,8 @@ from redis.asyncio import ConnectionPool, Redis
 from redis.exceptions import NoScriptError, ReadOnlyError, RedisError
 
 from maxcast._base import Unavailable
-from maxcast_service import limits, telemetry
+from maxcast_service.runtime import limits, telemetry
+from maxcast_service.runtime.jobs import resolve
 from maxcast_service.store.redis.connections import client_of
 from maxcast_service.store.redis.replicas import Replicas
 
@@ -36,7 +37,7 @@ class _Request(NamedTuple):
 class Node:
     """Commands that arrive together share a round trip, and writes share one WAIT.
 
-    WAIT only speaks for its own connection, which is why redis-py's cluster client cannot be used for it.
+    WAIT covers only the writes of its own connection, which rules out redis-py's cluster client.
     """
 
     def __init__(self, new_pool: Callable[[], ConnectionPool], replicas: int | None) -> None:
@@ -72,12 +73,7 @@ class Node:
             except Exception as error:
                 replies = [error] * len(batch)
             for request, reply in zip(batch, replies, strict=True):
-                if not request.reply.cancelled():
-                    (
-                        request.reply.set_exception
-                        if isinstance(reply, Exception)
-                        else request.reply.set_result
-                    )(reply)
+                resolve(request.reply, reply)
         del self._senders[is_write]
 
     async def _write(self, batch: list[_Request]) -> list[Any]:
@@ -96,7 +92,7 @@ class Node:
         return [reply if isinstance(reply, Exception) else shortfall for reply in replies]
 
     async def _read(self, batch: list[_Request]) -> list[Any]:
-        """A demoted primary goes on answering reads, ever staler, so now and then ask what it is."""
+        """A demoted primary goes on answering reads with stale data, so check its role now and then."""
         client = self._clients[False]
         if time.monotonic() - self._role_asked_at > _ROLE_SECONDS:
             self._role_asked_at = time.monotonic()
@@ -135,6 +131,5 @@ class Node:
 
 def _is_from_replica(reply: Any) -> bool:
     """Redis 6.2 wraps a script's READONLY in a plain error."""
-    return isinstance(reply, RedisError) and (
-        isinstance(reply, ReadOnlyError) or bool(_SAYS_REPLICA.search(str(reply)))
-    )
+    is_error = isinstance(reply, RedisError)
+    return is_error and (isinstance(reply, ReadOnlyError) or bool(_SAYS_REPLICA.search(str(reply))))

@@ -1,4 +1,4 @@
-"""What is asked of Redis at a server's start: its version, and the settings that keep data safe."""
+"""Checks on Redis when a server starts: its version, and the settings that keep data safe."""
 
 import logging
 import re
@@ -18,7 +18,7 @@ _SAFE = {
 }
 
 
-async def vet(primaries: list[Node]) -> None:
+async def check_environment(primaries: list[Node]) -> None:
     unsafe, is_hidden = set(), False
     for node in primaries:
         version = await _version(node)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 from filelock import lock_descriptor, unlock_descriptor
 
 from maxcast._base import MaxcastError, Unavailable
-from maxcast_service import limits, telemetry
-from maxcast_service.jobs import started
+from maxcast_service.runtime import limits, telemetry
+from maxcast_service.runtime.jobs import resolve, start_threads
 from maxcast_service.store.sqlite.space import Reserve
 
 Result = TypeVar("Result")
@@ -26,7 +26,7 @@ class _Job(NamedTuple):
 
 
 class Committer:
-    """A change that raises `MaxcastError` must not have done half of its work: nothing is rolled back."""
+    """A change must refuse before it writes, since the shared transaction is not rolled back."""
 
     def __init__(
         self,
@@ -37,12 +37,12 @@ class Committer:
         on_rollback: Callable[[], None],
     ) -> None:
         self._database, self._reserve = database, reserve
-        # A commit may checkpoint after it has let go of SQLite's own lock. Before SQLite 3.51.3, another
-        # worker's write at that instant could corrupt the file. So workers also take turns by this one.
+        # A commit may copy the WAL to the database after releasing SQLite's lock. Before SQLite 3.51.3,
+        # another worker's write at that instant could corrupt the file. So workers also hold this lock.
         self._lock, self._has_lock = lock.open("ab"), False
         self._on_begin, self._on_rollback = on_begin, on_rollback
         self._waiting: list[_Job] = []
-        self._thread = started(ThreadPoolExecutor(1, "commit"))
+        self._thread = start_threads(ThreadPoolExecutor(1, "commit"))
         self._task: asyncio.Task[None] | None = None
         self._turn = asyncio.Lock()
         self.failures = 0  # of commits
@@ -60,7 +60,7 @@ class Committer:
         return done
 
     async def alone(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
-        """Work that cannot be done within a transaction. It has its turn between two."""
+        """Run work that cannot be part of a transaction, such as VACUUM, between two commits."""
 
         async def run() -> Result:
             async with self._turn:
@@ -102,10 +102,7 @@ class Committer:
             self._unlock()
             self._turn.release()
             for job, outcome in zip(jobs, outcomes, strict=True):
-                if not job.done.cancelled():
-                    (job.done.set_exception if isinstance(outcome, Exception) else job.done.set_result)(
-                        outcome
-                    )
+                resolve(job.done, outcome)
         self._task = None
 
     async def _begin(self) -> None:

@@ -51,9 +51,7 @@ def connect(file: Path, *, wait_seconds: float, cache_mib: int = 2) -> sqlite3.C
     database = sqlite3.connect(file, timeout=5, isolation_level=None, check_same_thread=False)
     database.execute("PRAGMA synchronous = FULL")
     database.execute("PRAGMA fullfsync = ON")  # On macOS a plain fsync stops at the drive's cache.
-    database.execute(
-        "PRAGMA secure_delete = FAST"
-    )  # Some builds would write every freed page again as zeros.
+    database.execute("PRAGMA secure_delete = FAST")  # Or some builds write zeros over every freed page.
     database.execute(f"PRAGMA cache_size = -{cache_mib * 1024}")
     database.execute("PRAGMA wal_autocheckpoint = 8000")
     database.execute("PRAGMA journal_size_limit = 67108864")
@@ -91,7 +89,7 @@ def _make_folder(folder: Path) -> None:
 def _format_of(file: Path) -> int:
     if not file.exists():
         return 0
-    # Read-only, or closing the connection would fold a newer release's write-ahead log into its file.
+    # Read-only, or closing the connection would write to a store that may have a newer format.
     with closing(sqlite3.connect(file.resolve().as_uri() + "?mode=ro", uri=True)) as database:
         found, application, tables = database.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
@@ -110,7 +108,7 @@ def _create(file: Path) -> None:
                 database.execute("PRAGMA auto_vacuum = INCREMENTAL")
                 database.execute("PRAGMA journal_mode = WAL")
                 break
-            except sqlite3.OperationalError:  # This pragma does not wait for a worker that starts beside us.
+            except sqlite3.OperationalError:  # This pragma does not wait for another worker's lock.
                 if not attempts_left:
                     raise
                 time.sleep(0.05)

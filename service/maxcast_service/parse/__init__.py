@@ -1,1 +1,0 @@
-"""The formats that only the server takes. Files and JSON are read by `maxcast._io`."""

@@ -1,1 +1,0 @@
-"""What Prometheus and Telegraf send. One unusable sample does not cost the rest of its batch."""

@@ -1,0 +1,1 @@
+"""Turns series and their forecasts into documents, CSV and workbooks."""

@@ -1,1 +1,0 @@
-"""Choosing series by their ids and labels, for a request or for a rule."""

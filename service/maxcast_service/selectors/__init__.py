@@ -1,0 +1,1 @@
+"""Selects series by their ids and labels, for a request or for a rule."""
