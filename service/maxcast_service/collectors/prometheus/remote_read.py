@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from maxcast._base import MINUTE, BadInput, TooLarge, Unsupported
+from maxcast._base import MINUTE, BadInput, MaxcastError, TooLarge, Unsupported
 from maxcast._data import EARLIEST, LATEST, Times, distinct
 from maxcast._engine import ForecastContext, band_levels, reach_of
 from maxcast._io import series_id, unsnappy
@@ -70,6 +70,8 @@ def read_queries(body: bytes) -> list[Query]:
                 "Remote read is answered only with samples, not streamed chunks; accept SAMPLES."
             )
         return [_query(_expect(bytes, content)) for content in queries]
+    except MaxcastError:  # It is a ValueError too.
+        raise
     except (ValueError, IndexError):
         raise BadInput("The body is not a protobuf ReadRequest.") from None
 
