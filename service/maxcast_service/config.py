@@ -1,40 +1,24 @@
-"""The server's options. Each is a flag of `maxcast serve` and a variable MAXCAST_<NAME>."""
+"""The server's options, read from flags and the environment."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic import SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from maxcast._base import BadInput
 from maxcast._engine import DEFAULTS
+from maxcast_service.runtime.options import ServerOptions
 from maxcast_service.selectors.rules import NO_RULES, Rules
 from maxcast_service.store import store_at
 from maxcast_service.store.base import Store
 
 
-class Config(BaseSettings):
+class Config(BaseSettings, ServerOptions):
     model_config = SettingsConfigDict(env_prefix="MAXCAST_", env_ignore_empty=True, frozen=True)
 
-    host: str = "127.0.0.1"
-    port: int = Field(default=8000, ge=0, le=65535)
-    store: str = "maxcast-data"
-    workers: int = Field(default=1, ge=1, le=256)
-    demo: bool = False
     token: SecretStr | None = None
-    token_file: Path | None = None
     read_token: SecretStr | None = None
-    read_token_file: Path | None = None
-    cors_origins: str = ""
-    allowed_hosts: str = ""
-    max_series: int = Field(default=1_000_000, ge=1)
-    max_listeners: int = Field(default=1000, ge=0)
-    cache_mb: int = Field(default=400, ge=1)
-    retention: str | None = None
-    rules: Path | None = None
-    redis_replicas: int | None = Field(default=None, ge=0)
-    log_format: Literal["text", "json"] = "text"
-    access_log: bool = False
 
     @field_validator("port", mode="before")
     @classmethod

@@ -90,7 +90,7 @@ class Client:
     def forecasts(self, prefix: str = "", horizon: Horizon = 1, **query: Any) -> Any:
         """The same for every series that `prefix` or `match` selects, with a column `id`."""
         rows, notes, count = [], [], 0
-        for page in self._pages("/forecasts", _query(query | {"prefix": prefix, "horizon": horizon})):
+        for page in self._pages("/forecasts", query | {"prefix": prefix, "horizon": horizon}):
             count += len(page["forecasts"]) + len(page["skipped"])
             notes += [(left["id"], f"Left out: {left['detail']}") for left in page["skipped"]]
             for answer in page["forecasts"]:
@@ -180,12 +180,12 @@ class Client:
         return answer
 
     def _pages(self, path: str, query: Document) -> Iterator[Document]:
-        yield (page := self._ask("GET", path, query))
-        while page["next"] is not None:
-            yield (page := self._ask("GET", path, query | {"after": page["next"]}))
+        for page in self._connection.pages(path, _query(query)):
+            warn(page.get("warnings", ()))
+            yield page
 
     def _all_rows(self, path: str, field: str, query: Document) -> Any:
-        return self._table([row for page in self._pages(path, _query(query)) for row in page[field]])
+        return self._table([row for page in self._pages(path, query) for row in page[field]])
 
     def _table(self, rows: list[Document]) -> Any:
         return results.records_frame(rows, self._frames or results.installed_backend()).to_native()

@@ -77,6 +77,11 @@ class Connection:
             time.sleep(pause)
             pause = min(2 * pause, 2)
 
+    def pages(self, path: str, query: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        yield (page := self.request("GET", path, query))
+        while page["next"] is not None:
+            yield (page := self.request("GET", path, query | {"after": page["next"]}))
+
     def _answer(self, reply: httpx.Response) -> dict[str, Any]:
         if not reply.is_success:
             raise _REFUSALS.get(reply.status_code, MaxcastError)(_detail(reply))

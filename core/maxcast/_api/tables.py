@@ -1,7 +1,6 @@
 """The functions for tables: `maxcast.forecast` and its like."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,18 +8,17 @@ import numpy as np
 
 from maxcast._api import results
 from maxcast._api.arguments import Horizon, Length, joined, length_text, share, warn
-from maxcast._api.progress import progress_bar
+from maxcast._api.progress import Shown, reporting
 from maxcast._api.source import Source
 from maxcast._base import checks
 from maxcast._base.options import Combine, ModelName
 from maxcast._data.points import NO_TIME, Times, Values
 from maxcast._engine.context import ForecastTable, part_names
-from maxcast._engine.local import LocalSeries, Progress, preview_of
+from maxcast._engine.local import LocalSeries, preview_of
 from maxcast._engine.probability import Threshold
 from maxcast._engine.request import ForecastRequest, band_levels
 
 Columns = str | Sequence[str] | None
-Shown = bool | Callable[[float], None] | None
 _QUICK_POINTS = 100_000
 
 
@@ -66,7 +64,7 @@ def forecast(
     )
     source = Source(table, {"time": time, "value": value, "by": by, "inputs": inputs} | options)
     is_slow = sum(one.points.size for one in source.series) > _QUICK_POINTS
-    with _reporting(progress, "Forecasting", len(source.series), is_slow) as advance:
+    with reporting("Forecasting", len(source.series), progress, is_slow) as advance:
         series, found = source.run(lambda one: one.forecast(one.context(advance), request))
     sizes = [len(its.figures) for its in found]
     names = ("mean", "lower", "upper", *(f"q{level!r}" for level in request.quantiles))
@@ -167,7 +165,7 @@ def backtest(
         ForecastRequest.checked(text, share("level", level)).horizon for text in joined(horizon).split(",")
     ]
     source = Source(table, options | {"model": model})
-    with _reporting(progress, "Replaying", len(source.series), len(source.series) > 1) as advance:
+    with reporting("Replaying", len(source.series), progress, len(source.series) > 1) as advance:
         series, found = source.run(lambda one: one.scores(horizons, level, model, advance))
     scores, warnings = zip(*found, strict=True)
     rows = results.records_frame([asdict(score) for its in scores for score in its], source.backend)
@@ -201,20 +199,3 @@ def preview(table: Any, **options: Any) -> Any:
     found = preview_of(source.series)
     warn(found["warnings"])
     return results.records_frame(found["series"], source.backend).to_native()
-
-
-@contextmanager
-def _reporting(progress: Shown, doing: str, count: int, is_slow: bool) -> Iterator[Progress]:
-    done = 0.0
-
-    def advance(share_of_one: float) -> None:
-        nonlocal done
-        done = min(done + share_of_one / count, 1.0)
-        report(done)
-
-    is_shown = progress if isinstance(progress, bool) else None if is_slow and not progress else False
-    with progress_bar(is_shown) as bar:
-        task = bar.add_task(f"{doing} {count:,} series", total=1)
-        report = progress if callable(progress) else lambda share_done: bar.update(task, completed=share_done)
-        yield advance
-        report(1.0)

@@ -7,7 +7,7 @@ these classes. The module imports nothing heavy, so that `--help` answers at onc
 import shlex
 from collections.abc import Sized
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, get_args, get_type_hints
+from typing import Annotated, Any, Literal, Self, get_args, get_type_hints
 
 from annotated_types import Interval, Len
 
@@ -35,17 +35,21 @@ class Help:
 
 @dataclass(frozen=True)
 class Option(Help):
-    """Something that can be given beside a file."""
+    """An option that the command line takes as a flag."""
 
     kind: type = str
     repeats: bool = False
     is_switch: bool = False  # On the command line it takes no value.
     alias: str | None = None
+    metavar: str | None = None
+    if_unset: str | None = None  # how `--help` describes a default of None
 
-
-def options_of(declared: type) -> dict[str, Option]:
-    hints = get_type_hints(declared, include_extras=True)
-    return {name: note for name, hint in hints.items() for note in get_args(hint) if isinstance(note, Option)}
+    @classmethod
+    def all_of(cls, declared: type) -> dict[str, Self]:
+        hints = get_type_hints(declared, include_extras=True)
+        return {
+            name: note for name, hint in hints.items() for note in get_args(hint) if isinstance(note, cls)
+        }
 
 
 class SeriesSettings:
@@ -156,7 +160,7 @@ class ForecastOptions:
     ]
 
 
-SETTINGS, READING, FORECASTING = map(options_of, (SeriesSettings, ReadOptions, ForecastOptions))
+SETTINGS, READING, FORECASTING = map(Option.all_of, (SeriesSettings, ReadOptions, ForecastOptions))
 
 
 def check_bounds(lower: float | None, upper: float | None) -> None:

@@ -1,37 +1,32 @@
 """`maxcast anomalies`."""
 
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 
 from maxcast._api.connection import Connection
 from maxcast._base import BadInput
 from maxcast_service.cli import terminal
 from maxcast_service.cli.files import Output, read_series
-from maxcast_service.cli.options import Format, table_options
+from maxcast_service.cli.options import FileArguments, Format, table_options
 from maxcast_service.render.figures import number_format
 from maxcast_service.runtime.encoding import Document
 
 _COLUMNS = ("id", "start", "end", "score", "value", "expected", "kind", "reason")
 
 
-def run(
-    file: str | None,
-    flags: Document,
-    kind: Format | None,
-    path: Path | None,
-    query: Document,
-    connect: Callable[[], Connection],
-) -> None:
-    output = Output.checked(kind, path, file or "-")
-    if file is None:
-        if stray := list(table_options(flags)):
+def run(given: FileArguments, query: Document, connect: Callable[[], Connection] | None) -> None:
+    """With `connect` the server is asked, and no file is read."""
+    output = Output.checked(given)
+    if connect:
+        if stray := list(table_options(given.flags)):
             raise BadInput(f"--{stray[0].replace('_', '-')} is about a file; name one.")
-        rows = list(_from_server(connect(), query))
+        rows = []
+        for page in connect().pages("/anomalies", query | {"limit": 1000}):
+            terminal.warn(page.get("warnings", ()))
+            rows += page["anomalies"]
     elif any(query.values()):
         raise BadInput("--since, --match and --grouped are for a server; leave out either them or the file.")
     else:
-        series = read_series(file, flags, "any")
-        rows = [{"id": one.name} | each.fields() for one in series for each in one.anomalies()]
+        rows = [{"id": one.name} | each.fields() for one in read_series(given) for each in one.anomalies()]
         rows.sort(key=lambda row: -row["score"])
     if output.format != Format.table:
         output.write_records("Anomalies", {"anomalies": rows}, rows, *_COLUMNS)
@@ -46,12 +41,3 @@ def run(
         )
     with output.console() as console:
         console.print(table if rows else "No anomalies.")
-
-
-def _from_server(connection: Connection, query: Document) -> Iterator[Document]:
-    after = ""
-    while after is not None:
-        page = connection.request("GET", "/anomalies", query | {"after": after, "limit": 1000})
-        terminal.warn(page.get("warnings", ()))
-        yield from page["anomalies"]
-        after = page["next"]

@@ -2,40 +2,31 @@
 
 from dataclasses import asdict
 from itertools import groupby
-from pathlib import Path
 from statistics import fmean
 
 from rich.console import Console
 
-from maxcast._api.progress import progress_bar
+from maxcast._api.progress import reporting
 from maxcast._base import ModelName
-from maxcast._engine import ForecastRequest, LocalSeries, Score, each_of, merged_warnings
-from maxcast._io import Wanted
+from maxcast._engine import ForecastRequest, Score, each_of, merged_warnings
 from maxcast_service.cli import terminal
 from maxcast_service.cli.files import Output, read_series
-from maxcast_service.cli.options import Format
+from maxcast_service.cli.options import FileArguments, Format
 from maxcast_service.render.figures import number_format
 from maxcast_service.render.forecast import with_warnings
-from maxcast_service.runtime.encoding import Document
 
 
-def run(
-    file: str, wanted: Wanted, flags: Document, kind: Format | None, path: Path | None, horizon: str
-) -> None:
-    level = flags["level"]
+def run(given: FileArguments, horizon: str) -> None:
+    level = given.flags["level"]
     horizons = [ForecastRequest.checked(text, level).horizon for text in horizon.split(",")]
-    output, series = Output.checked(kind, path, file), read_series(file, flags, wanted)
+    output, series = Output.checked(given), read_series(given)
     is_summary = len(series) > 1 and output.format == Format.table
-    model: ModelName | None = flags["model"] or ("auto" if is_summary else None)
+    model: ModelName | None = given.flags["model"] or ("auto" if is_summary else None)
     notes: list[tuple[str, str]] = []
     scores: dict[str, list[Score]] = {}
-    with progress_bar() as bar:
-        task = bar.add_task(f"Replaying {len(series):,} series", total=len(series))
-
-        def work(one: LocalSeries) -> tuple[list[Score], tuple[str, ...]]:
-            return one.scores(horizons, level, model, lambda share: bar.advance(task, share))
-
-        for one, (scores[one.name], of_series) in each_of(series, work, notes):
+    with reporting("Replaying", len(series)) as advance:
+        replayed = each_of(series, lambda one: one.scores(horizons, level, model, advance), notes)
+        for one, (scores[one.name], of_series) in replayed:
             notes += [(one.name, text) for text in of_series]
     warnings = merged_warnings(notes, len(series))
     if output.format == Format.table:

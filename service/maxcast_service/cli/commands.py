@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer import Argument, Context, Option
+from typer import Argument, Option
 
 from maxcast_service.cli import options as o
 
@@ -44,52 +44,14 @@ def _maxcast(
 
 
 @app.command()
-def serve(
-    context: Context,
-    host: Annotated[str | None, Option(help="The address to listen on.", show_default="127.0.0.1")] = None,
-    port: Annotated[int | None, Option(help="0 takes any free one.", show_default="8000")] = None,
-    store: o.Store = None,
-    workers: Annotated[int | None, Option(help="How many processes answer.", show_default="1")] = None,
-    demo: Annotated[bool | None, Option("--demo", help="Feed it live series to look at.")] = None,
-    token: Annotated[
-        str | None, Option(help="May write and read. Safer in MAXCAST_TOKEN, which ps does not show.")
-    ] = None,
-    token_file: Annotated[Path | None, Option(help="A file that holds that token.")] = None,
-    read_token: Annotated[str | None, Option(help="May only read.")] = None,
-    read_token_file: Annotated[Path | None, Option(help="A file that holds that token.")] = None,
-    cors_origins: Annotated[
-        str | None, Option(help="Web origins that may call it, parted by commas.")
-    ] = None,
-    allowed_hosts: Annotated[
-        str | None, Option(help="Its own DNS names, needed when it has no token.")
-    ] = None,
-    max_series: Annotated[
-        int | None, Option(help="Refuse new series past this.", show_default="1000000")
-    ] = None,
-    max_listeners: Annotated[
-        int | None, Option(help="Event streams for each worker.", show_default="1000")
-    ] = None,
-    cache_mb: Annotated[
-        int | None, Option(help="Each worker's memory for models.", show_default="400")
-    ] = None,
-    retention: Annotated[
-        str | None, Option(help="For series that set none, such as 30d.", show_default="keep all")
-    ] = None,
-    rules: Annotated[Path | None, Option(help="A TOML file of settings for series that match.")] = None,
-    redis_replicas: Annotated[
-        int | None, Option(help="Replicas that must confirm a write.", show_default="1 if any")
-    ] = None,
-    log_format: Annotated[
-        str | None, Option(metavar="text|json", help="Of its log.", show_default="text")
-    ] = None,
-    access_log: Annotated[bool | None, Option("--access-log", help="Log each request.")] = None,
-) -> None:
+@o.with_server_flags
+def serve(**flags: Any) -> None:
     """Run the server. Each option is also a variable MAXCAST_<NAME>."""
     gc.disable()  # Until the server is built. Collecting while it imports would take a fifth of its start.
     from maxcast_service.config import Config
     from maxcast_service.http import server
 
-    server.serve(Config.from_flags(**context.params))
+    server.serve(Config.from_flags(**flags))
 
 
 @app.command()
@@ -107,7 +69,7 @@ def forecast(
     """Forecast a file. Needs no server."""
     from maxcast_service.cli.forecast import run
 
-    run(file, o.series_wanted(each, flags), flags, kind, output, plot)
+    run(o.FileArguments(file, flags, kind, output, o.series_wanted(each, flags)), plot)
 
 
 @app.command()
@@ -123,7 +85,7 @@ def backtest(
     """Replay a file, and score each model, or one, beside the naive forecasts."""
     from maxcast_service.cli.backtest import run
 
-    run(file, o.series_wanted(each, flags), flags, kind, output, horizon)
+    run(o.FileArguments(file, flags, kind, output, o.series_wanted(each, flags)), horizon)
 
 
 @app.command()
@@ -132,7 +94,7 @@ def preview(file: o.File, kind: o.Kind = None, output: o.Output = None, **flags:
     """List the series in a file, and how it is read."""
     from maxcast_service.cli.preview import run
 
-    run(file, flags, kind, output)
+    run(o.FileArguments(file, flags, kind, output))
 
 
 @app.command()
@@ -177,7 +139,8 @@ def anomalies(
     from maxcast_service.cli.anomalies import run
 
     query = {"since": since, "match": match, "grouped": grouped}
-    run(file, flags, kind, output, query, lambda: _connect(url, token, token_file))
+    connect = None if file is not None else lambda: _connect(url, token, token_file)
+    run(o.FileArguments("-" if file is None else file, flags, kind, output), query, connect)
 
 
 @app.command()
@@ -194,7 +157,7 @@ def probability(
     """Say whether a file's series will pass a threshold, and when. Needs no server."""
     from maxcast_service.cli.probability import run
 
-    run(file, o.series_wanted(each, flags), flags, kind, output, above, below)
+    run(o.FileArguments(file, flags, kind, output, o.series_wanted(each, flags)), above, below)
 
 
 @app.command()

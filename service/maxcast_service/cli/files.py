@@ -1,25 +1,26 @@
 """The file that a command reads, and where it writes its result."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import orjson
 from rich.console import Console
 
 from maxcast._base import BadInput, quoted
 from maxcast._engine import Arguments, LocalSeries, bytes_of, local_series, name_of
-from maxcast._io import Wanted, read_many, the_only_one
-from maxcast_service.cli.options import Format, table_options
+from maxcast._io import read_many, the_only_one
+from maxcast_service.cli.options import FileArguments, Format, table_options
 from maxcast_service.render.spreadsheets import as_csv, as_workbook
 from maxcast_service.runtime.encoding import Document
 
 _SUFFIXES = {".txt": Format.table, ".csv": Format.csv, ".json": Format.json, ".xlsx": Format.xlsx}
 
 
-def read_series(file: str, flags: Mapping[str, Any], wanted: Wanted) -> list[LocalSeries]:
+def read_series(given: FileArguments) -> list[LocalSeries]:
+    file, flags, _, _, wanted = given
     arguments = Arguments.checked(table_options(flags), "command line")
     with sys.stdin.buffer if file == "-" else Path(file).open("rb") as source:
         found = read_many(bytes_of(source, file), arguments.reading, wanted)
@@ -33,7 +34,8 @@ class Output(NamedTuple):
     file: Path | None  # None for standard output
 
     @classmethod
-    def checked(cls, kind: Format | None, file: Path | None, source: str) -> "Output":
+    def checked(cls, given: FileArguments) -> "Output":
+        source, _, kind, file, _ = given
         if kind is None and file and file.suffix.lower() not in _SUFFIXES:
             raise BadInput(
                 f"--output {quoted(file.name)} should end in {', '.join(_SUFFIXES)}; or give --format."

@@ -5,34 +5,29 @@ from pathlib import Path
 import numpy as np
 from rich.console import Console
 
-from maxcast._api.progress import progress_bar
+from maxcast._api.progress import reporting
 from maxcast._engine import OWN_PARTS, ForecastRequest, LocalSeries, band_levels, each_of, merged_warnings
-from maxcast._io import Wanted
 from maxcast_service.cli import charts, terminal
 from maxcast_service.cli.charts import SeriesForecast
 from maxcast_service.cli.files import Output, read_series
-from maxcast_service.cli.options import Format
+from maxcast_service.cli.options import FileArguments, Format
 from maxcast_service.render.figures import local_times, number_format
 from maxcast_service.render.forecast import forecast_document
 from maxcast_service.render.spreadsheets import forecast_file
-from maxcast_service.runtime.encoding import Document
 
 _COMBINED = {"mean": "mean", "sum": "total", "max": "peak", "min": "low"}
 
 
-def run(
-    file: str, wanted: Wanted, flags: Document, kind: Format | None, path: Path | None, plot: Path | None
-) -> None:
-    request = ForecastRequest.checked(*(flags[name] for name in ForecastRequest._fields))
-    output, series = Output.checked(kind, path, file), read_series(file, flags, wanted)
+def run(given: FileArguments, plot: Path | None) -> None:
+    request = ForecastRequest.checked(*(given.flags[name] for name in ForecastRequest._fields))
+    output, series = Output.checked(given), read_series(given)
     if plot:
         charts.check_drawable(len(series))
     notes: list[tuple[str, str]] = []
-    with progress_bar() as bar:
-        task = bar.add_task(f"Forecasting {len(series):,} series", total=len(series))
+    with reporting("Forecasting", len(series)) as advance:
 
         def work(one: LocalSeries) -> SeriesForecast:
-            context = one.context(lambda share: bar.advance(task, share))
+            context = one.context(advance)
             return SeriesForecast(one, context, one.forecast(context, request))
 
         results = [result for _, result in each_of(series, work, notes)]
@@ -48,7 +43,7 @@ def run(
     else:
         documents = [forecast_document(result.context, request, result.forecast) for result in results]
         zones = [result.series.settings.timezone for result in results]
-        has_many = wanted == "each" or len(series) > 1
+        has_many = given.wanted == "each" or len(series) > 1
         if output.format == Format.json:
             output.write_json({"forecasts": documents} if has_many else documents[0])
         else:

@@ -4,13 +4,15 @@ import inspect
 from collections.abc import Callable, Mapping
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 import typer
 
 from maxcast._base import FORECASTING, READING, SETTINGS, Option
+from maxcast_service.runtime.options import ServerOptions
 
 Command = TypeVar("Command", bound=Callable[..., None])
+_SERVING = Option.all_of(ServerOptions)
 
 
 class Format(StrEnum):
@@ -31,9 +33,7 @@ Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="Write to this file, such as forecast.xlsx.")
 ]
 Each = Annotated[bool, typer.Option("--each", help="Take every series in the file. --by implies it.")]
-Store = Annotated[
-    str | None, typer.Option(help="A folder, redis://… or redis+cluster://….", show_default="maxcast-data")
-]
+Store = Annotated[str | None, typer.Option(help=_SERVING["store"].text, show_default=ServerOptions.store)]
 OnlySeries = Annotated[
     list[str] | None,
     typer.Option(metavar="ID", help="Only this series; may be repeated.", show_default="all"),
@@ -44,30 +44,49 @@ Token = Annotated[str | None, typer.Option(envvar="MAXCAST_TOKEN", help="The ser
 TokenFile = Annotated[Path | None, typer.Option(envvar="MAXCAST_TOKEN_FILE", help="A file that holds it.")]
 
 
+class FileArguments(NamedTuple):
+    """The file that a command reads, and where it writes its result."""
+
+    file: str
+    flags: dict[str, Any]
+    kind: Format | None
+    output: Path | None
+    wanted: Literal["one", "each", "any"] = "any"
+
+
 def with_flags(**defaults: Any) -> Callable[[Command], Command]:
     """Replace a command's `**flags` by these forecast options, and all options for files and series."""
-
-    def extend(command: Command) -> Command:
-        *own, _ = inspect.signature(command).parameters.values()
-        flags = [
-            *(_flag(name, FORECASTING[name], default, None) for name, default in defaults.items()),
-            *(_flag(name, option, None, "Reading the file") for name, option in READING.items()),
-            *(_flag(name, option, None, "The series") for name, option in SETTINGS.items()),
-        ]
-        command.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
-        return command
-
-    return extend
+    flags = [
+        *(_flag(name, FORECASTING[name], default) for name, default in defaults.items()),
+        *(_flag(name, option, panel="Reading the file") for name, option in READING.items()),
+        *(_flag(name, option, panel="The series") for name, option in SETTINGS.items()),
+    ]
+    return lambda command: _extended(command, flags)
 
 
-def _flag(name: str, option: Option, default: Any, panel: str | None) -> inspect.Parameter:
+def with_server_flags(command: Command) -> Command:
+    """A flag that is left out is None, so that its variable in the environment still counts."""
+    shown = {name: str(default) for name, default in vars(ServerOptions).items() if default}
+    return _extended(command, [_flag(name, each, shown=shown.get(name)) for name, each in _SERVING.items()])
+
+
+def _extended(command: Command, flags: list[inspect.Parameter]) -> Command:
+    *own, _ = inspect.signature(command).parameters.values()
+    command.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    return command
+
+
+def _flag(
+    name: str, option: Option, default: Any = None, panel: str | None = None, shown: str | None = None
+) -> inspect.Parameter:
     spellings = [f"--{spelling.replace('_', '-')}" for spelling in (name, option.alias) if spelling]
     takes_a_word = option.kind is bool and not option.is_switch
     kind: Any = list[str] if option.repeats else str if takes_a_word else option.kind
     about = typer.Option(
         *spellings,
         help=option.text + " May be repeated." * option.repeats,
-        metavar="true|false" if takes_a_word else None,
+        metavar="true|false" if takes_a_word else option.metavar,
+        show_default=shown or option.if_unset or True,
         rich_help_panel=panel,
     )
     return inspect.Parameter(

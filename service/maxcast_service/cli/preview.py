@@ -1,18 +1,15 @@
 """`maxcast preview`."""
 
-from pathlib import Path
-
 from maxcast._engine import preview_of
 from maxcast._time import Step
 from maxcast_service.cli import terminal
 from maxcast_service.cli.files import Output, read_series
-from maxcast_service.cli.options import Format
+from maxcast_service.cli.options import FileArguments, Format
 from maxcast_service.render.figures import local_times
-from maxcast_service.runtime.encoding import Document
 
 
-def run(file: str, flags: Document, kind: Format | None, path: Path | None) -> None:
-    output, series = Output.checked(kind, path, file), read_series(file, flags, "any")
+def run(given: FileArguments) -> None:
+    output, series = Output.checked(given), read_series(given)
     found = preview_of(series)
     if output.format != Format.table:
         output.write_records("Series", found, found["series"])

@@ -1,34 +1,22 @@
 """`maxcast probability`."""
 
-from pathlib import Path
-
 from maxcast._engine import LocalSeries, Threshold, chances, each_of, merged_warnings
-from maxcast._io import Wanted
 from maxcast_service.cli import terminal
 from maxcast_service.cli.files import Output, read_series
-from maxcast_service.cli.options import Format
+from maxcast_service.cli.options import FileArguments, Format
 from maxcast_service.render.figures import local_times
 from maxcast_service.render.forecast import probability_document
-from maxcast_service.runtime.encoding import Document
 
 
-def run(
-    file: str,
-    wanted: Wanted,
-    flags: Document,
-    kind: Format | None,
-    path: Path | None,
-    above: float | None,
-    below: float | None,
-) -> None:
-    output, series = Output.checked(kind, path, file), read_series(file, flags, wanted)
-    threshold, every = Threshold.checked(above, below), flags["every"]
+def run(given: FileArguments, above: float | None, below: float | None) -> None:
+    output, series = Output.checked(given), read_series(given)
+    threshold, every = Threshold.checked(above, below), given.flags["every"]
     notes: list[tuple[str, str]] = []
     table, documents = terminal.table("series", f"chance {threshold.side}", "10% by", "50% by", "90% by"), []
 
     def work(one: LocalSeries) -> None:
         context = one.context(lambda _: None)
-        found = chances(context, threshold, flags["horizon"], every)
+        found = chances(context, threshold, given.flags["horizon"], every)
         documents.append(probability_document(context, threshold, every, found))
         notes.extend((one.name, warning) for warning in found.warnings)
         names = [f"step {end}" for end in found.ends]

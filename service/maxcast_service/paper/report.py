@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from maxcast._api.progress import progress_bar
 from maxcast_service.paper.processes import PROCESSES
 from maxcast_service.paper.table import LENGTHS, PUBLISHED, SEEDS, STEPS, TARGETS, median_rmse
 
@@ -19,8 +20,7 @@ def reproduce(folder: Path) -> None:
     can_draw = find_spec("matplotlib") is not None
     if can_draw:
         folder.mkdir(parents=True, exist_ok=True)  # A bad folder should fail before the wait.
-    errors = Console(stderr=True)
-    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+    with progress_bar() as progress:
         table = _table(progress)
         written = _figures(folder, progress) if can_draw else []
     console.print(table)
