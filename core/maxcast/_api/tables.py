@@ -112,8 +112,9 @@ def probability(
         A DataFrame: the `by` columns, then ahead, timestamp, and two chances. `at` is that of being past the
         threshold in that step or interval, and `by` that of having been past it by then.
     """
-    sides = (("above", above), ("below", below))
-    threshold = Threshold.checked(*(None if at is None else checks.number(side, at) for side, at in sides))
+    threshold = Threshold.checked(
+        checks.optional_number("above", above), checks.optional_number("below", below)
+    )
     interval = None if every is None else length_text(every)
     request, source = ForecastRequest.checked(length_text(horizon), every=interval), Source(table, options)
     series, found = source.run(lambda one: one.chances(one.context(lambda _: None), threshold, request))

@@ -41,6 +41,10 @@ def number(name: str, given: object, *, above: float = -math.inf) -> float:
     return found
 
 
+def optional_number(name: str, given: object, *, above: float = -math.inf) -> float | None:
+    return None if given is None else number(name, given, above=above)
+
+
 def whole(name: str, given: object, least: int, most: int) -> int:
     if isinstance(given, bool) or not isinstance(given, Integral) or not least <= int(given) <= most:
         raise MaxcastError(f"{name} must be a whole number from {least} to {most:,}, not {_show(given)}.")

@@ -46,7 +46,7 @@ class Anomaly(NamedTuple):
 
 
 class Anomalies(NamedTuple):
-    """All that follows from a state. What is still going on also depends on the time of asking."""
+    """The episodes of a state. `at` adds what depends on the present time: an ongoing silence."""
 
     episodes: tuple[Anomaly, ...] = ()
     next_step: int = NO_TIME

@@ -93,7 +93,7 @@ def run_backtest(
 
 
 def naive_quantiles(past: Floats, horizon: int, cycle: int, levels: Sequence[float]) -> Floats:
-    """The last value at the target's phase of the cycle, plus the quantiles of past changes as long."""
+    """The last value at the target's phase of the cycle, plus quantiles of past changes over that lag."""
     newest_first = past[::-1]
     same_phase = newest_first[-horizon % cycle :: cycle]
     if not len(present := np.flatnonzero(~np.isnan(same_phase))):

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maxcast._base import limits
+from maxcast._base.arrays import Mask
 from maxcast._base.errors import BadInput, NotFound, quoted
 from maxcast._base.options import ModelName
 from maxcast._data.plans import Plan, ShiftedPlan
@@ -22,7 +22,7 @@ from maxcast._time.step import Step
 
 OWN_PARTS = ("level", "seasons", "calendar")
 _FAR_PAST = 2  # times the history
-_NEVER_FAR = 24  # steps. For a series that short, the status says that it is warming up.
+_NEVER_FAR = 24  # steps. A history too short for this horizon already gives the status warming_up.
 
 
 class ForecastTable(NamedTuple):
@@ -116,7 +116,7 @@ class ForecastContext(NamedTuple):
             figures[rows] = _figures(shifted.predict(ahead[rows], self.plan), levels)
         return figures
 
-    def _after_clock_changes(self, steps: Steps) -> Iterator[tuple[Model, NDArray[np.bool_]]]:
+    def _after_clock_changes(self, steps: Steps) -> Iterator[tuple[Model, Mask]]:
         """For each coming change: a copy of the model that has made it, and which steps fall under it."""
         if self.clock and self.chosen.follows_clock:
             for seconds, rows in self.clock.changes(listed_steps(steps)):
@@ -146,7 +146,7 @@ def _figures(future: Distribution, levels: tuple[float, ...]) -> Values:
 
 
 def part_names(inputs: Iterable[str]) -> list[str]:
-    """As the titles of columns."""
+    """The titles of the columns that `explain` adds."""
     return [
         f"from_{name}"
         for name in (*OWN_PARTS, *(f"{name} (input)" if name in OWN_PARTS else name for name in inputs))
@@ -154,7 +154,7 @@ def part_names(inputs: Iterable[str]) -> list[str]:
 
 
 def flat_parts(parts: Mapping[str, Any]) -> dict[str, float]:
-    """From the parts of a row of an answer."""
+    """The nested `parts` of one row of an answer, by the titles of their columns."""
     figures = [*(parts[name] for name in OWN_PARTS), *parts["inputs"].values()]
     return dict(zip(part_names(parts["inputs"]), figures, strict=True))
 

@@ -73,13 +73,11 @@ class Chances(NamedTuple):
     def when(self) -> dict[str, str | int | None]:
         """For each of `LEVELS`, the timestamp of the first row that reaches it, or else its last step."""
         rows = {repr(level): self.first_row(level) for level in LEVELS}
-        return {level: None if row is None else self._name_of(row) for level, row in rows.items()}
-
-    def _name_of(self, row: int) -> str | int | None:
-        return int(self.ends[row]) if self.times is None else format_times(self.times)[row]
+        names = self.ends.tolist() if self.times is None else format_times(self.times)
+        return {level: None if row is None else names[row] for level, row in rows.items()}
 
     def first_row(self, level: float) -> int | None:
-        """The first by which the chance reaches a level."""
+        """The first row by whose end the chance has reached a level."""
         return int(np.argmax(self.by >= level)) if self.by[-1] >= level else None
 
 

@@ -37,7 +37,7 @@ class Recorder:
         self.learn(np.full(recorded, np.nan), NO_COVARIATES)
 
     def shift_clock(self, seconds: float, /) -> None:
-        """A plain array of steps has no way to say this."""
+        """Ignored, since an array of steps cannot record a clock change."""
 
     def steps(self, state: SeriesState) -> Values:
         return np.concatenate([*self._parts, [_newest_step(state)]])
@@ -88,12 +88,12 @@ class LastSteps:
         self._last.extend([np.nan] * min(steps, self._count))
 
     def shift_clock(self, seconds: float, /) -> None:
-        """A plain array of steps has no way to say this."""
+        """Ignored, since an array of steps cannot record a clock change."""
 
     def steps(self, state: SeriesState) -> Values:
         return np.array([*self._last, _newest_step(state)])[1:]
 
 
 def _newest_step(state: SeriesState) -> float:
-    """One that is still filling has no value yet."""
+    """NaN while the step is still filling."""
     return np.nan if state.is_filling() else state.open_value

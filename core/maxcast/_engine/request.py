@@ -64,19 +64,15 @@ class ForecastRequest(NamedTuple):
         return *band_levels(self.level), *self.quantiles
 
 
-@lru_cache(maxsize=256)  # A scrape asks the same of every series.
-def _length_of_horizon(horizon: str) -> int | Step:
-    return parse_length(horizon, "horizon")
-
-
 def parse_horizon(horizon: str) -> int | Step | LastDate:
     if not re.match(r"\s*[0-9]{4}-[0-9]{2}", horizon):
-        return _length_of_horizon(horizon)
+        return parse_length(horizon, "horizon")
     time, is_local = parse_query_timestamp(text := horizon.strip(), "horizon")
     lasting = {7: Step("month", 1), 10: Step("day", 1)}.get(len(text), Step("microsecond", 1))
     return LastDate(time, is_local, lasting)
 
 
+@lru_cache(maxsize=256)  # A scrape asks the same of every series.
 def parse_length(text: str, name: str) -> int | Step:
     """A number of steps, or a duration."""
     if re.fullmatch(r"\s*[-+]?[0-9]+\s*", text):

@@ -13,7 +13,7 @@ from maxcast._time.holidays import checked_region
 from maxcast._time.step import Step
 from maxcast._time.zones import checked_zone
 
-# What these mean when unset. Setting one to the same only silences its warning.
+# What each of these means when it is unset. Setting it to that value only silences its warning.
 _UNSET_MEANS = {"aggregate": "mean", "fill": "missing"}
 
 
@@ -36,6 +36,8 @@ class Settings(BaseModel, SeriesSettings):
             own = (fault["ctx"]["error"] for fault in faults if fault["type"] == "value_error")
             raise next(own, None) or BadInput(f"{faults[0]['loc'][0]}: {faults[0]['msg']}.") from None
 
+    _known_zone = field_validator("timezone")(checked_zone)
+
     @field_validator("step")
     @classmethod
     def _canonical_step(cls, step: str | float | None) -> str | None:
@@ -49,11 +51,6 @@ class Settings(BaseModel, SeriesSettings):
         if isinstance(retention, str) and retention.strip().isdecimal():
             raise BadInput("retention has no unit; add one, as in 30d, or give points as a JSON number.")
         return str(Step.parse(retention, "retention")) if isinstance(retention, str) else retention
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, zone: str) -> str:
-        return checked_zone(zone)
 
     @field_validator("holidays")
     @classmethod
@@ -76,7 +73,7 @@ class Settings(BaseModel, SeriesSettings):
         return {name: value for name, value in self if name in self.model_fields_set and value is not None}
 
     def overlaid(self, changes: dict[str, Any]) -> "Settings":
-        """With changes that are sound by themselves. A bound that would clash with them gives way."""
+        """Apply changes that are valid by themselves. Drop the old bounds if they conflict with a new one."""
         if not changes:
             return self
         try:
@@ -112,7 +109,7 @@ class Settings(BaseModel, SeriesSettings):
 
 
 class WithInputs(Settings):
-    """What a state assumes where a series has been sent inputs. No user sets their names."""
+    """The settings for learning a series that has inputs. Their names come from its points, not a user."""
 
     inputs: list[str]
 

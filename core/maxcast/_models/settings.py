@@ -1,6 +1,6 @@
 """The settings that models take: `Forecaster`'s arguments, or what a series' settings come to."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from maxcast._base import checks, options
 from maxcast._base.errors import BadInput
@@ -15,30 +15,21 @@ class ModelSettings(NamedTuple):
     lower: float | None
     upper: float | None
     step: float | None  # in seconds
-    inputs: tuple[str, ...]
+    inputs: tuple[str, ...] = ()  # Format 1 lacks them.
 
     @classmethod
-    def checked(
-        cls,
-        model: object,
-        lag: object,
-        half_life: object,
-        period: object,
-        lower: object,
-        upper: object,
-        step: object,
-        inputs: object = None,
-    ) -> Self:
+    def checked(cls, *args: Any, **kwargs: Any) -> Self:
         """From `Forecaster`'s arguments or saved bytes. A series' `Settings` are checked already."""
-        names = () if inputs is None else names_in(inputs)
+        given = cls(*args, **kwargs)
+        names = () if given.inputs is None else names_in(given.inputs)
         settings = cls(
-            model=checks.choice("model", model, options.MODELS),
-            lag=checks.whole("lag", lag, 1, options.LONGEST_LAG),
-            half_life=None if half_life is None else checks.number("half_life", half_life, above=0),
-            period=() if period is None else checks.numbers("period", period),
-            lower=None if lower is None else checks.number("lower", lower),
-            upper=None if upper is None else checks.number("upper", upper),
-            step=None if step is None else checks.number("step", step, above=0),
+            model=checks.choice("model", given.model, options.MODELS),
+            lag=checks.whole("lag", given.lag, 1, options.LONGEST_LAG),
+            half_life=checks.optional_number("half_life", given.half_life, above=0),
+            period=() if given.period is None else checks.numbers("period", given.period),
+            lower=checks.optional_number("lower", given.lower),
+            upper=checks.optional_number("upper", given.upper),
+            step=checks.optional_number("step", given.step, above=0),
             inputs=names,
         )
         if names and settings.model in options.PAPER_MODELS:
