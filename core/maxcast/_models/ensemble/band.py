@@ -11,12 +11,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from maxcast._base.arrays import Floats
+from maxcast._base.arrays import Floats, Whole
 from maxcast._jit.kernels import kernel
-
-Starts = NDArray[np.int64]
 
 NEGLIGIBLE = 50.0  # An entry this far above the lowest energy is lost in the rounding of the largest.
 MARGIN = 1e-12  # of the eigenvalue. A shift so far above it stays above it, whatever the rounding.
@@ -29,7 +26,7 @@ class Band(NamedTuple):
     """K = exp(lowest − h), with its top eigenvalue Λ and eigenvector φ."""
 
     entries: Floats
-    first: Starts
+    first: Whole
     lowest: float
     eigenvalue: float
     eigenvector: Floats
@@ -62,7 +59,7 @@ class Band(NamedTuple):
 
 
 @kernel(fastmath=_REORDERED)
-def _fill(polynomials: Floats, nodes: Floats, entries: Floats, first: Starts) -> float:
+def _fill(polynomials: Floats, nodes: Floats, entries: Floats, first: Whole) -> float:
     lowest = math.inf
     for i in range(len(nodes)):
         row, (a, b, c, d, e) = entries[i], polynomials[i]
@@ -84,7 +81,7 @@ def _fill(polynomials: Floats, nodes: Floats, entries: Floats, first: Starts) ->
 
 @kernel
 def _iterate(
-    entries: Floats, first: Starts, above: float, factor: Floats, vector: Floats, image: Floats
+    entries: Floats, first: Whole, above: float, factor: Floats, vector: Floats, image: Floats
 ) -> float:
     """Noda's iteration (1971), from a positive vector x and a bound `above` Λ. Returns Λ, and leaves φ in x.
 
@@ -114,7 +111,7 @@ def _iterate(
 
 
 @kernel(fastmath=_REORDERED)
-def _factorise(entries: Floats, first: Starts, shift: float, factor: Floats) -> None:
+def _factorise(entries: Floats, first: Whole, shift: float, factor: Floats) -> None:
     """L, where L Lᵀ = shift − K, with the reciprocals of its diagonal."""
     for i in range(len(first)):
         for j in range(first[i], i + 1):
@@ -127,7 +124,7 @@ def _factorise(entries: Floats, first: Starts, shift: float, factor: Floats) -> 
 
 
 @kernel(fastmath=_REORDERED)
-def _solve(factor: Floats, first: Starts, vector: Floats) -> None:
+def _solve(factor: Floats, first: Whole, vector: Floats) -> None:
     for i in range(len(first)):
         vector[i] = (vector[i] - _dot(factor[i, first[i] : i], vector[first[i] : i])) * factor[i, i]
     for i in range(len(first) - 1, -1, -1):
@@ -136,7 +133,7 @@ def _solve(factor: Floats, first: Starts, vector: Floats) -> None:
 
 
 @kernel(fastmath=_REORDERED)
-def _multiply(entries: Floats, first: Starts, vector: Floats, out: Floats) -> None:
+def _multiply(entries: Floats, first: Whole, vector: Floats, out: Floats) -> None:
     for i in range(len(first)):
         out[i] = _dot(entries[i, first[i] : i + 1], vector[first[i] : i + 1])
         _add(vector[i], entries[i, first[i] : i], out[first[i] : i])

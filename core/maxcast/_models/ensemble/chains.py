@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy
 
-from maxcast._base.arrays import Floats
+from maxcast._base.arrays import Floats, Rows
 from maxcast._jit.kernels import kernel
 from maxcast._models.ensemble.marginals import Marginals, NodeGrid, Table
 
@@ -24,9 +24,7 @@ CELLS = 384
 class GridChain(ABC):
     """A chain on the cells of a grid."""
 
-    @property
-    @abstractmethod
-    def grid(self) -> NodeGrid: ...
+    grid: NodeGrid
 
     @abstractmethod
     def after(self, values: Floats) -> Floats:
@@ -47,7 +45,7 @@ class GridChain(ABC):
             turns //= 2
         return masses
 
-    def table(self, last: Floats, missed: Floats, steps: NDArray[np.intp]) -> Table:
+    def table(self, last: Floats, missed: Floats, steps: Rows) -> Table:
         """The distributions of the given steps, which count from 0."""
         turns, chains = np.divmod(steps, len(last))
         distributions = [self.first(last, missed)]
@@ -146,24 +144,19 @@ class LinearChain:
         points = np.linspace(math.asinh(lowest / knee), math.asinh(highest / knee), 2 * CELLS + 1)
         if points[2] - points[0] > math.sqrt(self.arch):
             return None
-        return _GriddedLinearChain(self, NodeGrid.halving(knee * np.sinh(points)))
+        return _GriddedLinearChain(self, NodeGrid(knee * np.sinh(points)))
 
 
+@dataclass
 class _GriddedLinearChain(GridChain):
-    def __init__(self, chain: LinearChain, grid: NodeGrid) -> None:
-        self.chain, self._grid = chain, grid
-
-    @property
-    def grid(self) -> NodeGrid:
-        return self._grid
+    chain: LinearChain
+    grid: NodeGrid
 
     def after(self, values: Floats, rounding: Floats | float = 0.0) -> Floats:
-        from scipy.special import ndtr
-
         chain = self.chain
         mean = chain.level + chain.slope * (values - chain.level)
         deviation = np.sqrt(chain.floor + chain.arch * values**2 - chain.slope**2 * rounding)
-        below = ndtr((self.grid.edges[1:-1] - mean[:, None]) / deviation[:, None])
+        below = scipy.special.ndtr((self.grid.edges[1:-1] - mean[:, None]) / deviation[:, None])
         return without_dust(np.diff(below, prepend=0.0, append=1.0))
 
     @cached_property
@@ -198,13 +191,7 @@ def _walk(draws: Floats, first: Floats, onward: Floats, edges: Floats) -> None:
             cumulative = first[chain]
             for step in range(chain, draws.shape[1], lag):
                 chance = draws[path, step] * cumulative[-1]
-                cell, top = 0, len(cumulative) - 1
-                while cell < top:
-                    middle = (cell + top) // 2
-                    if cumulative[middle] > chance:
-                        top = middle
-                    else:
-                        cell = middle + 1
+                cell = np.searchsorted(cumulative[:-1], chance, side="right")
                 below = cumulative[cell - 1] if cell else 0.0
                 within = (chance - below) / (cumulative[cell] - below)
                 draws[path, step] = edges[cell] + within * (edges[cell + 1] - edges[cell])

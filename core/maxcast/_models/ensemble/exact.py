@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+import scipy
 
 from maxcast._base.arrays import Floats
 from maxcast._models.ensemble import plefka, spherical
@@ -196,14 +197,12 @@ class _Problem:
 
     def _aim(self, point: Point) -> Floats | None:
         """The minimum of the local quadratic model, over couplings whose last two are not negative."""
-        from scipy.linalg import lapack
-
         hessian, gradient = point.covariance, self.target - point.averages
         for held in FACES:
             system, wanted = hessian.copy(), -gradient
             for k in held:
                 system[k], system[k, k], wanted[k] = 0, 1, -point.couplings[k]
-            *_, step, singular = lapack.dgesv(system, wanted)
+            *_, step, singular = scipy.linalg.lapack.dgesv(system, wanted)
             if singular:
                 return None
             aim: Floats = point.couplings + step
@@ -227,7 +226,5 @@ class _Problem:
 
     def _noise(self, point: Point) -> float:
         """How many cells the rounding errors of the averages could move the solution."""
-        from scipy.linalg import lapack
-
-        response = lapack.dgesv(point.covariance, self.to_cells.T)[2]
+        response = scipy.linalg.lapack.dgesv(point.covariance, self.to_cells.T)[2]
         return 1e-3 + 1e-13 * float((np.abs(point.averages) @ np.abs(response)).max())

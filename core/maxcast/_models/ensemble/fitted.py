@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maxcast._base import checks
-from maxcast._base.arrays import Floats
+from maxcast._base.arrays import Floats, Whole
 from maxcast._base.errors import MaxcastError
 from maxcast._models.ensemble import plefka, spherical
 from maxcast._models.ensemble.averages import DEGREES, STRONGEST_CORRELATION, Averages
@@ -161,7 +160,7 @@ def _plefka(averages: Averages) -> _Fit:
     return _Fit(multipliers, "approximate", log_partition, entropy, chain_of(couplings, observables))
 
 
-def _autocorrelations(chain: LinearChain | KernelChain, turns: NDArray[np.int64], power: int) -> Floats:
+def _autocorrelations(chain: LinearChain | KernelChain, turns: Whole, power: int) -> Floats:
     if isinstance(chain, LinearChain):
         linear: Floats = np.power(chain.slope, turns)
         share = 1.0 if power == 1 else 2 * chain.level**2 / (2 * chain.level**2 + 1)

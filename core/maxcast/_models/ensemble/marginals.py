@@ -1,24 +1,18 @@
 """The distributions of single future steps: normal ones, and ones tabulated on a grid."""
 
 from dataclasses import dataclass, field
-from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy  # It imports each submodule at its first use.
 
-from maxcast._base.arrays import Floats
+from maxcast._base.arrays import Floats, Mask, Rows
 
 
-@dataclass(frozen=True)
 class NodeGrid:
-    nodes: Floats
-    edges: Floats
-    """One more than the nodes: cell i runs from edge i to edge i + 1."""
+    """Cell i holds node i, and runs from edge i to edge i + 1. `points` lists edges and nodes in turn."""
 
-    @classmethod
-    def halving(cls, points: Floats) -> Self:
-        """From edges and nodes in turn."""
-        return cls(points[1::2].copy(), points[::2].copy())
+    def __init__(self, points: Floats) -> None:
+        self.nodes, self.edges = points[1::2].copy(), points[::2].copy()
 
 
 @dataclass(frozen=True)
@@ -27,15 +21,15 @@ class Table:
 
     grid: NodeGrid
     masses: list[Floats]
-    rows: NDArray[np.intp]
+    rows: Rows
     """Which of the masses belongs to each step. Steps share one once the chain is stationary."""
 
     def _curve(self, mass: Floats) -> tuple[Floats, Floats]:
         """Edges and the normal scores of their cumulative chances, between which a line is a close fit."""
-        from scipy.special import ndtri
-
         below, above = np.cumsum(mass)[:-1], np.cumsum(mass[::-1])[-2::-1]
-        scores = ndtri(np.maximum(np.minimum(below, above), 1e-300)) * np.where(below < above, 1, -1)
+        scores = scipy.special.ndtri(np.maximum(np.minimum(below, above), 1e-300)) * np.where(
+            below < above, 1, -1
+        )
         return self.grid.edges[1:-1], scores
 
     def quantiles(self, scores: Floats) -> Floats:
@@ -56,7 +50,7 @@ class Marginals:
     centre: Floats
     deviation: Floats
     table: Table | None = None
-    tabulated: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+    tabulated: Mask = field(default_factory=lambda: np.zeros(0, bool))
 
     def mean(self, lower: float, upper: float) -> Floats:
         """The mean once values beyond a bound are moved onto it."""
@@ -71,9 +65,7 @@ class Marginals:
         return mean
 
     def quantiles(self, levels: Floats) -> Floats:
-        from scipy.special import ndtri
-
-        scores = ndtri(levels)
+        scores = scipy.special.ndtri(levels)
         quantiles: Floats = self.centre[:, None] + self.deviation[:, None] * scores
         if self.table:
             quantiles[self.tabulated] = self.table.quantiles(scores)
@@ -81,22 +73,18 @@ class Marginals:
 
     def tails(self, threshold: float) -> tuple[Floats, Floats]:
         """The chances of falling strictly below and strictly above a threshold."""
-        from scipy.special import ndtr
-
         with np.errstate(all="ignore"):
             scores = (threshold - self.centre) / self.deviation
         if self.table:
             scores[self.tabulated] = self.table.scores(threshold)
         # 0 / 0 is a certain value that lies on the threshold, and so on neither side.
-        return np.nan_to_num(ndtr(scores)), np.nan_to_num(ndtr(-scores))
+        return np.nan_to_num(scipy.special.ndtr(scores)), np.nan_to_num(scipy.special.ndtr(-scores))
 
 
 def _overshoot(centre: Floats, deviation: Floats) -> Floats:
     """E max(y, 0) for a normal y."""
-    from scipy.special import ndtr
-
     centre = np.maximum(centre, -40 * deviation)
     with np.errstate(all="ignore"):
         score = centre / deviation
-        smooth = centre * ndtr(score) + deviation * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+        smooth = centre * scipy.special.ndtr(score) + deviation * np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
     return np.where(deviation > 0, smooth, centre)

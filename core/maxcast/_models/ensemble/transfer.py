@@ -23,7 +23,6 @@ REGROUP = np.eye(5)
 REGROUP[3, 4] = 1
 UNGROUP = np.linalg.inv(REGROUP)
 
-
 # What each coupling multiplies, as coefficients of z^i z′^j.
 TERMS = np.zeros((5, 5, 5))
 TERMS[0, [0, 1], [1, 0]] = TERMS[1, [0, 2], [2, 0]] = TERMS[4, [0, 4], [4, 0]] = 0.5
@@ -93,12 +92,9 @@ class KernelChain(GridChain):
     def __init__(self, point: Point) -> None:
         self._couplings, self._nodes = point.couplings, point.nodes
         self._phi = point.eigenvector / point.eigenvector.max()
-
-    @cached_property
-    def grid(self) -> NodeGrid:
         visited, margin = self._nodes[self._phi > 1e-7], self._nodes[1] - self._nodes[0]
         cells = max(CELLS, 3 * len(visited) // 2)
-        return NodeGrid.halving(np.linspace(visited[0] - margin, visited[-1] + margin, 2 * cells + 1))
+        self.grid = NodeGrid(np.linspace(visited[0] - margin, visited[-1] + margin, 2 * cells + 1))
 
     @cached_property
     def _log_phi(self) -> Floats:
