@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from maxcast._base.arrays import Mask, Rows
 from maxcast._data.columns import Column, Columns, as_labels, blank, has_labels, is_given
 from maxcast._data.points import NOW, Times
 
@@ -20,7 +20,7 @@ class Inputs(NamedTuple):
     def size(self) -> int:
         return len(self.times)
 
-    def part(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Inputs":
+    def part(self, which: slice | Mask | Rows) -> "Inputs":
         return Inputs(self.times[which], {name: column[which] for name, column in self.columns.items()})
 
     def between(self, after: int, upto: int = NOW) -> "Inputs":
@@ -34,7 +34,7 @@ class Inputs(NamedTuple):
         times, rows = np.unique(self.times, return_inverse=True)
         return Inputs(times, {name: _last(column, rows, len(times)) for name, column in self.columns.items()})
 
-    def by_step(self, steps: NDArray[np.intp], count: int) -> Columns:
+    def by_step(self, steps: Rows, count: int) -> Columns:
         """From the step of each row: the mean of each step's numbers, and the last of its labels."""
         inside = (steps >= 0) & (steps < count)
         rows, steps = (self, steps) if inside.all() else (self.part(inside), steps[inside])
@@ -46,7 +46,7 @@ class Inputs(NamedTuple):
             for name, column in rows.columns.items()
         }
 
-    def split_off(self, steps: NDArray[np.intp], count: int) -> tuple[Columns, "Inputs"]:
+    def split_off(self, steps: Rows, count: int) -> tuple[Columns, "Inputs"]:
         """The inputs of the first `count` steps, and the rows left over. `steps` places each leading row."""
         is_left = np.ones(self.size, np.bool_)
         is_left[: len(steps)] = steps >= count
@@ -72,13 +72,13 @@ def joined(parts: Sequence[Inputs]) -> Inputs:
     return Inputs(np.concatenate([part.times for part in parts]), columns)
 
 
-def _last(column: Column, places: NDArray[np.intp], count: int) -> Column:
+def _last(column: Column, places: Rows, count: int) -> Column:
     given, lasts = np.flatnonzero(is_given(column)), np.full(count, -1)
     np.maximum.at(lasts, places[given], given)
     return np.asarray(np.append(column, blank(1, column))[lasts])
 
 
-def _mean(column: Column, places: NDArray[np.intp], count: int) -> Column:
+def _mean(column: Column, places: Rows, count: int) -> Column:
     given = is_given(column)
     with np.errstate(invalid="ignore"):
         return np.bincount(places[given], column[given], count) / np.bincount(places[given], minlength=count)

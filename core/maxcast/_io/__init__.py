@@ -10,5 +10,5 @@ from maxcast._io.tables.inputs import inputs_for
 from maxcast._io.tables.layout import VALUE_NAMES
 from maxcast._io.tables.numbers import is_number
 from maxcast._io.timestamps import parse_query_timestamp
-from maxcast._io.unpack import gunzip, is_gzip, too_large, unsnappy
+from maxcast._io.unpack import gunzip, too_large, unsnappy
 from maxcast._io.workbooks.sheets import SHEET_ROWS

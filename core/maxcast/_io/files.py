@@ -17,7 +17,7 @@ from maxcast._io.tables.delimited import read_table
 from maxcast._io.tables.numbers import Dialect
 from maxcast._io.tables.series import series_in
 from maxcast._io.text import read_text
-from maxcast._io.unpack import gunzip, is_gzip
+from maxcast._io.unpack import gunzip
 from maxcast._io.workbooks import ods, xls, xlsx
 from maxcast._io.workbooks.sheets import read_workbook
 
@@ -64,7 +64,7 @@ def read_many(data: bytes | list[Column], options: ReadOptions, wanted: Wanted =
     if isinstance(data, list):
         found = series_in(data, options, wanted, Dialect())
     else:
-        found = _read(_unpacked(data, options), options, wanted)
+        found = _read(data, options, wanted)
     check_series_count(len(found))
     if options.inputs and not any(parsed.inputs for parsed in found.values()):
         raise BadInput(
@@ -81,15 +81,10 @@ def read_many(data: bytes | list[Column], options: ReadOptions, wanted: Wanted =
     return found
 
 
-def _unpacked(data: bytes, options: ReadOptions) -> bytes:
-    data = gunzip(data, limits.BODY_BYTES) if is_gzip(data) else data
-    if data.startswith(archives.SIGNATURE) and archives.kind_of_zip(data) == "archive":
-        data = archives.table_in(data, options)
-        return gunzip(data, limits.BODY_BYTES) if is_gzip(data) else data
-    return data
-
-
 def _read(data: bytes, options: ReadOptions, wanted: Wanted) -> dict[str, Parsed]:
+    data = gunzip(data, limits.BODY_BYTES)
+    if data.startswith(archives.SIGNATURE) and archives.kind_of_zip(data) == "archive":
+        data = gunzip(archives.table_in(data, options), limits.BODY_BYTES)
     if data.startswith(archives.SIGNATURE):
         if (kind := archives.kind_of_zip(data)) == "archive":
             raise BadInput("The zip file holds another zip file; unpack it first.")

@@ -3,9 +3,9 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maxcast._base import limits
+from maxcast._base.arrays import Mask
 from maxcast._base.errors import BadInput, TooLarge, quoted
 from maxcast._base.units import DAY
 from maxcast._data.columns import Columns
@@ -31,7 +31,7 @@ class Parsed(NamedTuple):
     """Points in the order that they were written."""
 
     points: Points
-    is_local: NDArray[np.bool_] | None = None  # Which times came without an offset, and are still wall times.
+    is_local: Mask | None = None  # Which times came without an offset, and are still wall times.
     warnings: tuple[str, ...] = ()
     origin: Origin | None = None
     zone: str | None = None  # the time zone of a frame's column of times

@@ -8,19 +8,17 @@ from maxcast._base.errors import BadInput, TooLarge
 from maxcast._base.limits import MIB
 
 
-def is_gzip(data: bytes) -> bool:
-    return data[:2] == b"\x1f\x8b"
-
-
 def too_large(what: str, most: int) -> TooLarge:
     shown = f"{most // MIB} MiB" if most >= MIB else f"{most} bytes"
     return TooLarge(f"{what} is larger than the limit of {shown}; send it in smaller parts.")
 
 
 def gunzip(data: bytes, most: int) -> bytes:
-    """Joined files count as one. `gzip.GzipFile` skips padding a byte at a time, 60 times slower."""
+    """Joined files count as one, and data that is not gzip comes back as it is."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
     parts, size = [], 0
-    inflater = zlib.decompressobj(wbits=31)
+    inflater = zlib.decompressobj(wbits=31)  # `gzip.GzipFile` skips padding 60 times more slowly.
     for start in range(0, len(data), 1 << 14):
         pending = data[start : start + (1 << 14)]
         while pending:

@@ -4,8 +4,8 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from maxcast._base.arrays import Mask
 from maxcast._base.errors import BadInput
 from maxcast._base.units import DAY, HOUR, MINUTE, SECOND
 from maxcast._data.points import LATEST, Times
@@ -58,7 +58,7 @@ class Clock(NamedTuple):
         positions = self._round_position() + self.grid.width * steps_ahead
         return self.grid.times(positions, self.zone, like=self.newest)
 
-    def changes(self, steps_ahead: Times) -> list[tuple[float, NDArray[np.bool_]]]:
+    def changes(self, steps_ahead: Times) -> list[tuple[float, Mask]]:
         """Coming clock changes that seasons must follow: each shift in seconds, and the steps under it."""
         if self.zone == "UTC" or self.grid.is_local:
             return []

@@ -5,7 +5,6 @@ from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maxcast._base.limits import MAGNITUDE
 from maxcast._base.units import DAY
@@ -13,7 +12,7 @@ from maxcast._data.points import Points, Times, Values
 from maxcast._jit.kernels import kernel
 from maxcast._time import zones
 from maxcast._time.grid import Grid, month_of, start_of, weekday_of
-from maxcast._time.resampling import MAX, MIN, SUM, combined_so_far
+from maxcast._time.resampling import MAX, MIN, SUM, State, combined_so_far
 
 PARTS = 96  # A step is cut into this many parts, whose boundaries are its edges.
 _MEMORY = 24  # steps, over which the shape of a step is averaged
@@ -180,13 +179,7 @@ def _weighted(one: float, its_error: float, other: float, other_error: float) ->
 
 @kernel
 def track_shape(
-    states: NDArray[np.void],
-    combine: int,
-    days: float,
-    times: Times,
-    steps: Times,
-    phases: Values,
-    values: Values,
+    states: State, combine: int, days: float, times: Times, steps: Times, phases: Values, values: Values
 ) -> bool:
     state, starts_late = states[0], False
     for i in range(len(values)):
@@ -207,7 +200,7 @@ def track_shape(
 
 
 @kernel
-def count_weekdays(states: NDArray[np.void], combine: int, walls: Times, values: Values) -> None:
+def count_weekdays(states: State, combine: int, walls: Times, values: Values) -> None:
     state = states[0]
     for i in range(len(values)):
         if np.isnan(values[i]) or (combine == SUM and values[i] == 0):

@@ -27,9 +27,12 @@ class Calendar(NamedTuple):
         """Local seconds. A step that jitter starts a moment before midnight belongs to the new day."""
         return (self.grid.walls(positions, self.zone) + _leeway(self.grid)) // SECOND
 
+    @lru_cache(maxsize=64)  # noqa: B019
     def shift_to_clock(self) -> int | None:
         """The offset from a position to the microseconds of `clock`, if it is constant."""
-        return _shift_to_clock(self)
+        if self.grid.step.unit in ("month", "business_day") or not (self.grid.is_local or self.zone == "UTC"):
+            return None
+        return int(self.grid.walls(np.zeros(1, np.int64), self.zone)[0]) + _leeway(self.grid)
 
     def starts(self, positions: Times) -> Times:
         """The position at which each of these steps begins, for assigning inputs to it."""
@@ -70,14 +73,6 @@ class Calendar(NamedTuple):
 
 def _leeway(grid: Grid) -> int:
     return min(grid.width // 10, 5 * MINUTE)
-
-
-@lru_cache(maxsize=64)
-def _shift_to_clock(calendar: Calendar) -> int | None:
-    grid = calendar.grid
-    if grid.step.unit in ("month", "business_day") or not (grid.is_local or calendar.zone == "UTC"):
-        return None
-    return int(grid.walls(np.zeros(1, np.int64), calendar.zone)[0]) + _leeway(grid)
 
 
 class SkippedHolidays(NamedTuple):

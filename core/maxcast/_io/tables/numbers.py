@@ -7,10 +7,9 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maxcast._base import limits
-from maxcast._base.arrays import Rows
+from maxcast._base.arrays import Rows, Whole
 from maxcast._base.errors import quoted
 from maxcast._base.options import ReadOptions
 from maxcast._data.points import Values
@@ -210,7 +209,7 @@ def _converted(group: ShapeGroup, spelling: Spelling, mark: Mark) -> Values:
     return -values if spelling.is_negative else values
 
 
-def _divided(digits: NDArray[np.int64], decimals: int) -> tuple[Values, Rows]:
+def _divided(digits: Whole, decimals: int) -> tuple[Values, Rows]:
     """digits / 10^decimals, and the rows where that may not be the nearest float.
 
     One division of two exact floats is correctly rounded. Longer digits are exact only in a long double,

@@ -5,9 +5,8 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from maxcast._base.arrays import Rows
+from maxcast._base.arrays import Mask, Rows
 from maxcast._base.errors import BadInput, quoted
 from maxcast._base.options import ReadOptions
 from maxcast._data.columns import check_names
@@ -218,7 +217,7 @@ def _most_complete(dated: list[Column], values: list[Column], options: ReadOptio
     return complete
 
 
-def _has_cell(column: Column) -> NDArray[np.bool_]:
+def _has_cell(column: Column) -> Mask:
     has_cell = np.zeros(len(column), np.bool_)
     if isinstance(column, TypedColumn):
         has_cell[column.filled_rows()] = True

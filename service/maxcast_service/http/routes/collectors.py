@@ -7,7 +7,7 @@ from starlette.types import Receive, Scope
 
 from maxcast._base import BadInput, Unsupported
 from maxcast._engine import LEEWAY
-from maxcast._io import gunzip, is_gzip
+from maxcast._io import gunzip
 from maxcast_service.collectors.batch import Batch
 from maxcast_service.collectors.influx import read_lines
 from maxcast_service.http import request_bodies
@@ -69,7 +69,7 @@ async def _take_lines(
     request: Request, service: Service, precision: str, *, accept_partial: bool
 ) -> Response:
     def read() -> Batch:
-        lines, arrival = gunzip(data, limits.COLLECTOR_BYTES) if is_gzip(data) else data, now()
+        lines, arrival = gunzip(data, limits.COLLECTOR_BYTES), now()
         return read_lines(lines, precision, arrival, arrival + LEEWAY)
 
     async with Body(request.scope, request.receive, limits.COLLECTOR_BYTES) as data:
