@@ -58,7 +58,9 @@ class Output(NamedTuple):
             return self.write_json(document)
         columns = columns or tuple(records[0])
         rows = [columns, *([record[name] for name in columns] for record in records)]
-        return self.write(as_csv(rows) if self.format == Format.csv else as_workbook(title, rows))
+        return self.write(
+            as_csv(rows) if self.format == Format.csv else as_workbook(title, iter(rows), len(rows))
+        )
 
     @contextmanager
     def console(self) -> Iterator[Console]:

@@ -7,7 +7,6 @@ import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from types import FrameType
-from typing import Any
 
 from fastapi import Depends, FastAPI
 from starlette.middleware.cors import CORSMiddleware
@@ -125,21 +124,12 @@ def _api(config: Config) -> FastAPI:
     pages.mount_files(api)
     for error in (*EXPECTED, Exception):
         api.add_exception_handler(error, on_error)
+    reference = api.openapi()  # FastAPI keeps this very dict, and serves it.
     if any(config.tokens()):
-        _document_token(api)
-    api.state.paths = api.openapi()["paths"]
+        reference["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        reference["security"] = [{"token": []}]
+    api.state.paths = reference["paths"]
     return api
-
-
-def _document_token(api: FastAPI) -> None:
-    plain = api.openapi
-
-    def openapi() -> dict[str, Any]:
-        document = plain()
-        document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-        return document | {"security": [{"token": []}]}
-
-    api.openapi = openapi  # type: ignore[method-assign]
 
 
 def _drain_on_signals(service: Service) -> None:

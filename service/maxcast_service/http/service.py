@@ -20,6 +20,7 @@ from maxcast_service.render.anomalies import Watchlist
 from maxcast_service.render.summary import Listing
 from maxcast_service.runtime import background, jobs, limits
 from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.demo import Demo
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.retention import Expiry
 from maxcast_service.warming import warm_up
@@ -94,24 +95,21 @@ async def running(config: Config, *, is_prepared: bool) -> AsyncIterator[Service
     if not is_prepared:
         await store.check_environment()
         await asyncio.to_thread(warm_up)
-    await store.open()
-    chores: list[asyncio.Task[None]] = []
-    try:
-        if not is_prepared:
-            await store.upgrade_format()
-        chores += _start_chores(catalog, housekeeper)
-        if config.demo:
-            from maxcast_service.series.demo import Demo
-
-            await (demo := Demo(catalog)).start()
-            chores.append(background.repeat("demo", demo.feed_next_second, pause=0))
-        yield Service(config, catalog, Listing(catalog), Watchlist(catalog), housekeeper)
-    finally:
-        for chore in chores:
-            chore.cancel()
-        await asyncio.gather(*chores, return_exceptions=True)
-        await housekeeper.finish()
-        await store.close()
+    async with store:
+        chores: list[asyncio.Task[None]] = []
+        try:
+            if not is_prepared:
+                await store.upgrade_format()
+            chores += _start_chores(catalog, housekeeper)
+            if config.demo:
+                await (demo := Demo(catalog)).start()
+                chores.append(background.repeat("demo", demo.feed_next_second, pause=0))
+            yield Service(config, catalog, Listing(catalog), Watchlist(catalog), housekeeper)
+        finally:
+            for chore in chores:
+                chore.cancel()
+            await asyncio.gather(*chores, return_exceptions=True)
+            await housekeeper.finish()
 
 
 def _start_chores(catalog: Catalog, housekeeper: Housekeeper) -> list["asyncio.Task[None]"]:

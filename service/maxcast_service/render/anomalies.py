@@ -2,6 +2,7 @@
 
 import re
 from collections import OrderedDict
+from operator import attrgetter
 from typing import NamedTuple
 
 from maxcast._base import SECOND, BadInput, quoted
@@ -19,6 +20,7 @@ from maxcast_service.series.series import SeriesView
 from maxcast_service.store.entries import Head
 
 _NAMED_OTHERS = 10
+_rank = attrgetter("rank")
 _FAMILIES = {
     "score": "The score of a series' anomaly, from 0.5 to 1.",
     "start_timestamp_seconds": "When that anomaly began.",
@@ -102,10 +104,6 @@ class Listed(NamedTuple):
 
 def _document(found: SeriesAnomaly) -> Document:
     return {"id": found.id} | found.anomaly.fields()
-
-
-def _rank(found: SeriesAnomaly) -> tuple[float, int, str, str]:
-    return found.rank
 
 
 def _rank_from(after: str) -> tuple[float, int, str, str]:

@@ -46,8 +46,8 @@ def forecast_file(forecasts: list[Document], zones: Sequence[str], format: str, 
     """As "csv" or "xlsx". A workbook's cells have no time zone, so it shows each series' local time."""
     if format == "csv":
         return as_csv(_forecast_rows(forecasts, with_id=with_id))
-    _check_size(1 + sum(len(document["forecast"]) for document in forecasts))
-    return _workbook("Forecast", _forecast_rows(forecasts, with_id=with_id, zones=zones))
+    count = 1 + sum(len(document["forecast"]) for document in forecasts)
+    return as_workbook("Forecast", _forecast_rows(forecasts, with_id=with_id, zones=zones), count)
 
 
 def _shown(rows: list[Document], zone: str) -> Iterator[Document]:
@@ -87,22 +87,15 @@ def _as_text(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def as_workbook(title: str, rows: Sequence[Row]) -> bytes:
-    _check_size(len(rows))
-    return _workbook(title, iter(rows))
-
-
-def _check_size(rows: int) -> None:
-    if rows > SHEET_ROWS:
-        raise TooLarge(f"There are {rows} rows, and a sheet holds {SHEET_ROWS}; ask for fewer, or for CSV.")
-
-
-def _workbook(title: str, rows: Iterator[Row]) -> bytes:
+def as_workbook(title: str, rows: Iterator[Row], count: int) -> bytes:
+    """`count` says how many rows will come, so that too many are refused before any is written."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
+    if count > SHEET_ROWS:
+        raise TooLarge(f"There are {count} rows, and a sheet holds {SHEET_ROWS}; ask for fewer, or for CSV.")
     book = Workbook(write_only=True)
     sheet: Any = book.create_sheet(title)
     sheet.freeze_panes = "A2"

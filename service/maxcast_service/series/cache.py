@@ -98,9 +98,9 @@ class Cache:
     def _put_aside(self, series: Series) -> None:
         if series.is_busy and len(self._busy) < _MOST_BUSY and self.nbytes < self._most_bytes / 2:
             self._busy[series.id] = series
-        elif series.shrinks_to_little:
+        elif (model := series.idle_model) and model.shrinks_to_little:
             series.shrink()
-        elif series.can_shrink:
+        elif model and model.can_shrink:
             self._whole[series.id] = time.monotonic()
         self._count(series)
 

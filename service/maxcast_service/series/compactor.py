@@ -32,15 +32,12 @@ class Compactor:
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
         self._store = catalog.store
-        self._grown: set[str] = set()  # Series to compact once the store has been flushed.
+        self.grown: set[str] = set()  # Series to compact once the store has been flushed.
         self._collecting, self._writing = _Activity(), _Activity()
         self._round_at, self._visited_upto = 0.0, ""
 
-    def note_growth(self, series_id: str) -> None:
-        self._grown.add(series_id)
-
     async def compact_if_due(self, series_id: str, head: int) -> None:
-        self.note_growth(series_id)
+        self.grown.add(series_id)
         if await compaction.is_due(self._store, series_id):
             await self._compact(series_id, head)
 
@@ -55,9 +52,9 @@ class Compactor:
         await self._store.release_space(is_busy=self._writing.is_active(catalog.collected + catalog.written))
 
     async def compact_grown(self, pace: jobs.Pace) -> None:
-        if self._grown:
+        if self.grown:
             await self._store.flush()
-        grown = list(self._grown)
+        grown = list(self.grown)
         for start in range(0, len(grown), _COMPACTED_TOGETHER):
             await asyncio.gather(*map(self._compact_now, grown[start : start + _COMPACTED_TOGETHER]))
             await pace.rest()
@@ -76,7 +73,7 @@ class Compactor:
             self._round_at, self._visited_upto = time.monotonic() + _ROUND_SECONDS, ""
 
     async def _compact_now(self, series_id: str) -> None:
-        self._grown.discard(series_id)
+        self.grown.discard(series_id)
         with background.reporting("packing", series_id):
             if head := await self._store.head(series_id):
                 await self._compact(series_id, head.number)
@@ -91,5 +88,5 @@ class Compactor:
                 self._store, series_id, head, spare=saved.index.head.number if saved else 0
             )
         except Unavailable:
-            self.note_growth(series_id)
+            self.grown.add(series_id)
             raise

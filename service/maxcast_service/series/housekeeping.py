@@ -117,7 +117,7 @@ class Housekeeper:
                     await asyncio.gather(*(catalog.save(series, is_stopping=True) for series in some))
                 for series_id, points in catalog.backlog.items():
                     if points >= snapshots.EVERY:
-                        self.compactor.note_growth(series_id)
+                        self.compactor.grown.add(series_id)
                 await self.compactor.compact_grown(jobs.Pace())
                 await catalog.store.release_space(is_busy=False)
 

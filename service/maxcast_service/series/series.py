@@ -127,26 +127,19 @@ class Series:
         return _OVERHEAD_BYTES + self.index.spans.nbytes + answers + (state.nbytes if state else 0)
 
     @property
-    def _idle_model(self) -> AutoModel | None:
+    def idle_model(self) -> AutoModel | None:
+        """None while the series is learning."""
         state = self._learner.state
         return state.models.auto if state and not self._lock.locked() else None
-
-    @property
-    def can_shrink(self) -> bool:
-        return (model := self._idle_model) is not None and model.can_shrink
-
-    @property
-    def shrinks_to_little(self) -> bool:
-        return (model := self._idle_model) is not None and model.shrinks_to_little
 
     @property
     def is_busy(self) -> bool:
         return self._is_written_often and time.monotonic() - self._written_at < _BUSY_SECONDS
 
     def shrink(self) -> None:
-        if self.shrinks_to_little:
-            self.index.spans.thin(_FEW_SPANS)
-        if model := self._idle_model:
+        if model := self.idle_model:
+            if model.shrinks_to_little:
+                self.index.spans.thin(_FEW_SPANS)
             model.shrink()
 
     def past(self) -> Past:

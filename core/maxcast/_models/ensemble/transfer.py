@@ -92,9 +92,12 @@ class KernelChain(GridChain):
     def __init__(self, point: Point) -> None:
         self._couplings, self._nodes = point.couplings, point.nodes
         self._phi = point.eigenvector / point.eigenvector.max()
+
+    @cached_property
+    def grid(self) -> NodeGrid:
         visited, margin = self._nodes[self._phi > 1e-7], self._nodes[1] - self._nodes[0]
         cells = max(CELLS, 3 * len(visited) // 2)
-        self.grid = NodeGrid(np.linspace(visited[0] - margin, visited[-1] + margin, 2 * cells + 1))
+        return NodeGrid(np.linspace(visited[0] - margin, visited[-1] + margin, 2 * cells + 1))
 
     @cached_property
     def _log_phi(self) -> Floats:

@@ -32,16 +32,8 @@ _STALE_AFTER = 5 * MINUTE - 1  # PromQL sees a sample for this long.
 _LOOK_BACK = 4 * MINUTE
 _AMPLE_STEPS = 200_000  # in one answer; past this, steps are left out as far as `_LOOK_BACK` allows
 _ASK_FOR_LESS = "select fewer series, or a shorter time"
+Matcher = tuple[str, Operator, str]  # label, operator, value; compiled only if the query is for our metrics
 _Encoded = tuple[list[tuple[str, str]], bytes]  # a series' labels, which sort it, and its TimeSeries
-
-
-class Matcher(NamedTuple):
-    label: str
-    operator: Operator
-    value: str
-
-    def condition(self) -> LabelMatcher:
-        return LabelMatcher.of(*self)
 
 
 class Query(NamedTuple):
@@ -53,7 +45,7 @@ class Query(NamedTuple):
 
     def names_among(self, metrics: list[str]) -> list[str]:
         """A query that does not ask for them by name, as `{job="node"}`, gets none."""
-        if not (naming := [each.condition() for each in self.matchers if each.label == NAME]):
+        if not (naming := [LabelMatcher.of(*each) for each in self.matchers if each[0] == NAME]):
             return []
         return [metric for metric in metrics if all(condition.holds(metric) for condition in naming)]
 
@@ -88,7 +80,7 @@ def _query(message: bytes) -> Query:
 def _matcher(message: bytes) -> Matcher:
     fields = {tag >> 3: content for tag, content in protobuf.fields(message)}
     label, value = (_expect(bytes, fields.get(field, b"")).decode() for field in (2, 3))
-    return Matcher(label, _OPERATORS[abs(_expect(int, fields.get(1, 0)))], value)
+    return label, _OPERATORS[abs(_expect(int, fields.get(1, 0)))], value
 
 
 def _expect(kind: type[Content], content: int | bytes) -> Content:
@@ -210,10 +202,10 @@ class RemoteRead(NamedTuple):
 
 
 def _selection(query: Query) -> Selection:
-    matchers = [each for each in query.matchers if each.label != NAME]
+    matchers = [each for each in query.matchers if each[0] != NAME]
     if len(matchers) > limits.MATCH_TERMS:
         raise BadInput(f"The query has more than {limits.MATCH_TERMS} matchers.")
-    conditions = [each.condition() for each in matchers]
+    conditions = [LabelMatcher.of(*each) for each in matchers]
     exact = {each.label: each.exactly for each in conditions if each.exactly}
     metric = exact.get("metric", "")
     prefix = exact.get("series") or (metric if metric and series_id(metric, {}) == metric else "")
