@@ -35,7 +35,7 @@ def _the_same_examples_in_every_run():
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real series and scorers, which is kept outside the repository."""
-    need(SHARED.is_dir(), "the folder ../shared")
+    need(SHARED.is_dir(), "the folder of real series")
     return SHARED
 
 

@@ -82,7 +82,7 @@ class Claims(NamedTuple):
     """What a series' sources have said of it."""
 
     # Whether its first points came from monitoring. Other series may simply grow, as a population does.
-    # Format 1 does not mark such points, so its series are still forecast as levels.
+    # Stored format 1 does not mark such points, so its series are still forecast as levels.
     is_metric: bool | None = None
     is_named_as_counter: bool = False
     is_declared_counter: bool | None = None  # by metadata

@@ -1,4 +1,4 @@
-"""A state under other settings, for when its points are no longer there to learn from again."""
+"""Carrying a state over to other settings, when retention has dropped the points that it learned."""
 
 import numpy as np
 

@@ -27,7 +27,7 @@ from maxcast._time.step import Step
 from maxcast._time.step_detector import StepDetector
 
 ZEROS_PER_GAP = 10_000
-_BAND, _BAND_WIDTH = np.array([0.1, 0.9]), 2.563  # In a normal distribution it is so many deviations wide.
+_BAND, _BAND_WIDTH = np.array([0.1, 0.9]), 2.563  # the band's width in a normal's standard deviations
 _BATCH = 8192  # points; bounds the temporary arrays, and how long Python code holds the GIL
 
 

@@ -126,7 +126,7 @@ class PartialStep:
         return 1 - left / len(open_dates)
 
     def expects_more(self, reached: float) -> bool:
-        """Whether the step is still filling. Not if earlier steps were complete by this time in theirs."""
+        """Whether the step is still filling. It is not, if earlier steps had stopped changing this far in."""
         if reached >= 1:
             return False
         change, variance, seen = self._usual(reached)
@@ -216,7 +216,7 @@ def count_weekdays(states: State, combine: int, walls: Times, values: Values) ->
 
 @kernel(inline="always")
 def _began_late(state: Any, days: float, closed_at: int) -> bool:
-    """Whether whole days went by before the first point, and more of them than go by between points."""
+    """Whether the first point came days into its step: more days than usually pass between points."""
     absent = np.floor(state.first_phase * days + 0.1)
     usual = (closed_at - state.first_time) / max(state.points, 1) / DAY
     return bool(days > 0 and absent > _LATE_START * days and absent >= 0.7 * usual)

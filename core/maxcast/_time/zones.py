@@ -51,7 +51,7 @@ def readings(wall: Times, zone: str) -> tuple[Times, Times]:
     """The first and the last moment at which the zone's clocks showed each time.
 
     They differ in the hour that repeats when clocks go back. For a time that was skipped, both are the
-    moment that it would have been on the old clock, and `to_wall` does not give it back.
+    moment at which the old clock would have shown it, so `to_wall` gives another time for them.
     """
     if zone == "UTC":
         return wall, wall

@@ -14,7 +14,7 @@ from maxcast_service.runtime import callers, limits
 from maxcast_service.runtime.callers import Caller
 
 Result = TypeVar("Result")
-INSTANT = 0.002  # seconds. Work that is no longer than this would take twice as long in a thread.
+INSTANT = 0.002  # seconds. Handing shorter work to a thread would double its time.
 SMALL = 0.1
 _TURN_SECONDS = 0.02
 

@@ -18,7 +18,7 @@ from maxcast_service.store.input_entries import blanked_inputs
 from maxcast_service.store.rows import kind_of, lacks_checksum
 from maxcast_service.store.slices import between, following, plain_records
 
-_WORTH_COMPACTING = 512  # numbers, as are the next three
+_WORTH_COMPACTING = 512  # This and the next three count a log's numbers, as `entries.py` defines them.
 _SMALLEST_CHUNK = 64
 _FULL_SIZE = 4096
 _RECENT = 32  # The newest entries are left alone, so that workers just behind the head keep their place.

@@ -149,7 +149,7 @@ def blanked_inputs(entry: Entry, first: int, last: int) -> Entry:
 
 
 def are_sound(entry: Entry) -> bool:
-    """Whether an entry of inputs is valid. If not, it may also raise ValueError, TypeError or BadInput."""
+    """Whether an entry of inputs is valid. If not, it may also raise ValueError or TypeError."""
     if len(entry.body) < INPUTS_HEAD.size:
         return False
     first, last, length = INPUTS_HEAD.unpack_from(entry.body)

@@ -407,7 +407,7 @@ def test_no_option_that_is_offered_reads_across_series(layout):
     assert all(np.nanmax(series.points.values) - np.nanmin(series.points.values) < 10 for _, series in found)
 
 
-# The exports in ../shared/files
+# Real exports, which are kept outside the repository
 
 SUMMED = {"step": "1d", "aggregate": "sum"}
 EXPORTS = {

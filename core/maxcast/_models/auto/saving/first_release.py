@@ -1,4 +1,4 @@
-"""Reading the history out of the state that release 0.1.0 saved."""
+"""Reading the history out of a state of stored format 1."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The series behind the forecasters that release 0.1.0 saved in this folder. Never write those again.
+"""The series behind the forecasters of stored format 1 in this folder. Never write those again.
 
 Each was made as `Forecaster(**settings)`, given `observe_many(values)`, and saved by `to_bytes()`.
 """
