@@ -45,7 +45,8 @@ class Query(NamedTuple):
 
     def names_among(self, metrics: list[str]) -> list[str]:
         """A query that does not ask for them by name, as `{job="node"}`, gets none."""
-        if not (naming := [LabelMatcher.of(*each) for each in self.matchers if each[0] == NAME]):
+        naming = [LabelMatcher.of(label, how, value) for label, how, value in self.matchers if label == NAME]
+        if not naming:
             return []
         return [metric for metric in metrics if all(condition.holds(metric) for condition in naming)]
 
@@ -202,7 +203,7 @@ class RemoteRead(NamedTuple):
 
 
 def _selection(query: Query) -> Selection:
-    matchers = [each for each in query.matchers if each[0] != NAME]
+    matchers = [(label, how, value) for label, how, value in query.matchers if label != NAME]
     if len(matchers) > limits.MATCH_TERMS:
         raise BadInput(f"The query has more than {limits.MATCH_TERMS} matchers.")
     conditions = [LabelMatcher.of(*each) for each in matchers]
