@@ -181,12 +181,13 @@ def each_of(
     series: Sequence[LocalSeries], work: Callable[[LocalSeries], Result], skipped: list[tuple[str, str]]
 ) -> Iterator[tuple[LocalSeries, Result]]:
     """One series that is too short does not fail the others. It is noted in `skipped`, with the reason."""
+    failures = 0  # Callers may add other notes to `skipped` meanwhile.
     for one in series:
         try:
             yield one, work(one)
         except (BadInput, NotFound) as refusal:
             skipped.append((one.name, f"Left out: {refusal}"))
-            if len(skipped) == len(series):
+            if (failures := failures + 1) == len(series):
                 raise
 
 

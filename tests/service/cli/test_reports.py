@@ -82,6 +82,16 @@ def test_many_series_make_one_table():
     assert [row[1] for row in scores] == ["airport", "harbour", "station", "(mean)"]
 
 
+def test_a_short_series_is_left_out_of_a_backtest_though_another_has_a_warning(tmp_path):
+    days = pd.date_range("2020-01-01", periods=40)
+    repeating = pd.DataFrame({"date": days.append(days[-1:]), "shop": "long", "v": noise(41)})
+    pd.concat([repeating, repeating[:3].assign(shop="short")]).to_csv(tmp_path / "shops.csv", index=False)
+    result = run("backtest", tmp_path / "shops.csv", "--by", "shop", "--horizon", "1", "--format", "csv")
+    assert b"long,auto,1" in result.out
+    assert "repeat a time" in result.err
+    assert "Left out: 'short' has 3 values" in result.err
+
+
 def test_workbooks_hold_dates_and_numbers(saved, tmp_path):
     file = saved(noise(40))
     run("forecast", file, "--output", tmp_path / "out.xlsx")
