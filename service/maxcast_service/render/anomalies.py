@@ -36,9 +36,8 @@ class Watchlist:
 
     async def find(self, selection: Selection, now: int) -> list[SeriesAnomaly]:
         heads, known = await selection.whole(self._catalog.store), self._known
-        fresh = {name: row[1] for name, head in heads if (row := known.get(name)) and row[0] == head}
-        for name in list(self._catalog.store.damaged):
-            fresh.pop(name, None)
+        current = ((name, row) for name, head in heads if (row := known.get(name)) and row[0] == head)
+        fresh = {name: row[1] for name, row in current if name not in self._catalog.store.damaged}
         async for series in self._catalog.each([item for item in heads if item[0] not in fresh]):
             head, fresh[series.id] = series.index.head, await series.read(anomalies_of)
             known[series.id] = head, fresh[series.id]

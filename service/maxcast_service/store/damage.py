@@ -142,7 +142,7 @@ async def _read_past_damage(store: Store, series: str) -> Survey | None:
     # To the very end, since the head may be what is damaged.
     while rows := await store.rows(series, last_row, _LAST_NUMBER):
         last_row = rows[-1].number
-        for found in await jobs.learn(partial(list, map(entries_in, rows)), reading_cost(rows)):
+        for found in await jobs.learn(partial(_entries_by_row, rows), reading_cost(rows)):
             has_bad_row |= found is None
             entries += between(found or [], entries[-1].number if entries else 0, _LAST_NUMBER)
         await turns.share()
@@ -157,6 +157,10 @@ async def _read_past_damage(store: Store, series: str) -> Survey | None:
     entries = between(entries, start, _LAST_NUMBER)
     losses = _gaps(entries, start, head.number)
     return Survey(head, entries, losses or ([_NO_ENTRIES] if has_bad_row or has_bad_head else []))
+
+
+def _entries_by_row(rows: list[Entry]) -> list[list[Entry] | None]:
+    return list(map(entries_in, rows))
 
 
 def _gaps(entries: list[Entry], start: int, end: int) -> list[Loss]:

@@ -24,7 +24,9 @@ CELLS = 384
 class GridChain(ABC):
     """A chain on the cells of a grid."""
 
-    grid: NodeGrid
+    @property
+    @abstractmethod
+    def grid(self) -> NodeGrid: ...
 
     @abstractmethod
     def after(self, values: Floats) -> Floats:
@@ -144,13 +146,17 @@ class LinearChain:
         points = np.linspace(math.asinh(lowest / knee), math.asinh(highest / knee), 2 * CELLS + 1)
         if points[2] - points[0] > math.sqrt(self.arch):
             return None
-        return _GriddedLinearChain(self, NodeGrid(knee * np.sinh(points)))
+        return _GriddedLinearChain(self, knee * np.sinh(points))
 
 
 @dataclass
 class _GriddedLinearChain(GridChain):
     chain: LinearChain
-    grid: NodeGrid
+    points: Floats
+
+    @cached_property
+    def grid(self) -> NodeGrid:
+        return NodeGrid(self.points)
 
     def after(self, values: Floats, rounding: Floats | float = 0.0) -> Floats:
         chain = self.chain
