@@ -33,7 +33,8 @@ class Settings(BaseModel, SeriesSettings):
             super().__init__(**settings)
         except ValidationError as error:  # pydantic wraps what the validators below raise.
             faults = error.errors()
-            own = (fault["ctx"]["error"] for fault in faults if fault["type"] == "value_error")
+            causes = (fault.get("ctx", {}).get("error") for fault in faults)
+            own = (cause for cause in causes if isinstance(cause, BadInput))
             raise next(own, None) or BadInput(f"{faults[0]['loc'][0]}: {faults[0]['msg']}.") from None
 
     _known_zone = field_validator("timezone")(checked_zone)

@@ -32,3 +32,9 @@ def test_a_wrong_setting_is_refused_in_its_own_words(settings, start):
     with pytest.raises(MaxcastError) as refusal:
         Settings(**settings)
     assert str(refusal.value).startswith(start)
+
+
+def test_a_librarys_error_over_a_setting_is_a_refusal_too(monkeypatch):
+    monkeypatch.setattr("maxcast._engine.settings.checked_region", int)
+    with pytest.raises(BadInput, match=r"^holidays: Value error, invalid literal"):
+        Settings(holidays="DE")
