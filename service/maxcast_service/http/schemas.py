@@ -110,7 +110,7 @@ class ForecastRow(StepAhead):
 class Forecast(Heading, Warned):
     status: Status
     method: str = Field(
-        description="The law behind the numbers: mixture, gaussian, spherical, kernel or closure."
+        description="The distribution behind the numbers: mixture, gaussian, spherical, kernel or closure."
     )
     level: float = Field(examples=[0.8])
     every: str | None = None

@@ -242,4 +242,4 @@ def _checked_log(series: str, lines: Iterator[Any]) -> Iterator[Page]:
         trimmed = max(trimmed, trimmed_upto(page.entries))
         yield page
     if trimmed not in numbers:
-        raise ValueError(f"{quoted(series)} lacks its start, and no base stands in for just that")
+        raise ValueError(f"{quoted(series)} lacks its start, and no checkpoint replaces it")

@@ -84,7 +84,7 @@ async def observations(
 async def delete_observations(
     service: TheService, series_id: SeriesId, first: From = None, to: To = None
 ) -> Response:
-    """Remove a bad stretch. The series then forecasts as if it had never been told of it."""
+    """Remove a window of bad points. The series then forecasts as if it had never been told of it."""
     if not first and not to:
         raise BadInput("Give from, to or both. To remove everything, delete the series.")
     past, after, upto = await _time_range(service, series_id, first, to)
