@@ -106,5 +106,6 @@ def _state_of(fields: dict[str, Any], model: bytes, *, is_image: bool) -> Series
         columns = {name: column_of(name, cells) for name, cells in lists.items()}
         state.inputs = Inputs(np.array(times, np.int64), columns)
     if state.days_off:
-        state.days_off = state.days_off.restored(fields["worked"], state.models.auto.busy_days())
+        days, values = state.models.auto.held_days()
+        state.days_off = state.days_off.restored(fields["worked"], days[np.abs(values) > 0])
     return state

@@ -62,9 +62,9 @@ class AutoModel(Model):
     def vocabulary(self) -> Vocabulary:
         return NO_VOCABULARY
 
-    def busy_days(self) -> Whole:
-        """Of the steps that it still holds, the days of those with a value other than zero."""
-        return np.empty(0, np.int64)
+    @abstractmethod
+    def held_days(self) -> tuple[Whole, Floats]:
+        """The days of the steps that it still holds, and their values in some unit, with NaN for none."""
 
     def copy_for(self, settings: ModelSettings, calendar: Calendar | None) -> Self | None:
         """A copy under other settings, if all that it has learned holds under them."""
@@ -191,6 +191,9 @@ class UnivariateModel(AutoModel):
     @property
     def bounds(self) -> tuple[float, float]:
         return self.mixture.bounds
+
+    def held_days(self) -> tuple[Whole, Floats]:
+        return self.date_effects.held_days() if self.date_effects else (np.empty(0, np.int64), np.empty(0))
 
     def univariate(self, plan: Plan | None) -> Self:
         return self

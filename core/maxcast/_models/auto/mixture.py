@@ -4,8 +4,8 @@
     quantiles  = the median ± cumulative sums of positive gaps
 
 The centres cᵢ come from sixteen experts, from discounted least-squares lines, and from analogues in earlier
-cycles. All are updated in constant time from a state of fixed size. docs/explanation/auto.md is the full
-account.
+cycles. All are updated in constant time from a state of fixed size. This is forecast combination weighted by
+features, as in FFORMA (Montero-Manso and others, 2020). docs/explanation/auto.md is the full account.
 
 This module learns, shrinks and saves that state, and `distribution.py` predicts from it.
 """
@@ -238,7 +238,7 @@ class Mixture:
             return True
         if "past.clock" in fields:
             past = SavedHistory.from_fields(fields)
-            states = unpack(fields, past) if version == [VERSION] else None
+            states = unpack(fields, past) if version else None
         elif version == [first_release.VERSION]:
             past, states = first_release.read_past(fields["state"]), None
         else:

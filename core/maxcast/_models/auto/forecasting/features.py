@@ -30,6 +30,7 @@ from maxcast._models.auto.learning.experts import (
     consult,
 )
 from maxcast._models.auto.learning.ladder import interpolate
+from maxcast._models.auto.learning.outliers import newest_excess
 from maxcast._models.auto.state.layout import State, lowest_value
 from maxcast._models.auto.state.levels import SHIFT_EVIDENCE, correlation
 from maxcast._models.auto.state.lines import line_ahead
@@ -68,9 +69,7 @@ def describe(state: State, steps: int, step: StepDescription) -> None:
         abs(newest.clean + panel.centres[RECENT_MEDIAN] - base),
         abs(errors.newest) + abs(errors.previous) + errors.fast,
     )
-    step.unit = panel.prediction.scale * math.sqrt(step.stretch) + 0.05 * (
-        abs(newest.raw - newest.clean) + astray
-    )
+    step.unit = panel.prediction.scale * math.sqrt(step.stretch) + 0.05 * (abs(newest_excess(state)) + astray)
     analogues = panel.reading.values
     step.unit = max(step.unit, 1e-3 * min(abs(analogues[0] - base), abs(analogues[1] - base)))
 
@@ -195,7 +194,7 @@ def describe_step(state: State, step: StepDescription) -> None:
     facts.ensemble_memory = step.panel.memory
     facts.newest_error = errors.newest * shrink
     facts.previous_error = errors.previous * shrink
-    facts.spike = (state.newest.raw - state.newest.clean) * shrink
+    facts.spike = newest_excess(state) * shrink
     facts.grain = 0.0 if state.fractional else min(shrink, 100.0)
     for at in range(len(RECENT_LEVELS)):
         facts.recent_quantiles[at] = (quantile(state.recent, RECENT_LEVELS[at]) - step.consensus) * shrink

@@ -25,6 +25,7 @@ from maxcast._models.auto.state.layout import State, lowest_value
 from maxcast._models.auto.state.windows import EXTREMES, Extremes
 
 READY_AFTER = 10  # values
+FIRST_SPREAD = 0.3  # of the level, for each unit of log-odds
 TAIL_LEVELS = LEVELS[0] / 5.0 ** np.arange(1, 5)
 GRID_LEVELS = np.concatenate([TAIL_LEVELS[::-1], LEVELS, 1 - TAIL_LEVELS])
 GRID_ODDS = np.log(GRID_LEVELS / (1 - GRID_LEVELS))
@@ -78,9 +79,12 @@ def fill_grid(
 def place_quantiles(state: State, step: StepDescription, result: StepOutput, grid: Array, row: int) -> None:
     gaps, unit = result.gaps, step.unit * state.varied
     grid[row, MIDDLE] = step.consensus + unit * result.median if state.varied else state.newest.raw
+    # A few values say little of their errors, so a spread in proportion to the level fades out as they come.
+    prior = FIRST_SPREAD * abs(state.newest.raw) * max(1 - state.count / READY_AFTER, 0.0) ** 4
     for away in range(SIDE):
-        grid[row, MIDDLE + away + 1] = grid[row, MIDDLE + away] + unit * gaps[SIDE + away]
-        grid[row, MIDDLE - away - 1] = grid[row, MIDDLE - away] - unit * gaps[SIDE - away - 1]
+        least = prior * (GRID_ODDS[MIDDLE + away + 1] - GRID_ODDS[MIDDLE + away])
+        grid[row, MIDDLE + away + 1] = grid[row, MIDDLE + away] + max(unit * gaps[SIDE + away], least)
+        grid[row, MIDDLE - away - 1] = grid[row, MIDDLE - away] - max(unit * gaps[SIDE - away - 1], least)
     # The more errors a series has shown, the less its outer quantiles may exceed the largest of them.
     wider = (grid[row, MIDDLE + SIDE - 4] - grid[row, MIDDLE - SIDE + 4]) / (3 * state.errors.slow + TINY)
     leeway = clip(wider, 1.0, 1e6) * (0.9 + AMPLE_EVIDENCE * step.distance / (state.errors.learned + 1))

@@ -7,6 +7,7 @@ from maxcast._jit.arithmetic import clip
 from maxcast._jit.records import Array, Record, entry_kernel, inner_kernel
 from maxcast._models.auto.learning.experts import MEDIUM, SLOW, Panel, consult, fences
 from maxcast._models.auto.learning.ladder import FilterScratch, learn_outcome, nearest_rung
+from maxcast._models.auto.learning.outliers import screened
 from maxcast._models.auto.state.analogues import learn_analogues, read_analogues
 from maxcast._models.auto.state.errors import learn_errors, note_repeat, winsorise_spike
 from maxcast._models.auto.state.history import FINE, TIERS, finest_tier, remember, value_at
@@ -65,8 +66,6 @@ def learn(states: Array, scratches: Array, values: Array, expectations: Array) -
             state.opening_gaps[state.count] = state.gap
         if not state.varied and value != history.origin:
             state.varied, history.unit = True, abs(value - history.origin)
-        state.negative |= value < 0
-        state.fractional |= abs(value) < 2.0**53 and value != math.floor(value)
 
         # After a gap of n steps, this value trains the rung for about n steps ahead.
         steps, prediction = state.gap + 1, panel.prediction
@@ -76,6 +75,7 @@ def learn(states: Array, scratches: Array, values: Array, expectations: Array) -
             note_expectation(panel, expectations, at)
         state.stride, state.gap = min(steps, LONGEST_TICK), 0
         state.clock += state.stride
+        value = screened(state, value, prediction.consensus)
         count_value(state, value)
         if state.varied:
             note_repeat(errors, value == newest.raw)
@@ -127,6 +127,11 @@ def begin(state: State, value: float) -> None:
 
 @inner_kernel
 def count_value(state: State, value: float) -> None:
+    state.negative |= value < 0
+    state.fractional |= abs(value) < 2.0**53 and value != math.floor(value)
+    if state.rises_unbroken >= 0 and state.count:
+        before = state.recent.values[(state.recent.count - 1) % WINDOW]
+        state.rises_unbroken = -1 if value < before else state.rises_unbroken + (value > before)
     state.count += 1
     slide(state.recent, value, state.regime.deviation)
     if state.count >= state.next_sample:

@@ -8,7 +8,7 @@ from maxcast._base.options import MOST_SEASONS
 from maxcast._jit.records import LANES, Array
 from maxcast._models.auto.saving.past import SavedHistory
 from maxcast._models.auto.state.history import SHORT, TIER_LENGTH, slots_in_order
-from maxcast._models.auto.state.layout import State, duplicate
+from maxcast._models.auto.state.layout import VERSION, State, duplicate
 from maxcast._models.auto.state.profiles import BINS
 from maxcast._models.auto.state.windows import WINDOW
 
@@ -29,6 +29,10 @@ def pack(states: Array) -> dict[str, Array]:
 def unpack(fields: dict[str, Array], past: SavedHistory) -> Array | None:
     """The state that `pack` packed, or None if it no longer goes with its history."""
     data = fields["state"]
+    if fields["version"].tolist() == [4]:
+        data = _from_version_4(data)
+    elif fields["version"].tolist() != [VERSION]:
+        return None
     if data.nbytes != State.dtype.itemsize or fields["checksum"].tolist() != [_checksum(fields)]:
         return None
     states = duplicate(np.ascontiguousarray(data))
@@ -47,6 +51,17 @@ def unpack(fields: dict[str, Array], past: SavedHistory) -> Array | None:
     covariance = states["rungs"]["covariance"]
     covariance += np.triu(covariance, 1).swapaxes(-1, -2)
     return states
+
+
+def _from_version_4(data: Array) -> Array:
+    """Version 4 had a row of working space after the lines, and ended with the history."""
+    ended = np.zeros(1, State.dtype)
+    ended["rises_unbroken"] = -1
+    lines_end, history_end = (State.dtype.fields[name][1] for name in ("analogues", "outlier"))  # type: ignore[index]
+    kept = data.view(np.uint8).ravel()
+    return np.concatenate(
+        [kept[:lines_end], kept[lines_end + 8 * LANES :], ended.view(np.uint8)[history_end:]]
+    )
 
 
 def _checksum(fields: dict[str, Array]) -> int:

@@ -55,6 +55,8 @@ def relearn(past: SavedHistory, hints: Hints) -> Array | None:
     state.count += lost
     state.gap = past.gap + past.now - int(edges[replayed[-1]])
     state.negative, state.fractional = past.negative, past.fractional
+    if known[0] < replayed[0] and (np.diff(means[known]) < 0).any():
+        state.rises_unbroken = -1
     state.next_review = state.count + min(max(state.count // 3, 1), REPLAYED)
     return states
 

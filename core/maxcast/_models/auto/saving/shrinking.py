@@ -25,7 +25,7 @@ class Opening(NamedTuple):
 
 
 def is_opening(state: State) -> bool:
-    return bool(state.count <= OPENING and state.replayable)
+    return bool(state.count <= OPENING and state.replayable and not state.outlier.error)
 
 
 def opening_gaps(state: State) -> Array:

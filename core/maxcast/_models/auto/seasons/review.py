@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from maxcast._jit.records import Array
+from maxcast._models.auto.learning.outliers import JUDGED_FROM, outlier_among
 from maxcast._models.auto.learning.update import LearningScratch, learn, learn_from_history
 from maxcast._models.auto.seasons.fitting import SAME_PERIOD, fit_profiles, profiled_periods
 from maxcast._models.auto.seasons.lags import choose_lags, set_lags
@@ -16,7 +17,7 @@ from maxcast._models.auto.state.layout import State, blank, recentre
 from maxcast._models.auto.state.lines import MEMORIES, Lines
 from maxcast._models.auto.state.windows import WINDOW
 
-FIRST_REVIEW = 16
+FIRST_REVIEW = JUDGED_FROM
 LONGEST_WAIT = 8192  # values between reviews
 REPLAYED = 1024  # A series no older than this is learned again, whole, when its seasons change.
 
@@ -29,17 +30,16 @@ def new_state(hints: Hints, periods: tuple[float, ...]) -> Array:
 
 def review(states: Array, hints: Hints) -> Array:
     """Returns the state to go on with, which may be a new one."""
+    if states["count"][0] == JUDGED_FROM and _can_replay(states[0]):
+        states = _without_first_outlier(states, hints)
     state: State = states[0]
     held = periods = hints.given or profiled_periods(state)
     if state.varied:
         recentre(state)
     if state.varied and not hints.has_none:
         periods = hints.given or tuple(find_periods(state.history, held, hints.expected))
-        if periods != held and state.replayable and state.history.now < REPLAYED:
-            old, states = states, new_state(hints, periods)
-            replay(states, _whole_history(state), periods)
-            for name in ("lower", "upper", "negative", "fractional", "opening_gaps"):
-                states[name] = old[name]
+        if periods != held and _can_replay(state):
+            states = _replayed(states, _whole_history(state), hints, periods)
         else:
             adopt(states, hints, periods)
     # A search costs as much as learning hundreds of values, so once its answer stands it comes rarely.
@@ -47,6 +47,31 @@ def review(states: Array, hints: Hints) -> Array:
     wait = count if periods and periods == held else count // 3 if count < 200 else count // 2
     states["next_review"] = count + min(wait, LONGEST_WAIT)
     return states
+
+
+def _can_replay(state: State) -> bool:
+    return bool(state.replayable and state.history.now < REPLAYED)
+
+
+def _replayed(old: Array, values: Array, hints: Hints, periods: tuple[float, ...]) -> Array:
+    states = new_state(hints, periods)
+    replay(states, values, periods)
+    for name in ("lower", "upper", "opening_gaps", *["outlier"] * bool(old[0].outlier.error)):
+        states[name] = old[name]
+    return states
+
+
+def _without_first_outlier(states: Array, hints: Hints) -> Array:
+    """The first values had none before them to be judged by, so judge them now, and learn them again."""
+    state: State = states[0]
+    values = _whole_history(state)
+    if (time := outlier_among(values)) is None:
+        return states
+    known = np.flatnonzero(~np.isnan(values))
+    neighbour = values[known[known < time][-1] if time else known[1]]
+    state.outlier.time, state.outlier.error = time, values[time] - neighbour
+    values[time] = neighbour
+    return _replayed(states, values, hints, ())
 
 
 def adopt(states: Array, hints: Hints, periods: tuple[float, ...]) -> None:
@@ -89,5 +114,10 @@ def _whole_history(state: State) -> Array:
     if not state.fractional:
         values = values.round()
     places = np.flatnonzero(~np.isnan(values))[-WINDOW:]
-    values[places] = state.recent.values[np.arange(state.count - len(places), state.count) % WINDOW]
+    exact = state.recent.values[np.arange(state.count - len(places), state.count) % WINDOW]
+    # They differ by more than rounding where an outlier was put back into the history.
+    is_kept = np.abs(values[places] - exact) <= 1e-6 * np.abs(exact - history.origin) + 0.5 * (
+        not state.fractional
+    )
+    values[places[is_kept]] = exact[is_kept]
     return values

@@ -25,6 +25,13 @@ class Errors(Record):
     stuck: bool
 
 
+class Outlier(Record):
+    """The value that was last set aside. See `learning/outliers.py`."""
+
+    time: int  # on the history's clock
+    error: float  # the value less what was learned in its place, or 0 if there is none
+
+
 @inner_kernel
 def winsorise_spike(errors: Errors, newest: Newest, value: float, expected: float, scale: float) -> float:
     """Winsorise a value near what was expected, unless the one before it was as far out."""

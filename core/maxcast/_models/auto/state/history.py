@@ -75,6 +75,22 @@ def remember(history: History, value: float, steps: int, noise: float) -> None:
 
 
 @inner_kernel
+def amend(history: History, time: int, change: float) -> None:
+    """Add to the value that was kept at a past time."""
+    change = clip(change / history.unit, -LARGEST_SINGLE, LARGEST_SINGLE)
+    for index in range(finest_tier(history, time), TIERS):
+        tier = history.tiers[index]
+        block = time // tier.steps
+        slot, is_open = block & SLOT, block == tier.newest
+        tier.total += change * is_open
+        mean = tier.means[slot] + change / (max(tier.count, 1.0) if is_open else tier.steps)
+        tier.means[slot] = clip(mean, -LARGEST_SINGLE, LARGEST_SINGLE)
+        if index == SHORT and not is_open:
+            history.pulse_heights[slot] = change
+            history.pulse_starts[slot], history.pulse_stops[slot] = time % tier.steps, time % tier.steps + 1
+
+
+@inner_kernel
 def keep_pulse(history: History, noise: float) -> None:
     """Find the run of steps that stands out most from the short block just ended, by Kadane's method."""
     tier, values = history.tiers[SHORT], history.tiers[FINE].means

@@ -11,7 +11,7 @@ from maxcast._base.options import MOST_SEASONS
 from maxcast._jit.arithmetic import LARGEST_SINGLE
 from maxcast._jit.records import Array, Record, from_bytes, inner_kernel
 from maxcast._models.auto.state.analogues import Analogues
-from maxcast._models.auto.state.errors import Errors
+from maxcast._models.auto.state.errors import Errors, Outlier
 from maxcast._models.auto.state.history import History
 from maxcast._models.auto.state.levels import Newest, Regime, SphericalSums
 from maxcast._models.auto.state.lines import MEMORIES, Lines
@@ -28,8 +28,9 @@ from maxcast._models.auto.state.windows import WINDOW, Extremes, Window
 
 # Raise this whenever a field changes its place or its meaning. Saved states are then learned again from
 # their history.
-VERSION = 4
+VERSION = 5
 OPENING = 32  # Until it has more values than this, a series is saved as its values.
+FEWEST_RISES, LEAST_SHARE_OF_RISES = 32, 0.1  # that make a series a running total, if it has never fallen
 
 
 class State(Record):
@@ -62,11 +63,15 @@ class State(Record):
     profiles: Annotated[Sequence[Profile], Profile, MOST_SEASONS]
     rungs: Annotated[Sequence[Rung], Rung, RUNGS]
     history: History
+    outlier: Outlier
+    rises_unbroken: int  # how often the value has risen, or -1 once it has fallen
 
 
 @inner_kernel
 def lowest_value(state: State) -> float:
-    """A series that has never been negative is not expected to become so, unless a bound says it may."""
+    """A running total does not fall. A series that was never negative stays so, unless a bound lets it."""
+    if state.rises_unbroken >= max(FEWEST_RISES, LEAST_SHARE_OF_RISES * state.count):
+        return min(max(state.newest.clean, state.lower), state.upper)
     if state.lower == -math.inf and not state.negative and state.upper > 0:
         return 0.0
     return state.lower

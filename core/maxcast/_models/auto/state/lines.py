@@ -20,7 +20,6 @@ class Lines(Record):
     level_error: Lanes  # the mean absolute error of `level` as a forecast of the next value
     line_error: Lanes  # and that of the line
     sway: Lanes  # how far `level` usually lies from the mean with a memory four times as long
-    longer_level: Lanes
 
 
 @inner_kernel
@@ -43,14 +42,15 @@ def learn_lines(lines: Lines, value: float, steps: float, weight: float) -> None
     products = keep * load(lines.products) + old * share * age * departure
     store(lines.time_squares, time_squares)
     store(lines.products, products)
-    store(lines.slope, products / maximum(time_squares, 0.1))
     blend(lines.level, value, share)
     store(lines.age, age - share * age)
     store(lines.weight, old + weight)
     store(lines.seen, seen)
+    longer = lines.slope  # Its room is borrowed, since the new slope does not depend on the old.
     for lane in range(LANES):
-        lines.longer_level[lane] = lines.level[min(lane + 2, LANES - 1)]
-    blend(lines.sway, abs(load(lines.level) - load(lines.longer_level)), weight / (weight + lasting))
+        longer[lane] = lines.level[min(lane + 2, LANES - 1)]
+    blend(lines.sway, abs(load(lines.level) - load(longer)), weight / (weight + lasting))
+    store(lines.slope, products / maximum(time_squares, 0.1))
 
 
 @inner_kernel
