@@ -1,5 +1,6 @@
 """Warnings about a series' points as a whole, where a setting that was left out may matter."""
 
+import calendar
 from collections.abc import Callable
 from functools import partial
 
@@ -12,6 +13,8 @@ from maxcast._engine.state import SeriesState
 from maxcast._time import holidays
 
 _LONG_RUN = 50  # times the mean run of steps with a value
+_FALSE_WARNINGS = 0.05  # the share of series with random gaps that may be warned of a date
+_MONTHS = calendar.month_name[1:]
 
 
 def warnings_about(state: SeriesState, settings: Settings, front_end: FrontEnd) -> tuple[str, ...]:
@@ -41,7 +44,36 @@ def warnings_about(state: SeriesState, settings: Settings, front_end: FrontEnd) 
             f"Set {option('fill', 'zero')} if nothing happened in them, as when a shop is closed, or "
             f"{option('fill', 'missing')} if they went unrecorded."
         )
+    elif (
+        settings.fill is None
+        and gaps.count > 1
+        and not state.days_off
+        and (dates := _dates_never_recorded(state))
+    ):
+        warnings.append(
+            f"No year has a value on {dates}, and such days are forecast like any other. Set "
+            f"{option('fill', 'zero')} if nothing happens then, as when a shop is closed, or "
+            f"{option('fill', 'missing')} if they go unrecorded."
+        )
     return tuple(warnings)
+
+
+def _dates_never_recorded(state: SeriesState) -> str:
+    """The dates of the year on which a series of days has lacked a value more often than chance explains."""
+    if state.grid is None or state.grid.step.unit not in ("day", "business_day") or state.filled_steps < 366:
+        return ""
+    days, values = state.models.auto.held_days()
+    is_missing = np.isnan(values)
+    # Days before the first value do not count, and nor does a weekday that never has one.
+    is_due = (np.cumsum(~is_missing) > 0) & np.isin(days % 7, days[~is_missing] % 7)
+    days, is_missing = days[is_due].astype("datetime64[D]"), is_missing[is_due]
+    months = days.astype("datetime64[M]")
+    dates = months.astype(int) % 12 * 31 + (days - months).astype(int)
+    years, lacking = np.bincount(dates), np.bincount(dates, is_missing)
+    by_chance = 365 * (is_missing.sum() / max(len(days), 1)) ** years
+    found = np.flatnonzero((lacking == years) & (years > 1) & (by_chance < _FALSE_WARNINGS)).tolist()
+    names = [f"{date % 31 + 1} {_MONTHS[date // 31]}" for date in found]
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} other dates" if len(names) > 3 else "")
 
 
 def _about_holidays(region: str | None, newest: int, option: Callable[..., str]) -> list[str]:

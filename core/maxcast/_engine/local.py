@@ -31,9 +31,11 @@ from maxcast._engine.totals import Intervals, by_intervals
 from maxcast._io.normalise import normalised_inputs, normalised_points
 from maxcast._io.parsed import Origin, Parsed
 from maxcast._io.unpack import too_large
+from maxcast._time.grid import Grid
 
 Result = TypeVar("Result")
 Progress = Callable[[float], None]  # is told each further share of one series that is done
+_FEW_ROWS = 2
 _BATCH = 50_000  # points between reports of progress
 
 
@@ -46,6 +48,7 @@ class LocalSeries(NamedTuple):
     has_offsets: bool  # Its times came with UTC offsets, and not as wall times.
     front_end: FrontEnd
     inputs: Inputs = NO_INPUTS
+    grid: Grid | None = None  # if its own points are not to decide it
 
     @property
     def title(self) -> str:
@@ -54,7 +57,8 @@ class LocalSeries(NamedTuple):
         return self.name if self.name.startswith(labels) else f"{self.name} ({labels})"
 
     def empty_state(self) -> SeriesState:
-        state = SeriesState.of(self.points, self.settings.for_learning(inputs=self.inputs.columns))
+        settings = self.settings.for_learning(inputs=self.inputs.columns)
+        state = SeriesState(settings, self.grid) if self.grid else SeriesState.of(self.points, settings)
         state.add_inputs(self.inputs)
         return state
 
@@ -152,7 +156,17 @@ def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSe
     ]
     if not series:
         raise BadInput("There are no values to forecast from.")
-    return series
+    return _with_table_step(series)
+
+
+def _with_table_step(series: list[LocalSeries]) -> list[LocalSeries]:
+    """One or two rows cannot show a step, so such a series takes that of the table's longest."""
+    longest = max(series, key=lambda one: one.points.size)
+    is_new = [one.points.size <= _FEW_ROWS and is_timed(one.points.times.item(-1)) for one in series]
+    if longest.settings.step or longest.points.size <= _FEW_ROWS or not any(is_new):
+        return series
+    grid = longest.empty_state().grid
+    return [one._replace(grid=grid) if new else one for one, new in zip(series, is_new, strict=True)]
 
 
 def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, present: int) -> LocalSeries:

@@ -6,6 +6,8 @@ from datetime import date
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from maxcast._base.errors import BadInput, quoted
 
 if TYPE_CHECKING:
@@ -15,6 +17,9 @@ _EPOCH = date(1970, 1, 1)
 _YEARS = range(1900, 2101)
 # A remark with digits is a date, as in "Day off (substituted from 01/26/2025)".
 _REMARK = re.compile(r" \((observed|estimated|observed, estimated|in lieu|substitute day|[^)]*\d[^)]*)\)")
+_SUBSTITUTE = re.compile(r" \((observed|in lieu|substitute day)")
+_WEEK = 7  # days
+_SAMPLE_YEARS, _SAMPLE = 8, (17_532, 20_453)  # the days of 2018 to 2025, which show how a holiday moves
 _MOST_REGIONS = 2 / 3
 
 
@@ -70,18 +75,70 @@ def plain_name(name: str) -> str:
 
 
 @lru_cache(maxsize=2048)
-def _of_year(region: str, year: int) -> list[tuple[int, str]]:
+def _listed(region: str, year: int) -> list[tuple[int, str]]:
     found = _calendar(*_split(region))
     found.get(date(year, 1, 1))  # This fills in the year.
     named = ((day, name) for day in sorted(found) if day.year == year for name in found.get_list(day))
     # Sweden lists every Sunday, which is the weekly season's business.
-    return [((day - _EPOCH).days, plain_name(name)) for day, name in named if name != "Sunday"]
+    return [((day - _EPOCH).days, name) for day, name in named if name != "Sunday"]
+
+
+@lru_cache(maxsize=2048)
+def _of_year(region: str, year: int) -> list[tuple[int, str]]:
+    return [(day, plain_name(name)) for day, name in _listed(region, year)]
+
+
+def _years(first: int, last: int) -> range:
+    return range(max(1969 + int(first / 365.25), _YEARS.start), min(1972 + int(last / 365.25), _YEARS.stop))
 
 
 def between(region: str, first: int, last: int) -> list[tuple[int, str]]:
     """Each holiday's day since 1970 and its name."""
-    years = range(max(1969 + int(first / 365.25), _YEARS.start), min(1972 + int(last / 365.25), _YEARS.stop))
-    return [each for year in years for each in _of_year(region, year) if first <= each[0] <= last]
+    return [
+        each for year in _years(first, last) for each in _of_year(region, year) if first <= each[0] <= last
+    ]
+
+
+def substitutes(region: str, first: int, last: int) -> list[int]:
+    """The days around these that are off in place of a holiday that fell on a weekend."""
+    return [
+        day for year in _years(first, last) for day, name in _listed(region, year) if _SUBSTITUTE.search(name)
+    ]
+
+
+@lru_cache(maxsize=64)
+def substituted_names(region: str) -> set[str]:
+    """The holidays that sometimes bring such a day off."""
+    listed = (name for year in _years(*_SAMPLE) for _, name in _listed(region, year))
+    return {plain_name(name) for name in listed if _SUBSTITUTE.search(name)}
+
+
+def first_days(region: str, name: str, first: int, last: int) -> list[int]:
+    """Each day on which the holiday of this name begins."""
+    days = {day for day, each in between(region, first - _WEEK, last) if each == name}
+    days -= set(substitutes(region, first - _WEEK, last))
+    return sorted(day for day in days if day >= first and days.isdisjoint(range(day - _WEEK, day)))
+
+
+@lru_cache(maxsize=64)
+def movable_feasts(region: str) -> tuple[str, ...]:
+    """The holidays that follow the moon, as Easter does. Those with the most days off around them come first.
+
+    One that keeps its distance from another, as Pentecost does from Easter, is left out.
+    """
+    listed = between(region, *_SAMPLE)
+    days_off, feasts = np.unique([day for day, _ in listed]), {}
+    for name in dict.fromkeys(name for _, name in listed):
+        days = np.array(first_days(region, name, *_SAMPLE))
+        if abs(len(days) - _SAMPLE_YEARS) <= 1 and np.abs(np.diff(days) - 365.25).max() > 8:
+            feasts[name] = days
+    sizes = {name: (np.abs(days_off[:, None] - days) < _WEEK).sum() for name, days in feasts.items()}
+    chosen: list[str] = []
+    for name in sorted(feasts, key=lambda name: -sizes[name]):
+        paces = np.diff(feasts[name]).tolist()
+        if all(paces != np.diff(feasts[other]).tolist() for other in chosen):
+            chosen.append(name)
+    return tuple(chosen)
 
 
 @lru_cache(maxsize=64)

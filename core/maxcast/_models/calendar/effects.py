@@ -3,6 +3,7 @@
     y = factor(date) × r + term(date)
 
 Each kind of date has a running mean of how far it stood out, which counts once it has predicted well.
+It is the ratio-to-moving-average method of seasonal adjustment (Macaulay, 1931), applied to dates.
 `kernels.py` keeps those means, and docs/explanation/effects.md describes the method.
 """
 
@@ -81,12 +82,13 @@ class DateEffects:
         """A model that has learned the kept days without the effects that are known by now."""
         state = self._state[0]
         state["changed_on"] = kernels.NEVER
-        days = np.arange(state["today"] - len(self._means), state["today"])
+        days, values = self.held_days()
         if self._step > DAY_SECONDS:
             weekdays = (days + 3) % 7
-            counts = np.bincount(weekdays[~np.isnan(self._means[days % len(self._means)])], minlength=7)
-            days = days[np.isin(weekdays, np.argsort(-counts, kind="stable")[:5])]
-        values = self._means[days % len(self._means)].astype(np.float64) * state["unit"]
+            counts = np.bincount(weekdays[~np.isnan(values)], minlength=7)
+            is_worked = np.isin(weekdays, np.argsort(-counts, kind="stable")[:5])
+            days, values = days[is_worked], values[is_worked]
+        values = values * state["unit"]
         values = values if state["is_fractional"] else values.round()
         kept = int((~np.isnan(values)).sum())
         if kept < min(
@@ -97,6 +99,11 @@ class DateEffects:
         with np.errstate(all="ignore"):
             values = np.where(factors > kernels.CLOSED, (values - terms) / factors, np.nan)
         return mixture.relearned_from(values.clip(-MAGNITUDE, MAGNITUDE))
+
+    def held_days(self) -> tuple[Whole, Floats]:
+        """The past days that it holds, and the mean of each, in a unit of its own."""
+        days = np.arange(-len(self._means), 0) + (self._state[0]["today"] if len(self._state) else 0)
+        return days, self._means[days % max(len(self._means), 1)].astype(np.float64)
 
     @property
     def has_effects(self) -> bool:

@@ -24,6 +24,7 @@ NEIGHBOURHOOD = 14 * WEEKS_A_SIDE + 2  # days
 MOST_GAIN, ENOUGH = (12, 32), (26, 20)
 INSTANCES_AVERAGED = 4
 FEWEST_DAYS = 14
+WILD = 4.0  # times a day's usual value, and the effect that it is compared with
 CLOSED = 0.05  # Under this factor a value tells nothing of the level.
 
 STATE = np.dtype(
@@ -188,7 +189,8 @@ def _score_day(state: Any, table: Records, means: NDArray[np.float32], day: int)
                     state.active += -1 if was_active else 1
                     state.changed_on = min(state.changed_on, day)
     state.judged += 1
-    state.deviation += (abs(value - usual) - state.deviation) / min(state.judged, 100)
+    size = min(abs(value - usual), WILD * (state.deviation + abs(usual)) or math.inf)
+    state.deviation += (size - state.deviation) / min(state.judged, 100)
 
 
 @kernel
@@ -204,7 +206,19 @@ def _update(
     """Score the entry against the least error so far, then learn from the day. Returns the new least."""
     if not usual and not value and entry.instances >= 0:
         return least_error  # A day that is closed anyway shows no factor.
-    own = abs(value - (usual * entry.effect if entry.instances > 0 else usual + entry.effect))
+    expected = usual * entry.effect if entry.instances > 0 else usual + entry.effect
+    own, grain = abs(value - expected), deviation + abs(usual)
+    # Where the day and the entry are wildly apart, an entry in use ignores the day. Any other starts afresh.
+    if (
+        abs(value - usual) > WILD * (abs(expected - usual) + grain)
+        and entry.evidence >= ENOUGH[int(is_yearly)]
+    ):
+        return least_error
+    if (
+        abs(expected - usual) > WILD * (abs(value - usual) + grain)
+        and entry.evidence < ENOUGH[int(is_yearly)]
+    ):
+        entry.instances = 0
     if entry.instances:
         most = MOST_GAIN[int(is_yearly)]
         gain = min(max(4 * (least_error - own) / deviation, -most), most)

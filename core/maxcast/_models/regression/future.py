@@ -42,12 +42,13 @@ class FutureEffects(NamedTuple):
         # At horizons where the regression has forecast badly, shrink its effect towards the recent average.
         usual = _usual(matrix[:, :past], known, fit.cycle, horizon)
         trusted = trust_ahead(fit.track_record, fit.cycle, horizon)
-        departures = (matrix[:, coming] - usual) * trusted
+        departures = (matrix[:, coming] - usual) * fit.for_inputs(trusted)[columns]
         sources = np.repeat([family.source for family in families], [family.size for family in families])
         effects = coefficients[:, None] * (usual + departures)
         by_source = {int(source): effects[sources == source].sum(axis=0) for source in np.unique(sources)}
 
-        deviations = [product(_posterior_root(fit, columns), departures) * fit.share]
+        shares = fit.for_inputs(fit.share)[columns, None]
+        deviations = [product(_posterior_root(fit, columns), departures * shares)]
         for source in imputed.paths:
             own = [family for family in families if family.source == source]
             varied = imputed.effects_on_paths(fit, source, own, coefficients[sources == source])[:, coming]

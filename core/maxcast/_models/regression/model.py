@@ -187,9 +187,9 @@ class RegressionModel(AutoModel):
         first, last = self._calendar.clock(newest - back * self._calendar.width) // DAY_SECONDS
         return int(first), int(last)
 
-    def busy_days(self) -> Whole:
+    def held_days(self) -> tuple[Whole, Floats]:
         held = self._window(0, self._rows.count)
-        return np.empty(0, np.int64) if held.days is None else held.days[np.abs(held.values) > 0]
+        return (np.empty(0, np.int64), np.empty(0)) if held.days is None else (held.days, held.values)
 
     # Reading
 
@@ -278,7 +278,7 @@ class RegressionModel(AutoModel):
         dates, mixture = univariate.adjustments(plan, ahead), univariate.mixture
         distribution = future.distribution(fit, mixture, ahead, dates, self._support, settings.inputs)
         plans = zip(settings.inputs, fit.layout.ranges, steps.inputs[:, past : past + horizon], strict=True)
-        unfamiliar = tuple(name for name, known, planned in plans if fit.steps and known.is_beyond(planned))
+        unfamiliar = tuple(name for name, known, planned in plans if known.is_beyond(planned))
         notes = InputNotes(
             unplanned=tuple(settings.inputs[source] for source in unplanned),
             unfamiliar=unfamiliar,

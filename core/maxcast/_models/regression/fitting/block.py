@@ -14,7 +14,12 @@ from maxcast._models.regression.fitting.filters import (
     best_seasonal,
 )
 from maxcast._models.regression.fitting.fit import ADDS, MULTIPLIES, Fit
-from maxcast._models.regression.fitting.regression import Regression, RidgeSolution, solve
+from maxcast._models.regression.fitting.regression import (
+    Regression,
+    RidgeSolution,
+    solve,
+    without_idle_inputs,
+)
 from maxcast._models.regression.terms.design import Design
 
 # Huber's limit in mean absolute errors. It is wide in the first pass, lest a new effect pass for an outlier.
@@ -85,6 +90,8 @@ class Block:
         self._solution = solve(
             self._sums, self._families, self._steps, self._solution.penalties, self._link, rounds
         )
+        if not is_rough:
+            self._solution = without_idle_inputs(self._solution, self._sums, self._families, self._link)
 
     def cross_correlations(self) -> Floats:
         """Running cross-correlations of inputs and errors, with any delayed effects left in the errors."""
@@ -175,6 +182,8 @@ class Block:
         sums = self._earlier.plus(*(each[:, : fold[0]] for each in (self._columns, self._targets)))
         unknown = np.full(len(self._families), np.nan)
         solution = solve(sums, self._families, self._steps, unknown, self._link, FOLD_ROUNDS)
+        sources = np.repeat([each.source for each in self._families], [each.size for each in self._families])
+        solution.coefficients[:, ~np.isin(sources, sources[self._solution.coefficients[self._link] != 0])] = 0
         ranges, sizes = self._fit.layout.ranges, [family.size for family in self._families]
         is_event = [
             each.is_plain and each.source >= 0 and ranges[each.source].kind != "number"

@@ -13,7 +13,7 @@ from maxcast._models.regression.fitting.regression import Regression
 from maxcast._models.regression.fitting.structural_zeros import StructuralZeros
 from maxcast._models.regression.fitting.trust import RUNGS, SHARES, trust
 from maxcast._models.regression.terms.design import Design
-from maxcast._models.regression.terms.families import Family, Layout
+from maxcast._models.regression.terms.families import HOLIDAYS, Family, Layout
 from maxcast._models.regression.terms.ranges import InputRange
 from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
 
@@ -60,7 +60,16 @@ class Fit(NamedTuple):
 
     @property
     def coefficients(self) -> Floats:
-        return np.asarray(self.regression.coefficients[self.link] * self.share)
+        return np.asarray(self.regression.coefficients[self.link] * self.for_inputs(self.share))
+
+    def for_inputs(self, shares: Floats | float) -> Floats:
+        """For each column: these shares if it is an input's, and 1 if it is a holiday's.
+
+        An input that drifts can seem to explain a series by chance, and a date cannot.
+        """
+        families = self.layout.families()
+        is_date = np.repeat([each.source == HOLIDAYS for each in families], [each.size for each in families])
+        return np.where(is_date.reshape(-1, *[1] * np.ndim(shares)), 1.0, shares)
 
     def in_use(self) -> tuple[Sequence[Family], NDArray[np.bool_]]:
         """The families that have an effect, and which of all the columns are theirs."""

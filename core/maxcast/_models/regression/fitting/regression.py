@@ -4,7 +4,8 @@ With G = Σ x xᵀ and m = Σ x y, both over the noise's variance, the coefficie
 multipliers of the Gaussian ensemble that matches those sums. A is diagonal, with one penalty α for each
 family of columns. It follows the evidence (MacKay, 1992): α ← d γ / |β|², where γ = Σ (1 − α Σᵢᵢ) counts the
 columns that the data pin down, and the inflation d is a little over 1, or more where there are few steps for
-many families. Each solve starts from the penalties of the last.
+many families. Each solve starts from the penalties of the last. An input as a whole then needs a Bayes factor
+in its favour, or it has no effect at all.
 """
 
 from collections.abc import Sequence
@@ -16,11 +17,13 @@ from numpy.typing import NDArray
 
 from maxcast._base.arrays import Floats
 from maxcast._models.regression.fitting.algebra import inverse_factor, plus_squares, product
-from maxcast._models.regression.terms.families import Family
+from maxcast._models.regression.terms.families import HOLIDAYS, Family
 
 WEAKEST, FIRST, STRONGEST = 1e-6, 0.02, 1e3  # penalties, as shares of a family's own sum of squares
+FIRST_WITH_WAVE = 1.0  # for a family that varies with the time of the day, week or year
 INFLATION, INTERACTION_INFLATION = 1.1, 6.0
 UNEARNED = 0.15  # A family of which the data pin down less than this is left out.
+ENOUGH_EVIDENCE = 4.0  # the logarithm of the odds by which an input must beat having no effect
 
 
 class CrossProducts(NamedTuple):
@@ -84,20 +87,58 @@ def solve(
     sums: CrossProducts, families: Sequence[Family], steps: int, penalties: Floats, link: int, rounds: int
 ) -> RidgeSolution:
     """From sums over so many steps. The penalties follow the coefficients of one link, and serve both."""
-    sizes = np.array([family.size for family in families])
-    starts = np.cumsum(sizes) - sizes
-    inflation = INFLATION + len(families) / steps * np.array(
-        [1 if each.is_plain else INTERACTION_INFLATION for each in families]
-    )
+    sizes, sources = np.array([(family.size, family.source) for family in families]).T
+    starts, siblings = np.cumsum(sizes) - sizes, (sources[:, None] == sources).sum(axis=1)
+    caution = np.where([each.is_plain for each in families], 1, INTERACTION_INFLATION)
+    inflation = INFLATION + caution * siblings / steps
     strength = np.add.reduceat(np.diag(sums.gram), starts) / sizes
     is_seen, strength = strength > 1e-9, np.maximum(strength, 1e-9)
-    penalties = np.where(np.isnan(penalties), FIRST * strength, penalties)
+    # A family that varies with the time starts small, so that the one that does not has the first claim.
+    first = np.where([bool(each.wave) for each in families], FIRST_WITH_WAVE, FIRST)
+    penalties = np.where(np.isnan(penalties), first * strength, penalties)
     for _ in range(rounds):
         each = penalties.repeat(sizes)
         root = inverse_factor(sums.gram, each)
-        coefficients = product(np.einsum("lc,rc->lr", sums.moments, root), root)
+        coefficients = _coefficients(sums.moments, root)
         pinned = np.add.reduceat(np.maximum(1 - each * np.einsum("rc,rc->c", root, root), 0), starts)
         wanted = inflation * pinned / (np.add.reduceat(coefficients[link] ** 2, starts) + 1e-300)
         penalties = np.where(pinned > 1e-9, wanted, np.inf).clip(WEAKEST * strength, STRONGEST * strength)
     coefficients *= (is_seen & (pinned > UNEARNED)).repeat(sizes)
     return RidgeSolution(np.where(is_seen, penalties, np.nan), coefficients, float(pinned.sum()))
+
+
+def without_idle_inputs(
+    solution: RidgeSolution, sums: CrossProducts, families: Sequence[Family], link: int
+) -> RidgeSolution:
+    """Solved again without the inputs that lack evidence of any effect, so that noise changes nothing."""
+    sizes = [family.size for family in families]
+    sources, penalties = (
+        np.repeat([each.source for each in families], sizes),
+        solution.penalties.repeat(sizes),
+    )
+    kept = np.flatnonzero(solution.coefficients[link])
+    root = inverse_factor(sums.gram[np.ix_(kept, kept)], penalties[kept])
+    means, is_idle = _coefficients(sums.moments[:, kept], root), np.zeros(len(kept), bool)
+    for source in set(sources[kept]) - {HOLIDAYS}:
+        own = sources[kept] == source
+        is_idle[own] = _evidence(means[link, own], root[:, own], penalties[kept[own]]) < ENOUGH_EVIDENCE
+    if is_idle.any():
+        kept = kept[~is_idle]
+        root = inverse_factor(sums.gram[np.ix_(kept, kept)], penalties[kept])
+    coefficients = np.zeros_like(solution.coefficients)
+    coefficients[:, kept] = _coefficients(sums.moments[:, kept], root)
+    return solution._replace(coefficients=coefficients)
+
+
+def _coefficients(moments: Floats, root: Floats) -> Floats:
+    return product(np.einsum("lc,rc->lr", moments, root), root)
+
+
+def _evidence(coefficients: Floats, root: Floats, penalties: Floats) -> float:
+    """The log Bayes factor of some columns: their prior density at zero over their posterior one there.
+
+    This is the Savage–Dickey ratio. With Σ = rootᵀ root, it is (βᵀΣ⁻¹β + log |Σ| + log |A|) / 2.
+    """
+    whitening = inverse_factor(plus_squares(np.zeros((len(penalties),) * 2), root.T), 0 * penalties)
+    scores = whitening @ coefficients
+    return float(scores @ scores / 2 - np.log(whitening.diagonal()).sum() + np.log(penalties).sum() / 2)

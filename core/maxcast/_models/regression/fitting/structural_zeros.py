@@ -12,6 +12,7 @@ ALMOST_ALWAYS = 0.95
 EVIDENCE = 9.0  # the logarithm of the odds against so many zeros by chance
 EVIDENCE_IF_ALONE = 4.0  # enough if every zero came with one input value, and that value always gave zero
 State = tuple[int, float | str]  # a source, and the value or holiday
+_ITSELF = " itself"  # A series may close on a holiday, and not on the day off that stands in for it.
 _EVERY_STEP, _ANY_HOLIDAY = (HOLIDAYS, -1.0), (HOLIDAYS, 0.0)
 
 
@@ -81,5 +82,7 @@ def _states(design: Design) -> dict[State, Mask]:
     if layout.holidays and design.steps.clock is not None:
         each = design.occurrences.by_name() > 0
         states[_ANY_HOLIDAY] = np.asarray(each.any(axis=0))
-        states |= {(HOLIDAYS, name): holds for name, holds in zip(layout.holidays, each, strict=False)}
+        is_substitute = design.occurrences.substitutes() > 0
+        for name, holds in zip(layout.holidays, each, strict=False):
+            states |= {(HOLIDAYS, name): holds, (HOLIDAYS, name + _ITSELF): holds & ~is_substitute}
     return states

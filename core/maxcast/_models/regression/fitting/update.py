@@ -3,6 +3,7 @@
 import numpy as np
 
 from maxcast._base.arrays import Floats, Mask
+from maxcast._models.auto.learning.outliers import JUDGED_FROM, outlier_among
 from maxcast._models.regression.fitting.algebra import product
 from maxcast._models.regression.fitting.block import Block
 from maxcast._models.regression.fitting.delays import best_delays
@@ -12,7 +13,6 @@ from maxcast._models.regression.fitting.structural_zeros import ALMOST_ALWAYS
 from maxcast._models.regression.fitting.trust import trust
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import HOLIDAYS, Family, Layout
-from maxcast._models.regression.terms.ranges import InputRange
 from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
 from maxcast._models.regression.window import Window
 from maxcast._time import holidays
@@ -38,6 +38,7 @@ def updated(
     structural_zeros = fit.structural_zeros.after(design, new)
     known = ~np.isnan(steps.values) & ~structural_zeros.closed(design)
     known[new.stop :] = False
+    known &= ~_unexplained_outlier(design, known)
     values = _winsorised(steps.values, known)
     profile = layout.profile.after(design.seconds[new], np.where(known, values, np.nan)[new])
     families = fit.layout.families()
@@ -71,11 +72,15 @@ def updated(
 
 
 def cannot_wait(fit: Fit, steps: Window, new: slice, labelled: tuple[bool, ...]) -> bool:
-    """Whether to fit these steps before their block ends: they show a new effect, or an uncertain one."""
+    """Whether to fit steps before their block ends: they bear on a new, rare or uncertain effect."""
     if (~np.isnan(steps.values[new])).sum() <= FEWEST_STEPS:
         return False
     if fit.coefficients.any() and trust(fit.track_record).min() < UNCERTAIN:
         return True
+    for known, column in zip(fit.layout.ranges, steps.inputs, strict=True):
+        is_event = (column != known.usual) & ~np.isnan(column) & (known.kind in ("flag", "label"))
+        if is_event[new].sum() > is_event[: new.start].sum():
+            return True
     return _has_news(fit.layout.families(), _grown(fit.layout, steps, new, labelled, ()).families())
 
 
@@ -105,9 +110,25 @@ def _without_rows(steps: Window, known: Mask) -> Mask:
     return np.asarray(blanks[tell_zeros].any(axis=0))
 
 
+def _unexplained_outlier(design: Design, known: Mask) -> Mask:
+    """Mask one wild value, unless an input or a holiday was as new at its step as the value is."""
+    steps = np.arange(len(known))
+    place = outlier_among(np.where(known, design.steps.values, np.nan)) if known.sum() > JUDGED_FROM else None
+    if place is None:
+        return steps < 0
+    columns = design.matrix([each for each in design.layout.families() if _is_direct(each)])
+    others, there = columns[:, known & (steps != place)], columns[:, place]
+    return (steps == place) & bool(((others.min(axis=1) <= there) & (there <= others.max(axis=1))).all())
+
+
+def _is_direct(family: Family) -> bool:
+    """Whether its columns are inputs, labels or holidays themselves, and not shapes of them."""
+    return family.is_plain or family.curve == "each"
+
+
 def _has_news(old: tuple[Family, ...], new: tuple[Family, ...]) -> bool:
     """Whether an input, a label or a holiday has come up for the first time."""
-    return any(family not in old for family in new if family.is_plain or family.curve == "each")
+    return any(family not in old for family in new if _is_direct(family))
 
 
 def _solved(
@@ -144,13 +165,13 @@ def _solved(
 def _grown(
     layout: Layout, steps: Window, new: slice, labelled: tuple[bool, ...], seasons: tuple[float, ...]
 ) -> Layout:
+    columns = steps.inputs[:, : new.stop][:, ~np.isnan(steps.values[: new.stop])]
+    # An input that has only ever copied an earlier one says nothing yet, like one that has never varied.
     ranges = tuple(
-        map(
-            InputRange.after,
-            layout.ranges,
-            steps.inputs[:, : new.stop][:, ~np.isnan(steps.values[: new.stop])],
-            labelled,
-        )
+        known
+        if known.kind == "constant" and _is_copy(column, columns[:source])
+        else known.after(column, is_label)
+        for source, (known, column, is_label) in enumerate(zip(layout.ranges, columns, labelled, strict=True))
     )
     profile = (
         layout.profile if layout.profile.step else WeeklyProfile.of(WeeklyProfile.step_suggested_by(seasons))
@@ -162,6 +183,19 @@ def _grown(
         )
         names = tuple(dict.fromkeys((*names, *(name for _, name in found))))[:MOST_HOLIDAYS]
     return layout._replace(ranges=ranges, profile=profile, holidays=names)
+
+
+def _is_copy(column: Floats, others: Floats) -> bool:
+    """Whether one of the others is the same as this input, but for its unit and origin."""
+    given = ~np.isnan(column)
+    distinct, places = np.unique(column[given], return_index=True)
+    if len(distinct) < 2:
+        return False
+    low, high = places[[len(distinct) // 4, 3 * len(distinct) // 4]]
+    rows = np.vstack((column, others[(np.isnan(others) != given).all(axis=1)]))[:, given]
+    with np.errstate(all="ignore"):
+        scaled = (rows - rows[:, [low]]) / (rows[:, [high]] - rows[:, [low]])
+    return bool(np.isclose(scaled[1:], scaled[0], rtol=1e-3, atol=1e-3).all(axis=1).any())
 
 
 def _winsorised(values: Floats, known: Mask) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from maxcast._base.arrays import Floats
 from maxcast._base.units import DAY_SECONDS, WEEK_SECONDS, YEAR_SECONDS
-from maxcast._models.regression.terms.families import HOLIDAYS, LEAD, LONGEST_MEAN, Family, Layout
+from maxcast._models.regression.terms.families import FEASTS, HOLIDAYS, LEAD, LONGEST_MEAN, Family, Layout
 from maxcast._models.regression.terms.occurrences import Occurrences
 from maxcast._models.regression.terms.ranges import last_given
 from maxcast._models.regression.window import Window
@@ -96,6 +96,11 @@ class Design:
             return near.by_name({"each": 0, "each eve": -1, "each morrow": 1}[family.curve])[:-1]
         if family.curve == "any":
             return near.pooled()[None]
+        if family.curve == "substitute":
+            rows = [self.layout.holidays.index(str(name)) for name in family.keys]
+            return np.asarray(near.by_name()[rows] * near.substitutes())
+        if family.curve in FEASTS:
+            return near.around_feast(FEASTS.index(family.curve), np.array(family.keys))
         is_ordinary = near.pooled() == 0
         if family.curve == "bridge":
             weekday = self.seconds % WEEK_SECONDS // DAY_SECONDS

@@ -10,12 +10,15 @@ from typing import NamedTuple
 from maxcast._base.units import DAY_SECONDS
 from maxcast._models.regression.terms.ranges import ALWAYS, OFTEN, InputRange, Kind
 from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
+from maxcast._time.holidays import movable_feasts, substituted_names
 
 HOLIDAYS = -1  # a source of effects, beside the inputs' own numbers
 LEAD = 1  # An effect may come this many steps before its cause.
 COLUMNS_AN_INPUT, FEWEST_COLUMNS, MOST_COLUMNS = 13, 104, 280
 WAVE_SIZES = {"": 1, "hour": 4, "fine hour": 4, "height": 1, "rest": 1, "weekend": 1, "weekday": 7, "year": 2}
 LONGEST_MEAN = 96  # steps
+# A movable feast's effect may outlast the days that are listed, and no date of the year can stand for it.
+FEASTS, AROUND_FEAST = ("first feast", "second feast"), tuple(range(-4, 8))  # days from its start
 
 
 class Family(NamedTuple):
@@ -65,11 +68,8 @@ class Layout(NamedTuple):
             _Input(known.kind, known.keys(), known.low >= 0, OFTEN < known.absence < ALWAYS, delay)
             for known, delay in zip(self.ranges, self.delays, strict=True)
         )
-        return _families(
-            inputs,
-            _Dates(self.profile.day > 1, len(self.profile.shape) > 0, self.days_a_step == 1),
-            self.holidays,
-        )
+        dates = _Dates(self.profile.day > 1, len(self.profile.shape) > 0, self.days_a_step == 1)
+        return _families(inputs, dates, self.region, self.holidays)
 
 
 class _Input(NamedTuple):
@@ -87,7 +87,9 @@ class _Dates(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _families(inputs: tuple[_Input, ...], dates: _Dates, holidays: tuple[str, ...]) -> tuple[Family, ...]:
+def _families(
+    inputs: tuple[_Input, ...], dates: _Dates, region: str | None, holidays: tuple[str, ...]
+) -> tuple[Family, ...]:
     ranked = [
         (rank, Family(source, curve, keys, wave))
         for source, known in enumerate(inputs)
@@ -100,7 +102,7 @@ def _families(inputs: tuple[_Input, ...], dates: _Dates, holidays: tuple[str, ..
         if family.size <= room or not rank:
             chosen.append(family)
             room -= family.size
-    return *chosen, *_of_holidays(holidays, dates)
+    return *chosen, *_of_holidays(region, holidays, dates)
 
 
 def _of_input(known: _Input, dates: _Dates) -> Iterator[tuple[int, str, tuple[float, ...], str]]:
@@ -137,9 +139,9 @@ def _of_input(known: _Input, dates: _Dates) -> Iterator[tuple[int, str, tuple[fl
         )
 
 
-def _of_holidays(names: tuple[str, ...], dates: _Dates) -> Iterator[Family]:
+def _of_holidays(region: str | None, names: tuple[str, ...], dates: _Dates) -> Iterator[Family]:
     """Some columns pool all holidays, so that a rare one borrows strength from the others."""
-    if not names:
+    if not names or not region:
         return
     family, near = partial(Family, HOLIDAYS), (-1, 1)
     yield from (
@@ -148,6 +150,10 @@ def _of_holidays(names: tuple[str, ...], dates: _Dates) -> Iterator[Family]:
         family("near", (-2, *near, 2) if dates.is_by_day else near),
     )
     yield from (family("each eve", names), family("each morrow", names))
+    if dates.is_by_day:
+        if substituted := tuple(name for name in names if name in substituted_names(region)):
+            yield family("substitute", substituted)
+        yield from (family(curve, AROUND_FEAST) for curve in FEASTS[: len(movable_feasts(region))])
     if dates.has_week:
         yield from (
             family("any", (0,), "rest"),

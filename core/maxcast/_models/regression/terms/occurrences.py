@@ -3,7 +3,7 @@
 import numpy as np
 
 from maxcast._base.arrays import Floats, Whole
-from maxcast._time.holidays import between
+from maxcast._time.holidays import between, first_days, movable_feasts, substitutes
 
 
 class Occurrences:
@@ -11,7 +11,8 @@ class Occurrences:
 
     def __init__(self, region: str, names: tuple[str, ...], days: Whole, length: int) -> None:
         self._days, self._length, self._names = np.maximum.accumulate(days), length, names
-        found = between(region, int(days[0]) - 4 * length, int(self._days[-1]) + 5 * length)
+        self._region, self._span = region, (int(days[0]) - 4 * length, int(self._days[-1]) + 5 * length)
+        found = between(region, *self._span)
         self._dates = np.array([day for day, _ in found], np.int64)
         self._rows = np.array([names.index(name) if name in names else len(names) for _, name in found], int)
 
@@ -27,3 +28,14 @@ class Occurrences:
         if self._length > 1:
             return np.asarray(self.by_name(after).sum(axis=0))
         return np.isin(self._days - after, self._dates).astype(float)
+
+    def substitutes(self) -> Floats:
+        """1 on a day that is off in place of a holiday. Some series keep those, and some only the date."""
+        return np.isin(self._days, substitutes(self._region, *self._span)) * float(self._length == 1)
+
+    def around_feast(self, rank: int, offsets: Whole) -> Floats:
+        """A row for each offset: 1 on the days that lie so far from the start of a movable feast."""
+        first, last = self._span
+        name = movable_feasts(self._region)[rank]
+        starts = first_days(self._region, name, first - offsets.max(), last - offsets.min())
+        return np.isin(self._days - offsets[:, None], starts).astype(float)

@@ -24,7 +24,7 @@ class InputRange(NamedTuple):
     kind: Kind = "constant"
     low: float = np.inf
     high: float = -np.inf
-    usual: float = 0.0
+    usual: float = 0.0  # For a label, the one that most steps have, or else -1.
     persistence: float = 0.0  # the correlation from one step to the next
     # Fixed when the input first varies, because the running sums are in these terms.
     origin: float = 0.0
@@ -43,7 +43,9 @@ class InputRange(NamedTuple):
             return self
         absence = _absence(np.isnan(column))
         if is_label:
-            return InputRange("label", 0.0, max(self.high, float(seen.max())), -1.0, absence=absence)
+            counts = np.bincount(seen.astype(int) + 1)
+            usual = counts.argmax() - 1.0 if counts.max() > MOSTLY * len(column) else -1.0
+            return InputRange("label", 0.0, max(self.high, float(seen.max())), usual, absence=absence)
         if self.absence == ALWAYS and (seen == self.high).all():
             return self
         if self.kind == "number" and self.low <= seen.min() and seen.max() <= self.high:
@@ -88,8 +90,8 @@ class InputRange(NamedTuple):
 
     def imputed(self, column: Floats) -> Floats:
         """With outliers clipped and gaps imputed: in a gap, the last value decays towards the usual one."""
-        if self.kind == "label":
-            return column
+        if self.kind == "label":  # A blank that comes often is a state of its own.
+            return np.where((column < 0) | np.isnan(column) & (self.absence <= OFTEN), self.usual, column)
         if self.low <= column.min() and column.max() <= self.high:
             return column
         reach, missing = REACH * (self.high - self.low), self.missing(column)
@@ -106,7 +108,8 @@ class InputRange(NamedTuple):
         Knots are in units from the origin, on a lattice: as the range grows, those that stay keep their sums.
         """
         if self.kind != "number":
-            return tuple(range(int(self.high) + 1)) if self.kind == "label" else ()
+            varies = self.kind == "label" and (self.high > 0 or self.usual < 0 or self.absence > OFTEN)
+            return tuple(range(int(self.high) + 1)) if varies else ()
         low, high = (self.low - self.origin) / self.unit, (self.high - self.origin) / self.unit
         spacing = 2.0 ** math.ceil(math.log2((high - low) / MOST_KNOTS) - 1e-9)
         numbers = range(math.floor(low / spacing + 0.3) + 1, math.ceil(high / spacing - 0.3))
