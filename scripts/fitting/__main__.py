@@ -1,11 +1,17 @@
 """Fit the default model's network:  python -m scripts.fitting CORPUS.npz
 
-Run it after any change to what the state or the features compute. It needs the `fit` extra and 12 GB of
-memory, and overwrites the weights in the package.
+Run it after any change to what the state or the features compute. It needs the `fit` extra. It overwrites the
+weights in the package, and the record of their settings beside them. If it is stopped, run it again: it goes
+on from the last round that it finished.
 """
 
 import argparse
+import hashlib
+import json
 import multiprocessing
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 
@@ -14,47 +20,73 @@ from maxcast._models.auto.forecasting.weights import WEIGHTS_FILE, Weights
 from .examples import examples_from
 from .runs import runs_from
 from .series.corpus import load_corpus
+from .stages import DEPENDENCE, QUANTILES, joined, rounds_of
 
-FIRST_RUN_SEED = 1_000_000
-
-
-def collect(pool, rows_from, seeds):
-    """The rows from every seed. Arrays grow in place, since there may be no room for a second copy."""
-    rows, filled = {}, 0
-    for part in pool.imap(rows_from, seeds, chunksize=20):
-        for name, new in part.items():
-            array = rows.setdefault(name, new[:0].copy())
-            if filled + len(new) > len(array):
-                array.resize((filled + 10_000, *new.shape[1:]), refcheck=False)
-            array[filled : filled + len(new)] = new
-        filled += len(new)
-    return {name: array[:filled] for name, array in rows.items()}
+START_FILE = Path(__file__).with_name("start.npy")
+SERIES_TO_STANDARDISE = 200
 
 
-def save(weights):
+def packed(weights):
     parts = [np.ravel(weights.get(name, np.zeros(Weights.dtype[name].shape))) for name in Weights.dtype.names]
     numbers = np.concatenate(parts).astype(np.float32)
-    np.save(WEIGHTS_FILE, np.where(abs(numbers) < 1e-9, 0, numbers))  # Subnormal products are slow.
+    return np.where(abs(numbers) < 1e-9, 0, numbers)  # Subnormal products are slow.
+
+
+def unpacked(numbers):
+    return {name: numbers.view(Weights.dtype)[name][0] for name in Weights.dtype.names}
+
+
+def digest(data):
+    return hashlib.sha256(data).hexdigest()
+
+
+def parse_options():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--size", type=float, default=1, help="the share of the rounds to run, for a trial")
+    parser.add_argument("--from-scratch", action="store_true", help=f"do not start from {START_FILE.name}")
+    parser.add_argument("--output", type=Path, default=WEIGHTS_FILE, help="where to write the weights")
+    parser.add_argument(
+        "--checkpoints",
+        type=Path,
+        default=Path("build/fitting"),
+        help="where to keep its progress; empty that folder after changing the code",
+    )
+    return parser.parse_args()
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpus")
-    parser.add_argument("--series", type=int, default=37_000)
-    parser.add_argument("--passes", type=float, default=5)
-    options, rng = parser.parse_args(), np.random.default_rng(0)
+    options = parse_options()
+    start = None if options.from_scratch else unpacked(np.load(START_FILE))
+    record = {
+        "corpus_sha256": digest(options.corpus.read_bytes()),
+        "start_sha256": start and digest(START_FILE.read_bytes()),
+    }
+    options.checkpoints.mkdir(parents=True, exist_ok=True)
+
+    def begin(name, stage, rows_from):
+        """A stage's batches, settings and checkpoint. That is named after all the settings so far."""
+        print(f"Fitting the {name}", flush=True)
+        stage = stage._replace(rounds=max(round(options.size * stage.rounds), 1))
+        record[name] = stage._asdict()
+        checkpoint = options.checkpoints / f"{name}-{digest(json.dumps(record).encode())[:12]}.pickle"
+        return partial(rounds_of, pool, rows_from, stage), stage, checkpoint
+
     load_corpus(options.corpus)
+    sample = joined([examples_from(seed) for seed in range(SERIES_TO_STANDARDISE)])
     with multiprocessing.get_context("fork").Pool() as pool:
         # jax starts threads as it loads, and a process with threads cannot safely fork.
         from .dependence import fit_dependence
         from .quantiles import fit_quantiles
 
-        print("The quantiles", flush=True)
-        weights = fit_quantiles(collect(pool, examples_from, range(options.series)), options.passes, rng)
-        save(weights)
-        print("The dependence between steps", flush=True)
-        runs = collect(pool, runs_from, range(FIRST_RUN_SEED, FIRST_RUN_SEED + options.series // 12))
-        save(weights | fit_dependence(runs, rng))
+        weights = fit_quantiles(start, sample, *begin("quantiles", QUANTILES, examples_from))
+        runs = partial(runs_from, packed(weights))
+        np.save(
+            options.output, packed(weights | fit_dependence(start, *begin("dependence", DEPENDENCE, runs)))
+        )
+    record["packages"] = {name: version(name) for name in ("jax", "optax", "numba", "numpy", "scipy")}
+    record["weights_sha256"] = digest(options.output.read_bytes())
+    options.output.with_suffix(".json").write_text(json.dumps(record, indent=2) + "\n")
 
 
 if __name__ == "__main__":

@@ -14,16 +14,19 @@ from maxcast._models.auto.forecasting.scenarios import (
     FREEDOMS,
     KEEPS,
     PROCESSES,
+    SHARES,
+    WAVES,
     odds_tables,
     variances_after,
 )
 from maxcast._models.auto.forecasting.weights import Weights
 
-from .descent import descend, random_weights, shuffled
+from .descent import descend, random_weights
 from .network import run_dependence_network
 from .runs import STEPS, STRIDES
 
-BATCH, RATE, PASSES = 64, 6e-3, 3
+NAMES = [name for name in Weights.dtype.names if "dependence" in name]
+HALVED = ("dependence_features", "dependence_second")  # Descent sees these layers' inputs at half their size.
 PATHS_A_KIND, BANK = 8, 4096
 LENGTHS = np.array([4, 12, 32, STEPS])
 ODDS = np.log(LEVELS / (1 - LEVELS))
@@ -43,17 +46,24 @@ def draw_processes(rng):
     return bank
 
 
-def with_draws(batches, rng):
-    bank, freedoms = draw_processes(rng), FREEDOMS.repeat(PATHS_A_KIND)
+def with_draws(batches, bank, rng):
+    freedoms = FREEDOMS.repeat(PATHS_A_KIND)
     for batch in batches:
-        chosen = rng.integers(BANK, size=(BATCH, len(freedoms)))
-        wildness = np.sqrt(freedoms / rng.chisquare(freedoms, chosen.shape)).astype(np.float32)
-        yield batch | {"processes": bank[batch["stride"][:, None], chosen], "wildness": wildness}
+        chosen = rng.integers(BANK, size=(len(batch["stride"]), len(freedoms)))
+        draws = {
+            "processes": bank[batch["stride"][:, None], chosen],
+            "wildness": np.sqrt(freedoms / rng.chisquare(freedoms, chosen.shape)),
+            "amplitudes": rng.normal(size=(*chosen.shape, WAVES)),
+        }
+        yield batch | {name: each.astype(np.float32, copy=False) for name, each in draws.items()}
 
 
 def draw_paths(votes, batch):
-    loadings = jnp.exp(jax.nn.log_softmax(votes[..., :PROCESSES]) / 2)
-    scores = (batch["processes"] * loadings[:, None]).sum(-1) * batch["wildness"][..., None]
+    loadings = jnp.exp(jax.nn.log_softmax(votes[..., :SHARES]) / 2)[:, None]
+    cyclic = jnp.einsum("bpw,bsw->bps", batch["amplitudes"], batch["waves"]) * loadings[..., PROCESSES]
+    scores = ((batch["processes"] * loadings[..., :PROCESSES]).sum(-1) + cyclic) * batch["wildness"][
+        ..., None
+    ]
     tables, kinds = jnp.asarray(odds_tables()), np.arange(len(FREEDOMS)).repeat(PATHS_A_KIND)[:, None]
     position = jnp.minimum(jnp.sqrt(abs(scores) + 1e-6) * ENTRIES_A_ROOT, tables.shape[1] - 2)
     entry = position.astype(int)
@@ -91,8 +101,7 @@ def score(weights, batch):
     drawn, happened = (3 * jnp.arcsinh((each - centre) / (3 * spread)) for each in (drawn, happened))
 
     chances = (
-        jax.nn.softmax(votes[:, 0, PROCESSES : PROCESSES + len(FREEDOMS)]).repeat(PATHS_A_KIND, 1)
-        / PATHS_A_KIND
+        jax.nn.softmax(votes[:, 0, SHARES : SHARES + len(FREEDOMS)]).repeat(PATHS_A_KIND, 1) / PATHS_A_KIND
     )
     same_kind = np.kron(np.eye(len(FREEDOMS)), np.ones((PATHS_A_KIND, PATHS_A_KIND)))
     pairs = (
@@ -102,8 +111,16 @@ def score(weights, batch):
     return (misses - (pairs * abs(drawn[:, :, None] - drawn[:, None]).mean(-1)).sum((1, 2)) / 2).mean()
 
 
-def fit_dependence(runs, rng):
-    start = random_weights(Weights.dtype, [name for name in Weights.dtype.names if "dependence" in name], rng)
-    batches = with_draws(shuffled(runs, BATCH, rng), rng)
-    fitted = descend(score, start, batches, PASSES * len(runs["stride"]) // BATCH, RATE)
-    return fitted | {name: fitted[name] / 2 for name in ("dependence_features", "dependence_second")}
+def fit_dependence(start, runs_of, stage, checkpoint):
+    rng = np.random.default_rng(stage.seed)
+    weights = random_weights(Weights.dtype, NAMES, rng)
+    if start:
+        weights = {name: start[name] * (2 if name in HALVED else 1) for name in NAMES}
+    bank = draw_processes(rng)
+
+    def batches_of(first):
+        for number, batches in enumerate(runs_of(first), first):
+            yield with_draws(batches, bank, np.random.default_rng([stage.seed, number, 1]))
+
+    fitted = descend(score, weights, batches_of, stage, checkpoint)
+    return fitted | {name: fitted[name] / 2 for name in HALVED}

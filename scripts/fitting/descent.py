@@ -1,25 +1,27 @@
-"""Gradient descent on a loss, over rows of examples."""
+"""Gradient descent over rounds of fresh examples, which resumes after the last round that it finished."""
 
+import pickle
 import time
 
 import jax
 import numpy as np
 import optax
 
+WARMING, COOLING = 0.02, 0.7  # the shares of the steps over which the rate rises from 0, and falls to 0
 
-def descend(loss, weights, batches, steps, rate):
-    """Muon for the matrices and Adam for the rest, at a rate that warms up and then falls to nothing."""
-    schedule = optax.join_schedules(
-        [
-            optax.linear_schedule(0, rate, steps // 50 + 1),
-            optax.linear_schedule(rate, 0, steps - steps // 50),
-        ],
-        [steps // 50 + 1],
-    )
+
+def descend(loss, weights, batches_of, stage, checkpoint):
+    """Muon for the matrices and Adam for the rest. `batches_of(first)` yields each round's batches."""
+    steps = stage.rounds * stage.steps
+
+    def rate(step):
+        done = step / steps
+        return stage.rate * jax.numpy.minimum(jax.numpy.minimum(done / WARMING, (1 - done) / COOLING), 1)
+
     optimiser = optax.chain(
         optax.zero_nans(),
         optax.clip_by_global_norm(1.0),
-        optax.contrib.muon(schedule, weight_decay=0.1, consistent_rms=0.2),
+        optax.contrib.muon(rate, weight_decay=stage.decay, consistent_rms=0.2),
     )
 
     @jax.jit
@@ -28,23 +30,20 @@ def descend(loss, weights, batches, steps, rate):
         change, moments = optimiser.update(gradient, moments, weights)
         return optax.apply_updates(weights, change), moments, value
 
-    moments, values, started = optimiser.init(weights), [], time.monotonic()
-    for done, batch in zip(range(1, steps + 1), batches, strict=False):
-        weights, moments, value = step(weights, moments, batch)
-        values.append(value)
-        if done % max(steps // 20, 1) == 0:
-            seconds = time.monotonic() - started
-            print(f"  step {done:,} of {steps:,}: {np.mean(values):.4f} after {seconds:.0f} s", flush=True)
-            values.clear()
+    finished, moments, started = 0, optimiser.init(weights), time.monotonic()
+    if checkpoint.exists():
+        finished, weights, moments = pickle.loads(checkpoint.read_bytes())
+    for number, batches in enumerate(batches_of(finished), finished + 1):
+        values = []
+        for batch in batches:
+            weights, moments, value = step(weights, moments, batch)
+            values.append(float(value))
+        partial = checkpoint.with_suffix(".partial")
+        partial.write_bytes(pickle.dumps(jax.device_get((number, weights, moments))))
+        partial.replace(checkpoint)
+        seconds = time.monotonic() - started
+        print(f"  round {number} of {stage.rounds}: {np.mean(values):.4f} after {seconds:.0f} s", flush=True)
     return weights
-
-
-def shuffled(examples, size, rng):
-    """Batches without end."""
-    count = len(next(iter(examples.values())))
-    while True:
-        for rows in rng.permutation(count)[: count // size * size].reshape(-1, size):
-            yield {name: array.take(rows, axis=0) for name, array in examples.items()}
 
 
 def random_weights(dtype, names, rng):

@@ -35,7 +35,7 @@ def signed_log(xp, values):
 
 
 def run_network(xp, weights, numbers):
-    """The quantiles and the last hidden layer, for each row of inputs."""
+    """For each row of inputs: the quantiles, how far apart its centres lie, and the last hidden layer."""
     inputs, count = fields_of(NetworkInputs.dtype, numbers), len(numbers)
     options = fields_of(NetworkInputs.dtype["options"], inputs["options"])
     analogues, offers = by_lane(inputs["analogue_features"]), by_lane(inputs["analogue_options"])
@@ -73,7 +73,7 @@ def run_network(xp, weights, numbers):
         "analogue_shares": xp.where(UPPER, above, below),
     }
     gaps = sum(xp.exp(xp.minimum(outputs[name], 30)) * size for name, size in sizes.items())
-    return median + gaps @ SPANS, second
+    return median + gaps @ SPANS, (votes * abs(centres - median)).sum(1), second
 
 
 def run_dependence_network(xp, weights, features, second):

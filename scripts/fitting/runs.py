@@ -6,17 +6,18 @@ import numpy as np
 from maxcast._models.auto.forecasting.features import describe
 from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
 from maxcast._models.auto.forecasting.network import GROUP, Group, run_network
-from maxcast._models.auto.forecasting.weights import FEATURES, SECOND, fitted_weights
-from maxcast._models.auto.mixture import Mixture
+from maxcast._models.auto.forecasting.scenarios import WAVES, waves_of
+from maxcast._models.auto.forecasting.weights import FEATURES, SECOND, Weights
 from maxcast._models.auto.state.layout import lowest_value
 
-from .examples import settings_for
+from .examples import new_model
 from .series.assorted import Assorted
 from .series.business import Business
 from .series.corpus import Corpus
+from .series.lives import Lives
 from .series.metrics import Metrics
 
-KINDS = (*[Assorted] * 4, *[Corpus] * 4, Metrics, Business)
+KINDS = (*[Assorted] * 4, *[Corpus] * 4, Metrics, Business, Lives, Lives)
 STEPS, MOST_RUNS = 96, 16  # in a run; in a series
 STRIDES, STRIDE_ODDS = (1, 3, 15, 60), np.array([7, 1.5, 2, 1])
 
@@ -41,7 +42,7 @@ def judge_run(states, weights, groups, stride, features, second, quantiles):
     return lowest_value(state)
 
 
-def runs_from(seed):
+def runs_from(weights, seed):
     """Arrays with a row for each run. Values count from the first median, in units of the mean 80% band."""
     maker = KINDS[seed % len(KINDS)](seed)
     sample, rng = maker.make(), maker.rng
@@ -52,7 +53,8 @@ def runs_from(seed):
         np.zeros((count, STEPS, width)) for width in (FEATURES, SECOND, len(LEVELS))
     )
     strides, floors, outcomes = np.zeros(count, int), np.zeros(count), np.full((count, STEPS), np.nan)
-    model, seen = Mixture(**settings_for(sample, rng)), 0
+    model, seen = new_model(sample, rng), 0
+    waves, weights = np.zeros((count, STEPS, WAVES), np.float32), weights.view(Weights.dtype)
     for row, origin in enumerate(origins):
         model.learn_many(values[seen:origin])
         seen, odds = (
@@ -62,7 +64,8 @@ def runs_from(seed):
         if odds.any() and model.states["varied"][0]:
             strides[row] = rng.choice(len(STRIDES), p=odds / odds.sum())
             stride, rows = STRIDES[strides[row]], (features[row], second[row], quantiles[row])
-            floors[row] = judge_run(model.states, fitted_weights(), groups, stride, *rows)
+            floors[row] = judge_run(model.states, weights, groups, stride, *rows)
+            waves[row] = waves_of(model.states, stride * np.arange(STEPS))
             outcomes[row] = values[origin::stride][:STEPS]
 
     middle, unit = quantiles[:, 0, SIDE], (quantiles[..., -4] - quantiles[..., 3]).mean(axis=1)
@@ -77,5 +80,6 @@ def runs_from(seed):
         "quantiles": scaled(quantiles),
         "outcomes": scaled(outcomes),
         "floor": scaled(floors),
+        "waves": waves[kept],
         "stride": strides[kept],
     }

@@ -30,7 +30,14 @@ class Assorted(Parts):
     def make(self):
         self.last_for(self.spread(150, 900) if self.chance(0.35) else self.spread(900, 7000))
         self.periods = ()
-        makers = {self.measure: 6, self.price: 1.6, self.returns: 1.1, self.bursts: 1.3, self.textbook: 1.5}
+        makers = {
+            self.measure: 6,
+            self.price: 1.6,
+            self.returns: 1.1,
+            self.bursts: 1.3,
+            self.switching: 1,
+            self.textbook: 1.5,
+        }
         values = self.wear(self.pick(makers)())
         return Sample(values, self.periods, self.step())
 
@@ -133,6 +140,26 @@ class Assorted(Parts):
         if self.chance(0.35):
             return values + self.spread(0.002, 0.1) * (10 + self.wandering())
         return np.ceil(values * self.spread(0.7, 30)) if self.chance(0.5) else values
+
+    def switching(self):
+        """Mean reversion whose level, speed and noise switch between a few regimes."""
+        rng, regimes = self.rng, self.rng.integers(2, 6)
+        levels = self.spread(0.5, 15) * rng.normal(size=regimes)
+        keeps = np.exp(-1 / (self.spread(0.5, 60) * rng.lognormal(0, 0.8, regimes)))
+        sizes = rng.lognormal(0, self.spread(0.1, 1), regimes) * np.sqrt(1 - keeps**2)
+        spells = np.split(self.shocks(), 1 + np.flatnonzero(self.events(self.spread(15, 800))[1:]))
+        parts = [levels[:1]]
+        for shocks, regime in zip(spells, rng.integers(regimes, size=len(spells)), strict=True):
+            keep = keeps[regime]
+            drive = (1 - keep) * levels[regime] + sizes[regime] * shocks
+            parts.append(lfilter([1], [1, -keep], drive, zi=keep * parts[-1][-1:])[0])
+        total = np.concatenate(parts[1:])
+        total += self.chance(0.4) * self.spread(0.05, 1) * rng.normal(size=self.length)
+        if self.chance(0.35):
+            total += self.spread(0.3, 5) * self.seasons()
+        return (
+            np.exp(total / total.std() * self.spread(0.1, 1)) if self.chance(0.3) else total - total.min() + 1
+        )
 
     def textbook(self):
         """The clean cases that people try first."""

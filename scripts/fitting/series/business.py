@@ -16,6 +16,8 @@ STEPS = {
 
 
 class Business(Parts):
+    importance = 0.75  # They are many because they are short.
+
     def make(self):
         step = self.pick({step: odds for step, (odds, _, _) in STEPS.items()})
         self.last_for(self.spread(*STEPS[step][1:]))

@@ -12,10 +12,14 @@ class Sample(NamedTuple):
     values: np.ndarray
     periods: tuple  # of the seasons that it truly has
     step: float | None  # in seconds, if it has one
+    upper: float = np.inf  # a bound that the user gives
+    focus: tuple = ()  # a step at which something begins, and the range of its ages to forecast from
 
 
 class Parts:
     """Makes one series from a seed. A subclass says how, in `make`."""
+
+    importance = 1.0  # of its examples, in the loss
 
     def __init__(self, seed):
         self.rng = np.random.default_rng(seed)

@@ -42,7 +42,7 @@ def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
     )
     numbers = np.frombuffer(step.inputs.tobytes(), np.float32)[None].astype(float)
 
-    (quantiles, second), features = reference.run_network(np, weights, numbers), numbers[:, :FEATURES]
+    (quantiles, *_, second), features = reference.run_network(np, weights, numbers), numbers[:, :FEATURES]
     ours = (grid[-1, MIDDLE - SIDE + 2 : MIDDLE + SIDE - 1] - step.consensus) / step.unit
     # The distribution reins in the others.
     assert ours == pytest.approx(quantiles[0, 2:-2], rel=1e-3, abs=1e-3)

@@ -23,6 +23,8 @@ def chances_of_passing(
     A block has `sizes` steps, of which the one `ahead` has the chance `at` and the network's `votes`.
     """
     shares = scenarios.shares_of_processes(votes)
+    shares, wave = shares[:, :PROCESSES], shares[:, PROCESSES:]
+    shares = shares / (1 - wave)  # Blocks have no phase, so the wave's share goes to the others.
     is_slow = KEEPS ** sizes[:, None] >= math.exp(-1)
     is_slow[:, 0] = False
     loadings = np.sqrt(is_slow * shares / scenarios.variances_after(gap + ahead))

@@ -1,8 +1,9 @@
 """Scenarios: the steps' distributions, joined by a copula that the network shapes from past errors.
 
 A step's error, as a normal score, is a sum of eight processes: white noise, five that forget at different
-rates, a random walk, and one constant of the whole path. The network gives each its share at each step.
-A path is also calm or wild as a whole, as in Student's copula.
+rates, a random walk, and one constant of the whole path. To those it adds a random wave, which repeats from
+cycle to cycle. The network gives each of the nine its share at each step. A path is also calm or wild as a
+whole, as in Student's copula.
 """
 
 import math
@@ -18,6 +19,8 @@ from maxcast._models.auto.forecasting.quantiles import between, place_of, possib
 KEEPS = np.array([0.0, *np.exp(-1 / np.array([1.5, 6, 30, 200, 1500])), 1.0, 1.0])  # from step to step
 SHOCKS = np.array([1.0] * 7 + [0.0])  # the variance that each step adds
 PROCESSES = len(KEEPS)
+SHARES = PROCESSES + 1  # The last is the wave's.
+HARMONICS, WAVES = np.arange(1, 5), 8  # a sine and a cosine of each
 FREEDOMS = np.array([3.0, 8.0, 60.0])
 LEAST_WHITE = 1e-4
 ENTRIES, ENTRIES_A_ROOT = 2048, 64  # of the table of log-odds, which goes by the root of the score
@@ -39,26 +42,41 @@ def variances_after(steps: Array) -> Array:
 
 
 def shares_of_processes(votes: Array) -> Array:
-    shares = _softmax(votes[:, :PROCESSES]) * (1 - LEAST_WHITE)
+    shares = _softmax(votes[:, :SHARES]) * (1 - LEAST_WHITE)
     shares[:, 0] += LEAST_WHITE
     return shares
 
 
+def cycle_of(states: Array) -> float:
+    """The shortest season in steps, or infinity if there is none."""
+    return float(states[0].profiles["period"][: states[0].profile_count].min(initial=math.inf))
+
+
+def waves_of(states: Array, steps: Array) -> Array:
+    """A row for each step. With standard normal amplitudes, its sum has unit variance."""
+    angles = 2 * np.pi / cycle_of(states) * steps[:, None] * HARMONICS
+    return np.hstack((np.cos(angles), np.sin(angles))) / math.sqrt(len(HARMONICS))
+
+
 def chances_of_freedoms(votes: Array) -> Array:
-    return _softmax(votes[0, PROCESSES : PROCESSES + len(FREEDOMS)])
+    return _softmax(votes[0, SHARES : SHARES + len(FREEDOMS)])
 
 
 def draw_paths(states: Array, grid: Array, votes: Array, paths: int, rng: np.random.Generator) -> Array:
     gap, horizon = int(states["gap"][0]), len(grid)
-    loadings = np.sqrt(shares_of_processes(votes) / variances_after(gap + 1.0 + np.arange(horizon)))
+    shares, steps = shares_of_processes(votes), gap + 1.0 + np.arange(horizon)
+    loadings = np.sqrt(shares[:, :PROCESSES] / variances_after(steps))
+    waves = waves_of(states, np.arange(horizon)) * np.sqrt(shares[:, PROCESSES:])
     scratch = np.zeros(1, PathScratch.dtype)
     scratch["keeps"], scratch["covariance"] = KEEPS, np.diag(variances_after(np.array(gap)))
 
     kinds = np.searchsorted(chances_of_freedoms(votes).cumsum()[:-1], rng.random(paths))
     wildness = np.sqrt(FREEDOMS[kinds] / rng.chisquare(FREEDOMS[kinds]))
-    draws = rng.standard_normal((paths, horizon))
+    amplitudes, draws = rng.standard_normal((paths, WAVES)), rng.standard_normal((paths, horizon))
     gains = np.empty((horizon, PROCESSES + 1))
-    shocks_to_values(states, grid, scratch, loadings, gains, odds_tables(), kinds, wildness, draws)
+    shocks_to_values(
+        states, grid, scratch, loadings, gains, odds_tables(), kinds, wildness, waves, amplitudes, draws
+    )
     return draws
 
 
@@ -86,6 +104,8 @@ def shocks_to_values(
     odds_tables: Array,
     kinds: Array,
     wildness: Array,
+    waves: Array,
+    amplitudes: Array,
     draws: Array,
 ) -> None:
     """Turn independent normal draws into paths, one draw a value, by the Kalman filter's innovations.
@@ -118,6 +138,8 @@ def shocks_to_values(
             for process in range(PROCESSES):
                 score += loadings[row, process] * expected[process]
                 expected[process] = KEEPS[process] * (expected[process] + gains[row, process] * draw)
+            for wave in range(WAVES):
+                score += waves[row, wave] * amplitudes[path, wave]
             position = math.sqrt(abs(score) * wildness[path]) * ENTRIES_A_ROOT
             position = position if position < ENTRIES - 1 else ENTRIES - 1
             entry, kind = int(position), kinds[path]
