@@ -17,10 +17,11 @@ import numpy as np
 
 from maxcast._models.auto.forecasting.weights import WEIGHTS_FILE, Weights
 
+from .departure_examples import departures_from
 from .examples import examples_from
 from .runs import runs_from
 from .series.corpus import load_corpus
-from .stages import DEPENDENCE, QUANTILES, joined, rounds_of
+from .stages import DEPARTURES, DEPENDENCE, QUANTILES, joined, rounds_of
 
 START_FILE = Path(__file__).with_name("start.npy")
 SERIES_TO_STANDARDISE = 200
@@ -33,6 +34,8 @@ def packed(weights):
 
 
 def unpacked(numbers):
+    """The starting weights lack the departures' network, which comes last."""
+    numbers = np.pad(numbers, (0, Weights.dtype.itemsize // 4 - len(numbers)))
     return {name: numbers.view(Weights.dtype)[name][0] for name in Weights.dtype.names}
 
 
@@ -76,14 +79,15 @@ def main():
     sample = joined([examples_from(seed) for seed in range(SERIES_TO_STANDARDISE)])
     with multiprocessing.get_context("fork").Pool() as pool:
         # jax starts threads as it loads, and a process with threads cannot safely fork.
+        from .departures import fit_departures
         from .dependence import fit_dependence
         from .quantiles import fit_quantiles
 
         weights = fit_quantiles(start, sample, *begin("quantiles", QUANTILES, examples_from))
-        runs = partial(runs_from, packed(weights))
-        np.save(
-            options.output, packed(weights | fit_dependence(start, *begin("dependence", DEPENDENCE, runs)))
-        )
+        runs, departures = (partial(rows_from, packed(weights)) for rows_from in (runs_from, departures_from))
+        weights |= fit_dependence(start, *begin("dependence", DEPENDENCE, runs))
+        weights |= fit_departures(*begin("departures", DEPARTURES, departures))
+    np.save(options.output, packed(weights))
     record["packages"] = {name: version(name) for name in ("jax", "optax", "numba", "numpy", "scipy")}
     record["weights_sha256"] = digest(options.output.read_bytes())
     options.output.with_suffix(".json").write_text(json.dumps(record, indent=2) + "\n")

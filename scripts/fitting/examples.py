@@ -12,12 +12,12 @@ from .series.assorted import Assorted
 from .series.business import Business
 from .series.corpus import Corpus
 from .series.lives import Lives
-from .series.metrics import Metrics
+from .series.metrics import Disks, Metrics
 from .series.parts import DAY
 from .series.upsets import Upsets
 
 # The kinds of series in turn, so that each comes as often as it is listed.
-KINDS = (*[Business] * 15, *[Upsets] * 2, *[Lives] * 5, *[Assorted] * 4, *[Corpus] * 2, *[Metrics] * 2)
+KINDS = (*[Business] * 15, *[Upsets] * 2, *[Lives] * 8, *[Assorted] * 4, *[Corpus] * 2, *[Metrics] * 2, Disks)
 MOST_ORIGINS, HORIZONS, FARTHEST = 110, 8, 10_000  # in a series; at each origin; in steps
 WIDTH = NetworkInputs.dtype.itemsize // 4
 FRAME = ("consensus", "unit", "floor")

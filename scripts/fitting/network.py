@@ -4,7 +4,13 @@ import numpy as np
 
 from maxcast._jit.records import LANES
 from maxcast._models.auto.forecasting.inputs import SIDE, NetworkInputs
-from maxcast._models.auto.forecasting.weights import HEAD_CENTRES, LOUDEST_DISSENT, UNKNOWN_PENALTY, Outputs
+from maxcast._models.auto.forecasting.weights import (
+    HEAD_CENTRES,
+    LOUDEST_DISSENT,
+    UNKNOWN_PENALTY,
+    DepartureOutputs,
+    Outputs,
+)
 
 UPPER = np.arange(2 * SIDE) >= SIDE
 # Which gaps lie between the median and each quantile, and on which side.
@@ -80,3 +86,13 @@ def run_dependence_network(xp, weights, features, second):
     hidden = features @ weights["dependence_features"] + second @ weights["dependence_second"]
     hidden = xp.maximum(hidden + weights["dependence_bias"], 0)
     return hidden @ weights["dependence_last"] + weights["dependence_last_bias"]
+
+
+def run_departure_network(xp, weights, features):
+    """How far to trust it, and its quantiles as shares of the way, from the one that goes least far."""
+    layer = features
+    for name in ("departure_first", "departure_second"):
+        layer = xp.maximum(layer @ weights[name] + weights[f"{name}_bias"], 0)
+    layer = layer @ weights["departure_last"] + weights["departure_last_bias"]
+    outputs = fields_of(DepartureOutputs.dtype, layer)
+    return outputs["trust"], 1 + outputs["overshoot"] + xp.exp(outputs["gaps"]) @ SPANS

@@ -10,7 +10,7 @@ from maxcast._models.auto.forecasting.weights import Outputs, Weights
 from .descent import descend, random_weights
 from .network import LANES, by_lane, fields_of, run_network
 
-NAMES = [name for name in Weights.dtype.names if "dependence" not in name]
+NAMES = [name for name in Weights.dtype.names if not name.startswith(("dependence", "departure"))]
 # Each level counts for the probability around it, and the tails for more, since people alert on them.
 LEVEL_WEIGHTS = np.gradient(LEVELS) + 0.012 / np.sqrt(LEVELS * (1 - LEVELS))
 # Far ahead, the world surprises more often than the examples do, so the levels aim a little further out.
@@ -18,7 +18,7 @@ OUTWARDS = LEVELS * (1 - LEVELS) * (2 * LEVELS - 1)
 PLAIN_RANGE = 2.5  # units. An example with a wider spread counts for less.
 # On the kinds of series that the starting network knows: how much the outcome counts, and how much it counts
 # to stay near that network.
-OUTCOME, LOYALTY = 0.5, 16.0
+OUTCOME, LOYALTY = 0.5, 14.0
 
 
 def within_bounds(quantiles, batch):

@@ -21,7 +21,8 @@ class Stage(NamedTuple):
         return range(self.seed + number * self.series, self.seed + (number + 1) * self.series)
 
 
-QUANTILES = Stage(seed=0, rounds=11, series=1100, steps=1000, batch=1024, rate=4e-4, decay=0.0)
+QUANTILES = Stage(seed=0, rounds=17, series=1100, steps=1000, batch=1024, rate=6e-4, decay=0.0)
+DEPARTURES = Stage(seed=20_000_000, rounds=6, series=1500, steps=4000, batch=1024, rate=3e-3, decay=0.01)
 DEPENDENCE = Stage(seed=10_000_000, rounds=10, series=600, steps=250, batch=64, rate=3e-3, decay=0.02)
 
 

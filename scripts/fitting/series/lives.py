@@ -7,12 +7,12 @@ from .parts import DAY, HOUR, WEEK, YEAR, Sample
 
 
 class Lives(Business):
-    importance = 0.5
+    importance = 1.0
 
     def make(self):
         self.periods = ()
         makers = {
-            self.s_curve: 3,
+            self.s_curve: 4,
             self.compound: 2,
             self.running_total: 0.7,
             self.discontinued: 3,
@@ -25,7 +25,7 @@ class Lives(Business):
 
     def s_curve(self):
         """Adoption, or a cache that warms: growth towards a ceiling, which may be given as a bound."""
-        self.importance = 1.5  # Its errors are small in the units of the experts, who overshoot.
+        self.importance = 3.0  # Its errors are small in the units of the experts, who overshoot.
         rng, step = self.rng, self.pick({HOUR: 1, DAY: 2, WEEK: 3, YEAR / 12: 1})
         self.last_for(self.spread(60, 600))
         rise = (self.time - self.length * rng.uniform(0.1, 0.8)) / (self.length * self.spread(0.04, 0.2))
@@ -61,7 +61,7 @@ class Lives(Business):
 
     def discontinued(self):
         """An item that stops selling. The longer it has been gone, the less likely it is to return."""
-        self.importance = 2.0  # Only its far tail has anything to learn, and that pulls weakly.
+        self.importance = 3.0  # Only its far tail has anything to learn, and that pulls weakly.
         step = self.pick({DAY: 5, WEEK: 1.5, HOUR: 1})
         onset, self.year = int(self.spread(30, 900)), YEAR / step
         self.last_for(onset + 900)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from .parts import DAY, Parts, Sample
+from .parts import DAY, HOUR, Parts, Sample
 
 STEPS = {10: 0.25, 15: 0.6, 30: 0.8, 60: 2.5, 120: 0.4, 300: 3, 600: 1, 900: 1.2, 1800: 0.6}
 
@@ -162,3 +162,18 @@ class Metrics(Parts):
         if not daily or self.chance(0.25):
             total += self.spread(5, 200) * self.job(tidy=True)
         return total + self.chance(0.2) * self.spread(0.3, 50) * self.time / self.day
+
+
+class Disks(Metrics):
+    """A steady line with a clean-up or two, which must not be taken for a runaway that will be undone."""
+
+    def make(self):
+        step = self.pick({60: 1, 300: 3, 900: 2, HOUR: 2})
+        self.day = DAY // step
+        self.last_for(min(self.spread(7, 60) * self.day, 15_000))
+        total = self.pick({1: 4, -1: 1}) * self.time / self.day
+        total = total + self.chance(0.6) * self.spread(0.2, 3) * self.cycle(self.day)
+        for start in self.rng.integers(self.length, size=self.rng.integers(3)):
+            total[start:] -= self.spread(3, 80)
+        total += self.spread(0.02, 1) * self.rng.normal(size=self.length)
+        return Sample(total - total.min() + self.spread(10, 300), (self.day,), step)

@@ -8,10 +8,10 @@ import numpy as np
 from maxcast._base.limits import HORIZON
 from maxcast._jit.records import LANES, Array, aligned_zeros
 from maxcast._models.auto.forecasting.crossing import chances_of_passing
-from maxcast._models.auto.forecasting.network import Group
 from maxcast._models.auto.forecasting.quantiles import (
     GRID_SIZE,
     READY_AFTER,
+    Workspace,
     fill_chances,
     fill_forecast,
     fill_grid,
@@ -34,7 +34,7 @@ class _Scratch(threading.local):
     """Working space, one set a thread, so that reading a model writes nothing to it."""
 
     def __init__(self) -> None:
-        self.group = aligned_zeros(Group.dtype)
+        self.workspace = aligned_zeros(Workspace.dtype)
         self.grid = np.zeros((1, GRID_SIZE))
 
 
@@ -68,7 +68,7 @@ class MixtureDistribution(Distribution):
 
     def surprise(self, value: float) -> float | None:
         states, grid = self.mixture.states, _scratch.grid
-        fill_grid(states, fitted_weights(), _scratch.group, _NEXT_STEP, grid, _NO_ROWS)
+        fill_grid(states, fitted_weights(), _scratch.workspace, _NEXT_STEP, grid, _NO_ROWS)
         tail = surprise(states, grid, value)
         return None if math.isnan(tail) else tail
 
@@ -98,7 +98,7 @@ class MixtureDistribution(Distribution):
         if not self.mixture.count:
             return {}
         self._grid()
-        experts, lines, *analogues = _scratch.group[0].results[0].outputs.centre_votes.astype(float)
+        experts, lines, *analogues = _scratch.workspace[0].group.results[0].outputs.centre_votes.astype(float)
         votes = np.append(experts, [lines.sum(), np.sum(analogues)])
         return dict(zip((*EXPERT_NAMES, "lines", "analogues"), (votes / votes.sum()).tolist(), strict=True))
 
@@ -110,7 +110,7 @@ class MixtureDistribution(Distribution):
     def _grid(self, dependence: Array = _NO_ROWS) -> Array:
         ahead = listed_steps(self.steps)
         grid = np.empty((len(ahead), GRID_SIZE))
-        fill_grid(self.mixture.states, fitted_weights(), _scratch.group, ahead, grid, dependence)
+        fill_grid(self.mixture.states, fitted_weights(), _scratch.workspace, ahead, grid, dependence)
         return grid
 
     def _tails(self, grid: Array, threshold: float) -> tuple[Array, Array]:

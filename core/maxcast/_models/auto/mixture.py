@@ -29,6 +29,7 @@ from maxcast._models.auto.saving.relearning import relearn
 from maxcast._models.auto.seasons.fitting import profiled_periods
 from maxcast._models.auto.seasons.periods import Hints
 from maxcast._models.auto.seasons.review import FIRST_REVIEW, new_state, review
+from maxcast._models.auto.state.errors import ERROR_GRAIN, KEPT_ERRORS
 from maxcast._models.auto.state.history import shift_history
 from maxcast._models.auto.state.layout import VERSION, State, duplicate, lowest_value
 
@@ -154,6 +155,13 @@ class Mixture:
     @property
     def seasons(self) -> tuple[float, ...]:
         return self._hints.given or profiled_periods(self.states[0])
+
+    def recent_errors(self) -> Array:
+        """The last one-step errors, oldest first, as multiples of the expected ones. NaN where none is known."""
+        state: State = self.states[0]
+        kept = np.roll(state.kept_errors, -1 - state.clock % KEPT_ERRORS)
+        errors = np.where(kept, kept * ERROR_GRAIN, np.nan)
+        return np.append(errors, np.full(min(state.gap, KEPT_ERRORS), np.nan))[-KEPT_ERRORS:]
 
     @property
     def nbytes(self) -> int:

@@ -72,3 +72,12 @@ def test_a_dead_item_stays_dead(seed):
 def test_the_first_values_have_a_wide_band(values):
     low, middle, high = learned(values).forecast().quantiles[0]
     assert low < 56 < 69 < middle < 72 < 84 < high
+
+
+@on_five_seeds
+@pytest.mark.parametrize("hours", [1, 2, 4])
+def test_the_band_allows_for_a_first_climb_to_end(hours, seed):
+    climb = 98 * np.sin(np.pi * np.arange(60 * hours) / 660)
+    values = 2 + np.append(np.zeros(2 * 1440 + 420), climb)
+    ahead = learned(values + 0.3 * noise(len(values), seed), step=60).forecast(720, (0.1, 0.9))
+    assert ahead.quantiles[-1, 0] < 2.5 < ahead.quantiles[-1, 1]

@@ -11,8 +11,8 @@ from tests.core.models.auto.series import daily_and_weekly, learned, noise
 from maxcast._jit.records import LANES
 from maxcast._models.auto.forecasting import scenarios
 from maxcast._models.auto.forecasting.inputs import SIDE, NetworkInputs
-from maxcast._models.auto.forecasting.network import GROUP, Group
-from maxcast._models.auto.forecasting.quantiles import GRID_ODDS, GRID_SIZE, MIDDLE, fill_grid
+from maxcast._models.auto.forecasting.network import GROUP
+from maxcast._models.auto.forecasting.quantiles import GRID_ODDS, GRID_SIZE, MIDDLE, Workspace, fill_grid
 from maxcast._models.auto.forecasting.weights import FEATURES, Weights, fitted_weights
 
 SERIES = {
@@ -26,7 +26,7 @@ SERIES = {
 @pytest.mark.parametrize("horizon", [1, 7, 400])
 @pytest.mark.parametrize("name", SERIES)
 def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
-    scratch = np.zeros(1, Group.dtype)
+    scratch = np.zeros(1, Workspace.dtype)
     grid, votes = np.empty((horizon, GRID_SIZE)), np.empty((horizon, LANES))
     fill_grid(
         learned(SERIES[name])._models.auto.mixture.states,
@@ -37,7 +37,7 @@ def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
         votes,
     )
     step, weights = (
-        scratch[0].steps[(horizon - 1) % GROUP],
+        scratch[0].group.steps[(horizon - 1) % GROUP],
         {name: fitted_weights()[0][name] for name in Weights.dtype.names},
     )
     numbers = np.frombuffer(step.inputs.tobytes(), np.float32)[None].astype(float)

@@ -135,7 +135,7 @@ def run_dependence_network(weights: Weights, layers: Layers) -> None:
 @inner_kernel
 def rectify(layer: Array, bias: Array) -> None:
     rows = len(bias) // LANES
-    for at in range(GROUP):
+    for at in range(len(layer) // len(bias)):
         for row in range(rows):
             store_row(
                 layer, at * rows + row, maximum(load_row(layer, at * rows + row) + load_row(bias, row), 0.0)

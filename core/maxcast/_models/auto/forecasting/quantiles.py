@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from maxcast._jit.arithmetic import TINY, clip
-from maxcast._jit.records import LANES, Array, entry_kernel, inner_kernel
+from maxcast._jit.records import LANES, Array, Record, entry_kernel, inner_kernel
+from maxcast._models.auto.forecasting.departure import Departure, find_departure, follow_departure
 from maxcast._models.auto.forecasting.features import StepDescription, describe
 from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
 from maxcast._models.auto.forecasting.network import (
@@ -20,7 +21,6 @@ from maxcast._models.auto.forecasting.network import (
     run_dependence_network,
     run_network,
 )
-from maxcast._models.auto.forecasting.ramps import find_ramp, follow_ramp
 from maxcast._models.auto.state.layout import State, lowest_value
 from maxcast._models.auto.state.windows import EXTREMES, Extremes
 
@@ -49,25 +49,30 @@ def _mean_weights() -> Array:
 MEAN_WEIGHTS = _mean_weights()
 
 
+class Workspace(Record):
+    group: Group
+    departure: Departure
+
+
 @entry_kernel
 def fill_grid(
-    states: Array, weights: Array, groups: Array, ahead: Array, grid: Array, dependence: Array
+    states: Array, weights: Array, workspaces: Array, ahead: Array, grid: Array, dependence: Array
 ) -> None:
     """Fill a row of `grid` for each of the steps `ahead`, and of `dependence` if it has any rows."""
     state: State = states[0]
-    group: Group = groups[0]
-    # Ramps matter only beyond the next step, which is asked for with every point.
-    slope, age = find_ramp(state) if len(grid) and state.gap + ahead[len(grid) - 1] > 1 else (0.0, 0.0)
+    group, departure = workspaces[0].group, workspaces[0].departure
+    # A departure matters only beyond the next step, which is asked for with every point.
+    departs = len(grid) > 0 and state.gap + ahead[len(grid) - 1] > 1 and find_departure(state, departure)
     for first in range(0, len(grid), GROUP):
         count = min(len(grid) - first, GROUP)
         for at in range(count):
             describe(state, state.gap + ahead[first + at], group.steps[at])
         run_network(weights[0], group, count)
         for at in range(count):
-            place_quantiles(state, group.steps[at], group.results[at], grid, first + at)
-            distance = group.steps[at].distance
-            if slope and distance > 1:
-                follow_ramp(grid, first + at, GRID_ODDS, state.newest.raw, slope, age, distance)
+            step, result = group.steps[at], group.results[at]
+            if departs and step.distance > 1:
+                follow_departure(state, weights[0], departure, step, result)
+            place_quantiles(state, step, result, grid, first + at)
         if len(dependence):
             run_dependence_network(weights[0], group.layers)
             for at in range(count):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from maxcast._jit.records import LANES, Array, Record, SingleLanes, aligned_zeros, f4
+from maxcast._jit.records import LANES, Array, Record, Single, SingleLanes, aligned_zeros, f4
 from maxcast._models.auto.forecasting.inputs import (
     ANALOGUE_CENTRES,
     ANALOGUE_SCALES,
@@ -19,6 +19,7 @@ from maxcast._models.auto.forecasting.inputs import (
 WEIGHTS_FILE = Path(__file__).with_name("weights.npy")
 FEATURES, ANALOGUE_FEATURES = rows_of(Features) * LANES, rows_of(AnalogueFeatures)
 QUERY, ANALOGUE_FIRST, ANALOGUE_SECOND, HEADS, FIRST, SECOND, DEPENDENCE_HIDDEN = 96, 32, 16, 4, 96, 64, 32
+DEPARTURE_HIDDEN = 48
 HEAD_CENTRES, HEAD_SCALES = HEADS * ANALOGUE_CENTRES, HEADS * ANALOGUE_SCALES
 CENTRE_ROWS, SCALE_ROWS = 2 + HEAD_CENTRES // LANES, rows_of(Scales) + HEAD_SCALES // LANES
 UNKNOWN_PENALTY = 30.0
@@ -36,6 +37,15 @@ class Outputs(Record):
     long_run_shares: SingleLanes
     dissent_shares: SingleLanes  # of how far the centres lie to that side of the median
     analogue_shares: SingleLanes  # and the analogues
+
+
+class DepartureOutputs(Record):
+    """Quantiles are shares of the way from the usual level to the line that carries the departure on."""
+
+    gaps: SingleLanes  # as logarithms
+    trust: Single  # beside the main network's quantiles
+    overshoot: Single  # of the median
+    unused: Annotated[Array, f4, LANES - 2]
 
 
 SUMMARY = QUERY + HEADS * ANALOGUE_SECOND + HEAD_CENTRES + HEAD_SCALES
@@ -62,6 +72,12 @@ class Weights(Record):
     dependence_bias: Annotated[Array, f4, DEPENDENCE_HIDDEN]
     dependence_last: Annotated[Array, f4, DEPENDENCE_HIDDEN, LANES]
     dependence_last_bias: SingleLanes
+    departure_first: Annotated[Array, f4, LANES, DEPARTURE_HIDDEN]
+    departure_first_bias: Annotated[Array, f4, DEPARTURE_HIDDEN]
+    departure_second: Annotated[Array, f4, DEPARTURE_HIDDEN, DEPARTURE_HIDDEN]
+    departure_second_bias: Annotated[Array, f4, DEPARTURE_HIDDEN]
+    departure_last: Annotated[Array, f4, DEPARTURE_HIDDEN, 2 * LANES]
+    departure_last_bias: Annotated[Array, f4, 2 * LANES]
 
 
 @cache

@@ -3,13 +3,13 @@
 import math
 
 from maxcast._base.units import GOLDEN
-from maxcast._jit.arithmetic import clip
+from maxcast._jit.arithmetic import TINY, clip
 from maxcast._jit.records import Array, Record, entry_kernel, inner_kernel
 from maxcast._models.auto.learning.experts import MEDIUM, SLOW, Panel, consult, fences
 from maxcast._models.auto.learning.ladder import FilterScratch, learn_outcome, nearest_rung
 from maxcast._models.auto.learning.outliers import screened
 from maxcast._models.auto.state.analogues import learn_analogues, read_analogues
-from maxcast._models.auto.state.errors import learn_errors, note_repeat, winsorise_spike
+from maxcast._models.auto.state.errors import keep_error, learn_errors, note_repeat, winsorise_spike
 from maxcast._models.auto.state.history import FINE, TIERS, finest_tier, remember, value_at
 from maxcast._models.auto.state.layout import OPENING, State
 from maxcast._models.auto.state.levels import GREAT_SHIFT, LAGS, learn_ensemble, learn_regime
@@ -91,6 +91,8 @@ def learn(states: Array, scratches: Array, values: Array, expectations: Array) -
             learn_outcome(state, own_rung, prediction, value, scratch.filter)
             low, high = fences(state)
             learn_analogues(state.analogues, panel.reading, value, float(state.stride), high - low)
+        relative = lively * (clean - prediction.consensus) / (max(prediction.scale, errors.medium / 4) + TINY)
+        keep_error(state.kept_errors, state.clock, state.stride, relative)
         seasonal = 0.0
         for slot in range(state.profile_count):
             residual = math.nan if errors.stuck else value - seasonal

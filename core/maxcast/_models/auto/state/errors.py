@@ -1,12 +1,13 @@
 """The sizes and habits of the one-step errors: spikes, repeated values and stuck stretches."""
 
 from maxcast._jit.arithmetic import clip, squash
-from maxcast._jit.records import Record, inner_kernel
+from maxcast._jit.records import Array, Record, inner_kernel
 from maxcast._models.auto.state.levels import Newest
 
 INTERMITTENT = 0.3  # With this share of repeated values, errors of wildly different sizes are normal.
 SPIKE = 6.0  # in typical errors
 FAST_MEMORY, MEDIUM_MEMORY, SLOW_MEMORY = 5, 25, 600
+KEPT_ERRORS, ERROR_GRAIN = 256, 1 / 20  # steps; in expected errors
 
 
 class Errors(Record):
@@ -78,3 +79,14 @@ def learn_errors(
     errors.slow += max(early, 1 / SLOW_MEMORY) * (size - errors.slow)
     if span:
         errors.slow = min(errors.slow, span)
+
+
+@inner_kernel
+def keep_error(kept: Array, clock: int, stride: int, relative: float) -> None:
+    """Keep an error, as a multiple of the expected one, to be multiplied by those of related series.
+
+    The steps that were passed over get 0, which stands for none.
+    """
+    for step in range(clock - min(stride, KEPT_ERRORS) + 1, clock):
+        kept[step % KEPT_ERRORS] = 0
+    kept[clock % KEPT_ERRORS] = round(clip(relative / ERROR_GRAIN, -127.0, 127.0))

@@ -11,7 +11,7 @@ from maxcast._base.options import MOST_SEASONS
 from maxcast._jit.arithmetic import LARGEST_SINGLE
 from maxcast._jit.records import Array, Record, from_bytes, inner_kernel
 from maxcast._models.auto.state.analogues import Analogues
-from maxcast._models.auto.state.errors import Errors, Outlier
+from maxcast._models.auto.state.errors import KEPT_ERRORS, Errors, Outlier
 from maxcast._models.auto.state.history import History
 from maxcast._models.auto.state.levels import Newest, Regime, SphericalSums
 from maxcast._models.auto.state.lines import MEMORIES, Lines
@@ -65,6 +65,7 @@ class State(Record):
     history: History
     outlier: Outlier
     rises_unbroken: int  # how often the value has risen, or -1 once it has fallen
+    kept_errors: Annotated[Array, np.int8, KEPT_ERRORS]  # a ring, by `clock`. See `keep_error`.
 
 
 @inner_kernel
