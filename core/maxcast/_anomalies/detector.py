@@ -99,6 +99,15 @@ class Detector:
     def skip(self, steps: int) -> None:
         self._states["now"] = min(self.now + steps, LAST_STEP)
 
+    @property
+    def gap(self) -> int:
+        """The steps since the newest value."""
+        return self.now - int(self._states[0].last_seen)
+
+    def excuse(self, steps: int) -> None:
+        """So many steps of the present gap were expected to be empty, and count towards no silence."""
+        self._states["last_seen"] += steps
+
     def pin(self, positions: Array) -> None:
         """Give new episodes their positions. Counting back from a later step would miss the grid's drift."""
         first = self.now - len(positions) + 1

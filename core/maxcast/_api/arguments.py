@@ -4,29 +4,28 @@ import inspect
 import os
 import warnings
 from collections.abc import Iterable
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 from numbers import Real
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from maxcast._base.errors import BadInput, DataWarning, quoted
 from maxcast._engine.arguments import listed
 from maxcast._engine.local import bytes_of
+from maxcast._engine.periods import as_text
 
 Length = int | str | timedelta
 Horizon = Length | date
 _PACKAGE = str(Path(__file__).parents[1])
 
 
-def length_text(given: object) -> str:
-    if isinstance(given, np.datetime64 | np.timedelta64):
-        given = given.astype(f"{given.dtype.kind}8[us]").item()
-    if isinstance(given, datetime) and given.tzinfo is None and given.time() == time():
-        given = given.date()
-    if isinstance(given, date):
-        return given.isoformat()
-    return f"{given.total_seconds():f}s" if isinstance(given, timedelta) else str(given)
+def length_text(given: Any) -> str:
+    # A period of pandas may be a fiscal quarter or a week, which its own text does not tell.
+    return as_text(given.end_time.date() if _is_period_of_days(given) else given)
+
+
+def _is_period_of_days(given: Any) -> bool:
+    return hasattr(given, "end_time") and given.end_time - given.start_time > timedelta(hours=23)
 
 
 def joined(given: object) -> str:

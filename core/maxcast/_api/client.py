@@ -151,6 +151,11 @@ class Client:
         changes = Arguments.checked(settings, "python").changes
         return self._ask("PUT", series_path(id), body=orjson.dumps(settings | changes, default=str))
 
+    def events(self, events: Any, *, match: str, dry_run: bool = False) -> list[str]:
+        """Add an event, or several, to every series that `match` selects, and return their ids."""
+        body = orjson.dumps(Arguments.checked({"events": events}, "python").changes.get("events"))
+        return list(self._ask("POST", "/events", {"match": match, "dry_run": dry_run}, body)["series"])
+
     def delete(self, id: str | None = None, *, match: str | None = None, dry_run: bool = False) -> list[str]:
         """Remove one series, or all that `match` selects, and return their ids. `dry_run` only lists them."""
         if id is not None and match is None:

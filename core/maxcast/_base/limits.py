@@ -18,6 +18,8 @@ MAGNITUDE = 1e150  # of a value. Its square, and so a variance, still fits in a 
 INPUTS = 32  # of a series
 LABELS = 64  # of an input
 LABEL_CHARACTERS = 100  # and those of an input's name
+EVENTS = 500  # of a series
+EVENTS_OF_TABLE = 100_000
 
 HORIZON = 10_000
 STEPS_IN_INTERVALS = 1_000_000  # with `every`, where HORIZON counts the intervals

@@ -72,6 +72,13 @@ class SeriesSettings:
     holidays: Annotated[
         str | None, Option("The country, region or market whose holidays matter, such as DE, US-CA or NYSE.")
     ] = None
+    events: Annotated[
+        list[dict[str, Any]] | None,
+        Option(
+            "Stretches of time to ignore, closures, and named events whose effect is learned, as JSON.",
+            metavar="JSON|FILE",
+        ),
+    ] = None
     counter: Annotated[
         bool | None, Option("Forecast the per-second rate of a running total.", bool, is_switch=True)
     ] = None

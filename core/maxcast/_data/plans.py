@@ -12,6 +12,10 @@ class Covariates(NamedTuple):
     positions: Whole | None  # on the grid's axis, if the series has dates
     inputs: Columns
 
+    def part(self, steps: slice) -> "Covariates":
+        inputs = {name: column[steps] for name, column in self.inputs.items()}
+        return Covariates(None if self.positions is None else self.positions[steps], inputs)
+
 
 NO_COVARIATES = Covariates(None, {})
 

@@ -66,8 +66,13 @@ class Anomalies(NamedTuple):
         if clock is None or math.isinf(patience := detector.patience):
             return cls(placed)
         step = clock.grid.step.nominal
-        overdue = state.newest + max(int((patience + 1) * step), _LATENESS)
-        return cls(placed, state.newest + step, step, overdue, state.open_value)
+        waits = step, max(int((patience + 1) * step), _LATENESS)
+        # Time that is ignored or closed counts towards no silence.
+        next_step, overdue = (
+            state.events.ignored.after(state.newest, wait) if state.events else state.newest + wait
+            for wait in waits
+        )
+        return cls(placed, next_step, step, overdue, state.open_value)
 
     def at(self, now: int) -> tuple[Anomaly, ...]:
         if now <= self.overdue:

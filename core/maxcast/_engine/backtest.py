@@ -64,6 +64,8 @@ def run_backtest(
         raise MaxcastError(f"level is {level}; give a share between 0 and 1, such as 0.8.")
     if period is not None and checks.number("period", period) < 2:
         raise MaxcastError(f"period is {period}; a season takes at least 2 steps.")
+    if plan:
+        series = start_from.without_ignored(series, plan.covariates(0, len(series)).positions)
     levels, learner = (*LOSS_LEVELS, (1 - level) / 2, (1 + level) / 2), start_from.copy()
     starts = _choose_origins(series, horizons[0], origins, learner.count)
     forecasts: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
@@ -75,7 +77,7 @@ def run_backtest(
         for horizon in known:
             scored[horizon].append(start)
         for name in dict.fromkeys(models):
-            future = learner.model(name).predict(known[-1], plan and ShiftedPlan(plan, start))
+            future = learner.predict(name, known[-1], plan and ShiftedPlan(plan, start))
             _, quantiles = future.mean_and_quantiles(np.array(levels))
             for horizon in known:
                 forecasts[horizon][name].append(quantiles[horizon - 1].copy())

@@ -11,7 +11,8 @@ from maxcast._base.errors import BadInput, NotFound, quoted
 from maxcast._base.options import ModelName
 from maxcast._data.plans import Plan, ShiftedPlan
 from maxcast._data.points import Times, Values
-from maxcast._engine.request import ForecastRequest, LastDate, as_months, check_reach, parse_horizon
+from maxcast._engine.periods import Period
+from maxcast._engine.request import ForecastRequest, as_months, check_reach, parse_horizon
 from maxcast._engine.state import SeriesState
 from maxcast._models.base import Distribution, InputNotes, Model, Steps, listed_steps
 from maxcast._models.model_set import ModelSet
@@ -78,7 +79,7 @@ class ForecastContext(NamedTuple):
         return self.models.settings.inputs
 
     def predict(self, steps: Steps) -> Distribution:
-        return self.chosen.predict(steps, self.plan)
+        return self.models.predict(self.model, steps, self.plan)
 
     def parts(self, future: Distribution) -> Values:
         if (parts := future.parts()) is None:
@@ -113,16 +114,16 @@ class ForecastContext(NamedTuple):
         """The mean, then a column for each level, at only these steps ahead."""
         figures = _figures(self.predict(ahead), levels)
         for shifted, rows in self._after_clock_changes(ahead):
-            figures[rows] = _figures(shifted.predict(ahead[rows], self.plan), levels)
+            figures[rows] = _figures(shifted.predict(ahead[rows]), levels)
         return figures
 
-    def _after_clock_changes(self, steps: Steps) -> Iterator[tuple[Model, Mask]]:
-        """For each coming change: a copy of the model that has made it, and which steps fall under it."""
+    def _after_clock_changes(self, steps: Steps) -> Iterator[tuple["ForecastContext", Mask]]:
+        """For each coming change: a copy that has made it, and which steps fall under it."""
         if self.clock and self.chosen.follows_clock:
             for seconds, rows in self.clock.changes(listed_steps(steps)):
-                shifted = self.chosen.copy()
+                shifted = self.models.copy()
                 shifted.shift_clock(seconds)
-                yield shifted, rows
+                yield self._replace(models=shifted), rows
 
     def step_by_step(self, request: ForecastRequest) -> ForecastTable:
         steps, levels = self.steps_in(request.horizon), request.levels
@@ -130,7 +131,7 @@ class ForecastContext(NamedTuple):
         figures = _figures(future, levels)
         unshifted_mean = figures[:, 0].copy()
         for shifted, rows in self._after_clock_changes(steps):
-            figures[rows] = _figures(shifted.predict(steps, self.plan), levels)[rows]
+            figures[rows] = _figures(shifted.predict(steps), levels)[rows]
         parts = self.parts(future) if request.explain else None
         if parts is not None:  # A clock change only moves the seasons.
             parts[OWN_PARTS.index("seasons")] += figures[:, 0] - unshifted_mean
@@ -183,6 +184,7 @@ def warnings_about_inputs(notes: InputNotes) -> tuple[str, ...]:
 def require_values(series_id: str, state: SeriesState) -> None:
     if not state.has_values:
         needs = "two readings of its counter" if state.settings.counter else "a value"
+        needs += " outside the events that are ignored or closed" * bool(state.events and state.count)
         raise NotFound(f"The series {quoted(series_id)} has nothing to forecast from yet; it needs {needs}.")
 
 
@@ -193,7 +195,7 @@ def steps_in(horizon: str, clock: Clock | None, *, by_calendar: bool = False) ->
     if clock is None:
         kind = "duration" if isinstance(asked, Step) else "date"
         raise BadInput(f"horizon {quoted(horizon)} is a {kind}, but the series has no step; give steps.")
-    if isinstance(asked, LastDate):
+    if isinstance(asked, Period):
         return _steps_until(clock, horizon, asked)
     if by_calendar and asked.unit != "business_day":
         return max(1, clock.steps_before(clock.after(clock.time_at(1), asked)))
@@ -205,9 +207,8 @@ def reach_of(model: Model) -> int:
     return limits.STEPS_IN_INTERVALS if model.can_skip_ahead else limits.HORIZON
 
 
-def _steps_until(clock: Clock, horizon: str, last: LastDate) -> int:
-    start = int(zones.readings(np.array([last.time]), clock.zone)[0][0]) if last.is_local else last.time
-    if steps := clock.steps_before(clock.after(start, last.lasting)):
+def _steps_until(clock: Clock, horizon: str, last: Period) -> int:
+    if steps := clock.steps_before(last.end(clock.zone)):
         return steps
     first = zones.to_wall(np.array([clock.time_at(1)]), clock.zone).astype("datetime64[us]")
     raise BadInput(

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from maxcast._base.errors import quoted
 from maxcast._base.options import FrontEnd, hint
 from maxcast._data.points import is_timed
 from maxcast._engine.settings import Settings
@@ -20,9 +21,12 @@ _MONTHS = calendar.month_name[1:]
 def warnings_about(state: SeriesState, settings: Settings, front_end: FrontEnd) -> tuple[str, ...]:
     """`settings` are as the user gave them."""
     option = partial(hint, front_end)
+    if settings.events and state.count and not is_timed(state.newest):
+        return ("The series has no timestamps, so its events have no effect.",)
     if state.grid is None or not (filled := state.filled_steps):
         return ()
     warnings, step = _about_holidays(settings.holidays, state.newest, option), state.grid.step.in_words()
+    warnings += _about_events(state)
     if state.settings.counter:
         return tuple(warnings)
     if settings.aggregate is None and state.count >= max(1.2 * filled, filled + 5):
@@ -74,6 +78,21 @@ def _dates_never_recorded(state: SeriesState) -> str:
     found = np.flatnonzero((lacking == years) & (years > 1) & (by_chance < _FALSE_WARNINGS)).tolist()
     names = [f"{date % 31 + 1} {_MONTHS[date // 31]}" for date in found]
     return ", ".join(names[:3]) + (f" and {len(names) - 3} other dates" if len(names) > 3 else "")
+
+
+def _about_events(state: SeriesState) -> list[str]:
+    named = state.events.named if state.events else {}
+    unseen = [name for name, each in named.items() if each.merged[0][0] > state.newest]
+    unseen += [
+        name
+        for name, each in named.items()
+        if name not in state.models.effects.by_name and each.merged[0][1] <= state.newest < each.merged[-1][0]
+    ]
+    return [
+        f"The event {quoted(name)} has no past to learn from, so it is forecast to have no effect. Add the "
+        "dates on which it took place before, under the same name."
+        for name in unseen[:3]
+    ]
 
 
 def _about_holidays(region: str | None, newest: int, option: Callable[..., str]) -> list[str]:

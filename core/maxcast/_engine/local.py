@@ -148,10 +148,16 @@ def name_of(file: str | Path) -> str:
 def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSeries]:
     """The series that have a value."""
     zone = next((parsed.zone for parsed in found.values()), None) or DEFAULTS.timezone
-    settings, present = DEFAULTS.changed({"timezone": zone} | arguments.changes), time.time_ns() // 1000
+    present = time.time_ns() // 1000
+
+    def settings_of(own: Arguments) -> Settings:
+        return DEFAULTS.changed({"timezone": zone} | own.changes)
+
+    each = arguments.for_each(found)
+    shared = settings_of(arguments) if all(own is arguments for _, own in each.values()) else None
     series = [
-        _local(name, parsed, settings, arguments.reading, present)
-        for name, parsed in found.items()
+        _local(name, parsed, shared or settings_of(own), arguments.reading, present)
+        for name, (parsed, own) in each.items()
         if not np.isnan(parsed.points.values).all()
     ]
     if not series:

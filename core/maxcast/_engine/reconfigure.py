@@ -9,6 +9,7 @@ from maxcast._time.resampling import RECENT
 
 
 def reconfigured(old: SeriesState, settings: Settings, grid: Grid | None) -> SeriesState:
+    old = old.with_events(settings.events)
     if (settings, grid) == (old.settings, old.grid):
         return old
     new = SeriesState(settings, grid)

@@ -10,16 +10,8 @@ import numpy as np
 from maxcast._base import limits
 from maxcast._base.errors import BadInput, quoted
 from maxcast._base.options import Combine
-from maxcast._io.timestamps import parse_query_timestamp
+from maxcast._engine.periods import Period, is_period, parse_period
 from maxcast._time.step import Step
-
-
-class LastDate(NamedTuple):
-    """A horizon that ends with the day, month or moment that was written."""
-
-    time: int
-    is_local: bool
-    lasting: Step
 
 
 class ForecastRequest(NamedTuple):
@@ -64,12 +56,9 @@ class ForecastRequest(NamedTuple):
         return *band_levels(self.level), *self.quantiles
 
 
-def parse_horizon(horizon: str) -> int | Step | LastDate:
-    if not re.match(r"\s*[0-9]{4}-[0-9]{2}", horizon):
-        return parse_length(horizon, "horizon")
-    time, is_local = parse_query_timestamp(text := horizon.strip(), "horizon")
-    lasting = {7: Step("month", 1), 10: Step("day", 1)}.get(len(text), Step("microsecond", 1))
-    return LastDate(time, is_local, lasting)
+def parse_horizon(horizon: str) -> int | Step | Period:
+    """A period is the one with which the horizon ends."""
+    return parse_period(horizon, "horizon") if is_period(horizon) else parse_length(horizon, "horizon")
 
 
 @lru_cache(maxsize=256)  # A scrape asks the same of every series.

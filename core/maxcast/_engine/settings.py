@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, mo
 
 from maxcast._base.errors import BadInput
 from maxcast._base.options import SeriesSettings, check_bounds
+from maxcast._data.points import NO_TIME, NOW
+from maxcast._engine.events import Written, check_events, checked_events, distinct, placed
 from maxcast._models.settings import ModelSettings
 from maxcast._time.holidays import checked_region
 from maxcast._time.step import Step
@@ -58,6 +60,11 @@ class Settings(BaseModel, SeriesSettings):
     def _known_region(cls, region: str | None) -> str | None:
         return None if region is None else checked_region(region)
 
+    @field_validator("events", mode="before")
+    @classmethod
+    def _readable_events(cls, events: Any) -> list[Written] | None:
+        return None if events is None else checked_events(events) or None
+
     @model_validator(mode="after")
     def _ordered_bounds(self) -> Self:
         check_bounds(self.lower, self.upper)
@@ -67,20 +74,40 @@ class Settings(BaseModel, SeriesSettings):
         if unknown := sorted(changes.keys() - Settings.model_fields.keys()):
             raise BadInput(f"{unknown[0][:60]!r} is not a setting; use {', '.join(Settings.model_fields)}.")
         merged = {name: value for name, value in (self.given() | changes).items() if value is not None}
-        return Settings(**merged)
+        settings = Settings(**merged)
+        if "events" in changes:
+            check_events(settings.events or [], settings.timezone)
+        return settings
 
     def given(self) -> dict[str, Any]:
         """Those that were set, even if to their default."""
         return {name: value for name, value in self if name in self.model_fields_set and value is not None}
 
     def overlaid(self, changes: dict[str, Any]) -> "Settings":
-        """Apply changes that are valid by themselves. Drop the old bounds if they conflict with a new one."""
+        """Apply changes that are valid by themselves.
+
+        Their events come on top of the old ones. The old bounds are dropped if they conflict with a new one.
+        """
         if not changes:
             return self
+        others = {name: value for name, value in changes.items() if name != "events"}
         try:
-            return self.changed(changes)
+            settings = self.changed(others)
         except BadInput:
-            return self.changed({"lower": None, "upper": None} | changes)
+            settings = self.changed({"lower": None, "upper": None} | others)
+        events = distinct([*(self.events or ()), *(changes.get("events") or ())])
+        return settings.with_events(events) if events else settings
+
+    def with_events(self, events: list[Written] | None) -> Self:
+        """They have been checked already."""
+        return self.model_copy(update={"events": events})
+
+    def first_difference(self, other: "Settings") -> int:
+        """The time from which a series learns otherwise under the other settings. `NOW` if it never does."""
+        if dict(self) | {"events": None} != dict(other) | {"events": None}:
+            return NO_TIME
+        ours, theirs = (set(placed(each.events, self.timezone)) for each in (self, other))
+        return min((event.start for event in ours ^ theirs), default=NOW)
 
     def set_step(self) -> Step | None:
         return Step.parse(str(self.step), "step") if self.step else None

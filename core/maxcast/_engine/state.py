@@ -16,10 +16,12 @@ from maxcast._data.counters import Moves
 from maxcast._data.inputs import NO_INPUTS, Inputs, joined
 from maxcast._data.plans import NO_COVARIATES, Covariates
 from maxcast._data.points import EARLIEST, NO_TIME, Points, Times, Values, is_timed
+from maxcast._engine.events import Written, placed
 from maxcast._engine.settings import Settings
 from maxcast._models.model_set import ModelSet
 from maxcast._time import resampling, zones
 from maxcast._time.clock import Clock
+from maxcast._time.events import Events
 from maxcast._time.grid import Grid
 from maxcast._time.partial_step import PartialStep, Unfinished
 from maxcast._time.schedule import Calendar, Schedule, SkippedHolidays
@@ -59,7 +61,7 @@ class SeriesState:
         self._set_step = settings.set_step()
         self.detector = StepDetector()
         self.grid = grid or self.wanted_grid()
-        self.calendar = self.grid and Calendar(self.grid, settings.timezone, settings.holidays)
+        self.calendar = self.grid and _calendar(self.grid, settings)
         self.models = ModelSet(settings.for_models(self.grid.step if self.grid else None), self.calendar)
         self.inputs = NO_INPUTS  # of the open step and of those to come
         skips_holidays = settings.holidays and self.grid and self.grid.step.unit == "business_day"
@@ -92,6 +94,16 @@ class SeriesState:
         twin.models, twin.resampler = self.models.copy(), self.resampler.copy()
         twin.detector = self.detector.copy()
         twin.partial_step = self.partial_step and self.partial_step.copy()
+        return twin
+
+    def with_events(self, events: list[Written] | None) -> "SeriesState":
+        """A twin that goes by these events from now on. What it has learned already stays as it is."""
+        if events == self.settings.events:
+            return self
+        twin = self.copy()
+        twin.settings = self.settings.with_events(events)
+        twin.calendar = self.grid and _calendar(self.grid, twin.settings)
+        twin.models = ModelSet.from_bytes(self.models.to_bytes(as_image=True), twin.calendar, is_image=True)
         return twin
 
     def wanted_grid(self, coming: Times | None = None) -> Grid | None:
@@ -215,8 +227,14 @@ class SeriesState:
 
     @property
     def has_regressors(self) -> bool:
-        """Whether inputs or holidays bear on it, which makes reading it slower."""
-        return bool(self.settings.holidays or self.settings.input_names)
+        """Whether inputs, holidays or named events bear on it, which makes reading it slower."""
+        return bool(
+            self.settings.holidays or self.settings.input_names or (self.events and self.events.named)
+        )
+
+    @property
+    def events(self) -> Events | None:
+        return self.calendar.events if self.calendar else None
 
     @property
     def nbytes(self) -> int:
@@ -254,7 +272,11 @@ class SeriesState:
 
     @property
     def has_values(self) -> bool:
-        return self.models.count > 0 or not math.isnan(self.open_value)
+        """Whether there are any to learn from."""
+        if self.models.count:
+            return True
+        positions = self.resampler["position"] if self.timed_steps else None
+        return not np.isnan(self.models.without_ignored(np.array([self.open_value]), positions)).item()
 
     def recent_values(self) -> Sequence[float]:
         closed, ring = int(self.resampler["closed"][0]), self.resampler["recent"][0].tolist()
@@ -280,7 +302,13 @@ class SeriesState:
         return Schedule(None, self.newest + steps_on, self.inputs)
 
     def _plan_if_read(self) -> Schedule | None:
-        return self.plan() if self.models.auto.reads_plan else None
+        return self.plan() if self.models.reads_plan else None
+
+    def _is_withheld(self) -> bool:
+        """Whether an event keeps the open step from being judged as an ordinary one."""
+        if not (self.calendar and self.events and self.timed_steps):
+            return False
+        return bool(self.events.is_withheld(self.calendar.spans(self.resampler["position"])).item())
 
     def is_filling(self) -> bool:
         """Whether more points are due in the open step."""
@@ -292,7 +320,7 @@ class SeriesState:
             return None
         forecast = None
         if self.models.count:
-            mean, band = self.models.auto.predict(1, self._plan_if_read()).mean_and_quantiles(_BAND)
+            mean, band = self.models.predict("auto", 1, self._plan_if_read()).mean_and_quantiles(_BAND)
             forecast = float(mean[0]), float(np.ptp(band)) / _BAND_WIDTH
         return self.partial_step.estimate(self.open_value, reached, forecast)
 
@@ -313,9 +341,12 @@ class SeriesState:
     ) -> tuple[float | None, list[float]]:
         """The surprise, and if there is one, these quantiles of that forecast."""
         value = self._final_value()
-        if math.isnan(value) or not self.models.count:
+        if math.isnan(value) or not self.models.count or self._is_withheld():
             return None, []
-        expected = self.models.model(model).predict_arrived(self._plan_if_read())
+        plan, chosen = self._plan_if_read(), self.models.model(model)
+        expected = (
+            self.models.next_step(plan).distribution if model == "auto" else chosen.predict_arrived(plan)
+        )
         if (surprise := expected.surprise(value)) is None or not levels:
             return surprise, []
         return surprise, expected.mean_and_quantiles(np.array(levels))[1][0].tolist()
@@ -323,12 +354,11 @@ class SeriesState:
     def scores(self, model: ModelName) -> tuple[float | None, float | None]:
         """The surprise and the anomaly score. A step that is still filling has no anomaly score."""
         value = self.open_value
-        if self.is_filling() or math.isnan(value) or not self.models.count:
+        if self.is_filling() or math.isnan(value) or not self.models.count or self._is_withheld():
             return self.surprise_and_band(model)[0], None
-        auto, chosen = self.models.auto, self.models.model(model)
-        step = auto.next_step(plan := self.plan() if auto.reads_plan else None)
+        step, chosen = self.models.next_step(plan := self._plan_if_read()), self.models.model(model)
         # With inputs a prediction is most of the cost, so auto's is not made twice.
-        expected = step.distribution if chosen is auto else chosen.predict_arrived(plan)
+        expected = step.distribution if model == "auto" else chosen.predict_arrived(plan)
         return expected.surprise(value), step.anomaly(value)
 
     # Copies that have learned the open step too
@@ -338,17 +368,24 @@ class SeriesState:
         latest = self.models.copy()
         if self.resampler["is_open"][0]:
             latest.learn(np.array([self._final_value()]), self.plan().covariates(0, 1))
-        return latest, self.plan(1) if latest.auto.reads_plan else None
+        return latest, self.plan(1) if latest.reads_plan else None
 
     def latest_anomaly_detector(self) -> Detector:
         """A step that is still filling counts as missing."""
         if not self.resampler["is_open"][0]:
             return self.models.auto.next_step(None).model.detector.copy()
-        step = self.models.auto.next_step(self._plan_if_read())
-        detector = step.detector_after(math.nan if self.is_filling() else self.open_value)
+        step = self.models.next_step(self._plan_if_read())
+        detector = step.detector_after(
+            math.nan if self.is_filling() or self._is_withheld() else self.open_value
+        )
         if detector.has_unpinned and self.timed_steps:
             detector.pin(self.resampler["position"])
         return detector
+
+
+def _calendar(grid: Grid, settings: Settings) -> Calendar:
+    events = Events(placed(settings.events, settings.timezone), grid.step) if settings.events else None
+    return Calendar(grid, settings.timezone, settings.holidays, events)
 
 
 def _wanted_grid(detector: StepDetector, coming: Times | None, step: Step | None, zone: str) -> Grid | None:

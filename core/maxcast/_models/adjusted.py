@@ -14,7 +14,7 @@ from maxcast._models.auto.distribution import MEDIAN, MixtureDistribution
 from maxcast._models.auto.forecasting.crossing import chances_of_passing
 from maxcast._models.auto.mixture import Mixture
 from maxcast._models.base import Distribution, InputNotes
-from maxcast._models.results import Parts
+from maxcast._models.results import Parts, by_season
 
 _ODDS = np.linspace(-12, 12, 121)
 _EVEN_LEVELS = (np.arange(20) + 0.5) / 20
@@ -39,6 +39,15 @@ class Support(NamedTuple):
         return np.asarray((values.round() if self.is_whole else values).clip(self.lower, self.upper) + 0.0)
 
 
+class Shares(NamedTuple):
+    """A mean, as the value without effects and what each of those adds."""
+
+    plain: Floats
+    dates: Floats  # days of the month or year that stand out
+    holidays: Floats
+    inputs: dict[str, Floats]
+
+
 @dataclass(eq=False)
 class AdjustedDistribution(Distribution):
     """Each step's value is factor × residual + term. A closed step has both at zero."""
@@ -52,8 +61,8 @@ class AdjustedDistribution(Distribution):
     deviations: Floats
     is_relative: bool = False  # whether that error is a share of the value
     closing: Floats | None = None  # the chance that a step is zero instead, where that is not certain
-    # Maps the residual's mean to: the value without effects, what dates add, and what each input adds.
-    shares: Callable[[Floats], tuple[Floats, Floats, dict[str, Floats]]] | None = None
+    shares: Callable[[Floats], Shares] | None = None  # given the residual's mean
+    by_holiday: Callable[[Shares], dict[str, Floats]] | None = None
     notes: InputNotes = Distribution.notes
     method = "mixture"
 
@@ -122,13 +131,19 @@ class AdjustedDistribution(Distribution):
         return np.asarray(level * self.factors + self.terms)
 
     def parts(self) -> Parts:
-        (mean, _), (residual, level) = self.mean_and_quantiles(MEDIAN), self._residual.mean_and_level()
+        (mean, _), smoothed = self.mean_and_quantiles(MEDIAN), self._residual.smoothed()
+        residual, level = smoothed[1], smoothed[max(smoothed)]
         if self.shares is None:
-            return Parts(level, residual - level, mean - residual, {})
-        plain, calendar, inputs = self.shares(residual)
-        seasons = plain - self.shares(level)[0]
+            return Parts(level, residual - level, mean - residual, {}, by_season(smoothed))
+        shares, plain = (
+            self.shares(residual),
+            {size: self.shares(each).plain for size, each in smoothed.items()},
+        )
+        seasons, calendar = plain[1] - plain[max(plain)], shares.dates + shares.holidays
         # Bounds may cut the mean short of what its parts come to, and the level takes the difference.
-        return Parts(mean - seasons - calendar - sum(inputs.values()), seasons, calendar, inputs)
+        level = mean - seasons - calendar - sum(shares.inputs.values())
+        by_date = self.by_holiday(shares) if self.by_holiday else {}
+        return Parts(level, seasons, calendar, shares.inputs, by_season(plain), by_date)
 
     def surprise(self, value: float) -> float | None:
         under, up_to = self._odds_around(value)

@@ -7,6 +7,7 @@
 
 import math
 from abc import abstractmethod
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -91,6 +92,7 @@ class NextStep(NamedTuple):
 
     model: "UnivariateModel"
     adjusted: AdjustedDistribution | None  # if inputs or the calendar bear on it
+    excused: int = 0  # the empty steps just before it that events account for
 
     @property
     def distribution(self) -> Distribution:
@@ -100,11 +102,17 @@ class NextStep(NamedTuple):
         value = self.adjusted.residual(value) if self.adjusted else value
         if math.isnan(value):
             return None
-        return self.model.detector.score(value, self.model.mixture.expectation())
+        detector = self._detector_copy() if self.excused else self.model.detector
+        return detector.score(value, self.model.mixture.expectation())
+
+    def _detector_copy(self) -> Detector:
+        detector = self.model.detector.copy()
+        detector.excuse(self.excused)
+        return detector
 
     def detector_after(self, value: float) -> Detector:
         """The detector as it would be after this step, at a fraction of the cost of learning it."""
-        detector, adjusted = self.model.detector.copy(), self.adjusted
+        detector, adjusted = self._detector_copy(), self.adjusted
         value = adjusted.residual(value) if adjusted else value
         detector.observe(np.array([value]), self.model.mixture.expectation())
         if adjusted and detector.has_unpinned:
@@ -136,7 +144,21 @@ class UnivariateModel(AutoModel):
 
     def learn(self, values: Floats, covariates: Covariates, adjustments: Floats | None = None) -> None:
         """If the values are residuals, `adjustments` has the factors and terms that give the series' own."""
-        positions, learned = covariates.positions, values
+        positions, calendar = covariates.positions, self._calendar
+        if calendar is None or calendar.events is None or positions is None:
+            self._learn_run(values, positions, adjustments)
+            return
+        # A gap that an event accounts for is no silence. Only the first value may follow an earlier gap.
+        known = np.flatnonzero(~np.isnan(values))
+        withheld = np.cumsum(calendar.events.is_withheld(calendar.spans(positions)))[known]
+        for start, stop in pairwise(sorted({0, *known[np.diff(withheld, prepend=-1) > 0], len(values)})):
+            if not np.isnan(values[start]):
+                self.detector.excuse(calendar.withheld_before(int(positions[start]), self.detector.gap))
+            run = slice(start, stop)
+            self._learn_run(values[run], positions[run], None if adjustments is None else adjustments[:, run])
+
+    def _learn_run(self, values: Floats, positions: Whole | None, adjustments: Floats | None) -> None:
+        learned = values
         if self.date_effects is None or self._calendar is None or positions is None:
             self._learn(values)
         elif len(values) == 1 and self.date_effects.try_learn_plain(value := values.item(), positions.item()):

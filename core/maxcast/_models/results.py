@@ -1,6 +1,7 @@
 """What a forecaster answers with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Literal
 
 from maxcast._base.arrays import Floats
@@ -34,9 +35,18 @@ class Parts:
     level: Floats
     seasons: Floats
     calendar: Floats
-    """Holidays, and days of the month or year that stand out."""
+    """Holidays, and events, and days of the month or year that stand out."""
     inputs: dict[str, Floats]
     """For each, against its usual value: a flag's or a label's absence, or a number's middle."""
+    by_season: dict[int, Floats] = field(default_factory=dict)
+    """`seasons`, split by their periods in steps."""
+    by_date: dict[str, Floats] = field(default_factory=dict)
+    """The share of `calendar` that comes from each holiday and event, by its name."""
+
+
+def by_season(smoothed: dict[int, Floats]) -> dict[int, Floats]:
+    """From the mean as it is smoothed over ever longer periods: what each takes out."""
+    return {period: smoothed[shorter] - smoothed[period] for shorter, period in pairwise(smoothed)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,14 +10,18 @@ from maxcast._data.inputs import Inputs
 from maxcast._data.plans import Covariates
 from maxcast._data.points import EARLIEST, Times
 from maxcast._time import holidays, zones
+from maxcast._time.events import Events, Spans
 from maxcast._time.grid import Grid, start_of
 from maxcast._time.step import MONTH
+
+_MOST_COUNTED = 100_000  # steps of a gap; a longer one is sampled
 
 
 class Calendar(NamedTuple):
     grid: Grid
     zone: str
     region: str | None  # of the holidays
+    events: Events | None = None
 
     @property
     def width(self) -> int:
@@ -56,6 +60,29 @@ class Calendar(NamedTuple):
             is_date = days != days_before
             steps[rows[is_date]] = np.searchsorted(self._first_days(positions), days[is_date], "right") - 1
         return steps
+
+    def spans(self, positions: Times) -> Spans:
+        """The time that each step stands for. Regular points under a day apart are readings of a moment."""
+        grid = self.grid
+        if not grid.is_local and grid.follows_points:
+            unit = max(_leeway(grid), 1)  # Jitter must not carry a step across an event's edge.
+            moments = np.where(positions % SECOND, (positions + unit // 2) // unit * unit, positions)
+            return Spans(moments, moments + 1)
+        if not grid.is_local:
+            return Spans(starts := grid.times(positions, self.zone, 0), starts + grid.width)
+        starts, ends = (
+            self._first_days(edges) * DAY if grid.follows_points else grid.walls(edges, self.zone)
+            for edges in (positions, positions + grid.width)
+        )
+        ends = starts + DAY if grid.step.unit == "business_day" else ends
+        return Spans(zones.readings(starts, self.zone)[0], zones.readings(ends, self.zone)[0])
+
+    def withheld_before(self, position: int, steps: int) -> int:
+        """How many of so many steps before a position were withheld from the model for an event."""
+        if self.events is None or not steps:
+            return 0
+        back = np.linspace(steps, 1, min(steps, _MOST_COUNTED)).round().astype(np.int64)
+        return round(steps * float(self.events.is_withheld(self.spans(position - back * self.width)).mean()))
 
     def _first_days(self, positions: Times) -> Times:
         grid = self.grid

@@ -1,6 +1,7 @@
 """Each command's options. The work is in modules of the commands' names, imported only when they run."""
 
 import gc
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -200,6 +201,29 @@ def delete(
     query = {"match": match, "dry_run": dry_run}
     found = _connect(url, token, token_file).request("DELETE", "/series", query)["series"]
     print(*found, f"{'Would delete' if dry_run else 'Deleted'} {len(found):,} series.", sep="\n")
+
+
+@app.command()
+def events(
+    match: Annotated[str, Option(help=_MATCH)],
+    first: Annotated[str, Option("--from", help="The date or time at which it begins.")],
+    to: Annotated[str | None, Option(help="Its last date or time.", show_default="for good")] = None,
+    kind: Annotated[str | None, Option(help="ignore or closed. Left out, an effect is learned.")] = None,
+    name: Annotated[str | None, Option(help="Events of one name share an effect.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only list the series.")] = False,
+    url: o.Url = o.LOCAL_URL,
+    token: o.Token = None,
+    token_file: o.TokenFile = None,
+) -> None:
+    """Add an event to every series on a server that matches."""
+    from maxcast_service.cli import terminal
+
+    body = json.dumps({"from": first, "to": to, "kind": kind, "name": name}).encode()
+    query = {"match": match, "dry_run": dry_run}
+    answer = _connect(url, token, token_file).request("POST", "/events", query, body)
+    outcome = f"{'Would add' if dry_run else 'Added'} the event to {answer['added']:,} series."
+    print(*answer["series"], outcome, sep="\n")
+    terminal.warn(answer.get("warnings", ()))
 
 
 @app.command()

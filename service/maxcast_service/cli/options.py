@@ -97,10 +97,15 @@ def _flag(
 def table_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The flags that were given about the file and its series."""
     return {
-        name: value
+        name: _events_text(value) if name == "events" else value
         for name, value in flags.items()
         if name not in FORECASTING.keys() - {"model"} and value not in (None, [])
     }
+
+
+def _events_text(given: str) -> str:
+    """JSON, or the name of a file that holds it."""
+    return given if given.lstrip().startswith(("[", "{")) else Path(given).read_text("utf-8-sig", "replace")
 
 
 def series_wanted(each: bool, flags: Mapping[str, Any]) -> Literal["each", "one"]:

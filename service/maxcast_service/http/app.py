@@ -24,6 +24,7 @@ from maxcast_service.http.replies import EXPECTED, on_error
 from maxcast_service.http.routes import (
     anomalies,
     collectors,
+    events,
     forecasts,
     history,
     metrics,
@@ -38,7 +39,7 @@ from maxcast_service.http.shortcuts import Shortcuts
 from maxcast_service.runtime import background
 
 # `series` comes last, because its `/series/{id}` matches every other series route too.
-_ROUTES = (observe, collectors, forecasts, stream, history, anomalies, metrics, pages, series)
+_ROUTES = (observe, collectors, forecasts, stream, history, anomalies, metrics, pages, events, series)
 
 
 class App:

@@ -32,6 +32,18 @@ WHAT_IF = {
         "timestamps": {"type": "array", "items": _TIMESTAMP},
     },
 }
+_EDGE = {"type": ["string", "number"], "description": "A date, a month, a quarter or a timestamp; included."}
+_EVENT = {
+    "type": "object",
+    "required": ["from"],
+    "properties": {
+        "from": _EDGE,
+        "to": _EDGE,
+        "kind": {"enum": ["ignore", "closed"]},
+        "name": {"type": "string"},
+    },
+}
+EVENTS = {"anyOf": [_EVENT, {"type": "array", "items": _EVENT}]}
 POINTS = {"anyOf": [_POINT, _COLUMNS, {"type": "array", "items": {"anyOf": [_POINT, _VALUE]}}, _VALUE]}
 
 

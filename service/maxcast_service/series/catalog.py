@@ -138,6 +138,8 @@ class Catalog:
         key: Key | None,
         arguments: Arguments = NO_ARGUMENTS,
     ) -> WriteResult:
+        if arguments.changes:
+            parsed, arguments = arguments.for_each({series_id: parsed})[series_id]
         for _ in range(_ATTEMPTS):
             batch = await self._prepare(series_id, parsed, info, key, arguments)
             try:
@@ -156,10 +158,10 @@ class Catalog:
 
         async def write() -> list[tuple[PreparedWrite, Receipt]]:
             batches = []
-            for series_id, parsed in found.items():
+            for series_id, (parsed, own) in arguments.for_each(found).items():
                 try:
                     info = await self.info(series_id)
-                    batches.append(await self._prepare(series_id, parsed, info, key, arguments))
+                    batches.append(await self._prepare(series_id, parsed, info, key, own))
                 except BadInput as refusal:
                     raise BadInput(f"Series {quoted(series_id)}: {refusal}") from None
                 await turns.share()
@@ -236,6 +238,33 @@ class Catalog:
         series = await _until_not_overtaken(write)
         self.backlog[series_id] += snapshots.EVERY  # A new retention applies at once.
         return series
+
+    async def add_events(self, ids: Sequence[str], events: list[dict[str, Any]], *, dry_run: bool) -> int:
+        """Returns how many series lacked one of them. Nothing is stored unless every series takes them.
+
+        Each learns again when it is next used.
+        """
+
+        async def write() -> list[Write]:
+            writes, turns = [], jobs.Turns()
+            for series_id in ids:
+                info = await self.info(series_id)
+                known = info.own.events or []
+                if new := [event for event in events if event not in known]:
+                    try:
+                        writes.append(with_settings(Write(series_id, []), {"events": known + new}, info))
+                    except BadInput as refusal:
+                        raise BadInput(f"Series {quoted(series_id)}: {refusal}") from None
+                await turns.share()
+            if writes and not dry_run:
+                await self.store.append(writes)
+            return writes
+
+        writes = await _until_not_overtaken(write)
+        for each in () if dry_run else writes:
+            self._salvaged.pop(each.series, None)
+            self._announce(each.series)
+        return len(writes)
 
     async def declare(self, metric: str, *, is_counter: bool) -> None:
         """Note Prometheus's metadata for a metric. It is stored only for series that it contradicts."""

@@ -53,11 +53,21 @@ class SeriesLearner:
         """Rewind if the settings for learning have changed, including whether the series is a counter."""
         if (wanted := self._wanted_settings(index)) == self.settings:
             return
+        if (start := self.settings.first_difference(wanted)) != NO_TIME:
+            self._follow_events(wanted, start)
+            return
         likely = SeriesState(wanted)
         if self.state:
             likely.detector = self.state.detector
         self.settings, self.grid = wanted, likely.wanted_grid()
         self.rewind(NO_TIME)
+
+    def _follow_events(self, wanted: Settings, start: int) -> None:
+        """What was learned before the first event that differs still holds."""
+        state, self.settings = self.state, wanted
+        self.rewind(start := snapshots.reach_back(start, self.grid))
+        if state and state.newest < start:
+            self.state = state.with_events(wanted.events)
 
     def follow_checkpoint(self, floor: int) -> None:
         self.snapshots = [saved for saved in self.snapshots if saved.newest > floor]

@@ -13,7 +13,7 @@ from maxcast._engine import Damaged, SeriesState, Settings, load_image, load_sta
 from maxcast._time import Grid
 from maxcast_service.runtime import jobs
 from maxcast_service.series.index import LogIndex
-from maxcast_service.series.snapshots import Snapshot, build, report_damage
+from maxcast_service.series.snapshots import Snapshot, build, reach_back, report_damage
 from maxcast_service.series.spans import Span
 from maxcast_service.store import damage
 from maxcast_service.store.base import Store
@@ -131,8 +131,10 @@ class Past:
             report_damage(self.series, error)
             return None
         # Another worker, further along the log, may have saved over it.
-        found = state and (Snapshot.of(state), state.settings, state.grid)
-        return state if found == (snapshot, self.settings, self.grid) else None
+        if state is None or (Snapshot.of(state), state.grid) != (snapshot, self.grid):
+            return None
+        holds = state.newest < reach_back(state.settings.first_difference(self.settings), self.grid)
+        return state.with_events(self.settings.events) if holds else None
 
     async def time_of(self, place: int) -> int:
         """The time of the series' point number `place`, counting from 1 and including those trimmed."""

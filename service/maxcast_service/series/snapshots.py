@@ -70,6 +70,11 @@ def is_due(points: int, saved: int) -> bool:
     return points - saved >= min(EVERY, max(saved, _YOUNGEST))
 
 
+def reach_back(event_start: int, grid: Grid | None) -> int:
+    """A state whose newest point came before this has learned no step that the event touches."""
+    return event_start - (grid.step.nominal if grid else 0)
+
+
 def take(state: SeriesState) -> dict[Snapshot, bytes]:
     return {Snapshot.of(state): dump_state(state, build=build())}
 

@@ -23,7 +23,7 @@ from maxcast._models.auto.learning.experts import EXPERT_NAMES
 from maxcast._models.auto.mixture import Mixture
 from maxcast._models.auto.seasons.review import FIRST_REVIEW
 from maxcast._models.base import Distribution, Steps, listed_steps
-from maxcast._models.results import Parts
+from maxcast._models.results import Parts, by_season
 
 MEDIAN = np.array([0.5])
 _NO_ROWS = np.empty((0, LANES))
@@ -73,18 +73,26 @@ class MixtureDistribution(Distribution):
         return None if math.isnan(tail) else tail
 
     def parts(self) -> Parts:
-        mean, level = self.mean_and_level()
-        return Parts(level, mean - level, np.zeros(len(mean)), {})
+        smoothed = self.smoothed()
+        mean, level = smoothed[1], smoothed[max(smoothed)]
+        return Parts(level, mean - level, np.zeros(len(mean)), {}, by_season(smoothed))
 
-    def mean_and_level(self) -> tuple[Array, Array]:
-        """The level is the mean over the longest season around each step, or over the first one to come."""
-        rows = listed_steps(self.steps) - 1
-        season = round(max((each for each in self.mixture.seasons if each <= HORIZON), default=1))
-        mean, _ = MixtureDistribution(self.mixture, int(rows[-1]) + 1 + season).mean_and_quantiles(MEDIAN)
-        totals = np.concatenate(([0], np.cumsum(mean - mean[0])))
-        starts = np.maximum(rows - season // 2, 0)
-        level = mean[0] + (totals[starts + season] - totals[starts]) / season
-        return mean[rows], level if season > 1 else mean[rows]
+    def smoothed(self) -> dict[int, Array]:
+        """By length, from 1: the mean over each season around each step, or over the first one to come.
+
+        Each lacks its own season and the shorter ones, so the last is the level.
+        """
+        rows, periods = (
+            listed_steps(self.steps) - 1,
+            sorted(round(each) for each in self.mixture.seasons if each <= HORIZON),
+        )
+        reach = int(rows[-1]) + 1 + max(periods, default=1)
+        mean, _ = MixtureDistribution(self.mixture, reach).mean_and_quantiles(MEDIAN)
+        totals, smoothed = np.concatenate(([0], np.cumsum(mean - mean[0]))), {1: mean[rows]}
+        for period in periods:
+            starts = np.maximum(rows - period // 2, 0)
+            smoothed[period] = mean[0] + (totals[starts + period] - totals[starts]) / period
+        return smoothed
 
     def chances_in_blocks(
         self, sizes: Array, rows: Array, threshold: float, is_above: bool, paths: int

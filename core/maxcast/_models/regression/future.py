@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maxcast._base.arrays import Floats, Mask, Whole
-from maxcast._models.adjusted import AdjustedDistribution, Support
+from maxcast._models.adjusted import AdjustedDistribution, Shares, Support
 from maxcast._models.auto.mixture import Mixture
 from maxcast._models.regression.fitting.algebra import inverse_factor, product
 from maxcast._models.regression.fitting.filters import Seasonal
@@ -93,11 +93,11 @@ class FutureEffects(NamedTuple):
         is_open = self.openness > 0
         factors, terms = (each * is_open for each in fit.adjustment(self.effect, self.activity))
 
-        def shares(residual: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
+        def shares(residual: Floats) -> Shares:
             plain = self._shares(fit, residual)[0]
             dated, added = self._shares(fit, residual * dates[0] + dates[1])
             inputs = {name: added.get(source, 0 * plain) + 0.0 for source, name in enumerate(names)}
-            return plain, dated - plain + added.get(HOLIDAYS, 0.0), inputs
+            return Shares(plain, dated - plain, added.get(HOLIDAYS, 0 * plain), inputs)
 
         is_relative = fit.link != ADDS
         deviations = self.deviations * is_open * (1 if is_relative else fit.unit * self.activity)

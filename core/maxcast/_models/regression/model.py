@@ -16,6 +16,7 @@ import math
 import zlib
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +40,7 @@ from maxcast._models.regression.fitting.filters import reach_of
 from maxcast._models.regression.fitting.fit import Fit
 from maxcast._models.regression.fitting.update import cannot_wait, with_structural_zeros
 from maxcast._models.regression.future import FutureEffects
+from maxcast._models.regression.holiday_shares import by_holiday
 from maxcast._models.regression.input_outliers import impute_outliers, updated_without_outliers
 from maxcast._models.regression.rows import Rows
 from maxcast._models.regression.terms.design import Design
@@ -284,7 +286,11 @@ class RegressionModel(AutoModel):
             unfamiliar=unfamiliar,
             misspelt=self._misspelt(plan, horizon) if unfamiliar and is_ahead else (),
         )
-        return univariate, replace(distribution, notes=notes)
+        named = None
+        if self._region and (days := steps.days) is not None:
+            own_days = days[past + np.minimum(ahead, horizon) - 1]
+            named = partial(by_holiday, self._region, own_days, fit.layout.days_a_step)
+        return univariate, replace(distribution, notes=notes, by_holiday=named)
 
     def _misspelt(self, plan: Plan | None, horizon: int) -> tuple[tuple[str, str, str], ...]:
         planned = plan.covariates(0, horizon).inputs if plan else {}

@@ -1,0 +1,1 @@
+"""What events do to a forecast: the effects of named ones, and closures."""
