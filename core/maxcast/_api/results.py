@@ -11,6 +11,7 @@ from maxcast._base.errors import BadInput
 from maxcast._base.units import DAY
 from maxcast._data.points import NO_TIME, Times
 from maxcast._engine.context import flat_parts
+from maxcast._engine.details import flat_details
 from maxcast._io.frames import Frame, zone_of
 from maxcast._time import zones
 
@@ -34,7 +35,8 @@ def records_frame(records: Sequence[Mapping[str, Any]], backend: Any) -> Frame:
     """From rows as the server gives them. Timestamps become real ones, and quantiles get a column each."""
     columns: dict[str, Any] = {}
     if any(record.keys() & {"parts", "inputs"} for record in records):
-        records = [_flat(record) for record in records]
+        none = {name: 0.0 for record in records for name in flat_details(record.get("details", {}))}
+        records = [(flat := _flat(record)) | none | flat for record in records]
     for name, first in {name: cell for record in records for name, cell in record.items()}.items():
         cells: list[Any] = [record.get(name) for record in records]
         is_time = name.endswith("timestamp") or (name in _MOMENTS and int not in map(type, cells))
@@ -57,7 +59,7 @@ def _flat(record: Mapping[str, Any]) -> dict[str, Any]:
     flat = dict(record)
     inputs = flat.pop("inputs", {})
     if parts := flat.pop("parts", None):
-        flat |= flat_parts(parts)
+        flat |= flat_parts(parts) | flat_details(flat.pop("details", {}))
     return flat | {f"{name} (input)" if name in flat else name: cell for name, cell in inputs.items()}
 
 

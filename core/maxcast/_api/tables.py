@@ -14,6 +14,7 @@ from maxcast._base import checks
 from maxcast._base.options import Combine, ModelName
 from maxcast._data.points import NO_TIME, Times, Values
 from maxcast._engine.context import ForecastTable, part_names
+from maxcast._engine.details import column_name, end_to_end
 from maxcast._engine.local import LocalSeries, preview_of
 from maxcast._engine.probability import Threshold
 from maxcast._engine.request import ForecastRequest, band_levels
@@ -50,6 +51,7 @@ def forecast(
         quantiles: Further levels, each of which gets a column such as `q0.5`.
         every, combine: For a row for each interval, such as "1mo": its "mean", "sum", "max" or "min".
         explain: Add the parts of the mean: from_level, from_seasons, from_calendar, and one for each input.
+            Columns such as seasons_week and calendar_Christmas Day split those further.
         progress: Whether to show a bar, or a function that is told the share that is done. By default a
             large table gets a bar in a terminal or a notebook.
         options: Any setting of a series, such as `step` or `lower`, and any option for reading a file.
@@ -92,7 +94,11 @@ def _parts(series: Sequence[LocalSeries], forecasts: Sequence[ForecastTable]) ->
         if its.parts is not None
     ]
     names = dict.fromkeys(name for own in parts for name in own)
-    return {name: np.concatenate([own.get(name, 0 * own["from_level"]) for own in parts]) for name in names}
+    details = end_to_end([its.details for its in forecasts], [len(its.figures) for its in forecasts])
+    columns = {
+        name: np.concatenate([own.get(name, 0 * own["from_level"]) for own in parts]) for name in names
+    }
+    return columns | {column_name(*key): figures for key, figures in details.items()}
 
 
 def probability(

@@ -154,7 +154,12 @@ class ReadOptions:
 
 
 class ForecastOptions:
-    horizon: Annotated[str, Option("How far ahead: steps, a duration such as 6h or 3mo, or a last date.")]
+    horizon: Annotated[
+        str,
+        Option(
+            "How far ahead: steps, a duration such as 6h or 3mo, or a last date or period such as 2026Q2."
+        ),
+    ]
     level: Annotated[float, Option("The share of outcomes that the band should hold.", float)]
     quantiles: Annotated[str, Option("Levels between 0 and 1, parted by commas.")]
     model: Annotated[
@@ -163,7 +168,8 @@ class ForecastOptions:
     every: Annotated[str, Option("Give a row for each interval, such as 1d or 1mo, in place of each step.")]
     combine: Annotated[Combine, Option("What to give for each interval: mean, sum, max or min.")]
     explain: Annotated[
-        bool, Option("Split each mean into level, seasons, calendar and each input.", bool, is_switch=True)
+        bool,
+        Option("Split each mean into level, each season, holiday, event and input.", bool, is_switch=True),
     ]
 
 

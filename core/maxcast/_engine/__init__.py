@@ -15,6 +15,7 @@ from maxcast._engine.context import (
     steps_in,
 )
 from maxcast._engine.data_warnings import warnings_about
+from maxcast._engine.details import flat_details
 from maxcast._engine.events import checked_events
 from maxcast._engine.history import PastStep, learn_past_steps
 from maxcast._engine.local import (

@@ -11,6 +11,7 @@ from maxcast._base.errors import BadInput, NotFound, quoted
 from maxcast._base.options import ModelName
 from maxcast._data.plans import Plan, ShiftedPlan
 from maxcast._data.points import Times, Values
+from maxcast._engine.details import NO_DETAILS, Details, details_of
 from maxcast._engine.periods import Period
 from maxcast._engine.request import ForecastRequest, as_months, check_reach, parse_horizon
 from maxcast._engine.state import SeriesState
@@ -36,6 +37,7 @@ class ForecastTable(NamedTuple):
     warnings: tuple[str, ...] = ()
     unplanned: tuple[str, ...] = ()
     parts: Values | None = None  # if asked: a row for each of OWN_PARTS, then for each of the series' inputs
+    details: Details = NO_DETAILS  # of those parts
 
 
 class ForecastContext(NamedTuple):
@@ -81,10 +83,11 @@ class ForecastContext(NamedTuple):
     def predict(self, steps: Steps) -> Distribution:
         return self.models.predict(self.model, steps, self.plan)
 
-    def parts(self, future: Distribution) -> Values:
+    def parts(self, future: Distribution) -> tuple[Values, Details]:
         if (parts := future.parts()) is None:
             raise BadInput(f"explain needs the model auto, and this is {self.model}; leave one of them out.")
-        return np.array([parts.level, parts.seasons, parts.calendar, *parts.inputs.values()])
+        rows = np.array([parts.level, parts.seasons, parts.calendar, *parts.inputs.values()])
+        return rows, details_of(parts, self.clock.grid.step if self.clock else None)
 
     def steps_in(self, horizon: str) -> int:
         return check_reach(horizon, steps_in(horizon, self.clock))
@@ -132,13 +135,15 @@ class ForecastContext(NamedTuple):
         unshifted_mean = figures[:, 0].copy()
         for shifted, rows in self._after_clock_changes(steps):
             figures[rows] = _figures(shifted.predict(steps), levels)[rows]
-        parts = self.parts(future) if request.explain else None
-        if parts is not None:  # A clock change only moves the seasons.
-            parts[OWN_PARTS.index("seasons")] += figures[:, 0] - unshifted_mean
+        parts, details = self.parts(future) if request.explain else (None, NO_DETAILS)
+        if parts is not None:  # A clock change only moves the seasons, and of those the shortest.
+            parts[OWN_PARTS.index("seasons")] += (moved := figures[:, 0] - unshifted_mean)
+            for key in [key for key in details if key[0] == "seasons"][:1]:
+                details = {**details, key: details[key] + moved}
         warnings = self.warnings_for(request.horizon, steps) + warnings_about_inputs(future.notes)
         figures += 0.0  # -0.0 + 0.0 is 0.0
         return ForecastTable(
-            times, figures, future.status, future.method, warnings, future.notes.unplanned, parts
+            times, figures, future.status, future.method, warnings, future.notes.unplanned, parts, details
         )
 
 
@@ -173,6 +178,13 @@ def warnings_about_inputs(notes: InputNotes) -> tuple[str, ...]:
         for name, planned, known in notes.misspelt[:3]
     ]
     explained = {name for name, _, _ in notes.misspelt[:3]}
+    if unvaried := [name for name in notes.unvaried if name not in explained]:
+        warnings.append(
+            "Planned to change, but has never varied, so its effect is not known and the forecast leaves it "
+            f"out: {', '.join(map(quoted, unvaried))}. Give history in which it varies. For a closure, add "
+            "an event of the kind closed."
+        )
+    explained.update(unvaried)
     if unfamiliar := [name for name in notes.unfamiliar if name not in explained]:
         warnings.append(
             "Planned far outside all that the series has learned, so the forecast shows little of the "

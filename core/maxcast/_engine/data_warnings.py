@@ -1,6 +1,7 @@
 """Warnings about a series' points as a whole, where a setting that was left out may matter."""
 
 import calendar
+import json
 from collections.abc import Callable
 from functools import partial
 
@@ -11,6 +12,7 @@ from maxcast._base.options import FrontEnd, hint
 from maxcast._data.points import is_timed
 from maxcast._engine.settings import Settings
 from maxcast._engine.state import SeriesState
+from maxcast._engine.stock_outs import stock_outs
 from maxcast._time import holidays
 
 _LONG_RUN = 50  # times the mean run of steps with a value
@@ -29,6 +31,7 @@ def warnings_about(state: SeriesState, settings: Settings, front_end: FrontEnd) 
     warnings += _about_events(state)
     if state.settings.counter:
         return tuple(warnings)
+    warnings += _about_zeros(state)
     if settings.aggregate is None and state.count >= max(1.2 * filled, filled + 5):
         longer = "" if settings.step else f" and a step such as {option('step', '1d')}"
         warnings.append(
@@ -78,6 +81,20 @@ def _dates_never_recorded(state: SeriesState) -> str:
     found = np.flatnonzero((lacking == years) & (years > 1) & (by_chance < _FALSE_WARNINGS)).tolist()
     names = [f"{date % 31 + 1} {_MONTHS[date // 31]}" for date in found]
     return ", ".join(names[:3]) + (f" and {len(names) - 3} other dates" if len(names) > 3 else "")
+
+
+def _about_zeros(state: SeriesState) -> list[str]:
+    if not (runs := stock_outs(state)):
+        return []
+    first, last, steps, is_ongoing = runs[-1]
+    others = f" It is the last of {len(runs)} such runs." * (len(runs) > 1)
+    event = json.dumps({"from": first, "to": last, "kind": "ignore"})
+    return [
+        f"The {steps:,} zeros from {first} to {last} look like a stock-out, and are learned as a fall in "
+        f"demand.{others} If so, add {event} to events."
+        + " If the series has ended, give it the kind closed and no to."
+        * is_ongoing
+    ]
 
 
 def _about_events(state: SeriesState) -> list[str]:

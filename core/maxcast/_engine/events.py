@@ -157,7 +157,7 @@ class TableEvents:
         if unknown := [name for name in self._columns if name not in labels]:
             raise BadInput(
                 f"{title_of(self._columns[unknown[0]])} has {quoted(unknown[0])} in where, but the series "
-                f"are told apart by {', '.join(map(quoted, labels)) or 'nothing'}; add it to by, or correct it."
+                f"are told apart by {', '.join(map(quoted, labels)) or 'nothing'}; correct it, or by."
             )
         likely = {
             *self._general,

@@ -14,11 +14,13 @@ from maxcast._base.units import DAY
 from maxcast._data.aggregates import REDUCERS, combine_runs
 from maxcast._data.points import Times, Values
 from maxcast._engine.context import ForecastContext, ForecastTable, steps_in, warnings_about_inputs
+from maxcast._engine.details import NO_DETAILS, Details, end_to_end
 from maxcast._engine.request import ForecastRequest, as_months, parse_length
 from maxcast._models.base import Distribution
 from maxcast._time.clock import Clock
 from maxcast._time.grid import Grid
 from maxcast._time.step import Step
+from maxcast._time.zones import to_wall
 
 _FEWEST_PATHS, _MOST_PATHS = 200, 4000
 _VALUES_TO_DRAW = 4_000_000
@@ -29,6 +31,7 @@ class Intervals(NamedTuple):
     starts: Times | None
     rows: Times  # for each coming step, the interval that it falls in
     behind: int  # how many steps of the first interval have begun already
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, context: ForecastContext, horizon: str, every: str) -> "Intervals":
@@ -44,6 +47,9 @@ class Intervals(NamedTuple):
         else:
             _check_length(every, length, context.clock.grid.step)
             intervals = _on_the_calendar(context.clock, Grid(length), steps, context.unfinished is not None)
+            intervals = intervals._replace(
+                warnings=_warnings_about_start(every, length, context.clock, intervals)
+            )
         if intervals.count > limits.HORIZON:
             raise BadInput(
                 f"horizon {quoted(horizon)} is {intervals.count} intervals; ask for 1 to {limits.HORIZON}."
@@ -68,6 +74,25 @@ def _check_length(every: str, length: Step, step: Step) -> None:
         months = as_months(every) if step.unit != "microsecond" else None
         advice = f". Did you mean {months}?" if months else "; give at least that."
         raise BadInput(f"every {quoted(every)} is shorter than a step, which is {step.in_words()}{advice}")
+
+
+def _warnings_about_start(every: str, length: Step, clock: Clock, intervals: Intervals) -> tuple[str, ...]:
+    """No calendar has blocks of 14 days, so whoever asks for them most likely means the next 14."""
+    is_week = length.size == 7 and "w" in every.lower()
+    if (
+        length.unit != "day"
+        or length.size == 1
+        or is_week
+        or not intervals.behind
+        or intervals.starts is None
+    ):
+        return ()
+    start = to_wall(intervals.starts[:1], clock.zone).astype("datetime64[us]").astype("datetime64[D]")[0]
+    steps = clock.grid.step.count_in(length)
+    return (
+        f"With every {quoted(every)}, the first row starts on {start}, so it counts {intervals.behind:,} "
+        f"steps that are already past. For the next {length.size} days, set every={steps}.",
+    )
 
 
 def _warnings_about_fit(every: str, step: Step) -> tuple[str, ...]:
@@ -128,6 +153,7 @@ def by_intervals(
         figures /= sizes[:, None]
 
     warnings = context.warnings_for(request.horizon, len(intervals.rows))
+    warnings += intervals.warnings
     if combine == "sum" and context.clock and request.every:
         warnings += _warnings_about_fit(request.every, context.clock.grid.step)
     if combine == "sum" and (empty := intervals.behind - len(known) - bool(unfinished)):
@@ -135,17 +161,35 @@ def by_intervals(
             f"The first total leaves out {empty:,} of its past steps, which have no value. If nothing "
             "happened in them, set fill to zero.",
         )
-    parts = None
+    parts, details = None, NO_DETAILS
     if request.explain:
-        each_step = np.hstack([context.parts(future) for _, future in _windows(context, len(intervals.rows))])
-        parts = np.array([np.bincount(intervals.rows, part) for part in each_step], np.float64)
-        parts /= sizes if combine == "mean" else 1
+        parts, details = _parts(context, intervals, sizes if combine == "mean" else np.ones(len(sizes)))
         parts[0] = figures[:, 0] - parts[1:].sum(axis=0)  # What has been observed already counts as level.
     future = context.predict(min(len(intervals.rows), limits.HORIZON) if context.inputs else 1)
     warnings += warnings_about_inputs(future.notes)
     return ForecastTable(
-        intervals.starts, figures + 0.0, future.status, future.method, warnings, future.notes.unplanned, parts
+        intervals.starts,
+        figures + 0.0,
+        future.status,
+        future.method,
+        warnings,
+        future.notes.unplanned,
+        parts,
+        details,
     )
+
+
+def _parts(context: ForecastContext, intervals: Intervals, divisors: Values) -> tuple[Values, Details]:
+    def combined(each_step: Values) -> Values:
+        return np.bincount(intervals.rows, each_step) / divisors
+
+    rows, details = zip(
+        *(context.parts(future) for _, future in _windows(context, len(intervals.rows))), strict=True
+    )
+    in_full = end_to_end(details, [each.shape[1] for each in rows])
+    return np.array(list(map(combined, np.hstack(rows)))), {
+        key: combined(row) for key, row in in_full.items()
+    }
 
 
 def past_intervals(

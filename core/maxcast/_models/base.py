@@ -24,6 +24,7 @@ class InputNotes(NamedTuple):
     unplanned: tuple[str, ...] = ()
     unfamiliar: tuple[str, ...] = ()
     misspelt: tuple[tuple[str, str, str], ...] = ()
+    unvaried: tuple[str, ...] = ()
 
 
 class Distribution(ABC):

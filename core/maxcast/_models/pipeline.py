@@ -22,6 +22,7 @@ from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._models.adjusted import AdjustedDistribution, Support
 from maxcast._models.auto.distribution import MixtureDistribution
 from maxcast._models.auto.mixture import Mixture
+from maxcast._models.auto.state.history import FINE, slots_in_order
 from maxcast._models.base import Distribution, Fields, Model, Steps, planned_steps
 from maxcast._models.calendar.effects import DateEffects, has_date_effects
 from maxcast._models.ensemble.averages import Averages
@@ -66,6 +67,10 @@ class AutoModel(Model):
     @abstractmethod
     def held_days(self) -> tuple[Whole, Floats]:
         """The days of the steps that it still holds, and their values in some unit, with NaN for none."""
+
+    @abstractmethod
+    def held_values(self) -> Floats:
+        """The newest steps that it still holds one by one, with NaN for none. Zeros are exact."""
 
     def copy_for(self, settings: ModelSettings, calendar: Calendar | None) -> Self | None:
         """A copy under other settings, if all that it has learned holds under them."""
@@ -216,6 +221,13 @@ class UnivariateModel(AutoModel):
 
     def held_days(self) -> tuple[Whole, Floats]:
         return self.date_effects.held_days() if self.date_effects else (np.empty(0, np.int64), np.empty(0))
+
+    def held_values(self) -> Floats:
+        history = self.mixture.states[0].history
+        steps = history.tiers[FINE]
+        values = history.origin + history.unit * steps.means[slots_in_order(steps)].astype(np.float64)
+        values[np.abs(values) < 1e-6 * abs(history.origin)] = 0  # They are kept in single precision.
+        return np.append(values, np.full(min(self.mixture.gap, len(values)), np.nan))[-len(values) :]
 
     def univariate(self, plan: Plan | None) -> Self:
         return self

@@ -26,6 +26,8 @@ class Forecast:
     """The inputs that are planned far outside all that was seen. Their effect is not followed that far."""
     misspelt: tuple[tuple[str, str, str], ...] = ()
     """Planned labels that differ from a known one only in case or spacing: the input, and the two labels."""
+    unvaried: tuple[str, ...] = ()
+    """The inputs that are planned to change, but never have, so that their effect is not known."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,15 @@ import numpy as np
 from rich.console import Console
 
 from maxcast._api.progress import reporting
-from maxcast._engine import OWN_PARTS, ForecastRequest, LocalSeries, band_levels, each_of, merged_warnings
+from maxcast._engine import (
+    OWN_PARTS,
+    ForecastRequest,
+    ForecastTable,
+    LocalSeries,
+    band_levels,
+    each_of,
+    merged_warnings,
+)
 from maxcast_service.cli import charts, terminal
 from maxcast_service.cli.charts import SeriesForecast
 from maxcast_service.cli.files import Output, read_series
@@ -86,6 +94,23 @@ def _print_one(console: Console, result: SeriesForecast, request: ForecastReques
     style = number_format(*forecast.figures[-1 if request.every else 0, 1:3])
     for row, figures in enumerate(shown.tolist()):
         table.add_row(str(row + 1), *times[row : row + 1], *(format(figure, style) for figure in figures))
+    console.print(table)
+    if any(part == "calendar" for part, _ in forecast.details) or len(forecast.details) > 1:
+        _print_details(console, forecast, times or [str(row + 1) for row in range(len(shown))], style)
+
+
+def _print_details(console: Console, forecast: ForecastTable, times: list[str], style: str) -> None:
+    """The seasons get a column each, and each row names the holidays and events that it has."""
+    seasons = {name: figures for (part, name), figures in forecast.details.items() if part == "seasons"}
+    dates = {name: figures for (part, name), figures in forecast.details.items() if part == "calendar"}
+    seasons = seasons if len(seasons) > 1 else {}
+    table = terminal.table("", *seasons, *["calendar"] * bool(dates))
+    for row, time in enumerate(times):
+        shown = {name: format(figures[row], style) for name, figures in dates.items()}
+        named = [f"{terminal.printable(name)} {text}" for name, text in shown.items() if text.strip("0.,")]
+        if seasons or named:
+            cells = [format(figures[row], style) for figures in seasons.values()]
+            table.add_row(time, *cells, *["; ".join(named)] * bool(dates))
     console.print(table)
 
 

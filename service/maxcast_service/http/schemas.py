@@ -95,8 +95,15 @@ class Parts(BaseModel):
 
     level: float
     seasons: float
-    calendar: float = Field(description="Holidays, and days of the month or year that stand out.")
+    calendar: float = Field(description="Holidays, events, and days of the month or year that stand out.")
     inputs: dict[str, float]
+
+
+class Details(BaseModel):
+    """Two of the parts, split further. Each adds up to its part."""
+
+    seasons: dict[str, float] = Field(examples=[{"week": -12.5, "year": 30.1}])
+    calendar: dict[str, float] = Field(examples=[{"Christmas Day": -210.0, "street fair": 0.0}])
 
 
 class ForecastRow(StepAhead):
@@ -105,6 +112,7 @@ class ForecastRow(StepAhead):
     upper: float = Field(examples=[45.1])
     quantiles: dict[str, float] = Field(examples=[{"0.1": 38.0, "0.5": 41.0, "0.9": 45.1}])
     parts: Parts | None = Field(None, description="With `explain`.")
+    details: Details | None = Field(None, description="With `explain`.")
 
 
 class Forecast(Heading, Warned):

@@ -51,6 +51,10 @@ def forecast_document(context: ForecastContext, request: ForecastRequest, table:
             own, others = figures[: len(OWN_PARTS)], figures[len(OWN_PARTS) :]
             inputs = dict(zip(context.inputs, others, strict=True))
             row["parts"] = dict(zip(OWN_PARTS, own, strict=True)) | {"inputs": inputs}
+            row["details"] = {"seasons": {}, "calendar": {}}
+        for (part, name), detail in table.details.items():
+            for row, figure in zip(rows, (detail + 0.0).tolist(), strict=True):
+                row["details"][part][name] = figure
     if context.inputs:
         document["unplanned"] = table.unplanned
     if request.every:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from maxcast._base import TooLarge, preemption_point
-from maxcast._engine import flat_parts
+from maxcast._engine import flat_details, flat_parts
 from maxcast._io import SHEET_ROWS
 from maxcast_service.render.figures import decimals_for
 from maxcast_service.runtime.encoding import Document
@@ -31,13 +31,14 @@ class Shown(NamedTuple):
 def _forecast_rows(forecasts: list[Document], *, with_id: bool, zones: Sequence[str] = ()) -> Iterator[Row]:
     """A header, then a row for each step of each series. With `zones`, cells are formatted for a workbook."""
     levels = forecasts[0]["forecast"][0]["quantiles"] if forecasts else ()
-    explained = (row["parts"] for document in forecasts if "parts" in (row := document["forecast"][0]))
-    parts = dict.fromkeys((name for own in explained for name in flat_parts(own)), 0.0)
+    explained = [row for document in forecasts if "parts" in (row := document["forecast"][0])]
+    parts = {name: 0.0 for row in explained for name in flat_parts(row["parts"])}
+    parts |= {name: 0.0 for row in explained for name in flat_details(row["details"])}
     yield [*["id"] * with_id, *_COLUMNS, *(f"q{level}" for level in levels), *parts]
     for place, document in enumerate(forecasts):
         for row in _shown(document["forecast"], zones[place]) if zones else document["forecast"]:
             preemption_point()
-            own_parts = parts | flat_parts(row["parts"]) if parts else {}
+            own_parts = parts | flat_parts(row["parts"]) | flat_details(row["details"]) if parts else {}
             figures = *row["quantiles"].values(), *own_parts.values()
             yield [*[document["id"]] * with_id, *(row[name] for name in _COLUMNS), *figures]
 

@@ -27,7 +27,9 @@ HOUR = 3600 * 10**6
 
 def sales(last="2026-05-31", seed=0):
     days = pd.date_range("2024-01-01", last)
-    return pd.Series(np.random.default_rng(seed).poisson(200 * WEEK[days.day_of_week]) * 1.0, days, name="units")
+    return pd.Series(
+        np.random.default_rng(seed).poisson(200 * WEEK[days.day_of_week]) * 1.0, days, name="units"
+    )
 
 
 def hours(count=600):

@@ -60,7 +60,8 @@ def test_rules_add_their_events_to_those_of_the_series_and_retention_keeps_what_
     old = {"from": "2025-01-10", "to": "2025-01-10", "name": "sale"}
     (rules := tmp_path / "rules.toml").write_text(
         "[[rule]]\nmatch = '*'\nevents = [{from = 2025-01-10, to = 2025-01-10, name = 'sale'}]\n"
-        "[[rule]]\nmatch = 'web'\nretention = 500\nevents = [{from = 2026-01-01T02:00:00Z, kind = 'closed'}]\n"
+        "[[rule]]\nmatch = 'web'\nretention = 500\n"
+        "events = [{from = 2026-01-01T02:00:00Z, kind = 'closed'}]\n"
     )
     with Server(tmp_path, "--rules", rules) as server:
         http = server.http

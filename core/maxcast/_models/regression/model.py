@@ -193,6 +193,9 @@ class RegressionModel(AutoModel):
         held = self._window(0, self._rows.count)
         return (np.empty(0, np.int64), np.empty(0)) if held.days is None else (held.days, held.values)
 
+    def held_values(self) -> Floats:
+        return self._rows.between(self._rows.oldest, self._rows.count)[0]
+
     # Reading
 
     def _latest_fit(self) -> Fitted:
@@ -279,12 +282,17 @@ class RegressionModel(AutoModel):
         future = future.at(np.minimum(ahead, horizon) - 1)
         dates, mixture = univariate.adjustments(plan, ahead), univariate.mixture
         distribution = future.distribution(fit, mixture, ahead, dates, self._support, settings.inputs)
-        plans = zip(settings.inputs, fit.layout.ranges, steps.inputs[:, past : past + horizon], strict=True)
-        unfamiliar = tuple(name for name, known, planned in plans if known.is_beyond(planned))
+        columns = list(
+            zip(settings.inputs, fit.layout.ranges, steps.inputs[:, : past + horizon], strict=True)
+        )
+        unfamiliar = tuple(name for name, known, column in columns if known.is_beyond(column[past:]))
         notes = InputNotes(
             unplanned=tuple(settings.inputs[source] for source in unplanned),
             unfamiliar=unfamiliar,
             misspelt=self._misspelt(plan, horizon) if unfamiliar and is_ahead else (),
+            unvaried=tuple(
+                name for name, known, column in columns if is_ahead and known.is_first_change(column, past)
+            ),
         )
         named = None
         if self._region and (days := steps.days) is not None:

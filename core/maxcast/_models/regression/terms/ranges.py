@@ -88,6 +88,13 @@ class InputRange(NamedTuple):
             ((column < self.low - reach) | (column > self.high + reach)).any()
         )
 
+    def is_first_change(self, column: Floats, past: int) -> bool:
+        """Whether it has never varied, and is planned to after the `past` steps."""
+        if self.kind in ("flag", "number") or self.keys():
+            return False
+        seen, planned = (np.unique(part[~np.isnan(part)]) for part in (column[:past], column[past:]))
+        return len(seen) <= 1 and not np.isin(planned, seen if len(seen) else 0).all()
+
     def imputed(self, column: Floats) -> Floats:
         """With outliers clipped and gaps imputed: in a gap, the last value decays towards the usual one."""
         if self.kind == "label":  # A blank that comes often is a state of its own.
