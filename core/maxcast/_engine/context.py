@@ -11,7 +11,9 @@ from maxcast._base.errors import BadInput, NotFound, quoted
 from maxcast._base.options import ModelName
 from maxcast._data.plans import Plan, ShiftedPlan
 from maxcast._data.points import Times, Values
-from maxcast._engine.request import ForecastRequest, LastDate, as_months, check_reach, parse_horizon
+from maxcast._engine.details import NO_DETAILS, Details, details_of
+from maxcast._engine.periods import Period
+from maxcast._engine.request import ForecastRequest, as_months, check_reach, parse_horizon
 from maxcast._engine.state import SeriesState
 from maxcast._models.base import Distribution, InputNotes, Model, Steps, listed_steps
 from maxcast._models.model_set import ModelSet
@@ -35,6 +37,7 @@ class ForecastTable(NamedTuple):
     warnings: tuple[str, ...] = ()
     unplanned: tuple[str, ...] = ()
     parts: Values | None = None  # if asked: a row for each of OWN_PARTS, then for each of the series' inputs
+    details: Details = NO_DETAILS  # of those parts
 
 
 class ForecastContext(NamedTuple):
@@ -78,12 +81,13 @@ class ForecastContext(NamedTuple):
         return self.models.settings.inputs
 
     def predict(self, steps: Steps) -> Distribution:
-        return self.chosen.predict(steps, self.plan)
+        return self.models.predict(self.model, steps, self.plan)
 
-    def parts(self, future: Distribution) -> Values:
+    def parts(self, future: Distribution) -> tuple[Values, Details]:
         if (parts := future.parts()) is None:
             raise BadInput(f"explain needs the model auto, and this is {self.model}; leave one of them out.")
-        return np.array([parts.level, parts.seasons, parts.calendar, *parts.inputs.values()])
+        rows = np.array([parts.level, parts.seasons, parts.calendar, *parts.inputs.values()])
+        return rows, details_of(parts, self.clock.grid.step if self.clock else None)
 
     def steps_in(self, horizon: str) -> int:
         return check_reach(horizon, steps_in(horizon, self.clock))
@@ -113,16 +117,16 @@ class ForecastContext(NamedTuple):
         """The mean, then a column for each level, at only these steps ahead."""
         figures = _figures(self.predict(ahead), levels)
         for shifted, rows in self._after_clock_changes(ahead):
-            figures[rows] = _figures(shifted.predict(ahead[rows], self.plan), levels)
+            figures[rows] = _figures(shifted.predict(ahead[rows]), levels)
         return figures
 
-    def _after_clock_changes(self, steps: Steps) -> Iterator[tuple[Model, Mask]]:
-        """For each coming change: a copy of the model that has made it, and which steps fall under it."""
+    def _after_clock_changes(self, steps: Steps) -> Iterator[tuple["ForecastContext", Mask]]:
+        """For each coming change: a copy that has made it, and which steps fall under it."""
         if self.clock and self.chosen.follows_clock:
             for seconds, rows in self.clock.changes(listed_steps(steps)):
-                shifted = self.chosen.copy()
+                shifted = self.models.copy()
                 shifted.shift_clock(seconds)
-                yield shifted, rows
+                yield self._replace(models=shifted), rows
 
     def step_by_step(self, request: ForecastRequest) -> ForecastTable:
         steps, levels = self.steps_in(request.horizon), request.levels
@@ -130,14 +134,16 @@ class ForecastContext(NamedTuple):
         figures = _figures(future, levels)
         unshifted_mean = figures[:, 0].copy()
         for shifted, rows in self._after_clock_changes(steps):
-            figures[rows] = _figures(shifted.predict(steps, self.plan), levels)[rows]
-        parts = self.parts(future) if request.explain else None
-        if parts is not None:  # A clock change only moves the seasons.
-            parts[OWN_PARTS.index("seasons")] += figures[:, 0] - unshifted_mean
+            figures[rows] = _figures(shifted.predict(steps), levels)[rows]
+        parts, details = self.parts(future) if request.explain else (None, NO_DETAILS)
+        if parts is not None:  # A clock change only moves the seasons, and of those the shortest.
+            parts[OWN_PARTS.index("seasons")] += (moved := figures[:, 0] - unshifted_mean)
+            for key in [key for key in details if key[0] == "seasons"][:1]:
+                details = {**details, key: details[key] + moved}
         warnings = self.warnings_for(request.horizon, steps) + warnings_about_inputs(future.notes)
         figures += 0.0  # -0.0 + 0.0 is 0.0
         return ForecastTable(
-            times, figures, future.status, future.method, warnings, future.notes.unplanned, parts
+            times, figures, future.status, future.method, warnings, future.notes.unplanned, parts, details
         )
 
 
@@ -172,6 +178,13 @@ def warnings_about_inputs(notes: InputNotes) -> tuple[str, ...]:
         for name, planned, known in notes.misspelt[:3]
     ]
     explained = {name for name, _, _ in notes.misspelt[:3]}
+    if unvaried := [name for name in notes.unvaried if name not in explained]:
+        warnings.append(
+            "Planned to change, but has never varied, so its effect is not known and the forecast leaves it "
+            f"out: {', '.join(map(quoted, unvaried))}. Give history in which it varies. For a closure, add "
+            "an event of the kind closed."
+        )
+    explained.update(unvaried)
     if unfamiliar := [name for name in notes.unfamiliar if name not in explained]:
         warnings.append(
             "Planned far outside all that the series has learned, so the forecast shows little of the "
@@ -183,6 +196,7 @@ def warnings_about_inputs(notes: InputNotes) -> tuple[str, ...]:
 def require_values(series_id: str, state: SeriesState) -> None:
     if not state.has_values:
         needs = "two readings of its counter" if state.settings.counter else "a value"
+        needs += " outside the events that are ignored or closed" * bool(state.events and state.count)
         raise NotFound(f"The series {quoted(series_id)} has nothing to forecast from yet; it needs {needs}.")
 
 
@@ -193,7 +207,7 @@ def steps_in(horizon: str, clock: Clock | None, *, by_calendar: bool = False) ->
     if clock is None:
         kind = "duration" if isinstance(asked, Step) else "date"
         raise BadInput(f"horizon {quoted(horizon)} is a {kind}, but the series has no step; give steps.")
-    if isinstance(asked, LastDate):
+    if isinstance(asked, Period):
         return _steps_until(clock, horizon, asked)
     if by_calendar and asked.unit != "business_day":
         return max(1, clock.steps_before(clock.after(clock.time_at(1), asked)))
@@ -205,9 +219,8 @@ def reach_of(model: Model) -> int:
     return limits.STEPS_IN_INTERVALS if model.can_skip_ahead else limits.HORIZON
 
 
-def _steps_until(clock: Clock, horizon: str, last: LastDate) -> int:
-    start = int(zones.readings(np.array([last.time]), clock.zone)[0][0]) if last.is_local else last.time
-    if steps := clock.steps_before(clock.after(start, last.lasting)):
+def _steps_until(clock: Clock, horizon: str, last: Period) -> int:
+    if steps := clock.steps_before(last.end(clock.zone)):
         return steps
     first = zones.to_wall(np.array([clock.time_at(1)]), clock.zone).astype("datetime64[us]")
     raise BadInput(

@@ -7,6 +7,7 @@
 
 import math
 from abc import abstractmethod
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
 from maxcast._models.adjusted import AdjustedDistribution, Support
 from maxcast._models.auto.distribution import MixtureDistribution
 from maxcast._models.auto.mixture import Mixture
+from maxcast._models.auto.state.history import FINE, slots_in_order
 from maxcast._models.base import Distribution, Fields, Model, Steps, planned_steps
 from maxcast._models.calendar.effects import DateEffects, has_date_effects
 from maxcast._models.ensemble.averages import Averages
@@ -66,6 +68,10 @@ class AutoModel(Model):
     def held_days(self) -> tuple[Whole, Floats]:
         """The days of the steps that it still holds, and their values in some unit, with NaN for none."""
 
+    @abstractmethod
+    def held_values(self) -> Floats:
+        """The newest steps that it still holds one by one, with NaN for none. Zeros are exact."""
+
     def copy_for(self, settings: ModelSettings, calendar: Calendar | None) -> Self | None:
         """A copy under other settings, if all that it has learned holds under them."""
         return None
@@ -91,6 +97,7 @@ class NextStep(NamedTuple):
 
     model: "UnivariateModel"
     adjusted: AdjustedDistribution | None  # if inputs or the calendar bear on it
+    excused: int = 0  # the empty steps just before it that events account for
 
     @property
     def distribution(self) -> Distribution:
@@ -100,11 +107,17 @@ class NextStep(NamedTuple):
         value = self.adjusted.residual(value) if self.adjusted else value
         if math.isnan(value):
             return None
-        return self.model.detector.score(value, self.model.mixture.expectation())
+        detector = self._detector_copy() if self.excused else self.model.detector
+        return detector.score(value, self.model.mixture.expectation())
+
+    def _detector_copy(self) -> Detector:
+        detector = self.model.detector.copy()
+        detector.excuse(self.excused)
+        return detector
 
     def detector_after(self, value: float) -> Detector:
         """The detector as it would be after this step, at a fraction of the cost of learning it."""
-        detector, adjusted = self.model.detector.copy(), self.adjusted
+        detector, adjusted = self._detector_copy(), self.adjusted
         value = adjusted.residual(value) if adjusted else value
         detector.observe(np.array([value]), self.model.mixture.expectation())
         if adjusted and detector.has_unpinned:
@@ -136,7 +149,21 @@ class UnivariateModel(AutoModel):
 
     def learn(self, values: Floats, covariates: Covariates, adjustments: Floats | None = None) -> None:
         """If the values are residuals, `adjustments` has the factors and terms that give the series' own."""
-        positions, learned = covariates.positions, values
+        positions, calendar = covariates.positions, self._calendar
+        if calendar is None or calendar.events is None or positions is None:
+            self._learn_run(values, positions, adjustments)
+            return
+        # A gap that an event accounts for is no silence. Only the first value may follow an earlier gap.
+        known = np.flatnonzero(~np.isnan(values))
+        withheld = np.cumsum(calendar.events.is_withheld(calendar.spans(positions)))[known]
+        for start, stop in pairwise(sorted({0, *known[np.diff(withheld, prepend=-1) > 0], len(values)})):
+            if not np.isnan(values[start]):
+                self.detector.excuse(calendar.withheld_before(int(positions[start]), self.detector.gap))
+            run = slice(start, stop)
+            self._learn_run(values[run], positions[run], None if adjustments is None else adjustments[:, run])
+
+    def _learn_run(self, values: Floats, positions: Whole | None, adjustments: Floats | None) -> None:
+        learned = values
         if self.date_effects is None or self._calendar is None or positions is None:
             self._learn(values)
         elif len(values) == 1 and self.date_effects.try_learn_plain(value := values.item(), positions.item()):
@@ -194,6 +221,13 @@ class UnivariateModel(AutoModel):
 
     def held_days(self) -> tuple[Whole, Floats]:
         return self.date_effects.held_days() if self.date_effects else (np.empty(0, np.int64), np.empty(0))
+
+    def held_values(self) -> Floats:
+        history = self.mixture.states[0].history
+        steps = history.tiers[FINE]
+        values = history.origin + history.unit * steps.means[slots_in_order(steps)].astype(np.float64)
+        values[np.abs(values) < 1e-6 * abs(history.origin)] = 0  # They are kept in single precision.
+        return np.append(values, np.full(min(self.mixture.gap, len(values)), np.nan))[-len(values) :]
 
     def univariate(self, plan: Plan | None) -> Self:
         return self
