@@ -31,6 +31,17 @@ def frame_of(columns: Mapping[str, Any], backend: Any) -> Frame:
     return nw.from_dict(natives, backend=backend)
 
 
+def with_nulls(cells: Any, is_null: list[bool], backend: Any) -> Any:
+    """Whole numbers stay whole, which in pandas takes its nullable types."""
+    if not any(is_null):
+        return cells
+    frame = frame_of({"cells": cells, "is_null": is_null}, backend)
+    if frame.implementation.is_pandas_like():
+        column = frame["cells"].to_native()
+        return (column.convert_dtypes() if column.dtype.kind in "iub" else column).mask(is_null)
+    return frame.select(cells=nw.when(~nw.col("is_null")).then(nw.col("cells")))["cells"]
+
+
 def records_frame(records: Sequence[Mapping[str, Any]], backend: Any) -> Frame:
     """From rows as the server gives them. Timestamps become real ones, and quantiles get a column each."""
     columns: dict[str, Any] = {}

@@ -18,27 +18,34 @@ from maxcast._io.files import read_many
 from maxcast._io.frames import Frame, as_frame, columns_in
 from maxcast._io.tables.cells import Column
 
+_QUICK_POINTS = 100_000
+
 
 class Source:
     def __init__(self, table: Any, options: Mapping[str, Any]) -> None:
         arguments = Arguments.checked(options, "python")
         self._frame: Frame | None = None
-        self._skipped: list[tuple[str, str]] = []
+        self.skipped: list[tuple[str, str]] = []
         self.backend: Any
         data: bytes | list[Column]
         if isinstance(table, str | os.PathLike):
             self.backend, data = results.installed_backend(), file_bytes(table)
             if parquet.is_parquet(data):
-                arrow = parquet.table_in(data)
+                arrow = parquet.table_in(data, arguments.reading)
                 self._frame, data = nw.from_native(arrow, eager_only=True), parquet.columns_in(arrow)
         else:
             self._frame = as_frame(table)
             self.backend, data = self._frame.implementation, columns_in(self._frame)
         self.series = local_series(read_many(data, arguments.reading, "any"), arguments)
 
+    @property
+    def is_large(self) -> bool:
+        """Enough for a progress bar."""
+        return sum(one.points.size for one in self.series) > _QUICK_POINTS
+
     def run(self, work: Callable[[LocalSeries], Result]) -> tuple[Sequence[LocalSeries], Sequence[Result]]:
         """The series for which `work` succeeds, and its results. `answer` warns of the others."""
-        series, found = zip(*each_of(self.series, work, self._skipped), strict=True)
+        series, found = zip(*each_of(self.series, work, self.skipped), strict=True)
         return series, found
 
     def timestamps(self, times: Times) -> Any:
@@ -65,18 +72,30 @@ class Source:
             repeated = nw.maybe_reset_index(results.frame_of(labels, self.backend)[places])
             frame = nw.concat([repeated, frame], how="horizontal")
         named = [(one.name, text) for one, texts in zip(series, warnings, strict=True) for text in texts]
-        warn(merged_warnings(self._skipped + named, len(self.series)))
+        warn(merged_warnings(self.skipped + named, len(self.series)))
         return frame.to_native()
 
     def _labels(self, series: Sequence[LocalSeries]) -> dict[str, Any]:
+        """A total has null for each label that it leaves out."""
+        labels: dict[str, Any] = {}
+        first = self.series[0].origin
         origins = [one.origin for one in series if one.origin]
-        if not origins:
-            return {"series": [one.name for one in series]} if len(self.series) > 1 else {}
-        labels: dict[str, Any] = {name: [each.labels[name] for each in origins] for name in origins[0].labels}
-        if self._frame is not None and (own := [name for name in labels if name in self._frame.columns]):
+        if first is None:
+            labels = {"series": [one.name for one in series]} if len(self.series) > 1 else {}
+        elif self._frame is not None and (
+            own := [name for name in first.labels if name in self._frame.columns]
+        ):
             rows = nw.maybe_reset_index(self._frame.select(own)[[origin.row for origin in origins]])
             is_own_kind = self._frame.implementation == self.backend
-            labels |= {name: rows[name] if is_own_kind else rows[name].to_list() for name in own}
+            labels = {name: rows[name] if is_own_kind else rows[name].to_list() for name in own}
+        if first:
+            labels = {
+                name: labels.get(name, [each.labels.get(name, "") for each in origins])
+                for name in first.labels
+            }
         if len({one.origin.column for one in self.series if one.origin}) > 1:
             labels["column"] = [origin.column for origin in origins]
-        return labels
+        return {
+            name: results.with_nulls(cells, [name in one.summed for one in series], self.backend)
+            for name, cells in labels.items()
+        }

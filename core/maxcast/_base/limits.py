@@ -9,6 +9,7 @@ WORKBOOK_TEXT_BYTES = 32 * MIB  # its shared text and styles, which are held in 
 JSON_ITEMS = 4_200_000  # brackets, commas and lines: enough for a million timestamped points
 NESTING = 16
 POINTS = 5_000_000
+LOCAL_PARQUET = 20  # times the rows, cells and bytes of a request, for a Parquet file that is not sent in one
 ZEROS = 20_000_000  # that fill=zero adds for one request
 SERIES_PER_REQUEST = 100_000
 COLUMNS = 2_000
@@ -23,5 +24,6 @@ EVENTS_OF_TABLE = 100_000
 
 HORIZON = 10_000
 STEPS_IN_INTERVALS = 1_000_000  # with `every`, where HORIZON counts the intervals
+SUMMED_STEPS = 4_000_000  # series × steps ahead, in the totals of one answer
 HORIZONS = 8  # in one score or scrape
 QUANTILES = 99

@@ -95,6 +95,13 @@ class SeriesSettings:
         Annotated[float, Interval(ge=1, le=1e15)] | None,
         Option("The age in steps at which the paper's sums weigh a point by half.", float),
     ] = None
+    pool: Annotated[
+        bool | Annotated[str, Len(1, limits.ID_BYTES)] | None,
+        Option(
+            "Whether a table's young and sparse series learn from the others: true or false. For a file, it "
+            "may name columns whose labels each make a pool. On a server it is the name of a pool."
+        ),
+    ] = None
     retention: Annotated[
         str | Annotated[int, Interval(ge=1, le=10**15)] | None,
         Help("How much to keep, back from the newest point: a duration, or a number of points."),
@@ -119,6 +126,9 @@ class ReadOptions:
     where: Annotated[
         tuple[str, ...], Option("The rows to read, such as status=ok or status!=bad.", repeats=True)
     ] = ()
+    as_of: Annotated[
+        str | None, Option("The date at which every history ends. Later values are left out.", metavar="DATE")
+    ] = None
     time_column: Annotated[str | None, Option("The column of times, or none.", alias="time")] = None
     across: Annotated[bool | None, Option("Whether time runs across the columns.", bool)] = None
     missing: Annotated[
@@ -145,6 +155,11 @@ class ReadOptions:
     advice_if_one_line: str = ""  # for an unreadable table that may have lost its line breaks
 
     @property
+    def is_request(self) -> bool:
+        """A request's table has a limit on its size, and a table that is in memory already has none."""
+        return self.front_end == "http"
+
+    @property
     def names_columns(self) -> bool:
         """Whether the data have to be read as a table."""
         return bool(self.by or self.value or self.time_column or self.where)
@@ -167,6 +182,13 @@ class ForecastOptions:
     ]
     every: Annotated[str, Option("Give a row for each interval, such as 1d or 1mo, in place of each step.")]
     combine: Annotated[Combine, Option("What to give for each interval: mean, sum, max or min.")]
+    totals: Annotated[
+        bool, Option("Add a total for the whole, and for each prefix of --by.", bool, is_switch=True)
+    ]
+    totals_by: Annotated[
+        list[str], Option("Add a total for each label of these columns, or none for the whole.", repeats=True)
+    ]
+    jobs: Annotated[int, Option("How many cores to use.", int, if_unset="all")]
     explain: Annotated[
         bool,
         Option("Split each mean into level, each season, holiday, event and input.", bool, is_switch=True),

@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from maxcast._base.errors import BadInput, quoted
 from maxcast._base.options import READING, FrontEnd, ReadOptions, check_season_count
 from maxcast._engine.events import TableEvents, check_order, checked_events
+from maxcast._engine.periods import as_text, parse_period
 from maxcast._engine.settings import DEFAULTS, Settings
 from maxcast._io.frames import as_frame
 from maxcast._io.parsed import Parsed
@@ -84,6 +85,9 @@ def _reading(name: str, value: Any) -> Any:
         raise BadInput(
             "inputs takes the names of columns; put their cells in the table, with a row for each date."
         )
+    if name == "as_of":
+        parse_period(text := as_text(value), name)  # It refuses a wrong date before the table is read.
+        return text
     if READING[name].repeats:
         return tuple(map(str, listed(value))) or (("none",) if name == "by" else ())
     return str(value) if READING[name].kind is str else value
@@ -101,6 +105,8 @@ def _setting(name: str, value: Any) -> Any:
             raise BadInput(f"period {quoted(value)} must be a number of steps, such as 7.") from None
         check_season_count(periods)
         return periods[0] if len(periods) == 1 else periods
+    if name == "pool" and isinstance(value, list | tuple):
+        return ",".join(map(str, value)) or True
     if hasattr(value, "total_seconds"):
         return value.total_seconds()
     return value.item() if isinstance(value, np.generic) else value

@@ -1,6 +1,6 @@
 """Forecasting a series step by step, with timestamps and warnings."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from maxcast._engine.request import ForecastRequest, as_months, check_reach, par
 from maxcast._engine.state import SeriesState
 from maxcast._models.base import Distribution, InputNotes, Model, Steps, listed_steps
 from maxcast._models.model_set import ModelSet
+from maxcast._models.tabulated import Tabulated
 from maxcast._time import zones
 from maxcast._time.clock import Clock
 from maxcast._time.partial_step import Unfinished
@@ -38,6 +39,10 @@ class ForecastTable(NamedTuple):
     unplanned: tuple[str, ...] = ()
     parts: Values | None = None  # if asked: a row for each of OWN_PARTS, then for each of the series' inputs
     details: Details = NO_DETAILS  # of those parts
+    borrowed: Values | None = None  # one more part: what other series add to the series' own mean
+
+
+Answering = Callable[["ForecastContext", ForecastRequest], ForecastTable]
 
 
 class ForecastContext(NamedTuple):
@@ -52,6 +57,9 @@ class ForecastContext(NamedTuple):
     unfinished: Unfinished | None = None
     warnings: tuple[str, ...] = ()
     history: int = 0  # the steps from the first value to the last
+    is_rate: bool = False  # whether the steps are a counter's rates a second
+    tabulated: Tabulated | None = None  # the next steps, if they depend on other series too
+    donors: tuple[tuple[str, float], ...] = ()  # the series that it borrows from, and their weights
 
     @classmethod
     def of(
@@ -60,7 +68,8 @@ class ForecastContext(NamedTuple):
         require_values(series_id, state)
         (models, plan), unfinished = state.latest_models(), state.unfinished()
         history = state.filled_steps + state.gaps.steps
-        return cls(series_id, model, state.count, models, plan, state.clock(), unfinished, warnings, history)
+        facts = state.clock(), unfinished, warnings, history, bool(state.settings.counter)
+        return cls(series_id, model, state.count, models, plan, *facts)
 
     def with_inputs(self, inputs: Mapping[str, Any]) -> "ForecastContext":
         """With these inputs for the steps to come, in place of those that are planned."""
@@ -70,7 +79,7 @@ class ForecastContext(NamedTuple):
         """For predicting the steps that follow these."""
         models = self.models.copy()
         models.skip(steps)
-        return self._replace(models=models, plan=self.plan and ShiftedPlan(self.plan, steps))
+        return self._replace(models=models, plan=self.plan and ShiftedPlan(self.plan, steps), tabulated=None)
 
     @property
     def chosen(self) -> Model:
@@ -81,7 +90,22 @@ class ForecastContext(NamedTuple):
         return self.models.settings.inputs
 
     def predict(self, steps: Steps) -> Distribution:
+        if self.tabulated and (ahead := listed_steps(steps))[-1] <= len(self.tabulated.ahead):
+            return self.tabulated.at(ahead)
         return self.models.predict(self.model, steps, self.plan)
+
+    def without_models(self) -> "ForecastContext":
+        """Enough to describe an answer, in far less memory."""
+        return self._replace(models=ModelSet(self.models.settings), plan=None, tabulated=None)
+
+    def with_borrowed_part(self, request: ForecastRequest, answer: Answering) -> ForecastTable:
+        """The parts of the series' own forecast, and the rest as what it has borrowed."""
+        own, table = (
+            answer(self._replace(tabulated=None), request),
+            answer(self, request._replace(explain=False)),
+        )
+        borrowed = table.figures[:, 0] - own.figures[:, 0]
+        return table._replace(parts=own.parts, details=own.details, borrowed=borrowed)
 
     def parts(self, future: Distribution) -> tuple[Values, Details]:
         if (parts := future.parts()) is None:
@@ -122,13 +146,15 @@ class ForecastContext(NamedTuple):
 
     def _after_clock_changes(self, steps: Steps) -> Iterator[tuple["ForecastContext", Mask]]:
         """For each coming change: a copy that has made it, and which steps fall under it."""
-        if self.clock and self.chosen.follows_clock:
+        if self.clock and self.chosen.follows_clock and not self.tabulated:
             for seconds, rows in self.clock.changes(listed_steps(steps)):
                 shifted = self.models.copy()
                 shifted.shift_clock(seconds)
                 yield self._replace(models=shifted), rows
 
     def step_by_step(self, request: ForecastRequest) -> ForecastTable:
+        if request.explain and self.tabulated:
+            return self.with_borrowed_part(request, ForecastContext.step_by_step)
         steps, levels = self.steps_in(request.horizon), request.levels
         times, future = self.times(steps), self.predict(steps)
         figures = _figures(future, levels)
@@ -159,10 +185,21 @@ def part_names(inputs: Iterable[str]) -> list[str]:
     ]
 
 
+def borrowed_name(others: Iterable[str]) -> str:
+    """The title of the column for what is borrowed. An input may be called pool too."""
+    return "from_pool (borrowed)" if "from_pool" in others else "from_pool"
+
+
+def donors_in_words(donors: Sequence[tuple[str, float]], most: int = 3) -> str:
+    named = ", ".join(f"{name} ({weight:.0%})" for name, weight in donors[:most])
+    return named + (f" and {len(donors) - most} more" if len(donors) > most else "")
+
+
 def flat_parts(parts: Mapping[str, Any]) -> dict[str, float]:
     """The nested `parts` of one row of an answer, by the titles of their columns."""
     figures = [*(parts[name] for name in OWN_PARTS), *parts["inputs"].values()]
-    return dict(zip(part_names(parts["inputs"]), figures, strict=True))
+    flat = dict(zip(part_names(parts["inputs"]), figures, strict=True))
+    return flat | ({borrowed_name(flat): parts["pool"]} if "pool" in parts else {})
 
 
 def warnings_about_inputs(notes: InputNotes) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from maxcast._engine.settings import Settings
 from maxcast._engine.state import SeriesState
 from maxcast._engine.stock_outs import stock_outs
 from maxcast._time import holidays
+from maxcast._time.zones import to_wall
 
 _LONG_RUN = 50  # times the mean run of steps with a value
 _FALSE_WARNINGS = 0.05  # the share of series with random gaps that may be warned of a date
@@ -63,6 +64,20 @@ def warnings_about(state: SeriesState, settings: Settings, front_end: FrontEnd) 
             f"{option('fill', 'missing')} if they go unrecorded."
         )
     return tuple(warnings)
+
+
+def warnings_about_end(state: SeriesState, end: int, front_end: FrontEnd) -> tuple[str, ...]:
+    """If the series stops before its table does. Scrapes come at all phases, so they may be a step behind."""
+    clock = state.clock()
+    if clock is None or (steps := clock.steps_before(end + 1)) <= (not clock.grid.is_local):
+        return ()
+    last = to_wall(np.array([end]), clock.zone).astype("datetime64[us]")
+    option = partial(hint, front_end)
+    return (
+        f"It ends {steps:,} step(s) before the table does, and its forecast starts from there. Set "
+        f"{option('fill', 'zero')} if nothing has happened since, or "
+        f"{option('as_of', str(np.datetime_as_string(last, 'auto')[0]))} to start from the table's end.",
+    )
 
 
 def _dates_never_recorded(state: SeriesState) -> str:

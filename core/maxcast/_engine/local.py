@@ -18,15 +18,16 @@ from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, format_
 from maxcast._engine.admission import check_times
 from maxcast._engine.anomalies import Anomaly, all_episodes
 from maxcast._engine.arguments import Arguments
+from maxcast._engine.as_of import last_moment, up_to
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
 from maxcast._engine.context import ForecastContext, ForecastTable
-from maxcast._engine.data_warnings import warnings_about
+from maxcast._engine.data_warnings import warnings_about, warnings_about_end
 from maxcast._engine.history import PastStep, learn_past_steps
-from maxcast._engine.probability import Chances, Threshold, chances
+from maxcast._engine.probability import Chances, Threshold, chances, chances_of_combined
 from maxcast._engine.recorder import LastSteps, Recorder
 from maxcast._engine.request import ForecastRequest
 from maxcast._engine.settings import DEFAULTS, Settings
-from maxcast._engine.state import SeriesState
+from maxcast._engine.state import Learner, SeriesState
 from maxcast._engine.totals import Intervals, by_intervals
 from maxcast._io.normalise import normalised_inputs, normalised_points
 from maxcast._io.parsed import Origin, Parsed
@@ -35,7 +36,7 @@ from maxcast._time.grid import Grid
 
 Result = TypeVar("Result")
 Progress = Callable[[float], None]  # is told each further share of one series that is done
-_FEW_ROWS = 2
+FEW_ROWS, _EVEN_GAPS, _SHOWING = 2, 12, 50  # rows; gaps that are even by design; series
 _BATCH = 50_000  # points between reports of progress
 
 
@@ -49,6 +50,9 @@ class LocalSeries(NamedTuple):
     front_end: FrontEnd
     inputs: Inputs = NO_INPUTS
     grid: Grid | None = None  # if its own points are not to decide it
+    end: int = NO_TIME  # of its table
+    is_carried: bool = False  # whether its history runs on to that end, and its forecast starts there
+    summed: tuple[str, ...] = ()  # for a total: the columns of labels that it leaves out
 
     @property
     def title(self) -> str:
@@ -65,12 +69,22 @@ class LocalSeries(NamedTuple):
     def all_warnings(self, state: SeriesState) -> tuple[str, ...]:
         return *self.warnings, *warnings_about(state, self.settings, self.front_end)
 
-    def context(self, progress: Progress) -> ForecastContext:
-        state = self.empty_state()
+    def learn(self, state: SeriesState, progress: Progress, learner: Learner | None = None) -> None:
         for batch in self.points.in_batches(_BATCH):
-            state.learn(batch)
+            state.learn(batch, learner)
             progress(batch.size / self.points.size)
-        return ForecastContext.of(self.name, state, self.settings.model, self.all_warnings(state))
+        if self.is_carried:
+            state.advance_to(self.end, learner)
+
+    def context(self, progress: Progress) -> ForecastContext:
+        self.learn(state := self.empty_state(), progress)
+        return self.context_of(state)
+
+    def context_of(self, state: SeriesState) -> ForecastContext:
+        warnings = self.all_warnings(state)
+        if not self.is_carried:
+            warnings += warnings_about_end(state, self.end, self.front_end)
+        return ForecastContext.of(self.name, state, self.settings.model, warnings)
 
     def anomalies(self) -> tuple[Anomaly, ...]:
         """A file has no present, so it is never silent at its end."""
@@ -79,7 +93,7 @@ class LocalSeries(NamedTuple):
     def last_steps(self, count: int) -> Values:
         """As the model saw them: combined within steps, with gaps, and as rates for a counter."""
         state, last = self.empty_state(), LastSteps(count)
-        state.learn(self.points, last)
+        self.learn(state, lambda _: None, last)
         return last.steps(state)
 
     def forecast(self, context: ForecastContext, request: ForecastRequest) -> ForecastTable:
@@ -89,9 +103,15 @@ class LocalSeries(NamedTuple):
         intervals = Intervals.of(context, request.horizon, request.every)
         return by_intervals(context, request, intervals, self.last_steps(intervals.behind))
 
-    def chances(self, context: ForecastContext, threshold: Threshold, request: ForecastRequest) -> Chances:
+    def chances(
+        self, context: ForecastContext, threshold: Threshold, request: ForecastRequest, *, is_combined: bool
+    ) -> Chances:
+        """With `is_combined`, of each interval's figure, and otherwise of any step in it."""
         _refuse_minutes_for_months(context, request.horizon)
-        return chances(context, threshold, request.horizon, request.every)
+        if not (is_combined and request.every):
+            return chances(context, threshold, request.horizon, request.every)
+        intervals = Intervals.of(context, request.horizon, request.every)
+        return chances_of_combined(context, threshold, request, intervals, self.last_steps(intervals.behind))
 
     def history(self, limit: int, level: float) -> tuple[list[PastStep], tuple[str, ...]]:
         """The steps of the newest `limit` points, and any warnings."""
@@ -148,6 +168,8 @@ def name_of(file: str | Path) -> str:
 def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSeries]:
     """The series that have a value."""
     zone = next((parsed.zone for parsed in found.values()), None) or DEFAULTS.timezone
+    zone, as_of = arguments.changes.get("timezone", zone), arguments.reading.as_of
+    found = {name: up_to(parsed, as_of, zone) for name, parsed in found.items()}
     present = time.time_ns() // 1000
 
     def settings_of(own: Arguments) -> Settings:
@@ -161,18 +183,35 @@ def local_series(found: dict[str, Parsed], arguments: Arguments) -> list[LocalSe
         if not np.isnan(parsed.points.values).all()
     ]
     if not series:
-        raise BadInput("There are no values to forecast from.")
-    return _with_table_step(series)
+        until = f" up to {quoted(as_of)}" if as_of else ""
+        raise BadInput(f"There are no values to forecast from{until}.")
+    end = last_moment(as_of, zone) if as_of else max(one.points.times.item(-1) for one in series)
+    is_carried = bool(as_of) or series[0].settings.fill == "zero"
+    return [one._replace(end=end, is_carried=is_carried) for one in _with_table_step(series)]
 
 
 def _with_table_step(series: list[LocalSeries]) -> list[LocalSeries]:
-    """One or two rows cannot show a step, so such a series takes that of the table's longest."""
-    longest = max(series, key=lambda one: one.points.size)
-    is_new = [one.points.size <= _FEW_ROWS and is_timed(one.points.times.item(-1)) for one in series]
-    if longest.settings.step or longest.points.size <= _FEW_ROWS or not any(is_new):
+    """A series whose own rows cannot show its step takes the one that the table's longest series show."""
+    lacks_step = [_lacks_step(one) for one in series] if not series[0].settings.step else []
+    if len(series) < 2 or not any(lacks_step):
         return series
-    grid = longest.empty_state().grid
-    return [one._replace(grid=grid) if new else one for one, new in zip(series, is_new, strict=True)]
+    longest = sorted(series, key=lambda one: -one.points.size)
+    # Each of an order log's series has only some of its days.
+    showing = longest[: _SHOWING if longest[0].settings.fill == "zero" else 1]
+    times = np.unique(np.concatenate([one.points.times for one in showing]))
+    if len(times) <= FEW_ROWS:
+        return series
+    grid = SeriesState.of(Points(times, np.zeros(len(times))), longest[0].settings).grid
+    return [one._replace(grid=grid) if lacks else one for one, lacks in zip(series, lacks_step, strict=True)]
+
+
+def _lacks_step(one: LocalSeries) -> bool:
+    """One or two rows cannot show a step, and nor can uneven ones if a step without a row is a zero."""
+    times = one.points.times
+    if not is_timed(times.item(-1)) or len(times) <= FEW_ROWS:
+        return is_timed(times.item(-1))
+    gaps = np.diff(times)
+    return one.settings.fill == "zero" and (len(gaps) < _EVEN_GAPS or gaps.max() > 1.2 * gaps.min())
 
 
 def _local(name: str, parsed: Parsed, settings: Settings, options: ReadOptions, present: int) -> LocalSeries:

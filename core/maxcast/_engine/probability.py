@@ -10,7 +10,8 @@ from maxcast._base.errors import BadInput, quoted
 from maxcast._base.units import GOLDEN
 from maxcast._data.points import Times, Values, format_times
 from maxcast._engine.context import ForecastContext, steps_in, warnings_about_inputs
-from maxcast._engine.totals import Intervals, combined_paths
+from maxcast._engine.request import ForecastRequest
+from maxcast._engine.totals import Intervals, combined_paths, interval_paths, warnings_about_sums
 from maxcast._models.probability import probability
 
 LEVELS = (0.1, 0.5, 0.9)
@@ -98,6 +99,22 @@ def chances(context: ForecastContext, threshold: Threshold, horizon: str, every:
         return Chances(intervals.starts, ends, *_in_blocks(context, threshold, ends, THOROUGH), warnings)
     extremes = combined_paths(context, intervals, "max" if threshold.is_above else "min")
     return Chances(intervals.starts, ends, *threshold.shares_past(extremes), warnings)
+
+
+def chances_of_combined(
+    context: ForecastContext,
+    threshold: Threshold,
+    request: ForecastRequest,
+    intervals: Intervals,
+    observed: Values,
+) -> Chances:
+    """That an interval's total or mean is past the threshold. `observed` is as for `by_intervals`."""
+    paths, _ = interval_paths(context, intervals, request.combine, observed)
+    ends = np.searchsorted(intervals.rows, np.arange(intervals.count), side="right")
+    warnings = _warnings(context, threshold, request.horizon, int(ends[-1])) + intervals.warnings
+    if request.combine == "sum" and request.every:
+        warnings += warnings_about_sums(context, request.every, intervals, observed)
+    return Chances(intervals.starts, ends, *threshold.shares_past(paths), warnings)
 
 
 def rough_chances(context: ForecastContext, threshold: Threshold, horizons: set[int]) -> Chances:

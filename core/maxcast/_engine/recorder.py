@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maxcast._data.columns import Columns
 from maxcast._data.inputs import Inputs, joined
 from maxcast._data.plans import NO_COVARIATES, Covariates
 from maxcast._data.points import NO_TIME, Times, Values
-from maxcast._engine.state import SeriesState
+from maxcast._engine.state import Learner, SeriesState
 
 _LONGEST_GAP = 50_000
 _MOST_STEPS = 6_000_000
@@ -75,23 +76,43 @@ class Recorded(NamedTuple):
 
 
 class LastSteps:
-    """A recorder of only the last few steps, with every gap at its true length."""
+    """A recorder of only the last few steps, with every gap at its true length.
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    It hands each step on to `learner`, if there is one.
+    """
+
+    def __init__(self, count: int, learner: Learner | None = None) -> None:
+        self._count, self._learner, self._passed = count, learner, 0
         self._last = deque([np.nan] * count, maxlen=count)
+        self._inputs: deque[Inputs] = deque(maxlen=count)  # by the number of steps before them
 
     def learn(self, values: Values, covariates: Covariates, /) -> None:
-        self._last.extend(values[max(0, len(values) - self._count) :].tolist())
+        kept = slice(max(0, len(values) - self._count), None)
+        self._last.extend(values[kept].tolist())
+        if covariates.inputs:
+            self._inputs.append(Inputs(self._passed + np.arange(len(values)), covariates.inputs).part(kept))
+        self._passed += len(values)
+        if self._learner:
+            self._learner.learn(values, covariates)
 
     def skip(self, steps: int, /) -> None:
         self._last.extend([np.nan] * min(steps, self._count))
+        self._passed += steps
+        if self._learner:
+            self._learner.skip(steps)
 
     def shift_clock(self, seconds: float, /) -> None:
-        """Ignored, since an array of steps cannot record a clock change."""
+        """An array of steps cannot record a clock change."""
+        if self._learner:
+            self._learner.shift_clock(seconds)
 
     def steps(self, state: SeriesState) -> Values:
         return np.array([*self._last, _newest_step(state)])[1:]
+
+    def inputs(self, state: SeriesState, count: int) -> Columns:
+        """Of the last `count` of those steps."""
+        rows = joined([*self._inputs, Inputs(np.array([self._passed]), state.plan().covariates(0, 1).inputs)])
+        return rows.by_step(rows.times - (self._passed + 1 - count), count)
 
 
 def _newest_step(state: SeriesState) -> float:

@@ -17,6 +17,7 @@ from maxcast._time.zones import checked_zone
 
 # What each of these means when it is unset. Setting it to that value only silences its warning.
 _UNSET_MEANS = {"aggregate": "mean", "fill": "missing"}
+_NOT_LEARNED = {"model": "auto", "retention": None, "pool": None}
 
 
 class Settings(BaseModel, SeriesSettings):
@@ -54,6 +55,12 @@ class Settings(BaseModel, SeriesSettings):
         if isinstance(retention, str) and retention.strip().isdecimal():
             raise BadInput("retention has no unit; add one, as in 30d, or give points as a JSON number.")
         return str(Step.parse(retention, "retention")) if isinstance(retention, str) else retention
+
+    @field_validator("pool")
+    @classmethod
+    def _pool_or_flag(cls, pool: bool | str | None) -> bool | str | None:
+        """A query and a command line have only text."""
+        return {"true": True, "false": False}.get(str(pool).lower(), pool)
 
     @field_validator("holidays")
     @classmethod
@@ -120,7 +127,7 @@ class Settings(BaseModel, SeriesSettings):
         """Only what shapes the model, so that other changes need no replay."""
         counter = counter_by_default if self.counter is None else self.counter
         unset = {name: None for name, usual in _UNSET_MEANS.items() if getattr(self, name) == usual}
-        plain = self.model_copy(update={"model": "auto", "retention": None, "counter": counter, **unset})
+        plain = self.model_copy(update={**_NOT_LEARNED, "counter": counter, **unset})
         names = sorted(inputs)
         return WithInputs(**dict(plain), inputs=names) if names else plain
 

@@ -150,6 +150,19 @@ class SeriesState:
         else:
             self._gather(points, learner, self.grid)
 
+    def advance_to(self, time: int, learner: Learner | None = None) -> None:
+        """Note that no point has come up to this time, so that a forecast starts with the step after it."""
+        if (clock := self.clock()) is None or time <= self.newest:
+            return
+        steps = clock.steps_before(time + 1)
+        # Within a step that adds up its points, a zero says how far through it they have got.
+        is_adding = self.fills_zeros and self.settings.aggregate == "sum" and not clock.grid.follows_points
+        if steps or is_adding:
+            time = clock.time_at(steps) if clock.grid.follows_points else time
+            self.learn(Points(np.array([time]), np.array([0.0 if self.fills_zeros else np.nan])), learner)
+            self.points -= 1
+            self.resampler["count"] -= self.fills_zeros
+
     def _gather_across_clock_changes(self, points: Points, learner: Learner) -> None:
         offsets = zones.offsets(points.times, self.settings.timezone)
         shifts = np.diff(offsets, prepend=offsets[0] if self.utc_offset is None else self.utc_offset)

@@ -10,7 +10,7 @@ from maxcast._base import limits
 from maxcast._base.errors import BadInput, quoted
 from maxcast._base.options import Combine
 from maxcast._base.preemption import preemption_point
-from maxcast._base.units import DAY
+from maxcast._base.units import DAY, SECOND
 from maxcast._data.aggregates import REDUCERS, combine_runs
 from maxcast._data.points import Times, Values
 from maxcast._engine.context import ForecastContext, ForecastTable, steps_in, warnings_about_inputs
@@ -133,37 +133,24 @@ def by_intervals(
     context: ForecastContext, request: ForecastRequest, intervals: Intervals, observed: Values
 ) -> ForecastTable:
     """`observed` holds the last `intervals.behind` steps, with NaN for any that has no value."""
-    combine, (combiner, _) = request.combine, REDUCERS[request.combine]
-    paths = combined_paths(context, intervals, combine)
-    known, sizes = observed[~np.isnan(observed)], np.bincount(intervals.rows).astype(np.float64)
-    if len(known):
-        paths[:, 0] = combiner(paths[:, 0], combiner.reduce(known))
-    unfinished = context.unfinished if intervals.behind else None
-    if unfinished:
-        ending = np.random.default_rng(1).normal(unfinished.estimate, unfinished.deviation, len(paths))
-        paths[:, 0] = combiner(paths[:, 0], ending.clip(unfinished.least, unfinished.most))
-
-    means = paths.mean(axis=0)
-    if combiner is np.add:  # Then the mean needs no paths, and agrees with the forecast of each step.
+    if request.explain and context.tabulated:
+        return context.with_borrowed_part(request, lambda *asked: by_intervals(*asked, intervals, observed))
+    combine, observed = request.combine, _known_steps(context, observed)
+    paths, divisors = interval_paths(context, intervals, combine, observed)
+    means, unfinished = paths.mean(axis=0), context.unfinished if intervals.behind else None
+    if combine in ("mean", "sum"):  # Then the mean needs no paths, and agrees with the forecast of each step.
         means = np.bincount(intervals.rows, _step_means(context, len(intervals.rows)))
-        means[0] += known.sum() + (unfinished.estimate if unfinished else 0)
+        means[0] += np.nansum(observed) + (unfinished.estimate if unfinished else 0)
+        means /= divisors
     figures = np.column_stack((means, np.quantile(paths, request.levels, axis=0).T))
-    if combine == "mean":
-        sizes[0] += len(known) + bool(unfinished)
-        figures /= sizes[:, None]
 
     warnings = context.warnings_for(request.horizon, len(intervals.rows))
     warnings += intervals.warnings
-    if combine == "sum" and context.clock and request.every:
-        warnings += _warnings_about_fit(request.every, context.clock.grid.step)
-    if combine == "sum" and (empty := intervals.behind - len(known) - bool(unfinished)):
-        warnings += (
-            f"The first total leaves out {empty:,} of its past steps, which have no value. If nothing "
-            "happened in them, set fill to zero.",
-        )
+    if combine == "sum" and request.every:
+        warnings += warnings_about_sums(context, request.every, intervals, observed)
     parts, details = None, NO_DETAILS
     if request.explain:
-        parts, details = _parts(context, intervals, sizes if combine == "mean" else np.ones(len(sizes)))
+        parts, details = _parts(context, intervals, divisors)
         parts[0] = figures[:, 0] - parts[1:].sum(axis=0)  # What has been observed already counts as level.
     future = context.predict(min(len(intervals.rows), limits.HORIZON) if context.inputs else 1)
     warnings += warnings_about_inputs(future.notes)
@@ -177,6 +164,64 @@ def by_intervals(
         parts,
         details,
     )
+
+
+def interval_paths(
+    context: ForecastContext, intervals: Intervals, combine: Combine, observed: Values
+) -> tuple[Values, Values]:
+    """Each interval's figure on each path, with its past steps in it; and what each sum was divided by."""
+    (combiner, _), paths = REDUCERS[combine], combined_paths(context, intervals, combine)
+    observed = _known_steps(context, observed)
+    if len(known := observed[~np.isnan(observed)]):
+        paths[:, 0] = combiner(paths[:, 0], combiner.reduce(known))
+    if unfinished := context.unfinished if intervals.behind else None:
+        ending = np.random.default_rng(1).normal(unfinished.estimate, unfinished.deviation, len(paths))
+        paths[:, 0] = combiner(paths[:, 0], ending.clip(unfinished.least, unfinished.most))
+    divisors = divisors_of(context, intervals, combine, len(known) + bool(unfinished))
+    return paths / divisors, divisors
+
+
+def divisors_of(context: ForecastContext, intervals: Intervals, combine: Combine, past_steps: int) -> Values:
+    """What turns the sum of each interval's steps into its figure."""
+    if combine != "mean":
+        return np.full(intervals.count, 1 / _seconds_in_step(context) if combine == "sum" else 1.0)
+    sizes = np.bincount(intervals.rows).astype(np.float64)
+    sizes[0] += past_steps
+    return sizes
+
+
+def _seconds_in_step(context: ForecastContext) -> float:
+    """1, unless the steps are a counter's rates. Its total is its increase."""
+    return context.clock.grid.step.nominal / SECOND if context.is_rate and context.clock else 1.0
+
+
+def _known_steps(context: ForecastContext, observed: Values) -> Values:
+    return through_gaps(observed) if context.is_rate else observed
+
+
+def through_gaps(rates: Values) -> Values:
+    """A counter goes on counting through a gap, and the rate after it is the mean over all of it."""
+    known, filled = np.flatnonzero(~np.isnan(rates)), rates.copy()
+    if len(known):
+        span = np.arange(known[0], known[-1])
+        filled[span] = rates[known[np.searchsorted(known, span)]]
+    return filled
+
+
+def warnings_about_sums(
+    context: ForecastContext, every: str, intervals: Intervals, observed: Values
+) -> tuple[str, ...]:
+    warnings = _warnings_about_fit(every, context.clock.grid.step) if context.clock else ()
+    is_filling = bool(context.unfinished and intervals.behind)
+    if empty := int(np.isnan(_known_steps(context, observed)).sum()) - is_filling:
+        advice = "" if context.is_rate else " If nothing happened in them, set fill to zero."
+        warnings += (f"The first total leaves out {empty:,} of its past steps, which have no value.{advice}",)
+    return warnings
+
+
+def steps_needed(context: ForecastContext, horizon: str, every: str | None) -> int:
+    """How many of the coming steps an answer reads."""
+    return len(Intervals.of(context, horizon, every).rows) if every else steps_in(horizon, context.clock)
 
 
 def _parts(context: ForecastContext, intervals: Intervals, divisors: Values) -> tuple[Values, Details]:
@@ -205,6 +250,7 @@ def past_intervals(
     edges = np.flatnonzero(np.diff(numbers))
     edges = edges[edges < len(steps)] if context.unfinished else edges
     values = combine_runs(np.append(steps, np.nan), edges, request.combine)[:-1]
+    values = values * _seconds_in_step(context) if request.combine == "sum" else values
     return clock.times_at(ahead[edges[:-1] + 1]) if clock else None, values
 
 

@@ -92,7 +92,7 @@ def _read(data: bytes, options: ReadOptions, wanted: Wanted) -> dict[str, Parsed
     if data.startswith(xls.SIGNATURE):
         return read_workbook(xls.sheets_of, data, options, wanted)
     if parquet.is_parquet(data):
-        return series_in(parquet.columns_in(parquet.table_in(data)), options, wanted, Dialect())
+        return series_in(parquet.columns_in(parquet.table_in(data, options)), options, wanted, Dialect())
     text = read_text(data, options)
     advice = f"pass {options.hint('encoding', 'cp1252')} or whichever it was saved in."
     try:

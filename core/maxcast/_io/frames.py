@@ -1,7 +1,9 @@
 """The columns of a DataFrame: pandas, polars, or any other that narwhals knows."""
 
 import re
+from collections import defaultdict
 from contextlib import suppress
+from itertools import count
 from typing import Any
 
 import narwhals as nw
@@ -13,10 +15,19 @@ from maxcast._data.points import NO_TIME
 from maxcast._io.tables.cells import Column
 from maxcast._io.tables.scanning import Offsets
 from maxcast._io.tables.series import distinct_names
-from maxcast._io.tables.typed import Durations, Numbers, UtcTimes, WallTimes, column_of, row_numbers
+from maxcast._io.tables.typed import (
+    Durations,
+    Numbers,
+    UtcTimes,
+    WallTimes,
+    coded_column,
+    column_of,
+    row_numbers,
+)
 from maxcast._time.zones import checked_zone
 
 Frame = nw.DataFrame[Any]
+_ROWS_AT_ONCE = 1 << 18
 _DATEUTIL_ZONE = re.compile(r"tzfile\('(?:.*zoneinfo/)?(.+)'\)")  # narwhals does not know these.
 
 
@@ -119,10 +130,24 @@ def _column_from(name: str, series: nw.Series[Any], lines: Offsets) -> Column:
         column = UtcTimes(name, times, lines)
         column.zone = named_zone(dtype)
         return column
+    if dtype in (nw.String, nw.Categorical, nw.Enum) and len(series) > _ROWS_AT_ONCE:
+        return _coded(name, series, lines)
+    return column_of(name, _cells(series), lines)
+
+
+def _cells(series: nw.Series[Any]) -> list[Any]:
     cells = series.to_list()
-    for row in np.flatnonzero(is_null).tolist():
+    for row in np.flatnonzero(series.is_null().to_numpy()).tolist():
         cells[row] = None
-    return column_of(name, cells, lines)
+    return cells
+
+
+def _coded(name: str, series: nw.Series[Any], lines: Offsets) -> Column:
+    """Labels repeat, and as Python's strings all at once they would take many times the table's memory."""
+    places: defaultdict[object, int] = defaultdict(count().__next__)
+    parts = (_cells(series[start : start + _ROWS_AT_ONCE]) for start in range(0, len(series), _ROWS_AT_ONCE))
+    codes = np.concatenate([np.fromiter(map(places.__getitem__, part), np.int32) for part in parts])
+    return coded_column(name, list(places), codes, lines)
 
 
 def without_durations(frame: Frame, options: str) -> Frame:

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from maxcast._base import limits
 from maxcast._base.errors import TooLarge, Unsupported, refuse_on
+from maxcast._base.options import ReadOptions
 from maxcast._io.tables.cells import Column
-from maxcast._io.tables.typed import column_of, row_numbers
+from maxcast._io.tables.typed import coded_column, row_numbers
 from maxcast._io.unpack import too_large
 
 
@@ -15,7 +14,7 @@ def is_parquet(data: bytes) -> bool:
     return data.startswith(b"PAR1") and data.endswith(b"PAR1")
 
 
-def table_in(data: bytes) -> Any:
+def table_in(data: bytes, options: ReadOptions) -> Any:
     """An Arrow table with the columns and names that the file's DataFrame is read with."""
     try:
         import pyarrow as pa
@@ -28,7 +27,7 @@ def table_in(data: bytes) -> Any:
 
     errors = pa.ArrowException, OSError, ValueError, OverflowError, LookupError, TypeError
     with refuse_on(errors, "This is not a readable Parquet file ({}); save it again."):
-        table = _table(data)
+        table = _table(data, options.is_request)
         table.validate(full=True)  # Text that is not UTF-8 would fail only when it is read.
         return as_pandas_had_it(table.cast(without_views(table.schema)))
 
@@ -37,7 +36,7 @@ def columns_in(table: Any) -> list[Column]:
     return [_column(name, cells) for name, cells in zip(table.column_names, table.columns, strict=True)]
 
 
-def _table(data: bytes) -> Any:
+def _table(data: bytes, is_request: bool) -> Any:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -45,13 +44,17 @@ def _table(data: bytes) -> Any:
     about = file.metadata
     groups = [about.row_group(i) for i in range(about.num_row_groups)]
     rows = sum(group.num_rows for group in groups)
-    if rows > limits.POINTS or about.num_columns > limits.COLUMNS or rows * about.num_columns > limits.CELLS:
+    times = 1 if is_request else limits.LOCAL_PARQUET
+    most_rows, most_cells, most_bytes = (
+        times * each for each in (limits.POINTS, limits.CELLS, limits.WORKBOOK_BYTES)
+    )
+    if rows > most_rows or about.num_columns > limits.COLUMNS or rows * about.num_columns > most_cells:
         raise TooLarge(
-            f"The table has more than {limits.POINTS} rows, {limits.COLUMNS} columns or {limits.CELLS} "
-            "cells; send it in parts."
+            f"The table has more than {most_rows} rows, {limits.COLUMNS} columns or {most_cells} cells; send "
+            "it in parts."
         )
-    if sum(group.total_byte_size for group in groups) > limits.WORKBOOK_BYTES:
-        raise too_large("Unpacked, the Parquet file", limits.WORKBOOK_BYTES)
+    if sum(group.total_byte_size for group in groups) > most_bytes:
+        raise too_large("Unpacked, the Parquet file", most_bytes)
     # To bound the unpacked size, skip lists and blobs, and keep text dictionary-encoded.
     flat = [
         field.name
@@ -71,8 +74,8 @@ def _table(data: bytes) -> Any:
     for batch in file.iter_batches(min(max(at_once, 1), 1 << 16), columns=flat, use_threads=False):
         batches.append(batch)
         size += sum(batch[name].nbytes for name in flat if name not in coded)
-        if size > limits.WORKBOOK_BYTES:
-            raise too_large("Unpacked, the Parquet file", limits.WORKBOOK_BYTES)
+        if size > most_bytes:
+            raise too_large("Unpacked, the Parquet file", most_bytes)
     return pa.Table.from_batches(batches)
 
 
@@ -100,6 +103,4 @@ def _column(name: str, cells: Any) -> Column:
     coded = cells.unify_dictionaries().combine_chunks()
     words = [*coded.dictionary.to_pylist(), None]
     codes = coded.indices.cast(pa.int64()).fill_null(len(words) - 1).to_numpy()
-    column = column_of(name, words, np.zeros(len(words), np.int32)).take(codes)
-    column.lines = lines
-    return column
+    return coded_column(name, words, codes, lines)

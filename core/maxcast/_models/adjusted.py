@@ -38,6 +38,18 @@ class Support(NamedTuple):
     def nearest(self, values: Floats) -> Floats:
         return np.asarray((values.round() if self.is_whole else values).clip(self.lower, self.upper) + 0.0)
 
+    def odds_below(self, quantiles: Floats, odds: Floats, threshold: float) -> Floats:
+        """The log-odds of a value under the threshold. Each row of `quantiles` is at these log-`odds`."""
+        if not self.lower < threshold <= self.upper:
+            return np.full(len(quantiles), np.inf if threshold > self.upper else -np.inf)
+        if self.is_whole and abs(threshold) < 2.0**52:
+            threshold = np.ceil(threshold) - 0.5
+        rows, below = np.arange(len(quantiles)), (quantiles[:, 1:-1] < threshold).sum(axis=1)
+        start, width = quantiles[rows, below], quantiles[rows, below + 1] - quantiles[rows, below]
+        with np.errstate(all="ignore"):
+            found = odds[below] + (threshold - start) / width * (odds[below + 1] - odds[below])
+        return np.where(width > 0, found, np.where(threshold > start, np.inf, -np.inf))
+
 
 class Shares(NamedTuple):
     """A mean, as the value without effects and what each of those adds."""
@@ -88,7 +100,7 @@ class AdjustedDistribution(Distribution):
 
     def _mixed_with_zero(self, levels: Floats, chances: Floats) -> Floats:
         _, grid = self._unbounded(expit(_ODDS))
-        chances, negative = chances[:, None], expit(self._odds_below(grid, 0.0))[:, None]
+        chances, negative = chances[:, None], expit(self.support.odds_below(grid, _ODDS, 0.0))[:, None]
         under, over = levels / (1 - chances), (levels - chances) / (1 - chances)
         odds = logit(np.where(under < negative, under, over).clip(1e-9, 1 - 1e-9))
         found = np.array([np.interp(own, _ODDS, row) for own, row in zip(odds, grid, strict=True)])
@@ -153,24 +165,13 @@ class AdjustedDistribution(Distribution):
         """The log-odds of a value under the threshold, and of one up to it."""
         _, quantiles = self._unbounded(expit(_ODDS))
         limits = threshold, np.nextafter(threshold, np.inf)
-        odds = [self._odds_below(quantiles, limit) for limit in limits]
+        odds = [self.support.odds_below(quantiles, _ODDS, limit) for limit in limits]
         if self.closing is None or not self.closing.any():
             return odds
         return [
             logit((1 - self.closing) * expit(each) + self.closing * (limit > 0))
             for each, limit in zip(odds, limits, strict=True)
         ]
-
-    def _odds_below(self, quantiles: Floats, threshold: float) -> Floats:
-        if not self.support.lower < threshold <= self.support.upper:
-            return np.full(len(quantiles), np.inf if threshold > self.support.upper else -np.inf)
-        if self.support.is_whole and abs(threshold) < 2.0**52:
-            threshold = np.ceil(threshold) - 0.5
-        rows, below = np.arange(len(quantiles)), (quantiles[:, 1:-1] < threshold).sum(axis=1)
-        start, width = quantiles[rows, below], quantiles[rows, below + 1] - quantiles[rows, below]
-        with np.errstate(all="ignore"):
-            odds = _ODDS[below] + (threshold - start) / width * (_ODDS[1] - _ODDS[0])
-        return np.where(width > 0, odds, np.where(threshold > start, np.inf, -np.inf))
 
     def residual(self, value: float) -> float:
         """The residual of a value at the first step, or NaN if that step is closed."""

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from maxcast._base import checks, codec
-from maxcast._base.arrays import Floats, Whole
+from maxcast._base.arrays import Floats, Mask, Whole
 from maxcast._base.errors import MaxcastError
 from maxcast._base.options import MODELS, PAPER_MODELS
 from maxcast._data import given
@@ -20,6 +20,7 @@ from maxcast._models.events.closures import WithClosures
 from maxcast._models.events.effects import NO_EFFECTS, EventEffects
 from maxcast._models.pipeline import AutoModel, NextStep, UnivariateModel
 from maxcast._models.regression.model import RegressionModel
+from maxcast._models.regression.transfer import InputEffects
 from maxcast._models.settings import ModelSettings
 from maxcast._time.events import shares_by_name
 from maxcast._time.schedule import Calendar
@@ -150,6 +151,16 @@ class ModelSet:
         columns = self.vocabulary.alike(columns)
         given.check_plan(columns, self.vocabulary)
         return ListedPlan(columns, under)
+
+    def input_effects(self) -> InputEffects | None:
+        return self._auto.input_effects() if isinstance(self._auto, RegressionModel) else None
+
+    def is_withheld(self, positions: Whole) -> Mask:
+        """Which of these steps an event makes other than ordinary."""
+        calendar = self._calendar
+        if calendar is None or calendar.events is None:
+            return np.zeros(len(positions), np.bool_)
+        return calendar.events.is_withheld(calendar.spans(positions))
 
     def seasons(self, plan: Plan | None) -> tuple[float, ...]:
         return self._auto.univariate(plan).mixture.seasons if self._auto else ()

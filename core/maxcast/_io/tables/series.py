@@ -129,13 +129,15 @@ def _refuse_values_without_times(
 def _read_values(
     columns: list[Column], inputs: list[Column], others: list[Column], options: ReadOptions, dialect: Dialect
 ) -> tuple[list[Values], Columns]:
-    if len(columns) * len(columns[0]) > limits.POINTS:
+    if options.is_request and len(columns) * len(columns[0]) > limits.POINTS:
         raise TooLarge(f"The table has more than {limits.POINTS} points; send it in parts, or pick a column.")
     written = [column for column in (*columns, *inputs, *others) if not isinstance(column, TypedColumn)]
     if len(written) > 1:
         examples = [cell for column in written for cell in column.examples(20)]
         dialect = dialect._replace(mark=mark_shown_by(examples))
-    if len(columns) * len(inputs) * len(columns[0]) > limits.CELLS:
+    # Each column of values gets a copy of the inputs.
+    copies = len(columns) - (not options.is_request)
+    if copies * len(inputs) * len(columns[0]) > limits.CELLS:
         raise TooLarge(
             f"The series have more than {limits.CELLS} inputs in all; send them in parts, or pick a column."
         )

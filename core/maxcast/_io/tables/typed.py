@@ -84,6 +84,13 @@ def column_of(name: str, cells: Sequence[object], lines: Offsets) -> Column:
     return Column.of(name, [text.strip() for text in places], codes, lines)
 
 
+def coded_column(name: str, cells: Sequence[object], codes: NDArray[Any], lines: Offsets) -> Column:
+    """A column whose row i holds `cells[codes[i]]`."""
+    column = column_of(name, cells, np.zeros(len(cells), np.int32)).take(codes)
+    column.lines = lines
+    return column
+
+
 def text_of(cell: object) -> str:
     """A float gets an exponent, so that 1.234 cannot be taken for a thousand."""
     if not isinstance(cell, float):

@@ -45,6 +45,7 @@ from maxcast._models.regression.input_outliers import impute_outliers, updated_w
 from maxcast._models.regression.rows import Rows
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import LEAD
+from maxcast._models.regression.transfer import InputEffects
 from maxcast._models.regression.unplanned import unplanned_in
 from maxcast._models.regression.window import Window
 from maxcast._models.settings import ModelSettings
@@ -262,6 +263,12 @@ class RegressionModel(AutoModel):
         if self._rows.count:
             return self._as_of_now(plan, 0)[1]
         return self._fitted.univariate if self._fitted else self._new_univariate()
+
+    def input_effects(self) -> InputEffects | None:
+        if not (self._settings.inputs and self._calendar and self._rows.count):
+            return None
+        fit = self._with_structural_zeros(self._latest_fit()).fit
+        return InputEffects.of(fit, self._settings.inputs, self._vocabulary, self._calendar)
 
     def next_step(self, plan: Plan | None) -> NextStep:
         if not self._rows.count:
