@@ -18,6 +18,7 @@ def _warm_up_the_rest() -> None:
     SeriesState(DEFAULTS.changed({"step": "1mo"})).learn(points.part(slice(1)))
     no_room = np.empty((0, 3), np.int64)
     protobuf.scan(np.frombuffer(b"\x08\x01", np.uint8), no_room, no_room, no_room)
+    protobuf.count_fields(np.frombuffer(b"\x08\x01", np.uint8))
     protobuf.fields(b"\x08\x01")
 
 

@@ -1,4 +1,4 @@
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -6,6 +6,9 @@ from maxcast._base import quoted
 from maxcast._data import EARLIEST, LATEST, format_time
 from maxcast_service.runtime import limits
 from maxcast_service.store.base import Samples
+
+_STALE_BITS = 0x7FF0000000000002  # Prometheus's NaN for a series that has ended
+STALE_MARKER: float = np.array(_STALE_BITS).view(np.float64).item()
 
 
 @dataclass
@@ -16,28 +19,34 @@ class Batch:
     unusable: int = 0
     first_fault: str = ""
     declared: dict[str, bool] = field(default_factory=dict)  # whether metadata calls each metric a counter
+    ends: Samples | None = None  # the stale markers
+    # Series whose samples the sender counts with those of another: a histogram's sum, beside its count
+    companions: set[str] = field(default_factory=set)
 
     def note(self, count: int, fault: str) -> None:
         self.unusable += count
         self.first_fault = self.first_fault or fault
 
+    def count_in(self, samples: Samples) -> int:
+        """How many data points these are to their sender."""
+        return samples.without(self.companions).points.size or samples.points.size
+
     def keep_usable(self, latest: int) -> None:
-        """Drop NaN, which marks a stale series or an empty summary. Drop and count what cannot be stored."""
+        """Set the stale markers apart, and drop any other NaN. Drop and count what cannot be stored."""
         samples = self.samples
         times, values = samples.points
-        has_value = ~np.isnan(values)
-        is_good = (np.abs(values) <= limits.MAGNITUDE) & (times >= EARLIEST) & (times <= latest)
+        has_value, is_timely = ~np.isnan(values), (times >= EARLIEST) & (times <= latest)
+        is_good = (np.abs(values) <= limits.MAGNITUDE) & is_timely
         if (faulty := has_value & ~is_good).any():
             at = int(faulty.argmax())
             time, series = int(times[at]), quoted(samples.ids[samples.owners[at]], 200)
-            if EARLIEST <= time <= latest:
+            if is_timely[at]:
                 fault = f"{series} has the value {values[at]}, which is not a finite number within ±1e150"
             else:
                 is_printable = EARLIEST <= time <= LATEST
                 shown = format_time(time) if is_printable else "a time outside the years 1 to 9999"
                 fault = f"{series} is stamped {shown}; check the sender's clock and the precision"
-            self.note(int(faulty.sum()), fault)
-        if not is_good.all():
-            samples = replace(samples, owners=samples.owners[is_good], points=samples.points.part(is_good))
-        empty = np.flatnonzero(np.bincount(samples.owners, minlength=len(samples.ids)) == 0)
-        self.samples = samples.without([samples.ids[place] for place in empty.tolist()])
+            self.note(self.count_in(samples.part(faulty)), fault)
+        if (is_stale := is_timely & (values.view(np.int64) == _STALE_BITS)).any():
+            self.ends = samples.part(is_stale)
+        self.samples = samples.part(is_good)

@@ -61,7 +61,8 @@ class Gate:
             if not isinstance(error, EXPECTED):
                 log.exception("%s %r failed.", method, scope["path"])
             if not status:
-                await problem(error, scope["path"])(scope, receive, send_and_count)
+                reply = problem(error, scope["path"], headers.get(b"content-type", b""))
+                await reply(scope, receive, send_and_count)
         finally:
             caller.stop_watching()
             callers.current.reset(outer_caller)

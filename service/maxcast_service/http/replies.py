@@ -9,6 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from maxcast._base import MaxcastError, quoted
+from maxcast_service.collectors.otlp import messages as otlp
 from maxcast_service.runtime import callers
 from maxcast_service.runtime.callers import CallerLeft
 from maxcast_service.runtime.encoding import Answer, Document, encoded
@@ -40,8 +41,10 @@ def body_of(answer: Answer, media_type: str) -> bytes:
     return answer.body
 
 
-def problem(error: Exception, path: str) -> Response:
+def problem(error: Exception, path: str, content_type: bytes = b"") -> Response:
     status, detail, headers = _explained(error, path)
+    if path == otlp.PATH and status in (408, 500):  # Its senders would drop the batch. After a 503 they retry.
+        status = 503
     document = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
     if path in _COLLECTORS:  # Influx clients show `message`, and Telegraf decides on a retry by `error`.
         document |= {"error": detail, "message": detail}
@@ -50,14 +53,17 @@ def problem(error: Exception, path: str) -> Response:
     if status == 401:
         # A browser can only send a token for the API reference by asking for it as a password.
         headers["WWW-Authenticate"] = 'Basic realm="maxcast"' if path == "/docs" else "Bearer"
-    document["detail"] = detail.encode(errors="backslashreplace").decode()
+    document["detail"] = detail = detail.encode(errors="backslashreplace").decode()
+    if path == otlp.PATH:
+        media_type = otlp.PROTOBUF if otlp.media_type_of(content_type) == otlp.PROTOBUF else otlp.JSON
+        return Response(otlp.failure(detail, media_type), status, headers, media_type)
     return Response(encoded(document), status, headers, PROBLEM)
 
 
 async def on_error(request: Request, error: Exception) -> Response:
     if isinstance(error, ClientDisconnect | CallerLeft):  # There is nobody to answer, and no fault to count.
         raise error
-    return problem(error, request.scope["path"])
+    return problem(error, request.scope["path"], request.scope["maxcast.headers"].get(b"content-type", b""))
 
 
 def _explained(error: Exception, path: str) -> tuple[int, str, dict[str, str]]:

@@ -13,6 +13,7 @@ from fastapi import Depends, Path, Request
 from maxcast._base import BadInput, ModelName, quoted
 from maxcast._data import checked_id
 from maxcast._engine import ForecastRequest
+from maxcast_service.collectors.otlp.resets import Resets
 from maxcast_service.collectors.prometheus.remote_write import RemoteWriteReader
 from maxcast_service.config import Config
 from maxcast_service.http.queries import Format
@@ -37,6 +38,7 @@ class Service:
     listing: Listing
     watchlist: Watchlist
     housekeeper: Housekeeper
+    resets: Resets
     remote_write: RemoteWriteReader = field(default_factory=RemoteWriteReader)
     # The model, request and format that each raw forecast query was parsed to, for `shortcuts`.
     queries: dict[bytes, tuple[ModelName | None, ForecastRequest, Format]] = field(default_factory=dict)
@@ -104,7 +106,7 @@ async def running(config: Config, *, is_prepared: bool) -> AsyncIterator[Service
             if config.demo:
                 await (demo := Demo(catalog)).start()
                 chores.append(background.repeat("demo", demo.feed_next_second, pause=0))
-            yield Service(config, catalog, Listing(catalog), Watchlist(catalog), housekeeper)
+            yield Service(config, catalog, Listing(catalog), Watchlist(catalog), housekeeper, Resets(catalog))
         finally:
             for chore in chores:
                 chore.cancel()

@@ -16,6 +16,7 @@ from maxcast._base.limits import (
 )
 
 COLLECTOR_BYTES = 32 * MIB
+OTLP_FIELDS = 2_000_000
 WHAT_IF_BYTES = 8 * MIB
 WHAT_IF_ITEMS = 500_000  # ample for INPUTS × HORIZON
 READ_REQUEST_BYTES = MIB

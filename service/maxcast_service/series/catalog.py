@@ -5,6 +5,7 @@ import time
 from collections import Counter, deque
 from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -23,7 +24,7 @@ from maxcast_service.series.series import NoSuchSeries, Series, SeriesInfo, Seri
 from maxcast_service.series.writes import PreparedWrite, prepare_write, with_settings
 from maxcast_service.store import damage
 from maxcast_service.store.base import DamagedLog, Key, Overtaken, Receipt, Samples, Store, Write
-from maxcast_service.store.entries import Head, declaration_entry, decoding_cost, deletion_entry
+from maxcast_service.store.entries import Head, declaration_entry, decoding_cost, deletion_entry, stale_markers
 
 Result = TypeVar("Result")
 _ATTEMPTS = 100  # for a write that keeps losing the race to other changes of settings or inputs
@@ -225,6 +226,13 @@ class Catalog:
         for series_id in self.watchers.keys() & stored.ids if self.watchers else ():
             self._announce(series_id)
         return refused
+
+    async def end(self, markers: Samples) -> None:
+        """Store a collector's stale markers. They make no new series."""
+        heads = await asyncio.gather(*map(self.store.head, markers.ids))
+        markers = markers.without([name for name, head in zip(markers.ids, heads, strict=True) if not head])
+        if markers.ids:
+            await self.store.append_samples(replace(markers, points=stale_markers(markers.points.times)))
 
     async def configure(self, series_id: str, changes: dict[str, Any]) -> Series:
         async def write() -> Series:

@@ -9,10 +9,10 @@ import orjson
 
 from maxcast._base import BadInput
 from maxcast._data import NO_TIME, NO_VOCABULARY, Claims, Vocabulary
-from maxcast._engine import DEFAULTS, Settings, unseal
+from maxcast._engine import DEFAULTS, KEPT, Settings, unseal
 from maxcast_service.selectors.rules import NO_POLICY, Policy
 from maxcast_service.series.spans import Spans
-from maxcast_service.store.entries import EMPTY, Entry, Head, Kind, time_range
+from maxcast_service.store.entries import EMPTY, Entry, Head, Kind, ends_in, time_range
 from maxcast_service.store.input_entries import inputs_in
 
 _NO_CLAIMS = Claims()
@@ -37,6 +37,7 @@ class LogIndex:
     inputs: Vocabulary = NO_VOCABULARY
     trimmed_inputs: Vocabulary = NO_VOCABULARY  # those of the points that the checkpoint replaces
     policy: Policy = NO_POLICY  # from the server's rules, not from the log
+    ends: tuple[int, ...] = ()  # the times of the newest stale markers, in order
     settings: Settings = field(init=False)  # its own, laid over the policy's
     has_stale_inputs: bool = False  # A deletion may have removed some, so they must be read again.
 
@@ -56,6 +57,8 @@ class LogIndex:
         """Index the next entry. Returns the first and last time that it affects."""
         self.head = entry.head
         self.spans.add(entry, times := time_range(entry))
+        if ends := ends_in(entry):
+            self._add_ends(ends)
         if entry.kind == Kind.COUNTER_POINTS and not self.claims.is_named_as_counter:
             self.claims = self.claims._replace(is_metric=True, is_named_as_counter=True)
         elif self.claims.is_metric is None and entry.holds_points:
@@ -64,7 +67,8 @@ class LogIndex:
             self.claims = self.claims._replace(is_declared_counter=any(entry.body))
         elif entry.kind == Kind.INPUTS:
             self.inputs = self.inputs.after(inputs_in(entry).columns)
-        elif entry.kind == Kind.DELETION:
+        elif entry.kind == Kind.DELETION and times:
+            self.ends = tuple(time for time in self.ends if not times[0] <= time <= times[1])
             self.has_stale_inputs = bool(self.inputs.labels)
         elif entry.kind == Kind.SETTINGS:
             with suppress(BadInput):  # In formats 1 and 2, two concurrent changes could conflict.
@@ -72,6 +76,10 @@ class LogIndex:
         elif entry.kind == Kind.CHECKPOINT:
             self._apply_checkpoint(entry)
         return times
+
+    def _add_ends(self, times: list[int]) -> None:
+        """As many as there may be silences to account for."""
+        self.ends = tuple(sorted({*self.ends, *times})[-KEPT:])
 
     def _apply_checkpoint(self, entry: Entry) -> None:
         state, _ = unseal(entry.body)
@@ -82,6 +90,7 @@ class LogIndex:
         self.claims = Claims(*notes.get("claims", (is_named, is_named)))
         self.inputs = Vocabulary.of(notes.get("inputs", {}))
         self.trimmed_inputs = Vocabulary.of(notes.get("trimmed_inputs", self.inputs.labels))
+        self._add_ends(notes.get("ends", []))
         self.spans = self.spans.after(notes["trimmed"])
 
     def copy(self) -> "LogIndex":
@@ -93,6 +102,7 @@ class LogIndex:
             "claims": self.claims,
             "checkpoint": self.checkpoint,
             "spans": list(self.spans),
+            "ends": self.ends,
         }
         inputs = {"inputs": self.inputs, "trimmed_inputs": self.trimmed_inputs}
         return known | inputs | {"settings": self.own.given(), "policy": self.policy.digest}
@@ -108,4 +118,5 @@ class LogIndex:
             Vocabulary.of(*fields["inputs"]),
             Vocabulary.of(*fields["trimmed_inputs"]),
             policy,
+            tuple(fields["ends"]),
         )

@@ -70,6 +70,7 @@ async def trim(catalog: Catalog, series: Series, retention: str | int) -> None:
         inputs=present.index.inputs.labels,
         trimmed_inputs=trimmed_inputs.labels,
         trimmed=last.number,
+        ends=present.index.ends,
     )
     await catalog.append(Write(series.id, [new_entry(Kind.CHECKPOINT, body)], only_after=present.index.head))
     await compaction.trim(catalog.store, series.id, last)

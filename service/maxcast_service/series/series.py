@@ -121,6 +121,11 @@ class Series:
         return self._learner.verdict(self.index)
 
     @property
+    def has_ended(self) -> bool:
+        """Whether a stale marker has come since its newest point."""
+        return bool(self.index.ends) and self.index.ends[-1] >= self.state.newest
+
+    @property
     def nbytes(self) -> int:
         answers = sum(len(answer.body) for answer in self.answers.values()) if self.answers else 0
         state = self._learner.state

@@ -3,7 +3,7 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -40,16 +40,25 @@ class Samples:
     is_counter: NDArray[np.bool_]  # one for each id
     owners: NDArray[np.int32]  # for each point, the index of its series in `ids`
     points: Points
+    are_typed: bool = False  # The sender knows its metrics' types, so what is no counter is surely a level.
+
+    def part(self, is_kept: NDArray[np.bool_]) -> "Samples":
+        """Some of the points, and only the series that have any."""
+        some = self
+        if not is_kept.all():
+            some = replace(self, owners=self.owners[is_kept], points=self.points.part(is_kept))
+        empty = np.flatnonzero(np.bincount(some.owners, minlength=len(self.ids)) == 0)
+        return some.without([self.ids[place] for place in empty.tolist()])
 
     def without(self, ids: Collection[str]) -> "Samples":
-        if not ids:
+        if not ids or not self.ids:
             return self
         unwanted = set(ids)
         kept = np.array([series not in unwanted for series in self.ids])
         their_points = kept[self.owners]
         owners = (kept.cumsum(dtype=np.int32) - 1)[self.owners[their_points]]
         left = [series for series in self.ids if series not in unwanted]
-        return Samples(left, self.is_counter[kept], owners, self.points.part(their_points))
+        return Samples(left, self.is_counter[kept], owners, self.points.part(their_points), self.are_typed)
 
 
 class Key(NamedTuple):
@@ -282,9 +291,9 @@ def entries_by_series(samples: Samples) -> Iterator[tuple[str, list[Entry]]]:
     """Each series' points as entries, in their order of arrival."""
     records = point_records(samples.points.part(np.argsort(samples.owners, kind="stable")))
     ends = (np.bincount(samples.owners, minlength=len(samples.ids)).cumsum() * POINT.itemsize).tolist()
-    start = 0
+    start, otherwise = 0, Kind.POINTS if samples.are_typed else Kind.METRIC_POINTS
     for series, is_counter, end in zip(samples.ids, samples.is_counter.tolist(), ends, strict=True):
         if end > start:
-            kind = Kind.COUNTER_POINTS if is_counter else Kind.METRIC_POINTS
+            kind = Kind.COUNTER_POINTS if is_counter else otherwise
             yield series, point_entries(records[start:end], kind)
         start = end

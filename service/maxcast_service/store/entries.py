@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
-from maxcast._data import EARLIEST, NO_POINTS, NO_TIME, NOW, Points, in_time_order
+from maxcast._data import EARLIEST, NO_POINTS, NO_TIME, NOW, Points, Times, in_time_order
 from maxcast._engine import unseal
 
 # Format 2 lacks the kind LOST, and checksums on rows that are not chunks.
@@ -23,6 +24,9 @@ from maxcast._engine import unseal
 FORMAT = 3
 POINT = np.dtype([("time", "<i8"), ("value", "<f8")])
 POINTS_PER_ENTRY = 4096
+# A point with this NaN is a stale marker. It says that the series ended then, and is none of its points.
+_END_BITS = 0x7FF8000000000002
+_END_BYTES = struct.pack("<q", _END_BITS)
 _FEW_POINTS = 16
 _BOUNDARY_EVERY = 256  # numbers
 _ONE_POINT = struct.Struct("<qd")
@@ -178,6 +182,22 @@ def time_range(entry: Entry) -> tuple[int, int] | None:
     return int(times.min()), int(times.max())
 
 
+def stale_markers(times: Times) -> Points:
+    return Points(times, np.full(len(times), _END_BITS).view(np.float64))
+
+
+def ends_in(entry: Entry) -> list[int]:
+    """The times of its stale markers."""
+    if not entry.holds_points or _END_BYTES not in entry.body:
+        return []
+    points = points_of([entry])
+    return list(points.times[_is_marker(points)].tolist())
+
+
+def _is_marker(points: Points) -> NDArray[np.bool_]:
+    return np.asarray(points.values.view(np.int64) == _END_BITS)
+
+
 def merged(entries: Sequence[Entry]) -> Points:
     """The points that remain after deletions, in time order. At the same time, the later entry wins."""
     holders = [entry for entry in entries if entry.holds_points]
@@ -186,6 +206,8 @@ def merged(entries: Sequence[Entry]) -> Points:
     points = points_of(holders)
     if len(holders) < len(entries):
         points = _after_deletions(points, entries)
+    if (is_marker := _is_marker(points)).any():
+        points = points.part(~is_marker)
     return in_time_order(points)
 
 

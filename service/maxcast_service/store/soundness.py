@@ -26,6 +26,7 @@ class _CheckpointNotes(BaseModel):
     inputs: dict[str, list[str]] = {}
     trimmed_inputs: dict[str, list[str]] = {}
     trimmed: Count
+    ends: list[int] = []
 
 
 class _CheckpointFields(BaseModel):

@@ -93,6 +93,21 @@ def scan(data: Bytes, series: Numbers, samples: Numbers, metadata: Numbers) -> t
     return series_count, sample_count, metadata_count, histograms
 
 
+@kernel
+def count_fields(data: Bytes) -> int:
+    """At every depth, without a schema. So text that reads as a message is counted as one."""
+    count = at = 0
+    while at < len(data):
+        tag, content, at = field(data, at, len(data))
+        count += 1
+        if tag & 7 == NESTED:
+            inner = content
+            while inner < at and tag != BROKEN:
+                tag, _, inner = field(data, inner, at)
+            at = at if tag == BROKEN else content
+    return count
+
+
 def fields(message: bytes) -> list[tuple[int, int | bytes]]:
     """A small message's tags and contents. Raises ValueError if it is broken."""
     data, at = np.frombuffer(message, np.uint8), 0

@@ -14,7 +14,8 @@ from maxcast_service.store.base import Samples
 
 # Our own metrics, which Prometheus may scrape and send back. Forecasting them would create series without
 # end.
-OWN_FORECASTS, OWN_ANOMALIES, OWN_FUTURE = _OWN = "maxcast_forecast_", "maxcast_anomaly_", "maxcast_future_"
+_OWN = "maxcast_forecast_", "maxcast_anomaly_", "maxcast_incident_", "maxcast_future_"
+OWN_FORECASTS, OWN_ANOMALIES, OWN_INCIDENTS, OWN_FUTURE = _OWN
 _ALERTS = ("ALERTS", "ALERTS_FOR_STATE")  # Likewise: an alert on a forecast would be forecast in its turn.
 _NAME, _VALUE = 1 << 3 | protobuf.NESTED, 2 << 3 | protobuf.NESTED  # in a Label
 _TYPE, _FAMILY = 1 << 3 | protobuf.VARINT, 2 << 3 | protobuf.NESTED  # in a MetricMetadata
@@ -94,13 +95,16 @@ class RemoteWriteReader:
         if not labels:
             return _UNUSABLE, False
         name = labels.pop("__name__", "")
-        is_echo = name.startswith(_OWN) or name in _ALERTS
-        found = _SKIPPED if is_echo else series_id(name, labels), is_named_as_counter(name)
+        found = _SKIPPED if is_echo(name) else series_id(name, labels), is_named_as_counter(name)
         self._memo_bytes += 2 * len(encoded) + 200
         if self._memo_bytes > _MEMO_BYTES:
             self._memo, self._memo_bytes = {}, 0
         self._memo[encoded] = found
         return found
+
+
+def is_echo(metric: str) -> bool:
+    return metric.startswith(_OWN) or metric in _ALERTS
 
 
 def _declared(records: list[bytes]) -> dict[str, bool]:

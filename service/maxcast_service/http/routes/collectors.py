@@ -1,6 +1,6 @@
-"""Prometheus remote write and Influx line protocol. The status tells the sender whether to retry."""
+"""Prometheus remote write, OTLP and Influx line protocol. The status tells the sender whether to retry."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from starlette.types import Receive, Scope
@@ -10,9 +10,12 @@ from maxcast._engine import LEEWAY
 from maxcast._io import gunzip
 from maxcast_service.collectors.batch import Batch
 from maxcast_service.collectors.influx import read_lines
+from maxcast_service.collectors.otlp import messages as otlp
+from maxcast_service.collectors.otlp.reader import read_export
 from maxcast_service.http import request_bodies
 from maxcast_service.http.bodies import Body, discard
 from maxcast_service.http.replies import json_reply
+from maxcast_service.http.schemas import REFUSALS
 from maxcast_service.http.service import Service, TheService
 from maxcast_service.runtime import costs, jobs, limits, telemetry
 from maxcast_service.runtime.clock import now
@@ -20,6 +23,7 @@ from maxcast_service.store.base import TooManySeries
 
 router = APIRouter(tags=["Collectors"])
 _LINES = request_bodies.raw_body("text/plain", "cpu,host=web-1 usage=41.5")
+_OTLP_REPLY: dict[str, Any] = {"description": "As OTLP says.", "content": {otlp.PROTOBUF: {}, otlp.JSON: {}}}
 
 
 @router.post(
@@ -39,6 +43,26 @@ async def take_samples(service: Service, scope: Scope, receive: Receive) -> None
         batch = reader.read_if_quick(data, latest)
         batch = batch or await jobs.parse(lambda: reader.read(data, latest), costs.parsing(data))
         await _store(service, batch)
+    _refuse_unusable(batch)
+
+
+@router.post(
+    otlp.PATH,
+    response_class=Response,
+    responses=dict.fromkeys((200, *REFUSALS), _OTLP_REPLY),
+    openapi_extra=request_bodies.raw_body(otlp.PROTOBUF),
+)
+async def otlp_metrics(request: Request, service: TheService) -> Response:
+    """OpenTelemetry's OTLP, as protobuf or JSON. `partial_success` counts the data points left out."""
+    media_type = otlp.media_type_of(request.scope["maxcast.headers"].get(b"content-type", b""))
+    otlp.check_media_type(media_type)
+    async with Body(request.scope, request.receive, limits.COLLECTOR_BYTES) as data:
+        export = await jobs.parse(lambda: read_export(data, media_type, now() + LEEWAY), costs.parsing(data))
+        batch = export.batch
+        batch.samples = await service.resets.with_zeros(export)
+        await _store(service, batch)
+        service.resets.remember(export)
+    return Response(otlp.success(batch.unusable, batch.first_fault, media_type), media_type=media_type)
 
 
 @router.post("/write", status_code=204, openapi_extra=_LINES, name="influx_v1_write")
@@ -78,18 +102,25 @@ async def _take_lines(
             telemetry.POINTS_REFUSED.inc(batch.unusable)
             raise BadInput(f"{batch.unusable} samples are unusable, so none was stored; {batch.first_fault}.")
         await _store(service, batch)
+    _refuse_unusable(batch)
     return Response(status_code=204)
 
 
 async def _store(service: Service, batch: Batch) -> None:
     samples = batch.samples
     if refused := await service.catalog.collect(samples):
-        lost = samples.points.size - samples.without(refused).points.size
+        lost = batch.count_in(samples.without(set(samples.ids) - set(refused)))
         batch.note(lost, str(TooManySeries(refused[0], service.config.max_series)).rstrip("."))
+    if batch.ends:
+        await service.catalog.end(batch.ends)
     for metric, is_counter in batch.declared.items():
         await service.catalog.declare(metric, is_counter=is_counter)
     if batch.unusable:
         telemetry.POINTS_REFUSED.inc(batch.unusable)
+
+
+def _refuse_unusable(batch: Batch) -> None:
+    if batch.unusable:
         # Telegraf looks for these first two words, and then does not send the batch again.
         raise BadInput(
             f"partial write: {batch.unusable} samples were left out, and the rest stored; "

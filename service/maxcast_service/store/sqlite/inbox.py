@@ -6,6 +6,8 @@ row, and many are flushed to the logs together. Until then a reader adds a serie
 The column `owners` holds the index of each point's series among the ids (i4), then a checksum of each point
 (u4), then a CRC-32 of the columns `ids` and `is_counter`. So a damaged point harms only its own series.
 Formats 1 and 2 have only the indices.
+
+The column `is_counter` has a byte for each id: 1 for a counter, 2 for what is surely a level, or else 0.
 """
 
 from collections import defaultdict, deque
@@ -29,13 +31,15 @@ VERSION = (
     "coalesce((SELECT total FROM totals WHERE name = 'sortings'), 0), "
     "coalesce((SELECT max(arrival) FROM inbox), 0)"
 )
+_KINDS = {1: Kind.COUNTER_POINTS, 2: Kind.POINTS}  # by a byte of `is_counter`
 _POINTS_AT_ONCE = 10_000
 _MULTIPLIERS = np.array([0x9E3779B1, 0x85EBCA77, 0xC2B2AE3D, 0x27D4EB2F], np.uint32)
 
 
 def post(database: Connection, samples: Samples) -> None:
     ids = bytes(cramjam.lz4.compress_block("\n".join(samples.ids).encode()))
-    is_counter, places = samples.is_counter.tobytes(), samples.owners.astype("<u4")
+    is_counter = np.where(samples.is_counter, 1, 2 * samples.are_typed).astype(np.uint8).tobytes()
+    places = samples.owners.astype("<u4")
     points = point_records(samples.points)
     owners = np.concatenate([places, _checksums(points, places), [crc32(ids + is_counter)]]).astype("<u4")
     row = (samples.points.size, ids, is_counter, owners.tobytes(), points)
@@ -58,7 +62,7 @@ class Inbox:
         self.size = 0  # points
         self.is_current = False  # Set by `refresh`. Its owner unsets it when the table may change.
         self.damaged: set[str] = set()
-        self._counters: set[str] = set()
+        self._flags: dict[str, int] = {}  # of the series whose byte of `is_counter` is not 0
         self._flushes = self._newest = 0
 
     def refresh(self, database: Connection) -> None:
@@ -105,7 +109,7 @@ class Inbox:
             raise ValueError("A point belongs to no series.")
         for series in suspects:
             self._note_damage(series)
-        self._counters.update(compress(ids, is_counter))
+        self._flags.update(compress(zip(ids, is_counter, strict=False), is_counter))
         self.size += len(records)
         for start in range(0, len(records), _POINTS_AT_ONCE):  # Other threads get their turns between these.
             part = slice(start, start + _POINTS_AT_ONCE)
@@ -127,7 +131,7 @@ class Inbox:
     def entries(self, series: str, number: int, entry_id: int) -> list[Entry]:
         """The waiting points as a flush will store them. Their ids are computed, so all workers agree."""
         records, most = self.waiting.get(series, b""), POINTS_PER_ENTRY * POINT.itemsize
-        kind = Kind.COUNTER_POINTS if series in self._counters else Kind.METRIC_POINTS
+        kind = _KINDS.get(self._flags.get(series, 0), Kind.METRIC_POINTS)
         entries = []
         for start in range(0, len(records), most):
             size = len(body := bytes(records[start : start + most])) // POINT.itemsize
