@@ -16,6 +16,7 @@ import math
 import zlib
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +40,7 @@ from maxcast._models.regression.fitting.filters import reach_of
 from maxcast._models.regression.fitting.fit import Fit
 from maxcast._models.regression.fitting.update import cannot_wait, with_structural_zeros
 from maxcast._models.regression.future import FutureEffects
+from maxcast._models.regression.holiday_shares import by_holiday
 from maxcast._models.regression.input_outliers import impute_outliers, updated_without_outliers
 from maxcast._models.regression.rows import Rows
 from maxcast._models.regression.terms.design import Design
@@ -191,6 +193,9 @@ class RegressionModel(AutoModel):
         held = self._window(0, self._rows.count)
         return (np.empty(0, np.int64), np.empty(0)) if held.days is None else (held.days, held.values)
 
+    def held_values(self) -> Floats:
+        return self._rows.between(self._rows.oldest, self._rows.count)[0]
+
     # Reading
 
     def _latest_fit(self) -> Fitted:
@@ -277,14 +282,23 @@ class RegressionModel(AutoModel):
         future = future.at(np.minimum(ahead, horizon) - 1)
         dates, mixture = univariate.adjustments(plan, ahead), univariate.mixture
         distribution = future.distribution(fit, mixture, ahead, dates, self._support, settings.inputs)
-        plans = zip(settings.inputs, fit.layout.ranges, steps.inputs[:, past : past + horizon], strict=True)
-        unfamiliar = tuple(name for name, known, planned in plans if known.is_beyond(planned))
+        columns = list(
+            zip(settings.inputs, fit.layout.ranges, steps.inputs[:, : past + horizon], strict=True)
+        )
+        unfamiliar = tuple(name for name, known, column in columns if known.is_beyond(column[past:]))
         notes = InputNotes(
             unplanned=tuple(settings.inputs[source] for source in unplanned),
             unfamiliar=unfamiliar,
             misspelt=self._misspelt(plan, horizon) if unfamiliar and is_ahead else (),
+            unvaried=tuple(
+                name for name, known, column in columns if is_ahead and known.is_first_change(column, past)
+            ),
         )
-        return univariate, replace(distribution, notes=notes)
+        named = None
+        if self._region and (days := steps.days) is not None:
+            own_days = days[past + np.minimum(ahead, horizon) - 1]
+            named = partial(by_holiday, self._region, own_days, fit.layout.days_a_step)
+        return univariate, replace(distribution, notes=notes, by_holiday=named)
 
     def _misspelt(self, plan: Plan | None, horizon: int) -> tuple[tuple[str, str, str], ...]:
         planned = plan.covariates(0, horizon).inputs if plan else {}
