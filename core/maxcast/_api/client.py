@@ -99,6 +99,14 @@ class Client:
         warn(merged_warnings(notes, count))
         return self._table(rows)
 
+    def total(self, match: str, horizon: Horizon = 1, **query: Any) -> Any:
+        """The same for the sum of the live series that match. With `by`, a column for each of its labels."""
+        answer, rows = self._ask("GET", "/total", _query(query | {"match": match, "horizon": horizon})), []
+        for total in answer.get("totals", [answer]):
+            rows += [total.get("labels", {}) | row for row in total["forecast"]]
+            warn(total.get("warnings", ()) if "totals" in answer else ())
+        return self._table(rows)
+
     def probability(self, id: str, horizon: Horizon = 1, **query: Any) -> Any:
         """A DataFrame of the chances of being `above` or `below` a threshold: at each step, and by then."""
         return self._table(self._get(id, "probability", horizon=horizon, **query)["probability"])

@@ -9,6 +9,7 @@ from maxcast._engine.context import (
     OWN_PARTS,
     ForecastContext,
     ForecastTable,
+    donors_in_words,
     flat_parts,
     reach_of,
     require_values,
@@ -19,6 +20,7 @@ from maxcast._engine.details import flat_details
 from maxcast._engine.events import checked_events
 from maxcast._engine.history import PastStep, learn_past_steps
 from maxcast._engine.local import (
+    FEW_ROWS,
     LocalSeries,
     bytes_of,
     each_of,
@@ -27,9 +29,30 @@ from maxcast._engine.local import (
     name_of,
     preview_of,
 )
-from maxcast._engine.probability import LEVELS, Chances, Threshold, chances, rough_chances
+from maxcast._engine.probability import (
+    LEVELS,
+    Chances,
+    Threshold,
+    chances,
+    chances_of_combined,
+    rough_chances,
+)
 from maxcast._engine.reconfigure import reconfigured
 from maxcast._engine.recorder import LastSteps, Recorder
+from maxcast._engine.related.borrowing import Loan, with_loan
+from maxcast._engine.related.donors import Pool, is_young
+from maxcast._engine.related.hierarchy import SeriesForecast, forecast_table
+from maxcast._engine.related.members import COMPARED, Member, Outline
+from maxcast._engine.related.sums import (
+    SUMMED_HISTORY,
+    Sum,
+    Term,
+    check_size,
+    check_summable,
+    forecast_from_steps,
+    with_summed_parts,
+)
+from maxcast._engine.related.table import answers, steps_to_lend
 from maxcast._engine.request import (
     ForecastRequest,
     band_levels,
@@ -40,7 +63,8 @@ from maxcast._engine.request import (
 from maxcast._engine.saved import Damaged, dump_state, grid_from, load_image, load_state, seal, unseal
 from maxcast._engine.settings import DEFAULTS, Settings
 from maxcast._engine.state import SeriesState
-from maxcast._engine.totals import Intervals, by_intervals, past_intervals
+from maxcast._engine.totals import Intervals, by_intervals, past_intervals, steps_needed
 from maxcast._engine.what_if import WhatIf
+from maxcast._engine.workers import Workers, checked_jobs
 from maxcast._models.pipeline import AutoModel
 from maxcast._models.regression.model import REACH

@@ -24,6 +24,7 @@ _ALIASES = {option.alias: name for name, option in READING.items() if option.ali
 class Arguments(NamedTuple):
     reading: ReadOptions
     changes: dict[str, Any]  # of the settings. Its events may have `where`, until `for_each`.
+    pool: str | None = None  # on a server: the one that a series joins if it has none
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], front_end: FrontEnd) -> "Arguments":

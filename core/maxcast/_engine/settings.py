@@ -116,6 +116,11 @@ class Settings(BaseModel, SeriesSettings):
         ours, theirs = (set(placed(each.events, self.timezone)) for each in (self, other))
         return min((event.start for event in ours ^ theirs), default=NOW)
 
+    @property
+    def pool_name(self) -> str | None:
+        """On a server. True is a name like any other."""
+        return "true" if self.pool is True else self.pool or None
+
     def set_step(self) -> Step | None:
         return Step.parse(str(self.step), "step") if self.step else None
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -134,12 +135,14 @@ def by_intervals(
 ) -> ForecastTable:
     """`observed` holds the last `intervals.behind` steps, with NaN for any that has no value."""
     if request.explain and context.tabulated:
-        return context.with_borrowed_part(request, lambda *asked: by_intervals(*asked, intervals, observed))
+        return context.with_borrowed_part(
+            request, partial(by_intervals, intervals=intervals, observed=observed)
+        )
     combine, observed = request.combine, _known_steps(context, observed)
     paths, divisors = interval_paths(context, intervals, combine, observed)
     means, unfinished = paths.mean(axis=0), context.unfinished if intervals.behind else None
     if combine in ("mean", "sum"):  # Then the mean needs no paths, and agrees with the forecast of each step.
-        means = np.bincount(intervals.rows, _step_means(context, len(intervals.rows)))
+        means = np.bincount(intervals.rows, _step_means(context, len(intervals.rows))).astype(np.float64)
         means[0] += np.nansum(observed) + (unfinished.estimate if unfinished else 0)
         means /= divisors
     figures = np.column_stack((means, np.quantile(paths, request.levels, axis=0).T))

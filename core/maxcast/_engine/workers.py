@@ -6,7 +6,8 @@ from typing import NamedTuple, TypeVar
 from maxcast._base import checks
 from maxcast._engine.local import LocalSeries, Progress
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 _WORTH_PROCESSES = 6.0  # seconds of work; starting them takes about two
 
 
@@ -32,12 +33,12 @@ class Workers(NamedTuple):
         seconds: float,
         share: float = 1,
     ) -> Iterator[Result]:
-        """In order. `seconds` is about how long they all take, and each is this `share` of a series' progress."""
+        """In order. They take about `seconds` in all, and each is this `share` of a series' progress."""
 
         def advance(done: float) -> None:
             self.progress(done * share)
 
-        from joblib import Parallel, cpu_count, delayed
+        from joblib import Parallel, cpu_count, delayed  # type: ignore[import-untyped]
 
         jobs = min(self.jobs or cpu_count(), len(items) - 1) if seconds > _WORTH_PROCESSES else 1
         # The first is done here in any case, so that the kernels are compiled once and not in each process.

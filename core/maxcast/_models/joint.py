@@ -9,6 +9,8 @@ and their matrix E is a square root of the running sums of products: C = E Eᵀ.
 has the right correlations, and no N × N matrix is ever made. docs/explanation/related.md is the full account.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.special import logit, ndtr
 
@@ -16,12 +18,14 @@ from maxcast._base.arrays import Floats
 from maxcast._base.preemption import preemption_point
 from maxcast._models.auto.forecasting.inputs import LEVELS
 from maxcast._models.auto.forecasting.quantiles import GRID_LEVELS, GRID_ODDS, GRID_SIZE, MIDDLE
+from maxcast._models.auto.state.errors import KEPT_ERRORS
 from maxcast._models.tabulated import places_of
 
 PRIOR_STEPS, PRIOR_CORRELATION = 3, 0.3  # what is assumed of series that have few errors in common
 SPANS = (1, 4, 16)  # in steps, over which errors are summed
 _FEWEST_SUMS = 3  # A span counts only if this many fit into the errors that are known.
-_DRAWS, _FEWEST_DRAWS, _MOST_DRAWS = 2e9, 500, 4000  # the first is for all series and steps together
+_MANY_DRAWS, _FEWER_DRAWS = 2048, 512  # each with both signs
+_LARGE = 50_000  # series × steps, beyond which the fewer are drawn
 _RELIABLE = 5  # draws beyond a quantile
 _SERIES_AT_ONCE = 64
 
@@ -50,7 +54,7 @@ def loadings(errors: Floats, span: int = 1) -> Floats:
 def quantiles_of_sum(grids: list[Floats], errors: Floats) -> Floats:
     """The grid of the series' sum at each step, counted from the sum's mean. Each has `GRID_LEVELS`."""
     steps, rng = len(grids[0]), np.random.default_rng(0)
-    draws = int(np.clip(_DRAWS / (GRID_SIZE * steps * len(grids)), _FEWEST_DRAWS, _MOST_DRAWS)) // 2
+    draws = _MANY_DRAWS if steps * len(grids) < _LARGE else _FEWER_DRAWS
     known = int((~np.isnan(errors)).any(axis=0).sum())
     spans = [span for span in SPANS if span == 1 or (_FEWEST_SUMS * span <= known and span <= steps)]
     found, scores = [], np.zeros((len(grids), draws), np.float32)
@@ -63,11 +67,17 @@ def quantiles_of_sum(grids: list[Floats], errors: Floats) -> Floats:
 
 
 def _normal_scores(root: Floats, draws: int, rng: np.random.Generator) -> Floats:
-    """A row for each series. The common draws are made orthonormal, so that they add no noise to C."""
-    common = np.linalg.qr(rng.standard_normal((max(draws, root.shape[1]), root.shape[1])))[0].T
-    common = common[:, :draws] * np.sqrt(common.shape[1])
+    """A row for each series."""
+    common = _orthonormal_draws(draws)[: root.shape[1], rng.permutation(draws)]
     own = np.sqrt(1 - np.square(root).sum(axis=1, keepdims=True).clip(max=1))
     return np.asarray(root @ common + own * rng.standard_normal((len(root), draws), np.float32))
+
+
+@cache
+def _orthonormal_draws(draws: int) -> Floats:
+    """Normal draws whose rows have exactly no correlation and unit variance, so they add no noise to C."""
+    normal = np.random.default_rng(0).standard_normal((draws, KEPT_ERRORS + 1))
+    return np.asarray(np.linalg.qr(normal)[0].T * np.sqrt(draws))
 
 
 def _sums(grids: list[Floats], scores: Floats) -> Floats:
@@ -79,7 +89,7 @@ def _sums(grids: list[Floats], scores: Floats) -> Floats:
         part = scores[start : start + _SERIES_AT_ONCE].astype(np.float64)
         # A series' mean leaves out its far tails, so the draws do too.
         odds = logit(ndtr(part).clip(LEVELS[0], LEVELS[-1]))
-        below, share = (each[:, None] for each in places_of(np.hstack((odds, -odds))))
+        below, share = places_of(np.hstack((odds, -odds))[:, None])
         # Interpolating each grid is a product with these weights, and so is adding up the results.
         weights = np.zeros((len(part), GRID_SIZE, sums.shape[1]))
         np.put_along_axis(weights, below, 1 - share, axis=1)

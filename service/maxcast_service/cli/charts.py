@@ -4,7 +4,7 @@ import math
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +16,7 @@ from maxcast._engine import (
     OWN_PARTS,
     ForecastContext,
     ForecastRequest,
-    ForecastTable,
-    LocalSeries,
+    SeriesForecast,
     band_levels,
     past_intervals,
 )
@@ -31,21 +30,18 @@ _MOST_STEPS = 200_000
 _SEASONS_SHOWN = 2.5
 
 
-class SeriesForecast(NamedTuple):
-    series: LocalSeries
-    context: ForecastContext
-    forecast: ForecastTable
-
-    def past(self, request: ForecastRequest, rows: int, steps: int = 0) -> tuple[Times | None, Values]:
-        """The recent past at the forecast's resolution: about `rows` rows, and at least `steps` steps."""
-        clock = self.context.clock
-        if request.every is None:
-            values = _from_first_value(self.series.last_steps(min(max(rows, steps), _MOST_STEPS)))
-            return clock.times_at(np.arange(1 - len(values), 1)) if clock else None, values
-        recent = _from_first_value(self.series.last_steps(_MOST_STEPS))
-        starts, values = past_intervals(self.context, request, recent)
-        count = max(rows, math.ceil(steps * len(values) / len(recent)))
-        return None if starts is None else starts[-count:], values[-count:]
+def _past(
+    result: SeriesForecast, request: ForecastRequest, rows: int, steps: int = 0
+) -> tuple[Times | None, Values]:
+    """The recent past at the forecast's resolution: about `rows` rows, and at least `steps` steps."""
+    clock = result.context.clock
+    if request.every is None:
+        values = _from_first_value(result.series.last_steps(min(max(rows, steps), _MOST_STEPS)))
+        return clock.times_at(np.arange(1 - len(values), 1)) if clock else None, values
+    recent = _from_first_value(result.series.last_steps(_MOST_STEPS))
+    starts, values = past_intervals(result.context, request, recent)
+    count = max(rows, math.ceil(steps * len(values) / len(recent)))
+    return None if starts is None else starts[-count:], values[-count:]
 
 
 def _from_first_value(values: Values) -> Values:
@@ -57,7 +53,7 @@ def sketch(result: SeriesForecast, request: ForecastRequest, width: int, encodin
     room, figures = max(20, min(width, 88) - 16), result.forecast.figures[:, :3]
     per_column = math.ceil(len(figures) / (room // 2))
     future = figures[per_column - 1 :: per_column].tolist()
-    past = result.past(request, (room - len(future)) * per_column)[1][::-per_column][::-1].tolist()
+    past = _past(result, request, (room - len(future)) * per_column)[1][::-per_column][::-1].tolist()
     shown = [*filter(math.isfinite, past), *(figure for row in future for figure in row)]
     low, high = min(shown), max(shown)
 
@@ -94,19 +90,21 @@ def steps_to_show(context: ForecastContext) -> int:
     return math.ceil(_SEASONS_SHOWN * max(context.models.seasons(context.plan), default=0))
 
 
+def request_for_fans(request: ForecastRequest) -> ForecastRequest:
+    return request._replace(quantiles=tuple(edge for level in _BANDS for edge in band_levels(level)))
+
+
 def draw_fans(results: list[SeriesForecast], request: ForecastRequest, file: Path) -> None:
     """Where the seasons need so much history that the forecast is a sliver, a close-up goes beside it."""
     from matplotlib.figure import Figure
 
-    request = request._replace(quantiles=tuple(edge for level in _BANDS for edge in band_levels(level)))
     rows_each = 2 if request.explain else 1
     figure = Figure(figsize=(10, 1 + 3 * rows_each * len(results)), layout="constrained")
     grid = figure.add_gridspec(rows_each * len(results), 2, width_ratios=(2, 1))
     for row, result in zip(range(0, grid.nrows, rows_each), results, strict=True):
-        result = result._replace(forecast=result.series.forecast(result.context, request))
         count = len(result.forecast.figures)
-        times, past = result.past(
-            request, max(36 if request.every else 60, 4 * count), steps_to_show(result.context)
+        times, past = _past(
+            result, request, max(36 if request.every else 60, 4 * count), steps_to_show(result.context)
         )
         needs_close_up = len(past) > max(16 * count, 200)
         axes = figure.add_subplot(grid[row, 0] if needs_close_up else grid[row, :])
@@ -148,6 +146,8 @@ def _draw_fan(axes: Any, result: SeriesForecast, times: Times | None, past: Valu
 def _draw_parts(axes: Any, result: SeriesForecast, parts: Values) -> None:
     """Each part that matters is stacked on the level: up where it adds, and down where it takes away."""
     forecast, names = result.forecast, (*OWN_PARTS, *result.context.inputs)
+    if forecast.borrowed is not None:
+        parts, names = np.vstack((parts, forecast.borrowed)), (*names, "pool")
     places: NDArray[Any] = np.arange(1, len(forecast.figures) + 1)
     if forecast.times is not None:
         places = to_wall(forecast.times, result.series.settings.timezone).astype("datetime64[us]")

@@ -57,7 +57,16 @@ def serve(**flags: Any) -> None:
 
 @app.command()
 @o.with_flags(
-    horizon="12", level=0.8, quantiles="0.1,0.5,0.9", every=None, combine=None, explain=None, model=None
+    horizon="12",
+    level=0.8,
+    quantiles="0.1,0.5,0.9",
+    every=None,
+    combine=None,
+    explain=None,
+    model=None,
+    totals=None,
+    totals_by=None,
+    jobs=None,
 )
 def forecast(
     file: o.File,
@@ -145,7 +154,7 @@ def anomalies(
 
 
 @app.command()
-@o.with_flags(horizon="12", every=None, model=None)
+@o.with_flags(horizon="12", every=None, combine=None, model=None, jobs=None)
 def probability(
     file: o.File,
     above: Annotated[float | None, Option(help="The threshold, to be passed upwards.")] = None,

@@ -10,13 +10,15 @@ from maxcast._engine import (
     OWN_PARTS,
     ForecastRequest,
     ForecastTable,
-    LocalSeries,
+    SeriesForecast,
+    Workers,
     band_levels,
-    each_of,
+    checked_jobs,
+    donors_in_words,
+    forecast_table,
     merged_warnings,
 )
 from maxcast_service.cli import charts, terminal
-from maxcast_service.cli.charts import SeriesForecast
 from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import FileArguments, Format
 from maxcast_service.render.figures import local_times, number_format
@@ -32,26 +34,29 @@ def run(given: FileArguments, plot: Path | None) -> None:
     if plot:
         charts.check_drawable(len(series))
     notes: list[tuple[str, str]] = []
+    groupings: list[list[str]] = [
+        [] if text == "none" else text.split(",") for text in given.flags["totals_by"] or ()
+    ]
+    totals, jobs = groupings or given.flags["totals"], checked_jobs(given.flags["jobs"])
     with reporting("Forecasting", len(series)) as advance:
-
-        def work(one: LocalSeries) -> SeriesForecast:
-            context = one.context(advance)
-            return SeriesForecast(one, context, one.forecast(context, request))
-
-        results = [result for _, result in each_of(series, work, notes)]
+        results = forecast_table(series, request, totals, Workers(jobs, advance), notes)
     notes += [(result.series.name, warning) for result in results for warning in result.forecast.warnings]
     if plot:
-        charts.draw_fans(results, request, plot)
+        charts.check_drawable(len(results))
+        with_fans = charts.request_for_fans(request)
+        charts.draw_fans(
+            forecast_table(series, with_fans, totals, Workers(jobs, lambda _: None), []), with_fans, plot
+        )
     if output.format == Format.table:
         with output.console() as console:
-            if len(series) > 1:
+            if len(results) > 1:
                 _print_summary(console, results, request)
             else:
                 _print_one(console, results[0], request)
     else:
         documents = [forecast_document(result.context, request, result.forecast) for result in results]
         zones = [result.series.settings.timezone for result in results]
-        has_many = given.wanted == "each" or len(series) > 1
+        has_many = given.wanted == "each" or len(results) > 1
         if output.format == Format.json:
             output.write_json({"forecasts": documents} if has_many else documents[0])
         else:
@@ -134,6 +139,11 @@ def _print_summary(console: Console, results: list[SeriesForecast], request: For
         table.add_row(terminal.printable(series.name), f"{context.count:,}", *cells)
     console.print(f"{len(results):,} series. For every row of each, add --output forecast.csv.", style="bold")
     console.print(table)
+    for series, context, _ in results if request.explain else ():
+        if context.donors:
+            console.print(
+                terminal.printable(f"{series.name} borrows from {donors_in_words(context.donors)}.")
+            )
 
 
 def _time_title(times: list[str], zone: str, request: ForecastRequest) -> str:

@@ -13,9 +13,9 @@ _ANSWERS_PER_SERIES = 12
 _SMALL_BYTES = 4096
 
 
-def etag(series: Series, query: bytes, *, is_stale: bool) -> str:
-    """An answer depends only on the log, the rules, the query, the code and whether the series is stale."""
-    digest = crc32(query, series.index.policy.digest + is_stale)
+def etag(series: Series, query: bytes, *, is_stale: bool, pool: int = 0) -> str:
+    """An answer depends only on the log, the pool, the rules, the query, the code and staleness."""
+    digest = crc32(query, series.index.policy.digest + is_stale + pool)
     return f'"{series.index.head.id:x}-{digest:x}-{build()[:8]}"'
 
 

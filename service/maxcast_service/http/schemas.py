@@ -97,6 +97,7 @@ class Parts(BaseModel):
     seasons: float
     calendar: float = Field(description="Holidays, events, and days of the month or year that stand out.")
     inputs: dict[str, float]
+    pool: float | None = Field(None, description="What it borrows from other series, if it does.")
 
 
 class Details(BaseModel):
@@ -115,17 +116,35 @@ class ForecastRow(StepAhead):
     details: Details | None = Field(None, description="With `explain`.")
 
 
+class Donor(BaseModel):
+    id: str
+    weight: float
+
+
 class Forecast(Heading, Warned):
     status: Status
     method: str = Field(
-        description="The distribution behind the numbers: mixture, gaussian, spherical, kernel or closure."
+        description="The distribution behind the numbers: mixture, gaussian, spherical, kernel, closure, "
+        "or for a total joint."
     )
     level: float = Field(examples=[0.8])
     every: str | None = None
     combine: Combine | None = None
     unfinished: Unfinished | None = None
     unplanned: list[str] | None = Field(None, description="The inputs that had to be forecast too.")
+    borrowed_from: list[Donor] | None = Field(
+        None, description="The series of its pool that it is most like."
+    )
     forecast: list[ForecastRow]
+
+
+class Total(Forecast):
+    series: int = Field(description="How many live series it adds up.")
+    labels: dict[str, str] | None = Field(None, description="With `by`.")
+
+
+class Totals(Warned):
+    totals: list[Total]
 
 
 class Skipped(BaseModel):
@@ -169,6 +188,7 @@ class Probability(Heading, Warned):
     above: float | None
     below: float | None
     every: str | None = None
+    combine: Combine | None = None
     when: dict[str, str | int | None] = Field(
         description="For 0.1, 0.5 and 0.9: the timestamp, or step, of the first row whose `by` reaches it.",
         examples=[{"0.1": "2026-03-09T00:00:00Z", "0.5": "2026-03-11T00:00:00Z", "0.9": None}],

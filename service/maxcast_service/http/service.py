@@ -18,11 +18,13 @@ from maxcast_service.collectors.prometheus.remote_write import RemoteWriteReader
 from maxcast_service.config import Config
 from maxcast_service.http.queries import Format
 from maxcast_service.render.anomalies import Watchlist
+from maxcast_service.render.subject import Subjects
 from maxcast_service.render.summary import Listing
 from maxcast_service.runtime import background, jobs, limits
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.demo import Demo
 from maxcast_service.series.housekeeping import Housekeeper
+from maxcast_service.series.pools import Pools
 from maxcast_service.series.retention import Expiry
 from maxcast_service.warming import warm_up
 
@@ -38,12 +40,16 @@ class Service:
     listing: Listing
     watchlist: Watchlist
     housekeeper: Housekeeper
+    pools: Pools
     resets: Resets
     remote_write: RemoteWriteReader = field(default_factory=RemoteWriteReader)
     # The model, request and format that each raw forecast query was parsed to, for `shortcuts`.
     queries: dict[bytes, tuple[ModelName | None, ForecastRequest, Format]] = field(default_factory=dict)
     listeners: int = 0
     is_draining: bool = False
+
+    def subjects(self) -> Subjects:
+        return Subjects(self.catalog, self.pools)
 
     def drain(self) -> None:
         """Report not ready and end the event streams, which would otherwise hold up a shutdown."""
@@ -106,7 +112,15 @@ async def running(config: Config, *, is_prepared: bool) -> AsyncIterator[Service
             if config.demo:
                 await (demo := Demo(catalog)).start()
                 chores.append(background.repeat("demo", demo.feed_next_second, pause=0))
-            yield Service(config, catalog, Listing(catalog), Watchlist(catalog), housekeeper, Resets(catalog))
+            yield Service(
+                config,
+                catalog,
+                Listing(catalog),
+                Watchlist(catalog),
+                housekeeper,
+                Pools(catalog),
+                Resets(catalog),
+            )
         finally:
             for chore in chores:
                 chore.cancel()

@@ -13,6 +13,7 @@ from maxcast_service.http.routes.collectors import take_samples
 from maxcast_service.http.routes.observe import take_points
 from maxcast_service.http.service import Service, id_from_path
 from maxcast_service.render.forecast_job import render_forecast, staleness
+from maxcast_service.render.subject import Subject
 
 _START = len("/series/")
 _AS_JSON, _AS_CSV = ((b"content-type", media_type.encode()) for media_type in (JSON, CSV))
@@ -46,6 +47,8 @@ class Shortcuts:
         catalog, query = service.catalog, scope["query_string"]
         if (parsed := service.queries.get(query)) is None or not (series := await catalog.find(series_id)):
             return False
+        if series.settings.pool:  # Its answer may depend on other series too.
+            return False
         stale = staleness(series.state)
         tag = answer_cache.etag(series, query, is_stale=bool(stale))
         headers = [(b"etag", tag.encode()), (b"cache-control", b"no-cache")]
@@ -53,7 +56,7 @@ class Shortcuts:
             await _reply(send, 304, headers, b"")
             return True
         answer = series.answers.get(query) or await answer_cache.cached(
-            catalog, series, query, partial(render_forecast, series, *parsed)
+            catalog, series, query, partial(render_forecast, Subject(series, service.pools, None), *parsed)
         )
         media_type, header = (JSON, _AS_JSON) if parsed[2] == "json" else (CSV, _AS_CSV)
         await _reply(send, 200, [*headers, header], body_of(answer.with_warnings(stale), media_type))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from maxcast._base import Combine
 from maxcast._data import Times, format_time, format_times
 from maxcast._engine import OWN_PARTS, Chances, ForecastContext, ForecastRequest, ForecastTable, Threshold
 from maxcast._time import Clock, Unfinished
@@ -52,9 +53,15 @@ def forecast_document(context: ForecastContext, request: ForecastRequest, table:
             inputs = dict(zip(context.inputs, others, strict=True))
             row["parts"] = dict(zip(OWN_PARTS, own, strict=True)) | {"inputs": inputs}
             row["details"] = {"seasons": {}, "calendar": {}}
+        for row, borrowed in zip(
+            rows, [] if table.borrowed is None else table.borrowed.tolist(), strict=False
+        ):
+            row["parts"]["pool"] = borrowed
         for (part, name), detail in table.details.items():
             for row, figure in zip(rows, (detail + 0.0).tolist(), strict=True):
                 row["details"][part][name] = figure
+    if context.donors:
+        document["borrowed_from"] = [{"id": name, "weight": weight} for name, weight in context.donors]
     if context.inputs:
         document["unplanned"] = table.unplanned
     if request.every:
@@ -73,7 +80,11 @@ def scenarios_document(context: ForecastContext, horizon: str, paths: int, seed:
 
 
 def probability_document(
-    context: ForecastContext, threshold: Threshold, every: str | None, found: Chances
+    context: ForecastContext,
+    threshold: Threshold,
+    every: str | None,
+    found: Chances,
+    combine: Combine | None = None,
 ) -> Document:
     timestamps = _timestamps(found.times, len(found.at))
     rows = [
@@ -82,4 +93,5 @@ def probability_document(
     ]
     document = heading(context) | {"above": None, "below": None, threshold.side: threshold.value}
     document |= {"when": found.when(), "probability": rows}
-    return with_warnings(document | ({"every": every} if every else {}), found.warnings)
+    document |= {name: given for name, given in (("every", every), ("combine", combine)) if given}
+    return with_warnings(document, found.warnings)

@@ -1,7 +1,7 @@
 """A forecast of a stored series: what it will cost, running it at that cost, and whether it is stale."""
 
 from maxcast._base import MINUTE, ModelName, empty_gradually
-from maxcast._data import format_time, is_timed
+from maxcast._data import Values, format_time, is_timed
 from maxcast._engine import (
     ForecastContext,
     ForecastRequest,
@@ -15,15 +15,17 @@ from maxcast._engine import (
     require_values,
     steps_in,
     warnings_about,
+    with_loan,
 )
 from maxcast_service.render import history
 from maxcast_service.render.forecast import forecast_document
 from maxcast_service.render.spreadsheets import forecast_file
+from maxcast_service.render.subject import Readable, Subject
 from maxcast_service.runtime import costs, jobs, limits
 from maxcast_service.runtime.clock import now
 from maxcast_service.runtime.costs import Prices
 from maxcast_service.runtime.encoding import Answer
-from maxcast_service.series.series import Series, SeriesView
+from maxcast_service.series.series import SeriesView
 
 LOOK_LESS_FAR = "look less far ahead, plan the inputs that far, or set a longer step"
 _STALE_STEPS = 5
@@ -46,15 +48,16 @@ def staleness(state: SeriesState) -> tuple[str, ...]:
 def context_of(series: SeriesView, model: ModelName | None, what_if: WhatIf | None = None) -> ForecastContext:
     warnings = warnings_about(series.state, series.settings, "http")
     context = ForecastContext.of(series.id, series.state, model or series.settings.model, warnings)
-    return what_if.applied_to(context) if what_if else context
+    context = what_if.applied_to(context) if what_if else context
+    return with_loan(context, series.loan) if series.loan else context
 
 
-def prices_of(series: Series, model: ModelName | None) -> Prices:
+def prices_of(series: Readable, model: ModelName | None) -> Prices:
     require_values(series.id, series.state)
     return Prices.of(series.state, model or series.settings.model)
 
 
-def steps_asked(series: Series, horizon: str, every: str | None) -> tuple[int, int]:
+def steps_asked(series: Readable, horizon: str, every: str | None) -> tuple[int, int]:
     """About how many steps an answer covers, and in how many rows."""
     clock = series.state.clock()
     steps = steps_in(horizon, clock, by_calendar=bool(every))
@@ -65,7 +68,9 @@ def steps_asked(series: Series, horizon: str, every: str | None) -> tuple[int, i
     return min(steps + each - 1, limits.STEPS_IN_INTERVALS), min(steps // each + 1, limits.HORIZON)
 
 
-def cost_of_forecast(series: Series, model: ModelName | None, request: ForecastRequest, format: str) -> float:
+def cost_of_forecast(
+    series: Readable, model: ModelName | None, request: ForecastRequest, format: str
+) -> float:
     prices, (steps, rows) = prices_of(series, model), steps_asked(series, request.horizon, request.every)
     if not request.every:
         check_reach(request.horizon, steps)
@@ -74,12 +79,13 @@ def cost_of_forecast(series: Series, model: ModelName | None, request: ForecastR
 
 
 async def render_forecast(
-    series: Series,
+    subject: Subject,
     model: ModelName | None,
     request: ForecastRequest,
     format: str = "json",
     what_if: WhatIf | None = None,
 ) -> Answer:
+    series = await subject.readable(request.horizon, request.every)
     cost = costs.check_affordable(cost_of_forecast(series, model, request, format), LOOK_LESS_FAR)
     cost += costs.applying_what_if(what_if) if what_if else 0
     zone = series.settings.timezone
@@ -97,15 +103,27 @@ async def render_forecast(
         context = context_of(view, model, what_if)
         return answer(context, context.step_by_step(request))
 
-    def find_intervals(view: SeriesView) -> tuple[ForecastContext, Intervals]:
-        context = context_of(view, model, what_if)
-        return context, Intervals.of(context, request.horizon, str(request.every))
-
     if not request.every:
         return await series.compute(by_steps, cost)
-    past = series.past()
-    context, intervals = await series.compute(find_intervals, cost)
-    observed = await history.last_steps(past, context, intervals.behind)
+    context, intervals, observed = await intervals_of(series, model, request, cost, what_if)
     return await jobs.compute(
         lambda: answer(context, by_intervals(context, request, intervals, observed)), cost
     )
+
+
+async def intervals_of(
+    series: Readable,
+    model: ModelName | None,
+    request: ForecastRequest,
+    cost: float,
+    what_if: WhatIf | None = None,
+) -> tuple[ForecastContext, Intervals, Values]:
+    """Also the steps that the first interval has had already."""
+
+    def find(view: SeriesView) -> tuple[ForecastContext, Intervals]:
+        context = context_of(view, model, what_if)
+        return context, Intervals.of(context, request.horizon, str(request.every))
+
+    past = series.past()
+    context, intervals = await series.compute(find, cost)
+    return context, intervals, await history.last_steps(past, context, intervals.behind)

@@ -10,7 +10,6 @@ from maxcast._base import ModelName
 from maxcast._data import EARLIEST, NO_POINTS, Columns, Inputs, Points, Times, Values, distinct, format_times
 from maxcast._engine import (
     ForecastContext,
-    LastSteps,
     PastStep,
     Recorder,
     SeriesState,
@@ -78,13 +77,10 @@ def _observations(points: Points, inputs: Columns) -> list[Document]:
 
 
 async def last_steps(past: Past, context: ForecastContext, count: int) -> Values:
-    """The values of the newest `count` steps. Points are only resampled, and no model learns them."""
+    """The values of the newest `count` steps."""
     if not count or context.clock is None:
         return np.empty(0)
-    start, last = context.clock.time_at(-count), LastSteps(count)
-    state = await past.state_from(lambda snapshot: snapshot.newest < start)
-    async for points in past.points(state.newest, context.clock.newest):
-        await jobs.compute(partial(state.learn, points, last), costs.learning(state, points))
+    state, last = await past.last_steps(context.clock, count)
     return last.steps(state)
 
 

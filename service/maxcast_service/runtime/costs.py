@@ -12,7 +12,7 @@ import numpy as np
 
 from maxcast._base import ModelName, TooLarge
 from maxcast._data import Points, is_given
-from maxcast._engine import REACH, ForecastRequest, SeriesState, WhatIf
+from maxcast._engine import REACH, ForecastRequest, Loan, SeriesState, WhatIf
 from maxcast._io import Parsed
 from maxcast_service.runtime import limits
 
@@ -109,7 +109,21 @@ def _scoring(model: ModelName, has_regressors: bool, inputs: int) -> float:
     return 0.003 if model == "quartic" else 2e-4
 
 
+def advancing(state: SeriesState, end: int) -> float:
+    zeros = (end - state.newest) // state.grid.width if state.fills_zeros and state.grid else 0
+    return _learning(1 + min(zeros, 10_000), state.has_regressors, len(state.settings.input_names))
+
+
 # Forecasting
+
+
+def borrowing(loan: Loan) -> float:
+    each = sum(0.002 + loan.steps * 2e-6 if donor.effects else 1e-4 for donor in loan.donors)
+    return 0.01 + loan.steps * 1e-5 + each
+
+
+def summing(series: int, steps: int) -> float:
+    return 0.05 + series * (5e-4 + steps * 2e-6) + steps * 2e-4
 
 
 class Prices(NamedTuple):

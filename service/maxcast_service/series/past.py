@@ -9,9 +9,9 @@ import numpy as np
 
 from maxcast._base import Unavailable, quoted
 from maxcast._data import EARLIEST, NO_INPUTS, NO_TIME, NO_VOCABULARY, NOW, Inputs, Points, Vocabulary
-from maxcast._engine import Damaged, SeriesState, Settings, load_image, load_state, reconfigured
-from maxcast._time import Grid
-from maxcast_service.runtime import jobs
+from maxcast._engine import Damaged, LastSteps, SeriesState, Settings, load_image, load_state, reconfigured
+from maxcast._time import Clock, Grid
+from maxcast_service.runtime import costs, jobs
 from maxcast_service.series.index import LogIndex
 from maxcast_service.series.snapshots import Snapshot, build, reach_back, report_damage
 from maxcast_service.series.spans import Span
@@ -107,6 +107,15 @@ class Past:
         state = await self._bare_state_from(is_early_enough)
         state.add_inputs(await self.inputs(state.newest))
         return state
+
+    async def last_steps(self, clock: Clock, count: int) -> tuple[SeriesState, LastSteps]:
+        """Record the steps up to the clock's newest. Points are only resampled, and no model learns them."""
+        start, last = clock.time_at(-count), LastSteps(count)
+        state = await self.state_from(lambda snapshot: snapshot.newest < start)
+        async for points in self.points(state.newest, clock.newest):
+            await jobs.compute(partial(state.learn, points, last), costs.learning(state, points))
+        state.advance_to(clock.newest, last)
+        return state, last
 
     async def _bare_state_from(self, is_early_enough: Callable[[Snapshot], bool]) -> SeriesState:
         for snapshot in filter(is_early_enough, reversed(self.snapshots)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from maxcast._base import NotFound, quoted
 from maxcast._data import NO_TIME, NO_VOCABULARY, NOW, Points, Verdict, Vocabulary
-from maxcast._engine import DEFAULTS, AutoModel, SeriesState, Settings
+from maxcast._engine import DEFAULTS, AutoModel, Loan, SeriesState, Settings
 from maxcast._time import Grid
 from maxcast_service.runtime import costs, jobs
 from maxcast_service.runtime.encoding import Answer
@@ -74,6 +74,7 @@ class SeriesView(NamedTuple):
     id: str
     settings: Settings
     state: SeriesState
+    loan: Loan | None = None  # from its pool
 
     def surprise(self) -> float | None:
         return self.state.surprise_and_band(self.settings.model)[0]

@@ -1,5 +1,6 @@
 """Checks a request's points and inputs, and turns them into a write to the series' log."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ def prepare_write(
     settings = arguments.changes if arguments.changes.keys() != {"timezone"} else {}
     if parsed.zone and zone == "UTC" and series.newest == NO_TIME and "timezone" not in arguments.changes:
         settings = settings | {"timezone": parsed.zone}  # A new series follows the zone of a Parquet column.
+    if arguments.pool and settings.get("pool", series.settings.pool) in (None, True):
+        settings = settings | {"pool": arguments.pool}
     changes = {
         name: value
         for name, value in settings.items()
@@ -62,6 +65,14 @@ def prepare_write(
     if changes or (parsed.inputs and series.inputs.after(parsed.inputs) != series.inputs):
         write = with_settings(write, changes, series)
     return PreparedWrite(write, accepted, warnings, changes)
+
+
+def pool_for(table: Mapping[str, Parsed], prefix: str) -> str | None:
+    """The pool that a table's series join if they have none. A later table of that shape names it too."""
+    origin = next((parsed.origin for parsed in table.values()), None)
+    if origin is None or not (origin.labels or len(table) > 1):
+        return None
+    return (prefix + ("/".join(origin.labels) or "columns"))[: limits.ID_BYTES]
 
 
 def with_settings(write: Write, changes: dict[str, Any], series: SeriesInfo) -> Write:

@@ -1,1 +1,1 @@
-"""Series that are forecast together: pools, in which the young borrow from the old, and totals that add up."""
+"""Series that are forecast together: pools, in which the young borrow from the old, and totals."""

@@ -91,7 +91,7 @@ def _learned(values: Values, step: float | None) -> tuple[Mixture, Values]:
 
 
 def _borrowed(mixture: Mixture, level: float, reference: _Reference) -> tuple[Values, Values]:
-    """The mean and the grid. A few ratios say little of their errors, so at first the donors' bands stand in."""
+    """The mean and the grid. A few ratios say little of their errors, so the donors' bands stand in."""
     mean, grid = MixtureDistribution(mixture, len(reference.future)).mean_and_quantiles(GRID_LEVELS)
     share = mixture.count / (mixture.count + _DONORS_STEPS)
     median, future = grid[:, [MIDDLE]], reference.future[:, None]
@@ -105,9 +105,9 @@ def _evidence_for_own(own: Values, borrowed: Values) -> float:
     """A tempered log-likelihood ratio, from the two forecasts' past one-step errors."""
     if (count := np.count_nonzero(both := ~np.isnan(own + borrowed))) < 2:
         return 0.0
-    squares = np.square([borrowed[both], own[both]]).sum(axis=1)
-    squares += 1e-9 * squares.sum() + 1e-300
-    return float(_EVIDENCE_A_STEP * min(count - 1, _MOST_STEPS) * np.log(squares[0] / squares[1]))
+    sizes = np.array([np.linalg.norm(errors[both]) for errors in (borrowed, own)])
+    sizes += 1e-6 * sizes.sum() + 1e-300
+    return _EVIDENCE_A_STEP * min(int(count) - 1, _MOST_STEPS) * 2 * float(np.log(sizes[0] / sizes[1]))
 
 
 def _reference(young: Member, loan: Loan) -> _Reference:
@@ -128,7 +128,7 @@ def _reference(young: Member, loan: Loan) -> _Reference:
     apart = (1 - flat) * np.nansum(weights * np.abs(lines - line), axis=0) / totals + flat * np.abs(1 - line)
     # A few donors understate how far a new series may lie from their mean.
     apart /= np.sqrt(max(1 - donors @ donors, 0.2))
-    root = loadings(np.array([donor.errors for donor in loan.donors], np.float64))
+    root = loadings(np.array([donor.errors for donor in loan.donors]))
     in_common = np.linalg.norm(donors @ root) / donors.sum()
     doubt = np.hypot(0.9 * apart, 0.7 * in_common * band)
     return _Reference(

@@ -91,7 +91,7 @@ class Pool:
 
         misfits = np.nanmean(np.square(np.sqrt(shared / sizes[:, None]) - _shape(young.ordinary)), axis=1)
         misfits = np.append(misfits, np.nanmean(np.square(1 - _shape(young.ordinary)))) + 1e-6
-        evidence = min(np.count_nonzero(~np.isnan(young.ordinary)) - 1, _MOST_EVIDENCE)
+        evidence = min(int(np.count_nonzero(~np.isnan(young.ordinary))) - 1, _MOST_EVIDENCE)
         # A near match may be luck, so a share of the usual misfit is added to each.
         weights = np.append(priors, _FLAT_PRIOR) * (misfits / np.median(misfits) + 0.3) ** (-evidence / 2)
         best = np.argsort(-weights[:-1], kind="stable")[:_DONORS]
@@ -105,7 +105,7 @@ class Pool:
 
     def _candidates(self, young: Outline) -> Rows:
         """The older series with the same step. If there are many, those that share its rarest labels."""
-        places = self._places.get(_kind(young), np.empty(0, np.intp))
+        places: Rows = self._places.get(_kind(young), np.empty(0, np.intp))
         places = places[self._ages[places] >= max(OLDER * young.age, LEAST_AGE)]
         if len(places) <= _CANDIDATES:
             return places
@@ -133,4 +133,4 @@ def _same_steps(donor: Outline, young: Outline, count: int) -> Values:
 
 
 def _shape(values: Values) -> Values:
-    return np.sqrt(values / np.nanmean(values, axis=-1, keepdims=True))
+    return np.asarray(np.sqrt(values / np.nanmean(values, axis=-1, keepdims=True)))

@@ -75,11 +75,11 @@ def forecast_table(
     found = _with_same_rows(found)
     moves = _reconciling_shifts(found, members, groups, summed)
     found = [_reconciled(*its, request) for its in zip(found, members, moves, strict=True)]
-    totals = [
+    added = [
         _added_up(total, [found[at] for at in group.places], request)
         for group, total in zip(groups, summed, strict=True)
     ]
-    return totals + found
+    return added + found
 
 
 def _with_one_end(series: Sequence[LocalSeries]) -> list[LocalSeries]:
@@ -223,7 +223,7 @@ def _added_up(total: _Total, terms: Sequence[SeriesForecast], request: ForecastR
 
 def _shifted(one: SeriesForecast, moves: Values, support: Support, request: ForecastRequest) -> ForecastTable:
     """A quantile that rests on a bound stays there, and none passes one."""
-    table, (lower, upper, is_whole) = one.forecast, support
+    table, is_whole = one.forecast, support.is_whole
     if request.every:
         intervals = Intervals.of(one.context, request.horizon, request.every)
         steps = np.bincount(intervals.rows).astype(np.float64)
@@ -234,7 +234,7 @@ def _shifted(one: SeriesForecast, moves: Values, support: Support, request: Fore
         is_whole &= request.combine == "sum"
     else:
         scales = np.ones((len(moves), 1))
-    quantiles, lower, upper = table.figures[:, 1:], lower * scales, upper * scales
+    quantiles, lower, upper = table.figures[:, 1:], support.lower * scales, support.upper * scales
     moved = quantiles + moves[:, None]
     moved = np.where(
         (quantiles <= lower) | (quantiles >= upper),

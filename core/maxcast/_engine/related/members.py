@@ -68,7 +68,7 @@ class Member(NamedTuple):
         figures = context.at_steps(np.arange(1, steps + 1), tuple(GRID_LEVELS))
         mean, grid = figures[:, 0].copy(), figures[:, 1:]
         support = Support.of(*context.chosen.bounds, is_signed=True, is_whole=not (grid % 1).any())
-        errors = context.models.auto.univariate(context.plan).mixture.recent_errors().astype(np.float32)
+        errors = context.models.auto.univariate(context.plan).mixture.recent_errors()
         effects = context.models.input_effects()
         planned = context.plan.covariates(0, steps).inputs if context.plan else {}
         return cls(outline, mean, deviations_of(mean, grid), grid, support, errors, effects, planned)

@@ -1,9 +1,9 @@
 """Reconciliation: moving the series' means as little as possible towards their totals' own forecasts.
 
-A trend that is lost in the noise of each series may be clear in their sum. At each step, weighted least squares
-gives the shifts δ = D Sᵀ λ, where (V + S D Sᵀ) λ is how far the totals' own means lie from their series' sums.
-S says which series each total has, and D and V hold the series' and the totals' standard deviations. Variances
-would give a noisy series nearly all of the shift.
+A trend that is lost in the noise of each series may be clear in their sum. At each step, weighted least
+squares gives the shifts δ = D Sᵀ λ, where (V + S D Sᵀ) λ is how far the totals' own means lie from their
+series' sums. S says which series each total has, and D and V hold the series' and the totals' standard
+deviations. Variances would give a noisy series nearly all of the shift.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from maxcast._data.points import Values
 def shifts(
     groups: Sequence[Rows], means: Values, deviations: Values, totals: Values, doubts: Values
 ) -> Values:
-    """`means` and `deviations` have a row for each series. `totals` and their `doubts` have one for each group."""
+    """`means` and `deviations` have a row for each series; `totals` and their `doubts`, for each group."""
     members = np.concatenate(groups)
     starts = np.cumsum([0, *map(len, groups)])
     sums = csr_array((np.ones(len(members)), members, starts), shape=(len(groups), len(means)))
@@ -32,7 +32,7 @@ def shifts(
 
     def times_matrix(unknowns: Values) -> Values:
         own = doubts * scales * unknowns.reshape(scales.shape)
-        return np.asarray(scales * (own + sums @ moved(unknowns))).ravel() + 1e-12 * unknowns
+        return np.asarray((scales * (own + sums @ moved(unknowns))).ravel() + 1e-12 * unknowns)
 
     matrix = LinearOperator((scales.size, scales.size), times_matrix, dtype=np.float64)
     return moved(cg(matrix, (scales * (totals - sums @ means)).ravel(), rtol=1e-12, maxiter=500)[0])

@@ -20,7 +20,7 @@ from maxcast._models.model_set import ModelSet
 from maxcast._models.tabulated import Tabulated
 from maxcast._time.partial_step import Unfinished
 
-KEPT = 2048  # steps of each series, from which the sum's own model learns
+SUMMED_HISTORY = 2048  # steps of each series, from which the sum's own model learns
 
 
 class Term(NamedTuple):
@@ -53,7 +53,7 @@ class Sum(NamedTuple):
         lowers, uppers, are_whole = zip(*(each.support for each in members), strict=True)
         support = Support(sum(lowers), sum(uppers), all(are_whole))
         mean = np.sum([each.mean for each in members], axis=0)
-        errors = np.array([each.errors for each in members], np.float64)
+        errors = np.array([each.errors for each in members])
         grid = members[0].grid
         if len(members) > 1:
             grid = mean[:, None] + quantiles_of_sum([each.grid for each in members], errors)
@@ -76,14 +76,18 @@ class Sum(NamedTuple):
         return cls(context, history, alone, past)
 
     def forecast(self, request: ForecastRequest) -> ForecastTable:
-        context, request = self.context, request._replace(explain=False)
-        if request.every is None:
-            return context.step_by_step(request)
-        intervals = Intervals.of(context, request.horizon, request.every)
-        observed = stretch(self.past, len(self.past) - intervals.behind, len(self.past))
-        if context.unfinished:
-            observed[-1:] = np.nan
-        return by_intervals(context, request, intervals, observed)
+        return forecast_from_steps(self.context, request._replace(explain=False), self.past)
+
+
+def forecast_from_steps(context: ForecastContext, request: ForecastRequest, past: Values) -> ForecastTable:
+    """`past` holds the newest steps, for an interval that is under way."""
+    if request.every is None:
+        return context.step_by_step(request)
+    intervals = Intervals.of(context, request.horizon, request.every)
+    observed = stretch(past, len(past) - intervals.behind, len(past))
+    if context.unfinished:
+        observed[-1:] = np.nan
+    return by_intervals(context, request, intervals, observed)
 
 
 def check_summable(contexts: Sequence[ForecastContext]) -> None:
@@ -138,9 +142,9 @@ def _final_values(term: Term) -> Values:
 
 
 def _history(terms: Sequence[Term], lead: ForecastContext) -> Points:
-    """A gap in one series is no fall in the sum, so it is interpolated. Before its start, a series is zero."""
-    sums = np.zeros(min(max(len(term.member.outline.values) for term in terms), KEPT) or 1)
-    for values in (_final_values(term)[-KEPT:] for term in terms):
+    """A gap in one series is no fall in the sum, so it is interpolated. Before its start, it is zero."""
+    sums = np.zeros(min(max(len(term.member.outline.values) for term in terms), SUMMED_HISTORY) or 1)
+    for values in (_final_values(term)[-SUMMED_HISTORY:] for term in terms):
         if len(known := np.flatnonzero(~np.isnan(values))):
             sums[-len(values) :] += np.interp(np.arange(len(values)), known, values[known])
     places = np.arange(1 - len(sums), 1)

@@ -1,4 +1,4 @@
-"""A table's series forecast together. Each learns alone, then the young ones borrow, and then totals are made."""
+"""A table's series answered together: each learns alone, and then the young ones borrow."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,7 +13,7 @@ from maxcast._engine.related.borrowing import Loan, with_loan
 from maxcast._engine.related.donors import Pool
 from maxcast._engine.related.groupings import pools_of
 from maxcast._engine.related.members import COMPARED, Member, Outline
-from maxcast._engine.related.sums import KEPT, check_size
+from maxcast._engine.related.sums import SUMMED_HISTORY, check_size
 from maxcast._engine.request import ForecastRequest
 from maxcast._engine.totals import Intervals, steps_needed
 from maxcast._engine.workers import Workers, seconds_to_learn
@@ -94,7 +94,7 @@ def _answer(
     (one, loan), request, member = item, question.request, None
     state = one.empty_state()
     is_related = question.is_summed or (question.is_pooled and not loan)
-    last = LastSteps(KEPT if question.is_summed else COMPARED, state.models)
+    last = LastSteps(SUMMED_HISTORY if question.is_summed else COMPARED, state.models)
     one.learn(state, progress, last if is_related else None)
     try:
         context = one.context_of(state)
@@ -130,4 +130,4 @@ def _reaching_back(
 ) -> Outline:
     """With every past step of the interval that is under way."""
     behind = Intervals.of(context, request.horizon, request.every).behind if request.every else 0
-    return outline._replace(values=one.last_steps(behind)) if behind > KEPT else outline
+    return outline._replace(values=one.last_steps(behind)) if behind > SUMMED_HISTORY else outline

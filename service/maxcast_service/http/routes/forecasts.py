@@ -8,13 +8,17 @@ from urllib.parse import quote
 
 import orjson
 from fastapi import APIRouter, Query, Request, Response
+from pydantic import BeforeValidator
 
-from maxcast._base import BadInput, ModelName, NotFound, TooLarge
+from maxcast._base import BadInput, Combine, ModelName, NotFound, TooLarge
 from maxcast._engine import (
+    Chances,
+    ForecastContext,
     ForecastRequest,
     Threshold,
     WhatIf,
     chances,
+    chances_of_combined,
     check_reach,
     merged_warnings,
     steps_in,
@@ -31,8 +35,9 @@ from maxcast_service.http.queries import (
     Requested,
     Selected,
     ThresholdValue,
+    blank_is_none,
 )
-from maxcast_service.http.replies import CSV, JSON, reply
+from maxcast_service.http.replies import ALSO_TABLES, MEDIA_TYPES, reply
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.render import summary
 from maxcast_service.render.forecast import probability_document, scenarios_document
@@ -40,25 +45,20 @@ from maxcast_service.render.forecast_job import (
     LOOK_LESS_FAR,
     context_of,
     cost_of_forecast,
+    intervals_of,
     prices_of,
     render_forecast,
     staleness,
     steps_asked,
 )
-from maxcast_service.render.spreadsheets import XLSX, forecast_file
+from maxcast_service.render.spreadsheets import forecast_file
+from maxcast_service.render.subject import Subject
 from maxcast_service.runtime import callers, costs, jobs, limits
 from maxcast_service.runtime.encoding import Answer, LongList
-from maxcast_service.series.series import Series, SeriesView
+from maxcast_service.series.series import SeriesView
 from maxcast_service.store.base import DamagedLog
 
 router = APIRouter(tags=["Forecast"])
-_ALSO_TABLES = {
-    "content": {
-        "text/csv": {"schema": {"type": "string"}},
-        XLSX: {"schema": {"type": "string", "format": "binary"}},
-    }
-}
-_MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
 _KNOWN_QUERIES = 256
 
 _WHAT_IF_BODY = request_bodies.body(
@@ -72,16 +72,17 @@ _WHAT_IF_BODY = request_bodies.body(
 
 
 async def forecast_json(
-    service: Service, series: Series, model: ModelName | None, request: ForecastRequest
+    service: Service, subject: Subject, model: ModelName | None, request: ForecastRequest
 ) -> Answer:
-    render, stale = partial(render_forecast, series, model, request), staleness(series.state)
-    return (await answer_cache.cached(service.catalog, series, (model, request), render)).with_warnings(stale)
+    series, key = subject.series, subject.key((model, request))
+    render, stale = partial(render_forecast, subject, model, request), staleness(series.state)
+    return (await answer_cache.cached(service.catalog, series, key, render)).with_warnings(stale)
 
 
 @router.get(
     "/series/{id:path}/forecast",
     response_model=schemas.Forecast,
-    responses={200: _ALSO_TABLES, 304: {"description": "Unchanged since the ETag in If-None-Match."}},
+    responses={200: ALSO_TABLES, 304: {"description": "Unchanged since the ETag in If-None-Match."}},
 )
 async def forecast(
     http_request: Request,
@@ -92,24 +93,27 @@ async def forecast(
     format: Format = "json",
 ) -> Response:
     """The mean, a band and quantiles of each coming step, or with `every` of each interval."""
-    series, query = await service.catalog.get(series_id), http_request.scope["query_string"]
-    stale = staleness(series.state)
-    headers = {"ETag": answer_cache.etag(series, query, is_stale=bool(stale)), "Cache-Control": "no-cache"}
+    subject, query = await service.subjects().get(series_id), http_request.scope["query_string"]
+    series, stale = subject.series, staleness(subject.series.state)
+    tag = answer_cache.etag(series, query, is_stale=bool(stale), pool=subject.digest)
+    headers = {"ETag": tag, "Cache-Control": "no-cache"}
     if answer_cache.is_known(headers["ETag"], http_request.scope["maxcast.headers"].get(b"if-none-match")):
         return Response(status_code=304, headers=headers)
-    render = partial(render_forecast, series, model, request, format)
+    render = partial(render_forecast, subject, model, request, format)
     # The parsed query and its answer are cached by the raw query, where `shortcuts` finds them next time.
     if format != "xlsx" and not callers.warnings():
         if len(service.queries) >= _KNOWN_QUERIES:
             service.queries.clear()
         service.queries[query] = model, request, format
     answer = await (
-        render() if format == "xlsx" else answer_cache.cached(service.catalog, series, query, render)
+        render()
+        if format == "xlsx"
+        else answer_cache.cached(service.catalog, series, subject.key(query), render)
     )
-    return reply(answer.with_warnings(stale), _MEDIA_TYPES[format], headers)
+    return reply(answer.with_warnings(stale), MEDIA_TYPES[format], headers)
 
 
-@router.get("/forecasts", response_model=schemas.Forecasts, responses={200: _ALSO_TABLES})
+@router.get("/forecasts", response_model=schemas.Forecasts, responses={200: ALSO_TABLES})
 async def forecasts(
     service: TheService,
     request: Requested,
@@ -120,7 +124,7 @@ async def forecasts(
     format: Format = "json",
 ) -> Response:
     """The forecasts of many series, in pages by id. For a table, `next` is the header `X-Next`."""
-    catalog = service.catalog
+    catalog, subjects = service.catalog, service.subjects()
     heads, following = await selection.page(catalog.store, after, limit)
     estimate, budget = costs.Budget("lower limit or horizon"), costs.Budget("lower limit or horizon")
     async for held in catalog.in_memory(heads):
@@ -130,8 +134,10 @@ async def forecasts(
     for series_id, head in heads:
         try:
             if series := await catalog.find(series_id, head):
-                budget.add(cost_of_forecast(series, model, request, format))
-                found.append(await forecast_json(service, series, model, request))
+                subject = await subjects.of(series)
+                with suppress(BadInput):  # The forecast will say why, unless its pool gives it a step.
+                    budget.add(cost_of_forecast(subject.series, model, request, format))
+                found.append(await forecast_json(service, subject, model, request))
                 zones.append(series.settings.timezone)
                 size += len(found[-1].body)
         except (NotFound, BadInput, DamagedLog) as refusal:
@@ -158,7 +164,7 @@ async def forecasts(
         return reply(await jobs.compute(page, costs.copying(size)))
     headers = {"X-Next": quote(following, safe="")} if following else None
     cost = costs.writing(0, 0, format) + costs.rewriting(size, format)
-    return reply(await jobs.compute(table, cost), _MEDIA_TYPES[format], headers)
+    return reply(await jobs.compute(table, cost), MEDIA_TYPES[format], headers)
 
 
 @router.post(
@@ -180,7 +186,7 @@ async def scenarios(
 ) -> Response:
     """Possible futures, given the past."""
     what_if = await _what_if(http_request) if http_request.method == "POST" else None
-    series = await service.catalog.get(series_id)
+    series = await (await service.subjects().get(series_id)).readable(horizon)
     prices, steps = prices_of(series, model), check_reach(horizon, steps_in(horizon, series.state.clock()))
     if paths * steps > limits.SCENARIO_VALUES:
         raise TooLarge(
@@ -203,24 +209,42 @@ async def probability(
     below: ThresholdValue = None,
     horizon: Horizon = "1",
     every: Every = None,
+    combine: Annotated[
+        Combine | None,
+        BeforeValidator(blank_is_none),
+        Query(description="With `every`: the threshold is for this figure of each interval, as its sum."),
+    ] = None,
     model: ModelChoice = None,
 ) -> Response:
     """How likely the series is to be past a threshold at each step, and to have passed it by then."""
-    series = await service.catalog.get(series_id)
-    stale = staleness(series.state)
+    subject, threshold = await service.subjects().get(series_id), Threshold.checked(above, below)
+    request = ForecastRequest.checked(horizon, every=every, combine=combine) if combine else None
+    key = subject.key(("probability", model, horizon, every, combine, threshold))
 
-    def find(view: SeriesView) -> Answer:
-        context, threshold = context_of(view, model), Threshold.checked(above, below)
-        found = chances(context, threshold, horizon, every)
-        return Answer.of(probability_document(context, threshold, every, found))
+    def document(context: ForecastContext, found: Chances) -> Answer:
+        return Answer.of(probability_document(context, threshold, every, found, combine))
+
+    def of_steps(view: SeriesView) -> Answer:
+        context = context_of(view, model)
+        return document(context, chances(context, threshold, horizon, every))
 
     async def render() -> Answer:
+        series = await subject.readable(horizon, every)
         prices, (steps, _) = prices_of(series, model), steps_asked(series, horizon, every)
-        cost = prices.probability(steps if every else min(steps, limits.HORIZON), by_intervals=bool(every))
-        return await series.compute(find, costs.check_affordable(cost, LOOK_LESS_FAR))
+        if not (request and every):
+            cost = prices.probability(
+                steps if every else min(steps, limits.HORIZON), by_intervals=bool(every)
+            )
+            return await series.compute(of_steps, costs.check_affordable(cost, LOOK_LESS_FAR))
+        cost = costs.check_affordable(prices.forecast(steps, request), LOOK_LESS_FAR)
+        context, intervals, observed = await intervals_of(series, model, request, cost)
+        find = partial(chances_of_combined, context, threshold, request, intervals, observed)
+        return await jobs.compute(lambda: document(context, find()), cost)
 
-    key = ("probability", model, horizon, every, above, below)
-    return reply((await answer_cache.cached(service.catalog, series, key, render)).with_warnings(stale))
+    stale = staleness(subject.series.state)
+    return reply(
+        (await answer_cache.cached(service.catalog, subject.series, key, render)).with_warnings(stale)
+    )
 
 
 @router.get("/series/{id:path}/ensemble", response_model=schemas.Ensemble)
@@ -263,7 +287,7 @@ def _parse_what_if(data: bytes) -> WhatIf:
 @router.post(
     "/series/{id:path}/forecast",
     response_model=schemas.Forecast,
-    responses={200: _ALSO_TABLES},
+    responses={200: ALSO_TABLES},
     openapi_extra=_WHAT_IF_BODY,
 )
 async def forecast_what_if(
@@ -276,7 +300,7 @@ async def forecast_what_if(
 ) -> Response:
     """The forecast with these inputs in place of the planned ones, which hold where a list has none."""
     what_if = await _what_if(http_request)
-    series = await service.catalog.get(series_id)
-    stale = staleness(series.state)
-    answer = await render_forecast(series, model, request, format, what_if)
-    return reply(answer.with_warnings(stale), _MEDIA_TYPES[format])
+    subject = await service.subjects().get(series_id)
+    stale = staleness(subject.series.state)
+    answer = await render_forecast(subject, model, request, format, what_if)
+    return reply(answer.with_warnings(stale), MEDIA_TYPES[format])

@@ -23,6 +23,7 @@ from maxcast_service.render.forecast import with_warnings
 from maxcast_service.runtime import callers, costs, jobs, limits
 from maxcast_service.runtime.encoding import Answer, Document, encoded
 from maxcast_service.series.catalog import WriteResult
+from maxcast_service.series.writes import pool_for
 from maxcast_service.store.base import Key
 
 Result = TypeVar("Result")
@@ -138,7 +139,8 @@ async def observe_many(
 
     async with Body(request.scope, request.receive, limits.BODY_BYTES) as data:
         batches, key = await _read(request.scope, data, read)
-        results = await service.catalog.observe_many(batches, key, arguments)
+        pooled = arguments._replace(pool=pool_for(batches, prefix))
+        results = await service.catalog.observe_many(batches, key, pooled)
     return reply(await jobs.learn(partial(_answer_for_many, results, batches), costs.sorting(len(results))))
 
 

@@ -84,7 +84,9 @@ async def stream(
     """Server-sent events: the forecast now, and again after each change."""
 
     async def render(series: Series) -> bytes:
-        return (await forecast_json(service, series, model, request)).json(callers.warnings())
+        return (await forecast_json(service, await service.subjects().of(series), model, request)).json(
+            callers.warnings()
+        )
 
     series = await service.catalog.get(series_id)
     with suppress(NotFound):

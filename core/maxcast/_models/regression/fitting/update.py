@@ -118,7 +118,8 @@ def _unexplained_outlier(design: Design, known: Mask) -> Mask:
         return steps < 0
     columns = design.matrix([each for each in design.layout.families() if _is_direct(each)])
     others, there = columns[:, known & (steps != place)], columns[:, place]
-    return (steps == place) & bool(((others.min(axis=1) <= there) & (there <= others.max(axis=1))).all())
+    is_familiar = ((others.min(axis=1) <= there) & (there <= others.max(axis=1))).all()
+    return np.asarray((steps == place) & is_familiar)
 
 
 def _is_direct(family: Family) -> bool:
