@@ -4,6 +4,7 @@ from maxcast._anomalies.detector import KEPT
 from maxcast._engine.admission import LEEWAY, check_times, refuse_too_many_zeros
 from maxcast._engine.anomalies import Anomalies, SeriesAnomaly, incidents
 from maxcast._engine.arguments import NO_ARGUMENTS, Arguments
+from maxcast._engine.as_of import up_to
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
 from maxcast._engine.context import (
     OWN_PARTS,
@@ -52,7 +53,7 @@ from maxcast._engine.related.sums import (
     forecast_from_steps,
     with_summed_parts,
 )
-from maxcast._engine.related.table import answers, steps_to_lend
+from maxcast._engine.related.table import answers, as_donor
 from maxcast._engine.request import (
     ForecastRequest,
     band_levels,

@@ -14,15 +14,17 @@ from functools import cache
 import numpy as np
 from scipy.special import logit, ndtr
 
-from maxcast._base.arrays import Floats
+from maxcast._base.arrays import Floats, Whole
 from maxcast._base.preemption import preemption_point
 from maxcast._models.auto.forecasting.inputs import LEVELS
 from maxcast._models.auto.forecasting.quantiles import GRID_LEVELS, GRID_ODDS, GRID_SIZE, MIDDLE
 from maxcast._models.auto.state.errors import KEPT_ERRORS
 from maxcast._models.tabulated import places_of
 
+_ENOUGH_STEPS = 12
 PRIOR_STEPS, PRIOR_CORRELATION = 3, 0.3  # what is assumed of series that have few errors in common
 SPANS = (1, 4, 16)  # in steps, over which errors are summed
+_LARGEST = 2.0  # expected errors. One day on which every series leapt must not decide their correlations.
 _FEWEST_SUMS = 3  # A span counts only if this many fit into the errors that are known.
 _MANY_DRAWS, _FEWER_DRAWS = 2048, 512  # each with both signs
 _LARGE = 50_000  # series × steps, beyond which the fewer are drawn
@@ -33,22 +35,36 @@ _SERIES_AT_ONCE = 64
 def loadings(errors: Floats, span: int = 1) -> Floats:
     """E, for the errors' sums over `span` steps. `errors` has a row for each series, with NaN for none.
 
-    Where a series has no error it takes the others' mean, which is the part that they share.
+    Where a series has no error it takes the part that the others share.
     """
-    is_known = ~np.isnan(errors)
-    errors, is_known = (each[:, is_known.any(axis=0)] for each in (np.nan_to_num(errors), is_known))
-    counts = is_known.sum(axis=1, keepdims=True)
-    errors = errors / np.sqrt((np.square(errors).sum(axis=1, keepdims=True) + 1) / (counts + 1))
-    filled = np.where(is_known, errors, errors.sum(axis=0) / is_known.sum(axis=0))
-    steps = filled.shape[1]
+    errors = errors[:, ~np.isnan(errors).all(axis=0)].clip(-_LARGEST, _LARGEST)
+    is_known, steps = ~np.isnan(errors), errors.shape[1]
+    # Young models all miss the same seasons, so older errors count for less.
+    weights = 3 * np.square((np.arange(steps) + 0.5) / max(steps, 1))
+    counts = (is_known @ weights + 1)[:, None]
+    errors = np.nan_to_num(errors - (np.nan_to_num(errors) @ weights)[:, None] / counts)
+    errors /= np.sqrt((np.square(errors) @ weights + 1)[:, None] / counts)
+
+    shared, correlation = _shared_errors(errors, is_known.sum(axis=0), weights)
+    filled = np.where(is_known, errors, shared)
     if span > 1:
         running = np.pad(filled.cumsum(axis=1), ((0, 0), (1, 0)))
-        filled = (running[:, span:] - running[:, :-span]) * np.sqrt(steps / (steps - span + 1) / span)
-    # What a filled error lacks of a real one's variance is the series' own.
-    lacking = (steps - counts) * max(1 - float(np.square(filled.mean(axis=0)).mean()), 0.0) if steps else 0
-    shared = np.full((len(errors), 1), np.sqrt(PRIOR_STEPS * PRIOR_CORRELATION))
-    variances = np.square(filled).sum(axis=1, keepdims=True) + lacking + PRIOR_STEPS
-    return np.asarray(np.hstack((filled, shared)) / np.sqrt(variances))
+        filled = (running[:, span:] - running[:, :-span]) / np.sqrt(span)
+    # The prior must fade to nothing, since the least correlation would swamp a sum of thousands.
+    prior = PRIOR_STEPS * max(1 - steps / _ENOUGH_STEPS, 0)
+    rooted = np.hstack(
+        (filled * np.sqrt(weights[span - 1 :]), np.full((len(errors), 1), np.sqrt(prior * PRIOR_CORRELATION)))
+    )
+    own = (~is_known @ weights) * (1 - correlation) + prior * (1 - PRIOR_CORRELATION) + 1e-9
+    return np.asarray(rooted / np.sqrt(np.square(rooted).sum(axis=1) + own)[:, None])
+
+
+def _shared_errors(errors: Floats, counts: Whole, weights: Floats) -> tuple[Floats, float]:
+    """The part of each step's errors that all the series have, and its variance: their mean correlation."""
+    sums, pairs = errors.sum(axis=0), (counts * (counts - 1)) @ weights
+    products = (np.square(sums) - np.square(errors).sum(axis=0)) @ weights
+    correlation = float(np.clip((products + PRIOR_STEPS * PRIOR_CORRELATION) / (pairs + PRIOR_STEPS), 0, 1))
+    return sums / counts * np.sqrt(correlation / (correlation + (1 - correlation) / counts)), correlation
 
 
 def quantiles_of_sum(grids: list[Floats], errors: Floats) -> Floats:

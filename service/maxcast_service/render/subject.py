@@ -3,7 +3,6 @@
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from maxcast._engine import ForecastContext, steps_needed
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.pools import Frozen, Gathering, Pools
 from maxcast_service.series.series import Series
@@ -30,9 +29,7 @@ class Subject(NamedTuple):
     async def readable(self, horizon: str, every: str | None = None) -> Readable:
         if self.gathering is None:
             return self.series
-        return await self.pools.in_pool(
-            Frozen.of(self.series), self.gathering, lambda own: reach(own, horizon, every)
-        )
+        return await self.pools.in_pool(Frozen.of(self.series), self.gathering, horizon, every)
 
 
 class Subjects:
@@ -52,10 +49,3 @@ class Subjects:
 
     async def get(self, series_id: str) -> Subject:
         return await self.of(await self._catalog.get(series_id))
-
-
-def reach(series: Readable, horizon: str, every: str | None) -> int:
-    """How many of the coming steps an answer reads."""
-    state = series.state
-    context = ForecastContext(series.id, "auto", state.count, state.models, None, state.clock())
-    return steps_needed(context._replace(unfinished=state.unfinished() if every else None), horizon, every)

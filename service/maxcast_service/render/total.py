@@ -24,10 +24,10 @@ from maxcast._engine import (
 )
 from maxcast._io import name_and_labels, some_names
 from maxcast_service.render.forecast_job import context_of, staleness
-from maxcast_service.render.subject import Subject, Subjects, reach
+from maxcast_service.render.subject import Subject, Subjects
 from maxcast_service.runtime import costs, jobs
 from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.pools import Frozen
+from maxcast_service.series.pools import Frozen, reach
 from maxcast_service.series.series import SeriesView
 from maxcast_service.store.entries import Head
 
@@ -111,7 +111,7 @@ class Totaller:
         request, live = self._request, [each for each in group if each.is_live]
         end, longest = max(each.newest for each in live), max(live, key=lambda each: each.points)
         lead = await Frozen.of(await self._catalog.get(longest.id)).carried_to(end)
-        grid, steps = lead.state.grid, reach(lead, request.horizon, request.every)
+        grid, steps = lead.state.grid, reach(lead.state, request.horizon, request.every)
         check_size(len(live), steps)
         shape = ForecastContext.of(lead.id, lead.state, "auto")
         behind = Intervals.of(shape, request.horizon, request.every).behind if request.every else 0
@@ -124,7 +124,7 @@ class Totaller:
         terms, explained, notes = [], [], []
         for each in live:
             subject = await self._subjects.get(each.id)
-            series = await self._with_loan(await aligned(Frozen.of(subject.series)), subject, steps)
+            series = await self._with_loan(await aligned(Frozen.of(subject.series)), subject)
             term, table = await self._term(series, steps, max(SUMMED_HISTORY, behind))
             terms.append(term)
             explained += [(term.context, table)] if table else []
@@ -141,10 +141,12 @@ class Totaller:
         warnings = (*merged_warnings(notes, len(live)), *staleness(lead.state))
         return Total(labels, summed, [each.id for each in live], steps, explained, warnings)
 
-    async def _with_loan(self, series: Frozen, subject: Subject, steps: int) -> Frozen:
+    async def _with_loan(self, series: Frozen, subject: Subject) -> Frozen:
         if subject.gathering is None:
             return series
-        return await subject.pools.in_pool(series, subject.gathering, lambda _: steps)
+        return await subject.pools.in_pool(
+            series, subject.gathering, self._request.horizon, self._request.every
+        )
 
     async def _term(self, series: Frozen, steps: int, kept: int) -> tuple[Term, ForecastTable | None]:
         request, outline = self._request, await series.outline(kept)
@@ -153,7 +155,7 @@ class Totaller:
             context = context_of(view, self._model)
             table = forecast_from_steps(context, request, outline.values) if request.explain else None
             member = Member.of(outline, context, steps)
-            return Term(context.without_models(), member, context.predict(1).is_ready), table
+            return Term.of(context, member, view.settings, is_ready=context.predict(1).is_ready), table
 
         prices = costs.Prices.of(series.state, self._model or series.settings.model)
         cost = 2 * prices.at_steps(steps, steps) + (prices.forecast(steps, request) if request.explain else 0)

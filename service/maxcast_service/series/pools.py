@@ -24,8 +24,9 @@ from maxcast._engine import (
     Pool,
     SeriesState,
     Settings,
+    as_donor,
     is_young,
-    steps_to_lend,
+    steps_needed,
 )
 from maxcast._time import Grid
 from maxcast_service.runtime import callers, costs, jobs, limits
@@ -112,7 +113,7 @@ class Gathering:
     grid: Grid | None  # of its longest series
     heads: dict[str, Head]
     pool: Pool | None = None  # made when it is first needed
-    lent: dict[tuple[str, int], Member] = field(default_factory=dict)  # by id and steps
+    lent: dict[tuple[str, str, str | None], Member] = field(default_factory=dict)  # by id and request
 
 
 class Pools:
@@ -171,16 +172,16 @@ class Pools:
         except DamagedLog:  # Its own requests say so, and the others can do without it.
             return None
 
-    async def in_pool(self, series: Frozen, gathering: Gathering, reach: Callable[[Frozen], int]) -> Frozen:
-        """With its loan, for as many steps as `reach` says."""
+    async def in_pool(self, series: Frozen, gathering: Gathering, horizon: str, every: str | None) -> Frozen:
+        """With its loan, if it has donors."""
         series = await _aligned(series, gathering)
         if not is_young(outline := await series.outline()):
             return series
         pool = gathering.pool = gathering.pool or await self._pool(gathering)
         if not (choice := await jobs.compute(partial(pool.choice_for, outline), jobs.SMALL)):
             return series
-        steps = min(reach(series), limits.HORIZON)
-        lent = {name: await self._lent(name, gathering, steps) for name in choice.weights}
+        steps = min(reach(series.state, horizon, every), limits.HORIZON)
+        lent = {name: await self._lent(name, gathering, horizon, every) for name in choice.weights}
         donors = {name: member for name, member in lent.items() if member}
         choice = choice._replace(weights={name: choice.weights[name] for name in donors})
         return series._replace(loan=Loan(outline, choice, list(donors.values()), steps)) if donors else series
@@ -205,20 +206,31 @@ class Pools:
             kept = self._outlines[series.id] = key, await frozen.outline()
         return kept[1]
 
-    async def _lent(self, series_id: str, gathering: Gathering, steps: int) -> Member | None:
-        if (series_id, steps) not in gathering.lent and (series := await self._find(series_id)):
+    async def _lent(
+        self, series_id: str, gathering: Gathering, horizon: str, every: str | None
+    ) -> Member | None:
+        key = series_id, horizon, every
+        if key not in gathering.lent and (series := await self._find(series_id)):
             donor = await _aligned(Frozen.of(series), gathering)
             outline = await donor.outline()
 
             def forecast(view: SeriesView) -> Member:
                 context = ForecastContext.of(view.id, view.state, "auto")
-                return Member.of(outline, context, steps_to_lend(context, steps, gathering.end)).for_lending()
+                return as_donor(outline, context, horizon, every, gathering.end)
 
             if sum(len(each.mean) for each in gathering.lent.values()) > limits.LENT_STEPS:
                 gathering.lent.clear()
-            cost = costs.Prices.of(donor.state, "auto").at_steps(steps, steps)
-            gathering.lent[series_id, steps] = await donor.compute(forecast, cost)
-        return gathering.lent.get((series_id, steps))
+            steps = min(reach(donor.state, horizon, every), limits.HORIZON)
+            gathering.lent[key] = await donor.compute(
+                forecast, costs.Prices.of(donor.state, "auto").at_steps(steps, steps)
+            )
+        return gathering.lent.get(key)
+
+
+def reach(state: SeriesState, horizon: str, every: str | None) -> int:
+    """How many of the coming steps an answer reads."""
+    context = ForecastContext("", "auto", state.count, state.models, None, state.clock())
+    return steps_needed(context._replace(unfinished=state.unfinished() if every else None), horizon, every)
 
 
 async def _aligned(series: Frozen, gathering: Gathering) -> Frozen:

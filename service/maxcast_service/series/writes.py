@@ -7,7 +7,7 @@ import numpy as np
 
 from maxcast._base import BadInput, ReadOptions, quoted
 from maxcast._data import EARLIEST, NO_TIME, NOW, Points, claims_of, has_labels, is_given, is_timed
-from maxcast._engine import Arguments, check_times
+from maxcast._engine import Arguments, check_times, up_to
 from maxcast._io import VALUE_NAMES, Parsed, inputs_for, is_number, normalised_inputs, normalised_points
 from maxcast_service.runtime import limits
 from maxcast_service.runtime.clock import now
@@ -27,9 +27,10 @@ class PreparedWrite(NamedTuple):
 def prepare_write(
     series_id: str, parsed: Parsed, series: SeriesInfo, key: Key | None, arguments: Arguments
 ) -> PreparedWrite:
+    zone = arguments.changes.get("timezone", series.settings.timezone)
+    parsed = up_to(parsed, arguments.reading.as_of, zone)
     if not (accepted := parsed.points.size):
         raise BadInput("There are no points in the request; send at least one.")
-    zone = arguments.changes.get("timezone", series.settings.timezone)
     # Given alone, a time zone only says how to read this request's times.
     settings = arguments.changes if arguments.changes.keys() != {"timezone"} else {}
     if parsed.zone and zone == "UTC" and series.newest == NO_TIME and "timezone" not in arguments.changes:

@@ -23,6 +23,7 @@ from maxcast._models.joint import loadings
 from maxcast._models.tabulated import Tabulated, deviations_of
 
 _SCORES = ndtri(GRID_LEVELS)
+WIDE, TH, GR = 0, 1, 0.5
 _QUIET = 0.05  # Where the reference is below this share of its mean, a ratio to it says nothing.
 _DONORS_STEPS = 10  # The donors' own bands count as much as a ratio that has been seen for this many steps.
 _OWN_SHARES = {0.0: 0.1, 1.0: 0.4, MATURE: 0.999}  # by maturity, before any evidence
@@ -63,8 +64,17 @@ def with_loan(context: ForecastContext, loan: Loan) -> ForecastContext:
     expected = np.where(is_lively, expected, level) * reference.past
     odds = logit(np.interp(loan.choice.maturity, list(_OWN_SHARES), list(_OWN_SHARES.values())))
     odds += _evidence_for_own(values - _learned(values, step)[1], values - expected)
+    # Donors that disagree give a wide band, and then they have little to teach.
+    deviations, least = deviations_of(mean, grid) + 1e-9 * level, _QUIET * level
+    wider = (
+        deviations
+        / (mean + least)
+        * (own.mean + least)
+        / (own.deviations + GR * own.support.is_whole + 1e-9 * level)
+    )
+    odds = odds + WIDE * np.log(wider.clip(TH) / TH)
     # Before it has seen a whole cycle, a series cannot know of a peak on which its donors agree.
-    apart = (grid[:, MIDDLE] - own.grid[:, MIDDLE]) / (deviations_of(mean, grid) + 1e-9 * level)
+    apart = (grid[:, MIDDLE] - own.grid[:, MIDDLE]) / deviations
     shares = expit(odds - np.log1p(np.square(apart) * max(1 - loan.choice.maturity, 0) ** 0.3))
     is_own = np.isnan(mean) | context.models.is_withheld(positions_of(context.clock, 1, loan.steps + 1))
     shares = np.where(is_own, 1.0, shares)

@@ -35,7 +35,7 @@ class SeriesForecast(NamedTuple):
 class _Total(NamedTuple):
     found: SeriesForecast
     support: Support
-    alone: Member  # its forecast as one series
+    alone: Member | None  # its forecast as one series
 
 
 def forecast_table(
@@ -62,7 +62,7 @@ def forecast_table(
     check_summable([one.context for one in found])
     members = [answer.member for answer in each if answer.member]
     terms = [
-        Term(one.context, member, one.forecast.status == "ready")
+        Term.of(one.context, member, one.series.settings, is_ready=one.forecast.status == "ready")
         for one, member in zip(found, members, strict=True)
     ]
     groups = groups_of([one.series for one in found], groupings)
@@ -73,7 +73,7 @@ def forecast_table(
         return [total.found for total in summed] + found
 
     found = _with_same_rows(found)
-    moves = _reconciling_shifts(found, members, groups, summed)
+    moves = _reconciling_shifts(members, groups, summed)
     found = [_reconciled(*its, request) for its in zip(found, members, moves, strict=True)]
     added = [
         _added_up(total, [found[at] for at in group.places], request)
@@ -127,9 +127,8 @@ def _total(request: ForecastRequest, item: tuple[Group, LocalSeries, list[Term]]
         is_carried=False,
         summed=group.summed,
     )
-    alone = Member.of(terms[0].member.outline, total.alone, len(tabulated.mean)).for_lending()
     found = SeriesForecast(series, total.context.without_models(), total.forecast(request))
-    return _Total(found, tabulated.support, alone)
+    return _Total(found, tabulated.support, total.alone and total.alone.for_lending())
 
 
 def _with_same_rows(found: list[SeriesForecast]) -> list[SeriesForecast]:
@@ -151,50 +150,23 @@ def _last_rows(table: ForecastTable, rows: int) -> ForecastTable:
 
 
 def _reconciling_shifts(
-    found: Sequence[SeriesForecast],
-    members: Sequence[Member],
-    groups: Sequence[Group],
-    totals: Sequence[_Total],
+    members: Sequence[Member], groups: Sequence[Group], totals: Sequence[_Total]
 ) -> Values:
-    """For each series and step. A total's own forecast counts only if it knows all that its series do."""
+    """For each series and step."""
     steps = min(len(member.mean) for member in members)
-    means, deviations = (
-        np.array([each[:steps] for each in rows])
-        for rows in zip(*(member[1:3] for member in members), strict=True)
-    )
-    spans = np.array([member.outline.span for member in members])
-    knows_more = np.array([_knows_more(one) for one in found])
-    heard = [
-        (group.places, total.alone)
-        for group, total in zip(groups, totals, strict=True)
-        if len(group.places) > 1
-        and not knows_more[group.places].any()
-        and 2 * spans[group.places].min() > spans[group.places].max()
-    ]
+
+    def moments(each: Sequence[Member]) -> tuple[Values, Values]:
+        return np.array([one.mean[:steps] for one in each]), np.array(
+            [one.deviations[:steps] for one in each]
+        )
+
+    heard = [(group.places, total.alone) for group, total in zip(groups, totals, strict=True) if total.alone]
     if not heard:
-        return np.zeros_like(means)
-    places, alone = zip(*heard, strict=True)
-    own = (
-        np.array([each.mean[:steps] for each in alone]),
-        np.array([each.deviations[:steps] for each in alone]),
-    )
+        return np.zeros((len(members), steps))
+    (means, deviations), (places, alone) = moments(members), zip(*heard, strict=True)
     lowers, uppers, _ = np.array([member.support for member in members]).T[..., None]
-    return np.asarray(
-        (means + reconcile.shifts(places, means, deviations, *own)).clip(lowers, uppers) - means
-    )
-
-
-def _knows_more(one: SeriesForecast) -> bool:
-    """Than a model of its values alone would."""
-    settings = one.series.settings
-    return bool(
-        one.context.inputs
-        or one.context.donors
-        or settings.holidays
-        or settings.events
-        or settings.period
-        or settings.model != "auto"
-    )
+    moved = means + reconcile.shifts(places, means, deviations, *moments(alone))
+    return np.asarray(moved.clip(lowers, uppers) - means)
 
 
 def _reconciled(

@@ -11,7 +11,7 @@ from maxcast._data.points import NO_TIME, Points, Values
 from maxcast._engine.context import OWN_PARTS, ForecastContext, ForecastTable
 from maxcast._engine.related.members import Member, Outline, stretch
 from maxcast._engine.request import ForecastRequest
-from maxcast._engine.settings import DEFAULTS
+from maxcast._engine.settings import DEFAULTS, Settings
 from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import Intervals, by_intervals, through_gaps
 from maxcast._models.adjusted import Support
@@ -29,12 +29,18 @@ class Term(NamedTuple):
     context: ForecastContext  # It need not have its models.
     member: Member
     is_ready: bool
+    knows_more: bool  # than its values alone show
+
+    @classmethod
+    def of(cls, context: ForecastContext, member: Member, settings: Settings, *, is_ready: bool) -> "Term":
+        told = settings.holidays, settings.events, settings.period, context.inputs, context.donors
+        return cls(context.without_models(), member, is_ready, any(told) or context.model != "auto")
 
 
 class Sum(NamedTuple):
     context: ForecastContext
     history: Points  # with the gaps of each series filled in
-    alone: ForecastContext  # the sum as one series, which knows nothing of its terms
+    alone: Member | None  # the forecast of the sum as one series, if that knows all that its terms do
     past: Values  # as it was recorded; NaN where no series has a value
 
     @classmethod
@@ -48,16 +54,20 @@ class Sum(NamedTuple):
             lead.clock.grid if lead.clock else None,
         )
         state.learn(history)
-        alone = ForecastContext.of(name, state, "auto")
+        own = ForecastContext.of(name, state, "auto")
 
         lowers, uppers, are_whole = zip(*(each.support for each in members), strict=True)
         support = Support(sum(lowers), sum(uppers), all(are_whole))
         mean = np.sum([each.mean for each in members], axis=0)
         errors = np.array([each.errors for each in members])
-        grid = members[0].grid
+        grid, alone = members[0].grid, None
         if len(members) > 1:
             grid = mean[:, None] + quantiles_of_sum([each.grid for each in members], errors)
-        mixture, is_ready = alone.models.auto.univariate(None).mixture, any(term.is_ready for term in terms)
+        if _can_stand_alone(terms):
+            # The sum's own errors are a second measure of its spread, and of its skew.
+            alone = Member.of(members[0].outline, own, len(mean))
+            grid = (grid + alone.grid + (mean - alone.mean)[:, None]) / 2
+        mixture, is_ready = own.models.auto.univariate(None).mixture, any(term.is_ready for term in terms)
         tabulated = Tabulated(mean, grid, support, mixture, np.arange(1, len(mean) + 1), is_ready, "joint")
 
         inputs = tuple(sorted({name for each in contexts for name in each.inputs}))
@@ -134,6 +144,12 @@ def with_summed_parts(
             borrowed = aligned(table.borrowed) + (0 if borrowed is None else borrowed)
     parts[0] = total.figures[:, 0] - parts[1:].sum(axis=0) - (0 if borrowed is None else borrowed)
     return total._replace(parts=parts, details=details, borrowed=borrowed)
+
+
+def _can_stand_alone(terms: Sequence[Term]) -> bool:
+    """Whether a model of the sum's values knows all that matters. It cannot know that a series is new."""
+    spans = [term.member.outline.span for term in terms]
+    return len(terms) > 1 and not any(term.knows_more for term in terms) and 2 * min(spans) > max(spans)
 
 
 def _final_values(term: Term) -> Values:

@@ -54,10 +54,8 @@ def answers(
     loans: dict[int, Loan] = {}
     for places in pools:
         each = ((place, found[place]) for place in places.tolist())
-        members = {
-            place: answer.member for place, answer in each if isinstance(answer, Answer) and answer.member
-        }
-        loans |= _loans(members)
+        members = {place: answer for place, answer in each if isinstance(answer, Answer) and answer.member}
+        loans |= _loans(members, request)
     borrowers = [(series[place], loan) for place, loan in loans.items()]
     for place, answer in zip(loans, _run(question, borrowers, workers, share=0), strict=True):
         found[place] = answer
@@ -71,13 +69,16 @@ def answers(
     return [answer._replace(series=one) for one, answer in each_of(series, raising, skipped)]
 
 
-def _loans(members: dict[int, Member]) -> dict[int, Loan]:
-    pool = Pool(member.outline for member in members.values())
-    by_name, loans = {member.outline.name: member for member in members.values()}, {}
-    for place, member in members.items():
-        if choice := pool.choice_for(member.outline):
-            donors = [by_name[name].for_lending() for name in choice.weights]
-            loans[place] = Loan(member.outline, choice, donors, len(member.mean))
+def _loans(answered: dict[int, Answer], request: ForecastRequest) -> dict[int, Loan]:
+    members = {answer.series.name: answer.member for answer in answered.values() if answer.member}
+    pool, loans = Pool(member.outline for member in members.values()), {}
+    for place, answer in answered.items():
+        outline = members[answer.series.name].outline
+        if choice := pool.choice_for(outline):
+            steps = min(steps_needed(answer.context, request.horizon, request.every), limits.HORIZON)
+            loans[place] = Loan(
+                outline, choice, [members[name].for_lending() for name in choice.weights], steps
+            )
     return loans
 
 
@@ -103,15 +104,12 @@ def _answer(
     except (BadInput, NotFound) as refusal:
         return refusal
     if is_related:
-        steps, outline = (
-            steps_needed(context, request.horizon, request.every),
-            Outline.of(one.name, state, last),
-        )
+        outline = Outline.of(one.name, state, last)
         if question.is_summed:
-            check_size(question.count, steps)
+            check_size(question.count, steps := steps_needed(context, request.horizon, request.every))
             member = Member.of(_reaching_back(outline, one, context, request), context, steps)
         else:
-            member = Member.of(outline, context, steps_to_lend(context, steps, one.end)).for_lending()
+            member = as_donor(outline, context, request.horizon, request.every, one.end)
     # The series is left out, or a process would send all its points back.
     light = one._replace(points=one.points.part(slice(0)), inputs=one.inputs.part(slice(0)))
     return Answer(
@@ -119,10 +117,12 @@ def _answer(
     )
 
 
-def steps_to_lend(context: ForecastContext, steps: int, end: int) -> int:
-    """A donor that lags behind its pool's `end` must look further ahead."""
-    lag = context.clock.steps_before(end + 1) if context.clock else 0
-    return min(steps + min(lag, LONGEST_LAG), limits.HORIZON)
+def as_donor(outline: Outline, context: ForecastContext, horizon: str, every: str | None, end: int) -> Member:
+    """One that lags behind its pool's `end` must look further ahead, and perhaps into a further interval."""
+    steps = steps_needed(context, horizon, every)
+    if context.clock and (lag := context.clock.steps_before(end + 1)):
+        steps += min(lag, LONGEST_LAG) + (steps if every else 0)
+    return Member.of(outline, context, min(steps, limits.HORIZON)).for_lending()
 
 
 def _reaching_back(
