@@ -26,7 +26,7 @@ from .series.metrics import Disks, Metrics
 from .series.runaways import Runaways
 from .series.upsets import Upsets
 
-KINDS = (*[Runaways] * 7, *[Business] * 6, *[Assorted] * 2, *[Metrics] * 2, Corpus, Upsets, Lives, Disks)
+KINDS = (*[Runaways] * 6, *[Business] * 5, *[Lives] * 8, *[Metrics] * 2, Assorted, Corpus, Upsets, Disks)
 ORIGINS, HORIZONS = 40, 2 * GROUP  # that are tried in a series; at each
 FEATURES_AT = Departure.dtype.fields["features"][1]
 
@@ -44,7 +44,7 @@ def judge(states, weights, groups, departures, shown, room, draws, horizons, fea
         step, result = group.steps[0], group.results[0]
         describe(state, state.gap + horizons[row], step)
         run_network(weights[0], group, 1)
-        describe_departure(departure, step, result)
+        describe_departure(state, departure, step, result)
         features[row], ways[row] = shown, departure.way
         main = result.median - result.gaps[:SIDE].sum()
         for knot in range(len(LEVELS)):

@@ -89,10 +89,10 @@ def run_dependence_network(xp, weights, features, second):
 
 
 def run_departure_network(xp, weights, features):
-    """How far to trust it, and its quantiles as shares of the way, from the one that goes least far."""
+    """Its gain, and its quantiles as shares of the way, from the one that goes least far."""
     layer = features
     for name in ("departure_first", "departure_second"):
         layer = xp.maximum(layer @ weights[name] + weights[f"{name}_bias"], 0)
     layer = layer @ weights["departure_last"] + weights["departure_last_bias"]
     outputs = fields_of(DepartureOutputs.dtype, layer)
-    return outputs["trust"], 1 + outputs["overshoot"] + xp.exp(outputs["gaps"]) @ SPANS
+    return outputs["gain"], 1 + outputs["overshoot"] + xp.exp(outputs["gaps"]) @ SPANS

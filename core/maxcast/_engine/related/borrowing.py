@@ -23,9 +23,10 @@ from maxcast._models.joint import loadings
 from maxcast._models.tabulated import Tabulated, deviations_of
 
 _SCORES = ndtri(GRID_LEVELS)
-WIDE, TH, GR = 0, 1, 0.5
+WIDE, GR, LK = 2, 0.5, 2
 _QUIET = 0.05  # Where the reference is below this share of its mean, a ratio to it says nothing.
 _DONORS_STEPS = 10  # The donors' own bands count as much as a ratio that has been seen for this many steps.
+_FIRST_SPREAD = 0.5  # of the level, which a few values leave in doubt. It fades by the fifth.
 _OWN_SHARES = {0.0: 0.1, 1.0: 0.4, MATURE: 0.999}  # by maturity, before any evidence
 _EVIDENCE_A_STEP, _MOST_STEPS = 0.1, 40  # Errors last, and both forecasts have seen the same ones.
 
@@ -59,7 +60,7 @@ def with_loan(context: ForecastContext, loan: Loan) -> ForecastContext:
     ratios = np.divide(values, reference.past, out=np.full(len(values), np.nan), where=is_lively)
     mixture, expected = _learned(ratios, step)
     level = np.nansum(values[is_lively]) / reference.past[~np.isnan(ratios)].sum()
-    mean, grid = _borrowed(mixture, level, reference)
+    mean, grid = _borrowed(mixture, level, float(np.nanstd(ratios)), reference)
 
     expected = np.where(is_lively, expected, level) * reference.past
     odds = logit(np.interp(loan.choice.maturity, list(_OWN_SHARES), list(_OWN_SHARES.values())))
@@ -72,7 +73,7 @@ def with_loan(context: ForecastContext, loan: Loan) -> ForecastContext:
         * (own.mean + least)
         / (own.deviations + GR * own.support.is_whole + 1e-9 * level)
     )
-    odds = odds + WIDE * np.log(wider.clip(TH) / TH)
+    odds = odds + WIDE * np.log(wider.clip(1))
     # Before it has seen a whole cycle, a series cannot know of a peak on which its donors agree.
     apart = (grid[:, MIDDLE] - own.grid[:, MIDDLE]) / deviations
     shares = expit(odds - np.log1p(np.square(apart) * max(1 - loan.choice.maturity, 0) ** 0.3))
@@ -100,14 +101,26 @@ def _learned(values: Values, step: float | None) -> tuple[Mixture, Values]:
     return mixture, expectations[:, 0]
 
 
-def _borrowed(mixture: Mixture, level: float, reference: _Reference) -> tuple[Values, Values]:
+def _borrowed(mixture: Mixture, level: float, scatter: float, reference: _Reference) -> tuple[Values, Values]:
     """The mean and the grid. A few ratios say little of their errors, so the donors' bands stand in."""
     mean, grid = MixtureDistribution(mixture, len(reference.future)).mean_and_quantiles(GRID_LEVELS)
-    share = mixture.count / (mixture.count + _DONORS_STEPS)
+    # They cannot if the ratios are far more scattered, as those of a series that is mostly zero.
+    likeness = (
+        min(
+            LK
+            * level
+            * np.nan_to_num(reference.band[0] / (reference.future[0] + _QUIET))
+            / (scatter + 1e-300),
+            1,
+        )
+        ** 2
+    )
+    share = mixture.count / (mixture.count + _DONORS_STEPS * likeness)
     median, future = grid[:, [MIDDLE]], reference.future[:, None]
     doubt = level * reference.doubt[:, None] * _SCORES
     learned = median * future + np.sign(_SCORES) * np.hypot((grid - median) * future, doubt)
-    assumed = level * future + np.sign(_SCORES) * np.hypot(level * reference.band[:, None] * _SCORES, doubt)
+    band = np.hypot(reference.band[:, None], future * _FIRST_SPREAD * max(1 - mixture.count / 5, 0) ** 2)
+    assumed = level * future + np.sign(_SCORES) * np.hypot(level * band * _SCORES, doubt)
     return (share * mean + (1 - share) * level) * reference.future, share * learned + (1 - share) * assumed
 
 

@@ -10,6 +10,7 @@ from tests.core.models.auto.series import daily_and_weekly, learned, noise
 
 from maxcast._jit.records import LANES
 from maxcast._models.auto.forecasting import scenarios
+from maxcast._models.auto.forecasting.departure import AMPLE_GAIN
 from maxcast._models.auto.forecasting.inputs import SIDE, NetworkInputs
 from maxcast._models.auto.forecasting.network import GROUP
 from maxcast._models.auto.forecasting.quantiles import GRID_ODDS, GRID_SIZE, MIDDLE, Workspace, fill_grid
@@ -28,9 +29,11 @@ SERIES = {
 def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
     scratch = np.zeros(1, Workspace.dtype)
     grid, votes = np.empty((horizon, GRID_SIZE)), np.empty((horizon, LANES))
+    main_alone = fitted_weights().copy()
+    main_alone["departure_last"] = main_alone["departure_last_bias"] = 0
     fill_grid(
         learned(SERIES[name])._models.auto.mixture.states,
-        fitted_weights(),
+        main_alone,
         scratch,
         np.arange(1, len(grid) + 1),
         grid,
@@ -49,6 +52,23 @@ def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
     assert votes[-1] == pytest.approx(
         reference.run_dependence_network(np, weights, features, second)[0], abs=1e-3
     )
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_departure_has_the_quantiles_that_were_fitted(sign):
+    values = 500 + sign * np.append(np.zeros(3000), np.linspace(0, 100, 200)) + 0.1 * noise(3200)
+    states, scratch = learned(values)._models.auto.mixture.states, np.zeros(1, Workspace.dtype)
+    grid = np.empty((1, GRID_SIZE))
+    fill_grid(states, fitted_weights(), scratch, np.array([100]), grid, np.empty((0, LANES)))
+    departure, weights = (
+        scratch[0].departure,
+        {name: fitted_weights()[0][name] for name in Weights.dtype.names},
+    )
+    features = np.frombuffer(departure.features.tobytes(), np.float32)[None].astype(float)
+    gain, shares = reference.run_departure_network(np, weights, features)
+    assert gain.item() > AMPLE_GAIN
+    ours = (grid[0, MIDDLE - 4 : MIDDLE + 5][::sign] - departure.usual) / departure.way
+    assert ours == pytest.approx(shares[0, SIDE - 4 : SIDE + 5].clip(0), abs=2e-3)
 
 
 @pytest.mark.parametrize("kind", sorted(set(KINDS) - {Corpus}, key=KINDS.index))

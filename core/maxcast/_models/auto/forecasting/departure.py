@@ -1,8 +1,8 @@
 """A departure: the series has moved far from its usual level, as a disk does under a runaway log.
 
 The main network chooses among levels that the series has shown. A small one is told the departure's age,
-shape and precedent. It gives quantiles along the line that carries the departure on, and says how far to
-trust them. `scripts/fitting/departures.py` fits it.
+shape and precedent. It gives quantiles along the line that carries the departure on, and says how much
+better they will be. `scripts/fitting/departures.py` fits it.
 """
 
 import math
@@ -19,13 +19,14 @@ from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
 from maxcast._models.auto.forecasting.network import StepOutput, rectify
 from maxcast._models.auto.forecasting.weights import DEPARTURE_HIDDEN, DepartureOutputs, Weights
 from maxcast._models.auto.state.history import SHORT, TIERS, History, value_at
-from maxcast._models.auto.state.layout import State
+from maxcast._models.auto.state.layout import State, lowest_value
 from maxcast._models.auto.state.windows import quantile
 
 # Anything less or younger is left to the main network, which spares most series the work.
 LEAST_SIZE, LEAST_AGE = 3.0, 8  # in spreads on the far side of the usual level; in steps
+LEAST_GAIN, AMPLE_GAIN = 0.05, 0.2  # over the main network, for it to be trusted at all, and in full
 LONGEST_GAP = 64  # steps
-OUTLINE = np.array([1 / 16, 1 / 8, 1 / 4, 3 / 8, 5 / 8, 3 / 4, 1, 1.5])  # how long ago, in ages
+OUTLINE = np.array([1 / 16, 1 / 8, 1 / 4, 5 / 8, 3 / 4, 1, 1.5])  # how long ago, in ages
 
 
 class DepartureFeatures(Record):
@@ -38,6 +39,7 @@ class DepartureFeatures(Record):
     distance_in_ages: Single
     main_median: Single  # as a share of the way from the usual level to the line
     main_spread: Single
+    bound: Single  # the one that lies ahead
 
 
 class Departure(Record):
@@ -111,7 +113,7 @@ def precedent(history: History, age: int, usual: float, move: float) -> float:
 
 
 @inner_kernel
-def describe_departure(departure: Departure, step: StepDescription, result: StepOutput) -> None:
+def describe_departure(state: State, departure: Departure, step: StepDescription, result: StepOutput) -> None:
     facts, way = departure.facts, departure.move + departure.slope * step.distance
     departure.way = way
     facts.distance_in_ages = min(8 * step.distance / departure.age, 1e4)
@@ -119,6 +121,7 @@ def describe_departure(departure: Departure, step: StepDescription, result: Step
         (step.consensus + step.unit * result.median - departure.usual) / way, -2.0, 4.0
     )
     facts.main_spread = min(100 * step.unit * (result.gaps[SIDE - 1] + result.gaps[SIDE]) / abs(way), 1e3)
+    facts.bound = 8 * min(((state.upper if way > 0 else lowest_value(state)) - departure.usual) / way, 3.0)
     store_row(departure.features, 0, signed_log(load_row(facts, 0)))
 
 
@@ -127,10 +130,10 @@ def follow_departure(
     state: State, weights: Weights, departure: Departure, step: StepDescription, result: StepOutput
 ) -> None:
     """Blend the departure's quantiles into the main network's `result`."""
-    describe_departure(departure, step, result)
+    describe_departure(state, departure, step, result)
     run_departure_network(weights, departure)
     outputs, is_rise = departure.outputs, departure.way > 0
-    trust = clip(float(outputs.trust), 0.0, 1.0)
+    trust = clip((outputs.gain - LEAST_GAIN) / (AMPLE_GAIN - LEAST_GAIN), 0.0, 1.0)
     if not trust:
         return
     store(outputs.gaps, exp(load(outputs.gaps)))

@@ -43,7 +43,7 @@ class DepartureOutputs(Record):
     """Quantiles are shares of the way from the usual level to the line that carries the departure on."""
 
     gaps: SingleLanes  # as logarithms
-    trust: Single  # beside the main network's quantiles
+    gain: Single  # the logarithm of the main network's loss over that of these, as it is expected
     overshoot: Single  # of the median
     unused: Annotated[Array, f4, LANES - 2]
 
