@@ -13,7 +13,8 @@ settings.register_profile(
 )
 settings.register_profile("exploring", settings.get_profile("seeded"), derandomize=False, print_blob=True)
 settings.load_profile("seeded")
-SLOW_FOLDERS = {"system", "web", "monitoring"}  # Their tests start browsers, other servers, or many of ours.
+# Their tests start browsers, Spark, other servers, or many of ours.
+SLOW_FOLDERS = {"adapters", "system", "web", "monitoring"}
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -215,6 +215,10 @@ class Forecaster:
 
     __copy__ = copy
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Libraries that send models to other processes get the saved format, and not the inner objects."""
+        return type(self).from_bytes, (self.to_bytes(),)
+
     def with_settings(self, model: str | None = None, **changes: Any) -> Self:
         """A new forecaster with some of the constructor's arguments changed, which keeps what still holds.
 

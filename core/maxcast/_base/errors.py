@@ -46,6 +46,16 @@ def refuse_on(kinds: tuple[type[Exception], ...], message: str) -> Iterator[None
         raise BadInput(message.format(quoted(str(error)))) from None
 
 
+@contextmanager
+def needs_extra(what: str, extra: str) -> Iterator[None]:
+    """For a module that cannot be imported without an optional package."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        message = f"{what} needs {error.name}; install maxcast with its {extra} extra."
+        raise ModuleNotFoundError(message, name=error.name) from None
+
+
 def quoted(text: object, width: int = 60) -> str:
     """A user's value as it should appear in a message: on one line, and short."""
     shown = repr(text)
