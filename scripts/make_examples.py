@@ -1,4 +1,4 @@
-"""Write the made-up files in examples/: daily sales in three shops, and a bakery's with its plan."""
+"""Write the made-up files in examples/: three shops' daily sales, a bakery's with its plan, and orders."""
 
 import csv
 from datetime import date, timedelta
@@ -16,6 +16,9 @@ WEEK = (0.85, 0.85, 0.9, 0.95, 1.15, 1.35, 0.95)
 YEARLY_GROWTH = 1.08
 BAKERY_FIRST_DAY, BAKERY_LAST_DAY = date(2024, 1, 1), date(2026, 3, 29)
 WEATHER = {"sun": 1.05, "cloud": 1.0, "rain": 0.85}
+ORDERS_A_DAY = {"beans": 4.0, "grinder": 0.1, "capsules": 1.2}
+LAST_CAPSULES, STOCK_OUT = date(2025, 10, 31), (date(2026, 2, 23), date(2026, 3, 6))
+FAIRS = [date(2024, 6, 15), date(2024, 6, 16), date(2025, 6, 14), date(2025, 6, 15)]
 
 
 def rows() -> list[tuple[date, str, str, int]]:
@@ -45,6 +48,24 @@ def bakery_rows() -> list[tuple[date, int | str, float, str, str]]:
     return found
 
 
+def order_rows() -> list[tuple[date, str, str, int]]:
+    """A row for each order. At the harbour, beans ran out once, and a fair triples the orders."""
+    rng, found = np.random.default_rng(14), []
+    for elapsed in range((LAST_DAY - BAKERY_FIRST_DAY).days + 1):
+        day = BAKERY_FIRST_DAY + timedelta(elapsed)
+        season = 1 + 0.2 * np.cos(2 * np.pi * (day.timetuple().tm_yday - 15) / 365.25)
+        usual = WEEK[day.weekday()] * YEARLY_GROWTH ** (elapsed / 365) * season
+        for store in ("harbour", "station"):
+            for item, rate in ORDERS_A_DAY.items():
+                is_out = (store, item) == ("harbour", "beans") and STOCK_OUT[0] <= day <= STOCK_OUT[1]
+                if is_out or (item == "capsules" and day > LAST_CAPSULES):
+                    continue
+                count = rng.poisson(usual * rate * (3 if store == "harbour" and day in FAIRS else 1))
+                sizes = rng.integers(1, 2 if item == "grinder" else 6, count)
+                found += [(day, store, item, int(size)) for size in sizes]
+    return found
+
+
 def write(name: str, header: str, body: list[tuple]) -> None:
     with (Path(__file__).parents[1] / "examples" / name).open("w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header.split(), *body])
@@ -53,3 +74,4 @@ def write(name: str, header: str, body: list[tuple]) -> None:
 if __name__ == "__main__":
     write("sales.csv", "date store product units", rows())
     write("bakery.csv", "date loaves price promo weather", bakery_rows())
+    write("orders.csv", "date store item quantity", order_rows())

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from maxcast._api.client import Client
     from maxcast._api.forecaster import Forecaster
+    from maxcast._api.reports import plot, workbook
     from maxcast._api.tables import anomalies, backtest, forecast, history, preview, probability
     from maxcast._base.errors import DataWarning, MaxcastError
     from maxcast._models.ensemble.fitted import Ensemble
@@ -26,14 +27,17 @@ __all__ = [
     "backtest",
     "forecast",
     "history",
+    "plot",
     "preview",
     "probability",
+    "workbook",
 ]
 
 # Each name is imported when it is first used, so that nobody waits for a part that they do not need.
 _HOMES = {
     "_api.client": ["Client"],
     "_api.forecaster": ["Forecaster"],
+    "_api.reports": ["plot", "workbook"],
     "_api.tables": ["anomalies", "backtest", "forecast", "history", "preview", "probability"],
     "_base.errors": ["DataWarning", "MaxcastError"],
     "_models.ensemble.fitted": ["Ensemble"],
@@ -52,4 +56,6 @@ if not TYPE_CHECKING:  # A type checker would take this to allow any name.
             if name in names:
                 globals()[name] = found = getattr(import_module(f"maxcast.{module}"), name)
                 return found
+        if name in ("sktime", "statsforecast"):
+            return import_module(f"maxcast.{name}")
         raise AttributeError(f"module 'maxcast' has no attribute {name!r}")

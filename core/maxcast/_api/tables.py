@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from maxcast._api import results
+from maxcast._api.answers import with_options
 from maxcast._api.arguments import Horizon, Length, joined, length_text, share, warn
 from maxcast._api.progress import Shown, reporting
 from maxcast._api.source import Source
@@ -74,7 +75,8 @@ def forecast(
     columns |= zip(names, np.concatenate([its.figures for its in found]).T.copy(), strict=True)
     if explain:
         columns |= _parts(series, found)
-    return source.answer(series, sizes, columns, (its.warnings for its in found))
+    answer = source.answer(series, sizes, columns, (its.warnings for its in found))
+    return with_options(answer, request, {"time": time, "value": value, "by": by, "inputs": inputs} | options)
 
 
 def _steps_ahead(source: Source, times: Sequence[Times | None], sizes: Sequence[int]) -> dict[str, Any]:

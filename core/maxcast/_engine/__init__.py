@@ -1,6 +1,7 @@
 """A series' state, and what is asked of it: forecasts, totals, chances, anomalies and backtests."""
 
 from maxcast._anomalies.detector import KEPT
+from maxcast._engine.actuals import Actuals, steps_to_report
 from maxcast._engine.admission import LEEWAY, check_times, refuse_too_many_zeros
 from maxcast._engine.anomalies import Anomalies, SeriesAnomaly, incidents
 from maxcast._engine.arguments import NO_ARGUMENTS, Arguments

@@ -15,6 +15,7 @@ from maxcast._base.options import FrontEnd, ModelName, ReadOptions
 from maxcast._data import counters
 from maxcast._data.inputs import NO_INPUTS, Inputs
 from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, format_time, in_time_order, is_timed
+from maxcast._engine.actuals import Actuals, steps_to_report
 from maxcast._engine.admission import check_times
 from maxcast._engine.anomalies import Anomaly, all_episodes
 from maxcast._engine.arguments import Arguments
@@ -81,6 +82,13 @@ class LocalSeries(NamedTuple):
         state, last = self.empty_state(), LastSteps(count)
         state.learn(self.points, last)
         return last.steps(state)
+
+    def actuals(self) -> Actuals:
+        """As far back as a report shows."""
+        state, times = self.empty_state(), self.points.times
+        last = LastSteps(steps_to_report(state.grid, times.item(-1) - times.item(0)))
+        state.learn(self.points, last)
+        return Actuals.of(last.steps(state), state.clock())
 
     def forecast(self, context: ForecastContext, request: ForecastRequest) -> ForecastTable:
         _refuse_minutes_for_months(context, request.horizon)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from maxcast._api.connection import Connection
 from maxcast._base import BadInput
+from maxcast._reports import number_format
 from maxcast_service.cli import terminal
 from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import FileArguments, Format, table_options
-from maxcast_service.render.figures import number_format
 from maxcast_service.runtime.encoding import Document
 
 _COLUMNS = ("id", "start", "end", "score", "value", "expected", "kind", "reason")

@@ -9,10 +9,10 @@ from rich.console import Console
 from maxcast._api.progress import reporting
 from maxcast._base import ModelName
 from maxcast._engine import ForecastRequest, Score, each_of, merged_warnings
+from maxcast._reports import number_format
 from maxcast_service.cli import terminal
 from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import FileArguments, Format
-from maxcast_service.render.figures import number_format
 from maxcast_service.render.forecast import with_warnings
 
 

@@ -21,11 +21,11 @@ from maxcast._engine import (
     band_levels,
     past_intervals,
 )
+from maxcast._reports import draw_fan, finish_axes, number_format
 from maxcast._time import to_wall
-from maxcast_service.render.figures import number_format
 
 _HEIGHT = 10
-_BANDS = {0.99: "#dbeafe", 0.8: "#a9ccfb", 0.5: "#74adf7"}
+_BANDS = (0.99, 0.8, 0.5)
 _MOST_PLOTS = 12
 _MOST_STEPS = 200_000
 _SEASONS_SHOWN = 2.5
@@ -129,19 +129,10 @@ def _draw_fan(axes: Any, result: SeriesForecast, times: Times | None, past: Valu
     places: NDArray[Any] = np.arange(1 - len(past), len(forecast.figures) + 1)
     if times is not None and forecast.times is not None:
         places = to_wall(np.concatenate((times, forecast.times)), zone).astype("datetime64[us]")
-    is_dense = len(past) > 400
-    style = {"linewidth": 0.5} if is_dense else {"linewidth": 1, "marker": ".", "markersize": 3}
-    axes.plot(places[: len(past)], past, color="#1f2937", label="observed", **style)
-
-    # The fan opens from the last value, so that even one step ahead has a width to see.
-    figures = forecast.figures
-    if len(known := np.flatnonzero(~np.isnan(past))):
-        figures = np.vstack((np.full(figures.shape[1], past[known[-1]]), figures))
-    coming = places[[*known[-1:], *range(len(past), len(places))]]
-    for i, (level, shade) in enumerate(_BANDS.items()):
-        lower, upper = figures[:, 3 + 2 * i], figures[:, 4 + 2 * i]
-        axes.fill_between(coming, lower, upper, color=shade, linewidth=0, label=f"{level:.0%} band")
-    axes.plot(coming, figures[:, 0], color="#1d4ed8", linewidth=0.8 if is_dense else 1.5, label="forecast")
+    bands = {
+        f"{level:.0%} band": forecast.figures[:, 3 + 2 * i : 5 + 2 * i] for i, level in enumerate(_BANDS)
+    }
+    draw_fan(axes, places, past, forecast.figures[:, 0], bands)
     _finish(axes, result)
 
 
@@ -176,14 +167,6 @@ def _draw_parts(axes: Any, result: SeriesForecast, parts: Values) -> None:
 
 
 def _finish(axes: Any, result: SeriesForecast) -> None:
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-    context, zone = result.context, result.series.settings.timezone
-    if context.clock:
-        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))  # type: ignore[no-untyped-call]
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        axes.set_xlabel(zone if context.clock.grid.step.unit == "microsecond" else "")
-    else:
-        axes.set_xlabel("ahead")
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(alpha=0.25)
+    clock, zone = result.context.clock, result.series.settings.timezone
+    label = "ahead" if clock is None else zone if clock.grid.step.unit == "microsecond" else ""
+    finish_axes(axes, is_dated=clock is not None, label=label)

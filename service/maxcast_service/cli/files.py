@@ -13,10 +13,10 @@ from maxcast._base import BadInput, quoted
 from maxcast._engine import Arguments, LocalSeries, bytes_of, local_series, name_of
 from maxcast._io import read_many, the_only_one
 from maxcast_service.cli.options import FileArguments, Format, table_options
-from maxcast_service.render.spreadsheets import as_csv, as_workbook
+from maxcast_service.render.spreadsheets import table_file
 from maxcast_service.runtime.encoding import Document
 
-_SUFFIXES = {".txt": Format.table, ".csv": Format.csv, ".json": Format.json, ".xlsx": Format.xlsx}
+_SUFFIXES = {".txt" if each == Format.table else f".{each}": each for each in Format}
 
 
 def read_series(given: FileArguments) -> list[LocalSeries]:
@@ -42,8 +42,9 @@ class Output(NamedTuple):
             )
         if file and file.exists() and Path(source).exists() and file.samefile(source):
             raise BadInput("--output is the file that is being read; name another.")
-        if kind == Format.xlsx and file is None and sys.stdout.isatty():
-            raise BadInput("A workbook is not for a terminal; name a file, as in --output forecast.xlsx.")
+        if kind in (Format.xlsx, Format.parquet) and file is None and sys.stdout.isatty():
+            what = "A workbook" if kind == Format.xlsx else "Parquet"
+            raise BadInput(f"{what} is not for a terminal; name a file, as in --output forecast.{kind}.")
         return cls(kind or (_SUFFIXES[file.suffix.lower()] if file else Format.table), file)
 
     def write(self, content: bytes) -> None:
@@ -53,14 +54,12 @@ class Output(NamedTuple):
         self.write(orjson.dumps(document) + b"\n")
 
     def write_records(self, title: str, document: Document, records: list[Document], *columns: str) -> None:
-        """Write `document` as JSON, or else `records` as CSV or a workbook. By default with every column."""
+        """Write `document` as JSON, or else `records` as a table. By default with every column."""
         if self.format == Format.json:
             return self.write_json(document)
         columns = columns or tuple(records[0])
         rows = [columns, *([record[name] for name in columns] for record in records)]
-        return self.write(
-            as_csv(rows) if self.format == Format.csv else as_workbook(title, iter(rows), len(rows))
-        )
+        return self.write(table_file(title, rows, self.format))
 
     @contextmanager
     def console(self) -> Iterator[Console]:

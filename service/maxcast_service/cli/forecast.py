@@ -15,15 +15,14 @@ from maxcast._engine import (
     each_of,
     merged_warnings,
 )
+from maxcast._reports import COMBINED, local_times, number_format
 from maxcast_service.cli import charts, terminal
 from maxcast_service.cli.charts import SeriesForecast
 from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import FileArguments, Format
-from maxcast_service.render.figures import local_times, number_format
+from maxcast_service.cli.plan import plan_of
 from maxcast_service.render.forecast import forecast_document
 from maxcast_service.render.spreadsheets import forecast_file
-
-_COMBINED = {"mean": "mean", "sum": "total", "max": "peak", "min": "low"}
 
 
 def run(given: FileArguments, plot: Path | None) -> None:
@@ -55,7 +54,12 @@ def run(given: FileArguments, plot: Path | None) -> None:
         if output.format == Format.json:
             output.write_json({"forecasts": documents} if has_many else documents[0])
         else:
-            output.write(forecast_file(documents, zones, output.format, with_id=has_many))
+            plan = plan_of(results, request) if output.format == Format.xlsx else None
+            output.write(
+                forecast_file(
+                    documents, zones, output.format, with_id=has_many, plan=plan, opens_at_plan=True
+                )
+            )
     terminal.warn(merged_warnings(notes, len(series)))
 
 
@@ -82,7 +86,7 @@ def _print_one(console: Console, result: SeriesForecast, request: ForecastReques
     titles = (
         "ahead",
         *[time_title] * bool(times),
-        _COMBINED[request.combine],
+        COMBINED[request.combine],
         f"{band} lower",
         f"{band} upper",
     )
@@ -118,7 +122,7 @@ def _print_summary(console: Console, results: list[SeriesForecast], request: For
     """A row for each series, with the first and the last of its forecast."""
     ends = [0, -1] if any(len(result.forecast.figures) > 1 for result in results) else [0]
     zone, band = results[0].series.settings.timezone, f"{request.level * 100:g}% band"
-    titles = [title for end in ends for title in (("first", "last")[end], _COMBINED[request.combine], band)]
+    titles = [title for end in ends for title in (("first", "last")[end], COMBINED[request.combine], band)]
     table = terminal.table("series", "values", *titles)
     for series, context, forecast in results:
         count = len(forecast.figures)

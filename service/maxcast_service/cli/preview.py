@@ -1,11 +1,11 @@
 """`maxcast preview`."""
 
 from maxcast._engine import preview_of
+from maxcast._reports import local_times
 from maxcast._time import Step
 from maxcast_service.cli import terminal
 from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import FileArguments, Format
-from maxcast_service.render.figures import local_times
 
 
 def run(given: FileArguments) -> None:

@@ -1,10 +1,10 @@
 """`maxcast probability`."""
 
 from maxcast._engine import LocalSeries, Threshold, chances, each_of, merged_warnings
+from maxcast._reports import local_times
 from maxcast_service.cli import terminal
 from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import FileArguments, Format
-from maxcast_service.render.figures import local_times
 from maxcast_service.render.forecast import probability_document
 
 

@@ -32,7 +32,7 @@ Every = Annotated[str | None, _query("every")]
 ModelChoice = Annotated[
     ModelName | None, BeforeValidator(blank_is_none), Query(description="In place of the series' own.")
 ]
-Format = Annotated[Literal["json", "csv", "xlsx"], Query()]
+Format = Annotated[Literal["json", "csv", "xlsx", "parquet"], Query()]
 Prefix = Annotated[str, Query(max_length=limits.ID_BYTES, description="Only the ids that start with this.")]
 Pattern = Annotated[
     str, Query(description='A glob on the id, as `shop/*/units`, or a Prometheus selector, as `up{job="a"}`.')

@@ -3,6 +3,7 @@
 from maxcast._base import MINUTE, ModelName, empty_gradually
 from maxcast._data import format_time, is_timed
 from maxcast._engine import (
+    Actuals,
     ForecastContext,
     ForecastRequest,
     ForecastTable,
@@ -18,6 +19,7 @@ from maxcast._engine import (
 )
 from maxcast_service.render import history
 from maxcast_service.render.forecast import forecast_document
+from maxcast_service.render.plans import labelled_by_id, line_of
 from maxcast_service.render.spreadsheets import forecast_file
 from maxcast_service.runtime import costs, jobs, limits
 from maxcast_service.runtime.clock import now
@@ -70,7 +72,8 @@ def cost_of_forecast(series: Series, model: ModelName | None, request: ForecastR
     if not request.every:
         check_reach(request.horizon, steps)
     figures = len(request.quantiles) + request.explain * (3 + len(prices.planned))
-    return prices.forecast(steps, request) + costs.writing(rows, figures, format)
+    plan = costs.planning(rows, history.steps_back(series.state)) if format == "xlsx" else 0
+    return prices.forecast(steps, request) + costs.writing(rows, figures, format) + plan
 
 
 async def render_forecast(
@@ -84,12 +87,15 @@ async def render_forecast(
     cost += costs.applying_what_if(what_if) if what_if else 0
     zone = series.settings.timezone
 
-    def answer(context: ForecastContext, table: ForecastTable) -> Answer:
+    def answer(context: ForecastContext, table: ForecastTable, actuals: Actuals | None = None) -> Answer:
         document = forecast_document(context, request, table)
         try:
             if format == "json":
                 return Answer.of(document)
-            return Answer(forecast_file([document], [zone], format, with_id=False), table.warnings)
+            plan = None
+            if format == "xlsx":
+                plan = labelled_by_id([line_of(document, zone, actuals)], [context.id], request)
+            return Answer(forecast_file([document], [zone], format, with_id=False, plan=plan), table.warnings)
         finally:
             empty_gradually(document["forecast"])
 
@@ -97,15 +103,23 @@ async def render_forecast(
         context = context_of(view, model, what_if)
         return answer(context, context.step_by_step(request))
 
-    def find_intervals(view: SeriesView) -> tuple[ForecastContext, Intervals]:
+    def prepare(view: SeriesView) -> tuple[ForecastContext, Intervals | None]:
         context = context_of(view, model, what_if)
-        return context, Intervals.of(context, request.horizon, str(request.every))
+        return context, Intervals.of(context, request.horizon, request.every) if request.every else None
 
-    if not request.every:
+    if not request.every and format != "xlsx":
         return await series.compute(by_steps, cost)
-    past = series.past()
-    context, intervals = await series.compute(find_intervals, cost)
-    observed = await history.last_steps(past, context, intervals.behind)
-    return await jobs.compute(
-        lambda: answer(context, by_intervals(context, request, intervals, observed)), cost
-    )
+    past, steps_back = series.past(), history.steps_back(series.state)
+    context, intervals = await series.compute(prepare, cost)
+    observed = await history.last_steps(past, context, intervals.behind if intervals else 0)
+    actuals = await history.actuals(past, context.clock, steps_back) if format == "xlsx" else None
+
+    def with_past() -> Answer:
+        table = (
+            by_intervals(context, request, intervals, observed)
+            if intervals
+            else context.step_by_step(request)
+        )
+        return answer(context, table, actuals)
+
+    return await jobs.compute(with_past, cost)

@@ -9,6 +9,7 @@ import numpy as np
 from maxcast._base import ModelName
 from maxcast._data import EARLIEST, NO_POINTS, Columns, Inputs, Points, Times, Values, distinct, format_times
 from maxcast._engine import (
+    Actuals,
     ForecastContext,
     LastSteps,
     PastStep,
@@ -16,7 +17,9 @@ from maxcast._engine import (
     SeriesState,
     learn_past_steps,
     run_backtest,
+    steps_to_report,
 )
+from maxcast._time import Clock
 from maxcast_service.runtime import costs, jobs
 from maxcast_service.runtime.costs import Prices
 from maxcast_service.runtime.encoding import ROWS_AT_ONCE, Document, LongList
@@ -79,11 +82,27 @@ def _observations(points: Points, inputs: Columns) -> list[Document]:
 
 async def last_steps(past: Past, context: ForecastContext, count: int) -> Values:
     """The values of the newest `count` steps. Points are only resampled, and no model learns them."""
-    if not count or context.clock is None:
-        return np.empty(0)
-    start, last = context.clock.time_at(-count), LastSteps(count)
+    return await _last_steps(past, context.clock, count) if count and context.clock else np.empty(0)
+
+
+def steps_back(state: SeriesState) -> int:
+    """How many steps a report looks back on."""
+    span = (state.filled_steps + state.gaps.steps) * state.grid.step.nominal if state.grid else 0
+    return steps_to_report(state.grid, span)
+
+
+async def actuals(past: Past, clock: Clock | None, count: int) -> Actuals | None:
+    """None for a series without timestamps."""
+    if clock is None:
+        return None
+    steps = await _last_steps(past, clock, count)
+    return await jobs.compute(partial(Actuals.of, steps, clock), costs.planning(0, count))
+
+
+async def _last_steps(past: Past, clock: Clock, count: int) -> Values:
+    start, last = clock.time_at(-count), LastSteps(count)
     state = await past.state_from(lambda snapshot: snapshot.newest < start)
-    async for points in past.points(state.newest, context.clock.newest):
+    async for points in past.points(state.newest, clock.newest):
         await jobs.compute(partial(state.learn, points, last), costs.learning(state, points))
     return last.steps(state)
 

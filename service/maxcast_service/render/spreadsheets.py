@@ -1,31 +1,21 @@
-"""Rows for a spreadsheet, as CSV or as a workbook. Users' text is never taken for a formula."""
+"""Rows as CSV, a workbook or Parquet. Users' text is never taken for a formula."""
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime, time
-from itertools import chain
-from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
+from typing import Any
 
-from maxcast._base import TooLarge, preemption_point
+from maxcast._base import Unsupported, preemption_point
 from maxcast._engine import flat_details, flat_parts
-from maxcast._io import SHEET_ROWS
-from maxcast_service.render.figures import decimals_for
+from maxcast._reports import Report, Sheet, Shown, as_workbook, figure_format, plan_sheets, shown_times
+from maxcast_service.render.plans import times_in
 from maxcast_service.runtime.encoding import Document
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+PARQUET = "application/vnd.apache.parquet"
 _COLUMNS = ("ahead", "timestamp", "mean", "lower", "upper")
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_TIMES = ("timestamp", "first_timestamp", "last_timestamp", "cutoff", "start", "end", "raised", "incident")
 Row = Sequence[Any]
-
-
-class Shown(NamedTuple):
-    """A cell of a workbook, and the format that it is shown in."""
-
-    value: Any
-    number_format: str
 
 
 def _forecast_rows(forecasts: list[Document], *, with_id: bool, zones: Sequence[str] = ()) -> Iterator[Row]:
@@ -43,35 +33,48 @@ def _forecast_rows(forecasts: list[Document], *, with_id: bool, zones: Sequence[
             yield [*[document["id"]] * with_id, *(row[name] for name in _COLUMNS), *figures]
 
 
-def forecast_file(forecasts: list[Document], zones: Sequence[str], format: str, *, with_id: bool) -> bytes:
-    """As "csv" or "xlsx". A workbook's cells have no time zone, so it shows each series' local time."""
-    if format == "csv":
-        return as_csv(_forecast_rows(forecasts, with_id=with_id))
-    count = 1 + sum(len(document["forecast"]) for document in forecasts)
-    return as_workbook("Forecast", _forecast_rows(forecasts, with_id=with_id, zones=zones), count)
-
-
-def _shown(rows: list[Document], zone: str) -> Iterator[Document]:
-    decimals = decimals_for(rows[0]["lower"], rows[0]["upper"])
-    style = "General" if decimals is None else "#,##0" + ("." + "0" * decimals) * (decimals > 0)
-    moments = [
-        row["timestamp"] and datetime.fromisoformat(row["timestamp"]).astimezone(ZoneInfo(zone))
-        for row in rows
-    ]
-    has_clock = any(moment and moment.time() != time() for moment in moments)
-    return (
-        row
-        | {name: Shown(row[name], style) for name in ("mean", "lower", "upper")}
-        | {"timestamp": moment and _shown_time(moment.replace(tzinfo=None), has_clock)}
-        | {"quantiles": {level: Shown(value, style) for level, value in row["quantiles"].items()}}
-        for row, moment in zip(rows, moments, strict=True)
+def forecast_file(
+    forecasts: list[Document],
+    zones: Sequence[str],
+    format: str,
+    *,
+    with_id: bool,
+    plan: Report | None = None,
+    opens_at_plan: bool = False,
+) -> bytes:
+    """A workbook's first sheet has the rows that programs read, and the next ones the `plan`."""
+    rows = _forecast_rows(forecasts, with_id=with_id, zones=zones if format == "xlsx" else ())
+    if format != "xlsx":
+        return table_file("Forecast", rows, format)
+    count, more = sum(len(document["forecast"]) for document in forecasts), plan_sheets(plan) if plan else []
+    return as_workbook(
+        Sheet.of_records("Forecast", next(rows), rows, count), *more, opens_at=int(opens_at_plan)
     )
 
 
-def _shown_time(moment: datetime, has_clock: bool) -> Shown | str:
-    if moment.year <= 1900:  # Excel's calendar starts then.
-        return moment.isoformat(" ")
-    return Shown(moment, "yyyy-mm-dd hh:mm:ss" if has_clock else "yyyy-mm-dd")
+def table_file(title: str, rows: Iterable[Row], format: str) -> bytes:
+    """The first row is the header."""
+    if format == "csv":
+        return as_csv(rows)
+    header, *body = rows
+    if format == "parquet":
+        return _as_parquet(header, body)
+    return as_workbook(Sheet.of_records(title, header, body, len(body)))
+
+
+def _shown(rows: list[Document], zone: str) -> Iterator[Document]:
+    style, times = (
+        figure_format(rows[0]["lower"], rows[0]["upper"]),
+        times_in([row["timestamp"] for row in rows]),
+    )
+    moments = [None] * len(rows) if times is None else shown_times(times, zone)
+    return (
+        row
+        | {name: Shown(row[name], style) for name in ("mean", "lower", "upper")}
+        | {"timestamp": moment}
+        | {"quantiles": {level: Shown(value, style) for level, value in row["quantiles"].items()}}
+        for row, moment in zip(rows, moments, strict=True)
+    )
 
 
 def as_csv(rows: Iterable[Row]) -> bytes:
@@ -88,34 +91,25 @@ def _as_text(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def as_workbook(title: str, rows: Iterator[Row], count: int) -> bytes:
-    """`count` says how many rows will come, so that too many are refused before any is written."""
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    if count > SHEET_ROWS:
-        raise TooLarge(f"There are {count} rows, and a sheet holds {SHEET_ROWS}; ask for fewer, or for CSV.")
-    book = Workbook(write_only=True)
-    sheet: Any = book.create_sheet(title)
-    sheet.freeze_panes = "A2"
-    for place, name in enumerate(header := next(rows), 1):
-        sheet.column_dimensions[get_column_letter(place)].width = {"id": 28, "timestamp": 20}.get(name, 14)
-
-    def written(given: Any, is_header: bool) -> Any:
-        value, number_format = given if isinstance(given, Shown) else (given, "General")
-        cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value) if type(value) is str else value)
-        cell.number_format = number_format
-        if type(value) is str:
-            cell.data_type = "s"
-        if is_header:
-            cell.font = Font(bold=True)
-        return cell
-
+def _as_parquet(header: Row, rows: Sequence[Row]) -> bytes:
+    """Times become timestamps in UTC."""
     try:
-        for number, row in enumerate(chain([header], rows)):
-            sheet.append([written(given, number == 0) for given in row])
-    finally:  # Even if the work is stopped, since only saving removes openpyxl's temporary file.
-        book.save(out := io.BytesIO())
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+    except ImportError:
+        raise Unsupported(
+            "Parquet needs pyarrow; install maxcast with its parquet extra, or pip install pyarrow."
+        ) from None
+    columns = []
+    for place, name in enumerate(header):
+        preemption_point()
+        cells = [row[place] for row in rows]
+        kinds = set(map(type, cells)) - {type(None)}
+        if kinds >= {str, int}:  # Series without timestamps have places where the others have times.
+            columns.append(pa.array([None if cell is None else str(cell) for cell in cells]))
+        elif name in _TIMES and kinds <= {str}:
+            columns.append(pa.array(cells, pa.string()).cast(pa.timestamp("us", "UTC")))
+        else:
+            columns.append(pa.array(cells, None if kinds else pa.float64()))
+    pq.write_table(pa.table(columns, names=list(header)), out := io.BytesIO())
     return out.getvalue()

@@ -16,7 +16,7 @@ from maxcast._engine import REACH, ForecastRequest, SeriesState, WhatIf
 from maxcast._io import Parsed
 from maxcast_service.runtime import limits
 
-_FIGURE = {"json": 4e-7, "csv": 1.2e-6, "xlsx": 2.2e-5}
+_FIGURE = {"json": 4e-7, "csv": 1.2e-6, "parquet": 1e-6, "xlsx": 2.2e-5}
 _ROW = 8  # A row's other fields cost about as much as this many numbers.
 _BACKTEST_ORIGINS = 200
 
@@ -59,7 +59,12 @@ def compressing(points: int) -> float:
 
 
 def writing(rows: int, figures: int = 0, format: str = "json") -> float:
-    return rows * (_ROW + figures) * _FIGURE[format] + (0.01 if format == "xlsx" else 0)
+    return rows * (_ROW + figures) * _FIGURE[format] + (0.01 if format in ("xlsx", "parquet") else 0)
+
+
+def planning(rows: int, steps_back: int) -> float:
+    """A series' share of a workbook's plan, with the past that it reads."""
+    return writing(rows, 0, "xlsx") + steps_back * 2e-6
 
 
 def rewriting(json_bytes: int, format: str) -> float:

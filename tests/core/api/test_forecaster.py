@@ -35,6 +35,8 @@ def test_the_exports_are_deliberate():
         "forecast",
         "history",
         "probability",
+        "plot",
+        "workbook",
         "preview",
     }
 

@@ -14,8 +14,8 @@ from tests.samples import noise, ok
 from tests.terminal import run
 
 from maxcast._base.options import READING, SETTINGS
+from maxcast._reports import number_format
 from maxcast_service.cli.commands import app
-from maxcast_service.render.figures import number_format
 
 SALES = ROOT / "examples" / "sales.csv"
 

@@ -34,7 +34,7 @@ from maxcast_service.http.queries import (
 )
 from maxcast_service.http.replies import CSV, JSON, reply
 from maxcast_service.http.service import SeriesId, Service, TheService
-from maxcast_service.render import summary
+from maxcast_service.render import history, summary
 from maxcast_service.render.forecast import probability_document, scenarios_document
 from maxcast_service.render.forecast_job import (
     LOOK_LESS_FAR,
@@ -45,7 +45,8 @@ from maxcast_service.render.forecast_job import (
     staleness,
     steps_asked,
 )
-from maxcast_service.render.spreadsheets import XLSX, forecast_file
+from maxcast_service.render.plans import labelled_by_id, line_of
+from maxcast_service.render.spreadsheets import PARQUET, XLSX, forecast_file
 from maxcast_service.runtime import callers, costs, jobs, limits
 from maxcast_service.runtime.encoding import Answer, LongList
 from maxcast_service.series.series import Series, SeriesView
@@ -56,9 +57,10 @@ _ALSO_TABLES = {
     "content": {
         "text/csv": {"schema": {"type": "string"}},
         XLSX: {"schema": {"type": "string", "format": "binary"}},
+        PARQUET: {"schema": {"type": "string", "format": "binary"}},
     }
 }
-_MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
+_MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX, "parquet": PARQUET}
 _KNOWN_QUERIES = 256
 
 _WHAT_IF_BODY = request_bodies.body(
@@ -99,13 +101,11 @@ async def forecast(
         return Response(status_code=304, headers=headers)
     render = partial(render_forecast, series, model, request, format)
     # The parsed query and its answer are cached by the raw query, where `shortcuts` finds them next time.
-    if format != "xlsx" and not callers.warnings():
+    if (is_cached := format in ("json", "csv")) and not callers.warnings():
         if len(service.queries) >= _KNOWN_QUERIES:
             service.queries.clear()
         service.queries[query] = model, request, format
-    answer = await (
-        render() if format == "xlsx" else answer_cache.cached(service.catalog, series, query, render)
-    )
+    answer = await (answer_cache.cached(service.catalog, series, query, render) if is_cached else render())
     return reply(answer.with_warnings(stale), _MEDIA_TYPES[format], headers)
 
 
@@ -126,12 +126,18 @@ async def forecasts(
     async for held in catalog.in_memory(heads):
         with suppress(NotFound, BadInput):
             estimate.add(cost_of_forecast(held, model, request, format))
-    found, zones, skipped, size, turns = [], [], [], 0, jobs.Turns()
+    found, zones, pasts, skipped, size, turns = [], [], [], [], 0, jobs.Turns()
     for series_id, head in heads:
         try:
             if series := await catalog.find(series_id, head):
                 budget.add(cost_of_forecast(series, model, request, format))
-                found.append(await forecast_json(service, series, model, request))
+                state = series.state
+                behind = (
+                    (series.past(), state.clock(), history.steps_back(state)) if format == "xlsx" else None
+                )
+                answer = await forecast_json(service, series, model, request)
+                pasts.append(await history.actuals(*behind) if behind else None)
+                found.append(answer)
                 zones.append(series.settings.timezone)
                 size += len(found[-1].body)
         except (NotFound, BadInput, DamagedLog) as refusal:
@@ -151,7 +157,12 @@ async def forecasts(
         notes = [(left["id"], f"Left out: {left['detail']}") for left in skipped]
         for document, answer in zip(documents, found, strict=True):
             notes += [(document["id"], text) for text in answer.warnings]
-        body = forecast_file(documents, zones, format, with_id=True)
+        plan = None
+        if format == "xlsx":
+            plan = labelled_by_id(
+                list(map(line_of, documents, zones, pasts)), [each["id"] for each in documents], request
+            )
+        body = forecast_file(documents, zones, format, with_id=True, plan=plan)
         return Answer(body, tuple(merged_warnings(notes, len(heads))))
 
     if format == "json":

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from maxcast._base import DAY, MINUTE, SECOND
-from maxcast._data import Times
-from maxcast._time import to_wall
+from maxcast._base.units import DAY, MINUTE, SECOND
+from maxcast._data.points import Times
+from maxcast._time.zones import to_wall
 
 
 def decimals_for(*values: float) -> int | None:
