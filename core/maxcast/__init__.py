@@ -7,7 +7,8 @@ if TYPE_CHECKING:
     from maxcast._api.client import Client
     from maxcast._api.forecaster import Forecaster
     from maxcast._api.reports import plot, workbook
-    from maxcast._api.tables import anomalies, backtest, forecast, history, preview, probability
+    from maxcast._api.tables import anomalies, forecast, history, preview, probability
+    from maxcast._api.validation import backtest, cross_validate
     from maxcast._base.errors import DataWarning, MaxcastError
     from maxcast._models.ensemble.fitted import Ensemble
     from maxcast._models.results import Forecast, Parts, Probability
@@ -25,6 +26,7 @@ __all__ = [
     "__version__",
     "anomalies",
     "backtest",
+    "cross_validate",
     "forecast",
     "history",
     "plot",
@@ -38,7 +40,8 @@ _HOMES = {
     "_api.client": ["Client"],
     "_api.forecaster": ["Forecaster"],
     "_api.reports": ["plot", "workbook"],
-    "_api.tables": ["anomalies", "backtest", "forecast", "history", "preview", "probability"],
+    "_api.tables": ["anomalies", "forecast", "history", "preview", "probability"],
+    "_api.validation": ["backtest", "cross_validate"],
     "_base.errors": ["DataWarning", "MaxcastError"],
     "_models.ensemble.fitted": ["Ensemble"],
     "_models.results": ["Forecast", "Parts", "Probability"],

@@ -125,6 +125,11 @@ class Client:
         """A DataFrame like that of `maxcast.backtest`."""
         return self._table(self._get(id, "score", horizon=horizon, **query)["scores"])
 
+    def cross_validate(self, id: str, horizon: Horizon = 12, **query: Any) -> Any:
+        """A DataFrame like that of `maxcast.cross_validate`."""
+        rows = self._get(id, "cross_validate", horizon=horizon, **query)["forecasts"]
+        return self._table([{name: cell for name, cell in row.items() if name != "id"} for row in rows])
+
     def history(self, id: str, **query: Any) -> Any:
         """A DataFrame of the newest steps, each with the band that was forecast for it."""
         return self._table(self._get(id, "history", **query)["history"])

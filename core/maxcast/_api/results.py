@@ -16,7 +16,12 @@ from maxcast._io.frames import Frame, zone_of
 from maxcast._time import zones
 
 Backend = Literal["pandas", "polars"]
-_MOMENTS = ("start", "end", "incident")  # of anomalies; in a series without timestamps they are places
+_MOMENTS = (
+    "start",
+    "end",
+    "incident",
+    "cutoff",
+)  # of anomalies; in a series without timestamps they are places
 
 
 def installed_backend() -> Backend:

@@ -12,7 +12,8 @@ from maxcast._api.arguments import file_bytes, warn
 from maxcast._base.errors import BadInput, quoted
 from maxcast._data.points import Times
 from maxcast._engine.arguments import Arguments
-from maxcast._engine.local import LocalSeries, Result, each_of, local_series, merged_warnings
+from maxcast._engine.local import LocalSeries, Result, each_of, merged_warnings
+from maxcast._engine.validation.table import Table
 from maxcast._io import parquet
 from maxcast._io.files import read_many
 from maxcast._io.frames import Frame, as_frame, columns_in
@@ -36,7 +37,11 @@ class Source:
         else:
             self._frame = as_frame(table)
             self.backend, data = self._frame.implementation, columns_in(self._frame)
-        self.series = local_series(read_many(data, arguments.reading, "any"), arguments)
+        self.table = Table(read_many(data, arguments.reading, "any"), arguments)
+
+    @property
+    def series(self) -> list[LocalSeries]:
+        return self.table.series
 
     @property
     def is_large(self) -> bool:

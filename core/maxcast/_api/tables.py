@@ -1,7 +1,6 @@
 """The functions for tables: `maxcast.forecast` and its like."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -15,9 +14,9 @@ from maxcast._api.progress import Shown, reporting
 from maxcast._api.source import Source
 from maxcast._base import checks
 from maxcast._base.errors import BadInput
-from maxcast._base.options import Combine, ModelName
+from maxcast._base.options import Combine
 from maxcast._data.points import NO_TIME, Times
-from maxcast._engine.context import borrowed_name, donors_in_words, part_names
+from maxcast._engine.context import ForecastTable, borrowed_name, donors_in_words, part_names
 from maxcast._engine.details import column_name, end_to_end
 from maxcast._engine.local import LocalSeries, preview_of
 from maxcast._engine.probability import Threshold
@@ -88,12 +87,21 @@ def forecast(
         each = forecast_table(source.series, request, totals, Workers(jobs, advance), source.skipped)
     series, found = [one.series for one in each], [one.forecast for one in each]
     sizes = [len(its.figures) for its in found]
-    names = ("mean", "lower", "upper", *(f"q{level!r}" for level in request.quantiles))
-    columns = _steps_ahead(source, [its.times for its in found], sizes)
-    columns |= zip(names, np.concatenate([its.figures for its in found]).T.copy(), strict=True)
+    columns = figure_columns(source, request, found)
     if explain:
         columns |= _parts(each)
-    return with_options(source.answer(series, sizes, columns, (its.warnings for its in found)), request, options)
+    return with_options(
+        source.answer(series, sizes, columns, (its.warnings for its in found)), request, options
+    )
+
+
+def figure_columns(
+    source: Source, request: ForecastRequest, found: Sequence[ForecastTable]
+) -> dict[str, Any]:
+    """From ahead to the quantiles."""
+    names = ("mean", "lower", "upper", *(f"q{level!r}" for level in request.quantiles))
+    columns = _steps_ahead(source, [its.times for its in found], [len(its.figures) for its in found])
+    return columns | dict(zip(names, np.concatenate([its.figures for its in found]).T.copy(), strict=True))
 
 
 def _steps_ahead(source: Source, times: Sequence[Times | None], sizes: Sequence[int]) -> dict[str, Any]:
@@ -179,34 +187,6 @@ def history(table: Any, limit: int = 500, *, level: float = 0.8, **options: Any)
     for name in ("value", "lower", "upper", "surprise"):
         columns[name] = np.array([getattr(row, name) for row in rows], float)
     return source.answer(source.series, list(map(len, found)), columns, warnings)
-
-
-def backtest(
-    table: Any,
-    horizon: Length | Sequence[Length] = (1, 12),
-    *,
-    level: float = 0.8,
-    model: ModelName | None = None,
-    progress: Shown = None,
-    **options: Any,
-) -> Any:
-    """Replay each series of a table, and score the forecasts that would have been made along the way.
-
-    Takes the table and the options as `forecast` does. `model` scores only that one, which is quicker.
-
-    Returns:
-        A DataFrame with a row for each series, horizon and model, the naive forecasts among them: the `by`
-        columns, then model, horizon, forecasts, loss, coverage, relative_loss, mae, mape and wape.
-    """
-    horizons = [
-        ForecastRequest.checked(text, share("level", level)).horizon for text in joined(horizon).split(",")
-    ]
-    source = Source(table, options | {"model": model})
-    with reporting("Replaying", len(source.series), progress, len(source.series) > 1) as advance:
-        series, found = source.run(lambda one: one.scores(horizons, level, model, advance))
-    scores, warnings = zip(*found, strict=True)
-    rows = results.records_frame([asdict(score) for its in scores for score in its], source.backend)
-    return source.answer(series, list(map(len, scores)), rows.to_dict(), warnings)
 
 
 def anomalies(table: Any, **options: Any) -> Any:

@@ -27,3 +27,4 @@ STEPS_IN_INTERVALS = 1_000_000  # with `every`, where HORIZON counts the interva
 SUMMED_STEPS = 4_000_000  # series × steps ahead, in the totals of one answer
 HORIZONS = 8  # in one score or scrape
 QUANTILES = 99
+CUTOFFS = 1_000

@@ -5,7 +5,7 @@ these classes. The module imports nothing heavy, so that `--help` answers at onc
 """
 
 import shlex
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, get_args, get_type_hints
 
@@ -188,6 +188,8 @@ class ForecastOptions:
     totals_by: Annotated[
         list[str], Option("Add a total for each label of these columns, or none for the whole.", repeats=True)
     ]
+    cutoffs: Annotated[str, Option("How many past dates to forecast from, or those dates, parted by commas.")]
+    against: Annotated[str, Option("A column of your own forecasts, to score on the same outcomes.")]
     jobs: Annotated[int, Option("How many cores to use.", int, if_unset="all")]
     explain: Annotated[
         bool,
@@ -196,6 +198,11 @@ class ForecastOptions:
 
 
 SETTINGS, READING, FORECASTING = map(Option.all_of, (SeriesSettings, ReadOptions, ForecastOptions))
+
+
+def totals_of(given: Mapping[str, Any]) -> Any:
+    """What the options `totals` and `totals_by` come to, where a list of lists cannot be written."""
+    return [[] if text == "none" else text.split(",") for text in given["totals_by"] or ()] or given["totals"]
 
 
 def check_bounds(lower: float | None, upper: float | None) -> None:

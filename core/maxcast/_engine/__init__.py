@@ -36,12 +36,19 @@ from maxcast._engine.request import (
     band_levels,
     check_horizon_count,
     check_reach,
+    parse_horizon,
     parse_length,
 )
 from maxcast._engine.saved import Damaged, dump_state, grid_from, load_image, load_state, seal, unseal
 from maxcast._engine.settings import DEFAULTS, Settings
 from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import Intervals, by_intervals, past_intervals
+from maxcast._engine.validation.backtests import Backtest
+from maxcast._engine.validation.cutoffs import USUAL_COUNT, Asked, checked_cutoffs
+from maxcast._engine.validation.past import Validated, cross_validated
+from maxcast._engine.validation.scores import Scored
+from maxcast._engine.validation.table import Table
 from maxcast._engine.what_if import WhatIf
+from maxcast._engine.workers import Workers, checked_jobs
 from maxcast._models.pipeline import AutoModel
 from maxcast._models.regression.model import REACH

@@ -5,18 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maxcast._base.arrays import Mask
 from maxcast._base.options import Combine
-from maxcast._base.units import DAY
+from maxcast._base.units import DAY, SECOND
 from maxcast._data.aggregates import combine_runs
 from maxcast._data.points import Times, Values
 from maxcast._engine.request import parse_length
+from maxcast._engine.state import SeriesState
+from maxcast._engine.totals import through_gaps
 from maxcast._time import zones
 from maxcast._time.clock import Clock
-from maxcast._time.events import Spans
+from maxcast._time.events import Events, Spans
 from maxcast._time.grid import Grid, month_of, start_of
+from maxcast._time.schedule import Calendar
 from maxcast._time.step import Step
 
 _WEEKS_A_YEAR = 52
+_ANY_AND_ALL: tuple[Combine, Combine] = "max", "min"
 _PAST, _FEWEST_STEPS, _MOST_STEPS = 1200 * DAY, 1000, 600_000  # The last is over a year of minutes.
 
 
@@ -34,12 +39,18 @@ class Actuals(NamedTuple):
     times: Times
     values: Values
     clock: Clock | None
+    is_rate: bool = False  # A counter's sum over an interval is its increase.
+    events: Events | None = None
 
     @classmethod
-    def of(cls, newest_steps: Values, clock: Clock | None) -> "Actuals":
-        values = newest_steps[np.isnan(newest_steps).argmin() :]
+    def of(cls, newest_steps: Values, state: SeriesState) -> "Actuals":
+        """A step that is still filling is left out."""
+        values, clock = newest_steps[np.isnan(newest_steps).argmin() :], state.clock()
+        if clock and state.is_filling() and len(values) > 1:
+            values, clock = values[:-1], clock._replace(position=clock.position - clock.grid.width)
         ahead = np.arange(1 - len(values), 1)
-        return cls(clock.times_at(ahead) if clock else ahead, values, clock)
+        times = clock.times_at(ahead) if clock else ahead
+        return cls(times, values, clock, bool(state.settings.counter), state.events)
 
     @classmethod
     def sum_of(cls, members: Sequence["Actuals"]) -> "Actuals":
@@ -48,7 +59,9 @@ class Actuals(NamedTuple):
         values = np.concatenate([each.values for each in members])
         sums, counts = np.bincount(places, np.nan_to_num(values)), np.bincount(places, ~np.isnan(values))
         latest = max(members, key=lambda each: each.times[-1])
-        return cls(times, np.where(counts > 0, sums, np.nan), latest.clock)
+        return cls(
+            times, np.where(counts > 0, sums, np.nan), latest.clock, all(each.is_rate for each in members)
+        )
 
     def shifted(self, starts: Times, every: str | None, rows: Times | int) -> Times:
         """The starts of the rows that lie so many rows after those with these starts."""
@@ -73,13 +86,29 @@ class Actuals(NamedTuple):
 
     def within(self, spans: Spans, combine: Combine, *, whole: bool = True) -> Values:
         """NaN for a span that has no value or is not over. With `whole`, also if the series began in it."""
-        edges = np.searchsorted(self.times, np.column_stack(spans).ravel())
-        combined = combine_runs(np.append(self.values, np.nan), edges, combine)[::2]
+        edges, values = np.searchsorted(self.times, np.column_stack(spans).ravel()), self.values
+        if self.is_rate and self.clock and combine == "sum":
+            values = through_gaps(values) * self.clock.grid.step.nominal / SECOND
+        combined = combine_runs(np.append(values, np.nan), edges, combine)[::2]
         before, after = (self.shifted(self.times[[end]], None, rows) for end, rows in ((0, -1), (-1, 1)))
         is_known = (
             (edges[::2] < edges[1::2]) & (spans.ends <= after) & ((spans.starts > before) | (not whole))
         )
         return np.where(is_known, combined, np.nan)
+
+    def is_excused(self, spans: Spans) -> Mask:
+        """Whether an event ignores any step of each span, or closes all of them."""
+        if self.events is None or (clock := self.clock) is None:
+            return np.zeros(len(spans.starts), np.bool_)
+        positions = clock.position + clock.grid.width * np.arange(1 - len(self.times), 1)
+        steps = Calendar(clock.grid, clock.zone, None).spans(positions)
+        closed = self.events.closed.shares(steps) > 0
+        ignored = self.events.is_ignored(steps) & ~closed
+        any_ignored, all_closed = (
+            self._replace(values=mask.astype(np.float64)).within(spans, combine, whole=False) == 1
+            for mask, combine in zip((ignored, closed), _ANY_AND_ALL, strict=True)
+        )
+        return np.asarray(any_ignored | all_closed)
 
     def before(self, first: int, every: str | None, combine: Combine, count: int) -> tuple[Times, Values]:
         """The starts and values of up to so many rows before the one that starts at `first`."""

@@ -31,11 +31,12 @@ class Score:
     horizon: int
     forecasts: int
     loss: float  # mean pinball loss, in the series' units
-    coverage: float  # the share of outcomes inside the central band
+    coverage: float | None  # the share of outcomes inside the central band; None if there is no band
     relative_loss: float | None  # to the naive forecast's; None if that lost nothing
     mae: float  # the median forecast's mean absolute error
     mape: float | None  # the mean of those errors as shares of their outcomes, leaving out outcomes of 0
     wape: float | None  # the sum of those errors over the sum of the outcomes' sizes
+    bias: float | None  # how far the means were too high in all, as a share of that sum
 
 
 def run_backtest(
@@ -69,28 +70,28 @@ def run_backtest(
     levels, learner = (*LOSS_LEVELS, (1 - level) / 2, (1 + level) / 2), start_from.copy()
     starts = _choose_origins(series, horizons[0], origins, learner.count)
     forecasts: dict[int, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
-    scored: dict[int, list[int]] = defaultdict(list)  # for each horizon, the starts that have an outcome
+    outcomes_at: dict[int, list[int]] = defaultdict(list)  # for each horizon, the starts that have an outcome
     for seen, start in pairwise([0, *starts]):
         preemption_point()
         learner.learn(series[seen:start], plan.covariates(seen, start - seen) if plan else NO_COVARIATES)
         known = [h for h in horizons if start + h <= len(series) and not np.isnan(series[start + h - 1])]
         for horizon in known:
-            scored[horizon].append(start)
+            outcomes_at[horizon].append(start)
         for name in dict.fromkeys(models):
             future = learner.predict(name, known[-1], plan and ShiftedPlan(plan, start))
-            _, quantiles = future.mean_and_quantiles(np.array(levels))
+            means, quantiles = future.mean_and_quantiles(np.array(levels))
             for horizon in known:
-                forecasts[horizon][name].append(quantiles[horizon - 1].copy())
+                forecasts[horizon][name].append(np.append(quantiles[horizon - 1], means[horizon - 1]))
         progress(1 / len(starts))
     season = period or min(learner.seasons(None), default=None)
     cycles, scores = {"naive": 1} | ({"seasonal_naive": round(season)} if season else {}), []
-    for horizon, its_starts in sorted(scored.items()):
+    for horizon, its_starts in sorted(outcomes_at.items()):
         rows = forecasts[horizon] | {
-            name: [naive_quantiles(series[:start], horizon, cycle, levels) for start in its_starts]
+            name: [naive_quantiles(series[:start], horizon, cycle, (*levels, 0.5)) for start in its_starts]
             for name, cycle in cycles.items()
         }
         outcomes = series[np.array(its_starts) + horizon - 1]
-        scores += _score(horizon, outcomes, {name: np.array(row) for name, row in rows.items()})
+        scores += scored(horizon, outcomes, {name: np.array(row) for name, row in rows.items()})
     return scores
 
 
@@ -127,23 +128,31 @@ def _choose_origins(series: Floats, horizon: int, wanted: int, already_learned: 
     return list(starts.tolist())
 
 
-def _score(horizon: int, outcomes: Floats, forecasts: dict[str, Floats]) -> list[Score]:
+def scored(horizon: int, outcomes: Floats, forecasts: dict[str, Floats]) -> list[Score]:
+    """Each forecast has a column for each of `LOSS_LEVELS`, then the band's two edges, then the mean."""
     levels, losses, scores = np.array(LOSS_LEVELS), {}, []
-    for name, quantiles in forecasts.items():
-        errors = outcomes[:, None] - quantiles[:, :-2]
+    for name, figures in forecasts.items():
+        errors = outcomes[:, None] - figures[:, :-3]
         losses[name] = float(np.maximum(levels * errors, (levels - 1) * errors).mean())
-    for name, quantiles in forecasts.items():
-        coverage = float(((quantiles[:, -2] <= outcomes) & (outcomes <= quantiles[:, -1])).mean())
-        relative = losses[name] / losses["naive"] if losses["naive"] else None
-        point_errors = _point_errors(outcomes, quantiles[:, LOSS_LEVELS.index(0.5)])
+    for name, figures in forecasts.items():
+        lower, upper, means = figures[:, -3:].T
+        coverage = (
+            None if np.isnan(lower).any() else float(((lower <= outcomes) & (outcomes <= upper)).mean())
+        )
+        relative = losses[name] / losses["naive"] if losses.get("naive") else None
+        point_errors = _point_errors(outcomes, figures[:, LOSS_LEVELS.index(0.5)], means)
         scores.append(Score(name, horizon, len(outcomes), losses[name], coverage, relative, *point_errors))
     return scores
 
 
-def _point_errors(outcomes: Floats, medians: Floats) -> tuple[float, float | None, float | None]:
+def _point_errors(
+    outcomes: Floats, medians: Floats, means: Floats
+) -> tuple[float, float | None, float | None, float | None]:
+    """The bias is that of the means, since the median of a slow item is always too low."""
     errors, sizes = np.abs(outcomes - medians), np.abs(outcomes)
     if not sizes.any():
-        return float(errors.mean()), None, None
+        return float(errors.mean()), None, None, None
     with np.errstate(over="ignore"):
         shares = errors[sizes > 0] / sizes[sizes > 0]
-        return float(errors.mean()), float(shares.mean()), float(errors.sum() / sizes.sum())
+        wape, bias = errors.sum() / sizes.sum(), (means - outcomes).sum() / sizes.sum()
+        return float(errors.mean()), float(shares.mean()), float(wape), float(bias)

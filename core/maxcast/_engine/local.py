@@ -14,7 +14,17 @@ from maxcast._base.errors import BadInput, NotFound, quoted
 from maxcast._base.options import FrontEnd, ModelName, ReadOptions
 from maxcast._data import counters
 from maxcast._data.inputs import NO_INPUTS, Inputs
-from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, format_time, in_time_order, is_timed
+from maxcast._data.points import (
+    EARLIEST,
+    NO_POINTS,
+    NO_TIME,
+    NOW,
+    Points,
+    Values,
+    format_time,
+    in_time_order,
+    is_timed,
+)
 from maxcast._engine.actuals import Actuals, steps_to_report
 from maxcast._engine.admission import check_times
 from maxcast._engine.anomalies import Anomaly, all_episodes
@@ -54,6 +64,7 @@ class LocalSeries(NamedTuple):
     end: int = NO_TIME  # of its table
     is_carried: bool = False  # whether its history runs on to that end, and its forecast starts there
     summed: tuple[str, ...] = ()  # for a total: the columns of labels that it leaves out
+    recorded: Values = NO_POINTS.values  # its last steps, if they are at hand
 
     @property
     def title(self) -> str:
@@ -93,16 +104,20 @@ class LocalSeries(NamedTuple):
 
     def last_steps(self, count: int) -> Values:
         """As the model saw them: combined within steps, with gaps, and as rates for a counter."""
+        if count <= len(self.recorded):
+            return self.recorded[len(self.recorded) - count :]
         state, last = self.empty_state(), LastSteps(count)
         self.learn(state, lambda _: None, last)
         return last.steps(state)
 
-    def actuals(self) -> Actuals:
-        """As far back as a report shows."""
+    def actuals(self, steps: int | None = None) -> Actuals:
+        """Of up to so many steps. By default as far back as a report shows."""
         state, times = self.empty_state(), self.points.times
-        last = LastSteps(steps_to_report(state.grid, times.item(-1) - times.item(0)))
-        state.learn(self.points, last)
-        return Actuals.of(last.steps(state), state.clock())
+        span = (self.end if self.is_carried else times.item(-1)) - times.item(0)
+        held = span // state.grid.step.nominal + 4 if state.grid else self.points.size
+        last = LastSteps(min(held, steps or steps_to_report(state.grid, span)))
+        self.learn(state, lambda _: None, last)
+        return Actuals.of(last.steps(state), state)
 
     def forecast(self, context: ForecastContext, request: ForecastRequest) -> ForecastTable:
         _refuse_minutes_for_months(context, request.horizon)

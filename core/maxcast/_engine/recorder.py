@@ -1,6 +1,7 @@
 """The steps that a series' points make, written down rather than learned."""
 
 from collections import deque
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,11 @@ class LastSteps:
         """An array of steps cannot record a clock change."""
         if self._learner:
             self._learner.shift_clock(seconds)
+
+    def copy(self, learner: Learner | None) -> "LastSteps":
+        twin = copy(self)
+        twin._learner, twin._last, twin._inputs = learner, self._last.copy(), self._inputs.copy()
+        return twin
 
     def steps(self, state: SeriesState) -> Values:
         return np.array([*self._last, _newest_step(state)])[1:]

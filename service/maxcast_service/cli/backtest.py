@@ -1,54 +1,59 @@
 """`maxcast backtest`."""
 
-from dataclasses import asdict
 from itertools import groupby
 from statistics import fmean
 
 from rich.console import Console
 
 from maxcast._api.progress import reporting
-from maxcast._base import ModelName
-from maxcast._engine import ForecastRequest, Score, each_of, merged_warnings
+from maxcast._base import totals_of
+from maxcast._engine import Backtest, Score, Scored, Workers, checked_jobs, merged_warnings
 from maxcast._reports import number_format
 from maxcast_service.cli import terminal
-from maxcast_service.cli.files import Output, read_series
+from maxcast_service.cli.files import Output, TableFile
 from maxcast_service.cli.options import FileArguments, Format
 from maxcast_service.render.forecast import with_warnings
+from maxcast_service.render.validation import about, notes_of, score_rows
 
 
 def run(given: FileArguments, horizon: str) -> None:
-    level = given.flags["level"]
-    horizons = [ForecastRequest.checked(text, level).horizon for text in horizon.split(",")]
-    output, series = Output.checked(given), read_series(given)
-    is_summary = len(series) > 1 and output.format == Format.table
-    model: ModelName | None = given.flags["model"] or ("auto" if is_summary else None)
+    flags, level = given.flags, given.flags["level"]
+    asked = {name: flags[name] for name in ("level", "every", "combine", "cutoffs", "against", "model")}
+    backtest, jobs = Backtest.checked(horizon, totals=totals_of(flags), **asked), checked_jobs(flags["jobs"])
+    output, file = Output.checked(given), TableFile(given)
+    table, own = file.read().beside(flags["against"], file.read) if flags["against"] else (file.read(), None)
+    if is_summary := len(table.series) > 1 and output.format == Format.table:
+        backtest = backtest._replace(model=backtest.model or "auto")
     notes: list[tuple[str, str]] = []
-    scores: dict[str, list[Score]] = {}
-    with reporting("Replaying", len(series)) as advance:
-        replayed = each_of(series, lambda one: one.scores(horizons, level, model, advance), notes)
-        for one, (scores[one.name], of_series) in replayed:
-            notes += [(one.name, text) for text in of_series]
-    warnings = merged_warnings(notes, len(series))
+    with reporting("Replaying", len(table.series)) as advance:
+        found = backtest.run(table, own, Workers(jobs, advance), notes)
+    scores = {each.series.name: each.scores for each in found}
+    warnings = merged_warnings(notes + notes_of(found), len(table.series))
+    ahead = "ahead" if backtest.request.every else "steps ahead"
     if output.format == Format.table:
         with output.console() as console:
             if is_summary:
-                _print_summary(console, scores, level, model)
+                _print_summary(console, found, level, ahead, with_own=own is not None)
             else:
-                _print_one(console, scores, level)
+                _print_one(console, scores, level, ahead)
     else:
-        records = [{"id": name, **asdict(score)} for name, found in scores.items() for score in found]
+        records = score_rows(found)
         output.write_records(
-            "Backtest", with_warnings({"level": level, "scores": records}, warnings), records
+            "Backtest", with_warnings(about(backtest.request) | {"scores": records}, warnings), records
         )
     terminal.warn(warnings)
 
 
 def _titles(level: float) -> tuple[str, ...]:
-    return "MAE", "MAPE", "WAPE", "against naive", f"{level * 100:g}% band held", "forecasts"
+    return "MAE", "MAPE", "WAPE", "bias", "against naive", f"{level * 100:g}% band held", "forecasts"
 
 
 def _share(value: float | None) -> str:
     return "" if value is None else f"{value:.1%}" if value < 100 else f"{value:.2g}×"
+
+
+def _signed(value: float | None) -> str:
+    return "" if value is None else f"{value:+z.1%}" if abs(value) < 100 else f"{value:+.2g}×"
 
 
 def _ratio(value: float | None) -> str:
@@ -56,18 +61,23 @@ def _ratio(value: float | None) -> str:
 
 
 def _cells(score: Score, style: str) -> tuple[str, ...]:
-    errors = format(score.mae, style), _share(score.mape), _share(score.wape)
+    errors = format(score.mae, style), _share(score.mape), _share(score.wape), _signed(score.bias)
     return *errors, _ratio(score.relative_loss), _share(score.coverage), str(score.forecasts)
 
 
-def _print_one(console: Console, scores: dict[str, list[Score]], level: float) -> None:
+def _print_one(console: Console, scores: dict[str, list[Score]], level: float, ahead: str) -> None:
     ((name, found),) = scores.items()
-    table = terminal.table("steps ahead", "model", "loss", *_titles(level))
+    table = terminal.table(ahead, "model", "loss", *_titles(level))
     style = number_format(0, min(score.loss for score in found) or max(score.loss for score in found))
     for horizon, rivals in groupby(found, lambda score: score.horizon):
         ranked = sorted(rivals, key=lambda score: score.loss)
         for score in ranked:
-            cells = (str(horizon), score.model, format(score.loss, style), *_cells(score, style))
+            cells = (
+                str(horizon),
+                terminal.printable(score.model),
+                format(score.loss, style),
+                *_cells(score, style),
+            )
             is_best, is_last = score is ranked[0], score is ranked[-1]
             table.add_row(*cells, style="bold" if is_best else None, end_section=is_last)
     console.print(
@@ -77,21 +87,29 @@ def _print_one(console: Console, scores: dict[str, list[Score]], level: float) -
 
 
 def _print_summary(
-    console: Console, scores: dict[str, list[Score]], level: float, model: ModelName | None
+    console: Console, found: list[Scored], level: float, ahead: str, *, with_own: bool
 ) -> None:
-    table = terminal.table("steps ahead", "series", *_titles(level))
-    own = [(name, score) for name, found in scores.items() for score in found if score.model == model]
+    """The model comes first in each series' scores, and the user's own forecasts last."""
+    models = [found[0].scores[0].model, *[found[0].scores[-1].model] * with_own]
+    table = terminal.table(ahead, "series", *["model"] * with_own, *_titles(level))
+    own = [(each.series, score) for each in found for score in each.scores if score.model in models]
     for horizon in sorted({score.horizon for _, score in own}):
-        rows = [(name, score) for name, score in own if score.horizon == horizon]
-        for name, score in rows:
-            table.add_row(str(horizon), terminal.printable(name), *_cells(score, number_format(0, score.mae)))
-        mape, wape, relative_loss, coverage = (
-            _mean([getattr(score, figure) for _, score in rows])
-            for figure in ("mape", "wape", "relative_loss", "coverage")
-        )
-        means = _share(mape), _share(wape), _ratio(relative_loss), _share(coverage)
-        table.add_row(str(horizon), "(mean)", "", *means, style="bold", end_section=True)
-    console.print(f"{len(scores):,} series: past forecasts of {model} against what happened", style="bold")
+        rows = [(series, score) for series, score in own if score.horizon == horizon]
+        for series, score in rows:
+            names = map(terminal.printable, (series.name, *[score.model] * with_own))
+            table.add_row(str(horizon), *names, *_cells(score, number_format(0, score.mae)))
+        for model in models:
+            each = [score for series, score in rows if score.model == model and not series.summed]
+            mape, wape, bias, relative_loss, coverage = (
+                _mean([getattr(score, figure) for score in each])
+                for figure in ("mape", "wape", "bias", "relative_loss", "coverage")
+            )
+            means = _share(mape), _share(wape), _signed(bias), _ratio(relative_loss), _share(coverage)
+            table.add_row(
+                str(horizon), "(mean)", *[terminal.printable(model)] * with_own, "", *means, style="bold"
+            )
+        table.add_section()
+    console.print(f"{len(found):,} series: past forecasts of {models[0]} against what happened", style="bold")
     console.print(table)
 
 

@@ -74,7 +74,17 @@ def forecast(
 
 
 @app.command()
-@o.with_flags(level=0.8, model=None)
+@o.with_flags(
+    level=0.8,
+    model=None,
+    cutoffs=None,
+    every=None,
+    combine=None,
+    against=None,
+    totals=None,
+    totals_by=None,
+    jobs=None,
+)
 def backtest(
     file: o.File,
     horizon: Annotated[str, Option(help="Steps or durations, parted by commas.")] = "1,12",
@@ -87,6 +97,29 @@ def backtest(
     from maxcast_service.cli.backtest import run
 
     run(o.FileArguments(file, flags, kind, output, o.series_wanted(each, flags)), horizon)
+
+
+@app.command("cross_validate", hidden=True)
+@app.command()
+@o.with_flags(
+    horizon="12",
+    cutoffs="12",
+    level=0.8,
+    quantiles="0.1,0.5,0.9",
+    every=None,
+    combine=None,
+    model=None,
+    totals=None,
+    totals_by=None,
+    jobs=None,
+)
+def cross_validate(
+    file: o.File, kind: o.Kind = None, output: o.Output = None, each: o.Each = False, **flags: Any
+) -> None:
+    """Forecast a file from past cutoffs, and show each forecast beside what happened."""
+    from maxcast_service.cli.cross_validate import run
+
+    run(o.FileArguments(file, flags, kind, output, o.series_wanted(each, flags)))
 
 
 @app.command()

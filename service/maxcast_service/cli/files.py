@@ -4,13 +4,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 from rich.console import Console
 
 from maxcast._base import BadInput, quoted
-from maxcast._engine import Arguments, LocalSeries, bytes_of, local_series, name_of
+from maxcast._engine import Arguments, LocalSeries, Table, bytes_of, name_of
 from maxcast._io import read_many, the_only_one
 from maxcast_service.cli.options import FileArguments, Format, table_options
 from maxcast_service.render.spreadsheets import table_file
@@ -19,14 +19,26 @@ from maxcast_service.runtime.encoding import Document
 _SUFFIXES = {".txt" if each == Format.table else f".{each}": each for each in Format}
 
 
+class TableFile:
+    def __init__(self, given: FileArguments) -> None:
+        self._given, self._options = given, table_options(given.flags)
+        Arguments.checked(self._options, "command line")  # A wrong option is refused before any waiting.
+        with sys.stdin.buffer if given.file == "-" else Path(given.file).open("rb") as source:
+            self._data = bytes_of(source, given.file)
+
+    def read(self, others: dict[str, Any] | None = None) -> Table:
+        """With these options in place of the flags."""
+        file, flags, _, _, wanted = self._given
+        wanted = "any" if wanted == "one" and flags.get("against") else wanted
+        arguments = Arguments.checked(self._options | (others or {}), "command line")
+        found = read_many(self._data, arguments.reading, wanted)
+        if wanted == "one" and not (arguments.reading.by and len(found) > 1):
+            found = {"stdin" if file == "-" else name_of(file): the_only_one(found, arguments.reading)}
+        return Table(found, arguments)
+
+
 def read_series(given: FileArguments) -> list[LocalSeries]:
-    file, flags, _, _, wanted = given
-    arguments = Arguments.checked(table_options(flags), "command line")
-    with sys.stdin.buffer if file == "-" else Path(file).open("rb") as source:
-        found = read_many(bytes_of(source, file), arguments.reading, wanted)
-    if wanted == "one" and not (arguments.reading.by and len(found) > 1):
-        found = {"stdin" if file == "-" else name_of(file): the_only_one(found, arguments.reading)}
-    return local_series(found, arguments)
+    return TableFile(given).read().series
 
 
 class Output(NamedTuple):

@@ -32,6 +32,7 @@ from maxcast_service.http.routes import (
     pages,
     series,
     stream,
+    validation,
 )
 from maxcast_service.http.schemas import REFUSALS
 from maxcast_service.http.service import Service, running
@@ -39,7 +40,19 @@ from maxcast_service.http.shortcuts import Shortcuts
 from maxcast_service.runtime import background
 
 # `series` comes last, because its `/series/{id}` matches every other series route too.
-_ROUTES = (observe, collectors, forecasts, stream, history, anomalies, metrics, pages, events, series)
+_ROUTES = (
+    observe,
+    collectors,
+    forecasts,
+    stream,
+    history,
+    validation,
+    anomalies,
+    metrics,
+    pages,
+    events,
+    series,
+)
 
 
 class App:

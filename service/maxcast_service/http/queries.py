@@ -29,6 +29,8 @@ def _query(name: str, **more: Any) -> Any:
 Horizon = Annotated[str, _query("horizon")]
 Level = Annotated[float, _query("level", gt=0, lt=1)]
 Every = Annotated[str | None, _query("every")]
+Combined = Annotated[Combine, _query("combine")]
+Cutoffs = Annotated[str | None, _query("cutoffs")]
 ModelChoice = Annotated[
     ModelName | None, BeforeValidator(blank_is_none), Query(description="In place of the series' own.")
 ]
@@ -49,7 +51,7 @@ async def _forecast_request(
     level: Level = 0.8,
     quantiles: Annotated[str, _query("quantiles")] = "0.1,0.5,0.9",
     every: Every = None,
-    combine: Annotated[Combine, _query("combine")] = "mean",
+    combine: Combined = "mean",
     explain: Annotated[bool, _query("explain")] = False,
 ) -> ForecastRequest:
     return ForecastRequest.checked(horizon, level, quantiles, every, combine, explain)

@@ -10,6 +10,7 @@ from starlette.requests import ClientDisconnect
 
 from maxcast._base import MaxcastError, quoted
 from maxcast_service.collectors.otlp import messages as otlp
+from maxcast_service.render.spreadsheets import PARQUET, XLSX
 from maxcast_service.runtime import callers
 from maxcast_service.runtime.callers import CallerLeft
 from maxcast_service.runtime.encoding import Answer, Document, encoded
@@ -21,6 +22,14 @@ JSON = "application/json"
 EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
 EXPECTED = (MaxcastError, RequestValidationError, HTTPException)
 _COLLECTORS = ("/write", "/api/v2/write", "/api/v3/write_lp", "/query")
+ALSO_TABLES = {
+    "content": {
+        "text/csv": {"schema": {"type": "string"}},
+        XLSX: {"schema": {"type": "string", "format": "binary"}},
+        PARQUET: {"schema": {"type": "string", "format": "binary"}},
+    }
+}
+MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX, "parquet": PARQUET}
 
 
 def json_reply(document: Document) -> Response:
@@ -43,7 +52,10 @@ def body_of(answer: Answer, media_type: str) -> bytes:
 
 def problem(error: Exception, path: str, content_type: bytes = b"") -> Response:
     status, detail, headers = _explained(error, path)
-    if path == otlp.PATH and status in (408, 500):  # Its senders would drop the batch. After a 503 they retry.
+    if path == otlp.PATH and status in (
+        408,
+        500,
+    ):  # Its senders would drop the batch. After a 503 they retry.
         status = 503
     document = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
     if path in _COLLECTORS:  # Influx clients show `message`, and Telegraf decides on a retry by `error`.

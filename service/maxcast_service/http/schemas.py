@@ -181,11 +181,12 @@ class ScoreRow(BaseModel):
     horizon: int
     forecasts: int
     loss: float = Field(description="Mean pinball loss.")
-    coverage: float = Field(description="The share of outcomes inside the band.")
+    coverage: float | None = Field(description="The share of outcomes inside the band, if there is one.")
     relative_loss: float | None = Field(description="Over the naive forecast's. Below 1 is better.")
     mae: float = Field(description="The mean absolute error of the median forecast.")
     mape: float | None = Field(description="The mean of those errors as shares of outcomes that are not 0.")
     wape: float | None = Field(description="The sum of those errors over the sum of the outcomes' sizes.")
+    bias: float | None = Field(description="How far the means were too high in all, as a share of that sum.")
 
 
 class Score(Warned):

@@ -82,7 +82,7 @@ def _observations(points: Points, inputs: Columns) -> list[Document]:
 
 async def last_steps(past: Past, context: ForecastContext, count: int) -> Values:
     """The values of the newest `count` steps. Points are only resampled, and no model learns them."""
-    return await _last_steps(past, context.clock, count) if count and context.clock else np.empty(0)
+    return (await _last_steps(past, context.clock, count))[0] if count and context.clock else np.empty(0)
 
 
 def steps_back(state: SeriesState) -> int:
@@ -95,16 +95,17 @@ async def actuals(past: Past, clock: Clock | None, count: int) -> Actuals | None
     """None for a series without timestamps."""
     if clock is None:
         return None
-    steps = await _last_steps(past, clock, count)
-    return await jobs.compute(partial(Actuals.of, steps, clock), costs.planning(0, count))
+    return await jobs.compute(
+        partial(Actuals.of, *await _last_steps(past, clock, count)), costs.planning(0, count)
+    )
 
 
-async def _last_steps(past: Past, clock: Clock, count: int) -> Values:
+async def _last_steps(past: Past, clock: Clock, count: int) -> tuple[Values, SeriesState]:
     start, last = clock.time_at(-count), LastSteps(count)
     state = await past.state_from(lambda snapshot: snapshot.newest < start)
     async for points in past.points(state.newest, clock.newest):
         await jobs.compute(partial(state.learn, points, last), costs.learning(state, points))
-    return last.steps(state)
+    return last.steps(state), state
 
 
 async def history(past: Past, total: int, wanted: int, model: ModelName, level: float) -> list[Document]:

@@ -12,8 +12,9 @@ import numpy as np
 
 from maxcast._base import ModelName, TooLarge
 from maxcast._data import Points, is_given
-from maxcast._engine import REACH, ForecastRequest, SeriesState, WhatIf
+from maxcast._engine import REACH, ForecastRequest, SeriesState, WhatIf, parse_horizon
 from maxcast._io import Parsed
+from maxcast._time import Step
 from maxcast_service.runtime import limits
 
 _FIGURE = {"json": 4e-7, "csv": 1.2e-6, "parquet": 1e-6, "xlsx": 2.2e-5}
@@ -97,6 +98,28 @@ def learning(state: SeriesState, points: Points) -> float:
     return _learning(state.steps_to_learn(points), state.has_regressors, len(state.settings.input_names))
 
 
+def learning_table(state: SeriesState, points: Points) -> float:
+    """From an empty state."""
+    is_filled = state.fills_zeros and state.grid
+    steps = int(points.times[-1] - points.times[0]) // state.grid.width if state.grid and is_filled else 0
+    return finding_grid(points) + _learning(
+        points.size + steps, state.has_regressors, len(state.settings.input_names)
+    )
+
+
+def steps_of(state: SeriesState, horizon: str, every: str | None) -> int:
+    """Roughly how many steps an answer covers, for a state that has learned nothing yet."""
+    total = 0
+    for length in map(parse_horizon, filter(None, (horizon, every))):
+        if isinstance(length, int | Step):
+            total += (
+                length if isinstance(length, int) else state.grid.step.count_in(length) if state.grid else 1
+            )
+        else:  # A last date may be any number of steps after a cutoff.
+            total += limits.HORIZON // 10
+    return min(total, limits.STEPS_IN_INTERVALS)
+
+
 def _learning(steps: int, has_regressors: bool, inputs: int) -> float:
     if not has_regressors:
         return steps * 5e-6
@@ -161,6 +184,12 @@ class Prices(NamedTuple):
             return self._intervals(steps, passes=2 + request.explain)
         each_level = steps * len(request.levels) * (3e-7 if self.model == "quartic" else 1e-8)
         return (1 + request.explain) * self.at_steps(steps, steps) + each_level
+
+    def at_cutoff(self, points: int, steps: int, request: ForecastRequest) -> float:
+        """A forecast of a table's series as of a date. Its inputs are known, but their fit is made afresh."""
+        planned = self._replace(planned=(steps,) * len(self.planned))
+        fitting = 4 * self._learning(min(points, 2048)) if self.has_regressors else 0
+        return 0.002 + points * 1e-7 + fitting + planned.forecast(steps, request)
 
     def _intervals(self, steps: int, passes: int) -> float:
         """Paths are drawn a window at a time, each from a model that has skipped the steps before it."""

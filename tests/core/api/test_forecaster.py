@@ -35,6 +35,7 @@ def test_the_exports_are_deliberate():
         "forecast",
         "history",
         "probability",
+        "cross_validate",
         "plot",
         "workbook",
         "preview",

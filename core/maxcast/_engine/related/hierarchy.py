@@ -13,10 +13,10 @@ from maxcast._data.points import Values, is_timed
 from maxcast._engine.context import ForecastContext, ForecastTable
 from maxcast._engine.local import LocalSeries, Progress
 from maxcast._engine.related import reconcile
-from maxcast._engine.related.groupings import Group, checked_groupings, columns_of, groups_of
+from maxcast._engine.related.groupings import Group, Grouping, checked_groupings, columns_of, groups_of
 from maxcast._engine.related.members import Member
 from maxcast._engine.related.sums import Sum, Term, check_summable, with_summed_parts
-from maxcast._engine.related.table import answers
+from maxcast._engine.related.table import Answer, answers_by_date
 from maxcast._engine.request import ForecastRequest
 from maxcast._engine.settings import DEFAULTS
 from maxcast._engine.totals import Intervals, divisors_of
@@ -46,16 +46,32 @@ def forecast_table(
     skipped: list[tuple[str, str]],
 ) -> list[SeriesForecast]:
     """The totals that are asked for, and then the series. Those that fail are noted in `skipped`."""
-    groupings = checked_groupings(totals, columns_of(series))
-    series = _with_one_end(series) if groupings else series
-    each = answers(
-        series,
+    return forecast_tables([series], request, totals, workers, skipped)[0]
+
+
+def forecast_tables(
+    tables: Sequence[Sequence[LocalSeries]],
+    request: ForecastRequest,
+    totals: Any,
+    workers: Workers,
+    skipped: list[tuple[str, str]],
+) -> list[list[SeriesForecast]]:
+    """The same for one table as it stood at ever later dates."""
+    groupings = checked_groupings(totals, columns_of(tables[-1]))
+    each = answers_by_date(
+        [_with_one_end(series) for series in tables] if groupings else tables,
         request,
         lambda one, context: one.forecast(context, request),
         workers,
         skipped,
         is_summed=bool(groupings),
     )
+    return [_with_totals(own, request, groupings, workers) for own in each]
+
+
+def _with_totals(
+    each: Sequence[Answer], request: ForecastRequest, groupings: Sequence[Grouping], workers: Workers
+) -> list[SeriesForecast]:
     found = [SeriesForecast(answer.series, answer.context, answer.result) for answer in each]
     if not groupings:
         return found

@@ -12,15 +12,19 @@ from maxcast._engine.recorder import LastSteps
 from maxcast._engine.related.borrowing import Loan, with_loan
 from maxcast._engine.related.donors import Pool
 from maxcast._engine.related.groupings import pools_of
+from maxcast._engine.related.learning import Learning
 from maxcast._engine.related.members import COMPARED, Member, Outline
 from maxcast._engine.related.sums import KEPT, check_size
 from maxcast._engine.request import ForecastRequest
+from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import Intervals, steps_needed
 from maxcast._engine.workers import Workers, seconds_to_learn
 
 LONGEST_LAG = 28  # steps by which a donor's history may end before the young series' does
 _FEW_SERIES = 100
 Ask = Callable[[LocalSeries, ForecastContext], Any]
+Place = tuple[int, int]  # of a table among the dates, and of a series in that table
+Item = tuple[LocalSeries, Loan | None]
 
 
 class Answer(NamedTuple):
@@ -34,6 +38,7 @@ class _Question(NamedTuple):
     ask: Ask
     request: ForecastRequest
     count: int  # type: ignore[assignment]  # of series in the table
+    keeps_models: bool
     is_pooled: bool
     is_summed: bool
 
@@ -48,19 +53,42 @@ def answers(
     is_summed: bool = False,
 ) -> list[Answer]:
     """What `ask` makes of each series' context. Those that it fails for are noted in `skipped`."""
-    pools = pools_of(series) if series[0].settings.model == "auto" else []
-    question = _Question(ask, request, len(series), bool(pools), is_summed)
-    found = _run(question, [(one, None) for one in series], workers, share=1)
-    loans: dict[int, Loan] = {}
-    for places in pools:
-        each = ((place, found[place]) for place in places.tolist())
-        members = {
-            place: answer.member for place, answer in each if isinstance(answer, Answer) and answer.member
-        }
-        loans |= _loans(members)
-    borrowers = [(series[place], loan) for place, loan in loans.items()]
-    for place, answer in zip(loans, _run(question, borrowers, workers, share=0), strict=True):
-        found[place] = answer
+    return answers_by_date([series], request, ask, workers, skipped, is_summed=is_summed)[0]
+
+
+def answers_by_date(
+    tables: Sequence[Sequence[LocalSeries]],
+    request: ForecastRequest,
+    ask: Ask,
+    workers: Workers,
+    skipped: list[tuple[str, str]],
+    *,
+    is_summed: bool,
+) -> list[list[Answer]]:
+    """The same for one table as it stood at ever later dates. Each series learns each point once."""
+    pools = [pools_of(series) if series[0].settings.model == "auto" else [] for series in tables]
+    items: dict[Place, Item] = {
+        (date, at): (one, None) for date, series in enumerate(tables) for at, one in enumerate(series)
+    }
+    question = _Question(
+        ask, request, max(map(len, tables)), len(items) <= _FEW_SERIES, any(pools), is_summed
+    )
+    found = _run(question, items, workers, share=1)
+    borrowers: dict[Place, Item] = {}
+    for date, places in ((date, places) for date, own in enumerate(pools) for places in own):
+        each = ((at, found[date, at]) for at in places.tolist())
+        members = {at: answer.member for at, answer in each if isinstance(answer, Answer) and answer.member}
+        borrowers |= {(date, at): (tables[date][at], loan) for at, loan in _loans(members).items()}
+    found |= _run(question, borrowers, workers, share=0)
+    return [
+        _successes(series, [found[date, at] for at in range(len(series))], skipped)
+        for date, series in enumerate(tables)
+    ]
+
+
+def _successes(
+    series: Sequence[LocalSeries], found: list[Answer | Exception], skipped: list[tuple[str, str]]
+) -> list[Answer]:
     outcomes = iter(found)
 
     def raising(_: LocalSeries) -> Answer:
@@ -82,20 +110,41 @@ def _loans(members: dict[int, Member]) -> dict[int, Loan]:
 
 
 def _run(
-    question: _Question, items: Sequence[tuple[LocalSeries, Loan | None]], workers: Workers, share: float
-) -> list[Answer | Exception]:
-    seconds = sum(seconds_to_learn(one) * (3 if loan else 1) for one, loan in items)
-    return list(workers.map(partial(_answer, question), items, seconds, share))
+    question: _Question, items: dict[Place, Item], workers: Workers, share: float
+) -> dict[Place, Answer | Exception]:
+    """One worker takes all the dates of a series."""
+    places: dict[str, list[Place]] = {}
+    for place, (one, _) in items.items():
+        places.setdefault(one.name, []).append(place)
+    histories = [[items[place] for place in own] for own in places.values()]
+    # Answering at a further date costs about half of what learning does.
+    seconds = sum(
+        seconds_to_learn(own[-1][0]) * (3 if own[-1][1] else 1) * (1 + len(own)) / 2 for own in histories
+    )
+    found = workers.map(partial(_answers, question), histories, seconds, share)
+    return {
+        place: answer
+        for own, each in zip(places.values(), found, strict=True)
+        for place, answer in zip(own, each, strict=True)
+    }
 
 
-def _answer(
-    question: _Question, item: tuple[LocalSeries, Loan | None], progress: Progress
-) -> Answer | Exception:
+def _answers(question: _Question, history: list[Item], progress: Progress) -> list[Answer | Exception]:
+    learning = Learning(KEPT if question.is_summed else COMPARED)
+    return [
+        _answer(
+            question,
+            item,
+            *learning.of(item[0], lambda done: progress(done / len(history)), is_last=item is history[-1]),
+        )
+        for item in history
+    ]
+
+
+def _answer(question: _Question, item: Item, state: SeriesState, last: LastSteps) -> Answer | Exception:
     (one, loan), request, member = item, question.request, None
-    state = one.empty_state()
     is_related = question.is_summed or (question.is_pooled and not loan)
-    last = LastSteps(KEPT if question.is_summed else COMPARED, state.models)
-    one.learn(state, progress, last if is_related else None)
+    one = one._replace(recorded=last.steps(state)) if request.every else one
     try:
         context = one.context_of(state)
         context = with_loan(context, loan) if loan else context
@@ -113,10 +162,8 @@ def _answer(
         else:
             member = Member.of(outline, context, steps_to_lend(context, steps, one.end)).for_lending()
     # The series is left out, or a process would send all its points back.
-    light = one._replace(points=one.points.part(slice(0)), inputs=one.inputs.part(slice(0)))
-    return Answer(
-        light, context if question.count <= _FEW_SERIES else context.without_models(), result, member
-    )
+    light = item[0]._replace(points=one.points.part(slice(0)), inputs=one.inputs.part(slice(0)))
+    return Answer(light, context if question.keeps_models else context.without_models(), result, member)
 
 
 def steps_to_lend(context: ForecastContext, steps: int, end: int) -> int:

@@ -157,7 +157,7 @@ class Mixture:
         return self._hints.given or profiled_periods(self.states[0])
 
     def recent_errors(self) -> Array:
-        """The last one-step errors, oldest first, as multiples of the expected ones. NaN where none is known."""
+        """The last one-step errors, oldest first, as multiples of the expected ones; NaN for none."""
         state: State = self.states[0]
         kept = np.roll(state.kept_errors, -1 - state.clock % KEPT_ERRORS)
         errors = np.where(kept, kept * ERROR_GRAIN, np.nan)

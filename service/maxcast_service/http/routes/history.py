@@ -8,19 +8,20 @@ from fastapi import APIRouter, Query, Response
 
 from maxcast._base import SECOND, BadInput, quoted
 from maxcast._data import EARLIEST, NO_TIME, NOW, Points, is_timed
-from maxcast._engine import SCORED_MODELS, check_horizon_count, check_reach, steps_in
+from maxcast._engine import SCORED_MODELS, Backtest, check_horizon_count, check_reach, steps_in
 from maxcast._io import Parsed, parse_query_timestamp
 from maxcast._time import Step
 from maxcast_service.http import answer_cache, schemas
-from maxcast_service.http.queries import Level, ModelChoice
+from maxcast_service.http.queries import Combined, Cutoffs, Every, Level, ModelChoice
 from maxcast_service.http.replies import json_reply, reply
 from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.render import history as answers
+from maxcast_service.render import validation_job
 from maxcast_service.render.forecast_job import prices_of
 from maxcast_service.runtime import costs, jobs, limits
 from maxcast_service.runtime.clock import now
 from maxcast_service.runtime.costs import Prices
-from maxcast_service.runtime.encoding import Answer
+from maxcast_service.runtime.encoding import Answer, Document
 from maxcast_service.series.past import Past
 from maxcast_service.series.retention import expired_upto
 
@@ -149,23 +150,39 @@ async def score(
     level: Level = 0.8,
     model: ModelChoice = None,
     compare: Annotated[bool, Query(description="Score the other models too, which takes longer.")] = True,
+    cutoffs: Cutoffs = None,
+    every: Every = None,
+    combine: Combined = "mean",
 ) -> Response:
-    """How past forecasts did: each model's coverage and loss, beside the naive forecasts."""
+    """How past forecasts did: each model's coverage and loss, beside the naive forecasts.
+
+    With `cutoffs` or `every`, it scores the rows of `/cross_validate`.
+    """
+    backtest = Backtest.checked(horizon, level, every, combine, cutoffs or None)
     series = await service.catalog.get(series_id)
     prices, clock = prices_of(series, model), series.state.clock()
-    horizons = tuple(dict.fromkeys(check_reach(text, steps_in(text, clock)) for text in horizon.split(",")))
+    horizons = tuple(dict.fromkeys(steps_in(text, clock) for text in backtest.horizons))
     check_horizon_count(horizons)
     past, total, chosen = series.past(), series.state.points, prices.model
     models = SCORED_MODELS if compare else (chosen,)
 
-    async def render() -> Answer:
-        cost = prices.score(min(total, 2 * answers.SCORED_POINTS), max(horizons), models)
-        costs.check_affordable(cost, "score a shorter horizon, or set compare to false")
-        rows = await answers.score(past, total, models, horizons, level, cost)
-        nearest = {row["model"]: row for row in rows if row["horizon"] == horizons[0]}
+    def answer(rows: list[Document], first: int) -> Answer:
+        nearest = {row["model"]: row for row in rows if row["horizon"] == first}
         own, naive = nearest.get(chosen, {}), nearest.get("naive", {})
         headline = {"coverage": own.get("coverage"), "loss": own.get("loss"), "naive_loss": naive.get("loss")}
         return Answer.of({"id": series_id, "model": chosen, "level": level, **headline, "scores": rows})
+
+    if backtest.cutoffs is not None:
+        rows, warnings = await validation_job.scores(await validation_job.table_of(series, chosen), backtest)
+        rows = [{name: cell for name, cell in row.items() if name != "id"} for row in rows]
+        return reply(answer(rows, 1 if every else horizons[0]).with_warnings(tuple(warnings)))
+    for text in backtest.horizons:
+        check_reach(text, steps_in(text, clock))
+
+    async def render() -> Answer:
+        cost = prices.score(min(total, 2 * answers.SCORED_POINTS), max(horizons), models)
+        costs.check_affordable(cost, "score a shorter horizon, or set compare to false")
+        return answer(await answers.score(past, total, models, horizons, level, cost), horizons[0])
 
     key = "score", chosen, compare, horizons, level
     return reply(await answer_cache.cached(service.catalog, series, key, render))

@@ -59,8 +59,12 @@ def _with_advice(arguments: Arguments) -> Arguments:
 _NO_ARGUMENTS = _with_advice(NO_ARGUMENTS)
 
 
+def arguments_of(given: dict[str, Any]) -> Arguments:
+    return _with_advice(Arguments.checked(given, "http"))
+
+
 def _arguments(query: BaseModel) -> Arguments:
-    return _with_advice(Arguments.checked(query.model_dump(exclude={"prefix"}), "http"))
+    return arguments_of(query.model_dump(exclude={"prefix"}))
 
 
 def _document(observed: WriteResult) -> Document:

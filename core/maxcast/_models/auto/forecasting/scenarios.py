@@ -55,7 +55,7 @@ def cycle_of(states: Array) -> float:
 def waves_of(states: Array, steps: Array) -> Array:
     """A row for each step. With standard normal amplitudes, its sum has unit variance."""
     angles = 2 * np.pi / cycle_of(states) * steps[:, None] * HARMONICS
-    return np.hstack((np.cos(angles), np.sin(angles))) / math.sqrt(len(HARMONICS))
+    return np.asarray(np.hstack((np.cos(angles), np.sin(angles))) / math.sqrt(len(HARMONICS)))
 
 
 def chances_of_freedoms(votes: Array) -> Array:
