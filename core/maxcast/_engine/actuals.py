@@ -10,6 +10,8 @@ from maxcast._base.options import Combine
 from maxcast._base.units import DAY, SECOND
 from maxcast._data.aggregates import combine_runs
 from maxcast._data.points import Times, Values
+from maxcast._engine.context import ForecastContext
+from maxcast._engine.recorder import Recorder
 from maxcast._engine.request import parse_length
 from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import through_gaps
@@ -25,12 +27,9 @@ _ANY_AND_ALL: tuple[Combine, Combine] = "max", "min"
 _PAST, _FEWEST_STEPS, _MOST_STEPS = 1200 * DAY, 1000, 600_000  # The last is over a year of minutes.
 
 
-def steps_to_report(grid: Grid | None, span: int) -> int:
-    """How many of the newest steps a report looks back on, in a series that has lasted so long."""
-    if grid is None:
-        return _FEWEST_STEPS
-    wanted = max(_PAST // grid.step.nominal, _FEWEST_STEPS)
-    return min(wanted, _MOST_STEPS, span // grid.step.nominal + 4)
+def steps_to_report(grid: Grid | None) -> int:
+    """How many of the newest steps a report looks back on."""
+    return min(max(_PAST // grid.step.nominal if grid else 0, _FEWEST_STEPS), _MOST_STEPS)
 
 
 class Actuals(NamedTuple):
@@ -43,14 +42,27 @@ class Actuals(NamedTuple):
     events: Events | None = None
 
     @classmethod
-    def of(cls, newest_steps: Values, state: SeriesState) -> "Actuals":
-        """A step that is still filling is left out."""
-        values, clock = newest_steps[np.isnan(newest_steps).argmin() :], state.clock()
-        if clock and state.is_filling() and len(values) > 1:
-            values, clock = values[:-1], clock._replace(position=clock.position - clock.grid.width)
+    def of(cls, recorder: Recorder, state: SeriesState, count: int) -> "Actuals":
+        """Of the newest `count` steps that were recorded. One that is still filling is left out."""
+        values, clock = recorder.steps(state), state.clock()
         ahead = np.arange(1 - len(values), 1)
-        times = clock.times_at(ahead) if clock else ahead
-        return cls(times, values, clock, bool(state.settings.counter), state.events)
+        if clock and (positions := recorder.plan(state).positions) is not None:
+            # Counting back from the newest step would miss how the points' phase has drifted.
+            ahead = np.maximum.accumulate(
+                (positions - clock.position + clock.grid.width // 2) // clock.grid.width
+            )
+        first = max(int(np.isnan(values).argmin()), len(values) - count)
+        kept = slice(first, -1 if state.is_filling() and len(values) - first > 1 else None)
+        times = clock.times_at(ahead[kept]) if clock else ahead[kept]
+        return cls(times, values[kept], clock, bool(state.settings.counter), state.events)
+
+    @classmethod
+    def of_steps(cls, newest_steps: Values, context: ForecastContext) -> "Actuals":
+        ahead, clock = np.arange(1 - len(newest_steps), 1), context.clock
+        kept = slice(-1 if context.unfinished and len(ahead) > 1 else None)
+        return cls(
+            (clock.times_at(ahead) if clock else ahead)[kept], newest_steps[kept], clock, context.is_rate
+        )
 
     @classmethod
     def sum_of(cls, members: Sequence["Actuals"]) -> "Actuals":
@@ -100,8 +112,7 @@ class Actuals(NamedTuple):
         """Whether an event ignores any step of each span, or closes all of them."""
         if self.events is None or (clock := self.clock) is None:
             return np.zeros(len(spans.starts), np.bool_)
-        positions = clock.position + clock.grid.width * np.arange(1 - len(self.times), 1)
-        steps = Calendar(clock.grid, clock.zone, None).spans(positions)
+        steps = Calendar(clock.grid, clock.zone, None).spans(clock.grid.positions(self.times, clock.zone))
         closed = self.events.closed.shares(steps) > 0
         ignored = self.events.is_ignored(steps) & ~closed
         any_ignored, all_closed = (

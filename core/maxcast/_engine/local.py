@@ -112,12 +112,8 @@ class LocalSeries(NamedTuple):
 
     def actuals(self, steps: int | None = None) -> Actuals:
         """Of up to so many steps. By default as far back as a report shows."""
-        state, times = self.empty_state(), self.points.times
-        span = (self.end if self.is_carried else times.item(-1)) - times.item(0)
-        held = span // state.grid.step.nominal + 4 if state.grid else self.points.size
-        last = LastSteps(min(held, steps or steps_to_report(state.grid, span)))
-        self.learn(state, lambda _: None, last)
-        return Actuals.of(last.steps(state), state)
+        self.learn(state := self.empty_state(), lambda _: None, recorder := Recorder())
+        return Actuals.of(recorder, state, steps or steps_to_report(state.grid))
 
     def forecast(self, context: ForecastContext, request: ForecastRequest) -> ForecastTable:
         _refuse_minutes_for_months(context, request.horizon)

@@ -53,7 +53,7 @@ class Report(NamedTuple):
 
     def by_column_first(self) -> "Report":
         """Different columns of numbers, such as units and revenue, are never added up."""
-        if self.label_names[-1:] != ("column",):
+        if self.label_names[-1:] != ("column",) or any(line.labels[-1] is None for line in self.lines):
             return self
         lines = [line._replace(labels=(line.labels[-1], *line.labels[:-1])) for line in self.lines]
         return self._replace(lines=lines, label_names=("column", *self.label_names[:-1]), summed_from=1)

@@ -6,18 +6,21 @@ import numpy as np
 from rich.console import Console
 
 from maxcast._api.progress import reporting
+from maxcast._base import totals_of
 from maxcast._engine import (
     OWN_PARTS,
     ForecastRequest,
     ForecastTable,
-    LocalSeries,
+    SeriesForecast,
+    Workers,
     band_levels,
-    each_of,
+    checked_jobs,
+    donors_in_words,
+    forecast_table,
     merged_warnings,
 )
 from maxcast._reports import COMBINED, local_times, number_format
 from maxcast_service.cli import charts, terminal
-from maxcast_service.cli.charts import SeriesForecast
 from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import FileArguments, Format
 from maxcast_service.cli.plan import plan_of
@@ -31,26 +34,26 @@ def run(given: FileArguments, plot: Path | None) -> None:
     if plot:
         charts.check_drawable(len(series))
     notes: list[tuple[str, str]] = []
+    totals, jobs = totals_of(given.flags), checked_jobs(given.flags["jobs"])
     with reporting("Forecasting", len(series)) as advance:
-
-        def work(one: LocalSeries) -> SeriesForecast:
-            context = one.context(advance)
-            return SeriesForecast(one, context, one.forecast(context, request))
-
-        results = [result for _, result in each_of(series, work, notes)]
+        results = forecast_table(series, request, totals, Workers(jobs, advance), notes)
     notes += [(result.series.name, warning) for result in results for warning in result.forecast.warnings]
     if plot:
-        charts.draw_fans(results, request, plot)
+        charts.check_drawable(len(results))
+        with_fans = charts.request_for_fans(request)
+        charts.draw_fans(
+            forecast_table(series, with_fans, totals, Workers(jobs, lambda _: None), []), with_fans, plot
+        )
     if output.format == Format.table:
         with output.console() as console:
-            if len(series) > 1:
+            if len(results) > 1:
                 _print_summary(console, results, request)
             else:
                 _print_one(console, results[0], request)
     else:
         documents = [forecast_document(result.context, request, result.forecast) for result in results]
         zones = [result.series.settings.timezone for result in results]
-        has_many = given.wanted == "each" or len(series) > 1
+        has_many = given.wanted == "each" or len(results) > 1
         if output.format == Format.json:
             output.write_json({"forecasts": documents} if has_many else documents[0])
         else:
@@ -131,13 +134,18 @@ def _print_summary(console: Console, results: list[SeriesForecast], request: For
             if forecast.times is None
             else local_times(forecast.times[[0, -1]], zone)
         )
-        style, cells = number_format(*forecast.figures[-1, 1:3]), []
+        style, cells = number_format(*forecast.figures[ends, :3].ravel()), []
         for end in ends:
             mean, lower, upper = (format(figure, style) for figure in forecast.figures[end, :3])
             cells += [times[end], mean, f"{lower} to {upper}"]
         table.add_row(terminal.printable(series.name), f"{context.count:,}", *cells)
     console.print(f"{len(results):,} series. For every row of each, add --output forecast.csv.", style="bold")
     console.print(table)
+    for series, context, _ in results if request.explain else ():
+        if context.donors:
+            console.print(
+                terminal.printable(f"{series.name} borrows from {donors_in_words(context.donors)}.")
+            )
 
 
 def _time_title(times: list[str], zone: str, request: ForecastRequest) -> str:

@@ -32,6 +32,7 @@ from maxcast_service.http.routes import (
     pages,
     series,
     stream,
+    totals,
     validation,
 )
 from maxcast_service.http.schemas import REFUSALS
@@ -44,6 +45,7 @@ _ROUTES = (
     observe,
     collectors,
     forecasts,
+    totals,
     stream,
     history,
     validation,

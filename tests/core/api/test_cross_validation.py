@@ -219,8 +219,8 @@ def test_wrong_cutoffs_are_refused(horizon, cutoffs, cause):
 
 def test_a_short_history_gives_closer_cutoffs_and_then_fewer():
     assert maxcast.cross_validate(ONE[:100], 30, cutoffs=12)["cutoff"].nunique() == 12
-    with pytest.warns(maxcast.DataWarning, match="room for only 3 of the 12"):
-        assert maxcast.cross_validate(ONE[:130], "1mo", **MONTHLY)["cutoff"].nunique() == 3
+    with pytest.warns(maxcast.DataWarning, match="room for only 2 of the 12"):
+        assert maxcast.cross_validate(ONE[:130], "1mo", **MONTHLY)["cutoff"].nunique() == 2
 
 
 def reference(rows, forecast, median):

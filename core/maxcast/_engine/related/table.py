@@ -1,4 +1,4 @@
-"""A table's series forecast together. Each learns alone, then the young ones borrow, and then totals are made."""
+"""A table's series answered together: each learns alone, and then the young ones borrow."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,7 +14,7 @@ from maxcast._engine.related.donors import Pool
 from maxcast._engine.related.groupings import pools_of
 from maxcast._engine.related.learning import Learning
 from maxcast._engine.related.members import COMPARED, Member, Outline
-from maxcast._engine.related.sums import KEPT, check_size
+from maxcast._engine.related.sums import SUMMED_HISTORY, check_size
 from maxcast._engine.request import ForecastRequest
 from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import Intervals, steps_needed
@@ -130,7 +130,7 @@ def _run(
 
 
 def _answers(question: _Question, history: list[Item], progress: Progress) -> list[Answer | Exception]:
-    learning = Learning(KEPT if question.is_summed else COMPARED)
+    learning = Learning(SUMMED_HISTORY if question.is_summed else COMPARED)
     return [
         _answer(
             question,
@@ -177,4 +177,4 @@ def _reaching_back(
 ) -> Outline:
     """With every past step of the interval that is under way."""
     behind = Intervals.of(context, request.horizon, request.every).behind if request.every else 0
-    return outline._replace(values=one.last_steps(behind)) if behind > KEPT else outline
+    return outline._replace(values=one.last_steps(behind)) if behind > SUMMED_HISTORY else outline

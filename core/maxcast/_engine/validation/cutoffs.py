@@ -85,9 +85,8 @@ def _possible(actuals: Actuals, request: ForecastRequest) -> tuple[Times, int]:
     count = len(places)
     while count:
         place = int(places[count - 1])
-        then = clock._replace(
-            newest=int(times[place]), position=clock.position - (len(times) - 1 - place) * clock.grid.width
-        )
+        position = int(clock.grid.positions(times[place : place + 1], clock.zone)[0])
+        then = clock._replace(newest=int(times[place]), position=position)
         if place + steps_in(request.horizon, then, by_calendar=True) <= places[-1]:
             break
         count -= 1
