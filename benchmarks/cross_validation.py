@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from benchmarks.tables import cpu_seconds
 
 import maxcast
-from benchmarks.tables import cpu_seconds
 
 MONTHLY = {"every": "1mo", "combine": "sum"}
 

@@ -107,7 +107,7 @@ def _about_zeros(state: SeriesState) -> list[str]:
     return [
         f"The {steps:,} zeros from {first} to {last} look like a stock-out, and are learned as a fall in "
         f"demand.{others} If so, add {event} to events."
-        + " If the series has ended, give it the kind closed and no to."
+        + " If the series has ended, use the kind closed, from that date on."
         * is_ongoing
     ]
 

@@ -16,7 +16,7 @@ from maxcast._time.step import Step
 
 _HEADER_ROW = 5
 _CHANGE = "+0%;-0%;0%"
-_WHOLE_FROM = 10  # Where every series has only had whole numbers, figures this large need no decimals.
+_WHOLE_FROM = 10
 
 
 def plan_sheets(report: Report) -> list[Sheet]:
@@ -39,7 +39,12 @@ def plan_sheets(report: Report) -> list[Sheet]:
         headings = [Shown(name, style="heading") for name in (*names, period)]
         yield headings + [Shown(name, style="heading", align="right") for name in figures]
         for line, last_year in zip(lines, last_years, strict=True):
-            yield from (row[: len(headings) + len(figures)] for row in _rows(line, last_year, period_format))
+            yield from (
+                row[: len(headings) + len(figures)]
+                for row in _rows(
+                    line, last_year, period_format, bool(report.every) and report.combine == "mean"
+                )
+            )
 
     longest = [max(len(line.labels[place] or "") for line in lines) for place in range(len(names))]
     widths = [min(max(size, len(name), 8) + 4, 44) for size, name in zip(longest, names, strict=True)]
@@ -152,7 +157,7 @@ def _notes(report: Report, has_last_year: bool) -> list[str]:
     return [" ".join(first), " ".join(second)]
 
 
-def _rows(line: Line, last_year: Values, period_format: str) -> Iterator[list[Shown]]:
+def _rows(line: Line, last_year: Values, period_format: str, is_mean: bool) -> Iterator[list[Shown]]:
     style: Style = "plain" if not line.is_total else "subtotal" if any(line.labels) else "total"
     labels = [Shown("Total" if label is None else label, style=style) for label in line.labels]
     periods = (
@@ -162,16 +167,17 @@ def _rows(line: Line, last_year: Values, period_format: str) -> Iterator[list[Sh
     )
     with np.errstate(all="ignore"):
         changes = np.where(last_year > 0, line.figures[:, 0] / last_year - 1, np.nan).round(2)
-    number_format = _number_format(line)
+    formats = _number_formats(line, is_mean)
     for period, figures, change in zip(
         periods, np.c_[line.figures, last_year].tolist(), changes.tolist(), strict=True
     ):
-        cells = [Shown(figure, number_format, style) for figure in figures]
+        cells = [Shown(*cell, style) for cell in zip(figures, formats, strict=True)]
         yield [*labels, period._replace(style=style, align="left"), *cells, Shown(change, _CHANGE, style)]
 
 
-def _number_format(line: Line) -> str:
+def _number_formats(line: Line, is_mean: bool) -> list[str]:
+    """Of the mean, the band and last year. A slow item's mean needs a decimal, though its units are whole."""
     mean, lower, upper = line.figures[np.abs(line.figures[:, 0]).argmax()].tolist()
-    if line.actuals and not (line.actuals.values % 1 > 0).any():
-        return "#,##0" if abs(mean) >= _WHOLE_FROM else "#,##0.0"
-    return figure_format(*((0, mean / 10) if np.isnan(lower) else (lower, upper)))
+    if line.actuals and not is_mean and not (line.actuals.values % 1 > 0).any():
+        return ["#,##0.0" if 0 < abs(mean) < _WHOLE_FROM else "#,##0", *["#,##0"] * 3]
+    return [figure_format(*((0, mean / 10) if np.isnan(lower) else (lower, upper)))] * 4

@@ -134,7 +134,8 @@ def _print_summary(console: Console, results: list[SeriesForecast], request: For
             if forecast.times is None
             else local_times(forecast.times[[0, -1]], zone)
         )
-        style, cells = number_format(*forecast.figures[ends, :3].ravel()), []
+        edges = forecast.figures[-1, 1:3]  # A slow item's band may be 0 to 0, though its mean is not.
+        style, cells = number_format(*(edges if np.ptp(edges) else forecast.figures[ends, :3].ravel())), []
         for end in ends:
             mean, lower, upper = (format(figure, style) for figure in forecast.figures[end, :3])
             cells += [times[end], mean, f"{lower} to {upper}"]

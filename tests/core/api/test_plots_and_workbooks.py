@@ -105,6 +105,32 @@ def test_other_rows_are_compared_with_the_same_weekdays_of_last_year(tmp_path, o
     assert plan_in(tmp_path / "a.xlsx")["Last year"].tolist() == expected
 
 
+def test_totals_that_were_forecast_have_their_own_bands(book, http, series, tmp_path):
+    ahead = maxcast.forecast(SALES, "2026Q2", by=["store", "product"], totals=True, **MONTHLY)
+    maxcast.workbook(ahead, SALES, tmp_path / "a.xlsx")
+    terminal.run("forecast", FILE, "--by", "store,product", "--totals", *FLAGS, "-o", tmp_path / "b.xlsx")
+    assert_frame_equal(plan := plan_in(tmp_path / "a.xlsx"), plan_in(tmp_path / "b.xlsx"))
+    same = ["store", "product", "Month", "Last year"]
+    assert_frame_equal(plan[same], plan_in(book)[same])
+    np.testing.assert_allclose(plan[HEADINGS[1:4]][:4], ahead[["mean", "lower", "upper"]][:4])
+    query = {"prefix": series.removeprefix("/series/")}
+    ok(http.post("/observe", params=query | {"by": "store,product"}, content=FILE.read_bytes()))
+    served = plan_in(
+        http.get("/total", params=query | MONTHLY | {"horizon": "2026Q2", "format": "xlsx"}).content
+    )
+    assert served["Last year"].tolist() == plan["Last year"][:4].tolist()
+
+
+def test_a_table_with_a_series_in_each_column_has_a_total_too(tmp_path):
+    wide = SALES.query("product == 'coffee'").pivot(index="date", columns="store", values="units")
+    wide.to_csv(file := tmp_path / "wide.csv")
+    terminal.run("forecast", file, "--each", "--totals", "--horizon", 1, "-o", tmp_path / "a.xlsx")
+    maxcast.workbook(maxcast.forecast(wide, 1, totals=True), wide, tmp_path / "b.xlsx")
+    assert_frame_equal(plan := plan_in(tmp_path / "a.xlsx"), plan_in(tmp_path / "b.xlsx"))
+    assert plan["column"].tolist() == ["Total", *wide]
+    assert plan["Last year"].tolist() == [wide.loc["2025-03-14"].sum(), *wide.loc["2025-03-14"]]
+
+
 def test_peaks_and_different_columns_are_not_added_up(tmp_path):
     table = SALES.query("product == 'coffee'").assign(revenue=lambda rows: 3.5 * rows["units"])
     maxcast.workbook(
