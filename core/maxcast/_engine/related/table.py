@@ -53,6 +53,7 @@ def answers(
     is_summed: bool = False,
 ) -> list[Answer]:
     """What `ask` makes of each series' context. Those that it fails for are noted in `skipped`."""
+<<<<<<< HEAD
     return answers_by_date([series], request, ask, workers, skipped, is_summed=is_summed)[0]
 
 
@@ -89,6 +90,19 @@ def answers_by_date(
 def _successes(
     series: Sequence[LocalSeries], found: list[Answer | Exception], skipped: list[tuple[str, str]]
 ) -> list[Answer]:
+=======
+    pools = pools_of(series) if series[0].settings.model == "auto" else []
+    question = _Question(ask, request, len(series), bool(pools), is_summed)
+    found = _run(question, [(one, None) for one in series], workers, share=1)
+    loans: dict[int, Loan] = {}
+    for places in pools:
+        each = ((place, found[place]) for place in places.tolist())
+        members = {place: answer for place, answer in each if isinstance(answer, Answer) and answer.member}
+        loans |= _loans(members, request)
+    borrowers = [(series[place], loan) for place, loan in loans.items()]
+    for place, answer in zip(loans, _run(question, borrowers, workers, share=0), strict=True):
+        found[place] = answer
+>>>>>>> mod
     outcomes = iter(found)
 
     def raising(_: LocalSeries) -> Answer:
@@ -99,13 +113,16 @@ def _successes(
     return [answer._replace(series=one) for one, answer in each_of(series, raising, skipped)]
 
 
-def _loans(members: dict[int, Member]) -> dict[int, Loan]:
-    pool = Pool(member.outline for member in members.values())
-    by_name, loans = {member.outline.name: member for member in members.values()}, {}
-    for place, member in members.items():
-        if choice := pool.choice_for(member.outline):
-            donors = [by_name[name].for_lending() for name in choice.weights]
-            loans[place] = Loan(member.outline, choice, donors, len(member.mean))
+def _loans(answered: dict[int, Answer], request: ForecastRequest) -> dict[int, Loan]:
+    members = {answer.series.name: answer.member for answer in answered.values() if answer.member}
+    pool, loans = Pool(member.outline for member in members.values()), {}
+    for place, answer in answered.items():
+        outline = members[answer.series.name].outline
+        if choice := pool.choice_for(outline):
+            steps = min(steps_needed(answer.context, request.horizon, request.every), limits.HORIZON)
+            loans[place] = Loan(
+                outline, choice, [members[name].for_lending() for name in choice.weights], steps
+            )
     return loans
 
 
@@ -152,24 +169,23 @@ def _answer(question: _Question, item: Item, state: SeriesState, last: LastSteps
     except (BadInput, NotFound) as refusal:
         return refusal
     if is_related:
-        steps, outline = (
-            steps_needed(context, request.horizon, request.every),
-            Outline.of(one.name, state, last),
-        )
+        outline = Outline.of(one.name, state, last)
         if question.is_summed:
-            check_size(question.count, steps)
+            check_size(question.count, steps := steps_needed(context, request.horizon, request.every))
             member = Member.of(_reaching_back(outline, one, context, request), context, steps)
         else:
-            member = Member.of(outline, context, steps_to_lend(context, steps, one.end)).for_lending()
+            member = as_donor(outline, context, request.horizon, request.every, one.end)
     # The series is left out, or a process would send all its points back.
     light = item[0]._replace(points=one.points.part(slice(0)), inputs=one.inputs.part(slice(0)))
     return Answer(light, context if question.keeps_models else context.without_models(), result, member)
 
 
-def steps_to_lend(context: ForecastContext, steps: int, end: int) -> int:
-    """A donor that lags behind its pool's `end` must look further ahead."""
-    lag = context.clock.steps_before(end + 1) if context.clock else 0
-    return min(steps + min(lag, LONGEST_LAG), limits.HORIZON)
+def as_donor(outline: Outline, context: ForecastContext, horizon: str, every: str | None, end: int) -> Member:
+    """One that lags behind its pool's `end` must look further ahead, and perhaps into a further interval."""
+    steps = steps_needed(context, horizon, every)
+    if context.clock and (lag := context.clock.steps_before(end + 1)):
+        steps += min(lag, LONGEST_LAG) + (steps if every else 0)
+    return Member.of(outline, context, min(steps, limits.HORIZON)).for_lending()
 
 
 def _reaching_back(
