@@ -12,7 +12,8 @@ from maxcast._api.arguments import file_bytes, warn
 from maxcast._base.errors import BadInput, quoted
 from maxcast._data.points import Times
 from maxcast._engine.arguments import Arguments
-from maxcast._engine.local import LocalSeries, Result, each_of, local_series, merged_warnings
+from maxcast._engine.local import LocalSeries, Result, each_of, merged_warnings
+from maxcast._engine.validation.table import Table
 from maxcast._io import parquet
 from maxcast._io.files import read_many
 from maxcast._io.frames import Frame, as_frame, columns_in
@@ -36,7 +37,11 @@ class Source:
         else:
             self._frame = as_frame(table)
             self.backend, data = self._frame.implementation, columns_in(self._frame)
-        self.series = local_series(read_many(data, arguments.reading, "any"), arguments)
+        self.table = Table(read_many(data, arguments.reading, "any"), arguments)
+
+    @property
+    def series(self) -> list[LocalSeries]:
+        return self.table.series
 
     @property
     def is_large(self) -> bool:
@@ -64,7 +69,7 @@ class Source:
         warnings: Iterable[Iterable[str]],
     ) -> Any:
         """A DataFrame with each series' labels before its `sizes` rows of `columns`. Issues the warnings."""
-        labels, places = self._labels(series), np.arange(len(series)).repeat(sizes)
+        labels, places = self.labels(series), np.arange(len(series)).repeat(sizes)
         if clash := labels.keys() & columns.keys():
             raise BadInput(f"The answer has a column {quoted(min(clash))} of its own; rename the table's.")
         frame = results.frame_of(columns, self.backend)
@@ -75,7 +80,7 @@ class Source:
         warn(merged_warnings(self.skipped + named, len(self.series)))
         return frame.to_native()
 
-    def _labels(self, series: Sequence[LocalSeries]) -> dict[str, Any]:
+    def labels(self, series: Sequence[LocalSeries]) -> dict[str, Any]:
         """A total has null for each label that it leaves out."""
         labels: dict[str, Any] = {}
         first = self.series[0].origin

@@ -1,6 +1,7 @@
 """A series' state, and what is asked of it: forecasts, totals, chances, anomalies and backtests."""
 
 from maxcast._anomalies.detector import KEPT
+from maxcast._engine.actuals import Actuals, steps_to_report
 from maxcast._engine.admission import LEEWAY, check_times, refuse_too_many_zeros
 from maxcast._engine.anomalies import Anomalies, SeriesAnomaly, incidents
 from maxcast._engine.arguments import NO_ARGUMENTS, Arguments
@@ -59,12 +60,18 @@ from maxcast._engine.request import (
     band_levels,
     check_horizon_count,
     check_reach,
+    parse_horizon,
     parse_length,
 )
 from maxcast._engine.saved import Damaged, dump_state, grid_from, load_image, load_state, seal, unseal
 from maxcast._engine.settings import DEFAULTS, Settings
 from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import Intervals, by_intervals, past_intervals, steps_needed
+from maxcast._engine.validation.backtests import Backtest
+from maxcast._engine.validation.cutoffs import USUAL_COUNT, Asked, checked_cutoffs
+from maxcast._engine.validation.past import Validated, cross_validated
+from maxcast._engine.validation.scores import Scored
+from maxcast._engine.validation.table import Table
 from maxcast._engine.what_if import WhatIf
 from maxcast._engine.workers import Workers, checked_jobs
 from maxcast._models.pipeline import AutoModel

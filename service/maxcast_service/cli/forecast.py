@@ -6,6 +6,7 @@ import numpy as np
 from rich.console import Console
 
 from maxcast._api.progress import reporting
+from maxcast._base import totals_of
 from maxcast._engine import (
     OWN_PARTS,
     ForecastRequest,
@@ -18,14 +19,13 @@ from maxcast._engine import (
     forecast_table,
     merged_warnings,
 )
+from maxcast._reports import COMBINED, local_times, number_format
 from maxcast_service.cli import charts, terminal
 from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import FileArguments, Format
-from maxcast_service.render.figures import local_times, number_format
+from maxcast_service.cli.plan import plan_of
 from maxcast_service.render.forecast import forecast_document
 from maxcast_service.render.spreadsheets import forecast_file
-
-_COMBINED = {"mean": "mean", "sum": "total", "max": "peak", "min": "low"}
 
 
 def run(given: FileArguments, plot: Path | None) -> None:
@@ -34,10 +34,7 @@ def run(given: FileArguments, plot: Path | None) -> None:
     if plot:
         charts.check_drawable(len(series))
     notes: list[tuple[str, str]] = []
-    groupings: list[list[str]] = [
-        [] if text == "none" else text.split(",") for text in given.flags["totals_by"] or ()
-    ]
-    totals, jobs = groupings or given.flags["totals"], checked_jobs(given.flags["jobs"])
+    totals, jobs = totals_of(given.flags), checked_jobs(given.flags["jobs"])
     with reporting("Forecasting", len(series)) as advance:
         results = forecast_table(series, request, totals, Workers(jobs, advance), notes)
     notes += [(result.series.name, warning) for result in results for warning in result.forecast.warnings]
@@ -60,7 +57,12 @@ def run(given: FileArguments, plot: Path | None) -> None:
         if output.format == Format.json:
             output.write_json({"forecasts": documents} if has_many else documents[0])
         else:
-            output.write(forecast_file(documents, zones, output.format, with_id=has_many))
+            plan = plan_of(results, request) if output.format == Format.xlsx else None
+            output.write(
+                forecast_file(
+                    documents, zones, output.format, with_id=has_many, plan=plan, opens_at_plan=True
+                )
+            )
     terminal.warn(merged_warnings(notes, len(series)))
 
 
@@ -87,7 +89,7 @@ def _print_one(console: Console, result: SeriesForecast, request: ForecastReques
     titles = (
         "ahead",
         *[time_title] * bool(times),
-        _COMBINED[request.combine],
+        COMBINED[request.combine],
         f"{band} lower",
         f"{band} upper",
     )
@@ -123,7 +125,7 @@ def _print_summary(console: Console, results: list[SeriesForecast], request: For
     """A row for each series, with the first and the last of its forecast."""
     ends = [0, -1] if any(len(result.forecast.figures) > 1 for result in results) else [0]
     zone, band = results[0].series.settings.timezone, f"{request.level * 100:g}% band"
-    titles = [title for end in ends for title in (("first", "last")[end], _COMBINED[request.combine], band)]
+    titles = [title for end in ends for title in (("first", "last")[end], COMBINED[request.combine], band)]
     table = terminal.table("series", "values", *titles)
     for series, context, forecast in results:
         count = len(forecast.figures)
@@ -132,7 +134,8 @@ def _print_summary(console: Console, results: list[SeriesForecast], request: For
             if forecast.times is None
             else local_times(forecast.times[[0, -1]], zone)
         )
-        style, cells = number_format(*forecast.figures[-1, 1:3]), []
+        edges = forecast.figures[-1, 1:3]  # A slow item's band may be 0 to 0, though its mean is not.
+        style, cells = number_format(*(edges if np.ptp(edges) else forecast.figures[ends, :3].ravel())), []
         for end in ends:
             mean, lower, upper = (format(figure, style) for figure in forecast.figures[end, :3])
             cells += [times[end], mean, f"{lower} to {upper}"]

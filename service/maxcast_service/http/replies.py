@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect
 
 from maxcast._base import MaxcastError, quoted
 from maxcast_service.collectors.otlp import messages as otlp
-from maxcast_service.render.spreadsheets import XLSX
+from maxcast_service.render.spreadsheets import PARQUET, XLSX
 from maxcast_service.runtime import callers
 from maxcast_service.runtime.callers import CallerLeft
 from maxcast_service.runtime.encoding import Answer, Document, encoded
@@ -26,9 +26,10 @@ ALSO_TABLES = {
     "content": {
         "text/csv": {"schema": {"type": "string"}},
         XLSX: {"schema": {"type": "string", "format": "binary"}},
+        PARQUET: {"schema": {"type": "string", "format": "binary"}},
     }
 }
-MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX}
+MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX, "parquet": PARQUET}
 
 
 def json_reply(document: Document) -> Response:

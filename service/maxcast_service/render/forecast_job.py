@@ -1,5 +1,7 @@
 """A forecast of a stored series: what it will cost, running it at that cost, and whether it is stale."""
 
+import orjson
+
 from maxcast._base import MINUTE, ModelName, empty_gradually
 from maxcast._data import Values, format_time, is_timed
 from maxcast._engine import (
@@ -19,6 +21,7 @@ from maxcast._engine import (
 )
 from maxcast_service.render import history
 from maxcast_service.render.forecast import forecast_document
+from maxcast_service.render.plans import plan_by_id
 from maxcast_service.render.spreadsheets import forecast_file
 from maxcast_service.render.subject import Readable, Subject
 from maxcast_service.runtime import costs, jobs, limits
@@ -75,7 +78,8 @@ def cost_of_forecast(
     if not request.every:
         check_reach(request.horizon, steps)
     figures = len(request.quantiles) + request.explain * (3 + len(prices.planned))
-    return prices.forecast(steps, request) + costs.writing(rows, figures, format)
+    plan = costs.planning(rows, history.steps_back(series.state)) if format == "xlsx" else 0
+    return prices.forecast(steps, request) + costs.writing(rows, figures, format) + plan
 
 
 async def render_forecast(
@@ -89,11 +93,12 @@ async def render_forecast(
     cost = costs.check_affordable(cost_of_forecast(series, model, request, format), LOOK_LESS_FAR)
     cost += costs.applying_what_if(what_if) if what_if else 0
     zone = series.settings.timezone
+    look_back = history.LookBack.of(series.past(), series.state) if format == "xlsx" else None
 
     def answer(context: ForecastContext, table: ForecastTable) -> Answer:
         document = forecast_document(context, request, table)
         try:
-            if format == "json":
+            if format == "json" or look_back:
                 return Answer.of(document)
             return Answer(forecast_file([document], [zone], format, with_id=False), table.warnings)
         finally:
@@ -103,12 +108,24 @@ async def render_forecast(
         context = context_of(view, model, what_if)
         return answer(context, context.step_by_step(request))
 
-    if not request.every:
-        return await series.compute(by_steps, cost)
-    context, intervals, observed = await intervals_of(series, model, request, cost, what_if)
-    return await jobs.compute(
-        lambda: answer(context, by_intervals(context, request, intervals, observed)), cost
-    )
+    if request.every:
+        context, intervals, observed = await intervals_of(series, model, request, cost, what_if)
+        found = await jobs.compute(
+            lambda: answer(context, by_intervals(context, request, intervals, observed)), cost
+        )
+    else:
+        found = await series.compute(by_steps, cost)
+    if look_back is None:
+        return found
+    pasts = [await look_back.actuals()]
+
+    def workbook() -> bytes:
+        documents = [orjson.loads(found.body)]
+        return forecast_file(
+            documents, [zone], format, with_id=False, plan=plan_by_id(documents, [zone], pasts, request)
+        )
+
+    return found._replace(body=await jobs.compute(workbook, cost))
 
 
 async def intervals_of(

@@ -3,19 +3,23 @@
 from dataclasses import asdict
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from maxcast._base import ModelName
 from maxcast._data import EARLIEST, NO_POINTS, Columns, Inputs, Points, Times, Values, distinct, format_times
 from maxcast._engine import (
+    Actuals,
     ForecastContext,
     PastStep,
     Recorder,
     SeriesState,
     learn_past_steps,
     run_backtest,
+    steps_to_report,
 )
+from maxcast._time import Clock
 from maxcast_service.runtime import costs, jobs
 from maxcast_service.runtime.costs import Prices
 from maxcast_service.runtime.encoding import ROWS_AT_ONCE, Document, LongList
@@ -82,6 +86,31 @@ async def last_steps(past: Past, context: ForecastContext, count: int) -> Values
         return np.empty(0)
     state, last = await past.last_steps(context.clock, count)
     return last.steps(state)
+
+
+class LookBack(NamedTuple):
+    """The past that a report shows of a series. It is noted at once, and read later."""
+
+    past: Past
+    clock: Clock | None
+    steps: int
+
+    @classmethod
+    def of(cls, past: Past, state: SeriesState) -> "LookBack":
+        return cls(past, state.clock(), steps_back(state))
+
+    async def actuals(self) -> Actuals | None:
+        """None for a series without timestamps."""
+        if self.clock is None:
+            return None
+        state = await self.past.resampled(self.clock, self.steps, recorder := Recorder())
+        return await jobs.compute(
+            partial(Actuals.of, recorder, state, self.steps), costs.planning(0, self.steps)
+        )
+
+
+def steps_back(state: SeriesState) -> int:
+    return min(steps_to_report(state.grid), state.filled_steps + state.gaps.steps + 2)
 
 
 async def history(past: Past, total: int, wanted: int, model: ModelName, level: float) -> list[Document]:

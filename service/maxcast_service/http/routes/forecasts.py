@@ -39,7 +39,7 @@ from maxcast_service.http.queries import (
 )
 from maxcast_service.http.replies import ALSO_TABLES, MEDIA_TYPES, reply
 from maxcast_service.http.service import SeriesId, Service, TheService
-from maxcast_service.render import summary
+from maxcast_service.render import history, summary
 from maxcast_service.render.forecast import probability_document, scenarios_document
 from maxcast_service.render.forecast_job import (
     LOOK_LESS_FAR,
@@ -51,6 +51,7 @@ from maxcast_service.render.forecast_job import (
     staleness,
     steps_asked,
 )
+from maxcast_service.render.plans import plan_by_id
 from maxcast_service.render.spreadsheets import forecast_file
 from maxcast_service.render.subject import Subject
 from maxcast_service.runtime import callers, costs, jobs, limits
@@ -101,14 +102,12 @@ async def forecast(
         return Response(status_code=304, headers=headers)
     render = partial(render_forecast, subject, model, request, format)
     # The parsed query and its answer are cached by the raw query, where `shortcuts` finds them next time.
-    if format != "xlsx" and not callers.warnings():
+    if (is_cached := format in ("json", "csv")) and not callers.warnings():
         if len(service.queries) >= _KNOWN_QUERIES:
             service.queries.clear()
         service.queries[query] = model, request, format
     answer = await (
-        render()
-        if format == "xlsx"
-        else answer_cache.cached(service.catalog, series, subject.key(query), render)
+        answer_cache.cached(service.catalog, series, subject.key(query), render) if is_cached else render()
     )
     return reply(answer.with_warnings(stale), MEDIA_TYPES[format], headers)
 
@@ -130,14 +129,20 @@ async def forecasts(
     async for held in catalog.in_memory(heads):
         with suppress(NotFound, BadInput):
             estimate.add(cost_of_forecast(held, model, request, format))
-    found, zones, skipped, size, turns = [], [], [], 0, jobs.Turns()
+    found, zones, pasts, skipped, size, turns = [], [], [], [], 0, jobs.Turns()
     for series_id, head in heads:
         try:
             if series := await catalog.find(series_id, head):
                 subject = await subjects.of(series)
                 with suppress(BadInput):  # The forecast will say why, unless its pool gives it a step.
                     budget.add(cost_of_forecast(subject.series, model, request, format))
+                look_back = (
+                    history.LookBack.of(subject.series.past(), subject.series.state)
+                    if format == "xlsx"
+                    else None
+                )
                 found.append(await forecast_json(service, subject, model, request))
+                pasts.append(await look_back.actuals() if look_back else None)
                 zones.append(series.settings.timezone)
                 size += len(found[-1].body)
         except (NotFound, BadInput, DamagedLog) as refusal:
@@ -157,7 +162,8 @@ async def forecasts(
         notes = [(left["id"], f"Left out: {left['detail']}") for left in skipped]
         for document, answer in zip(documents, found, strict=True):
             notes += [(document["id"], text) for text in answer.warnings]
-        body = forecast_file(documents, zones, format, with_id=True)
+        plan = plan_by_id(documents, zones, pasts, request) if format == "xlsx" else None
+        body = forecast_file(documents, zones, format, with_id=True, plan=plan)
         return Answer(body, tuple(merged_warnings(notes, len(heads))))
 
     if format == "json":

@@ -6,13 +6,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from maxcast._base import BadInput, TooLarge
-from maxcast._engine import ForecastRequest
+from maxcast._engine import Actuals, ForecastRequest
 from maxcast._io import series_id
 from maxcast_service.http import schemas
 from maxcast_service.http.queries import Format, Horizon, ModelChoice, Pattern, Prefix, Requested
 from maxcast_service.http.replies import ALSO_TABLES, MEDIA_TYPES, reply
 from maxcast_service.http.service import Service, TheService
 from maxcast_service.render.forecast import forecast_document, scenarios_document
+from maxcast_service.render.plans import plan_by_id
 from maxcast_service.render.spreadsheets import forecast_file
 from maxcast_service.render.total import Total, Totaller
 from maxcast_service.runtime import costs, jobs, limits
@@ -65,7 +66,11 @@ async def total(
         if format == "json":
             return Answer.of({"totals": documents} if is_grouped else documents[0])
         zones = [clock.zone if (clock := each.summed.context.clock) else "UTC" for each in totals]
-        return Answer(forecast_file(documents, zones, format, with_id=is_grouped), warnings)
+        plan = None
+        if format == "xlsx":
+            pasts = [Actuals.of_steps(each.summed.past, each.summed.context) for each in totals]
+            plan = plan_by_id(documents, zones, pasts, request)
+        return Answer(forecast_file(documents, zones, format, with_id=is_grouped, plan=plan), warnings)
 
     cost = costs.check_affordable(cost, "use fewer labels in by, or look less far ahead")
     return reply(await jobs.compute(answer, cost), MEDIA_TYPES[format])
