@@ -1,7 +1,8 @@
 """Paging for whole machines with labelled incidents:  python -m benchmarks.scoring.incidents FOLDER
 
-Every anomaly of every metric is a page. A page catches an incident if it is raised from 10 minutes before the
-incident to 15 minutes after. Any other page is false, and counts at most once an hour for a machine.
+Each row of `maxcast.incidents` is a page, or with --each, every anomaly of every metric. A page catches a
+labelled incident if it is raised from 10 minutes before it to 15 minutes after. Any other page is false, and
+counts at most once an hour for a machine.
 """
 
 import argparse
@@ -16,6 +17,10 @@ from .protocol import files_in
 
 FIRST = pd.Timestamp("2026-01-05")  # The files have no dates.
 BEFORE, AFTER, HOUR = 600, 900, 3600  # seconds
+
+
+def incident_pages(table):
+    return maxcast.incidents(table)["raised"]
 
 
 def anomaly_pages(table):
@@ -39,7 +44,7 @@ def count(path, pages):
     return inside.any(axis=0).sum(), false, len(windows), len(labels) * step / (24 * HOUR)
 
 
-def report(folder, pages=anomaly_pages):
+def report(folder, pages=incident_pages):
     """Print and return the F1 score, and a machine's false pages in a day."""
     caught, false, incidents, days = np.sum(
         [count(path, pages) for path in files_in(folder, "*.npz")], axis=0
@@ -52,7 +57,9 @@ def report(folder, pages=anomaly_pages):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    report(parser.parse_args().folder)
+    parser.add_argument("--each", action="store_true", help="Page on every anomaly.")
+    given = parser.parse_args()
+    report(given.folder, anomaly_pages if given.each else incident_pages)
 
 
 if __name__ == "__main__":

@@ -4,9 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from maxcast._api.anomalies import anomalies, incidents
     from maxcast._api.client import Client
     from maxcast._api.forecaster import Forecaster
-    from maxcast._api.tables import anomalies, backtest, forecast, history, preview, probability
+    from maxcast._api.tables import backtest, forecast, history, preview, probability
     from maxcast._base.errors import DataWarning, MaxcastError
     from maxcast._models.ensemble.fitted import Ensemble
     from maxcast._models.results import Forecast, Parts, Probability
@@ -26,15 +27,17 @@ __all__ = [
     "backtest",
     "forecast",
     "history",
+    "incidents",
     "preview",
     "probability",
 ]
 
 # Each name is imported when it is first used, so that nobody waits for a part that they do not need.
 _HOMES = {
+    "_api.anomalies": ["anomalies", "incidents"],
     "_api.client": ["Client"],
     "_api.forecaster": ["Forecaster"],
-    "_api.tables": ["anomalies", "backtest", "forecast", "history", "preview", "probability"],
+    "_api.tables": ["backtest", "forecast", "history", "preview", "probability"],
     "_base.errors": ["DataWarning", "MaxcastError"],
     "_models.ensemble.fitted": ["Ensemble"],
     "_models.results": ["Forecast", "Parts", "Probability"],

@@ -48,17 +48,29 @@ groups:
         annotations:
           summary: "{{ $labels.series }} is likely to reach {{ $labels.threshold }} within three days."
 
-      # An anomaly's kind may change as it goes on, which must not make it a new alert.
-      - alert: Anomaly
-        expr: max without (anomaly_kind) (maxcast_anomaly_score) >= 0.5
+      # The most telling series may change as an incident goes on, which must not make it a new alert.
+      - alert: Incident
+        expr: max without (series, incident_direction) (maxcast_incident_score{incident_kind="change"}) >= 0.5
+        labels:
+          severity: page
+        annotations:
+          summary: "{{ $labels.job }} {{ $labels.instance }} is doing something that it has not done before."
+          series: >-
+            {{ range printf "maxcast_incident_score{incident_kind='change',job=%q,instance=%q}" $labels.job $labels.instance
+            | query }}{{ .Labels.series }}{{ end }}
+
+      # Series that fall silent together are one alert. If they are of several instances, it has no instance,
+      # and the fault is likely to be the collector's.
+      - alert: SeriesSilent
+        expr: max without (series) (maxcast_incident_series{incident_kind="silence"})
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.series }} is doing something that it has not done before."
+          summary: "{{ $value }} series have fallen silent, or were a moment ago."
 
       # Without this, those above would fall silent unnoticed.
       - alert: ForecastsMissing
-        expr: up{job=~"forecasts|chances|free_bytes|anomalies"} == 0
+        expr: up{job=~"forecasts|chances|free_bytes|anomalies|incidents"} == 0
         for: 5m
         labels:
           severity: warning

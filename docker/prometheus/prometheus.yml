@@ -87,3 +87,11 @@ scrape_configs:
     honor_labels: true
     static_configs:
       - targets: [maxcast:8000]
+
+  - job_name: incidents
+    metrics_path: /metrics/incidents
+    honor_labels: true
+    params:
+      per: [job, instance]
+    static_configs:
+      - targets: [maxcast:8000]

@@ -3,33 +3,36 @@
 import math
 import struct
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, Self
 
 import cramjam
 import numpy as np
 
-from maxcast._anomalies.incident import KINDS, SILENCE, Incident, is_open
+from maxcast._anomalies import exceedances
+from maxcast._anomalies.episode import KINDS, SILENCE, Course, is_open
+from maxcast._anomalies.peaks import READY_AFTER
 from maxcast._anomalies.scores import (
     LAST_STEP,
     SHORTEST_SILENCE,
-    THRESHOLD,
     DetectorState,
+    score_and_size,
     score_values,
     try_value,
 )
-from maxcast._anomalies.statistics import READY_AFTER
+from maxcast._anomalies.statistics import ratio
 from maxcast._data.points import NO_TIME
 from maxcast._jit.records import Array, from_bytes
 
 # Raise this whenever a field of `DetectorState` changes. A saved detector then starts again, and keeps its
 # episodes.
-VERSION = 2
+VERSION = 3
 KEPT = 32  # episodes
 _AS_IT_IS = (1.0, 0.0)
 SILENCE_SCORE = 0.75
 _OBJECT_BYTES = 200
-_PACKED = struct.Struct("<qqqqBHdd")  # an episode, with its score in ten thousandths
+_PACKED = struct.Struct("<qqqqBHddd")  # an episode, with its score in ten thousandths
+_PACKED_WITHOUT_SIZE = struct.Struct(_PACKED.format[:-1])  # up to version 2
 
 
 class Episode(NamedTuple):
@@ -41,6 +44,7 @@ class Episode(NamedTuple):
     score: float
     value: float
     expected: float
+    size: float  # the distance between those two, as a share of the usual level
 
     def adjusted(self, factor: float, term: float) -> "Episode":
         return self._replace(value=factor * self.value + term, expected=factor * self.expected + term)
@@ -59,12 +63,13 @@ _trial = _TrialState()
 class Detector:
     """Takes each value with the mixture's expectation of it."""
 
-    __slots__ = ("_adjustment", "_earlier", "_held", "_position", "has_unpinned")
+    __slots__ = ("_adjustment", "_earlier", "_exceedances", "_held", "_position", "has_unpinned")
 
     def __init__(self) -> None:
         self._held: Array | bytes = np.zeros(1, DetectorState.dtype)  # bytes while it is compressed
-        self._earlier = b""  # the episodes, packed, but for the newest incident
-        self._position = NO_TIME  # of that incident
+        self._earlier = b""  # the episodes, packed, but for the one in the state
+        self._position = NO_TIME  # of that one
+        self._exceedances = b""
         self._adjustment = _AS_IT_IS
         self.has_unpinned = False
 
@@ -81,19 +86,29 @@ class Detector:
 
     def observe(self, values: Array, expectations: Array) -> None:
         while taken := score_values(self._states, values, expectations):
-            self._record_episodes()
+            self._record()
             values, expectations = values[taken:], expectations[taken:]
 
-    def _record_episodes(self) -> None:
+    def relearn(self, values: Array, expectations: Array) -> None:
+        """Take the records from these values alone, for a model that now expects otherwise. Episodes stay."""
+        (twin := Detector()).observe(values, expectations)
+        self._states["statistics"], self._states["pause_ends"] = twin._states["statistics"], 0
+
+    def _record(self) -> None:
         state: DetectorState = self._states[0]
         now, news = int(state.now), []
-        if state.incident.raised == now:
+        if state.pooled:
+            figures = state.pooled, state.change_size, state.change
+            self._exceedances = exceedances.with_another(self._exceedances, now, *figures)
+        if state.course.raised == now:
             if state.former.start:
-                news.append(_episode(state.former, self._position).adjusted(*self._adjustment))
+                news.append(
+                    _episode(self._states, self._position, is_former=True).adjusted(*self._adjustment)
+                )
             self._position, self._adjustment = NO_TIME, _AS_IT_IS
         if steps := int(state.silence):
-            last = float(state.before_silence)
-            news.append(Episode(now - steps, now - 1, now, NO_TIME, SILENCE, SILENCE_SCORE, math.nan, last))
+            silence = SILENCE, SILENCE_SCORE, math.nan, float(state.before_silence), math.nan
+            news.append(Episode(now - steps, now - 1, now, NO_TIME, *silence))
         self._earlier, self.has_unpinned = (self._earlier + _packed(news))[(1 - KEPT) * _PACKED.size :], True
 
     def skip(self, steps: int) -> None:
@@ -111,29 +126,35 @@ class Detector:
     def pin(self, positions: Array) -> None:
         """Give new episodes their positions. Counting back from a later step would miss the grid's drift."""
         first = self.now - len(positions) + 1
-        if (raised := int(self._states[0].incident.raised)) >= first:
+        if (raised := int(self._states[0].course.raised)) >= first:
             self._position = int(positions[raised - first])
-        self._earlier = _packed(
-            each._replace(position=int(positions[each.raised - first])) if each.raised >= first else each
-            for each in _unpacked(self._earlier)
-        )
+        self._revise(first, lambda each: each._replace(position=int(positions[each.raised - first])))
+        self._exceedances = exceedances.pinned(self._exceedances, first, positions)
         self.has_unpinned = False
 
     def restate(self, factors: Array, terms: Array) -> None:
         """The newest steps came with effects removed. Put those back into their episodes' values."""
         first = self.now - len(factors) + 1
-        adjustments = list(zip(factors.tolist(), terms.tolist(), strict=True))
-        if (raised := int(self._states[0].incident.raised)) >= first:
-            self._adjustment = adjustments[raised - first]
-        episodes = list(_unpacked(self._earlier))
-        for i, each in enumerate(episodes):
-            if each.raised >= first and each.kind != SILENCE:
-                episodes[i] = each.adjusted(*adjustments[each.raised - first])
-        self._earlier = _packed(episodes)
+
+        def adjustment(step: int) -> tuple[float, float]:
+            return factors.item(step - first), terms.item(step - first)
+
+        if (raised := int(self._states[0].course.raised)) >= first:
+            self._adjustment = adjustment(raised)
+        self._revise(
+            first, lambda each: each if each.kind == SILENCE else each.adjusted(*adjustment(each.raised))
+        )
+        self._exceedances = exceedances.scaled(self._exceedances, first, factors)
+
+    def _revise(self, first: int, revised: Callable[[Episode], Episode]) -> None:
+        """Revise the packed episodes that were raised at the step `first` or later."""
+        if any(row[2] >= first for row in _PACKED.iter_unpack(self._earlier)):
+            episodes = _unpacked(self._earlier)
+            self._earlier = _packed(revised(each) if each.raised >= first else each for each in episodes)
 
     def unpin(self) -> None:
         self._earlier = _packed(each._replace(position=NO_TIME) for each in _unpacked(self._earlier))
-        self._position = NO_TIME
+        self._position, self._exceedances = NO_TIME, exceedances.unpinned(self._exceedances)
 
     # Reading
 
@@ -150,18 +171,29 @@ class Detector:
         return _unpacked(self._all_packed())
 
     def _all_packed(self) -> bytes:
-        incident = self._states[0].incident
-        newest = [_episode(incident, self._position).adjusted(*self._adjustment)] if incident.start else []
-        return self._earlier + _packed(newest)
+        is_there = self._states[0].course.start
+        return self._earlier + _packed([self._newest()] if is_there else [])
+
+    def _newest(self) -> Episode:
+        return _episode(self._states, self._position).adjusted(*self._adjustment)
 
     @property
-    def is_in_incident(self) -> bool:
+    def exceedances(self) -> Array:
+        return np.frombuffer(self._exceedances, exceedances.EXCEEDANCE)
+
+    @property
+    def varied_at(self) -> int:
+        """The step from which it has counted as one of its group, or 0."""
+        return int(self._states[0].varied_at)
+
+    @property
+    def is_in_episode(self) -> bool:
         """Whether the last of the episodes may yet go on."""
-        return bool(is_open.py_func(self._states[0].incident, self.now))  # type: ignore[attr-defined]
+        return bool(is_open.py_func(self._states[0].course, self.now))  # type: ignore[attr-defined]
 
     @property
-    def ongoing_score(self) -> float:
-        return _episode(self._states[0].incident, NO_TIME).score if self.is_in_incident else 0.0
+    def ongoing(self) -> Episode | None:
+        return self._newest() if self.is_in_episode else None
 
     @property
     def patience(self) -> float:
@@ -173,7 +205,7 @@ class Detector:
     @property
     def nbytes(self) -> int:
         state = len(held) if isinstance(held := self._held, bytes) else DetectorState.dtype.itemsize
-        return _OBJECT_BYTES + state + len(self._earlier)
+        return _OBJECT_BYTES + state + len(self._earlier) + len(self._exceedances)
 
     # Copying and saving
 
@@ -181,12 +213,13 @@ class Detector:
         twin = object.__new__(type(self))
         twin._held = from_bytes(self._states.data.cast("B"), DetectorState.dtype)
         twin._earlier, twin._position, twin.has_unpinned = self._earlier, self._position, self.has_unpinned
-        twin._adjustment = self._adjustment
+        twin._adjustment, twin._exceedances = self._adjustment, self._exceedances
         return twin
 
     def to_fields(self) -> dict[str, Array]:
         fields = {"head": np.array([VERSION, self.now]), "state": np.frombuffer(self._states, np.uint8)}
         fields |= {} if self._adjustment == _AS_IT_IS else {"line": np.array(self._adjustment)}
+        fields["exceedances"] = np.frombuffer(self._exceedances, np.uint8)
         return fields | {"episodes": np.frombuffer(self._all_packed(), np.uint8)}
 
     def restore(self, fields: dict[str, Array]) -> None:
@@ -194,10 +227,9 @@ class Detector:
         if not fields:
             return
         version, now = fields["head"].tolist()
-        self._earlier = fields["episodes"].tobytes()
-        is_cut_short = len(self._earlier) % _PACKED.size
-        if is_cut_short or any(each.kind >= len(KINDS) for each in _unpacked(self._earlier)):
-            raise ValueError("The episodes are cut short, or of no known kind.")
+        self._earlier = _saved_episodes(fields["episodes"].tobytes(), version)
+        if "exceedances" in fields:
+            self._exceedances = exceedances.rows_of(fields["exceedances"].tobytes()).data.tobytes()
         if (version, fields["state"].nbytes) != (VERSION, DetectorState.dtype.itemsize):
             self._states["now"] = self._states["last_seen"] = now
             return
@@ -205,16 +237,29 @@ class Detector:
         if "line" in fields:
             factor, term = fields["line"].tolist()
             self._adjustment = factor, term
-        if self._states[0].incident.start and self._earlier:
+        if self._states[0].course.start and self._earlier:
             self._position = _unpacked(self._earlier)[-1].position
             self._earlier = self._earlier[: -_PACKED.size]
 
 
-def _episode(incident: Incident, position: int) -> Episode:
-    evidence = float(incident.evidence)
-    steps = int(incident.start), int(incident.end), int(incident.raised), position, int(incident.kind)
-    score = 1 - THRESHOLD / (evidence + THRESHOLD)
-    return Episode(*steps, score, float(incident.value), float(incident.expected))
+def _episode(states: Array, position: int, *, is_former: bool = False) -> Episode:
+    course: Course = states[0].former if is_former else states[0].course
+    steps = int(course.start), int(course.end), int(course.raised), position, int(course.kind)
+    score, size = score_and_size(states, is_former)
+    return Episode(*steps, score, float(course.value), float(course.expected), size)
+
+
+def _saved_episodes(data: bytes, version: int) -> bytes:
+    layout = _PACKED if version > 2 else _PACKED_WITHOUT_SIZE
+    if len(data) % layout.size or any(row[4] >= len(KINDS) for row in layout.iter_unpack(data)):
+        raise ValueError("The episodes are cut short, or of no known kind.")
+    if layout is _PACKED:
+        return data
+    share = ratio.py_func  # type: ignore[attr-defined]
+    return b"".join(
+        _PACKED.pack(*rest, value, expected, share(abs(value - expected), abs(expected) or abs(value)))
+        for *rest, value, expected in layout.iter_unpack(data)
+    )
 
 
 def _packed(episodes: Iterable[Episode]) -> bytes:
@@ -230,3 +275,4 @@ def warm_up() -> None:
     detector, expectations = Detector(), np.zeros((1, 3))
     detector.observe(np.zeros(1), expectations)
     detector.score(0.0, expectations)
+    score_and_size(detector._states, False)

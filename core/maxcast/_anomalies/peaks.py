@@ -3,49 +3,55 @@
 import math
 from typing import Annotated
 
-from maxcast._jit.records import Array, Record, Single, f4, inner_kernel
+from maxcast._jit.records import Array, Record, f8, inner_kernel
 
+READY_AFTER = 64  # values
 OFTEN = 5  # A height that has been reached this many times is normal for the series.
 APART, LONGEST_PEAK = 72, 250  # values
-MARGIN, YOUTH = 0.1, 10.0  # A young series has had less chance to set its records.
+YOUTH = 16.0  # A young series has had less chance to set its records.
 
 
 class Peaks(Record):
+    count: int  # of the readings
     entered: int  # how many peaks have been recorded
-    peaks: Annotated[Array, f4, OFTEN]  # highest first
-    bar: Single  # the one of them that a reading is compared with
-    last: Single
-    rising: Single  # the height of the peak under way, or 0
-    since_start: Single  # of that peak, in values
-    since_top: Single
+    peaks: Annotated[Array, f8, OFTEN]  # highest first
+    bar: float  # the one of them that a reading is compared with
+    last: float
+    rising: float  # the height of the peak under way, or 0
+    since_start: int  # of that peak, in values
+    since_top: int
 
 
 @inner_kernel
-def excess(records: Peaks, reading: float, least: float, count: int) -> float:
-    """ln(reading / bar) − MARGIN − YOUTH / √count, if that is positive.
-
-    The bar is never under `least`. With no earlier peak above that, a longer history gives more evidence.
-    """
-    if reading <= max(records.bar, least):
+def times_the_bar(records: Peaks, reading: float, least: float) -> float:
+    """The bar is never under `least`. With no earlier peak above that, a longer history counts for more."""
+    if records.count <= READY_AFTER or reading <= least:
         return 0.0
-    margin = MARGIN + YOUTH / math.sqrt(count)
-    times = reading / records.bar if records.bar > least else min(reading / least, count / LONGEST_PEAK)
-    return max(math.log(times) - margin, 0.0)
+    return (
+        reading / records.bar if records.bar > least else min(reading / least, records.count / LONGEST_PEAK)
+    )
 
 
 @inner_kernel
-def track_peak(records: Peaks, reading: float, count: int) -> None:
-    """Track the peak under way. It is recorded only once it is over, so an incident cannot mask itself."""
+def excess(times: float, count: int) -> float:
+    """The evidence of a reading that is so many times its bar: ln(times) − YOUTH / √count, or 0."""
+    return max(math.log(times) - YOUTH / math.sqrt(count), 0.0) if times > 1 else 0.0
+
+
+@inner_kernel
+def track_peak(records: Peaks, reading: float) -> None:
+    """Track the peak under way. It is recorded only once it is over, so an episode cannot mask itself."""
+    records.count += 1
     may_peak = reading >= records.last or records.entered < OFTEN  # A statistic may only ever have fallen.
     if may_peak and reading > max(records.rising, records.peaks[OFTEN - 1]):
         if not records.rising:
-            records.since_start = 0.0
-        records.rising, records.since_top = reading, 0.0
+            records.since_start = 0
+        records.rising, records.since_top = reading, 0
     records.last = reading
     if not records.rising:
         return
     is_over = records.since_top >= APART and reading < records.rising
-    if is_over or records.since_start >= min(LONGEST_PEAK, count // 4):
+    if is_over or records.since_start >= min(LONGEST_PEAK, records.count // 4):
         record_peak(records, records.rising)
         records.rising = 0.0
     records.since_start += 1
@@ -61,17 +67,14 @@ def record_peak(records: Peaks, peak: float) -> None:
     records.peaks[place] = peak
     records.entered += 1
     # Among few peaks the fifth highest is an ordinary one, and the highest may be the only one of its kind.
-    rank = 1
-    while rank < OFTEN - 1 and records.entered >= 3 * (rank + 1):
-        rank += 1
-    records.bar = records.peaks[rank]
+    records.bar = records.peaks[min(max(records.entered // 3, 1), OFTEN - 1)]
 
 
 @inner_kernel
 def clear(records: Peaks) -> None:
     fade(records, 0.0)
-    records.entered = 0
-    records.last = records.rising = records.since_start = records.since_top = 0.0
+    records.count = records.entered = records.since_start = records.since_top = 0
+    records.last = records.rising = 0.0
 
 
 @inner_kernel

@@ -1,6 +1,6 @@
 """An episode in plain words. Sizes are relative, so that they read alike in any unit."""
 
-from maxcast._anomalies import incident as kinds
+from maxcast._anomalies import episode as kinds
 from maxcast._anomalies.detector import Episode
 from maxcast._base.units import DAY, HOUR, MINUTE, SECOND
 

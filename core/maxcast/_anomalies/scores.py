@@ -1,41 +1,44 @@
 """Scoring one value: a series is anomalous when statistics of its errors break their own past records.
 
     evidence = Σ weight × max(ln(statistic / its usual peak) − margin, 0)
-    score    = evidence / (evidence + THRESHOLD)
 
-`statistics.py` has the statistics and weights, among them Page's cumulative sum, and `peaks.py` the usual
-peaks. docs/explanation/anomalies.md is the full account.
+Evidence of 1 is an alarm, and scores 0.5. How far the score goes past that also depends on the change's size.
+`statistics.py` has the statistics and weights, and `peaks.py` the usual peaks. docs/explanation/anomalies.md
+is the full account.
 """
 
 import math
 
-from maxcast._anomalies.incident import (
-    Incident,
+from maxcast._anomalies.episode import (
+    Course,
     Onset,
     begin,
     goes_on,
     is_open,
     is_recovery,
     note_onset,
+    size_of,
     track,
 )
-from maxcast._anomalies.peaks import OFTEN, Peaks, clear, record_peak
+from maxcast._anomalies.peaks import OFTEN, READY_AFTER, Peaks, clear, record_peak
 from maxcast._anomalies.statistics import (
-    READY_AFTER,
     Statistics,
+    exceedance,
+    keep_records,
+    ratio,
     start_afresh,
     update_statistics,
     weigh_evidence,
 )
 from maxcast._jit.records import Array, Record, Single, entry_kernel, inner_kernel
 
-THRESHOLD = 0.42  # the evidence that scores 0.5
+HALF_IMPORTANT = 0.05  # A change of this share of the level counts half as much as a large one.
 PAUSE = 16  # values
 ESCALATION = 3.0  # During the pause only this many times the evidence raises another alarm,
 LINGERING = 0.17  # and this share of it starts the pause again.
 SHORTEST_SILENCE = 5  # steps
 QUICKER = 3  # Values that come this many times as often as usual are a change of pace.
-STRONG_EVIDENCE = 4 * THRESHOLD  # While the pace is changing, less evidence does not count.
+STRONG_EVIDENCE = 4.0  # While the pace is changing, less evidence does not count.
 LAST_STEP = 1 << 62
 
 
@@ -51,21 +54,26 @@ class DetectorState(Record):
     quick_run: int  # values in a row that came far sooner
     gaps: Peaks
     onset: Onset
-    incident: Incident
-    former: Incident
+    course: Course  # of the newest episode
+    former: Course
+    varied_at: int  # the first step at which it was both watched and no constant, or 0
+    # What the newest value adds to the evidence of its group, or 0; and the change that this is evidence of
+    pooled: float
+    change: float
+    change_size: float
     statistics: Statistics
 
 
 @entry_kernel
 def score_values(states: Array, values: Array, expectations: Array) -> int:
-    """Take the values in order. If one raises an incident or ends a silence, stop and return their count."""
+    """Take the values in order. If one leaves something to record, stop and return their count."""
     state: DetectorState = states[0]
     for at in range(len(values)):
         if math.isnan(values[at]):
             state.now += state.now < LAST_STEP
             continue
         score_value(state, values[at], expectations[at, 0], expectations[at, 1], expectations[at, 2])
-        if state.silence or state.incident.raised == state.now:
+        if state.silence or state.pooled or state.course.raised == state.now:
             return at + 1
     return 0
 
@@ -75,23 +83,44 @@ def try_value(states: Array, value: float, expectations: Array, scratches: Array
     """The score of a next value, or NaN while warming up. The state that it leads to is left in scratch."""
     scratches[0] = states[0]
     evidence = score_value(scratches[0], value, expectations[0, 0], expectations[0, 1], expectations[0, 2])
-    return evidence / (evidence + THRESHOLD)
+    return score_of(evidence, size_of(scratches[0].course))
+
+
+@entry_kernel
+def score_and_size(states: Array, is_former: bool) -> tuple[float, float]:
+    """Of the newest episode, or of the one before."""
+    course: Course = states[0].former if is_former else states[0].course
+    return score_of(course.evidence, size_of(course)), size_of(course)
+
+
+@inner_kernel
+def importance(size: float) -> float:
+    return size / (size + HALF_IMPORTANT)
+
+
+@inner_kernel
+def score_of(evidence: float, size: float) -> float:
+    novelty = evidence / (evidence + 1)
+    return 0.5 + (novelty - 0.5) * importance(size) if evidence > 1 else novelty
 
 
 @inner_kernel
 def score_value(state: DetectorState, value: float, expected: float, scale: float, season: float) -> float:
     """The evidence of a new alarm; 0 if this value says no more than the last alarm did."""
-    statistics, incident = state.statistics, state.incident
+    statistics, course, state.pooled = state.statistics, state.course, 0.0
     noisier = follow_pace(state)
     follow_gaps(state)
     now = state.now
     note_onset(state.onset, statistics, now, value, expected, season)
     damped = value if noisier == 1 else expected + (value - expected) / noisier
     update_statistics(statistics, damped, expected, scale, season)
-    evidence, chief = weigh_evidence(statistics)
+    evidence = weigh_evidence(statistics)
+    keep_records(statistics)
     evidence *= noisier == 1 or evidence > STRONG_EVIDENCE
     if statistics.count <= READY_AFTER:
         return math.nan
+    if statistics.spread and not state.varied_at:
+        state.varied_at = now
 
     # What is left of the last alarm's evidence must not raise another.
     if statistics.count > state.pause_ends:
@@ -99,22 +128,31 @@ def score_value(state: DetectorState, value: float, expected: float, scale: floa
     is_news = evidence > ESCALATION * state.alarm
     if evidence > LINGERING * state.alarm:
         state.pause_ends = statistics.count + PAUSE
-    is_loud = evidence >= THRESHOLD
-    is_news |= is_loud and state.alarm < THRESHOLD
+    is_loud = evidence >= 1
+    is_news |= is_loud and state.alarm < 1
     state.alarm = evidence if is_news else state.alarm
 
-    if is_loud and is_recovery(incident, now, value - season):
-        incident.end, incident.lately, state.alarm = now - 1, 0.0, max(state.alarm, incident.evidence)
+    if is_loud and is_recovery(course, now, value - season):
+        course.end, course.lately, state.alarm = now - 1, 0.0, max(state.alarm, course.evidence)
         return 0.0
-    if is_loud and not is_open(incident, now):
-        if goes_on(incident, state.onset, statistics, now, value - season, is_news):
-            incident.end = now
+    if is_loud and not is_open(course, now):
+        if goes_on(course, state.onset, statistics, now, value - season, is_news):
+            course.end = now
         elif is_news:
-            state.former = incident
-            begin(incident, state.onset, statistics, chief, now, value, season)
-    if is_open(incident, now):
-        incident.evidence = max(incident.evidence, evidence)
-        track(incident, statistics, is_loud, now, value, season)
+            state.former = course
+            begin(course, state.onset, statistics, now, value, season)
+    is_worse = is_open(course, now) and evidence > course.evidence
+    if is_open(course, now):
+        course.evidence = max(course.evidence, evidence)
+        track(course, statistics, is_loud, now, value, season)
+    weak = exceedance(statistics)
+    if is_worse:
+        state.change, state.change_size = course.value - course.expected, size_of(course)
+    elif weak:
+        state.change = statistics.miss
+        state.change_size = ratio(abs(state.change), max(abs(expected - season), statistics.error))
+    if is_worse or weak:
+        state.pooled = (weak + evidence) * importance(state.change_size)
     return evidence if is_news else 0.0
 
 
@@ -128,7 +166,7 @@ def follow_pace(state: DetectorState) -> float:
     stride, count = state.now - state.last_seen + 1, state.statistics.count
     is_quick = count > READY_AFTER and QUICKER * stride <= state.pace and state.unevenness < state.pace / 4
     state.quick_run = state.quick_run + 1 if is_quick else 0
-    if state.quick_run > READY_AFTER and not is_open(state.incident, state.now):
+    if state.quick_run > READY_AFTER and not is_open(state.course, state.now):
         start_afresh(state.statistics)
         clear(state.gaps)
         state.alarm, state.pause_ends = 0.0, 0

@@ -117,9 +117,13 @@ class Client:
     # The past
 
     def anomalies(self, id: str | None = None, **query: Any) -> Any:
-        """A DataFrame of one series' anomalies, or of all, worst first. Takes since, match and grouped."""
+        """A DataFrame of one series' anomalies, or of all, worst first. Takes match, grouped and filters."""
         path = "/anomalies" if id is None else series_path(id, "anomalies")
         return self._all_rows(path, "anomalies", query)
+
+    def incidents(self, per: str | Sequence[str] | None = None, **query: Any) -> Any:
+        """A DataFrame like that of `maxcast.incidents`. Takes match, since, until, min_score and kind."""
+        return self._all_rows("/incidents", "incidents", query | {"per": per})
 
     def score(self, id: str, horizon: Length | Sequence[Length] = (1, 12), **query: Any) -> Any:
         """A DataFrame like that of `maxcast.backtest`."""

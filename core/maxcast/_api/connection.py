@@ -89,7 +89,7 @@ class Connection:
             return {}
         try:
             answer: dict[str, Any] = reply.json()
-            if answer.keys() & {"id", "series", "forecasts", "anomalies", "labels"}:
+            if answer.keys() & {"id", "series", "forecasts", "anomalies", "incidents", "labels"}:
                 return answer
         except (ValueError, AttributeError):
             pass

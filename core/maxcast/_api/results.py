@@ -16,7 +16,7 @@ from maxcast._io.frames import Frame, zone_of
 from maxcast._time import zones
 
 Backend = Literal["pandas", "polars"]
-_MOMENTS = ("start", "end", "incident")  # of anomalies; in a series without timestamps they are places
+_MOMENTS = ("start", "raised", "end", "incident")  # of anomalies; without timestamps they are places
 
 
 def installed_backend() -> Backend:
@@ -49,9 +49,25 @@ def records_frame(records: Sequence[Mapping[str, Any]], backend: Any) -> Frame:
             columns[name] = [None if cell is None else str(cell) for cell in cells]
         elif all(cell is None or type(cell) is float for cell in cells):
             columns[name] = nw.new_series(name, cells, nw.Float64, backend=backend)
+        elif name == "series":
+            columns[name] = lists(name, cells, backend)
         elif not isinstance(first, list):
             columns[name] = cells
     return frame_of(columns, backend)
+
+
+def texts(name: str, cells: list[str | None], backend: Any) -> Any:
+    """pandas may turn None into "None" if it is told that a column is of text."""
+    return nw.new_series(name, cells, nw.Object if _is_pandas(backend) else nw.String, backend=backend)
+
+
+def lists(name: str, cells: list[list[str]], backend: Any) -> Any:
+    kind = nw.Object if _is_pandas(backend) else nw.List(nw.String)
+    return nw.new_series(name, cells, kind, backend=backend)
+
+
+def _is_pandas(backend: Any) -> bool:
+    return nw.Implementation.from_backend(backend).is_pandas_like()
 
 
 def _flat(record: Mapping[str, Any]) -> dict[str, Any]:

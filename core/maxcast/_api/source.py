@@ -57,7 +57,7 @@ class Source:
         warnings: Iterable[Iterable[str]],
     ) -> Any:
         """A DataFrame with each series' labels before its `sizes` rows of `columns`. Issues the warnings."""
-        labels, places = self._labels(series), np.arange(len(series)).repeat(sizes)
+        labels, places = self.labels(series), np.arange(len(series)).repeat(sizes)
         if clash := labels.keys() & columns.keys():
             raise BadInput(f"The answer has a column {quoted(min(clash))} of its own; rename the table's.")
         frame = results.frame_of(columns, self.backend)
@@ -68,7 +68,7 @@ class Source:
         warn(merged_warnings(self._skipped + named, len(self.series)))
         return frame.to_native()
 
-    def _labels(self, series: Sequence[LocalSeries]) -> dict[str, Any]:
+    def labels(self, series: Sequence[LocalSeries]) -> dict[str, Any]:
         origins = [one.origin for one in series if one.origin]
         if not origins:
             return {"series": [one.name for one in series]} if len(self.series) > 1 else {}

@@ -179,27 +179,6 @@ def backtest(
     return source.answer(series, list(map(len, scores)), rows.to_dict(), warnings)
 
 
-def anomalies(table: Any, **options: Any) -> Any:
-    """The episodes in each series of a table that a person should look at. Takes options as `forecast` does.
-
-    Returns:
-        A DataFrame: the `by` columns, then start, end, score, value, expected, kind and reason. Each series'
-        rows are worst first. Without timestamps, start and end are places counting from 1.
-    """
-    source = Source(table, options)
-    found = [sorted(one.anomalies(), key=lambda each: -each.score) for one in source.series]
-    rows = [each for its in found for each in its]
-    columns: dict[str, Any] = {}
-    for name in ("start", "end"):
-        places = np.array([getattr(row, name) for row in rows], np.int64)
-        columns[name] = source.timestamps(places) if all(row.is_timed for row in rows) else places
-    for name in ("score", "value", "expected", "kind", "reason"):
-        kind = str if name in ("kind", "reason") else float
-        columns[name] = np.array([getattr(row, name) for row in rows], kind)
-    warnings = (one.warnings for one in source.series)
-    return source.answer(source.series, list(map(len, found)), columns, warnings)
-
-
 def preview(table: Any, **options: Any) -> Any:
     """The series that `forecast` would find: each one's name, points, step, and first and last time."""
     source = Source(table, options)

@@ -20,6 +20,7 @@ LABELS = 64  # of an input
 LABEL_CHARACTERS = 100  # and those of an input's name
 EVENTS = 500  # of a series
 EVENTS_OF_TABLE = 100_000
+GROUP_LABELS = 16  # in `per`
 
 HORIZON = 10_000
 STEPS_IN_INTERVALS = 1_000_000  # with `every`, where HORIZON counts the intervals

@@ -95,6 +95,13 @@ class SeriesSettings:
         Annotated[float, Interval(ge=1, le=1e15)] | None,
         Option("The age in steps at which the paper's sums weigh a point by half.", float),
     ] = None
+    watch: Annotated[
+        Literal["both", "up", "down", "none"], Option("Which anomalies count: both, up, down or none.")
+    ] = "both"
+    min_change: Annotated[
+        str | float | None,
+        Option("The least change that counts as an anomaly: a share of the usual level, as 5%, or a number."),
+    ] = None
     retention: Annotated[
         str | Annotated[int, Interval(ge=1, le=10**15)] | None,
         Help("How much to keep, back from the newest point: a duration, or a number of points."),

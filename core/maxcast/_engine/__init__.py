@@ -2,7 +2,7 @@
 
 from maxcast._anomalies.detector import KEPT
 from maxcast._engine.admission import LEEWAY, check_times, refuse_too_many_zeros
-from maxcast._engine.anomalies import Anomalies, SeriesAnomaly, incidents
+from maxcast._engine.anomalies import Anomalies, SeriesAnomaly, began_together
 from maxcast._engine.arguments import NO_ARGUMENTS, Arguments
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
 from maxcast._engine.context import (
@@ -18,6 +18,7 @@ from maxcast._engine.data_warnings import warnings_about
 from maxcast._engine.details import flat_details
 from maxcast._engine.events import checked_events
 from maxcast._engine.history import PastStep, learn_past_steps
+from maxcast._engine.incidents import INCIDENT_COLUMNS, Incident, changes, checked_per, column_names, silences
 from maxcast._engine.local import (
     LocalSeries,
     bytes_of,
@@ -27,6 +28,7 @@ from maxcast._engine.local import (
     name_of,
     preview_of,
 )
+from maxcast._engine.local_incidents import incidents_among, split_by
 from maxcast._engine.probability import LEVELS, Chances, Threshold, chances, rough_chances
 from maxcast._engine.reconfigure import reconfigured
 from maxcast._engine.recorder import LastSteps, Recorder
@@ -41,6 +43,7 @@ from maxcast._engine.saved import Damaged, dump_state, grid_from, load_image, lo
 from maxcast._engine.settings import DEFAULTS, Settings
 from maxcast._engine.state import SeriesState
 from maxcast._engine.totals import Intervals, by_intervals, past_intervals
+from maxcast._engine.watch import ANOMALY_KINDS, EVERYTHING, INCIDENT_KINDS, Filter
 from maxcast._engine.what_if import WhatIf
 from maxcast._models.pipeline import AutoModel
 from maxcast._models.regression.model import REACH

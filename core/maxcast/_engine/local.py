@@ -16,7 +16,7 @@ from maxcast._data import counters
 from maxcast._data.inputs import NO_INPUTS, Inputs
 from maxcast._data.points import EARLIEST, NO_TIME, NOW, Points, Values, format_time, in_time_order, is_timed
 from maxcast._engine.admission import check_times
-from maxcast._engine.anomalies import Anomaly, all_episodes
+from maxcast._engine.anomalies import Anomalies, all_anomalies
 from maxcast._engine.arguments import Arguments
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
 from maxcast._engine.context import ForecastContext, ForecastTable
@@ -72,9 +72,9 @@ class LocalSeries(NamedTuple):
             progress(batch.size / self.points.size)
         return ForecastContext.of(self.name, state, self.settings.model, self.all_warnings(state))
 
-    def anomalies(self) -> tuple[Anomaly, ...]:
+    def anomalies(self) -> Anomalies:
         """A file has no present, so it is never silent at its end."""
-        return all_episodes(self.empty_state(), self.points)
+        return all_anomalies(self.empty_state(), self.points, self.settings.watched())
 
     def last_steps(self, count: int) -> Values:
         """As the model saw them: combined within steps, with gaps, and as rates for a counter."""

@@ -10,6 +10,7 @@ from maxcast._base.errors import BadInput
 from maxcast._base.options import SeriesSettings, check_bounds
 from maxcast._data.points import NO_TIME, NOW
 from maxcast._engine.events import Written, check_events, checked_events, distinct, placed
+from maxcast._engine.watch import Watch, checked_change
 from maxcast._models.settings import ModelSettings
 from maxcast._time.holidays import checked_region
 from maxcast._time.step import Step
@@ -17,6 +18,7 @@ from maxcast._time.zones import checked_zone
 
 # What each of these means when it is unset. Setting it to that value only silences its warning.
 _UNSET_MEANS = {"aggregate": "mean", "fill": "missing"}
+_NOT_LEARNED = {"model": "auto", "retention": None, "watch": "both", "min_change": None}
 
 
 class Settings(BaseModel, SeriesSettings):
@@ -54,6 +56,11 @@ class Settings(BaseModel, SeriesSettings):
         if isinstance(retention, str) and retention.strip().isdecimal():
             raise BadInput("retention has no unit; add one, as in 30d, or give points as a JSON number.")
         return str(Step.parse(retention, "retention")) if isinstance(retention, str) else retention
+
+    @field_validator("min_change")
+    @classmethod
+    def _canonical_change(cls, change: str | float | None) -> str | float | None:
+        return None if change is None else checked_change(change)
 
     @field_validator("holidays")
     @classmethod
@@ -112,6 +119,9 @@ class Settings(BaseModel, SeriesSettings):
     def set_step(self) -> Step | None:
         return Step.parse(str(self.step), "step") if self.step else None
 
+    def watched(self) -> Watch:
+        return Watch(self.watch, self.min_change)
+
     def as_they_act(self) -> dict[str, Any]:
         unset = {name: usual for name, usual in _UNSET_MEANS.items() if getattr(self, name) is None}
         return self.model_dump() | unset
@@ -120,7 +130,7 @@ class Settings(BaseModel, SeriesSettings):
         """Only what shapes the model, so that other changes need no replay."""
         counter = counter_by_default if self.counter is None else self.counter
         unset = {name: None for name, usual in _UNSET_MEANS.items() if getattr(self, name) == usual}
-        plain = self.model_copy(update={"model": "auto", "retention": None, "counter": counter, **unset})
+        plain = self.model_copy(update={**_NOT_LEARNED, "counter": counter, **unset})
         names = sorted(inputs)
         return WithInputs(**dict(plain), inputs=names) if names else plain
 

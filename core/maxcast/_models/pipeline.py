@@ -187,10 +187,17 @@ class UnivariateModel(AutoModel):
         self._learn(learned)
         while (taken := len(learned)) < len(values):
             if not len(more := effects.learn_and_remove(values[taken:], days[taken:])):
-                self.mixture = effects.replay(self.mixture)
+                self._relearn(effects.replay(self.mixture.count))
             self._learn(more)
             learned = np.append(learned, more)
         return learned
+
+    def _relearn(self, values: Floats | None) -> None:
+        """The detector too, or dates that the model now expects would go on holding its records."""
+        if values is not None:
+            expectations = np.empty((len(values), 3))
+            self.mixture = self.mixture.relearned_from(values, expectations)
+            self.detector.relearn(values, expectations)
 
     def _learn(self, values: Floats) -> None:
         if len(values) == 1:

@@ -125,10 +125,16 @@ def push(
 @app.command()
 @o.with_flags()
 def anomalies(
-    file: Annotated[str | None, Argument(metavar="[FILE]", help="Left out, the server is asked.")] = None,
-    since: Annotated[str | None, Option(help="On a server: a duration ago, or a timestamp.")] = None,
+    file: o.FileOrServer = None,
+    since: o.Since = None,
+    until: o.Until = None,
+    min_score: o.MinScore = None,
+    kinds: Annotated[str | None, Option("--kind", help="Only these kinds, such as spike,shift.")] = None,
     match: Annotated[str | None, Option(help=f"On a server: {_MATCH.lower()}")] = None,
-    grouped: Annotated[bool, Option("--grouped", help="On a server: only each incident's worst.")] = False,
+    grouped: Annotated[
+        bool, Option("--grouped", help="On a server: only the worst of those together.")
+    ] = False,
+    fail: o.Fail = False,
     url: o.Url = o.LOCAL_URL,
     token: o.Token = None,
     token_file: o.TokenFile = None,
@@ -137,11 +143,39 @@ def anomalies(
     **flags: Any,
 ) -> None:
     """List what went wrong, worst first: in every series of a file, or on a server."""
-    from maxcast_service.cli.anomalies import run
+    from maxcast_service.cli.anomalies import list_anomalies
 
-    query = {"since": since, "match": match, "grouped": grouped}
+    query = {"since": since, "until": until, "min_score": min_score, "kind": kinds, "match": match}
     connect = None if file is not None else lambda: _connect(url, token, token_file)
-    run(o.FileArguments("-" if file is None else file, flags, kind, output), query, connect)
+    given = o.FileArguments("-" if file is None else file, flags, kind, output)
+    list_anomalies(given, query | {"grouped": grouped}, connect, fails=fail)
+
+
+@app.command()
+@o.with_flags()
+def incidents(
+    file: o.FileOrServer = None,
+    per: Annotated[list[str] | None, Option(help="The labels that make a group, such as host.")] = None,
+    since: o.Since = None,
+    until: o.Until = None,
+    min_score: o.MinScore = None,
+    kinds: Annotated[str | None, Option("--kind", help="Only these kinds, change or silence.")] = None,
+    match: Annotated[str | None, Option(help=f"On a server: {_MATCH.lower()}")] = None,
+    fail: o.Fail = False,
+    url: o.Url = o.LOCAL_URL,
+    token: o.Token = None,
+    token_file: o.TokenFile = None,
+    kind: o.Kind = None,
+    output: o.Output = None,
+    **flags: Any,
+) -> None:
+    """List each time that a group of series went wrong, worst first: in a file, or on a server."""
+    from maxcast_service.cli.anomalies import list_incidents
+
+    query = {"since": since, "until": until, "min_score": min_score, "kind": kinds, "match": match}
+    connect = None if file is not None else lambda: _connect(url, token, token_file)
+    given = o.FileArguments("-" if file is None else file, flags, kind, output)
+    list_incidents(given, query | {"per": per}, connect, fails=fail)
 
 
 @app.command()

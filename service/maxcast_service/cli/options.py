@@ -25,6 +25,11 @@ class Format(StrEnum):
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, a workbook, JSON, Parquet or a zip; - is standard input.")
 ]
+FileOrServer = Annotated[str | None, typer.Argument(metavar="[FILE]", help="Left out, the server is asked.")]
+Since = Annotated[str | None, typer.Option(help="Leave out what ended before: a duration ago, or a time.")]
+Until = Annotated[str | None, typer.Option(help="Leave out what began after: a duration ago, or a time.")]
+MinScore = Annotated[float | None, typer.Option(help="Leave out what scores less, from 0.5 to 1.")]
+Fail = Annotated[bool, typer.Option("--fail", help="Exit with status 3 if any is listed, as for cron.")]
 Kind = Annotated[
     Format | None,
     typer.Option("--format", help="A table, or a file's format.", show_default="as --output ends"),

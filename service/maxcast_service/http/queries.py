@@ -8,8 +8,9 @@ from fastapi import Depends, Query, Request
 from pydantic import BeforeValidator
 
 from maxcast._base import FORECASTING, Combine, ModelName, quoted
-from maxcast._engine import ForecastRequest
+from maxcast._engine import Filter, ForecastRequest, checked_per
 from maxcast_service.runtime import callers, limits
+from maxcast_service.runtime.clock import now
 from maxcast_service.selectors.selection import Selection
 
 _NAMED = 8
@@ -38,9 +39,6 @@ Pattern = Annotated[
     str, Query(description='A glob on the id, as `shop/*/units`, or a Prometheus selector, as `up{job="a"}`.')
 ]
 After = Annotated[str, Query(max_length=limits.ID_BYTES, description="The `next` of the page before.")]
-Since = Annotated[
-    str, Query(max_length=64, description="Leave out what ended before this: a duration ago, or a timestamp.")
-]
 ThresholdValue = Annotated[float | None, Query(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 
 
@@ -55,11 +53,36 @@ async def _forecast_request(
     return ForecastRequest.checked(horizon, level, quantiles, every, combine, explain)
 
 
+def filter_of(kinds: tuple[str, ...], usual_since: str = "") -> Any:
+    """The dependency that reads a list's filters."""
+
+    async def read(
+        since: Annotated[str, _moment("Leave out what ended before this")] = usual_since,
+        until: Annotated[str, _moment("Leave out what began after this")] = "",
+        min_score: Annotated[float, Query(ge=0, le=1, description="Leave out what scores less.")] = 0.5,
+        kind: Annotated[list[str], Query(description=f"Only these, of {', '.join(kinds)}.")] = [],  # noqa: B006
+    ) -> Filter:
+        return Filter.checked(kinds, now(), since, until, min_score, ",".join(kind))
+
+    return Depends(read)
+
+
+def _moment(meaning: str) -> Any:
+    return Query(max_length=64, description=f"{meaning}: a duration ago, or a timestamp.")
+
+
+async def _per(
+    per: Annotated[list[str], Query(description="The labels that make a group, such as instance.")] = [],  # noqa: B006
+) -> tuple[str, ...]:
+    return checked_per(per)
+
+
 async def _selection(prefix: Prefix = "", match: Pattern = "") -> Selection:
     return Selection.of(prefix, match)
 
 
 Requested = Annotated[ForecastRequest, Depends(_forecast_request)]
+Per = Annotated[tuple[str, ...], Depends(_per)]
 Selected = Annotated[Selection, Depends(_selection)]
 
 

@@ -43,7 +43,10 @@ def body_of(answer: Answer, media_type: str) -> bytes:
 
 def problem(error: Exception, path: str, content_type: bytes = b"") -> Response:
     status, detail, headers = _explained(error, path)
-    if path == otlp.PATH and status in (408, 500):  # Its senders would drop the batch. After a 503 they retry.
+    if path == otlp.PATH and status in (
+        408,
+        500,
+    ):  # Its senders would drop the batch. After a 503 they retry.
         status = 503
     document = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
     if path in _COLLECTORS:  # Influx clients show `message`, and Telegraf decides on a retry by `error`.

@@ -17,13 +17,13 @@ from maxcast_service.collectors.otlp.resets import Resets
 from maxcast_service.collectors.prometheus.remote_write import RemoteWriteReader
 from maxcast_service.config import Config
 from maxcast_service.http.queries import Format
-from maxcast_service.render.anomalies import Watchlist
 from maxcast_service.render.summary import Listing
 from maxcast_service.runtime import background, jobs, limits
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.demo import Demo
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.retention import Expiry
+from maxcast_service.series.watchlist import Watchlist
 from maxcast_service.warming import warm_up
 
 _MERGED_SLASHES = re.compile(r":/(?!/|%2[Ff])")

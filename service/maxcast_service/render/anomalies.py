@@ -1,91 +1,49 @@
 """Anomalies of one series or of many, as documents and as metrics."""
 
-import re
-from collections import OrderedDict
+from collections.abc import Iterable, Mapping
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from maxcast._base import SECOND, BadInput, quoted
-from maxcast._data import NO_TIME, NOW, format_time
-from maxcast._engine import Anomalies, SeriesAnomaly, incidents
-from maxcast._io import parse_query_timestamp
-from maxcast._time import Step
+from maxcast._data import format_time
+from maxcast._engine import Filter, Incident, SeriesAnomaly, began_together
 from maxcast_service.collectors.prometheus.labels import label_text
 from maxcast_service.collectors.prometheus.remote_write import OWN_ANOMALIES
-from maxcast_service.runtime import jobs, limits
 from maxcast_service.runtime.encoding import Document
-from maxcast_service.selectors.selection import Selection
-from maxcast_service.series.catalog import Catalog
-from maxcast_service.series.series import SeriesView
-from maxcast_service.store.entries import Head
 
+Ranked = TypeVar("Ranked", SeriesAnomaly, Incident)
 _NAMED_OTHERS = 10
 _rank = attrgetter("rank")
 _FAMILIES = {
     "score": "The score of a series' anomaly, from 0.5 to 1.",
+    "size": "Its distance from what was expected, as a share of the usual level.",
     "start_timestamp_seconds": "When that anomaly began.",
 }
 
 
-class Watchlist:
-    """Remembers each series' anomalies, which are far smaller than its model, until its log moves on."""
-
-    def __init__(self, catalog: Catalog) -> None:
-        self._catalog = catalog
-        self._known: OrderedDict[str, tuple[Head, Anomalies]] = OrderedDict()
-
-    async def find(self, selection: Selection, now: int) -> list[SeriesAnomaly]:
-        heads, known = await selection.whole(self._catalog.store), self._known
-        current = ((name, row) for name, head in heads if (row := known.get(name)) and row[0] == head)
-        fresh = {name: row[1] for name, row in current if name not in self._catalog.store.damaged}
-        async for series in self._catalog.each([item for item in heads if item[0] not in fresh]):
-            head, fresh[series.id] = series.index.head, await series.read(anomalies_of)
-            known[series.id] = head, fresh[series.id]
-            if len(known) > limits.RANKED_SERIES:
-                known.popitem(last=False)
-        found, turns = [], jobs.Turns()
-        for name, its in fresh.items():
-            found += [SeriesAnomaly(name, each, its.step) for each in its.at(now)]
-            await turns.share()
-        return found
-
-
-def anomalies_of(series: SeriesView) -> Anomalies:
-    return Anomalies.of(series.state)
-
-
-def time_since(since: str, now: int) -> int:
-    """From a duration, or a timestamp, which is in UTC unless it says otherwise."""
-    if not since:
-        return NO_TIME
-    if re.match(r"\s*[0-9]{4}-[0-9]{2}|[0-9]{9,}(\.[0-9]*)?$", since):
-        return min(parse_query_timestamp(since.strip(), "since")[0], NOW)
-    return now - Step.parse(since, "since").nominal
-
-
 class Listed(NamedTuple):
-    """A page of the list."""
+    """A page of a list."""
 
-    since: int
+    wanted: Filter
     after: str
     limit: int
 
     def of_series(self, found: list[SeriesAnomaly]) -> Document:
-        shown, following = self._page([each for each in found if each.anomaly.reaches(self.since)])
+        shown, following = self.page([each for each in found if self.wanted.takes(each.anomaly)])
         return {"anomalies": [_document(each) for each in shown], "next": following}
 
     def of_fleet(self, found: list[SeriesAnomaly], incident: str, *, is_grouped: bool) -> Document:
-        """Incidents are made before `since` is applied, so that their names stay as time goes by."""
+        """Groups are made before the filter is applied, so that their names stay as time goes by."""
         listed: list[SeriesAnomaly] = []
         company: dict[tuple[float, int, str, str], tuple[str | None, list[str]]] = {}
-        for group in incidents(found):
-            members = sorted((each for each in group if each.anomaly.reaches(self.since)), key=_rank)
+        for group in began_together(found):
+            members = sorted((each for each in group if self.wanted.takes(each.anomaly)), key=_rank)
             name = format_time(group[0].anomaly.start) if members and group[0].anomaly.is_timed else None
             if members and incident in ("", name):
                 listed += members[:1] if is_grouped else members
                 ids = list(dict.fromkeys(each.id for each in members))
                 company |= dict.fromkeys(map(_rank, members), (name, ids))
-        shown, following = self._page(listed)
+        shown, following = self.page(listed)
         rows = []
         for each in shown:
             name, ids = company[each.rank]
@@ -93,7 +51,7 @@ class Listed(NamedTuple):
             rows.append(_document(each) | {"incident": name, "together": len(ids) - 1, "with": others})
         return {"anomalies": rows, "next": following}
 
-    def _page(self, found: list[SeriesAnomaly]) -> tuple[list[SeriesAnomaly], str | None]:
+    def page(self, found: list[Ranked]) -> tuple[list[Ranked], str | None]:
         if self.after:
             last = _rank_from(self.after)
             found = [each for each in found if each.rank > last]
@@ -113,16 +71,28 @@ def _rank_from(after: str) -> tuple[float, int, str, str]:
         raise BadInput(f"after is {quoted(after)}; give the next of the page before.") from None
 
 
-def exposition(found: list[SeriesAnomaly], since: int) -> bytes:
+def exposition(found: list[SeriesAnomaly], wanted: Filter) -> bytes:
     """Each series' newest anomaly, if it is going on or has only just ended."""
-    recent = (each for each in found if each.anomaly.is_ongoing or each.anomaly.reaches(since))
-    newest = {each.id: each.anomaly for each in sorted(recent, key=lambda each: each.anomaly.start)}
-    lines = []
-    for family, meaning in _FAMILIES.items():
-        name = OWN_ANOMALIES + family
-        lines.append(f"# HELP {name} {meaning}\n# TYPE {name} gauge\n")
-        for series_id, anomaly in sorted(newest.items()):
-            if family == "score" or anomaly.is_timed:
-                value = anomaly.score if family == "score" else anomaly.start / SECOND
-                lines.append(f'{name}{{{label_text(series_id)},anomaly_kind="{anomaly.kind}"}} {value!r}\n')
-    return "".join(lines).encode()
+    anomalies = ((name, each._replace(end=None) if each.is_ongoing else each) for name, each, _ in found)
+    recent = (item for item in anomalies if wanted.takes(item[1]))
+    samples = []
+    for series_id, each in sorted(dict(sorted(recent, key=lambda item: item[1].start)).items()):
+        direction = f',anomaly_direction="{each.direction}"' if each.direction else ""
+        labels = f'{label_text(series_id)}{direction},anomaly_kind="{each.kind}"'
+        size, start = each.size if direction else None, each.start / SECOND if each.is_timed else None
+        samples.append((labels, (each.score, size, start)))
+    return gauges(OWN_ANOMALIES, _FAMILIES, samples)
+
+
+def gauges(
+    prefix: str, families: Mapping[str, str], samples: Iterable[tuple[str, tuple[float | None, ...]]]
+) -> bytes:
+    """`samples` are labels, and a figure or None for each family."""
+    blocks = [
+        [f"# HELP {prefix}{name} {text}\n# TYPE {prefix}{name} gauge\n"] for name, text in families.items()
+    ]
+    for labels, figures in samples:
+        for name, block, figure in zip(families, blocks, figures, strict=True):
+            if figure is not None:
+                block.append(f"{prefix}{name}{{{labels}}} {figure!r}\n")
+    return "".join(line for block in blocks for line in block).encode()

@@ -24,7 +24,13 @@ from maxcast_service.series.series import NoSuchSeries, Series, SeriesInfo, Seri
 from maxcast_service.series.writes import PreparedWrite, prepare_write, with_settings
 from maxcast_service.store import damage
 from maxcast_service.store.base import DamagedLog, Key, Overtaken, Receipt, Samples, Store, Write
-from maxcast_service.store.entries import Head, declaration_entry, decoding_cost, deletion_entry, stale_markers
+from maxcast_service.store.entries import (
+    Head,
+    declaration_entry,
+    decoding_cost,
+    deletion_entry,
+    stale_markers,
+)
 
 Result = TypeVar("Result")
 _ATTEMPTS = 100  # for a write that keeps losing the race to other changes of settings or inputs

@@ -11,7 +11,7 @@ import numpy as np
 
 from maxcast._base import NotFound, quoted
 from maxcast._data import NO_TIME, NO_VOCABULARY, NOW, Points, Verdict, Vocabulary
-from maxcast._engine import DEFAULTS, AutoModel, SeriesState, Settings
+from maxcast._engine import DEFAULTS, EVERYTHING, Anomalies, AutoModel, SeriesState, Settings
 from maxcast._time import Grid
 from maxcast_service.runtime import costs, jobs
 from maxcast_service.runtime.encoding import Answer
@@ -74,12 +74,25 @@ class SeriesView(NamedTuple):
     id: str
     settings: Settings
     state: SeriesState
+    ends: tuple[int, ...] = ()  # the times of its stale markers
 
     def surprise(self) -> float | None:
         return self.state.surprise_and_band(self.settings.model)[0]
 
     def scores(self) -> tuple[float | None, float | None]:
-        return self.state.scores(self.settings.model)
+        """The surprise and the anomaly score, which is 0 for an anomaly that does not count."""
+        surprise, anomaly = self.state.scores(self.settings.model)
+        if anomaly and anomaly >= 0.5 and self.settings.watched() != EVERYTHING:
+            anomaly *= any(each.is_ongoing for each in self.anomalies().episodes)
+        return surprise, anomaly
+
+    def anomalies(self) -> Anomalies:
+        return Anomalies.of(self.state, self.settings.watched(), self.ends)
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether a stale marker has come since its newest point."""
+        return bool(self.ends) and self.ends[-1] >= self.state.newest
 
 
 class Series:
@@ -123,7 +136,7 @@ class Series:
     @property
     def has_ended(self) -> bool:
         """Whether a stale marker has come since its newest point."""
-        return bool(self.index.ends) and self.index.ends[-1] >= self.state.newest
+        return self._view(0).has_ended
 
     @property
     def nbytes(self) -> int:
@@ -155,7 +168,8 @@ class Series:
 
     def _view(self, cost: float) -> SeriesView:
         """Work that goes to a thread gets a copy of the state, since new points may arrive meanwhile."""
-        return SeriesView(self.id, self.settings, self.state.copy() if cost > jobs.INSTANT else self.state)
+        state = self.state.copy() if cost > jobs.INSTANT else self.state
+        return SeriesView(self.id, self.settings, state, self.index.ends)
 
     async def read(self, work: Callable[[SeriesView], Result]) -> Result:
         """Run work that scores the newest step. It is never refused or cancelled."""

@@ -126,12 +126,13 @@ class Mixture:
         self.states["history"]["tiers"]["means"] = math.nan
         self.learn_many(recent)
 
-    def relearned_from(self, values: Array) -> Self:
+    def relearned_from(self, values: Array, expectations: Array) -> Self:
         """A model with the same settings that has learned only these values."""
         state: State = self.states[0]
         new = type(self)(periods=self._hints.given, step=self._hints.step)
         new.set_bounds(float(state.lower), float(state.upper))
-        new.learn_many(values[np.isnan(values).argmin() :])
+        first = np.isnan(values).argmin()
+        new.learn_many(values[first:], expectations[first:])
         return new
 
     # Reading

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from maxcast._base.arrays import Floats, Whole
 from maxcast._base.limits import MAGNITUDE
 from maxcast._base.units import DAY_SECONDS
-from maxcast._models.auto.mixture import Mixture
 from maxcast._models.calendar import kernels
 
 _DAY_ON_GRID = DAY_SECONDS * 1_000_000
@@ -78,8 +77,8 @@ class DateEffects:
         state["fewest"] = math.ceil(0.3 * DAY_SECONDS / self._step)
         return None
 
-    def replay(self, mixture: Mixture) -> Mixture:
-        """A model that has learned the kept days without the effects that are known by now."""
+    def replay(self, learned: int) -> Floats | None:
+        """The kept days without the effects that are known by now, to replace `learned` values of a model."""
         state = self._state[0]
         state["changed_on"] = kernels.NEVER
         days, values = self.held_days()
@@ -92,13 +91,13 @@ class DateEffects:
         values = values if state["is_fractional"] else values.round()
         kept = int((~np.isnan(values)).sum())
         if kept < min(
-            mixture.count - 2 * WAKES_AFTER, len(days) / 3
+            learned - 2 * WAKES_AFTER, len(days) / 3
         ):  # The kept days are too small a part of what the mixture knows.
-            return mixture
+            return None
         factors, terms = self.adjustments(days)
         with np.errstate(all="ignore"):
             values = np.where(factors > kernels.CLOSED, (values - terms) / factors, np.nan)
-        return mixture.relearned_from(values.clip(-MAGNITUDE, MAGNITUDE))
+        return np.asarray(values.clip(-MAGNITUDE, MAGNITUDE))
 
     def held_days(self) -> tuple[Whole, Floats]:
         """The past days that it holds, and the mean of each, in a unit of its own."""

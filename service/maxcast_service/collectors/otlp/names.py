@@ -14,12 +14,32 @@ import orjson
 from opentelemetry.proto.common.v1.common_pb2 import AnyValue, KeyValue
 
 _UNITS = {
-    **{"d": "days", "h": "hours", "min": "minutes", "s": "seconds"},
-    **{"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"},
-    **{"By": "bytes", "KiBy": "kibibytes", "MiBy": "mebibytes", "GiBy": "gibibytes", "TiBy": "tibibytes"},
-    **{"KBy": "kilobytes", "MBy": "megabytes", "GBy": "gigabytes", "TBy": "terabytes"},
-    **{"m": "meters", "V": "volts", "A": "amperes", "J": "joules", "W": "watts", "g": "grams"},
-    **{"Cel": "celsius", "Hz": "hertz", "%": "percent", "1": ""},
+    "d": "days",
+    "h": "hours",
+    "min": "minutes",
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ns": "nanoseconds",
+    "By": "bytes",
+    "KiBy": "kibibytes",
+    "MiBy": "mebibytes",
+    "GiBy": "gibibytes",
+    "TiBy": "tibibytes",
+    "KBy": "kilobytes",
+    "MBy": "megabytes",
+    "GBy": "gigabytes",
+    "TBy": "terabytes",
+    "m": "meters",
+    "V": "volts",
+    "A": "amperes",
+    "J": "joules",
+    "W": "watts",
+    "g": "grams",
+    "Cel": "celsius",
+    "Hz": "hertz",
+    "%": "percent",
+    "1": "",
 }
 _PER_UNITS = {"s": "second", "m": "minute", "h": "hour", "d": "day", "w": "week", "mo": "month", "y": "year"}
 _WORD = re.compile(r"[a-zA-Z0-9:]+")
@@ -28,7 +48,7 @@ _ANNOTATION = re.compile(r"\{[^{}]*\}")
 
 
 def metric_name(name: str, unit: str, ending: Literal["total", "ratio", ""]) -> str:
-    """`http.server.duration` in `ms` is `http_server_duration_milliseconds`. Empty if the name has no word."""
+    """`http.server.duration` in `ms` is `http_server_duration_milliseconds`. Empty if it has no word."""
     if not (words := _WORD.findall(name)):
         return ""
     main, _, per = (part.strip() for part in _ANNOTATION.sub("", unit).partition("/"))

@@ -69,7 +69,7 @@ def lines(series: SeriesView, scrape: Scrape) -> bytes:
     """One series' samples: a block for each of FAMILIES, parted by NUL. Byte 1 stands for name and labels."""
     context = ForecastContext.of(series.id, series.state, series.settings.model)
     blocks = dict.fromkeys(FAMILIES, "")
-    samples = *_newest_samples(series.state, context, scrape.level), *_forecast_samples(context, scrape)
+    samples = *_newest_samples(series, context, scrape.level), *_forecast_samples(context, scrape)
     for family, more, value in samples:
         if math.isfinite(value):
             blocks[family] += f"\1{more}}} {value!r}\n"
@@ -88,7 +88,8 @@ def page(series: list[tuple[str, bytes]]) -> bytes:
     return b"".join(parts)
 
 
-def _newest_samples(state: SeriesState, context: ForecastContext, level: float) -> Iterator[Sample]:
+def _newest_samples(series: SeriesView, context: ForecastContext, level: float) -> Iterator[Sample]:
+    state = series.state
     yield "value", "", state.open_value
     if context.unfinished:
         yield "estimate", "", context.unfinished.estimate
@@ -97,7 +98,9 @@ def _newest_samples(state: SeriesState, context: ForecastContext, level: float) 
     surprise, band = state.surprise_and_band(context.model, band_levels(level))
     if surprise is not None:
         yield from (("band_lower", "", band[0]), ("band_upper", "", band[1]), ("surprise", "", surprise))
-    yield "anomaly", "", context.models.auto.univariate(context.plan).detector.ongoing_score
+    episode = None if series.has_ended else context.models.auto.univariate(context.plan).detector.ongoing
+    counts = episode and series.settings.watched().counts(episode.value - episode.expected, episode.size)
+    yield "anomaly", "", episode.score if episode and counts else 0.0
 
 
 def _forecast_samples(context: ForecastContext, scrape: Scrape) -> Iterator[Sample]:

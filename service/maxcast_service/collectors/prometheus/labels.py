@@ -2,18 +2,24 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from maxcast._io import name_and_labels
 from maxcast_service.runtime import limits
 
-_OWN_LABELS = {"series", "metric", "horizon", "threshold", "crossing", "crossing_chance", "anomaly_kind"}
+_OWN_LABELS = {"series", "metric", "horizon", "threshold", "crossing", "crossing_chance"}
+_OWN_LABELS |= {"anomaly_kind", "anomaly_direction", "incident_kind", "incident_direction"}
 
 
 def labels_of(series_id: str) -> dict[str, str]:
     name, source = name_and_labels(series_id)
-    labels = {"series": series_id, "metric": name}
+    return {"series": series_id, "metric": name} | exported(source)
+
+
+def exported(source: Mapping[str, str]) -> dict[str, str]:
+    """With names that Prometheus takes, and that clash with none of ours."""
+    labels: dict[str, str] = {}
     for label, value in source.items():
         label = re.sub("[^a-zA-Z0-9_]", "_", label)
         while label in _OWN_LABELS or label in labels or not re.match("[a-zA-Z]|_[^_]", label):

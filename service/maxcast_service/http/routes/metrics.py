@@ -8,16 +8,23 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from maxcast._base import Unavailable
-from maxcast._engine import ForecastRequest, band_levels, check_horizon_count
+from maxcast._engine import (
+    ANOMALY_KINDS,
+    INCIDENT_KINDS,
+    Filter,
+    ForecastRequest,
+    band_levels,
+    check_horizon_count,
+)
 from maxcast_service.collectors.prometheus import exposition, protobuf
 from maxcast_service.collectors.prometheus.exposition import Scrape
 from maxcast_service.collectors.prometheus.remote_read import RemoteRead, read_queries
 from maxcast_service.http import answer_cache, request_bodies, schemas
 from maxcast_service.http.bodies import Body
-from maxcast_service.http.queries import Level, Selected, Since, ThresholdValue
+from maxcast_service.http.queries import Level, Per, Selected, ThresholdValue, filter_of
 from maxcast_service.http.replies import EXPOSITION, json_reply, reply
 from maxcast_service.http.service import TheService
-from maxcast_service.render import anomalies
+from maxcast_service.render import anomalies, incidents
 from maxcast_service.runtime import background, costs, jobs, limits, telemetry
 from maxcast_service.runtime.clock import now
 from maxcast_service.runtime.encoding import Answer
@@ -27,6 +34,7 @@ router = APIRouter(tags=["Monitor"])
 _PROTOBUF = "application/x-protobuf"
 _SCRAPE_IN_PARTS = "scrape the series in parts, by prefix or match, or less far ahead"
 _READY_WAIT_SECONDS = 0.5
+_RECENTLY = "5m"
 
 
 @router.get("/healthz", response_model=schemas.Health)
@@ -94,12 +102,26 @@ async def forecasts_as_metrics(
 
 
 @router.get("/metrics/anomalies", response_class=PlainTextResponse)
-async def anomalies_as_metrics(service: TheService, selection: Selected, since: Since = "5m") -> Response:
+async def anomalies_as_metrics(
+    service: TheService, selection: Selected, wanted: Annotated[Filter, filter_of(ANOMALY_KINDS, _RECENTLY)]
+) -> Response:
     """A score for each series that is in an anomaly, or was a moment ago. A healthy series has no sample."""
-    present = now()
-    start, found = anomalies.time_since(since, present), await service.watchlist.find(selection, present)
-    page = await jobs.compute(partial(anomalies.exposition, found, start), costs.sorting(len(found)))
+    found = await service.watchlist.find(selection, now())
+    page = await jobs.compute(partial(anomalies.exposition, found, wanted), costs.sorting(len(found)))
     return reply(Answer(page), EXPOSITION)
+
+
+@router.get("/metrics/incidents", response_class=PlainTextResponse)
+async def incidents_as_metrics(
+    service: TheService,
+    selection: Selected,
+    per: Per,
+    wanted: Annotated[Filter, filter_of(INCIDENT_KINDS, _RECENTLY)],
+) -> Response:
+    """A score for each group that is in an incident, or was a moment ago. A healthy group has no sample."""
+    found = await service.watchlist.incidents(selection, per, present := now())
+    render = partial(incidents.exposition, found, per, wanted, present)
+    return reply(Answer(await jobs.compute(render, costs.sorting(len(found)))), EXPOSITION)
 
 
 @router.post(
