@@ -58,7 +58,7 @@ def note_onset(
     onset: Onset, statistics: Statistics, now: int, value: float, expected: float, season: float
 ) -> None:
     """Call before the statistics take the value."""
-    if not statistics.run:
+    if statistics.run < RUN_START:  # Chance alone may keep it so high.
         onset.run_start = now
     onset.jump *= 0.9 if now - onset.jump_at < NEARBY else 0.0
     # The second value of a shift is as far out as the first, until the model follows.
@@ -143,6 +143,8 @@ def track(course: Course, stats: Statistics, is_loud: bool, now: int, value: flo
     elif course.kind == CALMER:
         is_off = stats.roughness < course.usual_error / 2
         is_off &= course.count <= NEW_NORMAL
+        if is_off and course.count == NEW_NORMAL:  # Or the same calm would be raised again.
+            stats.error = stats.roughness
     else:
         is_off = abs(departure) > max(course.height / 2, 3 * course.usual_error)
         is_off &= now == course.end + 1 or course.size_lately > 2 * course.usual_error

@@ -38,7 +38,7 @@ ESCALATION = 3.0  # During the pause only this many times the evidence raises an
 LINGERING = 0.17  # and this share of it starts the pause again.
 SHORTEST_SILENCE = 5  # steps
 QUICKER = 3  # Values that come this many times as often as usual are a change of pace.
-STRONG_EVIDENCE = 4.0  # While the pace is changing, less evidence does not count.
+STRONG_EVIDENCE = 2.0  # While the pace is changing, less evidence does not count.
 LAST_STEP = 1 << 62
 
 
@@ -114,6 +114,7 @@ def score_value(state: DetectorState, value: float, expected: float, scale: floa
     note_onset(state.onset, statistics, now, value, expected, season)
     damped = value if noisier == 1 else expected + (value - expected) / noisier
     update_statistics(statistics, damped, expected, scale, season)
+    statistics.still_run *= noisier == 1  # Values that come sooner also move less.
     evidence = weigh_evidence(statistics)
     keep_records(statistics)
     evidence *= noisier == 1 or evidence > STRONG_EVIDENCE
@@ -150,7 +151,7 @@ def score_value(state: DetectorState, value: float, expected: float, scale: floa
         state.change, state.change_size = course.value - course.expected, size_of(course)
     elif weak:
         state.change = statistics.miss
-        state.change_size = ratio(abs(state.change), max(abs(expected - season), statistics.error))
+        state.change_size = ratio(abs(state.change), max(abs(statistics.level), statistics.error))
     if is_worse or weak:
         state.pooled = (weak + evidence) * importance(state.change_size)
     return evidence if is_news else 0.0

@@ -111,8 +111,21 @@ class _Group:
         loud = np.flatnonzero(pooled >= 1)
         if not len(loud):
             return
-        for burst in np.split(loud, np.flatnonzero(np.diff(times[loud]) > self._lull) + 1):
-            yield self._incident(times.item(burst[0]), times.item(burst[-1]), float(pooled[burst].max()))
+        raised, last, peak = times.item(loud[0]), times.item(loud[0]), 0.0
+        for at in loud.tolist():
+            if times.item(at) - last > self._lull and not self._goes_on(raised, last, at):
+                yield self._incident(raised, last, peak)
+                raised, peak = times.item(at), 0.0
+            last, peak = times.item(at), max(peak, pooled.item(at))
+        yield self._incident(raised, last, peak)
+
+    def _goes_on(self, raised: int, last: int, at: int) -> bool:
+        """Whether the strongest evidence now is from a series whose anomaly is part of the incident so far."""
+        time = self._times.item(at)
+        first, end = np.searchsorted(self._times, (time - self._window, time + 1))
+        lead = self._owners.item(first + self._evidence[first:end].argmax())
+        episodes = self._raised_between(lead, raised - self._window, last + self._window)
+        return any(time <= (each.end or NOW) + self._lull for each in episodes)
 
     def _pooled(self) -> Array:
         """At each exceedance. Of several at one time, the last has them all."""

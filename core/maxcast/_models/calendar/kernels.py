@@ -22,6 +22,7 @@ NEIGHBOURHOOD = 14 * WEEKS_A_SIDE + 2  # days
 # In quarters of the usual deviation, for monthly and for yearly dates: what one instance can add to the
 # evidence, and how much evidence makes an effect count. So a month must confirm it thrice, and a year once.
 MOST_GAIN, ENOUGH = (12, 32), (26, 20)
+MOST_EVIDENCE = 44, 76  # So much outlasts one instance that fails, and not two.
 INSTANCES_AVERAGED = 4
 FEWEST_DAYS = 14
 WILD = 4.0  # times a day's usual value, and the effect that it is compared with
@@ -222,7 +223,7 @@ def _update(
     if entry.instances:
         most = MOST_GAIN[int(is_yearly)]
         gain = min(max(4 * (least_error - own) / deviation, -most), most)
-        entry.evidence = round(min(max(0.9 * entry.evidence + gain, -4), 2 * most + 12))
+        entry.evidence = round(min(max(0.9 * entry.evidence + gain, -4), MOST_EVIDENCE[int(is_yearly)]))
     adds = is_signed or usual <= 0.05 * value or (entry.instances < 0 and usual <= 0.2 * value)
     if adds != (entry.instances < 0):
         entry.instances, entry.effect = 0, 0.0
