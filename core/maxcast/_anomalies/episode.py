@@ -17,6 +17,7 @@ class Onset(Record):
     """Where an episode would be said to have begun, if one were raised now."""
 
     run_start: int
+    turned_at: int  # the last step that went against the latest departures
     jump_at: int  # the step of the largest error lately
     jump: float  # that error, dying away
     jump_value: float
@@ -58,8 +59,10 @@ def note_onset(
     onset: Onset, statistics: Statistics, now: int, value: float, expected: float, season: float
 ) -> None:
     """Call before the statistics take the value."""
-    if statistics.run < RUN_START:  # Chance alone may keep it so high.
+    if statistics.run < RUN_START / 2:  # Chance alone may keep it so high.
         onset.run_start = now
+    if (value - season - statistics.level) * statistics.offset < 0:
+        onset.turned_at = now
     onset.jump *= 0.9 if now - onset.jump_at < NEARBY else 0.0
     # The second value of a shift is as far out as the first, until the model follows.
     if abs(value - expected) > 1.5 * onset.jump:
@@ -110,7 +113,11 @@ def begin(course: Course, onset: Onset, stats: Statistics, now: int, value: floa
         start, course.baseline = onset.jump_at, onset.jump_expected - onset.jump_season
         course.value, course.expected = onset.jump_value, onset.jump_expected
     else:
-        start = now - stats.still_run if course.kind == CALMER else max(onset.run_start, now - NEW_NORMAL)
+        start = (
+            now - stats.still_run
+            if course.kind == CALMER
+            else max(onset.run_start, onset.turned_at, now - NEW_NORMAL)
+        )
         course.baseline = stats.level
         course.value, course.expected = value, stats.level + season
     course.start, course.raised, course.end = max(start, earliest), now, now
