@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from maxcast._api.anomalies import anomalies, incidents
     from maxcast._api.client import Client
     from maxcast._api.forecaster import Forecaster
+    from maxcast._api.reports import plot, workbook
     from maxcast._api.tables import backtest, forecast, history, preview, probability
     from maxcast._base.errors import DataWarning, MaxcastError
     from maxcast._models.ensemble.fitted import Ensemble
@@ -28,8 +29,10 @@ __all__ = [
     "forecast",
     "history",
     "incidents",
+    "plot",
     "preview",
     "probability",
+    "workbook",
 ]
 
 # Each name is imported when it is first used, so that nobody waits for a part that they do not need.
@@ -37,6 +40,7 @@ _HOMES = {
     "_api.anomalies": ["anomalies", "incidents"],
     "_api.client": ["Client"],
     "_api.forecaster": ["Forecaster"],
+    "_api.reports": ["plot", "workbook"],
     "_api.tables": ["backtest", "forecast", "history", "preview", "probability"],
     "_base.errors": ["DataWarning", "MaxcastError"],
     "_models.ensemble.fitted": ["Ensemble"],
@@ -55,4 +59,6 @@ if not TYPE_CHECKING:  # A type checker would take this to allow any name.
             if name in names:
                 globals()[name] = found = getattr(import_module(f"maxcast.{module}"), name)
                 return found
+        if name in ("sktime", "statsforecast"):
+            return import_module(f"maxcast.{name}")
         raise AttributeError(f"module 'maxcast' has no attribute {name!r}")

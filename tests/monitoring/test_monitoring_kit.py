@@ -62,11 +62,13 @@ def test_promtool_accepts_the_configuration_and_the_exposition(maxcast):
     assert page.count(b"percent:disk") > 10
     page += maxcast.http.get("/metrics/anomalies").content
     assert b"maxcast_anomaly_score{" in page
+    page += maxcast.http.get("/metrics/incidents?per=instance,path").content
+    assert b"maxcast_incident_score{" in page
     subprocess.run([promtool, "check", "metrics"], input=page, check=True)
 
 
 def test_every_target_is_up_and_every_rule_runs(prometheus):
-    eventually(lambda: len(prometheus.query("up == 1")) == 6)
+    eventually(lambda: len(prometheus.query("up == 1")) == 7)
     rules = [rule for group in prometheus.api("rules")["groups"] for rule in group["rules"]]
     assert {rule["health"] for rule in rules} == {"ok"}
     assert not prometheus.query('{__name__=~"prometheus_target_scrapes_sample_(dupl|out_of).*"} > 0')
@@ -98,9 +100,16 @@ def test_a_forecast_keeps_the_labels_of_its_source(prometheus):
     assert ratio["metric"]["job"] == "prometheus"
 
 
-def test_an_anomaly_fires_its_alert(prometheus):
-    fired = eventually(lambda: prometheus.query('ALERTS{alertname="Anomaly",job="node"}'))
-    assert [(each["metric"]["series"], each["metric"]["alertstate"]) for each in fired] == [(DISK, "firing")]
+def test_an_incident_fires_its_alert_which_names_the_most_telling_series(prometheus):
+    def fired():
+        labelled = ((each["labels"], each) for each in prometheus.api("alerts")["alerts"])
+        return [
+            each for labels, each in labelled if (labels["alertname"], labels["job"]) == ("Incident", "node")
+        ]
+
+    (alert,) = eventually(fired)
+    assert (alert["labels"]["instance"], alert["state"]) == ("db-1", "firing")
+    assert alert["annotations"]["series"] == DISK
 
 
 def test_the_dashboard_offers_every_series(prometheus):

@@ -18,7 +18,7 @@ from maxcast._time.zones import checked_zone
 
 # What each of these means when it is unset. Setting it to that value only silences its warning.
 _UNSET_MEANS = {"aggregate": "mean", "fill": "missing"}
-_NOT_LEARNED = {"model": "auto", "retention": None, "watch": "both", "min_change": None}
+_NOT_LEARNED = {"model": "auto", "retention": None, "pool": None, "watch": "both", "min_change": None}
 
 
 class Settings(BaseModel, SeriesSettings):
@@ -61,6 +61,12 @@ class Settings(BaseModel, SeriesSettings):
     @classmethod
     def _canonical_change(cls, change: str | float | None) -> str | float | None:
         return None if change is None else checked_change(change)
+
+    @field_validator("pool")
+    @classmethod
+    def _pool_or_flag(cls, pool: bool | str | None) -> bool | str | None:
+        """A query and a command line have only text."""
+        return {"true": True, "false": False}.get(str(pool).lower(), pool)
 
     @field_validator("holidays")
     @classmethod

@@ -18,10 +18,10 @@ from maxcast._engine import (
     incidents_among,
     split_by,
 )
+from maxcast._reports import number_format
 from maxcast_service.cli import terminal
 from maxcast_service.cli.files import Output, read_series
 from maxcast_service.cli.options import FileArguments, Format, table_options
-from maxcast_service.render.figures import number_format
 from maxcast_service.runtime.clock import now
 from maxcast_service.runtime.encoding import Document
 

@@ -4,9 +4,10 @@ from collections import OrderedDict
 from functools import lru_cache, partial
 from typing import NamedTuple
 
+from maxcast._base import quoted
 from maxcast._engine import Anomalies, Incident, SeriesAnomaly, changes, silences
 from maxcast._io import name_and_labels
-from maxcast_service.runtime import costs, jobs, limits
+from maxcast_service.runtime import callers, costs, jobs, limits
 from maxcast_service.selectors.selection import Selection
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.endings import ended_with_source, origin_of
@@ -24,6 +25,7 @@ class _Pooled(NamedTuple):
     series: dict[str, Anomalies]
     labels: dict[str, tuple[str | None, ...]]
     changes: list[Incident]
+    unknown: list[str]  # the labels that none of the series has
 
 
 class Watchlist:
@@ -52,6 +54,8 @@ class Watchlist:
             self._pooled[per] = pooled
             if len(self._pooled) > _POOLS_KEPT:
                 self._pooled.popitem(last=False)
+        for name in pooled.unknown:
+            callers.warn(f"per names {quoted(name)}, which is no label of these series; see /labels.")
         found = await self._anomalies(pooled.series, await self._ended(pooled.series, selection, now), now)
         silent = await jobs.compute(partial(silences, found, pooled.labels), costs.sorting(len(found)))
         return pooled.changes + silent
@@ -100,7 +104,8 @@ class Watchlist:
 def _pool(heads: Heads, series: dict[str, Anomalies], per: tuple[str, ...]) -> _Pooled:
     timed = dict(sorted((name, its) for name, its in series.items() if its.is_timed))
     labels = {name: _labels_of(name, per) for name in timed}
-    return _Pooled(heads, timed, labels, changes(timed, labels))
+    unknown = [name for place, name in enumerate(per) if not any(its[place] for its in labels.values())]
+    return _Pooled(heads, timed, labels, changes(timed, labels), unknown if timed else [])
 
 
 @lru_cache(maxsize=limits.RANKED_SERIES)
