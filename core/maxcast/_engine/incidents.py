@@ -120,7 +120,7 @@ class _Group:
         yield self._incident(raised, last, peak)
 
     def _goes_on(self, raised: int, last: int, at: int) -> bool:
-        """Whether the strongest evidence now is from a series whose anomaly is part of the incident so far."""
+        """Whether the strongest evidence now is from a series whose anomaly is already part of it."""
         time = self._times.item(at)
         first, end = np.searchsorted(self._times, (time - self._window, time + 1))
         lead = self._owners.item(first + self._evidence[first:end].argmax())

@@ -47,7 +47,7 @@ def test_an_incident_has_its_group_its_times_and_its_series_most_telling_first()
 def test_labels_keep_their_type_in_either_library_and_an_empty_answer_its_columns(library):
     found = maxcast.incidents(library(fleet((7, 8, 9))), per="host")
     assert sorted(found["host"]) == [8, 9]
-    assert list(found["series"][0])[0][0] in "89"
+    assert found["series"][0][0][0] in "89"
     empty = maxcast.incidents(library(fleet()), per="host", min_score=1)
     assert (len(empty), list(empty.columns)) == (0, list(found.columns))
 

@@ -188,7 +188,8 @@ def test_watch_and_min_change_apply_at_once_everywhere(http, series):
 @pytest.mark.slow
 def test_markers_are_no_points_and_outlast_a_crash_retention_and_compaction(tmp_path, place):
     (rules := tmp_path / "rules.toml").write_text(
-        "[[rule]]\nmatch = 'load*'\nretention = 100\n[[rule]]\nmatch = 'wait*'\nwatch = 'up'\nmin_change = '5%'\n"
+        "[[rule]]\nmatch = 'load*'\nretention = 100\n"
+        "[[rule]]\nmatch = 'wait*'\nwatch = 'up'\nmin_change = '5%'\n"
     )
     with Server(tmp_path, "--rules", rules, store=place) as server:
         job = Job(server.http)
