@@ -60,10 +60,9 @@ def find_departure(state: State, departure: Departure) -> bool:
     spread = abs(usual - quantile(state.long_run, 0.1 if move > 0 else 0.9))
     if not abs(move) > LEAST_SIZE * spread:
         return False
-    half = 1  # The start is lost in noise, but the moment when it was half way is clear.
-    while share_at(history, half, usual, move) > 0.5:
-        half += 1 + half // 32
-    if (age := 2 * half) < LEAST_AGE:
+    half = steps_since_half_way(history, usual, move)
+    age = 2 * half
+    if age < LEAST_AGE:
         return False
     departure.usual, departure.move, departure.age = usual, move, age
     departure.slope = move * (1 - share_at(history, half, usual, move)) / half
@@ -75,6 +74,15 @@ def find_departure(state: State, departure: Departure) -> bool:
         share = share_at(history, math.ceil(age * OUTLINE[at]), usual, move)
         facts.bends[at] = clip(20 * (share - max(1 - math.ceil(age * OUTLINE[at]) / age, 0.0)), -50.0, 50.0)
     return True
+
+
+@inner_kernel
+def steps_since_half_way(history: History, usual: float, move: float) -> int:
+    """The start is lost in noise, but that moment is clear."""
+    ago = 1
+    while share_at(history, ago, usual, move) > 0.5:
+        ago += 1 + ago // 32
+    return ago
 
 
 @inner_kernel
