@@ -8,7 +8,8 @@ if TYPE_CHECKING:
     from maxcast._api.client import Client
     from maxcast._api.forecaster import Forecaster
     from maxcast._api.reports import plot, workbook
-    from maxcast._api.tables import backtest, forecast, history, preview, probability
+    from maxcast._api.tables import forecast, history, preview, probability
+    from maxcast._api.validation import backtest, cross_validate
     from maxcast._base.errors import DataWarning, MaxcastError
     from maxcast._models.ensemble.fitted import Ensemble
     from maxcast._models.results import Forecast, Parts, Probability
@@ -26,6 +27,7 @@ __all__ = [
     "__version__",
     "anomalies",
     "backtest",
+    "cross_validate",
     "forecast",
     "history",
     "incidents",
@@ -41,7 +43,8 @@ _HOMES = {
     "_api.client": ["Client"],
     "_api.forecaster": ["Forecaster"],
     "_api.reports": ["plot", "workbook"],
-    "_api.tables": ["backtest", "forecast", "history", "preview", "probability"],
+    "_api.tables": ["forecast", "history", "preview", "probability"],
+    "_api.validation": ["backtest", "cross_validate"],
     "_base.errors": ["DataWarning", "MaxcastError"],
     "_models.ensemble.fitted": ["Ensemble"],
     "_models.results": ["Forecast", "Parts", "Probability"],

@@ -16,7 +16,7 @@ from maxcast._io.frames import Frame, zone_of
 from maxcast._time import zones
 
 Backend = Literal["pandas", "polars"]
-_MOMENTS = ("start", "raised", "end", "incident")  # of anomalies; without timestamps they are places
+_MOMENTS = ("start", "raised", "end", "incident", "cutoff")  # Without timestamps they are places.
 
 
 def installed_backend() -> Backend:

@@ -10,6 +10,7 @@ from starlette.requests import ClientDisconnect
 
 from maxcast._base import MaxcastError, quoted
 from maxcast_service.collectors.otlp import messages as otlp
+from maxcast_service.render.spreadsheets import PARQUET, XLSX
 from maxcast_service.runtime import callers
 from maxcast_service.runtime.callers import CallerLeft
 from maxcast_service.runtime.encoding import Answer, Document, encoded
@@ -21,6 +22,14 @@ JSON = "application/json"
 EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
 EXPECTED = (MaxcastError, RequestValidationError, HTTPException)
 _COLLECTORS = ("/write", "/api/v2/write", "/api/v3/write_lp", "/query")
+ALSO_TABLES = {
+    "content": {
+        "text/csv": {"schema": {"type": "string"}},
+        XLSX: {"schema": {"type": "string", "format": "binary"}},
+        PARQUET: {"schema": {"type": "string", "format": "binary"}},
+    }
+}
+MEDIA_TYPES = {"json": JSON, "csv": CSV, "xlsx": XLSX, "parquet": PARQUET}
 
 
 def json_reply(document: Document) -> Response:

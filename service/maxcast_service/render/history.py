@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from maxcast._data import EARLIEST, NO_POINTS, Columns, Inputs, Points, Times, V
 from maxcast._engine import (
     Actuals,
     ForecastContext,
-    LastSteps,
     PastStep,
     Recorder,
     SeriesState,
@@ -81,30 +81,36 @@ def _observations(points: Points, inputs: Columns) -> list[Document]:
 
 
 async def last_steps(past: Past, context: ForecastContext, count: int) -> Values:
-    """The values of the newest `count` steps. Points are only resampled, and no model learns them."""
-    return await _last_steps(past, context.clock, count) if count and context.clock else np.empty(0)
+    """The values of the newest `count` steps."""
+    if not count or context.clock is None:
+        return np.empty(0)
+    state, last = await past.last_steps(context.clock, count)
+    return last.steps(state)
+
+
+class LookBack(NamedTuple):
+    """The past that a report shows of a series. It is noted at once, and read later."""
+
+    past: Past
+    clock: Clock | None
+    steps: int
+
+    @classmethod
+    def of(cls, past: Past, state: SeriesState) -> "LookBack":
+        return cls(past, state.clock(), steps_back(state))
+
+    async def actuals(self) -> Actuals | None:
+        """None for a series without timestamps."""
+        if self.clock is None:
+            return None
+        state = await self.past.resampled(self.clock, self.steps, recorder := Recorder())
+        return await jobs.compute(
+            partial(Actuals.of, recorder, state, self.steps), costs.planning(0, self.steps)
+        )
 
 
 def steps_back(state: SeriesState) -> int:
-    """How many steps a report looks back on."""
-    span = (state.filled_steps + state.gaps.steps) * state.grid.step.nominal if state.grid else 0
-    return steps_to_report(state.grid, span)
-
-
-async def actuals(past: Past, clock: Clock | None, count: int) -> Actuals | None:
-    """None for a series without timestamps."""
-    if clock is None:
-        return None
-    steps = await _last_steps(past, clock, count)
-    return await jobs.compute(partial(Actuals.of, steps, clock), costs.planning(0, count))
-
-
-async def _last_steps(past: Past, clock: Clock, count: int) -> Values:
-    start, last = clock.time_at(-count), LastSteps(count)
-    state = await past.state_from(lambda snapshot: snapshot.newest < start)
-    async for points in past.points(state.newest, clock.newest):
-        await jobs.compute(partial(state.learn, points, last), costs.learning(state, points))
-    return last.steps(state)
+    return min(steps_to_report(state.grid), state.filled_steps + state.gaps.steps + 2)
 
 
 async def history(past: Past, total: int, wanted: int, model: ModelName, level: float) -> list[Document]:

@@ -19,8 +19,18 @@ def times_in(texts: Sequence[str | None]) -> Times | None:
     return np.array([str(text).removesuffix("Z") for text in texts], "datetime64[us]").astype(np.int64)
 
 
-def line_of(document: Document, zone: str, actuals: Actuals | None) -> Line:
-    """It has no labels yet."""
+def plan_by_id(
+    documents: Sequence[Document],
+    zones: Sequence[str],
+    pasts: Sequence[Actuals | None],
+    request: ForecastRequest,
+) -> Report:
+    return labelled_by_id(
+        list(map(_line_of, documents, zones, pasts)), [each["id"] for each in documents], request
+    )
+
+
+def _line_of(document: Document, zone: str, actuals: Actuals | None) -> Line:
     rows = document["forecast"]
     figures = np.array([(row["mean"], row["lower"], row["upper"]) for row in rows])
     return Line((), times_in([row["timestamp"] for row in rows]), figures, actuals, zone)

@@ -11,7 +11,7 @@ import numpy as np
 
 from maxcast._base import NotFound, quoted
 from maxcast._data import NO_TIME, NO_VOCABULARY, NOW, Points, Verdict, Vocabulary
-from maxcast._engine import DEFAULTS, EVERYTHING, Anomalies, AutoModel, SeriesState, Settings
+from maxcast._engine import DEFAULTS, EVERYTHING, Anomalies, AutoModel, Loan, SeriesState, Settings
 from maxcast._time import Grid
 from maxcast_service.runtime import costs, jobs
 from maxcast_service.runtime.encoding import Answer
@@ -74,6 +74,7 @@ class SeriesView(NamedTuple):
     id: str
     settings: Settings
     state: SeriesState
+    loan: Loan | None = None  # from its pool
     ends: tuple[int, ...] = ()  # the times of its stale markers
 
     def surprise(self) -> float | None:
@@ -169,7 +170,7 @@ class Series:
     def _view(self, cost: float) -> SeriesView:
         """Work that goes to a thread gets a copy of the state, since new points may arrive meanwhile."""
         state = self.state.copy() if cost > jobs.INSTANT else self.state
-        return SeriesView(self.id, self.settings, state, self.index.ends)
+        return SeriesView(self.id, self.settings, state, ends=self.index.ends)
 
     async def read(self, work: Callable[[SeriesView], Result]) -> Result:
         """Run work that scores the newest step. It is never refused or cancelled."""
