@@ -212,9 +212,7 @@ def incidents(folder, series=10_000, scrapes=160, turns=5):
             ok(server.http.get(paths[which]))
             seconds[turn, which, is_repeat] = cpu_seconds(server) - before
     for when, (theirs, ours) in zip(("behind", "unchanged"), np.median(seconds, axis=0).T, strict=True):
-        print(
-            f"Every series {when}: /incidents {ours:.2f} s of CPU, /anomalies {theirs:.2f}; {ours / theirs:.2f}×"
-        )
+        print(f"All {when}: /incidents {ours:.2f} s of CPU, /anomalies {theirs:.2f}; {ours / theirs:.2f}×")
 
 
 PARTS = {part.__name__: part for part in (cost, growth, redis, week, memory, watching, incidents)}

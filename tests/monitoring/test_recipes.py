@@ -14,6 +14,9 @@ from urllib.parse import quote
 import pytest
 from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
+from opentelemetry.exporter.otlp.proto.http.metric_exporter import OTLPMetricExporter
+from opentelemetry.sdk.metrics import MeterProvider
+from opentelemetry.sdk.metrics.export import PeriodicExportingMetricReader
 from tests.monitoring.prometheus import Prometheus, code_blocks
 from tests.needs import ROOT, need_program
 from tests.samples import START, ok
@@ -66,6 +69,16 @@ def test_curl(curl_output):
 
 def test_python(maxcast, tmp_path):
     assert run([sys.executable, "-c", recipe("python", maxcast)], tmp_path) == recipe("text", maxcast)
+
+
+def test_opentelemetry(maxcast, monkeypatch):
+    for line in [*recipe("ini", maxcast).splitlines(), "no_proxy=127.0.0.1"]:
+        monkeypatch.setenv(*line.split("=", 1))
+    provider = MeterProvider([PeriodicExportingMetricReader(OTLPMetricExporter())])
+    provider.get_meter("shop").create_counter("orders").add(3)
+    provider.shutdown()
+    (row,) = ok(maxcast.http.get("/series?prefix=orders"))["series"]
+    assert (row["id"], row["counter"]) == ('orders_total{instance="web-1",job="shop"}', True)
 
 
 def test_telegraf(maxcast):

@@ -1,5 +1,7 @@
 """An episode in plain words. Sizes are relative, so that they read alike in any unit."""
 
+from functools import lru_cache
+
 from maxcast._anomalies import episode as kinds
 from maxcast._anomalies.detector import Episode
 from maxcast._base.units import DAY, HOUR, MINUTE, SECOND
@@ -33,6 +35,7 @@ def reason(episode: Episode, step: int | None) -> str:
     }[episode.kind] + "."
 
 
+@lru_cache(maxsize=64)
 def ongoing_silence(step: int) -> str:
     return f"Gone silent, though it had a point every {_duration(step).removeprefix('1 ')}."
 

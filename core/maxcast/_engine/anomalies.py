@@ -84,9 +84,10 @@ class Anomalies(NamedTuple):
         step, newest = (clock.grid.step.nominal, state.newest) if clock else (1, state.points)
         has_ended = bool(ends) and ends[-1] >= state.newest
         wait = min(max((detector.patience + 1) * step, LATENESS), NOW)
-        episodes, last = detector.episodes, None if has_ended else detector.ongoing
+        episodes = detector.episodes
+        last = episodes[-1] if episodes and not has_ended and detector.is_in_episode else None
         placed = [
-            _placed(episode, clock, now, newest, int(wait), is_ongoing=bool(last) and episode is episodes[-1])
+            _placed(episode, clock, now, newest, int(wait), is_ongoing=episode is last)
             for episode in episodes
             if watch == EVERYTHING or watch.counts(episode.value - episode.expected, episode.size)
         ]

@@ -145,12 +145,15 @@ class _Group:
         span = slice(*np.searchsorted(self._times, (first, latest + 1)))
         owners, evidence = self._owners[span], self._evidence[span]
         places, which = np.unique(owners, return_inverse=True)
-        ranked = places[np.argsort(-np.bincount(which, evidence), kind="stable")].tolist()
-        own = {place: self._raised_between(place, first, latest) for place in ranked}
+        totals = np.bincount(which, evidence)
+        ranked = places[np.argsort(-totals, kind="stable")].tolist()
+        # Only these say how long it lasts, or any trifle that came with it would keep it open.
+        telling = places[totals >= totals.max() / 2].tolist()
+        own = {place: self._raised_between(place, first, latest) for place in telling}
         episodes = [each for its in own.values() for each in its]
         start = min([self._times.item(span.start), *(each.start for each in episodes)])
         end = max([last, *(each.end or last for each in episodes)])
-        still = [self._members[place].overdue for place in ranked if any(e.is_ongoing for e in own[place])]
+        still = [self._members[place].overdue for place in telling if any(e.is_ongoing for e in own[place])]
         times = start, raised, end, max([last + self._lull, *still]), self._members[0].is_timed
         if worst := max(own[ranked[0]], key=lambda each: each.score, default=None):
             lead = worst.direction, worst.size, worst.reason

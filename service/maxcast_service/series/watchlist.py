@@ -60,12 +60,6 @@ class Watchlist:
         silent = await jobs.compute(partial(silences, found, pooled.labels), costs.sorting(len(found)))
         return pooled.changes + silent
 
-    async def ended(self, selection: Selection, now: int) -> set[str]:
-        """The ids of the selected series that have ended: by a stale marker, or with their pod."""
-        series = await self._series(await selection.whole(self._catalog.store))
-        marked = {name for name, its in series.items() if its.has_ended}
-        return marked | await self._ended(series, selection, now)
-
     async def _series(self, heads: Heads) -> dict[str, Anomalies]:
         known = self._known
         current = ((name, row) for name, head in heads if (row := known.get(name)) and row[0] == head)
@@ -79,8 +73,8 @@ class Watchlist:
 
     async def _ended(self, series: dict[str, Anomalies], selection: Selection, now: int) -> set[str]:
         """Those among them that ended with their source. What shows it may lie outside the selection."""
-        overdue = (origin_of(name) for name, its in series.items() if its.overdue < now)
-        if not (metrics := {origin.source: origin.role[0] for origin in overdue if origin}):
+        silent = (origin_of(name) for name, its in series.items() if its.overdue < now and its.is_silent(now))
+        if not (metrics := {origin.source: origin.role[0] for origin in silent if origin}):
             return set()
         related = dict(series)
         for metric in {"up", *metrics.values()} if selection != Selection() else ():
