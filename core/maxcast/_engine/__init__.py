@@ -73,7 +73,7 @@ from maxcast._engine.validation.cutoffs import USUAL_COUNT, Asked, checked_cutof
 from maxcast._engine.validation.past import Validated, cross_validated
 from maxcast._engine.validation.scores import Scored
 from maxcast._engine.validation.table import Table
-from maxcast._engine.watch import ANOMALY_KINDS, EVERYTHING, INCIDENT_KINDS, Filter
+from maxcast._engine.watch import ANOMALY_KINDS, EVERYTHING, INCIDENT_KINDS, Filter, moment_of
 from maxcast._engine.what_if import WhatIf
 from maxcast._engine.workers import Workers, checked_jobs
 from maxcast._models.pipeline import AutoModel

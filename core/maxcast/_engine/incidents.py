@@ -90,8 +90,12 @@ def silences(found: Iterable[SeriesAnomaly], labels: Mapping[str, Labels]) -> li
         first, end = all_[0], max(NOW if each.end is None else each.end for each in all_)
         times = first.start, min(each.raised for each in all_), None if end == NOW else end
         reason = first.reason if len(ids) == 1 else f"{len(ids):,} series fell silent together."
-        figures = first.is_timed, SILENCE, first.score, ids, None, None, reason
-        incidents.append(Incident(shared, *times, NOW if end == NOW else NO_TIME, *figures))
+        open_until = NOW if end == NOW else NO_TIME
+        incidents.append(
+            Incident(
+                shared, *times, open_until, first.is_timed, SILENCE, first.score, ids, None, None, reason
+            )
+        )
     return incidents
 
 
@@ -132,7 +136,7 @@ class _Group:
         times, totals = self._times, np.append(0.0, self._evidence.cumsum())
         sums = totals[1:] - totals[np.searchsorted(times, times - self._window)]
         if not (sums >= THRESHOLD).any():  # as in most groups
-            return sums / THRESHOLD
+            return np.asarray(sums / THRESHOLD)
         # A series that is only late still counts, or a group would seem small while its points arrive.
         slack = max(self._lull, LATENESS * self._members[0].is_timed)
         joined = np.sort([its.varied - its.step for its in self._members])

@@ -85,8 +85,8 @@ class Filter(NamedTuple):
         kinds = tuple(checks.choice("kind", each.strip(), known) for each in kind.split(",") if each.strip())
         if not 0 <= (least := checks.optional_number("min_score", min_score) or 0.0) <= 1:
             raise BadInput(f"min_score is {least:g}; give a score between 0.5 and 1, such as 0.8.")
-        first = _moment(since, "since", now, zone) if since else NO_TIME
-        last = _moment(until, "until", now, zone) if until else NOW
+        first = moment_of(since, "since", now, zone) if since else NO_TIME
+        last = moment_of(until, "until", now, zone) if until else NOW
         if last < first:
             raise BadInput(f"until ({quoted(until)}) is before since ({quoted(since)}).")
         return cls(first, last, least, kinds)
@@ -100,7 +100,7 @@ class Filter(NamedTuple):
         return found.start <= self.until and (found.end is None or found.end >= self.since)
 
 
-def _moment(text: str, name: str, now: int, zone: str) -> int:
+def moment_of(text: str, name: str, now: int, zone: str = "UTC") -> int:
     """From a duration ago, or a timestamp."""
     if not re.match(r"\s*[0-9]{4}-[0-9]{2}|[0-9]{9,}(\.[0-9]*)?$|now$", text):
         return now - Step.parse(text, name).nominal

@@ -10,7 +10,6 @@ from maxcast._time import Step
 from maxcast_service.cli import terminal
 from maxcast_service.collectors.prometheus import protobuf
 from maxcast_service.collectors.prometheus.client import Prometheus, Selector
-from maxcast_service.render.anomalies import time_since
 from maxcast_service.runtime.clock import now
 
 _PAGE_STEPS, _PAGE_SAMPLES = 500, 400_000  # In Prometheus 2.42 `timestamp` slows with the square of a range.

@@ -71,4 +71,6 @@ class Resets:
             series = await self._catalog.find(series_id)
         except DamagedLog:  # It still takes points.
             return None
-        return series and _Reading(series.state.newest, series.state.moves.last, self._starts.get(series_id))
+        if series is None:
+            return None
+        return _Reading(series.state.newest, series.state.moves.last, self._starts.get(series_id))
