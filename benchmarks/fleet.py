@@ -199,7 +199,23 @@ def watching(folder, series=10_000, scrapes=320):
             ask_all(f"Ready {time.perf_counter() - started:.1f} s after {when}")
 
 
-PARTS = {part.__name__: part for part in (cost, growth, redis, week, memory, watching)}
+def incidents(folder, series=10_000, scrapes=160, turns=5):
+    """The two take turns, and each time that a series is behind, it is so by one scrape."""
+    paths, seconds = ("/anomalies", "/incidents?per=instance"), np.empty((turns, 2, 2))
+    with Server(folder) as server:
+        feed(server, fleet := Fleet(series), scrapes)
+        learn_everything(server, fleet, scrapes)
+        for turn, which, is_repeat in np.ndindex(seconds.shape):
+            for body in () if is_repeat else fleet.scrape():
+                assert server.http.post("/api/v1/write", content=body).status_code == 204
+            before = cpu_seconds(server)
+            ok(server.http.get(paths[which]))
+            seconds[turn, which, is_repeat] = cpu_seconds(server) - before
+    for when, (theirs, ours) in zip(("behind", "unchanged"), np.median(seconds, axis=0).T, strict=True):
+        print(f"All {when}: /incidents {ours:.2f} s of CPU, /anomalies {theirs:.2f}; {ours / theirs:.2f}×")
+
+
+PARTS = {part.__name__: part for part in (cost, growth, redis, week, memory, watching, incidents)}
 
 if __name__ == "__main__":
     announce()

@@ -4,10 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from maxcast._api.anomalies import anomalies, incidents
     from maxcast._api.client import Client
     from maxcast._api.forecaster import Forecaster
     from maxcast._api.reports import plot, workbook
-    from maxcast._api.tables import anomalies, forecast, history, preview, probability
+    from maxcast._api.tables import forecast, history, preview, probability
     from maxcast._api.validation import backtest, cross_validate
     from maxcast._base.errors import DataWarning, MaxcastError
     from maxcast._models.ensemble.fitted import Ensemble
@@ -29,6 +30,7 @@ __all__ = [
     "cross_validate",
     "forecast",
     "history",
+    "incidents",
     "plot",
     "preview",
     "probability",
@@ -37,10 +39,11 @@ __all__ = [
 
 # Each name is imported when it is first used, so that nobody waits for a part that they do not need.
 _HOMES = {
+    "_api.anomalies": ["anomalies", "incidents"],
     "_api.client": ["Client"],
     "_api.forecaster": ["Forecaster"],
     "_api.reports": ["plot", "workbook"],
-    "_api.tables": ["anomalies", "forecast", "history", "preview", "probability"],
+    "_api.tables": ["forecast", "history", "preview", "probability"],
     "_api.validation": ["backtest", "cross_validate"],
     "_base.errors": ["DataWarning", "MaxcastError"],
     "_models.ensemble.fitted": ["Ensemble"],

@@ -20,6 +20,7 @@ import numpy as np
 import openpyxl
 import orjson
 from google.protobuf.message import DecodeError
+from tests.otlp import body_of, data_point, summed
 from tests.samples import START, WriteRequest, noise, remote_write, snappy
 
 from maxcast import Forecaster, MaxcastError
@@ -34,6 +35,8 @@ from maxcast._io.files import read_many, read_one
 from maxcast._io.normalise import normalised_points
 from maxcast._io.unpack import unsnappy
 from maxcast_service.collectors.influx import read_lines
+from maxcast_service.collectors.otlp import messages as otlp
+from maxcast_service.collectors.otlp.reader import read_export
 from maxcast_service.collectors.prometheus.remote_write import RemoteWriteReader
 from maxcast_service.render.summary import describe
 from maxcast_service.series.catalog import Catalog
@@ -88,6 +91,34 @@ def protobuf_seeds():
     series = [({"__name__": "a_total", "job": "é\n"}, [(1000 * START, 1.5), (-1, 0)]), ({"a": ""}, [(0, 2)])]
     bodies = (remote_write(series), remote_write(series[:1], [("a", 1), ("b_count", 2), ("c", 5)]))
     return [unsnappy(body, 1000) for body in bodies]
+
+
+def check_otlp(data):
+    """Either encoding. A reply can always be made of what was refused."""
+    for media_type in (otlp.PROTOBUF, otlp.JSON):
+        with suppress(MaxcastError):
+            batch = read_export(data, media_type, LATEST).batch
+            for samples in filter(None, (batch.samples, batch.ends)):
+                assert_sound_samples(samples)
+            otlp.success(batch.unusable, batch.first_fault, media_type)
+
+
+def otlp_seeds():
+    point = data_point(START, {"a.b": "é", "n": 1, "list": [1.5, True]}, start=START - 60)
+    metrics = [
+        {
+            "name": "a.b",
+            "unit": "By/s",
+            "gauge": {"dataPoints": [point | {"asDouble": 1.5}, point | {"flags": 1}]},
+        },
+        summed("c", [point | {"asInt": "7"}]),
+        {
+            "name": "d",
+            "histogram": {"aggregationTemporality": 1, "dataPoints": [point | {"count": 2, "sum": 1}]},
+        },
+        {"name": "e", "summary": {"dataPoints": [point | {"count": "2", "sum": 0.5}]}},
+    ]
+    return [body_of([metric], media_type) for metric in metrics for media_type in (otlp.PROTOBUF, otlp.JSON)]
 
 
 def check_lines(data):
@@ -241,6 +272,7 @@ def import_seeds():
 
 TARGETS = {
     "protobuf": Target(check_protobuf, protobuf_seeds),
+    "otlp": Target(check_otlp, otlp_seeds),
     "lines": Target(check_lines, line_seeds),
     "tables": Target(check_file, table_seeds),
     "workbooks": Target(check_workbook, lambda: [workbook_parts()[SHEET], ODS]),

@@ -157,7 +157,7 @@ def test_exposed_chances_agree_with_the_probability_route(http, series, horizon)
         assert float(line.split()[-1]) == pytest.approx(exact, abs=0.08)
 
 
-@pytest.mark.parametrize("job", ["forecasts", "chances", "free_bytes", "anomalies"])
+@pytest.mark.parametrize("job", ["forecasts", "chances", "free_bytes", "anomalies", "incidents"])
 def test_a_failing_scrape_is_not_silent(job, tmp_path):
     assert job in JOBS
     alert = {
@@ -166,6 +166,38 @@ def test_a_failing_scrape_is_not_silent(job, tmp_path):
     }
     alerts = [firing("ForecastsMissing", 4, []), firing("ForecastsMissing", 8, []) | {"exp_alerts": [alert]}]
     check(tmp_path, [{"series": f'up{{job="{job}"}}', "values": "1 1 0x10"}], alerts)
+
+
+def test_an_incident_is_one_alert_whichever_series_leads_and_a_silence_is_another(tmp_path):
+    group = {"job": "node", "instance": "a", "incident_kind": "change"}
+    written = ",".join(f'{name}="{value}"' for name, value in group.items())
+    inputs = [
+        {"series": f'maxcast_incident_score{{{written},series="x"}}', "values": "0.6 0.6 stale"},
+        {"series": f'maxcast_incident_score{{{written},series="y"}}', "values": "_ _ 0.8 0.8"},
+        {"series": 'maxcast_incident_score{incident_kind="silence",series="x"}', "values": "0.75x3"},
+        {"series": 'maxcast_incident_series{incident_kind="silence",series="x"}', "values": "555x3"},
+    ]
+    page = {
+        "exp_labels": group | {"severity": "page"},
+        "exp_annotations": {
+            "summary": "node a is doing something that it has not done before.",
+            "series": "y",
+        },
+    }
+    silence = {
+        "exp_labels": {"incident_kind": "silence", "severity": "warning"},
+        "exp_annotations": {"summary": "555 series have fallen silent, or were a moment ago."},
+    }
+    alerts = [
+        firing(name, 3, []) | {"exp_alerts": [it]}
+        for name, it in (("Incident", page), ("SeriesSilent", silence))
+    ]
+    ever = {
+        "expr": "count(count_over_time(ALERTS[5m]))",
+        "eval_time": "3m",
+        "exp_samples": [{"labels": "{}", "value": 2}],
+    }
+    check(tmp_path, inputs, alerts, [ever])
 
 
 def test_background_work_that_keeps_failing_is_not_silent_though_one_failure_is(tmp_path):

@@ -3,7 +3,7 @@
 from maxcast._anomalies.detector import KEPT
 from maxcast._engine.actuals import Actuals, steps_to_report
 from maxcast._engine.admission import LEEWAY, check_times, refuse_too_many_zeros
-from maxcast._engine.anomalies import Anomalies, SeriesAnomaly, incidents
+from maxcast._engine.anomalies import Anomalies, SeriesAnomaly, began_together
 from maxcast._engine.arguments import NO_ARGUMENTS, Arguments
 from maxcast._engine.as_of import up_to
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
@@ -21,6 +21,7 @@ from maxcast._engine.data_warnings import warnings_about
 from maxcast._engine.details import flat_details
 from maxcast._engine.events import checked_events
 from maxcast._engine.history import PastStep, learn_past_steps
+from maxcast._engine.incidents import INCIDENT_COLUMNS, Incident, changes, checked_per, column_names, silences
 from maxcast._engine.local import (
     FEW_ROWS,
     LocalSeries,
@@ -31,6 +32,7 @@ from maxcast._engine.local import (
     name_of,
     preview_of,
 )
+from maxcast._engine.local_incidents import incidents_among, split_by
 from maxcast._engine.probability import (
     LEVELS,
     Chances,
@@ -72,6 +74,7 @@ from maxcast._engine.validation.cutoffs import USUAL_COUNT, Asked, checked_cutof
 from maxcast._engine.validation.past import Validated, cross_validated
 from maxcast._engine.validation.scores import Scored
 from maxcast._engine.validation.table import Table
+from maxcast._engine.watch import ANOMALY_KINDS, EVERYTHING, INCIDENT_KINDS, Filter, moment_of
 from maxcast._engine.what_if import WhatIf
 from maxcast._engine.workers import Workers, checked_jobs
 from maxcast._models.pipeline import AutoModel

@@ -27,7 +27,7 @@ from maxcast._data.points import (
 )
 from maxcast._engine.actuals import Actuals, steps_to_report
 from maxcast._engine.admission import check_times
-from maxcast._engine.anomalies import Anomaly, all_episodes
+from maxcast._engine.anomalies import Anomalies, all_anomalies
 from maxcast._engine.arguments import Arguments
 from maxcast._engine.as_of import last_moment, up_to
 from maxcast._engine.backtest import SCORED_MODELS, Score, run_backtest
@@ -98,9 +98,9 @@ class LocalSeries(NamedTuple):
             warnings += warnings_about_end(state, self.end, self.front_end)
         return ForecastContext.of(self.name, state, self.settings.model, warnings)
 
-    def anomalies(self) -> tuple[Anomaly, ...]:
+    def anomalies(self) -> Anomalies:
         """A file has no present, so it is never silent at its end."""
-        return all_episodes(self.empty_state(), self.points)
+        return all_anomalies(self.empty_state(), self.points, self.settings.watched())
 
     def last_steps(self, count: int) -> Values:
         """As the model saw them: combined within steps, with gaps, and as rates for a counter."""

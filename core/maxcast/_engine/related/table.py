@@ -53,7 +53,6 @@ def answers(
     is_summed: bool = False,
 ) -> list[Answer]:
     """What `ask` makes of each series' context. Those that it fails for are noted in `skipped`."""
-<<<<<<< HEAD
     return answers_by_date([series], request, ask, workers, skipped, is_summed=is_summed)[0]
 
 
@@ -78,8 +77,8 @@ def answers_by_date(
     borrowers: dict[Place, Item] = {}
     for date, places in ((date, places) for date, own in enumerate(pools) for places in own):
         each = ((at, found[date, at]) for at in places.tolist())
-        members = {at: answer.member for at, answer in each if isinstance(answer, Answer) and answer.member}
-        borrowers |= {(date, at): (tables[date][at], loan) for at, loan in _loans(members).items()}
+        members = {at: answer for at, answer in each if isinstance(answer, Answer) and answer.member}
+        borrowers |= {(date, at): (tables[date][at], loan) for at, loan in _loans(members, request).items()}
     found |= _run(question, borrowers, workers, share=0)
     return [
         _successes(series, [found[date, at] for at in range(len(series))], skipped)
@@ -90,19 +89,6 @@ def answers_by_date(
 def _successes(
     series: Sequence[LocalSeries], found: list[Answer | Exception], skipped: list[tuple[str, str]]
 ) -> list[Answer]:
-=======
-    pools = pools_of(series) if series[0].settings.model == "auto" else []
-    question = _Question(ask, request, len(series), bool(pools), is_summed)
-    found = _run(question, [(one, None) for one in series], workers, share=1)
-    loans: dict[int, Loan] = {}
-    for places in pools:
-        each = ((place, found[place]) for place in places.tolist())
-        members = {place: answer for place, answer in each if isinstance(answer, Answer) and answer.member}
-        loans |= _loans(members, request)
-    borrowers = [(series[place], loan) for place, loan in loans.items()]
-    for place, answer in zip(loans, _run(question, borrowers, workers, share=0), strict=True):
-        found[place] = answer
->>>>>>> mod
     outcomes = iter(found)
 
     def raising(_: LocalSeries) -> Answer:

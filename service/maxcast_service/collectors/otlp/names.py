@@ -48,7 +48,7 @@ _ANNOTATION = re.compile(r"\{[^{}]*\}")
 
 
 def metric_name(name: str, unit: str, ending: Literal["total", "ratio", ""]) -> str:
-    """`http.server.duration` in `ms` is `http_server_duration_milliseconds`. Empty if the name has no word."""
+    """`http.server.duration` in `ms` is `http_server_duration_milliseconds`. Empty if it has no word."""
     if not (words := _WORD.findall(name)):
         return ""
     main, _, per = (part.strip() for part in _ANNOTATION.sub("", unit).partition("/"))
