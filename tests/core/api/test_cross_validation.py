@@ -269,6 +269,15 @@ def test_a_backtest_scores_only_rows_that_have_ones_own_forecast_and_are_not_ign
         maxcast.backtest(ONE, 1, cutoffs=["2026-03-12"])
 
 
+def test_ones_own_forecast_of_part_of_a_month_or_of_some_stores_is_not_scored_as_the_whole():
+    starts = COFFEE["store"].map({"airport": "2025-12-20", "harbour": "2025-01-01", "station": "2025-01-01"})
+    table = COFFEE.assign(budget=COFFEE["units"].where(COFFEE["date"] >= pd.to_datetime(starts)))
+    scores = maxcast.backtest(table, "1mo", cutoffs=4, by="store", totals=True, against="budget", **MONTHLY)
+    own = scores.query("model == 'budget'").fillna({"store": "all"}).set_index("store")
+    assert own["forecasts"].to_dict() == {"all": 2, "airport": 2, "harbour": 4, "station": 4}
+    assert set(own["mae"]) == {0}
+
+
 def test_the_bias_of_a_plain_backtest_has_the_sign_of_the_excess():
     falling = pd.Series(1000 - 2.0 * np.arange(200) + noise(200))
     scores = maxcast.backtest(falling, 1, model="gaussian").set_index("model")

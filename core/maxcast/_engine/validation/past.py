@@ -53,15 +53,19 @@ class Outcomes:
 
     def of(self, like: LocalSeries, grid: Grid | None = None) -> Actuals | None:
         """Of the series or total with the same labels. With a grid, in steps of that length."""
+        key = like.summed, self._key(like, like.summed), grid and grid.step
+        if key not in self._found and (members := self.members(like)):
+            each = [self._own(one, grid) for one in members]
+            self._found[key] = Actuals.sum_of(each) if like.summed else each[0]
+        return self._found.get(key)
+
+    def members(self, like: LocalSeries) -> list[LocalSeries]:
+        """The series with the same labels, or all those of such a total."""
         if like.summed not in self._members:
             self._members[like.summed] = {}
             for one in self._series:
                 self._members[like.summed].setdefault(self._key(one, like.summed), []).append(one)
-        key = like.summed, self._key(like, like.summed), grid and grid.step
-        if key not in self._found and (members := self._members[like.summed].get(key[1])):
-            each = [self._own(one, grid) for one in members]
-            self._found[key] = Actuals.sum_of(each) if like.summed else each[0]
-        return self._found.get(key)
+        return self._members[like.summed].get(self._key(like, like.summed), [])
 
     def _own(self, one: LocalSeries, grid: Grid | None) -> Actuals:
         if one.name not in self._found:

@@ -14,7 +14,8 @@ from maxcast._engine.local import LocalSeries
 from maxcast._engine.periods import Period
 from maxcast._engine.request import ForecastRequest, parse_horizon, parse_length
 from maxcast._engine.validation.cutoffs import Asked
-from maxcast._engine.validation.past import Outcomes, PastForecast, Validated, cross_validated
+from maxcast._engine.validation.past import PastForecast, Validated, cross_validated
+from maxcast._engine.validation.rival import Rival
 from maxcast._engine.validation.table import Table
 from maxcast._engine.workers import Workers
 from maxcast._time.step import MONTH, Step
@@ -42,13 +43,12 @@ def scored_at_cutoffs(
     clock = max(table.series, key=lambda one: one.points.size).actuals(1).clock if len(horizons) > 1 else None
     furthest = max(horizons, key=lambda text: steps_in(text, clock)) if len(horizons) > 1 else horizons[0]
     request = request._replace(horizon=furthest, quantiles=LOSS_LEVELS)
-    rivals, found = Outcomes(own.series if own else (), by_column=False), []
-    name = own.series[0].origin.column if own and own.series[0].origin else None
+    rival, found = Rival(table, own) if own else None, []
+    lacking = f"an outcome and a whole figure in {rival.name!r}" if rival else "an outcome"
     for each in cross_validated(table, request, asked, totals, workers, skipped):
-        if scores := _scores(each, request, horizons, rivals, name):
+        if scores := _scores(each, request, horizons, rival):
             found.append(Scored(each.series, scores, each.warnings))
         else:
-            lacking = "an outcome" + f" and a figure in {name!r}" * bool(name)
             skipped.append((each.series.name, f"Left out: none of its past forecasts has {lacking}."))
     if not found:
         raise NotFound(f"No past forecast has {lacking}; choose other cutoffs, or look less far ahead.")
@@ -56,23 +56,19 @@ def scored_at_cutoffs(
 
 
 def _scores(
-    found: Validated, request: ForecastRequest, horizons: Sequence[str], rivals: Outcomes, rival: str | None
+    found: Validated, request: ForecastRequest, horizons: Sequence[str], rival: Rival | None
 ) -> list[Score]:
     model, clock = found.series.settings.model, found.past[-1].actuals.clock
     has_last_date = any(isinstance(parse_horizon(text), Period) for text in horizons)
     wanted = None if request.every or has_last_date else {steps_in(text, clock) for text in horizons}
     levels, cycles = (*LOSS_LEVELS, *request.levels[:2]), _cycles(found, request)
-    theirs = rivals.of(found.series, clock.grid if clock else None)
+    theirs = rival.beside(found, request.combine) if rival else []
     rows: dict[int, list[tuple[float, dict[str, Values]]]] = {}  # by how far ahead they lie
-    for past in found.past:
+    for date, past in enumerate(found.past):
         is_scored, earlier = ~np.isnan(past.actual), _earlier_rows(past, request, max(cycles.values()))
         is_scored &= ~past.actuals.is_excused(past.spans)
-        own = (
-            theirs.within(past.spans, request.combine, whole=False)
-            if theirs
-            else np.full(len(is_scored), np.nan)
-        )
-        is_scored &= ~np.isnan(own) | (rival is None)
+        if rival:
+            is_scored &= ~np.isnan(theirs[date])
         for row in (row for row in np.flatnonzero(is_scored).tolist() if not wanted or row + 1 in wanted):
             figures = past.forecast.figures[row]
             forecasts: dict[str, Values] = {model: np.r_[figures[3:], figures[1:3], figures[0]]}
@@ -80,9 +76,10 @@ def _scores(
                 if (~np.isnan(earlier)).sum() >= max(cycle, _FEWEST_ROWS):
                     quantiles = naive_quantiles(earlier, row + 1, cycle, levels)
                     forecasts[name] = np.append(quantiles, quantiles[LOSS_LEVELS.index(0.5)])
-            if rival is not None:
-                title = f"{rival} (column)" if rival in (model, *cycles) else rival
-                forecasts[title] = np.r_[np.full(len(LOSS_LEVELS), own[row]), np.nan, np.nan, own[row]]
+            if rival:
+                title = rival.name + " (column)" * (rival.name in (model, *cycles))
+                own = theirs[date][row]
+                forecasts[title] = np.r_[np.full(len(LOSS_LEVELS), own), np.nan, np.nan, own]
             rows.setdefault(row + 1, []).append((float(past.actual[row]), forecasts))
     return [score for ahead in sorted(rows) for score in _at(ahead, rows[ahead])]
 
