@@ -7,6 +7,8 @@ from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from maxcast._base import limits
 from maxcast._base.errors import BadInput, quoted
 from maxcast._data.points import LATEST, NOW, format_time
@@ -55,7 +57,9 @@ def _checked(given: Any, place: int, for_table: bool) -> Written:
 
 def _is_blank(value: Any) -> bool:
     """A frame has NaN, NaT or NA in its empty cells."""
-    return value is None or type(value).__name__ == "NAType" or (value != value) is True or value == ""
+    if np.iterable(value):
+        return isinstance(value, str) and not value
+    return value is None or type(value).__name__ == "NAType" or bool(value != value)
 
 
 def _plain(value: Any) -> Any:
@@ -86,7 +90,10 @@ def _with_checked_fields(event: Written, for_table: bool) -> Written:
 
 def _time_text(given: Any, field: str) -> str:
     if not isinstance(given, str):
-        return str(format_time(parse_timestamp(given, field)[0]))
+        time, _ = parse_timestamp(given, field)
+        if given % 1 == 0:  # As text, 20260302 is refused, where as seconds it would quietly lie in 1970.
+            _period(str(int(given)), field)
+        return str(format_time(time))
     if _period(given.strip(), field).time == NOW:
         raise BadInput(f'{field} is "now", which would move; give the time itself.')
     return given.strip()
