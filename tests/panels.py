@@ -20,7 +20,7 @@ def long_table(values, dates, **labels):
 
 def shape_of(dates):
     """Of a shop's sales: a week, and days before Christmas that are 1.7 times the usual."""
-    return WEEK[dates.dayofweek] * np.where(
+    return WEEK[dates.day_of_week] * np.where(
         (dates.month == 12) & (dates.day >= 18) & (dates.day <= 24), 1.7, 1
     )
 

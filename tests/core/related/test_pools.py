@@ -46,7 +46,7 @@ def test_it_borrows_from_those_that_share_the_label_that_matters(seed):
 def test_a_sparse_item_takes_the_week_of_the_busy_ones(seed):
     rng, dates = np.random.default_rng(seed), pd.date_range(end="2025-06-01", periods=400)
     week = np.array([0.3, 0.3, 0.5, 0.5, 1.4, 3, 1])
-    sold = rng.poisson(np.array([0.15] * 6 + [30] * 6)[:, None] * week[dates.dayofweek]).astype(float)
+    sold = rng.poisson(np.array([0.15] * 6 + [30] * 6)[:, None] * week[dates.day_of_week]).astype(float)
     pooled, alone = (
         maxcast.forecast(long_table(sold, dates), 7, by="store", pool=pool)["mean"][:42]
         .to_numpy()
@@ -61,7 +61,7 @@ def test_it_takes_the_effect_of_a_promotion_that_it_has_never_had(seed):
     rng, dates = np.random.default_rng(seed), pd.date_range("2025-01-01", periods=314)
     promo = rng.random((7, 314)) < 0.15
     promo[0] = np.isin(range(314), [303, 304, 310])
-    values = rng.uniform(100, 900, (7, 1)) * WEEK[dates.dayofweek] * np.where(promo, 1.8, 1)
+    values = rng.uniform(100, 900, (7, 1)) * WEEK[dates.day_of_week] * np.where(promo, 1.8, 1)
     table = long_table(values * rng.lognormal(0, 0.03, values.shape), dates).assign(promo=promo.ravel())
     ahead, said = forecast(table[270:], 14, by="store", inputs="promo", as_of=dates[299])
     assert_allclose(own_rows(ahead)["mean"], values[0, 300:], rtol=0.12)

@@ -159,7 +159,7 @@ def test_bad_totals_are_refused_by_name():
     table = chain()
     with pytest.raises(maxcast.MaxcastError, match="totals names 'region', which is not in by"):
         maxcast.forecast(table, 1, by=BY, totals=[["region"]])
-    weekly = table[(table["store"] > 0) | (table["date"].dt.dayofweek == 2)]
+    weekly = table[(table["store"] > 0) | (table["date"].dt.day_of_week == 2)]
     with pytest.raises(maxcast.MaxcastError, match=r"'north/0' has a step of 1 week, and .* a step of 1 day"):
         maxcast.forecast(weekly, 1, by=BY, totals=True)
     with pytest.raises(maxcast.MaxcastError, match="A total reaches at most 10000 steps"):
