@@ -270,13 +270,13 @@ def combined_paths(context: ForecastContext, intervals: Intervals, combine: Comb
 
 def _paths_by_window(context: ForecastContext, steps: int, count: int) -> Iterator[tuple[int, Values]]:
     """Paths, in windows of the longest horizon. They are joined by rank, so one that ends high stays high."""
-    rng, ranks = np.random.default_rng(0), None
+    rng, earlier = np.random.default_rng(0), None
     for start, future in _windows(context, steps):
         drawn = future.sample(count, rng)
-        if ranks is not None:
+        if earlier is not None:
+            ranks = np.argsort(np.argsort(earlier[:, -_JOINT:].mean(axis=1)))
             drawn = drawn[np.argsort(drawn[:, :_JOINT].mean(axis=1))[ranks]]
-        yield start, drawn
-        ranks = np.argsort(np.argsort(drawn[:, -_JOINT:].mean(axis=1)))
+        yield start, (earlier := drawn)
 
 
 def _step_means(context: ForecastContext, steps: int) -> Values:
