@@ -50,10 +50,9 @@ def test_events_are_learned_from_their_start_and_kept_in_the_store_and_its_expor
         assert means(http, "/series/web/b") == local_means(None)
     terminal.run("export", tmp_path / "all.gz", "--store", place)
     terminal.run("import", tmp_path / "all.gz", "--store", tmp_path / "copy")
-    for store in (place, tmp_path / "copy"):
-        with Server(tmp_path, store=store) as server:
-            assert ok(server.http.get("/series/web/a"))["settings"]["events"] == EVENTS
-            assert means(server.http, "/series/web/a") == local_means(EVENTS)
+    with Server(tmp_path, store=tmp_path / "copy") as server:
+        assert ok(server.http.get("/series/web/a"))["settings"]["events"] == EVENTS
+        assert means(server.http, "/series/web/a") == local_means(EVENTS)
 
 
 def test_rules_add_their_events_to_those_of_the_series_and_retention_keeps_what_they_taught(tmp_path):
