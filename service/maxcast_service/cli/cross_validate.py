@@ -40,14 +40,12 @@ def run(given: FileArguments) -> None:
     if output.format == Format.table:
         with output.console() as console:
             _print(console, found, request)
-    elif output.format == Format.json:
-        output.write_json(
-            with_warnings(about(request) | {"forecasts": list(validation_rows(found, request))}, warnings)
-        )
     else:
-        output.write(
-            table_file("Cross-validation", as_table(list(validation_rows(found, request))), output.format)
-        )
+        rows = list(validation_rows(found, request, output.format))
+        if output.format == Format.json:
+            output.write_json(with_warnings(about(request) | {"forecasts": rows}, warnings))
+        else:
+            output.write(table_file("Cross-validation", as_table(rows), output.format))
     terminal.warn(warnings)
 
 

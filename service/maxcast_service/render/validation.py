@@ -4,9 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from maxcast._base import preemption_point
-from maxcast._data import format_time, format_times
+from maxcast._data import Times, format_times
 from maxcast._engine import ForecastRequest, LocalSeries, Scored, Validated
+from maxcast._reports import shown_times
 from maxcast_service.runtime.encoding import Document
 
 
@@ -21,14 +24,20 @@ def _labels(series: LocalSeries) -> Document:
     return series.origin.labels | dict.fromkeys(series.summed) if series.origin else {}
 
 
-def validation_rows(found: Sequence[Validated], request: ForecastRequest) -> Iterator[Document]:
+def validation_rows(found: Sequence[Validated], request: ForecastRequest, format: str) -> Iterator[Document]:
+    """For a workbook, times are cells of dates."""
+
+    def written(times: Times, zone: str) -> Sequence[object]:
+        return shown_times(times, zone) if format == "xlsx" else format_times(times)
+
     names = list(map(repr, request.quantiles))
     for series, past in ((each.series, past) for each in found for past in each.past):
         preemption_point()
         times, figures = past.forecast.times, past.forecast.figures.tolist()
         heading: Document = {"id": series.name} | ({"labels": labels} if (labels := _labels(series)) else {})
-        heading |= {"cutoff": past.cutoff if times is None else format_time(past.cutoff)}
-        stamps = [None] * len(figures) if times is None else format_times(times)
+        zone = series.settings.timezone
+        heading |= {"cutoff": past.cutoff if times is None else written(np.array([past.cutoff]), zone)[0]}
+        stamps = [None] * len(figures) if times is None else written(times, zone)
         for row, (stamp, actual, own) in enumerate(
             zip(stamps, past.actual.tolist(), figures, strict=True), 1
         ):

@@ -49,7 +49,7 @@ async def past_forecasts(
     def work() -> Answer:
         notes: list[tuple[str, str]] = []
         found = cross_validated(table, request, cutoffs, totals, _ALONE, notes)
-        document = heading | about(request) | {"forecasts": list(validation_rows(found, request))}
+        document = heading | about(request) | {"forecasts": list(validation_rows(found, request, format))}
         return _answer(
             document, "forecasts", format, merged_warnings(notes + notes_of(found), len(table.series))
         )

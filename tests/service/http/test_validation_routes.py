@@ -43,6 +43,18 @@ def test_a_file_is_cross_validated_alike_by_every_front_end(http, tmp_path):
     )
 
 
+def test_a_workbook_of_past_forecasts_has_dates_on_the_local_clock(http, tmp_path):
+    SALES.to_csv(file := tmp_path / "sales.csv", index=False)
+    query = {"horizon": 2, "cutoffs": "2026-01-31", "by": "store", "timezone": "Asia/Tokyo", "format": "xlsx"}
+    flags = [each for name, value in query.items() for each in (f"--{name}", value)]
+    for book in (
+        http.post("/cross_validate", params=query, content=file.read_bytes()).content,
+        terminal.run("cross-validate", file, *flags).out,
+    ):
+        first = pd.read_excel(io.BytesIO(book)).loc[0, ["cutoff", "timestamp"]]
+        assert first.tolist() == [pd.Timestamp("2026-01-31"), pd.Timestamp("2026-02-01")]
+
+
 def test_a_file_is_scored_alike_by_every_front_end(http, tmp_path):
     SALES.assign(plan=SALES["units"] + 5).to_csv(file := tmp_path / "sales.csv", index=False)
     expected, flags = maxcast.backtest(file, against="plan", **QUERY), (*FLAGS, "--against", "plan")
