@@ -6,6 +6,7 @@ from typing import Any
 
 from maxcast._api.source import Source
 from maxcast._base.errors import BadInput, DataWarning
+from maxcast._data.points import format_time
 from maxcast._engine.arguments import Arguments
 from maxcast._engine.related.groupings import checked_groupings, columns_of, pool_columns
 
@@ -30,8 +31,7 @@ def by_pools(table: Any, forecast: Callable[..., Any], totals: Any, options: Map
     found = {"time": origin.time_column, "value": values, "totals": totals, "jobs": 1, "progress": False}
     options = {name: value for name, value in options.items() if name != "time_column"} | found
     if origin.time_column and not arguments.reading.as_of and (groupings or series[0].is_carried):
-        last = table.dropna(subset=values, how="all")[origin.time_column].max().compute()
-        options["as_of"] = last.isoformat() if hasattr(last, "isoformat") else last
+        options["as_of"] = _last_time(table.dropna(subset=values, how="all")[origin.time_column], options)
 
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         columns = forecast(sample, **options | {"as_of": None}).iloc[:0]
@@ -46,3 +46,12 @@ def by_pools(table: Any, forecast: Callable[..., Any], totals: Any, options: Map
         table.shuffle([name for name in by if name in shared]) if shared else table.repartition(npartitions=1)
     )
     return parts.map_partitions(forecast_part, meta=columns)
+
+
+def _last_time(times: Any, options: Mapping[str, Any]) -> str | None:
+    """Dates that are text must be read first: 12/31/2025 would sort after 03/12/2026."""
+    if times.dtype.kind == "M":
+        return str(times.max().compute().isoformat())
+    distinct = times.drop_duplicates().compute().reset_index(drop=True).to_frame("date").assign(value=1.0)
+    reading = {name: options.get(name) for name in ("dayfirst", "timezone", "missing")}
+    return format_time(Source(distinct, reading | {"time": "date", "value": "value"}).series[0].end)
