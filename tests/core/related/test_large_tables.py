@@ -69,6 +69,18 @@ def test_a_dask_cluster_gives_the_figures_of_pandas(cluster, options, is_split):
         each.sort_values([*BY, "ahead"]).reset_index(drop=True)
         for each in (lazy.compute(), maxcast.forecast(table, 5, by=BY, **options))
     )
-    assert_frame_equal(found, expected, check_dtype=False, rtol=0.02)
+    assert_frame_equal(found, expected, check_dtype=False)
     np.testing.assert_allclose(found["mean"], expected["mean"])
     assert pd.api.types.is_datetime64_dtype(found["timestamp"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spelling", ["%m/%d/%Y", "%d.%m.%Y", "%Y%m%d"])
+def test_a_dask_table_with_dates_as_text_ends_at_its_latest(cluster, spelling):
+    import dask.dataframe as dd
+
+    days = pd.date_range("2025-12-01", "2026-01-20").strftime(spelling)
+    table = pd.DataFrame({"date": [*days[:20], *days], "item": ["old"] * 20 + ["new"] * 51, "units": 3})
+    options = {"by": "item", "fill": "zero", "pool": False, "timezone": "Asia/Tokyo"}
+    lazy = maxcast.forecast(dd.from_pandas(table, npartitions=2), 1, **options)
+    assert lazy.compute()["timestamp"].dt.strftime("%F").tolist() == ["2026-01-21"] * 2

@@ -26,6 +26,12 @@ def assert_adds_up(ahead, column="mean"):
     )
 
 
+def test_a_totals_band_does_not_depend_on_the_order_of_the_rows():
+    table = chain(days=90)
+    ours, theirs = (forecast(each, 3, by=BY, totals=[[]])[0][:3] for each in (table, table[::-1]))
+    assert_allclose(ours.loc[:, "mean":], theirs.loc[:, "mean":], rtol=1e-9)
+
+
 @settings(max_examples=25)
 @given(
     seed=st.integers(0, 99),

@@ -46,6 +46,7 @@ class Sum(NamedTuple):
     @classmethod
     def of(cls, name: str, terms: Sequence[Term], departed: Sequence[Outline] = ()) -> "Sum":
         """The `departed` series count in the past steps, but not in those to come."""
+        terms = sorted(terms, key=lambda term: term.context.id)  # Or the draws would depend on their order.
         contexts, members = [term.context for term in terms], [term.member for term in terms]
         lead = max(contexts, key=lambda each: (each.clock.newest, each.history) if each.clock else (0, 0))
         history = _history(terms, lead)
