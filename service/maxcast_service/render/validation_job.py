@@ -20,16 +20,22 @@ from maxcast._engine import (
 from maxcast._io import Parsed
 from maxcast_service.render import history
 from maxcast_service.render.spreadsheets import table_file
+from maxcast_service.render.subject import Subject
 from maxcast_service.render.validation import about, as_table, notes_of, score_rows, validation_rows
-from maxcast_service.runtime import costs, jobs, limits
+from maxcast_service.runtime import callers, costs, jobs, limits
 from maxcast_service.runtime.encoding import Answer, Document
-from maxcast_service.series.series import Series
 
 _ALONE = Workers(1, lambda _: None)  # A server's other cores are for its other requests.
 
 
-async def table_of(series: Series, model: ModelName | None) -> Table:
+async def table_of(subject: Subject, model: ModelName | None) -> Table:
     """The points that it still holds, with its inputs and its settings."""
+    series = subject.series
+    if subject.gathering:
+        callers.warn(
+            "The series is checked by itself here, but its forecasts may draw on its pool. To check those, "
+            "send the whole table to POST /cross_validate or POST /backtest."
+        )
     require_values(series.id, series.state)
     past, name = series.past(), series.id
     changes = series.settings.given() | {"counter": bool(series.state.settings.counter), "pool": False}

@@ -87,6 +87,15 @@ def test_a_stored_series_is_checked_with_its_settings_inputs_and_events(server, 
     assert_frame_equal(scores, maxcast.backtest(file, "1w", **asked, **options))
 
 
+def test_a_stored_series_that_may_borrow_is_warned_of_being_checked_alone(http, series):
+    prefix = series.removeprefix("/series/")
+    ok(http.post(f"/observe?prefix={prefix}/&by=store", content=SALES.to_csv(index=False)))
+    for route in ("cross_validate", "score"):
+        assert "by itself" in ok(http.get(f"{series}/airport/{route}?cutoffs=1"))["warnings"][0]
+    ok(http.put(f"{series}/airport", json={"pool": False}))
+    assert "warnings" not in ok(http.get(f"{series}/airport/cross_validate?cutoffs=1"))
+
+
 def test_a_stored_series_needs_no_timestamps(http, series):
     ok(http.post(f"{series}/observe", json=(values := noise(60).tolist())))
     rows = ok(http.get(f"{series}/cross_validate?horizon=2&cutoffs=2"))["forecasts"]

@@ -173,7 +173,8 @@ async def score(
         return Answer.of({"id": series_id, "model": chosen, "level": level, **headline, "scores": rows})
 
     if backtest.cutoffs is not None:
-        rows, warnings = await validation_job.scores(await validation_job.table_of(series, chosen), backtest)
+        table = await validation_job.table_of(await service.subjects().of(series), chosen)
+        rows, warnings = await validation_job.scores(table, backtest)
         rows = [{name: cell for name, cell in row.items() if name != "id"} for row in rows]
         return reply(answer(rows, 1 if every else horizons[0]).with_warnings(tuple(warnings)))
     for text in backtest.horizons:

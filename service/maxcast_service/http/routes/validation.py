@@ -96,7 +96,7 @@ async def cross_validate(
 ) -> Response:
     """What would have been forecast at past cutoffs from the points that it holds, beside what happened."""
     request, asked = request._replace(explain=False), checked_cutoffs(cutoffs or USUAL_COUNT)
-    table = await table_of(await service.catalog.get(series_id), model)
+    table = await table_of(await service.subjects().get(series_id), model)
     return reply(
         await past_forecasts(table, request, asked, False, format, {"id": series_id}), MEDIA_TYPES[format]
     )
