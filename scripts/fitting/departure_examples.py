@@ -23,10 +23,21 @@ from .series.business import Business
 from .series.corpus import Corpus
 from .series.lives import Lives
 from .series.metrics import Disks, Metrics
-from .series.runaways import Runaways
+from .series.runaways import Runaways, Shifts
 from .series.upsets import Upsets
 
-KINDS = (*[Runaways] * 6, *[Business] * 5, *[Lives] * 8, *[Metrics] * 2, Assorted, Corpus, Upsets, Disks)
+SHARES = {
+    Runaways: 7,
+    Lives: 7,
+    Business: 4,
+    Shifts: 2,
+    Metrics: 2,
+    Assorted: 1,
+    Corpus: 1,
+    Upsets: 1,
+    Disks: 1,
+}
+KINDS = [kind for kind, share in SHARES.items() for _ in range(share)]
 ORIGINS, HORIZONS = 40, 2 * GROUP  # that are tried in a series; at each
 FEATURES_AT = Departure.dtype.fields["features"][1]
 

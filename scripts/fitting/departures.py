@@ -3,17 +3,18 @@
 import jax.numpy as jnp
 import numpy as np
 from jax.lax import stop_gradient
+from jax.nn import softplus
 
 from maxcast._models.auto.forecasting.inputs import LEVELS
 from maxcast._models.auto.forecasting.weights import DepartureOutputs, Weights
 
 from .descent import descend, random_weights
 from .network import fields_of, run_departure_network
-from .quantiles import LEVEL_WEIGHTS, pinball, within_bounds
+from .quantiles import LEVEL_WEIGHTS, pinball, spread_of, within_bounds
 
 NAMES = [name for name in Weights.dtype.names if name.startswith("departure")]
 UNDONE = 0.03  # An outcome within this share of the way from the usual level is a return to it.
-FARTHEST, LARGEST_GAIN = 5.0, 2.0  # for which an outcome or a gain counts
+FARTHEST = 5.0  # ways, for which an outcome counts
 
 
 def loss(weights, batch):
@@ -30,8 +31,12 @@ def loss(weights, batch):
         return jnp.maximum(LEVELS * misses, (LEVELS - 1) * misses) @ LEVEL_WEIGHTS + 1e-5
 
     offered = jnp.maximum(stop_gradient(shares), batch["used_to_be"])
-    gained = jnp.log(as_forecast(batch["main"]) / as_forecast(offered)).clip(-LARGEST_GAIN, LARGEST_GAIN)
-    return (own + 0.03 * (gain[:, 0] - gained) ** 2).mean()
+    # Weighted by the losses themselves, the gain would be the log of their means' ratio, which a few
+    # disasters decide. Unweighted, it would never pay to allow for one. Their root is between the two.
+    main, ours = as_forecast(batch["main"]), as_forecast(offered)
+    size = (main + ours) / (spread_of(batch["main"]) + spread_of(offered) + 1e-5)
+    misjudged = (main * softplus(-gain[:, 0]) + ours * softplus(gain[:, 0])) / (main + ours)
+    return (own + 0.5 * jnp.sqrt(size.clip(max=100)) * misjudged).mean()
 
 
 def fit_departures(batches_of, stage, checkpoint):

@@ -43,3 +43,18 @@ class Runaways(Lives, Metrics):
         starts = [onset, *self.rng.integers(onset - 2 * life, size=self.rng.integers(1, 7))]
         moves = sum(self.climb(start, int(life * self.rng.lognormal(0, 0.08)), True) for start in starts)
         return moves, (life / 2, 1.1 * life)
+
+
+class Shifts(Metrics):
+    """A noisy level that jumps and stays. It must not pass for a runaway when its noise happens to rise."""
+
+    def make(self):
+        rng, step, onset = self.rng, self.pick(STEPS | {HOUR: 2}), int(self.spread(100, 8000))
+        self.last_for(onset + min(onset, 3000))
+        self.day = DAY // step
+        is_after = self.time >= onset
+        noise = rng.standard_t(self.spread(3, 30), self.length) if self.chance(0.6) else self.noise()
+        noise *= np.where(is_after, self.pick({1: 1, self.spread(0.5, 4): 1}), 1)
+        total = (noise + is_after * self.spread(5, self.pick({100: 3, 1e4: 1}))) * self.pick({1: 2, -1: 1})
+        focus = onset, 4, self.length - onset
+        return Sample(total - total.min() + self.spread(1, 3000), (), step, focus=focus)
