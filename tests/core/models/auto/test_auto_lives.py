@@ -81,3 +81,10 @@ def test_the_band_allows_for_a_first_climb_to_end(hours, seed):
     values = 2 + np.append(np.zeros(2 * 1440 + 420), climb)
     ahead = learned(values + 0.3 * noise(len(values), seed), step=60).forecast(720, (0.1, 0.9))
     assert ahead.quantiles[-1, 0] < 2.5 < ahead.quantiles[-1, 1]
+
+
+@on_five_seeds
+def test_zeros_stay_zeros_when_a_young_series_is_learned_again(seed):
+    """Its season is found after the first zeros have left the window of exact values."""
+    values = (58.3 + 80 * np.sin(2 * np.pi * np.arange(700) / 130) + 5 * noise(700, seed)).clip(0)
+    assert learned(values).forecast(130, (0.01,)).quantiles.min() == 0

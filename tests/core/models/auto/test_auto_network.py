@@ -75,7 +75,7 @@ def test_a_departure_has_the_quantiles_that_were_fitted(sign):
 @pytest.mark.slow
 def test_made_up_series_give_the_same_sound_examples_each_time(kind):
     first, again = (examples_from(KINDS.index(kind)) for _ in range(2))
-    assert first["inputs"].shape[1:] == (8, NetworkInputs.dtype.itemsize // 4)
+    assert first["inputs"].shape[1:] == (NetworkInputs.dtype.itemsize // 4,)
     assert 0.05 < np.abs(first["outcome"]).clip(max=10).mean() < 5
     assert all(np.isfinite(array).all() and (array == again[name]).all() for name, array in first.items())
 

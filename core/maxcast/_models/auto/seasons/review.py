@@ -113,6 +113,8 @@ def _whole_history(state: State) -> Array:
     values: Array = history.origin + history.unit * tier_means(history.tiers[FINE])
     if not state.fractional:
         values = values.round()
+    if not state.negative:  # Rounding must not take a zero below it.
+        values = np.maximum(values, 0)
     places = np.flatnonzero(~np.isnan(values))[-WINDOW:]
     exact = state.recent.values[np.arange(state.count - len(places), state.count) % WINDOW]
     # They differ by more than rounding where an outlier was put back into the history.

@@ -116,6 +116,9 @@ def without_idle_inputs(
         np.repeat([each.source for each in families], sizes),
         solution.penalties.repeat(sizes),
     )
+    # Holidays differ widely, so one that stands out is not held back by the others' penalty.
+    is_each = np.repeat([each.is_by_holiday for each in families], sizes)
+    penalties[is_each] /= np.maximum(penalties * solution.coefficients[link] ** 2, 1)[is_each]
     kept = np.flatnonzero(solution.coefficients[link])
     root = inverse_factor(sums.gram[np.ix_(kept, kept)], penalties[kept])
     means, is_idle = _coefficients(sums.moments[:, kept], root), np.zeros(len(kept), bool)

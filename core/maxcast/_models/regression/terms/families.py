@@ -39,6 +39,10 @@ class Family(NamedTuple):
     def is_plain(self) -> bool:
         return self.curve in ("line", "label", "any", "given", "as given") and not self.wave
 
+    @property
+    def is_by_holiday(self) -> bool:
+        return self.curve in ("each", "each eve", "each morrow", "substitute") and not self.wave
+
     def columns(self) -> Iterator[tuple[object, ...]]:
         return ((*self.name, key, wave) for key in self.keys for wave in range(WAVE_SIZES[self.wave]))
 

@@ -11,6 +11,7 @@ from maxcast._models.regression.window import Window
 _SINCE_MONDAY = 3 * DAY_SECONDS
 _MOST_BINS_A_DAY = 48
 _WEEKS_REMEMBERED = 8
+_FLAT = 0.05  # of the level. The outline of a flatter week would be mostly noise.
 
 
 class WeeklyProfile(NamedTuple):
@@ -69,7 +70,7 @@ class WeeklyProfile(NamedTuple):
     def outlines(self) -> tuple[Floats, Floats, Floats]:
         """For each bin: its level, how far that is from the same hour of a rest day, and 1 on a rest day."""
         known = self.shape[~np.isnan(self.shape)]
-        if not len(known) or not np.ptp(known):
+        if not len(known) or np.ptp(known) <= _FLAT * np.abs(known).max():
             return (np.zeros_like(self.shape),) * 3
         shape = np.where(np.isnan(self.shape), known.mean(), self.shape) / np.abs(known).max()
         if known.min() >= 0:
