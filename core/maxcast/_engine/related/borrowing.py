@@ -23,10 +23,11 @@ from maxcast._models.joint import loadings
 from maxcast._models.tabulated import Tabulated, deviations_of
 
 _SCORES = ndtri(GRID_LEVELS)
-WIDE, GR, LK = 2, 0.5, 2
 _QUIET = 0.05  # Where the reference is below this share of its mean, a ratio to it says nothing.
 _DONORS_STEPS = 10  # The donors' own bands count as much as a ratio that has been seen for this many steps.
 _FIRST_SPREAD = 0.5  # of the level, which a few values leave in doubt. It fades by the fifth.
+_COMMON = 0.7  # of the errors that the donors share, which the young series is taken to have too
+_COHERENT = 0.018  # a mean correlation that chance is unlikely to give
 _OWN_SHARES = {0.0: 0.1, 1.0: 0.4, MATURE: 0.999}  # by maturity, before any evidence
 _EVIDENCE_A_STEP, _MOST_STEPS = 0.1, 40  # Errors last, and both forecasts have seen the same ones.
 
@@ -63,20 +64,8 @@ def with_loan(context: ForecastContext, loan: Loan) -> ForecastContext:
     mean, grid = _borrowed(mixture, level, float(np.nanstd(ratios)), reference)
 
     expected = np.where(is_lively, expected, level) * reference.past
-    odds = logit(np.interp(loan.choice.maturity, list(_OWN_SHARES), list(_OWN_SHARES.values())))
-    odds += _evidence_for_own(values - _learned(values, step)[1], values - expected)
-    # Donors that disagree give a wide band, and then they have little to teach.
-    deviations, least = deviations_of(mean, grid) + 1e-9 * level, _QUIET * level
-    wider = (
-        deviations
-        / (mean + least)
-        * (own.mean + least)
-        / (own.deviations + GR * own.support.is_whole + 1e-9 * level)
-    )
-    odds = odds + WIDE * np.log(wider.clip(1))
-    # Before it has seen a whole cycle, a series cannot know of a peak on which its donors agree.
-    apart = (grid[:, MIDDLE] - own.grid[:, MIDDLE]) / deviations
-    shares = expit(odds - np.log1p(np.square(apart) * max(1 - loan.choice.maturity, 0) ** 0.3))
+    evidence = _evidence_for_own(values - _learned(values, step)[1], values - expected)
+    shares = _own_shares(own, mean, grid, loan.choice, evidence)
     is_own = np.isnan(mean) | context.models.is_withheld(positions_of(context.clock, 1, loan.steps + 1))
     shares = np.where(is_own, 1.0, shares)
 
@@ -105,16 +94,8 @@ def _borrowed(mixture: Mixture, level: float, scatter: float, reference: _Refere
     """The mean and the grid. A few ratios say little of their errors, so the donors' bands stand in."""
     mean, grid = MixtureDistribution(mixture, len(reference.future)).mean_and_quantiles(GRID_LEVELS)
     # They cannot if the ratios are far more scattered, as those of a series that is mostly zero.
-    likeness = (
-        min(
-            LK
-            * level
-            * np.nan_to_num(reference.band[0] / (reference.future[0] + _QUIET))
-            / (scatter + 1e-300),
-            1,
-        )
-        ** 2
-    )
+    usual = level * np.nan_to_num(reference.band[0] / (reference.future[0] + _QUIET))
+    likeness = min(2 * usual / (scatter + 1e-300), 1) ** 2
     share = mixture.count / (mixture.count + _DONORS_STEPS * likeness)
     median, future = grid[:, [MIDDLE]], reference.future[:, None]
     doubt = level * reference.doubt[:, None] * _SCORES
@@ -122,6 +103,17 @@ def _borrowed(mixture: Mixture, level: float, scatter: float, reference: _Refere
     band = np.hypot(reference.band[:, None], future * _FIRST_SPREAD * max(1 - mixture.count / 5, 0) ** 2)
     assumed = level * future + np.sign(_SCORES) * np.hypot(level * band * _SCORES, doubt)
     return (share * mean + (1 - share) * level) * reference.future, share * learned + (1 - share) * assumed
+
+
+def _own_shares(own: Member, mean: Values, grid: Values, choice: Choice, evidence: float) -> Values:
+    """What the series' own forecast counts for at each step, beside the borrowed `mean` and `grid`."""
+    odds = logit(np.interp(choice.maturity, list(_OWN_SHARES), list(_OWN_SHARES.values()))) + evidence
+    # Where the pool's series do not resemble each other, any likeness to a newcomer is luck.
+    odds += 3 * np.log(_COHERENT / np.clip(choice.coherence, _COHERENT / 16, _COHERENT))
+    # Before it has seen a whole cycle, a series cannot know of a peak on which its donors agree.
+    deviations = deviations_of(mean, grid) + 1e-9 * np.abs(mean) + 1e-100
+    apart = (grid[:, MIDDLE] - own.grid[:, MIDDLE]) / deviations
+    return np.asarray(expit(odds - np.log1p(np.square(apart) * max(1 - choice.maturity, 0) ** 0.3)))
 
 
 def _evidence_for_own(own: Values, borrowed: Values) -> float:
@@ -152,11 +144,9 @@ def _reference(young: Member, loan: Loan) -> _Reference:
     # A few donors understate how far a new series may lie from their mean.
     apart /= np.sqrt(max(1 - donors @ donors, 0.2))
     root = loadings(np.array([donor.errors for donor in loan.donors]))
-    in_common = np.linalg.norm(donors @ root) / donors.sum()
-    doubt = np.hypot(0.9 * apart, 0.7 * in_common * band)
-    return _Reference(
-        line[:count], line[count:], band[count:] * np.sqrt(1 - 0.49 * in_common**2), doubt[count:]
-    )
+    in_common = _COMMON * np.linalg.norm(donors @ root) / donors.sum()
+    doubt = np.hypot(0.9 * apart, in_common * band)
+    return _Reference(line[:count], line[count:], band[count:] * np.sqrt(1 - in_common**2), doubt[count:])
 
 
 def _in_step_with(young: Member, donor: Member) -> tuple[Values, Values]:

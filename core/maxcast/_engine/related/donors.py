@@ -13,7 +13,7 @@ import numpy as np
 from maxcast._base.arrays import Rows
 from maxcast._base.units import DAY, HOUR
 from maxcast._data.points import Values
-from maxcast._engine.related.members import Outline, stretch
+from maxcast._engine.related.members import COMPARED, Outline, stretch
 from maxcast._io.labels import name_and_labels
 from maxcast._time.step import MONTH
 
@@ -32,6 +32,7 @@ class Choice(NamedTuple):
 
     weights: dict[str, float]  # by the donor's name, the greatest first
     maturity: float  # the young series' age, in the longest cycle that the donors can teach
+    coherence: float  # of the series from which they were chosen
 
 
 def longest_cycle(outline: Outline) -> float:
@@ -75,16 +76,15 @@ class Pool:
             return None
         steps, cycle = len(young.ordinary), longest_cycle(young)
         candidates = [self._lenders[place] for place in places.tolist()]
-        pasts = np.array(
-            [_same_steps(each, young, max(steps, min(round(cycle), 100))) for each in candidates]
-        )
+        pasts = np.array([_same_steps(each, young, COMPARED) for each in candidates])
         shared = np.where(np.isnan(young.ordinary), np.nan, pasts[:, -steps:])
         if not (is_useful := np.nansum(shared, axis=1) > 0).any():
             return None
         places, pasts, shared = places[is_useful], pasts[is_useful], shared[is_useful]
         own = np.where(np.isnan(shared), np.nan, young.ordinary)
         sizes, own_sizes = np.nanmean(shared, axis=1), np.nanmean(own, axis=1) + 1e-300
-        priors = self._label_priors(young, places, pasts)
+        priors = self._label_priors(young, places, pasts[:, -max(steps, min(round(cycle), 100)) :])
+        coherence = _coherence(pasts, priors)
         priors *= (
             np.minimum(sizes, own_sizes) ** _SIZE_MATTERS / np.maximum(sizes, own_sizes) ** _SIZE_MATTERS
         )
@@ -101,7 +101,7 @@ class Pool:
         donors = [self._lenders[places[at]] for at in chosen]
         taught = min(cycle, np.average([each.span for each in donors], weights=weights[chosen]))
         named = {each.name: float(weight) for each, weight in zip(donors, weights[chosen], strict=True)}
-        return Choice(named, young.age / taught)
+        return Choice(named, young.age / taught, coherence)
 
     def _candidates(self, young: Outline) -> Rows:
         """The older series with the same step. If there are many, those that share its rarest labels."""
@@ -124,6 +124,25 @@ class Pool:
                 likeness = overall / (shapes[shares].var(axis=0).mean() + overall / count)
                 priors[shares] += len(places) / (count + 2) * max(likeness, 1) ** 2
         return priors
+
+
+def _coherence(pasts: Values, weights: Values) -> float:
+    """The mean correlation of one series' changes with another's, or 1 for a lone series.
+
+    Changes hide a slow season, so the levels are heard too. Those often agree by chance, hence the square.
+    """
+    if len(pasts) < 2:
+        return 1.0
+
+    def correlation(rows: Values) -> float:
+        scaled = np.nan_to_num(rows)
+        scaled *= weights[:, None] / (np.linalg.norm(scaled, axis=1, keepdims=True) + 1e-300)
+        products = np.square(scaled.sum(axis=0)).sum() - np.square(scaled).sum()
+        return max(float(products / (weights.sum() ** 2 - weights @ weights)), 0.0)
+
+    shapes = _shape(pasts)
+    levels = shapes - np.nanmean(shapes, axis=1, keepdims=True)
+    return max(correlation(np.diff(shapes)), correlation(levels) ** 2)
 
 
 def _same_steps(donor: Outline, young: Outline, count: int) -> Values:

@@ -29,7 +29,7 @@ from maxcast._models.auto.saving.relearning import relearn
 from maxcast._models.auto.seasons.fitting import profiled_periods
 from maxcast._models.auto.seasons.periods import Hints
 from maxcast._models.auto.seasons.review import FIRST_REVIEW, new_state, review
-from maxcast._models.auto.state.errors import ERROR_GRAIN, KEPT_ERRORS
+from maxcast._models.auto.state.errors import ERROR_GRAIN, KEPT_ERRORS, NO_ERROR
 from maxcast._models.auto.state.history import shift_history
 from maxcast._models.auto.state.layout import VERSION, State, duplicate, lowest_value
 
@@ -161,7 +161,7 @@ class Mixture:
         """The last one-step errors, oldest first, as multiples of the expected ones; NaN for none."""
         state: State = self.states[0]
         kept = np.roll(state.kept_errors, -1 - state.clock % KEPT_ERRORS)
-        errors = np.where(kept, kept * ERROR_GRAIN, np.nan)
+        errors = np.where(kept == NO_ERROR, np.nan, kept * ERROR_GRAIN)
         return np.append(errors, np.full(min(state.gap, KEPT_ERRORS), np.nan))[-KEPT_ERRORS:]
 
     @property

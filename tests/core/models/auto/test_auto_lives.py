@@ -84,7 +84,8 @@ def test_the_band_allows_for_a_first_climb_to_end(hours, seed):
 
 
 @on_five_seeds
-def test_zeros_stay_zeros_when_a_young_series_is_learned_again(seed):
+@pytest.mark.parametrize("period", [190, 220])
+def test_zeros_stay_zeros_when_a_young_series_is_learned_again(period, seed):
     """Its season is found after the first zeros have left the window of exact values."""
-    values = (58.3 + 80 * np.sin(2 * np.pi * np.arange(700) / 130) + 5 * noise(700, seed)).clip(0)
-    assert learned(values).forecast(130, (0.01,)).quantiles.min() == 0
+    values = (58.3 + 80 * np.sin(2 * np.pi * np.arange(900) / period) + 5 * noise(900, seed)).clip(0)
+    assert learned(values).forecast(period, (0.01,)).quantiles.min() == 0

@@ -8,6 +8,7 @@ INTERMITTENT = 0.3  # With this share of repeated values, errors of wildly diffe
 SPIKE = 6.0  # in typical errors
 FAST_MEMORY, MEDIUM_MEMORY, SLOW_MEMORY = 5, 25, 600
 KEPT_ERRORS, ERROR_GRAIN = 256, 1 / 20  # steps; in expected errors
+NO_ERROR = -128  # is kept for a step without a value
 
 
 class Errors(Record):
@@ -83,10 +84,7 @@ def learn_errors(
 
 @inner_kernel
 def keep_error(kept: Array, clock: int, stride: int, relative: float) -> None:
-    """Keep an error, as a multiple of the expected one, to be multiplied by those of related series.
-
-    The steps that were passed over get 0, which stands for none.
-    """
+    """Keep an error, as a multiple of the expected one, to be multiplied by those of related series."""
     for step in range(clock - min(stride, KEPT_ERRORS) + 1, clock):
-        kept[step % KEPT_ERRORS] = 0
+        kept[step % KEPT_ERRORS] = NO_ERROR
     kept[clock % KEPT_ERRORS] = round(clip(relative / ERROR_GRAIN, -127.0, 127.0))

@@ -11,7 +11,7 @@ from maxcast._base.options import MOST_SEASONS
 from maxcast._jit.arithmetic import LARGEST_SINGLE
 from maxcast._jit.records import Array, Record, from_bytes, inner_kernel
 from maxcast._models.auto.state.analogues import Analogues
-from maxcast._models.auto.state.errors import KEPT_ERRORS, Errors, Outlier
+from maxcast._models.auto.state.errors import KEPT_ERRORS, NO_ERROR, Errors, Outlier
 from maxcast._models.auto.state.history import History
 from maxcast._models.auto.state.levels import Newest, Regime, SphericalSums
 from maxcast._models.auto.state.lines import MEMORIES, Lines
@@ -82,6 +82,7 @@ def lowest_value(state: State) -> float:
 def _template() -> Array:
     states = np.zeros(1, State.dtype)
     states["lower"], states["upper"], states["replayable"] = -math.inf, math.inf, True
+    states["kept_errors"] = NO_ERROR
     states["lines"]["memory"] = MEMORIES
     history, rungs = states["history"], states["rungs"]
     history["now"], history["unit"] = -1, 1.0
