@@ -31,7 +31,8 @@ class Occurrences:
 
     def substitutes(self) -> Floats:
         """1 on a day that is off in place of a holiday. Some series keep those, and some only the date."""
-        return np.isin(self._days, substitutes(self._region, *self._span)).astype(float) * (self._length == 1)
+        is_substitute = np.isin(self._days, substitutes(self._region, *self._span))
+        return np.asarray(is_substitute & (self._length == 1), np.float64)
 
     def around_feast(self, rank: int, offsets: Whole) -> Floats:
         """A row for each offset: 1 on the days that lie so far from the start of a movable feast."""
