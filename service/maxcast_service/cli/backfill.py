@@ -6,6 +6,7 @@ from contextlib import closing
 from maxcast._api.connection import Connection
 from maxcast._api.progress import progress_bar
 from maxcast._base import BadInput, NotFound, quoted
+from maxcast._engine import moment_of
 from maxcast._time import Step
 from maxcast_service.cli import terminal
 from maxcast_service.collectors.prometheus import protobuf
@@ -45,7 +46,7 @@ def run(
     selector = Selector.of(match)
     present, stride = now(), max(Step.parse(step, "--step").nominal // 1000, 1)
     # On multiples of the step, so that a second run picks the same samples.
-    start, end = max(time_since(since or "0", present), 0) // 1000 // stride * stride, present // 1000
+    start, end = max(moment_of(since or "0", "since", present), 0) // 1000 // stride * stride, present // 1000
     if start >= end:
         raise BadInput(f"--since {quoted(since)} is not in the past.")
     with closing(source), closing(connection):
