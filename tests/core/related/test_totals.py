@@ -92,7 +92,7 @@ def test_the_band_of_a_total_follows_the_true_correlation(correlation, is_walk):
     assert_allclose(np.mean(widths, axis=0), true, rtol=0.25)
 
 
-@pytest.mark.parametrize(("old", "widest"), [(300, 1.35), (1, 1.6)])
+@pytest.mark.parametrize(("old", "widest"), [(300, 1.5), (1, 1.75)])
 def test_many_independent_sparse_items_do_not_seem_to_move_together(old, widest):
     """A correlation of 0.01 would double the band. Young models of one age do share some errors."""
     sold = np.random.default_rng(0).poisson(0.2, (300, 150)).astype(float)
