@@ -5,7 +5,7 @@ these classes. The module imports nothing heavy, so that `--help` answers at onc
 """
 
 import shlex
-from collections.abc import Mapping, Sized
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self, get_args, get_type_hints
 
@@ -160,6 +160,8 @@ class ReadOptions:
     known_inputs: tuple[str, ...] = ()
     front_end: FrontEnd = "http"
     advice_if_one_line: str = ""  # for an unreadable table that may have lost its line breaks
+    # Is told a table's columns, their roles as far as they are known, and whether time ran across.
+    on_columns: Callable[[Any, Any, bool], None] | None = None
 
     @property
     def is_request(self) -> bool:

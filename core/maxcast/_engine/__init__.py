@@ -19,7 +19,7 @@ from maxcast._engine.context import (
 )
 from maxcast._engine.data_warnings import warnings_about
 from maxcast._engine.details import flat_details
-from maxcast._engine.events import checked_events
+from maxcast._engine.events import checked_events, placed
 from maxcast._engine.history import PastStep, learn_past_steps
 from maxcast._engine.incidents import INCIDENT_COLUMNS, Incident, changes, checked_per, column_names, silences
 from maxcast._engine.local import (

@@ -9,6 +9,7 @@ from maxcast._io.parsed import Parsed, Wanted, some_names
 from maxcast._io.tables.inputs import inputs_for
 from maxcast._io.tables.layout import VALUE_NAMES
 from maxcast._io.tables.numbers import is_number
+from maxcast._io.tables.sample import Sample
 from maxcast._io.timestamps import parse_query_timestamp
 from maxcast._io.unpack import gunzip, too_large, unsnappy
 from maxcast._io.workbooks.sheets import SHEET_ROWS

@@ -53,6 +53,21 @@ class Found(BaseModel):
     last_timestamp: str | None
 
 
+class SampleColumn(BaseModel):
+    name: str
+    role: Literal["time", "value", "label", "input", "unused"]
+    kind: Literal["date", "clock", "number", "flag", "text", "missing"]
+    different: int = Field(description="How many different cells it has.")
+    cells: list[str] = Field(description="Of the first rows.")
+    ends_empty: bool = Field(description="Whether the last row has no cell here, as a plan has no value.")
+
+
+class SampleTable(BaseModel):
+    rows: int
+    across: bool = Field(description="Whether time ran across the columns. These then have it running down.")
+    columns: list[SampleColumn]
+
+
 class Preview(BaseModel):
     time_column: str | None
     values: list[str] = Field(description="The columns of numbers that are read.")
@@ -60,6 +75,8 @@ class Preview(BaseModel):
     by: list[str] = Field(description="Those that tell these series apart.")
     series: list[Found]
     warnings: list[str]
+    table: SampleTable | None = Field(None, description="With `rows`. Null if the file is no table.")
+    refusal: str | None = Field(None, description="With `rows`: why no series could be read from the table.")
 
 
 class Unfinished(BaseModel):
@@ -138,9 +155,15 @@ class Forecast(Heading, Warned):
     forecast: list[ForecastRow]
 
 
+class Observation(BaseModel):
+    timestamp: str | None
+    value: float | None
+
+
 class Total(Forecast):
     series: int = Field(description="How many live series it adds up.")
     labels: dict[str, str] | None = Field(None, description="With `by`.")
+    history: list[Observation] | None = Field(None, description="With `history`.")
 
 
 class Totals(Warned):
@@ -219,11 +242,6 @@ class Score(Warned):
     scores: list[ScoreRow]
 
 
-class Observation(BaseModel):
-    timestamp: str | None
-    value: float | None
-
-
 class ObservationWithInputs(Observation):
     inputs: dict[str, float | str] | None = None
 
@@ -244,7 +262,9 @@ class History(Warned):
     id: str
     model: ModelName
     level: float
-    spacing: float | None = Field(default=None, description="With `since`: the seconds for each row.")
+    spacing: float | None = Field(
+        default=None, description="With `since` or `steps`: the seconds for each row."
+    )
     history: list[PastStep]
 
 
@@ -270,7 +290,15 @@ class Glance(BaseModel):
     recent: list[float] = Field(description="The last few steps' values, for a sparkline.")
 
 
+class PlacedEvent(BaseModel):
+    event: dict[str, str] = Field(description="As it was written.")
+    start: str
+    end: str | None = Field(description="The first moment after it. Null if it lasts for good.")
+    own: bool = Field(description="False if a rule gives it.")
+
+
 class Summary(Glance, Warned):
+    events: list[PlacedEvent]
     model: ModelName
     status: Status | Literal["empty"]
     counter_decided_by: Basis

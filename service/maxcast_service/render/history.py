@@ -8,7 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from maxcast._base import ModelName
-from maxcast._data import EARLIEST, NO_POINTS, Columns, Inputs, Points, Times, Values, distinct, format_times
+from maxcast._data import (
+    EARLIEST,
+    NO_POINTS,
+    Columns,
+    Inputs,
+    Points,
+    Times,
+    Values,
+    distinct,
+    format_time,
+    format_times,
+)
 from maxcast._engine import (
     Actuals,
     ForecastContext,
@@ -131,10 +142,19 @@ async def history(past: Past, total: int, wanted: int, model: ModelName, level: 
     return [row._asdict() for row in rows]
 
 
+def before_steps(clock: Clock, count: int) -> int:
+    """The last moment before the points of the newest `count` steps. Regular points lie around their step."""
+    first = clock.time_at(1 - count)
+    return (first + clock.time_at(-count)) // 2 if clock.grid.follows_points else first - 1
+
+
 async def history_after(
-    past: Past, after: int, spacing: int, model: ModelName, level: float
+    past: Past, after: int, spacing: int, model: ModelName, level: float, *, by_starts: bool = False
 ) -> list[Document]:
-    """The steps after a time, thinned to the most extreme one in each window of length `spacing`."""
+    """The steps after a time, thinned to the most extreme one in each window of length `spacing`.
+
+    A step has the time of its last point, or `by_starts` that of its start, as a forecast's steps have.
+    """
     state = await past.state_from(lambda snapshot: snapshot.newest <= after)
     rows: list[PastStep] = []
 
@@ -147,6 +167,10 @@ async def history_after(
             point = points.part(slice(stop - 1, stop))
             row: list[PastStep] = []
             learn_past_steps(state, point, _timestamps(point), model, level, row)
+            if by_starts and (clock := state.clock()) and not clock.grid.follows_points:
+                row = [row[0]._replace(timestamp=format_time(clock.time_at(0)))]
+                if rows and rows[-1].timestamp == row[0].timestamp:  # The step began in the batch before.
+                    rows.pop()
             rows.extend(row)
 
     async for points in past.points(state.newest):

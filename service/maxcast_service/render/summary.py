@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 import orjson
 
 from maxcast import Ensemble, MaxcastError
-from maxcast._data import Basis, Vocabulary, format_time
-from maxcast._engine import ForecastContext, Settings, warnings_about
+from maxcast._data import LATEST, Basis, Vocabulary, format_time
+from maxcast._engine import ForecastContext, Settings, placed, warnings_about
 from maxcast_service.render.forecast import heading, unfinished_step, with_warnings
 from maxcast_service.runtime import limits
 from maxcast_service.runtime.encoding import Answer, Document
@@ -58,9 +58,23 @@ def _summary(inputs: Vocabulary, own: Settings, policy: Policy, basis: Basis, se
         "unfinished": unfinished_step(state.clock(), state.unfinished()),
         "settings": series.settings.as_they_act(),
         "setting_sources": policy.sources(own),
+        "events": _events(series.settings, own),
         "expire": policy.expire and str(policy.expire),
     }
     return with_warnings(document, warnings_about(state, series.settings, "http"))
+
+
+def _events(settings: Settings, own: Settings) -> list[Document]:
+    written = settings.events or []
+    return [
+        {
+            "event": event,
+            "start": format_time(start),
+            "end": format_time(end) if end <= LATEST else None,
+            "own": event in (own.events or ()),
+        }
+        for event, (start, end, _, _) in zip(written, placed(written, settings.timezone), strict=True)
+    ]
 
 
 def ensemble(context: ForecastContext, method: Literal["exact", "plefka"], lags: int) -> Document:
@@ -103,11 +117,11 @@ class Listing:
         self._catalog = catalog
         self._rows: OrderedDict[str, _CachedRow] = OrderedDict()
 
-    async def by_id(self, selection: Selection, after: str, limit: int) -> Document:
-        found, following = await selection.page(self._catalog.store, after, limit)
-        return {"series": await self._shown(found), "next": following, "pending": 0}
+    async def by_id(self, selection: Selection, after: str, limit: int, skip: int = 0) -> Document:
+        found, following = await selection.page(self._catalog.store, after, skip + limit)
+        return {"series": await self._shown(found[skip:]), "next": following, "pending": 0}
 
-    async def by_surprise(self, selection: Selection, limit: int) -> Document:
+    async def by_surprise(self, selection: Selection, limit: int, skip: int = 0) -> Document:
         """Refresh as many rows as time allows, then rank. `pending` counts those still out of date."""
         found, _ = await selection.page(self._catalog.store, "", limits.RANKED_SERIES)
         rows = self._rows
@@ -120,7 +134,7 @@ class Listing:
                 pending = len(stale) - 1 - [series_id for series_id, _ in stale].index(series.id)
                 break
         known = (item for item in found if item[0] in rows)
-        ranked = heapq.nsmallest(limit, known, key=lambda item: rows[item[0]].surprise)
+        ranked = heapq.nsmallest(skip + limit, known, key=lambda item: rows[item[0]].surprise)[skip:]
         return {"series": await self._shown(ranked), "next": None, "pending": pending}
 
     async def _shown(self, heads: list[tuple[str, Head]]) -> list[orjson.Fragment]:

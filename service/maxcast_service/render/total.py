@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from maxcast._base import BadInput, ModelName, NotFound, quoted
-from maxcast._data import is_timed
+from maxcast._data import format_times, is_timed
 from maxcast._engine import (
     FEW_ROWS,
     SUMMED_HISTORY,
@@ -26,6 +28,7 @@ from maxcast._io import name_and_labels, some_names
 from maxcast_service.render.forecast_job import context_of, staleness
 from maxcast_service.render.subject import Subject, Subjects
 from maxcast_service.runtime import costs, jobs
+from maxcast_service.runtime.encoding import Document
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.pools import Frozen, reach
 from maxcast_service.series.series import SeriesView
@@ -58,6 +61,13 @@ class Total(NamedTuple):
         return (
             with_summed_parts(table, self.summed.context.inputs, self.explained) if request.explain else table
         )
+
+    def history(self, count: int) -> list[Document]:
+        """The newest steps, from the first at which the sum has a value."""
+        values, clock = self.summed.past[-count:], self.summed.context.clock
+        values = values[np.cumsum(~np.isnan(values)) > 0]
+        times = format_times(clock.times_at(np.arange(1 - len(values), 1))) if clock else [None] * len(values)
+        return [{"timestamp": at, "value": value} for at, value in zip(times, values.tolist(), strict=True)]
 
 
 class Totaller:

@@ -17,6 +17,12 @@ _SECONDS_AN_ID, _SPARE_SECONDS = 1e-4, 0.25
 _SCANNED = 200_000  # ids for one page
 
 
+def _holds(series: str, words: list[str]) -> bool:
+    """A label may be typed without its quotes, as `job=db`."""
+    bare = series.replace('"', "")
+    return all(word in series or word in bare for word in words)
+
+
 class Selection(NamedTuple):
     prefix: str = ""
     tests: tuple[Callable[[str], bool], ...] = ()
@@ -26,7 +32,7 @@ class Selection(NamedTuple):
         """Ids that start with `prefix`, fit `match`, and hold every word of `search`."""
         tests: list[Callable[[str], bool]] = []
         if words := search.lower().split():
-            tests.append(lambda series: all(word in series.lower() for word in words))
+            tests.append(lambda series: _holds(series.lower(), words))
         if match:
             parsed = Match.parse(match)
             tests.append(parsed.selects)

@@ -35,6 +35,8 @@ from maxcast_service.store.entries import (
 Result = TypeVar("Result")
 _ATTEMPTS = 100  # for a write that keeps losing the race to other changes of settings or inputs
 
+Events = list[dict[str, Any]]
+
 
 class WriteResult(NamedTuple):
     id: str
@@ -242,9 +244,9 @@ class Catalog:
         if markers.ids:
             await self.store.append_samples(replace(markers, points=stale_markers(markers.points.times)))
 
-    async def configure(self, series_id: str, changes: dict[str, Any]) -> Series:
+    async def configure(self, series_id: str, changes: dict[str, Any], *, may_create: bool = True) -> Series:
         async def write() -> Series:
-            info = SeriesInfo.of(series := await self.find(series_id))
+            info = SeriesInfo.of(series := await (self.find if may_create else self.get)(series_id))
             await _check_changes(series, changes)
             return await self.append(with_settings(Write(series_id, []), changes, info))
 
@@ -253,20 +255,32 @@ class Catalog:
         self.backlog[series_id] += snapshots.EVERY  # A new retention applies at once.
         return series
 
-    async def add_events(self, ids: Sequence[str], events: list[dict[str, Any]], *, dry_run: bool) -> int:
+    async def add_events(self, ids: Sequence[str], events: Events, *, dry_run: bool) -> int:
         """Returns how many series lacked one of them. Nothing is stored unless every series takes them.
 
         Each learns again when it is next used.
         """
+        return await self._change_events(
+            ids, lambda known: known + [event for event in events if event not in known], dry_run
+        )
 
+    async def remove_events(self, ids: Sequence[str], events: Events, *, dry_run: bool) -> int:
+        """Returns how many series had one of them as their own."""
+        return await self._change_events(
+            ids, lambda known: [event for event in known if event not in events], dry_run
+        )
+
+    async def _change_events(
+        self, ids: Sequence[str], change: Callable[[Events], Events], dry_run: bool
+    ) -> int:
         async def write() -> list[Write]:
             writes, turns = [], jobs.Turns()
             for series_id in ids:
                 info = await self.info(series_id)
                 known = info.own.events or []
-                if new := [event for event in events if event not in known]:
+                if (events := change(known)) != known:
                     try:
-                        writes.append(with_settings(Write(series_id, []), {"events": known + new}, info))
+                        writes.append(with_settings(Write(series_id, []), {"events": events or None}, info))
                     except BadInput as refusal:
                         raise BadInput(f"Series {quoted(series_id)}: {refusal}") from None
                 await turns.share()

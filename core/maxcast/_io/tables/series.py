@@ -53,7 +53,13 @@ def series_in(
     elif options.column is not None and (options.value or not has_column(columns, options.column)):
         label, options = options.column, replace(options, column=None)  # It names one of the stacked series.
 
+    def tell(**known: list[Column]) -> None:
+        if options.on_columns:
+            options.on_columns(columns, known, bool(long_table))
+
+    tell()
     roles = roles_of(columns, options, wanted)
+    tell(time=roles.time, value=roles.values, input=roles.inputs, label=roles.by or [])
     kept, warnings = rows_of_one_step(roles.time, options)
     if kept is not None:
         roles, source_rows = roles.take(kept), source_rows[kept]
@@ -69,6 +75,8 @@ def series_in(
         roles = without_ids(roles, times)
     grouping = grouping_of(roles, times if roles.time else times[:0], options, "each" if label else wanted)
     grouping = grouping._replace(warnings=warnings + grouping.warnings)
+    values = [column for column in roles.values if column not in grouping.numeric_labels]
+    tell(time=roles.time, value=values, input=roles.inputs, label=grouping.by)
     found = _series(roles, grouping, times, is_local, source_rows, options, dialect)
     return found if label is None else pick(found, label)
 

@@ -105,9 +105,13 @@ async def anomalies(
     page: Page,
     grouped: Annotated[bool, Query(description="Give only the worst anomaly of each incident.")] = False,
     incident: Annotated[str, Query(max_length=64, description="Give only those with this `incident`.")] = "",
+    timed: Annotated[
+        bool | None, Query(description="Only series with timestamps, or only the others.")
+    ] = None,
 ) -> Response:
     """Episodes that a person should look at, worst first. Those that began together share an `incident`."""
     found = await service.watchlist.find(selection, now())
+    found = found if timed is None else [each for each in found if each.anomaly.is_timed == timed]
     render = partial(page.of_fleet, found, incident, is_grouped=grouped)
     return json_reply(await jobs.compute(render, costs.sorting(len(found))))
 

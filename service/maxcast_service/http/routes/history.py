@@ -112,6 +112,9 @@ async def history(
         str,
         Query(max_length=64, description="A duration back from the newest point, thinned to `limit` rows."),
     ] = "",
+    steps: Annotated[
+        int | None, Query(ge=1, description="How many of the newest steps, thinned to `limit` rows.")
+    ] = None,
     level: Level = 0.8,
     model: ModelChoice = None,
 ) -> Response:
@@ -121,24 +124,31 @@ async def history(
     newest, duration = series.state.newest, Step.parse(since, "since").nominal if since else 0
     if since and not is_timed(newest):
         raise BadInput(f"since {quoted(since)} is a duration, but the series has no timestamps; give limit.")
-    prices = Prices.of(series.state, chosen)
+    if since and steps:
+        raise BadInput("since and steps both say how far to look back; give one of them.")
+    prices, clock = Prices.of(series.state, chosen), series.state.clock()
+    if steps and clock:
+        held = series.state.timed_steps + series.state.gaps.steps + 1
+        duration = max(newest - answers.before_steps(clock, min(steps, held)), 1)
+    elif steps:  # Without a clock, each point is a step.
+        limit = min(steps, limits.HISTORY_POINTS)
 
     async def render() -> Answer:
         document, learned = {"id": series_id, "model": chosen, "level": level}, min(limit, total)
-        if since:
+        if duration:
             oldest = await past.oldest()
             after = max(newest - duration, (newest if oldest is None else oldest) - 1, EARLIEST - 1)
             learned = min(total, sum(span.size for span in past.index.spans if span.last > after))
         costs.check_affordable(
             prices.history(learned, min(limit, total)), "lower limit, or look less far back"
         )
-        if not since:
+        if not duration:
             return Answer.of(document | {"history": await answers.history(past, total, limit, chosen, level)})
-        spacing = max(-((after - newest) // limit), 1)
-        rows = await answers.history_after(past, after, spacing, chosen, level)
+        spacing = 1 if steps and steps <= limit else max(-((after - newest) // limit), 1)
+        rows = await answers.history_after(past, after, spacing, chosen, level, by_starts=bool(steps))
         return Answer.of(document | {"spacing": spacing / SECOND, "history": rows})
 
-    key = "history", chosen, limit, since, level
+    key = "history", chosen, limit, since, steps, level
     return reply(await answer_cache.cached(service.catalog, series, key, render))
 
 

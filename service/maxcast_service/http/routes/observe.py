@@ -13,7 +13,7 @@ from starlette.types import Receive, Scope
 from maxcast._base import READING, SETTINGS, BadInput, Option, Unsupported, empty_gradually
 from maxcast._data import checked_id
 from maxcast._engine import NO_ARGUMENTS, Arguments, local_series, merged_warnings, preview_of
-from maxcast._io import Parsed, is_quick_to_read, read_many, read_one
+from maxcast._io import Parsed, Sample, is_quick_to_read, read_many, read_one
 from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import blank_is_none
@@ -31,6 +31,9 @@ router = APIRouter(tags=["Send"])
 IdempotencyKey = Annotated[
     str | None, Header(description="Makes a retry of this request harmless for a day.")
 ]
+_NOTHING_FOUND: Document = {"time_column": None} | {
+    name: [] for name in ("values", "labels", "by", "series", "warnings")
+}
 _TABLE = "date,north,south\n2026-03-01,12,7\n2026-03-02,14,9\n"
 
 
@@ -50,6 +53,11 @@ ManyQuery = create_model(
     prefix=(str, Field("", description="Put before each series' name to make its id.")),
     **_FIELDS,
 )
+PreviewQuery = create_model(
+    "PreviewQuery",
+    rows=(int, Field(0, ge=0, le=100, description="Also give so many rows of the table, and its columns.")),
+    **_FIELDS,
+)
 
 
 def _with_advice(arguments: Arguments) -> Arguments:
@@ -65,7 +73,7 @@ def arguments_of(given: dict[str, Any]) -> Arguments:
 
 
 def _arguments(query: BaseModel) -> Arguments:
-    return arguments_of(query.model_dump(exclude={"prefix"}))
+    return arguments_of(query.model_dump(exclude={"prefix", "rows"}))
 
 
 def _document(observed: WriteResult) -> Document:
@@ -166,16 +174,24 @@ def _answer_for_many(results: list[WriteResult], batches: dict[str, Parsed]) -> 
 )
 async def preview(
     request: Request,
-    query: Annotated[FileQuery, Query()],  # type: ignore[valid-type]
+    query: Annotated[PreviewQuery, Query()],  # type: ignore[valid-type]
 ) -> Response:
-    """The series that a file holds, the columns that `by` could name, and any warnings. Nothing is stored."""
-    arguments = _arguments(query)
+    """The series that a file holds, the columns that `by` could name, and any warnings. Nothing is stored.
 
-    warnings = callers.warnings()
+    With `rows`, a table whose columns are found but whose series are not is answered too, with a `refusal`.
+    """
+    arguments, rows, sample, warnings = _arguments(query), dict(query)["rows"], Sample(), callers.warnings()
+    reading = replace(arguments.reading, on_columns=sample.note)
 
     def look() -> bytes:
-        found = preview_of(local_series(read_many(data, arguments.reading, "any"), arguments))
-        return encoded(found | {"warnings": found["warnings"] + warnings})
+        try:
+            found = preview_of(local_series(read_many(data, reading, "any"), arguments))
+        except BadInput as refusal:
+            if not rows or sample.document(0) is None:
+                raise
+            found = _NOTHING_FOUND | {"refusal": str(refusal)}
+        table = {"table": sample.document(rows)} if rows else {}
+        return encoded(found | table | {"warnings": found["warnings"] + warnings})
 
     async with Body(request.scope, request.receive, limits.BODY_BYTES) as data:
         return Response(await jobs.parse(look, costs.parsing(data)), media_type=JSON)

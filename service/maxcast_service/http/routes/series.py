@@ -34,16 +34,19 @@ async def list_series(
         str, Query(max_length=limits.ID_BYTES, description="Words that the id must hold.")
     ] = "",
     sort: Annotated[
-        Literal["id", "surprise"], Query(description="`surprise` gives one page, most surprising first.")
+        Literal["id", "surprise"], Query(description="`surprise` has no `next`; page it by `skip`.")
     ] = "id",
     after: After = "",
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_SERIES)] = 100,
+    skip: Annotated[
+        int, Query(ge=0, le=limits.RANKED_SERIES, description="Leave out the first so many.")
+    ] = 0,
 ) -> Response:
     """Series at a glance, in pages."""
     selection = Selection.of(prefix, match, search)
     if sort == "surprise":
-        return json_reply(await service.listing.by_surprise(selection, limit))
-    return json_reply(await service.listing.by_id(selection, after, limit))
+        return json_reply(await service.listing.by_surprise(selection, limit, skip))
+    return json_reply(await service.listing.by_id(selection, after, limit, skip))
 
 
 class Labels(schemas.Warned):
@@ -94,7 +97,12 @@ async def describe(service: TheService, series_id: SeriesId) -> Response:
         Settings.model_json_schema(), {"A percentage": {"lower": 0, "upper": 100}}
     ),
 )
-async def configure(request: Request, service: TheService, series_id: SeriesId) -> Response:
+async def configure(
+    request: Request,
+    service: TheService,
+    series_id: SeriesId,
+    create: Annotated[bool, Query(description="If false, a series that does not exist gets 404.")] = True,
+) -> Response:
     """Change the settings that the body names, creating the series if it is new."""
     async with Body(request.scope, request.receive, limits.SETTINGS_BYTES) as data:
         try:
@@ -103,7 +111,7 @@ async def configure(request: Request, service: TheService, series_id: SeriesId) 
             raise BadInput(f"The settings are not valid JSON ({error}).") from None
     if not isinstance(changes, dict):
         raise BadInput('The settings must be a JSON object, such as {"lower": 0}.')
-    series = await service.catalog.configure(series_id, changes)
+    series = await service.catalog.configure(series_id, changes, may_create=create)
     return json_reply(await summary.describe(series))
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from maxcast._base import BadInput, TooLarge
-from maxcast._engine import Actuals, ForecastRequest
+from maxcast._engine import SUMMED_HISTORY, Actuals, ForecastRequest
 from maxcast._io import series_id
 from maxcast_service.http import schemas
 from maxcast_service.http.queries import Format, Horizon, ModelChoice, Pattern, Prefix, Requested
@@ -46,17 +46,22 @@ async def total(
     by: By = "",
     model: ModelChoice = None,
     format: Format = "json",
+    history: Annotated[
+        int, Query(ge=0, le=SUMMED_HISTORY, description="Also give the sum at so many of the newest steps.")
+    ] = 0,
 ) -> Response:
     """The forecast of the sum of the live series that match. Its band allows for how they move together."""
     totals = await _totals(service, prefix, match, request, model, by)
     steps = sum(each.steps for each in totals)
     cost = len(totals) * costs.Prices("auto", False, ()).forecast(steps // len(totals), request)
     cost += costs.writing(0 if request.every else steps, len(request.quantiles), format)
+    cost += costs.writing(history * len(totals))
 
     def answer() -> Answer:
         documents: list[Document] = [
             forecast_document(each.summed.context, request, each.forecast(request))
             | {"series": len(each.ids)}
+            | ({"history": each.history(history)} if history else {})
             for each in totals
         ]
         warnings = tuple(dict.fromkeys(text for each in documents for text in each.get("warnings", ())))

@@ -1,43 +1,51 @@
 import { startOverview } from "./anomalies/overview.js";
+import { startEvents } from "./events/dialog.js";
 import { startFilter } from "./list/filter.js";
-import { refreshList, startList } from "./list/list.js";
+import { startList } from "./list/list.js";
 import { startSeries } from "./series/series.js";
+import { startSettings } from "./series/settings.js";
+import { onWrite } from "./server/writes.js";
 import { adjust, currentView, onView } from "./shell/address.js";
 import { startTheme } from "./shell/theme.js";
 import { showWelcome } from "./shell/welcome.js";
+import { takeFile } from "./upload/dialog.js";
 import { onFile } from "./upload/drop.js";
-import { startUploads } from "./upload/dialog.js";
 
 const hasTwoPanes = matchMedia("(width > 800px)");
 let firstListed = null;
-let incidents = null;
+let troubles = null;
+
+const subjectOf = ({ series, total, anomalies }) =>
+  (series && "series") || (total && "total") || (anomalies && "anomalies");
 
 /** With nothing wrong and nothing asked for, the first series is more use than an empty overview. */
 function openFirst() {
-  const { series, anomalies } = currentView();
-  if (firstListed && incidents === 0 && !series && !anomalies && hasTwoPanes.matches)
+  if (firstListed && troubles === 0 && !subjectOf(currentView()) && hasTwoPanes.matches)
     adjust({ series: firstListed });
 }
 
 function onListed({ first, isServerEmpty }) {
-  showWelcome(isServerEmpty && !currentView().series);
+  showWelcome(isServerEmpty && !currentView().series && !currentView().total);
   firstListed = first;
   openFirst();
 }
 
 function onOverview(count) {
-  incidents = count;
+  troubles = count;
   openFirst();
 }
 
+onWrite(() => (firstListed = troubles = null)); // It may just have been deleted.
+onView((view) => {
+  document.body.dataset.subject = subjectOf(view);
+  troubles = null;
+  if (view.series || view.total) showWelcome(false);
+});
 startTheme();
 startList(onListed);
 startFilter();
 startOverview(onOverview);
-startSeries({ onDeleted: refreshList });
-onFile(startUploads({ onStored: refreshList }));
-onView(({ series }) => {
-  firstListed = null; // It may just have been deleted.
-  if (series) showWelcome(false);
-  else refreshList();
-});
+startSeries();
+startSettings();
+startEvents();
+onFile(takeFile);

@@ -1,14 +1,14 @@
 // The two axes and their labels.
 
 import { number } from "../lib/numbers.js";
-import { clockFields, DAY, formatTime, YEAR } from "../lib/times.js";
+import { clockFields, DAY, formatTime, lengthOf, YEAR } from "../lib/times.js";
 import { quantity } from "../lib/units.js";
 import { colour } from "../shell/theme.js";
 
 const WHOLE_STEPS = [1, 10, 100, 1000, 10_000].flatMap((power) => [power, 2 * power, 5 * power]);
 const LETTER_WIDTH = 7;
 
-export function axesFor(zone, unit) {
+export function axesFor({ zone, step, unit }) {
   const common = {
     stroke: colour("muted"),
     font: `11px ${getComputedStyle(document.body).fontFamily}`,
@@ -16,7 +16,11 @@ export function axesFor(zone, unit) {
     ticks: { show: false },
   };
   const along = zone
-    ? { size: 38, values: (_plot, ticks, _axis, _space, apart) => timeLabels(ticks, apart, zone) }
+    ? {
+        size: 38,
+        ...ticksFor(step),
+        values: (_plot, ticks, _axis, _space, apart) => timeLabels(ticks, apart, zone),
+      }
     : {
         size: 24,
         incrs: WHOLE_STEPS,
@@ -32,6 +36,19 @@ export function axesFor(zone, unit) {
     { ...common, space: 84, ...along },
     { ...common, ...up },
   ];
+}
+
+/** Dates have no ticks between them. */
+function ticksFor(step) {
+  const month = 30 * DAY; // as uPlot counts
+  const spacings = [
+    ...[1, 2, 3, 7, 15].map((days) => days * DAY),
+    ...[1, 2, 3, 6].map((months) => months * month),
+    ...[1, 2, 5, 10, 25, 50, 100, 500].map((years) => years * 365 * DAY),
+  ];
+  return lengthOf(step) < DAY
+    ? {}
+    : { incrs: spacings.filter((each) => each >= month || lengthOf(step) < month) };
 }
 
 /** The fine part of each time, with the coarse part beneath it wherever that changes. */

@@ -3,6 +3,7 @@
 import uPlot from "../../vendor/uplot/uPlot.esm.js";
 import { byId, fill } from "../lib/dom.js";
 import { percent } from "../lib/numbers.js";
+import { parseQuantity } from "../lib/units.js";
 import { currentView, onView } from "../shell/address.js";
 import { colour, onTheme } from "../shell/theme.js";
 import { axesFor } from "./axes.js";
@@ -15,6 +16,8 @@ const FAN_COLUMN = 5;
 const frame = byId("chart");
 let plot = null;
 let timeline = null;
+let onMark = null;
+let isShifted = false; // as the drag began
 
 export function startChart() {
   new ResizeObserver(() => frame.clientWidth && plot?.setSize(size())).observe(frame);
@@ -22,11 +25,13 @@ export function startChart() {
   onTheme(() => {
     const shown = timeline;
     clearChart();
-    if (shown) showChart(shown);
+    if (shown) showChart(shown, onMark);
   });
   byId("zoom-in").addEventListener("click", () => zoom(0.5));
   byId("zoom-out").addEventListener("click", () => zoom(2));
   byId("zoom-reset").addEventListener("click", resetZoom);
+  byId("add-event").addEventListener("click", markInView);
+  frame.addEventListener("pointerdown", ({ shiftKey }) => (isShifted = shiftKey));
   frame.addEventListener("dblclick", resetZoom);
   frame.addEventListener("keydown", onKey);
   frame.addEventListener("blur", () => plot?.setCursor({ left: -10, top: -10 }));
@@ -37,20 +42,24 @@ export function clearChart() {
   plot = timeline = null;
 }
 
-export function showChart(next) {
+/** `marking(from, to)`, if given, hears of a stretch that the reader marks. */
+export function showChart(next, marking) {
   if (
     timeline?.zone !== next.zone ||
+    timeline.step !== next.step ||
     timeline.unit !== next.unit ||
     timeline.levels.length !== next.levels.length
   )
     clearChart();
-  timeline = next;
+  [timeline, onMark] = [next, marking];
   plot ??= newPlot();
   fill(
     byId("fan-legend"),
     `${timeline.levels.map((level) => percent(level, 4)).join(", ")} ${timeline.levels.length > 1 ? "bands" : "band"}`,
   );
-  fill(byId("axis-note"), timeline.zone ? `Times in ${timeline.zone}` : "Steps from the newest value");
+  fill(byId("axis-note"), timeline.note);
+  for (const key of document.querySelectorAll(".legend [data-kind]"))
+    key.hidden = !timeline.events.some(({ event }) => (event.kind ?? "named") === key.dataset.kind);
   draw();
 }
 
@@ -63,8 +72,8 @@ const size = () => ({ width: frame.clientWidth, height: frame.clientHeight });
 
 function threshold() {
   const { above, below } = currentView();
-  const value = Number.parseFloat(above || below);
-  return Math.abs(value) <= 1e150 ? value : null;
+  const value = parseQuantity(above || below, timeline?.unit ?? "");
+  return Number.isNaN(value) ? null : value;
 }
 
 function valueRange(_plot, least, most) {
@@ -77,7 +86,7 @@ function valueRange(_plot, least, most) {
 }
 
 function newPlot() {
-  const { zone, unit, levels } = timeline;
+  const { zone, levels } = timeline;
   const [readout, drawMarks] = [newReadout(), marker()];
   const line = (name, width) => ({ stroke: colour(name), width, points: { show: false }, pxAlign: 0 });
   const edge = (options) => ({ stroke: "transparent", points: { show: false }, pxAlign: 0, ...options });
@@ -99,7 +108,7 @@ function newPlot() {
       },
       y: { range: valueRange },
     },
-    axes: axesFor(zone, unit),
+    axes: axesFor(timeline),
     // A young series' first bands are very wide, so past bands have no say in the scale.
     series: [
       {},
@@ -119,7 +128,7 @@ function newPlot() {
     hooks: {
       draw: [(drawn) => drawn === plot && drawMarks(plot, timeline, threshold())],
       setCursor: [(drawn) => drawn === plot && showReadout(readout, plot, timeline)],
-      setSelect: [zoomToSelection],
+      setSelect: [onSelection],
     },
   };
   const made = new uPlot(options, columnsOf(timeline), frame);
@@ -127,11 +136,20 @@ function newPlot() {
   return made;
 }
 
-function zoomToSelection() {
+function onSelection() {
   const { left, width } = plot.select;
   if (!width) return;
   plot.setSelect({ left: 0, width: 0 }, false);
-  zoomTo(plot.data[0], plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
+  const [from, to] = [left, left + width].map((position) => plot.posToVal(position, "x"));
+  if (onMark && (isShifted || currentView().drag === "mark")) onMark(from, to);
+  else zoomTo(plot.data[0], from, to);
+}
+
+/** For those who cannot drag: the stretch that is zoomed to, or else one step. */
+function markInView() {
+  if (!plot || !onMark) return;
+  const x = plot.data[0][focusedIndex()];
+  onMark(...(zoomWithin(plot.data[0]) ?? [x, x]));
 }
 
 /** The step under the cursor, or else the newest. */
@@ -160,6 +178,7 @@ function onKey(event) {
     "=": () => zoom(0.5),
     "-": () => zoom(2),
     Escape: resetZoom,
+    Enter: markInView,
   }[event.key];
   if (!plot || !action || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();

@@ -1,4 +1,4 @@
-// What is drawn over the lines: where the forecast begins, the threshold, anomalies, and points that stand out.
+// What is drawn over the lines: events, anomalies, where the forecast begins, the threshold, and odd points.
 
 import { toneOf } from "../lib/surprise.js";
 import { colour } from "../shell/theme.js";
@@ -8,8 +8,14 @@ export function marker() {
   const colours = Object.fromEntries(
     ["muted", "warn", "bad", "observed", "surface"].map((name) => [name, colour(name)]),
   );
-  const shade = colour("bad", 0.07);
-  return (plot, { past, anomalies }, threshold) => {
+  const stripes = Object.fromEntries(
+    ["bad", "ignore", "closed", "named"].map((name) => [
+      name,
+      [colour(name), colour(name, name === "bad" ? 0.07 : 0.13)],
+    ]),
+  );
+  const font = `${11 * devicePixelRatio}px ${getComputedStyle(document.body).fontFamily}`;
+  return (plot, { past, anomalies, events }, threshold) => {
     const {
       ctx,
       bbox: { left, top, width, height },
@@ -21,17 +27,23 @@ export function marker() {
     const room = 5 * devicePixelRatio; // for a dot on the edge
     ctx.rect(left - room, top, width + 2 * room, height);
     ctx.clip();
-    for (const { from, to } of anomalies) {
+    function stripe({ from, to, title }, [edge, shade]) {
       const [start, end] = [
-        across(from) - room / 2,
+        Math.max(across(from), left - room) - room / 2,
         Math.min(across(Math.min(to, 1e12)), left + width) + room / 2,
       ];
-      if (start > end) continue;
+      if (start > end) return;
       ctx.fillStyle = shade;
       ctx.fillRect(start, top, end - start, height);
-      ctx.fillStyle = colours.bad;
+      ctx.fillStyle = edge;
       ctx.fillRect(start, top, end - start, 3 * devicePixelRatio);
+      ctx.font = font;
+      ctx.textAlign = "left";
+      if (title && ctx.measureText(title).width + 2 * room < end - start)
+        ctx.fillText(title, start + room, top + 3 * room);
     }
+    for (const each of events) stripe(each, stripes[each.event.kind ?? "named"]);
+    for (const each of anomalies) stripe(each, stripes.bad);
     if (past.length)
       dashes(ctx, [across(past.at(-1).x), top], [across(past.at(-1).x), top + height], colours.muted);
     if (threshold !== null) dashes(ctx, [left, up(threshold)], [left + width, up(threshold)], colours.warn);

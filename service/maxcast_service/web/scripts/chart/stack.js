@@ -13,8 +13,9 @@ export function layersOf(rows) {
     name,
     values: rows.map(({ parts }) => parts.inputs[name]),
   }));
+  const borrowed = "pool" in rows[0].parts ? [{ ...own("pool"), name: "borrowed" }] : [];
   const least = rows.reduce((most, { mean }) => Math.max(most, Math.abs(mean)), 0) / 1000;
-  return [own("seasons"), own("calendar"), ...inputs]
+  return [own("seasons"), own("calendar"), ...inputs, ...borrowed]
     .map((layer, place) => ({ ...layer, tone: `part-${place % COLOURS}` }))
     .filter(({ values }) => values.some((value) => Math.abs(value) > least));
 }

@@ -1,6 +1,6 @@
 // The range of the axis that is shown. It is kept in the address, so new points leave it alone.
 
-import { adjust, currentView } from "../shell/address.js";
+import { currentView, go } from "../shell/address.js";
 
 /** The range in the address, or null if there is none or it misses these places altogether. */
 export function zoomWithin(places) {
@@ -11,7 +11,7 @@ export function zoomWithin(places) {
     : null;
 }
 
-export const resetZoom = () => adjust({ from: "", to: "" });
+export const resetZoom = () => go({ from: "", to: "" });
 
 export function zoomTo(places, from, to) {
   if (from <= places[0] && to >= places.at(-1)) {
@@ -22,7 +22,7 @@ export function zoomTo(places, from, to) {
   const spare = Math.max(0, least - (to - from)) / 2;
   const decimals = Math.max(0, 3 - Math.floor(Math.log10(to - from + 2 * spare)));
   const written = (x) => String(Number(x.toFixed(decimals)));
-  adjust({
+  go({
     from: written(Math.max(from - spare, places[0])),
     to: written(Math.min(to + spare, places.at(-1))),
   });

@@ -41,3 +41,8 @@ export function chance(probability) {
 
 export const counted = (count, noun) =>
   `${format(count, { maximumFractionDigits: 1 })} ${noun}${count === 1 ? "" : "s"}`;
+
+export const signed = (value, grain) =>
+  Math.abs(value) < grain / 2 ? "0" : (value > 0 ? "+" : "") + number(value, grain);
+
+export const meanOf = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;

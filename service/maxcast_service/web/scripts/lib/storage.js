@@ -8,10 +8,11 @@ export function recall(name) {
   }
 }
 
-/** Keep a value for this tab, or for good. Null forgets it. */
+/** Keep a value for good, or for this tab alone. Null forgets both. */
 export function remember(name, value, { forGood = false } = {}) {
   try {
-    for (const storage of [sessionStorage, localStorage]) storage.removeItem(`maxcast.${name}`);
+    sessionStorage.removeItem(`maxcast.${name}`);
+    if (value === null) localStorage.removeItem(`maxcast.${name}`);
     if (value !== null) (forGood ? localStorage : sessionStorage).setItem(`maxcast.${name}`, value);
   } catch {
     // Blocked, or full.

@@ -38,11 +38,12 @@ export function span(steps, step) {
   if (!step) return counted(steps, "step");
   if (step === "P1B") return counted(steps, "business day");
   const seconds = steps * lengthOf(step);
-  const fits = ([, size]) =>
-    seconds >= 3 * size ||
+  // Nobody counts in tenths of a week or of a month.
+  const fits = ([unit, size]) =>
+    (seconds >= 3 * size && unit !== "week" && unit !== "month") ||
     (seconds > 0.99 * size && Math.abs(seconds / size - Math.round(seconds / size)) < 0.01);
-  const [unit, size] = Object.entries(UNITS).find(fits) ?? ["microsecond", 1e-6];
-  return counted(Math.round((10 * seconds) / size) / 10, unit);
+  const [name, length] = Object.entries(UNITS).find(fits) ?? ["microsecond", 1e-6];
+  return counted(Math.round((10 * seconds) / length) / 10, name);
 }
 
 /** The zone itself, or UTC if this browser does not know it. */
@@ -60,9 +61,33 @@ export function formatTime(seconds, timeZone, fields) {
   return formats.get(key).format(Math.round(seconds * 1000));
 }
 
+function offsetAt(seconds, zone) {
+  const name = formatTime(seconds, zone, { timeZoneName: "longOffset" });
+  const [, sign, hours = 0, minutes = 0, rest = 0] = /GMT([-+−])(\d+):(\d+)(?::(\d+))?/.exec(name) ?? [];
+  return (sign === "+" ? 1 : -1) * (3600 * hours + 60 * minutes + Number(rest));
+}
+
+/** What the zone's clocks show, as if that were UTC. */
+export const wallClock = (seconds, zone) => (zone === "UTC" ? seconds : seconds + offsetAt(seconds, zone));
+
+const isoAt = (seconds) => new Date(1000 * Math.floor(seconds)).toISOString();
+
+export const dateAt = (seconds) => isoAt(seconds).slice(0, 10);
+
+/** The same moment in ISO 8601, on the zone's clock and with its offset. */
+export function withOffset(timestamp, zone) {
+  const fraction = /\.\d+/.exec(timestamp)?.[0] ?? "";
+  const seconds = secondsOf(timestamp.replace(fraction, ""));
+  const offset = wallClock(seconds, zone) - seconds;
+  if (!offset || offset % 60) return timestamp;
+  const written = `${offset < 0 ? "-" : "+"}${isoAt(Math.abs(offset)).slice(11, 16)}`;
+  return `${isoAt(seconds + offset).slice(0, 19)}${fraction}${written}`;
+}
+
 /** The fields of the time of day that tell apart moments this far apart. */
-export function clockFields(apart) {
+export function clockFields(apart, { withZone = false } = {}) {
   return {
+    ...(withZone && { timeZoneName: "short" }),
     hour: "2-digit",
     minute: "2-digit",
     ...(apart < 60 && { second: "2-digit" }),
@@ -70,7 +95,7 @@ export function clockFields(apart) {
   };
 }
 
-/** As exactly as the series' step calls for. */
+/** As exactly as the series' step calls for. A time of day comes with its zone. */
 export function moment(seconds, zone, step) {
   const apart = step ? lengthOf(step) : 1;
   const showsYear = apart >= DAY || Math.abs(seconds - Date.now() / 1000) > YEAR / 4;
@@ -79,7 +104,11 @@ export function moment(seconds, zone, step) {
     ...(apart < 28 * DAY && { day: "numeric" }),
     ...(showsYear && { year: "numeric" }),
   };
-  return formatTime(seconds, zone, apart < DAY ? { ...date, ...clockFields(apart) } : date);
+  return formatTime(
+    seconds,
+    zone,
+    apart < DAY ? { ...date, ...clockFields(apart, { withZone: true }) } : date,
+  );
 }
 
 /** "9 and 12 January", or null where hours or years matter. */

@@ -24,3 +24,25 @@ export function quantity(value, grain, unit, size = Math.abs(value)) {
   const [symbol, factor] = SCALES[base].findLast(size ? fits : ([, each]) => each === 1) ?? SCALES[base][0];
   return `${number(value / factor, grain / factor)}\u00a0${symbol}${per ? "/s" : ""}`;
 }
+
+const MULTIPLES = { k: 1e3, K: 1e3, M: 1e6, G: 1e9, B: 1e9, T: 1e12 }; // as `number` writes them
+
+function factorOf(symbol, base) {
+  if (base === "seconds") return Object.fromEntries(SCALES.seconds)[symbol.replace(/^us$/, "µs")];
+  // Sizes are taken whatever the series is called, since many a disk is just "disk".
+  const [size, prefix = "", isBinary] = /^(?:([kmgtp])(i)?)?b?$/i.exec(symbol) ?? [];
+  if (base !== "bytes" && symbol.length === 1) return MULTIPLES[symbol];
+  return size && (isBinary ? 1024 : 1000) ** " kmgtp".indexOf(prefix.toLowerCase() || " ");
+}
+
+/** What someone means by "450GB", "200 ms" or "1,500", in the series' own unit. NaN if that is not clear. */
+export function parseQuantity(text, unit) {
+  const plain = text
+    .trim()
+    .replace("−", "-")
+    .replace(/,(?=\d{3}(\D|$))/g, "");
+  const [, digits, symbol] =
+    /^([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\p{L}*)(?:\/s)?$/iu.exec(plain) ?? [];
+  const value = Number(digits) * (symbol ? factorOf(symbol, unit.split("/")[0]) : 1);
+  return Math.abs(value) <= 1e150 ? Number(symbol ? value.toPrecision(15) : value) : NaN;
+}

@@ -1,62 +1,75 @@
 // Filtering by metric and label. The address holds the choice as a selector, which is what the server takes.
 
-import { byId, element, fill } from "../lib/dom.js";
-import { labelsIn, selector } from "../lib/labels.js";
+import { byId, element, fill, menu } from "../lib/dom.js";
+import { equals, matchInWords, matchOf, METRIC, parseMatch } from "../lib/labels.js";
 import { json } from "../server/api.js";
-import { Poll } from "../server/poll.js";
-import { adjust, currentView, onView } from "../shell/address.js";
+import { Feed } from "../server/feed.js";
+import { addressOf, adjust, currentView, go, onView } from "../shell/address.js";
+import { fold } from "../shell/fold.js";
 
-const NAME = "__name__";
+const SOURCES = ["job", "instance", "host", "service_name"];
+const showFold = fold(byId("filter"), "filter");
+let known = null;
 
-const poll = new Poll({
-  load: (metric, signal) =>
-    Promise.all([
-      json("labels", {}, { signal }),
-      metric && json("labels", { match: selector([[NAME, metric]]) }, { signal }),
-    ]),
-  show: ([all, ofMetric]) => show(all.metrics, (ofMetric || all).labels, Boolean(ofMetric)),
-  fail: () => {}, // The list says what is wrong.
+const labelsOf = (metric, signal) =>
+  json("labels", { match: metric && matchOf({ terms: [equals(METRIC, metric)] }) }, { signal });
+
+const feed = new Feed({
+  region: "filter-fields",
+  load: (metric, signal) => Promise.all([labelsOf("", signal), metric && labelsOf(metric, signal)]),
+  show([all, ofMetric]) {
+    known = { metrics: all.metrics, labels: (ofMetric || all).labels, hasMetric: Boolean(ofMetric) };
+    showMenus();
+  },
+  every: 30,
 });
 
+export const clearFilter = () => go({ match: "", page: 1 });
+
 export function startFilter() {
-  const [panel, fields] = [byId("filter"), byId("filter-fields")];
-  const follow = ({ match }) => {
-    const chosen = new Map(labelsIn(match));
-    fill(
-      byId("filter-title"),
-      match ? `Only ${[...chosen.values()].join(", ") || match}` : "Filter by metric and label",
-    );
-    byId("filter-clear").hidden = !match;
-    for (const menu of fields.querySelectorAll("select")) menu.value = chosen.get(menu.name) ?? "";
-    if (panel.open) poll.ask(chosen.get(NAME) ?? "");
-    else poll.stop();
-  };
-  panel.addEventListener("toggle", () => follow(currentView()));
-  byId("filter-clear").addEventListener("click", () => adjust({ match: "" }));
-  fields.addEventListener("change", ({ target }) => {
-    // Another metric has other labels.
-    const menus = target.name === NAME ? [target] : [...fields.querySelectorAll("select")];
-    adjust({ match: selector(menus.filter(({ value }) => value).map(({ name, value }) => [name, value])) });
+  byId("filter-clear").addEventListener("click", clearFilter);
+  onView((view) => {
+    const { match } = view;
+    fill(byId("filter-title"), match ? `Only ${matchInWords(match)}` : "Filter by metric and label");
+    byId("filter-actions").hidden = !match;
+    byId("filter-total").href = addressOf({ total: match });
+    if (showFold(view)) feed.ask(chosenIn(match).get(METRIC) ?? "", { keeps: true });
+    else feed.stop();
+    if (known) showMenus();
   });
-  onView(follow);
+}
+
+/** The menus show only what must be equal. The title has the rest. */
+function chosenIn(match) {
+  const terms = parseMatch(match).terms.filter(({ operator }) => operator === "=");
+  return new Map(terms.map(({ label, value }) => [label, value]));
 }
 
 /** Until a metric is chosen, only the labels that name a source. */
-function show(metrics, labels, hasMetric) {
-  const chosen = new Map(labelsIn(currentView().match));
+function showMenus() {
+  const chosen = chosenIn(currentView().match);
   const isUseful = ([label, values]) =>
-    chosen.has(label) || (values.length > 1 && (hasMetric || ["job", "instance", "host"].includes(label)));
-  const menu = ([name, values]) => {
-    const option = (text) =>
-      element("option", { value: text, ...(text === chosen.get(name) && { selected: "" }) }, text);
-    const all = element("option", { value: "" }, "all");
-    const title = name === NAME ? "Metric" : name;
-    return element(
-      "label",
-      {},
-      title,
-      element("select", { name, "aria-label": title }, all, ...values.map(option)),
-    );
+    chosen.has(label) || (values.length > 1 && (known.hasMetric || SOURCES.includes(label)));
+  const field = ([label, values]) => {
+    const title = label === METRIC ? "Metric" : label;
+    const onchange = ({ target }) => pick(label, target.value);
+    const choices = [["", "all"], ...values.map((text) => [text, text])];
+    const control = menu({ "aria-label": title, value: chosen.get(label) ?? "", onchange }, choices);
+    return element("label", { "data-key": label }, title, control);
   };
-  fill(byId("filter-fields"), ...[[NAME, metrics], ...Object.entries(labels).filter(isUseful)].map(menu));
+  const labels = Object.entries(known.labels).filter(isUseful);
+  fill(byId("filter-fields"), ...[[METRIC, known.metrics], ...labels].map(field));
+}
+
+async function pick(label, value) {
+  const { glob, terms } = parseMatch(currentView().match);
+  const others = terms.filter((term) => term.label !== label);
+  const own = value ? [equals(label, value)] : [];
+  const withTerms = (kept) =>
+    matchOf(label === METRIC ? { terms: [...own, ...kept] } : { glob, terms: [...kept, ...own] });
+  go({ match: withTerms(others), page: 1 });
+  if (label !== METRIC || !value || !(await feed.settled())) return;
+  // The chosen labels stay, except those that the new metric lacks: they would leave nothing.
+  const fitting = others.filter((term) => Object.hasOwn(known.labels, term.label));
+  if (currentView().match === withTerms(others)) adjust({ match: withTerms(fitting) });
 }

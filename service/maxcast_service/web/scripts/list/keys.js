@@ -2,7 +2,8 @@
 
 import { byId } from "../lib/dom.js";
 
-export function startKeys() {
+/** `settled()` resolves once the rows answer what has been typed, to whether they do. */
+export function startKeys(settled) {
   const [search, rows] = [byId("search"), byId("rows")];
   addEventListener("keydown", (event) => {
     if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.closest("input, select, dialog"))
@@ -11,12 +12,12 @@ export function startKeys() {
     search.focus();
     search.select();
   });
-  search.addEventListener("keydown", (event) => {
-    const first = rows.querySelector("a");
-    if (event.key === "ArrowDown") first?.focus();
-    else if (event.key === "Enter") first?.click();
-    else return;
+  search.addEventListener("keydown", async (event) => {
+    const action = { ArrowDown: "focus", Enter: "click" }[event.key];
+    if (!action) return;
     event.preventDefault();
+    const typed = search.value;
+    if ((await settled()) && search.value === typed) rows.querySelector("a")?.[action]();
   });
   rows.addEventListener("keydown", (event) => {
     const row = event.target.closest("li");

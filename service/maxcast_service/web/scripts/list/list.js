@@ -3,24 +3,31 @@
 import { byId, fill } from "../lib/dom.js";
 import { number } from "../lib/numbers.js";
 import { json } from "../server/api.js";
-import { Poll } from "../server/poll.js";
-import { addressOf, adjust, currentView, onView } from "../shell/address.js";
-import { showLive, showLost } from "../shell/connection.js";
+import { Feed } from "../server/feed.js";
+import { adjust, currentView, go, onView } from "../shell/address.js";
 import { startKeys } from "./keys.js";
-import { fillRow, newRow, tellerAmong } from "./row.js";
+import { startMarks } from "./marks.js";
+import { rowsOf } from "./row.js";
 
 const PAGE = 100;
 const rows = byId("rows");
-let earlierPages = []; // the last id of each
-let shown = { query: null, next: null };
-let filter = "";
+let shown = { query: null, series: [] };
+let marks = new Map();
 let onListed;
 
-// It always runs, so it is also what tells whether the server is there.
-const poll = new Poll({
-  load: (query, signal) => json("series", { ...query, limit: PAGE }, { signal, patience: 15 }),
+const pageOf = (view) => Math.max(1, Number.parseInt(view.page) || 1);
+
+const feed = new Feed({
+  region: "rows",
+  // One more than a page tells whether there is another.
+  load: ({ page, ...query }, signal) =>
+    json("series", { ...query, skip: PAGE * (page - 1), limit: PAGE + 1 }, { signal }),
   show,
-  fail: (failure) => (failure.status === 400 ? fill(byId("list-note"), failure.message) : showLost(failure)),
+  clear() {
+    shown = { query: null, series: [] };
+    fill(byId("list-note"));
+    draw();
+  },
   isUnfinished: () => shown.isGaining,
   every: 2,
   least: 0.2,
@@ -30,92 +37,65 @@ const poll = new Poll({
 
 export function startList(listener) {
   onListed = listener;
-  byId("search").addEventListener("input", ({ target }) => adjust({ search: target.value }));
-  byId("sort").addEventListener("click", ({ target }) => target.value && adjust({ sort: target.value }));
-  byId("next-page").addEventListener(
-    "click",
-    () => shown.next && turnTo([...new Set([...earlierPages, shown.next])]),
-  );
-  byId("previous-page").addEventListener("click", () => turnTo(earlierPages.slice(0, -1)));
-  startKeys();
+  const turn = (pages) => go({ page: pageOf(currentView()) + pages });
+  byId("search").addEventListener("input", ({ target }) => go({ search: target.value, page: 1 }, target));
+  byId("sort").addEventListener("click", ({ target }) => target.value && go({ sort: target.value, page: 1 }));
+  byId("next-page").addEventListener("click", () => turn(1));
+  byId("previous-page").addEventListener("click", () => turn(-1));
+  startKeys(() => feed.settled());
+  startMarks((latest) => {
+    marks = latest;
+    draw();
+  });
   onView(follow);
 }
 
-export function refreshList() {
-  poll.stop();
-  turnTo(earlierPages);
-}
-
-function follow({ search, match, sort }) {
+function follow(view) {
+  const { search, match, sort } = view;
   if (byId("search").value !== search) byId("search").value = search;
   for (const button of byId("sort").children) button.setAttribute("aria-pressed", button.value === sort);
-  turnTo(filter === `${sort} ${search} ${match}` ? earlierPages : []);
-  filter = `${sort} ${search} ${match}`;
-  linkRows();
+  feed.ask({ search, match, sort: sort === "surprise" ? sort : "id", page: pageOf(view) }, { keeps: true });
+  draw();
 }
 
-function turnTo(pages) {
-  const { search, match, sort } = currentView();
-  earlierPages = pages;
-  poll.ask({ search, match, sort: sort === "surprise" ? sort : "id", after: pages.at(-1) });
-}
+const draw = () => fill(rows, ...rowsOf(shown.series, currentView().series, marks));
 
-function show({ series, next, pending }, query) {
-  showLive();
-  if (!series.length && !next && earlierPages.length) {
-    turnTo(earlierPages.slice(0, -1));
+function show({ series: found, next, pending }, query) {
+  if (!found.length && !pending && query.page > 1) {
+    adjust({ page: shown.query?.page === query.page ? query.page - 1 : 1 });
     return;
   }
-  const isNewQuery = JSON.stringify(query) !== JSON.stringify(shown.query);
+  const isNewQuery = query !== shown.query;
   // A ranking that moved under the pointer would open the wrong series.
-  const isInUse =
-    rows.querySelector(":focus-visible") || (rows.querySelector(":hover") && matchMedia("(hover)").matches);
-  place(series, { keepsOrder: query.sort === "surprise" && !isNewQuery && isInUse });
-  if (isNewQuery) rows.scrollTop = 0;
+  const isHeld =
+    query.sort === "surprise" && !isNewQuery && rows.querySelector(":hover") && matchMedia("(hover)").matches;
+  const series = isHeld ? inShownOrder(found.slice(0, PAGE)) : found.slice(0, PAGE);
   // A busy server always has some series left to rank, so hurry only while they get fewer.
   const fewest = isNewQuery ? Infinity : shown.fewest;
-  shown = { query, next, fewest: Math.min(pending, fewest), isGaining: pending > 0 && pending < fewest };
+  shown = { query, series, fewest: Math.min(pending, fewest), isGaining: pending > 0 && pending < fewest };
+  draw();
+  if (isNewQuery) rows.scrollTop = 0;
 
-  fill(byId("list-note"), note(series.length, next, pending, query));
-  byId("previous-page").hidden = byId("next-page").hidden = !next && !earlierPages.length;
-  byId("previous-page").disabled = !earlierPages.length;
-  byId("next-page").disabled = !next;
+  const hasMore = found.length > PAGE || Boolean(next);
+  const note = noteOn(series.length, hasMore, pending, query);
+  fill(byId("list-note"), note, isHeld && ", held under the pointer");
+  byId("previous-page").hidden = byId("next-page").hidden = !hasMore && query.page === 1;
+  byId("previous-page").disabled = query.page === 1;
+  byId("next-page").disabled = !hasMore;
   onListed({
     first: series[0]?.id,
     isServerEmpty: !series.length && !pending && !query.search && !query.match,
   });
 }
 
-/** Rows are kept from one answer to the next, and with them the focus. */
-function place(series, { keepsOrder }) {
-  const present = new Map([...rows.children].map((row) => [row.dataset.id, row]));
-  const telling = tellerAmong(series.map(({ id }) => id));
-  const wanted = series.map((glance) => {
-    const row = present.get(glance.id) ?? newRow(glance.id);
-    fillRow(row, glance, telling(glance.id));
-    return row;
-  });
-  if (keepsOrder) return;
-  for (const row of present.values()) if (!wanted.includes(row)) row.remove();
-  wanted.forEach((row, i) => row === rows.children[i] || rows.insertBefore(row, rows.children[i] ?? null));
-  linkRows();
+function inShownOrder(series) {
+  const places = new Map(shown.series.map(({ id }, place) => [id, place]));
+  return series.sort((a, b) => (places.get(a.id) ?? PAGE) - (places.get(b.id) ?? PAGE));
 }
 
-function linkRows() {
-  const { series } = currentView();
-  const links = [...rows.querySelectorAll("a")];
-  const current = links.find((link) => link.parentNode.dataset.id === series);
-  for (const link of links) {
-    link.href = addressOf(link.parentNode.dataset.id);
-    link.setAttribute("aria-current", link === current);
-    link.tabIndex = link === (current ?? links[0]) ? 0 : -1; // Tab passes the list in one press.
-  }
-}
-
-function note(count, next, pending, { search, match, sort }) {
+function noteOn(count, hasMore, pending, { search, match, page }) {
   if (pending) return `Ranking ${number(pending, 1)} more…`;
   if (!count) return search || match ? "No series matches" : "No series yet";
-  if (sort === "surprise" && count === PAGE) return `The ${PAGE} most surprising`;
-  const before = PAGE * earlierPages.length;
-  return next || before ? `${number(before + 1, 1)} to ${number(before + count, 1)}` : `${count} series`;
+  const before = PAGE * (page - 1);
+  return hasMore || before ? `${number(before + 1, 1)} to ${number(before + count, 1)}` : `${count} series`;
 }

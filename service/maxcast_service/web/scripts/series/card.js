@@ -1,31 +1,35 @@
-import { byId, element, fill } from "../lib/dom.js";
+import { byId, fill } from "../lib/dom.js";
 import { json, seriesPath } from "../server/api.js";
-import { Poll } from "../server/poll.js";
+import { Feed } from "../server/feed.js";
 
 /**
- * A card that shows one route's answer. `queryOf(view)` gives the route's query, or null to show `idle`.
- * `render(answer, view)` gives the card's elements. `pace` is as for a Poll.
+ * A card that shows one route's answer for a series. `queryOf(view)` gives the route's query, or null to show
+ * `idle(view)`. `render(answer, view)` gives the card's elements. `pace` is as for a Feed.
  */
-export function card({ id, route, queryOf, render, idle, pace }) {
+export function card({ id, route, queryOf, render, idle = () => null, load = ask(route), pace }) {
   let view = null;
-  const poll = new Poll({
-    load: ({ series, query }, signal) => json(seriesPath(series, route), query, { signal }),
+  const feed = new Feed({
+    region: id,
+    load,
     show: (answer) => fill(byId(id), ...render(answer, view)),
-    fail: (failure) => failure.mayPass || fill(byId(id), element("p", { class: "fault" }, failure.message)),
+    clear: () => fill(byId(id)),
     ...pace,
   });
   return {
     follow(latest) {
       view = latest;
       const query = queryOf(view);
-      if (!query) {
-        poll.stop();
-        fill(byId(id), idle());
-      } else if (poll.ask({ series: view.series, query })) {
-        fill(byId(id));
-      }
+      // With other settings, the same question has another answer.
+      if (query) return feed.ask({ series: view.series, query, settings: view.summary.settings });
+      feed.stop();
+      return fill(byId(id), idle(view));
     },
-    refresh: () => poll.refresh(),
-    stop: () => poll.stop(),
+    refresh: () => feed.refresh(),
+    stop: () => feed.stop(),
   };
 }
+
+const ask =
+  (route) =>
+  ({ series, query }, signal) =>
+    json(seriesPath(series, route), query, { signal });

@@ -1,46 +1,77 @@
-// The lengths of time that the controls offer, as far as they suit a series' step.
+// Lengths of time as the controls offer them, as people type them, and as the server takes them.
 
-import { DAY, lengthOf, YEAR } from "../lib/times.js";
+import { counted } from "../lib/numbers.js";
+import { DAY, lengthOf, secondsOf, YEAR } from "../lib/times.js";
 
-const DURATIONS = [
-  ["10m", "10 minutes", 600],
-  ["1h", "1 hour", 3600],
-  ["6h", "6 hours", 6 * 3600],
-  ["1d", "1 day", DAY],
-  ["7d", "7 days", 7 * DAY],
-  ["30d", "30 days", 30 * DAY],
-  ["60d", "60 days", 60 * DAY],
-  ["1y", "1 year", YEAR],
-  ["5y", "5 years", 5 * YEAR],
-  ["50y", "50 years", 50 * YEAR],
-];
-const INTERVALS = { "1m": 60, "10m": 600, "1h": 3600, "1d": DAY };
-const MOST_ROWS = 1500;
+const UNITS = {
+  s: ["second", 1],
+  m: ["minute", 60],
+  h: ["hour", 3600],
+  d: ["day", DAY],
+  w: ["week", 7 * DAY],
+  mo: ["month", YEAR / 12],
+  q: ["quarter", YEAR / 4],
+  y: ["year", YEAR],
+};
+const DURATIONS = ["10m", "1h", "6h", "1d", "7d", "30d", "60d", "1y", "5y", "50y"];
+const COUNTS = ["100", "2000", "10000"];
+const INTERVALS = ["1m", "10m", "1h", "1d"];
+const HORIZONS = [6, 12, 24, 48, 96, 288, 1000];
+const MOST_ROWS = 2000; // so that five years have a row for each day
+const USUAL_STEPS = 500;
 
-const UNITS = { s: 1, m: 60, h: 3600, d: DAY, w: 7 * DAY, mo: YEAR / 12, y: YEAR };
+export const MOST_SUMMED_STEPS = 2048;
 
 /** An address may hold other durations than those on offer. */
-function secondsIn(name) {
-  const [, count, unit] = /^(\d+)([a-z]+)$/.exec(name) ?? [];
-  return count * UNITS[unit];
+function parsed(text) {
+  const [, count, unit] = /^(\d+)([a-z]*)$/.exec(text) ?? [];
+  const [noun, seconds] = unit === "" ? ["step"] : Object.hasOwn(UNITS, unit) ? UNITS[unit] : [];
+  return { count: Number(count), noun, seconds: count * seconds };
 }
 
-/** [value, text] for each that holds from `fewest` to `most` steps. */
-export function durationsFor(step, fewest, most) {
-  const fits = ([, , seconds]) => seconds >= fewest * lengthOf(step) && seconds <= most * lengthOf(step);
-  return step ? DURATIONS.filter(fits) : [];
+export const inWords = (text) => (parsed(text).noun ? counted(parsed(text).count, parsed(text).noun) : text);
+
+/** The reverse: "96 steps" and "30 days" as the server takes them. Anything else is left for it to judge. */
+export function fromWords(text) {
+  const [, count, noun] = /^(\d[\d,]*)\s*([a-z]+?)s?$/.exec(text.trim().toLowerCase()) ?? [];
+  const unit = noun === "step" ? "" : Object.keys(UNITS).find((each) => UNITS[each][0] === noun);
+  return unit === undefined ? text : count.replaceAll(",", "") + unit;
 }
 
-/** How many steps a history holds, which is a number of points or one of these durations. */
-export const stepsIn = (history, step) => (step && secondsIn(history) / lengthOf(step)) || Number(history);
+/** How many steps there are in a count or a duration. */
+export const stepsIn = (text, step) =>
+  Math.round(step && parsed(text).seconds / lengthOf(step)) || Number(text);
 
-/** The shortest that shows something so many seconds old, with some time before it. */
-export const historyCovering = (age) => (age && DURATIONS.find(([, , each]) => each > 1.5 * age)?.[0]) || "";
+/** [value, text] for each length that holds from `fewest` to `most` steps. */
+function lengthsFor(step, fewest, most) {
+  const fits = (text) => stepsIn(text, step) >= fewest && stepsIn(text, step) <= most;
+  return (step ? DURATIONS : COUNTS).filter(fits).map((text) => [text, inWords(text)]);
+}
+
+export const historiesFor = (step, isTotal) => lengthsFor(step, 12, isTotal ? MOST_SUMMED_STEPS : 400_000);
+
+export const reachesFor = (step) => lengthsFor(step, 6, step ? 950_000 : 10_000);
+
+/** The history that shows what began at `start`, with some time before it. It is "" if the usual one does. */
+export function historyReaching(start, { step, steps, gaps, last_timestamp: last }) {
+  const isTimed = typeof start === "string";
+  if (isTimed && !step) return "";
+  const back = isTimed ? (secondsOf(last) - secondsOf(start)) / lengthOf(step) : steps + gaps.steps - start;
+  if (1.2 * back < USUAL_STEPS) return "";
+  const offered = historiesFor(step).map(([value]) => value);
+  return offered.find((value) => stepsIn(value, step) > 1.2 * back) ?? offered.at(-1) ?? "";
+}
+
+/** About a quarter of the history that is shown, in round figures so that it seldom changes. */
+export function usualHorizon({ steps, step }, history) {
+  const shown = Math.min(steps, stepsIn(history, step));
+  return String(HORIZONS.findLast((horizon) => horizon <= shown / 4) ?? HORIZONS[0]);
+}
 
 /** An interval that keeps a long horizon's answer small, or "" if each step can have a row. */
 export function intervalFor(horizon, step) {
-  const seconds = secondsIn(horizon);
+  const { seconds } = parsed(horizon);
   if (!seconds || !step || seconds <= MOST_ROWS * lengthOf(step)) return "";
-  const fits = (name) => INTERVALS[name] >= lengthOf(step) && seconds <= MOST_ROWS * INTERVALS[name];
-  return Object.keys(INTERVALS).find(fits) ?? "1mo";
+  const fits = (length) => length >= lengthOf(step) && seconds <= MOST_ROWS * length;
+  return INTERVALS.find((text) => fits(parsed(text).seconds)) ?? "1mo";
 }

@@ -1,68 +1,82 @@
 // The history and the forecast, fetched together so that the fan starts where the line ends.
 
-import { showChart } from "../chart/chart.js";
-import { fanLevels, quantilesFor, timelineOf } from "../chart/timeline.js";
-import { byId, fill, say } from "../lib/dom.js";
+import { clearChart, showChart } from "../chart/chart.js";
+import { quantilesFor, stretchBetween, timelineOf } from "../chart/timeline.js";
+import { askForEvent } from "../events/dialog.js";
 import { json, seriesPath } from "../server/api.js";
-import { Poll } from "../server/poll.js";
-import { stepsIn } from "./durations.js";
+import { Feed } from "../server/feed.js";
+import { selectionOf } from "../total/selection.js";
+import { MOST_SUMMED_STEPS, stepsIn } from "./durations.js";
+import { showForecastNotices } from "./notices.js";
 import { showAnomalies, showTable } from "./table.js";
 import { showTiles } from "./tiles.js";
 
-const HORIZONS = [6, 12, 24, 48, 96, 288, 1000];
 const MOST_ROWS = 1000; // of a history that is a duration
-let summary = null;
+let view = null;
+let shown = null;
 
-const showLoading = (isLoading) => byId("chart").setAttribute("aria-busy", isLoading);
+/** The arguments of a request for the forecast that a view shows, be it of a series, a what-if or a total. */
+export function forecastRequest({ series, total, horizon, level, model, inputs }, more, signal) {
+  const query = { horizon, level, model, ...more };
+  if (total) return ["total", { ...selectionOf(total), ...query }, { signal }];
+  const whatIf = inputs && { method: "POST", body: JSON.stringify({ inputs }) };
+  return [seriesPath(series, "forecast"), query, { signal, ...whatIf }];
+}
 
-const poll = new Poll({
-  load({ series, history, horizon, level, model }, signal) {
-    const quantiles = quantilesFor(fanLevels(Number(level)));
-    const range = /[a-z]/.test(history) ? { since: history, limit: MOST_ROWS } : { limit: history };
-    return Promise.all([
-      json(seriesPath(series, "history"), { ...range, level, model }, { signal }),
-      json(seriesPath(series, "forecast"), { horizon, level, model, quantiles }, { signal }),
-      json(seriesPath(series, "anomalies"), {}, { signal }),
-    ]);
-  },
+async function load(query, signal) {
+  const { series, total, steps, limit, level, model } = query;
+  const quantiles = quantilesFor(Number(level));
+  if (total) {
+    const history = Math.min(steps, MOST_SUMMED_STEPS);
+    const sum = await json(...forecastRequest(query, { quantiles, history }, signal));
+    return [sum, sum, { anomalies: [] }];
+  }
+  return Promise.all([
+    json(seriesPath(series, "history"), { steps, limit, level, model }, { signal }),
+    json(...forecastRequest(query, { quantiles }, signal)),
+    json(seriesPath(series, "anomalies"), {}, { signal }),
+  ]);
+}
+
+const feed = new Feed({
+  region: "chart",
+  load,
   show([past, forecast, { anomalies }]) {
-    const { history } = past;
-    // Drawn as it stands, a month that is three days old would look like a collapse.
-    if (forecast.unfinished && history.length) history.at(-1).value = forecast.unfinished.estimate;
-    const timeline = timelineOf(past, forecast, anomalies, summary);
-    showLoading(false);
-    say(byId("chart-fault"), "");
-    showTiles(timeline, summary);
-    showChart(timeline);
-    showAnomalies(timeline);
-    showTable(timeline);
+    // Its step has changed since the summary, whose next answer brings a new query.
+    if (Boolean(view.calendar.step) !== Boolean(forecast.forecast[0].timestamp)) return;
+    shown = { forecast, timeline: timelineOf(past, forecast, anomalies, view) };
+    showChart(shown.timeline, view.calendar.step && !view.total && mark);
+    showFigures();
   },
-  fail(failure) {
-    if (failure.mayPass) return;
-    showLoading(false);
-    say(byId("chart-fault"), failure.message);
+  clear() {
+    shown = null;
+    clearChart();
+    showFigures();
   },
   least: 0.7,
+  every: 20, // A silence, or a change in a pool or a total, leaves the summary as it was.
+  most: 60,
 });
 
-export const forecastCard = {
-  follow({ series, history, horizon, level, model, summary: latest }) {
-    summary = latest;
-    if (poll.ask({ series, history, horizon, level, model })) showLoading(true);
-  },
-  refresh: () => poll.refresh(),
-  stop() {
-    poll.stop();
-    showTiles(null);
-    say(byId("chart-fault"), "");
-    fill(byId("axis-note"));
-    fill(byId("forecast-table"));
-    byId("anomalies-card").hidden = true;
-  },
-};
-
-/** About a quarter of the history that is shown, in round figures so that it seldom changes. */
-export function defaultHorizon({ count, steps, step }, history) {
-  const shown = steps * Math.min(1, stepsIn(history, step) / (/[a-z]/.test(history) ? steps : count));
-  return HORIZONS.findLast((horizon) => horizon <= shown / 4) ?? HORIZONS[0];
+function showFigures() {
+  showTiles(shown, view);
+  showAnomalies(shown?.timeline, view);
+  showTable(shown?.timeline, view);
+  showForecastNotices(shown?.forecast, view);
 }
+
+const mark = (from, to) => askForEvent(view.summary, stretchBetween(shown.timeline, from, to));
+
+export const forecastCard = {
+  follow(latest) {
+    view = latest;
+    const { series, total, history, horizon, level, model, inputs, summary } = view;
+    const steps = stepsIn(history, summary.step);
+    const limit = /^\d+$/.test(history) ? Math.min(steps, 10_000) : MOST_ROWS;
+    const { step, settings } = summary;
+    feed.ask({ series, total, steps, limit, horizon, level, model, inputs, step, settings }, { keeps: true });
+    showTable(shown?.timeline, view);
+  },
+  refresh: () => feed.refresh(),
+  stop: () => feed.stop(),
+};

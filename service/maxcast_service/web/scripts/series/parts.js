@@ -1,99 +1,43 @@
 // "What is it made of?", and what it would be with other inputs.
 
 import { layersOf, stack } from "../chart/stack.js";
-import { byId, element, figure, fill, remark } from "../lib/dom.js";
-import { number, percent } from "../lib/numbers.js";
-import { knownZone, moment, secondsOf, span } from "../lib/times.js";
-import { json, seriesPath } from "../server/api.js";
-import { Poll } from "../server/poll.js";
+import { rowName } from "../lib/calendar.js";
+import { byId, element, figure, remark, tableOf } from "../lib/dom.js";
+import { meanOf, number, percent, signed } from "../lib/numbers.js";
+import { span } from "../lib/times.js";
+import { json } from "../server/api.js";
+import { fold } from "../shell/fold.js";
+import { card } from "./card.js";
+import { forecastRequest } from "./forecast.js";
 
-const FLAGS = new Map(Object.entries({ yes: 1, true: 1, on: 1, no: 0, false: 0, off: 0 }));
-let view = null;
-let fieldsFor = null;
+const showFold = fold(byId("parts-card"), "parts");
 
-const poll = new Poll({
-  load({ series, horizon, inputs }, signal) {
-    const forecast = (options) =>
-      json(seriesPath(series, "forecast"), { horizon, model: "auto", explain: true }, { signal, ...options });
-    return Promise.all([
-      forecast(),
-      inputs && forecast({ method: "POST", body: JSON.stringify({ inputs }) }),
-    ]);
+export const partsCard = card({
+  id: "parts",
+  queryOf(view) {
+    const { inputs, settings, events } = view.summary;
+    const hasParts =
+      Object.keys(inputs).length || settings.holidays || events.some(({ event }) => !event.kind);
+    return showFold(view, Boolean(hasParts)) && { horizon: view.horizon, inputs: view.inputs };
   },
-  show: (answers) => fill(byId("parts"), ...render(...answers)),
-  fail: (failure) =>
-    failure.mayPass || fill(byId("parts"), element("p", { class: "fault" }, failure.message)),
-  least: 2,
-  delay: 0.25,
+  load({ series, query: { horizon, inputs } }, signal) {
+    const ask = (more) =>
+      json(...forecastRequest({ series, horizon, model: "auto", ...more }, { explain: true }, signal));
+    return Promise.all([ask(), inputs && ask({ inputs })]);
+  },
+  render,
+  pace: { least: 2, delay: 0.25 },
 });
 
-export const partsCard = {
-  follow(latest) {
-    view = latest;
-    const { inputs, settings } = view.summary;
-    const key = JSON.stringify([view.series, inputs]);
-    if (key !== fieldsFor) {
-      fieldsFor = key;
-      showFields(Object.entries(inputs));
-      byId("parts-card").open = Object.keys(inputs).length > 0 || Boolean(settings.holidays);
-    }
-    ask();
-  },
-  refresh: () => poll.refresh(),
-  stop() {
-    poll.stop();
-    view = null;
-    fill(byId("parts"));
-  },
-};
-
-export function startParts() {
-  byId("parts-card").addEventListener("toggle", ask);
-  byId("what-if").addEventListener("input", ask);
-}
-
-function ask() {
-  if (!view || !byId("parts-card").open) return poll.stop();
-  const filled = [...byId("what-if").querySelectorAll("[data-input]")].filter(({ value }) => value.trim());
-  const inputs = Object.fromEntries(filled.map((field) => [field.dataset.input, valuesIn(field)]));
-  return poll.ask({ series: view.series, horizon: view.horizon, inputs: filled.length ? inputs : null });
-}
-
-/** One value holds for every step. What is no number goes as it is, for the server to name. */
-function valuesIn({ value, tagName }) {
-  if (tagName === "SELECT") return value;
-  const cells = value.trim().split(/[\s;]+|,\s+/);
-  const values = cells.map(
-    (cell) => FLAGS.get(cell.toLowerCase()) ?? (Number.isFinite(+cell) ? +cell : cell),
-  );
-  return values.length > 1 ? values : values[0];
-}
-
-function showFields(inputs) {
-  const fields = inputs.map(([name, { labels }]) => {
-    const options = labels.map((label) => element("option", { value: label }, label));
-    const field = labels.length
-      ? element("select", { "data-input": name }, element("option", { value: "" }, "as planned"), ...options)
-      : element("input", { "data-input": name, placeholder: "as planned", autocomplete: "off" });
-    return element("label", { dir: "auto" }, name, field);
-  });
-  byId("what-if").hidden = !fields.length;
-  byId("what-if-fields").replaceChildren(...fields);
-}
-
-const meanOf = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 const meansIn = ({ forecast }) => forecast.map(({ mean }) => mean);
 
-function render(planned, supposed) {
+function render([planned, supposed], { calendar }) {
   const { forecast: rows, step, unplanned = [] } = supposed || planned;
-  const zone = knownZone(view.summary.settings.timezone);
-  const nameOf = ({ timestamp, ahead }) =>
-    timestamp ? moment(secondsOf(timestamp), zone, step) : `step ${ahead}`;
   const layers = layersOf(rows);
   const key = (tone, name) => element("li", { class: tone, dir: "auto" }, name);
   return [
     supposed && comparison(meanOf(meansIn(supposed)), meanOf(meansIn(planned)), span(rows.length, step)),
-    stack(rows, layers, supposed && meansIn(planned), nameOf),
+    stack(rows, layers, supposed && meansIn(planned), (row) => rowName(calendar, row)),
     element(
       "ul",
       { class: "keys" },
@@ -102,8 +46,19 @@ function render(planned, supposed) {
       key("level", "level"),
       ...layers.map(({ tone, name }) => key(tone, name)),
     ),
+    layers.length && worth(layers, meanOf(rows.map(({ parts }) => parts.level))),
     unplanned.length && remark(`Not planned this far, and so forecast too: ${unplanned.join(", ")}.`),
   ];
+}
+
+/** What each part adds to a step. */
+function worth(layers, level) {
+  const amount = (value) => signed(value, Math.abs(level) / 1000);
+  const row = ({ name, values }) => [
+    name,
+    ...[meanOf(values), Math.min(...values), Math.max(...values)].map(amount),
+  ];
+  return element("table", {}, ...tableOf(["Adds to a step", "On average", "Least", "Most"], layers.map(row)));
 }
 
 function comparison(supposed, planned, length) {

@@ -1,109 +1,121 @@
-// One series. Its summary is cheap and asked for often; all else is asked for when that changes.
+// One series, or a total of many. A summary is cheap and asked for often; all else is asked for when it changes.
 
-import { clearChart, startChart } from "../chart/chart.js";
-import { byId, element, fill, say } from "../lib/dom.js";
-import { nameAndLabels } from "../lib/labels.js";
-import { counted, number } from "../lib/numbers.js";
+import { startChart } from "../chart/chart.js";
+import { showEvents } from "../events/card.js";
+import { calendarOf } from "../lib/calendar.js";
+import { byId, fill, say } from "../lib/dom.js";
+import { counted } from "../lib/numbers.js";
+import { DAY, lengthOf } from "../lib/times.js";
+import { parseQuantity, unitOf } from "../lib/units.js";
 import { isAddressable, json, seriesPath } from "../server/api.js";
 import { listenTo, stopListening } from "../server/changes.js";
-import { Poll } from "../server/poll.js";
+import { Feed } from "../server/feed.js";
 import { addressOf, currentView, onView } from "../shell/address.js";
+import { breakdownCard } from "../total/breakdown.js";
+import { summaryOfTotal } from "../total/selection.js";
 import { startActions } from "./actions.js";
+import { borrowedCard } from "./borrowed.js";
 import { chanceCard } from "./chance.js";
 import { showControls, startControls } from "./controls.js";
+import { fromWords, usualHorizon } from "./durations.js";
 import { ensembleCard } from "./ensemble.js";
-import { defaultHorizon, forecastCard } from "./forecast.js";
-import { partsCard, startParts } from "./parts.js";
-import { startSettings } from "./settings.js";
+import { forecastCard } from "./forecast.js";
+import { showHeading, showWholes } from "./heading.js";
+import { showNotices } from "./notices.js";
+import { partsCard } from "./parts.js";
+import { pastCard } from "./past.js";
 import { trustCard } from "./trust.js";
+import { inputsOf, showWhatIf } from "./what-if.js";
 import { showWhy } from "./why.js";
 
-const parts = [forecastCard, chanceCard, partsCard, trustCard, ensembleCard];
-let id = null;
+const OF_SERIES = [forecastCard, chanceCard, partsCard, borrowedCard, trustCard, pastCard, ensembleCard];
+const OF_TOTAL = [forecastCard, breakdownCard];
+let subject = {};
 let summary = null;
 
-const summaries = new Poll({
-  load: (series, signal) => json(seriesPath(series), {}, { signal }),
+const cards = () => (subject.total ? OF_TOTAL : OF_SERIES);
+
+const summaries = new Feed({
+  region: "details",
+  load: ({ series, total }, signal) =>
+    total ? summaryOfTotal(total, signal) : json(seriesPath(series), {}, { signal }),
   show(latest) {
-    listenTo(id, () => summaries.refresh());
-    if (JSON.stringify(latest) === JSON.stringify(summary)) return;
+    if (subject.series) listenTo(subject.series, () => summaries.refresh());
+    const hasChanged = JSON.stringify(latest) !== JSON.stringify(summary);
     summary = latest;
     render();
-    for (const part of parts) part.refresh();
+    if (hasChanged) for (const card of cards()) card.refresh();
   },
-  fail(failure) {
-    if (failure.mayPass) return;
+  clear() {
     summary = null;
     stopListening();
-    showOnly(
-      failure.status === 404
-        ? "There is no such series. It will appear here with its first point."
-        : failure.message,
-    );
+    showOnly("");
+  },
+  refused({ status }) {
+    const absence = subject.total
+      ? "No series with values is part of this total."
+      : "There is no such series.";
+    if (status === 404) showOnly(`${absence} It will appear here with its first point.`);
+    return status === 404;
   },
   least: 0.5,
   every: 2,
 });
 
-export function startSeries({ onDeleted }) {
+export function startSeries() {
   startChart();
   startControls();
-  startParts();
-  startActions({ query, onDeleted });
-  startSettings({ query, onSaved: () => summaries.refresh() });
-  onView(({ series }) => {
-    byId("back").href = addressOf("");
-    if (series !== id) open(series);
+  startActions(shownView);
+  onView(({ series, total }) => {
+    byId("back").href = addressOf({});
+    const wanted = { series, total: series ? "" : total };
+    if (wanted.series !== subject.series || wanted.total !== subject.total) open(wanted);
     else if (summary) render();
   });
 }
 
-function open(series) {
-  [id, summary] = [series, null];
+function open(wanted) {
   summaries.stop();
-  stopListening();
-  showOnly(id ? "Loading…" : "");
-  byId("series").hidden = !id;
-  document.body.toggleAttribute("data-open", Boolean(id));
-  document.title = id ? `${id} · maxcast` : "maxcast";
-  if (!id) return;
-
-  const { name, labels } = nameAndLabels(id);
-  fill(byId("name"), name);
-  fill(
-    byId("labels"),
-    ...labels.map(([label, text]) =>
-      element("li", {}, element("span", { class: "muted" }, `${label} `), text),
-    ),
+  subject = wanted;
+  const { series, total } = subject;
+  byId("series").hidden = !series && !total;
+  byId("borrowed-card").hidden = true;
+  showHeading(subject);
+  if (byId("series").hidden) return;
+  byId("series").parentNode.scrollTop = 0;
+  // The link that had the focus may be gone, as the list is on a phone.
+  if (document.activeElement === document.body || !document.activeElement.checkVisibility())
+    byId("name").focus();
+  if (isAddressable(series)) summaries.ask(subject);
+  showOnly(
+    isAddressable(series)
+      ? "Loading…"
+      : `A browser cannot ask for a series named “${series}”. Use curl with --path-as-is, or send it under another name.`,
   );
-  if (!byId("rows").checkVisibility()) byId("name").focus(); // On a phone, the row that had the focus is gone.
-  if (isAddressable(id)) summaries.ask(id);
-  else
-    showOnly(
-      `A browser cannot ask for a series named “${id}”. Use curl with --path-as-is, or send it under another name.`,
-    );
 }
 
 function showOnly(message) {
-  for (const part of parts) part.stop();
-  clearChart();
+  for (const card of cards()) card.stop();
   say(byId("notice"), message);
-  say(byId("action-fault"), "");
   fill(byId("warnings"));
   byId("details").hidden = byId("download").hidden = true;
   byId("delete").hidden = byId("edit-settings").hidden = !summary;
 }
 
 /** The view, with what it leaves open filled in from the series. */
-function query() {
-  const view = currentView();
-  const history = view.history || view.points;
-  return { ...view, history, horizon: view.horizon || String(defaultHorizon(summary, history)), summary };
-}
-
-function unfinished({ unfinished: { so_far: soFar, estimate } }) {
-  const [now, later] = [soFar, estimate].map((value) => number(value, Math.abs(estimate) / 1000));
-  return `The newest step is unfinished: ${now} so far. It is drawn as it is expected to end, at ${later}.`;
+function shownView() {
+  const view = { ...currentView(), ...subject };
+  const [history, unit] = [view.history || view.points, unitOf(summary.id, summary.counter)];
+  return {
+    ...view,
+    summary,
+    calendar: calendarOf(summary),
+    unit,
+    history,
+    horizon: fromWords(view.horizon) || usualHorizon(summary, history),
+    threshold: parseQuantity(view.above || view.below, unit),
+    inputs: view.total ? null : inputsOf(view.whatIf, summary),
+  };
 }
 
 function render() {
@@ -115,17 +127,24 @@ function render() {
     );
     return;
   }
-  const isYoung = summary.status === "warming_up";
+  const view = shownView();
+  const isYoung = summary.status === "warming_up" && !view.total;
   say(
     byId("notice"),
-    isYoung ? `Warming up: with ${counted(summary.count, "value")}, the bands are only a rough guess.` : "",
+    isYoung && `Warming up: with ${counted(summary.count, "value")}, the bands are only a rough guess.`,
   );
-  const remarks = [...(summary.warnings ?? []), ...(summary.unfinished ? [unfinished(summary)] : [])];
-  fill(byId("warnings"), ...remarks.map((text) => element("li", { class: "notice" }, text)));
-  byId("details").hidden = byId("download").hidden = byId("delete").hidden = false;
-  byId("edit-settings").hidden = false;
-  const asked = query();
-  showControls(currentView(), asked);
-  showWhy(asked);
-  for (const part of parts) part.follow(asked);
+  byId("details").hidden = byId("download").hidden = false;
+  byId("delete").hidden = byId("edit-settings").hidden = Boolean(view.total);
+  showWholes(view);
+  showNotices(view);
+  showControls(view);
+  if (view.series) {
+    showWhy(view);
+    showWhatIf(view);
+    showEvents(
+      summary,
+      summary.step && lengthOf(summary.step) > DAY ? calendarOf(summary, "P1D") : view.calendar,
+    );
+  }
+  for (const card of cards()) card.follow(view);
 }

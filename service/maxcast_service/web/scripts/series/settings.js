@@ -1,7 +1,11 @@
 // The settings editor. A field holds only what the series itself has set; an empty one inherits.
 
-import { byId, element, fill, say } from "../lib/dom.js";
-import { Failure, request, seriesPath } from "../server/api.js";
+import { byId, element, fill, menu } from "../lib/dom.js";
+import { parseQuantity, unitOf } from "../lib/units.js";
+import { json, seriesPath } from "../server/api.js";
+import { configure } from "../server/writes.js";
+import { onSave } from "../shell/forms.js";
+import { reporting, tell } from "../shell/toast.js";
 
 const TITLES = {
   lower: "Never below",
@@ -15,66 +19,76 @@ const TITLES = {
   aggregate: "Combine points by",
   fill: "An empty step is",
   model: "Model",
+  watch: "Watch for changes",
+  min_change: "Least change that counts",
 };
 const CHOICES = {
-  counter: ["true", "false"],
-  aggregate: ["mean", "sum", "last", "min", "max"],
-  fill: ["missing", "zero"],
-  model: ["auto", "quartic", "spherical", "gaussian"],
+  counter: { true: "yes", false: "no" },
+  aggregate: { mean: "mean", sum: "sum", last: "last", min: "min", max: "max" },
+  fill: { missing: "missing", zero: "zero" },
+  model: { auto: "auto", quartic: "quartic", spherical: "spherical", gaussian: "gaussian" },
+  watch: { both: "up or down", up: "only up", down: "only down", none: "never" },
 };
+const EXAMPLES = { min_change: "5%, or an amount", holidays: "DE, or US-CA" };
 let editing = null;
 
-export function startSettings({ query, onSaved }) {
-  byId("edit-settings").addEventListener("click", () => open(query().summary));
-  byId("settings-close").addEventListener("click", () => byId("settings").close());
-  byId("settings-form").addEventListener("submit", async (event) => {
-    event.preventDefault();
-    const changed = [...new FormData(event.target)].filter(([name, text]) => text !== editing.texts[name]);
-    const body = JSON.stringify(
-      Object.fromEntries(changed.map(([name, text]) => [name, parsed(name, text)])),
+const ownValue = ({ settings, setting_sources: sources }, name) =>
+  sources[name] === "series" ? settings[name] : null;
+const ownText = (summary, name) => String(ownValue(summary, name) ?? "");
+
+export function startSettings() {
+  onSave(byId("settings"), async () => {
+    const changed = [...new FormData(byId("settings-form"))].filter(
+      ([name, text]) => text !== ownText(editing, name),
     );
-    try {
-      if (changed.length) await request(seriesPath(editing.id), {}, { method: "PUT", body });
-      byId("settings").close();
-      onSaved();
-    } catch (error) {
-      if (!(error instanceof Failure)) throw error;
-      say(byId("settings-fault"), error.message);
-    }
+    if (changed.length)
+      await changeSettings(
+        editing,
+        Object.fromEntries(changed.map(([name, text]) => [name, parsed(name, text)])),
+      );
   });
 }
 
-function open({ id, settings, setting_sources: sources }) {
-  const names = Object.keys(TITLES);
-  const texts = Object.fromEntries(
-    names.map((name) => [name, sources[name] === "series" ? String(settings[name]) : ""]),
-  );
-  editing = { id, texts };
-  fill(byId("settings-fields"));
-  fill(
-    byId("settings-fields"),
-    ...names.map((name) => field(name, texts[name], settings[name], sources[name])),
-  );
-  say(byId("settings-fault"), "");
+export async function changeSettings(summary, changes) {
+  const before = Object.fromEntries(Object.keys(changes).map((name) => [name, ownValue(summary, name)]));
+  await configure(summary.id, changes);
+  tell(`Saved the settings of ${summary.id}.`, { Undo: () => configure(summary.id, before) });
+}
+
+export const editSettings = (id) => edit(id, "Settings", Object.keys(TITLES));
+
+export const editWatch = (id) =>
+  reporting(() => edit(id, "What counts as an anomaly?", ["watch", "min_change"]));
+
+async function edit(id, title, names) {
+  editing = await json(seriesPath(id));
+  fill(byId("settings-title"), title);
+  fill(byId("settings-of"), id);
+  byId("settings-fields").replaceChildren(...names.map(field));
   byId("settings").showModal();
 }
 
-function field(name, text, value, source) {
-  const inherited = source === "series" || value === null ? "not set" : `${value} (${source})`;
-  const option = (each, label) =>
-    element("option", { value: each, ...(each === text && { selected: "" }) }, label);
+function field(name) {
+  const [value, source] = [editing.settings[name], editing.setting_sources[name]];
+  const isUnset = source === "series" || value === null;
+  const inherited = isUnset
+    ? (EXAMPLES[name] ?? "not set")
+    : `${CHOICES[name]?.[value] ?? value} (${source})`;
+  const attributes = { name, value: ownText(editing, name) };
   const control = CHOICES[name]
-    ? element("select", { name }, option("", inherited), ...CHOICES[name].map((each) => option(each, each)))
-    : element("input", { name, value: text, placeholder: inherited, autocomplete: "off" });
+    ? menu(attributes, [["", inherited], ...Object.entries(CHOICES[name])])
+    : element("input", { ...attributes, placeholder: inherited, autocomplete: "off" });
   return element("label", {}, TITLES[name], control);
 }
 
 /** What is not understood here goes as text, for the server to say what is wrong with it. */
 function parsed(name, given) {
   const text = given.trim();
-  const numeric = (part) => (part.trim() && Number.isFinite(Number(part)) ? Number(part) : part);
+  const numeric = (part, value = Number(part)) => (part.trim() && Number.isFinite(value) ? value : part);
   if (!text) return null;
   if (name === "counter") return text === "true";
-  if (name === "period") return text.split(",").map(numeric);
-  return ["lower", "upper", "retention"].includes(name) ? numeric(text) : text;
+  if (name === "period") return text.split(",").map((part) => numeric(part));
+  if (name === "retention") return numeric(text);
+  const isAmount = ["lower", "upper", "min_change"].includes(name);
+  return isAmount ? numeric(text, parseQuantity(text, unitOf(editing.id, editing.counter))) : text;
 }

@@ -1,37 +1,31 @@
 // The forecast in figures, and the anomalies of the series.
 
 import { entry } from "../anomalies/entry.js";
-import { byId, element, fill } from "../lib/dom.js";
-import { percent } from "../lib/numbers.js";
+import { byId, element, fill, tableOf } from "../lib/dom.js";
+import { number, percent } from "../lib/numbers.js";
+import { fold } from "../shell/fold.js";
 
-const MOST_ROWS = 24;
+const MOST_ROWS = 1000;
 const MOST_ANOMALIES = 5;
+const showFold = fold(byId("table-card"), "table");
 
-export function showTable({ future, level, describe, amount }) {
-  const stride = Math.ceil(future.length / MOST_ROWS);
-  const rows = future.filter((_, i) => (future.length - 1 - i) % stride === 0);
-  const headings = ["For", "Median", `${percent(level, 4)} band from`, "to"];
-  fill(
+export function showTable(timeline, view) {
+  if (!view || !showFold(view) || !timeline) return fill(byId("forecast-table"));
+  const { future, level, describe, amount } = timeline;
+  const row = ({ x, median, lower, upper }) => [describe(x), ...[median, lower, upper].map(amount)];
+  return fill(
     byId("forecast-table"),
-    stride > 1 && element("caption", {}, `One step in ${stride}. Download CSV has them all.`),
-    element("thead", {}, element("tr", {}, ...headings.map((text) => element("th", { scope: "col" }, text)))),
-    element(
-      "tbody",
-      {},
-      ...rows.map(({ x, median, lower, upper }) =>
-        element(
-          "tr",
-          {},
-          element("th", { scope: "row" }, describe(x)),
-          ...[median, lower, upper].map((value) => element("td", {}, amount(value))),
-        ),
-      ),
+    future.length > MOST_ROWS &&
+      element("caption", {}, `The first ${number(MOST_ROWS, 1)} steps. Download CSV has them all.`),
+    ...tableOf(
+      ["For", "Median", `${percent(level, 4)} band from`, "to"],
+      future.slice(0, MOST_ROWS).map(row),
     ),
   );
 }
 
-export function showAnomalies({ anomalies, unit, zone, step }) {
-  const shown = anomalies.slice(0, MOST_ANOMALIES);
+export function showAnomalies(timeline, view) {
+  const shown = timeline?.anomalies.slice(0, MOST_ANOMALIES) ?? [];
   byId("anomalies-card").hidden = !shown.length;
-  fill(byId("anomalies"), ...shown.map((anomaly) => entry(anomaly, { unit, zone, step })));
+  fill(byId("anomalies"), ...shown.map((anomaly) => entry(anomaly, view.summary)));
 }

@@ -1,9 +1,9 @@
 // "Can I trust it?"
 
-import { element, figure, remark } from "../lib/dom.js";
+import { element, figure, remark, tableOf } from "../lib/dom.js";
 import { counted, number, percent } from "../lib/numbers.js";
 import { span } from "../lib/times.js";
-import { quantity, unitOf } from "../lib/units.js";
+import { quantity } from "../lib/units.js";
 import { card } from "./card.js";
 
 export const trustCard = card({
@@ -14,33 +14,18 @@ export const trustCard = card({
   pace: { least: 3, most: 300, rest: 50, delay: 0.5 }, // Each answer replays the series.
 });
 
-function render({ id, model, level, scores }, { summary }) {
+function render({ model, level, scores }, { summary, unit }) {
   const own = scores.find((score) => score.model === model);
   if (!own)
     return [remark("Too little history to score this horizon yet. A shorter one can be scored sooner.")];
   const [naive] = scores.filter((score) => score !== own).sort((a, b) => a.loss - b.loss);
 
-  const row = (score) =>
-    element(
-      "tr",
-      { class: score === own ? "chosen" : "" },
-      element("th", { scope: "row" }, nameOf(score)),
-      element("td", {}, percent(score.coverage)),
-      element("td", {}, quantity(score.loss, score.loss, unitOf(id, summary.counter))),
-    );
+  const row = (score) => [nameOf(score), percent(score.coverage), quantity(score.loss, score.loss, unit)];
   const headings = [counted(own.forecasts, "forecast"), "Held", "Loss"];
+  const marked = (place) => ({ class: scores[place] === own ? "chosen" : null });
   return [
     element("div", { class: "pair" }, coverage(own, level), skill(own, naive)),
-    element(
-      "table",
-      {},
-      element(
-        "thead",
-        {},
-        element("tr", {}, ...headings.map((text) => element("th", { scope: "col" }, text))),
-      ),
-      element("tbody", {}, ...scores.map(row)),
-    ),
+    element("table", {}, ...tableOf(headings, scores.map(row), marked)),
     element(
       "small",
       {},

@@ -1,5 +1,6 @@
 // "Why?"
 
+import { bar } from "../lib/bar.js";
 import { byId, element, figure, fill, remark } from "../lib/dom.js";
 import { counted, percent } from "../lib/numbers.js";
 import { span } from "../lib/times.js";
@@ -23,7 +24,7 @@ export function showWhy({ summary: { step, seasons, weights, count, gaps, model:
     (model || ownModel) === "auto"
       ? [
           element("small", {}, "Each expert’s weight in the next step"),
-          element("div", { class: "bars" }, ...shares(weights).flatMap(bar)),
+          element("div", { class: "bars" }, ...shares(weights).flatMap(weighed)),
         ]
       : [remark("This model is the ensemble below, alone. It uses no seasons and no other experts.")];
   const empty = `${counted(gaps.count, "gap")}, of ${counted(gaps.steps, "step")} in all. The longest is ${span(gaps.longest, step)}.`;
@@ -38,12 +39,6 @@ function shares(weights) {
     : ranked;
 }
 
-function bar([name, weight]) {
-  const filled = element("div");
-  filled.style.width = `${(100 * weight).toFixed(1)}%`;
-  return [
-    element("span", {}, name.replaceAll("_", " ")),
-    element("div", { class: "track" }, filled),
-    element("span", {}, percent(weight)),
-  ];
+function weighed([name, weight]) {
+  return [element("span", {}, name.replaceAll("_", " ")), bar(weight), element("span", {}, percent(weight))];
 }

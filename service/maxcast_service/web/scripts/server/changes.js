@@ -4,7 +4,7 @@
 // front listens, and any other that can be seen polls.
 
 import { request, seriesPath } from "./api.js";
-import { sleep } from "./poll.js";
+import { sleep } from "./feed.js";
 
 const RECONNECT_SECONDS = 3;
 let wanted = null;

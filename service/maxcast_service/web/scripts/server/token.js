@@ -4,41 +4,78 @@ import { byId, fill } from "../lib/dom.js";
 import { recall, remember } from "../lib/storage.js";
 
 const dialog = byId("sign-in");
+const otherTabs = new BroadcastChannel("maxcast.sign-out");
 let token = recall("token");
 let answer = null;
+let wasDeclined = false;
 
 export const hasToken = () => token !== null;
 
-export function credentials() {
+/** The headers of every request. The first tells the server that this is its page, even behind a proxy. */
+export function credentials(secret = token) {
   // A header is a string of bytes, and the server compares them with the token's UTF-8.
-  return token ? { Authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}` } : {};
+  const bytes = secret && String.fromCharCode(...new TextEncoder().encode(secret));
+  return { "X-Requested-With": "maxcast", ...(secret && { Authorization: `Bearer ${bytes}` }) };
 }
 
-/** Resolves to whether a token was given. Requests that are refused together share one prompt. */
-export function askForToken(reason) {
+/**
+ * Resolves to whether a token was given. Requests that are refused together share one prompt.
+ * Once it has been cancelled, it comes again only for a request that `insists`.
+ */
+export function askForToken(reason, { insists }) {
+  if (wasDeclined && !insists) return answer ?? false;
   answer ??= new Promise((resolve) => {
     fill(byId("sign-in-reason"), reason);
     dialog.returnValue = "";
     dialog.showModal();
     dialog.onclose = () => {
       answer = null;
-      resolve(dialog.returnValue === "given");
+      wasDeclined = dialog.returnValue !== "given";
+      byId("token").value = "";
+      showButtons();
+      resolve(!wasDeclined);
     };
   });
   return answer;
 }
 
-byId("sign-in-form").addEventListener("submit", (event) => {
-  event.preventDefault();
-  token = byId("token").value.trim();
-  remember("token", token, { forGood: byId("remember").checked });
-  byId("token").value = "";
-  byId("sign-out").hidden = false;
-  dialog.close("given");
-});
+function showButtons() {
+  byId("sign-out").hidden = !hasToken();
+  byId("sign-in-again").hidden = hasToken() || !wasDeclined;
+}
 
-byId("sign-out").hidden = !hasToken();
-byId("sign-out").addEventListener("click", () => {
+/** A token is tried before it is kept, so that a wrong guess does not replace a good one. */
+async function signIn(event) {
+  event.preventDefault();
+  const typed = byId("token").value.trim();
+  const reply = await fetch("series?limit=1", { headers: credentials(typed) }).catch(() => null);
+  if (!dialog.open) return;
+  if (!reply?.ok) {
+    const isWrong = reply?.status === 401;
+    fill(
+      byId("sign-in-reason"),
+      isWrong ? "That token is wrong. Try another." : "The server did not answer.",
+    );
+    byId("token").select();
+    return;
+  }
+  token = typed;
+  remember("token", token, { forGood: byId("remember").checked });
+  dialog.close("given");
+}
+
+function forget() {
+  token = null;
   remember("token", null);
   location.reload();
+}
+
+showButtons();
+otherTabs.addEventListener("message", forget);
+byId("sign-in-form").addEventListener("submit", signIn);
+byId("sign-in-close").addEventListener("click", () => dialog.close());
+byId("sign-in-again").addEventListener("click", () => askForToken("Enter its token.", { insists: true }));
+byId("sign-out").addEventListener("click", () => {
+  otherTabs.postMessage(null);
+  forget();
 });

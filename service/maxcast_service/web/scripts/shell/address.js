@@ -1,49 +1,77 @@
-// The view lives in the address, after the #, so that it can be shared and Back works.
+// The whole view lives in the address, after the #, so that it can be shared and reloaded, and Back undoes a change.
 
-const DEFAULTS = {
+/** What makes sense only for one series, total or overview, and is dropped on going to another. */
+const OF_ONE_SUBJECT = {
   series: "",
-  points: "500",
+  total: "",
+  anomalies: "",
   history: "",
   horizon: "",
   within: "",
-  level: "0.95",
-  model: "",
   above: "",
   below: "",
   from: "",
   to: "",
+  by: "",
+  rows: "",
+  unfold: "",
+  drag: "zoom",
+  parts: "",
+  past: "",
+  table: "",
+  whatIf: {},
+};
+const DEFAULTS = {
+  ...OF_ONE_SUBJECT,
+  points: "500",
+  level: "0.95",
+  model: "",
   search: "",
   match: "",
   sort: "id",
-  anomalies: "",
+  page: "1",
+  filter: "",
+  per: "",
 };
-/** What makes sense only for one series, and is dropped on going to another. */
-const OF_ONE_SERIES = { history: "", horizon: "", within: "", above: "", below: "", from: "", to: "" };
+const INPUT = "if."; // before the name of each input of a what-if
 const listeners = [];
+let typedIn = null; // the field whose typing made the newest entry of the history
 
 export function currentView() {
   const given = new URLSearchParams(location.hash.slice(1));
-  return Object.fromEntries(
-    Object.entries(DEFAULTS).map(([name, usual]) => [name, given.get(name) ?? usual]),
-  );
+  const inputs = [...given].filter(([name]) => name.startsWith(INPUT));
+  return {
+    ...Object.fromEntries(Object.entries(DEFAULTS).map(([name, usual]) => [name, given.get(name) ?? usual])),
+    whatIf: Object.fromEntries(inputs.map(([name, text]) => [name.slice(INPUT.length), text])),
+  };
 }
 
-function addressWith(changes) {
-  const view = Object.entries({ ...currentView(), ...changes });
-  return `#${new URLSearchParams(view.filter(([name, value]) => value !== DEFAULTS[name]))}`;
+export function addressWith(changes) {
+  const { whatIf, ...view } = { ...currentView(), ...changes };
+  return `#${new URLSearchParams([
+    ...Object.entries(view).filter(([name, value]) => String(value) !== DEFAULTS[name]),
+    ...Object.entries(whatIf).flatMap(([name, text]) => (text ? [[INPUT + name, text]] : [])),
+  ])}`;
 }
 
-export const addressOf = (series, changes) =>
-  addressWith({ ...OF_ONE_SERIES, anomalies: "", series, ...changes });
+/** The address of a `series`, a `total` or the `anomalies`, with the list as it is. */
+export const addressOf = (subject) => addressWith({ ...OF_ONE_SUBJECT, ...subject });
 
-/** Change the view without adding to the browser's history. */
-export function adjust(changes) {
-  history.replaceState(null, "", addressWith(changes));
+export const open = (subject) => go({ ...OF_ONE_SUBJECT, ...subject });
+
+/** Make a change that Back undoes. What is typed into one `field` without leaving it is one change. */
+export function go(changes, field = null) {
+  const address = addressWith(changes);
+  if (address === addressWith({})) return;
+  history[field && field === typedIn ? "replaceState" : "pushState"](null, "", address);
+  typedIn = field;
   announce();
 }
 
-export function openSeries(series) {
-  location.hash = addressOf(series);
+/** Make a change that is not worth undoing, such as opening a fold. */
+export function adjust(changes) {
+  history.replaceState(null, "", addressWith(changes));
+  announce();
 }
 
 /** Calls `listener` with the view now, and after each change. */
@@ -56,4 +84,8 @@ function announce() {
   for (const listener of listeners) listener(currentView());
 }
 
-addEventListener("hashchange", announce);
+addEventListener("focusout", () => (typedIn = null));
+addEventListener("hashchange", () => {
+  typedIn = null;
+  announce();
+});

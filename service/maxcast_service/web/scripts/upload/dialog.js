@@ -1,117 +1,185 @@
-// Looking into a file, asking about whatever the server could not resolve alone, and storing it.
+// Looking into a file, asking about whatever is in doubt, and storing it.
 
-import { byId, element, fill } from "../lib/dom.js";
+import { adviceIn } from "../lib/advice.js";
+import { byId } from "../lib/dom.js";
+import { number } from "../lib/numbers.js";
 import { Failure } from "../server/api.js";
-import { adjust, openSeries } from "../shell/address.js";
-import { questionFrom } from "./choices.js";
-import { chosenLabels, questionAbout, showLabels, showWarnings } from "./review.js";
-import { preview, store } from "./store.js";
+import { deleteSeries } from "../server/writes.js";
+import { open } from "../shell/address.js";
+import { tell } from "../shell/toast.js";
+import { LISTS, OF_LAYOUT } from "./options.js";
+import { assign, namesWith, proposedRoles, queryFor, rolesIn } from "./roles.js";
+import { preview, storing } from "./store.js";
+import { draw } from "./view.js";
 
-const [dialog, form, search] = [byId("upload"), byId("upload-form"), byId("upload-search")];
+const [dialog, search] = [byId("upload"), byId("upload-search")];
+const NO_VALUE = "No column is the value. Give that role to the one to forecast.";
 
-/** Gives a function that takes a file, and resolves once the file is stored or given up. */
-export function startUploads({ onStored }) {
-  byId("upload-close").addEventListener("click", () => dialog.close());
-  return (file) =>
-    new Promise((resolve) => {
-      const upload = { file, missing: [], looks: 0, isOpen: true, onStored };
-      form.reset();
-      form.onsubmit = (event) => {
-        event.preventDefault();
-        if (document.activeElement !== search) look(upload);
-        else if (search.value) byId("upload-choices").firstChild?.click();
-      };
-      form.onchange = ({ target }) => {
-        if (target.type === "checkbox") upload.by = chosenLabels();
-        const hasButton = !byId("upload-retry").hidden && target.closest("#upload-options");
-        if (target !== search && !hasButton) look(upload);
-      };
-      search.oninput = () => ask(questionAbout(upload.found), upload);
-      dialog.onclose = () => {
-        upload.isOpen = false;
-        resolve(upload.sending); // The next file must see this one's name as taken.
-      };
-      fill(byId("upload-title"), file.name);
-      dialog.showModal();
-      look(upload);
-    });
+byId("upload-close").addEventListener("click", () => dialog.close());
+
+/** Resolves once the file is stored or given up, so that the next file sees this one's name as taken. */
+export function takeFile(file) {
+  const upload = { file, options: {}, roles: null, found: null, looks: 0, isOpen: true };
+  const act = (upload.act = actionsOn(upload));
+  search.value = "";
+  byId("upload-options").open = false;
+  byId("upload-go").onclick = () =>
+    upload.sending ? send(upload) : upload.refusal ? look(upload) : act.pick(null);
+  search.oninput = () => draw(upload, act);
+  search.onkeydown = ({ key }) =>
+    key === "Enter" && search.value && byId("upload-choices").firstChild?.click();
+  look(upload);
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => {
+      upload.isOpen = false;
+      if (upload.sending?.fault) tell(`${file.name} may have been stored. If so, it is in the list.`);
+      else if (upload.sending) tell(`${file.name} is still being stored…`);
+      resolve(upload.sending?.done);
+    };
+  });
 }
 
-function optionsOf({ by, missing }) {
-  const typed = Object.fromEntries(new FormData(form));
-  return { ...typed, by, missing: [...missing, typed.missing].filter(Boolean) };
-}
-
-/** A file that is plainly one series is stored at once. Of any other, the user sees what it holds first. */
-async function look(upload) {
-  const turn = ++upload.looks;
-  const isCurrent = () => upload.isOpen && turn === upload.looks;
-  if (!upload.found) showStage("busy", { text: "Reading the file…", choices: [] }, upload);
-  else ask({ text: "Reading the file…", choices: [] }, upload);
-  try {
-    const found = await preview(upload.file, optionsOf(upload));
-    if (!isCurrent()) return;
-    const isFirst = !upload.found;
-    upload.found = found;
-    const isPlain = found.series.length === 1 && !found.warnings.length && !form.elements.aggregate.value;
-    if (isFirst && isPlain) return send(upload, {});
-    showLabels(found);
-    showStage("review", questionAbout(found), upload);
-    showWarnings(found.warnings);
-    if (isFirst) (search.hidden ? byId("upload-choices").firstChild : search).focus();
-  } catch (error) {
-    if (isCurrent()) showRefusal(error, upload);
+function actionsOn(upload) {
+  function set(option, value) {
+    upload.options[option] = value;
+    if (OF_LAYOUT.includes(option)) upload.roles = upload.timeColumn = null;
+    look(upload);
   }
+
+  function setRole(name, role) {
+    assign(upload, name, role);
+    look(upload);
+  }
+
+  /** One of the choices that a warning or a refusal offers. */
+  function follow({ option, value }) {
+    const role = { by: "label", value: "value", time_column: "time" }[option];
+    if (!role || !upload.found?.table) {
+      const earlier = LISTS.includes(option) && upload.options[option];
+      return set(option, earlier ? `${earlier}; ${value}` : value);
+    }
+    const roles = (upload.roles ??= rolesIn(upload.found.table));
+    if (value === "none") for (const name of namesWith(roles, role)) assign(upload, name, "unused");
+    else for (const name of roles.has(value) ? [value] : value.split(",")) assign(upload, name, role);
+    if (role === "time") upload.timeColumn = value;
+    return look(upload);
+  }
+
+  return { set, assign: setRole, follow, pick: (name) => pick(upload, name) };
 }
 
-function send(upload, { each, column }) {
-  // Naming the columns that the preview used makes sure that what is stored is what was shown.
-  const { by, values } = upload.found;
-  const shown = values.length ? { by: by.length ? by : ["none"], value: values } : {};
-  const only =
-    upload.found.series.length === 1 && (by.length || !values.length) && upload.found.series[0].name;
-  const options = { ...optionsOf(upload), ...shown, column: column ?? (only || undefined) };
-  showStage("busy", { text: "Learning…", choices: [] }, upload);
-  upload.sending = store(upload.file, options, { each }).then(
-    (id) => {
-      upload.onStored();
-      if (!upload.isOpen) return;
-      dialog.close();
-      adjust({ search: "" });
-      openSeries(id);
+function queryOf({ options, roles, found, timeColumn }) {
+  const lists = LISTS.map((name) => [name, (options[name] ?? "").split(";").map((text) => text.trim())]);
+  const ofRoles = roles && queryFor(roles, { across: found?.table?.across, timeColumn: timeColumn ?? "" });
+  return { ...options, ...Object.fromEntries(lists), ...ofRoles };
+}
+
+function look(upload) {
+  const turn = ++upload.looks;
+  upload.isReading = true;
+  draw(upload, upload.act);
+  upload.looking = read(upload, () => upload.isOpen && turn === upload.looks);
+}
+
+async function read(upload, isCurrent) {
+  let [found, refusal] = [upload.roles && upload.found, NO_VALUE];
+  try {
+    if (!upload.roles || namesWith(upload.roles, "value").length) {
+      found = await preview(upload.file, queryOf(upload));
+      refusal = found.refusal;
+    }
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    refusal = error.message;
+  }
+  if (!isCurrent()) return;
+  const isFirst = !upload.roles && !upload.wasShown;
+  Object.assign(upload, { found, refusal, isReading: false });
+  if (!refusal && found.table && settleRoles(upload)) {
+    look(upload);
+    return;
+  }
+  if (!refusal && isFirst && isPlain(upload)) {
+    store(upload, null);
+    return;
+  }
+  const isNew = !upload.wasShown;
+  upload.wasShown = !refusal || upload.wasShown;
+  draw(upload, upload.act);
+  if (refusal && !found?.table && !adviceIn(refusal).choices.length) byId("upload-options").open = true;
+  if (isNew || !dialog.contains(document.activeElement)) focusNext();
+}
+
+/** Returns whether the roles now differ from those with which the file was read. */
+function settleRoles(upload) {
+  const { table } = upload.found;
+  const asRead = rolesIn(table);
+  const isGuess = !upload.roles;
+  // Otherwise the server's word counts, so that the menus never promise what it will not do.
+  upload.roles = isGuess ? proposedRoles(table) : asRead;
+  return isGuess && [...asRead].some(([name, role]) => upload.roles.get(name) !== role);
+}
+
+/** One series that uses every column, with nothing in doubt, needs no questions. */
+function isPlain({ found: { series, warnings, table }, options }) {
+  const isLeftOut = ({ role, kind }) => role === "unused" && kind !== "missing";
+  return series.length === 1 && !warnings.length && !options.aggregate && !table?.columns.some(isLeftOut);
+}
+
+function focusNext() {
+  const candidates = [byId("upload-question").firstChild, search, byId("upload-go")];
+  candidates.find((node) => node?.checkVisibility())?.focus();
+}
+
+/** The click that leaves a field comes while its change is still being read. It counts if that brings no news. */
+async function pick(upload, name) {
+  const seen = upload.found.warnings;
+  while (upload.isReading && upload.isOpen) await upload.looking;
+  if (!upload.isOpen || upload.refusal || upload.sending) return;
+  const { series, warnings } = upload.found;
+  if (warnings.length <= seen.length && (name === null || series.some((each) => each.name === name)))
+    store(upload, name);
+}
+
+function store(upload, name) {
+  const { series, by, values } = upload.found;
+  const isOne = series.length === 1;
+  const column = isOne ? (by.length || !values.length ? series[0].name : undefined) : (name ?? undefined);
+  const which = { each: !isOne && name === null, column, isNamed: !isOne && name !== null };
+  upload.sending = { attempt: storing(upload.file, queryOf(upload), which) };
+  send(upload);
+}
+
+function send(upload) {
+  const { sending, act } = upload;
+  sending.fault = null;
+  draw(upload, act);
+  sending.done = sending.attempt().then(
+    (stored) => finish(upload, stored),
+    (error) => {
+      if (!(error instanceof Failure)) throw error;
+      if (error.mayPass && error.status !== 401) sending.fault = error.message;
+      else Object.assign(upload, { sending: null, refusal: error.message, wasShown: true });
+      if (!upload.isOpen)
+        return tell(`${upload.file.name} may not have been stored. ${adviceIn(error.message).text}`);
+      draw(upload, act);
+      return focusNext();
     },
-    (error) => upload.isOpen && showRefusal(error, upload),
   );
 }
 
-function showRefusal(error, upload) {
-  if (!(error instanceof Failure)) throw error;
-  const question = questionFrom(error.message);
-  showStage("refused", question, upload);
-  byId("upload-options").open = !question.choices.length;
-  byId("upload-choices").firstChild?.focus();
-}
-
-function showStage(stage, question, upload) {
-  ask(question, upload);
-  showWarnings([]);
-  byId("upload-options").hidden = byId("upload-shape").hidden = stage === "busy";
-  byId("upload-retry").hidden = stage !== "refused";
-  if (stage !== "review") search.hidden = byId("upload-more").hidden = true;
-  if (!upload.found) byId("upload-by").hidden = true;
-}
-
-function ask({ text, choices }, upload) {
-  const buttons = choices.map(({ label, option, value, pick }) => {
-    const button = element("button", { type: "button", dir: "auto" }, label);
-    button.addEventListener("click", () => {
-      if (pick) return send(upload, pick);
-      if (option === "missing") upload.missing.push(value);
-      else form.elements[option].value = value;
-      look(upload);
-    });
-    return button;
-  });
-  fill(byId("upload-message"), text);
-  byId("upload-choices").replaceChildren(...buttons);
+function finish(upload, { ids, folder }) {
+  // A table's series of one quantity add up. Its columns of several need not.
+  const hasTotal = folder && upload.found.by.length && upload.found.values.length === 1;
+  const show = () =>
+    open({ ...(hasTotal ? { total: folder } : { series: ids[0] }), search: "", match: "", page: 1 });
+  upload.sending = null;
+  if (upload.isOpen) {
+    dialog.close();
+    show();
+  } else {
+    const name = folder ? `${number(ids.length, 1)} series in ${folder}` : ids[0];
+    tell(`Stored ${upload.file.name} as ${name}.`, { Open: show, Undo: () => deleteSeries(ids) });
+  }
 }

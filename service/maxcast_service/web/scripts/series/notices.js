@@ -1,0 +1,66 @@
+// What to know before reading a forecast. Where a setting would resolve a warning, a button makes it.
+
+import { add } from "../events/actions.js";
+import { adviceIn } from "../lib/advice.js";
+import { button, byId, element, fill } from "../lib/dom.js";
+import { number } from "../lib/numbers.js";
+import { lengthOf, secondsOf } from "../lib/times.js";
+import { go } from "../shell/address.js";
+import { reporting } from "../shell/toast.js";
+import { changeSettings } from "./settings.js";
+import { NO_LABEL } from "./what-if.js";
+
+/** By the server's own rule. */
+export const hasStopped = ({ step, last_timestamp: last }) =>
+  Boolean(step && last) && Date.now() / 1000 - secondsOf(last) > Math.max(5 * lengthOf(step), 120);
+
+const notice = (text, ...buttons) =>
+  element(
+    "li",
+    { class: "notice links", "data-key": text.slice(0, 12) },
+    element("span", {}, text),
+    ...buttons,
+  );
+
+function warning(message, summary) {
+  const { text, choices } = adviceIn(message);
+  const apply = ({ option, value }) =>
+    option === "events" ? add([summary.id], JSON.parse(value)) : changeSettings(summary, { [option]: value });
+  const offered = choices.filter(({ option }) => option in summary.settings);
+  const buttonFor = (choice) => button(choice.label, () => reporting(() => apply(choice)), { class: "link" });
+  return notice(text, ...offered.map(buttonFor));
+}
+
+function unfinished({ so_far: soFar, estimate }) {
+  const [now, later] = [soFar, estimate].map((value) => number(value, Math.abs(estimate) / 1000));
+  return `The newest step is unfinished: ${now} so far. It is drawn as it is expected to end, at ${later}.`;
+}
+
+export function showNotices({ summary, calendar, inputs, total, whatIf }) {
+  const stopped = () =>
+    `The last point is of ${calendar.name(summary.last_timestamp)}, and the forecast starts there.`;
+  const supposed = () => Object.keys(inputs).map((name) => `${name} is ${whatIf[name]}`);
+  fill(
+    byId("warnings"),
+    inputs &&
+      notice(
+        `What if ${supposed().join(", and ")}? The chart, the table and the download show that, and not the plan.`,
+        button("Back to the plan", () => go({ whatIf: {} }), { class: "link" }),
+      ),
+    ...(total ? [] : (summary.warnings ?? []).map((message) => warning(message, summary))),
+    !total && summary.unfinished && notice(unfinished(summary.unfinished)),
+    !total && hasStopped(summary) && notice(stopped()),
+  );
+}
+
+/** Those about what was asked, such as a horizon far longer than the history. */
+export function showForecastNotices(forecast, view) {
+  const isSaidElsewhere = (text) =>
+    text.includes(NO_LABEL) ||
+    (!view.total && (view.summary.warnings?.includes(text) || text.startsWith("No point has come")));
+  const texts = (forecast?.warnings ?? []).filter((text) => !isSaidElsewhere(text));
+  fill(
+    byId("forecast-warnings"),
+    ...texts.map((text) => element("li", { class: "muted" }, adviceIn(text).text)),
+  );
+}

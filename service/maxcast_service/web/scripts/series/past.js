@@ -1,0 +1,58 @@
+// Past forecasts over what happened, under "Can I trust it?".
+
+import { replay } from "../chart/replay.js";
+import { adviceIn } from "../lib/advice.js";
+import { byId, element, remark, tableOf } from "../lib/dom.js";
+import { grainOf, meanOf, percent } from "../lib/numbers.js";
+import { quantity } from "../lib/units.js";
+import { fold } from "../shell/fold.js";
+import { card } from "./card.js";
+import { stepsIn } from "./durations.js";
+
+const CUTOFFS = 4;
+const FEWEST_STEPS = 12;
+const QUICK_POINTS = 20_000; // Each answer replays the whole series, so a longer one waits to be asked.
+const showFold = fold(byId("past-fold"), "past");
+
+export const pastCard = card({
+  id: "past",
+  route: "cross_validate",
+  queryOf(view) {
+    const { summary, horizon, level, model } = view;
+    const isOpen = showFold(view, summary.count <= QUICK_POINTS);
+    // A horizon that is a date has no length here, and is left to the server.
+    const isTooShort = summary.steps < FEWEST_STEPS || summary.steps < 1.5 * stepsIn(horizon, summary.step);
+    return isOpen && !isTooShort && { horizon, level, model, cutoffs: CUTOFFS, quantiles: "0.5" };
+  },
+  idle: () => remark("Too little history to replay this horizon yet."),
+  render,
+  pace: { least: 10, most: 300, rest: 50, delay: 0.8 },
+});
+
+function render({ forecasts, level, warnings = [] }, view) {
+  const groups = [...Map.groupBy(forecasts, ({ cutoff }) => cutoff)]
+    .map(([cutoff, rows]) => [cutoff, rows.filter(({ actual }) => actual !== null)])
+    .filter(([, rows]) => rows.length);
+  if (!groups.length) return [remark("Too little history to replay this horizon yet.")];
+  const grain = grainOf([forecasts[0].lower, forecasts[0].upper]);
+  const row = ([cutoff, rows]) => [
+    view.calendar.name(cutoff),
+    ...["mean", "actual"].map((name) => quantity(meanOf(rows.map((each) => each[name])), grain, view.unit)),
+    percent(meanOf(rows.map(({ lower, actual, upper }) => Number(lower <= actual && actual <= upper)))),
+  ];
+  const key = (tone, text) => element("li", { class: tone }, text);
+  return [
+    replay(forecasts, view),
+    element(
+      "ul",
+      { class: "legend" },
+      key("observed", "What happened"),
+      key("median", "Median forecast"),
+      key("fan", `${percent(level, 4)} band`),
+    ),
+    element("table", {}, ...tableOf(["Made on", "Mean forecast", "Mean outcome", "Held"], groups.map(row))),
+    ...warnings
+      .filter((text) => text.startsWith("The series is checked by itself"))
+      .map((text) => element("small", {}, adviceIn(text).text)),
+  ];
+}
