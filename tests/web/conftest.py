@@ -1,4 +1,5 @@
 import re
+import uuid
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -22,6 +23,11 @@ def browser():
         yield playwright.chromium.launch(
             executable_path=need_program("chromium"), args=[*_OFFLINE.split(), *_NAMES]
         )
+
+
+@pytest.fixture
+def name():
+    return f"s{uuid.uuid4().hex[:8]}"
 
 
 @pytest.fixture

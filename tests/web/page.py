@@ -1,9 +1,17 @@
 """Small ways to drive the page."""
 
+import csv
+import re
+from datetime import date, timedelta
 from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 from playwright.sync_api import expect
 from tests.samples import ok
+
+PHONE = {"viewport": {"width": 320, "height": 640}, "is_mobile": True, "has_touch": True}
+PARAMETER = re.compile(
+    r"\b(by|fill|aggregate|step|value|where|missing|dayfirst|time_column|holidays)=|[Pp]ass "
+)
 
 
 def path_of(series_id):
@@ -24,6 +32,34 @@ def view_of(page):
 
 def tile(page, place):
     return page.locator("#tiles > div").nth(place)
+
+
+def days(count, first=date(2026, 1, 1)):
+    return [str(first + timedelta(day)) for day in range(count)]
+
+
+def live(page):
+    """Every part of the page has its answer."""
+    expect(page.locator("#connection")).to_have_text("Live")
+    return page
+
+
+def downloaded(page):
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download CSV").click()
+    return list(csv.DictReader(download.value.path().read_text().splitlines()))
+
+
+def figure_in(locator):
+    return float(re.search(r"[\d,.]+", locator.inner_text())[0].replace(",", ""))
+
+
+def read_chart(page, *keys):
+    """The readout of the step that these keys lead to."""
+    page.locator("#chart").focus()
+    for key in keys:
+        page.keyboard.press(key)
+    return page.locator(".readout")
 
 
 def drawn(page):

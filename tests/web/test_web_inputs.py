@@ -3,9 +3,22 @@
 import uuid
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 from tests.samples import noise, ok, timed
-from tests.web.page import drop, overflows, path_of, send, view
+from tests.web.page import (
+    days,
+    downloaded,
+    drop,
+    figure_in,
+    live,
+    overflows,
+    path_of,
+    send,
+    tile,
+    view,
+    view_of,
+)
 
 NAME = "<b>price</b>"
 
@@ -38,7 +51,7 @@ def test_the_parts_are_drawn_and_what_if_answers_without_storing(server, visit):
     expect(page.locator("#parts .figure")).to_contain_text(f"{mean:.4g} (+")
     assert not overflows(page)
     page.get_by_label(NAME).fill("cheap")
-    expect(page.locator("#parts .fault")).to_contain_text("'cheap'")
+    expect(page.locator("#parts-fault")).to_contain_text("'cheap'")
     assert ok(server.http.get(f"{path_of(name)}/forecast?horizon=12")) == before
 
 
@@ -49,10 +62,44 @@ def test_a_dropped_file_can_name_its_inputs_and_holidays(server, visit):
         for day in range(1, 30)
     )
     drop(page, f"{name}.csv", "date,units,promo\n" + rows)
-    page.get_by_text("How to read the file").click()
-    page.get_by_label("Columns of inputs").fill("promo")
-    page.get_by_label("Holidays of").fill("de")
-    page.get_by_label("Holidays of").blur()
-    page.get_by_role("button", name="Forecast it").click()
+    expect(page.get_by_label("Role of promo")).to_have_value("input")
+    page.get_by_label("Holidays of").press_sequentially("de")
+    page.get_by_role("button", name="Forecast it").click()  # It is also the click that leaves the field.
     expect(page.locator("#parts")).to_contain_text("Not planned this far, and so forecast too: promo.")
     assert ok(server.http.get(path_of(f"files/{name}")))["settings"]["holidays"] == "DE"
+
+
+def test_a_what_if_is_in_the_address_the_tiles_and_the_download(server, visit):
+    name = shop(server)
+    page = live(visit(server, view(name, horizon=6)))
+    planned = tile(page, 1).inner_text()
+    page.get_by_label(NAME).press_sequentially("2.25")
+    assert view_of(page)[f"if.{NAME}"] == "2.25"
+    page.reload()
+    rows = ok(server.http.post(f"{path_of(name)}/forecast?horizon=6", json={"inputs": {NAME: 2.25}}))[
+        "forecast"
+    ]
+    expect(tile(page, 1)).to_contain_text("what if")
+    assert figure_in(tile(page, 1).locator(".figure")) == pytest.approx(rows[0]["quantiles"]["0.5"], abs=0.5)
+    assert [float(row["mean"]) for row in downloaded(page)] == [row["mean"] for row in rows]
+    page.go_back()
+    expect(tile(page, 1)).to_have_text(planned, use_inner_text=True)
+
+
+def test_an_inputs_worth_is_in_a_table_and_a_what_if_can_ask_for_no_label(server, visit, name):
+    offers = [
+        "flyer" if day % 9 == 0 or day >= 150 else "radio" if day % 13 == 0 else None for day in range(153)
+    ]
+    values = [100 + 50 * bool(offer) + error for offer, error in zip(offers, noise(150), strict=False)]
+    send(
+        server,
+        name,
+        {"timestamps": days(153), "values": [*values, None, None, None], "inputs": {"offer": offers}},
+    )
+    page = live(visit(server, view(name, horizon=3)))
+    assert figure_in(tile(page, 1).locator(".figure")) == pytest.approx(150, abs=6)
+    worth = page.locator("#parts tr", has_text="offer").locator("td").first
+    assert figure_in(worth) == pytest.approx(45, abs=10)
+    page.get_by_label("offer").select_option(label="no label")
+    expect(tile(page, 1)).to_contain_text("what if")
+    assert figure_in(tile(page, 1).locator(".figure")) == pytest.approx(100, abs=6)

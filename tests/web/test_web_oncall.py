@@ -67,13 +67,13 @@ def server(exporting_server):
 
 def test_the_overview_leads_to_the_anomaly_on_its_chart(server, visit):
     page = visit(server)
-    expect(page.locator("#incidents > li")).to_have_count(1)
-    expect(page.locator("#incidents")).to_contain_text(
+    expect(page.locator("#timed > li")).to_have_count(1)
+    expect(page.locator("#timed")).to_contain_text(
         re.compile(r"host=<b>1Spiked to 11 times.*2\d\d\sms, where")
     )
     page.get_by_role("button", name="1 more series at the same time").click()
-    page.locator("#incidents").get_by_role("link", name="host=<b>0").click()
-    assert view_of(page) == {"series": 'wait_seconds{host="<b>0"}', "history": "6h"}
+    page.locator("#timed").get_by_role("link", name="host=<b>0").click()
+    assert view_of(page) == {"series": 'wait_seconds{host="<b>0"}'}
     expect(drawn(page).locator("#anomalies li")).to_have_count(1)
     marked = pixels(page, "bad")
     page.get_by_label("History").select_option("1h")
@@ -82,13 +82,13 @@ def test_the_overview_leads_to_the_anomaly_on_its_chart(server, visit):
 
     page.get_by_role("link", name="Anomalies").click()
     page.get_by_label("Anomalies of").select_option("1h")
-    expect(page.locator("#incidents")).to_have_text("Nothing has gone wrong in this time.")
+    expect(page.locator("#incidents")).to_contain_text("Nothing has gone wrong in this time.")
 
 
 def test_the_overview_fits_a_phone(server, visit):
     page = visit(server, viewport={"width": 360, "height": 740}, is_mobile=True)
     page.get_by_role("link", name="Anomalies").click()
-    expect(page.locator("#incidents .anomaly")).to_be_visible()
+    expect(page.locator("#timed .anomaly")).to_be_visible()
     assert not overflows(page)
 
 
@@ -117,7 +117,7 @@ def test_filtering_by_a_label_with_an_unusual_name(server, visit, label):
     expect(page.locator(".row-name")).to_have_count(2)
     page.get_by_label(label, exact=True).select_option('a "b"')
     expect(page.locator(".row-name")).to_have_count(1)
-    expect(page.locator("#filter-title")).to_have_text(f'Only {metric}, a "b"')
+    expect(page.locator("#filter-title")).to_have_text(f'Only {metric}, {label}=a "b"')
 
 
 def test_when_a_disk_will_fill(server, visit):
@@ -157,6 +157,7 @@ def test_a_long_history_is_thinned_and_keeps_its_spike(server):
 def test_the_chart_says_that_it_is_loading_and_the_table_is_the_forecast(server, visit):
     page, held = drawn(visit(server, view(DISK, horizon=6, level=0.8))), []
     page.get_by_text("Forecast table").click()
+    expect(page.locator("#forecast-table tbody tr")).to_have_count(6)
     rows = ok(server.http.get(f"{path_of(DISK)}/forecast?horizon=6"))["forecast"]
     shown = [
         float(text.split()[0]) for text in page.locator("#forecast-table td:last-child").all_inner_texts()

@@ -1,10 +1,8 @@
 """The page in Chromium, on a server that stays up."""
 
-import csv
 import io
 import re
 import time
-import uuid
 
 import numpy as np
 import openpyxl
@@ -12,10 +10,21 @@ import pytest
 from playwright.sync_api import expect
 from tests.samples import START, noise, ok, timed
 from tests.servers import Server, eventually
-from tests.web.page import drawn, drop, overflows, path_of, pixels, send, tile, view, view_of
+from tests.web.page import (
+    PHONE,
+    downloaded,
+    drawn,
+    drop,
+    overflows,
+    path_of,
+    pixels,
+    send,
+    tile,
+    view,
+    view_of,
+)
 
 DAILY = 'load{host="web-1"}'
-PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 
 
 @pytest.fixture(scope="module")
@@ -26,11 +35,6 @@ def server(tmp_path_factory):
         send(running, DAILY, timed(values, step=3600))
         yield running
         assert "Traceback" not in running.log.read_text()
-
-
-@pytest.fixture
-def name():
-    return f"s{uuid.uuid4().hex[:8]}"
 
 
 def test_a_series_shows_what_the_api_says(server, visit):
@@ -62,9 +66,7 @@ def test_a_series_shows_what_the_api_says(server, visit):
     expect(page.locator("#ensemble")).to_contain_text(f"status is {ask('ensemble')['status']}")
     expect(page.locator("#ensemble dd")).to_have_count(5)
 
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download CSV").click()
-    rows = list(csv.DictReader(download.value.path().read_text().splitlines()))
+    rows = downloaded(page)
     assert (len(rows), float(rows[-1]["upper"])) == (48, last["upper"])
 
 
@@ -231,7 +233,7 @@ def test_by_keyboard_alone(server, visit):
     page.keyboard.press("Enter")
     expect(page.locator("#name")).to_have_text("load")
     drawn(page)
-    for _ in range(10):
+    for _ in range(13):
         page.keyboard.press("Tab")
     expect(page.locator("#chart")).to_be_focused()
     for _ in range(9):
@@ -269,13 +271,13 @@ def test_ambiguities_in_a_file_are_resolved_in_the_page(server, visit, name):
     drop(page, f"{name}.csv", table)
     page.get_by_role("button", name="Day first").click()
     page.get_by_role("button", name="it's <b>", exact=True).click()
-    expect(page.locator("#name")).to_have_text(f"files/{name}")
-    summary = ok(server.http.get(path_of(f"files/{name}")))
+    expect(page.locator("#name")).to_have_text(f"files/{name}/it's <b>")
+    summary = ok(server.http.get(path_of(f"files/{name}/it's <b>")))
     assert (summary["last_timestamp"], summary["last_value"]) == ("2026-05-02T00:00:00Z", 30)
 
     drop(page, f"{name}.csv", table)
     page.get_by_role("button", name="Month first").click()
-    page.get_by_role("button", name="All 2").click()
+    page.get_by_role("button", name="Forecast all 2").click()
     expect(page.locator("#name")).to_have_text(f"files/{name} (2)/north")
 
     drop(page, f"{name}.txt", "nothing\nbut\nwords\n")

@@ -6,7 +6,8 @@ import pytest
 from playwright.sync_api import expect
 from tests.nginx import RECIPE, USUAL, Nginx
 from tests.samples import ok
-from tests.web.page import drawn, drop, tile
+from tests.servers import Server
+from tests.web.page import days, drawn, drop, live, read_chart, tile
 
 BLANK_PAGE = 'server { listen 80; default_type text/html; return 200 "<!doctype html><body>"; }'
 TRY_TO_READ_AND_WRITE = """async (series) => {
@@ -64,3 +65,31 @@ def test_a_page_from_another_origin_can_neither_read_nor_write(browser, site, se
             assert page.evaluate(TRY_TO_READ_AND_WRITE, site.url + series) == ""
     assert 403 in statuses
     assert ok(server.http.get(series))["count"] == 1
+
+
+def test_a_table_its_total_and_an_event_through_two_workers(visit, tmp_path):
+    rows = "".join(
+        f"{day},{shop},{10 + i % 7}\n" for i, day in enumerate(days(42)) for shop in ("east", "west")
+    )
+    with Server(tmp_path, "--workers", 2) as server, Nginx(tmp_path, USUAL, server) as proxy:
+        page = visit(proxy)
+        drop(page, "shops.csv", f"date,shop,sold\n{rows}")
+        page.get_by_role("button", name="Forecast all 2").click()
+        expect(tile(page, 0)).to_contain_text("32")
+        page.locator("#breakdown").get_by_role("link", name="west").click()
+        expect(tile(page, 0)).to_contain_text("16")
+        read_chart(page, "ArrowRight", "Enter")
+        page.get_by_label("Closed").check()
+        page.get_by_role("button", name="Add event").click()
+        expect(tile(page, 1).locator(".figure")).to_have_text("0")
+        page.get_by_role("button", name="Undo").click()
+        expect(tile(page, 1).locator(".figure")).to_have_text("10")
+        for value in (71, 72):  # Each on a connection of its own, to either worker.
+            with server.client() as client:
+                ok(
+                    client.post(
+                        "/series/files/shops/west/observe", json={"timestamp": "2026-02-12", "value": value}
+                    )
+                )
+            expect(tile(page, 0)).to_contain_text(str(value))
+        live(page).goto("about:blank")

@@ -66,6 +66,33 @@ def test_tokens_are_asked_for_and_kept_out_of_addresses(guarded, visit):
     assert page.evaluate("sessionStorage.length") == 0
 
 
+def test_a_token_survives_a_wrong_guess_and_signing_out_reaches_every_tab(guarded, visit):
+    send(guarded, "kept", 41.5)
+    page = visit(guarded, view("kept"), refusals="401|403")
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#outage")).to_have_text("This server needs a token. Sign in to go on.")
+    with page.expect_response(lambda reply: reply.status == 401):
+        pass
+    expect(page.locator("#sign-in")).to_be_hidden()
+    page.get_by_role("button", name="Sign in").click()
+    page.get_by_label("Remember it").check()
+    sign_in(page, "its token", "read-secrét")
+
+    page.once("dialog", lambda dialog: dialog.accept())
+    drawn(page).get_by_role("button", name="Delete").click()
+    sign_in(page, "may only read", "a guess")
+    expect(page.locator("#sign-in-reason")).to_contain_text("is wrong")
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#toast")).to_contain_text("Your token may only read, so nothing was changed.")
+
+    other = page.context.new_page()
+    other.goto(page.url)
+    drawn(other)
+    page.get_by_role("button", name="Sign out").click()
+    expect(other.locator("#sign-in")).to_be_visible()
+    expect(other.get_by_role("button", name="Delete")).to_be_hidden()
+
+
 def test_ten_thousand_series_are_paged_searched_and_ranked(guarded, visit):
     lines = "".join(f"many,n={n:05} value=1 1767225600\n" for n in range(10_000))
     assert guarded.http.post("/write?precision=s", content=lines).status_code == 204
@@ -77,6 +104,7 @@ def test_ten_thousand_series_are_paged_searched_and_ranked(guarded, visit):
     expect(rows).to_have_count(100)
     page.get_by_role("button", name="Next", exact=True).click()
     expect(page.locator("#list-note")).to_have_text("101 to 200")
+    page.reload()
     expect(rows.first).to_contain_text("00098")
 
     page.get_by_label("Search series").fill("09999")

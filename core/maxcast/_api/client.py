@@ -168,10 +168,14 @@ class Client:
         changes = Arguments.checked(settings, "python").changes
         return self._ask("PUT", series_path(id), body=orjson.dumps(settings | changes, default=str))
 
-    def events(self, events: Any, *, match: str, dry_run: bool = False) -> list[str]:
-        """Add an event, or several, to every series that `match` selects, and return their ids."""
+    def events(self, events: Any, *, match: str, dry_run: bool = False, remove: bool = False) -> list[str]:
+        """Add an event, or several, to every series that `match` selects, and return their ids.
+
+        With `remove`, take it from them instead.
+        """
         body = orjson.dumps(Arguments.checked({"events": events}, "python").changes.get("events"))
-        return list(self._ask("POST", "/events", {"match": match, "dry_run": dry_run}, body)["series"])
+        method = "DELETE" if remove else "POST"
+        return list(self._ask(method, "/events", {"match": match, "dry_run": dry_run}, body)["series"])
 
     def delete(self, id: str | None = None, *, match: str | None = None, dry_run: bool = False) -> list[str]:
         """Remove one series, or all that `match` selects, and return their ids. `dry_run` only lists them."""

@@ -286,6 +286,7 @@ def events(
     to: Annotated[str | None, Option(help="Its last date or time.", show_default="for good")] = None,
     kind: Annotated[str | None, Option(help="ignore or closed. Left out, an effect is learned.")] = None,
     name: Annotated[str | None, Option(help="Events of one name share an effect.")] = None,
+    remove: Annotated[bool, Option("--remove", help="Take the event back, written as it was added.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only list the series.")] = False,
     url: o.Url = o.LOCAL_URL,
     token: o.Token = None,
@@ -296,8 +297,11 @@ def events(
 
     body = json.dumps({"from": first, "to": to, "kind": kind, "name": name}).encode()
     query = {"match": match, "dry_run": dry_run}
-    answer = _connect(url, token, token_file).request("POST", "/events", query, body)
-    outcome = f"{'Would add' if dry_run else 'Added'} the event to {answer['added']:,} series."
+    answer = _connect(url, token, token_file).request("DELETE" if remove else "POST", "/events", query, body)
+    if remove:
+        outcome = f"{'Would remove' if dry_run else 'Removed'} the event from {answer['removed']:,} series."
+    else:
+        outcome = f"{'Would add' if dry_run else 'Added'} the event to {answer['added']:,} series."
     print(*answer["series"], outcome, sep="\n")
     terminal.warn(answer.get("warnings", ()))
 

@@ -262,9 +262,7 @@ class History(Warned):
     id: str
     model: ModelName
     level: float
-    spacing: float | None = Field(
-        default=None, description="With `since` or `steps`: the seconds for each row."
-    )
+    spacing: float | None = Field(default=None, description="With `since` or `steps`: seconds a row.")
     history: list[PastStep]
 
 

@@ -9,7 +9,7 @@ from maxcast._io.tables.roles import kind_of_column
 
 
 class Sample:
-    """Pass `note` as the option `on_columns`. It keeps what was understood of a table that is then refused."""
+    """Pass `note` as the option `on_columns`. It keeps what was understood before a refusal."""
 
     def __init__(self) -> None:
         self._columns: Sequence[Column] = ()

@@ -105,9 +105,7 @@ async def anomalies(
     page: Page,
     grouped: Annotated[bool, Query(description="Give only the worst anomaly of each incident.")] = False,
     incident: Annotated[str, Query(max_length=64, description="Give only those with this `incident`.")] = "",
-    timed: Annotated[
-        bool | None, Query(description="Only series with timestamps, or only the others.")
-    ] = None,
+    timed: Annotated[bool | None, Query(description="Only series with timestamps, or without.")] = None,
 ) -> Response:
     """Episodes that a person should look at, worst first. Those that began together share an `incident`."""
     found = await service.watchlist.find(selection, now())

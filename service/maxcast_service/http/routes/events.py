@@ -44,7 +44,7 @@ async def _asked(
 ) -> tuple[list[str], list[dict[str, Any]]]:
     """The series that exist, and the events."""
     if not (match or prefix or ids):
-        raise BadInput("Say which series get the event with match; match=* is all of them.")
+        raise BadInput("Say which series get the event, or lose it, with match; match=* is all of them.")
     if ids and (match or prefix):
         raise BadInput("id names the series exactly; give it without match and prefix.")
     async with Body(request.scope, request.receive, limits.SETTINGS_BYTES) as data:

@@ -38,9 +38,7 @@ async def list_series(
     ] = "id",
     after: After = "",
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_SERIES)] = 100,
-    skip: Annotated[
-        int, Query(ge=0, le=limits.RANKED_SERIES, description="Leave out the first so many.")
-    ] = 0,
+    skip: Annotated[int, Query(ge=0, le=limits.RANKED_SERIES, description="Leave out so many.")] = 0,
 ) -> Response:
     """Series at a glance, in pages."""
     selection = Selection.of(prefix, match, search)

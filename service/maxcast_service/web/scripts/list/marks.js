@@ -24,6 +24,7 @@ export function startMarks(listener) {
       say(byId("anomaly-count"), marks.size && `${number(marks.size, 1)}${timed.next ? "+" : ""}`);
       listener(marks);
     },
+    refused: ({ status }) => status === 400, // The list says what is wrong with the filter.
     every: 5,
     most: 60,
     rest: 10,

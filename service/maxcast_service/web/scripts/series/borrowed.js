@@ -22,7 +22,10 @@ export const borrowedCard = card({
     const moves = rows.map(({ parts }) => parts.pool ?? 0);
     const grain = Math.abs(meanOf(rows.map(({ mean }) => mean))) / 1000;
     const furthest = moves.reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a));
-    const ranked = donors.toSorted((a, b) => b.weight - a.weight).slice(0, DONORS_SHOWN);
+    const ranked = donors
+      .filter(({ weight }) => weight >= 0.005)
+      .sort((a, b) => b.weight - a.weight)
+      .slice(0, DONORS_SHOWN);
     const row = ({ id, weight }) => [element("a", { href: addressOf({ series: id }) }, id), percent(weight)];
     return [
       element(

@@ -58,7 +58,8 @@ function render({ above, below, step, every, when, warnings = [], probability: r
   const isSaidElsewhere = (text) => summary.warnings?.includes(text) || text.startsWith("No point has come");
   return [
     ...verdict,
-    hasStopped(summary) && element("p", { class: "warn" }, stopped(summary, when[0.5] ?? when[0.1])),
+    hasStopped(summary) &&
+      element("p", { class: "warn" }, stopped(summary, !isPast && (when[0.5] ?? when[0.1]))),
     curve(rows.map((row) => (isPast ? row.at : row.by))),
     element(
       "div",
@@ -89,7 +90,7 @@ function lookFurther(steps, step) {
 function stopped(summary, crossing) {
   const hasPassed = crossing && secondsOf(crossing) < Date.now() / 1000;
   const since = calendarOf(summary).name(summary.last_timestamp);
-  return `This counts from the last point, of ${since}, and not from now.${hasPassed ? " That date has passed." : ""}`;
+  return `This counts from the last point (${since}), and not from now.${hasPassed ? " The date of the crossing has passed." : ""}`;
 }
 
 function curve(chances) {

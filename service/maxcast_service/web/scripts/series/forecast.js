@@ -54,6 +54,7 @@ const feed = new Feed({
     showFigures();
   },
   least: 0.7,
+  delay: 0.08,
   every: 20, // A silence, or a change in a pool or a total, leaves the summary as it was.
   most: 60,
 });

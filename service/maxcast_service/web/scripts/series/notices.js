@@ -4,7 +4,7 @@ import { add } from "../events/actions.js";
 import { adviceIn } from "../lib/advice.js";
 import { button, byId, element, fill } from "../lib/dom.js";
 import { number } from "../lib/numbers.js";
-import { lengthOf, secondsOf } from "../lib/times.js";
+import { DAY, lengthOf, secondsOf } from "../lib/times.js";
 import { go } from "../shell/address.js";
 import { reporting } from "../shell/toast.js";
 import { changeSettings } from "./settings.js";
@@ -38,7 +38,7 @@ function unfinished({ so_far: soFar, estimate }) {
 
 export function showNotices({ summary, calendar, inputs, total, whatIf }) {
   const stopped = () =>
-    `The last point is of ${calendar.name(summary.last_timestamp)}, and the forecast starts there.`;
+    `No point has come since ${calendar.name(summary.last_timestamp)}. The forecast starts from there.`;
   const supposed = () => Object.keys(inputs).map((name) => `${name} is ${whatIf[name]}`);
   fill(
     byId("warnings"),
@@ -49,7 +49,8 @@ export function showNotices({ summary, calendar, inputs, total, whatIf }) {
       ),
     ...(total ? [] : (summary.warnings ?? []).map((message) => warning(message, summary))),
     !total && summary.unfinished && notice(unfinished(summary.unfinished)),
-    !total && hasStopped(summary) && notice(stopped()),
+    // A table of dates has seldom been kept up to today, and its last date is in plain sight.
+    !total && hasStopped(summary) && lengthOf(summary.step) < DAY && notice(stopped()),
   );
 }
 
@@ -57,7 +58,8 @@ export function showNotices({ summary, calendar, inputs, total, whatIf }) {
 export function showForecastNotices(forecast, view) {
   const isSaidElsewhere = (text) =>
     text.includes(NO_LABEL) ||
-    (!view.total && (view.summary.warnings?.includes(text) || text.startsWith("No point has come")));
+    (!view.total && view.summary.warnings?.includes(text)) ||
+    (text.startsWith("No point has come") && (!view.total || lengthOf(view.summary.step) >= DAY));
   const texts = (forecast?.warnings ?? []).filter((text) => !isSaidElsewhere(text));
   fill(
     byId("forecast-warnings"),

@@ -21,8 +21,11 @@ export const pastCard = card({
     const { summary, horizon, level, model } = view;
     const isOpen = showFold(view, summary.count <= QUICK_POINTS);
     // A horizon that is a date has no length here, and is left to the server.
-    const isTooShort = summary.steps < FEWEST_STEPS || summary.steps < 1.5 * stepsIn(horizon, summary.step);
-    return isOpen && !isTooShort && { horizon, level, model, cutoffs: CUTOFFS, quantiles: "0.5" };
+    const horizons = summary.steps / (stepsIn(horizon, summary.step) || 1);
+    const isTooShort = summary.steps < FEWEST_STEPS || horizons < 1.5;
+    // The first keeps enough history to learn from, and no two overlap.
+    const cutoffs = Math.max(1, Math.min(CUTOFFS, Math.floor(0.6 * horizons)));
+    return isOpen && !isTooShort && { horizon, level, model, cutoffs, quantiles: "0.5" };
   },
   idle: () => remark("Too little history to replay this horizon yet."),
   render,

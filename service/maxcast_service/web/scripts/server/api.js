@@ -22,7 +22,7 @@ export class Failure extends Error {
 
   /** Whether the same request may work in a moment. */
   get mayPass() {
-    return [0, 401, 429].includes(this.status) || this.status >= 500;
+    return [0, 401, 429, 502, 503, 504].includes(this.status);
   }
 }
 

@@ -111,7 +111,8 @@ export class Feed {
       took = (performance.now() - started) / 1000;
       if (!failure && isUnfinished?.()) continue;
       const pause = Math.min(Math.max(rest * took, least), most);
-      await Promise.all([sleep(pause), every ? Promise.race([changed, sleep(every)]) : changed]);
+      const unasked = every ?? (failure?.status >= 500 ? PATIENCE_SECONDS : 0);
+      await Promise.all([sleep(pause), unasked ? Promise.race([changed, sleep(unasked)]) : changed]);
     }
   }
 
@@ -133,9 +134,12 @@ export class Feed {
       if (signal.aborted) return null;
       const failure = timeout.aborted ? Failure.late() : error;
       if (!(failure instanceof Failure)) throw error;
-      if (!failure.mayPass) this.#clear();
-      if (failure.mayPass) this.#become("stale", failure);
-      else this.#become("failed", refused?.(failure) ? null : failure);
+      if (failure.mayPass) {
+        this.#become("stale", failure);
+      } else {
+        this.#clear();
+        this.#become("failed", refused?.(failure) ? null : failure);
+      }
       return failure;
     } finally {
       clearTimeout(lateness);

@@ -159,7 +159,7 @@ function send(upload) {
     (stored) => finish(upload, stored),
     (error) => {
       if (!(error instanceof Failure)) throw error;
-      if (error.mayPass && error.status !== 401) sending.fault = error.message;
+      if (error.status === 0 || error.status >= 500) sending.fault = error.message;
       else Object.assign(upload, { sending: null, refusal: error.message, wasShown: true });
       if (!upload.isOpen)
         return tell(`${upload.file.name} may not have been stored. ${adviceIn(error.message).text}`);

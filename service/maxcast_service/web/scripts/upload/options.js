@@ -11,7 +11,7 @@ export const SHAPING = {
     { "1w": "week", "1mo": "month", "1q": "quarter", "1y": "year" },
   ],
   aggregate: ["Combine rows by", { "": "not set", ...same("sum", "mean", "last", "min", "max") }],
-  fill: ["A step without a row is", { "": "not set", ...same("missing", "zero") }],
+  fill: ["An empty step is", { "": "not set", ...same("missing", "zero") }],
   holidays: ["Holidays of", "DE, or US-CA"],
   timezone: ["Time zone", "UTC"],
 };
