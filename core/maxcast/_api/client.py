@@ -174,8 +174,8 @@ class Client:
         With `remove`, take it from them instead.
         """
         body = orjson.dumps(Arguments.checked({"events": events}, "python").changes.get("events"))
-        method = "DELETE" if remove else "POST"
-        return list(self._ask(method, "/events", {"match": match, "dry_run": dry_run}, body)["series"])
+        query = {"match": match, "dry_run": dry_run} | ({"remove": True} if remove else {})
+        return list(self._ask("POST", "/events", query, body)["series"])
 
     def delete(self, id: str | None = None, *, match: str | None = None, dry_run: bool = False) -> list[str]:
         """Remove one series, or all that `match` selects, and return their ids. `dry_run` only lists them."""

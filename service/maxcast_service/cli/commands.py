@@ -296,8 +296,8 @@ def events(
     from maxcast_service.cli import terminal
 
     body = json.dumps({"from": first, "to": to, "kind": kind, "name": name}).encode()
-    query = {"match": match, "dry_run": dry_run}
-    answer = _connect(url, token, token_file).request("DELETE" if remove else "POST", "/events", query, body)
+    query = {"match": match, "dry_run": dry_run} | ({"remove": True} if remove else {})
+    answer = _connect(url, token, token_file).request("POST", "/events", query, body)
     if remove:
         outcome = f"{'Would remove' if dry_run else 'Removed'} the event from {answer['removed']:,} series."
     else:

@@ -91,7 +91,7 @@ def test_an_event_goes_to_exact_ids_is_placed_and_is_taken_back(server, http, na
     ]
     assert http.post("/events", params={"id": name, "match": "*"}, json=EVENT).status_code == 400
     for is_dry, removed in ((True, 1), (False, 1), (False, 0)):
-        answer = ok(http.request("DELETE", "/events", params={"match": name, "dry_run": is_dry}, json=EVENT))
+        answer = ok(http.post(f"/events?remove=true&match={name}&dry_run={is_dry}", json=EVENT))
         assert answer == {"removed": removed, "series": ids}
     assert ok(http.get(f"/series/{name}"))["settings"]["events"] == [lasting]
 

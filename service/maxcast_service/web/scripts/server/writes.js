@@ -26,18 +26,18 @@ export const deleteSeries = (ids) =>
     for (const id of ids) await request(seriesPath(id), {}, { method: "DELETE" });
   });
 
-export const addEvent = (ids, event) => sendEvent("POST", ids, event);
+export const addEvent = (ids, event) => sendEvent(ids, event, {});
 
-export const removeEvent = (ids, event) => sendEvent("DELETE", ids, event);
+export const removeEvent = (ids, event) => sendEvent(ids, event, { remove: true });
 
 /** Gives the ids of those that still exist. */
-function sendEvent(method, ids, event) {
+function sendEvent(ids, event, query) {
   let length = 0;
   const batchOf = (id) => Math.floor((length += encodeURIComponent(id).length + 4) / ADDRESS_CHARACTERS);
   return writing(async () => {
     const reached = [];
     for (const id of Map.groupBy(ids, batchOf).values()) {
-      const reply = await request("events", { id }, { method, body: JSON.stringify(event) });
+      const reply = await request("events", { id, ...query }, { method: "POST", body: JSON.stringify(event) });
       reached.push(...(await reply.json()).series);
     }
     return reached;
