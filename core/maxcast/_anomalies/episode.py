@@ -1,6 +1,6 @@
 """Following one episode: when it began and ended, how large it was, and what kind."""
 
-from maxcast._anomalies.statistics import RUN_START, Statistics, is_stuck, ratio
+from maxcast._anomalies.statistics import LONG_RUN, Statistics, is_stuck, ratio
 from maxcast._jit.records import Record, inner_kernel
 
 KINDS = ("spike", "shift", "drift", "noisier", "calmer", "season", "flat", "silence")
@@ -59,7 +59,7 @@ def note_onset(
     onset: Onset, statistics: Statistics, now: int, value: float, expected: float, season: float
 ) -> None:
     """Call before the statistics take the value."""
-    if statistics.run < RUN_START / 2:  # Chance alone may keep it so high.
+    if statistics.run < LONG_RUN / 2:  # Chance alone may keep it so high.
         onset.run_start = now
     if (value - season - statistics.level) * statistics.offset < 0:
         onset.turned_at = now
@@ -78,7 +78,10 @@ def is_open(course: Course, now: int) -> bool:
 
 
 @inner_kernel
-def is_recovery(course: Course, now: int, adjusted: float) -> bool:
+def is_recovery(course: Course, now: int, adjusted: float, error: float, is_loud: bool) -> bool:
+    """The way back is no record after the way out, so a plain jump will do in place of an alarm."""
+    if not is_loud and abs(error) <= 2 * JUMP * course.usual_error:
+        return False
     is_back = abs(adjusted - course.baseline) < course.height / 2
     has_lasted = course.kind in (SHIFT, DRIFT) and course.count >= NEW_NORMAL
     was_away = abs(course.lately) > course.height / 2
@@ -99,7 +102,7 @@ def goes_on(
     if not course.start or course.kind in (FLAT, CALMER) or now - course.end >= NEW_NORMAL:
         return False
     is_alike = (adjusted - course.baseline) * course.total > 0
-    has_only_begun = course.kind == SPIKE and stats.run > RUN_START
+    has_only_begun = course.kind == SPIKE and stats.run > LONG_RUN
     is_alike &= not course.was_sudden or (has_only_begun and onset.run_start <= course.end)
     is_same_run = is_news and onset.run_start <= course.end
     return (is_alike or is_same_run) and not is_sudden(onset, stats, adjusted)

@@ -8,7 +8,7 @@ from maxcast._jit.records import Array, Record, f8, inner_kernel
 READY_AFTER = 64  # values
 OFTEN = 5  # A height that has been reached this many times is normal for the series.
 APART, LONGEST_PEAK = 72, 250  # values
-YOUTH = 16.0  # A young series has had less chance to set its records.
+YOUTH = 12.0  # A young series has had less chance to set its records.
 
 
 class Peaks(Record):
@@ -33,9 +33,15 @@ def times_the_bar(records: Peaks, reading: float, least: float) -> float:
 
 
 @inner_kernel
-def excess(times: float, count: int) -> float:
-    """The evidence of a reading that is so many times its bar: ln(times) − YOUTH / √count, or 0."""
-    return max(math.log(times) - YOUTH / math.sqrt(count), 0.0) if times > 1 else 0.0
+def youth_of(count: int) -> float:
+    """The margin by which a series of so many values must pass its bar, as a logarithm."""
+    return YOUTH / math.sqrt(max(count, 1))
+
+
+@inner_kernel
+def excess(times: float, margin: float) -> float:
+    """The evidence of a reading that is so many times its bar."""
+    return max(math.log(times) - margin, 0.0) if times > 1 else 0.0
 
 
 @inner_kernel

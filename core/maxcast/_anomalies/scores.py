@@ -34,8 +34,8 @@ from maxcast._jit.records import Array, Record, Single, entry_kernel, inner_kern
 
 HALF_IMPORTANT = 0.05  # A change of this share of the level counts half as much as a large one.
 PAUSE = 16  # values
-ESCALATION = 3.0  # During the pause only this many times the evidence raises another alarm,
-LINGERING = 0.17  # and this share of it starts the pause again.
+# During the pause only this many times the evidence raises another alarm, and one such part starts it again.
+ESCALATION = 3.0
 SHORTEST_SILENCE = 5  # steps
 QUICKER = 3  # Values that come this many times as often as usual are a change of pace.
 STRONG_EVIDENCE = 2.0  # While the pace is changing, less evidence does not count.
@@ -127,13 +127,13 @@ def score_value(state: DetectorState, value: float, expected: float, scale: floa
     if statistics.count > state.pause_ends:
         state.alarm = min(state.alarm, evidence)
     is_news = evidence > ESCALATION * state.alarm
-    if evidence > LINGERING * state.alarm:
+    if evidence > state.alarm / ESCALATION:
         state.pause_ends = statistics.count + PAUSE
     is_loud = evidence >= 1
     is_news |= is_loud and state.alarm < 1
     state.alarm = evidence if is_news else state.alarm
 
-    if is_loud and is_recovery(course, now, value - season):
+    if is_recovery(course, now, value - season, value - expected, is_loud):
         course.end, course.lately, state.alarm = now - 1, 0.0, max(state.alarm, course.evidence)
         return 0.0
     if is_loud and not is_open(course, now):
@@ -153,7 +153,7 @@ def score_value(state: DetectorState, value: float, expected: float, scale: floa
         state.change = statistics.miss
         state.change_size = ratio(abs(state.change), max(abs(statistics.level), statistics.error))
     if is_worse or weak:
-        state.pooled = (weak + evidence) * importance(state.change_size)
+        state.pooled = (weak + math.sqrt(evidence)) * importance(state.change_size)
     return evidence if is_news else 0.0
 
 

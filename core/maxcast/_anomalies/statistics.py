@@ -13,25 +13,24 @@ import math
 from collections.abc import Sequence
 from typing import Annotated
 
-from maxcast._anomalies.peaks import Peaks, clear, excess, fade, times_the_bar, track_peak
+from maxcast._anomalies.peaks import Peaks, clear, excess, fade, times_the_bar, track_peak, youth_of
 from maxcast._jit.records import Array, Record, f4, f8, inner_kernel
 
 SURPRISE, ROUGHNESS, OFFSET, STILLNESS = range(STATISTICS := 4)
-ROUGHNESS_WEIGHT, STILLNESS_WEIGHT, OUTAGE_WEIGHT = 3.25, 4.0, 2.0  # The others weigh 1.
+ROUGHNESS_WEIGHT, OFFSET_WEIGHT, STILLNESS_WEIGHT = 10.0, 2.0, 3.0  # Surprise weighs 1.
 
-MEMORY, ROUGHNESS_MEMORY, OFFSET_MEMORY = 500, 10, 16  # values; the first is of the usual level and spread
+MEMORY, ROUGHNESS_MEMORY, OFFSET_MEMORY = 500, 5, 16  # values; the first is of the usual level and spread
 WARM_UP = 8  # values; earlier errors are too unreliable to set peaks
-SEASON_ERROR, SURE_SPREAD = 0.05, 0.2  # the least spreads: as shares of the season, and of the usual error
-STILL, STILL_START = (
-    1 / 3,
-    26,
-)  # a share of the usual error; and steps added, so that short runs differ little
-# The gate: the two means count in full once a run of rare departures is too long for chance.
-RUN_COST, RUN_START, LONGEST_RUN = 1.3, 15.0, 25.0  # in rarities, which are 1 on average
-LONE_WEIGHT = 0.18
+SEASON_ERROR = 0.05  # the least spread, as a share of the season
+STILL = 1 / 3  # of the usual error
+STILL_START = 26  # is added to the length of a still run, so that short runs differ little
+# The gate opens over the second half of a run of rare departures that is too long for chance.
+RUN_COST, LONG_RUN = 1.3, 12.0  # in rarities, which are 1 on average
+LONE_WEIGHT = 0.2  # the share of its weight that roughness has while the gate is shut
 # Such a run never becomes normal if it goes this many times as far as all but the rarest departures.
 RAREST, OUTAGE_FALL, OUTAGE_RISE = 0.01, 2.0, 20.0
-ORDINARY_SURPRISE = 3.0
+ORDINARY_SURPRISE = 3.0  # Normal noise often reaches this, and seldom twice as much.
+YOUNG = 200  # values; in so few, noise has not shown its tails
 
 RUNGS, RUNGS_AN_OCTAVE = 48, 6
 FADE_EVERY, FADE = 16_384, 0.99
@@ -53,6 +52,9 @@ class Statistics(Record):
     still_run: int
     flat_run: int  # of equal values
     run: float  # how rare the latest departures are together
+    large: float  # the share of errors that are larger than usual
+    large_lately: float  # how far the latest ones are over that share
+    clustering: float  # the covariance of that with the next one
     readings: Annotated[Array, f8, STATISTICS]
     records: Annotated[Sequence[Peaks], Peaks, STATISTICS]
     reached: Annotated[Array, f4, RUNGS]  # how many departures were at least as large as each rung
@@ -62,6 +64,11 @@ class Statistics(Record):
 def ratio(size: float, usual: float) -> float:
     """size / usual, capped at GLITCH. Any move of a constant series gives the cap."""
     return size / max(usual, abs(size) / GLITCH) if size else 0.0
+
+
+@inner_kernel
+def share(number: float) -> float:
+    return min(max(number, 0.0), 1.0)
 
 
 @inner_kernel
@@ -87,11 +94,13 @@ def update_statistics(stats: Statistics, value: float, expected: float, scale: f
     stats.departure = ratio(departure, max(stats.spread, SEASON_ERROR * abs(season)))
     stats.miss = math.copysign(miss, away)
     stats.flat_run = 0 if move else stats.flat_run + 1
-    stats.still_run = stats.still_run + 1 if min(move, error) <= STILL * stats.error else 0
+    is_still = min(move, error) <= STILL * stats.error and move <= stats.error  # A job that runs is a move.
+    stats.still_run = stats.still_run + 1 if is_still else 0
     follow_run(stats)
+    follow_clusters(stats, abs(value - expected) > stats.error, rate)
 
     if stats.count > WARM_UP:
-        stats.readings[SURPRISE] = ratio(miss, max(scale, SURE_SPREAD * stats.error, stats.finest))
+        stats.readings[SURPRISE] = ratio(miss, max(scale, stats.finest))
         stats.readings[ROUGHNESS] = stats.roughness + (miss - stats.roughness) / ROUGHNESS_MEMORY
         stats.roughness += (winsorised(miss, stats.error) - stats.roughness) / ROUGHNESS_MEMORY
         # The logarithm keeps one wild value from swamping the mean.
@@ -116,7 +125,23 @@ def follow_run(stats: Statistics) -> None:
     for rung in range(top + 1):
         stats.reached[rung] += 1
     rarity = math.log(stats.reached[0] / stats.reached[top])
-    stats.run = min(max(stats.run + rarity - RUN_COST, 0.0), LONGEST_RUN)
+    stats.run = min(max(stats.run + rarity - RUN_COST, 0.0), 2 * LONG_RUN)
+
+
+@inner_kernel
+def follow_clusters(stats: Statistics, is_large: bool, rate: float) -> None:
+    """Errors count only as larger than usual or not, so that no one outlier makes a cluster."""
+    stats.large += rate * (is_large - stats.large)
+    stats.clustering += rate * ((is_large - stats.large) * stats.large_lately - stats.clustering)
+    stats.large_lately += (is_large - stats.large - stats.large_lately) / ROUGHNESS_MEMORY
+
+
+@inner_kernel
+def burstiness(stats: Statistics) -> float:
+    """From 0, if the errors might be independent, to 1, if large ones plainly come together."""
+    terms = (2 * ROUGHNESS_MEMORY - 1) * min(stats.count, MEMORY)
+    standard_error = stats.large * (1 - stats.large) / math.sqrt(terms)
+    return share(ratio(stats.clustering, standard_error) - 1)
 
 
 @inner_kernel
@@ -141,23 +166,30 @@ def is_stuck(stats: Statistics, steps: int) -> bool:
 
 
 @inner_kernel
-def evidence_of(stats: Statistics, which: int) -> float:
-    records = stats.records[which]
+def evidence_of(stats: Statistics, which: int, margin: float) -> float:
     least = stats.finest if which == ROUGHNESS else 0.1 if which == OFFSET else 1.0
-    return excess(times_the_bar(records, stats.readings[which], least), records.count)
+    return excess(times_the_bar(stats.records[which], stats.readings[which], least), margin)
 
 
 @inner_kernel
 def weigh_evidence(stats: Statistics) -> float:
     """The evidence of the newest value."""
-    gate = max(stats.run - RUN_START, 0.0) / (LONGEST_RUN - RUN_START)
-    means = ROUGHNESS_WEIGHT * evidence_of(stats, ROUGHNESS) + evidence_of(stats, OFFSET)
-    evidence = evidence_of(stats, SURPRISE) + (LONE_WEIGHT + (1 - LONE_WEIGHT) * gate) * means
+    gate, youth, wild = share(2 * stats.run / LONG_RUN - 1), youth_of(stats.count), 2 * ORDINARY_SURPRISE
+    # Plain noise sets records by chance, and by far if its tails are heavy, so it has the wider margins.
+    plain = 1 - burstiness(stats) * max(gate, share(stats.readings[SURPRISE] / wild))
+    tails = plain * math.log2(1 + share(stats.records[SURPRISE].peaks[0] / wild - 1))
+    margin = youth + plain * share(YOUNG / stats.count) + tails
+    evidence = evidence_of(stats, SURPRISE, margin - tails / 2)
+    if stats.miss:  # Or it is only what is left of earlier ones.
+        weight = ROUGHNESS_WEIGHT * (LONE_WEIGHT + (1 - LONE_WEIGHT) * gate)
+        evidence += weight * evidence_of(stats, ROUGHNESS, margin)
     if gate:
+        # The longer mean has had fewer chances to set its records.
+        offset = evidence_of(stats, OFFSET, margin + youth_of(stats.records[OFFSET].count))
         bar = rare_departure(stats) * (OUTAGE_FALL if stats.departure < 0 else OUTAGE_RISE)
-        evidence += gate * OUTAGE_WEIGHT * excess(abs(stats.departure) / bar, stats.count)
+        evidence += gate * OFFSET_WEIGHT * (offset + excess(abs(stats.departure) / bar, youth))
     if is_stuck(stats, stats.still_run):
-        evidence += STILLNESS_WEIGHT * evidence_of(stats, STILLNESS)
+        evidence += STILLNESS_WEIGHT * evidence_of(stats, STILLNESS, youth)
     return evidence
 
 
@@ -189,6 +221,7 @@ def keep_records(stats: Statistics) -> None:
 def start_afresh(stats: Statistics) -> None:
     stats.count = stats.has_season = stats.still_run = stats.flat_run = 0
     stats.spread = stats.error = stats.roughness = stats.offset = stats.run = 0.0
+    stats.large = stats.large_lately = stats.clustering = 0.0
     for which in range(STATISTICS):
         clear(stats.records[which])
     for rung in range(RUNGS):
