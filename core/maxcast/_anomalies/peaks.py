@@ -84,6 +84,13 @@ def clear(records: Peaks) -> None:
 
 
 @inner_kernel
+def cap(records: Peaks, most: float) -> None:
+    records.bar, records.rising = min(records.bar, most), min(records.rising, most)
+    for place in range(OFTEN):
+        records.peaks[place] = min(records.peaks[place], most)
+
+
+@inner_kernel
 def fade(records: Peaks, keep: float) -> None:
     records.bar *= keep
     for place in range(OFTEN):

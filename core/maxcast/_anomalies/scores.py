@@ -153,7 +153,8 @@ def score_value(state: DetectorState, value: float, expected: float, scale: floa
         state.change = statistics.miss
         state.change_size = ratio(abs(state.change), max(abs(statistics.level), statistics.error))
     if is_worse or weak:
-        state.pooled = (weak + math.sqrt(evidence)) * importance(state.change_size)
+        # Compressed, since among hundreds of series one is always wild.
+        state.pooled = (weak + evidence ** (2 / 3)) * importance(state.change_size)
     return evidence if is_news else 0.0
 
 

@@ -13,7 +13,7 @@ import math
 from collections.abc import Sequence
 from typing import Annotated
 
-from maxcast._anomalies.peaks import Peaks, clear, excess, fade, times_the_bar, track_peak, youth_of
+from maxcast._anomalies.peaks import Peaks, cap, clear, excess, fade, times_the_bar, track_peak, youth_of
 from maxcast._jit.records import Array, Record, f4, f8, inner_kernel
 
 SURPRISE, ROUGHNESS, OFFSET, STILLNESS = range(STATISTICS := 4)
@@ -22,15 +22,19 @@ ROUGHNESS_WEIGHT, OFFSET_WEIGHT, STILLNESS_WEIGHT = 10.0, 2.0, 3.0  # Surprise w
 MEMORY, ROUGHNESS_MEMORY, OFFSET_MEMORY = 500, 5, 16  # values; the first is of the usual level and spread
 WARM_UP = 8  # values; earlier errors are too unreliable to set peaks
 SEASON_ERROR = 0.05  # the least spread, as a share of the season
-STILL = 1 / 3  # of the usual error
+STILL = 1 / 3  # A move of this share of the usual error is none, and so is an offset of this size.
 STILL_START = 26  # is added to the length of a still run, so that short runs differ little
 # The gate opens over the second half of a run of rare departures that is too long for chance.
 RUN_COST, LONG_RUN = 1.3, 12.0  # in rarities, which are 1 on average
 LONE_WEIGHT = 0.2  # the share of its weight that roughness has while the gate is shut
 # Such a run never becomes normal if it goes this many times as far as all but the rarest departures.
 RAREST, OUTAGE_FALL, OUTAGE_RISE = 0.01, 2.0, 20.0
-ORDINARY_SURPRISE = 3.0  # Normal noise often reaches this, and seldom twice as much.
-YOUNG = 200  # values; in so few, noise has not shown its tails
+ORDINARY_SURPRISE = 3.0  # Normal noise often reaches this,
+WILD_SURPRISE = 2 * ORDINARY_SURPRISE  # and this hardly ever.
+YOUNG, YOUNGEST = (
+    200,
+    0.75,
+)  # Noise that has not yet shown its tails has a margin of YOUNG / count, at most this.
 
 RUNGS, RUNGS_AN_OCTAVE = 48, 6
 FADE_EVERY, FADE = 16_384, 0.99
@@ -41,10 +45,13 @@ class Statistics(Record):
     count: int
     has_season: int
     last: float
+    mode: float  # the value that most of the latest ones had, if there is one
+    votes: int
     level: float  # with the season taken out
     spread: float  # the mean departure
     error: float  # the mean distance from the forecast
     finest: float  # the smallest miss that matters
+    calm: float  # the most roughness that never counts
     departure: float  # the newest, in spreads
     miss: float  # the newest, with the departure's sign
     roughness: float  # as it is learned, with a glitch capped
@@ -84,14 +91,19 @@ def update_statistics(stats: Statistics, value: float, expected: float, scale: f
     if season and not stats.has_season:  # The season itself set these records.
         stats.has_season, stats.offset = True, 0.0
         clear(stats.records[OFFSET])
+        cap(stats.records[SURPRISE], WILD_SURPRISE)
     stats.count += 1
     rate, away, move = 1 / min(stats.count, MEMORY), value - season - stats.level, abs(value - stats.last)
-    # A mostly constant series, such as `up`, is never wrong to be at its constant.
-    is_resting = has_long_rests(stats) and not move and not season and abs(away) <= stats.spread
+    follow_mode(stats, value)
+    # A mostly constant series, such as `up`, is right to be at its constant, unless a job was due.
+    spread = max(stats.spread, SEASON_ERROR * abs(season))
+    is_usual = abs(away) <= spread or (value == stats.mode and abs(value - expected) <= spread)
+    is_resting = has_long_rests(stats) and not move and is_usual
     departure, error = (0.0, 0.0) if is_resting else (away, abs(value - expected))
     miss = min(error, abs(departure))
     stats.finest = 4 * rate * stats.spread  # On a steady climb, a step's rise: finer misses are only jitter.
-    stats.departure = ratio(departure, max(stats.spread, SEASON_ERROR * abs(season)))
+    stats.calm = max(stats.finest, SEASON_ERROR * abs(season), stats.calm * (1 - 1 / ROUGHNESS_MEMORY))
+    stats.departure = ratio(departure, spread)
     stats.miss = math.copysign(miss, away)
     stats.flat_run = 0 if move else stats.flat_run + 1
     is_still = min(move, error) <= STILL * stats.error and move <= stats.error  # A job that runs is a move.
@@ -100,7 +112,8 @@ def update_statistics(stats: Statistics, value: float, expected: float, scale: f
     follow_clusters(stats, abs(value - expected) > stats.error, rate)
 
     if stats.count > WARM_UP:
-        stats.readings[SURPRISE] = ratio(miss, max(scale, stats.finest))
+        # A forecast that was misled, as by a job that was skipped the day before, is no surer than that.
+        stats.readings[SURPRISE] = ratio(miss, max(scale, stats.finest, SEASON_ERROR * (error - miss)))
         stats.readings[ROUGHNESS] = stats.roughness + (miss - stats.roughness) / ROUGHNESS_MEMORY
         stats.roughness += (winsorised(miss, stats.error) - stats.roughness) / ROUGHNESS_MEMORY
         # The logarithm keeps one wild value from swamping the mean.
@@ -113,6 +126,14 @@ def update_statistics(stats: Statistics, value: float, expected: float, scale: f
     # For some steps after a glitch it is the forecast that is wild, and not the value.
     stats.error += rate * (winsorised(error if miss * GLITCH > error else miss, stats.error) - stats.error)
     stats.last = value
+
+
+@inner_kernel
+def follow_mode(stats: Statistics, value: float) -> None:
+    """Boyer and Moore's majority vote."""
+    if not stats.votes:
+        stats.mode = value
+    stats.votes = min(stats.votes + (1 if value == stats.mode else -1), MEMORY)
 
 
 @inner_kernel
@@ -167,18 +188,18 @@ def is_stuck(stats: Statistics, steps: int) -> bool:
 
 @inner_kernel
 def evidence_of(stats: Statistics, which: int, margin: float) -> float:
-    least = stats.finest if which == ROUGHNESS else 0.1 if which == OFFSET else 1.0
+    least = stats.calm if which == ROUGHNESS else STILL if which == OFFSET else 1.0
     return excess(times_the_bar(stats.records[which], stats.readings[which], least), margin)
 
 
 @inner_kernel
 def weigh_evidence(stats: Statistics) -> float:
     """The evidence of the newest value."""
-    gate, youth, wild = share(2 * stats.run / LONG_RUN - 1), youth_of(stats.count), 2 * ORDINARY_SURPRISE
+    gate, youth = share(2 * stats.run / LONG_RUN - 1), youth_of(stats.count)
     # Plain noise sets records by chance, and by far if its tails are heavy, so it has the wider margins.
-    plain = 1 - burstiness(stats) * max(gate, share(stats.readings[SURPRISE] / wild))
-    tails = plain * math.log2(1 + share(stats.records[SURPRISE].peaks[0] / wild - 1))
-    margin = youth + plain * share(YOUNG / stats.count) + tails
+    plain = 1 - burstiness(stats) * max(gate, share(stats.readings[SURPRISE] / WILD_SURPRISE))
+    tails = plain * math.log2(1 + share(stats.records[SURPRISE].peaks[0] / WILD_SURPRISE - 1))
+    margin = youth + plain * min(YOUNG / stats.count, YOUNGEST) + tails
     evidence = evidence_of(stats, SURPRISE, margin - tails / 2)
     if stats.miss:  # Or it is only what is left of earlier ones.
         weight = ROUGHNESS_WEIGHT * (LONE_WEIGHT + (1 - LONE_WEIGHT) * gate)
@@ -219,9 +240,9 @@ def keep_records(stats: Statistics) -> None:
 
 @inner_kernel
 def start_afresh(stats: Statistics) -> None:
-    stats.count = stats.has_season = stats.still_run = stats.flat_run = 0
+    stats.count = stats.has_season = stats.still_run = stats.flat_run = stats.votes = 0
     stats.spread = stats.error = stats.roughness = stats.offset = stats.run = 0.0
-    stats.large = stats.large_lately = stats.clustering = 0.0
+    stats.large = stats.large_lately = stats.clustering = stats.calm = 0.0
     for which in range(STATISTICS):
         clear(stats.records[which])
     for rung in range(RUNGS):
