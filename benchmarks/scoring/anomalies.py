@@ -15,7 +15,7 @@ import numpy as np
 
 from maxcast import Forecaster
 
-from .protocol import files_in
+from .protocol import add_half, files_in, half_of
 
 FALSE_ALARM = 0.11
 
@@ -63,11 +63,11 @@ def maxcast_alarms(values, step):
     return alarms
 
 
-def report(folder, detect=maxcast_alarms):
+def report(folder, detect=maxcast_alarms, which=slice(None)):
     """Print and return each source's two scores."""
     figures = {}
     for path in files_in(folder, "*.json.gz"):
-        series = json.loads(gzip.decompress(path.read_bytes()))
+        series = json.loads(gzip.decompress(path.read_bytes()))[which]
         best, as_shipped = score(series, [detect(one["values"], one["step"]) for one in series])
         figures[path.name.split(".")[0]] = round(float(best), 1), round(float(as_shipped), 1)
         print(
@@ -79,7 +79,9 @@ def report(folder, detect=maxcast_alarms):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    report(parser.parse_args().folder)
+    add_half(parser)
+    given = parser.parse_args()
+    report(given.folder, which=half_of(given))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import pandas as pd
 
 import maxcast
 
-from .protocol import files_in
+from .protocol import add_half, files_in, half_of
 
 FIRST = pd.Timestamp("2026-01-05")  # The files have no dates.
 BEFORE, AFTER, HOUR = 600, 900, 3600  # seconds
@@ -44,10 +44,10 @@ def count(path, pages):
     return inside.any(axis=0).sum(), false, len(windows), len(labels) * step / (24 * HOUR)
 
 
-def report(folder, pages=incident_pages):
+def report(folder, pages=incident_pages, which=slice(None)):
     """Print and return the F1 score, and a machine's false pages in a day."""
     caught, false, incidents, days = np.sum(
-        [count(path, pages) for path in files_in(folder, "*.npz")], axis=0
+        [count(path, pages) for path in files_in(folder, "*.npz")[which]], axis=0
     )
     f1, daily = 2 * caught / (caught + false + incidents), false / days
     print(f"caught {caught:.0f} of {incidents:.0f}; {daily:.2f} false pages a day for a machine; F1 {f1:.3f}")
@@ -58,8 +58,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--each", action="store_true", help="Page on every anomaly.")
+    add_half(parser)
     given = parser.parse_args()
-    report(given.folder, anomaly_pages if given.each else incident_pages)
+    report(given.folder, anomaly_pages if given.each else incident_pages, half_of(given))
 
 
 if __name__ == "__main__":

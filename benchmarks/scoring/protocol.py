@@ -61,3 +61,13 @@ def coverage(values, quantiles, level):
     lower, upper = (np.abs(LEVELS - edge).argmin() for edge in ((1 - level) / 2, (1 + level) / 2))
     actual = outcomes(values)
     return ((quantiles[..., lower] <= actual) & (actual <= quantiles[..., upper])).mean(axis=0)
+
+
+def add_half(parser):
+    parser.add_argument(
+        "--half", type=int, choices=(1, 2), help="Every second one, from the first or second."
+    )
+
+
+def half_of(given):
+    return slice(given.half - 1, None, 2) if given.half else slice(None)

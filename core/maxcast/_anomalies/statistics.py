@@ -7,6 +7,9 @@ its distance from the forecast, so neither a return to normal nor a change that 
     ROUGHNESS  the mean of the latest misses
     OFFSET     the mean of the latest departures, with their signs
     STILLNESS  how long the series has hardly moved
+
+Each is compared with its own record, and must pass it by a margin. That is narrow in a series whose large errors
+come in bursts, as real faults make them, and wide in one that cannot be told from noise.
 """
 
 import math
@@ -21,7 +24,7 @@ ROUGHNESS_WEIGHT, OFFSET_WEIGHT, STILLNESS_WEIGHT = 10.0, 2.0, 3.0  # Surprise w
 
 MEMORY, ROUGHNESS_MEMORY, OFFSET_MEMORY = 500, 5, 16  # values; the first is of the usual level and spread
 WARM_UP = 8  # values; earlier errors are too unreliable to set peaks
-SEASON_ERROR = 0.05  # the least spread, as a share of the season
+SEASON_ERROR = 0.05  # as a share of the season
 STILL = 1 / 3  # A move of this share of the usual error is none, and so is an offset of this size.
 STILL_START = 26  # is added to the length of a still run, so that short runs differ little
 # The gate opens over the second half of a run of rare departures that is too long for chance.
@@ -31,10 +34,8 @@ LONE_WEIGHT = 0.2  # the share of its weight that roughness has while the gate i
 RAREST, OUTAGE_FALL, OUTAGE_RISE = 0.01, 2.0, 20.0
 ORDINARY_SURPRISE = 3.0  # Normal noise often reaches this,
 WILD_SURPRISE = 2 * ORDINARY_SURPRISE  # and this hardly ever.
-YOUNG, YOUNGEST = (
-    200,
-    0.75,
-)  # Noise that has not yet shown its tails has a margin of YOUNG / count, at most this.
+# Noise that has yet to show its tails has a margin of YOUNG / count, up to YOUNGEST.
+YOUNG, YOUNGEST = 200, 0.75
 
 RUNGS, RUNGS_AN_OCTAVE = 48, 6
 FADE_EVERY, FADE = 16_384, 0.99
@@ -51,7 +52,7 @@ class Statistics(Record):
     spread: float  # the mean departure
     error: float  # the mean distance from the forecast
     finest: float  # the smallest miss that matters
-    calm: float  # the most roughness that never counts
+    leeway: float  # how far out the season may be; it lingers, since a job's end is blurred
     departure: float  # the newest, in spreads
     miss: float  # the newest, with the departure's sign
     roughness: float  # as it is learned, with a glitch capped
@@ -96,13 +97,13 @@ def update_statistics(stats: Statistics, value: float, expected: float, scale: f
     rate, away, move = 1 / min(stats.count, MEMORY), value - season - stats.level, abs(value - stats.last)
     follow_mode(stats, value)
     # A mostly constant series, such as `up`, is right to be at its constant, unless a job was due.
-    spread = max(stats.spread, SEASON_ERROR * abs(season))
+    stats.leeway = max(SEASON_ERROR * abs(season), stats.leeway * (1 - 1 / ROUGHNESS_MEMORY))
+    spread = max(stats.spread, stats.leeway)
     is_usual = abs(away) <= spread or (value == stats.mode and abs(value - expected) <= spread)
     is_resting = has_long_rests(stats) and not move and is_usual
     departure, error = (0.0, 0.0) if is_resting else (away, abs(value - expected))
     miss = min(error, abs(departure))
     stats.finest = 4 * rate * stats.spread  # On a steady climb, a step's rise: finer misses are only jitter.
-    stats.calm = max(stats.finest, SEASON_ERROR * abs(season), stats.calm * (1 - 1 / ROUGHNESS_MEMORY))
     stats.departure = ratio(departure, spread)
     stats.miss = math.copysign(miss, away)
     stats.flat_run = 0 if move else stats.flat_run + 1
@@ -188,7 +189,7 @@ def is_stuck(stats: Statistics, steps: int) -> bool:
 
 @inner_kernel
 def evidence_of(stats: Statistics, which: int, margin: float) -> float:
-    least = stats.calm if which == ROUGHNESS else STILL if which == OFFSET else 1.0
+    least = max(stats.finest, stats.leeway) if which == ROUGHNESS else STILL if which == OFFSET else 1.0
     return excess(times_the_bar(stats.records[which], stats.readings[which], least), margin)
 
 
@@ -242,7 +243,7 @@ def keep_records(stats: Statistics) -> None:
 def start_afresh(stats: Statistics) -> None:
     stats.count = stats.has_season = stats.still_run = stats.flat_run = stats.votes = 0
     stats.spread = stats.error = stats.roughness = stats.offset = stats.run = 0.0
-    stats.large = stats.large_lately = stats.clustering = stats.calm = 0.0
+    stats.large = stats.large_lately = stats.clustering = stats.leeway = 0.0
     for which in range(STATISTICS):
         clear(stats.records[which])
     for rung in range(RUNGS):

@@ -19,7 +19,7 @@ from maxcast._engine.anomalies import LATENESS, Anomalies, Anomaly, SeriesAnomal
 from maxcast._engine.watch import CHANGE, SILENCE
 from maxcast._jit.records import Array
 
-THRESHOLD = 2.9
+THRESHOLD = 3.0
 _WINDOW, _LULL = 1.5, 5.5  # steps; the halves allow for series that are sampled at different moments
 INCIDENT_COLUMNS = ("start", "raised", "end", "score", "kind", "direction", "size", "reason", "series")
 Labels = tuple[Any, ...]  # a value for each of the labels that make a group, or None

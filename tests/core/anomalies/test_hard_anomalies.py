@@ -22,12 +22,21 @@ def starts(table, **options):
 
 
 @seeds
-@pytest.mark.parametrize(("step", "a_day", "length", "idle"), [("h", 24, 1, 0), ("15min", 96, 3, 1)])
+@pytest.mark.parametrize(
+    ("step", "a_day", "length", "idle"), [("h", 24, 1, 0), ("15min", 96, 3, 1), ("5min", 288, 6, 0)]
+)
 def test_a_nightly_job_is_quiet_until_it_is_skipped(seed, step, a_day, length, idle):
     day, place = np.divmod(np.arange(60 * a_day), a_day)
     is_running = (place >= a_day // 12) & (place < a_day // 12 + length) & (day != 55)
     values = is_running * (500 + 20 * noise(len(day), seed)) + idle * (10 + noise(len(day), seed + 9))
     assert [row for row in starts(table_of(values, step)) if row >= 14 * a_day] == [55 * a_day + a_day // 12]
+
+
+@seeds
+def test_a_small_uneven_job_is_missed_though_its_first_runs_set_records(seed):
+    day, hour = np.divmod(np.arange(60 * 24), 24)
+    values = ((hour == 23) & (day != 40)) * (80 + 6 * noise(len(day), seed))
+    assert [row for row in starts(table_of(values, "h")) if row >= 14 * 24] == [40 * 24 + 23]
 
 
 @seeds
@@ -78,6 +87,19 @@ def test_the_same_outage_is_an_anomaly_every_time(seed, series):
     assert sorted(maxcast.incidents(table)["start"]) == table["time"][outages].tolist()
 
 
+def test_a_season_that_outages_make_by_chance_raises_nothing():
+    outages = np.array([4488, 5208, 7127, 8563, 9642, 10656, 13521, 15384, 16746, 19791])
+    up = 1.0 - np.isin(np.arange(20_160), outages[:, None] + np.arange(10))
+    assert starts(table_of(up, "min")) == outages.tolist()
+
+
+@seeds
+def test_a_young_series_has_its_outage_too(seed):
+    values = 100 + 4 * noise(170, seed)
+    values[150:160] = 0
+    assert starts(table_of(values, "min")) == [150]
+
+
 @seeds
 @pytest.mark.parametrize("meanwhile", [0.0, np.nan], ids=["no traffic", "no points"])
 def test_maintenance_raises_nothing_and_teaches_nothing(seed, meanwhile):
@@ -94,4 +116,4 @@ def test_maintenance_raises_nothing_and_teaches_nothing(seed, meanwhile):
 
 @pytest.mark.parametrize("name", ["heavy-tailed", "stepwise"])
 def test_noise_raises_under_one_anomaly_in_its_first_20_000_points(name):
-    assert anomalies_in_noise(name, 20_000, range(200, 220)) < 20
+    assert anomalies_in_noise(name, 20_000, range(200, 230)) < 30
