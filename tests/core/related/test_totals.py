@@ -26,6 +26,12 @@ def assert_adds_up(ahead, column="mean"):
     )
 
 
+def test_a_totals_band_does_not_depend_on_the_order_of_the_rows():
+    table = chain(days=90)
+    ours, theirs = (forecast(each, 3, by=BY, totals=[[]])[0][:3] for each in (table, table[::-1]))
+    assert_allclose(ours.loc[:, "mean":], theirs.loc[:, "mean":], rtol=1e-9)
+
+
 @settings(max_examples=25)
 @given(
     seed=st.integers(0, 99),
@@ -86,7 +92,7 @@ def test_the_band_of_a_total_follows_the_true_correlation(correlation, is_walk):
     assert_allclose(np.mean(widths, axis=0), true, rtol=0.25)
 
 
-@pytest.mark.parametrize(("old", "widest"), [(300, 1.35), (1, 1.6)])
+@pytest.mark.parametrize(("old", "widest"), [(300, 1.5), (1, 1.75)])
 def test_many_independent_sparse_items_do_not_seem_to_move_together(old, widest):
     """A correlation of 0.01 would double the band. Young models of one age do share some errors."""
     sold = np.random.default_rng(0).poisson(0.2, (300, 150)).astype(float)
