@@ -64,9 +64,7 @@ def coverage(values, quantiles, level):
 
 
 def add_half(parser):
-    parser.add_argument(
-        "--half", type=int, choices=(1, 2), help="Every second one, from the first or second."
-    )
+    parser.add_argument("--half", type=int, choices=(1, 2), help="Only the odd or the even ones.")
 
 
 def half_of(given):

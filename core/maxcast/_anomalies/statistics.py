@@ -8,8 +8,8 @@ its distance from the forecast, so neither a return to normal nor a change that 
     OFFSET     the mean of the latest departures, with their signs
     STILLNESS  how long the series has hardly moved
 
-Each is compared with its own record, and must pass it by a margin. That is narrow in a series whose large errors
-come in bursts, as real faults make them, and wide in one that cannot be told from noise.
+Each must pass its own record by a margin. That is narrow in a series whose large errors come in bursts, as
+real faults make them, and wide in one that cannot be told from noise.
 """
 
 import math
@@ -96,9 +96,9 @@ def update_statistics(stats: Statistics, value: float, expected: float, scale: f
     stats.count += 1
     rate, away, move = 1 / min(stats.count, MEMORY), value - season - stats.level, abs(value - stats.last)
     follow_mode(stats, value)
-    # A mostly constant series, such as `up`, is right to be at its constant, unless a job was due.
     stats.leeway = max(SEASON_ERROR * abs(season), stats.leeway * (1 - 1 / ROUGHNESS_MEMORY))
     spread = max(stats.spread, stats.leeway)
+    # A mostly constant series, such as `up`, is right to be at its constant, unless a job was due.
     is_usual = abs(away) <= spread or (value == stats.mode and abs(value - expected) <= spread)
     is_resting = has_long_rests(stats) and not move and is_usual
     departure, error = (0.0, 0.0) if is_resting else (away, abs(value - expected))
