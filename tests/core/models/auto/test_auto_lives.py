@@ -65,7 +65,7 @@ def test_a_running_total_does_not_fall_until_it_has(seed):
 @on_five_seeds
 def test_a_dead_item_stays_dead(seed):
     sales = np.append(np.random.default_rng(seed).poisson(20, 200), np.zeros(240))
-    assert np.quantile(learned(sales, step=DAY).sample(14, 2000, seed).sum(axis=1), 0.95) <= 1
+    assert np.quantile(learned(sales, step=DAY).sample(14, 20_000, seed).sum(axis=1), 0.95) <= 1
 
 
 @pytest.mark.parametrize("values", [[70], [70, 70], [70, 71]])

@@ -24,7 +24,7 @@ from maxcast._models.auto.state.windows import quantile
 
 # Anything less or younger is left to the main network, which spares most series the work.
 LEAST_SIZE, LEAST_AGE = 3.0, 8  # in spreads on the far side of the usual level; in steps
-LEAST_GAIN, AMPLE_GAIN = 0.05, 0.2  # over the main network, for it to be trusted at all, and in full
+AMPLE_GAIN = 0.08  # over the main network, for it to be trusted in full
 LONGEST_GAP = 64  # steps
 OUTLINE = np.array([1 / 16, 1 / 8, 1 / 4, 5 / 8, 3 / 4, 1, 1.5])  # how long ago, in ages
 
@@ -133,7 +133,7 @@ def follow_departure(
     describe_departure(state, departure, step, result)
     run_departure_network(weights, departure)
     outputs, is_rise = departure.outputs, departure.way > 0
-    trust = clip((outputs.gain - LEAST_GAIN) / (AMPLE_GAIN - LEAST_GAIN), 0.0, 1.0)
+    trust = clip(outputs.gain / AMPLE_GAIN, 0.0, 1.0)
     if not trust:
         return
     store(outputs.gaps, exp(load(outputs.gaps)))
