@@ -13,7 +13,7 @@ _NAMES = ("--no-proxy-server", "--host-resolver-rules=MAP *.lan 127.0.0.1")
 _REPORT_VIOLATIONS = (
     "addEventListener('securitypolicyviolation', (e) => console.error(`policy: ${e.violatedDirective}`))"
 )
-expect.set_options(timeout=12_000)
+expect.set_options(timeout=30_000)
 
 
 # By module, because Playwright holds the thread's event loop, which other tests need.

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from tests.samples import ok
 
 PHONE = {"viewport": {"width": 320, "height": 640}, "is_mobile": True, "has_touch": True}
+BLANK = "#anomalies=1h&match=nothing"  # a view that gives the server no work
 PARAMETER = re.compile(
     r"\b(by|fill|aggregate|step|value|where|missing|dayfirst|time_column|holidays)=|[Pp]ass "
 )

@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 from playwright.sync_api import expect
 from tests.samples import START, noise, ok, timed
-from tests.web.page import days, downloaded, drawn, drop, path_of, read_chart, send, tile, view
+from tests.web.page import BLANK, days, downloaded, drawn, drop, path_of, read_chart, send, tile, view
 
 FAR_WEST = {"timezone_id": "Pacific/Honolulu"}
 
@@ -15,7 +15,7 @@ def test_a_year_of_orders_by_month_is_twelve_months_and_the_last_is_an_estimate(
     rows = "".join(
         f"{day} {8 + i // 3:02}:{i % 3}0,2\n" for day in days(344, date(2025, 1, 1)) for i in range(30)
     )
-    page = visit(server, **FAR_WEST)
+    page = visit(server, BLANK, **FAR_WEST)
     drop(page, f"{name}.csv", f"time,amount\n{rows}")
     page.locator("select[name=step]").select_option("1mo")
     page.get_by_label("Combine rows by").select_option("sum")
@@ -45,7 +45,7 @@ def test_a_zone_that_is_set_later_moves_no_date(server, visit, name, zone, step)
 
 
 def test_months_that_are_dropped_with_a_zone_keep_it_and_their_dates(server, visit, name):
-    page = visit(server, **FAR_WEST)
+    page = visit(server, BLANK, **FAR_WEST)
     drop(
         page,
         f"{name}.csv",

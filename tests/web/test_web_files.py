@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 from tests.samples import ok
-from tests.web.page import PARAMETER, days, drop, overflows, path_of, view_of
+from tests.web.page import BLANK, PARAMETER, days, drop, overflows, path_of, view_of
 
 LOG = "order,date,shop,item,sold\n" + "".join(
     f"A{day}{i},2026-03-{day:02},{shop},{item},{sold}\n"
@@ -23,7 +23,7 @@ def stored(server, page, series_id):
 
 
 def test_any_of_a_files_series_can_be_found(server, visit, name):
-    page = visit(server, viewport={"width": 380, "height": 700})
+    page = visit(server, BLANK, viewport={"width": 380, "height": 700})
     rows = "".join(f"Place <i>{i},{i},{i + 1},{i + 2}\n" for i in range(300))
     drop(page, f"{name}.csv", f"Country,2023,2024,2025\n{rows}")
     expect(page.get_by_role("button", name="Forecast all 300")).to_be_visible()
@@ -35,7 +35,7 @@ def test_any_of_a_files_series_can_be_found(server, visit, name):
 
 
 def test_a_log_is_shaped_by_its_labels_step_and_aggregate(server, visit, name):
-    page = visit(server, refusals="400")
+    page = visit(server, BLANK, refusals="400")
     drop(
         page,
         f"{name}.csv",
@@ -55,7 +55,7 @@ def test_a_log_is_shaped_by_its_labels_step_and_aggregate(server, visit, name):
 
 
 def test_a_log_of_orders_is_totalled_in_one_click(server, visit, name):
-    page = visit(server, refusals="400")
+    page = visit(server, BLANK, refusals="400")
     drop(page, f"{name}.csv", LOG)
     expect(page.locator("#upload-message")).to_have_text("Several rows have the same time.")
     assert not PARAMETER.search(page.locator("#upload").inner_text())
@@ -65,7 +65,7 @@ def test_a_log_of_orders_is_totalled_in_one_click(server, visit, name):
 
 
 def test_warnings_are_shown_before_and_after_storing(server, visit, name):
-    page = visit(server)
+    page = visit(server, BLANK)
     hours = "".join(f"2026-03-{day:02} {hour:02}:00,{hour}\n" for day in range(1, 9) for hour in range(8, 18))
     drop(page, f"{name}.csv", f"time,sold\n{hours}")
     expect(page.locator("#upload-warnings")).to_contain_text("have no point")
@@ -80,7 +80,7 @@ def test_warnings_are_shown_before_and_after_storing(server, visit, name):
 
 
 def test_series_by_id_in_json_can_be_picked(server, visit, name):
-    page = visit(server)
+    page = visit(server, BLANK)
     drop(page, f"{name}.json", '{"a": [1, 2], "b": [3, 4]}')
     page.get_by_role("button", name="b", exact=True).click()
     assert stored(server, page, f"files/{name}/b")["recent"] == [3, 4]
@@ -96,7 +96,7 @@ def test_a_column_of_promotions_becomes_an_input(server, visit, name, words):
         f"{day},{20 + i % 3 + 9 * (i % 5 == 0) if i < 40 else ''},{words[i % 5 == 0]}\n"
         for i, day in enumerate(days(44))
     )
-    page = visit(server)
+    page = visit(server, BLANK)
     drop(page, f"{name}.csv", f"date,sales,promotion\n{rows}")
     expect(page.get_by_label("Role of promotion")).to_have_value("input")
     page.get_by_role("button", name="Forecast it").click()
@@ -105,7 +105,7 @@ def test_a_column_of_promotions_becomes_an_input(server, visit, name, words):
 
 
 def test_no_column_is_left_out_unseen_and_any_can_be_given_a_role(server, visit, name):
-    page = visit(server)
+    page = visit(server, BLANK)
     rows = "".join(f"{day},{days(1)[0]},{i % 7},<i>{'ab'[i % 2]}\n" for i, day in enumerate(days(30)))
     drop(page, f"{name}.csv", f"date,exported,sold,sky\n{rows}")
     expect(page.locator("#upload-unused")).to_have_text("30 rows. Not used: exported, sky.")
@@ -127,7 +127,7 @@ def test_all_of_a_log_stores_the_values_that_were_shown(server, visit, name):
         for i, day in enumerate(days(20))
         for j in range(4)
     )
-    page = visit(server)
+    page = visit(server, BLANK)
     drop(page, f"{name}.csv", f"order_id,date,store,price\n{rows}")
     expect(page.get_by_label("Role of order_id")).to_have_value("unused")
     page.get_by_label("Role of store").select_option("label")
@@ -140,7 +140,10 @@ def test_all_of_a_log_stores_the_values_that_were_shown(server, visit, name):
 
 def test_a_workbook_that_libreoffice_saved(server, visit, name):
     """It has a sheet of notes, a title, dates, formulas, TRUE and FALSE, and a week that is only planned."""
-    page, book = visit(server, timezone_id="America/Los_Angeles"), Path(__file__).with_name("shop.xlsx")
+    page, book = (
+        visit(server, BLANK, timezone_id="America/Los_Angeles"),
+        Path(__file__).with_name("shop.xlsx"),
+    )
     page.locator("#file").set_input_files(
         {"name": f"{name}.xlsx", "mimeType": "", "buffer": book.read_bytes()}
     )
@@ -161,7 +164,7 @@ def test_an_upload_whose_answer_is_lost_is_stored_once(server, visit, name, head
         header + "".join("\n" + ",".join([cell] * len(header.split(","))) for cell in "748"),
         "idempotency-key",
     )
-    page = visit(server, refusals="net::ERR_FAILED")
+    page = visit(server, BLANK, refusals="net::ERR_FAILED")
     page.route(re.compile("/observe"), lose, times=1)
     drop(page, f"{name}.csv", text)
     if "," in header:
@@ -173,7 +176,7 @@ def test_an_upload_whose_answer_is_lost_is_stored_once(server, visit, name, head
 
 
 def test_closing_the_dialog_while_it_stores_brings_a_word_and_a_way_back(server, visit, name):
-    page, held = visit(server, "#anomalies=1h"), []
+    page, held = visit(server, BLANK), []
     page.route(re.compile("/observe"), lambda route: held.append(route))
     with page.expect_request(re.compile("/observe")):
         drop(page, f"{name}.csv", "7\n4\n8\n")

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 from tests.samples import noise, ok, timed
 from tests.web.page import (
+    BLANK,
     days,
     downloaded,
     drop,
@@ -56,7 +57,7 @@ def test_the_parts_are_drawn_and_what_if_answers_without_storing(server, visit):
 
 
 def test_a_dropped_file_can_name_its_inputs_and_holidays(server, visit):
-    name, page = uuid.uuid4().hex, visit(server, refusals="400")
+    name, page = uuid.uuid4().hex, visit(server, BLANK, refusals="400")
     rows = "".join(
         f"2026-03-{day:02},{10 + 5 * (day % 3 == 0) if day < 27 else ''},{day % 3 == 0:d}\n"
         for day in range(1, 30)

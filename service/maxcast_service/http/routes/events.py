@@ -35,7 +35,9 @@ class Removed(schemas.Warned):
 
 
 @router.post(
-    "/events", response_model=Added | Removed, openapi_extra=request_bodies.body(request_bodies.EVENTS, _EXAMPLES)
+    "/events",
+    response_model=Added | Removed,
+    openapi_extra=request_bodies.body(request_bodies.EVENTS, _EXAMPLES),
 )
 async def add_events(
     request: Request,
@@ -59,7 +61,9 @@ async def add_events(
     else:
         chosen = [series_id for series_id, _ in await Selection.of(prefix, match).whole(catalog.store)]
     if remove:
-        return json_reply({"removed": await catalog.remove_events(chosen, events, dry_run=dry_run), "series": chosen})
+        return json_reply(
+            {"removed": await catalog.remove_events(chosen, events, dry_run=dry_run), "series": chosen}
+        )
     added = await catalog.add_events(chosen, events, dry_run=dry_run)
     if not chosen:
         callers.warn("No series matches, so the event was not kept. For series that come later, use a rule.")

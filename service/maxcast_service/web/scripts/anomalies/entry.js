@@ -65,7 +65,8 @@ export function entry(found, summary, { key, before, after, more } = {}) {
         "div",
         { class: "links" },
         more,
-        typeof start === "string" && button("Ignore this", () => ignore(ids, found), { class: "link" }),
+        typeof start === "string" &&
+          button("Ignore this", () => ignore(ids, found, summary), { class: "link" }),
         watchButton(ids[0]),
       ),
       after,

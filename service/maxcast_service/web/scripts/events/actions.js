@@ -1,10 +1,13 @@
 // Adding and removing events, each with a way back.
 
+import { calendarOf } from "../lib/calendar.js";
 import { number } from "../lib/numbers.js";
+import { DAY, lengthOf, secondsOf } from "../lib/times.js";
 import { Failure } from "../server/api.js";
 import { addEvent, removeEvent } from "../server/writes.js";
 import { reporting, tell } from "../shell/toast.js";
 
+const JITTER = 0.25; // steps
 const KINDS = { ignore: "Ignored", closed: "Closed" };
 
 export const titleOf = ({ kind, name }) => [KINDS[kind], name].filter(Boolean).join(": ");
@@ -23,5 +26,14 @@ export const remove = (id, event) =>
   });
 
 /** An anomaly or an incident. A silence that lasts has no end, and is ignored up to now. */
-export const ignore = (ids, { start, end }) =>
-  reporting(() => add(ids, { from: start, to: end ?? new Date().toISOString(), kind: "ignore" }));
+export function ignore(ids, { start, end }, summary) {
+  const last = end ?? new Date().toISOString();
+  const length = summary?.step ? lengthOf(summary.step) : 0;
+  // Its times are those of steps, and a scrape's points come a little before or after them.
+  const moved = (time, steps) => new Date(1000 * (secondsOf(time) + steps * length)).toISOString();
+  const stretch =
+    length >= DAY
+      ? calendarOf(summary).stretch(start, last)
+      : { from: moved(start, -JITTER), to: moved(last, JITTER) };
+  return reporting(() => add(ids, { ...stretch, kind: "ignore" }));
+}

@@ -24,15 +24,15 @@ export function forecastRequest({ series, total, horizon, level, model, inputs }
 }
 
 async function load(query, signal) {
-  const { series, total, steps, limit, level, model } = query;
+  const { series, total, range, level, model } = query;
   const quantiles = quantilesFor(Number(level));
   if (total) {
-    const history = Math.min(steps, MOST_SUMMED_STEPS);
+    const history = Math.min(range.steps ?? Infinity, MOST_SUMMED_STEPS);
     const sum = await json(...forecastRequest(query, { quantiles, history }, signal));
     return [sum, sum, { anomalies: [] }];
   }
   return Promise.all([
-    json(seriesPath(series, "history"), { steps, limit, level, model }, { signal }),
+    json(seriesPath(series, "history"), { ...range, level, model }, { signal }),
     json(...forecastRequest(query, { quantiles }, signal)),
     json(seriesPath(series, "anomalies"), {}, { signal }),
   ]);
@@ -74,8 +74,9 @@ export const forecastCard = {
     const { series, total, history, horizon, level, model, inputs, summary } = view;
     const steps = stepsIn(history, summary.step);
     const limit = /^\d+$/.test(history) ? Math.min(steps, 10_000) : MOST_ROWS;
+    const range = steps ? { steps, limit } : { since: history, limit }; // The server knows more durations.
     const { step, settings } = summary;
-    feed.ask({ series, total, steps, limit, horizon, level, model, inputs, step, settings }, { keeps: true });
+    feed.ask({ series, total, range, horizon, level, model, inputs, step, settings }, { keeps: true });
     showTable(shown?.timeline, view);
   },
   refresh: () => feed.refresh(),

@@ -37,7 +37,11 @@ function sendEvent(ids, event, query) {
   return writing(async () => {
     const reached = [];
     for (const id of Map.groupBy(ids, batchOf).values()) {
-      const reply = await request("events", { id, ...query }, { method: "POST", body: JSON.stringify(event) });
+      const reply = await request(
+        "events",
+        { id, ...query },
+        { method: "POST", body: JSON.stringify(event) },
+      );
       reached.push(...(await reply.json()).series);
     }
     return reached;

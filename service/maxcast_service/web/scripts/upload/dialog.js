@@ -26,8 +26,9 @@ export function takeFile(file) {
   byId("upload-go").onclick = () =>
     upload.sending ? send(upload) : upload.refusal ? look(upload) : act.pick(null);
   search.oninput = () => draw(upload, act);
-  search.onkeydown = ({ key }) =>
-    key === "Enter" && search.value && byId("upload-choices").firstChild?.click();
+  search.onkeydown = ({ key }) => {
+    if (key === "Enter" && search.value) byId("upload-choices").firstChild?.click();
+  };
   look(upload);
   dialog.showModal();
   return new Promise((resolve) => {

@@ -26,7 +26,12 @@ export function draw(upload, act) {
     );
 
   fill(byId("upload-title"), upload.file.name);
-  fill(byId("upload-message"), messageOf(upload, question, series));
+  const doubts = series.length && found.warnings.length; // On a phone they are out of sight.
+  fill(
+    byId("upload-message"),
+    messageOf(upload, question, series),
+    doubts && element("strong", {}, ` See ${counted(doubts, "warning")} below.`),
+  );
   byId("upload").classList.toggle("tall", Boolean(found?.table));
   byId("upload-body").disabled = Boolean(sending);
   byId("upload-body").ariaBusy = upload.isReading;
