@@ -26,8 +26,17 @@ from .series.metrics import Disks, Metrics
 from .series.runaways import Runaways, Shifts
 from .series.upsets import Upsets
 
-SHARES = {Runaways: 8, Lives: 10, Business: 3, Shifts: 3, Metrics: 2}
-SHARES |= dict.fromkeys((Assorted, Corpus, Upsets, Disks), 1)
+SHARES = {
+    Runaways: 8,
+    Lives: 9,
+    Corpus: 8,
+    Assorted: 4,
+    Business: 3,
+    Shifts: 2,
+    Metrics: 2,
+    Upsets: 1,
+    Disks: 1,
+}
 KINDS = [kind for kind, share in SHARES.items() for _ in range(share)]
 ORIGINS, HORIZONS = 40, 2 * GROUP  # that are tried in a series; at each
 FEATURES_AT = Departure.dtype.fields["features"][1]

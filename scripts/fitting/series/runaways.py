@@ -16,7 +16,7 @@ class Runaways(Lives, Metrics):
         if self.chance(0.25):
             moves, ages = self.recurring(onset, int(min(least, onset / 30) + 4))
         else:
-            moves, ages = self.pick({self.lone: 5, self.hump: 2})(onset, least), (least / 2, least * 4)
+            moves, ages = self.pick({self.lone: 5, self.hump: 2.5})(onset, least), (least / 2, least * 4)
         total = moves * self.spread(10, 3000) / least
         total += rng.normal(size=self.length) if self.chance(0.6) else self.noise()
         total += self.chance(0.2) * self.spread(0.5, 10) * self.cycle(self.day)

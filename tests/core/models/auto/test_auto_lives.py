@@ -79,8 +79,10 @@ def test_the_first_values_have_a_wide_band(values):
 def test_the_band_allows_for_a_first_climb_to_end(hours, seed):
     climb = 98 * np.sin(np.pi * np.arange(60 * hours) / 660)
     values = 2 + np.append(np.zeros(2 * 1440 + 420), climb)
-    ahead = learned(values + 0.3 * noise(len(values), seed), step=60).forecast(720, (0.1, 0.9))
-    assert ahead.quantiles[-1, 0] < 2.5 < ahead.quantiles[-1, 1]
+    ahead = learned(values + 0.3 * noise(len(values), seed), step=60).forecast(720, (0.025, 0.1, 0.9))
+    far, near, upper = ahead.quantiles[-1]
+    assert far < 2.5 < upper
+    assert near < 2 + 0.15 * climb[-1]
 
 
 @on_five_seeds
