@@ -21,7 +21,7 @@ from maxcast._engine.settings import Settings
 from maxcast._models.model_set import ModelSet
 from maxcast._time import resampling, zones
 from maxcast._time.clock import Clock
-from maxcast._time.events import Events
+from maxcast._time.events import Events, Spans
 from maxcast._time.grid import Grid
 from maxcast._time.partial_step import PartialStep, Unfinished
 from maxcast._time.schedule import Calendar, Schedule, SkippedHolidays
@@ -188,8 +188,9 @@ class SeriesState:
         positions = np.empty(len(steps), np.int64)
         while len(values):
             preemption_point()
+            upto = self._break_rate_at_events(times, values, grid) if grid and self.events else None
             taken, written, gap = resampling.gather(
-                self.resampler, times, point_positions, values, steps, positions
+                self.resampler, times, point_positions, values[:upto], steps, positions
             )
             if starts_late and written:
                 steps[0], starts_late = np.nan, False
@@ -202,6 +203,22 @@ class SeriesState:
             if taken == len(values):
                 return
             times, point_positions, values = times[taken:], point_positions[taken:], values[taken:]
+
+    def _break_rate_at_events(self, times: Times, values: Values, grid: Grid) -> int:
+        """A counter has no rate at its first reading after a gap in ignored time, which that would average.
+
+        Returns how many points may be gathered before the next such reading.
+        """
+        record, read = self.resampler[0], np.flatnonzero(~np.isnan(values))
+        if record["combine"] != resampling.RATE or not self.events:
+            return len(values)
+        ignored, ends = self.events.ignored, times[read]
+        starts = np.append(max(record["read_at"], EARLIEST), ends)[:-1]
+        is_after = ignored.shares(Spans(starts, ends)) * (ends - starts) > grid.step.nominal
+        breaks = read[is_after & (ignored.shares(Spans(ends, ends + 1)) == 0)]
+        if 0 in breaks:
+            record["reading"] = np.nan
+        return int(min(breaks[breaks > 0], default=len(values)))
 
     def _cross_gap(self, learner: Learner, steps: int) -> None:
         zeros = min(steps, ZEROS_PER_GAP) if self.fills_zeros else 0

@@ -114,6 +114,17 @@ def test_maintenance_raises_nothing_and_teaches_nothing(seed, meanwhile):
     pd.testing.assert_frame_equal(*(maxcast.forecast(each, events=[window]) for each in (table, without)))
 
 
+@seeds
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_counter_that_was_not_read_during_maintenance_raises_nothing_after_it(seed, restarts):
+    is_down = np.isin(np.arange(1500), range(1300, 1390))
+    totals = (np.random.default_rng(seed).poisson(300, 1500) * ~is_down).cumsum()
+    table = table_of(totals - restarts * totals[1300] * (np.arange(1500) >= 1300), "min")
+    window = {"from": str(table["time"][1300]), "to": str(table["time"][1389]), "kind": "ignore"}
+    assert starts(table[~is_down], counter=True)
+    assert not starts(table[~is_down], counter=True, events=[window])
+
+
 @pytest.mark.parametrize("name", ["heavy-tailed", "stepwise"])
 def test_noise_raises_under_one_anomaly_in_its_first_20_000_points(name):
     assert anomalies_in_noise(name, 20_000, range(200, 230)) < 30

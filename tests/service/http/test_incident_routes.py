@@ -165,6 +165,17 @@ def test_an_event_on_a_whole_fleet_withdraws_its_incident(hosts):
     assert [row["instance"] for row in hosts.listed(per="instance")] == ["a"]
 
 
+def test_a_counters_first_reading_after_maintenance_is_no_anomaly_when_it_comes_alone(http, series):
+    start = int(time.time()) // 60 * 60 - 640 * 60
+    totals = np.random.default_rng(0).poisson(300, 602).cumsum()
+    first, last = (pd.Timestamp(start + 60 * minute, unit="s").isoformat() + "Z" for minute in (600, 638))
+    ok(http.put(series, json={"counter": True, "events": [{"from": first, "to": last, "kind": "ignore"}]}))
+    ok(http.post(f"{series}/observe", json=timed(totals[:600].astype(float), start=start)))
+    for minute, total in enumerate(totals[600:].tolist(), 639):
+        ok(http.post(f"{series}/observe", json={"timestamp": start + 60 * minute, "value": total}))
+        assert ok(http.get(f"{series}/anomalies"))["anomalies"] == []
+
+
 def test_watch_and_min_change_apply_at_once_everywhere(http, series):
     name, start = series.removeprefix("/series/"), int(time.time()) - 600 * 60
     points = timed(20 + noise(600) - 30 * (np.arange(600) == 599), start=start)
