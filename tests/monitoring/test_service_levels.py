@@ -30,7 +30,7 @@ class Shop:
         while self.is_open:
             while served < 120 * (time.monotonic() - started):
                 self._requests.labels("500" if rng.random() < self.error_share else "200").inc()
-                self._seconds.observe(self.slowness * rng.uniform(0.03, 0.049))
+                self._seconds.observe(self.slowness * rng.uniform(0.03, 0.07))
                 served += 1
             time.sleep(0.02)
 
@@ -62,7 +62,7 @@ def test_a_healthy_service_and_then_one_that_fails_and_slows(running):
     eventually(lambda: len(rows := recorded()) == 4 and min(row["count"] for row in rows.values()) > 75, 120)
     figures = {name: row["last_value"] for name, row in recorded().items()}
     assert (figures["job:errors:ratio"], figures["job:error_budget:left"]) == (0, 1)
-    assert figures["job:latency_seconds:p99"] == pytest.approx(0.05, abs=0.001)
+    assert figures["job:latency_seconds:p99"] == pytest.approx(0.075, abs=0.001)
     assert prometheus.query('maxcast_forecast_upper{metric="job:requests:rate"}')
     eventually(lambda: [sample["value"][1] for sample in prometheus.query(REPLICAS)] == ["3"])
     assert prometheus.query(BUDGET_RUNS_OUT.replace("> 0.5", "< 0.5"))

@@ -1,9 +1,11 @@
 """Incidents: the times at which a group of series, such as a host's, went wrong.
 
-    pooled(t) = Σ the evidence of the group's exceedances in the two steps up to t / (THRESHOLD √n)
+    pooled(t) = Σ the evidence of the group's exceedances in the two steps up to t / (THRESHOLD √(n − ½))
 
-Here n counts the series that were live then, and no constants. Pooled evidence of 1 raises an incident, and
-scores 0.5. Silences are not pooled by group: those that began together are one incident, whatever they span.
+Here n counts the series that were live then, and no constants. The half favours a group of one or two, in
+which none can bear another out. Pooled evidence of 1 raises an incident, and scores 0.5.
+
+Silences are not pooled by group: those that began together are one incident, whatever they span.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -135,14 +137,14 @@ class _Group:
         """At each exceedance. Of several at one time, the last has them all."""
         times, totals = self._times, np.append(0.0, self._evidence.cumsum())
         sums = totals[1:] - totals[np.searchsorted(times, times - self._window)]
-        if not (sums >= THRESHOLD).any():  # as in most groups
-            return np.asarray(sums / THRESHOLD)
+        if not (sums >= _bar(1)).any():  # as in most groups
+            return np.zeros(len(sums))
         # A series that is only late still counts, or a group would seem small while its points arrive.
         slack = max(self._lull, LATENESS * self._members[0].is_timed)
         joined = np.sort([its.varied - its.step for its in self._members])
         left = np.sort([its.newest + (0 if its.has_ended else slack) for its in self._members])
         live = np.searchsorted(joined, times, "right") - np.searchsorted(left, times)
-        return np.asarray(sums / (THRESHOLD * np.sqrt(np.maximum(live, 1))))
+        return np.asarray(sums / _bar(np.maximum(live, 1)))
 
     def _incident(self, raised: int, last: int, pooled: float) -> Incident:
         first, latest = raised - self._window, last + self._window
@@ -169,6 +171,10 @@ class _Group:
     def _raised_between(self, place: int, first: int, last: int) -> list[Anomaly]:
         episodes = self._members[place].episodes
         return [each for each in episodes if first <= each.raised <= last and each.kind != SILENCE]
+
+
+def _bar(series: int | Array) -> Array:
+    return np.asarray(THRESHOLD * np.sqrt(series - 0.5))
 
 
 def _described(exceedance: Any) -> tuple[str | None, float, str]:

@@ -61,6 +61,11 @@ def test_many_slight_changes_are_an_incident_though_none_is_an_anomaly(seed):
     assert set(found.series[:10]) < {f"m{metric}" for metric in range(18)}
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_one_outage_is_an_incident_among_a_few_series(seed):
+    assert maxcast.incidents(host(seed, [(0, 1000, 10, -20)]))["series"].str[0].tolist() == ["m0"]
+
+
 @pytest.mark.parametrize("metrics", [1, 5, 60])
 def test_noise_and_constants_are_no_incident_and_constants_hide_none(metrics):
     assert maxcast.incidents(host(metrics, metrics=metrics)).empty
