@@ -68,10 +68,9 @@ def test_a_healthy_service_and_then_one_that_fails_and_slows(running):
     assert prometheus.query(BUDGET_RUNS_OUT.replace("> 0.5", "< 0.5"))
     assert not prometheus.query(LED_BY_LATENCY)
 
-    shop.slowness = 20
+    shop.slowness, shop.error_share = 20, 0.3
     (slow,) = eventually(lambda: prometheus.query(LED_BY_LATENCY))
     assert (slow["metric"]["job"], slow["metric"]["incident_direction"]) == ("shop", "up")
-    shop.error_share = 0.3
     eventually(lambda: prometheus.query(BUDGET_RUNS_OUT))
     eventually(lambda: "job:errors:ratio" in server.http.get("/incidents").text)
     assert [sample["metric"]["job"] for sample in prometheus.query(INCIDENTS)] == ["shop"]

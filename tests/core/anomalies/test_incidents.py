@@ -120,7 +120,7 @@ def test_a_table_has_all_its_evidence_however_little_a_state_keeps(monkeypatch):
         ({"min_change": 50}, [800, 1000]),
         ({"kind": "silence"}, [1000]),
         ({"since": TIMES[601], "until": "2026-01-05T13:20"}, [800]),
-        ({"min_score": 0.54, "until": TIMES[900].to_pydatetime(), "since": "2026-01-05 08:00"}, [800]),
+        ({"min_score": 0.65, "until": TIMES[900].to_pydatetime(), "since": "2026-01-05 08:00"}, [800]),
     ],
     ids=str,
 )
