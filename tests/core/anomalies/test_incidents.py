@@ -61,6 +61,11 @@ def test_many_slight_changes_are_an_incident_though_none_is_an_anomaly(seed):
     assert set(found.series[:10]) < {f"m{metric}" for metric in range(18)}
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_one_outage_is_an_incident_among_a_few_series(seed):
+    assert maxcast.incidents(host(seed, [(0, 1000, 10, -20)]))["series"].str[0].tolist() == ["m0"]
+
+
 @pytest.mark.parametrize("metrics", [1, 5, 60])
 def test_noise_and_constants_are_no_incident_and_constants_hide_none(metrics):
     assert maxcast.incidents(host(metrics, metrics=metrics)).empty
@@ -115,7 +120,7 @@ def test_a_table_has_all_its_evidence_however_little_a_state_keeps(monkeypatch):
         ({"min_change": 50}, [800, 1000]),
         ({"kind": "silence"}, [1000]),
         ({"since": TIMES[601], "until": "2026-01-05T13:20"}, [800]),
-        ({"min_score": 0.54, "until": TIMES[900].to_pydatetime(), "since": "2026-01-05 08:00"}, [800]),
+        ({"min_score": 0.65, "until": TIMES[900].to_pydatetime(), "since": "2026-01-05 08:00"}, [800]),
     ],
     ids=str,
 )
