@@ -5,6 +5,7 @@ import re
 from datetime import date, timedelta
 from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 from tests.samples import ok
 
@@ -100,3 +101,9 @@ def overflows(page):
     return page.evaluate(
         "[...document.querySelectorAll('html, main')].some((e) => e.scrollWidth > e.clientWidth)"
     )
+
+
+def assert_accessible(page):
+    violations = Axe().run(page).response["violations"]
+    assert not violations, [page.url, *((each["id"], each["nodes"][0]["html"]) for each in violations)]
+    assert not overflows(page), page.url

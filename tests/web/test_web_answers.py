@@ -6,18 +6,18 @@ import uuid
 
 import numpy as np
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 from tests.samples import noise, ok
 from tests.web.page import (
+    BLANK,
     PHONE,
+    assert_accessible,
     days,
     downloaded,
     drawn,
     drop,
     figure_in,
     live,
-    overflows,
     path_of,
     pixels,
     read_chart,
@@ -171,13 +171,7 @@ def test_the_overview_opens_on_incidents_by_host_which_can_be_ignored_or_ruled_o
     "options", [{"color_scheme": "light"}, {"color_scheme": "dark", **PHONE}], ids=["desktop", "phone"]
 )
 def test_each_view_passes_axe_and_fits_its_screen(server, visit, table, hosts, options):
-    def check(what):
-        assert [
-            (each["id"], each["nodes"][0]["html"]) for each in Axe().run(page).response["violations"]
-        ] == [], what
-        assert not overflows(page), what
-
-    page = visit(server, "#anomalies=1h", **options)
+    page = visit(server, BLANK, **options)
     for address in (
         f"#filter=open&match={hosts}",
         f"#anomalies=1h&match={hosts}",
@@ -187,11 +181,11 @@ def test_each_view_passes_axe_and_fits_its_screen(server, visit, table, hosts, o
         page.goto(f"{server.url}/{address}")
         page.reload()
         live(page)
-        check(address)
+        assert_accessible(page)
     for opener in ("Settings", "Add an event"):
         page.get_by_role("button", name=opener).click()
         expect(page.locator("dialog[open]")).to_be_visible()
-        check(opener)
+        assert_accessible(page)
         page.keyboard.press("Escape")
     drop(
         page,
@@ -199,4 +193,4 @@ def test_each_view_passes_axe_and_fits_its_screen(server, visit, table, hosts, o
         "date,shop,sold,note\n" + "".join(f"{day},{shop},1,x\n" for day in days(9) for shop in "aab"),
     )
     expect(page.locator("#upload-warnings")).to_contain_text(re.compile("repeat a time"))
-    check("a dropped file")
+    assert_accessible(page)

@@ -188,3 +188,22 @@ def test_closing_the_dialog_while_it_stores_brings_a_word_and_a_way_back(server,
     with page.expect_response(lambda reply: reply.request.method == "DELETE"):
         page.get_by_role("button", name="Undo").click()
     assert not ids_with(server, name)
+
+
+def test_each_doubt_is_put_in_the_dialogs_own_words_with_buttons(server, visit):
+    def dated(header, cell):
+        return f"date,{header}\n" + "".join(f"{day},{cell(i)}\n" for i, day in enumerate(days(40)))
+
+    page = visit(server, BLANK, refusals="400")
+    for text, choice in (
+        ("date;sold\n2026-01-01;1.234\n2026-01-02;987\n", "1,5 is one and a half"),
+        ("1,5\n2,5\n3,5\n", "One column"),
+        (dated("sold", lambda i: -999 if i == 9 else 20 + i % 3), "“-999” means no value"),
+        (dated("sold", lambda i: "closed" if i == 9 else 20 + i % 3), "“closed” means no value"),
+        (dated("sold,status", lambda i: f"{i % 7},{'bad' if i == 9 else 'ok'}"), "Leave those rows out"),
+        ("when,sold\n1 of 9,5\n2 of 9,3\n3 of 9,8\n", "It has no times"),
+    ):
+        drop(page, "doubtful.csv", text)
+        expect(page.get_by_role("button", name=choice)).to_be_visible()
+        assert not PARAMETER.search(page.locator("#upload").inner_text())
+        page.get_by_role("button", name="Close", exact=True).click()

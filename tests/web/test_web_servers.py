@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from tests.needs import need_program
 from tests.samples import noise, ok
 from tests.servers import Server
-from tests.web.page import drawn, drop, send, tile, view
+from tests.web.page import assert_accessible, drawn, drop, send, tile, view
 
 
 def test_from_no_series_through_an_outage(visit, tmp_path):
@@ -15,6 +15,7 @@ def test_from_no_series_through_an_outage(visit, tmp_path):
     with Server(tmp_path) as server:
         page = visit(server, refusals="net::ERR_")
         expect(page.get_by_role("heading", name="Send your first point")).to_be_visible()
+        assert_accessible(page)
         command = page.locator("#first-point").inner_text()
         subprocess.run([*command.split(), "--noproxy", "*"], check=True, capture_output=True)
         expect(tile(drawn(page), 0)).to_contain_text("41.5")
@@ -23,6 +24,7 @@ def test_from_no_series_through_an_outage(visit, tmp_path):
         server.kill()
         expect(page.locator("#outage")).to_contain_text("cannot be reached")
         expect(tile(page, 0)).to_contain_text("41.5")
+        assert_accessible(page)
         server.start()
         send(server, "cpu", 43)
         expect(page.locator("#outage")).to_be_hidden()
@@ -68,7 +70,9 @@ def test_tokens_are_asked_for_and_kept_out_of_addresses(guarded, visit):
 
 def test_a_token_survives_a_wrong_guess_and_signing_out_reaches_every_tab(guarded, visit):
     send(guarded, "kept", 41.5)
-    page = visit(guarded, view("kept"), refusals="401|403")
+    page = visit(guarded, view("kept"), refusals="401|403", viewport={"width": 320, "height": 640})
+    expect(page.locator("#sign-in")).to_be_visible()
+    assert_accessible(page)
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator("#outage")).to_have_text("This server needs a token. Sign in to go on.")
     with page.expect_response(lambda reply: reply.status == 401):
@@ -84,6 +88,8 @@ def test_a_token_survives_a_wrong_guess_and_signing_out_reaches_every_tab(guarde
     expect(page.locator("#sign-in-reason")).to_contain_text("is wrong")
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator("#toast")).to_contain_text("Your token may only read, so nothing was changed.")
+
+    assert_accessible(page)
 
     other = page.context.new_page()
     other.goto(page.url)

@@ -3,6 +3,7 @@
 import uuid
 
 import numpy as np
+import pandas as pd
 import pytest
 from tests.samples import START, noise, ok, timed
 from tests.servers import maxcast
@@ -36,6 +37,19 @@ def test_a_preview_with_rows_has_the_table_even_if_it_is_refused(http):
     assert ok(http.post("/preview?rows=2", content="[1, 2]"))["table"] is None
     assert ok(http.post("/preview?rows=2", content="land,2023,2024,2025\na,1,2,3\n"))["table"]["across"]
     assert http.post("/preview?rows=2", content="").status_code == 400
+
+
+def test_a_preview_has_the_rows_of_typed_columns(http):
+    frame = pd.DataFrame(
+        {"day": pd.date_range("2026-01-01", periods=9), "sold": noise(9), "open": [True, False, True] * 3}
+    )
+    for body in (frame.to_parquet(), frame.to_json(orient="records", date_format="iso")):
+        columns = ok(http.post("/preview?rows=3", content=body))["table"]["columns"]
+        assert [(each["kind"], len(each["cells"])) for each in columns] == [
+            ("date", 3),
+            ("number", 3),
+            ("flag", 3),
+        ]
 
 
 def test_history_in_steps_dates_each_by_its_start(http, series):

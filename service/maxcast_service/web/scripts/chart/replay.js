@@ -21,6 +21,7 @@ export function replay(rows, { calendar, unit }) {
     });
   const path = (name, list, end = "") => shape("path", { class: name, d: `M${list.join("L")}${end}` });
   const forecast = (own) => [
+    shape("path", { class: "cutoff", d: `M${columns.get(xOf(own[0]))} 0V100` }),
     path("band", [...points(own, ({ upper }) => upper), ...points(own, ({ lower }) => lower).reverse()], "z"),
     path(
       "median",

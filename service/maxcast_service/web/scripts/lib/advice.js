@@ -20,7 +20,7 @@ const LABELS = {
 };
 const ENDS = String.raw`(?= (?:to|if|or|for|and|whichever) |[,;] |\.(?: |$)|$)`;
 const HINT = new RegExp(String.raw`(?<![\w'"])(${Object.keys(LABELS).join("|")})=(.+?)${ENDS}`, "g");
-const ADVICE = /(?:[;,] (?:or )?(?:if it [^,]*, )?pass |\. (?:Pass|Set) ).*?\w=.*?(?:\.(?= [A-Z])|\.?$)/g;
+const ADVICE = /(?:[;,] (?:or )?(?:if its? [^,]*, )?pass |\. (?:Pass|Set) ).*?\w=.*?(?:\.(?= [A-Z])|\.?$)/g;
 const LISTS = [
   [/^The workbook has the sheets (.*); pick one/, "sheet", "Which sheet holds the series?"],
   [/^The archive has the files (.*); pick one/, "member", "Which file holds the series?"],

@@ -144,9 +144,9 @@ async function pick(upload, name) {
 }
 
 function store(upload, name) {
-  const { series, by, values } = upload.found;
+  const { series } = upload.found;
   const isOne = series.length === 1;
-  const column = isOne ? (by.length || !values.length ? series[0].name : undefined) : (name ?? undefined);
+  const column = isOne ? series[0].name : name;
   const which = { each: !isOne && name === null, column, isNamed: !isOne && name !== null };
   upload.sending = { attempt: storing(upload.file, queryOf(upload), which) };
   send(upload);
