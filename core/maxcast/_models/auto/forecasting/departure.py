@@ -24,6 +24,7 @@ from maxcast._models.auto.state.windows import quantile
 
 # Anything less or younger is left to the main network, which spares most series the work.
 LEAST_SIZE, LEAST_AGE = 3.0, 8  # in spreads on the far side of the usual level; in steps
+VAST_SIZE = 30.0  # spreads
 AMPLE_GAIN = 0.08  # over the main network, for it to be trusted in full
 LONGEST_GAP = 64  # steps
 OUTLINE = np.array([1 / 16, 1 / 8, 1 / 4, 5 / 8, 3 / 4, 1, 1.5])  # how long ago, in ages
@@ -76,6 +77,13 @@ def find_departure(state: State, departure: Departure) -> bool:
         share = share_at(history, math.ceil(age * OUTLINE[at]), usual, move)
         facts.bends[at] = clip(20 * (share - max(1 - math.ceil(age * OUTLINE[at]) / age, 0.0)), -50.0, 50.0)
     return True
+
+
+@inner_kernel
+def is_beyond_main_network(state: State, departure: Departure) -> bool:
+    """On real series the main network is the better for ordinary growth. But it is not told of a ceiling."""
+    size = LEAST_SIZE * (departure.facts.move_in_spreads + 1)
+    return size > VAST_SIZE or (departure.move > 0 and state.upper < math.inf)
 
 
 @inner_kernel

@@ -11,7 +11,12 @@ import numpy as np
 
 from maxcast._jit.arithmetic import TINY, clip
 from maxcast._jit.records import LANES, Array, Record, entry_kernel, inner_kernel
-from maxcast._models.auto.forecasting.departure import Departure, find_departure, follow_departure
+from maxcast._models.auto.forecasting.departure import (
+    Departure,
+    find_departure,
+    follow_departure,
+    is_beyond_main_network,
+)
 from maxcast._models.auto.forecasting.features import StepDescription, describe
 from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
 from maxcast._models.auto.forecasting.network import (
@@ -63,6 +68,7 @@ def fill_grid(
     group, departure = workspaces[0].group, workspaces[0].departure
     # A departure matters only beyond the next step, which is asked for with every point.
     departs = len(grid) > 0 and state.gap + ahead[len(grid) - 1] > 1 and find_departure(state, departure)
+    departs = departs and is_beyond_main_network(state, departure)
     for first in range(0, len(grid), GROUP):
         count = min(len(grid) - first, GROUP)
         for at in range(count):
