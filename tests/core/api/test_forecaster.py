@@ -34,6 +34,7 @@ def test_the_exports_are_deliberate():
         "backtest",
         "forecast",
         "history",
+        "incidents",
         "probability",
         "cross_validate",
         "plot",

@@ -112,7 +112,7 @@ def test_the_client_and_the_library_pass_them_on(server, series):
     with Client(server.url) as client:
         for ask, expected in (
             (lambda: client.forecast(name, every=2, combin="sum"), "Did you mean combine"),
-            (lambda: client.anomalies(min_score=0.8, match=name), "'min_score' is unknown"),
+            (lambda: client.anomalies(severity=0.8, match=name), "'severity' is unknown"),
             (lambda: client.series(name, sorted="id"), "Did you mean sort"),
             (lambda: client.forecasts(name), "No point has come"),
             (lambda: client.scenarios(name, 500), "the history only 100"),
