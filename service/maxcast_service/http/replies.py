@@ -52,10 +52,8 @@ def body_of(answer: Answer, media_type: str) -> bytes:
 
 def problem(error: Exception, path: str, content_type: bytes = b"") -> Response:
     status, detail, headers = _explained(error, path)
-    if path == otlp.PATH and status in (
-        408,
-        500,
-    ):  # Its senders would drop the batch. After a 503 they retry.
+    # OTLP's senders would drop the batch. After a 503 they retry.
+    if path == otlp.PATH and status in (408, 500):
         status = 503
     document = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
     if path in _COLLECTORS:  # Influx clients show `message`, and Telegraf decides on a retry by `error`.
@@ -66,8 +64,7 @@ def problem(error: Exception, path: str, content_type: bytes = b"") -> Response:
         # A browser can only send a token for the API reference by asking for it as a password.
         headers["WWW-Authenticate"] = 'Basic realm="maxcast"' if path == "/docs" else "Bearer"
     document["detail"] = detail = detail.encode(errors="backslashreplace").decode()
-    if path == otlp.PATH:
-        media_type = otlp.PROTOBUF if otlp.media_type_of(content_type) == otlp.PROTOBUF else otlp.JSON
+    if path == otlp.PATH and (media_type := otlp.media_type_of(content_type)) in (otlp.PROTOBUF, otlp.JSON):
         return Response(otlp.failure(detail, media_type), status, headers, media_type)
     return Response(encoded(document), status, headers, PROBLEM)
 
