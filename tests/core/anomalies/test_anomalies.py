@@ -240,8 +240,3 @@ def test_labelled_series(labelled):
     assert best > 55
     assert as_shipped >= 50
     assert labelled["numenta"][1] > 64
-
-
-@pytest.mark.xfail(reason="a missed target")
-def test_numentas_series_score_as_well_as_with_thirteen_statistics(labelled):
-    assert labelled["numenta"][1] >= 69

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from tests.core.models.auto.series import band, daily_and_weekly, learned, noise
 
 from maxcast import Forecaster, MaxcastError
+from maxcast._anomalies.exceedances import EXCEEDANCE, NEWEST_KEPT
 from maxcast._models.auto.mixture import Mixture
 from maxcast._models.auto.state.windows import WINDOW
 
@@ -40,7 +41,8 @@ def test_saved_states_are_small():
     assert len(learned(noise(10), step=60).to_bytes()) <= 4096
     # Every table full, and as hard to compress as it can be.
     fullest = learned(np.random.default_rng(0).standard_cauchy(110_000), period=(335, 336, 2016))
-    assert max(len(fullest.to_bytes()), fullest.nbytes) <= 98 * 1024
+    evidence = 2 * NEWEST_KEPT * EXCEEDANCE.itemsize  # that it keeps for incidents
+    assert max(len(fullest.to_bytes()), fullest.nbytes) <= 98 * 1024 + evidence
 
 
 def test_the_window_stays_sorted():
