@@ -1,4 +1,4 @@
-import { startOverview } from "./anomalies/overview.js";
+import { startOverview, USUAL_SINCE } from "./anomalies/overview.js";
 import { startEvents } from "./events/dialog.js";
 import { startFilter } from "./list/filter.js";
 import { startList } from "./list/list.js";
@@ -18,10 +18,11 @@ let troubles = null;
 const subjectOf = ({ series, total, anomalies }) =>
   (series && "series") || (total && "total") || (anomalies && "anomalies");
 
-/** With nothing wrong and nothing asked for, the first series is more use than an empty overview. */
+/** With nothing asked for, settle on the overview if anything is wrong, and else on the first series. */
 function openFirst() {
-  if (firstListed && troubles === 0 && !subjectOf(currentView()) && hasTwoPanes.matches)
-    adjust({ series: firstListed });
+  if (subjectOf(currentView()) || !hasTwoPanes.matches) return;
+  if (troubles) adjust({ anomalies: USUAL_SINCE });
+  else if (firstListed && troubles === 0) adjust({ series: firstListed });
 }
 
 function onListed({ first, isServerEmpty }) {

@@ -9,7 +9,7 @@ import { addressOf, adjust, currentView, go, onView } from "../shell/address.js"
 import { entry, linkTo, watchButton } from "./entry.js";
 import { ALL_TOGETHER, loadOverview, SHOWN } from "./load.js";
 
-const USUAL_SINCE = "24h";
+export const USUAL_SINCE = "24h";
 let answer = null;
 let scope = null;
 let onAnswer;

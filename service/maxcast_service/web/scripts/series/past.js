@@ -1,6 +1,7 @@
 // Past forecasts over what happened, under "Can I trust it?".
 
 import { replay } from "../chart/replay.js";
+import { placedEvents } from "../events/card.js";
 import { adviceIn } from "../lib/advice.js";
 import { byId, element, remark, tableOf } from "../lib/dom.js";
 import { grainOf, meanOf, percent } from "../lib/numbers.js";
@@ -33,8 +34,15 @@ export const pastCard = card({
 });
 
 function render({ forecasts, level, warnings = [] }, view) {
+  // As in the scores, a step that an event ignores or closes does not count.
+  const unscored = placedEvents(view.summary, view.calendar).filter(({ event }) => event.kind);
+  const isScored = ({ actual, timestamp }) =>
+    actual !== null &&
+    !unscored.some(
+      ({ from, to }) => view.calendar.xOf(timestamp) >= from && view.calendar.xOf(timestamp) <= to,
+    );
   const groups = [...Map.groupBy(forecasts, ({ cutoff }) => cutoff)]
-    .map(([cutoff, rows]) => [cutoff, rows.filter(({ actual }) => actual !== null)])
+    .map(([cutoff, rows]) => [cutoff, rows.filter(isScored)])
     .filter(([, rows]) => rows.length);
   if (!groups.length) return [remark("Too little history to replay this horizon yet.")];
   const grain = grainOf([forecasts[0].lower, forecasts[0].upper]);
