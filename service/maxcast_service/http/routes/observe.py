@@ -180,7 +180,8 @@ async def preview(
 
     With `rows`, a table whose columns are found but whose series are not is answered too, with a `refusal`.
     """
-    arguments, rows, sample, warnings = _arguments(query), dict(query)["rows"], Sample(), callers.warnings()
+    asked: dict[str, Any] = dict(query)
+    arguments, rows, sample, warnings = _arguments(query), asked["rows"], Sample(), callers.warnings()
     reading = replace(arguments.reading, on_columns=sample.note)
 
     def look() -> bytes:
