@@ -14,7 +14,7 @@ from maxcast_service.collectors.otlp import messages as otlp
 from maxcast_service.collectors.otlp.reader import read_export
 from maxcast_service.http import request_bodies
 from maxcast_service.http.bodies import Body, discard
-from maxcast_service.http.replies import json_reply
+from maxcast_service.http.replies import PROBLEM, json_reply
 from maxcast_service.http.schemas import REFUSALS
 from maxcast_service.http.service import Service, TheService
 from maxcast_service.runtime import costs, jobs, limits, telemetry
@@ -23,7 +23,10 @@ from maxcast_service.store.base import TooManySeries
 
 router = APIRouter(tags=["Collectors"])
 _LINES = request_bodies.raw_body("text/plain", "cpu,host=web-1 usage=41.5")
-_OTLP_REPLY: dict[str, Any] = {"description": "As OTLP says.", "content": {otlp.PROTOBUF: {}, otlp.JSON: {}}}
+_OTLP_REPLY: dict[str, Any] = {
+    "description": "As OTLP says, or problem details if the request has neither of its types.",
+    "content": {otlp.PROTOBUF: {}, otlp.JSON: {}, PROBLEM: {}},
+}
 
 
 @router.post(
@@ -50,7 +53,9 @@ async def take_samples(service: Service, scope: Scope, receive: Receive) -> None
     otlp.PATH,
     response_class=Response,
     responses=dict.fromkeys((200, *REFUSALS), _OTLP_REPLY),
-    openapi_extra=request_bodies.raw_body(otlp.PROTOBUF),
+    openapi_extra={
+        "requestBody": {"content": {otlp.JSON: {"schema": {"type": "object"}}, otlp.PROTOBUF: {}}}
+    },
 )
 async def otlp_metrics(request: Request, service: TheService) -> Response:
     """OpenTelemetry's OTLP, as protobuf or JSON. `partial_success` counts the data points left out."""
