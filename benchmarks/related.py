@@ -3,10 +3,10 @@
 python -m benchmarks.related [SERIES]
 """
 
-import multiprocessing
 import sys
 import tempfile
 import time
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -36,21 +36,20 @@ def write_sales(count: int, file: Path) -> None:
     pd.DataFrame({"store": stores, "item": items, "date": days[day], "units": units}).to_parquet(file)
 
 
-def forecast(file: Path, options: dict) -> None:
-    maxcast.forecast(file, HORIZON, by=["store", "item"], progress=False, **options)
+def forecast(file: Path | str, options: dict) -> None:
+    with warnings.catch_warnings(action="ignore", category=maxcast.DataWarning):
+        maxcast.forecast(file, HORIZON, by=["store", "item"], progress=False, **options)
 
 
-def measure(target, *arguments) -> tuple[float, float]:
+def measure(file: Path, options: dict) -> tuple[float, float]:
     """Elapsed seconds, and the peak memory in GB of the process with its workers."""
-    process = multiprocessing.get_context("spawn").Process(target=target, args=arguments)
-    start, peak = time.monotonic(), 0
-    process.start()
-    watched = psutil.Process(process.pid)
-    while process.is_alive():
+    program = f"from benchmarks.related import forecast; forecast({str(file)!r}, {options!r})"
+    start, peak, process = time.monotonic(), 0, psutil.Popen([sys.executable, "-c", program])
+    while process.poll() is None:
         with suppress(psutil.Error):  # A process may end while it is read.
-            peak = max(peak, sum(each.memory_info().rss for each in (watched, *watched.children(True))))
-        process.join(0.2)
-    assert process.exitcode == 0
+            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(True))))
+        time.sleep(0.2)
+    assert process.returncode == 0
     return time.monotonic() - start, peak / 1e9
 
 
@@ -61,7 +60,7 @@ def main(count: int) -> None:
         write_sales(count, file := Path(folder, "sales.parquet"))
         seconds = []
         for name, options in CASES.items():
-            elapsed, memory = measure(forecast, file, options)
+            elapsed, memory = measure(file, options)
             seconds.append(elapsed)
             print(f"{name}: {elapsed:.0f} s, {memory:.2f} GB", flush=True)
     print(f"Two cores give {seconds[0] / seconds[1]:.2f} times one.")

@@ -81,6 +81,7 @@ def test_the_server_gives_the_same_forecast_as_with_the_newest(oldest, http, ser
         for route, methods in ok(old.http.get("/openapi.json"))["paths"].items():
             if "get" in methods and not route.endswith("/stream"):
                 query = {"above": 50} if route.endswith("/probability") else {}
+                query |= {"match": series.removeprefix("/series/")} if route.startswith("/total") else {}
                 reply = old.http.get(route.replace("/series/{id}", series), params=query)
                 assert reply.status_code == 200, reply.text
         for file in ("/", "/docs", "/static/swagger/swagger-ui-bundle.js"):

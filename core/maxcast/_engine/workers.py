@@ -9,6 +9,7 @@ from maxcast._engine.local import LocalSeries, Progress
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _WORTH_PROCESSES = 6.0  # seconds of work; starting them takes about two
+_IDLE_SECONDS = 20  # A caller that multiprocessing started cannot exit before its workers have.
 
 
 def seconds_to_learn(one: LocalSeries) -> float:
@@ -46,7 +47,8 @@ class Workers(NamedTuple):
         yield from (work(item, advance) for item in items[:here])
         if jobs > 1:
             calls = (delayed(work)(item, _ignore) for item in items[here:])
-            for result in Parallel(jobs, return_as="generator", max_nbytes=None)(calls):
+            pool = Parallel(jobs, return_as="generator", max_nbytes=None, idle_worker_timeout=_IDLE_SECONDS)
+            for result in pool(calls):
                 advance(1)
                 yield result
 

@@ -33,7 +33,11 @@ def table_in(data: bytes, options: ReadOptions) -> Any:
 
 
 def columns_in(table: Any) -> list[Column]:
-    return [_column(name, cells) for name, cells in zip(table.column_names, table.columns, strict=True)]
+    import pyarrow as pa
+
+    columns = [_column(name, cells) for name, cells in zip(table.column_names, table.columns, strict=True)]
+    pa.default_memory_pool().release_unused()  # It would hold on to several times the table's size.
+    return columns
 
 
 def _table(data: bytes, is_request: bool) -> Any:

@@ -141,9 +141,9 @@ def _distinct(data: Bytes, spans: Offsets) -> tuple[Rows, Rows]:
 
 def distinct_numbers(numbers: NDArray[Any]) -> tuple[Rows, Rows]:
     """As `Column.distinct`, without the cost of sorting them."""
-    starts = np.arange(len(numbers), dtype=np.int32) * numbers.itemsize
-    spans = np.column_stack((starts, starts + numbers.itemsize))
-    return _distinct(np.frombuffer(numbers.tobytes(), np.uint8), spans)
+    edges = np.arange(len(numbers) + 1, dtype=np.int32) * numbers.itemsize
+    data = np.frombuffer(np.ascontiguousarray(numbers).view(np.uint8).data.toreadonly(), np.uint8)
+    return _distinct(data, np.column_stack((edges[:-1], edges[1:])))
 
 
 def _by_shape(data: Bytes, spans: Offsets) -> list[Rows]:
