@@ -119,6 +119,8 @@ def test_spark_gives_the_same_figures(sales, monkeypatch, tmp_path):
     need_program("java")
     monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
     monkeypatch.setenv("PYSPARK_PYTHON", sys.executable)
+    # Spark takes a main module without a file, as in a worker of xdist, for its own doctests, and exits.
+    monkeypatch.setattr(sys.modules["__main__"], "__file__", __file__, raising=False)
     quick = {
         "spark.ui.enabled": "false",
         "spark.sql.shuffle.partitions": "1",
