@@ -54,7 +54,10 @@ async def take_samples(service: Service, scope: Scope, receive: Receive) -> None
     response_class=Response,
     responses=dict.fromkeys((200, *REFUSALS), _OTLP_REPLY),
     openapi_extra={
-        "requestBody": {"content": {otlp.JSON: {"schema": {"type": "object"}}, otlp.PROTOBUF: {}}}
+        "requestBody": {
+            "required": True,
+            "content": {otlp.JSON: {"schema": {"type": "object"}}, otlp.PROTOBUF: {}},
+        }
     },
 )
 async def otlp_metrics(request: Request, service: TheService) -> Response:
