@@ -11,7 +11,7 @@ from maxcast._api.arguments import Horizon, joined, length_text, warn
 from maxcast._api.source import Source
 from maxcast._engine.anomalies import Anomaly
 from maxcast._engine.arguments import listed
-from maxcast._engine.incidents import Incident, column_names
+from maxcast._engine.incidents import INCIDENT_COLUMNS, Incident, column_names
 from maxcast._engine.local import merged_warnings
 from maxcast._engine.local_incidents import incidents_among, labels_of, split_by
 from maxcast._engine.watch import ANOMALY_KINDS, INCIDENT_KINDS, Filter
@@ -80,9 +80,7 @@ def incidents(
         texts = [labels_of(one).get(label) for one in source.series]
         as_given = dict(zip(texts, cells.get(label, texts), strict=True))  # A number stays a number.
         columns[name] = [as_given.get(row.labels[place]) for row in rows]
-    columns |= _columns(
-        source, rows, ("start", "raised", "end", "score", "kind", "direction", "size", "reason")
-    )
+    columns |= _columns(source, rows, [name for name in INCIDENT_COLUMNS if name != "series"])
     columns["series"] = results.lists("series", [list(row.series) for row in rows], source.backend)
     notes = [(one.name, text) for one in source.series for text in one.warnings]
     warn(merged_warnings(notes, len(source.series)))

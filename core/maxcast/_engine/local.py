@@ -98,6 +98,10 @@ class LocalSeries(NamedTuple):
             warnings += warnings_about_end(state, self.end, self.front_end)
         return ForecastContext.of(self.name, state, self.settings.model, warnings)
 
+    def without_points(self) -> "LocalSeries":
+        """Its name, labels and settings. A slice would keep the points' memory alive."""
+        return self._replace(points=self.points.part(np.arange(0)), inputs=self.inputs.part(np.arange(0)))
+
     def anomalies(self) -> Anomalies:
         """A file has no present, so it is never silent at its end."""
         return all_anomalies(self.empty_state(), self.points, self.settings.watched())

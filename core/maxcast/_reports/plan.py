@@ -7,7 +7,6 @@ import numpy as np
 
 from maxcast._base.units import DAY
 from maxcast._data.points import Values
-from maxcast._engine.request import parse_length
 from maxcast._reports.numbers import local_times
 from maxcast._reports.plan_chart import chart_of
 from maxcast._reports.report import COMBINED, Labels, Line, Report
@@ -123,18 +122,11 @@ def _last_year(line: Line, report: Report) -> Values:
     return line.actuals.a_year_before(line.times, report.every, report.combine)
 
 
-def _row_length(report: Report) -> Step | None:
-    if isinstance(length := parse_length(report.every or "1", "every"), Step):
-        return length
-    steps = {line.actuals.clock.grid.step for line in report.lines if line.actuals and line.actuals.clock}
-    return (step := steps.pop())._replace(size=step.size * length) if len(steps) == 1 else None
-
-
 def _period(report: Report) -> tuple[str, str]:
     """The heading of the column of times, and the format of its dates."""
     if report.lines[0].times is None:
         return "Ahead", "General"
-    length = _row_length(report)
+    length = report.row_length
     if length == Step("month", 1):
         return "Month", "mmm yyyy"
     if length and length.unit != "month" and length.nominal <= 7 * DAY // 5:
@@ -152,7 +144,7 @@ def _notes(report: Report, has_last_year: bool) -> list[str]:
         second.append(f"The history ends with {local_times(line.actuals.times[-1:], line.zone)[0]}.")
         if line.times[0] <= line.actuals.times[-1]:
             second.append("The first row includes the actuals up to then.")
-    if has_last_year and (length := _row_length(report)) and length.unit != "month":
+    if has_last_year and (length := report.row_length) and length.unit != "month":
         second.append("Last year is 52 weeks earlier.")
     return [" ".join(first), " ".join(second)]
 

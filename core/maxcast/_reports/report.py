@@ -9,6 +9,7 @@ from maxcast._base.options import Combine
 from maxcast._data.points import Times, Values
 from maxcast._engine.actuals import Actuals
 from maxcast._engine.request import parse_length
+from maxcast._time.step import Step
 
 COMBINED = {"mean": "mean", "sum": "total", "max": "peak", "min": "low"}
 Member = TypeVar("Member")
@@ -71,17 +72,21 @@ class Report(NamedTuple):
         return "band" if self.level is None else f"{self.level * 100:g}%"
 
     @property
+    def row_length(self) -> Step | None:
+        """None if a row is counted in steps, and the series do not share one."""
+        if isinstance(length := parse_length(self.every or "1", "every"), Step):
+            return length
+        steps = {each.actuals.clock.grid.step for each in self.lines if each.actuals and each.actuals.clock}
+        return (step := steps.pop())._replace(size=step.size * length) if len(steps) == 1 else None
+
+    @property
     def row_name(self) -> str:
         """What a row stands for: "month", or "14 days". Empty for a step."""
         if self.every is None:
             return ""
-        length = parse_length(self.every, "every")
-        if not isinstance(length, int):
-            return length.in_words().removeprefix("1 ")
-        steps = {each.actuals.clock.grid.step for each in self.lines if each.actuals and each.actuals.clock}
-        if len(steps) != 1:
-            return f"{length} steps"
-        return (step := steps.pop())._replace(size=step.size * length).in_words().removeprefix("1 ")
+        if (length := self.row_length) is None:
+            return f"{parse_length(self.every, 'every')} steps"
+        return length.in_words().removeprefix("1 ")
 
     def describes(self) -> str:
         """Such as "units, total of each month"."""

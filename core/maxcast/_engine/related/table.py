@@ -49,11 +49,9 @@ def answers(
     ask: Ask,
     workers: Workers,
     skipped: list[tuple[str, str]],
-    *,
-    is_summed: bool = False,
 ) -> list[Answer]:
     """What `ask` makes of each series' context. Those that it fails for are noted in `skipped`."""
-    return answers_by_date([series], request, ask, workers, skipped, is_summed=is_summed)[0]
+    return answers_by_date([series], request, ask, workers, skipped, is_summed=False)[0]
 
 
 def answers_by_date(
@@ -162,7 +160,7 @@ def _answer(question: _Question, item: Item, state: SeriesState, last: LastSteps
         else:
             member = as_donor(outline, context, request.horizon, request.every, one.end)
     # The series is left out, or a process would send all its points back.
-    light = item[0]._replace(points=one.points.part(slice(0)), inputs=one.inputs.part(slice(0)))
+    light = item[0].without_points()
     return Answer(light, context if question.keeps_models else context.without_models(), result, member)
 
 

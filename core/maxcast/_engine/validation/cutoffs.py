@@ -102,7 +102,7 @@ def _after_step(series: LocalSeries, actuals: Actuals, place: int) -> Cutoff:
     if not grid.follows_points:
         time = int(actuals.shifted(np.array([time]), None, 1)[0]) - 1
         if has_dates:
-            time = int(zones.readings(zones.to_wall(np.array([time]), zone) // DAY * DAY, zone)[0][0])
+            time = _midnight_before(time, zone)
     elif clock.jitter:  # The step's point may have come after its round time.
         time += grid.width // 2
     wall = int(zones.to_wall(np.array([time]), zone)[0])
@@ -117,8 +117,12 @@ def _given(series: LocalSeries, as_of: str) -> Cutoff:
     period, zone = parse_period(as_of, "cutoffs"), series.settings.timezone
     time = period.end(zone) - 1
     if period.lasting.unit != "microsecond" and not series.has_offsets:
-        time = int(zones.readings(zones.to_wall(np.array([time]), zone) // DAY * DAY, zone)[0][0])
+        time = _midnight_before(time, zone)
     return Cutoff(as_of, time)
+
+
+def _midnight_before(time: int, zone: str) -> int:
+    return int(zones.readings(zones.to_wall(np.array([time]), zone) // DAY * DAY, zone)[0][0])
 
 
 def warnings_about_count(cutoffs: Sequence[Cutoff], asked: Asked) -> list[str]:

@@ -107,7 +107,7 @@ def cross_validated(
             some, forecast_tables(tables, request, totals, shared, failures), strict=True
         ):
             for each in forecasts:
-                past = found.setdefault(each.series.name, Validated(_light(each.series), [])).past
+                past = found.setdefault(each.series.name, Validated(each.series.without_points(), [])).past
                 past.append(_beside_actuals(cutoff, each, outcomes, request))
     reasons = dict(failures)
     for name in (one.name for one in table.series if one.name not in found):
@@ -133,11 +133,6 @@ def _in_batches(cutoffs: list[Cutoff], series: Sequence[LocalSeries]) -> Iterato
     points = sum(one.points.size for one in series)
     size = max(min(_HELD_POINTS // points, _HELD_FORECASTS // len(series)), 1)
     return (cutoffs[start : start + size] for start in range(0, len(cutoffs), size))
-
-
-def _light(series: LocalSeries) -> LocalSeries:
-    """Only its name, labels and settings are needed."""
-    return series._replace(points=series.points.part(np.arange(0)), inputs=series.inputs.part(np.arange(0)))
 
 
 def _beside_actuals(
