@@ -211,7 +211,8 @@ class Detector:
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin._held = from_bytes(self._states.data.cast("B"), DetectorState.dtype)
+        held = self._held
+        twin._held = held if isinstance(held, bytes) else from_bytes(held.data.cast("B"), DetectorState.dtype)
         twin._earlier, twin._position, twin.has_unpinned = self._earlier, self._position, self.has_unpinned
         twin._adjustment, twin._exceedances = self._adjustment, self._exceedances
         return twin

@@ -7,13 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from maxcast._api.backlog import Backlog
 from maxcast._base import checks
 from maxcast._base.arrays import Floats
 from maxcast._base.errors import MaxcastError
 from maxcast._base.limits import MAGNITUDE
 from maxcast._base.options import PAPER_MODELS
 from maxcast._data import given
-from maxcast._data.plans import NO_COVARIATES, Covariates
+from maxcast._data.plans import NO_COVARIATES, Covariates, Plan
 from maxcast._models.base import Distribution, Model
 from maxcast._models.ensemble.fitted import METHODS, Ensemble
 from maxcast._models.model_set import ModelSet
@@ -42,7 +43,7 @@ class Forecaster:
     Reading never changes later results. Threads may read together, but not while one writes.
     """
 
-    __slots__ = ("_models",)
+    __slots__ = ("_backlog",)
 
     def __init__(
         self,
@@ -57,7 +58,11 @@ class Forecaster:
         inputs: str | Sequence[str] | None = None,
     ) -> None:
         settings = ModelSettings.checked(model, lag, half_life, period, lower, upper, step, inputs)
-        self._models = ModelSet(settings)
+        self._backlog = Backlog(ModelSet(settings))
+
+    @property
+    def _models(self) -> ModelSet:
+        return self._backlog.models()
 
     def __repr__(self) -> str:
         return f"<Forecaster {self._models.settings.model}, {self.count:,} values>"
@@ -68,13 +73,16 @@ class Forecaster:
         """Take the next step's value. NaN is a step with no value."""
         if type(value) is not float or abs(value) > MAGNITUDE:
             value = checks.value("value", value)
-        if not self._models.try_learn_one(value, inputs):
-            self._models.learn(np.array([value]), self._checked(inputs, None))
+        if not self._backlog.note(value, inputs):
+            self._learn(np.array([value]), self._checked(inputs, None))
 
     def observe_many(self, values: ArrayLike | Iterable[float], inputs: Any = None) -> None:
         """Exactly like `observe` on each value, but faster. If one is refused, none is taken."""
         array = checks.values(values)
-        self._models.learn(array, self._checked(inputs, len(array)))
+        self._learn(array, self._checked(inputs, len(array)))
+
+    def _learn(self, values: Floats, covariates: Covariates) -> None:
+        self._backlog.change(lambda models: models.learn(values, covariates))
 
     def _checked(self, inputs: Any, steps: int | None) -> Covariates:
         if inputs is None:
@@ -89,11 +97,13 @@ class Forecaster:
 
     def skip(self, steps: int) -> None:
         """Pass steps with no value, in a time that does not depend on how many."""
-        self._models.skip(checks.whole("steps", steps, 0, 10**18))
+        steps = checks.whole("steps", steps, 0, 10**18)
+        self._backlog.change(lambda models: models.skip(steps))
 
     def shift_clock(self, seconds: float) -> None:
         """Local time has jumped, as at a clock change: calendar seasons move with it."""
-        self._models.shift_clock(checks.number("seconds", seconds))
+        seconds = checks.number("seconds", seconds)
+        self._backlog.change(lambda models: models.shift_clock(seconds))
 
     # Reading. `model` reads one of the paper's models in place of the forecaster's own.
 
@@ -152,11 +162,9 @@ class Forecaster:
 
     def surprise(self, value: float, *, model: str | None = None, inputs: Any = None) -> float | None:
         """The two-sided tail probability of `value` as the next step. None while warming up, or for NaN."""
-        value, chosen = checks.value("value", value), self._models.model(model)
-        columns = None if inputs is None else given.for_one_step(inputs, self.inputs)
-        if math.isnan(value) or not self._models.count:
-            return None
-        return self._predict(chosen, 1, columns).surprise(value)
+        value, models = checks.value("value", value), self._backlog.models()
+        chosen, plan = models.model(model), None if inputs is None else self._plan_of_one_step(inputs)
+        return None if math.isnan(value) or not models.count else chosen.predict(1, plan).surprise(value)
 
     def anomaly(self, value: float, *, inputs: Any = None) -> float | None:
         """How much `value`, as the next step, calls for a look: from 0 to 1, and from 0.5 on it does.
@@ -165,8 +173,10 @@ class Forecaster:
         NaN. Only "auto" can tell.
         """
         value, auto = checks.value("value", value), self._models.auto
-        plan = None if inputs is None else self._models.plan_with(given.for_one_step(inputs, self.inputs), 1)
-        return auto.next_step(plan).anomaly(value)
+        return auto.next_step(None if inputs is None else self._plan_of_one_step(inputs)).anomaly(value)
+
+    def _plan_of_one_step(self, inputs: Any) -> Plan:
+        return self._models.plan_with(given.for_one_step(inputs, self.inputs), 1)
 
     def _predict(self, model: Model, horizon: int, inputs: Any) -> Distribution:
         if not self._models.count:
@@ -205,7 +215,7 @@ class Forecaster:
     @property
     def nbytes(self) -> int:
         """The memory it holds."""
-        return self._models.nbytes
+        return self._backlog.nbytes
 
     # Copying and saving
 
@@ -232,7 +242,8 @@ class Forecaster:
         if model is not None:
             changes = {"model": model} | ({"inputs": None} if model in PAPER_MODELS else {}) | changes
         new = type(self)(**self._models.settings._asdict() | changes)
-        new._models.start_from(self._models)
+        old = self._models
+        new._backlog.change(lambda models: models.start_from(old))
         return new
 
     def to_bytes(self) -> bytes:
@@ -247,5 +258,5 @@ class Forecaster:
     @classmethod
     def _of(cls, models: ModelSet) -> Self:
         new = object.__new__(cls)
-        new._models = models
+        new._backlog = Backlog(models)
         return new

@@ -1,37 +1,44 @@
-"""Compiling the models' kernels, or loading them from disk, before they are first needed."""
+"""Compiling the models' kernels, or loading them from disk, before they are first needed.
+
+Run as a program, it is the helper that `_jit/compiling.py` starts.
+"""
 
 import numpy as np
 
 from maxcast._anomalies import detector
 from maxcast._api.forecaster import Forecaster
-from maxcast._jit.kernels import is_worth_compiling_elsewhere
+from maxcast._jit.compiling import watcher
 from maxcast._models.auto import distribution
 from maxcast._models.calendar import effects
 from maxcast._models.regression.fitting import algebra, filters
-from maxcast._time import resampling
+
+abandon_compiling = watcher.abandon
 
 
-def has_empty_cache() -> bool:
-    """Whether there is a cache of kernels that a second process could help to fill."""
-    return is_worth_compiling_elsewhere(resampling.gather)
-
-
-def warm_up() -> None:
-    warm_up_mixture()
-    warm_up_other_models()
-
-
-def warm_up_mixture() -> None:
-    distribution.warm_up()
-
-
-def warm_up_other_models() -> None:
+def _warm_up_the_ensembles() -> None:
     forecaster = Forecaster("quartic")
     forecaster.observe_many(np.random.default_rng(0).uniform(-1, 1, 200))
     forecaster.forecast()
     forecaster.sample(2, 1, model="spherical")
     forecaster.ensemble().sample(2)
-    detector.warm_up()
-    effects.warm_up()
-    algebra.warm_up()
-    filters.warm_up()
+
+
+# A first forecast needs these last, and they take as long as all that it needs before them.
+_HELPERS_SHARE = (detector.warm_up, distribution.warm_up_forecasting)
+_OWN_SHARE = (
+    distribution.warm_up_learning,
+    effects.warm_up,
+    _warm_up_the_ensembles,
+    algebra.warm_up,
+    filters.warm_up,
+)
+
+
+def warm_up() -> None:
+    for stage in (*_OWN_SHARE, *_HELPERS_SHARE, distribution.warm_up_paths):
+        stage()
+
+
+if __name__ == "__main__":
+    for share in _HELPERS_SHARE:
+        share()

@@ -33,6 +33,8 @@ def read_text(data: bytes, options: ReadOptions) -> Text:
 
 
 def _detected_encoding(data: bytes) -> str | None:
+    if data.isascii() and b"\0" not in data:  # Detecting costs more than all the rest of a small request.
+        return "ascii"
     known = [*_UNICODE, _CODE_PAGE]
     found = chardet.detect(data, include_encodings=known, max_bytes=len(data) + 1, compat_names=False)
     return found["encoding"]

@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import logging
 import os
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -10,7 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
-from numba.core import event
+from numba.extending import is_jitted
+
+from maxcast._jit.compiling import share_between_processes, watcher
 
 _JIT = Path(__file__).parent
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,21 +26,23 @@ def kernel(function: Function | None = None, /, **options: Any) -> Any:
 
     def compile_lazily(function: Function) -> Function:
         folder = _cache_folder(_subpackage(Path(inspect.getfile(function))))
-        chosen = {"cache": folder is not None, "nogil": True, "error_model": "numpy"} | options
+        chosen = {
+            "cache": folder is not None,
+            "nogil": True,
+            "error_model": "numpy",
+            "no_cfunc_wrapper": True,
+        } | options
         # numba reads this global as it decorates; other libraries' kernels must not see ours.
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            return cast(Function, numba.njit(**chosen)(function))
+            compiled = numba.njit(**chosen)(function)
         finally:
             numba.config.CACHE_DIR = usual
+        if chosen["cache"] and is_jitted(compiled):
+            share_between_processes(compiled)
+        return cast(Function, compiled)
 
     return compile_lazily(function) if function else compile_lazily
-
-
-def is_worth_compiling_elsewhere(compiled: Any) -> bool:
-    """Whether a kernel has a cache that another process could fill, and nothing in it yet."""
-    folder = compiled.stats.cache_path
-    return folder is not None and not any(Path(folder).glob("*.nbi"))
 
 
 def _subpackage(source: Path) -> Path:
@@ -65,25 +68,7 @@ def _cache_folder(package: Path) -> Path | None:
         except OSError:
             continue
         return folder
-    event.register("numba:compile", _UncachedWarning())
     return None
-
-
-class _UncachedWarning(event.Listener):  # type: ignore[misc]
-    """Warns once, as compiling starts: a command that needs no kernel has nothing to be warned of."""
-
-    has_warned = False
-
-    def on_start(self, _: object) -> None:
-        if not _UncachedWarning.has_warned:
-            _UncachedWarning.has_warned = True
-            logging.getLogger("maxcast").warning(
-                "maxcast cannot write to any folder for its compiled kernels, so it compiles them at every "
-                "start, which takes a minute or more. Set NUMBA_CACHE_DIR to a writable folder."
-            )
-
-    def on_end(self, _: object) -> None:
-        pass
 
 
 def _cache_roots(package: Path) -> Iterator[Path]:
@@ -94,3 +79,6 @@ def _cache_roots(package: Path) -> Iterator[Path]:
         yield Path(home, "maxcast")
     elif home := os.environ.get("HOME") or os.environ.get("USERPROFILE"):
         yield Path(home, ".cache", "maxcast")
+
+
+watcher.folder = _cache_folder(_JIT)

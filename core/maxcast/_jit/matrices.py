@@ -11,7 +11,9 @@ from numba.core import cgutils
 from maxcast._jit.emitter import FUSE, Emitter, instruction, row_of, shape_of
 from maxcast._jit.records import LANES, Array
 
-REGISTERS = 8  # Enough sums under way to keep the multipliers busy, and few enough for any processor.
+# Running sums of `LANES` each: enough to keep the multipliers busy, and few enough for AVX2's registers.
+REGISTERS = 6
+_ROWS_TOGETHER = 4  # Each part of the right matrix is fetched once for this many rows.
 _COUNT = ir.IntType(64)
 
 
@@ -20,13 +22,28 @@ def _spans(width: int) -> list[tuple[int, int]]:
     return [(first, min(LANES, width - first)) for first in range(0, width, LANES)]
 
 
+def _nonzero_terms(emit: Emitter, depth: int) -> tuple[Any, Any]:
+    """The places at which the left vector is not zero, and their count. Half of a rectified layer is."""
+    builder = emit.builder
+    places = cgutils.alloca_once(builder, _COUNT, depth + 1)
+    count = cgutils.alloca_once_value(builder, _COUNT(0))
+    with cgutils.for_range(builder, _COUNT(depth)) as term:
+        found = builder.load(count)
+        builder.store(term.index, builder.gep(places, [found]))
+        counts = builder.fcmp_unordered("!=", builder.load(emit.address(1, term.index)), ir.FloatType()(0))
+        builder.store(builder.add(found, builder.zext(counts, _COUNT)), count)
+    return places, builder.load(count)
+
+
 def _multiply(emit: Emitter) -> None:
     builder = emit.builder
     _, depth, width = shape_of(emit.kinds[2])
     rows = math.prod(shape_of(emit.kinds[0])[1:]) // width
     spans = _spans(width)
-    together = math.gcd(rows, REGISTERS)  # Each part of `right` is fetched once for this many rows.
+    together = math.gcd(rows, _ROWS_TOGETHER)
     across = REGISTERS // together
+    # For one row, fetching the right matrix takes most of the time, so leave out what is not needed.
+    places, terms = _nonzero_terms(emit, depth) if rows == 1 else (None, _COUNT(depth))
 
     def place(index: Any, stride: int, more: int) -> Any:
         return builder.add(builder.mul(index, _COUNT(stride)), _COUNT(more))
@@ -36,11 +53,12 @@ def _multiply(emit: Emitter) -> None:
         with cgutils.for_range(builder, _COUNT(rows // together)) as block:
             zeros = [ir.VectorType(ir.FloatType(), length)(None) for *_, length in cells]
             sums = [cgutils.alloca_once_value(builder, zero) for zero in zeros]
-            with cgutils.for_range(builder, _COUNT(depth)) as term:
+            with cgutils.for_range(builder, terms) as loop:
+                term = builder.load(builder.gep(places, [loop.index])) if places else loop.index
                 for running, (row, first, length) in zip(sums, cells, strict=True):
-                    at = builder.add(place(block.index, together * depth, row * depth), term.index)
+                    at = builder.add(place(block.index, together * depth, row * depth), term)
                     left = emit.splat(builder.load(emit.address(1, at)), length)
-                    right = builder.load(emit.address(2, place(term.index, width, first), length), align=4)
+                    right = builder.load(emit.address(2, place(term, width, first), length), align=4)
                     product = builder.fmul(left, right, flags=FUSE)
                     builder.store(builder.fadd(builder.load(running), product, flags=FUSE), running)
             for running, (row, first, length) in zip(sums, cells, strict=True):

@@ -16,7 +16,7 @@ Lanes: TypeAlias = Annotated[Array, f8, LANES]
 
 # Without numba's runtime a kernel cannot allocate, and compiles faster. The order of sums is left to
 # the compiler so that it can vectorise them; NaN and infinity keep their meaning.
-_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS = {"_nrt": False, "fastmath": {"reassoc", "contract", "nsz"}}
 entry_kernel = kernel(**_OPTIONS)
 inner_kernel = kernel(**_OPTIONS, no_cpython_wrapper=True, cache=False)
 inlined_kernel = kernel(**_OPTIONS, no_cpython_wrapper=True, cache=False, forceinline=True)

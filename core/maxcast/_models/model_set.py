@@ -15,7 +15,6 @@ from maxcast._models.adjusted import AdjustedDistribution
 from maxcast._models.auto.distribution import MixtureDistribution
 from maxcast._models.base import Distribution, Fields, Model, Steps, listed_steps, planned_steps
 from maxcast._models.ensemble.model import EnsembleModel
-from maxcast._models.ensemble.sums import add
 from maxcast._models.events.closures import WithClosures
 from maxcast._models.events.effects import NO_EFFECTS, EventEffects
 from maxcast._models.pipeline import AutoModel, NextStep, UnivariateModel
@@ -76,8 +75,9 @@ class ModelSet:
             self.ensemble.learn(values, covariates)
             self.effects = self.effects.teach(self.auto, values, covariates, calendar, calendar.events)
             return
-        for model in self._all:
-            model.learn(values, covariates)
+        self.ensemble.learn(values, covariates)
+        if self._auto:
+            self._auto.learn(values, covariates)
 
     def without_ignored(self, values: Floats, positions: Whole | None) -> Floats:
         """With NaN for the steps that events say teach nothing."""
@@ -85,13 +85,6 @@ class ModelSet:
         if calendar is None or calendar.events is None or positions is None:
             return values
         return np.where(calendar.events.is_ignored(calendar.spans(positions)), np.nan, values)
-
-    def try_learn_one(self, value: float, inputs: Any) -> bool:
-        """See `AutoModel.try_learn_one`."""
-        if self._auto is None or not self._auto.try_learn_one(value, inputs):
-            return False
-        add(self.ensemble.sums.state, value)
-        return True
 
     def skip(self, steps: int) -> None:
         for model in self._all:
@@ -167,6 +160,10 @@ class ModelSet:
 
     def weights(self, plan: Plan | None) -> dict[str, float]:
         return MixtureDistribution(self._auto.univariate(plan).mixture, 1).weights() if self._auto else {}
+
+    @property
+    def is_young(self) -> bool:
+        return self._auto is not None and self._auto.is_young
 
     @property
     def nbytes(self) -> int:

@@ -8,7 +8,7 @@
 import math
 from abc import abstractmethod
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from maxcast._models.adjusted import AdjustedDistribution, Support
 from maxcast._models.auto.distribution import MixtureDistribution
 from maxcast._models.auto.mixture import Mixture
 from maxcast._models.auto.state.history import FINE, slots_in_order
+from maxcast._models.auto.state.layout import OPENING
 from maxcast._models.base import Distribution, Fields, Model, Steps, planned_steps
 from maxcast._models.calendar.effects import DateEffects, has_date_effects
 from maxcast._models.ensemble.averages import Averages
@@ -39,10 +40,6 @@ class AutoModel(Model):
 
     __slots__ = ()
     can_skip_ahead = follows_clock = True
-
-    @abstractmethod
-    def try_learn_one(self, value: float, inputs: Any) -> bool:
-        """A quicker `learn` for a plain step, with inputs as the user gave them. False if it is not taken."""
 
     @property
     @abstractmethod
@@ -79,6 +76,11 @@ class AutoModel(Model):
     @abstractmethod
     def start_from(self, old: "UnivariateModel | None", sums: Sums) -> None:
         """Keep what still holds of a model with other settings, or failing that, of the paper's sums."""
+
+    @property
+    def is_young(self) -> bool:
+        """Whether its values so far would take far less room than its state."""
+        return False
 
     @property
     def can_shrink(self) -> bool:
@@ -141,12 +143,6 @@ class UnivariateModel(AutoModel):
             else None
         )
 
-    def try_learn_one(self, value: float, inputs: Any) -> bool:
-        if inputs is not None:
-            return False
-        self.detector.observe(*self.mixture.learn_one(value))
-        return True
-
     def learn(self, values: Floats, covariates: Covariates, adjustments: Floats | None = None) -> None:
         """If the values are residuals, `adjustments` has the factors and terms that give the series' own."""
         positions, calendar = covariates.positions, self._calendar
@@ -164,10 +160,13 @@ class UnivariateModel(AutoModel):
 
     def _learn_run(self, values: Floats, positions: Whole | None, adjustments: Floats | None) -> None:
         learned = values
-        if self.date_effects is None or self._calendar is None or positions is None:
+        if (
+            self.date_effects is None
+            or self._calendar is None
+            or positions is None
+            or (len(values) == 1 and self.date_effects.try_learn_plain(values.item(), positions.item()))
+        ):
             self._learn(values)
-        elif len(values) == 1 and self.date_effects.try_learn_plain(value := values.item(), positions.item()):
-            self.detector.observe(*self.mixture.learn_one(value))
         else:
             days = self._calendar.clock(positions) // DAY_SECONDS
             learned = self._learn_without_dates(self.date_effects, values, days)
@@ -200,11 +199,10 @@ class UnivariateModel(AutoModel):
             self.detector.relearn(values, expectations)
 
     def _learn(self, values: Floats) -> None:
-        if len(values) == 1:
-            self.detector.observe(*self.mixture.learn_one(values.item()))
-            return
         for start in range(0, len(values), _BLOCK):
-            block = np.require(values[start : start + _BLOCK], np.float64, ["C", "W", "A"])
+            block = values[
+                start : start + _BLOCK
+            ].copy()  # The kernels take only contiguous, writable arrays.
             expectations = np.empty((len(block), 3))
             self.mixture.learn_many(block, expectations)
             self.detector.observe(block, expectations)
@@ -273,6 +271,10 @@ class UnivariateModel(AutoModel):
         twin.date_effects = self.date_effects and self.date_effects.copy()
         twin.mixture, twin.detector = self.mixture.copy(), self.detector.copy()
         return twin
+
+    @property
+    def is_young(self) -> bool:
+        return self.mixture.is_blank or self.mixture.count <= OPENING
 
     @property
     def can_shrink(self) -> bool:

@@ -55,6 +55,7 @@ _ROUTES = (
     events,
     series,
 )
+_PROBES = ("/healthz", "/readyz")
 
 
 class App:
@@ -87,13 +88,15 @@ class App:
             return
         if self._service is None:
             await self._start()
-        scope["maxcast.service"] = self._service
+        service = scope["maxcast.service"] = self._service
+        if service and not service.is_warm.is_set() and not scope["path"].endswith(_PROBES):
+            await service.is_warm.wait()
         await self._http(scope, receive, send)
 
     @asynccontextmanager
     async def lifespan(self, _: object = None) -> AsyncIterator[None]:
         """For `FastAPI(lifespan=…)`, so that it starts before the first request, and stops in good order."""
-        async with running(self._config, is_prepared=self._owns_process) as service:
+        async with running(self._config, owns_process=self._owns_process) as service:
             if self._owns_process:
                 _drain_on_signals(service)
                 asyncio.get_running_loop().set_exception_handler(background.report_unhandled)

@@ -23,7 +23,6 @@ from uvicorn.supervisors import Multiprocess
 
 from maxcast._base import MaxcastError
 from maxcast_service.config import Config
-from maxcast_service.warming import warm_up
 
 log = logging.getLogger("maxcast")
 _DRAIN_SECONDS = 25
@@ -42,7 +41,6 @@ def serve(config: Config) -> None:
     listener = _bind(config.host, config.port)
     asyncio.run(_check_store(config))
     warn_if_exposed(listener.getsockname()[0], has_token)
-    warm_up()  # Once here, so that workers find the kernels on disk.
     options = uvicorn.Config(
         f"{__name__}:worker_app" if config.workers > 1 else lambda: _app(config),
         factory=True,
@@ -118,7 +116,6 @@ def worker_app() -> ASGIApp:
     config = Config()
     _configure_log(config.log_format)
     threading.Thread(target=_stop_if_orphaned, daemon=True).start()
-    warm_up()
     return _app(config)
 
 

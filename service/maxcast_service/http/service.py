@@ -1,6 +1,7 @@
 """One worker's service: what its routes share, and how it starts and stops."""
 
 import asyncio
+import gc
 import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -26,7 +27,7 @@ from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.pools import Pools
 from maxcast_service.series.retention import Expiry
 from maxcast_service.series.watchlist import Watchlist
-from maxcast_service.warming import warm_up
+from maxcast_service.warming import warm_up_in_thread
 
 _MERGED_SLASHES = re.compile(r":/(?!/|%2[Ff])")
 _MERGED_IN_WEB_ADDRESS = re.compile(r"(https?)" + _MERGED_SLASHES.pattern)
@@ -45,6 +46,7 @@ class Service:
     remote_write: RemoteWriteReader = field(default_factory=RemoteWriteReader)
     # The model, request and format that each raw forecast query was parsed to, for `shortcuts`.
     queries: dict[bytes, tuple[ModelName | None, ForecastRequest, Format]] = field(default_factory=dict)
+    is_warm: asyncio.Event = field(default_factory=asyncio.Event)  # Requests wait for the kernels.
     listeners: int = 0
     is_draining: bool = False
 
@@ -94,33 +96,42 @@ SeriesId = Annotated[str, Depends(_series_id)]
 
 
 @asynccontextmanager
-async def running(config: Config, *, is_prepared: bool) -> AsyncIterator[Service]:
-    """`is_prepared` says that `maxcast serve` has checked the store and compiled the kernels already."""
+async def running(config: Config, *, owns_process: bool) -> AsyncIterator[Service]:
+    """`owns_process` says that this is `maxcast serve`, which has checked the store already."""
     store = config.new_store()
     catalog = Catalog(store, config.cache_mb * limits.MIB, config.read_rules())
     housekeeper = Housekeeper(catalog, config.default_retention())
+    service = Service(
+        config, catalog, Listing(catalog), Watchlist(catalog), housekeeper, Pools(catalog), Resets(catalog)
+    )
+    chores: list[asyncio.Task[None]] = []
+
+    async def start() -> None:
+        await warm_up_in_thread(owns_process=owns_process)
+        chores.extend(_start_chores(catalog, housekeeper))
+        if config.demo:
+            await (demo := Demo(catalog)).start()
+            chores.append(background.repeat("demo", demo.feed_next_second, pause=0))
+
+    async def start_in_background() -> None:
+        """So that /healthz is answered while kernels are compiled."""
+        with background.reporting("other"):
+            await start()
+        gc.freeze()  # numba has made a great many objects, which every full collection would walk.
+        service.is_warm.set()
+
     jobs.start_pools()
-    if not is_prepared:
+    if not owns_process:
         await store.check_environment()
-        await asyncio.to_thread(warm_up)
     async with store:
-        chores: list[asyncio.Task[None]] = []
         try:
-            if not is_prepared:
+            if owns_process:
+                chores.append(asyncio.create_task(start_in_background()))
+            else:
                 await store.upgrade_format()
-            chores += _start_chores(catalog, housekeeper)
-            if config.demo:
-                await (demo := Demo(catalog)).start()
-                chores.append(background.repeat("demo", demo.feed_next_second, pause=0))
-            yield Service(
-                config,
-                catalog,
-                Listing(catalog),
-                Watchlist(catalog),
-                housekeeper,
-                Pools(catalog),
-                Resets(catalog),
-            )
+                await start()
+                service.is_warm.set()
+            yield service
         finally:
             for chore in chores:
                 chore.cancel()

@@ -105,8 +105,8 @@ class MixtureDistribution(Distribution):
         """The share of each expert, and of the lines and the analogues, in the first step's median."""
         if not self.mixture.count:
             return {}
-        self._grid()
-        experts, lines, *analogues = _scratch.workspace[0].group.results[0].outputs.centre_votes.astype(float)
+        MixtureDistribution(self.mixture, listed_steps(self.steps)[:1])._grid()
+        experts, lines, *analogues = _scratch.workspace[0].main.result.outputs.centre_votes.astype(float)
         votes = np.append(experts, [lines.sum(), np.sum(analogues)])
         return dict(zip((*EXPERT_NAMES, "lines", "analogues"), (votes / votes.sum()).tolist(), strict=True))
 
@@ -127,13 +127,21 @@ class MixtureDistribution(Distribution):
         return chances[0], 1 - chances[1]
 
 
-def warm_up() -> None:
-    """Compile every kernel of the mixture, or load it from the cache."""
+def warm_up_learning() -> None:
     mixture = Mixture(periods=(3,), step=None)
     mixture.learn_many(np.arange(FIRST_REVIEW) % 3.0)
     mixture.expectation()
+
+
+def warm_up_forecasting() -> None:
+    """Of no steps, so that it needs nothing learned."""
+    MixtureDistribution(Mixture(periods=(), step=None), 0).mean_and_quantiles(MEDIAN)
+
+
+def warm_up_paths() -> None:
+    mixture = Mixture(periods=(), step=None)
+    mixture.learn_many(np.arange(3.0))
     distribution = MixtureDistribution(mixture, 1)
-    distribution.mean_and_quantiles(MEDIAN)
     distribution.sample(1, np.random.default_rng(0))
     distribution.surprise(0.0)
     distribution.chances_in_blocks(_NEXT_STEP, np.zeros(1, np.int64), 0.0, True, 2)

@@ -42,7 +42,7 @@ class _Scratch(threading.local):
 
     def __init__(self) -> None:
         self.learning = aligned_zeros(LearningScratch.dtype)
-        self.one_step = self.learning, np.zeros(1), np.zeros((1, 3))  # the value, and what was expected of it
+        self.expectation = np.zeros((1, 3))
 
 
 _scratch = _Scratch()
@@ -78,16 +78,12 @@ class Mixture:
 
     # Learning
 
-    def learn_one(self, value: float) -> tuple[Array, Array]:
-        """Returns the value and its `expectation`, as arrays that last until the thread's next call."""
-        scratch, values, expectations = _scratch.one_step
-        values[0] = value
-        if learn(self.states, scratch, values, expectations):
-            self.states = review(self.states, self._hints)
-        return values, expectations
-
     def learn_many(self, values: Array, expectations: Array = _UNWANTED) -> None:
-        values = np.require(values, np.float64, ["C", "W", "A"])
+        """`expectations` gets a row for each value, as `expectation` would have given it."""
+        if (
+            not values.flags.carray or values.dtype != np.float64
+        ):  # Any other array would be compiled for anew.
+            values = np.array(values, np.float64)
         while taken := learn(self.states, _scratch.learning, values, expectations):
             self.states = review(self.states, self._hints)
             values, expectations = values[taken:], expectations[taken:]
@@ -177,16 +173,15 @@ class Mixture:
 
     def expectation(self) -> Array:
         """For the next value: the experts' consensus, its likely error, and the season."""
-        scratch, _, expectations = _scratch.one_step
-        expect(self.states, scratch, expectations)
+        expect(self.states, _scratch.learning, expectations := _scratch.expectation)
         return expectations
 
     # Copying and saving
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        twin._hints, twin._held = self._hints, duplicate(self.states)
-        twin._is_first_state = self._is_first_state
+        twin._held = duplicate(held) if isinstance(held := self._held, np.ndarray) else held
+        twin._hints, twin._is_first_state = self._hints, self._is_first_state
         return twin
 
     @property
@@ -274,7 +269,7 @@ class Mixture:
         *gaps_before, last_gap = gaps.tolist()
         for gap, value in zip(gaps_before, values.reshape(-1, 1), strict=True):
             self.skip(gap)
-            self.learn_many(value)  # `learn_one` would overwrite the scratch of a call that is under way.
+            self.learn_many(value)
         self.skip(last_gap)
 
 

@@ -12,12 +12,11 @@ After that, a forecast takes the last block's fit, and teaches the later steps t
 model.
 """
 
-import math
 import zlib
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from maxcast._base.arrays import Floats, Whole
 from maxcast._base.codec import from_json, nested, part, to_json
 from maxcast._base.preemption import preemption_point
 from maxcast._base.units import DAY_SECONDS
-from maxcast._data.columns import LARGEST_INPUT, has_labels
+from maxcast._data.columns import has_labels
 from maxcast._data.labels import near_misses
 from maxcast._data.plans import NO_COVARIATES, Covariates, Plan
 from maxcast._data.vocabulary import NO_VOCABULARY, Vocabulary
@@ -56,7 +55,6 @@ REACH = 20_000  # steps ahead; beyond this the effect is held constant
 
 class RegressionModel(AutoModel):
     __slots__ = (
-        "_all_numbers",
         "_calendar",
         "_due",
         "_early",
@@ -74,7 +72,6 @@ class RegressionModel(AutoModel):
         self._settings, self._calendar = settings, calendar
         self._vocabulary = NO_VOCABULARY
         self._rows = Rows(len(settings.inputs), is_dated=calendar is not None)
-        self._all_numbers = False  # whether every input is known to be a number
         self._due = self._rows.capacity  # the count of steps at which the next block is fitted
         self._fitted: Fitted | None = None  # None until the ring is full
         self._early: dict[tuple[int, ...], Fitted] = {}  # before then, a cache of the last fit
@@ -86,7 +83,6 @@ class RegressionModel(AutoModel):
 
     def learn(self, values: Floats, covariates: Covariates) -> None:
         self._vocabulary = self._vocabulary.after(covariates.inputs)
-        self._all_numbers = all(self._vocabulary.labels.get(name) == () for name in self._settings.inputs)
         inputs = self._vocabulary.numbers(self._settings.inputs, covariates.inputs, len(values))
         is_signed, is_whole = self._traits
         self._traits = is_signed or bool((values < 0).any()), is_whole and not (values % 1 > 0).any()
@@ -97,23 +93,6 @@ class RegressionModel(AutoModel):
             rows.append(values[taken], inputs[:, taken], None if positions is None else positions[taken])
             if rows.count == self._due:
                 self._adopt(self._fit_block(self._fitted, self._due - LEAD))
-
-    def try_learn_one(self, value: float, inputs: Any) -> bool:
-        """Takes a step that has a plain number for every input."""
-        if type(inputs) is not dict:
-            return False
-        names, rows = self._settings.inputs, self._rows
-        if len(inputs) != len(names) or rows.count + 1 == self._due or not self._all_numbers:
-            return False
-        try:
-            numbers = [inputs[name] for name in names]
-            if not math.hypot(*numbers) < LARGEST_INPUT:
-                return False
-        except (KeyError, TypeError, OverflowError):
-            return False
-        if (value < 0 and not self._traits[0]) or (self._traits[1] and value % 1 > 0):
-            return False
-        return rows.try_append_one(value, numbers)
 
     def _adopt(self, fitted: Fitted) -> None:
         self._fitted, self._early = fitted, {}

@@ -37,14 +37,6 @@ class Rows:
         if self.positions is not None:
             self.positions[places] = NO_TIME if positions is None else positions
 
-    def try_append_one(self, value: float, inputs: list[float]) -> bool:
-        """Append a step without a position, unless the ring must first grow."""
-        if (place := self.count % self.capacity) >= len(self.values) or self.positions is not None:
-            return False
-        self.values[place], self.inputs[:, place] = value, inputs
-        self.count += 1
-        return True
-
     def _places(self, start: int, stop: int) -> slice | Whole:
         first = start % self.capacity
         last = first + stop - start

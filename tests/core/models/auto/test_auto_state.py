@@ -48,7 +48,7 @@ def test_saved_states_are_small():
 def test_the_window_stays_sorted():
     model, values = Mixture(periods=(), step=None), (3 * noise(1000)).round()
     for end, value in enumerate(values, 1):
-        model.learn_one(value)
+        model.learn_many(np.array([value]))
         assert model.states["recent"]["ranked"][0, :end].tolist() == sorted(
             values[max(end - WINDOW, 0) : end]
         )

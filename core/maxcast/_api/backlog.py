@@ -1,0 +1,107 @@
+"""A forecaster's models, and the steps that they have yet to learn.
+
+Learning a batch costs far less than learning its steps one by one, and gives the same result. So `observe`
+only notes its step, and the models catch up when enough are waiting, or when they are next used.
+"""
+
+import math
+import threading
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from maxcast._data.columns import LARGEST_INPUT
+from maxcast._data.plans import NO_COVARIATES, Covariates
+from maxcast._models.model_set import ModelSet
+
+MOST_WAITING = 64  # steps
+
+
+class _Expanded(threading.local):
+    """Young models are held shrunk, and never change. Each thread works on a copy of the last it used."""
+
+    shrunk: ModelSet | None = None
+    whole: ModelSet
+
+
+_expanded = _Expanded()
+
+
+class Backlog:
+    __slots__ = ("_held", "_inputs", "_is_shrunk", "_lock", "_numeric", "_values")
+
+    def __init__(self, models: ModelSet) -> None:
+        self._values, self._inputs = array("d"), array("d")
+        self._lock = threading.Lock()  # Threads may read together, and the first of them does the learning.
+        self._numeric: tuple[str, ...] | None = None  # the inputs, once all are known to be numbers
+        self._keep(models)
+
+    def note(self, value: float, inputs: Any) -> bool:
+        """False if the step's inputs are more than a plain number for each, and so need checking."""
+        if inputs is not None or self._numeric != ():
+            if (numbers := self._plain(inputs)) is None:
+                return False
+            self._inputs.extend(numbers)
+        self._values.append(value)
+        if len(self._values) >= MOST_WAITING:
+            self.models()
+        return True
+
+    def _plain(self, inputs: Any) -> list[float] | None:
+        if type(inputs) is not dict or self._numeric is None or len(inputs) != len(self._numeric):
+            return None
+        try:
+            numbers = [inputs[name] for name in self._numeric]
+            return numbers if math.hypot(*numbers) < LARGEST_INPUT else None
+        except (KeyError, TypeError, OverflowError):
+            return None
+
+    def models(self) -> ModelSet:
+        """Up to date, and only to be read."""
+        if self._values:
+            with self._lock:
+                if self._values:
+                    self._learn_waiting()
+        return self._working() if self._is_shrunk else self._held
+
+    def change(self, work: Callable[[ModelSet], None]) -> None:
+        models = self.models()
+        _expanded.shrunk = None
+        work(models)
+        self._keep(models)
+
+    @property
+    def nbytes(self) -> int:
+        self.models()
+        return self._held.nbytes
+
+    def _learn_waiting(self) -> None:
+        values, covariates = np.array(self._values), NO_COVARIATES
+        if self._numeric:
+            columns = np.array(self._inputs).reshape(len(values), -1).T
+            covariates = Covariates(None, dict(zip(self._numeric, columns, strict=True)))
+        try:
+            if self._is_shrunk:
+                models, _expanded.shrunk = self._working(), None
+                models.learn(values, covariates)
+                self._keep(models)
+            else:
+                self._held.learn(values, covariates)
+        finally:  # Only now, since other readers take an empty backlog to mean that the models are ready.
+            del self._inputs[:], self._values[:]
+
+    def _working(self) -> ModelSet:
+        if _expanded.shrunk is not self._held:
+            _expanded.shrunk, _expanded.whole = self._held, self._held.copy()
+        return _expanded.whole
+
+    def _keep(self, models: ModelSet) -> None:
+        names, labels = models.settings.inputs, models.vocabulary.labels
+        self._numeric = names if all(labels.get(name) == () for name in names) else None
+        if is_young := models.is_young:
+            _expanded.whole, models = models, models.copy()
+            models.auto.shrink()
+            _expanded.shrunk = models
+        self._held, self._is_shrunk = models, is_young

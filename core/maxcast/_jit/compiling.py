@@ -1,0 +1,102 @@
+"""The first use on a machine, when kernels are compiled: say so, use a second core, and do none twice."""
+
+import atexit
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+
+log = logging.getLogger("maxcast")
+_NOTICEABLE = 6  # kernels; fewer take a second or two
+_HELPER = "maxcast._api.warm_up"
+
+
+class Abandoned(Exception):
+    """The process is stopping, and compiles no more."""
+
+
+@contextmanager
+def _locked(file: Path, *, waits: bool) -> Iterator[bool]:
+    """Whether this process holds the lock. It only saves work, so a file system may well lack locks."""
+    from filelock import lock_descriptor, unlock_descriptor  # It is slow to import, and seldom needed.
+
+    with ExitStack() as stack:
+        is_held = False
+        with suppress(OSError):
+            descriptor = stack.enter_context(file.open("ab")).fileno()
+            if is_held := lock_descriptor(descriptor, blocking=waits):
+                stack.callback(unlock_descriptor, descriptor)
+        yield is_held
+
+
+def share_between_processes(compiled: Any) -> None:
+    """While another process is compiling this cached kernel, wait for its result."""
+    folder, function, compile_or_load = Path(compiled.stats.cache_path), compiled.py_func, compiled.compile
+    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+
+    def compile_in_turn(signature: Any) -> Any:
+        if any(folder.glob(f"{name}-*.nbi")):
+            return compile_or_load(signature)
+        # numba's own lock comes first, or two threads could each hold one and wait for the other.
+        with global_compiler_lock, _locked(folder / f"{name}.lock", waits=True):
+            return compile_or_load(signature)
+
+    compiled.compile = compile_in_turn
+
+
+class _Watcher(event.Listener):  # type: ignore[misc]
+    """numba tells it of each function that it starts to compile, and not of those that it loads."""
+
+    def __init__(self) -> None:
+        self.folder: Path | None = None  # one of the caches, if there are any
+        self._count = 0
+        self._is_abandoned = False
+        self._helping = ExitStack()
+
+    def on_start(self, started: Any) -> None:
+        if not started.data["dispatcher"].py_func.__module__.startswith("maxcast"):
+            return
+        if self._is_abandoned:
+            raise Abandoned
+        self._count += 1
+        if self._count != _NOTICEABLE:
+            return
+        if self.folder is None:
+            log.warning(
+                "maxcast cannot write to any folder for its compiled kernels, so it compiles them at every "
+                "start, which takes up to a minute. Set NUMBA_CACHE_DIR to a writable folder."
+            )
+            return
+        log.warning("maxcast is compiling its numerical kernels, once. That takes about half a minute.")
+        if (os.cpu_count() or 1) > 1 and not getattr(sys, "frozen", False):
+            self._start_helper(self.folder)
+
+    def on_end(self, _: object) -> None:
+        pass
+
+    def _start_helper(self, folder: Path) -> None:
+        """numba compiles on one core, so another process starts on what a forecast needs last."""
+        atexit.register(self._helping.close)
+        if not self._helping.enter_context(_locked(folder / "helper.lock", waits=False)):
+            return
+        with suppress(OSError):
+            quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            helper = subprocess.Popen([sys.executable, "-P", "-m", _HELPER], **quiet)
+            self._helping.enter_context(helper)
+            self._helping.callback(helper.kill)
+
+    def abandon(self) -> None:
+        """Make a thread that is compiling raise `Abandoned` within a second or two."""
+        self._is_abandoned = True
+        self._helping.close()
+
+
+watcher = _Watcher()
+event.register("numba:compile", watcher)
