@@ -20,8 +20,6 @@ def check_times(times: Times, settings: Settings, present: int | None, step: int
 
     A table has no `present`, and may start at any time.
     """
-    if present is not None and len(times) == 1 and times.item() <= present + LEEWAY:  # As most requests are.
-        return
     if not len(timed := times[(times >= EARLIEST) & (times != NOW)]):
         return
     earliest, latest = int(timed.min()), int(timed.max())

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import orjson
 
 from maxcast._base import limits
 from maxcast._base.errors import BadInput, TooLarge, quoted
@@ -26,21 +27,27 @@ _JSON = re.compile(
     rb"\s*(?:\{|\[\s*(?:[^A-Za-z\s]|null|true|false|NaN|Infinity|$)|(?:null|NaN|-?[0-9]+(?:\.[0-9]+)?)\s*$)"
 )
 
-# By far the commonest request, which needs none of the guessing below.
 _ONE_POINT = re.compile(
     rb'\s*(?:\{(?:\s*"(?:value|timestamp)"\s*:\s*[-+.:\w"]+\s*,?){1,2}\}|-?[0-9]+(?:\.[0-9]+)?)\s*'
 )
-_NO_OPTIONS = ReadOptions()
 
 
 def is_quick_to_read(data: bytes) -> bool:
     return len(data) < 2048 and _JSON.match(data) is not None
 
 
+def read_point(data: bytes) -> json_points.Point | None:
+    """The point of a body that is one number, or one value and perhaps its time. None for all else."""
+    if len(data) < 128 and _ONE_POINT.fullmatch(data):
+        try:
+            return json_points.only_point(orjson.loads(data))
+        except (BadInput, KeyError, orjson.JSONDecodeError):  # `read_one` knows best what to say.
+            pass
+    return None
+
+
 def read_one(data: bytes, options: ReadOptions) -> Parsed:
     """The points of the only series in the data, or of the one that `options.column` picks."""
-    if len(data) < 128 and _ONE_POINT.fullmatch(data) and options == _NO_OPTIONS:
-        return json_points.one_series(json_documents.load_json(data))
     return the_only_one(read_many(data, options, "one"), options)
 
 

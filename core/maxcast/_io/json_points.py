@@ -17,14 +17,19 @@ from maxcast._io.parsed import Parsed, check_series_count
 from maxcast._io.timestamps import parse_timestamp
 
 _Reading = tuple[int, bool, float, dict[str, Any] | None]  # time, whether it is a wall time, value, inputs
+Point = tuple[int, bool, float]  # a reading without inputs
 _LISTS = ("observations", "points")
 _ID_FIELDS = ("id", "series")
 
 
+def only_point(document: Any) -> Point:
+    """Of a number, or of an object with no more than a value and a timestamp."""
+    if type(document) is not dict:
+        return NO_TIME, False, _value(document, "The body")
+    return *time_of(document.get("timestamp"), "timestamp"), _value(document["value"], "value")
+
+
 def one_series(document: Any, place: str = "") -> Parsed:
-    if type(document) is dict and "value" in document and "inputs" not in document:  # By far the commonest.
-        time, is_local, value, _ = _point(document, f"{place}." if place else "")
-        return Parsed(Points(np.array([time]), np.array([value])), np.array([True]) if is_local else None)
     numbers = document["values"] if type(document) is dict and document.keys() == {"values"} else document
     if type(numbers) is list and set(map(type, numbers)) <= {float, int}:
         if numbers is document and len(numbers) == 2 and 1e9 < numbers[0] < 3e12 and abs(numbers[1]) < 1e8:

@@ -24,6 +24,7 @@ from maxcast_service.runtime import background, jobs, limits
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.demo import Demo
 from maxcast_service.series.housekeeping import Housekeeper
+from maxcast_service.series.intake import Intake
 from maxcast_service.series.pools import Pools
 from maxcast_service.series.retention import Expiry
 from maxcast_service.series.watchlist import Watchlist
@@ -38,6 +39,7 @@ _CHORE_SECONDS = 1.0
 class Service:
     config: Config
     catalog: Catalog
+    intake: Intake
     listing: Listing
     watchlist: Watchlist
     housekeeper: Housekeeper
@@ -102,7 +104,14 @@ async def running(config: Config, *, owns_process: bool) -> AsyncIterator[Servic
     catalog = Catalog(store, config.cache_mb * limits.MIB, config.read_rules())
     housekeeper = Housekeeper(catalog, config.default_retention())
     service = Service(
-        config, catalog, Listing(catalog), Watchlist(catalog), housekeeper, Pools(catalog), Resets(catalog)
+        config,
+        catalog,
+        Intake(catalog),
+        Listing(catalog),
+        Watchlist(catalog),
+        housekeeper,
+        Pools(catalog),
+        Resets(catalog),
     )
     chores: list[asyncio.Task[None]] = []
 

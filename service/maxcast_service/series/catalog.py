@@ -71,6 +71,13 @@ class Catalog:
             return await self._caught_up(series_id)
         return series
 
+    def at_hand(self, series_id: str, head: Head | None) -> Series | None:
+        """What `find` would give, if that takes no waiting."""
+        if head is None or series_id not in self.cache or series_id in self.store.damaged:
+            return None
+        series = self.cache.get(series_id)
+        return series if series.is_at(head) and not self._goes_against_metadata(series) else None
+
     async def _caught_up(self, series_id: str, head: Head | None = None) -> Series | None:
         head = head or await self.store.head(series_id)
         if head is None:
@@ -156,7 +163,7 @@ class Catalog:
             except Overtaken:
                 info = await self.info(series_id)
             else:
-                return await self._learn(batch, receipt)
+                return await self.learn(batch, receipt)
         raise Overtaken(series_id)
 
     async def observe_many(
@@ -179,7 +186,7 @@ class Catalog:
 
         results, written = [], deque(await _until_not_overtaken(write))
         while written:  # Each is freed as it is done. All at once would stop the event loop.
-            results.append(await self._learn(*written.popleft()))
+            results.append(await self.learn(*written.popleft()))
             await turns.share()
         return results
 
@@ -200,7 +207,8 @@ class Catalog:
             await _check_changes(await self.find(series_id), batch.changes)
         return batch
 
-    async def _learn(self, batch: PreparedWrite, receipt: Receipt) -> WriteResult:
+    async def learn(self, batch: PreparedWrite, receipt: Receipt) -> WriteResult:
+        """Follow a write that has been stored, and score the newest step."""
         series_id = batch.write.series
         if receipt.after != receipt.before:
             telemetry.POINTS.inc(batch.accepted)
@@ -348,11 +356,13 @@ class Catalog:
         if not series.try_learn_next_point(receipt, write.entries[0]):
             await series.follow(receipt, write.entries)
             self.cache.update_size(series)
-        written = receipt.after.number - receipt.before.number
-        self.backlog[series.id] += written
-        self.written += written
-        self._announce(series.id)
+        self.note_written(series.id, receipt.after.number - receipt.before.number)
         return series
+
+    def note_written(self, series_id: str, points: int) -> None:
+        self.backlog[series_id] += points
+        self.written += points
+        self._announce(series_id)
 
     def _announce(self, series_id: str) -> None:
         for watcher in self.watchers.get(series_id, ()):

@@ -137,7 +137,7 @@ class Series:
     @property
     def has_ended(self) -> bool:
         """Whether a stale marker has come since its newest point."""
-        return self._view(0).has_ended
+        return self.view().has_ended
 
     @property
     def nbytes(self) -> int:
@@ -167,19 +167,24 @@ class Series:
         saved = learner.snapshots.copy()
         return Past(self._store, self.id, self.index.copy(), saved, learner.settings, learner.grid)
 
-    def _view(self, cost: float) -> SeriesView:
+    def view(self, cost: float = 0) -> SeriesView:
         """Work that goes to a thread gets a copy of the state, since new points may arrive meanwhile."""
         state = self.state.copy() if cost > jobs.INSTANT else self.state
-        return SeriesView(self.id, self.settings, state, ends=self.index.ends)
+        return SeriesView(self.id, self.index.settings, state, None, self.index.ends)
+
+    @property
+    def is_quick_to_score(self) -> bool:
+        state = self._learner.state
+        return state is not None and costs.scoring(state, self.index.settings.model) <= jobs.INSTANT
 
     async def read(self, work: Callable[[SeriesView], Result]) -> Result:
         """Run work that scores the newest step. It is never refused or cancelled."""
         cost = costs.scoring(self.state, self.settings.model)
-        return await jobs.learn(partial(work, self._view(cost)), cost)
+        return await jobs.learn(partial(work, self.view(cost)), cost)
 
     async def compute(self, work: Callable[[SeriesView], Result], cost: float) -> Result:
         """Run a reader's work on the series as it is now. It is cancelled if the client leaves."""
-        return await jobs.compute(partial(work, self._view(cost)), cost)
+        return await jobs.compute(partial(work, self.view(cost)), cost)
 
     def is_at(self, head: Head) -> bool:
         return self.index.head == head and self._learner.state is not None and not self._lock.locked()

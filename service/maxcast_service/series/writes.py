@@ -7,13 +7,28 @@ import numpy as np
 
 from maxcast._base import BadInput, ReadOptions, quoted
 from maxcast._data import EARLIEST, NO_TIME, NOW, Points, claims_of, has_labels, is_given, is_timed
-from maxcast._engine import Arguments, check_times, up_to
-from maxcast._io import VALUE_NAMES, Parsed, inputs_for, is_number, normalised_inputs, normalised_points
+from maxcast._engine import LEEWAY, Arguments, check_times, up_to
+from maxcast._io import (
+    VALUE_NAMES,
+    Parsed,
+    Point,
+    inputs_for,
+    is_number,
+    normalised_inputs,
+    normalised_points,
+)
 from maxcast_service.runtime import limits
 from maxcast_service.runtime.clock import now
-from maxcast_service.series.series import SeriesInfo
+from maxcast_service.series.series import Series, SeriesInfo
 from maxcast_service.store.base import Key, Write
-from maxcast_service.store.entries import POINTS_PER_ENTRY, Kind, new_entry, point_records, settings_entry
+from maxcast_service.store.entries import (
+    POINTS_PER_ENTRY,
+    Kind,
+    new_entry,
+    point_entry,
+    point_records,
+    settings_entry,
+)
 from maxcast_service.store.input_entries import input_entries
 
 
@@ -68,6 +83,18 @@ def prepare_write(
     return PreparedWrite(write, accepted, warnings, changes)
 
 
+def write_of_next_point(series: Series, point: Point) -> Write | None:
+    """None if it needs the checks of `prepare_write`: it may be late, far ahead, or on a wall clock."""
+    (time, is_local, value), newest, settings = point, series.state.newest, series.settings
+    arrival = 0
+    if time in (NO_TIME, NOW):
+        if time == NOW or is_timed(newest) or settings.step:
+            time, arrival = NOW, now()
+    elif not newest < time <= now() + LEEWAY or (is_local and settings.timezone != "UTC"):
+        return None
+    return Write(series.id, [point_entry(time, value)], arrival=arrival)
+
+
 def pool_for(table: Mapping[str, Parsed], prefix: str) -> str | None:
     """The pool that a table's series join if they have none. A later table of that shape names it too."""
     origin = next((parsed.origin for parsed in table.values()), None)
@@ -98,7 +125,7 @@ def _kind_of_points(metric: str) -> Kind:
 def admit_points(points: Points, series: SeriesInfo) -> Points:
     """Check the times. In a series with timestamps or a step, points without one get `NOW`, to be stamped."""
     times = points.times
-    earliest, latest = (times.item(), times.item()) if points.size == 1 else (times.min(), times.max())
+    earliest, latest = times.min(), times.max()
     if latest == NO_TIME and not (is_timed(series.newest) or series.settings.step):
         return points
     step = series.grid.step.nominal if series.grid else None

@@ -1,5 +1,6 @@
 """The interface of a store. `tests/service/store/test_contract.py` tests SQLite and Redis against it."""
 
+import asyncio
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator, Collection, Iterator, Mapping, Sequence
@@ -194,12 +195,28 @@ class Store(ABC):
     async def append(self, writes: Sequence[Write]) -> list[Receipt]:
         """Append to logs, creating those that are new. If one write is refused, none is made."""
 
+    async def append_each(self, writes: Sequence[Write]) -> list[Receipt | Exception]:
+        """Writes that stand or fall alone. A series may have several."""
+
+        async def outcome(write: Write) -> Receipt | Exception:
+            try:
+                return (await self.append([write]))[0]
+            except MaxcastError as refusal:
+                return refusal
+
+        return await asyncio.gather(*map(outcome, writes))
+
     @abstractmethod
     async def append_samples(self, samples: Samples) -> list[str]:
         """Append a collector's batch. Returns the ids left out for the limit on series."""
 
     @abstractmethod
     async def head(self, series: str) -> Head | None: ...
+
+    async def heads_of(self, ids: Sequence[str]) -> list[Head | None]:
+        """None also for a series whose head cannot be read just now. `head` says why."""
+        found = await asyncio.gather(*map(self.head, ids), return_exceptions=True)
+        return [head if isinstance(head, Head) else None for head in found]
 
     async def read(self, series: str, after: int, upto: int) -> list[Entry]:
         """A page of the entries with `after < number <= upto`. One that runs past either end is cut there."""

@@ -95,9 +95,11 @@ def has_boundary(after: int, upto: int) -> bool:
     return after // _BOUNDARY_EVERY < upto // _BOUNDARY_EVERY
 
 
+def point_entry(time: int, value: float) -> Entry:
+    return new_entry(Kind.POINTS, _ONE_POINT.pack(time, value))
+
+
 def point_records(points: Points) -> bytes:
-    if points.size == 1:
-        return _ONE_POINT.pack(points.times.item(), points.values.item())
     records = np.empty(points.size, POINT)
     records["time"], records["value"] = points
     return records.tobytes()

@@ -13,7 +13,7 @@ from starlette.types import Receive, Scope
 from maxcast._base import READING, SETTINGS, BadInput, Option, Unsupported, empty_gradually
 from maxcast._data import checked_id
 from maxcast._engine import NO_ARGUMENTS, Arguments, local_series, merged_warnings, preview_of
-from maxcast._io import Parsed, Sample, is_quick_to_read, read_many, read_one
+from maxcast._io import Parsed, Sample, is_quick_to_read, read_many, read_one, read_point
 from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import blank_is_none
@@ -76,9 +76,9 @@ def _arguments(query: BaseModel) -> Arguments:
     return arguments_of(query.model_dump(exclude={"prefix", "rows"}))
 
 
-def _document(observed: WriteResult) -> Document:
+def _document(observed: WriteResult, *more_warnings: str) -> Document:
     document = observed._asdict()
-    return with_warnings(document, document.pop("warnings"))
+    return with_warnings(document, document.pop("warnings") + more_warnings)
 
 
 @router.post(
@@ -116,11 +116,21 @@ async def take_points(
     service: Service, series_id: str, scope: Scope, receive: Receive, arguments: Arguments = _NO_ARGUMENTS
 ) -> bytes:
     async with Body(scope, receive, limits.BODY_BYTES) as data:
-        info = await service.catalog.info(series_id)
-        options = arguments.given(info.settings, info.inputs.labels).reading
-        parsed, key = await _read(scope, data, lambda: read_one(data, options))
-        observed = await service.catalog.observe(series_id, parsed, info, key, arguments)
-    return encoded(_document(observed._replace(warnings=(*observed.warnings, *callers.warnings()))))
+        point = read_point(data) if _is_plain(scope) else None
+        if not (observed := point and await service.intake.take(series_id, point)):
+            info = await service.catalog.info(series_id)
+            options = arguments.given(info.settings, info.inputs.labels).reading
+            parsed, key = await _read(scope, data, lambda: read_one(data, options))
+            observed = await service.catalog.observe(series_id, parsed, info, key, arguments)
+    return encoded(_document(observed, *callers.warnings()))
+
+
+def _is_plain(scope: Scope) -> bool:
+    return not (scope["query_string"] or b"idempotency-key" in scope["maxcast.headers"] or _is_form(scope))
+
+
+def _is_form(scope: Scope) -> bool:
+    return bool(scope["maxcast.headers"].get(b"content-type", b"").startswith(b"multipart/"))
 
 
 @router.post(
@@ -203,12 +213,11 @@ def _digest(query: bytes, data: bytes) -> str:
 
 
 async def _read(scope: Scope, data: bytes, parse: Callable[[], Result]) -> tuple[Result, Key | None]:
-    headers = scope["maxcast.headers"]
-    if headers.get(b"content-type", b"").startswith(b"multipart/"):
+    if _is_form(scope):
         raise Unsupported(
             "A form upload is not read; send the file as the body, with curl --data-binary @FILE."
         )
-    name = headers.get(b"idempotency-key", b"")
+    name = scope["maxcast.headers"].get(b"idempotency-key", b"")
     if len(name) > limits.KEY_BYTES:
         raise BadInput(f"Idempotency-Key has {len(name)} bytes; shorten it to at most {limits.KEY_BYTES}.")
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from sqlite3 import Connection
 
+from maxcast._base import MaxcastError
 from maxcast_service.store.base import KEY_SECONDS, KeyReused, Overtaken, Receipt, TooManySeries, Write
 from maxcast_service.store.chunks import FULL, SMALL
 from maxcast_service.store.entries import EMPTY, FORMAT, Entry, Head, Kind, new_entry_id
@@ -59,22 +60,38 @@ def append(database: Connection, inbox: Inbox, writes: Sequence[Write], max_seri
     if None in rows and total(database, "series") + rows.count(None) > max_series:
         raise TooManySeries(writes[rows.index(None)].series, max_series)
     repeats = [_is_repeat(database, write, row) for write, row in zip(writes, rows, strict=True)]
-    receipts = []
-    for write, row, is_repeat in zip(writes, rows, repeats, strict=True):
-        key, number, _ = row or _create(database, write.series)
-        before = _head(row)
-        if is_repeat:
-            touch(database)  # The first attempt may have been killed between its write and its sync.
-            receipts.append(Receipt(before, before))
-            continue
-        if write.replaces_log:
-            database.execute("DELETE FROM log WHERE series = ?", (key,))
-            number = 0
-        entries = [*write.entries[:-1], _stamped(database, key, write)] if write.arrival else write.entries
-        receipts.append(Receipt(before, _extend(database, key, number + write.skip, entries)))
-        if write.key:
-            _remember_key(database, key, *write.key)
-    return receipts
+    return [_append_one(database, *checked) for checked in zip(writes, rows, repeats, strict=True)]
+
+
+def append_each(
+    database: Connection, inbox: Inbox, writes: Sequence[Write], max_series: int
+) -> list[Receipt | Exception]:
+    _flush_inbox_for(database, inbox, [write.series for write in writes])
+    outcomes: list[Receipt | Exception] = []
+    for write in writes:
+        try:
+            if (row := _find(database, write.series)) is None and total(database, "series") >= max_series:
+                raise TooManySeries(write.series, max_series)
+            outcomes.append(_append_one(database, write, row, _is_repeat(database, write, row)))
+        except MaxcastError as refusal:
+            outcomes.append(refusal)
+    return outcomes
+
+
+def _append_one(database: Connection, write: Write, row: _Row | None, is_repeat: bool) -> Receipt:
+    key, number, _ = row or _create(database, write.series)
+    before = _head(row)
+    if is_repeat:
+        touch(database)  # The first attempt may have been killed between its write and its sync.
+        return Receipt(before, before)
+    if write.replaces_log:
+        database.execute("DELETE FROM log WHERE series = ?", (key,))
+        number = 0
+    entries = [*write.entries[:-1], _stamped(database, key, write)] if write.arrival else write.entries
+    after = _extend(database, key, number + write.skip, entries)
+    if write.key:
+        _remember_key(database, key, *write.key)
+    return Receipt(before, after)
 
 
 def _stamped(database: Connection, key: int, write: Write) -> Entry:

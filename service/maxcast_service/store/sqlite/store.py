@@ -115,10 +115,18 @@ class SqliteStore(Store):
         def change(database: sqlite3.Connection) -> list[Receipt]:
             return changes.append(database, self._written_inbox, writes, self.max_series)
 
-        waiting = self._read_inbox.waiting
-        may_flush = len(waiting) > _QUICK_ROWS and writes[0].series in waiting
-        is_slow = len(writes) > 20 or len(writes[0].entries) > 2 or may_flush
+        is_slow = len(writes) > 20 or len(writes[0].entries) > 2 or self._may_flush_much(writes)
         return await self._committer.submit(change, is_slow=is_slow)
+
+    async def append_each(self, writes: Sequence[Write]) -> list[Receipt | Exception]:
+        def change(database: sqlite3.Connection) -> list[Receipt | Exception]:
+            return changes.append_each(database, self._written_inbox, writes, self.max_series)
+
+        return await self._committer.submit(change, is_slow=self._may_flush_much(writes))
+
+    def _may_flush_much(self, writes: Sequence[Write]) -> bool:
+        waiting = self._read_inbox.waiting
+        return len(waiting) > _QUICK_ROWS and any(write.series in waiting for write in writes)
 
     async def append_samples(self, samples: Samples) -> list[str]:
         def change(database: sqlite3.Connection) -> list[str]:
@@ -172,6 +180,12 @@ class SqliteStore(Store):
 
     async def head(self, series: str) -> Head | None:
         return self._read_inbox.head(series, *self._stored_end(series))
+
+    async def heads_of(self, ids: Sequence[str]) -> list[Head | None]:
+        self._read_now(self._read_inbox.refresh)
+        query = f"SELECT id, number, mark FROM series WHERE id IN ({', '.join('?' * len(ids))})"
+        heads = {row[0]: self._read_inbox.head(*row) for row in self._select_now(query, tuple(ids))}
+        return list(map(heads.get, ids))
 
     async def read(self, series: str, after: int, upto: int) -> list[Entry]:
         entries: list[Entry] = []

@@ -1,0 +1,87 @@
+"""Requests of one point each, which most are, taken together: each stage is done for all before the next.
+
+That is one query for their logs' heads and one change to the store. It also keeps each stage's code, and the
+network's weights, in the processor's cache.
+"""
+
+import asyncio
+import contextvars
+from typing import NamedTuple
+
+from maxcast._io import Point
+from maxcast_service.runtime import jobs, telemetry
+from maxcast_service.series.catalog import Catalog, WriteResult
+from maxcast_service.series.series import Series
+from maxcast_service.series.writes import PreparedWrite, write_of_next_point
+from maxcast_service.store.base import Receipt, Write
+
+_MOST_TOGETHER = 64  # points, for which the event loop is held a few milliseconds
+
+# What is left for the request to do: nothing but answer; learn a point that is stored; or, for None, all.
+_Outcome = WriteResult | tuple[Write, Receipt] | None
+
+
+class _Arrival(NamedTuple):
+    series: str
+    point: Point
+    outcome: "asyncio.Future[_Outcome]"
+
+
+class Intake:
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        self._gathering: list[_Arrival] = []  # since the event loop's last turn
+        self._under_way: set[asyncio.Task[None]] = set()
+
+    async def take(self, series_id: str, point: Point) -> WriteResult | None:
+        """None, with nothing stored, unless it simply follows the points of a series that is in memory."""
+        if not 0 < len(self._gathering) < _MOST_TOGETHER:
+            self._gathering = []
+            task = asyncio.create_task(self._take_all(self._gathering), context=contextvars.Context())
+            self._under_way.add(task)
+            task.add_done_callback(self._under_way.discard)
+        future: asyncio.Future[_Outcome] = asyncio.Future()
+        self._gathering.append(_Arrival(series_id, point, future))
+        if (outcome := await future) is None or isinstance(outcome, WriteResult):
+            return outcome
+        return await self._catalog.learn(PreparedWrite(outcome[0], 1, [], {}), outcome[1])
+
+    async def _take_all(self, arrivals: list[_Arrival]) -> None:
+        if arrivals is self._gathering:
+            self._gathering = []
+        try:
+            if admitted := await self._admit(arrivals):
+                receipts = await self._catalog.store.append_each([write for *_, write in admitted])
+                self._learn_and_score(admitted, receipts)
+        except Exception as error:
+            for arrival in arrivals:
+                if not arrival.outcome.done():
+                    arrival.outcome.set_exception(error)
+
+    async def _admit(self, arrivals: list[_Arrival]) -> list[tuple[_Arrival, Series, Write]]:
+        catalog, admitted = self._catalog, []
+        heads = await catalog.store.heads_of([arrival.series for arrival in arrivals])
+        for arrival, head in zip(arrivals, heads, strict=True):
+            series = catalog.at_hand(arrival.series, head)
+            if series and (write := write_of_next_point(series, arrival.point)):
+                admitted.append((arrival, series, write))
+            else:
+                jobs.resolve(arrival.outcome, None)
+        return admitted
+
+    def _learn_and_score(
+        self, admitted: list[tuple[_Arrival, Series, Write]], receipts: list[Receipt | Exception]
+    ) -> None:
+        catalog, learned = self._catalog, 0
+        for (arrival, series, write), receipt in zip(admitted, receipts, strict=True):
+            outcome: _Outcome | Exception
+            if isinstance(receipt, Exception):
+                outcome = receipt
+            elif series.is_quick_to_score and series.try_learn_next_point(receipt, write.entries[0]):
+                catalog.note_written(series.id, 1)
+                learned += 1
+                outcome = WriteResult(series.id, 1, series.state.count, *series.view().scores(), ())
+            else:
+                outcome = write, receipt
+            jobs.resolve(arrival.outcome, outcome)
+        telemetry.POINTS.inc(learned)
