@@ -41,6 +41,11 @@ def each(call, values):
         call(value)
 
 
+def observe_each(forecaster, values):
+    each(forecaster.observe, values)
+    assert forecaster.count  # Reading makes it learn the last few too.
+
+
 def judge_then_learn(values):
     forecaster = Forecaster()
     for value in values:
@@ -61,10 +66,10 @@ def measure(series):
     each(theirs.learn_one, values)
     times = {}
     times["auto: observe, from a new series' first point"] = best_of(
-        lambda: each(Forecaster().observe, values), lambda: each(seasonal_river().learn_one, values)
+        lambda: observe_each(Forecaster(), values), lambda: each(seasonal_river().learn_one, values)
     ) / len(values)
     times["auto: observe, after 10,000 points"] = best_of(
-        lambda: each(ours.copy().observe, values), lambda: each(theirs.learn_one, values)
+        lambda: observe_each(ours.copy(), values), lambda: each(theirs.learn_one, values)
     ) / len(values)
     times["auto: surprise and observe, from the first point"] = best_of(
         lambda: judge_then_learn(values), lambda: each(seasonal_river().learn_one, values)
@@ -106,8 +111,10 @@ def main():
     print(f"to_bytes at 10 points, largest: {max(saved_bytes(values[:10]) for values in series):,}")
     print(f"to_bytes of a whole series, largest: {max(saved_bytes(values) for values in series):,}")
     print(f"to_bytes with every table full: {fullest:,}")
-    (used := Forecaster()).observe(1.0)
-    print(f"nbytes: {used.nbytes:,}")
+    for count in (30, 300):
+        (used := Forecaster()).observe_many(series[0][:count])
+        used.forecast()
+        print(f"nbytes at {count} values: {used.nbytes:,}")
 
 
 if __name__ == "__main__":

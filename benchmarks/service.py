@@ -1,6 +1,6 @@
 """The server under wrk, beside an empty FastAPI route:  python -m benchmarks.service [PART…]
 
-The parts are observe, poll, remote_write, many_series and busy. Needs wrk.
+The parts are observe, young, poll, remote_write, many_series and busy. Needs wrk.
 """
 
 import re
@@ -63,6 +63,15 @@ def observe(folder):
     with Server(folder) as server:
         fill(server)
         beside_empty(folder, "durable observe", "requests", lambda: wrk(folder, server.url, OBSERVE).rate)
+
+
+def young(folder):
+    """Each round starts 1,000 new series, which search for seasons every few dozen points."""
+    scripts = (OBSERVE.replace("/series/s", f"/series/{turn}-") for turn in range(ROUNDS))
+    with Server(folder) as server:
+        beside_empty(
+            folder, "the same, of new series", "requests", lambda: wrk(folder, server.url, next(scripts)).rate
+        )
 
 
 def poll(folder):
@@ -190,6 +199,7 @@ def busy(folder):
 
 PARTS = {
     "observe": observe,
+    "young": young,
     "poll": poll,
     "remote_write": remote_write_part,
     "many_series": many_series,

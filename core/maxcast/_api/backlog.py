@@ -30,10 +30,10 @@ _expanded = _Expanded()
 
 
 class Backlog:
-    __slots__ = ("_held", "_inputs", "_is_shrunk", "_lock", "_numeric", "_values")
+    __slots__ = ("_count", "_held", "_inputs", "_is_shrunk", "_lock", "_numeric", "_values")
 
     def __init__(self, models: ModelSet) -> None:
-        self._values, self._inputs = array("d"), array("d")
+        self._values, self._count, self._inputs = np.empty(MOST_WAITING), 0, array("d")
         self._lock = threading.Lock()  # Threads may read together, and the first of them does the learning.
         self._numeric: tuple[str, ...] | None = None  # the inputs, once all are known to be numbers
         self._keep(models)
@@ -44,8 +44,9 @@ class Backlog:
             if (numbers := self._plain(inputs)) is None:
                 return False
             self._inputs.extend(numbers)
-        self._values.append(value)
-        if len(self._values) >= MOST_WAITING:
+        self._values[self._count] = value
+        self._count += 1
+        if self._count == MOST_WAITING:
             self.models()
         return True
 
@@ -60,9 +61,9 @@ class Backlog:
 
     def models(self) -> ModelSet:
         """Up to date, and only to be read."""
-        if self._values:
+        if self._count:
             with self._lock:
-                if self._values:
+                if self._count:
                     self._learn_waiting()
         return self._working() if self._is_shrunk else self._held
 
@@ -75,12 +76,13 @@ class Backlog:
     @property
     def nbytes(self) -> int:
         self.models()
-        return self._held.nbytes
+        return self._held.nbytes + self._values.nbytes
 
     def _learn_waiting(self) -> None:
-        values, covariates = np.array(self._values), NO_COVARIATES
+        values, covariates = self._values[: self._count], NO_COVARIATES
         if self._numeric:
             columns = np.array(self._inputs).reshape(len(values), -1).T
+            del self._inputs[:]
             covariates = Covariates(None, dict(zip(self._numeric, columns, strict=True)))
         try:
             if self._is_shrunk:
@@ -90,7 +92,7 @@ class Backlog:
             else:
                 self._held.learn(values, covariates)
         finally:  # Only now, since other readers take an empty backlog to mean that the models are ready.
-            del self._inputs[:], self._values[:]
+            self._count = 0
 
     def _working(self) -> ModelSet:
         if _expanded.shrunk is not self._held:

@@ -74,7 +74,7 @@ class _Watcher(event.Listener):  # type: ignore[misc]
                 "start, which takes up to a minute. Set NUMBA_CACHE_DIR to a writable folder."
             )
             return
-        log.warning("maxcast is compiling its numerical kernels, once. That takes about half a minute.")
+        log.warning("maxcast is compiling its kernels, for up to a minute. They are kept for next time.")
         if (os.cpu_count() or 1) > 1 and not getattr(sys, "frozen", False):
             self._start_helper(self.folder)
 

@@ -199,13 +199,13 @@ class UnivariateModel(AutoModel):
             self.detector.relearn(values, expectations)
 
     def _learn(self, values: Floats) -> None:
-        for start in range(0, len(values), _BLOCK):
-            block = values[
-                start : start + _BLOCK
-            ].copy()  # The kernels take only contiguous, writable arrays.
-            expectations = np.empty((len(block), 3))
-            self.mixture.learn_many(block, expectations)
-            self.detector.observe(block, expectations)
+        if len(values) > _BLOCK or not values.flags.carray:
+            for start in range(0, len(values), _BLOCK):
+                self._learn(values[start : start + _BLOCK].copy())
+            return
+        expectations = np.empty((len(values), 3))
+        self.mixture.learn_many(values, expectations)
+        self.detector.observe(values, expectations)
 
     def skip(self, steps: int) -> None:
         self.mixture.skip(steps)

@@ -74,18 +74,24 @@ class Body:
             )
         try:
             self._count(length := int(self._headers.get(b"content-length", 0)))
-            # Allocate it all now, so that a lack of memory gives a 503. In the event loop it would drop the
-            # connection.
-            body, has_more = io.BytesIO(bytes(length)), True
-            while has_more:
-                part, has_more = await _next_part(self._receive, "maxcast.has_arrived" in self._scope)
-                self._count(body.tell() + len(part))
-                body.write(part)
-            body.truncate()
-            return body.getvalue()
+            part, has_more = await _next_part(self._receive, "maxcast.has_arrived" in self._scope)
+            self._count(len(part))
+            return await self._with_the_rest(part, length) if has_more else part
         except BaseException:
             await self.__aexit__()
             raise
+
+    async def _with_the_rest(self, first: bytes, length: int) -> bytes:
+        # Allocate it all now, so that a lack of memory gives a 503. In the event loop it would drop the
+        # connection.
+        body, has_more = io.BytesIO(bytes(length)), True
+        body.write(first)
+        while has_more:
+            part, has_more = await _next_part(self._receive)
+            self._count(body.tell() + len(part))
+            body.write(part)
+        body.truncate()
+        return body.getvalue()
 
     async def __aexit__(self, *_: object) -> None:
         Body.buffered -= self._counted

@@ -19,7 +19,7 @@ class Protocol(HttpToolsProtocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._wire = _Wire(transport, self.loop)
+        self._wire = _Wire(transport)
         self.transport = cast(asyncio.Transport, self._wire)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -57,6 +57,10 @@ class Protocol(HttpToolsProtocol):
         self._wire.expects_more = False
         self.scope["maxcast.has_arrived"] = True  # type: ignore[typeddict-unknown-key]
         super().on_message_complete()
+
+    def on_response_complete(self) -> None:
+        self._wire.flush()
+        super().on_response_complete()  # type: ignore[no-untyped-call]
 
     def _should_upgrade(self) -> bool:
         """uvicorn asks this of each request that makes an offer, and if so does not start to answer it."""
@@ -103,12 +107,11 @@ class Protocol(HttpToolsProtocol):
 class _Wire:
     """uvicorn writes an answer's head and body apart. Joined, they cost one system call and one packet.
 
-    A head is held back until the next write, or at most until the event loop's next turn.
+    A head is held back until the next write or the answer's end. That of a stream goes at once.
     """
 
-    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
+    def __init__(self, transport: asyncio.Transport) -> None:
         self._transport = transport
-        self._loop = loop
         self._head = b""
         self.expects_more = self.is_lingering = False
 
@@ -120,13 +123,12 @@ class _Wire:
             self._head = b""
         elif self._head:
             data, self._head = self._head + data, b""
-        elif data[:12] == b"HTTP/1.1 200":
+        elif data[:12] == b"HTTP/1.1 200" and b"\ncontent-length:" in data:
             self._head = data
-            self._loop.call_soon(self._flush)
             return
         self._transport.write(data)
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         if self._head and not self._transport.is_closing():
             self.write(b"")
 
@@ -135,12 +137,12 @@ class _Wire:
 
         So stop writing first, and read on until it hangs up (RFC 9112, 9.6).
         """
-        self._flush()
+        self.flush()
         if self.expects_more and not self.is_closing():
             self.is_lingering = True
             self._transport.write_eof()
             self._transport.resume_reading()
-            self._loop.call_later(_LINGER_SECONDS, self._transport.close)
+            asyncio.get_running_loop().call_later(_LINGER_SECONDS, self._transport.close)
         else:
             self._transport.close()
 

@@ -77,7 +77,7 @@ class Intake:
             outcome: _Outcome | Exception
             if isinstance(receipt, Exception):
                 outcome = receipt
-            elif series.is_quick_to_score and series.try_learn_next_point(receipt, write.entries[0]):
+            elif series.try_learn_next_point(receipt, write.entries[0]):
                 catalog.note_written(series.id, 1)
                 learned += 1
                 outcome = WriteResult(series.id, 1, series.state.count, *series.view().scores(), ())

@@ -172,11 +172,6 @@ class Series:
         state = self.state.copy() if cost > jobs.INSTANT else self.state
         return SeriesView(self.id, self.index.settings, state, None, self.index.ends)
 
-    @property
-    def is_quick_to_score(self) -> bool:
-        state = self._learner.state
-        return state is not None and costs.scoring(state, self.index.settings.model) <= jobs.INSTANT
-
     async def read(self, work: Callable[[SeriesView], Result]) -> Result:
         """Run work that scores the newest step. It is never refused or cancelled."""
         cost = costs.scoring(self.state, self.settings.model)
@@ -190,7 +185,10 @@ class Series:
         return self.index.head == head and self._learner.state is not None and not self._lock.locked()
 
     def try_learn_next_point(self, receipt: Receipt, entry: Entry) -> bool:
-        """The fast path of `follow`, for one point in time order. False if `follow` is still needed."""
+        """The fast path of `follow`, for one point in time order. False if `follow` is still needed.
+
+        If it is taken, scoring it is quick too.
+        """
         state, (before, after) = self._learner.state, receipt
         if (
             state is None
@@ -201,7 +199,7 @@ class Series:
             return False
         entry = Entry(after.number, entry.kind, 1, after.id, entry.body)
         moment, value = only_point(entry)
-        may_be_slow = state.fills_zeros or state.has_regressors
+        may_be_slow = state.fills_zeros or costs.scoring(state, self.index.settings.model) > jobs.INSTANT
         if self._learner.is_save_due(after.number) or moment <= state.newest or may_be_slow:
             return False
         now = time.monotonic()

@@ -50,7 +50,7 @@ class Spans:
 
     def add(self, entry: Entry, times: tuple[int, int] | None) -> None:
         first, last = times or (NOW, NO_TIME)
-        newest = _SPAN.unpack(self._bytes[-_SPAN.size :]) if self._bytes else None
+        newest = _SPAN.unpack_from(self._bytes, -_SPAN.size) if self._bytes else None
         if newest and not has_boundary(newest[0], newest[1]):
             grown = _SPAN.pack(newest[0], entry.number, entry.id, min(first, newest[3]), max(last, newest[4]))
             self._bytes = self._bytes[: -_SPAN.size] + grown

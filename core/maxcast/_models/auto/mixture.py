@@ -79,11 +79,10 @@ class Mixture:
     # Learning
 
     def learn_many(self, values: Array, expectations: Array = _UNWANTED) -> None:
-        """`expectations` gets a row for each value, as `expectation` would have given it."""
-        if (
-            not values.flags.carray or values.dtype != np.float64
-        ):  # Any other array would be compiled for anew.
-            values = np.array(values, np.float64)
+        """`expectations` gets a row for each value, as `expectation` would have given it.
+
+        Both should be contiguous and writable, or the kernel is compiled a second time.
+        """
         while taken := learn(self.states, _scratch.learning, values, expectations):
             self.states = review(self.states, self._hints)
             values, expectations = values[taken:], expectations[taken:]
@@ -129,7 +128,7 @@ class Mixture:
         new = type(self)(periods=self._hints.given, step=self._hints.step)
         new.set_bounds(float(state.lower), float(state.upper))
         first = np.isnan(values).argmin()
-        new.learn_many(values[first:], expectations[first:])
+        new.learn_many(values[first:].astype(np.float64), expectations[first:])
         return new
 
     # Reading
@@ -209,10 +208,11 @@ class Mixture:
             twin = type(self)(periods=self._hints.given, step=self._hints.step)
             twin._hints = self._hints._replace(has_none=self._is_first_state and not self._hints.given)
             twin.set_bounds(shrunk.lower, shrunk.upper)
+            values = np.frombuffer(shrunk.values).copy()
             if shrunk.gaps:
-                twin._replay_opening(np.frombuffer(shrunk.values), np.frombuffer(shrunk.gaps, np.int64))
+                twin._replay_opening(values, np.frombuffer(shrunk.gaps, np.int64))
             else:
-                twin.learn_many(np.frombuffer(shrunk.values))
+                twin.learn_many(values)
             return twin.states
         return shrinking.expanded(shrunk) if shrunk else duplicate(_first_state(self._hints))
 

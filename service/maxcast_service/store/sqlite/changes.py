@@ -11,13 +11,14 @@ from maxcast_service.store.entries import EMPTY, FORMAT, Entry, Head, Kind, new_
 from maxcast_service.store.rows import CHECKED, row_of
 from maxcast_service.store.sqlite.inbox import Inbox
 
-_Row = tuple[int, int, int]  # a series' key, and its head's number and entry id
+_Row = tuple[int, int, int, int]  # a series' key, its head's number and entry id, and its next stamp
+_MOVE_HEAD = "UPDATE series SET number = ?, mark = ?, next_stamp = ? WHERE key = ?"
 _INSERT = "INSERT OR IGNORE INTO log VALUES (?, ?, ?, ?, ?, ?)"
 
 
 def _find(database: Connection, series: str) -> _Row | None:
     row: _Row | None = database.execute(
-        "SELECT key, number, mark FROM series WHERE id = ?", (series,)
+        "SELECT key, number, mark, next_stamp FROM series WHERE id = ?", (series,)
     ).fetchone()
     return row
 
@@ -35,21 +36,21 @@ def _create(database: Connection, series: str) -> _Row:
     entry_id = new_entry_id()  # The ids of a collector's first entries are computed from this.
     key = database.execute("INSERT INTO series VALUES (NULL, ?, 0, ?, 0)", (series, entry_id)).lastrowid
     _count(database, "series")
-    return key or 0, 0, entry_id
+    return key or 0, 0, entry_id, 0
 
 
 def _head(row: _Row | None) -> Head:
     return Head(row[1], row[2]) if row and row[1] else EMPTY
 
 
-def _extend(database: Connection, key: int, number: int, entries: Iterable[Entry]) -> Head:
+def _extend(database: Connection, key: int, number: int, entries: Iterable[Entry], next_stamp: int) -> Head:
     for entry in entries:
         number += entry.size
         # A damaged head or row may claim the same number. That must not fail the commit, which others share.
         while not database.execute(_INSERT, (key, *row_of(entry, number))).rowcount:
             (last,) = database.execute("SELECT max(number) FROM log WHERE series = ?", (key,)).fetchone()
             number = last + entry.size
-    database.execute("UPDATE series SET number = ?, mark = ? WHERE key = ?", (number, entry.id, key))
+    database.execute(_MOVE_HEAD, (number, entry.id, next_stamp, key))
     return Head(number, entry.id)
 
 
@@ -79,7 +80,7 @@ def append_each(
 
 
 def _append_one(database: Connection, write: Write, row: _Row | None, is_repeat: bool) -> Receipt:
-    key, number, _ = row or _create(database, write.series)
+    key, number, _, next_stamp = row or _create(database, write.series)
     before = _head(row)
     if is_repeat:
         touch(database)  # The first attempt may have been killed between its write and its sync.
@@ -87,19 +88,15 @@ def _append_one(database: Connection, write: Write, row: _Row | None, is_repeat:
     if write.replaces_log:
         database.execute("DELETE FROM log WHERE series = ?", (key,))
         number = 0
-    entries = [*write.entries[:-1], _stamped(database, key, write)] if write.arrival else write.entries
-    after = _extend(database, key, number + write.skip, entries)
+    entries = write.entries
+    if write.arrival:
+        *earlier, last = entries
+        stamp = max(write.arrival, next_stamp)
+        entries, next_stamp = [*earlier, last._replace(id=stamp)], stamp + last.size
+    after = _extend(database, key, number + write.skip, entries, next_stamp)
     if write.key:
         _remember_key(database, key, *write.key)
     return Receipt(before, after)
-
-
-def _stamped(database: Connection, key: int, write: Write) -> Entry:
-    entry = write.entries[-1]
-    (next_stamp,) = database.execute("SELECT next_stamp FROM series WHERE key = ?", (key,)).fetchone()
-    stamp = max(write.arrival, next_stamp)
-    database.execute("UPDATE series SET next_stamp = ? WHERE key = ?", (stamp + entry.size, key))
-    return entry._replace(id=stamp)
 
 
 def _is_repeat(database: Connection, write: Write, row: _Row | None) -> bool:
@@ -162,8 +159,8 @@ def flush_inbox(database: Connection, inbox: Inbox) -> None:
     if not inbox.waiting:
         return
     for series in inbox.waiting:
-        key, number, entry_id = _find(database, series) or _create(database, series)
-        _extend(database, key, number, inbox.entries(series, number, entry_id))
+        key, number, entry_id, next_stamp = _find(database, series) or _create(database, series)
+        _extend(database, key, number, inbox.entries(series, number, entry_id), next_stamp)
     database.execute("DELETE FROM inbox")
     _count(database, "sortings")
     inbox.clear()

@@ -44,7 +44,9 @@ def newest_excess(state: State) -> float:
 
 def outlier_among(values: Array) -> int | None:
     """The place of the one value that lies far outside the span of all the others. NaN is no value."""
-    place = int(np.nanargmax(np.abs(values - np.nanmedian(values))))
-    others = np.delete(values, place)
-    low, high = np.nanmin(others), np.nanmax(others)
-    return place if max(values[place] - high, low - values[place]) > FAR * (high - low) > 0 else None
+    ranked = np.sort(values[~np.isnan(values)]).tolist()
+    middle = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+    farthest = ranked.pop(-1 if ranked[-1] - middle > middle - ranked[0] else 0)
+    low, high = ranked[0], ranked[-1]
+    is_outlier = max(farthest - high, low - farthest) > FAR * (high - low) > 0
+    return int((values == farthest).argmax()) if is_outlier else None
