@@ -1,8 +1,9 @@
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 from tests.samples import ok
-from tests.servers import Process, Server, eventually, patched
+from tests.servers import Process, Server, eventually
 
 
 class Listening(Server):
@@ -23,11 +24,16 @@ def test_a_server_with_nothing_compiled_is_alive_says_why_it_waits_and_can_be_st
 
 
 def test_a_request_waits_for_the_kernels(tmp_path):
-    program = patched({})
-    gate = f"while not os.path.exists({str(tmp_path / 'go')!r}): time.sleep(0.01)"
-    program[2] = (
-        f"import os, time, maxcast_service.warming as w\ndef wait():\n {gate}\nw.warm_up = wait\n{program[2]}"
-    )
+    script = f"""
+import os, time
+from maxcast_service import cli, warming
+def wait():
+    while not os.path.exists({str(tmp_path / "go")!r}):
+        time.sleep(0.01)
+warming.warm_up = wait
+cli.main()
+"""
+    program = [sys.executable, "-c", script, "serve"]
     with Listening(tmp_path, program=program) as server, ThreadPoolExecutor() as threads:
         reply = threads.submit(server.http.post, "/series/a/observe", content="1.5")
         assert server.http.get("/readyz").status_code == 503

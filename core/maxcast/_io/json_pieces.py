@@ -5,7 +5,6 @@ unusual or wrong falls back to `json_points`, which gives the error messages.
 """
 
 import re
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +13,7 @@ import orjson
 
 from maxcast._base import limits
 from maxcast._base.errors import BadInput
+from maxcast._base.preemption import preemption_point
 from maxcast._data.points import NO_TIME, Points
 from maxcast._io import json_points
 from maxcast._io.parsed import Parsed
@@ -60,7 +60,7 @@ class _Pieces:
                 yield items
             else:  # A comma too many
                 raise _NotPlain
-            time.sleep(1e-5)  # This gives other threads the GIL for longer than the interpreter would.
+            preemption_point()
 
 
 def _of_rows(pieces: _Pieces) -> Parsed:

@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 INSTANT = 0.002  # seconds. Handing shorter work to a thread would double its time.
 SMALL = 0.1
 _TURN_SECONDS = 0.02
+_SHORTEST_REST, _LONGEST_REST = 0.0003, 0.001
 
 
 def start_threads(threads: ThreadPoolExecutor, count: int = 1) -> ThreadPoolExecutor:
@@ -36,6 +37,19 @@ def resolve(future: "asyncio.Future[Any]", outcome: Any) -> None:
         (future.set_exception if isinstance(outcome, Exception) else future.set_result)(outcome)
 
 
+def _give_way(rested_at: float) -> float:
+    """While requests keep coming, leave the event loop half of the time. Returns when this thread last did.
+
+    A request gives up the GIL dozens of times, and would wait for a busy thread to let go of it each time.
+    """
+    now = time.perf_counter()
+    if now - rested_at < _SHORTEST_REST:
+        return rested_at
+    if now - Traffic.last_request < _TURN_SECONDS:
+        time.sleep(min(now - rested_at, _LONGEST_REST))
+    return time.perf_counter()
+
+
 class _Lane:
     """Threads, of which only `at_once` work at a time. They take turns at the work's preemption points."""
 
@@ -47,10 +61,11 @@ class _Lane:
         self._line_moved = threading.Condition()
 
     def run(self, work: Callable[[], Result], caller: Caller | None) -> Result:
-        turn_ends = self._wait_in_line()
+        turn_ends, rested_at = self._wait_in_line(), time.perf_counter()
 
         def share_time() -> None:
-            nonlocal turn_ends
+            nonlocal turn_ends, rested_at
+            rested_at = _give_way(rested_at)
             if time.monotonic() > turn_ends:
                 self._leave_line()
                 turn_ends = self._wait_in_line()

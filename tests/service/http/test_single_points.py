@@ -33,7 +33,7 @@ def compare(http, series, history, bodies, chosen):
         ours = http.post(f"{plain}/observe", content=body)
         theirs = http.post(f"{keyed}/observe", content=body, headers={"Idempotency-Key": str(key)})
         assert ours.text.replace(plain[8:], keyed[8:]) == theirs.text
-    assert forecast_of(http, plain)["steps"] == forecast_of(http, keyed)["steps"]
+    assert str(forecast_of(http, plain)).replace(plain[8:], keyed[8:]) == str(forecast_of(http, keyed))
 
 
 @settings(max_examples=25)

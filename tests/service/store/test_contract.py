@@ -60,6 +60,19 @@ async def test_entries_are_numbered_by_their_points(store, name):
     assert [entry.number for entry in await store.read(name, 3, 4)] == [4]
 
 
+async def test_writes_that_are_appended_together_stand_or_fall_alone(store, name):
+    other, points = name + "2", [entries(value) for value in (1, 2)]
+    refused = Write(other, entries(4), only_after=Head(9, 9))
+    first, refusal, second = await store.append_each(
+        [Write(name, points[0]), refused, Write(name, points[1])]
+    )
+    assert isinstance(refusal, Overtaken)
+    assert sorted([first.after.number, second.after.number]) == [1, 2]
+    await store.append_samples(samples([name], [0], [5]))
+    assert await store.heads_of([name, other, name]) == [head := await store.head(name), None, head]
+    assert head.number == 3
+
+
 async def test_concurrent_writes_each_get_their_own_number(store, place, name):
     other = store_at(place, max_series=10**6)
     await other.open()
