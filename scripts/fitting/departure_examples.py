@@ -12,7 +12,7 @@ from maxcast._models.auto.forecasting.departure import (
 )
 from maxcast._models.auto.forecasting.features import describe
 from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
-from maxcast._models.auto.forecasting.network import Pass, run_network
+from maxcast._models.auto.forecasting.network import GROUP, Group, run_network
 from maxcast._models.auto.forecasting.weights import Weights
 from maxcast._models.auto.state.layout import lowest_value
 from maxcast._models.auto.state.windows import quantile
@@ -38,22 +38,23 @@ SHARES = {
     Disks: 1,
 }
 KINDS = [kind for kind, share in SHARES.items() for _ in range(share)]
-ORIGINS, HORIZONS = 40, 8  # that are tried in a series; at each
+ORIGINS, HORIZONS = 40, 2 * GROUP  # that are tried in a series; at each
 FEATURES_AT = Departure.dtype.fields["features"][1]
 
 
 @numba.njit
-def judge(states, weights, passes, departures, shown, room, draws, horizons, features, ways, quantiles):
+def judge(states, weights, groups, departures, shown, room, draws, horizons, features, ways, quantiles):
     """Fill a row for each horizon, and return the floor. Returns NaN if there is no departure."""
-    state, step, result, departure = states[0], passes[0].step, passes[0].result, departures[0]
+    state, group, departure = states[0], groups[0], departures[0]
     if not (state.varied and find_departure(state, departure)):
         return np.nan
     for row in range(HORIZONS):
         farthest = min(room, 30 * departure.age)
         nearest = min(max(departure.age / 100, 2.0), farthest)
         horizons[row] = int(nearest * (farthest / nearest) ** draws[row])
+        step, result = group.steps[0], group.results[0]
         describe(state, state.gap + horizons[row], step)
-        run_network(weights[0], step.inputs, passes[0].layers, result)
+        run_network(weights[0], group, 1)
         describe_departure(state, departure, step, result)
         features[row], ways[row] = shown, departure.way
         main = result.median - result.gaps[:SIDE].sum()
@@ -77,9 +78,9 @@ def departures_from(weights, seed):
     """Arrays with a row for each origin and horizon. Values are shares of the way, and quantiles rise."""
     maker = KINDS[seed % len(KINDS)](seed)
     sample, rng = maker.make(), maker.rng
-    origins, passes, departures = (
+    origins, groups, departures = (
         origins_in(sample, rng),
-        np.zeros(1, Pass.dtype),
+        np.zeros(1, Group.dtype),
         np.zeros(1, Departure.dtype),
     )
     shown = departures.view(np.uint8)[FEATURES_AT:][: DepartureFeatures.dtype.itemsize].view(np.float32)
@@ -89,7 +90,7 @@ def departures_from(weights, seed):
     for at, origin in enumerate(origins):
         model.learn_many(sample.values[seen:origin])
         seen, rows = origin, (horizons[at], features[at], ways[at], quantiles[at])
-        records = model.states, weights.view(Weights.dtype), passes, departures
+        records = model.states, weights.view(Weights.dtype), groups, departures
         floors[at] = judge(*records, shown, len(sample.values) - origin, rng.random(HORIZONS), *rows)
         usual[at] = departures["usual"]
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from maxcast._models.auto.forecasting.features import describe
 from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
-from maxcast._models.auto.forecasting.network import Pass, run_network
+from maxcast._models.auto.forecasting.network import GROUP, Group, run_network
 from maxcast._models.auto.forecasting.scenarios import WAVES, waves_of
 from maxcast._models.auto.forecasting.weights import FEATURES, SECOND, Weights
 from maxcast._models.auto.state.layout import lowest_value
@@ -23,16 +23,22 @@ STRIDES, STRIDE_ODDS = (1, 3, 15, 60), np.array([7, 1.5, 2, 1])
 
 
 @numba.njit
-def judge_run(states, weights, passes, shown, stride, features, second, quantiles):
-    state, step, layers, result = states[0], passes[0].step, passes[0].layers, passes[0].result
-    for row in range(STEPS):
-        describe(state, state.gap + 1 + row * stride, step)
-        run_network(weights[0], step.inputs, layers, result)
-        quantile = result.median - result.gaps[:SIDE].sum()
-        for knot in range(len(LEVELS)):
-            quantiles[row, knot] = step.consensus + step.unit * quantile
-            quantile += result.gaps[min(knot, 2 * SIDE - 1)]
-        features[row], second[row] = shown, layers.second
+def judge_run(states, weights, groups, stride, features, second, quantiles):
+    state, group = states[0], groups[0]
+    for first in range(0, STEPS, GROUP):
+        for at in range(GROUP):
+            describe(state, state.gap + 1 + (first + at) * stride, group.steps[at])
+        run_network(weights[0], group, GROUP)
+        for at in range(GROUP):
+            step, result, row = group.steps[at], group.results[at], first + at
+            quantile = result.median - result.gaps[:SIDE].sum()
+            for knot in range(len(LEVELS)):
+                quantiles[row, knot] = step.consensus + step.unit * quantile
+                quantile += result.gaps[min(knot, 2 * SIDE - 1)]
+            for column in range(FEATURES):
+                features[row, column] = group.layers.features[at * FEATURES + column]
+            for column in range(SECOND):
+                second[row, column] = group.layers.second[at * SECOND + column]
     return lowest_value(state)
 
 
@@ -40,8 +46,7 @@ def runs_from(weights, seed):
     """Arrays with a row for each run. Values count from the first median, in units of the mean 80% band."""
     maker = KINDS[seed % len(KINDS)](seed)
     sample, rng = maker.make(), maker.rng
-    values, passes = sample.values, np.zeros(1, Pass.dtype)
-    shown = passes["step"]["inputs"]["features"].view(np.float32)
+    values, groups = sample.values, np.zeros(1, Group.dtype)
     origins = np.sort(rng.integers(20, max(len(values) - STEPS, 21), min(len(values) // 60, MOST_RUNS)))
     count = len(origins)
     features, second, quantiles = (
@@ -59,7 +64,7 @@ def runs_from(weights, seed):
         if odds.any() and model.states["varied"][0]:
             strides[row] = rng.choice(len(STRIDES), p=odds / odds.sum())
             stride, rows = STRIDES[strides[row]], (features[row], second[row], quantiles[row])
-            floors[row] = judge_run(model.states, weights, passes, shown, stride, *rows)
+            floors[row] = judge_run(model.states, weights, groups, stride, *rows)
             waves[row] = waves_of(model.states, stride * np.arange(STEPS))
             outcomes[row] = values[origin::stride][:STEPS]
 

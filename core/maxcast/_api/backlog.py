@@ -16,7 +16,7 @@ from maxcast._data.columns import LARGEST_INPUT
 from maxcast._data.plans import NO_COVARIATES, Covariates
 from maxcast._models.model_set import ModelSet
 
-MOST_WAITING = 64  # steps
+MOST_WAITING = 32  # steps
 
 
 class _Expanded(threading.local):

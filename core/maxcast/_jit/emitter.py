@@ -124,6 +124,7 @@ def instruction(
             1: lambda a: result(a),
             2: lambda a, b: result(a, b),
             3: lambda a, b, c: result(a, b, c),
+            4: lambda a, b, c, d: result(a, b, c, d),
         }
         type_callable(function)(lambda _: typers[len(every_form[0])])
 

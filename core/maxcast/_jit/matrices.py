@@ -11,15 +11,18 @@ from numba.core import cgutils
 from maxcast._jit.emitter import FUSE, Emitter, instruction, row_of, shape_of
 from maxcast._jit.records import LANES, Array
 
-# Running sums of `LANES` each: enough to keep the multipliers busy, and few enough for AVX2's registers.
-REGISTERS = 6
-_ROWS_TOGETHER = 4  # Each part of the right matrix is fetched once for this many rows.
 _COUNT = ir.IntType(64)
 
 
 def _spans(width: int) -> list[tuple[int, int]]:
     """Columns in spans of a register or less. In a loop, LLVM takes vectors of other lengths apart."""
     return [(first, min(LANES, width - first)) for first in range(0, width, LANES)]
+
+
+def _registers(emit: Emitter) -> int:
+    """How many running sums of `LANES` fit: enough to keep the multipliers busy, and none spilt to memory."""
+    *_, features = emit.context.codegen().magic_tuple()
+    return 8 if "+avx512f" in features else 6
 
 
 def _nonzero_terms(emit: Emitter, depth: int) -> tuple[Any, Any]:
@@ -35,13 +38,15 @@ def _nonzero_terms(emit: Emitter, depth: int) -> tuple[Any, Any]:
     return places, builder.load(count)
 
 
-def _multiply(emit: Emitter) -> None:
+def _multiply(emit: Emitter, rows: int = 0) -> None:
+    """Of so many rows, or else of all."""
     builder = emit.builder
     _, depth, width = shape_of(emit.kinds[2])
-    rows = math.prod(shape_of(emit.kinds[0])[1:]) // width
-    spans = _spans(width)
-    together = math.gcd(rows, _ROWS_TOGETHER)
-    across = REGISTERS // together
+    rows = rows or math.prod(shape_of(emit.kinds[0])[1:]) // width
+    spans, registers = _spans(width), _registers(emit)
+    # Each part of `right` is fetched once for this many rows.
+    together = max(size for size in (1, 2, 4, 8) if size <= registers and rows % size == 0)
+    across = registers // together
     # For one row, fetching the right matrix takes most of the time, so leave out what is not needed.
     places, terms = _nonzero_terms(emit, depth) if rows == 1 else (None, _COUNT(depth))
 
@@ -66,6 +71,15 @@ def _multiply(emit: Emitter) -> None:
                 builder.store(builder.load(running), emit.address(0, at, length), align=4)
 
 
+def _multiply_rows(emit: Emitter) -> None:
+    is_one = emit.builder.icmp_signed("==", emit.values[3], _COUNT(1))
+    with emit.builder.if_else(is_one) as (one, several):
+        with one:
+            _multiply(emit, rows=1)
+        with several:
+            _multiply(emit)
+
+
 def _add_outer(emit: Emitter) -> None:
     builder, kind = emit.builder, row_of(emit.kinds[0])
     sign = emit.context.cast(builder, emit.values[1], emit.kinds[1], kind.dtype)
@@ -82,6 +96,12 @@ def _add_outer(emit: Emitter) -> None:
 @instruction(lambda *_: types.none, _multiply)
 def multiply(out: Any, left: Any, right: Any) -> None:
     out[:] = left @ right
+
+
+@instruction(lambda *_: types.none, _multiply_rows)
+def multiply_rows(out: Any, left: Any, right: Any, count: int) -> None:
+    """The first `count` rows of the product. The others may change too."""
+    out[:count] = left[:count] @ right
 
 
 @instruction(lambda *_: types.none, _add_outer)

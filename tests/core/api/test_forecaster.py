@@ -136,7 +136,7 @@ def test_memory_does_not_grow_with_the_series():
 
 def test_warming_up_compiles_all_that_is_ever_needed():
     warm_up()
-    kernels = (sums.add, sums.add_many, sums.move_centre, chains._walk, chains._autoregress)
+    kernels = (sums.add_many, sums.move_centre, chains._walk, chains._autoregress)
     assert all(kernel.signatures for kernel in kernels)
     for values in (bursts(500), np.tanh(VALUES - 20), np.arange(3)):
         forecaster = fitted(values, lag=2, half_life=200)
@@ -144,4 +144,4 @@ def test_warming_up_compiles_all_that_is_ever_needed():
         forecaster.skip(1)
         forecaster.sample(5, 3)
         forecaster.ensemble().sample(5, 3)
-    assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * 4

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from maxcast._jit import vectors as v
-from maxcast._jit.matrices import add_outer, multiply
+from maxcast._jit.matrices import add_outer, multiply, multiply_rows
 
 
 def records(seed, **fields):
@@ -56,6 +56,16 @@ def test_products(left, right):
 
     fields = {"left": ("f4", left), "right": ("f4", right), "out": ("f4", (*left[:-1], right[-1]))}
     compare(product, records(1, **fields), rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_products_of_some_rows_with_zeros_among_them(count):
+    def product(arguments):
+        multiply_rows(arguments[0].out, arguments[0].left, arguments[0].right, count)
+
+    arguments = records(3, left=("f4", (4, 64)), right=("f4", (64, 272)), out=("f4", (4, 272)))
+    arguments["left"] = arguments["left"].clip(0)
+    compare(product, arguments, rel=1e-4, abs=1e-3)
 
 
 def test_outer_products():

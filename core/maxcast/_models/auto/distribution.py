@@ -105,8 +105,8 @@ class MixtureDistribution(Distribution):
         """The share of each expert, and of the lines and the analogues, in the first step's median."""
         if not self.mixture.count:
             return {}
-        MixtureDistribution(self.mixture, listed_steps(self.steps)[:1])._grid()
-        experts, lines, *analogues = _scratch.workspace[0].main.result.outputs.centre_votes.astype(float)
+        self._grid()
+        experts, lines, *analogues = _scratch.workspace[0].group.results[0].outputs.centre_votes.astype(float)
         votes = np.append(experts, [lines.sum(), np.sum(analogues)])
         return dict(zip((*EXPERT_NAMES, "lines", "analogues"), (votes / votes.sum()).tolist(), strict=True))
 

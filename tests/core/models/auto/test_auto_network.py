@@ -12,6 +12,7 @@ from maxcast._jit.records import LANES
 from maxcast._models.auto.forecasting import scenarios
 from maxcast._models.auto.forecasting.departure import AMPLE_GAIN
 from maxcast._models.auto.forecasting.inputs import SIDE, NetworkInputs
+from maxcast._models.auto.forecasting.network import GROUP
 from maxcast._models.auto.forecasting.quantiles import GRID_ODDS, GRID_SIZE, MIDDLE, Workspace, fill_grid
 from maxcast._models.auto.forecasting.weights import FEATURES, Weights, fitted_weights
 
@@ -39,7 +40,7 @@ def test_the_compiled_network_is_the_one_that_was_fitted(name, horizon):
         votes,
     )
     step, weights = (
-        scratch[0].main.step,
+        scratch[0].group.steps[(horizon - 1) % GROUP],
         {name: fitted_weights()[0][name] for name in Weights.dtype.names},
     )
     numbers = np.frombuffer(step.inputs.tobytes(), np.float32)[None].astype(float)

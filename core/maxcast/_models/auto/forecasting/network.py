@@ -11,9 +11,10 @@ It only ever chooses among what the series itself offers, so it cannot invent a 
 `scripts/fitting/network.py` holds the same arithmetic in numpy.
 """
 
+from collections.abc import Sequence
 from typing import Annotated
 
-from maxcast._jit.matrices import multiply
+from maxcast._jit.matrices import multiply, multiply_rows
 from maxcast._jit.records import LANES, Array, Record, SingleLanes, f4, inner_kernel
 from maxcast._jit.vectors import (
     exp,
@@ -35,6 +36,7 @@ from maxcast._models.auto.forecasting.weights import (
     ANALOGUE_SECOND,
     CENTRE_ROWS,
     DEPENDENCE_HIDDEN,
+    FEATURES,
     FIRST,
     HEAD_CENTRES,
     HEAD_SCALES,
@@ -50,6 +52,8 @@ from maxcast._models.auto.forecasting.weights import (
     Weights,
 )
 
+GROUP = 4  # Steps run together, since fetching a weight takes longer than using it this often.
+
 
 class StepOutput(Record):
     """What the network makes of one step."""
@@ -62,14 +66,18 @@ class StepOutput(Record):
 
 
 class Layers(Record):
-    query: Annotated[Array, f4, QUERY]
-    shift: Annotated[Array, f4, ANALOGUE_FIRST]
-    summary: Annotated[Array, f4, SUMMARY]
-    first: Annotated[Array, f4, FIRST]
-    second: Annotated[Array, f4, SECOND]
-    dependence_hidden: Annotated[Array, f4, DEPENDENCE_HIDDEN]
-    dependence_shift: Annotated[Array, f4, DEPENDENCE_HIDDEN]
-    dependence: SingleLanes
+    """A flat array has a part for each step of the group. The others serve one step at a time."""
+
+    features: Annotated[Array, f4, GROUP * FEATURES]
+    query: Annotated[Array, f4, GROUP * QUERY]
+    shift: Annotated[Array, f4, GROUP * ANALOGUE_FIRST]
+    summary: Annotated[Array, f4, GROUP * SUMMARY]
+    first: Annotated[Array, f4, GROUP * FIRST]
+    second: Annotated[Array, f4, GROUP * SECOND]
+    outputs: Annotated[Array, f4, GROUP * OUTPUTS]
+    dependence_hidden: Annotated[Array, f4, GROUP * DEPENDENCE_HIDDEN]
+    dependence_shift: Annotated[Array, f4, GROUP * DEPENDENCE_HIDDEN]
+    dependence: Annotated[Array, f4, GROUP, LANES]
     analogue_first: Annotated[Array, f4, ANALOGUE_FIRST, LANES]
     analogue_second: Annotated[Array, f4, ANALOGUE_SECOND, LANES]
     attention_by_lane: Annotated[Array, f4, LANES, HEADS]
@@ -78,56 +86,69 @@ class Layers(Record):
     scales: Annotated[Array, f4, SCALE_ROWS, LANES]
 
 
-class Pass(Record):
-    """One step's way through the network."""
-
+class Group(Record):
     layers: Layers
-    step: StepDescription
-    result: StepOutput
+    steps: Annotated[Sequence[StepDescription], StepDescription, GROUP]
+    results: Annotated[Sequence[StepOutput], StepOutput, GROUP]
 
 
 @inner_kernel
-def run_network(weights: Weights, inputs: NetworkInputs, layers: Layers, result: StepOutput) -> None:
-    multiply(layers.query, inputs.features, weights.query)
+def run_network(weights: Weights, group: Group, count: int) -> None:
+    """Fill in the results of the first `count` steps."""
+    layers, feature_rows, output_rows = group.layers, FEATURES // LANES, OUTPUTS // LANES
+    for at in range(count):
+        for row in range(feature_rows):
+            store_row(
+                layers.features, at * feature_rows + row, load_row(group.steps[at].inputs.features, row)
+            )
+    multiply_rows(layers.query, layers.features, weights.query, count)
     rectify(layers.query, weights.query_bias)
-    multiply(layers.shift, layers.query, weights.shift)
-    attend(weights, inputs, layers, result)
-    multiply(layers.first, layers.summary, weights.first)
+    multiply_rows(layers.shift, layers.query, weights.shift, count)
+    for at in range(count):
+        attend(weights, group.steps[at].inputs, layers, at, group.results[at])
+    multiply_rows(layers.first, layers.summary, weights.first, count)
     rectify(layers.first, weights.first_bias)
-    multiply(layers.second, layers.first, weights.second)
+    multiply_rows(layers.second, layers.first, weights.second, count)
     rectify(layers.second, weights.second_bias)
-    multiply(result.outputs, layers.second, weights.last)
-    for row in range(OUTPUTS // LANES):
-        store_row(result.outputs, row, load_row(result.outputs, row) + load_row(weights.last_bias, row))
-    conclude(inputs, layers, result)
+    multiply_rows(layers.outputs, layers.second, weights.last, count)
+    for at in range(count):
+        for row in range(output_rows):
+            output = load_row(layers.outputs, at * output_rows + row) + load_row(weights.last_bias, row)
+            store_row(group.results[at].outputs, row, output)
+        conclude(group.steps[at].inputs, layers, group.results[at])
 
 
 @inner_kernel
-def run_dependence_network(weights: Weights, inputs: NetworkInputs, layers: Layers) -> None:
+def run_dependence_network(weights: Weights, layers: Layers) -> None:
     """After `run_network`: the outputs from which `scenarios` reads the dependence between steps."""
     hidden = layers.dependence_hidden
-    multiply(hidden, inputs.features, weights.dependence_features)
+    multiply(hidden, layers.features, weights.dependence_features)
     multiply(layers.dependence_shift, layers.second, weights.dependence_second)
     for row in range(len(hidden) // LANES):
         store_row(hidden, row, load_row(hidden, row) + load_row(layers.dependence_shift, row))
     rectify(hidden, weights.dependence_bias)
     multiply(layers.dependence, hidden, weights.dependence_last)
-    store(layers.dependence, load(layers.dependence) + load(weights.dependence_last_bias))
+    for at in range(GROUP):
+        store_row(layers.dependence, at, load_row(layers.dependence, at) + load(weights.dependence_last_bias))
 
 
 @inner_kernel
 def rectify(layer: Array, bias: Array) -> None:
-    for row in range(len(bias) // LANES):
-        store_row(layer, row, maximum(load_row(layer, row) + load_row(bias, row), 0.0))
+    rows = len(bias) // LANES
+    for at in range(len(layer) // len(bias)):
+        for row in range(rows):
+            store_row(
+                layer, at * rows + row, maximum(load_row(layer, at * rows + row) + load_row(bias, row), 0.0)
+            )
 
 
 @inner_kernel
-def attend(weights: Weights, inputs: NetworkInputs, layers: Layers, result: StepOutput) -> None:
-    """Fill in the summary: the query, and what each head makes of the analogues."""
+def attend(weights: Weights, inputs: NetworkInputs, layers: Layers, at: int, result: StepOutput) -> None:
+    """Fill in one step's summary: its query, and what each head makes of its analogues."""
     first, second, attention = layers.analogue_first, layers.analogue_second, result.attention
     multiply(first, weights.analogue_first, inputs.analogue_features)
     for row in range(ANALOGUE_FIRST):
-        shift = layers.shift[row] + weights.shift_bias[row]
+        shift = layers.shift[at * ANALOGUE_FIRST + row] + weights.shift_bias[row]
         store_row(first, row, maximum(load_row(first, row) + shift, 0.0))
     multiply(second, weights.analogue_second, first)
     for row in range(ANALOGUE_SECOND):
@@ -142,14 +163,14 @@ def attend(weights: Weights, inputs: NetworkInputs, layers: Layers, result: Step
     multiply(layers.head_hidden, second, layers.attention_by_lane)
     multiply(result.head_options, inputs.analogue_options, layers.attention_by_lane)
 
-    query_rows, hidden_rows = QUERY // LANES, len(layers.head_hidden)
+    start, query_rows, hidden_rows = at * SUMMARY // LANES, QUERY // LANES, len(layers.head_hidden)
     for row in range(query_rows):
-        store_row(layers.summary, row, load_row(layers.query, row))
+        store_row(layers.summary, start + row, load_row(layers.query, at * query_rows + row))
     for row in range(hidden_rows):
-        store_row(layers.summary, query_rows + row, load_row(layers.head_hidden, row))
+        store_row(layers.summary, start + query_rows + row, load_row(layers.head_hidden, row))
     for row in range(len(result.head_options) // LANES):
         options = signed_log(load_row(result.head_options, row))
-        store_row(layers.summary, query_rows + hidden_rows + row, options)
+        store_row(layers.summary, start + query_rows + hidden_rows + row, options)
 
 
 @inner_kernel

@@ -20,7 +20,8 @@ from maxcast._models.auto.forecasting.departure import (
 from maxcast._models.auto.forecasting.features import StepDescription, describe
 from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
 from maxcast._models.auto.forecasting.network import (
-    Pass,
+    GROUP,
+    Group,
     StepOutput,
     run_dependence_network,
     run_network,
@@ -54,7 +55,7 @@ MEAN_WEIGHTS = _mean_weights()
 
 
 class Workspace(Record):
-    main: Pass
+    group: Group
     departure: Departure
 
 
@@ -64,21 +65,25 @@ def fill_grid(
 ) -> None:
     """Fill a row of `grid` for each of the steps `ahead`, and of `dependence` if it has any rows."""
     state: State = states[0]
-    main, departure = workspaces[0].main, workspaces[0].departure
-    step, layers, result = main.step, main.layers, main.result
+    group, departure = workspaces[0].group, workspaces[0].departure
     # A departure matters only beyond the next step, which is asked for with every point.
     departs = len(grid) > 0 and state.gap + ahead[len(grid) - 1] > 1 and find_departure(state, departure)
     departs = departs and is_beyond_main_network(state, departure)
-    for row in range(len(grid)):
-        describe(state, state.gap + ahead[row], step)
-        run_network(weights[0], step.inputs, layers, result)
-        if departs and step.distance > 1:
-            follow_departure(state, weights[0], departure, step, result)
-        place_quantiles(state, step, result, grid, row)
+    for first in range(0, len(grid), GROUP):
+        count = min(len(grid) - first, GROUP)
+        for at in range(count):
+            describe(state, state.gap + ahead[first + at], group.steps[at])
+        run_network(weights[0], group, count)
+        for at in range(count):
+            step, result = group.steps[at], group.results[at]
+            if departs and step.distance > 1:
+                follow_departure(state, weights[0], departure, step, result)
+            place_quantiles(state, step, result, grid, first + at)
         if len(dependence):
-            run_dependence_network(weights[0], step.inputs, layers)
-            for lane in range(LANES):
-                dependence[row, lane] = layers.dependence[lane]
+            run_dependence_network(weights[0], group.layers)
+            for at in range(count):
+                for lane in range(LANES):
+                    dependence[first + at, lane] = group.layers.dependence[at, lane]
 
 
 @inner_kernel
