@@ -5,4 +5,4 @@ from maxcast._time.grid import Grid
 from maxcast._time.partial_step import Unfinished
 from maxcast._time.step import Step
 from maxcast._time.step_detector import StepDetector
-from maxcast._time.zones import to_wall
+from maxcast._time.zones import readings, to_wall

@@ -283,6 +283,39 @@ def test_timestamps_without_an_offset_are_in_the_series_timezone(http, series):
     assert len(ok(http.get(f"{series}/observations?from=2026-01-01T10:00:00+01:00"))["observations"]) == 1
 
 
+@pytest.mark.parametrize("zone", ["America/New_York", "Asia/Tokyo", "America/Santiago"])
+def test_dates_stay_dates_when_the_zone_changes(http, series, zone):
+    """As if the zone had been set first. Santiago's clocks skip the midnight of 7 September."""
+    dates = np.datetime64("2025-07-01") + np.arange(100)
+    values = [*(100 + np.arange(95) + noise(95)).tolist(), *[None] * 5]
+    points = {
+        "timestamps": dates.astype(str).tolist(),
+        "values": values,
+        "inputs": {"x": noise(100, 1).tolist()},
+    }
+
+    def answers(path):
+        sums = ok(http.get(f"{path}/forecast?horizon=1&every=1mo&combine=sum"))["forecast"]
+        return sums, ok(http.get(f"{path}/observations"))["observations"]
+
+    send(http, series, points)
+    in_utc = answers(series)
+    for path in (series, twin := f"{series}-twin"):
+        ok(http.put(path, json={"timezone": zone}))
+    send(http, twin, points)
+    assert answers(series) == answers(twin)
+    assert send(http, series, points)["count"] == 95
+    ok(http.put(series, json={"timezone": None}))
+    assert answers(series) == in_utc
+
+
+def test_times_of_day_stay_moments_when_the_zone_changes(http, series):
+    send(http, series, {"timestamps": ["2026-01-01", "2026-01-01T12:00", "2026-01-02"], "values": [1, 2, 3]})
+    before = ok(http.get(f"{series}/observations"))
+    ok(http.put(series, json={"timezone": "America/New_York"}))
+    assert ok(http.get(f"{series}/observations")) == before
+
+
 def test_observations_come_in_pages(http, series):
     send(http, series, timed(range(25)))
     values, query = [], {"limit": 10, "from": START + 60, "to": "2026-01-01T00:23:00Z"}

@@ -11,7 +11,7 @@ from pydantic import Field
 from maxcast._base import BadInput, NotFound
 from maxcast._engine import Settings
 from maxcast_service.collectors.prometheus.labels import labels_among
-from maxcast_service.http import request_bodies, schemas
+from maxcast_service.http import redating, request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import After, Pattern, Prefix, Selected
 from maxcast_service.http.replies import json_reply
@@ -109,7 +109,7 @@ async def configure(
             raise BadInput(f"The settings are not valid JSON ({error}).") from None
     if not isinstance(changes, dict):
         raise BadInput('The settings must be a JSON object, such as {"lower": 0}.')
-    series = await service.catalog.configure(series_id, changes, may_create=create)
+    series = await redating.configure(service.catalog, series_id, changes, may_create=create)
     return json_reply(await summary.describe(series))
 
 
