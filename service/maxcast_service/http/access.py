@@ -16,7 +16,7 @@ from maxcast_service.runtime.errors import Forbidden, Unauthorized
 
 Headers = dict[bytes, bytes]
 _OPEN = ("/", "/healthz", "/readyz")
-_WHAT_IF = ("/forecast", "/scenarios")
+_WHAT_IF = ("/forecast", "/scenarios", "/probability")
 _READING = ("GET", "HEAD", "OPTIONS")
 _STAND_FOR_PUBLIC = ("example", "invalid", "test")  # RFC 2606 reserves these, and they are treated as public.
 

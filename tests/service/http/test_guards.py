@@ -45,6 +45,7 @@ def bearer(token):
 def test_every_route_but_the_probes_and_the_page_needs_a_token(guarded):
     routes = ok(guarded.http.get("/openapi.json", headers=bearer(READ)))["paths"]
     hidden = {"/docs": ["get"], "/openapi.json": ["get"], "/ping": ["get"], "/query": ["post"]}
+    reading = ("/api/v1/read", "/forecast", "/scenarios", "/probability")
     for route, methods in (routes | hidden).items():
         for method in methods if route not in ("/healthz", "/readyz") else ():
             address = route.format(id="x")
@@ -53,7 +54,7 @@ def test_every_route_but_the_probes_and_the_page_needs_a_token(guarded):
                     method,
                     route,
                 )
-            if method != "get" and not route.endswith(("/api/v1/read", "/forecast", "/scenarios")):
+            if method != "get" and not route.endswith(reading):
                 assert guarded.http.request(method, address, headers=bearer(READ)).status_code == 403
     for route in ("/", "/healthz", "/readyz", "/static/reference/start.js"):
         assert guarded.http.get(route).status_code == 200

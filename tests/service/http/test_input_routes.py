@@ -168,6 +168,12 @@ def test_what_if_stores_nothing(http, shop):
     assert_allclose(np.mean(paths, axis=0), means(document), rtol=0.01)
     total = ok(http.post(f"{shop}/forecast?horizon=4&every=4&combine=sum", json=asked))
     assert_allclose(means(total), means(document).sum())
+    for query, median in (("horizon=1", means(document)[0]), ("every=4&combine=sum", means(total)[0])):
+        crossing = f"{shop}/probability?{query}&above={median}"
+        planned = ok(http.get(crossing))
+        assert 0.3 < ok(http.post(crossing, json=asked))["probability"][0]["at"] < 0.7
+        assert not 0.1 < planned["probability"][0]["at"] < 0.9
+        assert ok(http.get(crossing)) == planned
     assert forecast_of(http, shop) == before
     refused(http.post(f"{shop}/forecast", json={"inputs": {"prize": [1]}}), 400, "'prize'", "'price'")
     refused(http.post(f"{shop}/forecast", json={"inputs": {"price": ["low"]}}), 400, "'price'", "'low'")

@@ -207,8 +207,16 @@ async def scenarios(
     return reply((await series.compute(draw, cost)).with_warnings(stale))
 
 
+@router.post(
+    "/series/{id:path}/probability",
+    response_model=schemas.Probability,
+    openapi_extra=_WHAT_IF_BODY,
+    name="probability_what_if",
+    description="The chance of passing a threshold, with these inputs in place of the planned ones.",
+)
 @router.get("/series/{id:path}/probability", response_model=schemas.Probability)
 async def probability(
+    http_request: Request,
     service: TheService,
     series_id: SeriesId,
     above: ThresholdValue = None,
@@ -223,6 +231,7 @@ async def probability(
     model: ModelChoice = None,
 ) -> Response:
     """How likely the series is to be past a threshold at each step, and to have passed it by then."""
+    what_if = await _what_if(http_request) if http_request.method == "POST" else None
     subject, threshold = await service.subjects().get(series_id), Threshold.checked(above, below)
     request = ForecastRequest.checked(horizon, every=every, combine=combine) if combine else None
     key = subject.key(("probability", model, horizon, every, combine, threshold))
@@ -231,26 +240,28 @@ async def probability(
         return Answer.of(probability_document(context, threshold, every, found, combine))
 
     def of_steps(view: SeriesView) -> Answer:
-        context = context_of(view, model)
+        context = context_of(view, model, what_if)
         return document(context, chances(context, threshold, horizon, every))
 
     async def render() -> Answer:
         series = await subject.readable(horizon, every)
         prices, (steps, _) = prices_of(series, model), steps_asked(series, horizon, every)
+        applying = costs.applying_what_if(what_if) if what_if else 0
         if not (request and every):
             cost = prices.probability(
                 steps if every else min(steps, limits.HORIZON), by_intervals=bool(every)
             )
-            return await series.compute(of_steps, costs.check_affordable(cost, LOOK_LESS_FAR))
-        cost = costs.check_affordable(prices.forecast(steps, request), LOOK_LESS_FAR)
-        context, intervals, observed = await intervals_of(series, model, request, cost)
+            return await series.compute(of_steps, costs.check_affordable(cost, LOOK_LESS_FAR) + applying)
+        cost = costs.check_affordable(prices.forecast(steps, request), LOOK_LESS_FAR) + applying
+        context, intervals, observed = await intervals_of(series, model, request, cost, what_if)
         find = partial(chances_of_combined, context, threshold, request, intervals, observed)
         return await jobs.compute(lambda: document(context, find()), cost)
 
     stale = staleness(subject.series.state)
-    return reply(
-        (await answer_cache.cached(service.catalog, subject.series, key, render)).with_warnings(stale)
+    answer = await (
+        render() if what_if else answer_cache.cached(service.catalog, subject.series, key, render)
     )
+    return reply(answer.with_warnings(stale))
 
 
 @router.get("/series/{id:path}/ensemble", response_model=schemas.Ensemble)

@@ -1,6 +1,7 @@
 import { byId, fill } from "../lib/dom.js";
 import { json, seriesPath } from "../server/api.js";
 import { Feed } from "../server/feed.js";
+import { supposing } from "./what-if.js";
 
 /**
  * A card that shows one route's answer for a series. `queryOf(view)` gives the route's query, or null to show
@@ -31,5 +32,5 @@ export function card({ id, route, queryOf, render, idle = () => null, load = ask
 
 const ask =
   (route) =>
-  ({ series, query }, signal) =>
-    json(seriesPath(series, route), query, { signal });
+  ({ series, query: { inputs, ...query } }, signal) =>
+    json(seriesPath(series, route), query, { signal, ...supposing(inputs) });

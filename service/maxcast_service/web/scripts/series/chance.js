@@ -11,17 +11,19 @@ import { go } from "../shell/address.js";
 import { card } from "./card.js";
 import { inWords, intervalFor, reachesFor, stepsIn } from "./durations.js";
 import { hasStopped } from "./notices.js";
+import { NO_LABEL } from "./what-if.js";
 
 const GRAINS = { "1d": "P1D", "1mo": "P1M" };
 
 export const chanceCard = card({
   id: "chance",
   route: "probability",
-  queryOf: ({ threshold, above, horizon, within, model, summary }) =>
+  queryOf: ({ threshold, above, horizon, within, model, inputs, summary }) =>
     Number.isFinite(threshold) && {
       horizon: within || horizon,
       every: intervalFor(within, summary.step),
       model,
+      inputs,
       [above ? "above" : "below"]: threshold,
     },
   idle: ({ above, below, unit }) =>
@@ -55,7 +57,8 @@ function render({ above, below, step, every, when, warnings = [], probability: r
         element("p", { class: "when" }, timing(when, calendar, grain, reach)),
         !when[0.9] && lookFurther(within ? stepsIn(within, step) : rows.length, step),
       ];
-  const isSaidElsewhere = (text) => summary.warnings?.includes(text) || text.startsWith("No point has come");
+  const isSaidElsewhere = (text) =>
+    summary.warnings?.includes(text) || text.startsWith("No point has come") || text.includes(NO_LABEL);
   return [
     ...verdict,
     hasStopped(summary) &&
@@ -66,7 +69,7 @@ function render({ above, below, step, every, when, warnings = [], probability: r
       { class: "ends" },
       ...[rows[0], last].map((row) => element("small", {}, rowName(calendar, row))),
     ),
-    inputs && remark("This is with the inputs as planned, and not the what-if."),
+    inputs && remark("This is for the what-if."),
     ...warnings.filter((text) => !isSaidElsewhere(text)).map((text) => remark(adviceIn(text).text)),
   ];
 }

@@ -10,6 +10,7 @@ import { MOST_SUMMED_STEPS, stepsIn } from "./durations.js";
 import { showForecastNotices } from "./notices.js";
 import { showAnomalies, showTable } from "./table.js";
 import { showTiles } from "./tiles.js";
+import { supposing } from "./what-if.js";
 
 const MOST_ROWS = 1000; // of a history that is a duration
 let view = null;
@@ -19,8 +20,7 @@ let shown = null;
 export function forecastRequest({ series, total, horizon, level, model, inputs }, more, signal) {
   const query = { horizon, level, model, ...more };
   if (total) return ["total", { ...selectionOf(total), ...query }, { signal }];
-  const whatIf = inputs && { method: "POST", body: JSON.stringify({ inputs }) };
-  return [seriesPath(series, "forecast"), query, { signal, ...whatIf }];
+  return [seriesPath(series, "forecast"), query, { signal, ...supposing(inputs) }];
 }
 
 async function load(query, signal) {

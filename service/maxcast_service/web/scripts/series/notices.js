@@ -44,7 +44,7 @@ export function showNotices({ summary, calendar, inputs, total, whatIf }) {
     byId("warnings"),
     inputs &&
       notice(
-        `What if ${supposed().join(", and ")}? The chart, the table and the download show that, and not the plan.`,
+        `What if ${supposed().join(", and ")}? The forecast below and the download show that, and not the plan.`,
         button("Back to the plan", () => go({ whatIf: {} }), { class: "link" }),
       ),
     ...(total ? [] : (summary.warnings ?? []).map((message) => warning(message, summary))),

@@ -14,6 +14,9 @@ export function inputsOf(whatIf, { inputs }) {
   return pairs.length ? Object.fromEntries(pairs) : null;
 }
 
+/** The options that make a request ask what if, where there are such inputs. */
+export const supposing = (inputs) => inputs && { method: "POST", body: JSON.stringify({ inputs }) };
+
 /** One value holds for every step. What is no number goes as it is, for the server to name. */
 function valuesIn(text) {
   const cells = text.trim().split(/[\s;]+|,\s+/);
