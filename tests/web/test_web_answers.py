@@ -136,8 +136,9 @@ def test_closing_a_month_closes_all_of_it(server, visit, name):
     expect(tile(page, 1).locator(".figure")).to_have_text("0")
 
 
-def test_past_forecasts_are_those_of_the_cross_validation(server, visit, table):
-    page = visit(server, view(f"{table}N/a", horizon=7))
+@pytest.mark.parametrize("horizon", ["7", "2026-08-05"])
+def test_past_forecasts_are_those_of_the_cross_validation(server, visit, table, horizon):
+    page = visit(server, view(f"{table}N/a", horizon=horizon))
     expect(page.locator("#past .band")).to_have_count(4)
     rows = ok(server.http.get(f"{path_of(table + 'N/a')}/cross_validate?horizon=7&cutoffs=4"))["forecasts"][
         -7:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 from tests.samples import noise, ok, timed
-from tests.web.page import PHONE, days, drawn, live, path_of, send, tile, view, view_of
+from tests.web.page import PHONE, assert_accessible, days, drawn, live, path_of, send, tile, view, view_of
 
 HISTORY = re.compile(r"/history\?")
 
@@ -55,6 +55,17 @@ def test_a_chart_that_cannot_be_renewed_says_so_and_recovers(server, visit, name
     page.unroute(HISTORY)
     expect(tile(live(page), 0)).to_contain_text("Latest77")
     expect(page.locator("#chart-fault")).to_be_hidden()
+
+
+def test_a_chart_that_cannot_be_drawn_is_not_live(server, visit, name):
+    send(server, name, [3, 4, 5])
+    page = drawn(visit(server, view(name)))
+    page.evaluate("addEventListener('error', (event) => event.preventDefault())")
+    page.route(HISTORY, lambda route: route.fulfill(json={"history": None}))
+    send(server, name, 77)
+    expect(page.locator("#chart-fault")).to_contain_text("could not show")
+    expect(page.locator("#connection")).to_have_text("Incomplete")
+    assert_accessible(page)
 
 
 def test_a_card_that_fails_is_named_and_the_rest_goes_on(server, visit, name):

@@ -27,12 +27,16 @@ def test_a_year_of_orders_by_month_is_twelve_months_and_the_last_is_an_estimate(
     )
 
 
-@pytest.mark.parametrize("zone", ["America/New_York", "Asia/Tokyo"])
-@pytest.mark.parametrize("step", [None, "1d"])
-def test_a_zone_that_is_set_later_moves_no_date(server, visit, name, zone, step):
+@pytest.mark.parametrize(("zone", "step"), [("America/New_York", "1d"), ("Asia/Tokyo", None)])
+@pytest.mark.parametrize("sent", ["before the zone", "in UTC"])
+def test_a_zone_moves_no_date(server, visit, name, zone, step, sent):
     """The forecast crosses New York's change to summer time, and its table has every day."""
-    send(server, name, {"timestamps": days(60), "values": (50 + noise(60)).tolist()})
+    points = {"timestamps": [f"{day}T00:00Z" for day in days(60)], "values": (50 + noise(60)).tolist()}
+    if sent == "before the zone":
+        send(server, name, points | {"timestamps": days(60)})
     ok(server.http.put(path_of(name), json={"timezone": zone, "step": step}))
+    if sent == "in UTC":
+        send(server, name, points)
     page = drawn(visit(server, view(name, horizon="30 days", table="open"), **FAR_WEST))
     coming = days(30, date(2026, 3, 2))
     expect(tile(page, 0)).to_contain_text("1 Mar 2026")
@@ -42,6 +46,17 @@ def test_a_zone_that_is_set_later_moves_no_date(server, visit, name, zone, step)
     )
     expect(read_chart(page, "Home")).to_contain_text("1 Jan 2026")
     assert [row["timestamp"] for row in downloaded(page)] == coming
+
+
+def test_quarters_sent_with_an_offset_ask_for_their_zone_and_are_then_named_as_quarters(server, visit, name):
+    starts = [f"{year}-{month:02}-01T00:00+09:00" for year in (2024, 2025) for month in (1, 4, 7, 10)]
+    send(server, name, {"timestamps": starts, "values": list(range(8))})
+    page = visit(server, view(name))
+    page.get_by_role("button", name="Set its time zone").click()
+    page.get_by_label("Time zone").fill("Asia/Tokyo")
+    page.keyboard.press("Enter")
+    expect(tile(page, 0)).to_contain_text("Q4 2025")
+    expect(page.locator("#warnings")).not_to_contain_text("a day early")
 
 
 def test_months_that_are_dropped_with_a_zone_keep_it_and_their_dates(server, visit, name):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 from tests.samples import ok
-from tests.web.page import BLANK, PARAMETER, days, drop, overflows, path_of, view_of
+from tests.web.page import BLANK, PARAMETER, days, drop, overflows, path_of, send, view_of
 
 LOG = "order,date,shop,item,sold\n" + "".join(
     f"A{day}{i},2026-03-{day:02},{shop},{item},{sold}\n"
@@ -119,6 +119,25 @@ def test_no_column_is_left_out_unseen_and_any_can_be_given_a_role(server, visit,
     page.get_by_label("Role of sky").select_option("input")
     page.get_by_role("button", name="Forecast it").click()
     assert stored(server, page, f"files/{name}")["inputs"] == {"sky": {"labels": ["<i>a", "<i>b"]}}
+    page.get_by_role("button", name="Settings").click()
+    expect(page.locator("#settings-columns")).to_contain_text(
+        "Its inputs: sky. A column that was left unused"
+    )
+    with page.expect_file_chooser():
+        page.get_by_role("button", name="choose the file again").click()
+    expect(page.locator("#settings")).to_be_hidden()
+
+
+def test_a_dropped_table_is_deleted_as_a_whole(server, visit, name):
+    for series_id in (f"{name}*/a", f"{name}*/b", other := f"{name}-other/a"):
+        send(server, series_id, {"timestamps": days(3), "values": [1, 2, 3]})
+    page = visit(server, f"#total={name}*/", refusals="404")
+    page.once(
+        "dialog", lambda dialog: dialog.accept() if "the 2 series" in dialog.message else dialog.dismiss()
+    )
+    page.get_by_role("button", name="Delete").click()
+    expect(page).not_to_have_url(re.compile("total="))
+    assert [each["id"] for each in ok(server.http.get(f"/series?prefix={name}"))["series"]] == [other]
 
 
 def test_all_of_a_log_stores_the_values_that_were_shown(server, visit, name):
@@ -196,7 +215,7 @@ def test_each_doubt_is_put_in_the_dialogs_own_words_with_buttons(server, visit):
 
     page = visit(server, BLANK, refusals="400")
     for text, choice in (
-        ("date;sold\n2026-01-01;1.234\n2026-01-02;987\n", "1,5 is one and a half"),
+        ("date;sold\n2026-01-01;1.234\n2026-01-02;987\n", "Decimal comma"),
         ("1,5\n2,5\n3,5\n", "One column"),
         (dated("sold", lambda i: -999 if i == 9 else 20 + i % 3), "“-999” means no value"),
         (dated("sold", lambda i: "closed" if i == 9 else 20 + i % 3), "“closed” means no value"),

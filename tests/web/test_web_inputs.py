@@ -1,5 +1,6 @@
 """A forecast's parts and "what if", in Chromium."""
 
+import re
 import uuid
 
 import numpy as np
@@ -59,14 +60,15 @@ def test_the_parts_are_drawn_and_what_if_answers_without_storing(server, visit):
 def test_a_dropped_file_can_name_its_inputs_and_holidays(server, visit):
     name, page = uuid.uuid4().hex, visit(server, BLANK, refusals="400")
     rows = "".join(
-        f"2026-03-{day:02},{10 + 5 * (day % 3 == 0) if day < 27 else ''},{day % 3 == 0:d}\n"
+        f"2026-03-{day:02},{day % 4 + 2},{10 + 5 * (day % 3 == 0) if day < 27 else ''},{day % 3 == 0:d}\n"
         for day in range(1, 30)
     )
-    drop(page, f"{name}.csv", "date,units,promo\n" + rows)
+    drop(page, f"{name}.csv", "date,price,units,promo\n" + rows)
+    expect(page.get_by_label("Role of price")).to_have_value("input")  # though it comes before the value
     expect(page.get_by_label("Role of promo")).to_have_value("input")
     page.get_by_label("Holidays of").press_sequentially("de")
     page.get_by_role("button", name="Forecast it").click()  # It is also the click that leaves the field.
-    expect(page.locator("#parts")).to_contain_text("Not planned this far, and so forecast too: promo.")
+    expect(page.locator("#parts")).to_contain_text("Not planned this far, and so forecast too: price, promo.")
     assert ok(server.http.get(path_of(f"files/{name}")))["settings"]["holidays"] == "DE"
 
 
@@ -83,6 +85,11 @@ def test_a_what_if_is_in_the_address_the_tiles_and_the_download(server, visit):
     expect(tile(page, 1)).to_contain_text("what if")
     assert figure_in(tile(page, 1).locator(".figure")) == pytest.approx(rows[0]["quantiles"]["0.5"], abs=0.5)
     assert [float(row["mean"]) for row in downloaded(page)] == [row["mean"] for row in rows]
+    with page.expect_response(re.compile(r"/probability\?")) as crossing:
+        page.get_by_label("Threshold", exact=True).fill("250")
+    assert crossing.value.request.post_data_json == {"inputs": {NAME: 2.25}}
+    expect(page.locator("#chance")).to_contain_text("This is for the what-if.")
+    page.go_back()
     page.go_back()
     expect(tile(page, 1)).to_have_text(planned, use_inner_text=True)
 

@@ -179,7 +179,7 @@ def test_the_settings_editor(server, visit):
         expect(page.get_by_label("Never below")).to_have_attribute("placeholder", "0 (rule at line 1)")
         page.get_by_label("Never above").fill("plenty")
         page.get_by_role("button", name="Save").click()
-        expect(page.locator("#settings-fault")).to_contain_text("upper")
+        expect(page.locator("#settings-fault")).to_contain_text("Never above: Input should be a valid number")
         page.get_by_label("Never above").fill(typed)
         page.get_by_role("button", name="Save").click()
         expect(page.locator("#settings")).to_be_hidden()

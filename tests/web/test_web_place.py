@@ -40,9 +40,12 @@ def test_back_undoes_each_change_of_the_chart(server, visit, name):
     page.get_by_label("Level").select_option("0.8")
     page.get_by_label("Threshold", exact=True).press_sequentially("1.25")
     page.get_by_label("Zoom in").click()
+    page.get_by_role("button", name="Settings").click()
+    expect(page.locator("#settings")).to_be_visible()
     for left in ({"level", "above"}, {"level"}, set()):
         page.go_back()
         assert view_of(page).keys() == {"series", *left}
+    expect(page.locator("#settings")).to_be_hidden()
     expect(page.get_by_label("Level")).to_have_value("0.95")
     expect(page.get_by_label("Threshold", exact=True)).to_have_value("")
 

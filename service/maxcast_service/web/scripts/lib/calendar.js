@@ -67,7 +67,7 @@ function ofDates(summary, zone, grain) {
   };
 }
 
-/** Plain dates are stored as midnights of the zone at the time. A zone that is set later must not move them. */
+/** Dates may come as midnights of UTC, or have been stored before a rule gave the zone. They stay those dates. */
 function wasSentInUTC({ step, last_timestamp: last, count, steps }, zone) {
   const isPointAStep = lengthOf(step) >= DAY && count <= 1.1 * steps;
   return isPointAStep && secondsOf(last) % DAY === 0 && wallClock(secondsOf(last), zone) % DAY !== 0;

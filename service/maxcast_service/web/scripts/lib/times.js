@@ -95,10 +95,22 @@ export function clockFields(apart, { withZone = false } = {}) {
   };
 }
 
+const isFarOff = (seconds) => Math.abs(seconds - Date.now() / 1000) > YEAR / 4;
+
+/** "2026" or "Q2 2026", if a step of so many months begins or ends with that. */
+function periodAt(seconds, zone, months) {
+  const date = new Date(1000 * wallClock(seconds, zone));
+  const [year, month] = [date.getUTCFullYear(), date.getUTCMonth()];
+  if (![3, 12].includes(months) || (month + (date.getUTCDate() > 16)) % months) return null;
+  return months === 12 ? String(year) : `Q${Math.floor(month / 3) + 1} ${year}`;
+}
+
 /** As exactly as the series' step calls for. A time of day comes with its zone. */
 export function moment(seconds, zone, step) {
   const apart = step ? lengthOf(step) : 1;
-  const showsYear = apart >= DAY || Math.abs(seconds - Date.now() / 1000) > YEAR / 4;
+  const period = periodAt(seconds, zone, Math.round((12 * apart) / YEAR));
+  if (period) return period;
+  const showsYear = apart >= DAY || isFarOff(seconds);
   const date = {
     month: "short",
     ...(apart < 28 * DAY && { day: "numeric" }),
@@ -111,10 +123,11 @@ export function moment(seconds, zone, step) {
   );
 }
 
-/** "9 and 12 January", or null where hours or years matter. */
+/** "9 and 12 January", with the year if it is far off, or null where hours or years matter. */
 export function dayRange(first, last, zone, step) {
   if (last - first < 2 * DAY || last - first > YEAR / 2 || lengthOf(step) > 7 * DAY) return null;
   const [month, otherMonth] = [first, last].map((at) => formatTime(at, zone, { month: "long" }));
   const [day, otherDay] = [first, last].map((at) => formatTime(at, zone, { day: "numeric" }));
-  return `${day}${month === otherMonth ? "" : ` ${month}`} and ${otherDay} ${otherMonth}`;
+  const year = isFarOff(last) ? ` ${formatTime(last, zone, { year: "numeric" })}` : "";
+  return `${day}${month === otherMonth ? "" : ` ${month}`} and ${otherDay} ${otherMonth}${year}`;
 }

@@ -1,7 +1,8 @@
 // Downloading the forecast, and deleting the series.
 
 import { byId, element } from "../lib/dom.js";
-import { request } from "../server/api.js";
+import { number } from "../lib/numbers.js";
+import { json, request } from "../server/api.js";
 import { deleteSeries } from "../server/writes.js";
 import { open } from "../shell/address.js";
 import { reporting } from "../shell/toast.js";
@@ -11,17 +12,27 @@ import { editSettings } from "./settings.js";
 /** `shown()` gives the view of the series or total. */
 export function startActions(shown) {
   const onClick = (id, action) =>
-    byId(id).addEventListener("click", () => {
+    byId(id).addEventListener("click", async () => {
+      if (byId(id).ariaDisabled) return;
       const view = shown();
-      reporting(() => action(view));
+      byId(id).ariaDisabled = "true"; // A large total takes seconds.
+      await reporting(() => action(view)).finally(() => (byId(id).ariaDisabled = null));
     });
   onClick("download", download);
   onClick("edit-settings", ({ series }) => editSettings(series));
-  onClick("delete", async ({ series }) => {
-    if (!confirm(`Delete “${series}” and all its points? This cannot be undone.`)) return;
-    await deleteSeries([series]);
-    open({});
-  });
+  onClick("delete", remove);
+}
+
+/** A series, or all those of a table's folder. */
+async function remove({ series, total }) {
+  const query = { prefix: total, match: "*", dry_run: true };
+  const ids = total ? (await json("series", query, { method: "DELETE" })).series : [series];
+  const what = total
+    ? `the ${number(ids.length, 1)} series in “${total}” and all their`
+    : `“${series}” and all its`;
+  if (!confirm(`Delete ${what} points? This cannot be undone.`)) return;
+  await deleteSeries(ids);
+  open({});
 }
 
 // Fetched rather than linked, because a link cannot carry the token.

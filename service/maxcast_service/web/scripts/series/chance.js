@@ -57,8 +57,11 @@ function render({ above, below, step, every, when, warnings = [], probability: r
         element("p", { class: "when" }, timing(when, calendar, grain, reach)),
         !when[0.9] && lookFurther(within ? stepsIn(within, step) : rows.length, step),
       ];
+  // At the chart's own horizon, all but the warning about the threshold are under the chart.
   const isSaidElsewhere = (text) =>
-    summary.warnings?.includes(text) || text.startsWith("No point has come") || text.includes(NO_LABEL);
+    within
+      ? summary.warnings?.includes(text) || text.startsWith("No point has come") || text.includes(NO_LABEL)
+      : !text.startsWith("This series is never forecast");
   return [
     ...verdict,
     hasStopped(summary) &&

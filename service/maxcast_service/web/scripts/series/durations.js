@@ -38,6 +38,13 @@ export function fromWords(text) {
   return unit === undefined ? text : count.replaceAll(",", "") + unit;
 }
 
+/** "P14D" as "14 days", which the server takes too. One of several units stays as it is. */
+export function fromISO(text) {
+  const [, time, count, letter] = /^P(T?)(\d+)([YMDHS])$/.exec(text) ?? [];
+  const unit = letter === "M" && !time ? "mo" : letter?.toLowerCase();
+  return unit ? `${count} ${UNITS[unit][0]}${count === "1" ? "" : "s"}` : text;
+}
+
 /** How many steps there are in a count or a duration. */
 export const stepsIn = (text, step) =>
   Math.round(step && parsed(text).seconds / lengthOf(step)) || Number(text);

@@ -6,6 +6,7 @@ import { adviceIn } from "../lib/advice.js";
 import { byId, element, remark, tableOf } from "../lib/dom.js";
 import { grainOf, meanOf, percent } from "../lib/numbers.js";
 import { quantity } from "../lib/units.js";
+import { json, seriesPath } from "../server/api.js";
 import { fold } from "../shell/fold.js";
 import { card } from "./card.js";
 import { stepsIn } from "./durations.js";
@@ -14,24 +15,31 @@ const CUTOFFS = 4;
 const FEWEST_STEPS = 12;
 const QUICK_POINTS = 20_000; // Each answer replays the whole series, so a longer one waits to be asked.
 const showFold = fold(byId("past-fold"), "past");
+let summary = null;
 
 export const pastCard = card({
   id: "past",
-  route: "cross_validate",
   queryOf(view) {
-    const { summary, horizon, level, model } = view;
-    const isOpen = showFold(view, summary.count <= QUICK_POINTS);
-    // A horizon that is a date has no length here, and is left to the server.
-    const horizons = summary.steps / (stepsIn(horizon, summary.step) || 1);
-    const isTooShort = summary.steps < FEWEST_STEPS || horizons < 1.5;
-    // The first keeps enough history to learn from, and no two overlap.
-    const cutoffs = Math.max(1, Math.min(CUTOFFS, Math.floor(0.6 * horizons)));
-    return isOpen && !isTooShort && { horizon, level, model, cutoffs, quantiles: "0.5" };
+    const { horizon, level, model } = view;
+    summary = view.summary;
+    return showFold(view, summary.count <= QUICK_POINTS) && { horizon, level, model };
   },
-  idle: () => remark("Too little history to replay this horizon yet."),
+  load,
   render,
   pace: { least: 10, most: 300, rest: 50, delay: 0.8 },
 });
+
+async function load({ series, query }, signal) {
+  const ask = (route, more) => json(seriesPath(series, route), { ...query, ...more }, { signal });
+  // A last date means nothing to a past forecast, which goes as many steps ahead instead.
+  const horizon =
+    stepsIn(query.horizon, summary.step) || (await ask("forecast", { quantiles: "0.5" })).forecast.length;
+  const horizons = summary.steps / horizon;
+  if (summary.steps < FEWEST_STEPS || horizons < 1.5) return { forecasts: [] };
+  // The first keeps enough history to learn from, and no two overlap.
+  const cutoffs = Math.max(1, Math.min(CUTOFFS, Math.floor(0.6 * horizons)));
+  return ask("cross_validate", { horizon, cutoffs, quantiles: "0.5" });
+}
 
 function render({ forecasts, level, warnings = [] }, view) {
   // As in the scores, a step that an event ignores or closes does not count.

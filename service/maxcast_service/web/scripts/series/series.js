@@ -12,7 +12,7 @@ import { listenTo, stopListening } from "../server/changes.js";
 import { Feed } from "../server/feed.js";
 import { addressOf, currentView, onView } from "../shell/address.js";
 import { breakdownCard } from "../total/breakdown.js";
-import { summaryOfTotal } from "../total/selection.js";
+import { isFolder, summaryOfTotal } from "../total/selection.js";
 import { startActions } from "./actions.js";
 import { borrowedCard } from "./borrowed.js";
 import { chanceCard } from "./chance.js";
@@ -134,7 +134,8 @@ function render() {
     isYoung && `Warming up: with ${counted(summary.count, "value")}, the bands are only a rough guess.`,
   );
   byId("details").hidden = byId("download").hidden = false;
-  byId("delete").hidden = byId("edit-settings").hidden = Boolean(view.total);
+  byId("edit-settings").hidden = Boolean(view.total);
+  byId("delete").hidden = Boolean(view.total) && !isFolder(view.total);
   showWholes(view);
   showNotices(view);
   showControls(view);

@@ -2,10 +2,12 @@
 
 import { byId, element, fill, menu } from "../lib/dom.js";
 import { parseQuantity, unitOf } from "../lib/units.js";
-import { json, seriesPath } from "../server/api.js";
+import { Failure, json, seriesPath } from "../server/api.js";
 import { configure } from "../server/writes.js";
 import { onSave } from "../shell/forms.js";
 import { reporting, tell } from "../shell/toast.js";
+import { FOLDER } from "../upload/store.js";
+import { fromISO } from "./durations.js";
 
 const TITLES = {
   lower: "Never below",
@@ -34,7 +36,9 @@ let editing = null;
 
 const ownValue = ({ settings, setting_sources: sources }, name) =>
   sources[name] === "series" ? settings[name] : null;
-const ownText = (summary, name) => String(ownValue(summary, name) ?? "");
+const textOf = (name, value) =>
+  name === "step" || name === "retention" ? fromISO(String(value)) : String(value);
+const ownText = (summary, name) => textOf(name, ownValue(summary, name) ?? "");
 
 export function startSettings() {
   onSave(byId("settings"), async () => {
@@ -45,8 +49,16 @@ export function startSettings() {
       await changeSettings(
         editing,
         Object.fromEntries(changed.map(([name, text]) => [name, parsed(name, text)])),
-      );
+      ).catch(underItsTitle);
   });
+  byId("choose-again").addEventListener("click", () => byId("settings").close());
+}
+
+/** The server's refusal of a setting begins with its name, which the form does not show. */
+function underItsTitle(error) {
+  const [start, name] = /^(\w+)(?:\.\d+)?:?(?: is)? /.exec(error.message) ?? [];
+  if (!(error instanceof Failure) || !Object.hasOwn(TITLES, name)) throw error;
+  throw new Failure(error.status, `${TITLES[name]}: ${error.message.slice(start.length)}`);
 }
 
 export async function changeSettings(summary, changes) {
@@ -65,6 +77,9 @@ async function edit(id, title, names) {
   fill(byId("settings-title"), title);
   fill(byId("settings-of"), id);
   byId("settings-fields").replaceChildren(...names.map(field));
+  const inputs = Object.keys(editing.inputs).join(", ");
+  fill(byId("settings-inputs"), inputs ? `Its inputs: ${inputs}.` : "It has no inputs.");
+  byId("settings-columns").hidden = !names.includes("step") || !id.startsWith(FOLDER);
   byId("settings").showModal();
 }
 
@@ -73,7 +88,7 @@ function field(name) {
   const isUnset = source === "series" || value === null;
   const inherited = isUnset
     ? (EXAMPLES[name] ?? "not set")
-    : `${CHOICES[name]?.[value] ?? value} (${source})`;
+    : `${CHOICES[name]?.[value] ?? textOf(name, value)} (${source})`;
   const attributes = { name, value: ownText(editing, name) };
   const control = CHOICES[name]
     ? menu(attributes, [["", inherited], ...Object.entries(CHOICES[name])])

@@ -16,7 +16,9 @@ export function showTiles(shown, view) {
   if (!shown) {
     fill(
       byId("tiles"),
-      ...["Latest", "Next step", "Ahead", "\u00a0"].map((title) => tile(title, "–", "\u00a0")),
+      ...["Latest", "Next step", "Ahead", view?.total ? "Adds up" : "Latest value is"].map((title) =>
+        tile(title, "–", "\u00a0"),
+      ),
     );
     return;
   }

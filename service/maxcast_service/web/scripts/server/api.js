@@ -28,6 +28,12 @@ export class Failure extends Error {
 
 const unreachable = () => new Failure(0, "The server cannot be reached.");
 
+/** As when a proxy answers in the server's place. */
+const unexplained = (status) =>
+  status === 413
+    ? "This is too large for the proxy in front of the server."
+    : `The server answered ${status}.`;
+
 /** Browsers resolve these as folders however they are escaped, and would ask for another address. */
 export const isAddressable = (id) => id !== "." && id !== "..";
 
@@ -48,7 +54,7 @@ export async function request(path, query = {}, options = {}) {
     options.signal?.throwIfAborted();
     if (!reply) throw unreachable();
     if (reply.ok) return reply;
-    const { detail = `The server answered ${reply.status}.` } = await reply.json().catch(() => ({}));
+    const { detail = unexplained(reply.status) } = await reply.json().catch(() => ({}));
     const hasNewToken = credentials().Authorization !== headers.Authorization;
     if (!hasNewToken && !(await mendsToken(reply.status, detail, !options.signal)))
       throw new Failure(reply.status, detail);

@@ -21,6 +21,13 @@ export function renewFeeds() {
   for (const feed of [...running]) feed.renew();
 }
 
+/** A fault of the page's own must not end a feed, which would then stand still and pass for current. */
+function asFailure(error) {
+  if (error instanceof Failure) return error;
+  reportError(error);
+  return new Failure(500, "The page could not show the server’s answer.");
+}
+
 function untilVisible() {
   return (
     document.hidden &&
@@ -132,8 +139,7 @@ export class Feed {
       return null;
     } catch (error) {
       if (signal.aborted) return null;
-      const failure = timeout.aborted ? Failure.late() : error;
-      if (!(failure instanceof Failure)) throw error;
+      const failure = timeout.aborted ? Failure.late() : asFailure(error);
       if (failure.mayPass) {
         this.#become("stale", failure);
       } else {

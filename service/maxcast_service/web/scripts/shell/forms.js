@@ -8,6 +8,7 @@ import { tell } from "./toast.js";
 export function onSave(dialog, save) {
   const [fault, submit] = [dialog.querySelector(".fault"), dialog.querySelector(".primary")];
   dialog.querySelector("[data-cancels]").addEventListener("click", () => dialog.close());
+  addEventListener("hashchange", () => dialog.close()); // After Back, it would be about another view.
   dialog.addEventListener("close", () => say(fault, ""));
   dialog.addEventListener("submit", async (event) => {
     event.preventDefault();

@@ -38,19 +38,19 @@ export const breakdownCard = {
 
 async function load({ total, horizon, level, model, by, rows }, signal) {
   const ask = (path, query) => json(path, { model, ...query }, { signal });
-  const [{ metrics, labels }, { forecast, step }] = await Promise.all([
-    json("labels", selectionOf(total), { signal }),
-    ask("total", { ...selectionOf(total), horizon, quantiles: "0.5" }),
-  ]);
+  const { metrics, labels } = await json("labels", selectionOf(total), { signal });
+  // Only the server can count the steps of a duration or a date, and a large total takes it seconds.
+  const steps =
+    Number(horizon) ||
+    (await ask("total", { ...selectionOf(total), horizon, quantiles: "0.5" })).forecast.length;
   // One row for the whole horizon, since the band of a sum is not the sum of its steps' bands.
-  const steps = forecast.length;
   const asOne = { horizon: steps, every: steps, combine: isFolder(total) ? "sum" : "mean", level };
   const figures = (path, query) => ask(path, { ...query, ...asOne });
   const whole = await figures("total", selectionOf(total));
   const below = await (isFolder(total)
     ? inFolder(total, metrics, rows, figures)
     : byLabel(total, labels, by, figures));
-  return { ...below, whole, reach: span(steps, step), rows };
+  return { ...below, whole, reach: span(steps, whole.step), rows };
 }
 
 async function inFolder(folder, ids, most, figures) {

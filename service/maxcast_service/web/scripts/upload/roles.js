@@ -14,9 +14,11 @@ export const rolesIn = ({ columns }) => new Map(columns.map(({ name, role }) => 
 export function proposedRoles(table) {
   const { columns, across } = table;
   const roles = rolesIn(table);
-  const [main, ...others] = columns.filter(({ role, kind }) => role === "value" && kind !== "flag");
-  if (across || !main || !namesWith(roles, "time").length) return roles;
-  const hasPlan = main.ends_empty && !others.some((column) => column.ends_empty);
+  const values = columns.filter(({ role, kind }) => role === "value" && kind !== "flag");
+  if (across || !values.length || !namesWith(roles, "time").length) return roles;
+  const unknown = values.filter((column) => column.ends_empty);
+  const hasPlan = unknown.length === 1;
+  const [main] = hasPlan ? unknown : values;
   const isOnlyLabel = (name) => namesWith(roles, "label").join() === name;
   const isInput = ({ name, role, kind, different }) =>
     kind === "flag"

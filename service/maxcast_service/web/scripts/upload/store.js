@@ -3,7 +3,7 @@
 import { json, seriesPath } from "../server/api.js";
 import { writing } from "../server/writes.js";
 
-const FOLDER = "files/";
+export const FOLDER = "files/";
 const SAMPLE_ROWS = 4;
 
 export const preview = (file, query) =>
