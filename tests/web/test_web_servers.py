@@ -90,6 +90,7 @@ def test_a_token_survives_a_wrong_guess_and_signing_out_reaches_every_tab(guarde
     expect(page.locator("#toast")).to_contain_text("Your token may only read, so nothing was changed.")
 
     assert_accessible(page)
+    assert page.locator(".bar").bounding_box()["height"] < 60  # One row, with Sign out in it.
 
     other = page.context.new_page()
     other.goto(page.url)

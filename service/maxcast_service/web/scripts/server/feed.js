@@ -42,6 +42,7 @@ export class Feed {
   #run = null;
   #shownAt = null;
   #state = null;
+  #took = 0; // seconds. It outlasts a change, or a part that is always slow would count as late after each.
   #waiting = [];
 
   /**
@@ -79,6 +80,7 @@ export class Feed {
   stop() {
     this.#run?.controller.abort();
     this.#query = this.#run = null;
+    this.#took = 0;
     running.delete(this);
     this.#clear();
     this.#become(null);
@@ -104,20 +106,21 @@ export class Feed {
   async #repeat(query, run, delay) {
     const { least, most, rest, every, isUnfinished } = this.#options;
     const { signal } = run.controller;
-    let [took, patience] = [0, PATIENCE_SECONDS];
+    let patience = PATIENCE_SECONDS;
     await sleep(delay);
     for (await untilVisible(); !signal.aborted; await untilVisible()) {
       const changed = new Promise((resolve) => (run.wake = resolve));
       const started = performance.now();
-      const failure = await this.#try(query, signal, Math.max(LATE_SECONDS, 3 * took), patience);
+      const failure = await this.#try(query, signal, Math.max(LATE_SECONDS, 3 * this.#took), patience);
       if (failure?.isLate) patience *= 2;
       if (failure?.mayPass) {
         await sleep(RETRY_SECONDS);
         continue;
       }
-      took = (performance.now() - started) / 1000;
+      if (signal.aborted) return;
+      this.#took = (performance.now() - started) / 1000;
       if (!failure && isUnfinished?.()) continue;
-      const pause = Math.min(Math.max(rest * took, least), most);
+      const pause = Math.min(Math.max(rest * this.#took, least), most);
       const unasked = every ?? (failure?.status >= 500 ? PATIENCE_SECONDS : 0);
       await Promise.all([sleep(pause), unasked ? Promise.race([changed, sleep(unasked)]) : changed]);
     }
