@@ -9,6 +9,15 @@ _OFFLINE = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
+# The first four start renderers that no test uses, at a second of CPU for each page. The flag replaces
+# Playwright's own, so the others are those of its list that keep the browser offline and predictable.
+_FEATURES_OFF = (
+    "WebUIOmniboxPopup WebUIOmniboxAimPopup PreloadTopChromeWebUI SpareRendererForSitePerProcess AimEnabled "
+    "HttpsFirstBalancedModeAutoEnable HttpsUpgrades LensOverlay MediaRouter NetworkTimeServiceQuerying "
+    "OptimizationHints PreconnectToSearch AvoidUnnecessaryBeforeUnloadCheckSync "
+    "AvoidCorsURLLoaderRestartOnRedirect DestroyProfileOnBrowserClose PaintHolding "
+    "ThirdPartyStoragePartitioning"
+)
 _NAMES = ("--no-proxy-server", "--host-resolver-rules=MAP *.lan 127.0.0.1")
 _REPORT_VIOLATIONS = (
     "addEventListener('securitypolicyviolation', (e) => console.error(`policy: ${e.violatedDirective}`))"
@@ -19,9 +28,10 @@ expect.set_options(timeout=30_000)
 # By module, because Playwright holds the thread's event loop, which other tests need.
 @pytest.fixture(scope="module")
 def browser():
+    features = "--disable-features=" + ",".join(_FEATURES_OFF.split())
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(
-            executable_path=need_program("chromium"), args=[*_OFFLINE.split(), *_NAMES]
+            executable_path=need_program("chromium"), args=[*_OFFLINE.split(), *_NAMES, features]
         )
 
 

@@ -138,7 +138,7 @@ def test_closing_a_month_closes_all_of_it(server, visit, name):
 
 @pytest.mark.parametrize("horizon", ["7", "2026-08-05"])
 def test_past_forecasts_are_those_of_the_cross_validation(server, visit, table, horizon):
-    page = visit(server, view(f"{table}N/a", horizon=horizon))
+    page = visit(server, view(f"{table}N/a", horizon=horizon, points=12))
     expect(page.locator("#past .band")).to_have_count(4)
     rows = ok(server.http.get(f"{path_of(table + 'N/a')}/cross_validate?horizon=7&cutoffs=4"))["forecasts"][
         -7:

@@ -41,7 +41,9 @@ def shop(server):
 def test_the_parts_are_drawn_and_what_if_answers_without_storing(server, visit):
     name = shop(server)
     before = ok(server.http.get(f"{path_of(name)}/forecast?horizon=12"))
-    page = visit(server, view(name, horizon=12), refusals="400", viewport={"width": 380, "height": 800})
+    page = visit(
+        server, view(name, horizon=12, points=12), refusals="400", viewport={"width": 380, "height": 800}
+    )
     expect(page.locator("#parts .keys li")).to_have_text(["forecast", "level", NAME, "sky"])
     expect(page.locator("#parts svg rect")).to_have_count(12)
     page.get_by_label(NAME).fill("2.5")
@@ -74,7 +76,7 @@ def test_a_dropped_file_can_name_its_inputs_and_holidays(server, visit):
 
 def test_a_what_if_is_in_the_address_the_tiles_and_the_download(server, visit):
     name = shop(server)
-    page = live(visit(server, view(name, horizon=6)))
+    page = live(visit(server, view(name, horizon=6, points=12)))
     planned = tile(page, 1).inner_text()
     page.get_by_label(NAME).press_sequentially("2.25")
     assert view_of(page)[f"if.{NAME}"] == "2.25"
@@ -104,7 +106,7 @@ def test_an_inputs_worth_is_in_a_table_and_a_what_if_can_ask_for_no_label(server
         name,
         {"timestamps": days(153), "values": [*values, None, None, None], "inputs": {"offer": offers}},
     )
-    page = live(visit(server, view(name, horizon=3)))
+    page = live(visit(server, view(name, horizon=3, points=12)))
     assert figure_in(tile(page, 1).locator(".figure")) == pytest.approx(150, abs=6)
     worth = page.locator("#parts tr", has_text="offer").locator("td").first
     assert figure_in(worth) == pytest.approx(45, abs=10)

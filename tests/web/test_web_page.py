@@ -74,7 +74,7 @@ def test_the_address_holds_the_view(server, visit):
     page = drawn(visit(server, view(DAILY), refusals="400"))
     page.get_by_label("Horizon").fill("soon")
     page.keyboard.press("Enter")
-    expect(page.locator("#chart-fault")).to_contain_text("'soon' is not a duration")
+    expect(page.locator("#chart-fault")).to_contain_text("The horizon 'soon' is not clear")
     page.get_by_label("Horizon").fill("6h")
     page.keyboard.press("Enter")
     page.get_by_label("Level").select_option("0.5")
