@@ -60,7 +60,7 @@ class Protocol(HttpToolsProtocol):
 
     def on_response_complete(self) -> None:
         self._wire.flush()
-        super().on_response_complete()  # type: ignore[no-untyped-call]
+        super().on_response_complete()
 
     def _should_upgrade(self) -> bool:
         """uvicorn asks this of each request that makes an offer, and if so does not start to answer it."""

@@ -20,6 +20,7 @@ from maxcast_service.selectors.rules import NO_RULES, Rules
 from maxcast_service.series import snapshots
 from maxcast_service.series.cache import IN_USE, Cache
 from maxcast_service.series.index import LogIndex
+from maxcast_service.series.redating import entries_that_keep_dates
 from maxcast_service.series.series import NoSuchSeries, Series, SeriesInfo, SeriesView
 from maxcast_service.series.writes import PreparedWrite, prepare_write, with_settings
 from maxcast_service.store import damage
@@ -252,11 +253,19 @@ class Catalog:
         if markers.ids:
             await self.store.append_samples(replace(markers, points=stale_markers(markers.points.times)))
 
-    async def configure(self, series_id: str, changes: dict[str, Any], *, may_create: bool = True) -> Series:
+    async def configure(
+        self, series_id: str, changes: dict[str, Any], *, may_create: bool = True, keeps_dates: bool = False
+    ) -> Series:
         async def write() -> Series:
             info = SeriesInfo.of(series := await (self.find if may_create else self.get)(series_id))
+            change = Write(series_id, [])
+            if series and keeps_dates:
+                head = series.index.head
+                if moves := await entries_that_keep_dates(series, changes):
+                    change = Write(series_id, moves, only_after=head)
+                series = await self.get(series_id)
             await _check_changes(series, changes)
-            return await self.append(with_settings(Write(series_id, []), changes, info))
+            return await self.append(with_settings(change, changes, info))
 
         await damage.verify(self.store, series_id)  # Or the change would be stored, and the replay then fail.
         series = await _until_not_overtaken(write)

@@ -301,18 +301,19 @@ def test_dates_stay_dates_when_the_zone_changes(http, series, zone):
     send(http, series, points)
     in_utc = answers(series)
     for path in (series, twin := f"{series}-twin"):
-        ok(http.put(path, json={"timezone": zone}))
+        ok(http.put(f"{path}?keep_dates=true", json={"timezone": zone}))
     send(http, twin, points)
     assert answers(series) == answers(twin)
     assert send(http, series, points)["count"] == 95
-    ok(http.put(series, json={"timezone": None}))
+    ok(http.put(f"{series}?keep_dates=true", json={"timezone": None}))
     assert answers(series) == in_utc
 
 
-def test_times_of_day_stay_moments_when_the_zone_changes(http, series):
-    send(http, series, {"timestamps": ["2026-01-01", "2026-01-01T12:00", "2026-01-02"], "values": [1, 2, 3]})
+@pytest.mark.parametrize(("second", "query"), [("2026-01-01T12:00", "?keep_dates=true"), ("2026-01-03", "")])
+def test_no_point_moves_with_the_zone_unless_all_are_dates_and_that_is_asked(http, series, second, query):
+    send(http, series, {"timestamps": ["2026-01-01", second, "2026-01-02"], "values": [1, 2, 3]})
     before = ok(http.get(f"{series}/observations"))
-    ok(http.put(series, json={"timezone": "America/New_York"}))
+    ok(http.put(series + query, json={"timezone": "America/New_York"}))
     assert ok(http.get(f"{series}/observations")) == before
 
 

@@ -11,7 +11,7 @@ from pydantic import Field
 from maxcast._base import BadInput, NotFound
 from maxcast._engine import Settings
 from maxcast_service.collectors.prometheus.labels import labels_among
-from maxcast_service.http import redating, request_bodies, schemas
+from maxcast_service.http import request_bodies, schemas
 from maxcast_service.http.bodies import Body
 from maxcast_service.http.queries import After, Pattern, Prefix, Selected
 from maxcast_service.http.replies import json_reply
@@ -100,6 +100,9 @@ async def configure(
     service: TheService,
     series_id: SeriesId,
     create: Annotated[bool, Query(description="If false, a series that does not exist gets 404.")] = True,
+    keep_dates: Annotated[
+        bool, Query(description="If the timezone changes, move points that are dates to its midnights.")
+    ] = False,
 ) -> Response:
     """Change the settings that the body names, creating the series if it is new."""
     async with Body(request.scope, request.receive, limits.SETTINGS_BYTES) as data:
@@ -109,7 +112,7 @@ async def configure(
             raise BadInput(f"The settings are not valid JSON ({error}).") from None
     if not isinstance(changes, dict):
         raise BadInput('The settings must be a JSON object, such as {"lower": 0}.')
-    series = await redating.configure(service.catalog, series_id, changes, may_create=create)
+    series = await service.catalog.configure(series_id, changes, may_create=create, keeps_dates=keep_dates)
     return json_reply(await summary.describe(series))
 
 

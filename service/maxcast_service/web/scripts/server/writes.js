@@ -19,7 +19,13 @@ export async function writing(work) {
 
 /** It never brings back a series that has been deleted meanwhile. */
 export const configure = (id, changes) =>
-  writing(() => request(seriesPath(id), { create: false }, { method: "PUT", body: JSON.stringify(changes) }));
+  writing(() =>
+    request(
+      seriesPath(id),
+      { create: false, keep_dates: true },
+      { method: "PUT", body: JSON.stringify(changes) },
+    ),
+  );
 
 export const deleteSeries = (ids) =>
   writing(async () => {

@@ -4,7 +4,7 @@ A date is stored as its midnight in the series' zone. Left there, it would be th
 further west, and so fall into another month, miss its holiday, and not be replaced when it is sent again.
 """
 
-from contextlib import aclosing, suppress
+from contextlib import aclosing
 from typing import Any
 
 import numpy as np
@@ -13,26 +13,19 @@ from maxcast._base import DAY
 from maxcast._data import EARLIEST, LATEST, Times
 from maxcast._time import readings, to_wall
 from maxcast_service.runtime import jobs
-from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.past import Past
 from maxcast_service.series.series import Series
-from maxcast_service.store.base import Overtaken, Write
 from maxcast_service.store.entries import Entry, deletion_entry, point_entries, point_records
 from maxcast_service.store.input_entries import input_entries
 
 
-async def configure(catalog: Catalog, series_id: str, changes: dict[str, Any], *, may_create: bool) -> Series:
-    """As `Catalog.configure`, but dates stay the same dates."""
-    before = await catalog.find(series_id) if "timezone" in changes else None
-    old = before.settings.timezone if before and _may_hold_dates(before) else None
-    series = await catalog.configure(series_id, changes, may_create=may_create)
-    if old is None or old == (new := series.settings.timezone):
-        return series
-    while entries := await _moved(past := series.past(), old, new):
-        with suppress(Overtaken):
-            return await catalog.append(Write(series_id, entries, only_after=past.index.head))
-        series = await catalog.get(series_id)
-    return series
+async def entries_that_keep_dates(series: Series, changes: dict[str, Any]) -> list[Entry]:
+    """To be appended with these changes of its settings. None are needed unless its dates would move."""
+    index = series.index
+    zone = index.policy.settings.overlaid(index.own.changed(changes).given()).timezone
+    if zone == series.settings.timezone or not _may_hold_dates(series):
+        return []
+    return await _moved(series.past(), series.settings.timezone, zone)
 
 
 def _may_hold_dates(series: Series) -> bool:
