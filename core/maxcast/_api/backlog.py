@@ -39,15 +39,15 @@ class Backlog:
         self._keep(models)
 
     def note(self, value: float, inputs: Any) -> bool:
-        """False if the step's inputs are more than a plain number for each, and so need checking."""
+        """False, with nothing noted, if the inputs need checking: all but a plain number for each do."""
+        if self._count == MOST_WAITING:
+            self.models()
         if inputs is not None or self._numeric != ():
             if (numbers := self._plain(inputs)) is None:
                 return False
-            self._inputs.extend(numbers)
+            self._inputs[self._count * len(numbers) :] = array("d", numbers)
         self._values[self._count] = value
-        self._count += 1
-        if self._count == MOST_WAITING:
-            self.models()
+        self._count += 1  # Last, so that an interrupt leaves no half of a step.
         return True
 
     def _plain(self, inputs: Any) -> list[float] | None:
@@ -69,30 +69,31 @@ class Backlog:
 
     def change(self, work: Callable[[ModelSet], None]) -> None:
         models = self.models()
-        _expanded.shrunk = None
+        _expanded.shrunk = None  # The thread's copy is about to differ from it.
         work(models)
         self._keep(models)
 
     @property
     def nbytes(self) -> int:
         self.models()
-        return self._held.nbytes + self._values.nbytes
+        return self._held.nbytes + self._values.nbytes + len(self._inputs) * self._inputs.itemsize
 
     def _learn_waiting(self) -> None:
         values, covariates = self._values[: self._count], NO_COVARIATES
         if self._numeric:
-            columns = np.array(self._inputs).reshape(len(values), -1).T
-            del self._inputs[:]
+            columns = np.array(self._inputs).reshape(-1, len(self._numeric))[: self._count].T
             covariates = Covariates(None, dict(zip(self._numeric, columns, strict=True)))
-        try:
-            if self._is_shrunk:
-                models, _expanded.shrunk = self._working(), None
-                models.learn(values, covariates)
-                self._keep(models)
-            else:
-                self._held.learn(values, covariates)
-        finally:  # Only now, since other readers take an empty backlog to mean that the models are ready.
+        # The count is cleared last, since other readers take an empty backlog to mean that all is ready.
+        if self._is_shrunk:  # A copy learns, so after an interrupt the steps still wait.
+            models, _expanded.shrunk = self._working(), None
+            models.learn(values, covariates)
+            self._keep(models)
             self._count = 0
+        else:
+            try:
+                self._held.learn(values, covariates)
+            finally:  # Some may have been learned, and must not be learned twice.
+                self._count = 0
 
     def _working(self) -> ModelSet:
         if _expanded.shrunk is not self._held:
@@ -103,7 +104,7 @@ class Backlog:
         names, labels = models.settings.inputs, models.vocabulary.labels
         self._numeric = names if all(labels.get(name) == () for name in names) else None
         if is_young := models.is_young:
-            _expanded.whole, models = models, models.copy()
+            whole, models = models, models.copy()
             models.auto.shrink()
-            _expanded.shrunk = models
+            _expanded.shrunk, _expanded.whole = models, whole
         self._held, self._is_shrunk = models, is_young

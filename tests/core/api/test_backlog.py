@@ -1,9 +1,12 @@
 """A forecaster learns in batches, and is held shrunk while it is young. Neither may show in a result."""
 
 import gc
+import itertools
 import math
+import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -12,7 +15,9 @@ from hypothesis import strategies as st
 from tests.samples import noise
 
 from maxcast import Forecaster, MaxcastError
+from maxcast._api.backlog import Backlog
 from maxcast._data.plans import NO_COVARIATES
+from maxcast._models.auto.mixture import Mixture
 from maxcast._models.model_set import ModelSet
 from maxcast._models.settings import ModelSettings
 
@@ -61,6 +66,54 @@ def test_inputs_that_wait_are_learned_like_any_others():
     together.observe_many(values, {name: [float(row.get(name, math.nan)) for row in rows] for name in "ab"})
     plan = {"a": [1, -1], "b": [0, 0]}
     assert singly.forecast(2, inputs=plan).mean.tolist() == together.forecast(2, inputs=plan).mean.tolist()
+
+
+def interrupt(*_):
+    raise KeyboardInterrupt
+
+
+def test_an_interrupted_read_of_a_young_forecaster_loses_no_value(monkeypatch):
+    """That is where the first minute of compiling is spent."""
+    list(map((forecaster := Forecaster()).observe, VALUES[:20]))
+    monkeypatch.setattr(Mixture, "learn_many", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        forecaster.forecast()
+    monkeypatch.undo()
+    (twin := Forecaster()).observe_many(VALUES[:20])
+    assert forecaster.to_bytes() == twin.to_bytes()
+
+
+def test_an_interrupted_load_leaves_other_forecasters_as_they_were(monkeypatch):
+    (one := Forecaster()).observe_many(VALUES[:20])
+    saved = one.to_bytes()
+    (other := Forecaster()).observe_many(VALUES[:5])
+    monkeypatch.setattr(Mixture, "shrink", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        Forecaster.from_bytes(saved)
+    assert other.count == 5
+
+
+@pytest.mark.parametrize("line", range(1, 9))
+def test_an_interrupt_at_any_line_leaves_a_step_noted_whole_or_not_at_all(line):
+    lines = itertools.count(1)
+
+    def trace(frame, event, _):
+        if event == "line" and next(lines) == line:
+            interrupt()
+        return trace if frame.f_code is Backlog.note.__code__ else None
+
+    forecaster = Forecaster(inputs="a")
+    for value in VALUES[:32]:
+        forecaster.observe(value, {"a": value})
+    usual = sys.gettrace()
+    sys.settrace(trace)
+    with suppress(KeyboardInterrupt):
+        forecaster.observe(1.0, {"a": 1.0})
+    sys.settrace(usual)
+    forecaster.observe(2.0, {"a": 2.0})
+    taken = [*VALUES[:32], *[1.0] * (forecaster.count - 33), 2.0]
+    (twin := Forecaster(inputs="a")).observe_many(taken, {"a": taken})
+    assert forecaster.to_bytes() == twin.to_bytes()
 
 
 @pytest.mark.parametrize("size", [20, 190])
