@@ -1,13 +1,15 @@
 """Compiling the models' kernels, or loading them from disk, before they are first needed.
 
-Run as a program, it is the helper that `_jit/compiling.py` starts.
+Run as a program, it is the helper that `_jit/compiling.py` starts. Its argument is the starter's process id.
 """
+
+import sys
 
 import numpy as np
 
 from maxcast._anomalies import detector
 from maxcast._api.forecaster import Forecaster
-from maxcast._jit.compiling import watcher
+from maxcast._jit.compiling import end_with, watcher
 from maxcast._models.auto import distribution
 from maxcast._models.calendar import effects
 from maxcast._models.regression.fitting import algebra, filters
@@ -40,5 +42,6 @@ def warm_up() -> None:
 
 
 if __name__ == "__main__":
+    end_with(int(sys.argv[1]))
     for share in _HELPERS_SHARE:
         share()

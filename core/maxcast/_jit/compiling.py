@@ -5,6 +5,8 @@ import logging
 import os
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -51,6 +53,23 @@ def share_between_processes(compiled: Any) -> None:
     compiled.compile = compile_in_turn
 
 
+def _can_run_python() -> bool:
+    """Where Python is embedded or frozen, `sys.executable` may be the application itself, or nothing."""
+    return Path(sys.executable or "").name.lower().startswith("python") and not getattr(sys, "frozen", False)
+
+
+def end_with(parent: int) -> None:
+    """For the helper. A parent that is killed, or is a worker of `multiprocessing`, runs no `atexit`."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(0)
+
+    if os.name == "posix":  # Windows gives an orphan no new parent.
+        threading.Thread(target=watch, daemon=True).start()
+
+
 class _Watcher(event.Listener):  # type: ignore[misc]
     """numba tells it of each function that it starts to compile, and not of those that it loads."""
 
@@ -59,9 +78,11 @@ class _Watcher(event.Listener):  # type: ignore[misc]
         self._count = 0
         self._is_abandoned = False
         self._helping = ExitStack()
+        self._helper: subprocess.Popen[bytes] | None = None
 
     def on_start(self, started: Any) -> None:
-        if not started.data["dispatcher"].py_func.__module__.startswith("maxcast"):
+        module = started.data["dispatcher"].py_func.__module__ or ""  # A function made by `exec` has none.
+        if not module.startswith("maxcast"):
             return
         if self._is_abandoned:
             raise Abandoned
@@ -75,11 +96,12 @@ class _Watcher(event.Listener):  # type: ignore[misc]
             )
             return
         log.warning("maxcast is compiling its kernels, for up to a minute. They are kept for next time.")
-        if (os.cpu_count() or 1) > 1 and not getattr(sys, "frozen", False):
+        if (os.cpu_count() or 1) > 1 and _can_run_python():
             self._start_helper(self.folder)
 
     def on_end(self, _: object) -> None:
-        pass
+        if self._helper:
+            self._helper.poll()  # Or one that has finished would stay as a zombie.
 
     def _start_helper(self, folder: Path) -> None:
         """numba compiles on one core, so another process starts on what a forecast needs last."""
@@ -88,7 +110,8 @@ class _Watcher(event.Listener):  # type: ignore[misc]
             return
         with suppress(OSError):
             quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-            helper = subprocess.Popen([sys.executable, "-P", "-m", _HELPER], **quiet)
+            command = [sys.executable, "-P", "-m", _HELPER, str(os.getpid())]
+            helper = self._helper = subprocess.Popen(command, **quiet)
             self._helping.enter_context(helper)
             self._helping.callback(helper.kill)
 
