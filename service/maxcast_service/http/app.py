@@ -55,7 +55,6 @@ _ROUTES = (
     events,
     series,
 )
-_PROBES = ("/healthz", "/readyz")
 
 
 class App:
@@ -88,9 +87,7 @@ class App:
             return
         if self._service is None:
             await self._start()
-        service = scope["maxcast.service"] = self._service
-        if service and not service.is_warm.is_set() and not scope["path"].endswith(_PROBES):
-            await service.is_warm.wait()
+        scope["maxcast.service"] = self._service
         await self._http(scope, receive, send)
 
     @asynccontextmanager

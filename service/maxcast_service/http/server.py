@@ -18,6 +18,7 @@ from datetime import UTC, datetime
 import orjson
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.config import STARTUP_FAILURE
 from uvicorn.server import HANDLED_SIGNALS
 from uvicorn.supervisors import Multiprocess
 
@@ -63,7 +64,9 @@ def serve(config: Config) -> None:
     gc.enable()
     with tempfile.TemporaryDirectory(prefix="maxcast-metrics-", ignore_cleanup_errors=True) as metrics:
         os.environ.update(config.as_environment(), PROMETHEUS_MULTIPROC_DIR=metrics)
-        Multiprocess(options, sockets=[listener]).run()
+        (workers := Multiprocess(options, sockets=[listener])).run()
+    if any(worker.exitcode == STARTUP_FAILURE for worker in workers.processes):
+        sys.exit(STARTUP_FAILURE)
 
 
 def warn_if_exposed(address: str, has_token: bool) -> None:

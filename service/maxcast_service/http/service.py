@@ -2,7 +2,9 @@
 
 import asyncio
 import gc
+import logging
 import re
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
@@ -10,8 +12,9 @@ from typing import Annotated
 from urllib.parse import unquote
 
 from fastapi import Depends, Path, Request
+from uvicorn.config import STARTUP_FAILURE
 
-from maxcast._base import BadInput, ModelName, quoted
+from maxcast._base import BadInput, ModelName, Unavailable, quoted
 from maxcast._data import checked_id
 from maxcast._engine import ForecastRequest
 from maxcast_service.collectors.otlp.resets import Resets
@@ -30,6 +33,7 @@ from maxcast_service.series.retention import Expiry
 from maxcast_service.series.watchlist import Watchlist
 from maxcast_service.warming import warm_up_in_thread
 
+log = logging.getLogger("maxcast")
 _MERGED_SLASHES = re.compile(r":/(?!/|%2[Ff])")
 _MERGED_IN_WEB_ADDRESS = re.compile(r"(https?)" + _MERGED_SLASHES.pattern)
 _CHORE_SECONDS = 1.0
@@ -48,16 +52,27 @@ class Service:
     remote_write: RemoteWriteReader = field(default_factory=RemoteWriteReader)
     # The model, request and format that each raw forecast query was parsed to, for `shortcuts`.
     queries: dict[bytes, tuple[ModelName | None, ForecastRequest, Format]] = field(default_factory=dict)
-    is_warm: asyncio.Event = field(default_factory=asyncio.Event)  # Requests wait for the kernels.
     listeners: int = 0
+    is_warm: bool = False  # whether the kernels are ready
     is_draining: bool = False
+    _is_warm_or_draining: asyncio.Event = field(default_factory=asyncio.Event)
 
     def subjects(self) -> Subjects:
         return Subjects(self.catalog, self.pools)
 
+    def note_warm(self) -> None:
+        self.is_warm = True
+        self._is_warm_or_draining.set()
+
+    async def wait_until_warm(self) -> None:
+        await self._is_warm_or_draining.wait()
+        if not self.is_warm:
+            raise Unavailable("This worker is shutting down.")
+
     def drain(self) -> None:
-        """Report not ready and end the event streams, which would otherwise hold up a shutdown."""
+        """Report not ready, and end what would hold up a shutdown: event streams, and waits for kernels."""
         self.is_draining = True
+        self._is_warm_or_draining.set()
         for watchers in self.catalog.watchers.values():
             for watcher in watchers:
                 watcher.set()
@@ -124,10 +139,13 @@ async def running(config: Config, *, owns_process: bool) -> AsyncIterator[Servic
 
     async def start_in_background() -> None:
         """So that /healthz is answered while kernels are compiled."""
-        with background.reporting("other"):
+        try:
             await start()
+        except Exception:  # It must not serve without its chores.
+            log.exception("The server could not start.")
+            sys.exit(STARTUP_FAILURE)  # With this status, uvicorn does not start the worker again.
         gc.freeze()  # numba has made a great many objects, which every full collection would walk.
-        service.is_warm.set()
+        service.note_warm()
 
     jobs.start_pools()
     if not owns_process:
@@ -139,7 +157,7 @@ async def running(config: Config, *, owns_process: bool) -> AsyncIterator[Servic
             else:
                 await store.upgrade_format()
                 await start()
-                service.is_warm.set()
+                service.note_warm()
             yield service
         finally:
             for chore in chores:

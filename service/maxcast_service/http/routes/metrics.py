@@ -51,7 +51,7 @@ async def readyz(service: TheService) -> Response:
     try:
         await asyncio.wait_for(service.housekeeper.has_loaded.wait(), _READY_WAIT_SECONDS)
     except TimeoutError:
-        doing = "loading its series" if service.is_warm.is_set() else "compiling or loading its kernels"
+        doing = "loading its series" if service.is_warm else "compiling or loading its kernels"
         raise Unavailable(f"This worker is still {doing}.") from None
     await service.catalog.store.check()
     return json_reply({"status": "ready"})
