@@ -11,7 +11,6 @@ from typing import NamedTuple
 from maxcast._io import Point
 from maxcast_service.runtime import jobs, telemetry
 from maxcast_service.series.catalog import Catalog, WriteResult
-from maxcast_service.series.series import Series
 from maxcast_service.series.writes import PreparedWrite, write_of_next_point
 from maxcast_service.store.base import Receipt, Write
 
@@ -51,37 +50,43 @@ class Intake:
             self._gathering = []
         try:
             if admitted := await self._admit(arrivals):
-                receipts = await self._catalog.store.append_each([write for *_, write in admitted])
+                receipts = await self._catalog.store.append_each([write for _, write in admitted])
                 self._learn_and_score(admitted, receipts)
         except Exception as error:
             for arrival in arrivals:
                 if not arrival.outcome.done():
                     arrival.outcome.set_exception(error)
 
-    async def _admit(self, arrivals: list[_Arrival]) -> list[tuple[_Arrival, Series, Write]]:
+    async def _admit(self, arrivals: list[_Arrival]) -> list[tuple[_Arrival, Write]]:
         catalog, admitted = self._catalog, []
         heads = await catalog.store.heads_of([arrival.series for arrival in arrivals])
         for arrival, head in zip(arrivals, heads, strict=True):
             series = catalog.at_hand(arrival.series, head)
             if series and (write := write_of_next_point(series, arrival.point)):
-                admitted.append((arrival, series, write))
+                admitted.append((arrival, write))
             else:
                 jobs.resolve(arrival.outcome, None)
         return admitted
 
     def _learn_and_score(
-        self, admitted: list[tuple[_Arrival, Series, Write]], receipts: list[Receipt | Exception]
+        self, admitted: list[tuple[_Arrival, Write]], receipts: list[Receipt | Exception]
     ) -> None:
-        catalog, learned = self._catalog, 0
-        for (arrival, series, write), receipt in zip(admitted, receipts, strict=True):
-            outcome: _Outcome | Exception
-            if isinstance(receipt, Exception):
-                outcome = receipt
-            elif series.try_learn_next_point(receipt, write.entries[0]):
-                catalog.note_written(series.id, 1)
-                learned += 1
-                outcome = WriteResult(series.id, 1, series.state.count, *series.view().scores(), ())
-            else:
-                outcome = write, receipt
+        learned = 0
+        for (arrival, write), receipt in zip(admitted, receipts, strict=True):
+            try:
+                outcome = receipt if isinstance(receipt, Exception) else self._follow(write, receipt)
+            except (
+                Exception
+            ) as error:  # The others are stored too, and their clients must not send them again.
+                outcome = error
+            learned += isinstance(outcome, WriteResult)
             jobs.resolve(arrival.outcome, outcome)
         telemetry.POINTS.inc(learned)
+
+    def _follow(self, write: Write, receipt: Receipt) -> _Outcome:
+        # During the commit the cache may have shrunk the series, and must know that it grows again.
+        series = self._catalog.cache.get(write.series)
+        if not series.try_learn_next_point(receipt, write.entries[0]):
+            return write, receipt
+        self._catalog.note_written(series.id, 1)
+        return WriteResult(series.id, 1, series.state.count, *series.view().scores(), ())

@@ -39,20 +39,24 @@ async def _moved(past: Past, old: str, new: str) -> list[Entry]:
     entries: list[Entry] = []
     async with aclosing(past.points(EARLIEST - 1, batch=4096)) as batches:
         async for points in batches:
-            if (times := await _midnights(points.times, old, new)) is None:
+            if (times := await _midnights(points.times, old, new, past.index.floor)) is None:
                 return []
             entries += point_entries(point_records(points._replace(times=times)))
     inputs = await past.inputs(EARLIEST - 1)
-    if not entries or (times := await _midnights(inputs.times, old, new)) is None:
+    if not (entries or len(inputs.times)):
+        return []
+    if (times := await _midnights(inputs.times, old, new, past.index.floor)) is None:
         return []
     return [deletion_entry(EARLIEST, LATEST), *input_entries(inputs._replace(times=times)), *entries]
 
 
-async def _midnights(times: Times, old: str, new: str) -> Times | None:
+async def _midnights(times: Times, old: str, new: str, floor: int) -> Times | None:
+    """None also if one would move to `floor` or before, where retention would drop it."""
+
     def move() -> Times | None:
         dates = to_wall(times, old) // DAY * DAY
         moved = readings(dates, new)[0]
         are_dates = np.array_equal(readings(dates, old)[0], times)
-        return moved if are_dates and ((moved >= EARLIEST) & (moved <= LATEST)).all() else None
+        return moved if are_dates and ((moved > max(floor, EARLIEST - 1)) & (moved <= LATEST)).all() else None
 
     return await jobs.compute(move, 2e-5 * len(times))

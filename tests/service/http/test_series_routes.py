@@ -309,6 +309,13 @@ def test_dates_stay_dates_when_the_zone_changes(http, series, zone):
     assert answers(series) == in_utc
 
 
+def test_plans_keep_their_dates_before_any_value_has_come(http, series):
+    send(http, series, {"timestamps": ["2026-01-01"], "values": [None], "inputs": {"x": [1]}})
+    ok(http.put(f"{series}?keep_dates=true", json={"timezone": "America/New_York"}))
+    (plan,) = ok(http.get(f"{series}/observations"))["observations"]
+    assert plan["timestamp"] == "2026-01-01T05:00:00Z"
+
+
 @pytest.mark.parametrize(("second", "query"), [("2026-01-01T12:00", "?keep_dates=true"), ("2026-01-03", "")])
 def test_no_point_moves_with_the_zone_unless_all_are_dates_and_that_is_asked(http, series, second, query):
     send(http, series, {"timestamps": ["2026-01-01", second, "2026-01-02"], "values": [1, 2, 3]})

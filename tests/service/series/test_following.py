@@ -22,8 +22,9 @@ from maxcast_service.render.history import points_between
 from maxcast_service.runtime import telemetry
 from maxcast_service.series import snapshots
 from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.intake import Intake
 from maxcast_service.series.retention import trim
-from maxcast_service.series.series import SeriesInfo
+from maxcast_service.series.series import SeriesInfo, SeriesView
 from maxcast_service.store import compaction, store_at
 from maxcast_service.store.base import Samples
 from maxcast_service.store.entries import Kind
@@ -274,6 +275,46 @@ async def test_the_cache_is_bounded_in_bytes_and_shrinks_series_before_it_drops_
                 assert 0 < catalog.cache.nbytes <= most
         assert catalog.cache.misses == misses
         assert dump_state((await catalog.get("s0")).state) == learned_plainly(minutes(100))
+
+
+@pytest.mark.anyio
+async def test_keeping_dates_moves_no_point_into_what_retention_has_trimmed():
+    """Midnight in Kiritimati comes 25 hours before that in Pago Pago."""
+    async with workers() as (catalog,):
+        await catalog.configure("x", {"timezone": "Pacific/Pago_Pago"})
+        days = Points(T + 11 * 60 * MINUTE - np.arange(1500, 0, -1) * 1440 * MINUTE, noise(1500))
+        for batch in days.in_batches(100):
+            await observe(catalog, batch)
+        await trim(catalog, await catalog.get("x"), 10)
+        series = await catalog.configure("x", {"timezone": "Pacific/Kiritimati"}, keeps_dates=True)
+        assert series.index.checkpoint
+        assert series.state.points == 1500
+
+
+async def take_one_each(catalog, names):
+    for name in names:
+        await observe(catalog, minutes(5), name)
+    intake, point = Intake(catalog), (T + 5 * MINUTE, False, 1.0)
+    return await asyncio.gather(*(intake.take(name, point) for name in names), return_exceptions=True)
+
+
+@pytest.mark.anyio
+async def test_the_cache_counts_a_series_that_it_shrank_while_a_single_point_was_being_stored():
+    async with workers() as (catalog,):
+        await take_one_each(catalog, [f"s{i}" for i in range(200)])
+        catalog.cache.retire_used()
+        assert catalog.cache.nbytes == sum(series.nbytes for series in catalog.cache.held())
+
+
+@pytest.mark.anyio
+async def test_a_failure_to_score_one_single_point_spares_the_others(monkeypatch):
+    scores = SeriesView.scores
+    monkeypatch.setattr(
+        SeriesView, "scores", lambda view: 1 / 0 if (view.id, view.state.count) == ("b", 6) else scores(view)
+    )
+    async with workers() as (catalog,):
+        first, failure, last = await take_one_each(catalog, "abc")
+        assert (first.count, type(failure), last.count) == (6, ZeroDivisionError, 6)
 
 
 async def collect(catalog, points):
