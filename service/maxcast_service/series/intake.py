@@ -75,10 +75,8 @@ class Intake:
         for (arrival, write), receipt in zip(admitted, receipts, strict=True):
             try:
                 outcome = receipt if isinstance(receipt, Exception) else self._follow(write, receipt)
-            except (
-                Exception
-            ) as error:  # The others are stored too, and their clients must not send them again.
-                outcome = error
+            except Exception as error:
+                outcome = error  # Only for this one: the others' clients must not send their points again.
             learned += isinstance(outcome, WriteResult)
             jobs.resolve(arrival.outcome, outcome)
         telemetry.POINTS.inc(learned)
