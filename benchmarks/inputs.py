@@ -8,9 +8,10 @@ import tracemalloc
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 from models import best_of, seasonal_river
 
-from maxcast import Forecaster
+from maxcast import Forecaster, forecast
 from maxcast._api.warm_up import warm_up
 from maxcast._base.units import DAY, HOUR
 from maxcast._data.points import Points
@@ -68,6 +69,23 @@ def with_inputs():
     tracemalloc.stop()
 
 
+def with_holidays():
+    """A table's whole cost: it is read, learned and forecast."""
+    size = 3 * 365 * 24
+    values, rows = hours_with_inputs(size + 24)
+    table = pd.DataFrame(rows)[NAMES[:2]].assign(time=pd.date_range("2022", periods=size + 24, freq="h"))
+    table["value"] = pd.Series(values[:size]) + 10
+    alone = table[["time", "value"]][:size]
+    yield (
+        "3 years of hours: 2 inputs and holidays, against neither",
+        best_of(
+            lambda: forecast(table, horizon=24, value="value", inputs=NAMES[:2], holidays="DE"),
+            lambda: forecast(alone, horizon=24),
+        )
+        / size,
+    )
+
+
 def learn(points, batch, shortest_step):
     with patch.object(calendar, "SHORTEST_STEP", shortest_step):
         state = SeriesState.of(points, DEFAULTS.for_learning())
@@ -89,7 +107,7 @@ def without_inputs():
 
 def main():
     warm_up()
-    rows = [*with_inputs(), *without_inputs()]
+    rows = [*with_inputs(), *with_holidays(), *without_inputs()]
     print(f"{'':58}{'µs':>9}{'peer µs':>9}{'ratio':>7}")
     for work, (ours, theirs) in rows:
         print(f"{work:58}{1e6 * ours:9.1f}{1e6 * theirs:9.1f}{ours / theirs:7.2f}")

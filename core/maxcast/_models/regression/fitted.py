@@ -8,10 +8,10 @@ import numpy as np
 from maxcast._base.arrays import Whole
 from maxcast._base.limits import MAGNITUDE
 from maxcast._base.units import DAY_SECONDS, GOLDEN
-from maxcast._data.plans import Covariates
 from maxcast._models.pipeline import UnivariateModel
 from maxcast._models.regression.fitting.filters import reach_of
 from maxcast._models.regression.fitting.fit import Fit
+from maxcast._models.regression.residuals import Residuals
 from maxcast._models.regression.terms.design import Design
 
 SHORT_BLOCK, LONG_BLOCK = 32, 360  # steps
@@ -41,22 +41,15 @@ class Fitted(NamedTuple):
         )
         return max(reach_of(cycle) + layout.memory + SHORT_BLOCK, LEAST_CONTEXT)
 
-    def learn_residuals(
+    def residuals(
         self, design: Design, new: slice, positions: Whole | None, shifts: Mapping[int, float]
-    ) -> UnivariateModel:
-        """A copy of the residual's model that has also learned the design's `new` steps.
-
-        `shifts` are clock changes in seconds, by the step that follows each.
-        """
-        fit, univariate = self.fit, self.univariate.copy()
-        adjustments = np.array(fit.adjustments(design))[:, new]
-        residual = ((design.steps.values[new] - adjustments[1]) / adjustments[0]).clip(-MAGNITUDE, MAGNITUDE)
-        residual[fit.structural_zeros.closed(design)[new]] = np.nan
-        stop, taken = self.steps + len(residual), 0
-        for step in (*sorted(step for step in shifts if self.steps <= step < stop), stop):
-            steps = slice(taken, taken := step - self.steps)
-            covariates = Covariates(None if positions is None else positions[steps], {})
-            univariate.learn(residual[steps], covariates, adjustments[:, steps])
-            if step < stop:
-                univariate.shift_clock(shifts[step])
-        return univariate
+    ) -> Residuals:
+        """Of the design's `new` steps. `shifts` are clock changes in seconds, by the step after each."""
+        factors, terms = (each[new] for each in self.fit.adjustments(design))
+        values = ((design.steps.values[new] - terms) / factors).clip(-MAGNITUDE, MAGNITUDE)
+        values[self.fit.structural_zeros.closed(design)[new]] = np.nan
+        table = np.array([values, factors, terms, np.zeros(len(values))])
+        for step, seconds in shifts.items():
+            if 0 <= step - self.steps < len(values):
+                table[-1, step - self.steps] = seconds
+        return Residuals(table, positions)

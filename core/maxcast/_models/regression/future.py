@@ -1,5 +1,6 @@
 """The effect on coming steps: its size, its uncertainty, and the share of each input in it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +8,13 @@ import numpy as np
 from maxcast._base.arrays import Floats, Mask, Whole
 from maxcast._models.adjusted import AdjustedDistribution, Shares, Support
 from maxcast._models.auto.mixture import Mixture
-from maxcast._models.regression.fitting.algebra import inverse_factor, product
+from maxcast._models.regression.fitting.algebra import product
 from maxcast._models.regression.fitting.filters import Seasonal
 from maxcast._models.regression.fitting.fit import ADDS, Fit
 from maxcast._models.regression.fitting.trust import trust_ahead
 from maxcast._models.regression.terms.design import Design
-from maxcast._models.regression.terms.families import HOLIDAYS
+from maxcast._models.regression.terms.families import HOLIDAYS, Families
 from maxcast._models.regression.unplanned import ImputedInputs
-from maxcast._models.regression.window import Window
 
 
 class FutureEffects(NamedTuple):
@@ -28,29 +28,30 @@ class FutureEffects(NamedTuple):
 
     @classmethod
     def of(
-        cls, fit: Fit, steps: Window, past: int, horizon: int, unplanned: tuple[int, ...], step: float | None
+        cls, fit: Fit, design: Design, past: int, horizon: int, unplanned: tuple[int, ...], step: float | None
     ) -> "FutureEffects":
-        """`steps` holds `past` steps, then those to come, and one more for effects that come early."""
-        families, columns = fit.in_use()
-        matters = {family.source for family in families} | fit.structural_zeros.sources()
-        imputed = ImputedInputs.of(fit, steps, past, [each for each in unplanned if each in matters], step)
-        design, coming = Design(fit.layout, imputed.steps), slice(past, past + horizon)
+        """The design has `past` steps, then those to come, and one more for effects that come early."""
+        families, columns = fit.in_use
+        steps, sources, coming = design.steps, families.sources, slice(past, past + horizon)
+        matters = [each for each in unplanned if each in sources or each in fit.structural_zeros.sources()]
+        imputed = ImputedInputs.of(fit, steps, past, matters, step)
+        design = Design(fit.layout, imputed.steps) if imputed.paths else design
         closed = fit.structural_zeros.by_source(design)
         known = (~np.isnan(steps.values) & ~fit.structural_zeros.closed(design))[:past]
 
         matrix, coefficients = design.matrix(families), fit.coefficients[columns]
         # At horizons where the regression has forecast badly, shrink its effect towards the recent average.
         usual = _usual(matrix[:, :past], known, fit.cycle, horizon)
-        trusted = trust_ahead(fit.track_record, fit.cycle, horizon)
-        departures = (matrix[:, coming] - usual) * fit.for_inputs(trusted)[columns]
-        sources = np.repeat([family.source for family in families], [family.size for family in families])
-        effects = coefficients[:, None] * (usual + departures)
-        by_source = {int(source): effects[sources == source].sum(axis=0) for source in np.unique(sources)}
+        trusted = trust_ahead(fit.shares, fit.cycle, horizon)
+        departures = (matrix[:, coming] - usual) * np.where(sources[:, None] == HOLIDAYS, 1.0, trusted)
+        distinct = np.unique(sources)
+        effects = product((sources == distinct[:, None]) * coefficients, usual + departures)
+        by_source = dict(zip(distinct.tolist(), effects, strict=True))
 
-        shares = fit.for_inputs(fit.share)[columns, None]
-        deviations = [product(_posterior_root(fit, columns), departures * shares)]
+        root = fit.regression.posterior_root(fit.layout.families, columns)
+        deviations = [product(root, departures * fit.column_shares[columns, None])]
         for source in imputed.paths:
-            own = [family for family in families if family.source == source]
+            own = Families(family for family in families if family.source == source)
             varied = imputed.effects_on_paths(fit, source, own, coefficients[sources == source])[:, coming]
             deviations.append((varied - varied.mean(axis=0)) * trusted / np.sqrt(len(varied) - 1))
         chances = {
@@ -76,9 +77,7 @@ class FutureEffects(NamedTuple):
     @property
     def openness(self) -> Floats:
         """The chance that each step is open."""
-        return np.asarray(
-            np.prod([np.ones(len(self.base)), *(1 - each for each in self.closing.values())], axis=0)
-        )
+        return math.prod((1 - each for each in self.closing.values()), start=np.ones(len(self.base)))
 
     def distribution(
         self,
@@ -134,15 +133,8 @@ def _usual(past: Floats, known: Mask, cycle: int, horizon: int) -> Floats:
     """For each coming step, the mean of each column at that phase of the last few cycles."""
     if not known.any():
         return np.zeros((len(past), horizon))
-    seasonal = Seasonal(np.append(known, np.zeros(cycle, bool)), cycle)
-    usual = seasonal.usual(np.pad(past, ((0, 0), (0, cycle))), len(known))
-    usual = np.where(seasonal.counts[len(known) :] > 0, usual, past[:, known].mean(axis=1, keepdims=True))
+    seasonal = Seasonal(np.concatenate((known, np.zeros(cycle, bool))), cycle)
+    usual = seasonal.usual(np.concatenate((past, np.zeros((len(past), cycle))), axis=1), len(known))
+    if (unseen := seasonal.counts[len(known) :] == 0).any():
+        usual[:, unseen] = past[:, known].mean(axis=1, keepdims=True)
     return usual[:, np.arange(horizon) % cycle]
-
-
-def _posterior_root(fit: Fit, columns: Mask) -> Floats:
-    """R, where RᵀR is the covariance of the coefficients in use."""
-    if not columns.any():
-        return np.empty((0, 0))
-    penalties = fit.regression.penalties.repeat([family.size for family in fit.layout.families()])
-    return inverse_factor(fit.regression.sums().gram[np.ix_(columns, columns)], penalties[columns])

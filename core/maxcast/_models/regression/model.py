@@ -42,6 +42,7 @@ from maxcast._models.regression.fitting.update import cannot_wait, with_structur
 from maxcast._models.regression.future import FutureEffects
 from maxcast._models.regression.holiday_shares import by_holiday
 from maxcast._models.regression.input_outliers import impute_outliers, updated_without_outliers
+from maxcast._models.regression.residuals import resumed
 from maxcast._models.regression.rows import Rows
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import LEAD
@@ -149,9 +150,8 @@ class RegressionModel(AutoModel):
             seasons = scout.seasons
         fit, design = updated_without_outliers(before.fit, window, new, self._labelled, seasons)
         positions = self._rows.between(before.steps, steps)[2]
-        return Fitted(
-            steps, fit, before._replace(fit=fit).learn_residuals(design, new, positions, self._shifts)
-        )
+        residuals = before._replace(fit=fit).residuals(design, new, positions, self._shifts)
+        return Fitted(steps, fit, residuals.taught_to(before.univariate))
 
     def _block(self, before: Fitted, steps: int) -> tuple[Window, slice]:
         """A window of earlier steps and the block that ends at `steps`, and where the block lies in it."""
@@ -228,10 +228,10 @@ class RegressionModel(AutoModel):
 
     def _as_of_now(
         self, plan: Plan | None, horizon: int, *, whole: bool = False
-    ) -> tuple[Fit, UnivariateModel, Window]:
-        """The fit, the residual's model as of now, and a window of past and coming steps.
+    ) -> tuple[Fit, UnivariateModel, Design]:
+        """The fit, the residual's model as of now, and the design over past and coming steps.
 
-        The window starts at the last few steps, or with `whole` at the oldest in the ring.
+        It starts at the last few steps, or with `whole` at the oldest in the ring.
         """
         fitted, count, size = self._latest_fit(), self._rows.count, horizon + LEAD
         last = count - LEAD
@@ -248,16 +248,13 @@ class RegressionModel(AutoModel):
         context = self._rows.capacity if whole else reach_of(fitted.fit.cycle)
         past = self._window(min(fitted.steps, count - context) - fitted.fit.layout.memory, count)
         steps = past.followed_by(Window(0, np.full(size, np.nan), numbers, self._clock(positions)))
-        steps = impute_outliers(fitted.fit, steps)
-        lead_in = min(past.size - (count - fitted.steps), fitted.fit.layout.memory)
-        recent = steps.part(past.size - (count - fitted.steps) - lead_in, past.size + LEAD)
+        design = Design(fitted.fit.layout, impute_outliers(fitted.fit, steps))
+        new = slice(past.size - (count - fitted.steps), past.size)
         positions = self._rows.between(fitted.steps, count)[2]
-        univariate = fitted.learn_residuals(
-            Design(fitted.fit.layout, recent), slice(lead_in, -LEAD), positions, self._shifts
-        )
+        univariate = resumed(fitted.univariate, fitted.residuals(design, new, positions, self._shifts))
         if count in self._shifts:
             univariate.shift_clock(self._shifts[count])
-        return fitted.fit, univariate, steps
+        return fitted.fit, univariate, design
 
     def univariate(self, plan: Plan | None) -> UnivariateModel:
         if self._rows.count:
@@ -282,10 +279,10 @@ class RegressionModel(AutoModel):
         self, plan: Plan | None, ahead: Whole, *, is_ahead: bool
     ) -> tuple[UnivariateModel, AdjustedDistribution]:
         horizon, settings = min(int(ahead[-1]), REACH), self._settings
-        fit, univariate, steps = self._as_of_now(plan, horizon, whole=is_ahead)
-        past = steps.size - horizon - LEAD
+        fit, univariate, design = self._as_of_now(plan, horizon, whole=is_ahead)
+        steps, past = design.steps, design.steps.size - horizon - LEAD
         unplanned = unplanned_in(fit, steps, past, horizon) if is_ahead else ()
-        future = FutureEffects.of(fit, steps, past, horizon, unplanned, settings.step)
+        future = FutureEffects.of(fit, design, past, horizon, unplanned, settings.step)
         future = future.at(np.minimum(ahead, horizon) - 1)
         dates, mixture = univariate.adjustments(plan, ahead), univariate.mixture
         distribution = future.distribution(fit, mixture, ahead, dates, self._support, settings.inputs)

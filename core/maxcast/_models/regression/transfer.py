@@ -1,5 +1,6 @@
 """What a series' values would be under another series' inputs, so that a young one can borrow the effects."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,19 +8,14 @@ import numpy as np
 from maxcast._base.arrays import Floats, Mask, Whole
 from maxcast._data.columns import Columns
 from maxcast._data.vocabulary import Vocabulary
-from maxcast._models.regression.fitting.algebra import product
 from maxcast._models.regression.fitting.fit import Fit
-from maxcast._models.regression.fitting.regression import Regression
 from maxcast._models.regression.terms.design import Design
-from maxcast._models.regression.terms.families import Family
 from maxcast._models.regression.window import Window
 from maxcast._time.schedule import Calendar
 
 
 class InputEffects(NamedTuple):
     fit: Fit  # without its sums, which are most of its size
-    families: tuple[Family, ...]
-    coefficients: Floats
     names: tuple[str, ...]
     vocabulary: Vocabulary
     calendar: Calendar
@@ -28,9 +24,8 @@ class InputEffects(NamedTuple):
     def of(
         cls, fit: Fit, names: tuple[str, ...], vocabulary: Vocabulary, calendar: Calendar
     ) -> "InputEffects":
-        families, columns = fit.in_use()
-        light = fit._replace(regression=Regression.empty())
-        return cls(light, tuple(families), fit.coefficients[columns], names, vocabulary, calendar)
+        light = replace(fit, regression=fit.regression._replace(packed_gram=np.empty(0, np.float32)))
+        return cls(light, names, vocabulary, calendar)
 
     def transferred(self, values: Floats, positions: Whole, own: Columns, other: Columns) -> Floats:
         """The values as they would be with the `other` inputs. NaN where its own had closed the series."""
@@ -50,5 +45,4 @@ class InputEffects(NamedTuple):
     def _adjustments(self, inputs: Floats, positions: Whole) -> tuple[Floats, Floats, Mask]:
         steps = Window(0, np.full(len(positions), np.nan), inputs, self.calendar.clock(positions))
         design = Design(self.fit.layout, steps)
-        effect = product(self.coefficients, design.matrix(self.families)) - self.fit.offset
-        return *self.fit.adjustment(effect, design.activity), self.fit.structural_zeros.closed(design)
+        return *self.fit.adjustments(design), self.fit.structural_zeros.closed(design)

@@ -11,7 +11,7 @@ from maxcast._models.auto.mixture import Mixture
 from maxcast._models.regression.fitting.algebra import product
 from maxcast._models.regression.fitting.fit import Fit
 from maxcast._models.regression.terms.design import Design
-from maxcast._models.regression.terms.families import Family
+from maxcast._models.regression.terms.families import Families
 from maxcast._models.regression.window import Window
 
 FEWEST_PATHS, MOST_PATHS, VALUES_TO_DRAW = 8, 48, 40_000
@@ -37,6 +37,8 @@ class ImputedInputs(NamedTuple):
     def of(
         cls, fit: Fit, steps: Window, past: int, sources: list[int], step: float | None
     ) -> "ImputedInputs":
+        if not sources:
+            return cls(steps, {}, {})
         inputs, paths, closing, rng = steps.inputs.copy(), {}, {}, np.random.default_rng(0)
         for source in sources:
             preemption_point()
@@ -61,7 +63,7 @@ class ImputedInputs(NamedTuple):
             paths[source] = np.hstack((np.broadcast_to(column[:start], (count, start)), drawn))
         return cls(steps._replace(inputs=inputs), paths, closing)
 
-    def effects_on_paths(self, fit: Fit, source: int, families: list[Family], coefficients: Floats) -> Floats:
+    def effects_on_paths(self, fit: Fit, source: int, families: Families, coefficients: Floats) -> Floats:
         inputs, effects = self.steps.inputs.copy(), []
         for path in self.paths[source]:
             preemption_point()

@@ -1,6 +1,7 @@
 """A forecaster with inputs, on series whose effects are known."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -157,9 +158,10 @@ def test_an_effect_counts_only_at_the_horizons_where_its_record_is_good():
         return np.log(forecaster.forecast(28, inputs=dearer).mean / forecaster.forecast(28, inputs=plan).mean)
 
     assert_allclose(effects(), -2 * np.log(1.05), rtol=0.15)
-    forecaster._models.auto._fitted.fit.track_record[trust.FAR] = (
-        100 * trust.SHARES
-    )  # Far ahead, any of it did harm.
+    auto = forecaster._models.auto
+    record = auto._fitted.fit.track_record.copy()
+    record[trust.FAR] = 100 * trust.SHARES  # Far ahead, any of it did harm.
+    auto._fitted = auto._fitted._replace(fit=replace(auto._fitted.fit, track_record=record))
     assert_allclose(effects()[:3], -2 * np.log(1.05), rtol=0.15)
     assert_allclose(effects()[21:], 0, atol=0.001)
 

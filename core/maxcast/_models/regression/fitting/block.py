@@ -1,5 +1,7 @@
 """Adding one block of steps to the regression's sums."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from maxcast._base.arrays import Floats, Mask, Whole
@@ -39,8 +41,8 @@ class Block:
         """With `cycles`, the block is a review: it chooses the filter and link again, and scores the fit."""
         self._is_review = cycles is not None
         self._fit, self._design, self._values, self._known = fit, design, values, known
-        self._families, self._activity = fit.layout.families(), design.activity
-        self.matrix = design.whole = design.matrix(self._families)
+        self._families, self._activity = fit.layout.families, design.activity
+        self.matrix = design.matrix(self._families)
         self._scaled = np.array([values / fit.unit, np.log(np.maximum(values, 0) + _floor(values[known]))])
         self._start = start = max(new.start - LONGEST_SPAN, 0)
         self._seasonal = (
@@ -48,7 +50,7 @@ class Block:
             if cycles is None
             else best_seasonal(self._residuals(fit.regression.coefficients)[fit.link], known, cycles, start)
         )
-        self._unusual = self._seasonal.unusual(self.matrix, start) * self._activity[start:]
+        self._unusual = self._seasonal.unusual(self.matrix, start, self._activity[start:])
         self.rows = self._seasonal.usable[start:] & (np.arange(start, len(values)) >= new.start)
         # Where the fit is exact, errors are measured against this.
         self._grain = 1e-4 * np.ptp(values[known]) / np.abs(values[known]).max()
@@ -57,7 +59,7 @@ class Block:
             HALF_LIFE / (fit.layout.profile.step or DAY_SECONDS), SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE
         )
         self._kept = 0.5 ** ((new.stop - new.start) / half_life)
-        self._ages = 0.5 ** ((new.stop - start - np.flatnonzero(self.rows)) / half_life / 2)
+        self._ages = self.rows * 0.5 ** ((new.stop - np.arange(start, len(values))) / half_life / 2)
         self._earlier = fit.regression.sums(self._kept)
         self._solution = RidgeSolution(fit.regression.penalties, fit.regression.coefficients, 0.0)
         self._link, self._abs_errors = fit.link, fit.abs_errors
@@ -66,10 +68,7 @@ class Block:
         fit, coefficients = self._fit, self._solution.coefficients
         errors = self._seasonal.unusual(self._residuals(coefficients), self._start)
         self._prewhitening = Prewhitening.of(errors[self._link], self._seasonal.cycle)
-        places = np.flatnonzero(self.rows)
-        columns, errors = (
-            self._prewhitening.apply(each).take(places, axis=1) for each in (self._unusual, errors)
-        )
+        errors = self._prewhitening.apply(errors, self.rows * 1.0)
         sizes = np.abs(errors)
         typical = np.minimum(sizes, 3 * sizes.mean(axis=1, keepdims=True)).mean(axis=1, keepdims=True)
         limit = (ROUGH_HUBER if is_rough else HUBER) * typical + self._grain
@@ -79,14 +78,12 @@ class Block:
         self._noise = (noise + fit.noise) / 2 if fit.steps else noise
 
         weights = self._ages / np.sqrt(self._noise)
-        self._columns, self._targets = (
-            columns * weights,
-            (product(coefficients, columns) + winsorised) * weights,
-        )
+        self._columns = self._prewhitening.apply(self._unusual, weights)
+        self._targets = product(coefficients, self._columns) + winsorised * weights[self.rows]
         self._sums = self._earlier.plus(self._columns, self._targets)
         if self._is_review and not is_rough:
             self._choose_link()
-        self._steps = fit.steps + len(weights)
+        self._steps = fit.steps + errors.shape[1]
         self._solution = solve(
             self._sums, self._families, self._steps, self._solution.penalties, self._link, rounds
         )
@@ -95,9 +92,7 @@ class Block:
 
     def cross_correlations(self) -> Floats:
         """Running cross-correlations of inputs and errors, with any delayed effects left in the errors."""
-        is_delayed = np.repeat(
-            [each.curve == "delayed" for each in self._families], [each.size for each in self._families]
-        )
+        is_delayed = self._families.by_column([each.curve == "delayed" for each in self._families])
         errors = self._seasonal.unusual(
             self._residuals(self._solution.coefficients * ~is_delayed)[self._link], self._start
         )
@@ -114,7 +109,8 @@ class Block:
     def finished(self, *, by_folds: bool) -> Fit:
         """`by_folds` scores the fit by cross-validation, for effects too new for the old coefficients."""
         fit = self._fit
-        return fit._replace(
+        return replace(
+            fit,
             regression=Regression.of(self._sums, self._solution.penalties, self._solution.coefficients),
             track_record=fit.track_record * self._kept + (self._regrets(by_folds) if self._is_review else 0),
             abs_errors=self._abs_errors,
@@ -182,14 +178,14 @@ class Block:
         sums = self._earlier.plus(*(each[:, : fold[0]] for each in (self._columns, self._targets)))
         unknown = np.full(len(self._families), np.nan)
         solution = solve(sums, self._families, self._steps, unknown, self._link, FOLD_ROUNDS)
-        sources = np.repeat([each.source for each in self._families], [each.size for each in self._families])
+        sources = self._families.sources
         solution.coefficients[:, ~np.isin(sources, sources[self._solution.coefficients[self._link] != 0])] = 0
-        ranges, sizes = self._fit.layout.ranges, [family.size for family in self._families]
+        ranges = self._fit.layout.ranges
         is_event = [
             each.is_plain and each.source >= 0 and ranges[each.source].kind != "number"
             for each in self._families
         ]
-        is_untested = np.repeat(is_event, sizes) & (
+        is_untested = self._families.by_column(is_event) & (
             (self._columns[:, fold] ** 2).sum(axis=1) > 0.7 * self._sums.gram.diagonal()
         )
         return np.asarray(

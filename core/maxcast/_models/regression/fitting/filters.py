@@ -10,6 +10,7 @@ import numpy as np
 
 from maxcast._base.arrays import Floats, Mask, Whole
 from maxcast._jit.kernels import kernel
+from maxcast._models.regression.terms.ranges import InputRange
 
 LONGEST_SPAN = 24  # steps
 # A longer cycle is chosen if its total error is under this multiple of the best so far. A calendar cycle
@@ -35,25 +36,26 @@ class Seasonal:
     def __init__(self, known: Mask, cycle: int, nearest: int = 1) -> None:
         self.cycle, self._known = cycle, known.astype(np.float64)
         self._lags = cycle * np.arange(nearest, nearest + reach_of(cycle) // cycle)
-        self.counts = self._total(self._known, 0)
+        ones = np.ones(len(known))
+        self.counts = self._known - self._filtered(self._known, ones, ones)
         self.usable: Mask = known & (self.counts > 0)
 
-    def usual(self, rows: Floats, start: int = 0) -> Floats:
-        """For the steps from `start` on."""
-        return self._total(rows, start) / np.maximum(self.counts[start:], 1)
+    def usual(self, rows: Floats, start: int) -> Floats:
+        """For the steps from `start` on, at which the rows must be zero."""
+        return self._filtered(rows, np.maximum(self.counts[start:], 1), np.full(rows.shape[-1] - start, -1.0))
 
-    def unusual(self, rows: Floats, start: int = 0) -> Floats:
+    def unusual(self, rows: Floats, start: int = 0, weights: Floats | float = 1.0) -> Floats:
         """The rows less their seasonal mean. Zero at a step that has no value, or nothing to compare with."""
-        out = self.usual(rows, start)
-        np.subtract(rows[..., start:], out, out=out)
-        out[..., ~self.usable[start:]] = 0
-        return out
+        return self._filtered(
+            rows, np.maximum(self.counts[start:], 1), np.where(self.usable[start:], weights, 0.0)
+        )
 
-    def _total(self, rows: Floats, start: int) -> Floats:
+    def _filtered(self, rows: Floats, counts: Floats, weights: Floats) -> Floats:
         flat = np.ascontiguousarray(rows).reshape(-1, rows.shape[-1])
-        total = np.zeros((len(flat), flat.shape[1] - start))
-        _add_lagged(flat, self._known, self._lags, total)
-        return total.reshape(*rows.shape[:-1], total.shape[1])
+        _less_lagged(
+            flat, self._known, self._lags, counts, weights, out := np.zeros((len(flat), len(counts)))
+        )
+        return out.reshape(*rows.shape[:-1], len(counts))
 
 
 class Prewhitening(NamedTuple):
@@ -77,10 +79,13 @@ class Prewhitening(NamedTuple):
         last = min(max(last, 0.0), 1.0) * SHARE_OF_LAST
         return cls(float(last), float(min(max(lately, 0.0), 1 - last)), span)
 
-    def apply(self, unusual: Floats) -> Floats:
+    def apply(self, unusual: Floats, weights: Floats | None = None) -> Floats:
+        """With `weights`, only the steps that have one, and times it."""
         rows = np.ascontiguousarray(unusual).reshape(-1, unusual.shape[-1])
-        _prewhiten(rows, self.last, self.lately, self.span, out := np.empty(rows.shape))
-        return out.reshape(unusual.shape)
+        weights = np.ones(rows.shape[1]) if weights is None else weights
+        out = np.empty((len(rows), np.count_nonzero(weights)))
+        _prewhiten(rows, self.last, self.lately, self.span, weights, out)
+        return out.reshape(*unusual.shape[:-1], out.shape[1])
 
 
 def best_seasonal(series: Floats, known: Mask, cycles: Cycles, start: int) -> Seasonal:
@@ -106,27 +111,34 @@ def best_seasonal(series: Floats, known: Mask, cycles: Cycles, start: int) -> Se
 
 
 @kernel
-def _add_lagged(rows: Floats, known: Floats, lags: Whole, out: Floats) -> None:
+def _less_lagged(
+    rows: Floats, known: Floats, lags: Whole, counts: Floats, weights: Floats, out: Floats
+) -> None:
     """`out` ends where the rows do."""
     size = rows.shape[1]
     start = size - out.shape[1]
     for i in range(len(rows)):
         for lag in lags:
             first = max(start, lag)
-            row, weights, totals = rows[i, first - lag :], known[first - lag :], out[i, first - start :]
+            row, is_known, totals = rows[i, first - lag :], known[first - lag :], out[i, first - start :]
             for step in range(size - first):
-                totals[step] += row[step] * weights[step]
+                totals[step] += row[step] * is_known[step]
+        row = rows[i, start:]
+        for step in range(size - start):
+            out[i, step] = (row[step] - out[i, step] / counts[step]) * weights[step] if weights[step] else 0.0
 
 
 @kernel
-def _prewhiten(rows: Floats, last: float, lately: float, span: int, out: Floats) -> None:
+def _prewhiten(rows: Floats, last: float, lately: float, span: int, weights: Floats, out: Floats) -> None:
     for i in range(len(rows)):
-        before, total = 0.0, 0.0
+        before, total, share, taken = 0.0, 0.0, lately / span, 0
         for step in range(rows.shape[1]):
-            out[i, step] = rows[i, step] - last * before - lately / span * total
+            if weights[step]:
+                out[i, taken] = (rows[i, step] - last * before - share * total) * weights[step]
+                taken += 1
             before = rows[i, step]
             total += before - (rows[i, step - span] if step >= span else 0.0)
 
 
 def warm_up() -> None:
-    Prewhitening(0.0, 0.0, 1).apply(Seasonal(np.ones(2, bool), 1).counts)
+    Prewhitening(0.0, 0.0, 1).apply(Seasonal(np.ones(2, bool), 1).unusual(InputRange().imputed(np.zeros(2))))

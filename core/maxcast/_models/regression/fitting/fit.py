@@ -1,19 +1,20 @@
 """All that has been learned of the effects. `regression/model.py` has the equations for y, r, u and g."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from maxcast._base.arrays import Floats
+from maxcast._base.arrays import Floats, Mask
 from maxcast._models.regression.fitting import delays
 from maxcast._models.regression.fitting.algebra import product
 from maxcast._models.regression.fitting.regression import Regression
 from maxcast._models.regression.fitting.structural_zeros import StructuralZeros
 from maxcast._models.regression.fitting.trust import RUNGS, SHARES, trust
 from maxcast._models.regression.terms.design import Design
-from maxcast._models.regression.terms.families import HOLIDAYS, Family, Layout
+from maxcast._models.regression.terms.families import HOLIDAYS, Families, Layout
 from maxcast._models.regression.terms.ranges import InputRange
 from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
 
@@ -21,7 +22,8 @@ ADDS, MULTIPLIES = range(2)  # the links
 LARGEST_EXPONENT = 7.0
 
 
-class Fit(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Fit:
     layout: Layout
     regression: Regression
     structural_zeros: StructuralZeros
@@ -50,41 +52,33 @@ class Fit(NamedTuple):
         )
 
     def laid_out(self, layout: Layout) -> "Fit":
-        regression = self.regression.carried_over(self.layout.families(), layout.families())
-        return self._replace(layout=layout, regression=regression)
+        regression = self.regression.carried_over(self.layout.families, layout.families)
+        return replace(self, layout=layout, regression=regression)
 
-    @property
-    def share(self) -> float:
-        """The share of the regression's prediction that its track record supports."""
-        return float(trust(self.track_record).max())
+    @cached_property
+    def shares(self) -> Floats:
+        """For each rung, the share of the inputs' effects that their track record supports."""
+        return trust(self.track_record)
 
-    @property
+    @cached_property
+    def column_shares(self) -> Floats:
+        """Holidays count in full: an input that drifts can seem to explain a series, and a date cannot."""
+        return np.where(self.layout.families.sources == HOLIDAYS, 1.0, self.shares.max())
+
+    @cached_property
     def coefficients(self) -> Floats:
-        return np.asarray(self.regression.coefficients[self.link] * self.for_inputs(self.share))
+        return np.asarray(self.regression.coefficients[self.link] * self.column_shares)
 
-    def for_inputs(self, shares: Floats | float) -> Floats:
-        """For each column: these shares if it is an input's, and 1 if it is a holiday's.
-
-        An input that drifts can seem to explain a series by chance, and a date cannot.
-        """
-        families = self.layout.families()
-        is_date = np.repeat([each.source == HOLIDAYS for each in families], [each.size for each in families])
-        return np.where(is_date.reshape(-1, *[1] * np.ndim(shares)), 1.0, shares)
-
-    def in_use(self) -> tuple[Sequence[Family], NDArray[np.bool_]]:
+    @cached_property
+    def in_use(self) -> tuple[Families, Mask]:
         """The families that have an effect, and which of all the columns are theirs."""
-        families, matters = self.layout.families(), self.coefficients != 0
-        if not matters.any():
-            return [], matters
-        sizes = [family.size for family in families]
-        used = np.logical_or.reduceat(matters, np.cumsum(sizes) - sizes)
-        return [each for each, is_used in zip(families, used, strict=True) if is_used], used.repeat(sizes)
+        families = self.layout.families
+        used = np.logical_or.reduceat(self.coefficients != 0, families.starts)
+        return Families(compress(families, used)), families.by_column(used)
 
     def effect(self, design: Design) -> Floats:
         """g at each step."""
-        if design.whole is not None:
-            return product(self.coefficients, design.whole) - self.offset
-        families, columns = self.in_use()
+        families, columns = self.in_use
         return product(self.coefficients[columns], design.matrix(families)) - self.offset
 
     def adjustments(self, design: Design) -> tuple[Floats, Floats]:

@@ -8,16 +8,15 @@ many families. Each solve starts from the penalties of the last. An input as a w
 in its favour, or it has no effect at all.
 """
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from maxcast._base.arrays import Floats
+from maxcast._base.arrays import Floats, Mask
 from maxcast._models.regression.fitting.algebra import inverse_factor, plus_squares, product
-from maxcast._models.regression.terms.families import HOLIDAYS, Family
+from maxcast._models.regression.terms.families import HOLIDAYS, Families
 
 WEAKEST, FIRST, STRONGEST = 1e-6, 0.02, 1e3  # penalties, as shares of a family's own sum of squares
 FIRST_WITH_WAVE = 1.0  # for a family that varies with the time of the day, week or year
@@ -48,16 +47,19 @@ class Regression(NamedTuple):
 
     @classmethod
     def of(cls, sums: CrossProducts, penalties: Floats, coefficients: Floats) -> "Regression":
-        upper = sums.gram[_upper(len(sums.gram))]
+        upper = sums.gram[~np.tri(len(sums.gram), k=-1, dtype=bool)]
         return cls(upper.astype(np.float32), sums.moments, penalties, coefficients)
 
     def sums(self, weight: float = 1.0) -> CrossProducts:
-        size = self.moments.shape[1]
-        gram = np.zeros((size, size))
-        gram[_upper(size)] = gram.T[_upper(size)] = self.packed_gram
+        gram = self.packed_gram.take(_places(self.moments.shape[1])).astype(np.float64)
         return CrossProducts(gram * weight, self.moments * weight)
 
-    def carried_over(self, old: Sequence[Family], new: Sequence[Family]) -> "Regression":
+    def posterior_root(self, families: Families, columns: Mask) -> Floats:
+        """R, where RᵀR is the covariance of these columns' coefficients."""
+        gram = self.packed_gram.take(_places(len(columns))[columns][:, columns]).astype(np.float64)
+        return inverse_factor(gram, families.by_column(self.penalties)[columns])
+
+    def carried_over(self, old: Families, new: Families) -> "Regression":
         """A new column counts as having been zero so far."""
         if old == new:
             return self
@@ -79,16 +81,19 @@ class RidgeSolution(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _upper(size: int) -> NDArray[np.bool_]:
-    return np.arange(size)[:, None] <= np.arange(size)
+def _places(size: int) -> NDArray[np.int32]:
+    """Where each cell of a symmetric matrix lies in its packed upper triangle."""
+    places, (rows, columns) = np.empty((size, size), np.int32), np.triu_indices(size)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return places
 
 
 def solve(
-    sums: CrossProducts, families: Sequence[Family], steps: int, penalties: Floats, link: int, rounds: int
+    sums: CrossProducts, families: Families, steps: int, penalties: Floats, link: int, rounds: int
 ) -> RidgeSolution:
     """From sums over so many steps. The penalties follow the coefficients of one link, and serve both."""
-    sizes, sources = np.array([(family.size, family.source) for family in families]).T
-    starts, siblings = np.cumsum(sizes) - sizes, (sources[:, None] == sources).sum(axis=1)
+    sizes, starts, sources = families.sizes, families.starts, families.sources[families.starts]
+    siblings = (sources[:, None] == sources).sum(axis=1)
     caution = np.where([each.is_plain for each in families], 1, INTERACTION_INFLATION)
     inflation = INFLATION + caution * siblings / steps
     strength = np.add.reduceat(np.diag(sums.gram), starts) / sizes
@@ -108,16 +113,12 @@ def solve(
 
 
 def without_idle_inputs(
-    solution: RidgeSolution, sums: CrossProducts, families: Sequence[Family], link: int
+    solution: RidgeSolution, sums: CrossProducts, families: Families, link: int
 ) -> RidgeSolution:
     """Solved again without the inputs that lack evidence of any effect, so that noise changes nothing."""
-    sizes = [family.size for family in families]
-    sources, penalties = (
-        np.repeat([each.source for each in families], sizes),
-        solution.penalties.repeat(sizes),
-    )
+    sources, penalties = families.sources, families.by_column(solution.penalties)
     # Holidays differ widely, so one that stands out is not held back by the others' penalty.
-    is_each = np.repeat([each.is_by_holiday for each in families], sizes)
+    is_each = families.by_column([each.is_by_holiday for each in families])
     penalties[is_each] /= np.maximum(penalties * solution.coefficients[link] ** 2, 1)[is_each]
     kept = np.flatnonzero(solution.coefficients[link])
     root = inverse_factor(sums.gram[np.ix_(kept, kept)], penalties[kept])

@@ -8,7 +8,7 @@ from maxcast._base.codec import from_json, to_json
 from maxcast._models.regression.fitting.fit import Fit
 from maxcast._models.regression.fitting.regression import Regression
 from maxcast._models.regression.fitting.structural_zeros import State, StructuralZeros
-from maxcast._models.regression.terms.families import Family, Layout
+from maxcast._models.regression.terms.families import Families, Family, Layout
 from maxcast._models.regression.terms.ranges import InputRange
 from maxcast._models.regression.terms.renaming import current_names
 from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
@@ -24,7 +24,7 @@ def to_fields(fit: Fit) -> dict[str, NDArray[Any]]:
         "delays": layout.delays,
         "step": layout.profile.step,
         "holidays": layout.holidays,
-        "families": layout.families(),  # so that a later release can tell which sums are whose
+        "families": layout.families,  # so that a later release can tell which sums are whose
         "closures": [(*state, *counts) for state, counts in fit.structural_zeros.counts.items()],
         **{name: getattr(fit, name) for name in _NUMBERS},
     }
@@ -46,12 +46,12 @@ def from_fields(fields: dict[str, NDArray[Any]], region: str | None, days: tuple
         WeeklyProfile(facts["step"], fields["shape"]),
     )
     layout = Layout(ranges, tuple(facts["delays"]), profile, region, tuple(dict.fromkeys(names.values())))
-    families = tuple(
+    families = Families(
         Family(source, curve, tuple(names.get(key, key) for key in keys), wave)
         for source, curve, keys, wave in facts["families"]
     )
     regression = Regression(*(fields[name] for name in Regression._fields))
-    if regression.coefficients.shape != (2, sum(family.size for family in families)):
+    if regression.coefficients.shape != (2, families.sizes.sum()):
         raise ValueError("The coefficients are cut short.")
     counts: dict[State, tuple[int, int]] = {}
     for source, value, steps, zeros in facts["closures"]:
@@ -60,7 +60,7 @@ def from_fields(fields: dict[str, NDArray[Any]], region: str | None, days: tuple
         counts[state] = steps_before + steps, zeros_before + zeros
     rest: dict[str, Any] = {name: fields[stored] for stored, name in _ARRAYS.items()}
     rest |= {name: facts[name] for name in _NUMBERS}
-    return Fit(layout, regression.carried_over(families, layout.families()), StructuralZeros(counts), **rest)
+    return Fit(layout, regression.carried_over(families, layout.families), StructuralZeros(counts), **rest)
 
 
 def size_of(fit: Fit) -> int:

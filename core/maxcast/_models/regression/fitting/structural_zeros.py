@@ -1,5 +1,6 @@
 """Structural zeros: states, such as "shop closed", in which the value has always been zero."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,12 @@ class StructuralZeros(NamedTuple):
 
     def after(self, design: Design, new: slice) -> "StructuralZeros":
         """With the `new` steps counted. A state that is new is counted over the earlier steps too."""
-        counts = dict(self.counts)
+        counts, values = dict(self.counts), design.steps.values
+        is_given, is_zero = ~np.isnan(values), values == 0
         for state, holds in _states(design).items():
             uncounted = new if state in counts or state == _EVERY_STEP else slice(new.stop)
-            within, (steps, zeros) = design.steps.values[uncounted][holds[uncounted]], self._seen(state)
-            counts[state] = steps + int((~np.isnan(within)).sum()), zeros + int((within == 0).sum())
+            steps, zeros = (int(np.count_nonzero((holds & each)[uncounted])) for each in (is_given, is_zero))
+            counts[state] = self._seen(state)[0] + steps, self._seen(state)[1] + zeros
         return StructuralZeros(counts)
 
     def closing(self) -> list[State]:
@@ -52,9 +54,7 @@ class StructuralZeros(NamedTuple):
         return {state[0] for state in self.closing()}
 
     def closed(self, design: Design) -> Mask:
-        return np.asarray(
-            np.logical_or.reduce([np.zeros(design.steps.size, bool), *self.by_source(design).values()])
-        )
+        return reduce(np.logical_or, self.by_source(design).values(), np.zeros(design.steps.size, bool))
 
     def _closes(self, state: State) -> bool:
         (steps, zeros), (all_steps, all_zeros) = self._seen(state), self._seen(_EVERY_STEP)
@@ -80,9 +80,9 @@ def _states(design: Design) -> dict[State, Mask]:
             values = list(range(int(known.high) + 1))
         states |= {(source, float(value)): column == value for value in values}
     if layout.holidays and design.steps.clock is not None:
-        each = design.occurrences.by_name() > 0
+        each = design.occurrences.by_name()
         states[_ANY_HOLIDAY] = np.asarray(each.any(axis=0))
-        is_substitute = design.occurrences.substitutes() > 0
+        is_substitute = design.occurrences.substitutes()
         for name, holds in zip(layout.holidays, each, strict=False):
             states |= {(HOLIDAYS, name): holds, (HOLIDAYS, name + _ITSELF): holds & ~is_substitute}
     return states

@@ -34,9 +34,7 @@ def trust(track_record: Floats) -> Floats:
     return np.asarray(weights @ SHARES / weights.sum(axis=1))
 
 
-def trust_ahead(track_record: Floats, cycle: int, horizon: int) -> Floats:
-    """For each coming step, as a share of the highest rung's."""
-    shares, rungs = trust(track_record), [1, max(cycle / 2, 3), 3 * max(cycle, 6)]
-    return np.asarray(
-        np.interp(np.log(np.arange(1, horizon + 1)), np.log(rungs), shares / (shares.max() + 1e-300))
-    )
+def trust_ahead(shares: Floats, cycle: int, horizon: int) -> Floats:
+    """From the share at each rung, that at each coming step, as a share of the highest."""
+    rungs = np.log([1, max(cycle / 2, 3), 3 * max(cycle, 6)])
+    return np.asarray(np.interp(np.log(np.arange(1, horizon + 1)), rungs, shares / (shares.max() + 1e-300)))

@@ -1,5 +1,7 @@
 """Bringing a fit up to date with some new steps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from maxcast._base.arrays import Floats, Mask
@@ -10,9 +12,8 @@ from maxcast._models.regression.fitting.delays import best_delays
 from maxcast._models.regression.fitting.filters import Cycles
 from maxcast._models.regression.fitting.fit import ADDS, Fit
 from maxcast._models.regression.fitting.structural_zeros import ALMOST_ALWAYS
-from maxcast._models.regression.fitting.trust import trust
 from maxcast._models.regression.terms.design import Design
-from maxcast._models.regression.terms.families import HOLIDAYS, Family, Layout
+from maxcast._models.regression.terms.families import HOLIDAYS, Families, Family, Layout
 from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
 from maxcast._models.regression.window import Window
 from maxcast._time import holidays
@@ -41,15 +42,15 @@ def updated(
     known &= ~_unexplained_outlier(design, known)
     values = _winsorised(steps.values, known)
     profile = layout.profile.after(design.seconds[new], np.where(known, values, np.nan)[new])
-    families = fit.layout.families()
-    fit = fit.laid_out(layout._replace(profile=profile))._replace(structural_zeros=structural_zeros)
-    design, has_news = Design(fit.layout, steps), _has_news(families, fit.layout.families())
+    families = fit.layout.families
+    fit = replace(fit.laid_out(replace(layout, profile=profile)), structural_zeros=structural_zeros)
+    design, has_news = Design(fit.layout, steps), _has_news(families, fit.layout.families)
     known &= ~_without_rows(steps, known)
     if known[new].sum() <= FEWEST_STEPS or not np.ptp(values[known]) or not len(fit.regression.penalties):
         return fit, design
     if (values[known] < 0).mean() > 0.02:
-        fit = fit._replace(abs_errors=np.array([0.0, np.inf]), link=ADDS)
-    fit = fit._replace(unit=fit.unit or float(np.abs(values[known]).mean()))
+        fit = replace(fit, abs_errors=np.array([0.0, np.inf]), link=ADDS)
+    fit = replace(fit, unit=fit.unit or float(np.abs(values[known]).mean()))
     cycles = Cycles(profile.cycles, {round(season) for season in seasons})
     is_short = new.stop - new.start < MANY_STEPS
     is_review = is_short or fit.blocks % REVIEW_EVERY == 0 or has_news
@@ -75,13 +76,17 @@ def cannot_wait(fit: Fit, steps: Window, new: slice, labelled: tuple[bool, ...])
     """Whether to fit steps before their block ends: they bear on a new, rare or uncertain effect."""
     if (~np.isnan(steps.values[new])).sum() <= FEWEST_STEPS:
         return False
-    if fit.coefficients.any() and trust(fit.track_record).min() < UNCERTAIN:
+    if fit.coefficients.any() and fit.shares.min() < UNCERTAIN:
         return True
+    # Nothing about a number is new or rare, unless it has blanks.
+    numbers = np.array([known.kind == "number" for known in fit.layout.ranges], bool)
+    if not fit.layout.region and numbers.all() and not np.isnan(steps.inputs).any():
+        return False
     for known, column in zip(fit.layout.ranges, steps.inputs, strict=True):
         is_event = (column != known.usual) & ~np.isnan(column) & (known.kind in ("flag", "label"))
         if is_event[new].sum() > is_event[: new.start].sum():
             return True
-    return _has_news(fit.layout.families(), _grown(fit.layout, steps, new, labelled, ()).families())
+    return _has_news(fit.layout.families, _grown(fit.layout, steps, new, labelled, ()).families)
 
 
 def with_structural_zeros(fit: Fit, steps: Window, new: slice, labelled: tuple[bool, ...]) -> Fit:
@@ -93,8 +98,8 @@ def with_structural_zeros(fit: Fit, steps: Window, new: slice, labelled: tuple[b
     ranges = list(fit.layout.ranges)
     for source in structural_zeros.sources() - {HOLIDAYS}:
         ranges[source] = grown.ranges[source]
-    layout = fit.layout._replace(ranges=tuple(ranges), holidays=grown.holidays)
-    return fit.laid_out(layout)._replace(structural_zeros=structural_zeros)
+    layout = replace(fit.layout, ranges=tuple(ranges), holidays=grown.holidays)
+    return replace(fit.laid_out(layout), structural_zeros=structural_zeros)
 
 
 def _without_rows(steps: Window, known: Mask) -> Mask:
@@ -116,7 +121,7 @@ def _unexplained_outlier(design: Design, known: Mask) -> Mask:
     place = outlier_among(np.where(known, design.steps.values, np.nan)) if known.sum() > JUDGED_FROM else None
     if place is None:
         return steps < 0
-    columns = design.matrix([each for each in design.layout.families() if _is_direct(each)])
+    columns = design.matrix(Families(filter(_is_direct, design.layout.families)))
     others, there = columns[:, known & (steps != place)], columns[:, place]
     is_familiar = ((others.min(axis=1) <= there) & (there <= others.max(axis=1))).all()
     return np.asarray((steps == place) & is_familiar)
@@ -127,9 +132,9 @@ def _is_direct(family: Family) -> bool:
     return family.is_plain or family.curve == "each"
 
 
-def _has_news(old: tuple[Family, ...], new: tuple[Family, ...]) -> bool:
+def _has_news(old: Families, new: Families) -> bool:
     """Whether an input, a label or a holiday has come up for the first time."""
-    return any(family not in old for family in new if _is_direct(family))
+    return new is not old and any(family not in old for family in new if _is_direct(family))
 
 
 def _solved(
@@ -150,7 +155,7 @@ def _solved(
         block.refit(is_rough=True, rounds=rounds)
         cross_correlations = block.cross_correlations().astype(np.float32)
         if (delays := best_delays(cross_correlations, before.layout.delays)) != before.layout.delays:
-            delayed = before.laid_out(before.layout._replace(delays=delays))
+            delayed = before.laid_out(replace(before.layout, delays=delays))
             other_design = Design(delayed.layout, design.steps)
             other = Block(delayed, other_design, values, known, new, cycles)
             if other.rows.sum() >= FEWEST_STEPS:
@@ -160,7 +165,7 @@ def _solved(
         block.refit(is_rough=False, rounds=rounds)
     fit = block.finished(by_folds=has_news or not before.steps)
     level = product(fit.coefficients, block.matrix)[known].mean()
-    return fit._replace(cross_correlations=cross_correlations, offset=float(level - level_before)), design
+    return replace(fit, cross_correlations=cross_correlations, offset=float(level - level_before)), design
 
 
 def _grown(
@@ -183,7 +188,7 @@ def _grown(
             layout.region, int(days[new][0]), int(days[new][-1]) + layout.days_a_step - 1
         )
         names = tuple(dict.fromkeys((*names, *(name for _, name in found))))[:MOST_HOLIDAYS]
-    return layout._replace(ranges=ranges, profile=profile, holidays=names)
+    return replace(layout, ranges=ranges, profile=profile, holidays=names)
 
 
 def _is_copy(column: Floats, others: Floats) -> bool:

@@ -1,18 +1,23 @@
 """The values of the regression's columns over some steps."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from maxcast._base.arrays import Floats
+from maxcast._base.arrays import Floats, Mask, Whole
 from maxcast._base.units import DAY_SECONDS, WEEK_SECONDS, YEAR_SECONDS
-from maxcast._models.regression.terms.families import FEASTS, HOLIDAYS, LEAD, LONGEST_MEAN, Family, Layout
+from maxcast._models.regression.terms.families import (
+    FEASTS,
+    HOLIDAYS,
+    LEAD,
+    LONGEST_MEAN,
+    Families,
+    Family,
+    Layout,
+)
 from maxcast._models.regression.terms.occurrences import Occurrences
 from maxcast._models.regression.terms.ranges import last_given
 from maxcast._models.regression.window import Window
-
-QUIET = 0.1  # At this share of the series' mean level, effects count about half.
 
 
 class Design:
@@ -21,32 +26,34 @@ class Design:
     def __init__(self, layout: Layout, steps: Window) -> None:
         self.layout, self.steps = layout, steps
         self.seconds = layout.profile.seconds(steps)
-        self.whole: Floats | None = None  # the matrix of all the families, if that has been needed
+        self._rows: dict[Family, Floats] = {}
         self._waves: dict[str, Floats] = {}
         self._series: dict[tuple[int, str], Floats] = {}
 
-    def matrix(self, families: Sequence[Family]) -> Floats:
+    def matrix(self, families: Families) -> Floats:
         """A row for each column of the regression, as that keeps each one's steps together in memory."""
-        matrix, start = np.empty((sum(family.size for family in families), self.steps.size)), 0
-        for family in families:
-            rows, curves = matrix[start : start + family.size], self._curves(family)
-            if family.wave:
-                np.multiply(
-                    curves[:, None], self._wave(family.wave), out=rows.reshape(len(curves), -1, rows.shape[1])
-                )
+        matrix = np.empty((len(families.sources), self.steps.size))
+        for family, start in zip(families, families.starts.tolist(), strict=True):
+            rows = matrix[start : start + family.size]
+            if (found := self._rows.get(family)) is not None:
+                rows[:] = found
+            elif family.wave:
+                curves = self._curves(family)[:, None]
+                np.multiply(curves, self._wave(family.wave), out=rows.reshape(len(curves), -1, rows.shape[1]))
             else:
-                rows[:] = curves
-            start += family.size
+                rows[:] = self._curves(family)
+            self._rows[family] = rows
         return matrix
 
     @cached_property
     def activity(self) -> Floats:
         """A weight on effects that add: near 1, but near 0 at times of the week when the series is near 0."""
-        shape = self.layout.profile.shape
-        if not len(shape) or not np.nan_to_num(shape).any() or np.nanmin(shape) < 0:
-            return np.ones(self.steps.size)
-        heights = np.nan_to_num(shape / np.nanmean(shape), nan=1.0)
-        return np.asarray((heights * (1 + QUIET) / (heights + QUIET))[self.layout.profile.bins(self.seconds)])
+        profile = self.layout.profile
+        return np.ones(self.steps.size) if profile.activity is None else profile.activity[self._bins]
+
+    @cached_property
+    def _bins(self) -> Whole:
+        return self.layout.profile.bins(self.seconds)
 
     def series(self, source: int, smoothing: str = "") -> Floats:
         """An input in its own units, or its mean over the last few hours or the last day."""
@@ -66,7 +73,7 @@ class Design:
         days = (self.seconds // DAY_SECONDS) - 3
         return Occurrences(layout.region or "", layout.holidays, days, layout.days_a_step)
 
-    def _curves(self, family: Family) -> Floats:
+    def _curves(self, family: Family) -> Floats | Whole | Mask:
         if family.source == HOLIDAYS:
             is_dated = self.steps.clock is not None
             return self._holiday_curves(family) if is_dated else np.zeros((len(family.keys), self.steps.size))
@@ -83,14 +90,16 @@ class Design:
         if shape == "bends":
             # A hinge basis. Each hinge opens away from the origin, so one that is added later was zero until
             # then.
-            return np.asarray(np.maximum((series - keys[:, None]) * np.where(keys < 0, -1, 1)[:, None], 0))
+            hinges = series - keys[:, None]
+            hinges[: np.searchsorted(keys, 0)] *= -1
+            return np.asarray(hinges.clip(0, np.inf, out=hinges))
         if shape == "log":
             known = self.layout.ranges[source]
             origin = max(known.origin / known.unit, 0)
             return np.log((np.maximum(series + origin, 0) + 0.03) / (origin + 0.03))[None]
         return _shifted(series, int(-keys[0] if shape == "after" else keys[0]))[None]
 
-    def _holiday_curves(self, family: Family) -> Floats:
+    def _holiday_curves(self, family: Family) -> Whole | Mask:
         near = self.occurrences
         if family.curve.startswith("each"):
             return near.by_name({"each": 0, "each eve": -1, "each morrow": 1}[family.curve])[:-1]
@@ -126,8 +135,7 @@ class Design:
                     self.seconds % WEEK_SECONDS // DAY_SECONDS == np.arange(7)[:, None]
                 ) * 1.0
             else:
-                bins = profile.bins(self.seconds)
-                outlines = (outline[bins][None] for outline in profile.outlines())
+                outlines = (outline[self._bins][None] for outline in profile.outlines())
                 self._waves.update(zip(("height", "rest", "weekend"), outlines, strict=True))
         return self._waves[name]
 
@@ -138,5 +146,6 @@ def _shifted(series: Floats, steps: int) -> Floats:
 
 
 def _trailing_mean(series: Floats, length: int) -> Floats:
-    totals = np.cumsum(np.concatenate((np.full(length, series[0]), series)))
-    return np.asarray((totals[length:] - totals[:-length]) / length)
+    """Each mean is summed alone, so that not even its last digit depends on where the window starts."""
+    padded = np.concatenate((np.full(length - 1, series[0]), series))
+    return np.correlate(padded, np.ones(length)) / length

@@ -4,9 +4,14 @@ A family of columns is wanted or dropped as a whole, and shares one prior.
 """
 
 from collections.abc import Iterator
-from functools import lru_cache, partial
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from maxcast._base.arrays import Whole
 from maxcast._base.units import DAY_SECONDS
 from maxcast._models.regression.terms.ranges import ALWAYS, OFTEN, InputRange, Kind
 from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
@@ -47,7 +52,28 @@ class Family(NamedTuple):
         return ((*self.name, key, wave) for key in self.keys for wave in range(WAVE_SIZES[self.wave]))
 
 
-class Layout(NamedTuple):
+class Families(tuple[Family, ...]):
+    """In the order of their columns."""
+
+    @cached_property
+    def sizes(self) -> Whole:
+        return np.array([family.size for family in self], np.int64)
+
+    @cached_property
+    def starts(self) -> Whole:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
+    def sources(self) -> Whole:
+        """For each column."""
+        return self.by_column(np.array([family.source for family in self], np.int64))
+
+    def by_column(self, by_family: ArrayLike) -> NDArray[Any]:
+        return np.asarray(by_family).repeat(self.sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
     """All that decides which columns there are, and what they hold."""
 
     ranges: tuple[InputRange, ...]
@@ -66,7 +92,8 @@ class Layout(NamedTuple):
         """How many steps back a column looks."""
         return max(*self.delays, min(round(self.profile.day), LONGEST_MEAN), 4)
 
-    def families(self) -> tuple[Family, ...]:
+    @cached_property
+    def families(self) -> Families:
         """The most useful first, as far as there is room."""
         inputs = tuple(
             _Input(known.kind, known.keys(), known.low >= 0, OFTEN < known.absence < ALWAYS, delay)
@@ -93,7 +120,7 @@ class _Dates(NamedTuple):
 @lru_cache(maxsize=32)
 def _families(
     inputs: tuple[_Input, ...], dates: _Dates, region: str | None, holidays: tuple[str, ...]
-) -> tuple[Family, ...]:
+) -> Families:
     ranked = [
         (rank, Family(source, curve, keys, wave))
         for source, known in enumerate(inputs)
@@ -106,7 +133,7 @@ def _families(
         if family.size <= room or not rank:
             chosen.append(family)
             room -= family.size
-    return *chosen, *_of_holidays(region, holidays, dates)
+    return Families((*chosen, *_of_holidays(region, holidays, dates)))
 
 
 def _of_input(known: _Input, dates: _Dates) -> Iterator[tuple[int, str, tuple[float, ...], str]]:

@@ -7,8 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from maxcast._base.arrays import Floats, Mask, Whole
+from maxcast._jit.kernels import kernel
 
 Kind = Literal["constant", "flag", "number", "label"]
+_Limits = tuple[float, float]
 
 # A rare value is wild if it lies further from the median than this many median deviations of the distinct
 # values, and also than this many times the median itself: half or double a steady price is plausible.
@@ -76,17 +78,19 @@ class InputRange(NamedTuple):
         return grown._replace(origin=self.low if self.low == self.high else origin, unit=high - low)
 
     def missing(self, column: Floats) -> Mask:
-        reach = max(WILD_REACH * (self.high - self.low), WILD_MULTIPLE * abs(self.usual))
-        return ~((column >= self.low - reach) & (column <= self.high + reach))
+        return ~((column >= self.low - self._wild) & (column <= self.high + self._wild))
+
+    @property
+    def _wild(self) -> float:
+        return max(WILD_REACH * (self.high - self.low), WILD_MULTIPLE * abs(self.usual))
 
     def is_beyond(self, column: Floats) -> bool:
         """Whether any value is so far out that it is clipped, or is an unknown label."""
         if self.kind == "label":
             return bool((column < 0).any())
         reach = REACH * (self.high - self.low)
-        return self.low <= self.high and bool(
-            ((column < self.low - reach) | (column > self.high + reach)).any()
-        )
+        low, high = self.low - reach, self.high + reach
+        return self.low <= self.high and bool(np.count_nonzero((column < low) | (column > high)))
 
     def is_first_change(self, column: Floats, past: int) -> bool:
         """Whether it has never varied, and is planned to after the `past` steps."""
@@ -99,15 +103,10 @@ class InputRange(NamedTuple):
         """With outliers clipped and gaps imputed: in a gap, the last value decays towards the usual one."""
         if self.kind == "label":  # A blank that comes often is a state of its own.
             return np.where((column < 0) | np.isnan(column) & (self.absence <= OFTEN), self.usual, column)
-        if self.low <= column.min() and column.max() <= self.high:
-            return column
-        reach, missing = REACH * (self.high - self.low), self.missing(column)
-        column = column.clip(self.low - reach, self.high + reach)
-        if not missing.any():
-            return column
-        steps, last = np.arange(len(column)), last_given(missing)
-        faded = self.usual + (column[last] - self.usual) * self.persistence ** (steps - last)
-        return np.where(last < 0, self.usual, faded)
+        reach, wild, out = REACH * (self.high - self.low), self._wild, np.empty(len(column))
+        clipped, given = (self.low - reach, self.high + reach), (self.low - wild, self.high + wild)
+        _impute(np.ascontiguousarray(column), clipped, given, float(self.usual), float(self.persistence), out)
+        return out
 
     def keys(self) -> tuple[float, ...]:
         """The labels' numbers, or the knots at which a number's effect may bend.
@@ -121,6 +120,19 @@ class InputRange(NamedTuple):
         spacing = 2.0 ** math.ceil(math.log2((high - low) / MOST_KNOTS) - 1e-9)
         numbers = range(math.floor(low / spacing + 0.3) + 1, math.ceil(high / spacing - 0.3))
         return tuple(number * spacing for number in numbers)
+
+
+@kernel
+def _impute(
+    column: Floats, clipped: _Limits, given: _Limits, usual: float, persistence: float, out: Floats
+) -> None:
+    last = usual
+    for step in range(len(column)):
+        if given[0] <= column[step] <= given[1]:
+            last = min(max(column[step], clipped[0]), clipped[1])
+        else:
+            last = usual + (last - usual) * persistence
+        out[step] = last
 
 
 def last_given(missing: Mask) -> Whole:

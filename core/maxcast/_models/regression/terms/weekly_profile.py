@@ -1,6 +1,7 @@
 """A series' usual level over the week, with which an effect may vary."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from maxcast._models.regression.window import Window
 _SINCE_MONDAY = 3 * DAY_SECONDS
 _MOST_BINS_A_DAY = 48
 _WEEKS_REMEMBERED = 8
+_QUIET = 0.1  # At this share of the series' mean level, effects count about half.
 _FLAT = 0.05  # of the level. The outline of a flatter week would be mostly noise.
 
 
-class WeeklyProfile(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class WeeklyProfile:
     step: float | None  # seconds
     shape: Floats  # the usual value in each bin of the week, NaN until it has had one
 
@@ -65,7 +68,16 @@ class WeeklyProfile(NamedTuple):
         steps_a_bin = max(WEEK_SECONDS / size / (self.step or 1), 1)
         kept = np.where(np.isnan(self.shape), 0, _WEEKS_REMEMBERED * steps_a_bin)
         with np.errstate(invalid="ignore"):
-            return self._replace(shape=(kept * np.nan_to_num(self.shape) + totals) / (kept + counts))
+            return WeeklyProfile(self.step, (kept * np.nan_to_num(self.shape) + totals) / (kept + counts))
+
+    @cached_property
+    def activity(self) -> Floats | None:
+        """For each bin, the weight of an effect that adds. None unless the values are positive."""
+        known = self.shape[~np.isnan(self.shape)]
+        if not known.any() or known.min() < 0:
+            return None
+        heights = np.where(np.isnan(self.shape), 1.0, self.shape / known.mean())
+        return np.asarray(heights * (1 + _QUIET) / (heights + _QUIET))
 
     def outlines(self) -> tuple[Floats, Floats, Floats]:
         """For each bin: its level, how far that is from the same hour of a rest day, and 1 on a rest day."""
