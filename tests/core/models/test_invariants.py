@@ -134,9 +134,7 @@ def test_holidays_keep_a_date_that_was_learned_without_them(seed, year, region, 
     values *= np.where((dates.month == 12) & (dates.day == 25), factor, 1)
     plain, told = (dated(values, dates, 5, **options).iloc[-1] for options in ({}, {"holidays": region}))
     assert plain["mean"] == pytest.approx(1000 * factor, rel=0.1)
-    # England's two days off can both move to the next week, and the regression then confuses them.
-    bands = 1.1 if (region, year) == ("GB-ENG", 2027) else 0.5
-    assert abs(told["mean"] - plain["mean"]) <= bands * (plain["upper"] - plain["lower"])
+    assert abs(told["mean"] - plain["mean"]) <= (plain["upper"] - plain["lower"]) / 2
 
 
 @pytest.mark.parametrize("wild", WILD)

@@ -102,7 +102,9 @@ class Design:
     def _holiday_curves(self, family: Family) -> Whole | Mask:
         near = self.occurrences
         if family.curve.startswith("each"):
-            return near.by_name({"each": 0, "each eve": -1, "each morrow": 1}[family.curve])[:-1]
+            # An eve is that of the holiday itself, and not of a day off that stands in for it.
+            after = {"each": 0, "each eve": -1, "each morrow": 1}[family.curve]
+            return near.by_name(after)[:-1] & ~(near.substitutes(after) & bool(after))
         if family.curve == "any":
             return near.pooled()[None]
         if family.curve == "substitute":

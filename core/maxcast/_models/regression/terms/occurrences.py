@@ -28,9 +28,9 @@ class Occurrences:
     def pooled(self, after: int = 0) -> Whole:
         return self._counts.take(self._days - (after * self._length + self._first), mode="clip")
 
-    def substitutes(self) -> Mask:
+    def substitutes(self, after: int = 0) -> Mask:
         """The days that are off in place of a holiday. Some series keep those, and some only the date."""
-        return _among(self._days, substitutes(self._region, *self._span) if self._length == 1 else [])
+        return _among(self._days - after, substitutes(self._region, *self._span) if self._length == 1 else [])
 
     def around_feast(self, rank: int, offsets: Whole) -> Mask:
         """A row for each offset: the days that lie so far from the start of a movable feast."""
