@@ -18,9 +18,8 @@ from maxcast._base.arrays import Floats, Mask
 from maxcast._models.regression.fitting.algebra import inverse_factor, plus_squares, product
 from maxcast._models.regression.terms.families import HOLIDAYS, Families
 
-WEAKEST, FIRST, STRONGEST = 1e-6, 0.02, 1e3  # penalties, as shares of a family's own sum of squares
-FIRST_WITH_WAVE = 1.0  # for a family that varies with the time of the day, week or year
-INFLATION, INTERACTION_INFLATION = 1.1, 6.0
+WEAKEST, FIRST, STRONGEST = 1e-6, 0.1, 1e3  # penalties, as shares of a family's own sum of squares
+INFLATION = 1.1
 UNEARNED = 0.15  # A family of which the data pin down less than this is left out.
 ENOUGH_EVIDENCE = 4.0  # the logarithm of the odds by which an input must beat having no effect
 
@@ -94,13 +93,10 @@ def solve(
     """From sums over so many steps. The penalties follow the coefficients of one link, and serve both."""
     sizes, starts, sources = families.sizes, families.starts, families.sources[families.starts]
     siblings = (sources[:, None] == sources).sum(axis=1)
-    caution = np.where([each.is_plain for each in families], 1, INTERACTION_INFLATION)
-    inflation = INFLATION + caution * siblings / steps
+    inflation = INFLATION + siblings / steps
     strength = np.add.reduceat(np.diag(sums.gram), starts) / sizes
     is_seen, strength = strength > 1e-9, np.maximum(strength, 1e-9)
-    # A family that varies with the time starts small, so that the one that does not has the first claim.
-    first = np.where([bool(each.wave) for each in families], FIRST_WITH_WAVE, FIRST)
-    penalties = np.where(np.isnan(penalties), first * strength, penalties)
+    penalties = np.where(np.isnan(penalties), FIRST * strength, penalties)
     for _ in range(rounds):
         each = penalties.repeat(sizes)
         root = inverse_factor(sums.gram, each)
