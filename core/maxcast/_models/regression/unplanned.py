@@ -64,11 +64,10 @@ class ImputedInputs(NamedTuple):
         return cls(steps._replace(inputs=inputs), paths, closing)
 
     def effects_on_paths(self, fit: Fit, source: int, families: Families, coefficients: Floats) -> Floats:
-        inputs, effects = self.steps.inputs.copy(), []
+        effects = []
         for path in self.paths[source]:
             preemption_point()
-            inputs[source] = path
-            design = Design(fit.layout, self.steps._replace(inputs=inputs))
+            design = Design(fit.layout, self.steps.with_input(source, path))
             effects.append(product(coefficients, design.matrix(families)))
         return np.array(effects)
 

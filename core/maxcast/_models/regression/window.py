@@ -27,6 +27,11 @@ class Window(NamedTuple):
         clock = None if self.clock is None else self.clock[which]
         return Window(self.first + start, self.values[which], self.inputs[:, which], clock)
 
+    def with_input(self, source: int, column: Floats) -> "Window":
+        inputs = self.inputs.copy()
+        inputs[source] = column
+        return self._replace(inputs=inputs)
+
     def followed_by(self, later: "Window") -> "Window":
         clock = None if self.clock is None or later.clock is None else np.append(self.clock, later.clock)
         values, inputs = np.append(self.values, later.values), np.hstack((self.inputs, later.inputs))

@@ -212,9 +212,10 @@ def test_rare_steps_far_out_of_range_teach_their_own_effect(size):
 
 @AGES
 @pytest.mark.parametrize("placeholder", [-999, 9999.9, 2**31 - 1, 0])
-def test_a_placeholder_for_unknown_may_come_often(size, placeholder):
+@pytest.mark.parametrize("share", [0.08, 0.3])
+def test_a_placeholder_for_unknown_may_come_often(size, placeholder, share):
     truth, values, inputs = shop(size)
-    inputs["price"][:-20][flags(size - 20, 0.08, 5)] = placeholder
+    inputs["price"][:-20][flags(size - 20, share, 5)] = placeholder
     assert_allclose(medians(values, inputs, 14, step=DAY), truth[-14:], rtol=0.1)
 
 
