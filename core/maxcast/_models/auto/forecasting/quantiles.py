@@ -1,8 +1,8 @@
 """Each future step's distribution: a grid of quantiles at fixed levels, interpolated linearly in log-odds.
 
-The network gives the quantiles from 0.1% to 99.9%. Beyond those the gaps go on growing as the outer ones did,
-which gives a power law to a series that has shown one. Values are then held within their bounds, and rounded
-if the series has only been whole numbers.
+The network gives the quantiles from 0.1% to 99.9%. Beyond those, each lies further from the median by the
+same ratio as the last two do, which is a power law. Values are then held within their bounds, and rounded if
+the series has only been whole numbers.
 """
 
 import math
@@ -36,9 +36,8 @@ GRID_LEVELS = np.concatenate([TAIL_LEVELS[::-1], LEVELS, 1 - TAIL_LEVELS])
 GRID_ODDS = np.log(GRID_LEVELS / (1 - GRID_LEVELS))
 GRID_SIZE = len(GRID_LEVELS)
 MIDDLE = GRID_SIZE // 2
-# From one gap of a tail to the next: 1 in an exponential tail, and 2.2 in Student's t with two degrees.
-LEAST_GROWTH, MOST_GROWTH = 1.0, 2.2
-OUTER_ODDS, _, INNER_ODDS = np.diff(GRID_ODDS)[MIDDLE - SIDE :][:3].tolist()
+# The ratio between a tail's quantiles: about that of a normal, and that of Student's t with two degrees.
+LEAST_GROWTH, MOST_GROWTH = 1.2, 2.2
 AMPLE_EVIDENCE = 3000  # errors
 PRECEDENTS = 3  # An error that has come this often is not taken for a fluke.
 
@@ -97,8 +96,7 @@ def place_quantiles(state: State, step: StepDescription, result: StepOutput, gri
         grid[row, MIDDLE + away + 1] = grid[row, MIDDLE + away] + max(unit * gaps[SIDE + away], least)
         grid[row, MIDDLE - away - 1] = grid[row, MIDDLE - away] - max(unit * gaps[SIDE - away - 1], least)
     # The more errors a series has shown, the less its outer quantiles may exceed the largest of them.
-    wider = (grid[row, MIDDLE + SIDE - 4] - grid[row, MIDDLE - SIDE + 4]) / (3 * state.errors.slow + TINY)
-    leeway = clip(wider, 1.0, 1e6) * (0.9 + AMPLE_EVIDENCE * step.distance / (state.errors.learned + 1))
+    leeway = step.distance * (0.9 + AMPLE_EVIDENCE / (state.errors.learned + 1))
     shape_tail(grid, row, -1, precedent(state.falls, state.count), leeway)
     shape_tail(grid, row, 1, precedent(state.rises, state.count), leeway)
 
@@ -111,22 +109,17 @@ def precedent(extremes: Extremes, count: int) -> float:
 
 @inner_kernel
 def shape_tail(grid: Array, row: int, side: int, seen: float, leeway: float) -> None:
-    """Limit the network's two outer quantiles by the size of error `seen`; then extrapolate the tail."""
-    at, median = MIDDLE + side * (SIDE - 2), grid[row, MIDDLE]
-    reach = abs(grid[row, at] - median)
-    inner_slope, gap = abs(grid[row, at] - grid[row, at - side]) / INNER_ODDS, 0.0
-    for share in (0.8, 1.0):
-        at += side
-        limit = clip(share * leeway * seen, 1.2 * reach, max(MOST_GROWTH * reach, 1.5 * seen))
-        gap = max(min(abs(grid[row, at] - median), limit) - reach, 0.0)
-        reach += gap
-        grid[row, at] = side * max(side * median + reach, side * grid[row, at - side])
-    growth = clip(math.sqrt(gap / OUTER_ODDS / (inner_slope + TINY)), LEAST_GROWTH, MOST_GROWTH)
-    least_reach = 1.25 * seen
-    for _ in range(len(TAIL_LEVELS)):
-        at, gap = at + side, gap * growth
-        reach = max(reach + gap, least_reach)
-        least_reach *= 1.25
+    """Limit the network's two outer quantiles by the size of error `seen`; then extend the tail past it."""
+    median, growth, covered = grid[row, MIDDLE], LEAST_GROWTH, LEAST_GROWTH * seen
+    reach = abs(grid[row, MIDDLE + side * (SIDE - 2)] - median)
+    for away in range(SIDE - 1, MIDDLE + 1):
+        at, last = MIDDLE + side * away, reach
+        if away <= SIDE:
+            limit = clip(leeway * seen, LEAST_GROWTH * last, max(MOST_GROWTH * last, covered))
+            reach = min(abs(grid[row, at] - median), limit)
+            growth = clip(reach / (last + TINY), LEAST_GROWTH, MOST_GROWTH)
+        else:
+            reach = max(growth * last, covered)
         grid[row, at] = side * max(side * median + reach, side * grid[row, at - side])
 
 
