@@ -7,6 +7,7 @@ from maxcast._api.forecaster import Forecaster
 from maxcast._jit.kernels import is_worth_compiling_elsewhere
 from maxcast._models.auto import distribution
 from maxcast._models.calendar import effects
+from maxcast._models.regression import input_outliers
 from maxcast._models.regression.fitting import algebra, filters
 from maxcast._time import resampling
 
@@ -35,3 +36,4 @@ def warm_up_other_models() -> None:
     effects.warm_up()
     algebra.warm_up()
     filters.warm_up()
+    input_outliers.warm_up()

@@ -137,6 +137,14 @@ def test_holidays_keep_a_date_that_was_learned_without_them(seed, year, region, 
     assert abs(told["mean"] - plain["mean"]) <= (plain["upper"] - plain["lower"]) / 2
 
 
+def test_christmas_does_not_come_again_on_the_eve_of_a_substitute_day():
+    dates = pd.date_range("2022-01-01", "2026-12-20")
+    values = 1000 + 50 * np.random.default_rng(0).normal(size=len(dates))
+    values *= np.where((dates.month == 12) & (dates.day == 25), 0.3, 1)
+    ahead = dated(values, dates, 8, holidays="GB-ENG")["mean"].tolist()
+    assert ahead[4:] == pytest.approx([300, 1000, 1000, 1000], rel=0.1)
+
+
 @pytest.mark.parametrize("wild", WILD)
 @pytest.mark.parametrize("when", ["2022-01-01", "2022-03-31", "2024-06-30", "2024-09-12"])
 def test_one_wild_day_leaves_the_calendar(when, wild):

@@ -8,13 +8,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from maxcast._base.arrays import Floats, Mask
+from maxcast._jit.kernels import kernel
 from maxcast._models.regression.fitting.fit import Fit
 from maxcast._models.regression.terms.design import Design
-from maxcast._models.regression.terms.ranges import REACH
+from maxcast._models.regression.terms.ranges import REACH, InputRange
 from maxcast._models.regression.window import Window
 
 STRAY = 0.2  # an input this share of its range beyond the other values is a suspect
 FEW = 0.2  # the share of its distinct values, on each side, that may lie apart from the rest
+FEWEST = 4  # distinct values
 MOST = 0.4  # A value that more of the steps have is a usual one.
 PROOF = 4.0  # usual errors
 HABIT = 5  # After this many steps, an extreme input is a state to learn from.
@@ -54,15 +56,30 @@ def _apart(steps: Window, spans: float) -> Iterator[tuple[int, Mask]]:
 
     Only distinct values count, so a placeholder that comes often still stands apart.
     """
-    for source, column in enumerate(steps.inputs):
-        seen = np.unique(column[~np.isnan(column + steps.values)])
-        few, gaps = max(int(FEW * len(seen)), 1), seen[1:] - seen[:-1]
-        if len(seen) < 4 or gaps.max() <= spans * (seen[-few - 1] - seen[few]):
-            continue
-        first, last = seen[1 : few + 1], seen[-few - 1 : -1]
-        low = first[gaps[:few] > spans * (seen[-few - 1] - first)].max(initial=-np.inf)
-        high = last[gaps[-few:] > spans * (last - seen[few])].min(initial=np.inf)
+    ordered, fences = steps.inputs.compress(~np.isnan(steps.values), axis=1), np.empty((len(steps.inputs), 2))
+    ordered.sort()
+    _find_fences(ordered, spans, fences)
+    for source in np.flatnonzero(np.isfinite(fences).any(axis=1)).tolist():
+        column, (low, high) = steps.inputs[source], fences[source]
         yield from ((source, side) for side in (column < low, column > high) if 0 < side.mean() < MOST)
+
+
+@kernel
+def _find_fences(ordered: Floats, spans: float, fences: Floats) -> None:
+    """For each sorted row, the lowest and the highest value within such gaps, or infinity for no gap."""
+    for i in range(len(ordered)):
+        seen, count = ordered[i], min(ordered.shape[1], 1)
+        for at in range(1, len(seen)):
+            if seen[at] > seen[count - 1]:
+                seen[count] = seen[at]
+                count += 1
+        few, last = max(int(FEW * count), 1), count - 1
+        fences[i, 0], fences[i, 1] = -np.inf, np.inf
+        for at in range(1, few + 1 if count >= FEWEST else 0):
+            if seen[at] - seen[at - 1] > spans * (seen[last - few] - seen[at]):
+                fences[i, 0] = seen[at]
+            if seen[last - at + 1] - seen[last - at] > spans * (seen[last - at] - seen[few]):
+                fences[i, 1] = seen[last - at]
 
 
 def _imputed(fit: Fit, design: Design, source: int, is_suspect: Mask) -> Design:
@@ -107,3 +124,8 @@ def _from_neighbours(residual: Floats, cycle: int) -> Floats:
     ordered, counts = np.sort(np.where(is_used, near, np.nan)), is_used.sum(axis=1, keepdims=True)
     middle = np.hstack(((counts - 1) // 2, counts // 2))
     return np.asarray(np.take_along_axis(ordered, middle, axis=1).mean(axis=1))
+
+
+def warm_up() -> None:
+    InputRange().imputed(np.zeros(1))
+    _find_fences(np.zeros((1, 1)), REACH, np.empty((1, 2)))

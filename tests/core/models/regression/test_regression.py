@@ -378,6 +378,20 @@ def test_batches_readings_copies_and_saving_change_nothing(size, step, seed):
     )
 
 
+@AGES
+def test_a_forecast_does_not_depend_on_those_made_before(size):
+    _, values, inputs = shop(size)
+    inputs["price"][-6:-3] = 9  # Whether this is an outlier changes as steps come.
+    forecaster, plan = learned(values, inputs, 8, step=DAY)
+    for value, row in zip(values[-8:], pd.DataFrame(plan).to_dict("records"), strict=True):
+        twin = forecaster.copy()
+        twin.observe_many([1, 2, 3], row)
+        twin.forecast(2, inputs=row)
+        forecaster.observe(value, row)
+        fresh = Forecaster.from_bytes(forecaster.to_bytes())
+        assert_array_equal(*(each.forecast(2, inputs=row).quantiles for each in (forecaster, fresh)))
+
+
 @pytest.mark.parametrize("scale", [1e-150, 1e-9, 1e9, 1e140])
 @pytest.mark.parametrize("offset", [0, 1e9])
 def test_the_unit_does_not_matter(scale, offset):
@@ -443,6 +457,7 @@ def test_refusals_name_their_cause_and_change_nothing(act, words):
 
 def test_the_small_algebra_agrees_with_numpy():
     rows, penalties = noise(30 * 50).reshape(30, 50), np.arange(1.0, 31)
+    rows[[3, 17, 29]] = 0
     gram = algebra.plus_squares(np.zeros((30, 30)), rows)
     root = algebra.inverse_factor(gram, penalties)
     assert_allclose(gram, rows @ rows.T, atol=1e-12)

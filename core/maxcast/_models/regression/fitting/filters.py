@@ -10,7 +10,6 @@ import numpy as np
 
 from maxcast._base.arrays import Floats, Mask, Whole
 from maxcast._jit.kernels import kernel
-from maxcast._models.regression.terms.ranges import InputRange
 
 LONGEST_SPAN = 24  # steps
 # A longer cycle is chosen if its total error is under this multiple of the best so far. A calendar cycle
@@ -141,4 +140,4 @@ def _prewhiten(rows: Floats, last: float, lately: float, span: int, weights: Flo
 
 
 def warm_up() -> None:
-    Prewhitening(0.0, 0.0, 1).apply(Seasonal(np.ones(2, bool), 1).unusual(InputRange().imputed(np.zeros(2))))
+    Prewhitening(0.0, 0.0, 1).apply(Seasonal(np.ones(2, bool), 1).unusual(np.zeros(2)))
