@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from maxcast._base.arrays import Floats, Mask
-from maxcast._models.auto.learning.outliers import JUDGED_FROM, outlier_among
+from maxcast._models.auto.learning.outliers import FAR, JUDGED_FROM
 from maxcast._models.regression.fitting.algebra import product
 from maxcast._models.regression.fitting.block import Block
 from maxcast._models.regression.fitting.delays import best_delays
@@ -39,8 +39,8 @@ def updated(
     structural_zeros = fit.structural_zeros.after(design, new)
     known = ~np.isnan(steps.values) & ~structural_zeros.closed(design)
     known[new.stop :] = False
-    known &= ~_unexplained_outlier(design, known)
-    values = _winsorised(steps.values, known)
+    known &= ~_unexplained_outliers(design, known)
+    values = np.where(known, steps.values, 0.0)
     profile = layout.profile.after(design.seconds[new], np.where(known, values, np.nan)[new])
     families = fit.layout.families
     fit = replace(fit.laid_out(replace(layout, profile=profile)), structural_zeros=structural_zeros)
@@ -115,16 +115,16 @@ def _without_rows(steps: Window, known: Mask) -> Mask:
     return np.asarray(blanks[tell_zeros].any(axis=0))
 
 
-def _unexplained_outlier(design: Design, known: Mask) -> Mask:
-    """Mask one wild value, unless an input or a holiday was as new at its step as the value is."""
-    steps = np.arange(len(known))
-    place = outlier_among(np.where(known, design.steps.values, np.nan)) if known.sum() > JUDGED_FROM else None
-    if place is None:
-        return steps < 0
-    columns = design.matrix(Families(filter(_is_direct, design.layout.families)))
-    others, there = columns[:, known & (steps != place)], columns[:, place]
-    is_familiar = ((others.min(axis=1) <= there) & (there <= others.max(axis=1))).all()
-    return np.asarray((steps == place) & is_familiar)
+def _unexplained_outliers(design: Design, known: Mask) -> Mask:
+    """Mask up to two wild values on each side, but for those where an input or a holiday was as new."""
+    values = design.steps.values
+    low, high = np.sort(values[known])[[2, -3]] if known.sum() > JUDGED_FROM else (0, 0)
+    is_wild = known & (np.maximum(values - high, low - values) > FAR * (high - low)) & (high > low)
+    if is_wild.any():
+        columns = design.matrix(Families(filter(_is_direct, design.layout.families)))
+        others = columns[:, known & ~is_wild]
+        is_wild &= ((others.min(axis=1) <= columns.T) & (others.max(axis=1) >= columns.T)).all(axis=1)
+    return np.asarray(is_wild)
 
 
 def _is_direct(family: Family) -> bool:
@@ -202,11 +202,3 @@ def _is_copy(column: Floats, others: Floats) -> bool:
     with np.errstate(all="ignore"):
         scaled = (rows - rows[:, [low]]) / (rows[:, [high]] - rows[:, [low]])
     return bool(np.isclose(scaled[1:], scaled[0], rtol=1e-3, atol=1e-3).all(axis=1).any())
-
-
-def _winsorised(values: Floats, known: Mask) -> Floats:
-    """The values with the two most extreme on each side winsorised, and zero where there is none."""
-    if known.sum() > 20:
-        low, high = np.sort(values[known])[[2, -3]]
-        values = values.clip(low - 3 * (high - low), high + 3 * (high - low)) if high > low else values
-    return np.where(known, values, 0.0)
