@@ -18,7 +18,8 @@ from maxcast._base.arrays import Floats, Mask
 from maxcast._models.regression.fitting.algebra import inverse_factor, plus_squares, product
 from maxcast._models.regression.terms.families import HOLIDAYS, Families
 
-WEAKEST, FIRST, STRONGEST = 1e-6, 0.1, 1e3  # penalties, as shares of a family's own sum of squares
+WEAKEST, FIRST, STRONGEST = 1e-6, 0.02, 1e3  # penalties, as shares of a family's own sum of squares
+FIRST_WITH_WAVE = 1.0  # for a family that varies with the time of the day, week or year
 INFLATION = 1.1
 UNEARNED = 0.15  # A family of which the data pin down less than this is left out.
 ENOUGH_EVIDENCE = 4.0  # the logarithm of the odds by which an input must beat having no effect
@@ -96,7 +97,9 @@ def solve(
     inflation = INFLATION + siblings / steps
     strength = np.add.reduceat(np.diag(sums.gram), starts) / sizes
     is_seen, strength = strength > 1e-9, np.maximum(strength, 1e-9)
-    penalties = np.where(np.isnan(penalties), FIRST * strength, penalties)
+    # A family that varies with the time starts small, so that the one that does not has the first claim.
+    first = np.where([bool(each.wave) for each in families], FIRST_WITH_WAVE, FIRST)
+    penalties = np.where(np.isnan(penalties), first * strength, penalties)
     for _ in range(rounds):
         each = penalties.repeat(sizes)
         root = inverse_factor(sums.gram, each)
