@@ -20,7 +20,7 @@ from maxcast._models.regression.terms.families import HOLIDAYS, Families
 
 WEAKEST, FIRST, STRONGEST = 1e-6, 0.02, 1e3  # penalties, as shares of a family's own sum of squares
 FIRST_WITH_WAVE = 1.0  # for a family that varies with the time of the day, week or year
-INFLATION = 1.1
+INFLATION, INTERACTION_INFLATION = 1.1, 6.0
 UNEARNED = 0.15  # A family of which the data pin down less than this is left out.
 ENOUGH_EVIDENCE = 4.0  # the logarithm of the odds by which an input must beat having no effect
 
@@ -94,7 +94,8 @@ def solve(
     """From sums over so many steps. The penalties follow the coefficients of one link, and serve both."""
     sizes, starts, sources = families.sizes, families.starts, families.sources[families.starts]
     siblings = (sources[:, None] == sources).sum(axis=1)
-    inflation = INFLATION + siblings / steps
+    caution = np.where([each.is_plain for each in families], 1, INTERACTION_INFLATION)
+    inflation = INFLATION + caution * siblings / steps
     strength = np.add.reduceat(np.diag(sums.gram), starts) / sizes
     is_seen, strength = strength > 1e-9, np.maximum(strength, 1e-9)
     # A family that varies with the time starts small, so that the one that does not has the first claim.
