@@ -12,6 +12,7 @@ from maxcast._api.forecaster import Forecaster
 from maxcast._jit.compiling import end_with, watcher
 from maxcast._models.auto import distribution
 from maxcast._models.calendar import effects
+from maxcast._models.regression import input_outliers
 from maxcast._models.regression.fitting import algebra, filters
 
 abandon_compiling = watcher.abandon
@@ -33,6 +34,7 @@ _OWN_SHARE = (
     _warm_up_the_ensembles,
     algebra.warm_up,
     filters.warm_up,
+    input_outliers.warm_up,
 )
 
 

@@ -55,8 +55,8 @@ def column_of(name: str, cells: Iterable[Any]) -> Column:
     """From numbers, flags or labels, with None or NaN for none."""
     if hasattr(cells, "__array__") and (array := np.asarray(cells)).dtype.kind in "biuf" and array.ndim == 1:
         return _finite(array.astype(np.float64))
-    plain = [_plain(name, cell) for cell in cells]
-    if not any(isinstance(cell, str) for cell in plain):
+    plain = [cell if type(cell) is float else _plain(name, cell) for cell in cells]
+    if str not in set(map(type, plain)):
         return _finite(np.array(plain, np.float64))
     labels = [cell if isinstance(cell, str) else as_labels(np.array([cell]))[0] for cell in plain]
     check_labels(name, set(labels) - {None})

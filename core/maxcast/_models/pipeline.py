@@ -138,7 +138,7 @@ class UnivariateModel(AutoModel):
         self.mixture.set_bounds(settings.lower, settings.upper)
         self.detector = Detector()  # It takes every step that the mixture does.
         self.date_effects = (
-            DateEffects(settings.step, calendar.shift_to_clock())
+            DateEffects(settings.step)
             if calendar and settings.step and has_date_effects(settings.step)
             else None
         )

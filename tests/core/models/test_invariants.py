@@ -134,9 +134,15 @@ def test_holidays_keep_a_date_that_was_learned_without_them(seed, year, region, 
     values *= np.where((dates.month == 12) & (dates.day == 25), factor, 1)
     plain, told = (dated(values, dates, 5, **options).iloc[-1] for options in ({}, {"holidays": region}))
     assert plain["mean"] == pytest.approx(1000 * factor, rel=0.1)
-    # England's two days off can both move to the next week, and the regression then confuses them.
-    bands = 1.1 if (region, year) == ("GB-ENG", 2027) else 0.5
-    assert abs(told["mean"] - plain["mean"]) <= bands * (plain["upper"] - plain["lower"])
+    assert abs(told["mean"] - plain["mean"]) <= (plain["upper"] - plain["lower"]) / 2
+
+
+def test_christmas_does_not_come_again_on_the_eve_of_a_substitute_day():
+    dates = pd.date_range("2022-01-01", "2026-12-20")
+    values = 1000 + 50 * np.random.default_rng(0).normal(size=len(dates))
+    values *= np.where((dates.month == 12) & (dates.day == 25), 0.3, 1)
+    ahead = dated(values, dates, 8, holidays="GB-ENG")["mean"].tolist()
+    assert ahead[4:] == pytest.approx([300, 1000, 1000, 1000], rel=0.1)
 
 
 @pytest.mark.parametrize("wild", WILD)

@@ -1,6 +1,7 @@
 """A forecaster with inputs, on series whose effects are known."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -157,9 +158,10 @@ def test_an_effect_counts_only_at_the_horizons_where_its_record_is_good():
         return np.log(forecaster.forecast(28, inputs=dearer).mean / forecaster.forecast(28, inputs=plan).mean)
 
     assert_allclose(effects(), -2 * np.log(1.05), rtol=0.15)
-    forecaster._models.auto._fitted.fit.track_record[trust.FAR] = (
-        100 * trust.SHARES
-    )  # Far ahead, any of it did harm.
+    auto = forecaster._models.auto
+    record = auto._fitted.fit.track_record.copy()
+    record[trust.FAR] = 100 * trust.SHARES  # Far ahead, any of it did harm.
+    auto._fitted = auto._fitted._replace(fit=replace(auto._fitted.fit, track_record=record))
     assert_allclose(effects()[:3], -2 * np.log(1.05), rtol=0.15)
     assert_allclose(effects()[21:], 0, atol=0.001)
 
@@ -210,9 +212,10 @@ def test_rare_steps_far_out_of_range_teach_their_own_effect(size):
 
 @AGES
 @pytest.mark.parametrize("placeholder", [-999, 9999.9, 2**31 - 1, 0])
-def test_a_placeholder_for_unknown_may_come_often(size, placeholder):
+@pytest.mark.parametrize("share", [0.08, 0.3])
+def test_a_placeholder_for_unknown_may_come_often(size, placeholder, share):
     truth, values, inputs = shop(size)
-    inputs["price"][:-20][flags(size - 20, 0.08, 5)] = placeholder
+    inputs["price"][:-20][flags(size - 20, share, 5)] = placeholder
     assert_allclose(medians(values, inputs, 14, step=DAY), truth[-14:], rtol=0.1)
 
 
@@ -375,6 +378,20 @@ def test_batches_readings_copies_and_saving_change_nothing(size, step, seed):
     )
 
 
+@AGES
+def test_a_forecast_does_not_depend_on_those_made_before(size):
+    _, values, inputs = shop(size)
+    inputs["price"][-6:-3] = 9  # Whether this is an outlier changes as steps come.
+    forecaster, plan = learned(values, inputs, 8, step=DAY)
+    for value, row in zip(values[-8:], pd.DataFrame(plan).to_dict("records"), strict=True):
+        twin = forecaster.copy()
+        twin.observe_many([1, 2, 3], row)
+        twin.forecast(2, inputs=row)
+        forecaster.observe(value, row)
+        fresh = Forecaster.from_bytes(forecaster.to_bytes())
+        assert_array_equal(*(each.forecast(2, inputs=row).quantiles for each in (forecaster, fresh)))
+
+
 @pytest.mark.parametrize("scale", [1e-150, 1e-9, 1e9, 1e140])
 @pytest.mark.parametrize("offset", [0, 1e9])
 def test_the_unit_does_not_matter(scale, offset):
@@ -440,6 +457,7 @@ def test_refusals_name_their_cause_and_change_nothing(act, words):
 
 def test_the_small_algebra_agrees_with_numpy():
     rows, penalties = noise(30 * 50).reshape(30, 50), np.arange(1.0, 31)
+    rows[[3, 17, 29]] = 0
     gram = algebra.plus_squares(np.zeros((30, 30)), rows)
     root = algebra.inverse_factor(gram, penalties)
     assert_allclose(gram, rows @ rows.T, atol=1e-12)
