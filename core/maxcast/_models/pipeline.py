@@ -160,12 +160,7 @@ class UnivariateModel(AutoModel):
 
     def _learn_run(self, values: Floats, positions: Whole | None, adjustments: Floats | None) -> None:
         learned = values
-        if (
-            self.date_effects is None
-            or self._calendar is None
-            or positions is None
-            or (len(values) == 1 and self.date_effects.try_learn_plain(values.item(), positions.item()))
-        ):
+        if self.date_effects is None or self._calendar is None or positions is None:
             self._learn(values)
         else:
             days = self._calendar.clock(positions) // DAY_SECONDS
