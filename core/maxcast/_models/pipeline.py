@@ -138,7 +138,7 @@ class UnivariateModel(AutoModel):
         self.mixture.set_bounds(settings.lower, settings.upper)
         self.detector = Detector()  # It takes every step that the mixture does.
         self.date_effects = (
-            DateEffects(settings.step)
+            DateEffects(settings.step, calendar.shift_to_clock())
             if calendar and settings.step and has_date_effects(settings.step)
             else None
         )
@@ -160,7 +160,12 @@ class UnivariateModel(AutoModel):
 
     def _learn_run(self, values: Floats, positions: Whole | None, adjustments: Floats | None) -> None:
         learned = values
-        if self.date_effects is None or self._calendar is None or positions is None:
+        if (
+            self.date_effects is None
+            or self._calendar is None
+            or positions is None
+            or (len(values) == 1 and self.date_effects.try_learn_plain(values.item(), positions.item()))
+        ):
             self._learn(values)
         else:
             days = self._calendar.clock(positions) // DAY_SECONDS

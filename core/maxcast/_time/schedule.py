@@ -1,5 +1,6 @@
 """What a series tells its models: the dates of its steps, and their inputs."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,13 @@ class Calendar(NamedTuple):
     def clock(self, positions: Times, /) -> Times:
         """Local seconds. A step that jitter starts a moment before midnight belongs to the new day."""
         return (self.grid.walls(positions, self.zone) + _leeway(self.grid)) // SECOND
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def shift_to_clock(self) -> int | None:
+        """The offset from a position to the microseconds of `clock`, if it is constant."""
+        if self.grid.step.unit in ("month", "business_day") or not (self.grid.is_local or self.zone == "UTC"):
+            return None
+        return int(self.grid.walls(np.zeros(1, np.int64), self.zone)[0]) + _leeway(self.grid)
 
     def starts(self, positions: Times) -> Times:
         """The position at which each of these steps begins, for assigning inputs to it."""

@@ -18,6 +18,7 @@ from maxcast._base.limits import MAGNITUDE
 from maxcast._base.units import DAY_SECONDS
 from maxcast._models.calendar import kernels
 
+_DAY_ON_GRID = DAY_SECONDS * 1_000_000
 SHORTEST_STEP = 900  # seconds. Finer series are mostly those of machines, and many.
 DAYS_KEPT = 1536  # where a step is a day
 WAKES_AFTER = 32  # values; until then, and while it is constant, a series needs no tables
@@ -29,10 +30,12 @@ def has_date_effects(step: float | None) -> bool:
 
 
 class DateEffects:
-    __slots__ = ("_first", "_means", "_seen", "_state", "_step", "_table")
+    __slots__ = ("_first", "_is_idle", "_means", "_seen", "_shift", "_state", "_step", "_table")
 
-    def __init__(self, step: float) -> None:
+    def __init__(self, step: float, shift_to_clock: int | None = None) -> None:
+        self._shift = shift_to_clock
         self._step, self._seen, self._first = step, 0, math.nan
+        self._is_idle = False  # whether `try_learn_plain` is worth trying
         self._state = self._table = np.empty(0, kernels.ENTRY)
         self._means = np.empty(0, np.float32)
 
@@ -43,7 +46,16 @@ class DateEffects:
         out = np.empty(len(values))
         wait = REPLAY_AFTER if self._step >= DAY_SECONDS else 2 * kernels.NEVER
         taken = kernels.learn(self._state, self._table, self._means, values, days, out, wait)
+        self._is_idle = not self.has_effects
         return out[:taken]
+
+    def try_learn_plain(self, value: float, position: int) -> bool:
+        """A quicker `learn_and_remove` for one step, while no date has an effect. False if not taken."""
+        if not self._is_idle or self._shift is None:
+            return False
+        return kernels.try_learn_plain(
+            self._state, self._table, self._means, value, (position + self._shift) // _DAY_ON_GRID
+        )
 
     def _sleep_through(self, values: Floats, days: Whole) -> int | None:
         """How many of these steps pass before the tables are needed. None if it has just made them."""
@@ -112,8 +124,8 @@ class DateEffects:
         return self._state.nbytes + self._table.nbytes + self._means.nbytes
 
     def copy(self) -> Self:
-        twin = type(self)(self._step)
-        twin._seen, twin._first = self._seen, self._first
+        twin = type(self)(self._step, self._shift)
+        twin._seen, twin._first, twin._is_idle = self._seen, self._first, self._is_idle
         twin._state, twin._table, twin._means = self._state.copy(), self._table.copy(), self._means.copy()
         return twin
 
@@ -139,8 +151,9 @@ class DateEffects:
 
 
 def warm_up() -> None:
-    effects, days = DateEffects(DAY_SECONDS), np.arange(2 * WAKES_AFTER)
+    effects, days = DateEffects(DAY_SECONDS, 0), np.arange(2 * WAKES_AFTER)
     values = days.astype(np.float64)
     asleep = len(effects.learn_and_remove(values, days))
     effects.learn_and_remove(values[asleep:], days[asleep:])
     effects.adjustments(days)
+    effects.try_learn_plain(0.0, 0)

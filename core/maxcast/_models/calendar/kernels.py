@@ -79,6 +79,21 @@ def learn(
     return len(values)
 
 
+@kernel(nogil=False)
+def try_learn_plain(
+    states: Records, table: Records, means: NDArray[np.float32], value: float, day: int
+) -> bool:
+    """Take one value, unless a date has an effect or a replay is to come."""
+    state = states[0]
+    if day > state.today:
+        _close_day(state, table, means, day)
+    if state.active or state.changed_on != NEVER:
+        return False
+    if not math.isnan(value):
+        _add(state, value)
+    return True
+
+
 @kernel
 def _add(state: Any, value: float) -> None:
     state.total += value
