@@ -27,10 +27,10 @@ def _warm_up_the_ensembles() -> None:
 
 
 # A first forecast needs these last, and they take as long as all that it needs before them.
-_HELPERS_SHARE = (detector.warm_up, distribution.warm_up_forecasting)
+_HELPERS_SHARE = (distribution.warm_up_forecasting, effects.warm_up)
 _OWN_SHARE = (
     distribution.warm_up_learning,
-    effects.warm_up,
+    detector.warm_up,
     _warm_up_the_ensembles,
     algebra.warm_up,
     filters.warm_up,

@@ -45,6 +45,10 @@ def kernel(function: Function | None = None, /, **options: Any) -> Any:
     return compile_lazily(function) if function else compile_lazily
 
 
+# For one that only other kernels call, and that allocates nothing. It compiles in half the time.
+private_kernel = kernel(_nrt=False, no_cpython_wrapper=True, cache=False)
+
+
 def _subpackage(source: Path) -> Path:
     """The folder directly under `maxcast` or `_models` that holds a file, or else the file's own folder."""
     parents = _JIT.parent, _JIT.parent / "_models"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from maxcast._base.arrays import Floats, Whole
 from maxcast._base.limits import MAGNITUDE
-from maxcast._jit.kernels import kernel
+from maxcast._jit.kernels import kernel, private_kernel
 
 # Where each kind of date starts in the table. A later kind is credited only with what the earlier ones miss.
 MONTH_END, DAY_OF_MONTH, MOVED_BY_WEEKEND, DATE, NTH_WEEKDAY, ENTRIES = 0, 3, 34, 36, 36 + 372, 36 + 372 + 420
@@ -94,7 +94,7 @@ def try_learn_plain(
     return True
 
 
-@kernel
+@private_kernel
 def _add(state: Any, value: float) -> None:
     state.total += value
     state.count += 1
@@ -109,7 +109,7 @@ def fill_adjustments(states: Records, table: Records, days: Whole, adjustments: 
         adjustments[0, i], adjustments[1, i] = _adjustment(states[0], table, days[i])
 
 
-@kernel
+@private_kernel
 def _adjustment(state: Any, table: Records, day: int) -> tuple[float, float]:
     entries = _entries_of(day)
     for kind in range(KINDS - 1, -1, -1):
@@ -119,12 +119,12 @@ def _adjustment(state: Any, table: Records, day: int) -> tuple[float, float]:
     return 1.0, 0.0
 
 
-@kernel
+@private_kernel
 def _is_active(table: Records, place: int) -> bool:
     return bool(table[place].evidence >= ENOUGH[int(place >= DATE)])
 
 
-@kernel
+@private_kernel
 def _entries_of(day: int) -> tuple[int, int, int, int, int]:
     """One of each kind, or -1."""
     month, date = _month_and_date(day)
@@ -140,7 +140,7 @@ def _entries_of(day: int) -> tuple[int, int, int, int, int]:
     )
 
 
-@kernel
+@private_kernel
 def _month_and_date(day: int) -> tuple[int, int]:
     """Months count from March, which puts the leap day last."""
     in_era = (day + 719_468) % 146_097
@@ -150,7 +150,7 @@ def _month_and_date(day: int) -> tuple[int, int]:
     return month, in_year - (153 * month + 2) // 5 + 1
 
 
-@kernel
+@private_kernel
 def _close_day(state: Any, table: Records, means: NDArray[np.float32], next_day: int) -> None:
     mean = state.total / state.count / state.unit if state.count >= state.fewest else math.nan
     for day in range(state.today, min(next_day, state.today + len(means) + 1)):
@@ -160,7 +160,7 @@ def _close_day(state: Any, table: Records, means: NDArray[np.float32], next_day:
     state.today, state.total, state.count = next_day, 0.0, 0
 
 
-@kernel
+@private_kernel
 def _middle(means: NDArray[np.float32], day: int, stride: int) -> float:
     """The median of three weeks, in which one that is missing counts as its neighbour."""
     size = len(means)
@@ -171,7 +171,7 @@ def _middle(means: NDArray[np.float32], day: int, stride: int) -> float:
     return float(max(min(a, b), min(max(a, b), c)))
 
 
-@kernel
+@private_kernel
 def _score_day(state: Any, table: Records, means: NDArray[np.float32], day: int) -> None:
     value, before, after = float(means[day % len(means)]), _middle(means, day, -7), _middle(means, day, 7)
     if math.isnan(value + before + after):
@@ -194,7 +194,7 @@ def _score_day(state: Any, table: Records, means: NDArray[np.float32], day: int)
     state.deviation += (size - state.deviation) / min(state.judged, 100)
 
 
-@kernel
+@private_kernel
 def _update(
     entry: Any,
     is_yearly: bool,

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from maxcast._base.arrays import Floats
-from maxcast._jit.kernels import kernel
+from maxcast._jit.kernels import kernel, private_kernel
 
 # One array holds everything, because each further argument slows a call into a kernel.
 COUNT, CENTRE, UNIT, IDLE, TURN, FORGETTING, DECAY = range(7)
@@ -113,7 +113,7 @@ def add_many(state: Floats, values: Floats) -> None:
         add(state, value)
 
 
-@kernel
+@private_kernel
 def add(state: Floats, value: float) -> None:
     """Take one step. NaN is a step with no value."""
     chain = CHAINS + 2 * int(state[TURN])
@@ -144,7 +144,7 @@ def add(state: Floats, value: float) -> None:
     state[IDLE] = 0
 
 
-@kernel
+@private_kernel
 def _add_pair(state: Floats, earlier: float, later: float) -> None:
     weight = _pair_weight(state, earlier)
     row = 1.0
@@ -159,7 +159,7 @@ def _add_pair(state: Floats, earlier: float, later: float) -> None:
         row *= earlier
 
 
-@kernel
+@private_kernel
 def _pair_weight(state: Floats, earlier: float) -> float:
     """⟨x²⟩ / (⟨x²⟩ + x²) about the model's origin: what follows a large value is noisy, and counts less."""
     mean = state[SINGLES + 1] / state[SINGLES]
@@ -173,7 +173,7 @@ def _pair_weight(state: Floats, earlier: float) -> float:
     return float(square / (square + x * x))
 
 
-@kernel
+@private_kernel
 def _follow(state: Floats, value: float, earlier: float) -> None:
     """Move the centre and the unit to suit a value, before adding it can cost any precision."""
     weight = state[SINGLES]
@@ -193,7 +193,7 @@ def _follow(state: Floats, value: float, earlier: float) -> None:
         state[CENTRE] = centre
 
 
-@kernel
+@private_kernel
 def _rescale(state: Floats, unit: float) -> None:
     ratio = state[UNIT] / unit
     state[UNIT] = unit

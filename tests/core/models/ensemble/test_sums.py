@@ -48,11 +48,12 @@ def test_a_long_gap_leaves_no_trace_of_a_distant_level():
     assert_allclose(forecaster.ensemble().moments, fitted(values, half_life=5).ensemble().moments, rtol=1e-9)
 
 
-def test_the_kernel_agrees_with_its_interpreted_self():
+def test_the_kernel_agrees_with_its_interpreted_self(monkeypatch):
     compiled, interpreted = sums.Sums(2, 30), sums.Sums(2, 30)
-    for value in [*autoregression(50), np.nan, 1e20, 3.0, 4.0]:
-        sums.add(compiled.state, value)
-        sums.add.py_func(interpreted.state, value)
+    sums.add_many(compiled.state, values := np.array([*autoregression(50), np.nan, 1e20, 3.0, 4.0]))
+    for name, kernel in list(vars(sums).items()):
+        monkeypatch.setattr(sums, name, getattr(kernel, "py_func", kernel))
+    sums.add_many(interpreted.state, values)
     assert_allclose(compiled.state, interpreted.state, rtol=1e-12)
 
 
