@@ -11,10 +11,9 @@ from maxcast._base.arrays import Floats, Mask
 from maxcast._jit.kernels import kernel
 from maxcast._models.regression.fitting.fit import Fit
 from maxcast._models.regression.terms.design import Design
-from maxcast._models.regression.terms.ranges import REACH, InputRange
+from maxcast._models.regression.terms.ranges import REACH, STRAY, InputRange
 from maxcast._models.regression.window import Window
 
-STRAY = 0.2  # an input this share of its range beyond the other values is a suspect
 FEW = 0.2  # the share of its distinct values, on each side, that may lie apart from the rest
 FEWEST = 4  # distinct values
 MOST = 0.4  # A value that more of the steps have is a usual one.
@@ -56,12 +55,15 @@ def _apart(steps: Window, spans: float) -> Iterator[tuple[int, Mask]]:
 
     Only distinct values count, so a placeholder that comes often still stands apart.
     """
-    ordered, fences = steps.inputs.compress(~np.isnan(steps.values), axis=1), np.empty((len(steps.inputs), 2))
+    has_value = ~np.isnan(steps.values)
+    ordered, fences = steps.inputs.compress(has_value, axis=1), np.empty((len(steps.inputs), 2))
     ordered.sort()
     _find_fences(ordered, spans, fences)
     for source in np.flatnonzero(np.isfinite(fences).any(axis=1)).tolist():
         column, (low, high) = steps.inputs[source], fences[source]
-        yield from ((source, side) for side in (column < low, column > high) if 0 < side.mean() < MOST)
+        yield from (
+            (source, side) for side in (column < low, column > high) if 0 < side[has_value].mean() < MOST
+        )
 
 
 @kernel

@@ -195,6 +195,26 @@ def test_an_input_out_of_range_whose_effect_never_came_is_left_out(size, slip, d
     assert_allclose(medians(values, inputs, 14, step=DAY), truth[-14:], rtol=0.1)
 
 
+def test_whether_an_input_was_an_outlier_does_not_depend_on_the_horizon():
+    _, values, inputs = shop(301)
+    inputs["price"][[-5, -3]] = 0
+    forecaster, _ = learned(values, inputs, 1, step=DAY)
+    plan = {"price": np.where(np.arange(500) < 20, 3, 2), "promo": False}
+    short, long = (forecaster.forecast(horizon, inputs=plan).mean[:5] for horizon in (5, 500))
+    assert_allclose(long, short, rtol=1e-6)
+
+
+@AGES
+@pytest.mark.parametrize(
+    ("wild", "name", "cell"), [(4e9, "price", 3.41), (-999_999, "price", 3.41), (4e9, "promo", 2)]
+)
+def test_a_wild_value_does_not_spoil_the_effects_where_an_input_is_at_its_highest(size, wild, name, cell):
+    truth, values, inputs = shop(size)
+    inputs["promo"] = 1.0 * inputs["promo"]
+    values[-200], inputs[name][-200] = wild, cell
+    assert_allclose(medians(values, inputs, 14, step=DAY), truth[-14:], rtol=0.1)
+
+
 @AGES
 def test_an_input_out_of_range_whose_effect_came_is_believed(size):
     truth, values, inputs = shop(size)
@@ -398,6 +418,11 @@ def test_the_unit_does_not_matter(scale, offset):
     x = noise(300, 1)
     found = medians(scale * (offset + 10 * x + 0.1 * noise(300)), {"x": 1e-20 * x}, 5)
     assert_allclose(found / scale - offset, 10 * x[-5:], atol=0.5)
+
+
+def test_a_block_whose_errors_overflow_is_passed_over():
+    values = noise(2300) * np.where(np.arange(2300) < 2200, 1e-20, 1e140)
+    assert np.isfinite(medians(values, {"x": noise(2300, 1)}, 5, step=DAY)).all()
 
 
 def test_a_long_gap_takes_no_time_and_keeps_the_effects():

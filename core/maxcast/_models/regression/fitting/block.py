@@ -59,7 +59,7 @@ class Block:
             HALF_LIFE / (fit.layout.profile.step or DAY_SECONDS), SHORTEST_HALF_LIFE, LONGEST_HALF_LIFE
         )
         self._kept = 0.5 ** ((new.stop - new.start) / half_life)
-        self._ages = self.rows * 0.5 ** ((new.stop - np.arange(start, len(values))) / half_life / 2)
+        self._ages = 0.5 ** ((new.stop - start - np.flatnonzero(self.rows)) / half_life / 2)
         self._earlier = fit.regression.sums(self._kept)
         self._solution = RidgeSolution(fit.regression.penalties, fit.regression.coefficients, 0.0)
         self._link, self._abs_errors = fit.link, fit.abs_errors
@@ -68,7 +68,7 @@ class Block:
         fit, coefficients = self._fit, self._solution.coefficients
         errors = self._seasonal.unusual(self._residuals(coefficients), self._start)
         self._prewhitening = Prewhitening.of(errors[self._link], self._seasonal.cycle)
-        errors = self._prewhitening.apply(errors, self.rows * 1.0)
+        errors = self._prewhitening.apply(errors, self.rows)
         sizes = np.abs(errors)
         typical = np.minimum(sizes, 3 * sizes.mean(axis=1, keepdims=True)).mean(axis=1, keepdims=True)
         limit = (ROUGH_HUBER if is_rough else HUBER) * typical + self._grain
@@ -78,8 +78,9 @@ class Block:
         self._noise = (noise + fit.noise) / 2 if fit.steps else noise
 
         weights = self._ages / np.sqrt(self._noise)
-        self._columns = self._prewhitening.apply(self._unusual, weights)
-        self._targets = product(coefficients, self._columns) + winsorised * weights[self.rows]
+        self._columns = self._prewhitening.apply(self._unusual, self.rows)
+        self._columns *= weights
+        self._targets = product(coefficients, self._columns) + winsorised * weights
         self._sums = self._earlier.plus(self._columns, self._targets)
         if self._is_review and not is_rough:
             self._choose_link()

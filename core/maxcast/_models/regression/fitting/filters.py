@@ -78,12 +78,12 @@ class Prewhitening(NamedTuple):
         last = min(max(last, 0.0), 1.0) * SHARE_OF_LAST
         return cls(float(last), float(min(max(lately, 0.0), 1 - last)), span)
 
-    def apply(self, unusual: Floats, weights: Floats | None = None) -> Floats:
-        """With `weights`, only the steps that have one, and times it."""
+    def apply(self, unusual: Floats, steps: Mask | None = None) -> Floats:
+        """At these steps, or else at all."""
         rows = np.ascontiguousarray(unusual).reshape(-1, unusual.shape[-1])
-        weights = np.ones(rows.shape[1]) if weights is None else weights
-        out = np.empty((len(rows), np.count_nonzero(weights)))
-        _prewhiten(rows, self.last, self.lately, self.span, weights, out)
+        steps = np.ones(rows.shape[1], np.bool_) if steps is None else steps
+        out = np.empty((len(rows), np.count_nonzero(steps)))
+        _prewhiten(rows, self.last, self.lately, self.span, steps, out)
         return out.reshape(*unusual.shape[:-1], out.shape[1])
 
 
@@ -128,12 +128,12 @@ def _less_lagged(
 
 
 @kernel
-def _prewhiten(rows: Floats, last: float, lately: float, span: int, weights: Floats, out: Floats) -> None:
+def _prewhiten(rows: Floats, last: float, lately: float, span: int, steps: Mask, out: Floats) -> None:
     for i in range(len(rows)):
         before, total, share, taken = 0.0, 0.0, lately / span, 0
         for step in range(rows.shape[1]):
-            if weights[step]:
-                out[i, taken] = (rows[i, step] - last * before - share * total) * weights[step]
+            if steps[step]:
+                out[i, taken] = rows[i, step] - last * before - share * total
                 taken += 1
             before = rows[i, step]
             total += before - (rows[i, step - span] if step >= span else 0.0)

@@ -14,6 +14,7 @@ from maxcast._models.regression.fitting.fit import ADDS, Fit
 from maxcast._models.regression.fitting.structural_zeros import ALMOST_ALWAYS
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import HOLIDAYS, Families, Family, Layout
+from maxcast._models.regression.terms.ranges import STRAY
 from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
 from maxcast._models.regression.window import Window
 from maxcast._time import holidays
@@ -39,8 +40,7 @@ def updated(
     structural_zeros = fit.structural_zeros.after(design, new)
     known = ~np.isnan(steps.values) & ~structural_zeros.closed(design)
     known[new.stop :] = False
-    known &= ~_unexplained_outliers(design, known)
-    values = np.where(known, steps.values, 0.0)
+    values, known = _without_wild_values(design, known)
     profile = layout.profile.after(design.seconds[new], np.where(known, values, np.nan)[new])
     families = fit.layout.families
     fit = replace(fit.laid_out(replace(layout, profile=profile)), structural_zeros=structural_zeros)
@@ -115,16 +115,20 @@ def _without_rows(steps: Window, known: Mask) -> Mask:
     return np.asarray(blanks[tell_zeros].any(axis=0))
 
 
-def _unexplained_outliers(design: Design, known: Mask) -> Mask:
-    """Mask up to two wild values on each side, but for those where an input or a holiday was as new."""
+def _without_wild_values(design: Design, known: Mask) -> tuple[Floats, Mask]:
+    """The values to learn, with zero for none, and which they are.
+
+    Up to two on each side may be wild. Those are left out, or only clipped if an input or a holiday was new.
+    """
     values = design.steps.values
     low, high = np.sort(values[known])[[2, -3]] if known.sum() > JUDGED_FROM else (0, 0)
-    is_wild = known & (np.maximum(values - high, low - values) > FAR * (high - low)) & (high > low)
-    if is_wild.any():
-        columns = design.matrix(Families(filter(_is_direct, design.layout.families)))
-        others = columns[:, known & ~is_wild]
-        is_wild &= ((others.min(axis=1) <= columns.T) & (others.max(axis=1) >= columns.T)).all(axis=1)
-    return np.asarray(is_wild)
+    reach = FAR * (high - low) or np.inf
+    if (is_wild := known & (np.maximum(values - high, low - values) > reach)).any():
+        columns = design.matrix(Families(filter(_is_direct, design.layout.families))).T
+        others = columns[known & ~is_wild]
+        beyond = np.maximum(columns - others.max(axis=0), others.min(axis=0) - columns)
+        known = known & (~is_wild | (beyond > STRAY * np.ptp(others, axis=0)).any(axis=1))
+    return np.where(known, values.clip(low - reach, high + reach), 0.0), known
 
 
 def _is_direct(family: Family) -> bool:

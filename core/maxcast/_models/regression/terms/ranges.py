@@ -17,6 +17,7 @@ _Limits = tuple[float, float]
 WILD_DEVIATIONS, WILD_MULTIPLE = 12, 3
 # How many ranges beyond its range an input is clipped, and from where it counts as missing.
 REACH, WILD_REACH = 1.0, 5.0
+STRAY = 0.2  # An input this share of the others' range beyond them stands apart.
 OFTEN, MOSTLY, ALWAYS = 0.1, 0.5, 1.0  # degrees of absence
 MOST_KNOTS = 8
 _NINES = re.compile(r"-99+(\.9+)?")
