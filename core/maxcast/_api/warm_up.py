@@ -12,8 +12,8 @@ from maxcast._api.forecaster import Forecaster
 from maxcast._jit.compiling import end_with, watcher
 from maxcast._models.auto import distribution
 from maxcast._models.calendar import effects
-from maxcast._models.regression import input_outliers
 from maxcast._models.regression.fitting import algebra, filters
+from maxcast._models.regression.terms import ranges
 
 abandon_compiling = watcher.abandon
 
@@ -34,7 +34,7 @@ _OWN_SHARE = (
     _warm_up_the_ensembles,
     algebra.warm_up,
     filters.warm_up,
-    input_outliers.warm_up,
+    ranges.warm_up,
 )
 
 

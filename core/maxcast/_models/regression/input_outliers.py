@@ -3,118 +3,157 @@
 A price of 0 for "unknown" is one. Believing it would shift the level by an effect that never happened.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from maxcast._base.arrays import Floats, Mask
-from maxcast._jit.kernels import kernel
 from maxcast._models.regression.fitting.fit import Fit
+from maxcast._models.regression.fitting.update import updated
 from maxcast._models.regression.terms.design import Design
-from maxcast._models.regression.terms.ranges import REACH, STRAY, InputRange
+from maxcast._models.regression.terms.ranges import REACH
 from maxcast._models.regression.window import Window
 
-FEW = 0.2  # the share of its distinct values, on each side, that may lie apart from the rest
-FEWEST = 4  # distinct values
-MOST = 0.4  # A value that more of the steps have is a usual one.
-PROOF = 4.0  # usual errors
+STRAY = 0.2  # an input this share of its range beyond the other values is a suspect
+FEW = 0.2  # the share of steps, on each side, that may lie apart from the rest
+PROOF = 4.0  # mean errors that imputing must save, beyond one for each step
 HABIT = 5  # After this many steps, an extreme input is a state to learn from.
 GUESSES = np.linspace(0, 1, 5)  # the candidates to impute, as quantiles of the input's other values
 NEIGHBOURS, FARTHEST = 5, 16  # how many steps at the same phase predict a value; how many cycles away
 
 
-def without_outliers(fit: Fit, steps: Window, labelled: tuple[bool, ...]) -> Window:
-    """For training: a new input that lies far apart is missing, unless the values stood out with it.
-
-    Milder ones stay in, as they may show a real nonlinearity.
-    """
-    for source, is_apart in _apart(steps, REACH):
-        known, column = fit.layout.ranges[source], steps.inputs[source]
-        is_new = is_apart & ((column < known.low) | (column > known.high))
-        if labelled[source] or not is_new.any():
-            continue
-        errors = steps.values - _from_neighbours(np.where(is_apart, np.nan, steps.values), fit.cycle)
-        own, others = (errors[each & ~np.isnan(errors)] for each in (is_new, ~is_apart))
-        own = own[np.abs(own).argsort()[:-1]]  # One step may stand out for any reason.
-        noise = np.abs(others).sum() / max(len(others), 1)
-        if abs(own.sum()) <= noise * max(PROOF * np.sqrt(len(own)), len(own) / 2):
-            steps = steps.with_input(source, np.where(is_new, np.nan, column))
+def impute_outliers(fit: Fit, steps: Window) -> Window:
+    """Replace each outlier by the ordinary input that best explains the value at its step."""
+    if not fit.coefficients.any():
+        return steps
+    suspects = _outside(fit, steps, STRAY) | _apart(steps, STRAY) & _numbers(fit)
+    test = _OutlierTest(fit, steps, suspects)
+    for source in test.sources:
+        guesses = test.guesses(source)
+        steps = _replaced(steps, _row_of(steps, source) & ~np.isnan(guesses), guesses)
     return steps
 
 
-def impute_outliers(fit: Fit, design: Design) -> Design:
-    """For the residuals: where an effect never came, the ordinary input that best explains the value."""
-    for source, is_apart in _apart(design.steps, STRAY):
-        if fit.layout.ranges[source].kind == "number" and source in fit.in_use[0].sources:
-            design = _imputed(fit, design, source, is_apart)
-    return design
+def updated_without_outliers(
+    fit: Fit, steps: Window, new: slice, labelled: tuple[bool, ...], seasons: tuple[float, ...]
+) -> tuple[Fit, Design]:
+    """`updated`, leaving out extreme outliers. Milder ones stay in, as they may show a real nonlinearity.
 
-
-def _apart(steps: Window, spans: float) -> Iterator[tuple[int, Mask]]:
-    """For each input and side that has any, the steps beyond a gap of so many spans of the other values.
-
-    Only distinct values count, so a placeholder that comes often still stands apart.
+    The first fit has no range to go by. It leaves out all suspects, and then puts back those that it clears.
     """
-    has_value = ~np.isnan(steps.values)
-    ordered, fences = steps.inputs.compress(has_value, axis=1), np.empty((len(steps.inputs), 2))
-    ordered.sort()
-    _find_fences(ordered, spans, fences)
-    for source in np.flatnonzero(np.isfinite(fences).any(axis=1)).tolist():
-        column, (low, high) = steps.inputs[source], fences[source]
-        yield from (
-            (source, side) for side in (column < low, column > high) if 0 < side[has_value].mean() < MOST
-        )
+
+    def without(outliers: Mask) -> tuple[Fit, Design]:
+        return updated(fit, _replaced(steps, outliers, np.nan), new, labelled, seasons)
+
+    if fit.steps:
+        learned, design = without(_OutlierTest(fit, steps, _outside(fit, steps, REACH)).mask_for_training())
+    else:
+        learned, design = without(suspects := _apart(steps, REACH) & ~np.array(labelled, bool)[:, None])
+        if ((outliers := _OutlierTest(learned, steps, suspects).mask_for_training()) != suspects).any():
+            learned, design = without(outliers)
+    imputed = impute_outliers(learned, steps)
+    return learned, design if imputed is design.steps else Design(learned.layout, imputed)
 
 
-@kernel
-def _find_fences(ordered: Floats, spans: float, fences: Floats) -> None:
-    """For each sorted row, the lowest and the highest value within such gaps, or infinity for no gap."""
-    for i in range(len(ordered)):
-        seen, count = ordered[i], min(ordered.shape[1], 1)
-        for at in range(1, len(seen)):
-            if seen[at] > seen[count - 1]:
-                seen[count] = seen[at]
-                count += 1
-        few, last = max(int(FEW * count), 1), count - 1
-        fences[i, 0], fences[i, 1] = -np.inf, np.inf
-        for at in range(1, few + 1 if count >= FEWEST else 0):
-            if seen[at] - seen[at - 1] > spans * (seen[last - few] - seen[at]):
-                fences[i, 0] = seen[at]
-            if seen[last - at + 1] - seen[last - at] > spans * (seen[last - at] - seen[few]):
-                fences[i, 1] = seen[last - at]
+def _replaced(steps: Window, which: Mask, by: Floats | float) -> Window:
+    return steps._replace(inputs=np.where(which, by, steps.inputs)) if which.any() else steps
 
 
-def _imputed(fit: Fit, design: Design, source: int, is_suspect: Mask) -> Design:
-    """Each run of suspects is judged as one, by what the steps around it predict.
+def _row_of(steps: Window, source: int) -> Mask:
+    return np.asarray(np.arange(len(steps.inputs))[:, None] == source)
 
-    It stands if it is planned to go on, or has gone on for long: the level then absorbs it.
-    """
-    steps, (factors, terms) = design.steps, fit.adjustments(design)
-    values, column = np.where(fit.structural_zeros.closed(design), np.nan, steps.values), steps.inputs[source]
-    expected = _from_neighbours(np.where(is_suspect, np.nan, (values - terms) / factors), fit.cycle)
-    is_judged = np.isfinite(values + expected)
-    if not (is_witness := is_judged & ~is_suspect & ~np.isnan(column)).any():
-        return design
 
-    def errors_under(design: Design) -> Floats:
+def _numbers(fit: Fit) -> Mask:
+    return np.array([known.kind == "number" for known in fit.layout.ranges], bool)[:, None]
+
+
+def _outside(fit: Fit, steps: Window, spans: float) -> Mask:
+    """For each input and step, whether it is so many spans outside the range."""
+    low, high = np.array([(known.low, known.high) for known in fit.layout.ranges]).reshape(-1, 2).T[..., None]
+    with np.errstate(invalid="ignore"):
+        reach = spans * (high - low)
+        return np.asarray(((steps.inputs < low - reach) | (steps.inputs > high + reach)) & _numbers(fit))
+
+
+def _apart(steps: Window, spans: float) -> Mask:
+    """Suspects by the gaps in these steps' own inputs, for when the learned range is absent or polluted."""
+    found = np.zeros(steps.inputs.shape, np.bool_)
+    ordered = np.sort(steps.inputs[:, ~np.isnan(steps.values)])
+    for row, column, seen in zip(found, steps.inputs, ordered, strict=True):
+        seen = seen[: np.searchsorted(seen, np.nan)]
+        few, gaps = int(FEW * len(seen)), seen[1:] - seen[:-1]
+        if not few or gaps.max() <= spans * (seen[-few - 1] - seen[few]) or np.count_nonzero(gaps) < 3:
+            continue
+        first, last = seen[1 : few + 1], seen[-few - 1 : -1]
+        low = first[gaps[:few] > spans * (seen[-few - 1] - first)].max(initial=-np.inf)
+        high = last[gaps[-few:] > spans * (last - seen[few])].min(initial=np.inf)
+        row[:] = ((column < low) | (column > high)) & (low < high)
+    return found
+
+
+class _OutlierTest:
+    """Tests suspect inputs: is the value at their step far from what unsuspected neighbours predict?"""
+
+    def __init__(self, fit: Fit, steps: Window, suspects: Mask) -> None:
+        self._fit, self._steps, self._suspects = fit, steps, suspects
+        self.sources: list[int] = []  # the inputs that have suspects, and enough other values to test them
+        is_open = ~np.isnan(steps.values)
+        if not (suspects & is_open).any() or not fit.steps:
+            return
+        design = Design(fit.layout, steps)
+        is_open &= ~fit.structural_zeros.closed(design)
         factors, terms = fit.adjustments(design)
-        return np.where(is_judged, np.abs(values - factors * expected - terms), 0.0)
+        is_witness = is_open & ~suspects.any(axis=0)
+        residual = np.where(is_witness, (steps.values - terms) / factors, np.nan)
+        self._expected = _from_neighbours(residual, fit.cycle)
+        self._abs_errors = np.abs(steps.values - factors * self._expected - terms)
+        self._is_judged = is_open & np.isfinite(self._abs_errors)
+        self._others = [column[is_witness & self._is_judged & ~np.isnan(column)] for column in steps.inputs]
+        suspected = np.flatnonzero((suspects & self._is_judged).any(axis=1)).tolist()
+        if sources := [source for source in suspected if len(self._others[source])]:
+            self.sources, self._mean_error = sources, self._abs_errors[is_witness & self._is_judged].mean()
 
-    def with_input(which: Mask, guess: Floats) -> Design:
-        return Design(fit.layout, steps.with_input(source, np.where(which, guess, column)))
+    def _errors(self, source: int) -> tuple[Floats, Floats]:
+        """The candidate values of an input, and for each, the errors if it replaced the suspects."""
+        fit, steps, errors = self._fit, self._steps, []
+        which = self._suspects & _row_of(steps, source)
+        for guess in (ordinary := np.quantile(self._others[source], GUESSES)):
+            factors, terms = fit.adjustments(Design(fit.layout, _replaced(steps, which, guess)))
+            errors.append(np.where(self._is_judged, steps.values - factors * self._expected - terms, 0.0))
+        return ordinary, np.array(errors)
 
-    runs, errors = np.cumsum(np.diff(is_suspect, prepend=False)) * is_suspect, errors_under(design)
-    as_given, count = np.bincount(runs, errors), np.bincount(runs, is_judged)
-    to_save = (PROOF + count) * errors[is_witness].mean()
-    to_save[0] = to_save[runs[np.flatnonzero(~np.isnan(steps.values))[-1] + 1 :]] = np.inf
-    to_save[runs[-1]] = np.inf if count[runs[-1]] >= HABIT else to_save[runs[-1]]
-    if not (as_given > to_save).any():
-        return design
-    guesses = np.quantile(column[is_witness], GUESSES)
-    errors = np.array([errors_under(with_input(is_suspect, guess)) for guess in guesses])
-    at_best = np.bincount(runs, errors.min(axis=0))
-    is_outlier = (as_given - at_best > np.maximum(at_best, to_save))[runs] & is_judged
-    return with_input(is_outlier, guesses[errors.argmin(axis=0)])
+    def guesses(self, source: int) -> Floats:
+        """The value to impute at each step, or NaN where the input stands.
+
+        A run of suspects stands if it is planned to go on, or has gone on for long: the level then absorbs
+        it.
+        """
+        is_suspect, is_judged = self._suspects[source], self._is_judged
+        runs = np.cumsum(np.diff(is_suspect, prepend=False)) * is_suspect
+        as_given = np.bincount(runs, np.where(is_judged, self._abs_errors, 0.0))
+        count, newest = np.bincount(runs, is_judged), np.flatnonzero(~np.isnan(self._steps.values))[-1]
+        to_save = (PROOF + count) * self._mean_error
+        to_save[0] = to_save[runs[newest + 1 :]] = np.inf
+        to_save[runs[-1]] = np.inf if count[runs[-1]] >= HABIT else to_save[runs[-1]]
+        if not (as_given > to_save).any():
+            return np.full(len(runs), np.nan)
+        ordinary, errors = self._errors(source)
+        at_best = np.bincount(runs, np.abs(errors).min(axis=0))
+        is_outlier = (as_given - at_best > np.maximum(at_best, to_save))[runs] & is_judged
+        return np.where(is_outlier, ordinary[np.abs(errors).argmin(axis=0)], np.nan)
+
+    def mask_for_training(self) -> Mask:
+        """The inputs to leave out of training: rare outliers, or a repeated placeholder with no effect."""
+        outliers = np.zeros_like(self._suspects)
+        for source in self.sources:
+            column, is_suspect = self._steps.inputs[source], self._suspects[source]
+            numbers, counts = np.unique(column[is_suspect & self._is_judged], return_counts=True)
+            if counts.sum() < HABIT:
+                outliers[source] = ~np.isnan(self.guesses(source))
+            elif counts.max() >= HABIT:
+                is_commonest = column == numbers[counts.argmax()]
+                errors = self._errors(source)[1][1:-1, is_commonest & self._is_judged].mean(axis=0)
+                leeway = errors.std() * max(PROOF / np.sqrt(len(errors)), 0.5)
+                outliers[source] = is_commonest & (abs(errors.mean()) <= leeway)
+        return outliers
 
 
 def _from_neighbours(residual: Floats, cycle: int) -> Floats:
@@ -126,8 +165,3 @@ def _from_neighbours(residual: Floats, cycle: int) -> Floats:
     ordered, counts = np.sort(np.where(is_used, near, np.nan)), is_used.sum(axis=1, keepdims=True)
     middle = np.hstack(((counts - 1) // 2, counts // 2))
     return np.asarray(np.take_along_axis(ordered, middle, axis=1).mean(axis=1))
-
-
-def warm_up() -> None:
-    InputRange().imputed(np.zeros(1))
-    _find_fences(np.zeros((1, 1)), REACH, np.empty((1, 2)))

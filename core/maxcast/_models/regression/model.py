@@ -37,10 +37,10 @@ from maxcast._models.regression.fitted import Fitted
 from maxcast._models.regression.fitting import saving
 from maxcast._models.regression.fitting.filters import reach_of
 from maxcast._models.regression.fitting.fit import Fit
-from maxcast._models.regression.fitting.update import cannot_wait, updated, with_structural_zeros
+from maxcast._models.regression.fitting.update import cannot_wait, with_structural_zeros
 from maxcast._models.regression.future import FutureEffects
 from maxcast._models.regression.holiday_shares import by_holiday
-from maxcast._models.regression.input_outliers import impute_outliers, without_outliers
+from maxcast._models.regression.input_outliers import impute_outliers, updated_without_outliers
 from maxcast._models.regression.residuals import resumed
 from maxcast._models.regression.rows import Rows
 from maxcast._models.regression.terms.design import Design
@@ -127,9 +127,7 @@ class RegressionModel(AutoModel):
             scout = Mixture(periods=(), step=None)
             scout.learn_many(window.values)
             seasons = scout.seasons
-        screened = without_outliers(before.fit, window, self._labelled)
-        fit, design = updated(before.fit, screened, new, self._labelled, seasons)
-        design = impute_outliers(fit, design if screened is window else Design(fit.layout, window))
+        fit, design = updated_without_outliers(before.fit, window, new, self._labelled, seasons)
         positions = self._rows.between(before.steps, steps)[2]
         residuals = before._replace(fit=fit).residuals(design, new, positions, self._shifts)
         return Fitted(steps, fit, residuals.taught_to(before.univariate))
@@ -229,7 +227,7 @@ class RegressionModel(AutoModel):
         context = self._rows.capacity if whole else reach_of(fitted.fit.cycle)
         past = self._window(min(fitted.steps, count - context) - fitted.fit.layout.memory, count)
         steps = past.followed_by(Window(0, np.full(size, np.nan), numbers, self._clock(positions)))
-        design = impute_outliers(fitted.fit, Design(fitted.fit.layout, steps))
+        design = Design(fitted.fit.layout, impute_outliers(fitted.fit, steps))
         new = slice(past.size - (count - fitted.steps), past.size)
         positions = self._rows.between(fitted.steps, count)[2]
         univariate = resumed(fitted.univariate, fitted.residuals(design, new, positions, self._shifts))

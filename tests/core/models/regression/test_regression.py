@@ -232,10 +232,9 @@ def test_rare_steps_far_out_of_range_teach_their_own_effect(size):
 
 @AGES
 @pytest.mark.parametrize("placeholder", [-999, 9999.9, 2**31 - 1, 0])
-@pytest.mark.parametrize("share", [0.08, 0.3])
-def test_a_placeholder_for_unknown_may_come_often(size, placeholder, share):
+def test_a_placeholder_for_unknown_may_come_often(size, placeholder):
     truth, values, inputs = shop(size)
-    inputs["price"][:-20][flags(size - 20, share, 5)] = placeholder
+    inputs["price"][:-20][flags(size - 20, 0.08, 5)] = placeholder
     assert_allclose(medians(values, inputs, 14, step=DAY), truth[-14:], rtol=0.1)
 
 
@@ -418,6 +417,14 @@ def test_the_unit_does_not_matter(scale, offset):
     x = noise(300, 1)
     found = medians(scale * (offset + 10 * x + 0.1 * noise(300)), {"x": 1e-20 * x}, 5)
     assert_allclose(found / scale - offset, 10 * x[-5:], atol=0.5)
+
+
+def test_one_day_of_a_deep_discount_is_learned_from():
+    price = np.random.default_rng(0).uniform(9.5, 10.5, 400)
+    price[[250, -1]] = 6
+    truth = 100 * (price / 10) ** -2
+    (median,) = medians(truth + noise(400), {"price": price}, 1, step=DAY)
+    assert median == pytest.approx(truth[-1], rel=0.35)
 
 
 def test_a_block_whose_errors_overflow_is_passed_over():

@@ -172,3 +172,7 @@ def _persistence(column: Floats, seen: Floats) -> float:
         return 1.0 if len(np.unique(seen)) > 1 else 0.0
     variance = seen.var()
     return float(np.clip(1 - np.mean(np.diff(seen) ** 2) / (2 * variance), 0, 1)) if variance > 0 else 0.0
+
+
+def warm_up() -> None:
+    InputRange().imputed(np.zeros(1))
