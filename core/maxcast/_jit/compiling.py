@@ -74,30 +74,28 @@ class _Watcher(event.Listener):  # type: ignore[misc]
     """numba tells it of each function that it starts to compile, and not of those that it loads."""
 
     def __init__(self) -> None:
-        self.folder: Path | None = None  # one of the caches, if there are any
+        self.folder: Path | None = None  # one of the caches, unless some kernel has none
+        self.kernels: set[int] = set()  # by `id`; it hears of other libraries' functions too
         self._count = 0
         self._is_abandoned = False
         self._helping = ExitStack()
         self._helper: subprocess.Popen[bytes] | None = None
 
     def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""  # A function made by `exec` has none.
-        if not module.startswith("maxcast"):
+        if id(started.data["dispatcher"]) not in self.kernels:
             return
         if self._is_abandoned:
             raise Abandoned
         self._count += 1
-        if self._count != _NOTICEABLE:
-            return
-        if self.folder is None:
+        if self.folder is None and self._count == 1:
             log.warning(
                 "maxcast cannot write to any folder for its compiled kernels, so it compiles them at every "
                 "start, which takes up to a minute. Set NUMBA_CACHE_DIR to a writable folder."
             )
-            return
-        log.warning("maxcast is compiling its kernels, for up to a minute. They are kept for next time.")
-        if (os.cpu_count() or 1) > 1 and _can_run_python():
-            self._start_helper(self.folder)
+        elif self.folder and self._count == _NOTICEABLE:
+            log.warning("maxcast is compiling its kernels, for up to a minute. They are kept for next time.")
+            if (os.cpu_count() or 1) > 1 and _can_run_python():
+                self._start_helper(self.folder)
 
     def on_end(self, _: object) -> None:
         if self._helper:

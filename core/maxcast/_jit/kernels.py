@@ -38,6 +38,8 @@ def kernel(function: Function | None = None, /, **options: Any) -> Any:
             compiled = numba.njit(**chosen)(function)
         finally:
             numba.config.CACHE_DIR = usual
+        watcher.kernels.add(id(compiled))
+        watcher.folder = folder and watcher.folder
         if chosen["cache"] and is_jitted(compiled):
             share_between_processes(compiled)
         return cast(Function, compiled)
