@@ -54,15 +54,12 @@ def scoring():
     forecaster.observe_many(values[:20_000])
     expectations = np.empty((len(later), 3))
     forecaster._models.auto.mixture.copy().learn_many(later, expectations)
-    rows = list(later[:, None]), list(expectations[:, None])
-    one, its_detector, asking, many, their_detector = best_of(
+    one, asking, many, their_detector = best_of(
         lambda: each(forecaster.copy().observe, listed),
-        lambda: each(Detector().observe, *rows),
         lambda: each(forecaster.anomaly, listed),
         lambda: forecaster.copy().observe_many(later),
         lambda: Detector().observe(later, expectations),
     )
-    print(f"the detector adds to observe:      {its_detector / (one - its_detector):.2f}")
     print(f"the detector adds to observe_many: {their_detector / (many - their_detector):.2f}")
     print(f"a call of anomaly, over observe:   {asking / one:.2f}")
 
