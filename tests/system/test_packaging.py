@@ -15,7 +15,7 @@ import pytest
 import yaml
 from tests.needs import ROOT, need, need_program
 from tests.samples import noise, ok
-from tests.servers import Process, Server, free_port
+from tests.servers import Process, Server, eventually, free_port
 
 from maxcast_service.http.server import _DRAIN_SECONDS
 from maxcast_service.series.housekeeping import _FINISHING_SECONDS
@@ -226,7 +226,8 @@ def test_the_dockerfiles_steps_give_a_working_server_for_an_unprivileged_user():
             root / "log",
             **options,
         ) as server:
-            run(*health, **options)
+            # The port opens before the kernels are loaded, so ask again, as Docker does.
+            eventually(lambda: subprocess.run(health, capture_output=True, **options).returncode == 0, 90)
             has_avx2 = "avx2" in Path("/proc/cpuinfo").read_text().split()
             target = psutil.Process(server.process.pid).environ()["NUMBA_CPU_NAME"]
             assert target == ("x86-64-v3" if has_avx2 else "generic")
