@@ -31,11 +31,11 @@ _expanded = _Expanded()
 
 class Backlog:
     __slots__ = ("_count", "_held", "_inputs", "_is_shrunk", "_lock", "_numeric", "_values")
+    _numeric: tuple[str, ...] | None  # the inputs, once all are known to be numbers
 
     def __init__(self, models: ModelSet) -> None:
         self._values, self._count, self._inputs = np.empty(MOST_WAITING), 0, array("d")
         self._lock = threading.Lock()  # Threads may read together, and the first of them does the learning.
-        self._numeric: tuple[str, ...] | None = None  # the inputs, once all are known to be numbers
         self._keep(models)
 
     def note(self, value: float, inputs: Any) -> bool:

@@ -163,8 +163,10 @@ class Forecaster:
     def surprise(self, value: float, *, model: str | None = None, inputs: Any = None) -> float | None:
         """The two-sided tail probability of `value` as the next step. None while warming up, or for NaN."""
         value, models = checks.value("value", value), self._backlog.models()
-        chosen, plan = models.model(model), None if inputs is None else self._plan_of_one_step(inputs)
-        return None if math.isnan(value) or not models.count else chosen.predict(1, plan).surprise(value)
+        chosen = models.model(model)
+        if math.isnan(value) or not models.count:
+            return None
+        return chosen.predict(1, None if inputs is None else self._plan_of_one_step(inputs)).surprise(value)
 
     def anomaly(self, value: float, *, inputs: Any = None) -> float | None:
         """How much `value`, as the next step, calls for a look: from 0 to 1, and from 0.5 on it does.

@@ -14,7 +14,6 @@ from maxcast._io.unpack import too_large
 _UNICODE = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 _CODE_PAGE = "cp1252"  # A table is too little text to tell code pages apart, and digits are the same in all.
 _NOT_CHARACTER_SETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
-_CONTROL = re.compile(rb"[^\t\n\r -~]")
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋：／％", "0123456789.-+:/%")
 
 
@@ -34,9 +33,6 @@ def read_text(data: bytes, options: ReadOptions) -> Text:
 
 
 def _detected_encoding(data: bytes) -> str | None:
-    # Detecting costs more than all the rest of a small request. Control characters may mean binary data.
-    if data.isascii() and not _CONTROL.search(data, 0, 4096):
-        return "ascii"
     known = [*_UNICODE, _CODE_PAGE]
     found = chardet.detect(data, include_encodings=known, max_bytes=len(data) + 1, compat_names=False)
     return found["encoding"]

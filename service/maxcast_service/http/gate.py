@@ -1,4 +1,4 @@
-"""What every request goes through: access, errors, warnings, metrics and the access log."""
+"""What every request goes through: access, the wait for kernels, errors, warnings, metrics and the log."""
 
 import logging
 import time
@@ -17,6 +17,7 @@ from maxcast_service.runtime.callers import Caller, CallerLeft
 
 log = logging.getLogger("maxcast")
 _METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS")
+_PROBES = ("/healthz", "/readyz")
 _READING_POSTS = ("/api/v1/read", "/preview")
 WARNING = "Maxcast-Warning"
 _NO_SNIFFING = (b"x-content-type-options", b"nosniff")
@@ -54,6 +55,8 @@ class Gate:
             self._access.check(scope, headers)
             if method not in ("POST", "PUT") and bodies.announces_body(headers):
                 await bodies.discard(receive)
+            if not (service := scope["maxcast.service"]).is_warm and scope["path"] not in _PROBES:
+                await service.wait_until_warm()
             await self._app(scope, receive, send_and_count)
         except (ClientDisconnect, CallerLeft):
             pass

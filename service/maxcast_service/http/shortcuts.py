@@ -1,7 +1,6 @@
 """The three busiest requests, answered without FastAPI's routing and validation, which cost more.
 
-They do just what their routes do, and leave anything unusual to them. Every request but a probe also waits
-here for the kernels.
+They do just what their routes do, and leave anything unusual to them.
 """
 
 from functools import partial
@@ -17,7 +16,6 @@ from maxcast_service.render.forecast_job import render_forecast, staleness
 from maxcast_service.render.subject import Subject
 
 _START = len("/series/")
-_PROBES = ("/healthz", "/readyz")
 _AS_JSON, _AS_CSV = ((b"content-type", media_type.encode()) for media_type in (JSON, CSV))
 
 
@@ -27,8 +25,6 @@ class Shortcuts:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         service: Service = scope["maxcast.service"]
-        if not service.is_warm and scope["path"] not in _PROBES:
-            await service.wait_until_warm()
         if scope["path"].startswith("/series/"):
             escaped, _, action = scope["path"][_START:].rpartition("/")
             if escaped and action == "observe" and scope["method"] == "POST" and not scope["query_string"]:

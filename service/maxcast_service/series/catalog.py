@@ -386,10 +386,10 @@ async def _until_not_overtaken(write: Callable[[], Awaitable[Result]]) -> Result
 
 
 async def _check_changes(series: Series | None, changes: dict[str, Any]) -> None:
-    settings = (series.index.own if series else DEFAULTS).changed(changes)
     if series is None:
+        DEFAULTS.changed(changes)  # raises if they conflict
         return
-    in_force = series.index.policy.settings.overlaid(settings.given())
+    in_force = series.index.settings_after(changes)
     newest, points = series.state.newest, series.state.points
     if in_force.fill == "zero" and (oldest := await series.past().oldest()) is not None:
         refuse_too_many_zeros(in_force, newest - oldest, points)

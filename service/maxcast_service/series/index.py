@@ -48,6 +48,10 @@ class LogIndex:
         policy = self.policy
         self.own, self.settings = own, policy.settings.overlaid(own.given()) if policy.lines else own
 
+    def settings_after(self, changes: dict[str, Any]) -> Settings:
+        """Those that would be in force."""
+        return self.policy.settings.overlaid(self.own.changed(changes).given())
+
     @property
     def floor(self) -> int:
         """The time of the newest trimmed point. Points up to it can no longer be changed."""

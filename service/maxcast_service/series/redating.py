@@ -21,8 +21,7 @@ from maxcast_service.store.input_entries import input_entries
 
 async def entries_that_keep_dates(series: Series, changes: dict[str, Any]) -> list[Entry]:
     """To be appended with these changes of its settings. None are needed unless its dates would move."""
-    index = series.index
-    zone = index.policy.settings.overlaid(index.own.changed(changes).given()).timezone
+    zone = series.index.settings_after(changes).timezone
     if zone == series.settings.timezone or not _may_hold_dates(series):
         return []
     return await _moved(series.past(), series.settings.timezone, zone)

@@ -67,13 +67,11 @@ def append(database: Connection, inbox: Inbox, writes: Sequence[Write], max_seri
 def append_each(
     database: Connection, inbox: Inbox, writes: Sequence[Write], max_series: int
 ) -> list[Receipt | Exception]:
-    _flush_inbox_for(database, inbox, [write.series for write in writes])
+    """One write's refusal does not stop the others."""
     outcomes: list[Receipt | Exception] = []
     for write in writes:
         try:
-            if (row := _find(database, write.series)) is None and total(database, "series") >= max_series:
-                raise TooManySeries(write.series, max_series)
-            outcomes.append(_append_one(database, write, row, _is_repeat(database, write, row)))
+            outcomes += append(database, inbox, [write], max_series)
         except MaxcastError as refusal:
             outcomes.append(refusal)
     return outcomes
