@@ -10,6 +10,7 @@ from maxcast._base import SECOND
 from maxcast._data import Points, Values
 from maxcast._io import Parsed
 from maxcast_service.paper.processes import BURN_IN, PROCESSES, Process
+from maxcast_service.series import writing
 from maxcast_service.series.catalog import Catalog
 
 _HISTORY_SECONDS = 600
@@ -27,9 +28,9 @@ class Demo:
 
     async def start(self) -> None:
         for name in _PERCENTAGES:
-            await self._catalog.configure(name, _SETTINGS | {"lower": 0, "upper": 100})
+            await writing.configure(self._catalog, name, _SETTINGS | {"lower": 0, "upper": 100})
         for process in PROCESSES:
-            await self._catalog.configure(f"demo/{process.name}", _SETTINGS)
+            await writing.configure(self._catalog, f"demo/{process.name}", _SETTINGS)
             self._advance(process, range(self._written_until - 3 * BURN_IN, self._written_until + 1))
         psutil.cpu_percent()  # Its first reading only sets a baseline.
         await asyncio.sleep(0.1)
@@ -51,7 +52,7 @@ class Demo:
         readings = psutil.cpu_percent(), psutil.virtual_memory().percent
         for name, reading in zip(_PERCENTAGES, readings, strict=True):
             batches[name] = Parsed(Points(times[-1:], np.array([float(reading)])))
-        await self._catalog.observe_many(batches, None)
+        await writing.observe_many(self._catalog, batches, None)
 
     def _advance(self, process: Process, seconds: range) -> Values:
         values = np.empty(len(seconds))

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 from maxcast._io import Point
 from maxcast_service.runtime import jobs, telemetry
-from maxcast_service.series.catalog import Catalog, WriteResult
-from maxcast_service.series.writes import PreparedWrite, write_of_next_point
+from maxcast_service.series import writing
+from maxcast_service.series.admitting import PreparedWrite, write_of_next_point
+from maxcast_service.series.catalog import Catalog
+from maxcast_service.series.writing import WriteResult
 from maxcast_service.store.base import Receipt, Write
 
 _MOST_TOGETHER = 64  # points, for which the event loop is held a few milliseconds
@@ -43,7 +45,7 @@ class Intake:
         self._gathering.append(_Arrival(series_id, point, future))
         if (outcome := await future) is None or isinstance(outcome, WriteResult):
             return outcome
-        return await self._catalog.learn(PreparedWrite(outcome[0], 1, [], {}), outcome[1])
+        return await writing.learn(self._catalog, PreparedWrite(outcome[0], 1, [], {}), outcome[1])
 
     async def _take_all(self, arrivals: list[_Arrival]) -> None:
         if arrivals is self._gathering:

@@ -113,6 +113,16 @@ def test_one_wild_value_changes_little(case, wild, has_inputs):
 
 
 @a_few
+@given(shops(), st.sampled_from(WILD), st.sampled_from([(False, True), ("usual", "fair")]))
+def test_one_wild_value_is_no_effect_of_a_flag_or_label_that_is_new_at_its_step(case, wild, states):
+    spoiled = case.with_wild(case.values, wild)
+    is_set = np.isin(np.arange(case.size), [np.argmax(spoiled == wild), len(spoiled) + 3])
+    case = case.with_input(np.where(is_set, states[1], states[0]))
+    unrecorded = case._replace(values=np.where(spoiled == wild, np.nan, spoiled))
+    assert unrecorded.moved_by(case._replace(values=spoiled))[1] <= 0.2
+
+
+@a_few
 @given(shops(), st.sampled_from(WILD))
 def test_one_wild_input_changes_little(case, wild):
     spoiled = case.inputs | {"price": case.with_wild(case.inputs["price"], wild)}

@@ -20,7 +20,7 @@ from maxcast._engine.state import SeriesState
 from maxcast._io.parsed import Parsed
 from maxcast_service.render.history import points_between
 from maxcast_service.runtime import telemetry
-from maxcast_service.series import snapshots
+from maxcast_service.series import snapshots, writing
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.intake import Intake
 from maxcast_service.series.retention import trim
@@ -47,7 +47,7 @@ async def workers(count=1):
 
 
 async def observe(catalog, points, name="x"):
-    return await catalog.observe(name, Parsed(points), SeriesInfo.of(await catalog.find(name)), None)
+    return await writing.observe(catalog, name, Parsed(points), SeriesInfo.of(await catalog.find(name)), None)
 
 
 def minutes(count):
@@ -111,7 +111,7 @@ def test_order_batches_workers_and_restarts_change_nothing(spacing, size, disord
             for i, batch in enumerate(batches):
                 catalog, part = catalogs[rng.integers(2)], points.part(batch)
                 if i == configure_at:
-                    await catalog.configure("x", changes)
+                    await writing.configure(catalog, "x", changes)
                 if rng.random() < 0.3:  # First wrong, then corrected.
                     await observe(catalogs[0], Points(part.times, part.values + 1))
                 if rng.random() < 0.2:  # A stray point, removed again.
@@ -222,7 +222,7 @@ async def test_retention_trims_the_log_and_keeps_what_was_learned(retention):
         ).accepted == 1
         assert await saved_state(first) == learned_plainly(points)
         moments = forecaster_of((await first.get("x")).state).ensemble("gaussian").moments
-        changed = await first.configure("x", {"lower": -100, "lag": 2})
+        changed = await writing.configure(first, "x", {"lower": -100, "lag": 2})
         assert changed.state.count == 5000
         assert forecaster_of(changed.state).ensemble("gaussian").moments == pytest.approx(moments)
 
@@ -281,12 +281,12 @@ async def test_the_cache_is_bounded_in_bytes_and_shrinks_series_before_it_drops_
 async def test_keeping_dates_moves_no_point_into_what_retention_has_trimmed():
     """Midnight in Kiritimati comes 25 hours before that in Pago Pago."""
     async with workers() as (catalog,):
-        await catalog.configure("x", {"timezone": "Pacific/Pago_Pago"})
+        await writing.configure(catalog, "x", {"timezone": "Pacific/Pago_Pago"})
         days = Points(T + 11 * 60 * MINUTE - np.arange(1500, 0, -1) * 1440 * MINUTE, noise(1500))
         for batch in days.in_batches(100):
             await observe(catalog, batch)
         await trim(catalog, await catalog.get("x"), 10)
-        series = await catalog.configure("x", {"timezone": "Pacific/Kiritimati"}, keeps_dates=True)
+        series = await writing.configure(catalog, "x", {"timezone": "Pacific/Kiritimati"}, keeps_dates=True)
         assert series.index.checkpoint
         assert series.state.points == 1500
 

@@ -14,6 +14,7 @@ from maxcast._base.units import DAY, HOUR
 from maxcast._data.points import NO_TIME, NOW, Points
 from maxcast._engine.saved import dump_state
 from maxcast._io.parsed import Parsed
+from maxcast_service.series import writing
 from maxcast_service.series.retention import trim
 from maxcast_service.series.series import SeriesInfo
 from maxcast_service.store import compaction
@@ -41,7 +42,7 @@ def part(parsed, rows, *, values=True, names=None, error=0):
 
 
 async def send(catalog, parsed, name="x"):
-    await catalog.observe(name, parsed, SeriesInfo.of(await catalog.find(name)), None)
+    await writing.observe(catalog, name, parsed, SeriesInfo.of(await catalog.find(name)), None)
 
 
 async def outcome(catalog, name="x"):
@@ -75,7 +76,7 @@ def test_late_corrected_and_planned_inputs_give_the_same_forecast(size, spacing,
     async def run():
         async with workers(2) as catalogs:
             for name in ("x", "timely"):
-                await catalogs[0].configure(name, changes)
+                await writing.configure(catalogs[0], name, changes)
             await send(catalogs[0], parsed, "timely")
             for place in rng.permutation(len(sends)) if seed % 2 else range(len(sends)):
                 for each in sends[place]:

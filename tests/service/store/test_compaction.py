@@ -26,6 +26,7 @@ from maxcast._io.parsed import Parsed
 from maxcast_service.render.history import points_between
 from maxcast_service.runtime import telemetry
 from maxcast_service.runtime.errors import Conflict
+from maxcast_service.series import writing
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.series import SeriesInfo
@@ -360,4 +361,4 @@ async def test_a_damaged_series_fails_alone_and_can_be_deleted(tmp_path, caplog)
         assert "'bad' is damaged at entry 200" in caplog.text
         await catalog.declare("bad", is_counter=True)
         await catalog.delete("bad")
-        assert (await catalog.observe("bad", Parsed(steps(0, 1)), SeriesInfo(), None)).count == 1
+        assert (await writing.observe(catalog, "bad", Parsed(steps(0, 1)), SeriesInfo(), None)).count == 1

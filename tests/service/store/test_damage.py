@@ -18,6 +18,7 @@ from tests.service.store.test_compaction import append, compact, opened, steps, 
 
 from maxcast._data.points import NO_TIME, NOW, Points
 from maxcast_service.render.history import points_between
+from maxcast_service.series import writing
 from maxcast_service.series.catalog import Catalog
 from maxcast_service.series.housekeeping import Housekeeper
 from maxcast_service.series.retention import trim
@@ -295,7 +296,10 @@ async def test_damage_behind_a_sound_model_stops_a_change_before_it_is_stored(tm
         head = (await catalog.get("x")).index.head
         flip(tmp_path, "log", "body", "number = 10", 9)
         await asyncio.sleep(0)
-        for change in (catalog.configure("x", {"lower": 0}), catalog.delete_points("x", NO_TIME, NOW)):
+        for change in (
+            writing.configure(catalog, "x", {"lower": 0}),
+            catalog.delete_points("x", NO_TIME, NOW),
+        ):
             store.forget_damage("x")
             with pytest.raises(DamagedLog):
                 await change

@@ -15,6 +15,7 @@ from maxcast_service.http.replies import json_reply
 from maxcast_service.http.service import TheService
 from maxcast_service.runtime import callers, limits
 from maxcast_service.selectors.selection import Selection
+from maxcast_service.series import writing
 
 router = APIRouter(tags=["Manage"])
 _EXAMPLES = {
@@ -62,9 +63,12 @@ async def add_events(
         chosen = [series_id for series_id, _ in await Selection.of(prefix, match).whole(catalog.store)]
     if remove:
         return json_reply(
-            {"removed": await catalog.remove_events(chosen, events, dry_run=dry_run), "series": chosen}
+            {
+                "removed": await writing.remove_events(catalog, chosen, events, dry_run=dry_run),
+                "series": chosen,
+            }
         )
-    added = await catalog.add_events(chosen, events, dry_run=dry_run)
+    added = await writing.add_events(catalog, chosen, events, dry_run=dry_run)
     if not chosen:
         callers.warn("No series matches, so the event was not kept. For series that come later, use a rule.")
     return json_reply({"added": added, "series": chosen})

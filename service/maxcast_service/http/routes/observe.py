@@ -22,8 +22,9 @@ from maxcast_service.http.service import SeriesId, Service, TheService
 from maxcast_service.render.forecast import with_warnings
 from maxcast_service.runtime import callers, costs, jobs, limits
 from maxcast_service.runtime.encoding import Answer, Document, encoded
-from maxcast_service.series.catalog import WriteResult
-from maxcast_service.series.writes import pool_for
+from maxcast_service.series import writing
+from maxcast_service.series.admitting import pool_for
+from maxcast_service.series.writing import WriteResult
 from maxcast_service.store.base import Key
 
 Result = TypeVar("Result")
@@ -121,7 +122,7 @@ async def take_points(
             info = await service.catalog.info(series_id)
             options = arguments.given(info.settings, info.inputs.labels).reading
             parsed, key = await _read(scope, data, lambda: read_one(data, options))
-            observed = await service.catalog.observe(series_id, parsed, info, key, arguments)
+            observed = await writing.observe(service.catalog, series_id, parsed, info, key, arguments)
     return encoded(_document(observed, *callers.warnings()))
 
 
@@ -162,7 +163,7 @@ async def observe_many(
     async with Body(request.scope, request.receive, limits.BODY_BYTES) as data:
         batches, key = await _read(request.scope, data, read)
         pooled = arguments._replace(pool=pool_for(batches, prefix))
-        results = await service.catalog.observe_many(batches, key, pooled)
+        results = await writing.observe_many(service.catalog, batches, key, pooled)
     return reply(await jobs.learn(partial(_answer_for_many, results, batches), costs.sorting(len(results))))
 
 

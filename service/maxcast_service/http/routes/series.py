@@ -19,6 +19,7 @@ from maxcast_service.http.service import SeriesId, TheService
 from maxcast_service.render import summary
 from maxcast_service.runtime import costs, jobs, limits
 from maxcast_service.selectors.selection import Selection
+from maxcast_service.series import writing
 from maxcast_service.series.catalog import Catalog
 
 router = APIRouter(tags=["Manage"])
@@ -112,7 +113,9 @@ async def configure(
             raise BadInput(f"The settings are not valid JSON ({error}).") from None
     if not isinstance(changes, dict):
         raise BadInput('The settings must be a JSON object, such as {"lower": 0}.')
-    series = await service.catalog.configure(series_id, changes, may_create=create, keeps_dates=keep_dates)
+    series = await writing.configure(
+        service.catalog, series_id, changes, may_create=create, keeps_dates=keep_dates
+    )
     return json_reply(await summary.describe(series))
 
 

@@ -118,16 +118,18 @@ def _without_rows(steps: Window, known: Mask) -> Mask:
 def _without_wild_values(design: Design, known: Mask) -> tuple[Floats, Mask]:
     """The values to learn, with zero for none, and which they are.
 
-    Up to two on each side may be wild. Those are left out, or only clipped if an input or a holiday was new.
+    Up to two on each side may be wild, and are left out. One is only clipped if an input or a holiday was new
+    at its step, and could have caused it: no effect adds many times the size of all the other values.
     """
     values = design.steps.values
     low, high = np.sort(values[known])[[2, -3]] if known.sum() > JUDGED_FROM else (0, 0)
-    reach = FAR * (high - low) or np.inf
-    if (is_wild := known & (np.maximum(values - high, low - values) > reach)).any():
+    reach, excess = FAR * (high - low) or np.inf, np.maximum(values - high, low - values)
+    if (is_wild := known & (excess > reach)).any():
         columns = design.matrix(Families(filter(_is_direct, design.layout.families))).T
         others = columns[known & ~is_wild]
         beyond = np.maximum(columns - others.max(axis=0), others.min(axis=0) - columns)
-        known = known & (~is_wild | (beyond > STRAY * np.ptp(others, axis=0)).any(axis=1))
+        is_new = (beyond > STRAY * np.ptp(others, axis=0)).any(axis=1)
+        known = known & (~is_wild | is_new & (excess < FAR * (reach + max(high, -low))))
     return np.where(known, values.clip(low - reach, high + reach), 0.0), known
 
 
