@@ -58,7 +58,7 @@ class Case(NamedTuple):
 def shops(draw):
     """Daily sales that follow the week and a price, perhaps with gaps, promotions and closed days."""
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    known = draw(st.sampled_from([120, 400, 900]))
+    known = draw(st.sampled_from([120, 400, 700, 1500]))
     size = known + FURTHER
     inputs = {"price": rng.uniform(2, 4, size)}
     values = 200 * np.resize(rng.uniform(0.7, 1.3, 7), size) * np.linspace(1, rng.uniform(0.8, 1.5), size)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from maxcast._base.arrays import Floats, Whole
 from maxcast._data.points import NO_TIME
 
-RING_BYTES, FEWEST_ROWS, MOST_ROWS = 26_000, 480, 2048
+CAPACITY = 800  # for any number of inputs, or an idle one would move every block. A saved ring keeps its own.
 _FIRST_ROWS = 16
 
 
@@ -16,7 +16,7 @@ class Rows:
     __slots__ = ("capacity", "count", "inputs", "positions", "values")
 
     def __init__(self, inputs: int, *, is_dated: bool) -> None:
-        self.capacity = min(max(RING_BYTES // (8 + 8 * is_dated + 4 * inputs), FEWEST_ROWS), MOST_ROWS)
+        self.capacity = CAPACITY
         self.count = 0
         self.values: Floats = np.zeros(_FIRST_ROWS)
         self.inputs: NDArray[np.float32] = np.zeros((inputs, _FIRST_ROWS), np.float32)

@@ -255,9 +255,9 @@ def test_a_number_like_a_placeholder_counts_if_it_has_an_effect(size):
     assert_allclose(medians(200 * (1 + campaign) + 5 * noise(size), {"x": spend}, 2), [400, 200], rtol=0.05)
 
 
-@pytest.mark.parametrize("days", [30, 80])
-def test_a_lasting_rise_in_price_that_buyers_shrug_off_is_no_slip(days):
-    truth, values, inputs = shop(3000)
+@pytest.mark.parametrize(("size", "days"), [(2988, 30), (2996, 30), (3000, 30), (3012, 30), (3000, 80)])
+def test_a_lasting_rise_in_price_that_buyers_shrug_off_is_no_slip(size, days):
+    truth, values, inputs = shop(size)
     inputs["price"][-14 - days :] *= 1.4
     assert np.abs(medians(values, inputs, 14, step=DAY) / truth[-14:] - 1).mean() < 0.07
 

@@ -177,10 +177,9 @@ class Block:
         it.
         """
         sums = self._earlier.plus(*(each[:, : fold[0]] for each in (self._columns, self._targets)))
-        unknown = np.full(len(self._families), np.nan)
+        sources, unknown = self._families.sources, np.full(len(self._families), np.nan)
+        sums = sums.only(np.isin(sources, sources[self._solution.coefficients[self._link] != 0]))
         solution = solve(sums, self._families, self._steps, unknown, self._link, FOLD_ROUNDS)
-        sources = self._families.sources
-        solution.coefficients[:, ~np.isin(sources, sources[self._solution.coefficients[self._link] != 0])] = 0
         ranges = self._fit.layout.ranges
         is_event = [
             each.is_plain and each.source >= 0 and ranges[each.source].kind != "number"

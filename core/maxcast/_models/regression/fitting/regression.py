@@ -23,6 +23,7 @@ FIRST_WITH_WAVE = 1.0  # for a family that varies with the time of the day, week
 INFLATION, INTERACTION_INFLATION = 1.1, 6.0
 UNEARNED = 0.15  # A family of which the data pin down less than this is left out.
 ENOUGH_EVIDENCE = 4.0  # the logarithm of the odds by which an input must beat having no effect
+HOLIDAY_ROUNDS = 3  # A freed holiday's effect grows, which frees it further.
 
 
 class CrossProducts(NamedTuple):
@@ -33,6 +34,10 @@ class CrossProducts(NamedTuple):
         return CrossProducts(
             plus_squares(self.gram, columns), self.moments + np.einsum("ln,cn->lc", targets, columns)
         )
+
+    def only(self, columns: Mask) -> "CrossProducts":
+        """As though the other columns had always been zero."""
+        return CrossProducts(self.gram * np.outer(columns, columns), self.moments * columns)
 
 
 class Regression(NamedTuple):
@@ -116,19 +121,23 @@ def without_idle_inputs(
     solution: RidgeSolution, sums: CrossProducts, families: Families, link: int
 ) -> RidgeSolution:
     """Solved again without the inputs that lack evidence of any effect, so that noise changes nothing."""
-    sources, penalties = families.sources, families.by_column(solution.penalties)
-    # Holidays differ widely, so one that stands out is not held back by the others' penalty.
-    is_each = families.by_column([each.is_by_holiday for each in families])
-    penalties[is_each] /= np.maximum(penalties * solution.coefficients[link] ** 2, 1)[is_each]
     kept = np.flatnonzero(solution.coefficients[link])
-    root = inverse_factor(sums.gram[np.ix_(kept, kept)], penalties[kept])
-    means, is_idle = _coefficients(sums.moments[:, kept], root), np.zeros(len(kept), bool)
-    for source in set(sources[kept]) - {HOLIDAYS}:
-        own = sources[kept] == source
-        is_idle[own] = _evidence(means[link, own], root[:, own], penalties[kept[own]]) < ENOUGH_EVIDENCE
+    sources, shared = families.sources[kept], families.by_column(solution.penalties)[kept]
+    gram, moments = sums.gram[np.ix_(kept, kept)], sums.moments[:, kept]
+    means = solution.coefficients[:, kept]
+    # Holidays differ widely, so one that stands out is not held back by the others' penalty.
+    is_each = families.by_column([each.is_by_holiday for each in families])[kept]
+    for _ in range(HOLIDAY_ROUNDS if is_each.any() else 1):
+        penalties = shared / np.maximum(is_each * shared * means[link] ** 2, 1)
+        root = inverse_factor(gram, penalties)
+        means = _coefficients(moments, root)
+    is_idle = np.zeros(len(kept), bool)
+    for source in set(sources) - {HOLIDAYS}:
+        own = sources == source
+        is_idle[own] = _evidence(means[link, own], root[:, own], penalties[own]) < ENOUGH_EVIDENCE
     if is_idle.any():
         kept = kept[~is_idle]
-        root = inverse_factor(sums.gram[np.ix_(kept, kept)], penalties[kept])
+        root = inverse_factor(sums.gram[np.ix_(kept, kept)], penalties[~is_idle])
     coefficients = np.zeros_like(solution.coefficients)
     coefficients[:, kept] = _coefficients(sums.moments[:, kept], root)
     return solution._replace(coefficients=coefficients)

@@ -78,11 +78,14 @@ def cannot_wait(fit: Fit, steps: Window, new: slice, labelled: tuple[bool, ...])
         return False
     if fit.coefficients.any() and fit.shares.min() < UNCERTAIN:
         return True
-    # Nothing about a number is new or rare, unless it has blanks.
-    numbers = np.array([known.kind == "number" for known in fit.layout.ranges], bool)
-    if not fit.layout.region and numbers.all() and not np.isnan(steps.inputs).any():
+    columns = list(zip(fit.layout.ranges, steps.inputs, strict=True))
+    if any(known.is_beyond(column[new]) for known, column in columns):
+        return True
+    # Nothing else about a number is new or rare, unless it has blanks.
+    are_numbers = all(known.kind == "number" for known in fit.layout.ranges)
+    if not fit.layout.region and are_numbers and not np.isnan(steps.inputs).any():
         return False
-    for known, column in zip(fit.layout.ranges, steps.inputs, strict=True):
+    for known, column in columns:
         is_event = (column != known.usual) & ~np.isnan(column) & (known.kind in ("flag", "label"))
         if is_event[new].sum() > is_event[: new.start].sum():
             return True
