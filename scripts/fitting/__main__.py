@@ -85,7 +85,7 @@ def main():
 
         weights = fit_quantiles(start, sample, *begin("quantiles", QUANTILES, examples_from))
         runs, departures = (partial(rows_from, packed(weights)) for rows_from in (runs_from, departures_from))
-        weights |= fit_dependence(start, *begin("dependence", DEPENDENCE, runs))
+        weights |= fit_dependence(*begin("dependence", DEPENDENCE, runs))
         weights |= fit_departures(*begin("departures", DEPARTURES, departures))
     np.save(options.output, packed(weights))
     record["packages"] = {name: version(name) for name in ("jax", "optax", "numba", "numpy", "scipy")}

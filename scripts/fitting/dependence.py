@@ -8,14 +8,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from maxcast._models.auto.forecasting.inputs import LEVELS
+from maxcast._models.auto.forecasting.inputs import LEVELS, SIDE
 from maxcast._models.auto.forecasting.scenarios import (
+    ENTRIES,
     ENTRIES_A_ROOT,
-    FREEDOMS,
     KEEPS,
+    LOTS,
     PROCESSES,
     SHARES,
+    TEMPERS,
     WAVES,
+    WILDNESS,
     odds_tables,
     variances_after,
 )
@@ -27,7 +30,8 @@ from .runs import STEPS, STRIDES
 
 NAMES = [name for name in Weights.dtype.names if "dependence" in name]
 HALVED = ("dependence_features", "dependence_second")  # Descent sees these layers' inputs at half their size.
-PATHS_A_KIND, BANK = 8, 4096
+PATHS_A_TEMPER, BANK = 8, 4096
+PATH_TEMPERS = np.arange(len(TEMPERS)).repeat(PATHS_A_TEMPER)
 LENGTHS = np.array([4, 12, 32, STEPS])
 ODDS = np.log(LEVELS / (1 - LEVELS))
 
@@ -47,15 +51,21 @@ def draw_processes(rng):
 
 
 def with_draws(batches, bank, rng):
-    freedoms = FREEDOMS.repeat(PATHS_A_KIND)
     for batch in batches:
-        chosen = rng.integers(BANK, size=(len(batch["stride"]), len(freedoms)))
+        chosen = rng.integers(BANK, size=(len(batch["stride"]), len(PATH_TEMPERS)))
         draws = {
             "processes": bank[batch["stride"][:, None], chosen],
-            "wildness": np.sqrt(freedoms / rng.chisquare(freedoms, chosen.shape)),
+            "wildness": WILDNESS[PATH_TEMPERS, rng.integers(LOTS, size=chosen.shape)],
             "amplitudes": rng.normal(size=(*chosen.shape, WAVES)),
         }
         yield batch | {name: each.astype(np.float32, copy=False) for name, each in draws.items()}
+
+
+def between(value_at, places, last):
+    """Linear interpolation between the values at whole places."""
+    below = jnp.clip(places.astype(int), 0, last - 1)
+    low, high = value_at(below), value_at(below + 1)
+    return low + jnp.minimum(places - below, 1) * (high - low)
 
 
 def draw_paths(votes, batch):
@@ -64,18 +74,12 @@ def draw_paths(votes, batch):
     scores = ((batch["processes"] * loadings[..., :PROCESSES]).sum(-1) + cyclic) * batch["wildness"][
         ..., None
     ]
-    tables, kinds = jnp.asarray(odds_tables()), np.arange(len(FREEDOMS)).repeat(PATHS_A_KIND)[:, None]
-    position = jnp.minimum(jnp.sqrt(abs(scores) + 1e-6) * ENTRIES_A_ROOT, tables.shape[1] - 2)
-    entry = position.astype(int)
-    low, high = tables[kinds, entry], tables[kinds, entry + 1]
-    odds = jnp.clip(jnp.sign(scores) * (low + (position - entry) * (high - low)), ODDS[0], ODDS[-1])
-
-    quantiles = batch["quantiles"][:, None]
-    values = quantiles[..., 0]
-    for knot, width in enumerate(np.diff(ODDS)):
-        values += (quantiles[..., knot + 1] - quantiles[..., knot]) * jnp.clip(
-            (odds - ODDS[knot]) / width, 0, 1
-        )
+    # The tables give a score's place among the quantiles, counted from the median.
+    tables = jnp.asarray([np.interp(odds, ODDS[SIDE:], np.arange(SIDE + 1)) for odds in odds_tables()])
+    entries = jnp.sqrt(abs(scores) + 1e-6) * ENTRIES_A_ROOT
+    away = between(lambda entry: tables[PATH_TEMPERS[:, None], entry], entries, ENTRIES)
+    runs, steps = np.arange(len(scores))[:, None, None], np.arange(STEPS)
+    values = between(lambda at: batch["quantiles"][runs, steps, at], SIDE + jnp.sign(scores) * away, 2 * SIDE)
     return jnp.maximum(values, batch["floor"][:, None, None])
 
 
@@ -100,22 +104,17 @@ def score(weights, batch):
     spread += 0.05 * spread.mean(-1, keepdims=True) + 1e-3
     drawn, happened = (3 * jnp.arcsinh((each - centre) / (3 * spread)) for each in (drawn, happened))
 
-    chances = (
-        jax.nn.softmax(votes[:, 0, SHARES : SHARES + len(FREEDOMS)]).repeat(PATHS_A_KIND, 1) / PATHS_A_KIND
-    )
-    same_kind = np.kron(np.eye(len(FREEDOMS)), np.ones((PATHS_A_KIND, PATHS_A_KIND)))
-    pairs = (
-        chances[:, :, None] * chances[:, None] * (1 + same_kind / (PATHS_A_KIND - 1))
-    )  # None pairs with itself.
-    misses = (chances * abs(drawn - happened).mean(-1)).sum(1)
-    return (misses - (pairs * abs(drawn[:, :, None] - drawn[:, None]).mean(-1)).sum((1, 2)) / 2).mean()
+    chances = jax.nn.softmax(votes[:, 0, SHARES : SHARES + len(TEMPERS)])
+    drawn = drawn.reshape(len(drawn), len(TEMPERS), PATHS_A_TEMPER, -1)
+    misses = abs(drawn - happened[:, None]).mean((2, 3))
+    # How far apart two paths are, for each two tempers. Rolling keeps a path from meeting itself.
+    apart = abs(drawn[:, :, None] - jnp.roll(drawn, 1, axis=2)[:, None]).mean((3, 4))
+    return ((chances * misses).sum(1) - jnp.einsum("bi,bij,bj->b", chances, apart, chances) / 2).mean()
 
 
-def fit_dependence(start, runs_of, stage, checkpoint):
+def fit_dependence(runs_of, stage, checkpoint):
     rng = np.random.default_rng(stage.seed)
     weights = random_weights(Weights.dtype, NAMES, rng)
-    if start:
-        weights = {name: start[name] * (2 if name in HALVED else 1) for name in NAMES}
     bank = draw_processes(rng)
 
     def batches_of(first):

@@ -9,7 +9,7 @@ from maxcast._models.auto.mixture import Mixture
 from maxcast._models.auto.state.layout import lowest_value
 
 from .series.assorted import Assorted
-from .series.business import Business
+from .series.business import Annals, Business
 from .series.corpus import Corpus
 from .series.lives import Lives
 from .series.metrics import Disks, Metrics
@@ -17,7 +17,17 @@ from .series.parts import DAY
 from .series.upsets import Upsets
 
 # The kinds of series in turn, so that each comes as often as it is listed.
-KINDS = (*[Business] * 15, *[Upsets] * 2, *[Lives] * 8, *[Assorted] * 4, *[Corpus] * 2, *[Metrics] * 2, Disks)
+KINDS = (
+    *[Business] * 15,
+    *[Annals] * 19,
+    *[Upsets] * 2,
+    *[Lives] * 8,
+    *[Assorted] * 4,
+    *[Corpus] * 2,
+    *[Metrics] * 2,
+    Disks,
+)
+NEW_KINDS = (Lives, Disks)  # The starting network was not fitted on these.
 MOST_ORIGINS, HORIZONS, FARTHEST = 110, 8, 10_000  # in a series; at each origin; in steps
 WIDTH = NetworkInputs.dtype.itemsize // 4
 FRAME = ("consensus", "unit", "floor")
@@ -107,7 +117,7 @@ def examples_from(seed):
         "outcome": ((outcomes - consensus) / unit).clip(-3e4, 3e4),
         "floor": ((floor - consensus) / unit).clip(-1e6, 1e6),
         "ceiling": ((sample.upper - consensus) / unit).clip(-1e6, 1e6),
-        "is_familiar": np.full(len(unit), not isinstance(maker, Lives)),  # to the starting network
+        "is_familiar": np.full(len(unit), not isinstance(maker, NEW_KINDS)),
         "horizon": horizons,
         "importance": maker.importance * (0.15 + 1.7 * unit / (unit + usual)),
     }

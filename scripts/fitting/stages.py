@@ -21,9 +21,9 @@ class Stage(NamedTuple):
         return range(self.seed + number * self.series, self.seed + (number + 1) * self.series)
 
 
-QUANTILES = Stage(seed=0, rounds=17, series=1100, steps=1000, batch=1024, rate=6e-4, decay=0.0)
+QUANTILES = Stage(seed=0, rounds=17, series=1700, steps=1000, batch=1024, rate=6e-4, decay=0.0)
 DEPARTURES = Stage(seed=20_000_000, rounds=6, series=2000, steps=7000, batch=1024, rate=3e-3, decay=0.01)
-DEPENDENCE = Stage(seed=10_000_000, rounds=10, series=600, steps=250, batch=64, rate=3e-3, decay=0.02)
+DEPENDENCE = Stage(seed=10_000_000, rounds=10, series=600, steps=600, batch=64, rate=3e-3, decay=0.02)
 
 
 def joined(parts):

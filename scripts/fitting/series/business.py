@@ -17,9 +17,10 @@ STEPS = {
 
 class Business(Parts):
     importance = 0.75  # They are many because they are short.
+    steps = tuple(STEPS)
 
     def make(self):
-        step = self.pick({step: odds for step, (odds, _, _) in STEPS.items()})
+        step = self.pick({step: STEPS[step][0] for step in self.steps})
         self.last_for(self.spread(*STEPS[step][1:]))
         self.year, self.periods = YEAR / step, ()
         rare = self.year > 10 and self.chance(0.4 if step == DAY else 0.12)
@@ -93,3 +94,9 @@ class Business(Parts):
         if self.chance(0.3):
             return np.ceil(orders * self.spread(1, 50) * rng.lognormal(0, self.spread(0.1, 1), self.length))
         return orders
+
+
+class Annals(Business):
+    """A few dozen years or quarters. Without many of them, any short rise is taken for compound growth."""
+
+    steps = (YEAR, YEAR / 4)

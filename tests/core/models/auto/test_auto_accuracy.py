@@ -64,6 +64,11 @@ def test_shocks_last_in_the_paths_of_a_walk_but_not_of_noise():
     assert abs(correlation(noise(2000))) < 0.15
 
 
+def test_the_tails_for_a_rare_break_do_not_raise_the_peak_of_every_path():
+    peaks = [np.median(learned(noise(3000, seed)).sample(96, 2000, 0).max(axis=1)) for seed in range(8)]
+    assert np.mean(peaks) == pytest.approx(stats.norm.ppf(0.5 ** (1 / 96)), rel=0.08)
+
+
 def test_it_beats_the_best_peer_on_real_series(shared):
     figures = series.report(shared / "series")
     assert (figures["best"] <= [0.77, 0.78]).all()

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
+from maxcast._base.units import GOLDEN
 from maxcast._jit.records import Array, entry_kernel
 from maxcast._models.auto.forecasting import scenarios
-from maxcast._models.auto.forecasting.scenarios import ENTRIES, ENTRIES_A_ROOT, FREEDOMS, KEEPS, PROCESSES
+from maxcast._models.auto.forecasting.scenarios import ENTRIES, ENTRIES_A_ROOT, KEEPS, PROCESSES
 
 _FAR = 7.0  # normal scores, beyond which nothing is left to chance
 
@@ -46,15 +47,13 @@ def chances_of_passing(
             for table in scenarios.odds_tables()
         ]
     )
-    rng = np.random.default_rng(0)
-    kinds = np.searchsorted(
-        scenarios.chances_of_freedoms(votes).cumsum()[:-1], (np.arange(paths) + 0.5) / paths
-    )
-    calmness = np.sqrt(rng.chisquare(FREEDOMS[kinds]) / FREEDOMS[kinds])
-    draws = rng.standard_normal(((paths + 1) // 2, len(ahead)))
+    tempers = scenarios.tempers_at(votes, (np.arange(paths) + 0.5) / paths)
+    lots = (np.arange(paths) * GOLDEN % 1 * scenarios.LOTS).astype(np.int64)  # Evenly, as wild ones are rare.
+    calmness = 1 / scenarios.WILDNESS[tempers, lots]
+    draws = np.random.default_rng(0).standard_normal(((paths + 1) // 2, len(ahead)))
     totals = np.zeros((2, rows[-1] + 1))
     pass_blocks(
-        keeps, loadings, gains, blocks, rows, limits, kinds, calmness, draws, np.empty(PROCESSES), totals
+        keeps, loadings, gains, blocks, rows, limits, tempers, calmness, draws, np.empty(PROCESSES), totals
     )
     return totals[0] / paths, totals[1] / paths
 
@@ -87,7 +86,7 @@ def pass_blocks(
     blocks: Array,
     rows: Array,
     limits: Array,
-    kinds: Array,
+    tempers: Array,
     calmness: Array,
     draws: Array,
     expected: Array,
@@ -99,7 +98,7 @@ def pass_blocks(
 
     where θ is the share of steps past it that start a run, if neighbours have the correlation r.
     """
-    for path in range(len(kinds)):
+    for path in range(len(tempers)):
         for process in range(PROCESSES):
             expected[process] = 0.0
         in_row = so_far = 1.0
@@ -110,7 +109,7 @@ def pass_blocks(
                 expected[process] *= keeps[block, process]
                 score += loadings[block, process] * expected[process]
                 expected[process] += gains[block, process] * draw
-            room = (limits[kinds[path], block] * calmness[path] - score) / blocks[block, 1]
+            room = (limits[tempers[path], block] * calmness[path] - score) / blocks[block, 1]
             if room < -_FAR:
                 in_row = 0.0
             elif room < _FAR:

@@ -2,8 +2,8 @@
 
 A step's error, as a normal score, is a sum of eight processes: white noise, five that forget at different
 rates, a random walk, and one constant of the whole path. To those it adds a random wave, which repeats from
-cycle to cycle. The network gives each of the nine its share at each step. A path is also calm or wild as a
-whole, as in Student's copula.
+cycle to cycle. The network gives each of the nine its share at each step. A path's scores are also scaled as
+a whole, by its wildness. Where the steps' tails stand for a rare break, a few wild paths then take them all.
 """
 
 import math
@@ -21,7 +21,14 @@ SHOCKS = np.array([1.0] * 7 + [0.0])  # the variance that each step adds
 PROCESSES = len(KEEPS)
 SHARES = PROCESSES + 1  # The last is the wave's.
 HARMONICS, WAVES = np.arange(1, 5), 8  # a sine and a cosine of each
-FREEDOMS = np.array([3.0, 8.0, 60.0])
+# A temper is a distribution of wildness: a log-logistic one of some spread, with a heavier tail for the
+# share of paths that break. It is held as equally likely values, from the wildest down.
+TEMPERS = ((0.06, 0.0), (0.18, 0.0), (0.4, 0.0), (0.06, 0.08), (0.18, 0.25))  # that spread, and that share
+LOTS = 128
+_WILDER = np.arange(0.5, LOTS) / LOTS  # the share of paths that are wilder than each value
+WILDNESS = np.array(
+    [(1 / _WILDER - 1) ** spread * np.maximum(share / _WILDER, 1) for spread, share in TEMPERS]
+)
 LEAST_WHITE = 1e-4
 ENTRIES, ENTRIES_A_ROOT = 2048, 64  # of the table of log-odds, which goes by the root of the score
 
@@ -58,8 +65,9 @@ def waves_of(states: Array, steps: Array) -> Array:
     return np.asarray(np.hstack((np.cos(angles), np.sin(angles))) / math.sqrt(len(HARMONICS)))
 
 
-def chances_of_freedoms(votes: Array) -> Array:
-    return _softmax(votes[0, SHARES : SHARES + len(FREEDOMS)])
+def tempers_at(votes: Array, levels: Array) -> Array:
+    """The network gives each temper a chance. These are the quantiles of that choice."""
+    return np.searchsorted(_softmax(votes[0, SHARES : SHARES + len(TEMPERS)]).cumsum()[:-1], levels)
 
 
 def draw_paths(states: Array, grid: Array, votes: Array, paths: int, rng: np.random.Generator) -> Array:
@@ -70,12 +78,12 @@ def draw_paths(states: Array, grid: Array, votes: Array, paths: int, rng: np.ran
     scratch = np.zeros(1, PathScratch.dtype)
     scratch["keeps"], scratch["covariance"] = KEEPS, np.diag(variances_after(np.array(gap)))
 
-    kinds = np.searchsorted(chances_of_freedoms(votes).cumsum()[:-1], rng.random(paths))
-    wildness = np.sqrt(FREEDOMS[kinds] / rng.chisquare(FREEDOMS[kinds]))
+    tempers = tempers_at(votes, rng.random(paths))
+    wildness = WILDNESS[tempers, rng.integers(LOTS, size=paths)]
     amplitudes, draws = rng.standard_normal((paths, WAVES)), rng.standard_normal((paths, horizon))
     gains = np.empty((horizon, PROCESSES + 1))
     shocks_to_values(
-        states, grid, scratch, loadings, gains, odds_tables(), kinds, wildness, waves, amplitudes, draws
+        states, grid, scratch, loadings, gains, odds_tables(), tempers, wildness, waves, amplitudes, draws
     )
     return draws
 
@@ -87,10 +95,11 @@ def _softmax(votes: Array) -> Array:
 
 @cache
 def odds_tables() -> Array:
-    """The log-odds of Student's scores, a row for each of `FREEDOMS`."""
-    from scipy.special import stdtr
+    """The log-odds of a normal score times the wildness, a row for each temper."""
+    from scipy.special import ndtr
 
-    tails = stdtr(FREEDOMS[:, None], -((np.arange(ENTRIES + 1) / ENTRIES_A_ROOT) ** 2)).clip(1e-15)
+    scores = (np.arange(ENTRIES + 1) / ENTRIES_A_ROOT) ** 2
+    tails = ndtr(-scores[:, None] / WILDNESS[:, None]).mean(axis=-1).clip(1e-15)
     return np.asarray(np.log((1 - tails) / tails))
 
 
@@ -102,7 +111,7 @@ def shocks_to_values(
     loadings: Array,
     gains: Array,
     odds_tables: Array,
-    kinds: Array,
+    tempers: Array,
     wildness: Array,
     waves: Array,
     amplitudes: Array,
@@ -142,7 +151,7 @@ def shocks_to_values(
                 score += waves[row, wave] * amplitudes[path, wave]
             position = math.sqrt(abs(score) * wildness[path]) * ENTRIES_A_ROOT
             position = position if position < ENTRIES - 1 else ENTRIES - 1
-            entry, kind = int(position), kinds[path]
-            odds = between(odds_tables[kind, entry], odds_tables[kind, entry + 1], position - entry)
+            entry, temper = int(position), tempers[path]
+            odds = between(odds_tables[temper, entry], odds_tables[temper, entry + 1], position - entry)
             index, share = place_of(math.copysign(odds, score))
             draws[path, row] = possible(states[0], between(grid[row, index], grid[row, index + 1], share))
