@@ -58,7 +58,7 @@ class Case(NamedTuple):
 def shops(draw):
     """Daily sales that follow the week and a price, perhaps with gaps, promotions and closed days."""
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    known = draw(st.sampled_from([120, 400, 700, 1500]))
+    known = draw(st.sampled_from([120, 400, 900, 1500]))
     size = known + FURTHER
     inputs = {"price": rng.uniform(2, 4, size)}
     values = 200 * np.resize(rng.uniform(0.7, 1.3, 7), size) * np.linspace(1, rng.uniform(0.8, 1.5), size)
@@ -89,6 +89,16 @@ def test_a_copy_of_an_input_changes_nothing(case, data):
     cells = case.inputs[data.draw(st.sampled_from(list(case.inputs)))]
     in_another_unit = cells.dtype == float and data.draw(st.booleans())
     assert case.moved_by(case.with_input(32 - 1.8 * cells if in_another_unit else cells))[0] <= 0.01
+
+
+@pytest.mark.parametrize("known", [1400, 1700, 2100])
+def test_idle_inputs_change_nothing_around_the_step_at_which_fitting_turns_to_blocks(known):
+    rng = np.random.default_rng(known)
+    price, promotion = rng.uniform(2, 4, known + FURTHER), rng.random(known + FURTHER) < 0.02
+    values = rng.poisson(12 / price * (1 + 0.6 * promotion))[:known].astype(float)
+    case = Case(values, {"price": price, "promotion": promotion}, rng)
+    idle = {"copy": price, "state": np.full(case.size, "open"), "tax": np.full(case.size, 0.2)}
+    assert case.moved_by(case._replace(inputs=case.inputs | idle))[0] <= 1e-6
 
 
 @a_few
@@ -153,6 +163,14 @@ def test_christmas_does_not_come_again_on_the_eve_of_a_substitute_day():
     values *= np.where((dates.month == 12) & (dates.day == 25), 0.3, 1)
     ahead = dated(values, dates, 8, holidays="GB-ENG")["mean"].tolist()
     assert ahead[4:] == pytest.approx([300, 1000, 1000, 1000], rel=0.1)
+
+
+@pytest.mark.parametrize("year", [2025, 2026, 2027])
+def test_a_huge_holiday_that_is_known_is_no_wild_value(year):
+    dates = pd.date_range("2021-01-01", f"{year}-06-30")
+    values = 100 + 5 * np.random.default_rng(0).normal(size=len(dates))
+    values *= np.where((dates.month == 7) & (dates.day == 4), 10, 1)
+    assert dated(values, dates, 4, holidays="US")["mean"].iloc[-1] == pytest.approx(1000, rel=0.1)
 
 
 @pytest.mark.parametrize("wild", WILD)

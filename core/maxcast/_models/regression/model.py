@@ -37,14 +37,15 @@ from maxcast._models.regression.fitted import Fitted
 from maxcast._models.regression.fitting import saving
 from maxcast._models.regression.fitting.filters import reach_of
 from maxcast._models.regression.fitting.fit import Fit
-from maxcast._models.regression.fitting.update import cannot_wait, with_structural_zeros
+from maxcast._models.regression.fitting.update import cannot_wait, count_varied, with_structural_zeros
 from maxcast._models.regression.future import FutureEffects
 from maxcast._models.regression.holiday_shares import by_holiday
 from maxcast._models.regression.input_outliers import impute_outliers, updated_without_outliers
 from maxcast._models.regression.residuals import resumed
-from maxcast._models.regression.rows import Rows
+from maxcast._models.regression.rows import MOST_ROWS, Rows
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import LEAD
+from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
 from maxcast._models.regression.transfer import InputEffects
 from maxcast._models.regression.unplanned import unplanned_in
 from maxcast._models.regression.window import Window
@@ -92,6 +93,11 @@ class RegressionModel(AutoModel):
             preemption_point()
             taken = slice(start, start := start + self._due - rows.count)
             rows.append(values[taken], inputs[:, taken], None if positions is None else positions[taken])
+            if rows.count == self._due and not self._fitted:
+                # An input that says nothing must not shorten the history that the others are fitted on.
+                varied = count_varied(self._window(0, rows.count), self._labelled)
+                rows.widen_for(varied, WeeklyProfile.of(self._settings.step).cycles)
+                self._due = rows.capacity
             if rows.count == self._due:
                 self._adopt(self._fit_block(self._fitted, self._due - LEAD))
 
@@ -101,7 +107,7 @@ class RegressionModel(AutoModel):
         self._due = fitted.steps + fitted.next_block(self._settings.step, self._rows.capacity) + LEAD
 
     def skip(self, steps: int) -> None:
-        rows, noted = self._rows, min(steps, self._rows.capacity)
+        rows, noted = self._rows, min(steps, self._rows.capacity if self._fitted else MOST_ROWS)
         last = rows.between(rows.count - 1, rows.count)[2] if rows.count else None
         positions = (
             None

@@ -1,5 +1,6 @@
 """A ring of the newest steps, with their inputs."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -8,19 +9,32 @@ from numpy.typing import NDArray
 from maxcast._base.arrays import Floats, Whole
 from maxcast._data.points import NO_TIME
 
-CAPACITY = 800  # for any number of inputs, or an idle one would move every block. A saved ring keeps its own.
+RING_BYTES, FEWEST_ROWS, MOST_ROWS = 26_000, 480, 2048
 _FIRST_ROWS = 16
+_CYCLES_HELD = 2.03  # A shorter ring could not filter the cycle out, and inputs would be credited with it.
+
+
+def _capacity(inputs: int, is_dated: bool) -> int:
+    return min(max(RING_BYTES // (8 + 8 * is_dated + 4 * inputs), FEWEST_ROWS), MOST_ROWS)
 
 
 class Rows:
     __slots__ = ("capacity", "count", "inputs", "positions", "values")
 
     def __init__(self, inputs: int, *, is_dated: bool) -> None:
-        self.capacity = CAPACITY
+        self.capacity = _capacity(inputs, is_dated)
         self.count = 0
         self.values: Floats = np.zeros(_FIRST_ROWS)
         self.inputs: NDArray[np.float32] = np.zeros((inputs, _FIRST_ROWS), np.float32)
         self.positions: Whole | None = np.zeros(_FIRST_ROWS, np.int64) if is_dated else None
+
+    def widen_for(self, inputs: int, cycles: Iterable[int]) -> None:
+        """Hold what a ring of only so many inputs would, and more than two of each cycle if any ring can.
+
+        It must not have wrapped around yet.
+        """
+        needed = [rows for cycle in cycles if (rows := _CYCLES_HELD * cycle) <= MOST_ROWS]
+        self.capacity = int(max(self.capacity, _capacity(inputs, self.positions is not None), *needed))
 
     def append(self, values: Floats, inputs: Floats, positions: Whole | None) -> None:
         """At most as many as the ring holds."""

@@ -455,6 +455,17 @@ def test_other_settings_keep_the_effects_and_inputs_can_be_added_or_dropped():
     assert again.forecast(inputs=[1]).mean[0] / again.forecast(inputs=[0]).mean[0] > 1.6
 
 
+@pytest.mark.parametrize("minutes", [10, 15, 30])
+def test_slow_inputs_are_not_credited_with_the_week_at_short_steps(minutes):
+    day = 1440 // minutes
+    steps = np.arange(41 * day)
+    inputs = {f"x{k}": np.convolve(noise(len(steps), k), np.ones(48) / 7, "same") for k in range(1, 9)}
+    is_at_work = (steps // day % 7 < 5) & (abs(steps % day / day - 0.5) < 0.2)
+    truth = 100 + 60 * is_at_work + 5 * inputs["x1"]
+    ahead = medians(truth + 2 * noise(len(steps)), inputs, day, step=60 * minutes)
+    assert np.abs(ahead - truth[-day:]).mean() < 1.2
+
+
 def test_eight_inputs_fit_in_160_kib_however_long_the_series():
     inputs = noise(8 * 9000).reshape(-1, 8)
     forecaster = Forecaster(inputs=list("abcdefgh"), step=HOUR)

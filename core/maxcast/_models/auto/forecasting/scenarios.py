@@ -23,7 +23,7 @@ SHARES = PROCESSES + 1  # The last is the wave's.
 HARMONICS, WAVES = np.arange(1, 5), 8  # a sine and a cosine of each
 # A temper is a distribution of wildness: a log-logistic one of some spread, with a heavier tail for the
 # share of paths that break. It is held as equally likely values, from the wildest down.
-TEMPERS = ((0.06, 0.0), (0.18, 0.0), (0.4, 0.0), (0.06, 0.08), (0.18, 0.25))  # that spread, and that share
+TEMPERS = ((0.06, 0.0), (0.18, 0.0), (0.4, 0.0), (0.06, 0.08), (0.18, 0.25))  # (spread, share)
 LOTS = 128
 _WILDER = np.arange(0.5, LOTS) / LOTS  # the share of paths that are wilder than each value
 WILDNESS = np.array(

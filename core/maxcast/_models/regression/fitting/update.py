@@ -14,7 +14,7 @@ from maxcast._models.regression.fitting.fit import ADDS, Fit
 from maxcast._models.regression.fitting.structural_zeros import ALMOST_ALWAYS
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import HOLIDAYS, Families, Family, Layout
-from maxcast._models.regression.terms.ranges import STRAY
+from maxcast._models.regression.terms.ranges import STRAY, InputRange
 from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
 from maxcast._models.regression.window import Window
 from maxcast._time import holidays
@@ -40,7 +40,7 @@ def updated(
     structural_zeros = fit.structural_zeros.after(design, new)
     known = ~np.isnan(steps.values) & ~structural_zeros.closed(design)
     known[new.stop :] = False
-    values, known = _without_wild_values(design, known)
+    values, known = _without_wild_values(fit, design, known)
     profile = layout.profile.after(design.seconds[new], np.where(known, values, np.nan)[new])
     families = fit.layout.families
     fit = replace(fit.laid_out(replace(layout, profile=profile)), structural_zeros=structural_zeros)
@@ -79,7 +79,7 @@ def cannot_wait(fit: Fit, steps: Window, new: slice, labelled: tuple[bool, ...])
     if fit.coefficients.any() and fit.shares.min() < UNCERTAIN:
         return True
     columns = list(zip(fit.layout.ranges, steps.inputs, strict=True))
-    if any(known.is_beyond(column[new]) for known, column in columns):
+    if any(known.is_beyond(column[new][~known.missing(column[new])]) for known, column in columns):
         return True
     # Nothing else about a number is new or rare, unless it has blanks.
     are_numbers = all(known.kind == "number" for known in fit.layout.ranges)
@@ -118,22 +118,26 @@ def _without_rows(steps: Window, known: Mask) -> Mask:
     return np.asarray(blanks[tell_zeros].any(axis=0))
 
 
-def _without_wild_values(design: Design, known: Mask) -> tuple[Floats, Mask]:
+def _without_wild_values(fit: Fit, design: Design, known: Mask) -> tuple[Floats, Mask]:
     """The values to learn, with zero for none, and which they are.
 
-    Up to two on each side may be wild, and are left out. One is only clipped if an input or a holiday was new
-    at its step, and could have caused it: no effect adds many times the size of all the other values.
+    Up to two on each side may be wild: far from the others, even without the effects that are known. Those
+    are left out. One is only clipped if an input or a holiday was new at its step, and could have caused it.
     """
     values = design.steps.values
     low, high = np.sort(values[known])[[2, -3]] if known.sum() > JUDGED_FROM else (0, 0)
     reach, excess = FAR * (high - low) or np.inf, np.maximum(values - high, low - values)
     if (is_wild := known & (excess > reach)).any():
+        factors, terms = fit.adjustments(Design(fit.layout, design.steps))
+        residuals = (values - terms) / factors
+        is_wild &= np.maximum(residuals - high, low - residuals) > reach
         columns = design.matrix(Families(filter(_is_direct, design.layout.families))).T
         others = columns[known & ~is_wild]
         beyond = np.maximum(columns - others.max(axis=0), others.min(axis=0) - columns)
         is_new = (beyond > STRAY * np.ptp(others, axis=0)).any(axis=1)
         known = known & (~is_wild | is_new & (excess < FAR * (reach + max(high, -low))))
-    return np.where(known, values.clip(low - reach, high + reach), 0.0), known
+        values = np.where(is_wild, values.clip(low - reach, high + reach), values)
+    return np.where(known, values, 0.0), known
 
 
 def _is_direct(family: Family) -> bool:
@@ -180,14 +184,7 @@ def _solved(
 def _grown(
     layout: Layout, steps: Window, new: slice, labelled: tuple[bool, ...], seasons: tuple[float, ...]
 ) -> Layout:
-    columns = steps.inputs[:, : new.stop][:, ~np.isnan(steps.values[: new.stop])]
-    # An input that has only ever copied an earlier one says nothing yet, like one that has never varied.
-    ranges = tuple(
-        known
-        if known.kind == "constant" and _is_copy(column, columns[:source])
-        else known.after(column, is_label)
-        for source, (known, column, is_label) in enumerate(zip(layout.ranges, columns, labelled, strict=True))
-    )
+    ranges = _ranges_after(layout.ranges, steps.part(0, new.stop), labelled)
     profile = (
         layout.profile if layout.profile.step else WeeklyProfile.of(WeeklyProfile.step_suggested_by(seasons))
     )
@@ -198,6 +195,24 @@ def _grown(
         )
         names = tuple(dict.fromkeys((*names, *(name for _, name in found))))[:MOST_HOLIDAYS]
     return replace(layout, ranges=ranges, profile=profile, holidays=names)
+
+
+def count_varied(steps: Window, labelled: tuple[bool, ...]) -> int:
+    """How many inputs are neither constant in these steps, nor copies."""
+    return sum(known.has_varied for known in _ranges_after((InputRange(),) * len(labelled), steps, labelled))
+
+
+def _ranges_after(
+    ranges: tuple[InputRange, ...], steps: Window, labelled: tuple[bool, ...]
+) -> tuple[InputRange, ...]:
+    columns = steps.inputs[:, ~np.isnan(steps.values)]
+    # An input that has only ever copied an earlier one says nothing yet, like one that has never varied.
+    return tuple(
+        known
+        if known.kind == "constant" and _is_copy(column, columns[:source])
+        else known.after(column, is_label)
+        for source, (known, column, is_label) in enumerate(zip(ranges, columns, labelled, strict=True))
+    )
 
 
 def _is_copy(column: Floats, others: Floats) -> bool:

@@ -127,7 +127,7 @@ def _families(
         for rank, curve, keys, wave in _of_input(known, dates)
         if keys and (dates.has_hours if "hour" in wave else dates.has_week or not wave)
     ]
-    varied = sum(known.kind != "constant" for known in inputs)
+    varied = len({family.source for _, family in ranked})
     room = min(max(COLUMNS_AN_INPUT * varied, FEWEST_COLUMNS), MOST_COLUMNS)
     chosen = []
     for rank, family in sorted(ranked, key=lambda each: each[0]):

@@ -39,6 +39,10 @@ class InputRange(NamedTuple):
         """Whether a blank is its usual way of saying "none" or "as before", in a plan too."""
         return self.absence > MOSTLY
 
+    @property
+    def has_varied(self) -> bool:
+        return self.kind in ("flag", "number") or bool(self.keys())
+
     def after(self, column: Floats, is_label: bool) -> "InputRange":
         """This range, updated with the input at the steps that have a value."""
         seen = column[~np.isnan(column)]
@@ -95,7 +99,7 @@ class InputRange(NamedTuple):
 
     def is_first_change(self, column: Floats, past: int) -> bool:
         """Whether it has never varied, and is planned to after the `past` steps."""
-        if self.kind in ("flag", "number") or self.keys():
+        if self.has_varied:
             return False
         seen, planned = (np.unique(part[~np.isnan(part)]) for part in (column[:past], column[past:]))
         return len(seen) <= 1 and not np.isin(planned, seen if len(seen) else 0).all()
