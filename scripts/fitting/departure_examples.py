@@ -21,7 +21,7 @@ from .examples import new_model
 from .series.assorted import Assorted
 from .series.business import Business
 from .series.corpus import Corpus
-from .series.lives import Lives
+from .series.lives import Lives, Saturations
 from .series.metrics import Disks, Metrics
 from .series.runaways import Runaways, Shifts
 from .series.upsets import Upsets
@@ -29,6 +29,7 @@ from .series.upsets import Upsets
 SHARES = {
     Runaways: 8,
     Lives: 9,
+    Saturations: 5,
     Corpus: 8,
     Assorted: 4,
     Business: 3,

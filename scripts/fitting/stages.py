@@ -22,7 +22,7 @@ class Stage(NamedTuple):
 
 
 QUANTILES = Stage(seed=0, rounds=17, series=1700, steps=1000, batch=1024, rate=6e-4, decay=0.0)
-DEPARTURES = Stage(seed=20_000_000, rounds=6, series=2000, steps=7000, batch=1024, rate=3e-3, decay=0.01)
+DEPARTURES = Stage(seed=20_000_000, rounds=6, series=2300, steps=7000, batch=1024, rate=3e-3, decay=0.01)
 DEPENDENCE = Stage(seed=10_000_000, rounds=10, series=600, steps=600, batch=64, rate=3e-3, decay=0.02)
 
 

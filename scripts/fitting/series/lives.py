@@ -71,3 +71,10 @@ class Lives(Business):
             values = self.rng.poisson(self.spread(1, 300) * np.exp(season)).astype(float)
         values[onset:][: self.lifetime(3) if self.chance(0.5) else None] = 0
         return Sample(values, self.periods, step, focus=(onset, 3, 800))
+
+
+class Saturations(Lives):
+    """Only S-curves. Too few of them, and a rise towards a bound is expected to be undone."""
+
+    def make(self):
+        return self.s_curve()

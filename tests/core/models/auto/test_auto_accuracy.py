@@ -65,8 +65,11 @@ def test_shocks_last_in_the_paths_of_a_walk_but_not_of_noise():
 
 
 def test_the_tails_for_a_rare_break_do_not_raise_the_peak_of_every_path():
-    peaks = [np.median(learned(noise(3000, seed)).sample(96, 2000, 0).max(axis=1)) for seed in range(8)]
-    assert np.mean(peaks) == pytest.approx(stats.norm.ppf(0.5 ** (1 / 96)), rel=0.08)
+    """The true 80% band of the peak is from 1.98 to 3.06. Student's copula gives 1.5 to 7.1."""
+    peaks = [learned(noise(3000, seed)).sample(96, 2000, 0).max(axis=1) for seed in range(8)]
+    low, high = np.quantile(peaks, [0.1, 0.9], axis=1).mean(axis=1)
+    assert 1.65 < low < 2.1
+    assert 2.9 < high < 4.5
 
 
 def test_it_beats_the_best_peer_on_real_series(shared):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from tests.core.models.auto.release_0_1.sources import SOURCES
-from tests.core.models.auto.series import band, daily_and_weekly, learned, noise
+from tests.core.models.auto.series import daily_and_weekly, learned, noise
 
 from maxcast import Forecaster, MaxcastError
 from maxcast._base import codec as _codec
@@ -23,6 +23,13 @@ def edited(data, changes):
     return _codec.encode(settings, fields | {f"auto.{name}": array for name, array in changes.items()})
 
 
+def mean_band(forecaster):
+    """Over the bands from 80% to 95%. For whole numbers, rounding alone can move one band's width by half."""
+    tails = np.linspace(0.025, 0.1, 30)
+    quantiles = forecaster.forecast(1, (*tails, *(1 - tails))).quantiles[0]
+    return quantiles[30:].mean() - quantiles[:30].mean()
+
+
 def as_if_by_another_model(forecaster):
     changes = {"version": np.array([99]), "state": np.zeros(7, np.uint8)}
     return Forecaster.from_bytes(edited(forecaster.to_bytes(), changes))
@@ -37,7 +44,9 @@ def test_the_first_releases_forecasters_keep_their_days_and_weekends(name, day):
     assert forecaster.count == np.isfinite(source.values).sum()
     assert forecaster.seasons == (day, 7 * day)
     assert error(forecaster, source.future) < 1  # The three days are a Friday and a weekend.
-    assert band(forecaster) == pytest.approx(band(learned(source.values, **source.settings)), rel=0.5)
+    assert mean_band(forecaster) == pytest.approx(
+        mean_band(learned(source.values, **source.settings)), rel=0.35
+    )
 
     forecaster = Forecaster.from_bytes(forecaster.to_bytes())
     forecaster.observe_many(source.future[:day] + noise(day))
