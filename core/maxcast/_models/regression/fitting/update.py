@@ -14,7 +14,7 @@ from maxcast._models.regression.fitting.fit import ADDS, Fit
 from maxcast._models.regression.fitting.structural_zeros import ALMOST_ALWAYS
 from maxcast._models.regression.terms.design import Design
 from maxcast._models.regression.terms.families import HOLIDAYS, Families, Family, Layout
-from maxcast._models.regression.terms.ranges import STRAY, InputRange
+from maxcast._models.regression.terms.ranges import REACH, STRAY, InputRange
 from maxcast._models.regression.terms.weekly_profile import WeeklyProfile
 from maxcast._models.regression.window import Window
 from maxcast._time import holidays
@@ -78,18 +78,25 @@ def cannot_wait(fit: Fit, steps: Window, new: slice, labelled: tuple[bool, ...])
         return False
     if fit.coefficients.any() and fit.shares.min() < UNCERTAIN:
         return True
-    columns = list(zip(fit.layout.ranges, steps.inputs, strict=True))
-    if any(known.is_beyond(column[new][~known.missing(column[new])]) for known, column in columns):
+    if _leave_their_ranges(steps.inputs[:, new], fit.layout.ranges):
         return True
     # Nothing else about a number is new or rare, unless it has blanks.
     are_numbers = all(known.kind == "number" for known in fit.layout.ranges)
     if not fit.layout.region and are_numbers and not np.isnan(steps.inputs).any():
         return False
-    for known, column in columns:
+    for known, column in zip(fit.layout.ranges, steps.inputs, strict=True):
         is_event = (column != known.usual) & ~np.isnan(column) & (known.kind in ("flag", "label"))
         if is_event[new].sum() > is_event[: new.start].sum():
             return True
     return _has_news(fit.layout.families, _grown(fit.layout, steps, new, labelled, ()).families)
+
+
+def _leave_their_ranges(inputs: Floats, ranges: tuple[InputRange, ...]) -> bool:
+    """Whether any is so far out that it is clipped, but not so far that it counts as missing."""
+    limits = np.reshape([(known.low, known.high, known.wild_reach) for known in ranges], (-1, 3))
+    low, high, wild_reach = limits.T[..., None]
+    beyond = np.maximum(low - inputs, inputs - high)
+    return bool(((beyond > REACH * (high - low)) & (beyond <= wild_reach)).any())
 
 
 def with_structural_zeros(fit: Fit, steps: Window, new: slice, labelled: tuple[bool, ...]) -> Fit:

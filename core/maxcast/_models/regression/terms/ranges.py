@@ -83,10 +83,10 @@ class InputRange(NamedTuple):
         return grown._replace(origin=self.low if self.low == self.high else origin, unit=high - low)
 
     def missing(self, column: Floats) -> Mask:
-        return ~((column >= self.low - self._wild) & (column <= self.high + self._wild))
+        return ~((column >= self.low - self.wild_reach) & (column <= self.high + self.wild_reach))
 
     @property
-    def _wild(self) -> float:
+    def wild_reach(self) -> float:
         return max(WILD_REACH * (self.high - self.low), WILD_MULTIPLE * abs(self.usual))
 
     def is_beyond(self, column: Floats) -> bool:
@@ -108,7 +108,7 @@ class InputRange(NamedTuple):
         """With outliers clipped and gaps imputed: in a gap, the last value decays towards the usual one."""
         if self.kind == "label":  # A blank that comes often is a state of its own.
             return np.where((column < 0) | np.isnan(column) & (self.absence <= OFTEN), self.usual, column)
-        reach, wild, out = REACH * (self.high - self.low), self._wild, np.empty(len(column))
+        reach, wild, out = REACH * (self.high - self.low), self.wild_reach, np.empty(len(column))
         clipped, given = (self.low - reach, self.high + reach), (self.low - wild, self.high + wild)
         _impute(np.ascontiguousarray(column), clipped, given, float(self.usual), float(self.persistence), out)
         return out
